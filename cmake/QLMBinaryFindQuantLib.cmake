@@ -1,0 +1,20 @@
+# Defines QLMBinary::QuantLib. An upstream install has a CMake package; Debian has pkg-config only.
+if(NOT TARGET QLMBinary::QuantLib)
+    find_package(Boost REQUIRED)
+    if(NOT TARGET QuantLib::QuantLib)
+        find_package(QuantLib CONFIG QUIET)
+    endif()
+    add_library(QLMBinary::QuantLib INTERFACE IMPORTED GLOBAL)
+    if(TARGET QuantLib::QuantLib)
+        # The package may link to OpenMP without looking for it.
+        find_package(OpenMP QUIET COMPONENTS CXX)
+        target_link_libraries(QLMBinary::QuantLib INTERFACE QuantLib::QuantLib)
+    else()
+        find_package(PkgConfig REQUIRED)
+        pkg_check_modules(QLMBINARY_QUANTLIB REQUIRED quantlib>=1.29)
+        # Its -fopenmp is left out: the headers do not need it, and not every compiler has it.
+        target_include_directories(QLMBinary::QuantLib INTERFACE ${QLMBINARY_QUANTLIB_INCLUDE_DIRS})
+        target_link_libraries(QLMBinary::QuantLib INTERFACE ${QLMBINARY_QUANTLIB_LINK_LIBRARIES})
+    endif()
+    target_include_directories(QLMBinary::QuantLib INTERFACE ${Boost_INCLUDE_DIRS})
+endif()

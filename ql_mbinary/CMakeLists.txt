@@ -1,0 +1,34 @@
+# Installed headers are a promise; every other header is private.
+set(public_headers
+    qlmbinary.hpp
+    types.hpp
+    math/multivariatenormal.hpp
+    math/tolerance.hpp)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+add_library(QLMBinary ${sources})
+add_library(QLMBinary::QLMBinary ALIAS QLMBinary)
+qlmbinary_warnings(QLMBinary)
+set_target_properties(QLMBinary PROPERTIES
+    VERSION ${PROJECT_VERSION}
+    SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+    POSITION_INDEPENDENT_CODE ON
+    WINDOWS_EXPORT_ALL_SYMBOLS ON
+    QLMBINARY_PUBLIC_HEADERS "${public_headers}")
+
+target_compile_features(QLMBinary PUBLIC cxx_std_17)
+target_include_directories(QLMBinary PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(QLMBinary PUBLIC QLMBinary::QuantLib PRIVATE hwy::hwy)
+
+# The kernels need vectors of a size known when compiling, and gain little below AVX2.
+target_compile_definitions(QLMBinary PRIVATE
+    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+if(NOT MSVC)
+    # Neither changes a result: square roots may be vectorised, and our own calls inlined.
+    target_compile_options(QLMBinary PRIVATE -fno-math-errno -fno-semantic-interposition)
+endif()
+if(QLMBINARY_OPENMP AND OpenMP_CXX_FOUND)
+    target_link_libraries(QLMBinary PRIVATE OpenMP::OpenMP_CXX)
+    target_compile_definitions(QLMBinary PRIVATE QLMBINARY_USE_OPENMP)
+endif()

@@ -1,0 +1,55 @@
+/*! \file
+    \brief payments, conditions on them, and the holder's choices
+*/
+
+#ifndef qlmbinary_contracts_contract_hpp
+#define qlmbinary_contracts_contract_hpp
+
+#include <ql_mbinary/contracts/condition.hpp>
+
+namespace QLMBinary {
+
+    //! What its holder receives, and when. Immutable, and independent of any market.
+    class Contract : public detail::ExpressionHandle {
+      public:
+        //! Pays nothing.
+        Contract();
+        //! \cond
+        explicit Contract(detail::ExpressionPtr expression)
+        : ExpressionHandle(std::move(expression)) {}
+        //! \endcond
+
+        //! Date of the last payment or choice; null if there is none.
+        QuantLib::Date maturityDate() const;
+    };
+
+    //! Pays an amount, on or after its last fixing.
+    Contract pay(const Amount& amount, const QuantLib::Date& date);
+
+    //! One contract or the other; the condition must be known by their first payment or choice.
+    Contract when(const Condition& condition, const Contract& then,
+                  const Contract& otherwise = Contract());
+
+    //! On the given date, the holder takes the most valuable alternative.
+    /*! No alternative may pay before that date. To be priced, together they must depend on one
+        asset, and on none of its earlier fixings that are still unknown.
+    */
+    Contract choose(const QuantLib::Date& date, const std::vector<Contract>& alternatives);
+
+    //! \name Portfolios
+    //@{
+    Contract operator+(const Contract& a, const Contract& b);
+    Contract operator-(const Contract& a, const Contract& b);
+    Contract operator-(const Contract& a);
+    Contract operator*(Real quantity, const Contract& contract);
+    Contract operator*(const Contract& contract, Real quantity);
+    Contract& operator+=(Contract& a, const Contract& b);
+    Contract& operator-=(Contract& a, const Contract& b);
+    //@}
+
+    //! Writes the contract as source text, up to a million characters.
+    std::ostream& operator<<(std::ostream& out, const Contract& contract);
+
+}
+
+#endif

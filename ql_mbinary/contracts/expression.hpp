@@ -1,0 +1,98 @@
+/*! \file
+    \brief the syntax tree of a contract, as its author wrote it
+*/
+
+#ifndef qlmbinary_contracts_expression_hpp
+#define qlmbinary_contracts_expression_hpp
+
+#include <ql_mbinary/contracts/handle.hpp>
+#include <ql_mbinary/types.hpp>
+#include <ql/time/date.hpp>
+#include <boost/container/small_vector.hpp>
+#include <string>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    enum class Syntax {
+        Number,
+        Fixing,
+        GeometricAverage,
+        ContinuousAverage,
+        Sum, //!< of amounts, or of contracts
+        Difference,
+        Product, //!< of amounts, or of a number and a contract
+        Quotient,
+        Power,
+        Max,
+        Min,
+        KthLargest,
+        Indicator,
+        Greater,
+        GreaterOrEqual,
+        Less,
+        LessOrEqual,
+        All,
+        Any,
+        Not,
+        AtLeast,
+        Nothing,
+        Pay,
+        When,
+        Choose
+    };
+
+    struct Expression {
+        explicit Expression(Syntax syntax) : syntax(syntax) {}
+        Expression(const Expression&) = delete;
+        Expression& operator=(const Expression&) = delete;
+        //! Does not recurse, however deep the tree.
+        ~Expression();
+
+        Syntax syntax;
+        Real number = 0.0; //!< value or exponent
+        Size index = 0;    //!< asset, rank or count
+        QuantLib::Date date, start;
+        boost::container::small_vector<ExpressionPtr, 2> operands;
+
+        //! Null where there is none. An action is a payment or a choice.
+        QuantLib::Date lastFixing, firstAction, lastAction;
+
+        void add(const ExpressionHandle& operand);
+
+        static const ExpressionPtr& of(const ExpressionHandle& handle) {
+            return handle.expression_;
+        }
+
+        template <class... Handles>
+        static std::shared_ptr<Expression> make(Syntax syntax, const Handles&... operands) {
+            auto result = std::make_shared<Expression>(syntax);
+            (result->add(operands), ...);
+            return result;
+        }
+
+        template <class Handle>
+        static std::shared_ptr<Expression> list(Syntax syntax,
+                                                const std::vector<Handle>& operands) {
+            auto result = std::make_shared<Expression>(syntax);
+            result->operands.reserve(operands.size());
+            for (const Handle& operand : operands)
+                result->add(operand);
+            return result;
+        }
+    };
+
+    bool isNull(const QuantLib::Date& date);
+    //! Throws if the date is null.
+    const QuantLib::Date& requireDate(const QuantLib::Date& date, const char* name);
+    //! Throws if the number is not finite, or is QuantLib's null.
+    Real requireNumber(Real number, const char* name);
+
+    //! As 2026-01-31.
+    std::string dateText(const QuantLib::Date& date);
+    //! The expression as source text, cut short with "..." beyond the given length.
+    std::string sourceText(const Expression& expression, Size longest = 1000000);
+
+}
+
+#endif

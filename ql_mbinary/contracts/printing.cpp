@@ -1,0 +1,161 @@
+#include <ql_mbinary/contracts/expression.hpp>
+#include <iomanip>
+#include <sstream>
+#include <variant>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        using Token = std::variant<std::string, const Expression*>;
+
+        std::string numberText(Real number) {
+            std::ostringstream out;
+            out << std::setprecision(12) << number;
+            return out.str();
+        }
+
+        struct Infix {
+            const char* symbol;
+            int precedence;
+        };
+
+        // Calls have no symbol, and bind tightest.
+        Infix infixOf(const Expression& e) {
+            constexpr Infix call{nullptr, 9};
+            switch (e.syntax) {
+            case Syntax::Any:
+                return e.operands.size() == 2 ? Infix{" || ", 1} : call;
+            case Syntax::All:
+                return e.operands.size() == 2 ? Infix{" && ", 2} : call;
+            case Syntax::Greater:
+                return {" > ", 3};
+            case Syntax::GreaterOrEqual:
+                return {" >= ", 3};
+            case Syntax::Less:
+                return {" < ", 3};
+            case Syntax::LessOrEqual:
+                return {" <= ", 3};
+            case Syntax::Sum:
+                return {" + ", 4};
+            case Syntax::Difference:
+                return {" - ", 4};
+            case Syntax::Product:
+                return {" * ", 5};
+            case Syntax::Quotient:
+                return {" / ", 5};
+            default:
+                return call;
+            }
+        }
+
+        class Spelling {
+          public:
+            explicit Spelling(const Expression& e) : e_(e) {
+                const Infix infix = infixOf(e);
+                if (infix.symbol == nullptr) {
+                    spellCall();
+                    return;
+                }
+                const bool isOrdered =
+                    e.syntax == Syntax::Difference || e.syntax == Syntax::Quotient;
+                operand(0, infix.precedence);
+                tokens.emplace_back(infix.symbol);
+                operand(1, infix.precedence + (isOrdered ? 1 : 0));
+            }
+
+            std::vector<Token> tokens;
+
+          private:
+            void operand(Size i, int precedence) {
+                const bool needsBrackets = infixOf(*e_.operands[i]).precedence < precedence;
+                tokens.emplace_back(needsBrackets ? "(" : "");
+                tokens.emplace_back(e_.operands[i].get());
+                tokens.emplace_back(needsBrackets ? ")" : "");
+            }
+
+            void call(const std::string& opening, const std::string& closing) {
+                tokens.emplace_back(opening);
+                for (Size i = 0; i < e_.operands.size(); ++i) {
+                    if (e_.syntax == Syntax::When && i == 2 &&
+                        e_.operands[i]->syntax == Syntax::Nothing)
+                        break;
+                    tokens.emplace_back(i > 0 ? ", " : "");
+                    if (e_.syntax == Syntax::GeometricAverage)
+                        tokens.emplace_back(dateText(e_.operands[i]->date));
+                    else
+                        tokens.emplace_back(e_.operands[i].get());
+                }
+                tokens.emplace_back(closing);
+            }
+
+            void spellCall() {
+                const std::string index = std::to_string(e_.index) + ", ";
+                const bool isPair = e_.operands.size() == 2;
+                switch (e_.syntax) {
+                case Syntax::Number:
+                    return call(numberText(e_.number), "");
+                case Syntax::Fixing:
+                    return call("fixing(" + index + dateText(e_.date), ")");
+                case Syntax::GeometricAverage:
+                    return call("geometricAverage(" + index + "{", "})");
+                case Syntax::ContinuousAverage:
+                    return call("continuousGeometricAverage(" + index + dateText(e_.start),
+                                ", " + dateText(e_.date) + ")");
+                case Syntax::Power:
+                    return call("pow(", ", " + numberText(e_.number) + ")");
+                case Syntax::Max:
+                    return isPair ? call("max(", ")") : call("maxOf({", "})");
+                case Syntax::Min:
+                    return isPair ? call("min(", ")") : call("minOf({", "})");
+                case Syntax::KthLargest:
+                    return call("kthLargest(" + index + "{", "})");
+                case Syntax::Indicator:
+                    return call("indicator(", ")");
+                case Syntax::All:
+                    return call("allOf({", "})");
+                case Syntax::Any:
+                    return call("anyOf({", "})");
+                case Syntax::Not:
+                    return call("!(", ")");
+                case Syntax::AtLeast:
+                    return call("atLeast(" + index + "{", "})");
+                case Syntax::Pay:
+                    return call("pay(", ", " + dateText(e_.date) + ")");
+                case Syntax::When:
+                    return call("when(", ")");
+                case Syntax::Choose:
+                    return call("choose(" + dateText(e_.date) + ", {", "})");
+                default:
+                    return call("Contract(", ")");
+                }
+            }
+
+            const Expression& e_;
+        };
+
+    }
+
+    std::string dateText(const QuantLib::Date& date) {
+        std::ostringstream out;
+        out << QuantLib::io::iso_date(date);
+        return out.str();
+    }
+
+    std::string sourceText(const Expression& expression, Size longest) {
+        std::string text;
+        std::vector<Token> pending{&expression};
+        while (!pending.empty() && text.size() <= longest) {
+            const Token token = std::move(pending.back());
+            pending.pop_back();
+            if (const auto* word = std::get_if<std::string>(&token)) {
+                text += *word;
+            } else {
+                const Spelling spelling(*std::get<const Expression*>(token));
+                pending.insert(pending.end(), spelling.tokens.rbegin(), spelling.tokens.rend());
+            }
+        }
+        return text.size() <= longest ? text : text.substr(0, longest) + "...";
+    }
+
+}

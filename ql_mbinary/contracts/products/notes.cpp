@@ -1,0 +1,103 @@
+#include <ql_mbinary/contracts/products/notes.hpp>
+#include <ql_mbinary/contracts/products/arguments.hpp>
+#include <ql_mbinary/contracts/products/barriers.hpp>
+
+using QuantLib::Date;
+using QuantLib::Option;
+
+namespace QLMBinary::products {
+
+    using namespace detail;
+
+    namespace {
+
+        Condition isCalled(const Underlying& underlying, const AutocallTerms::Observation& on) {
+            return on.callLevel == QL_MAX_REAL ? anyOf({})
+                                               : levelOn(underlying, on.date) >= on.callLevel;
+        }
+
+        Contract redemption(const Underlying& underlying, const AutocallTerms& terms) {
+            const AutocallTerms::Observation& last = terms.observations.back();
+            const Date payment = paymentOr(last.payment, last.date);
+            const Amount lowest =
+                minOf(levelsOn(underlying, terms.knockInDates.empty() ? std::vector{last.date}
+                                                                      : terms.knockInDates));
+            const Amount loss =
+                intrinsic(Option::Put, levelOn(underlying, last.date), terms.putStrike);
+            return pay(1.0, payment) -
+                   when(lowest < terms.knockInLevel, pay(loss / terms.putStrike, payment));
+        }
+
+    }
+
+    Contract autocallable(const Underlying& underlying, const AutocallTerms& terms) {
+        std::vector<Date> dates;
+        dates.reserve(terms.observations.size());
+        for (const auto& on : terms.observations)
+            dates.push_back(on.date);
+        requireIncreasing(dates, "autocallable: the observation dates");
+
+        Contract note = redemption(underlying, terms);
+        Contract missed; // pays 1 when a coupon is next earned
+        for (auto on = terms.observations.rbegin(); on != terms.observations.rend(); ++on) {
+            const Date payment = paymentOr(on->payment, on->date);
+            const Condition called = isCalled(underlying, *on);
+            if (terms.coupons == AutocallTerms::Coupons::WithoutMemory)
+                missed = Contract();
+            missed = when(levelOn(underlying, on->date) >= on->couponLevel, pay(1.0, payment),
+                          when(!called, missed));
+            note = when(called, pay(1.0 + on->callPremium, payment), note) + on->coupon * missed;
+        }
+        return terms.notional * note;
+    }
+
+    Condition calledOn(Size i, const Underlying& underlying, const AutocallTerms& terms) {
+        QL_REQUIRE(i < terms.observations.size(), "calledOn: i must be below "
+                                                      << terms.observations.size() << ": " << i
+                                                      << " given");
+        std::vector<Condition> history{isCalled(underlying, terms.observations[i])};
+        for (Size k = 0; k < i; ++k)
+            history.push_back(!isCalled(underlying, terms.observations[k]));
+        return allOf(history);
+    }
+
+    Contract barrierReverseConvertible(const Underlying& underlying, Real notional, Real coupon,
+                                       const std::vector<Date>& couponDates, Real barrier,
+                                       const std::vector<Date>& barrierDates) {
+        requireIncreasing(couponDates, "barrierReverseConvertible: couponDates");
+        const Date& maturity = couponDates.back();
+        const Contract put =
+            pay(intrinsic(Option::Put, levelOn(underlying, maturity), 1.0), maturity);
+        Contract note =
+            pay(1.0, maturity) - knockIn(Monitoring::down(underlying, barrier, barrierDates), put);
+        for (const Date& date : couponDates)
+            note += pay(coupon, date);
+        return notional * note;
+    }
+
+    Contract rangeAccrual(const Underlying& underlying, Real coupon, Real lower, Real upper,
+                          const std::vector<Date>& dates, const Date& payment) {
+        QL_REQUIRE(lower <= upper, "rangeAccrual: lower must not exceed upper: "
+                                       << lower << " and " << upper << " given");
+        const Date last = distinctDates(dates, "rangeAccrual: dates").back();
+        Amount days = 0.0;
+        for (const Amount& level : levelsOn(underlying, dates))
+            days += indicator(level >= lower && level <= upper);
+        return pay(coupon / Real(dates.size()) * days, paymentOr(payment, last));
+    }
+
+    Contract targetRedemption(Option::Type type, const Underlying& underlying, Real strike,
+                              Real coupon, Size mostCoupons, const std::vector<Date>& dates) {
+        const std::vector<Date> sorted = distinctDates(dates, "targetRedemption: dates");
+        // rest[n] is what follows a date when n more coupons may be paid.
+        std::vector<Contract> rest(std::min(mostCoupons, sorted.size()) + 1);
+        for (auto date = sorted.rbegin(); date != sorted.rend(); ++date) {
+            const Condition earned = inTheMoney(type, levelOn(underlying, *date), strike);
+            const Contract payment = pay(coupon, *date);
+            for (Size n = rest.size() - 1; n > 0; --n)
+                rest[n] = when(earned, payment + rest[n - 1], rest[n]);
+        }
+        return rest.back();
+    }
+
+}

@@ -1,0 +1,153 @@
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "ql_mbinary/math/kernels/elementary.cpp"
+#include <hwy/foreach_target.h>
+#include <ql_mbinary/math/kernels/vectormath-inl.hpp>
+
+HWY_BEFORE_NAMESPACE();
+namespace QLMBinary::detail::HWY_NAMESPACE {
+
+    void exponentials(Real* x, Size count) {
+        for (Size i = 0; i < count; i += lanes)
+            store(exponential(load(x + i)), x + i);
+    }
+
+    void cdfs(Real* x, Size count) {
+        for (Size i = 0; i < count; i += lanes)
+            store(cdf(load(x + i)), x + i);
+    }
+
+    void quantiles(Real* x, Size count) {
+        for (Size i = 0; i < count; i += lanes)
+            store(quantile(load(x + i)), x + i);
+    }
+
+    Real gaussians(const Real* x, const Real* mass, Size count, Real centre, Real deviation) {
+        const Vec factor = splat(-0.5 / (deviation * deviation));
+        Vec sum = splat(0.0);
+        for (Size i = 0; i < count; i += lanes) {
+            const Vec distance = load(x + i) - splat(centre);
+            sum = hn::MulAdd(load(mass + i), exponential(factor * distance * distance), sum);
+        }
+        return total(sum);
+    }
+
+    // Plain loops of a fixed length: the compiler vectorises them for each instruction set.
+    void uniforms(const std::uint32_t* HWY_RESTRICT digits, std::uint32_t shift, std::uint64_t seed,
+                  Real* HWY_RESTRICT result) {
+        const auto offset = std::uint32_t(seed), odd = std::uint32_t(seed >> 32U) | 1U;
+        for (Size i = 0; i < blockSize; ++i) {
+            std::uint32_t x = digits[i] ^ shift;
+            x ^= x * 0x9e3779baU;
+            x = (x + offset) * odd;
+            x ^= x * 0x85a308d6U;
+            x ^= x * 0x3c6ef374U;
+            x = ((x & 0x55555555U) << 1U) | ((x >> 1U) & 0x55555555U);
+            x = ((x & 0x33333333U) << 2U) | ((x >> 2U) & 0x33333333U);
+            x = ((x & 0x0f0f0f0fU) << 4U) | ((x >> 4U) & 0x0f0f0f0fU);
+            x = ((x & 0x00ff00ffU) << 8U) | ((x >> 8U) & 0x00ff00ffU);
+            x = (x << 16U) | (x >> 16U);
+            result[i] = Real(std::int32_t(x)) * 0x1p-32 + (0.5 + 0x1p-33);
+        }
+    }
+
+    template <Size Rows, Size Vectors>
+    HWY_INLINE void tile(Size inner, Strided<const Real> a, Strided<const Real> b, Strided<Real> c,
+                         Update update) {
+        Vec sum[Rows][Vectors];
+        HWY_UNROLL(12)
+        for (Size t = 0; t < Rows * Vectors; ++t) {
+            const Size i = t / Vectors, j = t % Vectors;
+            sum[i][j] =
+                update == Update::Add ? load(c.data + i * c.stride + j * lanes) : splat(0.0);
+        }
+        for (Size k = 0; k < inner; ++k) {
+            HWY_UNROLL(12)
+            for (Size t = 0; t < Rows * Vectors; ++t) {
+                const Size i = t / Vectors, j = t % Vectors;
+                sum[i][j] = hn::MulAdd(splat(a.data[i * a.stride + k]),
+                                       load(b.data + k * b.stride + j * lanes), sum[i][j]);
+            }
+        }
+        HWY_UNROLL(12)
+        for (Size t = 0; t < Rows * Vectors; ++t) {
+            const Size i = t / Vectors, j = t % Vectors;
+            store(sum[i][j], c.data + i * c.stride + j * lanes);
+        }
+    }
+
+    template <Size Vectors>
+    void strip(Size rows, Size inner, Strided<const Real> a, Strided<const Real> b, Strided<Real> c,
+               Update update) {
+        // Rows of b that lie far apart would evict each other from the first-level cache.
+        constexpr Size width = Vectors * lanes, longest = 128;
+        HWY_ALIGN Real packed[longest * width];
+        if (b.stride > longest && inner <= longest && rows > 8) {
+            for (Size k = 0; k < inner; ++k)
+                for (Size j = 0; j < width; j += lanes)
+                    store(load(b.data + k * b.stride + j), packed + k * width + j);
+            b = {packed, width};
+        }
+        Size i = 0;
+        for (; i + 4 <= rows; i += 4)
+            tile<4, Vectors>(inner, {a.data + i * a.stride, a.stride}, b,
+                             {c.data + i * c.stride, c.stride}, update);
+        for (; i < rows; ++i)
+            tile<1, Vectors>(inner, {a.data + i * a.stride, a.stride}, b,
+                             {c.data + i * c.stride, c.stride}, update);
+    }
+
+    void product(Size rows, Size inner, Size columns, Strided<const Real> a, Strided<const Real> b,
+                 Strided<Real> c, Update update) {
+        for (Size j = 0; j < columns;) {
+            const Size left = (columns - j) / lanes;
+            const Size vectors = left == 4 ? 2 : std::min<Size>(left, 3);
+            const auto kernel = vectors == 3 ? strip<3> : vectors == 2 ? strip<2> : strip<1>;
+            kernel(rows, inner, a, {b.data + j, b.stride}, {c.data + j, c.stride}, update);
+            j += vectors * lanes;
+        }
+    }
+
+}
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace QLMBinary::detail {
+
+    HWY_EXPORT(exponentials);
+    HWY_EXPORT(cdfs);
+    HWY_EXPORT(quantiles);
+    HWY_EXPORT(gaussians);
+    HWY_EXPORT(uniforms);
+    HWY_EXPORT(product);
+
+    void applyExponential(Real* x, Size count) {
+        HWY_DYNAMIC_DISPATCH(exponentials)(x, count);
+    }
+
+    void applyNormalCdf(Real* x, Size count) {
+        HWY_DYNAMIC_DISPATCH(cdfs)(x, count);
+    }
+
+    void applyNormalQuantile(Real* x, Size count) {
+        HWY_DYNAMIC_DISPATCH(quantiles)(x, count);
+    }
+
+    Real gaussianSum(const Real* x, const Real* mass, Size count, Real centre, Real deviation) {
+        return HWY_DYNAMIC_DISPATCH(gaussians)(x, mass, count, centre, deviation);
+    }
+
+    void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
+                           Real* uniforms) {
+        HWY_DYNAMIC_DISPATCH(uniforms)(digits, shift, seed, uniforms);
+    }
+
+    void multiply(Size rows, Size inner, Size columns, Strided<const Real> a, Strided<const Real> b,
+                  Strided<Real> c, Update update) {
+        HWY_DYNAMIC_DISPATCH(product)(rows, inner, columns, a, b, c, update);
+    }
+
+}
+#endif

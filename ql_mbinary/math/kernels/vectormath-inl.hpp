@@ -1,0 +1,90 @@
+// Normal functions on vectors. Highway includes this file once for each instruction set.
+
+#if defined(qlmbinary_vectormath_inl_hpp) == defined(HWY_TARGET_TOGGLE)
+#ifdef qlmbinary_vectormath_inl_hpp
+#undef qlmbinary_vectormath_inl_hpp
+#else
+#define qlmbinary_vectormath_inl_hpp
+#endif
+
+#include <ql_mbinary/math/kernels/approximations.hpp>
+#include <ql_mbinary/math/normal.hpp>
+#include <hwy/highway.h>
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace QLMBinary::detail::HWY_NAMESPACE {
+
+    namespace hn = hwy::HWY_NAMESPACE;
+    using Tag = hn::CappedTag<Real, 8>;
+    using Vec = hn::Vec<Tag>;
+    constexpr Size lanes = hn::MaxLanes(Tag());
+
+    HWY_INLINE Vec splat(Real x) {
+        return hn::Set(Tag(), x);
+    }
+    HWY_INLINE Vec load(const Real* from) {
+        return hn::LoadU(Tag(), from);
+    }
+    HWY_INLINE void store(Vec v, Real* to) {
+        hn::StoreU(v, Tag(), to);
+    }
+    HWY_INLINE Real total(Vec v) {
+        return hn::GetLane(hn::SumOfLanes(Tag(), v));
+    }
+
+    // Even and odd powers form two chains, which halves the latency of Horner's rule.
+    template <Size N>
+    HWY_INLINE Vec polynomial(const std::array<Real, N>& highestFirst, Vec x) {
+        static_assert(N % 2 == 0);
+        const Vec x2 = x * x;
+        Vec odd = splat(highestFirst[0]), even = splat(highestFirst[1]);
+        HWY_UNROLL(12)
+        for (Size i = 2; i < N; i += 2) {
+            odd = hn::MulAdd(odd, x2, splat(highestFirst[i]));
+            even = hn::MulAdd(even, x2, splat(highestFirst[i + 1]));
+        }
+        return hn::MulAdd(odd, x, even);
+    }
+
+    // Flushes to zero below exp(-700), since subnormal numbers are slow, and saturates above.
+    HWY_INLINE Vec exponential(Vec x) {
+        const Vec limit = splat(700.0);
+        const Vec clamped = hn::Max(hn::Min(x, limit), hn::Neg(limit));
+        return hn::IfThenElseZero(x > hn::Neg(limit), hn::Exp(Tag(), clamped));
+    }
+
+    HWY_INLINE Vec logarithm(Vec x) {
+        return hn::Log(Tag(), hn::Max(x, splat(1e-305)));
+    }
+
+    HWY_INLINE Vec density(Vec x) {
+        return splat(inverseRootTwoPi) * exponential(splat(-0.5) * x * x);
+    }
+
+    HWY_INLINE Vec cdf(Vec x) {
+        const Vec size = hn::Min(hn::Abs(x), splat(normalRange));
+        const Vec t = splat(5.0) / (splat(5.0) + size);
+        const Vec tail = exponential(splat(-0.5) * size * size) * t *
+                         polynomial(tailOverGaussian, hn::MulSub(t, splat(2.0), splat(1.0)));
+        return hn::IfThenElse(x < splat(0.0), tail, splat(1.0) - tail);
+    }
+
+    HWY_INLINE Vec quantile(Vec p) {
+        const Vec centred = hn::MulSub(p, splat(2.0), splat(1.0));
+        const Vec w = hn::Neg(logarithm(splat(4.0) * p * (splat(1.0) - p)));
+        const Vec central =
+            centred * polynomial(centralQuantile, hn::MulSub(w, splat(1.0 / 3.0), splat(1.0)));
+        const auto inTail = w > splat(6.0);
+        if (hn::AllFalse(Tag(), inTail))
+            return central;
+        const Vec far = hn::Max(w, splat(6.0));
+        const Vec size = hn::Sqrt(far) * polynomial(tailQuantile, (logarithm(far) - splat(4.2)) *
+                                                                      splat(1.0 / 2.42));
+        return hn::IfThenElse(inTail, hn::CopySign(size, centred), central);
+    }
+
+}
+HWY_AFTER_NAMESPACE();
+
+#endif

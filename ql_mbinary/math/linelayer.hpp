@@ -1,0 +1,55 @@
+/*! \file
+    \brief the values of one layer of a one-dimensional chain
+*/
+
+#ifndef qlmbinary_math_linelayer_hpp
+#define qlmbinary_math_linelayer_hpp
+
+#include <ql_mbinary/math/chain.hpp>
+#include <ql_mbinary/math/panelgrid.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Positions are measured from the layer's mean.
+    struct LineLayer {
+        Size index = 0;
+        Real mean = 0.0;
+        Convolution::Kernel kernel{}; //!< of the move that leads here
+        Real floor = -infinity;       //!< where the walk is reflected
+        PanelGrid grid;
+        //! By state, then by node. Once the layer is done they include the quadrature weights.
+        std::vector<Real> values;
+
+        const Real* of(Size state) const { return values.data() + state * grid.size(); }
+    };
+
+    //! The non-zero stretch of a cell on a grid.
+    struct CellOnGrid {
+        Size first, last;
+        const Real* factors;
+    };
+
+    //! Evaluates the states of a layer from those of the next, which may be null.
+    class LayerEvaluator {
+      public:
+        LayerEvaluator(const Chain& chain, const Law& law) : chain_(chain), law_(law) {}
+
+        void onGrid(LineLayer& layer, const LineLayer* next);
+        //! Valid until the next call.
+        const std::vector<Real>& at(Real point, const LineLayer& layer, const LineLayer* next);
+        //! Valid until the next call of this or onGrid().
+        const std::vector<CellOnGrid>& cells(const LineLayer& layer);
+
+        Convolution& convolution() { return convolution_; }
+
+      private:
+        const Chain& chain_;
+        const Law& law_;
+        Convolution convolution_;
+        std::vector<CellOnGrid> cells_;
+        std::vector<Real> continuation_, factors_, ones_, best_, pointValues_, pointContinuation_;
+    };
+
+}
+
+#endif

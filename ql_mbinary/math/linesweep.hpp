@@ -1,0 +1,51 @@
+/*! \file
+    \brief the expected value of a one-dimensional chain, by backward convolution
+*/
+
+#ifndef qlmbinary_math_linesweep_hpp
+#define qlmbinary_math_linesweep_hpp
+
+#include <ql_mbinary/math/switchpoints.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Carries the value of each state on panels that end wherever it jumps or kinks.
+    /*! Every move of the chain must have some variance. */
+    class LineSweep {
+      public:
+        enum class Resolution { Standard, Fine };
+
+        LineSweep(const Chain& chain, const Law& law, const Growth& growth, Resolution resolution);
+
+        //! In the units of the work limit; infinite if the grids would not fit in memory.
+        Real work() const;
+        //! Adds the derivatives in the law to \p adjoint, unless that is null.
+        Estimate run(Law* adjoint);
+        //! Every switch of every choice, as positions of the walk, well beyond its likely range.
+        std::vector<Decision> decisions();
+
+      private:
+        struct Plan {
+            Real deviation, band, from, to, width;
+        };
+        void plan();
+        void solve(LineLayer& layer, const LineLayer* next, std::vector<Decision>* decisions);
+        Real sweep(std::vector<LineLayer>& layers, std::vector<Decision>* decisions);
+
+        const Chain& chain_;
+        const Law& law_;
+        Growth growth_;
+        //! In deviations.
+        Real panelWidth_, range_, band_;
+        Real relativeError_, extraRange_ = 0.0;
+        std::vector<Plan> plans_;
+        LayerEvaluator evaluator_;
+    };
+
+    //! The forward pass over solved layers, which gives the derivatives in every move's moments.
+    void differentiateLine(const Chain& chain, const std::vector<LineLayer>& layers,
+                           LayerEvaluator& evaluator, Law& adjoint);
+
+}
+
+#endif

@@ -1,0 +1,107 @@
+#include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/math/matrixchecks.hpp>
+#include <ql/settings.hpp>
+
+using namespace QuantLib;
+
+namespace QLMBinary {
+
+    namespace {
+
+        constexpr Size mostAssets = 200;
+
+        const StochasticProcessArray&
+        nonNull(const ext::shared_ptr<StochasticProcessArray>& array) {
+            QL_REQUIRE(array, "the process array must be set: a null pointer given");
+            return *array;
+        }
+
+        std::vector<BlackScholesMarket::Process> processesOf(const StochasticProcessArray& array) {
+            std::vector<BlackScholesMarket::Process> result;
+            for (Size i = 0; i < array.size(); ++i) {
+                result.push_back(
+                    ext::dynamic_pointer_cast<GeneralizedBlackScholesProcess>(array.process(i)));
+                QL_REQUIRE(result.back(), "process "
+                                              << i
+                                              << " must be a GeneralizedBlackScholesProcess: "
+                                                 "another kind given");
+            }
+            return result;
+        }
+
+    }
+
+    BlackScholesMarket::BlackScholesMarket(const Process& process)
+    : BlackScholesMarket({process}, Matrix(1, 1, 1.0)) {}
+
+    BlackScholesMarket::BlackScholesMarket(const std::vector<Process>& processes,
+                                           Matrix correlation)
+    : assets_(processes.size()), correlation_(std::move(correlation)) {
+        QL_REQUIRE(!processes.empty() && processes.size() <= mostAssets,
+                   "processes must hold from 1 to " << mostAssets << " assets: " << processes.size()
+                                                    << " given");
+        for (Size i = 0; i < size(); ++i) {
+            QL_REQUIRE(processes[i], "process " << i << " must be set: a null pointer given");
+            assets_[i].process = processes[i];
+        }
+        detail::requireCorrelation(correlation_, size(), "correlation");
+        // An array's matrix is a square root squared, which blurs 0 and 1.
+        for (Real& entry : correlation_)
+            if (std::fabs(entry) > 1.0 - 1e-14 || std::fabs(entry) < 1e-15)
+                entry = std::round(entry);
+        for (Size i = 0; i < size(); ++i)
+            correlation_[i][i] = 1.0;
+    }
+
+    BlackScholesMarket::BlackScholesMarket(const ext::shared_ptr<StochasticProcessArray>& processes)
+    : BlackScholesMarket(processesOf(nonNull(processes)), nonNull(processes).correlation()) {}
+
+    BlackScholesMarket
+    BlackScholesMarket::withDiscountCurve(const Handle<YieldTermStructure>& curve) const {
+        BlackScholesMarket result = *this;
+        result.hasDiscountCurve_ = true;
+        result.discountCurve_ = curve;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withQuanto(
+        Size asset, const Handle<BlackVolTermStructure>& exchangeRateVolatility,
+        const Handle<Quote>& correlation, Real exchangeRateStrike) const {
+        QL_REQUIRE(std::isfinite(exchangeRateStrike),
+                   "exchangeRateStrike must be finite: " << exchangeRateStrike << " given");
+        BlackScholesMarket result = *this;
+        Asset& foreign = result.assets_[checked(asset)];
+        foreign.isQuanto = true;
+        foreign.exchangeRateVolatility = exchangeRateVolatility;
+        foreign.exchangeRateCorrelation = correlation;
+        foreign.exchangeRateStrike = exchangeRateStrike;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withVolatilityStrike(Size asset, Real strike) const {
+        QL_REQUIRE(std::isfinite(strike), "strike must be finite: " << strike << " given");
+        BlackScholesMarket result = *this;
+        result.assets_[checked(asset)].volatilityStrike = strike;
+        return result;
+    }
+
+    void BlackScholesMarket::registerObserver(Observer& observer) const {
+        observer.registerWith(Settings::instance().evaluationDate());
+        if (hasDiscountCurve_)
+            observer.registerWith(discountCurve_);
+        for (const Asset& asset : assets_) {
+            observer.registerWith(asset.process);
+            if (asset.isQuanto) {
+                observer.registerWith(asset.exchangeRateVolatility);
+                observer.registerWith(asset.exchangeRateCorrelation);
+            }
+        }
+    }
+
+    Size BlackScholesMarket::checked(Size asset) const {
+        QL_REQUIRE(asset < size(), "asset " << asset << " has no process: assets count from 0, and "
+                                            << size() << " given");
+        return asset;
+    }
+
+}

@@ -1,0 +1,82 @@
+/*! \file
+    \brief correlated Black-Scholes assets, with discounting and quanto terms
+*/
+
+#ifndef qlmbinary_models_blackscholesmarket_hpp
+#define qlmbinary_models_blackscholesmarket_hpp
+
+#include <ql_mbinary/types.hpp>
+#include <ql/math/matrix.hpp>
+#include <ql/processes/blackscholesprocess.hpp>
+#include <ql/processes/stochasticprocessarray.hpp>
+#include <vector>
+
+namespace QLMBinary {
+
+    namespace detail {
+        class MarketReading;
+    }
+
+    //! The assets that a contract is priced on.
+    /*! Engines build one from their processes. Build it yourself for a separate discount curve,
+        quanto assets, or a strike at which to read a smile. It holds handles, not their values.
+    */
+    class BlackScholesMarket {
+      public:
+        //! The process of one asset.
+        using Process = QuantLib::ext::shared_ptr<QuantLib::GeneralizedBlackScholesProcess>;
+
+        //! One asset.
+        explicit BlackScholesMarket(const Process& process);
+        //! Several assets; the correlation may be singular.
+        BlackScholesMarket(const std::vector<Process>& processes, QuantLib::Matrix correlation);
+        //! The array must hold Black-Scholes processes only.
+        explicit BlackScholesMarket(
+            const QuantLib::ext::shared_ptr<QuantLib::StochasticProcessArray>& processes);
+
+        //! Discounts on this curve, in place of the first process's risk-free curve.
+        BlackScholesMarket
+        withDiscountCurve(const QuantLib::Handle<QuantLib::YieldTermStructure>& curve) const;
+
+        //! The asset is quoted in a foreign currency, whose curve its process holds.
+        /*! The exchange rate is the price of the foreign currency in the payment currency. Its
+            volatility is read at \p exchangeRateStrike. Give the payment currency's curve to
+            withDiscountCurve(), unless the first asset is a domestic one.
+        */
+        BlackScholesMarket
+        withQuanto(Size asset,
+                   const QuantLib::Handle<QuantLib::BlackVolTermStructure>& exchangeRateVolatility,
+                   const QuantLib::Handle<QuantLib::Quote>& correlation,
+                   Real exchangeRateStrike = 1.0) const;
+
+        //! Reads the asset's volatility at this strike, in place of its spot.
+        BlackScholesMarket withVolatilityStrike(Size asset, Real strike) const;
+
+        //! Number of assets.
+        Size size() const { return assets_.size(); }
+        //! The process of an asset.
+        const Process& process(Size asset) const { return assets_[checked(asset)].process; }
+        //! Makes the observer follow everything that a price depends on.
+        void registerObserver(QuantLib::Observer& observer) const;
+
+      private:
+        friend class detail::MarketReading;
+        struct Asset {
+            Process process;
+            Real volatilityStrike = QuantLib::Null<Real>();
+            bool isQuanto = false;
+            QuantLib::Handle<QuantLib::BlackVolTermStructure> exchangeRateVolatility;
+            QuantLib::Handle<QuantLib::Quote> exchangeRateCorrelation;
+            Real exchangeRateStrike = 1.0;
+        };
+        Size checked(Size asset) const;
+
+        std::vector<Asset> assets_;
+        QuantLib::Matrix correlation_;
+        bool hasDiscountCurve_ = false;
+        QuantLib::Handle<QuantLib::YieldTermStructure> discountCurve_;
+    };
+
+}
+
+#endif

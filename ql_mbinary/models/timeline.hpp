@@ -1,0 +1,39 @@
+/*! \file
+    \brief the dates and assets that a contract needs from a model
+*/
+
+#ifndef qlmbinary_models_timeline_hpp
+#define qlmbinary_models_timeline_hpp
+
+#include <ql_mbinary/types.hpp>
+#include <ql/time/date.hpp>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! A coordinate of the random walk.
+    struct Driver {
+        /*! The area of an asset is the integral of t d(log S), t being the years since today. It
+            has independent steps, and with the log-price it gives every continuous average. */
+        enum class Kind { LogPrice, Area };
+        Size asset;
+        Kind kind;
+    };
+
+    struct Timeline {
+        QuantLib::Date today;
+        std::vector<QuantLib::Date> steps; //!< increasing, from today on
+        std::vector<QuantLib::Date> payments;
+        std::vector<Driver> drivers; //!< log-prices by increasing asset, then areas
+
+        bool hasAreas() const { return drivers.back().kind == Driver::Kind::Area; }
+        bool startsToday() const { return !steps.empty() && steps.front() == today; }
+        //! The clock of the areas.
+        Time yearsTo(const QuantLib::Date& date) const {
+            return QuantLib::daysBetween(today, date) / 365.0;
+        }
+    };
+
+}
+
+#endif

@@ -1,0 +1,22 @@
+/*! \file
+    \brief removing the fixings that are certain under a law
+*/
+
+#ifndef qlmbinary_valuation_pinning_hpp
+#define qlmbinary_valuation_pinning_hpp
+
+#include <ql_mbinary/valuation/graph.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Which of a node's steps have no variance.
+    enum class Certainty { None, TodayOnly, Other };
+    Certainty certaintyOf(const Node& node, const Law& law);
+
+    //! Copies a node, with each such fixing made a constant or a multiple of the one before.
+    /*! Certain conditions are decided under \p base, so that bumps do not cross them. */
+    NodeId pin(const Graph& from, Graph& to, NodeId root, const Law& law, const Law& base);
+
+}
+
+#endif
