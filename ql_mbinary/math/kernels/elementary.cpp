@@ -34,6 +34,25 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         return total(sum);
     }
 
+    void products(Size rows, Size columns, const Real* a, const Real* b, Real* sums) {
+        for (Size i = 0; i < rows; ++i, a += columns, b += columns)
+            for (Size j = 0; j < columns; j += lanes)
+                store(hn::MulAdd(load(a + j), load(b + j), load(sums + j)), sums + j);
+    }
+
+    void scaledSums(Real* x, Real factor, const Real* y, Size count) {
+        for (Size i = 0; i < count; i += lanes)
+            store(hn::MulAdd(splat(factor), load(x + i), load(y + i)), x + i);
+    }
+
+    void reflections(Real* x, Real* y, Size count, Real c, Real s) {
+        for (Size i = 0; i < count; i += lanes) {
+            const Vec a = load(x + i), b = load(y + i);
+            store(hn::MulAdd(splat(c), a, splat(s) * b), x + i);
+            store(hn::MulSub(splat(s), a, splat(c) * b), y + i);
+        }
+    }
+
     // Plain loops of a fixed length: the compiler vectorises them for each instruction set.
     void uniforms(const std::uint32_t* HWY_RESTRICT digits, std::uint32_t shift, std::uint64_t seed,
                   Real* HWY_RESTRICT result) {
@@ -122,6 +141,21 @@ namespace QLMBinary::detail {
     HWY_EXPORT(gaussians);
     HWY_EXPORT(uniforms);
     HWY_EXPORT(product);
+    HWY_EXPORT(products);
+    HWY_EXPORT(scaledSums);
+    HWY_EXPORT(reflections);
+
+    void addProducts(Size rows, Size columns, const Real* a, const Real* b, Real* sums) {
+        HWY_DYNAMIC_DISPATCH(products)(rows, columns, a, b, sums);
+    }
+
+    void scaleAndAdd(Real* x, Real factor, const Real* y, Size count) {
+        HWY_DYNAMIC_DISPATCH(scaledSums)(x, factor, y, count);
+    }
+
+    void reflect(Real* x, Real* y, Size count, Real c, Real s) {
+        HWY_DYNAMIC_DISPATCH(reflections)(x, y, count, c, s);
+    }
 
     void applyExponential(Real* x, Size count) {
         HWY_DYNAMIC_DISPATCH(exponentials)(x, count);

@@ -29,6 +29,13 @@ namespace QLMBinary::detail {
     //! Sum of mass[i] exp(-((x[i] - centre) / deviation)^2 / 2).
     Real gaussianSum(const Real* x, const Real* mass, Size count, Real centre, Real deviation);
 
+    //! sums[j] gets the total, over the rows, of a[i][j] * b[i][j].
+    void addProducts(Size rows, Size columns, const Real* a, const Real* b, Real* sums);
+    //! x becomes factor * x + y.
+    void scaleAndAdd(Real* x, Real factor, const Real* y, Size count);
+    //! (x, y) becomes (c x + s y, s x - c y).
+    void reflect(Real* x, Real* y, Size count, Real c, Real s);
+
     //! One coordinate of a block of points: digits[i] ^ shift, scrambled, as numbers in (0, 1).
     /*! Digits come least significant first, so that the carries of a multiplicative hash run from
         coarse to fine, as Owen's nested scrambling requires.

@@ -1,0 +1,20 @@
+/*! \file
+    \brief the expected value of a chain in two or three dimensions, by Fourier series
+*/
+
+#ifndef qlmbinary_math_tensorsweep_hpp
+#define qlmbinary_math_tensorsweep_hpp
+
+#include <ql_mbinary/math/tensorplan.hpp>
+#include <ql_mbinary/math/tolerance.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Carries the density of each state forward: a move damps it, and a box is three matrix
+    //! products.
+    /*! Unless \p adjoint is null, a backward pass adds the derivatives in the law to it. */
+    Estimate tensorSweep(const Chain& chain, const Law& law, const TensorPlan& plan, Law* adjoint);
+
+}
+
+#endif

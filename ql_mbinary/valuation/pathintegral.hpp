@@ -1,0 +1,57 @@
+/*! \file
+    \brief any graph without choices, integrated along its paths
+*/
+
+#ifndef qlmbinary_valuation_pathintegral_hpp
+#define qlmbinary_valuation_pathintegral_hpp
+
+#include <ql_mbinary/math/chain.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/math/quasirandom.hpp>
+#include <ql_mbinary/valuation/compiler.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Scrambled Sobol paths, with a common shift of all fixings integrated in closed form.
+    /*! That removes the payoff's jumps wherever they depend on the shift, and so gives smooth
+     * Greeks. */
+    class PathIntegral final : public QuasiRandomIntegral {
+      public:
+        //! Takes no points yet. The graph and the laws must outlive it.
+        PathIntegral(Graph& graph, NodeId root, const Law& law, const Law& base);
+
+        Estimate estimate() const override;
+        //! Of one block for each copy.
+        Real leastWork() const { return Real(copies * blockSize) * workPerPoint(); }
+        //! Adds the derivatives in the law, on the points taken so far; false if it cannot.
+        bool differentiate(Law& adjoint) const;
+
+      private:
+        struct Workspace;
+        Program compiled(Assembler::Registers registers, Size mostInstructions) const;
+        void chooseShift();
+        void chooseTilts();
+        //! Calls visit() for each tilt of each block, once the program has run.
+        template <class Visitor>
+        void forEachBlock(const Program& program, std::uint64_t seed, Size first, Size last,
+                          const Visitor& visit) const;
+        Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
+        Real workPerPoint() const override;
+
+        Graph& graph_;
+        NodeId root_;
+        const Law &law_, &base_;
+        std::vector<NodeId> nodes_;
+        Selection selection_;
+        Growth growth_;
+        WalkSampler sampler_;
+        Program program_;
+        //! Means of the shocks, a row for each; volatile powers get most of their value far out.
+        std::vector<Real> tilts_;
+        Size tiltCount_ = 1;
+        Real unreached_ = 0.0; //!< size of the powers that no tilt serves
+    };
+
+}
+
+#endif
