@@ -28,9 +28,9 @@ function(qlmbinary_warnings target)
         target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic
                                                  $<$<BOOL:${QLMBINARY_WERROR}>:-Werror>)
     endif()
-    # GCC 12 sees an over-read in Boost's small_vector, on a branch that cannot be taken.
+    # GCC 12 sees an overrun in Boost's small_vector, on a branch that cannot be taken.
     if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER 11)
-        target_compile_options(${target} PRIVATE -Wno-stringop-overread)
+        target_compile_options(${target} PRIVATE -Wno-stringop-overread -Wno-stringop-overflow)
     endif()
     set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
 endfunction()

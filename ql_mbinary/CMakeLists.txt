@@ -2,8 +2,36 @@
 set(public_headers
     qlmbinary.hpp
     types.hpp
+    contracts/amount.hpp
+    contracts/analysis.hpp
+    contracts/condition.hpp
+    contracts/contract.hpp
+    contracts/handle.hpp
+    contracts/mbinary.hpp
+    contracts/products/barriers.hpp
+    contracts/products/choices.hpp
+    contracts/products/european.hpp
+    contracts/products/notes.hpp
+    contracts/products/pathdependent.hpp
+    contracts/products/underlying.hpp
+    instruments/discretebarriermaxoption.hpp
+    instruments/higherorderbinaryoption.hpp
+    instruments/mbinaryoption.hpp
     math/multivariatenormal.hpp
-    math/tolerance.hpp)
+    math/tolerance.hpp
+    models/blackscholesmarket.hpp
+    pricingengines/asianengines.hpp
+    pricingengines/barrierengines.hpp
+    pricingengines/choiceengines.hpp
+    pricingengines/controlledpaths.hpp
+    pricingengines/forwardengines.hpp
+    pricingengines/lookbackengines.hpp
+    pricingengines/marketengine.hpp
+    pricingengines/mbinaryengine.hpp
+    pricingengines/mcmbinaryengine.hpp
+    pricingengines/quantlibinstruments.hpp
+    pricingengines/rainbowengines.hpp
+    pricingengines/vanillaengine.hpp)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(QLMBinary ${sources})

@@ -2,16 +2,16 @@
 
 namespace QLMBinary::detail {
 
-    LineSweep::LineSweep(const Chain& chain, const Law& law, const Growth& growth,
-                         Resolution resolution)
+    LineSweep::LineSweep(const Chain& chain, const Law& law, const Growth& growth, Real aim)
     : chain_(chain), law_(law), growth_(growth), evaluator_(chain, law) {
         // The error figures are several times the worst that the error study has met.
         const auto layers = Real(chain.layers.size());
-        const bool isFine = resolution == Resolution::Fine;
+        const Real usualError = 1e-11 + 5e-15 * layers;
+        const bool isFine = aim > 0.0 && aim < 1.2 * usualError * growth.scale;
         panelWidth_ = isFine ? 3.5 : 5.0;
         range_ = isFine ? 8.3 : 7.2;
         band_ = isFine ? 8.6 : 7.9;
-        relativeError_ = isFine ? 1e-13 + 2e-15 * layers : 1e-11 + 5e-15 * layers;
+        relativeError_ = isFine ? 1e-13 + 2e-15 * layers : usualError;
         plan();
     }
 

@@ -13,9 +13,8 @@ namespace QLMBinary::detail {
     /*! Every move of the chain must have some variance. */
     class LineSweep {
       public:
-        enum class Resolution { Standard, Fine };
-
-        LineSweep(const Chain& chain, const Law& law, const Growth& growth, Resolution resolution);
+        //! Takes a finer grid if the usual one would miss \p aim, unless that is zero.
+        LineSweep(const Chain& chain, const Law& law, const Growth& growth, Real aim);
 
         //! In the units of the work limit; infinite if the grids would not fit in memory.
         Real work() const;

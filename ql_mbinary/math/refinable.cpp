@@ -60,16 +60,19 @@ namespace QLMBinary::detail {
         return *best;
     }
 
+    Real allowedError(const Tolerance& tolerance, const DefaultAim& aim, Real value) {
+        return tolerance.isExplicit()
+                   ? tolerance.allowedError(value)
+                   : std::clamp(aim.relative * std::fabs(value), aim.smallest, aim.largest);
+    }
+
     Estimate converge(Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim) {
         constexpr Real quickWork = 1.0, tellingWork = 0.15;
         for (;;) {
             const Estimate reached = integral.estimate();
             QL_REQUIRE(std::isfinite(reached.value + reached.error),
                        "the integrand must be finite: its mean came out as " << reached.value);
-            const Real allowed = tolerance.isExplicit()
-                                     ? tolerance.allowedError(reached.value)
-                                     : std::clamp(aim.relative * std::fabs(reached.value),
-                                                  aim.smallest, aim.largest);
+            const Real allowed = allowedError(tolerance, aim, reached.value);
             if (reached.error <= allowed)
                 return reached;
             const Real spent = integral.work(), next = spent + integral.nextWork();

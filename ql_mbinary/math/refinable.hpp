@@ -55,6 +55,8 @@ namespace QLMBinary::detail {
         Real relative, smallest, largest;
     };
 
+    Real allowedError(const Tolerance& tolerance, const DefaultAim& aim, Real value);
+
     //! Refines until the tolerance is met; throws as soon as an explicit one is out of reach.
     Estimate converge(Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim);
 

@@ -53,6 +53,13 @@ namespace QLMBinary {
             correlation_[i][i] = 1.0;
     }
 
+    BlackScholesMarket::BlackScholesMarket(const Process& first, const Process& second,
+                                           const Handle<Quote>& correlation)
+    : BlackScholesMarket({first, second}, Matrix(2, 2, 1.0)) {
+        hasCorrelationQuote_ = true;
+        correlationQuote_ = correlation;
+    }
+
     BlackScholesMarket::BlackScholesMarket(const ext::shared_ptr<StochasticProcessArray>& processes)
     : BlackScholesMarket(processesOf(nonNull(processes)), nonNull(processes).correlation()) {}
 
@@ -87,6 +94,8 @@ namespace QLMBinary {
 
     void BlackScholesMarket::registerObserver(Observer& observer) const {
         observer.registerWith(Settings::instance().evaluationDate());
+        if (hasCorrelationQuote_)
+            observer.registerWith(correlationQuote_);
         if (hasDiscountCurve_)
             observer.registerWith(discountCurve_);
         for (const Asset& asset : assets_) {

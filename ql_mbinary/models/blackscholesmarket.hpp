@@ -30,6 +30,9 @@ namespace QLMBinary {
         explicit BlackScholesMarket(const Process& process);
         //! Several assets; the correlation may be singular.
         BlackScholesMarket(const std::vector<Process>& processes, QuantLib::Matrix correlation);
+        //! Two assets, whose correlation may move.
+        BlackScholesMarket(const Process& first, const Process& second,
+                           const QuantLib::Handle<QuantLib::Quote>& correlation);
         //! The array must hold Black-Scholes processes only.
         explicit BlackScholesMarket(
             const QuantLib::ext::shared_ptr<QuantLib::StochasticProcessArray>& processes);
@@ -73,7 +76,8 @@ namespace QLMBinary {
 
         std::vector<Asset> assets_;
         QuantLib::Matrix correlation_;
-        bool hasDiscountCurve_ = false;
+        bool hasCorrelationQuote_ = false, hasDiscountCurve_ = false;
+        QuantLib::Handle<QuantLib::Quote> correlationQuote_;
         QuantLib::Handle<QuantLib::YieldTermStructure> discountCurve_;
     };
 

@@ -66,4 +66,11 @@ namespace QLMBinary::detail {
         return value;
     }
 
+    Real correlationValue(const Handle<Quote>& quote, CurveName name) {
+        const Real value = quoteValue(quote, name);
+        QL_REQUIRE(std::fabs(value) <= 1.0,
+                   name << " must lie between -1 and 1: " << value << " given");
+        return value;
+    }
+
 }

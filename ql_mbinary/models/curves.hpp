@@ -71,6 +71,8 @@ namespace QLMBinary::detail {
 
     //! Throws unless the handle holds a valid, finite quote.
     Real quoteValue(const QuantLib::Handle<QuantLib::Quote>& quote, CurveName name);
+    //! The same, between -1 and 1.
+    Real correlationValue(const QuantLib::Handle<QuantLib::Quote>& quote, CurveName name);
 
 }
 

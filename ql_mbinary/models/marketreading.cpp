@@ -79,6 +79,9 @@ namespace QLMBinary::detail {
             for (Size a : indices)
                 for (Size b : indices)
                     out.correlation_.push_back(market.correlation_[a][b]);
+            if (market.hasCorrelationQuote_ && indices.size() == 2)
+                out.correlation_[1] = out.correlation_[2] = correlationValue(
+                    market.correlationQuote_, {"correlation", QuantLib::Null<Size>()});
             accrued_.resize(curves_.size());
             moves_.resize(curves_.size());
         }
@@ -140,11 +143,8 @@ namespace QLMBinary::detail {
                 return;
             curves.exchangeRate.emplace(asset.exchangeRateVolatility, asset.exchangeRateStrike,
                                         CurveName{"exchange-rate volatility", index});
-            const CurveName name{"exchange-rate correlation", index};
-            curves.exchangeCorrelation = quoteValue(asset.exchangeRateCorrelation, name);
-            QL_REQUIRE(std::fabs(curves.exchangeCorrelation) <= 1.0,
-                       name << " must lie between -1 and 1: " << curves.exchangeCorrelation
-                            << " given");
+            curves.exchangeCorrelation = correlationValue(asset.exchangeRateCorrelation,
+                                                          {"exchange-rate correlation", index});
         }
 
         // A covariance is the integral of the product of two volatilities.
@@ -223,7 +223,7 @@ namespace QLMBinary::detail {
         void readNextDay() {
             const CurveClock& clock = curves_[0].volatility.clock();
             horizonStart_ = std::max(timeline_.today, clock.reference());
-            Date end = horizonStart_ + 1;
+            Date end = *horizonStart_ + 1;
             // Some day counters stand still on the 31st, or on holidays.
             for (int tries = 0; tries < 14 && clock(end) == clock(*horizonStart_); ++tries)
                 ++end;

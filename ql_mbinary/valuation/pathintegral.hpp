@@ -21,6 +21,7 @@ namespace QLMBinary::detail {
         PathIntegral(Graph& graph, NodeId root, const Law& law, const Law& base);
 
         Estimate estimate() const override;
+        Real scale() const { return growth_.scale; }
         //! Of one block for each copy.
         Real leastWork() const { return Real(copies * blockSize) * workPerPoint(); }
         //! Adds the derivatives in the law, on the points taken so far; false if it cannot.

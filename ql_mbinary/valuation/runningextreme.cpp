@@ -156,8 +156,8 @@ namespace QLMBinary::detail {
         chain.endLayer(group.moves.size() - 1, 1);
     }
 
-    std::optional<Estimate> RunningExtreme::value(const Law& law, LineSweep::Resolution resolution,
-                                                  Real mostWork, Law* adjoint) const {
+    std::optional<Estimate> RunningExtreme::value(const Law& law, Real aim, Real mostWork,
+                                                  Law* adjoint) const {
         Estimate total;
         for (const Group& group : groups_) {
             Law walk(group.moves.size(), 1, law.payments());
@@ -180,12 +180,12 @@ namespace QLMBinary::detail {
                 growth.scale += std::fabs(payment.weight) * law.discount(payment.to) *
                                 std::exp(power * centre) * (1.0 + square(power) * variance);
             }
-            LineSweep sweep(group.chain, walk, growth, resolution);
+            const Real forward = std::exp(law.mean(group.tilt) + 0.5 * law.variance(group.tilt));
+            LineSweep sweep(group.chain, walk, growth, aim / forward / Real(groups_.size()));
             if (sweep.work() * Real(groups_.size()) > mostWork)
                 return std::nullopt;
             Law slopes = adjoint != nullptr ? walk.zeros() : Law();
             const Estimate part = sweep.run(adjoint != nullptr ? &slopes : nullptr);
-            const Real forward = std::exp(law.mean(group.tilt) + 0.5 * law.variance(group.tilt));
             total = {total.value + forward * part.value, total.error + forward * part.error};
             if (adjoint == nullptr)
                 continue;

@@ -24,8 +24,7 @@ namespace QLMBinary::detail {
         //! The terms that do not involve the extreme.
         const std::vector<Term>& others() const { return others_; }
         //! The rest; empty if that would take more than the given work.
-        std::optional<Estimate> value(const Law& law, LineSweep::Resolution resolution,
-                                      Real mostWork, Law* adjoint) const;
+        std::optional<Estimate> value(const Law& law, Real aim, Real mostWork, Law* adjoint) const;
 
       private:
         //! An affine function of the walk.

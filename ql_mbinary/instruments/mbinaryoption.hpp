@@ -1,0 +1,129 @@
+/*! \file
+    \brief any contract as a QuantLib instrument
+*/
+
+#ifndef qlmbinary_instruments_mbinaryoption_hpp
+#define qlmbinary_instruments_mbinaryoption_hpp
+
+#include <ql_mbinary/contracts/analysis.hpp>
+#include <ql/instrument.hpp>
+#include <ql/timeseries.hpp>
+
+namespace QLMBinary {
+
+    namespace detail {
+        class Pricer;
+        class Valuation;
+        struct TradeRecord;
+    }
+
+    //! A contract, and what has happened to it so far.
+    /*! Greeks are worked out when first asked for, from the market as it was read for the price.
+        Arrays and matrices have an entry for each of the engine's assets.
+
+        \test Checked against published prices, QuantLib's Monte Carlo engines, and Richardson
+              differences of its own price.
+    */
+    class MBinaryOption : public QuantLib::Instrument {
+      public:
+        class arguments;
+        class results;
+        class engine;
+
+        //! Past fixings are given by asset. Those after the evaluation date are ignored.
+        explicit MBinaryOption(const Contract& contract,
+                               const std::vector<QuantLib::TimeSeries<Real>>& pastFixings = {});
+
+        //! The terms of the trade.
+        const Contract& contract() const { return contract_; }
+
+        //! \name History
+        //@{
+        //! Adds or corrects a fixing.
+        void recordFixing(Size asset, const QuantLib::Date& date, Real price);
+        //! The alternative, counted from 0, that the holder took at every choice on that date.
+        void recordChoice(const QuantLib::Date& date, Size alternative);
+        //! A continuous geometric average from its start to its end, or to today if it still runs.
+        void recordAverage(Size asset, const QuantLib::Date& start, const QuantLib::Date& end,
+                           Real average);
+        //@}
+
+        //! \name Greeks
+        //@{
+        QuantLib::Array deltas() const;
+        QuantLib::Matrix gammas() const;
+        //! Per 1.00 of parallel shift in each Black volatility.
+        QuantLib::Array vegas() const;
+        //! Entry [i][j] moves the correlations ij and ji together.
+        QuantLib::Matrix correlationSensitivities() const;
+        QuantLib::Array dividendRhos() const;
+        //! Per 1.00 of parallel shift in the discount curve and in the domestic assets' curves.
+        Real rho() const;
+        //! Per year, with spots and forward rates held.
+        Real theta() const;
+        //@}
+
+        //! \name Analysis
+        //@{
+        //! The M-binaries that pay what the contract has still to pay; throws if there are too
+        //! many.
+        /*! Choices are taken at their critical prices in the present market. */
+        std::vector<Holding> replication(Size mostTerms = 10000) const;
+        //! One entry for each choice after today, by date.
+        std::vector<ChoiceBoundary> criticalPrices() const;
+        //! Risk-neutral probability of any condition, given this trade's history.
+        Estimate probability(const Condition& condition,
+                             const Tolerance& tolerance = Tolerance()) const;
+        //@}
+
+        //! \name Instrument interface
+        //@{
+        bool isExpired() const override;
+        void setupArguments(QuantLib::PricingEngine::arguments* arguments) const override;
+        void fetchResults(const QuantLib::PricingEngine::results* results) const override;
+        //@}
+
+      protected:
+        //! Also forgets the last valuation.
+        void setupExpired() const override;
+
+      private:
+        detail::TradeRecord& changedRecord();
+        detail::Valuation& valuation() const;
+
+        Contract contract_;
+        std::shared_ptr<detail::TradeRecord> record_;
+        mutable std::shared_ptr<detail::Valuation> valuation_;
+        mutable std::shared_ptr<const detail::Pricer> pricer_;
+    };
+
+    //! %Arguments for the engines of MBinaryOption.
+    class MBinaryOption::arguments : public QuantLib::PricingEngine::arguments {
+      public:
+        void validate() const override;
+
+        Contract contract; //!< the terms of the trade
+        //! \cond
+        std::shared_ptr<detail::TradeRecord> record;
+        Size assets = 0; // that the engine must have; zero for any number
+                         //! \endcond
+    };
+
+    //! %Results from the engines of MBinaryOption.
+    class MBinaryOption::results : public QuantLib::Instrument::results {
+      public:
+        void reset() override;
+
+        //! \cond
+        std::shared_ptr<detail::Valuation> valuation;
+        std::shared_ptr<const detail::Pricer> pricer;
+        //! \endcond
+    };
+
+    //! Base class for the engines of MBinaryOption.
+    class MBinaryOption::engine
+    : public QuantLib::GenericEngine<MBinaryOption::arguments, MBinaryOption::results> {};
+
+}
+
+#endif

@@ -1,0 +1,36 @@
+/*! \file
+    \brief drop-in engines for discretely monitored barrier options
+*/
+
+#ifndef qlmbinary_pricingengines_barrierengines_hpp
+#define qlmbinary_pricingengines_barrierengines_hpp
+
+#include <ql_mbinary/pricingengines/marketengine.hpp>
+#include <ql_mbinary/pricingengines/quantlibinstruments.hpp>
+#include <ql/instruments/barrieroption.hpp>
+
+namespace QLMBinary {
+
+    //! European and Bermudan options with one barrier, which is breached on touching.
+    /*! A knock-out pays its rebate at the breach, and a knock-in at expiry. Between monitoring
+        dates the spot may lie beyond the barrier.
+
+        \test Checked against Broadie and Yamamoto (2005) and MCBarrierEngine.
+    */
+    class MBinaryBarrierEngine : public MonitoringEngine<QuantLib::BarrierOption::engine> {
+      public:
+        using MonitoringEngine::MonitoringEngine;
+        void calculate() const override;
+    };
+
+    //! The same with two barriers. If one knocks in and the other out, the first breach decides.
+    class MBinaryDoubleBarrierEngine
+    : public MonitoringEngine<QuantLib::DoubleBarrierOption::engine> {
+      public:
+        using MonitoringEngine::MonitoringEngine;
+        void calculate() const override;
+    };
+
+}
+
+#endif

@@ -1,0 +1,253 @@
+#include <ql_mbinary/pricingengines/controlledpaths.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/valuation/pathpayoff.hpp>
+#include <ql/math/matrixutilities/svd.hpp>
+#include <ql/math/randomnumbers/mt19937uniformrng.hpp>
+#include <ql/methods/montecarlo/brownianbridge.hpp>
+
+using namespace QuantLib;
+
+namespace QLMBinary::detail {
+
+    static_assert(ControlledPaths::batch == blockSize);
+
+    namespace {
+
+        constexpr Size mostNormals = 200000;
+
+        TimeGrid gridFor(const SimulationSettings& settings, const SimulatedAssets& model,
+                         const std::vector<const Trade*>& trades) {
+            const YieldCurve curve(model.assets[0].rate, {"risk-free curve", 0});
+            std::vector<Time> times{0.0};
+            for (const Trade* trade : trades)
+                for (const Date& date : trade->lowered.timeline.steps)
+                    times.push_back(curve.clock()(date));
+            const Time last = *std::max_element(times.begin(), times.end());
+            if (last == 0.0)
+                return {times.begin(), times.end()};
+            const Real steps = settings.steps != Null<Size>()
+                                   ? Real(settings.steps)
+                                   : std::max(std::floor(Real(settings.stepsPerYear) * last), 1.0);
+            QL_REQUIRE(steps * Real(model.assets.size()) <= mostNormals,
+                       "steps times assets may be at most " << mostNormals << ": " << steps
+                                                            << " steps and " << model.assets.size()
+                                                            << " assets given");
+            return {times.begin(), times.end(), Size(steps)};
+        }
+
+        struct Scatter {
+            void add(Real x) {
+                const Real gap = x - mean;
+                mean += gap / ++count;
+                squares += gap * (x - mean);
+            }
+            Real count = 0.0, mean = 0.0, squares = 0.0;
+        };
+
+        // Least squares of the first row on the others and a constant.
+        Array regress(Matrix rows) {
+            const Size n = rows.rows() - 1;
+            Array sizes(n + 1), result(n, 0.0);
+            for (Size r = 0; r <= n; ++r) {
+                Scatter scatter;
+                std::for_each(rows.row_begin(r), rows.row_end(r), [&](Real x) { scatter.add(x); });
+                // A row that rounding alone moves explains nothing.
+                sizes[r] = scatter.squares > 1e-24 * scatter.count * square(scatter.mean)
+                               ? std::sqrt(scatter.squares)
+                               : infinity;
+                std::for_each(rows.row_begin(r), rows.row_end(r),
+                              [&](Real& x) { x = (x - scatter.mean) / sizes[r]; });
+            }
+            if (std::isinf(sizes[0]))
+                return result;
+            const Matrix products = rows * transpose(rows);
+            Matrix among(n, n);
+            for (Size i = 0; i < n; ++i) {
+                std::copy_n(products.row_begin(i + 1) + 1, n, among.row_begin(i));
+                among[i][i] = 1.0 + 1e-13;
+                result[i] = products[0][i + 1];
+            }
+            result = SVD(among).solveFor(result);
+            for (Size i = 0; i < n; ++i)
+                result[i] *= sizes[0] / sizes[i + 1];
+            return result;
+        }
+
+    }
+
+    void SimulationSettings::validate() const {
+        SimulatedAssets{process};
+        QL_REQUIRE((steps == Null<Size>()) != (stepsPerYear == Null<Size>()),
+                   "exactly one of steps and stepsPerYear must be set: "
+                       << (steps == Null<Size>() ? "neither" : "both") << " given");
+        QL_REQUIRE(steps > 0 && stepsPerYear > 0, "steps must be positive: 0 given");
+        QL_REQUIRE((samples == Null<Size>()) != (tolerance == Null<Real>()),
+                   "exactly one of samples and the tolerance must be set: "
+                       << (samples == Null<Size>() ? "neither" : "both") << " given");
+        QL_REQUIRE(samples > 1, "samples must be at least 2: " << samples << " given");
+        QL_REQUIRE(tolerance > 0.0, "the tolerance must be positive: " << tolerance << " given");
+    }
+
+    struct ControlledPaths::State {
+        State(const SimulationSettings& settings, const SimulatedAssets& assets,
+              const std::shared_ptr<Trade>& trade, const std::shared_ptr<Trade>& controlTrade)
+        : settings(settings),
+          model(assets, gridFor(settings, assets, {trade.get(), controlTrade.get()})),
+          payoff(trade, model, assets.assets[0].rate),
+          normals(model.steps() * model.factors() * blockSize),
+          logPrices(model.grid().size() * model.assets() * blockSize) {
+            if (settings.brownianBridge && model.steps() > 0)
+                bridge.emplace(model.grid());
+            if (settings.controlVariate) {
+                control.emplace(controlTrade, model, assets.assets[0].rate);
+                controlValue = control->valueOnTwin();
+                coefficients = Array(model.hasHedges() ? 1 + PathModel::hedges : 1, 0.0);
+            }
+            for (AlignedReals& side : rows)
+                side.resize((1 + coefficients.size()) * blockSize);
+        }
+
+        // A row of payoffs, then one for each control less its mean.
+        void simulate() {
+            for (Size side = 0; side < sides(); ++side) {
+                for (Size i = 0; side > 0 && i < normals.size(); ++i)
+                    normals[i] = -normals[i];
+                Real* row = rows[side].data();
+                model.evolve(normals.data(), logPrices.data());
+                const Real* last = &logPrices[model.steps() * model.assets() * blockSize];
+                for (Size i = 0; i < model.assets() * blockSize; ++i)
+                    QL_REQUIRE(
+                        last[i] < infinity,
+                        "the process must give positive prices and variances: a path of asset "
+                            << i / blockSize << " ends at " << std::exp(last[i]));
+                std::copy_n(payoff.on(logPrices.data()), blockSize, row);
+                if (control) {
+                    model.evolveTwin(normals.data(), logPrices.data(), row + 2 * blockSize);
+                    const Real* twin = control->on(logPrices.data());
+                    std::transform(twin, twin + blockSize, row + blockSize,
+                                   [this](Real x) { return x - controlValue.value; });
+                }
+                for (Real entry : rows[side])
+                    QL_REQUIRE(std::isfinite(entry),
+                               "the payoff must be finite on every path: " << entry << " met");
+            }
+        }
+
+        Size sides() const { return settings.antithetic ? 2 : 1; }
+        Real averaged(Size i) const { return 0.5 * (rows[0][i] + rows[sides() - 1][i]); }
+
+        Real controlled(Size side, Size path) const {
+            Real value = rows[side][path];
+            for (Size c = 0; c < coefficients.size(); ++c)
+                value -= coefficients[c] * rows[side][(1 + c) * blockSize + path];
+            return value;
+        }
+
+        // Coefficients from the price's own paths would bias it.
+        void fitOnPilot() {
+            const Size wanted = settings.samples == Null<Size>()
+                                    ? 2048
+                                    : std::clamp<Size>(settings.samples / 25, 512, 4096);
+            Matrix samples(1 + coefficients.size(), wanted / blockSize * blockSize);
+            const MersenneTwisterUniformRng uniforms(std::vector<unsigned long>{
+                static_cast<unsigned long>(settings.seed), 0x70696c6fUL});
+            for (Size first = 0; first < samples.columns(); first += blockSize) {
+                std::generate(normals.begin(), normals.end(), [&] { return uniforms.nextReal(); });
+                applyNormalQuantile(normals.data(), normals.size());
+                simulate();
+                for (Size i = 0; i < rows[0].size(); ++i)
+                    samples[i / blockSize][first + i % blockSize] = averaged(i);
+            }
+            coefficients = regress(std::move(samples));
+        }
+
+        const SimulationSettings& settings;
+        PathModel model;
+        PathPayoff payoff;
+        std::optional<PathPayoff> control;
+        std::optional<BrownianBridge> bridge;
+        Estimate controlValue;
+        Array coefficients;
+        AlignedReals normals, logPrices;
+        std::array<AlignedReals, 2> rows; // the paths, and their mirror images
+        Scatter plain, reduced;
+    };
+
+    ControlledPaths::ControlledPaths(const SimulationSettings& settings,
+                                     const MBinaryOption::arguments& arguments) {
+        const SimulatedAssets assets(settings.process);
+        QL_REQUIRE(arguments.assets == 0 || arguments.assets == assets.assets.size(),
+                   "the engine must have a process for each of the option's "
+                       << arguments.assets << " assets: " << assets.assets.size() << " given");
+        const std::shared_ptr<Trade> trade = arguments.record->tradeToday(arguments.contract);
+        const bool hasOwnControl = settings.controlVariate && settings.controlContract;
+        state_ = std::make_unique<State>(
+            settings, assets, trade,
+            hasOwnControl ? std::make_shared<Trade>(*settings.controlContract,
+                                                    arguments.record->history, trade->asOf)
+                          : trade);
+        if (settings.controlVariate)
+            state_->fitOnPilot();
+    }
+
+    ControlledPaths::~ControlledPaths() = default;
+
+    const TimeGrid& ControlledPaths::grid() const {
+        return state_->model.grid();
+    }
+
+    Size ControlledPaths::dimension() const {
+        return std::max<Size>(state_->normals.size() / blockSize, 1);
+    }
+
+    void ControlledPaths::load(Size path, const std::vector<Real>& normals) {
+        const Size steps = state_->model.steps(), factors = state_->model.factors();
+        if (!state_->bridge) {
+            for (Size i = 0; i < steps * factors; ++i)
+                state_->normals[i * blockSize + path] = normals[i];
+            return;
+        }
+        std::vector<Real> coarseFirst(steps), inOrder(steps);
+        for (Size j = 0; j < factors; ++j) {
+            for (Size k = 0; k < steps; ++k)
+                coarseFirst[k] = normals[k * factors + j];
+            state_->bridge->transform(coarseFirst.begin(), coarseFirst.end(), inOrder.begin());
+            for (Size k = 0; k < steps; ++k)
+                state_->normals[(k * factors + j) * blockSize + path] = inOrder[k];
+        }
+    }
+
+    void ControlledPaths::run() {
+        state_->simulate();
+        for (Size path = 0; state_->control && path < batch; ++path) {
+            state_->plain.add(state_->averaged(path));
+            state_->reduced.add(0.5 * (value(path) + antitheticValue(path)));
+        }
+    }
+
+    Real ControlledPaths::value(Size path) const {
+        return state_->controlled(0, path);
+    }
+
+    Real ControlledPaths::antitheticValue(Size path) const {
+        return state_->controlled(state_->sides() - 1, path);
+    }
+
+    void ControlledPaths::report(Instrument::results& results) const {
+        results.additionalResults["method"] =
+            std::string(state_->control ? "Monte Carlo with control variate" : "Monte Carlo");
+        if (!state_->control)
+            return;
+        const Real plain = state_->plain.squares, coefficient = state_->coefficients[0];
+        results.additionalResults["controlCoefficient"] = coefficient;
+        results.additionalResults["controlValue"] = state_->controlValue.value;
+        results.additionalResults["varianceReduction"] =
+            plain > 0.0 ? plain / std::max(state_->reduced.squares, 1e-30 * plain) : 1.0;
+        // The control's bound is about four of its standard errors.
+        if (results.errorEstimate != Null<Real>())
+            results.errorEstimate =
+                std::hypot(results.errorEstimate, 0.25 * coefficient * state_->controlValue.error);
+    }
+
+}

@@ -1,0 +1,70 @@
+#include <ql_mbinary/pricingengines/forwardengines.hpp>
+#include <ql_mbinary/contracts/products/underlying.hpp>
+#include <ql_mbinary/pricingengines/dropin.hpp>
+
+using namespace QuantLib;
+
+namespace QLMBinary {
+
+    using namespace detail;
+
+    namespace {
+
+        enum class Gain { InPrice, InPerformance };
+
+        // An option for each period between the dates.
+        void priceStrip(Pricer& pricer, Gain gain, Option::Type type, Real moneyness,
+                        const std::vector<Date>& resets, const Date& expiry,
+                        OneAssetOption::results& results) {
+            requireNotPast(resets.front(), "the first reset date");
+            ReadingRules rules;
+            rules.moneyness = moneyness;
+            rules.theta = ReadingRules::Theta::FirstPeriod;
+            priceInto(results, pricer, TermSheet{{Real(type), moneyness}, {expiry}}.add(resets),
+                      rules, [&] {
+                          Contract strip;
+                          for (Size i = 0; i < resets.size(); ++i) {
+                              const Date& end = i + 1 < resets.size() ? resets[i + 1] : expiry;
+                              const Amount before = fixing(0, resets[i]), after = fixing(0, end);
+                              strip +=
+                                  pay(gain == Gain::InPrice
+                                          ? products::intrinsic(type, after, moneyness * before)
+                                          : products::intrinsic(type, after / before, moneyness),
+                                      end);
+                          }
+                          return strip;
+                      });
+        }
+
+        void priceCliquet(Pricer& pricer, Gain gain, const CliquetOption::arguments& arguments,
+                          OneAssetOption::results& results) {
+            for (Real term : {arguments.accruedCoupon, arguments.lastFixing, arguments.localCap,
+                              arguments.localFloor, arguments.globalCap, arguments.globalFloor})
+                QL_REQUIRE(term == Null<Real>(),
+                           "a cliquet must have no cap, floor, accrued coupon or last fixing: "
+                               << term << " given; write it as an MBinaryOption");
+            // The arguments' own check has made sure of the type.
+            const auto& payoff = static_cast<const PercentageStrikePayoff&>(*arguments.payoff);
+            priceStrip(pricer, gain, payoff.optionType(), payoff.strike(), arguments.resetDates,
+                       europeanExpiry(arguments.exercise.get()), results);
+        }
+
+    }
+
+    void MBinaryForwardVanillaEngine::calculate() const {
+        const Date& expiry = europeanExpiry(
+            arguments_.exercise.get(),
+            "ForwardVanillaEngine, around MBinaryVanillaEngine or FdBlackScholesVanillaEngine,");
+        priceStrip(*pricer_, Gain::InPrice, PayoffTerms(arguments_.payoff.get()).plain().type,
+                   arguments_.moneyness, {arguments_.resetDate}, expiry, results_);
+    }
+
+    void MBinaryCliquetEngine::calculate() const {
+        priceCliquet(*pricer_, Gain::InPrice, arguments_, results_);
+    }
+
+    void MBinaryPerformanceEngine::calculate() const {
+        priceCliquet(*pricer_, Gain::InPerformance, arguments_, results_);
+    }
+
+}

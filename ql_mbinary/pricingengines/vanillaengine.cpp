@@ -1,0 +1,113 @@
+#include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <ql_mbinary/contracts/products/choices.hpp>
+#include <ql_mbinary/pricingengines/dropin.hpp>
+
+using namespace QuantLib;
+
+namespace QLMBinary {
+
+    using namespace detail;
+
+    namespace {
+
+        using Kind = PayoffTerms::Kind;
+
+        Contract exercisable(const PayoffTerms& payoff, const std::vector<Date>& dates) {
+            if (payoff.kind == Kind::Plain)
+                return products::bermudan(payoff.type, products::asset(0), payoff.strike, dates);
+            Contract result;
+            for (auto date = dates.rbegin(); date != dates.rend(); ++date) {
+                const Contract exercised = pay(payoff.on(fixing(0, *date)), *date);
+                result = date == dates.rbegin() ? exercised : choose(*date, {result, exercised});
+            }
+            return result;
+        }
+
+        // Where the last price lies against a level.
+        struct Crossing {
+            Crossing(const Law& law, Real level) {
+                const Real deviation = std::sqrt(law.covariance(0, 0, 0));
+                const Real distance = level > 0.0 ? law.mean(0, 0) - std::log(level) : infinity;
+                score = distance == 0.0 ? 0.0 : distance / deviation;
+                density = deviation > 0.0 && level > 0.0
+                              ? normalDensity(score) / (deviation * level)
+                              : 0.0;
+            }
+            Real score, density;
+        };
+
+        // The boundary moves, and so may what is paid beyond it.
+        Real strikeSlope(const PayoffTerms& payoff, const Crossing& at, Real discount, Real value) {
+            const auto sign = Real(payoff.type);
+            switch (payoff.kind) {
+            case Kind::Plain:
+                return -sign * discount * normalCdf(sign * at.score);
+            case Kind::Asset:
+                return -sign * discount * at.density * payoff.strike;
+            case Kind::Gap:
+                return -discount * at.density * (payoff.strike - payoff.secondStrike);
+            case Kind::SuperFund:
+                return -discount * at.density - value / payoff.strike;
+            default:
+                return -sign * discount * at.density * payoff.cash;
+            }
+        }
+
+        void fillEuropean(const Valuation& valuation, const PayoffTerms& payoff,
+                          const GeneralizedBlackScholesProcess& process, const Date& expiry,
+                          OneAssetOption::results& results) {
+            const Law& law = valuation.reading().law();
+            const Real spot = valuation.reading().spot(0), variance = law.covariance(0, 0, 0);
+            const Real forward = std::exp(law.mean(0, 0) + 0.5 * variance);
+            const Crossing at(law, payoff.strike);
+            results.deltaForward = results.delta * spot / forward;
+            results.strikeSensitivity = strikeSlope(payoff, at, law.discount(0), results.value);
+            results.itmCashProbability =
+                payoff.kind < Kind::SuperShare
+                    ? normalCdf(Real(payoff.type) * at.score)
+                    : normalInterval(Crossing(law, payoff.secondStrike).score, at.score);
+
+            const Time time = process.blackVolatility()->timeFromReference(expiry);
+            const Real dividendDiscount = process.dividendYield()->discount(expiry);
+            auto& more = results.additionalResults;
+            more["spot"] = spot;
+            more["dividendDiscount"] = dividendDiscount;
+            more["riskFreeDiscount"] = spot * dividendDiscount / forward;
+            more["forward"] = forward;
+            more["strike"] = payoff.strike;
+            more["volatility"] = time > 0.0
+                                     ? std::sqrt(variance / time)
+                                     : process.blackVolatility()->blackVol(0.0, payoff.strike);
+            more["timeToExpiry"] = time;
+        }
+
+    }
+
+    void MBinaryVanillaEngine::calculate() const {
+        const PayoffTerms payoff(arguments_.payoff.get());
+        const Exercise& exercise = *arguments_.exercise;
+        const Date& expiry = exercise.dates().back();
+        TermSheet terms = termsOf(payoff, expiry);
+        ReadingRules rules = atStrike(payoff.strike);
+        if (exercise.type() == Exercise::European) {
+            rules.theta = ReadingRules::Theta::FirstPeriod;
+            Valuation valuation =
+                pricer_->price(terms, rules, [&] { return exercisable(payoff, {expiry}); });
+            fillResults(valuation, results_);
+            fillEuropean(valuation, payoff, *pricer_->market().process(0), expiry, results_);
+            return;
+        }
+
+        const std::vector<Date> dates = exerciseDates(exercise, "FdBlackScholesVanillaEngine");
+        Valuation valuation =
+            pricer_->price(terms.add(dates), rules, [&] { return exercisable(payoff, dates); });
+        fillResults(valuation, results_);
+        // With a single strike, scaling it and the spot together scales the value or leaves it
+        // alone.
+        if (payoff.kind <= Kind::Asset && payoff.strike > 0.0)
+            results_.strikeSensitivity = ((payoff.kind == Kind::Cash ? 0.0 : results_.value) -
+                                          valuation.reading().spot(0) * results_.delta) /
+                                         payoff.strike;
+    }
+
+}

@@ -1,0 +1,24 @@
+/*! \file
+    \brief the whole library
+*/
+
+#ifndef qlmbinary_qlmbinary_hpp
+#define qlmbinary_qlmbinary_hpp
+
+#include <ql_mbinary/contracts/products/barriers.hpp>
+#include <ql_mbinary/contracts/products/choices.hpp>
+#include <ql_mbinary/contracts/products/european.hpp>
+#include <ql_mbinary/contracts/products/notes.hpp>
+#include <ql_mbinary/contracts/products/pathdependent.hpp>
+#include <ql_mbinary/math/multivariatenormal.hpp>
+#include <ql_mbinary/pricingengines/asianengines.hpp>
+#include <ql_mbinary/pricingengines/barrierengines.hpp>
+#include <ql_mbinary/pricingengines/choiceengines.hpp>
+#include <ql_mbinary/pricingengines/forwardengines.hpp>
+#include <ql_mbinary/pricingengines/lookbackengines.hpp>
+#include <ql_mbinary/pricingengines/mbinaryengine.hpp>
+#include <ql_mbinary/pricingengines/mcmbinaryengine.hpp>
+#include <ql_mbinary/pricingengines/rainbowengines.hpp>
+#include <ql_mbinary/pricingengines/vanillaengine.hpp>
+
+#endif

@@ -1,0 +1,34 @@
+/*! \file
+    \brief replacing the holder's choices by conditions at their critical prices
+*/
+
+#ifndef qlmbinary_valuation_choices_hpp
+#define qlmbinary_valuation_choices_hpp
+
+#include <ql_mbinary/math/switchpoints.hpp>
+#include <ql_mbinary/valuation/graph.hpp>
+#include <ql_mbinary/valuation/outcome.hpp>
+#include <functional>
+
+namespace QLMBinary::detail {
+
+    struct Boundary {
+        Step step;
+        Size driver;
+        Decision decision;
+    };
+
+    //! Copies a node without those choices for which \p pick gives an alternative, innermost first.
+    /*! \p pick sees the alternatives as copied, and returns noNode to keep the choice. */
+    NodeId
+    copyWithChoices(const Graph& from, Graph& to, NodeId root,
+                    const std::function<NodeId(NodeId choice, const Nodes& alternatives)>& pick);
+
+    //! Copies a node without choices; throws if one depends on several assets or on the path.
+    /*! Every move that a choice reads must have some variance. */
+    NodeId resolveChoices(Graph& from, Graph& to, NodeId root, const Request& request,
+                          std::vector<Boundary>& boundaries);
+
+}
+
+#endif

@@ -1,0 +1,21 @@
+/*! \file
+    \brief from a valuation back to M-binaries and critical prices
+*/
+
+#ifndef qlmbinary_valuation_replication_hpp
+#define qlmbinary_valuation_replication_hpp
+
+#include <ql_mbinary/contracts/analysis.hpp>
+#include <ql_mbinary/valuation/valuation.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Throws if there would be more than \p mostTerms.
+    std::vector<Holding> replicate(const Valuation& valuation, Size mostTerms);
+
+    //! By date.
+    std::vector<ChoiceBoundary> findBoundaries(const Valuation& valuation);
+
+}
+
+#endif
