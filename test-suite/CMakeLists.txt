@@ -1,0 +1,26 @@
+find_package(Boost REQUIRED COMPONENTS unit_test_framework)
+find_package(Threads REQUIRED)
+
+function(qlmbinary_program target)
+    add_executable(${target} ${ARGN})
+    target_link_libraries(${target} PRIVATE qlmbinary-fixtures)
+    qlmbinary_warnings(${target})
+endfunction()
+
+file(GLOB fixtures CONFIGURE_DEPENDS fixtures/*.cpp)
+add_library(qlmbinary-fixtures STATIC ${fixtures})
+target_link_libraries(qlmbinary-fixtures PUBLIC QLMBinary::QLMBinary)
+target_include_directories(qlmbinary-fixtures PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+qlmbinary_warnings(qlmbinary-fixtures)
+if(QLMBINARY_OPENMP AND OpenMP_CXX_FOUND)
+    target_link_libraries(qlmbinary-fixtures PUBLIC OpenMP::OpenMP_CXX)
+endif()
+
+file(GLOB tests CONFIGURE_DEPENDS *.cpp)
+qlmbinary_program(qlmbinary-test-suite ${tests})
+target_link_libraries(qlmbinary-test-suite PRIVATE Boost::unit_test_framework Threads::Threads hwy::hwy)
+add_test(NAME test-suite COMMAND qlmbinary-test-suite --report_level=short)
+
+file(GLOB study CONFIGURE_DEPENDS errorstudy/*.cpp)
+qlmbinary_program(qlmbinary-error-study ${study})
+add_test(NAME error-study COMMAND qlmbinary-error-study 200)

@@ -8,6 +8,7 @@
 #include <ql_mbinary/pricingengines/marketengine.hpp>
 #include <ql/instruments/cliquetoption.hpp>
 #include <ql/instruments/forwardvanillaoption.hpp>
+#include <ql/instruments/vanillaoption.hpp>
 
 namespace QLMBinary {
 

@@ -174,8 +174,8 @@ namespace QLMBinary::detail {
         if (parts.size() < 2)
             return false;
         Outcome sum(request);
-        for (auto part = parts.rbegin(); part != parts.rend(); ++part)
-            if (!methodsFor(graph_.scale(part->weight, part->node))
+        for (Size i = parts.size(); i-- > 0;)
+            if (!methodsFor(graph_.scale(parts[i].weight, parts[i].node))
                      .add(request, aim / Real(parts.size()), sum))
                 return false;
         outcome.add(sum);
