@@ -24,3 +24,6 @@ add_test(NAME test-suite COMMAND qlmbinary-test-suite --report_level=short)
 file(GLOB study CONFIGURE_DEPENDS errorstudy/*.cpp)
 qlmbinary_program(qlmbinary-error-study ${study})
 add_test(NAME error-study COMMAND qlmbinary-error-study 200)
+
+file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
+qlmbinary_program(qlmbinary-benchmark ${benchmark})

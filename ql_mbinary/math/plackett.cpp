@@ -161,8 +161,11 @@ namespace QLMBinary::detail {
                 };
                 change = integrate(stretched, points, accuracy, marginal);
             }
+            // Where many faces of a singular box meet, the inner integrals are themselves less
+            // sure.
+            const Real inner = (own < 1e-10 && orthant.size > 3 ? 30.0 : 1.0) * accuracy;
             return {marginal * base.value + change.value,
-                    marginal * (base.error + accuracy) + change.error};
+                    marginal * (base.error + inner) + change.error};
         }
 
         Estimate probability(Orthant orthant, Real accuracy) {

@@ -17,20 +17,43 @@ namespace QLMBinary::detail {
 
         // Windows span this many deviations.
         Real rangeFor(Real cutoff) {
-            return cutoff + 0.1;
+            return cutoff + 0.6;
+        }
+
+        // Infinite unless the cells cut off every power.
+        Real largestPayment(const Chain& chain, const Law& law) {
+            Real largest = 0.0, carried = 1.0;
+            for (Size k = 0; k < chain.layers.size(); ++k) {
+                Real passed = 0.0;
+                for (const Transition& transition : chain.transitionsOf(k)) {
+                    const Cell& cell = chain.cellsOf(k)[transition.cell];
+                    Real size = std::fabs(transition.weight);
+                    for (Size a = 0; a < mostAxes; ++a)
+                        if (cell.power[a] != 0.0)
+                            size *= std::exp(cell.power[a] *
+                                             (cell.power[a] > 0.0 ? cell.upper[a] : cell.lower[a]));
+                    if (transition.target == Target::State)
+                        passed = std::max(passed, size);
+                    else
+                        largest = std::max(largest, carried * size * law.discount(transition.to));
+                }
+                carried *= passed;
+            }
+            return largest;
         }
 
         // Ripples and wrapped tails reach the window's far end, where the payoff is largest. The
         // constants are several times the worst that the error study has met.
-        Real errorAt(Real cutoff, const Chain& chain, const Growth& growth) {
+        Real errorAt(Real cutoff, const Chain& chain, const Growth& growth, Real peak) {
             const Real range = rangeFor(cutoff), layers = Real(chain.layers.size());
-            const Real farEnd =
-                0.1 *
-                std::exp(std::min(growth.deviation * (range + 0.5 * growth.deviation), 600.0));
+            const Real farEnd = std::min(
+                peak,
+                0.1 * growth.scale *
+                    std::exp(std::min(growth.deviation * (range + 0.5 * growth.deviation), 300.0)));
             const Real ripple = std::exp(-0.5 * square(cutoff)) / square(cutoff),
                        tail = normalCdf(-range);
-            return growth.scale * (1.0 + farEnd) *
-                   (std::sqrt(layers) * (0.5 * ripple + tail) + 4e-15 * (4.0 + layers));
+            return (growth.scale + farEnd) *
+                   (std::sqrt(layers) * (0.5 * ripple + 8.0 * tail) + 4e-15 * (4.0 + layers));
         }
 
         bool invert(const Matrix3& a, Matrix3& inverse) {
@@ -215,16 +238,19 @@ namespace QLMBinary::detail {
         TensorPlan plan;
         plan.firstAxis = mostAxes - chain.drivers.size();
         // Below this cutoff second derivatives would be poor.
+        const Real peak = largestPayment(chain, law);
         plan.cutoff = 4.0;
-        plan.error = errorAt(plan.cutoff, chain, growth);
+        plan.error = errorAt(plan.cutoff, chain, growth, peak);
         while (plan.error > aim) {
-            const Real finer = errorAt(plan.cutoff + 0.05, chain, growth);
+            const Real finer = errorAt(plan.cutoff + 0.05, chain, growth, peak);
             if (!(finer < 0.95 * plan.error))
                 break;
             plan.cutoff += 0.05;
             plan.error = finer;
         }
-        if (!Planner(chain, law, growth, plan).run())
+        // Very volatile payoffs magnify rounding so much that sampling does better.
+        if (plan.error > std::max(aim, 1e-5 * growth.scale) ||
+            !Planner(chain, law, growth, plan).run())
             return std::nullopt;
         return plan;
     }

@@ -35,7 +35,7 @@ namespace QLMBinary::detail {
 
     //! The cheapest plan whose error is within \p aim, or else the most accurate.
     /*! Empty if the chain has a choice, a slanted boundary before a later date, or a singular move,
-        or if its tensors would not fit in memory. */
+        or if its tensors would not fit in memory, or would give fewer than five digits. */
     std::optional<TensorPlan> planTensorSweep(const Chain& chain, const Law& law,
                                               const Growth& growth, Real aim);
 

@@ -1,4 +1,5 @@
 #include "problems.hpp"
+#include "fixtures/paths.hpp"
 #include "fixtures/trades.hpp"
 #include <array>
 #include <numeric>
@@ -219,7 +220,10 @@ namespace Fixtures {
                 market.correlation[i][watched] = market.correlation[watched][i] = correlations[i];
             const Contract contract =
                 when(allOf(inside), pay(fixing(watched, day(days.back())), day(days.back())));
-            return {market.price(contract, tolerance(Real(paid.discount(t) * paid.forward(t)))),
+            const Tolerance asked = tolerance(Real(paid.discount(t) * paid.forward(t)));
+            // Left to itself, the engine would notice the independence of many assets.
+            return {watched > 2 ? priceOnPaths(market, contract, asked)
+                                : market.price(contract, asked),
                     Real(exact)};
         }
 
@@ -242,6 +246,31 @@ namespace Fixtures {
                 random, watched,
                 unevenDays(random, random.integer(3, 12), 1.0, random.scale(2.0, 3000.0)),
                 tolerance);
+        }
+
+        // Paths and the tensor sweep share nothing but the graph, so a fine sweep judges the paths.
+        Trial note(Random& random) {
+            const Draw first(random);
+            Draw second(random, first.rate);
+            second.volatility = std::min(first.volatility * random.between(0.6, 1.4), 1.5);
+            const Market market({first.asset(), second.asset()}, random.between(-0.9, 0.97));
+            const auto count = random.integer(4, 12), gap = Integer(random.scale(10.0, 360.0));
+            const Real spread = std::min(Real(first.deviation(years(count * gap))), 0.6);
+            AutocallTerms terms;
+            for (Integer k = 1; k <= count; ++k)
+                terms.observations.push_back({day(k * gap),
+                                              std::exp(spread * random.between(-0.2, 0.5)),
+                                              0.01 * k, std::exp(-0.5 * spread), 0.02});
+            terms.coupons = random.chance(0.5) ? AutocallTerms::Coupons::WithMemory
+                                               : AutocallTerms::Coupons::WithoutMemory;
+            terms.knockInLevel = std::exp(-spread * random.between(0.5, 3.0));
+            if (random.chance(0.5))
+                terms.knockInDates = every(count, gap);
+            const Contract contract = autocallable(
+                worstOf({performance(0, first.spot), performance(1, second.spot)}), terms);
+            const Priced swept = market.price(contract, Tolerance::absolute(1e-6));
+            const Tolerance asked = Tolerance::absolute(random.scale(5e-3, 0.3));
+            return {priceOnPaths(market, contract, asked), swept.value};
         }
 
         // The best or worst of assets that share one factor: given it, they are independent.
@@ -331,7 +360,8 @@ namespace Fixtures {
                 {"choice", 6, choice},
                 {"lookback", 7, lookback},
                 {"corridors", 8, twoOrThreeAssets},
-                {"many", 10, manyAssets},
+                {"many", 6, manyAssets},
+                {"note", 4, note},
                 {"rainbow", 4, narrowRainbow},
                 {"swept", 5, sweptRainbow},
                 {"wide", 5, wideRainbow}};

@@ -80,12 +80,13 @@ namespace Fixtures {
         // Half-planes in two dimensions: one integral over the angle.
         Trial singular(Random& random) {
             const Size n = random.integer(3, 9);
+            const Real size = random.chance(0.5) ? 1.0 : random.scale(0.05, 1.0);
             std::vector<Real> angles(n), corners{0.0, 2.0 * M_PI};
             Array upper(n);
             Matrix covariance(n, n);
             for (Size i = 0; i < n; ++i) {
                 angles[i] = random.between(0.0, 2.0 * M_PI);
-                upper[i] = random.between(0.3, 2.5);
+                upper[i] = size * random.between(0.3, 2.5);
                 for (Size j = 0; j <= i; ++j)
                     covariance[i][j] = covariance[j][i] = std::cos(angles[i] - angles[j]);
                 for (Size j = 0; j < i; ++j) {
@@ -107,9 +108,10 @@ namespace Fixtures {
             };
             Long outside = 0.0L;
             for (Size c = 1; c < corners.size(); ++c)
-                outside += integral(beyond, corners[c - 1], corners[c], 0.03L);
-            const Estimate found = multivariateNormalProbability(
-                Array(n, -HUGE_VAL), upper, covariance, Tolerance::absolute(1e-4));
+                outside += integral(beyond, corners[c - 1], corners[c], 0.01L * size);
+            const Estimate found =
+                multivariateNormalProbability(Array(n, -HUGE_VAL), upper, covariance,
+                                              n <= 5 ? Tolerance() : Tolerance::absolute(1e-4));
             return trial("singular matrices", found, Real(1.0L - outside / (2.0L * M_PI)));
         }
 

@@ -1,0 +1,39 @@
+/*! \file
+    \brief time and memory of a piece of work
+*/
+
+#ifndef qlmbinary_test_suite_benchmark_measure_hpp
+#define qlmbinary_test_suite_benchmark_measure_hpp
+
+#include "fixtures/trades.hpp"
+
+namespace Fixtures {
+
+    struct Timed {
+        Real value, seconds;
+    };
+
+    //! The median of as many runs as fit in a quarter of a second, and at least one.
+    Timed timed(const std::function<Real()>& work);
+
+    //! Peak resident memory of the process during the work; zero where the system does not tell.
+    Real peakMegabytes(const std::function<Real()>& work);
+    //! Peak of what the work takes with operator new.
+    Real peakHeapBytes(const std::function<Real()>& work);
+
+    void useThreads(int count);
+    std::string duration(Real seconds);
+
+    void benchmarkPrices();
+    void benchmarkScaling();
+    void benchmarkGreeks();
+    void benchmarkThreads();
+    void benchmarkRepricing();
+    void benchmarkProbabilities();
+    void benchmarkControls();
+    //! Lines of comma-separated figures for the plot of error against time.
+    void printCurves();
+
+}
+
+#endif

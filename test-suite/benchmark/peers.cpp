@@ -1,0 +1,100 @@
+#include "peers.hpp"
+#include <ql/methods/montecarlo/multipathgenerator.hpp>
+#include <ql/pricingengines/barrier/mcbarrierengine.hpp>
+#include <ql/pricingengines/basket/mceuropeanbasketengine.hpp>
+#include <ql/pricingengines/lookback/mclookbackengine.hpp>
+#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+
+namespace Fixtures {
+
+    namespace {
+
+        template <class PathValue>
+        Real meanOverTwelveSteps(const Market& market, Time end, Size paths,
+                                 const PathValue& value) {
+            MultiPathGenerator<LowDiscrepancy::rsg_type> generator(
+                market.array(), TimeGrid(end, 12),
+                LowDiscrepancy::make_sequence_generator(12 * market.processes.size(), 42));
+            Real sum = 0.0;
+            for (Size n = 0; n < paths; ++n)
+                sum += value(generator.next().value);
+            return sum / Real(paths);
+        }
+
+        Real valueWith(Instrument&& option, const ext::shared_ptr<PricingEngine>& engine) {
+            option.setPricingEngine(engine);
+            return option.NPV();
+        }
+
+    }
+
+    Real peerBarrierMax(const Market& market, Size paths) {
+        const std::vector<Real> barriers = referenceBarriers(market.processes.size());
+        return market.processes[0]->riskFreeRate()->discount(1.0) *
+               meanOverTwelveSteps(market, 1.0, paths, [&](const MultiPath& path) {
+                   Real best = 100.0;
+                   for (Size i = 0; i < barriers.size(); ++i) {
+                       for (Size k = 1; k <= 12; ++k)
+                           if (path[i][k] <= barriers[i])
+                               return 0.0;
+                       best = std::max(best, path[i].back());
+                   }
+                   return best - 100.0;
+               });
+    }
+
+    Real peerAutocallable(const Market& market, Size paths) {
+        std::vector<Real> discounts(13);
+        for (Size k = 0; k <= 12; ++k)
+            discounts[k] = market.processes[0]->riskFreeRate()->discount(0.25 * Real(k));
+        return meanOverTwelveSteps(market, 3.0, paths, [&](const MultiPath& path) {
+            Real worst = 0.0;
+            for (Size k = 1; k <= 12; ++k) {
+                worst = QL_MAX_REAL;
+                for (Size i = 0; i < path.assetNumber(); ++i)
+                    worst = std::min(worst, path[i][k] / path[i].front());
+                if (worst >= 1.0)
+                    return discounts[k] * (100.0 + 2.0 * Real(k));
+            }
+            return discounts[12] * 100.0 * (worst < 0.6 ? worst : 1.0);
+        });
+    }
+
+    Real peerKnockOut(const Market& market, Size paths) {
+        return valueWith(
+            BarrierOption(Barrier::DownOut, 90.0, 0.0, plain(Option::Call, 100.0), expiring(252)),
+            MakeMCBarrierEngine<LowDiscrepancy>(market.processes[0])
+                .withSteps(252)
+                .withBrownianBridge()
+                .withBias()
+                .withSamples(paths)
+                .withSeed(42));
+    }
+
+    Real peerLookback(const Market& market, Size paths) {
+        return valueWith(
+            ContinuousFixedLookbackOption(100.0, plain(Option::Call, 105.0), expiring(252)),
+            MakeMCLookbackEngine<ContinuousFixedLookbackOption, LowDiscrepancy>(market.processes[0])
+                .withSteps(252)
+                .withBrownianBridge()
+                .withSamples(paths)
+                .withSeed(42));
+    }
+
+    Real peerMaxCall(const Market& market, Size paths) {
+        return valueWith(BasketOption(ext::make_shared<MaxBasketPayoff>(plain(Option::Call, 100.0)),
+                                      expiring(360)),
+                         MakeMCEuropeanBasketEngine<LowDiscrepancy>(market.array())
+                             .withSteps(1)
+                             .withSamples(paths)
+                             .withSeed(42));
+    }
+
+    Real peerBermudan(const Market& market, Size points) {
+        return valueWith(
+            VanillaOption(plain(Option::Put, 105.0),
+                          ext::make_shared<BermudanExercise>(every(52, 7))),
+            ext::make_shared<FdBlackScholesVanillaEngine>(market.processes[0], points, points));
+    }
+
+}
