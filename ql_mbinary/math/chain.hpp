@@ -28,6 +28,11 @@ namespace QLMBinary::detail {
         std::array<Real, mostAxes> lower{-infinity, -infinity, -infinity};
         std::array<Real, mostAxes> upper{infinity, infinity, infinity};
         std::vector<Slant> slants;
+
+        bool isFree(Size axis) const {
+            return lower[axis] == -infinity && upper[axis] == infinity && power[axis] == 0.0;
+        }
+        bool isWhole() const { return isFree(0) && isFree(1) && isFree(2) && slants.empty(); }
     };
 
     //! The value of a state is the sum, over its transitions, of weight * cell * target.

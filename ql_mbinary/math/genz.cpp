@@ -113,7 +113,7 @@ namespace QLMBinary::detail {
                 std::vector<Real> points(size * blockSize, 0.0);
                 Real result = 0.0;
                 for (Size block = firstBlock; block < lastBlock; ++block) {
-                    sobolBlock(size - 1, seed, block, points.data());
+                    sobolBlock(size - 1, seed, block, Variates::Uniform, points.data());
                     result += conditionedSum(problem_, points.data());
                 }
                 return result;

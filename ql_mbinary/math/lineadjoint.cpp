@@ -80,9 +80,7 @@ namespace QLMBinary::detail {
                             weight * std::transform_reduce(from + cell.first, from + cell.last,
                                                            cell.factors + cell.first, 0.0);
                     } else if (transition.target == Target::State) {
-                        Real* to = leaving_.data() + transition.to * n;
-                        for (Size i = cell.first; i < cell.last; ++i)
-                            to[i] += weight * cell.factors[i] * from[i];
+                        cell.addTo(leaving_.data() + transition.to * n, weight, from);
                     } else {
                         const Choice choice = chain_.choicesOf(k)[transition.to];
                         const Real* values = layer.values.data();

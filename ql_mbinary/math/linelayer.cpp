@@ -63,8 +63,7 @@ namespace QLMBinary::detail {
                 target = best_.data();
             }
             Real* values = layer.values.data() + transition.from * n;
-            for (Size i = cell.first; i < cell.last; ++i)
-                values[i] += weight * cell.factors[i] * target[i];
+            cell.addTo(values, weight, target);
         }
     }
 

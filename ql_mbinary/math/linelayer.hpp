@@ -27,6 +27,11 @@ namespace QLMBinary::detail {
     struct CellOnGrid {
         Size first, last;
         const Real* factors;
+
+        void addTo(Real* sums, Real weight, const Real* values) const {
+            addWeightedProducts(weight, factors + first, values + first, last - first,
+                                sums + first);
+        }
     };
 
     //! Evaluates the states of a layer from those of the next, which may be null.

@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
                                   plan.from + margin,
                                   plan.to - margin,
                                   1e-14 * growth_.scale,
-                                  (isWhole ? 1e-11 : 1e-7) * plan.deviation};
+                                  (isWhole ? 1e-11 : 1e-6) * plan.deviation};
         for (const Choice& choice : chain_.choicesOf(k)) {
             Decision decision = findSwitches(choice, search, evaluator_);
             for (Real& point : decision.points) {

@@ -7,11 +7,14 @@ namespace QLMBinary::detail {
 
         constexpr Size blockArea = panelSize * panelSize;
 
-        // Derivative of a Gaussian in its centre, over the Gaussian, at z deviations from it.
-        Real hermite(int derivative, Real z, Real deviation) {
-            return derivative == 0   ? 1.0
-                   : derivative == 1 ? z / deviation
-                                     : (z * z - 1.0) / square(deviation);
+        // The density's derivative in its centre, over exp(-z^2 / 2), at z deviations from it.
+        Quadratic hermite(int derivative, Real deviation) {
+            Real size = inverseRootTwoPi / deviation;
+            for (int order = 0; order < derivative; ++order)
+                size /= deviation;
+            return derivative == 0   ? Quadratic{size, 0.0, 0.0}
+                   : derivative == 1 ? Quadratic{0.0, size, 0.0}
+                                     : Quadratic{-size, 0.0, size};
         }
 
         std::ptrdiff_t floorOf(Real x) {
@@ -91,17 +94,36 @@ namespace QLMBinary::detail {
         const Size first = source.firstNodeFrom(point - kernel.band) / vectorWidth * vectorWidth;
         const Size last = padded(source.firstNodeFrom(point + kernel.band));
         const Real* nodes = source.nodes().data();
-        const Real normalisation = inverseRootTwoPi / kernel.deviation;
+        const Quadratic factor = hermite(derivative, kernel.deviation);
         if (derivative == 0)
-            return normalisation *
+            return factor[0] *
                    gaussianSum(nodes + first, mass + first, last - first, point, kernel.deviation);
         SmallVector<Real, 128> weighted(last - first);
-        for (Size i = first; i < last; ++i)
-            weighted[i - first] =
-                mass[i] *
-                hermite(derivative, (nodes[i] - point) / kernel.deviation, kernel.deviation);
-        return normalisation *
-               gaussianSum(nodes + first, weighted.data(), last - first, point, kernel.deviation);
+        for (Size i = first; i < last; ++i) {
+            const Real z = (nodes[i] - point) / kernel.deviation;
+            weighted[i - first] = mass[i] * (factor[0] + z * (factor[1] + z * factor[2]));
+        }
+        return gaussianSum(nodes + first, weighted.data(), last - first, point, kernel.deviation);
+    }
+
+    const GaussianBlock& Convolution::aligned(Real sourceSpan, Real targetSpan) {
+        // The block of equal widths is the one worth keeping.
+        Aligned& known = aligned_[sourceSpan == targetSpan ? 0 : 1];
+        if (std::fabs(known.sourceSpan - sourceSpan) + std::fabs(known.targetSpan - targetSpan) <
+            2e-13 * sourceSpan)
+            return known.block;
+        known.sourceSpan = sourceSpan;
+        known.targetSpan = targetSpan;
+        GaussianBlock& block = known.block;
+        for (Size i = 0; i < panelSize; ++i) {
+            block.rows[i] = sourceSpan * gaussLegendre().nodes[i];
+            block.columns[i] = targetSpan * gaussLegendre().nodes[i];
+        }
+        for (Size i = 0; i < panelSize; ++i)
+            for (Size j = 0; j < panelSize; ++j)
+                block.values[i * panelSize + j] = -0.5 * square(block.rows[i] - block.columns[j]);
+        applyExponential(block.values.data(), blockArea);
+        return block;
     }
 
     const Real* Convolution::blocks(Real offset, Real sourceWidth, Real targetWidth, Size count,
@@ -117,28 +139,14 @@ namespace QLMBinary::detail {
                 return known.weights.data();
 
         Blocks& fresh = cache_[nextEvicted_++ % cache_.size()];
-        std::vector<Real> weights = std::move(fresh.weights);
-        weights.resize(count * blockArea);
-        const Panel& nodes = gaussLegendre().nodes;
-        Panel targets;
-        for (Size t = 0; t < panelSize; ++t)
-            targets[t] = targetWidth * nodes[t] / deviation;
-        const auto sourceOf = [&](Size row) {
-            return (offset + sourceWidth * (Real(row / panelSize) + nodes[row % panelSize])) /
-                   deviation;
-        };
-        const Real logNormalisation = std::log(inverseRootTwoPi / deviation);
-        for (Size row = 0; row < count * panelSize; ++row) {
-            const Real source = sourceOf(row);
-            for (Size t = 0; t < panelSize; ++t)
-                weights[row * panelSize + t] = logNormalisation - 0.5 * square(source - targets[t]);
-        }
-        applyExponential(weights.data(), weights.size());
-        for (Size row = 0; derivative > 0 && row < count * panelSize; ++row) {
-            const Real source = sourceOf(row);
-            for (Size t = 0; t < panelSize; ++t)
-                weights[row * panelSize + t] *= hermite(derivative, source - targets[t], deviation);
-        }
+        AlignedReals weights = std::move(fresh.weights);
+        weights.resize(std::max(weights.size(), count * blockArea));
+        const Real sourceSpan = sourceWidth / deviation, targetSpan = targetWidth / deviation;
+        const GaussianBlock& unshifted = aligned(sourceSpan, targetSpan);
+        const Quadratic factor = hermite(derivative, deviation);
+        for (Size b = 0; b < count; ++b)
+            shiftGaussianBlock(unshifted, offset / deviation + Real(b) * sourceSpan, factor,
+                               &weights[b * blockArea]);
         fresh = {offset,     sourceWidth, targetWidth,       deviation,
                  derivative, count,       std::move(weights)};
         return fresh.weights.data();
@@ -152,6 +160,8 @@ namespace QLMBinary::detail {
                              floorOf((left + to.width + kernel.band - from.start) / from.width) +
                                  1);
         };
+        if (sources == 0)
+            return;
         if (from.width != to.width) {
             for (std::ptrdiff_t t = 0; t < targets; ++t) {
                 const Real left = to.start + Real(t) * to.width;
@@ -175,22 +185,40 @@ namespace QLMBinary::detail {
             return;
         const Real* weights = blocks(from.start + Real(first) * from.width - to.start, from.width,
                                      to.width, last - first, kernel.deviation, derivative);
-        for (std::ptrdiff_t shift = first; shift < last; ++shift, weights += blockArea) {
-            const std::ptrdiff_t begin = std::max<std::ptrdiff_t>(0, -shift);
-            const std::ptrdiff_t end = std::min(targets, sources - shift);
-            multiply(end - begin, panelSize, panelSize,
-                     {mass + (begin + shift) * panelSize, panelSize}, {weights, panelSize},
-                     {result + begin * panelSize, panelSize}, Update::Add);
-        }
+        // With zeros around the sources, each target panel is a row that overlaps the next.
+        const std::ptrdiff_t begin = std::max<std::ptrdiff_t>(0, 1 - last),
+                             end = std::min(targets, sources - first);
+        const std::ptrdiff_t lowest = begin + first, highest = end - 1 + last;
+        const std::ptrdiff_t firstUsed = std::max<std::ptrdiff_t>(lowest, 0),
+                             lastUsed = std::min(highest, sources);
+        if (padded_.size() < (highest - lowest) * panelSize)
+            padded_.resize(2 * (highest - lowest) * panelSize);
+        Real* next = std::fill_n(padded_.data(), (firstUsed - lowest) * panelSize, 0.0);
+        next = std::copy(mass + firstUsed * panelSize, mass + lastUsed * panelSize, next);
+        std::fill_n(next, (highest - lastUsed) * panelSize, 0.0);
+        multiply(end - begin, (last - first) * panelSize, panelSize, {padded_.data(), panelSize},
+                 {weights, panelSize}, {result + begin * panelSize, panelSize}, Update::Add);
     }
 
     void Convolution::apply(const PanelGrid& source, const Real* mass, const PanelGrid& target,
                             Real* result, Kernel kernel, int derivative) {
         std::fill_n(result, target.size(), 0.0);
-        for (const PanelGrid::Run& to : target.runs())
-            for (const PanelGrid::Run& from : source.runs())
+        const auto isEmpty = [mass](Size panel) {
+            return std::all_of(mass + panel * panelSize, mass + (panel + 1) * panelSize,
+                               [](Real x) { return x == 0.0; });
+        };
+        for (PanelGrid::Run from : source.runs()) {
+            // Nothing comes from where the holder has exercised, or the option is dead.
+            const Size first = from.firstPanel;
+            for (; from.panels > 0 && isEmpty(from.firstPanel); --from.panels)
+                ++from.firstPanel;
+            while (from.panels > 0 && isEmpty(from.firstPanel + from.panels - 1))
+                --from.panels;
+            from.start += Real(from.firstPanel - first) * from.width;
+            for (const PanelGrid::Run& to : target.runs())
                 addRun(from, mass + from.firstPanel * panelSize, to,
                        result + to.firstPanel * panelSize, kernel, derivative);
+        }
     }
 
 }

@@ -6,6 +6,8 @@
 #define qlmbinary_math_panelgrid_hpp
 
 #include <ql_mbinary/math/box.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/math/kernels/spectrum.hpp>
 #include <ql_mbinary/math/quadrature.hpp>
 #include <vector>
 
@@ -62,14 +64,23 @@ namespace QLMBinary::detail {
             Real offset = 0.0, sourceWidth = 0.0, targetWidth = 0.0, deviation = 0.0;
             int derivative = 0;
             Size count = 0;
-            std::vector<Real> weights;
+            AlignedReals weights;
         };
+        struct Aligned {
+            Real sourceSpan = 0.0, targetSpan = 0.0;
+            GaussianBlock block;
+        };
+
+        //! Between two panels that start together; their widths are in deviations.
+        const GaussianBlock& aligned(Real sourceSpan, Real targetSpan);
         const Real* blocks(Real offset, Real sourceWidth, Real targetWidth, Size count,
                            Real deviation, int derivative);
         void addRun(const PanelGrid::Run& from, const Real* mass, const PanelGrid::Run& to,
                     Real* result, Kernel kernel, int derivative);
 
         std::array<Blocks, 16> cache_;
+        std::array<Aligned, 2> aligned_;
+        std::vector<Real> padded_;
         Size nextEvicted_ = 0;
     };
 

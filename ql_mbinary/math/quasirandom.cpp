@@ -1,3 +1,4 @@
+#include <ql_mbinary/math/kernels/scrambling.hpp>
 #include <ql_mbinary/math/quasirandom.hpp>
 #include <ql_mbinary/math/normal.hpp>
 #include <ql_mbinary/math/parallel.hpp>
@@ -60,7 +61,9 @@ namespace QLMBinary::detail {
 
     }
 
-    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Real* rows) {
+    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Variates variates,
+                    Real* rows) {
+        const auto scramble = variates == Variates::Uniform ? scrambledUniforms : scrambledNormals;
         const std::vector<Dimension>& known = table();
         const std::uint64_t stream = mix(seed);
         for (Size d = 0; d < dimensions; ++d, rows += blockSize) {
@@ -68,10 +71,12 @@ namespace QLMBinary::detail {
             if (d < known.size()) {
                 const std::uint32_t shift =
                     digitsOf(block, &known[d].directions[blockBits], indexBits - blockBits);
-                scrambledUniforms(known[d].firstBlock.data(), shift, key, rows);
+                scramble(known[d].firstBlock.data(), shift, key, rows);
             } else {
+                std::array<std::uint32_t, blockSize> digits;
                 for (Size i = 0; i < blockSize; ++i)
-                    rows[i] = (Real(mix(key + block * blockSize + i) >> 12U) + 0.5) * 0x1p-52;
+                    digits[i] = std::uint32_t(mix(key + block * blockSize + i));
+                scramble(digits.data(), 0, key, rows);
             }
         }
     }

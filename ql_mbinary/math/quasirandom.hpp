@@ -7,13 +7,16 @@
 
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/refinable.hpp>
+#include <cstdint>
 #include <array>
 
 namespace QLMBinary::detail {
 
-    //! Fills \p rows with one block of points, a row of blockSize uniforms for each dimension.
+    enum class Variates { Uniform, Normal };
+
+    //! Fills \p rows with one block of points, a row of blockSize numbers for each dimension.
     /*! Each seed gives an independent scrambling. Dimensions beyond the table are pseudo-random. */
-    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Real* rows);
+    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Variates variates, Real* rows);
 
     //! The mean of an integrand over the unit cube, with an error from the copies' scatter.
     class QuasiRandomIntegral : public Refinable {

@@ -102,8 +102,10 @@ namespace QLMBinary::detail {
                         return false;
                     plan_.layers.push_back(layer);
                 }
-                for (Size k = 0; k < plan_.layers.size(); ++k)
+                for (Size k = plan_.layers.size(); k-- > 0;) {
+                    shareSeries(k);
                     addCost(k);
+                }
                 return true;
             }
 
@@ -177,6 +179,32 @@ namespace QLMBinary::detail {
                         axis.spacing = before;
                 }
                 return true;
+            }
+
+            // A cell that keeps everything costs nothing between equal series, which is worth some
+            // modes.
+            void shareSeries(Size k) {
+                const auto transitions = chain_.transitionsOf(k);
+                const auto keepsAll = [&](const Transition& t) {
+                    return t.target == Target::State && chain_.cellsOf(k)[t.cell].isWhole();
+                };
+                if (k + 1 == plan_.layers.size() ||
+                    std::none_of(transitions.begin(), transitions.end(), keepsAll))
+                    return;
+                TensorLayer& layer = plan_.layers[k];
+                const TensorLayer& next = plan_.layers[k + 1];
+                for (Size a = plan_.firstAxis; a < 3; ++a) {
+                    const FourierAxis &own = layer.axes[a], &other = next.axes[a];
+                    if (other.spacing > own.spacing ||
+                        Real(other.modes) * other.spacing < 0.999 * Real(own.modes) * own.spacing)
+                        return;
+                }
+                if (Real(next.size()) > 1.5 * Real(layer.size()))
+                    return;
+                for (Size a = plan_.firstAxis; a < 3; ++a) {
+                    layer.axes[a].modes = next.axes[a].modes;
+                    layer.axes[a].spacing = next.axes[a].spacing;
+                }
             }
 
             void addCost(Size k) {

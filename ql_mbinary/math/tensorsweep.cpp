@@ -35,9 +35,8 @@ namespace QLMBinary::detail {
                 for (Size index = plan.firstAxis; index < 3 && !isEmpty_; ++index) {
                     const Size a = index - plan.firstAxis;
                     const FourierAxis &source = early.axes[index], &target = late.axes[index];
-                    const bool isFree = cell.lower[a] == -infinity && cell.upper[a] == infinity &&
-                                        cell.power[a] == 0.0;
-                    if (isFree && source.modes == target.modes && source.spacing == target.spacing)
+                    if (cell.isFree(a) && source.modes == target.modes &&
+                        source.spacing == target.spacing)
                         continue;
                     const Stretch stretch =
                         source.stretch(cell.lower[a], cell.upper[a], cell.power[a]);

@@ -126,8 +126,7 @@ namespace QLMBinary::detail {
             return w.shocks.data();
         };
         for (Size block = first; block < last; ++block) {
-            sobolBlock(size, seed, block, w.normals.data());
-            applyNormalQuantile(w.normals.data(), w.normals.size());
+            sobolBlock(size, seed, block, Variates::Normal, w.normals.data());
             sampler_.toShocks(w.normals.data());
             for (Size t = 0; t < tiltCount_; ++t) {
                 w.lastShocks = tiltCount_ == 1 ? w.normals.data() : tilt(t);
@@ -156,7 +155,8 @@ namespace QLMBinary::detail {
         // An event that few points have met, or none, leaves too little trace in the scatter.
         const Real onePoint = growth_.scale / Real(points());
         const Real hidden = (program_.hasJumps ? 3.0 : 0.5) * onePoint;
-        result.error = std::hypot(result.error, hidden) + unreached_;
+        const Real singlePrecision = 2e-7 * growth_.scale * std::min(growth_.deviation + 0.1, 1.0);
+        result.error = std::hypot(result.error, hidden) + unreached_ + singlePrecision;
         return result;
     }
 

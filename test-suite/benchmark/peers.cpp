@@ -1,4 +1,5 @@
 #include "peers.hpp"
+#include <ql/instruments/vanillaoption.hpp>
 #include <ql/methods/montecarlo/multipathgenerator.hpp>
 #include <ql/pricingengines/barrier/mcbarrierengine.hpp>
 #include <ql/pricingengines/basket/mceuropeanbasketengine.hpp>

@@ -41,6 +41,18 @@ namespace QLMBinary::detail {
         -0.00032960882014759026, 0.012640117449706905,    -0.030916542108720767,
         0.038240690342402725,    1.393148825965217};
 
+    //! The central quantile again, to single precision.
+    constexpr std::array<float, 12> roughCentralQuantile = {
+        4.935639858e-06F,  5.632761367e-05F,  -1.647282224e-04F, -1.801134632e-04F,
+        1.397820935e-03F,  -1.822345308e-03F, -4.371417959e-03F, 2.234922140e-02F,
+        -3.192845419e-02F, -7.303493820e-02F, 1.025150982e+00F,  2.296035130e+00F};
+
+    //! For w from 6 to 22, the quantile's size is P((sqrt(w) - 3.55) / 1.15), to single precision.
+    constexpr std::array<float, 12> roughTailQuantile = {
+        -4.236934626e-07F, -3.005943429e-06F, 1.349821832e-05F,  -1.759801215e-05F,
+        -8.748863062e-06F, 1.175013040e-04F,  -4.617853282e-04F, 1.398042505e-03F,
+        -3.446058503e-03F, 5.343799861e-03F,  1.638901452e+00F,  4.788324047e+00F};
+
 }
 
 #endif

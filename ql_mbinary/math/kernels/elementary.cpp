@@ -40,6 +40,38 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
                 store(hn::MulAdd(load(a + j), load(b + j), load(sums + j)), sums + j);
     }
 
+    void weightedProducts(Real weight, const Real* a, const Real* b, Size count, Real* sums) {
+        Size i = 0;
+        for (; i + lanes <= count; i += lanes)
+            store(hn::MulAdd(splat(weight) * load(a + i), load(b + i), load(sums + i)), sums + i);
+        for (; i < count; ++i)
+            sums[i] += weight * a[i] * b[i];
+    }
+
+    // A shift multiplies each row and each column by an exponential.
+    void shiftedBlock(const GaussianBlock& block, Real shift, const Quadratic& factor,
+                      Real* result) {
+        constexpr Size n = GaussianBlock::size;
+        HWY_ALIGN Real ofRow[n], ofColumn[n];
+        for (Size i = 0; i < n; i += lanes) {
+            store(exponential(splat(-shift) * (splat(0.5 * shift) + load(&block.rows[i]))),
+                  ofRow + i);
+            store(exponential(splat(shift) * load(&block.columns[i])), ofColumn + i);
+        }
+        const Vec constant = splat(factor[0]), linear = splat(factor[1]),
+                  quadratic = splat(factor[2]);
+        for (Size j = 0; j < n; j += lanes) {
+            const Vec column = load(ofColumn + j),
+                      distance = splat(shift) - load(&block.columns[j]);
+            for (Size i = 0; i < n; ++i) {
+                const Vec z = distance + splat(block.rows[i]);
+                store(load(&block.values[i * n + j]) * splat(ofRow[i]) * column *
+                          hn::MulAdd(hn::MulAdd(quadratic, z, linear), z, constant),
+                      result + i * n + j);
+            }
+        }
+    }
+
     void scaledSums(Real* x, Real factor, const Real* y, Size count) {
         for (Size i = 0; i < count; i += lanes)
             store(hn::MulAdd(splat(factor), load(x + i), load(y + i)), x + i);
@@ -50,25 +82,6 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             const Vec a = load(x + i), b = load(y + i);
             store(hn::MulAdd(splat(c), a, splat(s) * b), x + i);
             store(hn::MulSub(splat(s), a, splat(c) * b), y + i);
-        }
-    }
-
-    // Plain loops of a fixed length: the compiler vectorises them for each instruction set.
-    void uniforms(const std::uint32_t* HWY_RESTRICT digits, std::uint32_t shift, std::uint64_t seed,
-                  Real* HWY_RESTRICT result) {
-        const auto offset = std::uint32_t(seed), odd = std::uint32_t(seed >> 32U) | 1U;
-        for (Size i = 0; i < blockSize; ++i) {
-            std::uint32_t x = digits[i] ^ shift;
-            x ^= x * 0x9e3779baU;
-            x = (x + offset) * odd;
-            x ^= x * 0x85a308d6U;
-            x ^= x * 0x3c6ef374U;
-            x = ((x & 0x55555555U) << 1U) | ((x >> 1U) & 0x55555555U);
-            x = ((x & 0x33333333U) << 2U) | ((x >> 2U) & 0x33333333U);
-            x = ((x & 0x0f0f0f0fU) << 4U) | ((x >> 4U) & 0x0f0f0f0fU);
-            x = ((x & 0x00ff00ffU) << 8U) | ((x >> 8U) & 0x00ff00ffU);
-            x = (x << 16U) | (x >> 16U);
-            result[i] = Real(std::int32_t(x)) * 0x1p-32 + (0.5 + 0x1p-33);
         }
     }
 
@@ -97,6 +110,19 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         }
     }
 
+    template <Size Rows, Size Vectors>
+    HWY_INLINE void tiles(Size rows, Size inner, Strided<const Real> a, Strided<const Real> b,
+                          Strided<Real> c, Update update) {
+        for (; rows >= Rows; rows -= Rows) {
+            tile<Rows, Vectors>(inner, a, b, c, update);
+            a.data += Rows * a.stride;
+            c.data += Rows * c.stride;
+        }
+        if constexpr (Rows > 1)
+            if (rows > 0)
+                tiles<Rows - 1, Vectors>(rows, inner, a, b, c, update);
+    }
+
     template <Size Vectors>
     void strip(Size rows, Size inner, Strided<const Real> a, Strided<const Real> b, Strided<Real> c,
                Update update) {
@@ -109,21 +135,21 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
                     store(load(b.data + k * b.stride + j), packed + k * width + j);
             b = {packed, width};
         }
-        Size i = 0;
-        for (; i + 4 <= rows; i += 4)
-            tile<4, Vectors>(inner, {a.data + i * a.stride, a.stride}, b,
-                             {c.data + i * c.stride, c.stride}, update);
-        for (; i < rows; ++i)
-            tile<1, Vectors>(inner, {a.data + i * a.stride, a.stride}, b,
-                             {c.data + i * c.stride, c.stride}, update);
+        // Twelve sums fill the registers, and hide the latency of each multiplication.
+        tiles<std::min<Size>(12 / Vectors, 6), Vectors>(rows, inner, a, b, c, update);
     }
 
     void product(Size rows, Size inner, Size columns, Strided<const Real> a, Strided<const Real> b,
                  Strided<Real> c, Update update) {
         for (Size j = 0; j < columns;) {
             const Size left = (columns - j) / lanes;
-            const Size vectors = left == 4 ? 2 : std::min<Size>(left, 3);
-            const auto kernel = vectors == 3 ? strip<3> : vectors == 2 ? strip<2> : strip<1>;
+            const Size vectors = left >= 4 && rows <= 3 ? 4
+                                 : left == 4            ? 2
+                                                        : std::min<Size>(left, 3);
+            const auto kernel = vectors == 4   ? strip<4>
+                                : vectors == 3 ? strip<3>
+                                : vectors == 2 ? strip<2>
+                                               : strip<1>;
             kernel(rows, inner, a, {b.data + j, b.stride}, {c.data + j, c.stride}, update);
             j += vectors * lanes;
         }
@@ -139,7 +165,8 @@ namespace QLMBinary::detail {
     HWY_EXPORT(cdfs);
     HWY_EXPORT(quantiles);
     HWY_EXPORT(gaussians);
-    HWY_EXPORT(uniforms);
+    HWY_EXPORT(weightedProducts);
+    HWY_EXPORT(shiftedBlock);
     HWY_EXPORT(product);
     HWY_EXPORT(products);
     HWY_EXPORT(scaledSums);
@@ -173,9 +200,13 @@ namespace QLMBinary::detail {
         return HWY_DYNAMIC_DISPATCH(gaussians)(x, mass, count, centre, deviation);
     }
 
-    void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
-                           Real* uniforms) {
-        HWY_DYNAMIC_DISPATCH(uniforms)(digits, shift, seed, uniforms);
+    void addWeightedProducts(Real weight, const Real* a, const Real* b, Size count, Real* sums) {
+        HWY_DYNAMIC_DISPATCH(weightedProducts)(weight, a, b, count, sums);
+    }
+
+    void shiftGaussianBlock(const GaussianBlock& block, Real shift, const Quadratic& factor,
+                            Real* result) {
+        HWY_DYNAMIC_DISPATCH(shiftedBlock)(block, shift, factor, result);
     }
 
     void multiply(Size rows, Size inner, Size columns, Strided<const Real> a, Strided<const Real> b,

@@ -6,7 +6,7 @@
 #define qlmbinary_math_kernels_elementary_hpp
 
 #include <ql_mbinary/types.hpp>
-#include <cstdint>
+#include <array>
 
 namespace QLMBinary::detail {
 
@@ -36,12 +36,20 @@ namespace QLMBinary::detail {
     //! (x, y) becomes (c x + s y, s x - c y).
     void reflect(Real* x, Real* y, Size count, Real c, Real s);
 
-    //! One coordinate of a block of points: digits[i] ^ shift, scrambled, as numbers in (0, 1).
-    /*! Digits come least significant first, so that the carries of a multiplicative hash run from
-        coarse to fine, as Owen's nested scrambling requires.
-    */
-    void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
-                           Real* uniforms);
+    //! sums[i] gets weight * a[i] * b[i]; the count may be anything.
+    void addWeightedProducts(Real weight, const Real* a, const Real* b, Size count, Real* sums);
+
+    //! values holds exp(-z^2 / 2), z being each of rows less each of columns.
+    struct GaussianBlock {
+        static constexpr Size size = 16;
+        std::array<Real, size> rows, columns;
+        std::array<Real, size * size> values;
+    };
+    using Quadratic = std::array<Real, 3>;
+
+    //! The values with every z shifted, times a polynomial in z; far cheaper than starting afresh.
+    void shiftGaussianBlock(const GaussianBlock& block, Real shift, const Quadratic& factor,
+                            Real* result);
 
     //! A row-major matrix within a larger array.
     template <class T>

@@ -34,15 +34,16 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
     }
 
     // Even and odd powers form two chains, which halves the latency of Horner's rule.
-    template <Size N>
-    HWY_INLINE Vec polynomial(const std::array<Real, N>& highestFirst, Vec x) {
+    template <class T, Size N, class V>
+    HWY_INLINE V polynomial(const std::array<T, N>& highestFirst, V x) {
+        const hn::DFromV<V> tag;
         static_assert(N % 2 == 0);
-        const Vec x2 = x * x;
-        Vec odd = splat(highestFirst[0]), even = splat(highestFirst[1]);
+        const V x2 = x * x;
+        V odd = hn::Set(tag, highestFirst[0]), even = hn::Set(tag, highestFirst[1]);
         HWY_UNROLL(12)
         for (Size i = 2; i < N; i += 2) {
-            odd = hn::MulAdd(odd, x2, splat(highestFirst[i]));
-            even = hn::MulAdd(even, x2, splat(highestFirst[i + 1]));
+            odd = hn::MulAdd(odd, x2, hn::Set(tag, highestFirst[i]));
+            even = hn::MulAdd(even, x2, hn::Set(tag, highestFirst[i + 1]));
         }
         return hn::MulAdd(odd, x, even);
     }
