@@ -27,3 +27,8 @@ add_test(NAME error-study COMMAND qlmbinary-error-study 200)
 
 file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
 qlmbinary_program(qlmbinary-benchmark ${benchmark})
+
+# Tests spend their time in the library, so they are compiled for a quick build.
+if(NOT MSVC)
+    target_compile_options(qlmbinary-test-suite PRIVATE -O1)
+endif()

@@ -1,0 +1,188 @@
+#include "checks.hpp"
+#include <numeric>
+
+BOOST_AUTO_TEST_SUITE(Sensitivities)
+
+namespace {
+
+    using Function = std::function<Real(Real)>;
+
+    Real slopeOf(const Function& f, Real h) {
+        return (8.0 * (f(h) - f(-h)) - (f(2.0 * h) - f(-2.0 * h))) / (12.0 * h);
+    }
+
+    Function moving(SimpleQuote& quote, const std::function<Real()>& read) {
+        return [&quote, read](Real shift) {
+            const Real before = quote.value();
+            quote.setValue(before + shift);
+            const Real result = read();
+            quote.setValue(before);
+            return result;
+        };
+    }
+
+    // Against Richardson differences of the price; each accuracy is a share of the Greek's natural
+    // size.
+    void checkGreeks(const std::string& method, Market market, const Contract& contract,
+                     Real accuracy, const Tolerance& tolerance = {}, Real step = 1.0) {
+        const MBinaryOption option = market.option(contract, tolerance);
+        BOOST_CHECK_EQUAL(priced(option).method, method);
+        const Real size = accuracy * std::fabs(option.NPV());
+        const Size last = market.assets.size() - 1;
+        const auto value = [&] { return market.price(contract, tolerance).value; };
+        const auto delta = [&] { return market.option(contract, tolerance).deltas()[0]; };
+        const Asset& moved = market.assets[last];
+        checkNear(method + " delta", option.deltas()[last],
+                  slopeOf(moving(*moved.spot, value), 0.1 * step), 0.1 * size);
+        checkNear(method + " gamma", option.gammas()[0][last],
+                  slopeOf(moving(*moved.spot, delta), 0.1 * step), 0.01 * size);
+        checkNear(method + " vega", option.vegas()[last],
+                  slopeOf(moving(*moved.volatility, value), 1e-3 * step), 10.0 * size);
+        checkNear(method + " dividend rho", option.dividendRhos()[last],
+                  slopeOf(moving(*moved.dividend, value), 1e-3 * step), 10.0 * size);
+        const auto withRates = [&](Real shift) {
+            for (const Asset& each : market.assets)
+                each.rate->setValue(0.04 + shift);
+            return value();
+        };
+        checkNear(method + " rho", option.rho(), slopeOf(withRates, 1e-3 * step), 10.0 * size);
+        withRates(0.0);
+        if (last == 0)
+            return;
+        const Real correlation = market.correlation[0][last];
+        const auto withCorrelation = [&](Real shift) {
+            market.correlation[0][last] = market.correlation[last][0] = correlation + shift;
+            return value();
+        };
+        checkNear(method + " correlation", option.correlationSensitivities()[last][0],
+                  slopeOf(withCorrelation, 5e-3 * step), size);
+    }
+
+    struct Listener : Observer {
+        void update() override { ++notifications; }
+        Size notifications = 0;
+    };
+
+}
+
+BOOST_AUTO_TEST_CASE(onEveryMethod) {
+    const Underlying x = asset(0);
+    const Market a = referenceMarket(1);
+    checkGreeks("closed form", a,
+                averageReset(Option::Put, x, 100.0,
+                             {continuousGeometricAverage(0, day(60), day(180))}, day(360)),
+                1e-8);
+    checkGreeks("closed form", referenceMarket(5),
+                european(Option::Call, kthBestOf(2, firstAssets(5)), 100.0, day(360)), 1e-7);
+    checkGreeks("closed form", referenceMarket(2), barrierMax(2, {day(360)}), 1e-7);
+    checkGreeks("line sweep", a, downAndOut(90.0, every(12, 30)), 1e-7);
+    checkGreeks("line sweep", a, bermudan(Option::Put, x, 105.0, every(12, 30)), 1e-7);
+    checkGreeks("line sweep", a, extendableLadder(Option::Call, every(4, 90), 2.0, 1.0), 1e-7);
+    checkGreeks("running-extreme sweep", a, fixedLookback(Option::Put, x, 97.0, every(12, 30)),
+                1e-7);
+    checkGreeks("running-extreme sweep", a, floatingLookback(Option::Call, x, every(12, 30)), 1e-7);
+    checkGreeks("tensor sweep", referenceMarket(2), barrierMax(2, every(12, 30)), 1e-6);
+    checkGreeks("tensor sweep", referenceMarket(3), barrierMax(3, every(4, 90)), 1e-6);
+    checkGreeks("tensor sweep", referenceMarket(2),
+                autocallable(worstPerformance(2), referenceAutocall()), 1e-6);
+    checkGreeks("path integration", referenceMarket(4), barrierMax(4, every(4, 90)), 5e-3,
+                Tolerance::relative(1e-3), 10.0);
+}
+
+BOOST_AUTO_TEST_CASE(whenTodaysSpotIsAFixing) {
+    std::vector<Date> dates = every(12, 30);
+    dates.push_back(day(0));
+    checkGreeks("running-extreme sweep", referenceMarket(1),
+                fixedLookback(Option::Call, asset(0), 95.0, dates), 1e-6);
+    checkGreeks("tensor sweep", referenceMarket(2),
+                barrierMax(2, {day(0), day(90), day(180), day(270)}), 1e-5);
+    const Underlying fromToday = worstOf({performance(0, fixing(0, day(0))), performance(1, 95.0)});
+    checkGreeks("tensor sweep", referenceMarket(2), autocallable(fromToday, referenceAutocall()),
+                1e-5);
+}
+
+// Payoffs whose jumps no common shift removes are bumped on common points.
+BOOST_AUTO_TEST_CASE(onPathsWithJumps) {
+    const Market market = referenceMarket(1);
+
+    std::vector<Condition> rises;
+    for (Integer k = 0; k < 12; ++k)
+        rises.push_back(fixing(0, day(30 * k + 30)) >
+                        fixing(0, day(30 * k)) * (k % 2 == 0 ? 0.95 : 1.0));
+    const Contract note = when(atLeast(7, rises), pay(fixing(0, day(360)), day(360)));
+    const MBinaryOption option = market.option(note, Tolerance::relative(1e-3));
+    BOOST_CHECK_EQUAL(priced(option).method, "path integration");
+    checkNear("delta by homogeneity", option.deltas()[0], option.NPV() / 100.0, 2e-3);
+    checkNear("gamma", option.gammas()[0][0], 0.0, 1e-4);
+    const auto value = [&] { return market.price(note, Tolerance::relative(1e-3)).value; };
+    checkNear("vega", option.vegas()[0], slopeOf(moving(*market.assets[0].volatility, value), 0.03),
+              2.0);
+}
+
+BOOST_AUTO_TEST_CASE(thetaIsTheChangeOverDays) {
+    for (Size assets : {1, 2}) {
+        const MBinaryOption option =
+            referenceMarket(assets).option(barrierMax(assets, every(6, 180)));
+        const Real theta = option.theta(), perDay = slopeOf(
+                                               [&](Real days) {
+                                                   setToday(Integer(days));
+                                                   return option.NPV();
+                                               },
+                                               1.0);
+        setToday(0);
+        checkNear("theta", theta, 360.0 * perDay, 1e-4);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(vegaShiftsASlopedCurveInParallel) {
+    const Contract contract = barrierMax(2, every(4, 90));
+    Market market = slopedMarket(2);
+    market.processes[1] =
+        slopedProcess(95.0, 0.3, 0.02, 0.0); // of one volatility, so that scaling it shifts it
+    const Real vega = market.option(contract).vegas()[1];
+    checkNear("vega", vega,
+              slopeOf(
+                  [&](Real shift) {
+                      market.processes[1] = slopedProcess(95.0, 0.3 + shift, 0.02, 0.0);
+                      return market.price(contract).value;
+                  },
+                  2e-3),
+              1e-4);
+}
+
+// Gamma changes sign across the barrier; its sixth differences on a fine ladder would show any
+// noise.
+BOOST_AUTO_TEST_CASE(gammaIsSmoothAcrossABarrierOneDayAhead) {
+    for (Size assets : {1, 2}) {
+        const Market market = referenceMarket(assets);
+        const MBinaryOption option = market.option(
+            barrierMax(assets, {day(1), day(31), day(61), day(91), day(121), day(151)}));
+        std::vector<Real> ladder;
+        for (Integer k = -20; k <= 20; ++k) {
+            market.assets[0].spot->setValue(80.0 + 0.05 * k);
+            ladder.push_back(option.gammas()[0][0]);
+        }
+        const Real peak = ladder.front();
+        BOOST_CHECK(peak > 0.0 && ladder.back() < 0.0);
+        for (int order = 0; order < 6; ++order) {
+            std::adjacent_difference(ladder.begin(), ladder.end(), ladder.begin());
+            ladder.erase(ladder.begin());
+        }
+        for (Real difference : ladder)
+            checkNear("sixth difference", difference, 0.0, 1e-4 * peak);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(noQuoteIsTouched) {
+    const Market market = referenceMarket(2);
+    Listener listener;
+    for (const Process& process : market.processes)
+        listener.registerWith(process);
+    const MBinaryOption option =
+        market.option(barrierMax(2, {day(0), day(90), day(180), day(270)}));
+    BOOST_CHECK(
+        std::isfinite(option.gammas()[0][1] + option.vegas()[0] + option.rho() + option.theta()));
+    BOOST_CHECK_EQUAL(listener.notifications, 0);
+}
+
+BOOST_AUTO_TEST_SUITE_END()

@@ -1,0 +1,231 @@
+#include "checks.hpp"
+#include "fixtures/smiles.hpp"
+#include <ql_mbinary/pricingengines/mcmbinaryengine.hpp>
+#include <ql/experimental/asian/analytic_discr_geom_av_price_heston.hpp>
+#include <ql/pricingengines/asian/mc_discr_arith_av_price.hpp>
+#include <ql/pricingengines/vanilla/analytichestonengine.hpp>
+#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+#include <ql/processes/ornsteinuhlenbeckprocess.hpp>
+#include <ql/processes/stochasticprocessarray.hpp>
+
+BOOST_AUTO_TEST_SUITE(MonteCarlo)
+
+namespace {
+
+    using Make = MakeMCMBinaryEngine<PseudoRandom>;
+
+    MBinaryOption simulated(const Contract& contract,
+                            const ext::shared_ptr<PricingEngine>& engine) {
+        MBinaryOption option(contract);
+        option.setPricingEngine(engine);
+        return option;
+    }
+
+    Estimate estimateOf(const Instrument& option) {
+        return {option.NPV(), option.errorEstimate()};
+    }
+
+    Make controlled(const ext::shared_ptr<StochasticProcess>& process, Size samples = 20000) {
+        return Make(process).withStepsPerYear(48).withSamples(samples).withControlVariate();
+    }
+
+    Amount arithmeticAverage(const std::vector<Date>& dates) {
+        Amount sum = 0.0;
+        for (const Date& date : dates)
+            sum += fixing(0, date);
+        return sum / Real(dates.size());
+    }
+
+    const Asset& stock() {
+        static const Asset one(100.0, 0.25, 0.01, 0.04);
+        return one;
+    }
+
+}
+
+BOOST_AUTO_TEST_CASE(hestonVanillas) {
+    for (auto scheme :
+         {HestonProcess::QuadraticExponentialMartingale, HestonProcess::FullTruncation})
+        for (const auto& [type, strike] :
+             {std::pair(Option::Put, 85.0), std::pair(Option::Call, 100.0),
+              std::pair(Option::Call, 120.0)}) {
+            const auto process = hestonOn(stock(), scheme);
+            VanillaOption exact(plain(type, strike), expiring(360));
+            exact.setPricingEngine(
+                ext::make_shared<AnalyticHestonEngine>(ext::make_shared<HestonModel>(process)));
+            checkSimulated("vanilla", exact.NPV(),
+                           estimateOf(simulated(european(type, asset(0), strike, day(360)),
+                                                controlled(process))));
+        }
+}
+
+BOOST_AUTO_TEST_CASE(hestonGeometricAsian) {
+    const auto process = hestonOn(stock());
+    DiscreteAveragingAsianOption exact(Average::Geometric, 1.0, 0, every(4, 90),
+                                       plain(Option::Call, 100.0), expiring(360));
+    exact.setPricingEngine(
+        ext::make_shared<AnalyticDiscreteGeometricAveragePriceAsianHestonEngine>(process));
+    const Contract asian = geometricAveragePrice(Option::Call, 0, 100.0, every(4, 90));
+    checkSimulated("controlled", exact.NPV(), estimateOf(simulated(asian, controlled(process))));
+    checkSimulated(
+        "antithetic", exact.NPV(),
+        estimateOf(simulated(asian, controlled(process, 10000).withAntitheticVariate())));
+    checkSimulated("plain", exact.NPV(),
+                   estimateOf(simulated(asian, controlled(process).withControlVariate(false))));
+    checkNear("Sobol",
+              simulated(asian, MakeMCMBinaryEngine<LowDiscrepancy>(process)
+                                   .withSteps(48)
+                                   .withSamples(16383)
+                                   .withControlVariate())
+                  .NPV(),
+              exact.NPV(), 0.02);
+    const MBinaryOption toTolerance = simulated(
+        asian, Make(process).withSteps(48).withAbsoluteTolerance(0.02).withControlVariate());
+    BOOST_CHECK_LE(toTolerance.errorEstimate(), 0.02);
+    checkSimulated("to a tolerance", exact.NPV(), estimateOf(toTolerance));
+}
+
+BOOST_AUTO_TEST_CASE(theControlCutsTheVarianceFivefold) {
+    for (const Contract& contract :
+         {european(Option::Call, asset(0), 100.0, day(360)), downAndOut(90.0, every(12, 30)),
+          fixedLookback(Option::Call, asset(0), 100.0, every(12, 30))}) {
+        const MBinaryOption with = simulated(contract, controlled(hestonOn(stock()))),
+                            without = simulated(
+                                contract, controlled(hestonOn(stock())).withControlVariate(false));
+        const Real cut = std::pow(without.errorEstimate() / with.errorEstimate(), 2);
+        BOOST_CHECK_GT(cut, 5.0);
+        checkNear("as reported", with.result<Real>("varianceReduction"), cut, 0.05 * cut);
+        checkNear("coefficient", with.result<Real>("controlCoefficient"), 0.9, 0.2);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(underBlackScholesTheTwinIsTheProcess) {
+    const Market market = referenceMarket(3);
+    checkNear("barrier-max",
+              simulated(barrierMax(3, every(12, 30)), controlled(market.array(), 2000)).NPV(),
+              15.1640159630, 1e-6);
+    const Contract reset =
+        averageReset(Option::Call, asset(0), 100.0,
+                     {continuousGeometricAverage(0, day(90), day(180))}, day(360));
+    checkNear("continuous average", simulated(reset, controlled(market.processes[0], 2000)).NPV(),
+              market.price(reset).value, 2e-3);
+    checkSimulated(
+        "uncontrolled", market.price(reset).value,
+        estimateOf(simulated(reset, controlled(market.processes[0]).withControlVariate(false))));
+}
+
+BOOST_AUTO_TEST_CASE(arithmeticAsians) {
+    const std::vector<Date> dates = every(12, 30);
+    DiscreteAveragingAsianOption theirs(Average::Arithmetic, 0.0, 0, dates,
+                                        plain(Option::Call, 100.0), expiring(360));
+    theirs.setPricingEngine(MakeMCDiscreteArithmeticAPEngine<PseudoRandom>(stock().process)
+                                .withSamples(50000)
+                                .withControlVariate()
+                                .withSeed(3));
+    const Contract asian = pay(max(arithmeticAverage(dates) - 100.0, 0.0), day(360));
+    const MBinaryOption byGeometric = simulated(
+        asian, controlled(stock().process)
+                   .withControlVariate(geometricAveragePrice(Option::Call, 0, 100.0, dates)));
+    BOOST_CHECK_GT(byGeometric.result<Real>("varianceReduction"), 100.0);
+    for (const MBinaryOption& ours : {byGeometric, simulated(asian, controlled(stock().process))})
+        checkSimulated("arithmetic", theirs.NPV(),
+                       {ours.NPV(), std::hypot(ours.errorEstimate(), theirs.errorEstimate())});
+}
+
+// Gains up to a target of 20, the last one cut to fit, sum to the capped total when rates are zero.
+BOOST_AUTO_TEST_CASE(aTargetOnTheSumOfPayoffs) {
+    const Process process = Asset(100.0, 0.25, 0.0, 0.0).process;
+    Contract strip;
+    Amount total = 0.0;
+    for (const Date& date : every(6, 60)) {
+        const Amount gain = max(fixing(0, date) - 100.0, 0.0);
+        strip += when(total < 20.0, pay(min(gain, 20.0 - total), date));
+        total += gain;
+    }
+    const Make engine = Make(process).withSteps(1).withSamples(5000);
+    checkNear("same paths", simulated(strip, engine).NPV(),
+              simulated(pay(min(total, 20.0), day(360)), engine).NPV(), 1e-10);
+    checkSimulated("controlled", simulated(strip, Make(engine).withControlVariate()).NPV(),
+                   estimateOf(simulated(strip, engine)));
+}
+
+BOOST_AUTO_TEST_CASE(localVolatility) {
+    const Process process = skewed(stock());
+    for (Real strike : {80.0, 100.0}) {
+        VanillaOption grid(plain(Option::Put, strike), expiring(360));
+        grid.setPricingEngine(ext::make_shared<FdBlackScholesVanillaEngine>(
+            process, 200, 400, 0, FdmSchemeDesc::Douglas(), true));
+        checkSimulated("put", grid.NPV(),
+                       estimateOf(simulated(european(Option::Put, asset(0), strike, day(360)),
+                                            controlled(process, 10000).withStepsPerYear(100))));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(fangTheorems342And343) {
+    const Market market = oneAsset(100.0, 0.6, 0.0, 0.05);
+    const std::vector<Date> window = every(12, 20);
+    for (Option::Type type : {Option::Call, Option::Put}) {
+        const Contract geometric =
+            averageReset(type, asset(0), 100.0, {geometricAverage(0, window)}, day(360));
+        const MBinaryOption arithmetic =
+            simulated(averageReset(type, asset(0), 100.0, {arithmeticAverage(window)}, day(360)),
+                      controlled(market.processes[0]).withControlVariate(geometric));
+        BOOST_CHECK_GT(type * (market.price(geometric).value - arithmetic.NPV()),
+                       4.0 * arithmetic.errorEstimate());
+    }
+}
+
+BOOST_AUTO_TEST_CASE(theStandardErrorMatchesTheScatter) {
+    Statistics values, errors;
+    for (BigNatural seed = 1; seed <= 200; ++seed) {
+        const MBinaryOption option =
+            simulated(downAndOut(90.0, every(6, 60)), Make(hestonOn(stock()))
+                                                          .withSteps(12)
+                                                          .withSamples(1000)
+                                                          .withSeed(seed)
+                                                          .withControlVariate());
+        values.add(option.NPV());
+        errors.add(option.errorEstimate());
+    }
+    checkNear("scatter over error", values.standardDeviation() / errors.mean(), 1.0, 0.15);
+    const MBinaryOption unbiased = simulated(
+        downAndOut(90.0, every(6, 60)), Make(hestonOn(stock())).withSteps(12).withSamples(400000));
+    checkSimulated("no bias", values.mean(),
+                   {unbiased.NPV(), std::hypot(unbiased.errorEstimate(), values.errorEstimate())});
+}
+
+BOOST_AUTO_TEST_CASE(pastFixings) {
+    MBinaryOption option = simulated(
+        fixedLookback(Option::Call, asset(0), 100.0, {day(-10), day(0), day(90)}, day(180)),
+        controlled(stock().process, 1000));
+    checkRefused("missing past fixing of asset 0", [&] { option.NPV(); });
+    option.recordFixing(0, day(-10), 110.0);
+    const Real expected =
+        referenceMarket(1).price(pay(max(fixing(0, day(90)), 110.0) - 100.0, day(180))).value;
+    checkNear("seasoned", option.NPV(), expected, 1e-8);
+    option.recordFixing(0, day(0), 90.0);
+    option.recordFixing(0, day(90), 115.0);
+    setToday(90);
+    checkNear("all fixed", option.NPV(), 15.0 * std::exp(-0.01), 1e-11);
+}
+
+BOOST_AUTO_TEST_CASE(refusals) {
+    const Contract call = european(Option::Call, asset(0), 100.0, day(90));
+    checkRefused("must leave its holder no choice", [] {
+        simulated(bermudan(Option::Put, asset(0), 100.0, every(2, 90)), controlled(stock().process))
+            .NPV();
+    });
+    checkRefused("process 0 must be a HestonProcess or", [&] {
+        simulated(call, controlled(ext::make_shared<OrnsteinUhlenbeckProcess>(1.0, 0.2)));
+    });
+    checkRefused("steps and stepsPerYear must be set: neither",
+                 [&] { simulated(call, Make(stock().process).withSamples(10)); });
+    checkRefused("samples and the tolerance must be set: both",
+                 [&] { simulated(call, controlled(stock().process).withAbsoluteTolerance(0.1)); });
+    checkRefused("asset 1 has no process",
+                 [] { simulated(barrierMax(2, every(2, 90)), controlled(stock().process)).NPV(); });
+    checkRefused("need an MBinaryEngine",
+                 [&] { simulated(call, controlled(stock().process, 100)).deltas(); });
+}
+
+BOOST_AUTO_TEST_SUITE_END()

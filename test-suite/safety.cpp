@@ -1,0 +1,153 @@
+// Threads, memory, the floating-point mode, and limits.
+#include "checks.hpp"
+#include "fixtures/quadrature.hpp"
+#include <ql_mbinary/math/parallel.hpp>
+#include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <cfenv>
+#include <thread>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+BOOST_AUTO_TEST_SUITE(Safety)
+
+namespace {
+
+    // One trade for each method, each on its own market.
+    std::vector<MBinaryOption> book() {
+        return {
+            referenceMarket(5).option(
+                european(Option::Call, bestOf(firstAssets(5)), 100.0, day(360))),
+            referenceMarket(1).option(bermudan(Option::Put, asset(0), 105.0, every(12, 30))),
+            referenceMarket(1).option(fixedLookback(Option::Put, asset(0), 105.0, every(12, 30))),
+            referenceMarket(3).option(barrierMax(3, every(6, 60)), Tolerance::absolute(1e-4)),
+            referenceMarket(5).option(barrierMax(5, every(6, 60)), Tolerance::absolute(0.05))};
+    }
+
+    std::vector<Real> figuresOf(const std::vector<MBinaryOption>& options) {
+        std::vector<Real> figures;
+        for (const MBinaryOption& option : options)
+            figures.insert(figures.end(), {option.NPV(), option.errorEstimate(),
+                                           option.gammas()[0][0], option.rho()});
+        Random random(1);
+        figures.push_back(
+            randomFactorBox(random, 12, 3, 0.8).estimate(Tolerance::absolute(1e-4)).value);
+        return figures;
+    }
+
+}
+
+BOOST_AUTO_TEST_CASE(separateInstrumentsPriceAtOnce) {
+    // QuantLib's observers are not thread-safe, so the books are built here.
+    const std::vector<std::vector<MBinaryOption>> books{book(), book(), book()};
+    std::vector<std::vector<Real>> figures(books.size());
+    std::vector<std::thread> threads;
+    for (Size i = 0; i < books.size(); ++i)
+        threads.emplace_back([&, i] { figures[i] = figuresOf(books[i]); });
+    for (std::thread& thread : threads)
+        thread.join();
+    const std::vector<Real> alone = figuresOf(book());
+    for (const auto& each : figures)
+        BOOST_CHECK(each == alone);
+}
+
+#ifdef _OPENMP
+BOOST_AUTO_TEST_CASE(bitsAreTheSameOnOneAndTwoThreads) {
+    const int before = omp_get_max_threads();
+    omp_set_num_threads(1);
+    const std::vector<Real> one = figuresOf(book());
+    omp_set_num_threads(2);
+    BOOST_CHECK(figuresOf(book()) == one);
+    omp_set_num_threads(before);
+}
+
+BOOST_AUTO_TEST_CASE(noThreadsInsideAParallelRegion) {
+    const int before = omp_get_max_active_levels();
+    omp_set_max_active_levels(4);
+    std::vector<int> levels(16, 0);
+#pragma omp parallel num_threads(2)
+    QLMBinary::detail::forEachTask(
+        8, 1.0, [&](Size i) { levels[8 * omp_get_ancestor_thread_num(1) + i] = omp_get_level(); });
+    omp_set_max_active_levels(before);
+    BOOST_CHECK(levels == std::vector<int>(16, 1));
+}
+#endif
+
+BOOST_AUTO_TEST_CASE(theFloatingPointModeIsLeftAlone) {
+    std::fesetround(FE_UPWARD);
+    figuresOf(book());
+    const int rounding = std::fegetround();
+    std::fesetround(FE_TONEAREST);
+    BOOST_CHECK_EQUAL(rounding, FE_UPWARD);
+    volatile Real tiny = std::numeric_limits<Real>::min();
+    tiny = tiny / 4.0;
+    BOOST_CHECK_EQUAL(tiny * 4.0, std::numeric_limits<Real>::min()); // not flushed to zero
+}
+
+#ifdef __GLIBC__
+BOOST_AUTO_TEST_CASE(aMillionRepricingsDoNotGrowMemory) {
+    const Market market = referenceMarket(1);
+    const auto engine = ext::make_shared<MBinaryVanillaEngine>(market.processes[0]);
+    const MBinaryOption closed = market.option(european(Option::Put, asset(0), 100.0, day(360)));
+    const MBinaryOption swept = market.option(
+        downAndOut(80.0, {day(0), day(30), day(60), day(90), day(120), day(150), day(180)}));
+    const auto heapAfter = [&](Integer repricings) {
+        for (Integer i = 0; i < repricings; ++i) {
+            market.assets[0].spot->setValue(90.0 + 2e-5 * i);
+            (i % 100 == 0 ? swept : closed).NPV();
+            if (i % 100 == 1) {
+                VanillaOption fresh(plain(Option::Call, 50.0 + 1e-4 * i), expiring(90));
+                fresh.setPricingEngine(engine);
+                fresh.NPV();
+            }
+        }
+        return Real(mallinfo2().uordblks);
+    };
+    const Real settled = heapAfter(50000);
+    BOOST_CHECK_LT(heapAfter(1000000), settled + 1e5);
+}
+#endif
+
+BOOST_AUTO_TEST_CASE(limitsLieAboveRealUse) {
+    const Market market = oneAsset(100.0, 0.25, 0.01, 0.04);
+    checkPrice("thirty years of days", market.price(downAndOut(1e-6, every(10950, 1))),
+               market.price(european(Option::Call, asset(0), 100.0, day(10950))).value, 1e-8,
+               1e-12);
+    const Market fifty(std::vector<Asset>(50, market.assets[0]), 0.5);
+    // Each of fifty like assets is the best one time in fifty.
+    const Priced best = fifty.price(qualityBinary(Option::Call, firstAssets(50), 7, 0.0, day(360)));
+    checkPrice("fifty assets", fifty.price(0.02 * bestMOfN(1, firstAssets(50), day(360))),
+               best.value, 1e-6, best.error);
+    const Priced note =
+        fifty.price(knockOut(Monitoring::down(worstOf(firstAssets(50)), 1.0, every(12, 30)),
+                             european(Option::Call, asset(0), 100.0, day(360))),
+                    Tolerance::absolute(0.05));
+    checkPrice("on twelve dates", note,
+               market.price(european(Option::Call, asset(0), 100.0, day(360))).value, 0.05);
+}
+
+BOOST_AUTO_TEST_CASE(pastALimit) {
+    const Market market = referenceMarket(5);
+    checkRefused("at most 50000 dates to come: 50001",
+                 [&] { market.price(downAndOut(90.0, every(50001, 1))); });
+    checkRefused("from 1 to 200 assets: 201",
+                 [&] { Market(std::vector<Asset>(201, market.assets[0])).engine(); });
+    checkRefused("dates times assets squared may be at most 10000000", [&] {
+        Market(std::vector<Asset>(200, market.assets[0]))
+            .price(fixedLookback(Option::Call, worstOf(firstAssets(200)), 100.0, every(251, 1)));
+    });
+    checkRefused("at most 2000000 operations", [&] {
+        market.price(pay(maxOf(std::vector<Amount>(2000000, fixing(0, day(1)))), day(1)));
+    });
+    const Contract hard = barrierMax(5, every(12, 30));
+    checkRefused("cannot be met within the work limit of 30",
+                 [&] { market.price(hard, Tolerance::absolute(1e-8)); });
+    checkRefused("work limit of 0.001",
+                 [&] { market.price(hard, Tolerance::absolute(0.05).withWorkLimit(0.001)); });
+    BOOST_CHECK_LE(market.price(hard, Tolerance::absolute(0.05).withWorkLimit(1.0)).error, 0.05);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
