@@ -1,0 +1,8 @@
+foreach(name Autocallable BarrierMax DropInBook PaperProducts SkewedAutocallable)
+    add_executable(${name} ${name}/${name}.cpp)
+    target_link_libraries(${name} PRIVATE QLMBinary::QLMBinary)
+    qlmbinary_warnings(${name})
+    if(BUILD_TESTING)
+        add_test(NAME example-${name} COMMAND ${name})
+    endif()
+endforeach()

@@ -57,7 +57,8 @@ namespace {
                           Real accuracy) {
         Results found = resultsOf(ours);
         for (const auto& [result, expected] : resultsOf(theirs)) {
-            if (result == "elasticity" && std::fabs(theirs.NPV()) < 0.01)
+            // QuantLib calls the elasticity of a negative value infinite.
+            if (result == "elasticity" && theirs.NPV() < 0.01)
                 continue;
             BOOST_CHECK_MESSAGE(found.count(result) == 1, name << " lacks " << result);
             checkNear(name + ' ' += result, found[result], expected,

@@ -45,8 +45,9 @@ namespace {
                 each.rate->setValue(0.04 + shift);
             return value();
         };
-        checkNear(method + " rho", option.rho(), slopeOf(withRates, 1e-3 * step), 10.0 * size);
+        const Real rho = slopeOf(withRates, 1e-3 * step);
         withRates(0.0);
+        checkNear(method + " rho", option.rho(), rho, 10.0 * size);
         if (last == 0)
             return;
         const Real correlation = market.correlation[0][last];

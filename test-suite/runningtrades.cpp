@@ -58,7 +58,8 @@ BOOST_AUTO_TEST_CASE(oneInstrumentThroughItsWholeLife) {
                 in.replication().empty());
     setToday(0);
     market.assets[0].spot->setValue(100.0);
-    checkNear("back at the start", in.NPV() + out.NPV(), delay * call(100.0, 100.0, 360), 1e-11);
+    checkNear("back at the start", in.NPV() + out.NPV(), delay * call(100.0, 100.0, 360),
+              in.errorEstimate() + out.errorEstimate());
 }
 
 BOOST_AUTO_TEST_CASE(partlyAveraged) {

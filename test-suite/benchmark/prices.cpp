@@ -47,7 +47,7 @@ namespace Fixtures {
             Size assets;
             Work ours;
             Real tolerance; // zero for the peer's error
-            Real exact;     // zero for a long run of our own
+            Real exact;     // for five assets a long run of our own, good to 6e-4
             const char* peerName;
             Real (*peer)(const Market&, Size);
             Size effort;
@@ -81,9 +81,9 @@ namespace Fixtures {
                  peerAutocallable, 1 << 20, "300"},
                 {"the same by path integration", 3, onPaths, 0.0, 86.8221322, generator,
                  peerAutocallable, 1 << 20, "none"},
-                {"autocallable 5x12", 5, written(autocall), 0.0, 0.0, generator, peerAutocallable,
-                 1 << 20, "50"},
-                {"barrier-max 5x12", 5, written(barrierMaxMonthly), 0.0, 0.0, generator,
+                {"autocallable 5x12", 5, written(autocall), 0.0, 75.2933, generator,
+                 peerAutocallable, 1 << 20, "50"},
+                {"barrier-max 5x12", 5, written(barrierMaxMonthly), 0.0, 14.8038, generator,
                  peerBarrierMax, 1 << 20, "50"},
                 {"lookback 252", 1, written([](Size) {
                      return fixedLookback(Option::Call, asset(0), 105.0, every(252, 1));
@@ -111,10 +111,7 @@ namespace Fixtures {
                 previous->assets != race.assets)
                 peer = timed([&] { return race.peer(market, race.effort); });
             previous = &race;
-            const Real exact =
-                race.exact > 0.0
-                    ? race.exact
-                    : race.ours(market, Tolerance::absolute(7e-4).withWorkLimit(300.0));
+            const Real exact = race.exact;
             const Real peerError = std::fabs(peer.value - exact),
                        tolerance = race.tolerance > 0.0 ? race.tolerance : peerError;
             const auto work = [&] { return race.ours(market, Tolerance::absolute(tolerance)); };
@@ -193,7 +190,7 @@ namespace Fixtures {
 
     void printCurves() {
         for (const Race& race : races()) {
-            if (race.exact == 0.0 || std::string(race.name).rfind("the same", 0) == 0)
+            if (race.tolerance == 0.0 || std::string(race.name).rfind("the same", 0) == 0)
                 continue;
             const Market market = referenceMarket(race.assets);
             const auto print = [&](const char* who, const Timed& run) {
