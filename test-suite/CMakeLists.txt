@@ -32,3 +32,10 @@ qlmbinary_program(qlmbinary-benchmark ${benchmark})
 if(NOT MSVC)
     target_compile_options(qlmbinary-test-suite PRIVATE -O1)
 endif()
+
+file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/docs/*.md)
+set(extractor ${PROJECT_SOURCE_DIR}/cmake/ExtractManual.cmake)
+add_custom_command(OUTPUT pages.cpp DEPENDS ${pages} ${extractor} VERBATIM
+    COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DOUTPUT=pages.cpp -P ${extractor})
+qlmbinary_program(qlmbinary-manual manual/main.cpp pages.cpp)
+add_test(NAME manual COMMAND qlmbinary-manual)

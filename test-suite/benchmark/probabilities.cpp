@@ -17,11 +17,11 @@ namespace Fixtures {
             Matrix correlation;
         };
 
-        // The correlations of n random vectors of length n + 2, below limits that keep the
+        // The correlations of n random vectors of length 2n, below limits that keep the
         // probability sizeable.
         Problem denseProblem(Size n) {
             Random random(n);
-            Matrix vectors(n, n + 2);
+            Matrix vectors(n, 2 * n);
             for (Real& entry : vectors)
                 entry = random.between(-1.0, 1.0);
             const Matrix products = vectors * transpose(vectors);
