@@ -146,6 +146,19 @@ BOOST_AUTO_TEST_CASE(insideQuantoAndForwardEngines) {
     checkSameResults("quanto", ours, theirs, 1e-11);
     checkNear("qvega", ours.qvega(), theirs.qvega(), 1e-10);
 
+    DiscreteAveragingAsianOption asian(Average::Geometric, 1.0, 0, every(4, 90),
+                                       plain(Option::Put, 102.0), expiring(360));
+    asian.setPricingEngine(
+        ext::make_shared<
+            QuantoEngine<DiscreteAveragingAsianOption, MBinaryAveragePriceAsianEngine>>(
+            stock.process, currency.process->riskFreeRate(), currency.process->blackVolatility(),
+            correlation));
+    checkNear("quanto Asian", asian.NPV(),
+              with<AnalyticDiscreteGeometricAveragePriceAsianEngine>(
+                  asian, Asset(100.0, 0.25, 0.03 + 0.3 * 0.25 * 0.1, 0.04).process)
+                  .NPV(),
+              1e-11);
+
     const Process sloped = slopedMarket(1).processes[0];
     const ForwardVanillaOption forward(1.05, day(100), plain(Option::Call, 0.0), expiring(400));
     const auto expected = with<ForwardVanillaEngine<AnalyticEuropeanEngine>>(forward, sloped);

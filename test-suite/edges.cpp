@@ -25,7 +25,7 @@ namespace {
     }
 
     Real valueWithFiniteGreeks(const Market& market, const Contract& contract) {
-        const MBinaryOption option = market.option(contract, Tolerance().withWorkLimit(0.3));
+        const MBinaryOption option = market.option(contract, Tolerance().withWorkLimit(0.1));
         const Size last = market.processes.size() - 1;
         BOOST_CHECK(std::isfinite(option.deltas()[0] + option.gammas()[0][last] +
                                   option.vegas()[last] + option.dividendRhos()[0] +

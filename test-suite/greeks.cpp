@@ -1,4 +1,6 @@
 #include "checks.hpp"
+#include <ql/termstructures/volatility/equityfx/blackvariancecurve.hpp>
+#include <ql/time/daycounters/actual360.hpp>
 #include <numeric>
 
 BOOST_AUTO_TEST_SUITE(Sensitivities)
@@ -48,9 +50,9 @@ namespace {
         const Real rho = slopeOf(withRates, 1e-3 * step);
         withRates(0.0);
         checkNear(method + " rho", option.rho(), rho, 10.0 * size);
-        if (last == 0)
-            return;
         const Real correlation = market.correlation[0][last];
+        if (std::fabs(correlation) == 1.0)
+            return;
         const auto withCorrelation = [&](Real shift) {
             market.correlation[0][last] = market.correlation[last][0] = correlation + shift;
             return value();
@@ -100,6 +102,48 @@ BOOST_AUTO_TEST_CASE(whenTodaysSpotIsAFixing) {
     const Underlying fromToday = worstOf({performance(0, fixing(0, day(0))), performance(1, 95.0)});
     checkGreeks("tensor sweep", referenceMarket(2), autocallable(fromToday, referenceAutocall()),
                 1e-5);
+}
+
+// Several conditions then fall on one normal variable, and only the tightest moves the price.
+BOOST_AUTO_TEST_CASE(whenConditionsShareAVariable) {
+    const Amount now = fixing(0, day(0)), later = fixing(0, day(90));
+    for (const Amount& amount :
+         {100.0 * indicator(later < now && later > 80.0), 100.0 * indicator(later < max(now, 97.0)),
+          max(min(now, later) - 80.0, 0.0), indicator(later < 120.0) * max(later - now, 0.0)})
+        checkGreeks("closed form", referenceMarket(1), pay(amount, day(360)), 1e-7);
+    checkGreeks(
+        "closed form", referenceMarket(1),
+        compound(Option::Call, european(Option::Call, asset(0), 105.0, day(360)), 5.0, day(0)),
+        1e-6);
+    for (Real correlation : {1.0, -1.0})
+        for (const Contract& contract :
+             {european(Option::Call, bestOf(firstAssets(2)), 100.0, day(360)),
+              when(fixing(1, day(90)) > 90.0 && later < 120.0, pay(later, day(90)))})
+            checkGreeks("closed form", Market(referenceMarket(2).assets, correlation), contract,
+                        1e-7);
+}
+
+BOOST_AUTO_TEST_CASE(whenAFutureFixingIsCertain) {
+    Market market = referenceMarket(1);
+    const Process flat = market.processes[0];
+    const auto dormant = ext::make_shared<BlackVarianceCurve>(
+        day(0), std::vector{day(60), day(240), day(360)},
+        std::vector{0.0, 0.25, 0.25 * std::sqrt(2.0 / 3.0)}, Actual360(), false);
+    market.processes[0] = ext::make_shared<BlackScholesMertonProcess>(
+        flat->stateVariable(), flat->dividendYield(), flat->riskFreeRate(),
+        Handle<BlackVolTermStructure>(dormant));
+    const Contract early = pay(fixing(0, day(60)) - 90.0, day(60));
+    for (const Contract& contract :
+         {choose(day(60), {early, european(Option::Put, asset(0), 95.0, day(240))}),
+          early + bermudan(Option::Put, asset(0), 105.0, every(2, 120)),
+          when(fixing(0, day(240)) > 95.0 && fixing(0, day(360)) > 100.0, pay(10.0, day(360)))}) {
+        const Real rho = market.option(contract).rho();
+        checkNear(
+            "rho", rho,
+            slopeOf(moving(*market.assets[0].rate, [&] { return market.price(contract).value; }),
+                    1e-3),
+            1e-5);
+    }
 }
 
 // Payoffs whose jumps no common shift removes are bumped on common points.

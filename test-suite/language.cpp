@@ -13,6 +13,13 @@ namespace {
         return prices;
     }
 
+    Real replicatedValue(const MBinaryOption& option) {
+        Real sum = 0.0;
+        for (const Holding& holding : option.replication())
+            sum += holding.weight * holding.value.value;
+        return sum;
+    }
+
     std::vector<Condition> above(const std::vector<Amount>& prices, Real level) {
         std::vector<Condition> conditions;
         std::transform(prices.begin(), prices.end(), std::back_inserter(conditions),
@@ -116,6 +123,40 @@ BOOST_AUTO_TEST_CASE(reportsCriticalPrices) {
                     boundary.alternatives == std::vector<Size>({0}));
 }
 
+BOOST_AUTO_TEST_CASE(alternativesThatTieOverAnInterval) {
+    const Date end = day(360);
+    const Amount price = fixing(0, end);
+    const auto digital = [&](Real level) { return pay(10.0 * indicator(price > level), end); };
+    const MBinaryOption option = referenceMarket(1).option(
+        choose(end, {digital(95.0), pay(price - 115.0, end),
+                     choose(end, {digital(105.0), pay(price - 100.0, end), digital(85.0)})}));
+    const Real exact = referenceMarket(1)
+                           .price(digital(85.0) + european(Option::Call, asset(0), 110.0, end))
+                           .value;
+    checkNear("price", option.NPV(), exact, 1e-9);
+    checkNear("replication", replicatedValue(option), exact, 1e-6);
+    checkNear("last critical price", option.criticalPrices().at(0).criticalPrices.back(), 110.0,
+              1e-6);
+}
+
+BOOST_AUTO_TEST_CASE(returnsAsTermSheetsWriteThem) {
+    const Market market = referenceMarket(1);
+    const auto period = [](Integer k) {
+        return (fixing(0, day(30 * k + 30)) - fixing(0, day(30 * k))) / fixing(0, day(30 * k));
+    };
+    const auto call = [](Real strike) {
+        return Real(black(Option::Call, std::exp(0.0025), strike, 0.25 / std::sqrt(12.0)));
+    };
+    checkPrice("forward start", market.price(pay(max(period(1) - 0.05, 0.0), day(360))),
+               std::exp(-0.04) * call(1.05), 1e-14);
+    Amount compounded = 100.0;
+    for (Integer k = 0; k < 24; ++k)
+        compounded *= 1.0 + min(max(period(k), -0.02), 0.03);
+    checkPrice("compounded cliquet",
+               market.price(pay(compounded, day(720)), Tolerance::absolute(0.02)),
+               100.0 * std::exp(-0.08) * std::pow(0.98 + call(0.98) - call(1.03), 24), 0.02);
+}
+
 BOOST_AUTO_TEST_CASE(choicesInsideLargerContracts) {
     const Market independent({Asset(100.0, 0.25, 0.01, 0.04), Asset(100.0, 0.25, 0.01, 0.04)});
     const auto put = [](Size i) { return bermudan(Option::Put, asset(i), 105.0, every(52, 7)); };
@@ -125,10 +166,7 @@ BOOST_AUTO_TEST_CASE(choicesInsideLargerContracts) {
     checkPrice("on a coin's toss", independent.price(when(fixing(1, day(5)) > median, ladder)),
                0.5 * 7.0428179889, 1e-6);
 
-    Real replicated = 0.0;
-    for (const Holding& holding : referenceMarket(1).option(ladder).replication())
-        replicated += holding.weight * holding.value.value;
-    checkNear("replicated", replicated, 7.0428179889, 1e-8);
+    checkNear("replicated", replicatedValue(referenceMarket(1).option(ladder)), 7.0428179889, 1e-8);
 }
 
 BOOST_AUTO_TEST_CASE(nestedTenThousandDeep) {

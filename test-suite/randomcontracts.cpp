@@ -174,4 +174,35 @@ BOOST_AUTO_TEST_CASE(theChosenMethodAgreesWithPaths) {
     }
 }
 
+// Half of the markets are degenerate: the first fixing is today's, or the assets move as one.
+BOOST_AUTO_TEST_CASE(greeksAgreeWithBumps) {
+    for (unsigned long seed = 1; seed <= 240; ++seed) {
+        setToday(seed % 4 == 0 ? gap : 0);
+        const Market market({Asset(101.3, 0.25, 0.01, 0.04), Asset(96.1, 0.31, 0.02, 0.04)},
+                            seed % 4 == 1 ? (seed % 8 == 1 ? 1.0 : -1.0) : 0.4);
+        const Contract contract = Author(seed, 1 + Integer(seed % 3 > 0)).contract(0, 1).written;
+        const MBinaryOption option = market.option(contract, Tolerance().withWorkLimit(0.05));
+        if (option.errorEstimate() > 1e-6)
+            continue;
+        const Asset& first = market.assets[0];
+        const Real value = option.NPV(), delta = option.deltas()[0], gamma = option.gammas()[0][0],
+                   vega = option.vegas()[0];
+        const auto moved = [&](SimpleQuote& quote, Real shift) {
+            quote.setValue(quote.value() + shift);
+            const Real result = option.NPV();
+            quote.setValue(quote.value() - shift);
+            return result;
+        };
+        const Real up = moved(*first.spot, 0.02), down = moved(*first.spot, -0.02);
+        BOOST_TEST_CONTEXT("seed " << seed << ": " << contract) {
+            checkNear("delta", delta, (up - down) / 0.04, 1e-3 * (0.1 + std::fabs(delta)));
+            checkNear("gamma", gamma, (up - 2.0 * value + down) / 4e-4,
+                      1e-3 * (0.1 + std::fabs(gamma)));
+            checkNear("vega", vega,
+                      (moved(*first.volatility, 1e-4) - moved(*first.volatility, -1e-4)) / 2e-4,
+                      1e-3 * (1.0 + std::fabs(vega)));
+        }
+    }
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -107,6 +107,14 @@ BOOST_AUTO_TEST_CASE(pastChoices) {
     checkRefused("must be below 2: 2 given", [&] { option.NPV(); });
 }
 
+BOOST_AUTO_TEST_CASE(aLastChoiceKeepsTheTradeAliveUntilItIsMade) {
+    MBinaryOption option = referenceMarket(1).option(
+        choose(day(0), {pay(8.0, day(0)), pay(fixing(0, day(0)) - 85.0, day(0))}));
+    checkNear("open", option.NPV(), 15.0, 1e-12);
+    option.recordChoice(day(0), 1);
+    BOOST_CHECK(option.isExpired());
+}
+
 BOOST_AUTO_TEST_CASE(aCalledNoteNeedsNoMoreFixings) {
     AutocallTerms terms = referenceAutocall();
     terms.observations[1].payment = day(190);

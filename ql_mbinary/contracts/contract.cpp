@@ -45,6 +45,7 @@ namespace QLMBinary {
         result->firstAction = date;
         if (isNull(result->lastAction))
             result->lastAction = date;
+        result->endsOnChoice = result->endsOnChoice || result->lastAction == date;
         return Contract(std::move(result));
     }
 

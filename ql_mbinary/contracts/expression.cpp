@@ -34,8 +34,12 @@ namespace QLMBinary::detail {
             return;
         if (isNull(firstAction) || added.firstAction < firstAction)
             firstAction = added.firstAction;
-        if (isNull(lastAction) || lastAction < added.lastAction)
+        if (isNull(lastAction) || lastAction < added.lastAction) {
             lastAction = added.lastAction;
+            endsOnChoice = added.endsOnChoice;
+        } else if (added.endsOnChoice && lastAction == added.lastAction) {
+            endsOnChoice = true;
+        }
     }
 
     bool isNull(const Date& date) {

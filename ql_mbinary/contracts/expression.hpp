@@ -57,6 +57,7 @@ namespace QLMBinary::detail {
 
         //! Null where there is none. An action is a payment or a choice.
         QuantLib::Date lastFixing, firstAction, lastAction;
+        bool endsOnChoice = false; //!< on the date of the last action
 
         void add(const ExpressionHandle& operand);
 

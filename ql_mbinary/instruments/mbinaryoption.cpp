@@ -126,6 +126,9 @@ namespace QLMBinary {
 
     bool MBinaryOption::isExpired() const {
         const Date maturity = contract_.maturityDate();
+        if (Expression::of(contract_)->endsOnChoice && maturity == AsOf::settings().date &&
+            record_->history.choices.count(maturity) == 0)
+            return false;
         return isNull(maturity) || QuantLib::detail::simple_event(maturity).hasOccurred();
     }
 

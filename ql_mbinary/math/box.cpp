@@ -3,12 +3,6 @@
 
 namespace QLMBinary::detail {
 
-    namespace {
-
-        constexpr Real perfect = 1.0 - 4.0 * epsilon;
-
-    }
-
     Box::Box(Size size)
     : limits_(size, Limits{-infinity, infinity}), correlation_(size * size, 0.0) {
         for (Size i = 0; i < size; ++i)
@@ -68,9 +62,8 @@ namespace QLMBinary::detail {
                 limits.upper = infinity;
             if (limits.lower == -infinity && limits.upper == infinity)
                 continue;
-            const auto twin = std::find_if(remaining.begin(), remaining.end(), [&](Size j) {
-                return std::fabs(correlation(i, j)) >= perfect;
-            });
+            const auto twin = std::find_if(remaining.begin(), remaining.end(),
+                                           [&](Size j) { return areTwins(i, j); });
             if (twin == remaining.end()) {
                 remaining.push_back(i);
                 continue;

@@ -32,6 +32,10 @@ namespace QLMBinary::detail {
         //! Rounding beyond plus or minus one is clipped.
         void correlate(Size i, Size j, Real correlation);
 
+        bool areTwins(Size i, Size j) const {
+            return std::fabs(correlation(i, j)) >= 1.0 - 4.0 * epsilon;
+        }
+
         Box subset(const SmallVector<Size>& variables) const;
         //! The other variables, given the value of one; those that it fixes are free or empty.
         /*! Sets \p touches if one of those lies on its limit, where neither answer is right. */

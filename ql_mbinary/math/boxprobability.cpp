@@ -52,15 +52,38 @@ namespace QLMBinary::detail {
             return value;
         }
 
-        // Calls visit(limit, signed density) for each finite limit of a variable.
+        // The variable whose limit a face is, and whether it runs with or against the merged one.
+        struct Owner {
+            Size index;
+            Real sign;
+        };
+
+        // Merged variables leave the tightest limit on each side, and only its owner moves the
+        // face.
+        Owner ownerOf(const Box& box, Size merged, Real limit, bool isLower, bool& isShared) {
+            std::optional<Owner> owner;
+            for (Size v = merged; v < box.size(); ++v) {
+                if (!box.areTwins(merged, v))
+                    continue;
+                const Real sign = box.correlation(merged, v) > 0.0 ? 1.0 : -1.0;
+                const Real own = sign * (isLower == (sign > 0.0) ? box[v].lower : box[v].upper);
+                if (own == limit && !owner)
+                    owner = {v, sign};
+                else if (std::fabs(own - limit) < 1e-9)
+                    isShared = true;
+            }
+            return owner.value_or(Owner{merged, 1.0});
+        }
+
+        // Calls visit(limit, signed density, whether it is the lower) for each finite limit.
         template <class Visitor>
         void forEachFace(const Box::Limits& limits, const Visitor& visit) {
             if (!(limits.lower < limits.upper))
                 return;
             if (std::fabs(limits.lower) < normalRange)
-                visit(limits.lower, normalDensity(limits.lower));
+                visit(limits.lower, normalDensity(limits.lower), true);
             if (std::fabs(limits.upper) < normalRange)
-                visit(limits.upper, -normalDensity(limits.upper));
+                visit(limits.upper, -normalDensity(limits.upper), false);
         }
 
     }
@@ -98,27 +121,35 @@ namespace QLMBinary::detail {
         SmallVector<Size> kept;
         if (!simple.simplify(&kept))
             return;
-        const Size n = simple.size();
-        const auto second = [&](Size i, Size j) -> Real& {
-            return hessian[kept[i] * box.size() + kept[j]];
+        const auto owner = [&](Size i, bool isLower) {
+            return simple.size() == box.size()
+                       ? Owner{i, 1.0}
+                       : ownerOf(box, kept[i], isLower ? simple[i].lower : simple[i].upper, isLower,
+                                 isAmbiguous);
         };
-        for (Size i = 0; i < n; ++i)
-            forEachFace(simple[i], [&](Real limit, Real density) {
+        const auto addSecond = [&](Owner a, Owner b, Real amount) {
+            hessian[a.index * box.size() + b.index] += a.sign * b.sign * amount;
+        };
+        for (Size i = 0; i < simple.size(); ++i)
+            forEachFace(simple[i], [&](Real limit, Real density, bool isLower) {
                 const Box face = simple.given(i, limit, isAmbiguous);
                 const Real flux = density * settledProbability(face);
-                gradient[kept[i]] += flux;
-                second(i, i) += limit * flux;
+                const Owner a = owner(i, isLower);
+                gradient[a.index] += a.sign * flux;
+                addSecond(a, a, limit * flux);
                 for (Size j = 0; j < i; ++j) {
                     const Real r = simple.correlation(i, j);
-                    forEachFace(face[j], [&](Real otherLimit, Real otherDensity) {
-                        const Real edge =
-                            density * otherDensity / std::sqrt((1.0 - r) * (1.0 + r)) *
-                            settledProbability(face.given(j, otherLimit, isAmbiguous));
-                        second(i, j) += edge;
-                        second(j, i) += edge;
-                        second(i, i) -= r * edge;
-                        second(j, j) -= r * edge;
-                    });
+                    forEachFace(face[j],
+                                [&](Real otherLimit, Real otherDensity, bool isOtherLower) {
+                                    const Real edge =
+                                        density * otherDensity / std::sqrt((1.0 - r) * (1.0 + r)) *
+                                        settledProbability(face.given(j, otherLimit, isAmbiguous));
+                                    const Owner b = owner(j, isOtherLower);
+                                    addSecond(a, b, edge);
+                                    addSecond(b, a, edge);
+                                    addSecond(a, a, -r * edge);
+                                    addSecond(b, b, -r * edge);
+                                });
                 }
             });
     }

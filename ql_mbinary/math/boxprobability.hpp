@@ -33,7 +33,7 @@ namespace QLMBinary::detail {
         explicit BoxDerivatives(const Box& box);
         SmallVector<Real> gradient;
         SmallVector<Real, 36> hessian; //!< row-major
-        //! Three faces share an edge, so the second derivatives are one-sided.
+        //! Two limits share a face, or three faces an edge, so the derivatives are one-sided.
         bool isAmbiguous = false;
     };
 

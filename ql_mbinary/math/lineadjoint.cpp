@@ -28,7 +28,7 @@ namespace QLMBinary::detail {
                 const Size n = layer.grid.size();
                 const Real deviation = layer.kernel.deviation;
                 const Real* nodes = layer.grid.nodes().data();
-                weights_.assign(chain_.layers[layer.index].states * n, 0.0);
+                setToZeros(weights_, chain_.layers[layer.index].states * n);
                 density_.resize(n);
                 Real slope = 0.0, curvature = 0.0;
                 for (Size s = 0; s < atoms_.size(); ++s) {
@@ -70,7 +70,7 @@ namespace QLMBinary::detail {
             void leave(const LineLayer& layer) {
                 const Size k = layer.index, n = layer.grid.size();
                 const std::vector<CellOnGrid>& cells = evaluator_.cells(layer);
-                leaving_.assign(chain_.statesAfter(k) * n, 0.0);
+                setToZeros(leaving_, chain_.statesAfter(k) * n);
                 for (const Transition& transition : chain_.transitionsOf(k)) {
                     const CellOnGrid cell = cells[transition.cell];
                     const Real weight = transition.weight;

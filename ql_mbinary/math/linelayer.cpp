@@ -41,7 +41,7 @@ namespace QLMBinary::detail {
                             Convolution::at(layer.floor, next->grid, next->of(s), next->kernel));
         }
         cells(layer);
-        layer.values.assign(chain_.layers[k].states * n, 0.0);
+        setToZeros(layer.values, chain_.layers[k].states * n);
         const Slice<Transition> transitions = chain_.transitionsOf(k);
         for (Size t = transitions.size(); t-- > 0;) {
             const Transition& transition = transitions[t];

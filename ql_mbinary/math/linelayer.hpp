@@ -23,6 +23,12 @@ namespace QLMBinary::detail {
         const Real* of(Size state) const { return values.data() + state * grid.size(); }
     };
 
+    //! Unlike assign(), this compiles to memset.
+    inline void setToZeros(std::vector<Real>& values, Size count) {
+        values.clear();
+        values.resize(count);
+    }
+
     //! The non-zero stretch of a cell on a grid.
     struct CellOnGrid {
         Size first, last;

@@ -35,10 +35,14 @@ namespace QLMBinary::detail {
             plans_.push_back(plan);
         }
         // Equal widths make the convolutions cheap, so a width is kept while it roughly fits.
-        Real width = 0.0, following = infinity;
+        // A few dates do best on a single width, the narrowest.
+        Real following = infinity;
+        for (Size k = 0; plans_.size() <= 3 && k < plans_.size(); ++k)
+            following = std::min(following, plans_[k].deviation);
+        Real width = panelWidth_ * std::exchange(following, infinity);
         for (Size k = plans_.size(); k-- > 0;) {
             const Real widest = panelWidth_ * std::min(plans_[k].deviation, following);
-            if (width > 1.04 * widest || width < 0.6 * widest)
+            if (width > 1.04 * widest || width < (plans_.size() <= 3 ? 0.25 : 0.6) * widest)
                 width = widest;
             plans_[k].width = width;
             following = plans_[k].deviation;
@@ -90,29 +94,42 @@ namespace QLMBinary::detail {
         const bool isWhole = decisions != nullptr;
         const Real from = isWhole ? plan.from : std::max(plan.from, lowest);
         const Real to = isWhole ? plan.to : std::min(plan.to, highest);
-        layer.grid.tile(from, to, breaks, plan.width);
-        evaluator_.onGrid(layer, next);
 
         // Near its ends the grid misses the values beyond, and shows switches that are not there.
         const Real margin = (isWhole ? range_ : 0.7) * std::sqrt(chain_.covariance(law_, k, 0, 0));
         const SmallVector<Real> jumps = breaks;
-        const SwitchSearch search{layer,
-                                  next,
-                                  jumps,
-                                  plan.from + margin,
-                                  plan.to - margin,
-                                  1e-14 * growth_.scale,
-                                  (isWhole ? 1e-11 : 1e-6) * plan.deviation};
-        for (const Choice& choice : chain_.choicesOf(k)) {
+        SwitchSearch search{layer,
+                            next,
+                            jumps,
+                            plan.from + margin,
+                            plan.to - margin,
+                            1e-14 * growth_.scale,
+                            (isWhole ? 1e-11 : 1e-6) * plan.deviation,
+                            {}};
+        // Switches move little from date to date. Finding them first saves a trial grid.
+        const Slice<Choice> choices = chain_.choicesOf(k);
+        for (Size i = 0; choices.size() == 1 && choices[0].states == 2 && i < lastSwitches_.size();
+             ++i)
+            if (const auto point =
+                    switchNear(lastSwitches_[i] - layer.mean, choices[0], search, evaluator_)) {
+                search.known.push_back(*point);
+                addBreak(*point);
+            }
+        layer.grid.tile(from, to, breaks, plan.width);
+        evaluator_.onGrid(layer, next);
+
+        const Size tiled = breaks.size();
+        for (const Choice& choice : choices) {
             Decision decision = findSwitches(choice, search, evaluator_);
             for (Real& point : decision.points) {
                 addBreak(point);
                 point += layer.mean;
             }
+            lastSwitches_.assign(decision.points.begin(), decision.points.end());
             if (isWhole)
                 decisions->push_back(std::move(decision));
         }
-        if (breaks.size() > jumps.size()) {
+        if (breaks.size() > tiled) {
             layer.grid.tile(from, to, breaks, plan.width);
             evaluator_.onGrid(layer, next);
         }

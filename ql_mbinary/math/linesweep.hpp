@@ -38,6 +38,7 @@ namespace QLMBinary::detail {
         Real panelWidth_, range_, band_;
         Real relativeError_, extraRange_ = 0.0;
         std::vector<Plan> plans_;
+        std::vector<Real> lastSwitches_;
         LayerEvaluator evaluator_;
     };
 

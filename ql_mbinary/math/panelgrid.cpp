@@ -204,8 +204,8 @@ namespace QLMBinary::detail {
                             Real* result, Kernel kernel, int derivative) {
         std::fill_n(result, target.size(), 0.0);
         const auto isEmpty = [mass](Size panel) {
-            return std::all_of(mass + panel * panelSize, mass + (panel + 1) * panelSize,
-                               [](Real x) { return x == 0.0; });
+            static constexpr Panel zeros{};
+            return std::equal(zeros.begin(), zeros.end(), mass + panel * panelSize);
         };
         for (PanelGrid::Run from : source.runs()) {
             // Nothing comes from where the holder has exercised, or the option is dead.

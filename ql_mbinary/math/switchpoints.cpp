@@ -11,6 +11,15 @@ namespace QLMBinary::detail {
             Real lead; // over the runner-up; zero if within noise
         };
 
+        template <class Function>
+        Real root(const Function& f, Real from, Real to, Real atFrom, Real atTo, Real accuracy) {
+            boost::uintmax_t iterations = 60;
+            const auto [a, b] = boost::math::tools::toms748_solve(
+                f, from, to, atFrom, atTo,
+                [accuracy](Real x, Real y) { return std::fabs(x - y) <= accuracy; }, iterations);
+            return 0.5 * (a + b);
+        }
+
         class Search {
           public:
             Search(const Choice& choice, const SwitchSearch& search, LayerEvaluator& evaluator)
@@ -24,6 +33,7 @@ namespace QLMBinary::detail {
                 auto nextBreak =
                     std::lower_bound(search_.breaks.begin(), search_.breaks.end(), search_.from);
                 const Size end = layer.grid.firstNodeFrom(search_.to);
+                const Real* values = layer.of(choice_.firstState);
                 Sample before{}, current{};
                 for (Size i = layer.grid.firstNodeFrom(search_.from); i < end; ++i) {
                     for (; nextBreak != search_.breaks.end() && *nextBreak < nodes[i];
@@ -32,8 +42,7 @@ namespace QLMBinary::detail {
                         accept(evaluate(*nextBreak + nudge));
                         before = current = {};
                     }
-                    const Sample after =
-                        rank(nodes[i], layer.of(choice_.firstState) + i, nodes.size());
+                    const Sample after = rank(nodes[i], values + i, nodes.size());
                     if (current.lead < before.lead && current.lead <= after.lead)
                         probeDip(before, current, after);
                     if (after.best == last_.best && last_.lead > 0.0 && after.lead > 0.0)
@@ -103,6 +112,15 @@ namespace QLMBinary::detail {
                 last_ = sample;
             }
 
+            template <class Gap>
+            Real endOfTie(const Gap& gap, Real tied, Real apart) const {
+                for (int i = 0; i < 50 && std::fabs(apart - tied) > search_.accuracy; ++i) {
+                    const Real middle = 0.5 * (tied + apart);
+                    (std::fabs(gap(middle)) <= search_.noise ? tied : apart) = middle;
+                }
+                return tied;
+            }
+
             void locate(const Sample& left, const Sample& right, Size depth) {
                 const auto gap = [&](Real point) {
                     const Real* values = valuesAt(point);
@@ -111,16 +129,20 @@ namespace QLMBinary::detail {
                 const bool isPair = choice_.states == 2;
                 const Real atLeft = isPair ? left.lead : gap(left.point);
                 const Real atRight = isPair ? -right.lead : gap(right.point);
+                const bool isTiedLeft = atLeft <= search_.noise,
+                           isTiedRight = atRight >= -search_.noise;
                 Real point = 0.5 * (left.point + right.point);
-                if (atLeft > 0.0 && atRight < 0.0 && left.point < right.point &&
-                    right.point - left.point > 3e-7 * search_.layer.kernel.deviation) {
-                    boost::uintmax_t iterations = 60;
-                    const auto [a, b] = boost::math::tools::toms748_solve(
-                        gap, left.point, right.point, atLeft, atRight,
-                        [this](Real x, Real y) { return std::fabs(x - y) <= search_.accuracy; },
-                        iterations);
-                    point = 0.5 * (a + b);
-                }
+                const auto known =
+                    std::find_if(search_.known.begin(), search_.known.end(),
+                                 [&](Real x) { return x > left.point && x < right.point; });
+                if (known != search_.known.end())
+                    point = *known;
+                else if (!isTiedLeft && !isTiedRight &&
+                         right.point - left.point > 3e-7 * search_.layer.kernel.deviation)
+                    point = root(gap, left.point, right.point, atLeft, atRight, search_.accuracy);
+                else if (isTiedLeft != isTiedRight)
+                    point = isTiedLeft ? endOfTie(gap, left.point, right.point)
+                                       : endOfTie(gap, right.point, left.point);
                 if (!isPair && depth > 0) {
                     const Sample middle = evaluate(point);
                     if (middle.lead > 0.0 && middle.best != left.best &&
@@ -140,6 +162,23 @@ namespace QLMBinary::detail {
             Sample last_{};
         };
 
+    }
+
+    std::optional<Real> switchNear(Real guess, const Choice& choice, const SwitchSearch& search,
+                                   LayerEvaluator& evaluator) {
+        const Real from = guess - 0.4 * search.layer.kernel.deviation, to = 2.0 * guess - from;
+        const auto jump = std::lower_bound(search.breaks.begin(), search.breaks.end(), from);
+        if (from < search.from || to > search.to || (jump != search.breaks.end() && *jump <= to))
+            return std::nullopt;
+        const auto gap = [&](Real point) {
+            const Real* values =
+                evaluator.at(point, search.layer, search.next).data() + choice.firstState;
+            return values[0] - values[1];
+        };
+        const Real atFrom = gap(from), atTo = gap(to);
+        if (!(std::min(atFrom, atTo) < -search.noise && std::max(atFrom, atTo) > search.noise))
+            return std::nullopt;
+        return root(gap, from, to, atFrom, atTo, search.accuracy);
     }
 
     Decision findSwitches(const Choice& choice, const SwitchSearch& search,

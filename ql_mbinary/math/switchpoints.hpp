@@ -6,6 +6,7 @@
 #define qlmbinary_math_switchpoints_hpp
 
 #include <ql_mbinary/math/linelayer.hpp>
+#include <optional>
 
 namespace QLMBinary::detail {
 
@@ -22,9 +23,14 @@ namespace QLMBinary::detail {
         const LineLayer* next;
         const SmallVector<Real>& breaks; //!< where values may jump
         Real from, to;
-        Real noise;    //!< alternatives closer than this are equal
-        Real accuracy; //!< of each point
+        Real noise;                 //!< alternatives closer than this are equal
+        Real accuracy;              //!< of each point
+        SmallVector<Real, 2> known; //!< switches of a pair of alternatives that need no more search
     };
+
+    //! A switch of a pair of alternatives close to the guess. The layer need have no grid yet.
+    std::optional<Real> switchNear(Real guess, const Choice& choice, const SwitchSearch& search,
+                                   LayerEvaluator& evaluator);
 
     //! Finds every switch that the grid shows, and pairs of them hidden between two nodes.
     Decision findSwitches(const Choice& choice, const SwitchSearch& search,

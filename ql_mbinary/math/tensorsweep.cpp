@@ -170,7 +170,8 @@ namespace QLMBinary::detail {
 
             void pass(Size k, Passage::Way way) {
                 const bool isForward = way == Passage::Way::Forward;
-                other_.assign(sizeOf(isForward ? k + 1 : k), 0.0);
+                other_.clear();
+                other_.resize(sizeOf(isForward ? k + 1 : k));
                 for (Size c = 0; c < chain_.cellsOf(k).size(); ++c) {
                     std::optional<Passage> passage;
                     for (const Transition& t : chain_.transitionsOf(k)) {

@@ -25,7 +25,7 @@ namespace QLMBinary::detail {
     : curve_(linked(handle, name)), clock_(*curve_), name_(name) {}
 
     Real YieldCurve::discount(Time t) const {
-        const Real result = curve_->discount(t);
+        const Real result = curve_->discount(t, range_.surelyHolds(*curve_, t));
         QL_REQUIRE(std::isfinite(result) && result > 0.0,
                    name_ << " must give positive, finite discounts: " << result << " at time "
                          << t);
@@ -41,7 +41,7 @@ namespace QLMBinary::detail {
     }
 
     Volatility VarianceCurve::volatility(Time t) const {
-        const Volatility result = curve_->blackVol(t, strike_);
+        const Volatility result = curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t));
         QL_REQUIRE(std::isfinite(result) && result >= 0.0,
                    name_ << " must be finite and not negative: " << result << " at time " << t);
         return result;

@@ -37,6 +37,21 @@ namespace QLMBinary::detail {
         QuantLib::Date reference_;
     };
 
+    //! QuantLib's range check counts the days to the curve's end on every query; this does so once.
+    class CurveRange {
+      public:
+        //! False for the first query, which takes QuantLib's own checks.
+        bool surelyHolds(const QuantLib::TermStructure& curve, Time t) const {
+            if (++queries_ == 2)
+                end_ = curve.maxTime();
+            return t <= end_;
+        }
+
+      private:
+        mutable Size queries_ = 0;
+        mutable Time end_ = -1.0;
+    };
+
     class YieldCurve {
       public:
         YieldCurve(const QuantLib::Handle<QuantLib::YieldTermStructure>& handle, CurveName name);
@@ -46,6 +61,7 @@ namespace QLMBinary::detail {
       private:
         const QuantLib::YieldTermStructure* curve_;
         CurveClock clock_;
+        CurveRange range_;
         CurveName name_;
     };
 
@@ -63,6 +79,7 @@ namespace QLMBinary::detail {
 
         const QuantLib::BlackVolTermStructure* curve_;
         CurveClock clock_;
+        CurveRange range_;
         CurveName name_;
         Real strike_;
         bool isConstant_;

@@ -20,6 +20,13 @@ namespace QLMBinary::detail {
         return rules;
     }
 
+    //! Theta is taken as in QuantLib's European engines. The default strike is the spot.
+    inline ReadingRules onOneDate(Real strike = infinity) {
+        ReadingRules rules = atStrike(strike);
+        rules.theta = ReadingRules::Theta::FirstPeriod;
+        return rules;
+    }
+
     //! Throws if a decision or fixing has passed, since QuantLib's instruments do not record it.
     void requireNotPast(const QuantLib::Date& date, const char* name);
 

@@ -17,9 +17,8 @@ namespace QLMBinary {
                         const std::vector<Date>& resets, const Date& expiry,
                         OneAssetOption::results& results) {
             requireNotPast(resets.front(), "the first reset date");
-            ReadingRules rules;
+            ReadingRules rules = onOneDate();
             rules.moneyness = moneyness;
-            rules.theta = ReadingRules::Theta::FirstPeriod;
             priceInto(results, pricer, TermSheet{{Real(type), moneyness}, {expiry}}.add(resets),
                       rules, [&] {
                           Contract strip;

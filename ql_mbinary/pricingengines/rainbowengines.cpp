@@ -19,7 +19,7 @@ namespace QLMBinary {
         const Date& expiry = europeanExpiry(arguments_.exercise.get(), "MCAmericanBasketEngine");
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(isOnMaximum ? 1.0 : -1.0);
-        priceInto(results_, *pricer_, terms, atStrike(payoff.strike), [&] {
+        priceInto(results_, *pricer_, terms, onOneDate(payoff.strike), [&] {
             std::vector<Amount> prices;
             for (Size i = 0; i < pricer_->market().size(); ++i)
                 prices.push_back(fixing(i, expiry));
@@ -32,7 +32,7 @@ namespace QLMBinary {
         const Date& expiry =
             europeanExpiry(arguments_.exercise.get(), "AnalyticAmericanMargrabeEngine");
         const auto received = Real(arguments_.Q1), given = Real(arguments_.Q2);
-        Valuation valuation = pricer_->price({{received, given}, {expiry}}, {}, [&] {
+        Valuation valuation = pricer_->price({{received, given}, {expiry}}, onOneDate(), [&] {
             return pay(max(received * fixing(0, expiry) - given * fixing(1, expiry), 0.0), expiry);
         });
         fillResults(valuation, results_);
@@ -48,7 +48,7 @@ namespace QLMBinary {
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(arguments_.X2);
-        priceInto(results_, *pricer_, terms, atStrike(payoff.strike), [&] {
+        priceInto(results_, *pricer_, terms, onOneDate(payoff.strike), [&] {
             return when(
                 products::inTheMoney(payoff.type, fixing(0, expiry), payoff.strike),
                 pay(products::intrinsic(payoff.type, fixing(1, expiry), arguments_.X2), expiry));
@@ -57,8 +57,8 @@ namespace QLMBinary {
 
     void MBinaryEverestEngine::calculate() const {
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
-        Valuation valuation =
-            pricer_->price({{arguments_.notional, arguments_.guarantee}, {expiry}}, {}, [&] {
+        Valuation valuation = pricer_->price(
+            {{arguments_.notional, arguments_.guarantee}, {expiry}}, onOneDate(), [&] {
                 const Date today = Settings::instance().evaluationDate();
                 std::vector<Amount> performances;
                 for (Size i = 0; i < pricer_->market().size(); ++i)

@@ -88,19 +88,19 @@ namespace QLMBinary {
         const Exercise& exercise = *arguments_.exercise;
         const Date& expiry = exercise.dates().back();
         TermSheet terms = termsOf(payoff, expiry);
-        ReadingRules rules = atStrike(payoff.strike);
+
         if (exercise.type() == Exercise::European) {
-            rules.theta = ReadingRules::Theta::FirstPeriod;
-            Valuation valuation =
-                pricer_->price(terms, rules, [&] { return exercisable(payoff, {expiry}); });
+
+            Valuation valuation = pricer_->price(terms, onOneDate(payoff.strike),
+                                                 [&] { return exercisable(payoff, {expiry}); });
             fillResults(valuation, results_);
             fillEuropean(valuation, payoff, *pricer_->market().process(0), expiry, results_);
             return;
         }
 
         const std::vector<Date> dates = exerciseDates(exercise, "FdBlackScholesVanillaEngine");
-        Valuation valuation =
-            pricer_->price(terms.add(dates), rules, [&] { return exercisable(payoff, dates); });
+        Valuation valuation = pricer_->price(terms.add(dates), atStrike(payoff.strike),
+                                             [&] { return exercisable(payoff, dates); });
         fillResults(valuation, results_);
         // With a single strike, scaling it and the spot together scales the value or leaves it
         // alone.

@@ -67,16 +67,16 @@ namespace QLMBinary::detail {
             return nullptr;
         const Size size = nodes_.size();
         return narrow_.make(1.0, [&] {
-            return Portfolio(
-                graph_, root_,
-                {mostPlackettVariables, 500 + size, (drivers_ > 1 ? 50000 : 2000) + 40 * size});
+            return Portfolio(graph_, root_,
+                             {mostPlackettVariables, 500 + size,
+                              std::min<Size>((drivers_ > 1 ? 50000 : 2000) + 40 * size, 2000000)});
         });
     }
 
     const Portfolio* ExactMethods::fewTerms() {
         if (graph_[root_].hasChoice)
             return nullptr;
-        return few_.make(1.0, [&] { return Portfolio(graph_, root_, {1000, 128, 400000}); });
+        return few_.make(1.0, [&] { return Portfolio(graph_, root_, {1000, 600, 400000}); });
     }
 
     const Chain* ExactMethods::chain(const Request& request) {

@@ -78,6 +78,10 @@ namespace QLMBinary::detail {
             else
                 growth[id] = combined(graph, node, growth[node.a],
                                       growth[node.hasSecondOperand() ? node.b : node.a]);
+            // Caps and floors may hold a node far below its terms, which a long product would
+            // magnify.
+            growth[id].scale =
+                std::min(growth[id].scale, 2.0 * std::max(-node.lowest, node.highest));
         }
         return growth.back();
     }

@@ -214,6 +214,23 @@ namespace QLMBinary::detail {
                 }
             }
 
+            // A return written as (S - S0) / S0 must come out as S / S0 - 1.
+            NodeId times(NodeId x, NodeId y) {
+                const auto opOf = [this](NodeId id) { return graph_[graph_.unscaled(id).node].op; };
+                if (opOf(x) == Op::Power)
+                    std::swap(x, y);
+                if (opOf(x) != Op::Add || opOf(y) != Op::Power)
+                    return graph_.multiply(x, y);
+                Linear terms = graph_.linearTerms({{x, 1.0}}, 4);
+                if (!std::all_of(terms.begin(), terms.end(), [&](const Weighted& t) {
+                        return t.node == Graph::one || opOf(t.node) == Op::Power;
+                    }))
+                    return graph_.multiply(x, y);
+                for (Weighted& term : terms)
+                    term.node = graph_.multiply(term.node, y);
+                return graph_.sum(std::move(terms));
+            }
+
             NodeId lowered(Size entry) {
                 const Expression& e = at(entry);
                 if (e.syntax == Syntax::Number || e.syntax == Syntax::Nothing)
@@ -236,10 +253,11 @@ namespace QLMBinary::detail {
                 case Syntax::Difference:
                     return graph_.sum(std::move(terms));
                 case Syntax::Product:
+                    return x.size() == 2 ? times(x[0], x[1]) : graph_.product(x);
                 case Syntax::All:
                     return graph_.product(x);
                 case Syntax::Quotient:
-                    return graph_.multiply(x[0], graph_.raise(x[1], -1.0));
+                    return times(x[0], graph_.raise(x[1], -1.0));
                 case Syntax::Power:
                     return graph_.raise(x[0], e.number);
                 case Syntax::Max:

@@ -106,7 +106,7 @@ namespace QLMBinary::detail {
                     continue;
                 if (k > 0)
                     return Certainty::Other;
-                result = Certainty::TodayOnly;
+                result = Certainty::FirstOnly;
             }
         return result;
     }

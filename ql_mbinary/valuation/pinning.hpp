@@ -10,7 +10,7 @@
 namespace QLMBinary::detail {
 
     //! Which of a node's steps have no variance.
-    enum class Certainty { None, TodayOnly, Other };
+    enum class Certainty { None, FirstOnly, Other };
     Certainty certaintyOf(const Node& node, const Law& law);
 
     //! Copies a node, with each such fixing made a constant or a multiple of the one before.

@@ -67,6 +67,9 @@ namespace QLMBinary::detail {
                                                             tolerance_, Slopes::All, &priced_});
             outcome_.slopes = std::min(outcome_.slopes, Slopes::None);
         }
+        // Only today's fixing is beyond the reach of rates and time.
+        if (outcome_.slopes == Slopes::ExceptSpots && !trade_->lowered.timeline.startsToday())
+            outcome_.slopes = Slopes::None;
         return outcome_.slopes;
     }
 
@@ -82,7 +85,7 @@ namespace QLMBinary::detail {
         Recipe recipe = outcome_.recipe;
         const bool isSampled = recipe.isSampled();
         const Real h = naturalStep(base, direction) * (isSampled                     ? 0.1
-                                                       : stencil == Stencil::Central ? 0.02
+                                                       : stencil == Stencil::Central ? 0.008
                                                                                      : 1e-3);
         if (std::isinf(h))
             return {0.0, 0.0};

@@ -44,7 +44,9 @@ namespace QLMBinary::detail {
         };
 
         // A relative tolerance is known only once the value roughly is.
-        for (int tries = 0; tries < 3 && !isEnough(); ++tries) {
+        const bool isAtFinest = !isRelative && (outcome.recipe.has(Method::LineSweep) ||
+                                                outcome.recipe.has(Method::RunningExtreme));
+        for (int tries = 0; tries < 3 && !isEnough() && !isAtFinest; ++tries) {
             const auto [value, error] = outcome.estimate;
             const Real finer = std::min(
                 0.8 * tolerance.allowedError(std::max(std::fabs(value) - error, 0.01 * error)),
