@@ -151,6 +151,7 @@ BOOST_AUTO_TEST_CASE(onPathsWithJumps) {
     const Market market = referenceMarket(1);
 
     std::vector<Condition> rises;
+    rises.reserve(12);
     for (Integer k = 0; k < 12; ++k)
         rises.push_back(fixing(0, day(30 * k + 30)) >
                         fixing(0, day(30 * k)) * (k % 2 == 0 ? 0.95 : 1.0));

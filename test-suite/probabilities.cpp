@@ -15,8 +15,9 @@ namespace {
 
     Matrix tabulate(Size n, const std::function<Real(Real, Real)>& entry) {
         Matrix result(n, n);
-        for (Size i = 0; i < n * n; ++i)
-            result[i / n][i % n] = entry(Real(i / n + 1), Real(i % n + 1));
+        for (Size i = 0; i < n; ++i)
+            for (Size j = 0; j < n; ++j)
+                result[i][j] = entry(Real(i + 1), Real(j + 1));
         return result;
     }
 

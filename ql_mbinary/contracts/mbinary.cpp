@@ -70,7 +70,7 @@ namespace QLMBinary {
         for (Size j = 0; j < levels_.size(); ++j)
             conditions.push_back(
                 compared(productOfPowers(bases, conditionPowers_[j]), sides_[j], levels_[j]));
-        const Contract payment = pay(productOfPowers(bases, payoffPowers_.begin()), paymentDate_);
+        Contract payment = pay(productOfPowers(bases, payoffPowers_.begin()), paymentDate_);
         if (conditions.empty())
             return payment;
         return when(conditions.size() == 1 ? conditions[0] : allOf(conditions), payment);

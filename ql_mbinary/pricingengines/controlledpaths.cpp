@@ -77,7 +77,7 @@ namespace QLMBinary::detail {
     }
 
     void SimulationSettings::validate() const {
-        SimulatedAssets{process};
+        const SimulatedAssets refusedIfUnknown(process);
         QL_REQUIRE((steps == Null<Size>()) != (stepsPerYear == Null<Size>()),
                    "exactly one of steps and stepsPerYear must be set: "
                        << (steps == Null<Size>() ? "neither" : "both") << " given");

@@ -155,8 +155,8 @@ namespace Fixtures {
         const Market market = referenceMarket(3);
         std::printf("| Work, to 1e-4 | Price | Price and all Greeks | Ratio (at most 6) "
                     "|\n|---|---|---|---|\n");
-        for (const auto& row : {std::pair("barrier-max 3x12", barrierMaxMonthly),
-                                std::pair("autocallable 3x12", autocall)}) {
+        for (const auto& row : {std::pair("barrier-max 3x12", &barrierMaxMonthly),
+                                std::pair("autocallable 3x12", &autocall)}) {
             const auto option = [&] {
                 return market.option(row.second(3), Tolerance::absolute(1e-4));
             };
