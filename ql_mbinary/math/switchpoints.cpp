@@ -166,7 +166,8 @@ namespace QLMBinary::detail {
 
     std::optional<Real> switchNear(Real guess, const Choice& choice, const SwitchSearch& search,
                                    LayerEvaluator& evaluator) {
-        const Real from = guess - 0.4 * search.layer.kernel.deviation, to = 2.0 * guess - from;
+        const Real deviation = search.layer.kernel.deviation;
+        const Real from = guess - 0.6 * deviation, to = guess + 0.6 * deviation;
         const auto jump = std::lower_bound(search.breaks.begin(), search.breaks.end(), from);
         if (from < search.from || to > search.to || (jump != search.breaks.end() && *jump <= to))
             return std::nullopt;
@@ -175,10 +176,20 @@ namespace QLMBinary::detail {
                 evaluator.at(point, search.layer, search.next).data() + choice.firstState;
             return values[0] - values[1];
         };
-        const Real atFrom = gap(from), atTo = gap(to);
-        if (!(std::min(atFrom, atTo) < -search.noise && std::max(atFrom, atTo) > search.noise))
-            return std::nullopt;
-        return root(gap, from, to, atFrom, atTo, search.accuracy);
+        // The secant method: its error is about the product of its last two steps.
+        Real before = guess + 0.05 * deviation, atBefore = gap(before), point = guess;
+        for (int i = 0; i < 8; ++i) {
+            const Real atPoint = gap(point),
+                       next = point - atPoint * (point - before) / (atPoint - atBefore);
+            if (!(next > from && next < to))
+                break;
+            if (i > 0 &&
+                10.0 * std::fabs((next - point) * (next - before)) < search.accuracy * deviation)
+                return next;
+            before = std::exchange(point, next);
+            atBefore = atPoint;
+        }
+        return std::nullopt;
     }
 
     Decision findSwitches(const Choice& choice, const SwitchSearch& search,

@@ -11,15 +11,20 @@ namespace Fixtures {
     namespace {
 
         template <class PathValue>
-        Real meanOverTwelveSteps(const Market& market, Time end, Size paths,
-                                 const PathValue& value) {
+        PeerRun meanOverTwelveSteps(const Market& market, Time end, Size paths,
+                                    const PathValue& value) {
             MultiPathGenerator<LowDiscrepancy::rsg_type> generator(
                 market.array(), TimeGrid(end, 12),
                 LowDiscrepancy::make_sequence_generator(12 * market.processes.size(), 42));
             Real sum = 0.0;
-            for (Size n = 0; n < paths; ++n)
+            PeerRun run;
+            run.lateValues.clear();
+            for (Size n = 1; n <= paths; ++n) {
                 sum += value(generator.next().value);
-            return sum / Real(paths);
+                if (2 * n > paths && n % (paths / 32) == 0)
+                    run.lateValues.push_back(sum / Real(n));
+            }
+            return run;
         }
 
         Real valueWith(Instrument&& option, const ext::shared_ptr<PricingEngine>& engine) {
@@ -29,22 +34,29 @@ namespace Fixtures {
 
     }
 
-    Real peerBarrierMax(const Market& market, Size paths) {
-        const std::vector<Real> barriers = referenceBarriers(market.processes.size());
-        return market.processes[0]->riskFreeRate()->discount(1.0) *
-               meanOverTwelveSteps(market, 1.0, paths, [&](const MultiPath& path) {
-                   Real best = 100.0;
-                   for (Size i = 0; i < barriers.size(); ++i) {
-                       for (Size k = 1; k <= 12; ++k)
-                           if (path[i][k] <= barriers[i])
-                               return 0.0;
-                       best = std::max(best, path[i].back());
-                   }
-                   return best - 100.0;
-               });
+    Real PeerRun::typicalError(Real exact) const {
+        Real sum = 0.0;
+        for (Real late : lateValues)
+            sum += (late - exact) * (late - exact);
+        return std::sqrt(sum / Real(lateValues.size()));
     }
 
-    Real peerAutocallable(const Market& market, Size paths) {
+    PeerRun peerBarrierMax(const Market& market, Size paths) {
+        const std::vector<Real> barriers = referenceBarriers(market.processes.size());
+        const Real discount = market.processes[0]->riskFreeRate()->discount(1.0);
+        return meanOverTwelveSteps(market, 1.0, paths, [&](const MultiPath& path) {
+            Real best = 100.0;
+            for (Size i = 0; i < barriers.size(); ++i) {
+                for (Size k = 1; k <= 12; ++k)
+                    if (path[i][k] <= barriers[i])
+                        return 0.0;
+                best = std::max(best, path[i].back());
+            }
+            return discount * (best - 100.0);
+        });
+    }
+
+    PeerRun peerAutocallable(const Market& market, Size paths) {
         std::vector<Real> discounts(13);
         for (Size k = 0; k <= 12; ++k)
             discounts[k] = market.processes[0]->riskFreeRate()->discount(0.25 * Real(k));
@@ -61,7 +73,7 @@ namespace Fixtures {
         });
     }
 
-    Real peerKnockOut(const Market& market, Size paths) {
+    PeerRun peerKnockOut(const Market& market, Size paths) {
         return valueWith(
             BarrierOption(Barrier::DownOut, 90.0, 0.0, plain(Option::Call, 100.0), expiring(252)),
             MakeMCBarrierEngine<LowDiscrepancy>(market.processes[0])
@@ -72,7 +84,7 @@ namespace Fixtures {
                 .withSeed(42));
     }
 
-    Real peerLookback(const Market& market, Size paths) {
+    PeerRun peerLookback(const Market& market, Size paths) {
         return valueWith(
             ContinuousFixedLookbackOption(100.0, plain(Option::Call, 105.0), expiring(252)),
             MakeMCLookbackEngine<ContinuousFixedLookbackOption, LowDiscrepancy>(market.processes[0])
@@ -82,7 +94,7 @@ namespace Fixtures {
                 .withSeed(42));
     }
 
-    Real peerMaxCall(const Market& market, Size paths) {
+    PeerRun peerMaxCall(const Market& market, Size paths) {
         return valueWith(BasketOption(ext::make_shared<MaxBasketPayoff>(plain(Option::Call, 100.0)),
                                       expiring(360)),
                          MakeMCEuropeanBasketEngine<LowDiscrepancy>(market.array())
@@ -91,7 +103,7 @@ namespace Fixtures {
                              .withSeed(42));
     }
 
-    Real peerBermudan(const Market& market, Size points) {
+    PeerRun peerBermudan(const Market& market, Size points) {
         return valueWith(
             VanillaOption(plain(Option::Put, 105.0),
                           ext::make_shared<BermudanExercise>(every(52, 7))),

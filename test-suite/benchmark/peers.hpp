@@ -9,13 +9,24 @@
 
 namespace Fixtures {
 
+    struct PeerRun {
+        PeerRun(Real value = 0.0) : lateValues{value} {}
+
+        Real value() const { return lateValues.back(); }
+        //! One Sobol sum may be lucky, so this is the root mean square over the late values.
+        Real typicalError(Real exact) const;
+
+        //! The running mean at sixteen points in the second half of the paths, where that is known.
+        std::vector<Real> lateValues;
+    };
+
     //! Each takes so many Sobol paths, or grid points each way.
-    Real peerBarrierMax(const Market& market, Size paths);
-    Real peerAutocallable(const Market& market, Size paths);
-    Real peerKnockOut(const Market& market, Size paths);
-    Real peerLookback(const Market& market, Size paths);
-    Real peerMaxCall(const Market& market, Size paths);
-    Real peerBermudan(const Market& market, Size points);
+    PeerRun peerBarrierMax(const Market& market, Size paths);
+    PeerRun peerAutocallable(const Market& market, Size paths);
+    PeerRun peerKnockOut(const Market& market, Size paths);
+    PeerRun peerLookback(const Market& market, Size paths);
+    PeerRun peerMaxCall(const Market& market, Size paths);
+    PeerRun peerBermudan(const Market& market, Size points);
 
 }
 

@@ -46,10 +46,10 @@ namespace Fixtures {
             const char* name;
             Size assets;
             Work ours;
-            Real tolerance; // zero for the peer's error
+            Real tolerance; // zero to match the peer's typical error
             Real exact;     // for five assets a long run of our own, good to 6e-4
             const char* peerName;
-            Real (*peer)(const Market&, Size);
+            PeerRun (*peer)(const Market&, Size);
             Size effort;
             const char* target;
         };
@@ -103,17 +103,19 @@ namespace Fixtures {
         std::printf("| Work | Tolerance | Our error | Our time | Peak MB | Peer | Its error | Its "
                     "time | Faster by | Target |\n|---|---|---|---|---|---|---|---|---|---|\n");
         Timed peer{};
+        PeerRun run;
         const Race* previous = nullptr;
         const std::vector<Race> all = races();
         for (const Race& race : all) {
             const Market market = referenceMarket(race.assets);
             if (previous == nullptr || previous->peer != race.peer ||
                 previous->assets != race.assets)
-                peer = timed([&] { return race.peer(market, race.effort); });
+                peer = timed([&] { return (run = race.peer(market, race.effort)).value(); });
             previous = &race;
             const Real exact = race.exact;
-            const Real peerError = std::fabs(peer.value - exact),
-                       tolerance = race.tolerance > 0.0 ? race.tolerance : peerError;
+            const Real peerError = run.typicalError(exact);
+            // A sampled tolerance is four standard errors.
+            const Real tolerance = race.tolerance > 0.0 ? race.tolerance : 4.0 * peerError;
             const auto work = [&] { return race.ours(market, Tolerance::absolute(tolerance)); };
             const Real megabytes = peakMegabytes(work);
             const Timed ours = timed(work);
@@ -203,9 +205,11 @@ namespace Fixtures {
                           timed([&] { return race.ours(market, Tolerance::absolute(tolerance)); }));
             for (Size halvings = 0; halvings < 5; ++halvings)
                 print("QuantLib", timed([&] {
-                          return race.peer(
-                              market,
-                              race.effort >> (race.peer == peerBermudan ? halvings : 2 * halvings));
+                          return race
+                              .peer(market,
+                                    race.effort >>
+                                        (race.peer == peerBermudan ? halvings : 2 * halvings))
+                              .value();
                       }));
         }
     }
