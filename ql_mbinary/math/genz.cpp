@@ -104,6 +104,8 @@ namespace QLMBinary::detail {
                     result.error += 3.0 * height / Real(points());
                 else
                     result.error += 0.1 * height * std::pow(Real(points()), -1.25);
+                // The kernel's fits of the normal functions.
+                result.error += 2e-8 * result.value * std::sqrt(Real(problem_.variables.size()));
                 return result;
             }
 

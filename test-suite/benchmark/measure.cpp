@@ -41,17 +41,51 @@ void operator delete(void* block, std::size_t) noexcept {
 
 namespace Fixtures {
 
+    namespace {
+
+        class Stopwatch {
+          public:
+            // At least once; returns the time spent.
+            Real runFor(Real seconds, const std::function<Real()>& work) {
+                Real spent = 0.0;
+                do {
+                    const auto start = std::chrono::steady_clock::now();
+                    value_ = work();
+                    runs_.push_back(
+                        std::chrono::duration<Real>(std::chrono::steady_clock::now() - start)
+                            .count());
+                    spent += runs_.back();
+                } while (spent < seconds);
+                return spent;
+            }
+
+            Timed median() {
+                std::sort(runs_.begin(), runs_.end());
+                return {value_, runs_[(runs_.size() - 1) / 2]};
+            }
+
+          private:
+            std::vector<Real> runs_;
+            Real value_ = 0.0;
+        };
+
+    }
+
     Timed timed(const std::function<Real()>& work) {
-        using Clock = std::chrono::steady_clock;
-        std::vector<Real> runs;
-        Real value = 0.0;
-        for (Real spent = 0.0; spent < 0.25; spent += runs.back()) {
-            const auto start = Clock::now();
-            value = work();
-            runs.push_back(std::chrono::duration<Real>(Clock::now() - start).count());
+        Stopwatch watch;
+        watch.runFor(0.25, work);
+        return watch.median();
+    }
+
+    std::pair<Timed, Timed> timedInTurns(const std::function<Real()>& first,
+                                         const std::function<Real()>& second) {
+        constexpr Real longest = 2.0;
+        Stopwatch one, other;
+        for (Real spent = 0.0; spent < longest;) {
+            const Real turn = other.runFor(0.01, second);
+            spent += turn + one.runFor(std::min(turn, longest), first);
         }
-        std::sort(runs.begin(), runs.end());
-        return {value, runs[(runs.size() - 1) / 2]};
+        return {one.median(), other.median()};
     }
 
     Real peakMegabytes(const std::function<Real()>& work) {

@@ -16,6 +16,10 @@ namespace Fixtures {
     //! The median of as many runs as fit in a quarter of a second, and at least one.
     Timed timed(const std::function<Real()>& work);
 
+    //! Two pieces of work in turns, so that a change in the machine's pace hits both.
+    std::pair<Timed, Timed> timedInTurns(const std::function<Real()>& first,
+                                         const std::function<Real()>& second);
+
     //! Peak resident memory of the process during the work; zero where the system does not tell.
     Real peakMegabytes(const std::function<Real()>& work);
     //! Peak of what the work takes with operator new.

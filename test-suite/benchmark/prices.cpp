@@ -114,11 +114,15 @@ namespace Fixtures {
             previous = &race;
             const Real exact = race.exact;
             const Real peerError = run.typicalError(exact);
-            // A sampled tolerance is four standard errors.
-            const Real tolerance = race.tolerance > 0.0 ? race.tolerance : 4.0 * peerError;
+            const Real tolerance = race.tolerance > 0.0 ? race.tolerance : peerError;
             const auto work = [&] { return race.ours(market, Tolerance::absolute(tolerance)); };
             const Real megabytes = peakMegabytes(work);
-            const Timed ours = timed(work);
+            Timed ours{};
+            if (peer.seconds < 1.0)
+                std::tie(ours, peer) =
+                    timedInTurns(work, [&] { return race.peer(market, race.effort).value(); });
+            else
+                ours = timedInTurns(work, work).first;
             std::printf("| %s | %.0e | %.0e | %s | %.0f | %s | %.0e | %s | %.0f | %s |\n",
                         race.name, tolerance, std::fabs(ours.value - exact),
                         duration(ours.seconds).c_str(), megabytes, race.peerName, peerError,
@@ -162,8 +166,9 @@ namespace Fixtures {
             const auto option = [&] {
                 return market.option(row.second(3), Tolerance::absolute(1e-4));
             };
-            const Real price = timed([&] { return option().NPV(); }).seconds,
-                       all = timed([&] { return allGreeks(option()); }).seconds;
+            const auto runs =
+                timedInTurns([&] { return option().NPV(); }, [&] { return allGreeks(option()); });
+            const Real price = runs.first.seconds, all = runs.second.seconds;
             std::printf("| %s | %s | %s | %.1f |\n", row.first, duration(price).c_str(),
                         duration(all).c_str(), all / price);
         }

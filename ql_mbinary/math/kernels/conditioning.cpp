@@ -44,7 +44,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
     // Each of the two turns uniforms into probabilities to invert, and leaves signs in `lower`.
     HWY_INLINE void keepBelow(Real* point, Block& block) {
         for (Size i = 0; i < blockSize; i += lanes) {
-            const Vec mass = cdf(load(block.upper + i));
+            const Vec mass = roughCdf(load(block.upper + i));
             store(load(block.weight + i) * mass, block.weight + i);
             store(load(point + i) * mass, point + i);
             store(splat(1.0), block.lower + i);
@@ -56,9 +56,9 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             const Vec a = load(block.lower + i), b = load(block.upper + i), u = load(point + i);
             // Only the lower tail has relative accuracy, so upper intervals are mirrored.
             const auto mirrored = a > hn::Neg(b);
-            const Vec below = cdf(hn::IfThenElse(mirrored, hn::Neg(b), a));
+            const Vec below = roughCdf(hn::IfThenElse(mirrored, hn::Neg(b), a));
             const Vec mass =
-                hn::Max(cdf(hn::IfThenElse(mirrored, hn::Neg(a), b)) - below, splat(0.0));
+                hn::Max(roughCdf(hn::IfThenElse(mirrored, hn::Neg(a), b)) - below, splat(0.0));
             store(load(block.weight + i) * mass, block.weight + i);
             store(hn::MulAdd(hn::IfThenElse(mirrored, splat(1.0) - u, u), mass, below), point + i);
             store(hn::IfThenElse(mirrored, splat(-1.0), splat(1.0)), block.lower + i);

@@ -16,7 +16,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
 
     void cdfs(Real* x, Size count) {
         for (Size i = 0; i < count; i += lanes)
-            store(cdf(load(x + i)), x + i);
+            store(cdf(tailOverGaussian, load(x + i)), x + i);
     }
 
     void quantiles(Real* x, Size count) {

@@ -23,7 +23,7 @@ namespace QLMBinary::detail {
     void applyExponential(Real* x, Size count);
     //! In place; relative error of a few units in the last place, times x squared.
     void applyNormalCdf(Real* x, Size count);
-    //! In place; error below 1e-8.
+    //! In place; error below 2e-8.
     void applyNormalQuantile(Real* x, Size count);
 
     //! Sum of mass[i] exp(-((x[i] - centre) / deviation)^2 / 2).

@@ -29,7 +29,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         if constexpr (C == Code::Log)
             return logarithm(a);
         if constexpr (C == Code::Cdf)
-            return cdf(a);
+            return roughCdf(a);
         if constexpr (C == Code::Power)
             return power(a, p, q);
         if constexpr (C == Code::AddScaled)

@@ -63,12 +63,17 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         return splat(inverseRootTwoPi) * exponential(splat(-0.5) * x * x);
     }
 
-    HWY_INLINE Vec cdf(Vec x) {
+    template <Size N>
+    HWY_INLINE Vec cdf(const std::array<Real, N>& fit, Vec x) {
         const Vec size = hn::Min(hn::Abs(x), splat(normalRange));
         const Vec t = splat(5.0) / (splat(5.0) + size);
         const Vec tail = exponential(splat(-0.5) * size * size) * t *
-                         polynomial(tailOverGaussian, hn::MulSub(t, splat(2.0), splat(1.0)));
+                         polynomial(fit, hn::MulSub(t, splat(2.0), splat(1.0)));
         return hn::IfThenElse(x < splat(0.0), tail, splat(1.0) - tail);
+    }
+
+    HWY_INLINE Vec roughCdf(Vec x) {
+        return cdf(roughTailOverGaussian, x);
     }
 
     HWY_INLINE Vec quantile(Vec p) {
