@@ -28,9 +28,24 @@ add_test(NAME error-study COMMAND qlmbinary-error-study 200)
 file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
 qlmbinary_program(qlmbinary-benchmark ${benchmark})
 
+# A release's program sees the installed headers alone, as its users do.
+get_target_property(public_headers QLMBinary QLMBINARY_PUBLIC_HEADERS)
+foreach(header IN LISTS public_headers)
+    configure_file(${PROJECT_SOURCE_DIR}/ql_mbinary/${header} installed/ql_mbinary/${header} COPYONLY)
+endforeach()
+add_library(qlmbinary-linked INTERFACE)
+target_link_libraries(qlmbinary-linked INTERFACE $<LINK_ONLY:QLMBinary>)
+add_executable(qlmbinary-release-1.0.0 releases/release-1.0.0.cpp)
+target_include_directories(qlmbinary-release-1.0.0 PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/installed)
+target_link_libraries(qlmbinary-release-1.0.0 PRIVATE qlmbinary-linked QLMBinary::QuantLib)
+target_compile_features(qlmbinary-release-1.0.0 PRIVATE cxx_std_17)
+qlmbinary_warnings(qlmbinary-release-1.0.0)
+add_test(NAME release-1.0.0 COMMAND qlmbinary-release-1.0.0)
+
 # Tests spend their time in the library, so they are compiled for a quick build.
 if(NOT MSVC)
     target_compile_options(qlmbinary-test-suite PRIVATE -O1)
+    target_compile_options(qlmbinary-release-1.0.0 PRIVATE -O0)
 endif()
 
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/docs/*.md)
