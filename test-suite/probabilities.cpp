@@ -1,10 +1,10 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
-#include <ql_mbinary/math/genz.hpp>
-#include <ql_mbinary/math/markovbox.hpp>
+#include <ql_mbinary/math/normal/genz.hpp>
+#include <ql_mbinary/math/normal/markovbox.hpp>
 #include <ql_mbinary/math/multivariatenormal.hpp>
-#include <ql_mbinary/math/onefactor.hpp>
-#include <ql_mbinary/math/plackett.hpp>
+#include <ql_mbinary/math/normal/onefactor.hpp>
+#include <ql_mbinary/math/normal/plackett.hpp>
 #include <hwy/targets.h>
 
 BOOST_AUTO_TEST_SUITE(Probabilities)

@@ -1,7 +1,7 @@
 // Threads, memory, the floating-point mode, and limits.
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
-#include <ql_mbinary/math/parallel.hpp>
+#include <ql_mbinary/support/threads.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <cfenv>
 #include <thread>

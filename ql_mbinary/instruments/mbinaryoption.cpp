@@ -1,6 +1,6 @@
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
-#include <ql_mbinary/valuation/pricer.hpp>
+#include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/valuation/replication.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
@@ -64,7 +64,7 @@ namespace QLMBinary {
         update();
     }
 
-    Valuation& MBinaryOption::valuation() const {
+    PricedTrade& MBinaryOption::valuation() const {
         calculate();
         // QuantLib does not run the engine of an expired instrument, but only it knows the assets.
         if (!valuation_ && isExpired())
@@ -74,23 +74,23 @@ namespace QLMBinary {
     }
 
     Array MBinaryOption::deltas() const {
-        return valuation().each(&Valuation::delta);
+        return valuation().each(&PricedTrade::delta);
     }
 
     Matrix MBinaryOption::gammas() const {
-        return valuation().eachPair(&Valuation::gamma);
+        return valuation().eachPair(&PricedTrade::gamma);
     }
 
     Array MBinaryOption::vegas() const {
-        return valuation().each(&Valuation::vega);
+        return valuation().each(&PricedTrade::vega);
     }
 
     Matrix MBinaryOption::correlationSensitivities() const {
-        return valuation().eachPair(&Valuation::correlationSensitivity);
+        return valuation().eachPair(&PricedTrade::correlationSensitivity);
     }
 
     Array MBinaryOption::dividendRhos() const {
-        return valuation().each(&Valuation::dividendRho);
+        return valuation().each(&PricedTrade::dividendRho);
     }
 
     Real MBinaryOption::rho() const {
@@ -120,7 +120,7 @@ namespace QLMBinary {
         const auto trade =
             std::make_shared<Trade>(bet, record_->history, AsOf{today, AsOf::Today::Due});
         const Estimate result =
-            Valuation(trade, pricer_->market(), rules, tolerance, Slopes::NotAsked).estimate();
+            PricedTrade(trade, state_->market(), rules, tolerance, Slopes::NotAsked).estimate();
         return {std::clamp(result.value, 0.0, 1.0), result.error};
     }
 
@@ -149,7 +149,7 @@ namespace QLMBinary {
         Instrument::fetchResults(r);
         const auto* own = dynamic_cast<const MBinaryOption::results*>(r);
         valuation_ = own != nullptr ? own->valuation : nullptr;
-        pricer_ = own != nullptr ? own->pricer : nullptr;
+        state_ = own != nullptr ? own->state : nullptr;
     }
 
     void MBinaryOption::arguments::validate() const {
@@ -159,7 +159,7 @@ namespace QLMBinary {
     void MBinaryOption::results::reset() {
         Instrument::results::reset();
         valuation.reset();
-        pricer.reset();
+        state.reset();
     }
 
 }

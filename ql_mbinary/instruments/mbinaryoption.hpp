@@ -12,8 +12,8 @@
 namespace QLMBinary {
 
     namespace detail {
-        class Pricer;
-        class Valuation;
+        class EngineState;
+        class PricedTrade;
         struct TradeRecord;
     }
 
@@ -89,12 +89,12 @@ namespace QLMBinary {
 
       private:
         detail::TradeRecord& changedRecord();
-        detail::Valuation& valuation() const;
+        detail::PricedTrade& valuation() const;
 
         Contract contract_;
         std::shared_ptr<detail::TradeRecord> record_;
-        mutable std::shared_ptr<detail::Valuation> valuation_;
-        mutable std::shared_ptr<const detail::Pricer> pricer_;
+        mutable std::shared_ptr<detail::PricedTrade> valuation_;
+        mutable std::shared_ptr<const detail::EngineState> state_;
     };
 
     //! %Arguments for the engines of MBinaryOption.
@@ -115,8 +115,8 @@ namespace QLMBinary {
         void reset() override;
 
         //! \cond
-        std::shared_ptr<detail::Valuation> valuation;
-        std::shared_ptr<const detail::Pricer> pricer;
+        std::shared_ptr<detail::PricedTrade> valuation;
+        std::shared_ptr<const detail::EngineState> state;
         //! \endcond
     };
 

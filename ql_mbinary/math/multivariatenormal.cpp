@@ -1,6 +1,6 @@
 #include <ql_mbinary/math/multivariatenormal.hpp>
-#include <ql_mbinary/math/boxprobability.hpp>
-#include <ql_mbinary/math/matrixchecks.hpp>
+#include <ql_mbinary/math/normal/boxprobability.hpp>
+#include <ql_mbinary/math/normal/matrixchecks.hpp>
 
 namespace QLMBinary {
 

@@ -1,5 +1,5 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
-#include <ql_mbinary/math/matrixchecks.hpp>
+#include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <ql/settings.hpp>
 
 using namespace QuantLib;

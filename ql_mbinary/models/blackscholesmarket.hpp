@@ -14,7 +14,7 @@
 namespace QLMBinary {
 
     namespace detail {
-        class MarketReading;
+        class BlackScholesWalk;
     }
 
     //! The assets that a contract is priced on.
@@ -63,7 +63,7 @@ namespace QLMBinary {
         void registerObserver(QuantLib::Observer& observer) const;
 
       private:
-        friend class detail::MarketReading;
+        friend class detail::BlackScholesWalk;
         struct Asset {
             Process process;
             Real volatilityStrike = QuantLib::Null<Real>();

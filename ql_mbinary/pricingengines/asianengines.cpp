@@ -61,7 +61,7 @@ namespace QLMBinary {
         Asian asian(arguments_, "MCDiscreteArithmeticAPEngine");
         const PayoffTerms& payoff = asian.payoff;
         const ReadingRules rules = atStrike(payoff.strike);
-        Valuation valuation = pricer_->price(
+        PricedTrade valuation = state_->price(
             asian.terms, rules, [&] { return pay(payoff.on(asian.average()), asian.expiry); });
         fillResults(valuation, results_);
         if (payoff.kind != PayoffTerms::Kind::Plain)
@@ -79,13 +79,13 @@ namespace QLMBinary {
                         pay(-Real(payoff.type), asian.expiry));
         };
         results_.strikeSensitivity =
-            pricer_->price(asian.terms, rules, digital, Slopes::NotAsked).estimate().value;
+            state_->price(asian.terms, rules, digital, Slopes::NotAsked).estimate().value;
     }
 
     void MBinaryAverageStrikeAsianEngine::calculate() const {
         const Asian asian(arguments_, "MCDiscreteArithmeticASEngine");
         const Option::Type type = asian.payoff.plain().type;
-        priceInto(results_, *pricer_, asian.terms, {}, [&] {
+        priceInto(results_, *state_, asian.terms, {}, [&] {
             return pay(products::intrinsic(type, fixing(0, asian.expiry), asian.average()),
                        asian.expiry);
         });

@@ -50,7 +50,8 @@ namespace QLMBinary {
             return waiting;
         }
 
-        void priceBarriers(Pricer& pricer, const Barriers& b, const Option::arguments& arguments,
+        void priceBarriers(EngineState& state, const Barriers& b,
+                           const Option::arguments& arguments,
                            const std::vector<Date>& monitoringDates, const char* americanEngine,
                            OneAssetOption::results& results) {
             const PayoffTerms payoff(arguments.payoff.get());
@@ -60,7 +61,7 @@ namespace QLMBinary {
             TermSheet terms = termsOf(payoff, exercisable.back()).add(exercisable);
             terms.numbers.insert(terms.numbers.end(),
                                  {Real(b.below), b.lower, Real(b.above), b.upper, b.rebate});
-            priceInto(results, pricer, terms, atStrike(payoff.strike),
+            priceInto(results, state, terms, atStrike(payoff.strike),
                       [&] { return barrierContract(b, payoff, watched, exercisable); });
         }
 
@@ -78,7 +79,7 @@ namespace QLMBinary {
             type == Barrier::DownIn || type == Barrier::UpIn ? Knock::In : Knock::Out;
         const bool isDown = type == Barrier::DownIn || type == Barrier::DownOut;
         const Real barrier = level(arguments_.barrier, "the barrier");
-        priceBarriers(*pricer_,
+        priceBarriers(*state_,
                       {isDown ? knock : Knock::Never, barrier, isDown ? Knock::Never : knock,
                        barrier, arguments_.rebate},
                       arguments_, monitoringDates_, "BinomialBarrierEngine", results_);
@@ -93,7 +94,7 @@ namespace QLMBinary {
         const auto knock = [type](DoubleBarrier::Type mixed) {
             return type == DoubleBarrier::KnockIn || type == mixed ? Knock::In : Knock::Out;
         };
-        priceBarriers(*pricer_,
+        priceBarriers(*state_,
                       {knock(DoubleBarrier::KIKO), lower, knock(DoubleBarrier::KOKI), upper,
                        arguments_.rebate},
                       arguments_, monitoringDates_, "BinomialDoubleBarrierEngine", results_);

@@ -33,11 +33,10 @@ namespace QLMBinary {
     void MBinaryCompoundEngine::calculate() const {
         const Leg outer(arguments_.payoff.get(), arguments_.exercise.get());
         const Leg inner(arguments_.daughterPayoff.get(), arguments_.daughterExercise.get());
-        priceInto(results_, *pricer_, termsOfBoth(outer, inner), atStrike(inner.payoff.strike),
-                  [&] {
-                      return products::compound(outer.payoff.type, inner.contract(),
-                                                outer.payoff.strike, outer.expiry);
-                  });
+        priceInto(results_, *state_, termsOfBoth(outer, inner), atStrike(inner.payoff.strike), [&] {
+            return products::compound(outer.payoff.type, inner.contract(), outer.payoff.strike,
+                                      outer.expiry);
+        });
     }
 
     void MBinarySimpleChooserEngine::calculate() const {
@@ -45,7 +44,7 @@ namespace QLMBinary {
         const Date &choice = arguments_.choosingDate,
                    &expiry = europeanExpiry(arguments_.exercise.get());
         requireNotPast(choice, "the choosing date");
-        priceInto(results_, *pricer_, {{strike}, {choice, expiry}}, atStrike(strike), [&] {
+        priceInto(results_, *state_, {{strike}, {choice, expiry}}, atStrike(strike), [&] {
             return products::chooser(products::asset(0), choice, strike, expiry, strike, expiry);
         });
     }
@@ -56,7 +55,7 @@ namespace QLMBinary {
                    &callExpiry = europeanExpiry(arguments_.exerciseCall.get()),
                    &putExpiry = europeanExpiry(arguments_.exercisePut.get());
         requireNotPast(choice, "the choosing date");
-        priceInto(results_, *pricer_, {{callStrike, putStrike}, {choice, callExpiry, putExpiry}},
+        priceInto(results_, *state_, {{callStrike, putStrike}, {choice, callExpiry, putExpiry}},
                   atStrike(callStrike), [&] {
                       return products::chooser(products::asset(0), choice, callStrike, callExpiry,
                                                putStrike, putExpiry);
@@ -70,7 +69,7 @@ namespace QLMBinary {
         const Real premium = arguments_.premium, secondStrike = arguments_.secondStrike;
         const TermSheet terms{{Real(payoff.type), payoff.strike, secondStrike, premium},
                               {first, second}};
-        priceInto(results_, *pricer_, terms, atStrike(payoff.strike), [&] {
+        priceInto(results_, *state_, terms, atStrike(payoff.strike), [&] {
             const Contract extended =
                 pay(products::intrinsic(payoff.type, fixing(0, second), secondStrike), second);
             return choose(
@@ -82,7 +81,7 @@ namespace QLMBinary {
         const Leg first(arguments_.payoff.get(), arguments_.exercise.get());
         const Leg second(arguments_.payoff2.get(), arguments_.exercise2.get());
         requireNotPast(first.expiry, "the first expiry");
-        priceInto(results_, *pricer_, termsOfBoth(first, second), atStrike(first.payoff.strike),
+        priceInto(results_, *state_, termsOfBoth(first, second), atStrike(first.payoff.strike),
                   [&] {
                       return when(products::inTheMoney(first.payoff.type, fixing(0, first.expiry),
                                                        first.payoff.strike),

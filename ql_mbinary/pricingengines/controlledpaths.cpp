@@ -1,7 +1,7 @@
 #include <ql_mbinary/pricingengines/controlledpaths.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/models/curves.hpp>
-#include <ql_mbinary/valuation/pathpayoff.hpp>
+#include <ql_mbinary/pricingengines/simulatedtrade.hpp>
 #include <ql/math/matrixutilities/svd.hpp>
 #include <ql/math/randomnumbers/mt19937uniformrng.hpp>
 #include <ql/methods/montecarlo/brownianbridge.hpp>
@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
             if (settings.controlVariate) {
                 control.emplace(controlTrade, model, assets.assets[0].rate);
                 controlValue = control->valueOnTwin();
-                coefficients = Array(model.hasHedges() ? 1 + PathModel::hedges : 1, 0.0);
+                coefficients = Array(model.hasHedges() ? 1 + SimulatedProcess::hedges : 1, 0.0);
             }
             for (AlignedReals& side : rows)
                 side.resize((1 + coefficients.size()) * blockSize);
@@ -163,9 +163,9 @@ namespace QLMBinary::detail {
         }
 
         const SimulationSettings& settings;
-        PathModel model;
-        PathPayoff payoff;
-        std::optional<PathPayoff> control;
+        SimulatedProcess model;
+        SimulatedTrade payoff;
+        std::optional<SimulatedTrade> control;
         std::optional<BrownianBridge> bridge;
         Estimate controlValue;
         Array coefficients;

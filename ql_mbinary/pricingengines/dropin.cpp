@@ -27,14 +27,14 @@ namespace QLMBinary::detail {
                 monitoringDates.end()};
     }
 
-    void fillValue(const Valuation& valuation, Instrument::results& results) {
+    void fillValue(const PricedTrade& valuation, Instrument::results& results) {
         results.value = valuation.estimate().value;
         results.errorEstimate = valuation.estimate().error;
         results.valuationDate = valuation.trade().asOf.date;
         results.additionalResults["method"] = valuation.method();
     }
 
-    void fillResults(Valuation& valuation, OneAssetOption::results& results) {
+    void fillResults(PricedTrade& valuation, OneAssetOption::results& results) {
         fillValue(valuation, results);
         results.delta = valuation.delta(0);
         results.gamma = valuation.gamma(0, 0);
@@ -50,18 +50,19 @@ namespace QLMBinary::detail {
                                  : std::copysign(QL_MAX_REAL, exposure);
     }
 
-    void fillResults(Valuation& valuation, MultiAssetOption::results& results) {
+    void fillResults(PricedTrade& valuation, MultiAssetOption::results& results) {
         fillValue(valuation, results);
         const auto publish = [&results](const char* name, auto entries) {
             const Real sum = std::accumulate(entries.begin(), entries.end(), 0.0);
             results.additionalResults[name] = std::move(entries);
             return sum;
         };
-        results.delta = publish("deltas", valuation.each(&Valuation::delta));
-        results.gamma = publish("gammas", valuation.eachPair(&Valuation::gamma));
-        results.vega = publish("vegas", valuation.each(&Valuation::vega));
-        results.dividendRho = publish("dividendRhos", valuation.each(&Valuation::dividendRho));
-        publish("correlationSensitivities", valuation.eachPair(&Valuation::correlationSensitivity));
+        results.delta = publish("deltas", valuation.each(&PricedTrade::delta));
+        results.gamma = publish("gammas", valuation.eachPair(&PricedTrade::gamma));
+        results.vega = publish("vegas", valuation.each(&PricedTrade::vega));
+        results.dividendRho = publish("dividendRhos", valuation.each(&PricedTrade::dividendRho));
+        publish("correlationSensitivities",
+                valuation.eachPair(&PricedTrade::correlationSensitivity));
         results.rho = valuation.rho();
         results.theta = valuation.theta();
     }

@@ -6,7 +6,7 @@
 #define qlmbinary_pricingengines_dropin_hpp
 
 #include <ql_mbinary/instruments/payoffterms.hpp>
-#include <ql_mbinary/valuation/pricer.hpp>
+#include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql/instruments/multiassetoption.hpp>
 #include <ql/instruments/oneassetoption.hpp>
 
@@ -34,16 +34,16 @@ namespace QLMBinary::detail {
     std::vector<QuantLib::Date> datesToCome(const std::vector<QuantLib::Date>& monitoringDates,
                                             const QuantLib::Date& expiry);
 
-    void fillValue(const Valuation& valuation, QuantLib::Instrument::results& results);
-    void fillResults(Valuation& valuation, QuantLib::OneAssetOption::results& results);
+    void fillValue(const PricedTrade& valuation, QuantLib::Instrument::results& results);
+    void fillResults(PricedTrade& valuation, QuantLib::OneAssetOption::results& results);
     //! Scalar Greeks move every asset together; those of each asset are additional results.
-    void fillResults(Valuation& valuation, QuantLib::MultiAssetOption::results& results);
+    void fillResults(PricedTrade& valuation, QuantLib::MultiAssetOption::results& results);
 
     //! Prices a contract with its Greeks.
     template <class Results, class Writer>
-    void priceInto(Results& results, Pricer& pricer, const TermSheet& terms,
+    void priceInto(Results& results, EngineState& state, const TermSheet& terms,
                    const ReadingRules& rules, const Writer& write) {
-        Valuation valuation = pricer.price(terms, rules, write);
+        PricedTrade valuation = state.price(terms, rules, write);
         fillResults(valuation, results);
     }
 

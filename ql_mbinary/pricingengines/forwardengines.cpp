@@ -13,13 +13,13 @@ namespace QLMBinary {
         enum class Gain { InPrice, InPerformance };
 
         // An option for each period between the dates.
-        void priceStrip(Pricer& pricer, Gain gain, Option::Type type, Real moneyness,
+        void priceStrip(EngineState& state, Gain gain, Option::Type type, Real moneyness,
                         const std::vector<Date>& resets, const Date& expiry,
                         OneAssetOption::results& results) {
             requireNotPast(resets.front(), "the first reset date");
             ReadingRules rules = onOneDate();
             rules.moneyness = moneyness;
-            priceInto(results, pricer, TermSheet{{Real(type), moneyness}, {expiry}}.add(resets),
+            priceInto(results, state, TermSheet{{Real(type), moneyness}, {expiry}}.add(resets),
                       rules, [&] {
                           Contract strip;
                           for (Size i = 0; i < resets.size(); ++i) {
@@ -35,7 +35,7 @@ namespace QLMBinary {
                       });
         }
 
-        void priceCliquet(Pricer& pricer, Gain gain, const CliquetOption::arguments& arguments,
+        void priceCliquet(EngineState& state, Gain gain, const CliquetOption::arguments& arguments,
                           OneAssetOption::results& results) {
             for (Real term : {arguments.accruedCoupon, arguments.lastFixing, arguments.localCap,
                               arguments.localFloor, arguments.globalCap, arguments.globalFloor})
@@ -44,7 +44,7 @@ namespace QLMBinary {
                                << term << " given; write it as an MBinaryOption");
             // The arguments' own check has made sure of the type.
             const auto& payoff = static_cast<const PercentageStrikePayoff&>(*arguments.payoff);
-            priceStrip(pricer, gain, payoff.optionType(), payoff.strike(), arguments.resetDates,
+            priceStrip(state, gain, payoff.optionType(), payoff.strike(), arguments.resetDates,
                        europeanExpiry(arguments.exercise.get()), results);
         }
 
@@ -54,16 +54,16 @@ namespace QLMBinary {
         const Date& expiry = europeanExpiry(
             arguments_.exercise.get(),
             "ForwardVanillaEngine, around MBinaryVanillaEngine or FdBlackScholesVanillaEngine,");
-        priceStrip(*pricer_, Gain::InPrice, PayoffTerms(arguments_.payoff.get()).plain().type,
+        priceStrip(*state_, Gain::InPrice, PayoffTerms(arguments_.payoff.get()).plain().type,
                    arguments_.moneyness, {arguments_.resetDate}, expiry, results_);
     }
 
     void MBinaryCliquetEngine::calculate() const {
-        priceCliquet(*pricer_, Gain::InPrice, arguments_, results_);
+        priceCliquet(*state_, Gain::InPrice, arguments_, results_);
     }
 
     void MBinaryPerformanceEngine::calculate() const {
-        priceCliquet(*pricer_, Gain::InPerformance, arguments_, results_);
+        priceCliquet(*state_, Gain::InPerformance, arguments_, results_);
     }
 
 }

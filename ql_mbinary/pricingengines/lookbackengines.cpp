@@ -24,7 +24,7 @@ namespace QLMBinary {
         const std::vector<Date> dates = datesToCome(monitoringDates_, expiry);
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(arguments_.minmax);
-        priceInto(results_, *pricer_, terms, atStrike(payoff.strike), [&] {
+        priceInto(results_, *state_, terms, atStrike(payoff.strike), [&] {
             return pay(payoff.on(mostFavourable(payoff.type, candidates(arguments_.minmax, dates))),
                        expiry);
         });
@@ -39,7 +39,7 @@ namespace QLMBinary {
         std::vector<Date> dates = datesToCome(monitoringDates_, expiry);
         // Watching the expiry as well is the same as never paying less than zero.
         dates.push_back(expiry);
-        priceInto(results_, *pricer_, {{Real(type), arguments_.minmax}, {expiry}},
+        priceInto(results_, *state_, {{Real(type), arguments_.minmax}, {expiry}},
                   atStrike(arguments_.minmax), [&] {
                       return pay(Real(type) *
                                      (fixing(0, expiry) -

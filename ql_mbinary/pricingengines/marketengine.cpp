@@ -1,21 +1,21 @@
 #include <ql_mbinary/pricingengines/marketengine.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
-#include <ql_mbinary/valuation/pricer.hpp>
+#include <ql_mbinary/pricingengines/enginestate.hpp>
 
 namespace QLMBinary::detail {
 
-    std::shared_ptr<Pricer> makePricer(const BlackScholesMarket& market, const Tolerance& tolerance,
-                                       QuantLib::Observer& engine) {
+    std::shared_ptr<EngineState> makeState(const BlackScholesMarket& market,
+                                           const Tolerance& tolerance, QuantLib::Observer& engine) {
         market.registerObserver(engine);
-        return std::make_shared<Pricer>(market, tolerance);
+        return std::make_shared<EngineState>(market, tolerance);
     }
 
-    std::shared_ptr<Pricer> makeOneAssetPricer(const BlackScholesMarket& market,
-                                               const Tolerance& tolerance,
-                                               QuantLib::Observer& engine) {
-        auto pricer = makePricer(market, tolerance, engine);
-        pricer->requireAssets(1);
-        return pricer;
+    std::shared_ptr<EngineState> makeOneAssetState(const BlackScholesMarket& market,
+                                                   const Tolerance& tolerance,
+                                                   QuantLib::Observer& engine) {
+        auto state = makeState(market, tolerance, engine);
+        state->requireAssets(1);
+        return state;
     }
 
     QuantLib::Matrix pairCorrelation(Real correlation) {

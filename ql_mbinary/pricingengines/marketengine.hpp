@@ -13,12 +13,13 @@
 namespace QLMBinary {
 
     namespace detail {
-        class Pricer;
-        std::shared_ptr<Pricer> makePricer(const BlackScholesMarket& market,
-                                           const Tolerance& tolerance, QuantLib::Observer& engine);
-        std::shared_ptr<Pricer> makeOneAssetPricer(const BlackScholesMarket& market,
-                                                   const Tolerance& tolerance,
-                                                   QuantLib::Observer& engine);
+        class EngineState;
+        std::shared_ptr<EngineState> makeState(const BlackScholesMarket& market,
+                                               const Tolerance& tolerance,
+                                               QuantLib::Observer& engine);
+        std::shared_ptr<EngineState> makeOneAssetState(const BlackScholesMarket& market,
+                                                       const Tolerance& tolerance,
+                                                       QuantLib::Observer& engine);
         QuantLib::Matrix pairCorrelation(Real correlation);
         std::vector<QuantLib::Date> monitoringSchedule(const std::vector<QuantLib::Date>& dates);
     }
@@ -39,11 +40,11 @@ namespace QLMBinary {
         //! On a market of one asset, which may be a quanto.
         explicit OneAssetEngine(const BlackScholesMarket& market,
                                 const Tolerance& tolerance = Tolerance())
-        : pricer_(detail::makeOneAssetPricer(market, tolerance, *this)) {}
+        : state_(detail::makeOneAssetState(market, tolerance, *this)) {}
 
       protected:
         //! \cond
-        std::shared_ptr<detail::Pricer> pricer_;
+        std::shared_ptr<detail::EngineState> state_;
         //! \endcond
     };
 
@@ -81,11 +82,11 @@ namespace QLMBinary {
         //! On any market.
         explicit MultiAssetEngine(const BlackScholesMarket& market,
                                   const Tolerance& tolerance = Tolerance())
-        : pricer_(detail::makePricer(market, tolerance, *this)) {}
+        : state_(detail::makeState(market, tolerance, *this)) {}
 
       protected:
         //! \cond
-        std::shared_ptr<detail::Pricer> pricer_;
+        std::shared_ptr<detail::EngineState> state_;
         //! \endcond
     };
 

@@ -7,25 +7,25 @@ namespace QLMBinary {
 
     namespace {
 
-        void price(const std::shared_ptr<Pricer>& pricer, const MBinaryOption::arguments& arguments,
-                   MBinaryOption::results& results) {
+        void price(const std::shared_ptr<EngineState>& state,
+                   const MBinaryOption::arguments& arguments, MBinaryOption::results& results) {
             if (arguments.assets > 0)
-                pricer->requireAssets(arguments.assets);
-            results.valuation = std::make_shared<Valuation>(
-                arguments.record->tradeToday(arguments.contract), pricer->market(), ReadingRules(),
-                pricer->tolerance(), Slopes::NotAsked);
-            results.pricer = pricer;
+                state->requireAssets(arguments.assets);
+            results.valuation = std::make_shared<PricedTrade>(
+                arguments.record->tradeToday(arguments.contract), state->market(), ReadingRules(),
+                state->tolerance(), Slopes::NotAsked);
+            results.state = state;
             fillValue(*results.valuation, results);
         }
 
     }
 
     void MBinaryEngine::calculate() const {
-        price(pricer_, arguments_, results_);
+        price(state_, arguments_, results_);
     }
 
     void HigherOrderBinaryEngine::calculate() const {
-        price(pricer_, arguments_, results_);
+        price(state_, arguments_, results_);
     }
 
 }

@@ -19,20 +19,20 @@ namespace QLMBinary {
         const Date& expiry = europeanExpiry(arguments_.exercise.get(), "MCAmericanBasketEngine");
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(isOnMaximum ? 1.0 : -1.0);
-        priceInto(results_, *pricer_, terms, onOneDate(payoff.strike), [&] {
+        priceInto(results_, *state_, terms, onOneDate(payoff.strike), [&] {
             std::vector<Amount> prices;
-            for (Size i = 0; i < pricer_->market().size(); ++i)
+            for (Size i = 0; i < state_->market().size(); ++i)
                 prices.push_back(fixing(i, expiry));
             return pay(payoff.on(isOnMaximum ? maxOf(prices) : minOf(prices)), expiry);
         });
     }
 
     void MBinaryMargrabeEngine::calculate() const {
-        pricer_->requireAssets(2);
+        state_->requireAssets(2);
         const Date& expiry =
             europeanExpiry(arguments_.exercise.get(), "AnalyticAmericanMargrabeEngine");
         const auto received = Real(arguments_.Q1), given = Real(arguments_.Q2);
-        Valuation valuation = pricer_->price({{received, given}, {expiry}}, onOneDate(), [&] {
+        PricedTrade valuation = state_->price({{received, given}, {expiry}}, onOneDate(), [&] {
             return pay(max(received * fixing(0, expiry) - given * fixing(1, expiry), 0.0), expiry);
         });
         fillResults(valuation, results_);
@@ -43,12 +43,12 @@ namespace QLMBinary {
     }
 
     void MBinaryTwoAssetCorrelationEngine::calculate() const {
-        pricer_->requireAssets(2);
+        state_->requireAssets(2);
         const PayoffTerms payoff = PayoffTerms(arguments_.payoff.get()).plain();
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(arguments_.X2);
-        priceInto(results_, *pricer_, terms, onOneDate(payoff.strike), [&] {
+        priceInto(results_, *state_, terms, onOneDate(payoff.strike), [&] {
             return when(
                 products::inTheMoney(payoff.type, fixing(0, expiry), payoff.strike),
                 pay(products::intrinsic(payoff.type, fixing(1, expiry), arguments_.X2), expiry));
@@ -57,18 +57,18 @@ namespace QLMBinary {
 
     void MBinaryEverestEngine::calculate() const {
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
-        Valuation valuation = pricer_->price(
+        PricedTrade valuation = state_->price(
             {{arguments_.notional, arguments_.guarantee}, {expiry}}, onOneDate(), [&] {
                 const Date today = Settings::instance().evaluationDate();
                 std::vector<Amount> performances;
-                for (Size i = 0; i < pricer_->market().size(); ++i)
+                for (Size i = 0; i < state_->market().size(); ++i)
                     performances.push_back(fixing(i, expiry) / fixing(i, today));
                 return pay(arguments_.notional * (minOf(performances) + arguments_.guarantee),
                            expiry);
             });
         fillResults(valuation, results_);
         results_.yield =
-            results_.value / (arguments_.notional * valuation.reading().law().discount(0)) - 1.0;
+            results_.value / (arguments_.notional * valuation.reading().walk().discount(0)) - 1.0;
     }
 
 }

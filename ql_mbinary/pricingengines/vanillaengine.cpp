@@ -25,9 +25,9 @@ namespace QLMBinary {
 
         // Where the last price lies against a level.
         struct Crossing {
-            Crossing(const Law& law, Real level) {
-                const Real deviation = std::sqrt(law.covariance(0, 0, 0));
-                const Real distance = level > 0.0 ? law.mean(0, 0) - std::log(level) : infinity;
+            Crossing(const GaussianWalk& walk, Real level) {
+                const Real deviation = std::sqrt(walk.covariance(0, 0, 0));
+                const Real distance = level > 0.0 ? walk.mean(0, 0) - std::log(level) : infinity;
                 score = distance == 0.0 ? 0.0 : distance / deviation;
                 density = deviation > 0.0 && level > 0.0
                               ? normalDensity(score) / (deviation * level)
@@ -53,19 +53,19 @@ namespace QLMBinary {
             }
         }
 
-        void fillEuropean(const Valuation& valuation, const PayoffTerms& payoff,
+        void fillEuropean(const PricedTrade& valuation, const PayoffTerms& payoff,
                           const GeneralizedBlackScholesProcess& process, const Date& expiry,
                           OneAssetOption::results& results) {
-            const Law& law = valuation.reading().law();
-            const Real spot = valuation.reading().spot(0), variance = law.covariance(0, 0, 0);
-            const Real forward = std::exp(law.mean(0, 0) + 0.5 * variance);
-            const Crossing at(law, payoff.strike);
+            const GaussianWalk& walk = valuation.reading().walk();
+            const Real spot = valuation.reading().spot(0), variance = walk.covariance(0, 0, 0);
+            const Real forward = std::exp(walk.mean(0, 0) + 0.5 * variance);
+            const Crossing at(walk, payoff.strike);
             results.deltaForward = results.delta * spot / forward;
-            results.strikeSensitivity = strikeSlope(payoff, at, law.discount(0), results.value);
+            results.strikeSensitivity = strikeSlope(payoff, at, walk.discount(0), results.value);
             results.itmCashProbability =
                 payoff.kind < Kind::SuperShare
                     ? normalCdf(Real(payoff.type) * at.score)
-                    : normalInterval(Crossing(law, payoff.secondStrike).score, at.score);
+                    : normalInterval(Crossing(walk, payoff.secondStrike).score, at.score);
 
             const Time time = process.blackVolatility()->timeFromReference(expiry);
             const Real dividendDiscount = process.dividendYield()->discount(expiry);
@@ -91,16 +91,16 @@ namespace QLMBinary {
 
         if (exercise.type() == Exercise::European) {
 
-            Valuation valuation = pricer_->price(terms, onOneDate(payoff.strike),
-                                                 [&] { return exercisable(payoff, {expiry}); });
+            PricedTrade valuation = state_->price(terms, onOneDate(payoff.strike),
+                                                  [&] { return exercisable(payoff, {expiry}); });
             fillResults(valuation, results_);
-            fillEuropean(valuation, payoff, *pricer_->market().process(0), expiry, results_);
+            fillEuropean(valuation, payoff, *state_->market().process(0), expiry, results_);
             return;
         }
 
         const std::vector<Date> dates = exerciseDates(exercise, "FdBlackScholesVanillaEngine");
-        Valuation valuation = pricer_->price(terms.add(dates), atStrike(payoff.strike),
-                                             [&] { return exercisable(payoff, dates); });
+        PricedTrade valuation = state_->price(terms.add(dates), atStrike(payoff.strike),
+                                              [&] { return exercisable(payoff, dates); });
         fillResults(valuation, results_);
         // With a single strike, scaling it and the spot together scales the value or leaves it
         // alone.

@@ -1,9 +1,9 @@
 #include <ql_mbinary/valuation/choices.hpp>
-#include <ql_mbinary/math/linesweep.hpp>
-#include <ql_mbinary/valuation/automaton.hpp>
+#include <ql_mbinary/methods/line/linesweep.hpp>
+#include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/valuation/exactmethods.hpp>
-#include <ql_mbinary/valuation/growth.hpp>
-#include <ql_mbinary/valuation/rewriting.hpp>
+#include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
 #include <ql/errors.hpp>
 #include <map>
 
@@ -54,8 +54,8 @@ namespace QLMBinary::detail {
             if (from[*id].op != Op::Choose || decisions.count(*id) > 0)
                 continue;
             const Chain chain = chainOf(from, *id, request);
-            LineSweep sweep(chain, request.law,
-                            measureGrowth(from, from.reachable(*id), request.law), 0.0);
+            LineSweep sweep(chain, request.walk,
+                            measureGrowth(from, from.reachable(*id), request.walk), 0.0);
             const Real limit = request.tolerance.workLimit();
             QL_REQUIRE(sweep.work() <= limit,
                        "the choices are too many, or their dates too uneven, for the work limit of "

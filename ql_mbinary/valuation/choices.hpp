@@ -5,9 +5,9 @@
 #ifndef qlmbinary_valuation_choices_hpp
 #define qlmbinary_valuation_choices_hpp
 
-#include <ql_mbinary/math/switchpoints.hpp>
-#include <ql_mbinary/valuation/graph.hpp>
-#include <ql_mbinary/valuation/outcome.hpp>
+#include <ql_mbinary/math/integration/switchpoints.hpp>
+#include <ql_mbinary/graph/graph.hpp>
+#include <ql_mbinary/methods/method.hpp>
 #include <functional>
 
 namespace QLMBinary::detail {

@@ -1,10 +1,10 @@
 #include <ql_mbinary/valuation/exactmethods.hpp>
-#include <ql_mbinary/math/boxprobability.hpp>
-#include <ql_mbinary/math/plackett.hpp>
-#include <ql_mbinary/math/tensorsweep.hpp>
-#include <ql_mbinary/valuation/automaton.hpp>
-#include <ql_mbinary/valuation/growth.hpp>
-#include <ql_mbinary/valuation/rewriting.hpp>
+#include <ql_mbinary/math/normal/boxprobability.hpp>
+#include <ql_mbinary/math/normal/plackett.hpp>
+#include <ql_mbinary/methods/tensor/tensorsweep.hpp>
+#include <ql_mbinary/methods/chain/automaton.hpp>
+#include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/valuation/sampling.hpp>
 #include <bitset>
 
@@ -13,18 +13,18 @@ namespace QLMBinary::detail {
     namespace {
 
         // Derivatives of a kernel this narrow drown in rounding.
-        void limitSlopesIfNarrow(const Node& node, const Law& law, Outcome& outcome) {
+        void limitSlopesIfNarrow(const Node& node, const GaussianWalk& walk, Outcome& outcome) {
             for (Size driver : driversOf(node))
-                if (law.covariance(node.first, driver, driver) < square(1e-4))
+                if (walk.covariance(node.first, driver, driver) < square(1e-4))
                     outcome.limitSlopes(Slopes::None);
         }
 
         // By default as many digits as a second or two buys.
-        std::optional<TensorPlan> affordablePlan(const Chain& chain, const Request& request,
-                                                 const Growth& growth, Real aim) {
+        std::optional<TensorLayout> affordablePlan(const Chain& chain, const Request& request,
+                                                   const Growth& growth, Real aim) {
             const Real limit = request.tolerance.workLimit();
             if (aim > 0.0) {
-                auto plan = planTensorSweep(chain, request.law, growth, aim);
+                auto plan = planTensorSweep(chain, request.walk, growth, aim);
                 return plan && plan->work <= limit ? plan : std::nullopt;
             }
             for (const auto& [share, work] :
@@ -32,9 +32,9 @@ namespace QLMBinary::detail {
                 const auto plan =
                     planTensorSweep(chain, request.base, growth, share * growth.scale);
                 if (plan && plan->work <= std::min(work, limit))
-                    return &request.law == &request.base
+                    return &request.walk == &request.base
                                ? plan
-                               : planTensorSweep(chain, request.law, growth, share * growth.scale);
+                               : planTensorSweep(chain, request.walk, growth, share * growth.scale);
             }
             return std::nullopt;
         }
@@ -110,7 +110,7 @@ namespace QLMBinary::detail {
                                 Outcome& outcome) const {
         Outcome sum(request);
         for (const Term& term : terms) {
-            const BinaryUnderLaw binary(graph_, term, request.law, request.base);
+            const BinaryValue binary(graph_, term, request.walk, request.base);
             BoxAccuracy accuracy;
             if (aim > 0.0)
                 accuracy.absolute = std::clamp(0.1 * aim / Real(terms.size()) /
@@ -135,11 +135,11 @@ namespace QLMBinary::detail {
         const Chain* line = chain(request);
         if (line == nullptr)
             return false;
-        const Growth growth = measureGrowth(graph_, nodes_, request.law);
-        LineSweep sweep(*line, request.law, growth, aim);
+        const Growth growth = measureGrowth(graph_, nodes_, request.walk);
+        LineSweep sweep(*line, request.walk, growth, aim);
         if (!(sweep.work() <= request.tolerance.workLimit()))
             return false;
-        limitSlopesIfNarrow(graph_[root_], request.law, outcome);
+        limitSlopesIfNarrow(graph_[root_], request.walk, outcome);
         outcome.add(sweep.run(outcome.adjointToFill()), Method::LineSweep);
         return true;
     }
@@ -148,12 +148,12 @@ namespace QLMBinary::detail {
         if (graph_[root_].hasChoice)
             return false;
         const RunningExtreme* extreme = runningExtreme_.make(
-            1.0, [&] { return RunningExtreme(graph_, root_, nodes_, request.law.drivers()); });
+            1.0, [&] { return RunningExtreme(graph_, root_, nodes_, request.walk.drivers()); });
         if (extreme == nullptr)
             return false;
         Outcome sum(request);
-        limitSlopesIfNarrow(graph_[root_], request.law, sum);
-        const auto value = extreme->value(request.law, 0.9 * aim, request.tolerance.workLimit(),
+        limitSlopesIfNarrow(graph_[root_], request.walk, sum);
+        const auto value = extreme->value(request.walk, 0.9 * aim, request.tolerance.workLimit(),
                                           sum.adjointToFill());
         if (!value || !addTerms(extreme->others(), request, aim, sum))
             return false;
@@ -173,14 +173,14 @@ namespace QLMBinary::detail {
         const auto plan = affordablePlan(*boxes, request, growth, aim);
         if (!plan)
             return false;
-        const bool mayLoseToPaths =
-            request.replay == nullptr && aim > 0.0 && plan->work > 0.05 && !graph_[root_].isCurved;
-        if (mayLoseToPaths && workOnPaths(graph_, root_, request.law, aim) < plan->work)
+        const bool mayLoseToPaths = request.replay == nullptr && aim > 0.0 && plan->work > 0.05 &&
+                                    !graph_[root_].seemsNotLogLinear;
+        if (mayLoseToPaths && workOnPaths(graph_, root_, request.walk, aim) < plan->work)
             return false;
-        limitSlopesIfNarrow(graph_[root_], request.law, outcome);
+        limitSlopesIfNarrow(graph_[root_], request.walk, outcome);
         if (plan->bytes > 1e9)
             outcome.limitSlopes(Slopes::None);
-        outcome.add(tensorSweep(*boxes, request.law, *plan, outcome.adjointToFill()),
+        outcome.add(tensorSweep(*boxes, request.walk, *plan, outcome.adjointToFill()),
                     Method::TensorSweep);
         return true;
     }

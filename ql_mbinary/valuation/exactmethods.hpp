@@ -5,9 +5,9 @@
 #ifndef qlmbinary_valuation_exactmethods_hpp
 #define qlmbinary_valuation_exactmethods_hpp
 
-#include <ql_mbinary/valuation/closedform.hpp>
-#include <ql_mbinary/valuation/outcome.hpp>
-#include <ql_mbinary/valuation/runningextreme.hpp>
+#include <ql_mbinary/methods/closedform/binary.hpp>
+#include <ql_mbinary/methods/method.hpp>
+#include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <optional>
 
 namespace QLMBinary::detail {

@@ -1,5 +1,5 @@
 #include <ql_mbinary/valuation/replication.hpp>
-#include <ql_mbinary/valuation/rewriting.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/valuation/sampling.hpp>
 #include <ql/errors.hpp>
 
@@ -92,7 +92,7 @@ namespace QLMBinary::detail {
                 terms = Portfolio(graph, root, {mostConditions, slack, 2000000 + 50 * slack}).terms;
             } catch (const Unfit& unfit) {
                 QL_REQUIRE(unfit.reason != Unfit::Reason::NotLogLinear,
-                           "a replication needs log-linear conditions: " << lowered.curvedPart
+                           "a replication needs log-linear conditions: " << lowered.notLogLinearPart
                                                                          << " given");
                 QL_FAIL("a replication may have at most mostTerms = "
                         << mostTerms << " M-binaries, of " << mostConditions
@@ -106,21 +106,21 @@ namespace QLMBinary::detail {
 
     }
 
-    std::vector<Holding> replicate(const Valuation& valuation, Size mostTerms) {
+    std::vector<Holding> replicate(const PricedTrade& valuation, Size mostTerms) {
         Trade& trade = valuation.trade();
         const Request request = valuation.request();
         Graph graph;
         NodeId root = trade.lowered.root;
         std::vector<Boundary> boundaries;
         if (trade.lowered.graph[root].hasChoice)
-            root = trade.valuer.withoutChoices(root, request, graph, boundaries);
+            root = trade.selector.withoutChoices(root, request, graph, boundaries);
         else
             graph = trade.lowered.graph;
 
         std::vector<Term> terms = termsOf(graph, root, mostTerms, trade.lowered);
         const Real workEach =
             std::max(0.1 * request.tolerance.workLimit() / Real(terms.size() + 1), 1e-3);
-        const Request each{request.law, request.base, Tolerance().withWorkLimit(workEach)};
+        const Request each{request.walk, request.base, Tolerance().withWorkLimit(workEach)};
         std::vector<Holding> holdings;
         for (Term& term : terms) {
             const Real weight = std::exchange(term.weight, 1.0);
@@ -130,12 +130,13 @@ namespace QLMBinary::detail {
         return holdings;
     }
 
-    std::vector<ChoiceBoundary> findBoundaries(const Valuation& valuation) {
+    std::vector<ChoiceBoundary> findBoundaries(const PricedTrade& valuation) {
         Trade& trade = valuation.trade();
         const Timeline& timeline = trade.lowered.timeline;
         Graph resolved;
         std::vector<Boundary> boundaries;
-        trade.valuer.withoutChoices(trade.lowered.root, valuation.request(), resolved, boundaries);
+        trade.selector.withoutChoices(trade.lowered.root, valuation.request(), resolved,
+                                      boundaries);
         // They come innermost first.
         std::vector<ChoiceBoundary> result;
         for (auto b = boundaries.rbegin(); b != boundaries.rend(); ++b) {

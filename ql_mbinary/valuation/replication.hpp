@@ -6,15 +6,15 @@
 #define qlmbinary_valuation_replication_hpp
 
 #include <ql_mbinary/contracts/analysis.hpp>
-#include <ql_mbinary/valuation/valuation.hpp>
+#include <ql_mbinary/valuation/pricedtrade.hpp>
 
 namespace QLMBinary::detail {
 
     //! Throws if there would be more than \p mostTerms.
-    std::vector<Holding> replicate(const Valuation& valuation, Size mostTerms);
+    std::vector<Holding> replicate(const PricedTrade& valuation, Size mostTerms);
 
     //! By date.
-    std::vector<ChoiceBoundary> findBoundaries(const Valuation& valuation);
+    std::vector<ChoiceBoundary> findBoundaries(const PricedTrade& valuation);
 
 }
 

@@ -1,5 +1,5 @@
 #include <ql_mbinary/valuation/sampling.hpp>
-#include <ql_mbinary/valuation/pathintegral.hpp>
+#include <ql_mbinary/methods/paths/pathintegral.hpp>
 #include <ql/errors.hpp>
 
 namespace QLMBinary::detail {
@@ -17,7 +17,7 @@ namespace QLMBinary::detail {
                       const BoxAccuracy& accuracy, Combination& sum) {
             std::uint64_t seed = 0;
             for (const Term& term : portfolio.terms) {
-                const BinaryUnderLaw binary(graph, term, request.law, request.base);
+                const BinaryValue binary(graph, term, request.walk, request.base);
                 const BoxProbability probability = splitProbability(binary.box(), accuracy);
                 sum.add(binary.price(probability.known), probability.startGeneral(seed));
             }
@@ -31,7 +31,7 @@ namespace QLMBinary::detail {
 
     void addSampled(Graph graph, NodeId root, const Portfolio* portfolio, const Request& request,
                     Outcome& outcome) {
-        auto owned = std::make_unique<PathIntegral>(graph, root, request.law, request.base);
+        auto owned = std::make_unique<PathIntegral>(graph, root, request.walk, request.base);
         PathIntegral& paths = *owned;
         const Real limit = request.tolerance.workLimit();
         QL_REQUIRE(paths.leastWork() <= limit, "the contract is too large for the work limit of "
@@ -90,8 +90,8 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    Real workOnPaths(Graph graph, NodeId root, const Law& law, Real error) {
-        PathIntegral paths(graph, root, law, law);
+    Real workOnPaths(Graph graph, NodeId root, const GaussianWalk& walk, Real error) {
+        PathIntegral paths(graph, root, walk, walk);
         paths.extendTo(2);
         return 2.0 * forecast(paths, error);
     }

@@ -5,9 +5,9 @@
 #ifndef qlmbinary_valuation_sampling_hpp
 #define qlmbinary_valuation_sampling_hpp
 
-#include <ql_mbinary/math/boxprobability.hpp>
-#include <ql_mbinary/valuation/closedform.hpp>
-#include <ql_mbinary/valuation/outcome.hpp>
+#include <ql_mbinary/math/normal/boxprobability.hpp>
+#include <ql_mbinary/methods/closedform/binary.hpp>
+#include <ql_mbinary/methods/method.hpp>
 
 namespace QLMBinary::detail {
 
@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
                        const BoxAccuracy& accuracy);
 
     //! A cautious forecast of the work that paths would need to reach an error.
-    Real workOnPaths(Graph graph, NodeId root, const Law& law, Real error);
+    Real workOnPaths(Graph graph, NodeId root, const GaussianWalk& walk, Real error);
 
 }
 

@@ -5,8 +5,8 @@
 #ifndef qlmbinary_valuation_trade_hpp
 #define qlmbinary_valuation_trade_hpp
 
-#include <ql_mbinary/valuation/lowering.hpp>
-#include <ql_mbinary/valuation/valuer.hpp>
+#include <ql_mbinary/graph/lowering.hpp>
+#include <ql_mbinary/valuation/methodselector.hpp>
 #include <memory>
 
 namespace QLMBinary::detail {
@@ -14,13 +14,13 @@ namespace QLMBinary::detail {
     struct Trade {
         Trade(const Contract& contract, const History& history, const AsOf& asOf)
         : asOf(asOf), lowered(lower(contract, history, asOf)),
-          valuer(lowered.graph, lowered.curvedPart) {}
+          selector(lowered.graph, lowered.notLogLinearPart) {}
         Trade(const Trade&) = delete;
         Trade& operator=(const Trade&) = delete;
 
         AsOf asOf;
         Lowered lowered;
-        Valuer valuer;
+        MethodSelector selector;
     };
 
     //! What an instrument knows of its past, and the trade last made from it.

@@ -8,7 +8,7 @@
 #endif
 
 #include <ql_mbinary/math/kernels/approximations.hpp>
-#include <ql_mbinary/math/normal.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
 #include <hwy/highway.h>
 #include <hwy/contrib/math/math-inl.h>
 

@@ -1,0 +1,91 @@
+#include <ql_mbinary/graph/growth.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        Growth hull(const Growth& a, const Growth& b) {
+            return {std::max(a.scale, b.scale), std::max(a.downward, b.downward),
+                    std::max(a.upward, b.upward), std::max(a.deviation, b.deviation)};
+        }
+
+        // The two sides of a when() are never paid together.
+        bool areExclusive(const Graph& graph, NodeId x, NodeId y) {
+            const Node &a = graph[graph.unscaled(x).node], &b = graph[graph.unscaled(y).node];
+            if (a.op != Op::Multiply || b.op != Op::Multiply)
+                return false;
+            for (NodeId p : {a.a, a.b})
+                for (NodeId q : {b.a, b.b})
+                    if (p != q && graph[p].isCondition && graph[q].isCondition &&
+                        graph[p].cases == graph[q].cases)
+                        return true;
+            return false;
+        }
+
+        Growth ofPower(const Form& form, const GaussianWalk& walk) {
+            const Real variance = walk.variance(form);
+            Growth result{std::exp(walk.mean(form) + 0.5 * variance), 0.0, 0.0,
+                          std::sqrt(variance)};
+            for (const Loading& loading : form)
+                (loading.coefficient < 0.0 ? result.downward : result.upward) +=
+                    std::fabs(loading.coefficient);
+            return result;
+        }
+
+        Growth combined(const Graph& graph, const Node& node, const Growth& a, const Growth& b) {
+            Growth result = hull(a, b);
+            const Real p = node.number;
+            switch (node.op) {
+            case Op::Scale:
+                result.scale *= std::fabs(p);
+                return result;
+            case Op::Raise:
+                return {std::pow(a.scale, p) *
+                            std::exp(0.5 * std::fabs(p * (p - 1.0)) * square(a.deviation)),
+                        p > 0.0 ? p * a.downward : -p * a.upward,
+                        p > 0.0 ? p * a.upward : -p * a.downward, std::fabs(p) * a.deviation};
+            case Op::Add:
+                if (!areExclusive(graph, node.a, node.b))
+                    result.scale = a.scale + b.scale;
+                return result;
+            case Op::Multiply:
+                return {a.scale * b.scale * std::exp(std::min(a.deviation * b.deviation, 1.0)),
+                        a.downward + b.downward, a.upward + b.upward, a.deviation + b.deviation};
+            case Op::Min:
+                // A remote cap does not make a payment large.
+                if (graph[node.a].lowest >= 0.0 && graph[node.b].lowest >= 0.0)
+                    result.scale = std::min(a.scale, b.scale);
+                return result;
+            default:
+                return result;
+            }
+        }
+
+    }
+
+    Growth measureGrowth(const Graph& graph, const std::vector<NodeId>& reachable,
+                         const GaussianWalk& walk) {
+        std::vector<Growth> growth(reachable.back() + 1);
+        for (NodeId id : reachable) {
+            const Node& node = graph[id];
+            if (node.isCondition)
+                growth[id].scale = 1.0;
+            else if (node.op == Op::Constant)
+                growth[id].scale = std::fabs(node.number);
+            else if (node.op == Op::Discount)
+                growth[id].scale = walk.discount(node.a);
+            else if (node.op == Op::Power)
+                growth[id] = ofPower(graph.form(node.a), walk);
+            else
+                growth[id] = combined(graph, node, growth[node.a],
+                                      growth[node.hasSecondOperand() ? node.b : node.a]);
+            // Caps and floors may hold a node far below its terms, which a long product would
+            // magnify.
+            growth[id].scale =
+                std::min(growth[id].scale, 2.0 * std::max(-node.lowest, node.highest));
+        }
+        return growth.back();
+    }
+
+}

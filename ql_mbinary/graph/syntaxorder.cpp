@@ -1,0 +1,80 @@
+#include <ql_mbinary/graph/syntaxorder.hpp>
+#include <ql/errors.hpp>
+#include <unordered_map>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size mostOperations = 2000000;
+
+        Syntax familyOf(Syntax syntax) {
+            switch (syntax) {
+            case Syntax::Difference:
+                return Syntax::Sum;
+            case Syntax::Sum:
+            case Syntax::Product:
+            case Syntax::All:
+            case Syntax::Any:
+            case Syntax::Max:
+            case Syntax::Min:
+                return syntax;
+            default:
+                return Syntax::Nothing;
+            }
+        }
+
+    }
+
+    SyntaxOrder::SyntaxOrder(const Expression& root) {
+        struct Visit {
+            const Expression* expression;
+            Size next;
+            bool isShared;
+        };
+        std::unordered_map<const Expression*, std::uint32_t> shared;
+        std::vector<Visit> path{{&root, 0, false}};
+        std::vector<std::uint32_t> finished;
+        while (!path.empty()) {
+            Visit& visit = path.back();
+            const auto& operands = visit.expression->operands;
+            if (visit.next < operands.size()) {
+                const ExpressionPtr& operand = operands[visit.next++];
+                // With a single owner it cannot be met twice, and leaves are cheap to repeat.
+                const bool isShared = operand.use_count() > 1 && !operand->operands.empty();
+                const auto known = isShared ? shared.find(operand.get()) : shared.end();
+                if (known != shared.end())
+                    finished.push_back(known->second);
+                else
+                    path.push_back({operand.get(), 0, isShared});
+                continue;
+            }
+            const auto index = std::uint32_t(entries_.size());
+            QL_REQUIRE(index < mostOperations, "a contract may have at most "
+                                                   << mostOperations << " operations: more given");
+            entries_.push_back({visit.expression, std::uint32_t(operands_.size())});
+            for (Size i = finished.size() - operands.size(); i < finished.size(); ++i)
+                operands_.push_back(finished[i]);
+            finished.resize(finished.size() - operands.size());
+            finished.push_back(index);
+            if (visit.isShared)
+                shared.emplace(visit.expression, index);
+            path.pop_back();
+        }
+        markAbsorbed();
+    }
+
+    void SyntaxOrder::markAbsorbed() {
+        std::vector<std::uint32_t> uses(entries_.size(), 0);
+        for (std::uint32_t used : operands_)
+            ++uses[used];
+        for (Size e = 0; e < entries_.size(); ++e) {
+            const Expression& parent = *entries_[e].expression;
+            const Syntax family = familyOf(parent.syntax);
+            for (Size i = 0; family != Syntax::Nothing && i < parent.operands.size(); ++i)
+                entries_[operand(e, i)].isAbsorbed =
+                    uses[operand(e, i)] == 1 && familyOf(parent.operands[i]->syntax) == family;
+        }
+    }
+
+}

@@ -1,0 +1,224 @@
+#include <ql_mbinary/math/integration/panelgrid.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size blockArea = panelSize * panelSize;
+
+        // The density's derivative in its centre, over exp(-z^2 / 2), at z deviations from it.
+        Quadratic hermite(int derivative, Real deviation) {
+            Real size = inverseRootTwoPi / deviation;
+            for (int order = 0; order < derivative; ++order)
+                size /= deviation;
+            return derivative == 0   ? Quadratic{size, 0.0, 0.0}
+                   : derivative == 1 ? Quadratic{0.0, size, 0.0}
+                                     : Quadratic{-size, 0.0, size};
+        }
+
+        std::ptrdiff_t floorOf(Real x) {
+            return std::ptrdiff_t(std::floor(std::clamp(x, -1e15, 1e15)));
+        }
+
+    }
+
+    void PanelGrid::tile(Real from, Real to, const SmallVector<Real>& breaks, Real width) {
+        runs_.clear();
+        nodes_.clear();
+        weights_.clear();
+        if (!(from < to))
+            return;
+        const auto panelsOver = [width](Real length) { return Size(std::ceil(length / width)); };
+        // A break just outside the range would otherwise fall inside the overhanging panel.
+        const auto first = std::lower_bound(breaks.begin(), breaks.end(), from - width);
+        const auto last = std::upper_bound(first, breaks.end(), to + width);
+        if (first == last) {
+            const Size half = panelsOver(0.5 * (to - from));
+            append(0.5 * (from + to) - Real(half) * width, width, 2 * half);
+            return;
+        }
+        if (*first > from) {
+            const Size panels = panelsOver(*first - from);
+            append(*first - Real(panels) * width, width, panels);
+        }
+        for (auto left = first; left + 1 != last; ++left) {
+            if (left[1] <= from || left[0] >= to)
+                continue;
+            const Real length = left[1] - left[0];
+            const auto whole = Size(length / width);
+            append(*left, width, whole);
+            const Real rest = length - Real(whole) * width;
+            if (rest > 0.0)
+                append(left[1] - rest, rest, 1);
+        }
+        if (last[-1] < to)
+            append(last[-1], width, panelsOver(to - last[-1]));
+    }
+
+    void PanelGrid::append(Real start, Real width, Size panels) {
+        if (panels == 0)
+            return;
+        const Size before = nodes_.size();
+        const auto continues = [&](const Run& run) {
+            return run.width == width &&
+                   std::fabs(run.start + Real(run.panels) * width - start) < 1e-13 * width;
+        };
+        if (!runs_.empty() && continues(runs_.back()))
+            runs_.back().panels += panels;
+        else
+            runs_.push_back({start, width, before / panelSize, panels});
+        nodes_.resize(before + panels * panelSize);
+        weights_.resize(nodes_.size());
+        const PanelRule& rule = gaussLegendre();
+        Panel offsets, weights;
+        for (Size i = 0; i < panelSize; ++i) {
+            offsets[i] = width * rule.nodes[i];
+            weights[i] = width * rule.weights[i];
+        }
+        for (Size p = 0; p < panels; ++p) {
+            const Real left = start + Real(p) * width;
+            Real* nodes = &nodes_[before + p * panelSize];
+            for (Size i = 0; i < panelSize; ++i)
+                nodes[i] = left + offsets[i];
+            std::copy(weights.begin(), weights.end(), &weights_[before + p * panelSize]);
+        }
+    }
+
+    Size PanelGrid::firstNodeFrom(Real x) const {
+        return std::lower_bound(nodes_.begin(), nodes_.end(), x) - nodes_.begin();
+    }
+
+    Real Convolution::at(Real point, const PanelGrid& source, const Real* mass, Kernel kernel,
+                         int derivative) {
+        const Size first = source.firstNodeFrom(point - kernel.band) / vectorWidth * vectorWidth;
+        const Size last = padded(source.firstNodeFrom(point + kernel.band));
+        const Real* nodes = source.nodes().data();
+        const Quadratic factor = hermite(derivative, kernel.deviation);
+        if (derivative == 0)
+            return factor[0] *
+                   gaussianSum(nodes + first, mass + first, last - first, point, kernel.deviation);
+        SmallVector<Real, 128> weighted(last - first);
+        for (Size i = first; i < last; ++i) {
+            const Real z = (nodes[i] - point) / kernel.deviation;
+            weighted[i - first] = mass[i] * (factor[0] + z * (factor[1] + z * factor[2]));
+        }
+        return gaussianSum(nodes + first, weighted.data(), last - first, point, kernel.deviation);
+    }
+
+    const GaussianBlock& Convolution::aligned(Real sourceSpan, Real targetSpan) {
+        // The block of equal widths is the one worth keeping.
+        Aligned& known = aligned_[sourceSpan == targetSpan ? 0 : 1];
+        if (std::fabs(known.sourceSpan - sourceSpan) + std::fabs(known.targetSpan - targetSpan) <
+            2e-13 * sourceSpan)
+            return known.block;
+        known.sourceSpan = sourceSpan;
+        known.targetSpan = targetSpan;
+        GaussianBlock& block = known.block;
+        for (Size i = 0; i < panelSize; ++i) {
+            block.rows[i] = sourceSpan * gaussLegendre().nodes[i];
+            block.columns[i] = targetSpan * gaussLegendre().nodes[i];
+        }
+        for (Size i = 0; i < panelSize; ++i)
+            for (Size j = 0; j < panelSize; ++j)
+                block.values[i * panelSize + j] = -0.5 * square(block.rows[i] - block.columns[j]);
+        applyExponential(block.values.data(), blockArea);
+        return block;
+    }
+
+    const Real* Convolution::blocks(Real offset, Real sourceWidth, Real targetWidth, Size count,
+                                    Real deviation, int derivative) {
+        // Equal steps differ by rounding, since they are differences of cumulative figures.
+        const auto near = [deviation](Real a, Real b) {
+            return std::fabs(a - b) < 2e-12 * deviation;
+        };
+        for (const Blocks& known : cache_)
+            if (known.count >= count && known.derivative == derivative &&
+                near(known.offset, offset) && near(known.deviation, deviation) &&
+                near(known.sourceWidth, sourceWidth) && near(known.targetWidth, targetWidth))
+                return known.weights.data();
+
+        Blocks& fresh = cache_[nextEvicted_++ % cache_.size()];
+        AlignedReals weights = std::move(fresh.weights);
+        weights.resize(std::max(weights.size(), count * blockArea));
+        const Real sourceSpan = sourceWidth / deviation, targetSpan = targetWidth / deviation;
+        const GaussianBlock& unshifted = aligned(sourceSpan, targetSpan);
+        const Quadratic factor = hermite(derivative, deviation);
+        for (Size b = 0; b < count; ++b)
+            shiftGaussianBlock(unshifted, offset / deviation + Real(b) * sourceSpan, factor,
+                               &weights[b * blockArea]);
+        fresh = {offset,     sourceWidth, targetWidth,       deviation,
+                 derivative, count,       std::move(weights)};
+        return fresh.weights.data();
+    }
+
+    void Convolution::addRun(const PanelGrid::Run& from, const Real* mass, const PanelGrid::Run& to,
+                             Real* result, Kernel kernel, int derivative) {
+        const auto sources = std::ptrdiff_t(from.panels), targets = std::ptrdiff_t(to.panels);
+        const auto reach = [&](Real left) { // source panels within the band of a target panel
+            return std::pair(floorOf((left - kernel.band - from.start) / from.width),
+                             floorOf((left + to.width + kernel.band - from.start) / from.width) +
+                                 1);
+        };
+        if (sources == 0)
+            return;
+        if (from.width != to.width) {
+            for (std::ptrdiff_t t = 0; t < targets; ++t) {
+                const Real left = to.start + Real(t) * to.width;
+                auto [first, last] = reach(left);
+                first = std::max<std::ptrdiff_t>(first, 0);
+                last = std::min(last, sources);
+                if (first >= last)
+                    continue;
+                const Real* weights =
+                    blocks(from.start + Real(first) * from.width - left, from.width, to.width,
+                           last - first, kernel.deviation, derivative);
+                multiply(1, (last - first) * panelSize, panelSize, {mass + first * panelSize, 0},
+                         {weights, panelSize}, {result + t * panelSize, 0}, Update::Add);
+            }
+            return;
+        }
+        auto [first, last] = reach(to.start);
+        first = std::max(first, 1 - targets);
+        last = std::min(last, sources);
+        if (first >= last)
+            return;
+        const Real* weights = blocks(from.start + Real(first) * from.width - to.start, from.width,
+                                     to.width, last - first, kernel.deviation, derivative);
+        // With zeros around the sources, each target panel is a row that overlaps the next.
+        const std::ptrdiff_t begin = std::max<std::ptrdiff_t>(0, 1 - last),
+                             end = std::min(targets, sources - first);
+        const std::ptrdiff_t lowest = begin + first, highest = end - 1 + last;
+        const std::ptrdiff_t firstUsed = std::max<std::ptrdiff_t>(lowest, 0),
+                             lastUsed = std::min(highest, sources);
+        if (padded_.size() < (highest - lowest) * panelSize)
+            padded_.resize(2 * (highest - lowest) * panelSize);
+        Real* next = std::fill_n(padded_.data(), (firstUsed - lowest) * panelSize, 0.0);
+        next = std::copy(mass + firstUsed * panelSize, mass + lastUsed * panelSize, next);
+        std::fill_n(next, (highest - lastUsed) * panelSize, 0.0);
+        multiply(end - begin, (last - first) * panelSize, panelSize, {padded_.data(), panelSize},
+                 {weights, panelSize}, {result + begin * panelSize, panelSize}, Update::Add);
+    }
+
+    void Convolution::apply(const PanelGrid& source, const Real* mass, const PanelGrid& target,
+                            Real* result, Kernel kernel, int derivative) {
+        std::fill_n(result, target.size(), 0.0);
+        const auto isEmpty = [mass](Size panel) {
+            static constexpr Panel zeros{};
+            return std::equal(zeros.begin(), zeros.end(), mass + panel * panelSize);
+        };
+        for (PanelGrid::Run from : source.runs()) {
+            // Nothing comes from where the holder has exercised, or the option is dead.
+            const Size first = from.firstPanel;
+            for (; from.panels > 0 && isEmpty(from.firstPanel); --from.panels)
+                ++from.firstPanel;
+            while (from.panels > 0 && isEmpty(from.firstPanel + from.panels - 1))
+                --from.panels;
+            from.start += Real(from.firstPanel - first) * from.width;
+            for (const PanelGrid::Run& to : target.runs())
+                addRun(from, mass + from.firstPanel * panelSize, to,
+                       result + to.firstPanel * panelSize, kernel, derivative);
+        }
+    }
+
+}

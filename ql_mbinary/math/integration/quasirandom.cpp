@@ -1,0 +1,104 @@
+#include <ql_mbinary/math/kernels/scrambling.hpp>
+#include <ql_mbinary/math/integration/quasirandom.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/threads.hpp>
+#include <boost/random/sobol.hpp>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size tabulatedDimensions = 1024, indexBits = 31, blockBits = 6;
+        static_assert(blockSize == Size(1) << blockBits);
+
+        struct Dimension {
+            std::array<std::uint32_t, indexBits> directions;
+            std::array<std::uint32_t, blockSize> firstBlock;
+        };
+
+        std::uint64_t mix(std::uint64_t x) {
+            for (int round = 0; round < 3; ++round)
+                x = ((x ^ (x >> 31U)) + 0x243f6a8885a308d3ULL) * 0x9e3779b97f4a7c15ULL;
+            return x ^ (x >> 32U);
+        }
+
+        std::uint32_t reversed(std::uint32_t x) {
+            std::uint32_t result = 0;
+            for (int bit = 0; bit < 32; ++bit, x >>= 1U)
+                result = (result << 1U) | (x & 1U);
+            return result;
+        }
+
+        std::uint32_t digitsOf(Size index, const std::uint32_t* directions, Size count) {
+            std::uint32_t digits = 0;
+            for (Size bit = 0; index != 0 && bit < count; ++bit, index >>= 1U)
+                digits ^= (index & 1U) != 0 ? directions[bit] : 0U;
+            return digits;
+        }
+
+        const std::vector<Dimension>& table() {
+            static const std::vector<Dimension> dimensions = [] {
+                std::vector<Dimension> result(tabulatedDimensions);
+                boost::random::sobol_engine<std::uint32_t, 32> engine(tabulatedDimensions);
+                // Boost skips the origin and counts in Gray code, so points 2^k - 1 and 2^k differ
+                // by direction k.
+                for (Size bit = 0; bit < indexBits; ++bit) {
+                    engine.seed(bit == 0 ? 0U : (1U << bit) - 2U);
+                    for (Dimension& dimension : result)
+                        dimension.directions[bit] = reversed(engine());
+                    for (Size d = 0; bit > 0 && d < result.size(); ++d)
+                        result[d].directions[bit] ^= reversed(engine());
+                }
+                for (Dimension& dimension : result)
+                    for (Size i = 0; i < blockSize; ++i)
+                        dimension.firstBlock[i] =
+                            digitsOf(i, dimension.directions.data(), blockBits);
+                return result;
+            }();
+            return dimensions;
+        }
+
+    }
+
+    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Variates variates,
+                    Real* rows) {
+        const auto scramble = variates == Variates::Uniform ? scrambledUniforms : scrambledNormals;
+        const std::vector<Dimension>& known = table();
+        const std::uint64_t stream = mix(seed);
+        for (Size d = 0; d < dimensions; ++d, rows += blockSize) {
+            const std::uint64_t key = mix(stream + d);
+            if (d < known.size()) {
+                const std::uint32_t shift =
+                    digitsOf(block, &known[d].directions[blockBits], indexBits - blockBits);
+                scramble(known[d].firstBlock.data(), shift, key, rows);
+            } else {
+                std::array<std::uint32_t, blockSize> digits;
+                for (Size i = 0; i < blockSize; ++i)
+                    digits[i] = std::uint32_t(mix(key + block * blockSize + i));
+                scramble(digits.data(), 0, key, rows);
+            }
+        }
+    }
+
+    void QuasiRandomIntegral::extendTo(Size blocks) {
+        const Real added = Real(copies * (blocks - blocks_) * blockSize) * workPerPoint();
+        forEachTask(copies, added,
+                    [&](Size copy) { sums_[copy] += sum(seedOf(copy), blocks_, blocks); });
+        blocks_ = blocks;
+    }
+
+    Estimate QuasiRandomIntegral::estimate() const {
+        // Student's 99% quantile is 2.95; the rest covers skew, and stopping on a lucky scatter.
+        constexpr Real standardErrors = 4.0;
+        const auto each = Real(blocks_ * blockSize);
+        const Real mean = std::accumulate(sums_.begin(), sums_.end(), 0.0) / (each * copies);
+        const Real unit = std::fabs(mean) + 1e-300; // keeps the squares of tiny values in range
+        Real scatter = 0.0;
+        for (Real sum : sums_)
+            scatter += square(std::min(std::fabs(sum / each - mean) / unit, 1e150));
+        return {mean,
+                unit * (standardErrors * std::sqrt(scatter / (copies * (copies - 1))) + 1e-12)};
+    }
+
+}

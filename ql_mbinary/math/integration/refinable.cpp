@@ -1,0 +1,101 @@
+#include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql/errors.hpp>
+#include <algorithm>
+#include <iomanip>
+
+namespace QLMBinary::detail {
+
+    void Combination::add(Estimate known, Factors factors) {
+        if (factors.empty()) {
+            known_.value += known.value;
+            known_.error += known.error;
+        } else {
+            terms_.push_back({known, std::move(factors)});
+        }
+    }
+
+    Real Combination::errorFrom(const Term& term, const Refinable& factor) {
+        Real error = std::fabs(term.known.value) * factor.estimate().error;
+        for (const auto& other : term.factors)
+            if (other.get() != &factor)
+                error *= other->estimate().value + other->estimate().error;
+        return error;
+    }
+
+    Estimate Combination::estimate() const {
+        Estimate sum = known_;
+        Real random = 0.0;
+        for (const Term& term : terms_) {
+            Real product = 1.0;
+            for (const auto& factor : term.factors) {
+                product *= factor->estimate().value;
+                random = std::hypot(random, errorFrom(term, *factor));
+            }
+            sum.value += term.known.value * product;
+            sum.error += term.known.error * product;
+        }
+        return {sum.value, sum.error + random};
+    }
+
+    Real Combination::work() const {
+        Real sum = 0.0;
+        for (const Term& term : terms_)
+            for (const auto& factor : term.factors)
+                sum += factor->work();
+        return sum;
+    }
+
+    Refinable& Combination::mostUseful() const {
+        Refinable* best = terms_.at(0).factors.at(0).get();
+        Real bestGain = 0.0;
+        for (const Term& term : terms_)
+            for (const auto& factor : term.factors) {
+                const Real gain = errorFrom(term, *factor) / std::sqrt(factor->nextWork());
+                if (gain > bestGain) {
+                    bestGain = gain;
+                    best = factor.get();
+                }
+            }
+        return *best;
+    }
+
+    Real allowedError(const Tolerance& tolerance, const DefaultAim& aim, Real value) {
+        return tolerance.isExplicit()
+                   ? tolerance.allowedError(value)
+                   : std::clamp(aim.relative * std::fabs(value), aim.smallest, aim.largest);
+    }
+
+    Estimate converge(Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim) {
+        constexpr Real quickWork = 1.0, tellingWork = 0.15;
+        for (;;) {
+            const Estimate reached = integral.estimate();
+            QL_REQUIRE(std::isfinite(reached.value + reached.error),
+                       "the integrand must be finite: its mean came out as " << reached.value);
+            const Real allowed = allowedError(tolerance, aim, reached.value);
+            if (reached.error <= allowed)
+                return reached;
+            const Real spent = integral.work(), next = spent + integral.nextWork();
+            if (!tolerance.isExplicit()) {
+                if (next > std::min(quickWork, tolerance.workLimit()))
+                    return reached;
+            } else {
+                // Even smooth integrands gain little more than a digit for ten times the work.
+                const Real atBest = spent * std::pow(reached.error / allowed, 0.9);
+                if (next > tolerance.workLimit() ||
+                    (spent > tellingWork && atBest > tolerance.workLimit()))
+                    failTolerance(reached, tolerance);
+            }
+            integral.refine();
+        }
+    }
+
+    void failTolerance(const Estimate& reached, const Tolerance& tolerance) {
+        QL_FAIL("tolerance " << tolerance.allowedError(reached.value)
+                             << " cannot be met within the work limit of " << tolerance.workLimit()
+                             << ": reached " << std::setprecision(15) << reached.value
+                             << " with error " << std::setprecision(3) << reached.error
+                             << "; ask for less, or use Tolerance::withWorkLimit");
+    }
+
+}

@@ -1,0 +1,52 @@
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Upper tail over density, for x >= 0.
+        Real millsRatio(Real x) {
+            if (x < 20.0)
+                return normalCdf(-x) / normalDensity(x);
+            Real fraction = x;
+            for (int k = 12; k > 0; --k)
+                fraction = x + k / fraction;
+            return 1.0 / fraction;
+        }
+
+    }
+
+    TruncatedNormal::TruncatedNormal(Real lower, Real upper) {
+        constexpr Real remote = 1e100;
+        Real a = std::clamp(lower, -remote, remote), b = std::clamp(upper, -remote, remote);
+        const Real sign = a + b < 0.0 ? -1.0 : 1.0;
+        if (sign < 0.0) {
+            std::swap(a, b);
+            a = -a;
+            b = -b;
+        }
+        if ((b - a) * (1.0 + std::fabs(a)) < 1e-6) {
+            logProbability = std::log(std::max(b - a, 1e-300) * inverseRootTwoPi) - 0.5 * a * b;
+            mean = sign * 0.5 * (a + b);
+            variance = square(b - a) / 12.0;
+            return;
+        }
+        Real atLower, atUpper; // densities at the ends, over the probability
+        if (a > 0.0) {
+            const Real decay = std::exp(-0.5 * (b - a) * (b + a));
+            const Real scaled = millsRatio(a) - decay * millsRatio(b);
+            logProbability = std::log(scaled * inverseRootTwoPi) - 0.5 * a * a;
+            atLower = 1.0 / scaled;
+            atUpper = decay / scaled;
+        } else {
+            const Real probability = normalCdf(-a) - normalCdf(-b);
+            logProbability = std::log(probability);
+            atLower = normalDensity(a) / probability;
+            atUpper = normalDensity(b) / probability;
+        }
+        mean = sign * (atLower - atUpper);
+        variance = std::clamp(1.0 + a * atLower - b * atUpper - mean * mean, 0.0, 1.0);
+    }
+
+}

@@ -1,0 +1,247 @@
+#include <ql_mbinary/methods/chain/automaton.hpp>
+#include <ql_mbinary/graph/expansion.hpp>
+#include <algorithm>
+#include <map>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size mostStates = 4000, mostCells = 4000;
+        using Target = Transition::Target;
+
+        // Rows in reduced echelon form, so that a vector's coordinates are its pivot entries.
+        class Span {
+          public:
+            void add(std::vector<Real> row) {
+                for (Size b = 0; b < rows.size(); ++b)
+                    subtract(row, rows[b], pivots[b]);
+                const auto largest = std::max_element(row.begin(), row.end(), [](Real x, Real y) {
+                    return std::fabs(x) < std::fabs(y);
+                });
+                const Real lead = *largest;
+                if (lead == 0.0)
+                    return;
+                pivots.push_back(largest - row.begin());
+                for (Real& entry : row)
+                    entry /= lead;
+                for (auto& other : rows)
+                    subtract(other, row, pivots.back());
+                rows.push_back(std::move(row));
+            }
+
+            std::vector<std::vector<Real>> rows;
+            std::vector<Size> pivots;
+
+          private:
+            static void subtract(std::vector<Real>& row, const std::vector<Real>& unit,
+                                 Size pivot) {
+                const Real factor = row[pivot];
+                for (Size i = 0; factor != 0.0 && i < row.size(); ++i) {
+                    const Real rest = row[i] - factor * unit[i];
+                    row[i] = std::fabs(rest) <= 1e-13 * std::fabs(row[i]) ? 0.0 : rest;
+                }
+            }
+        };
+
+        class Builder {
+          public:
+            Builder(Graph& graph, NodeId root, Size work)
+            : graph_(graph), expander_(graph, {24, 20000, work}), states_{{{root, 1.0}}} {
+                chain_.drivers = driversOf(graph[root]);
+            }
+
+            Chain run() {
+                while (!states_.empty()) {
+                    Step step = never;
+                    for (const Linear& state : states_)
+                        for (const Weighted& part : state)
+                            step = std::min(step, graph_[part.node].first);
+                    addLayer(step);
+                }
+                return std::move(chain_);
+            }
+
+          private:
+            // What one state leaves for later within one cell.
+            struct Remainder {
+                std::uint32_t from, cell;
+                NodeId node;
+                Real weight;
+            };
+
+            void addLayer(Step step) {
+                expander_.moveTo(step);
+                locals_.clear();
+                remainders_.clear();
+                const Size firstTransition = chain_.transitions.size();
+                const Size firstChoice = chain_.choices.size();
+                for (Size s = 0; s < states_.size(); ++s) {
+                    for (const Weighted& part : states_[s])
+                        for (const Term& term : expander_.expand(part.node))
+                            route(std::uint32_t(s), term, part.weight * term.weight, step);
+                    // Outer choices first, so that alternatives follow whatever leads to them.
+                    if (s + 1 == states_.size() && !openChoices_.empty())
+                        openChoice();
+                }
+                for (Size t = firstTransition; t < chain_.transitions.size(); ++t) {
+                    Transition& transition = chain_.transitions[t];
+                    if (transition.target != Target::Choice)
+                        continue;
+                    std::uint32_t index = 0;
+                    while (chain_.choices[firstChoice + index].label != transition.to)
+                        ++index;
+                    transition.to = index;
+                }
+                const Size states = states_.size();
+                if (states > mostStates)
+                    throw Unfit{Unfit::Reason::TooLarge};
+                chooseNextStates();
+                std::sort(chain_.transitions.begin() + firstTransition, chain_.transitions.end(),
+                          [](const Transition& a, const Transition& b) {
+                              return std::tie(a.from, a.cell, a.target, a.to) <
+                                     std::tie(b.from, b.cell, b.target, b.to);
+                          });
+                chain_.endLayer(step, states);
+            }
+
+            void route(std::uint32_t from, const Term& term, Real weight, Step step) {
+                const std::uint32_t cell = cellOf(term);
+                const Node& rest = graph_[term.rest];
+                if (rest.op == Op::Discount) {
+                    chain_.transitions.push_back({weight, from, cell, rest.a, Target::Payment});
+                } else if (rest.op == Op::Choose && rest.first == step) {
+                    chain_.transitions.push_back({weight, from, cell, term.rest, Target::Choice});
+                    const auto place =
+                        std::lower_bound(openChoices_.begin(), openChoices_.end(), term.rest);
+                    if (place == openChoices_.end() || *place != term.rest)
+                        openChoices_.insert(place, term.rest);
+                } else {
+                    remainders_.push_back({from, cell, term.rest, weight});
+                }
+            }
+
+            void openChoice() {
+                const NodeId choice = openChoices_.back();
+                openChoices_.pop_back();
+                const Nodes alternatives = graph_.operandsOf(choice);
+                chain_.choices.push_back(
+                    {std::uint32_t(states_.size()), std::uint32_t(alternatives.size()), choice});
+                for (NodeId alternative : alternatives)
+                    states_.push_back({{alternative, 1.0}});
+            }
+
+            Size axisOf(const Loading& loading) const {
+                return std::find(chain_.drivers.begin(), chain_.drivers.end(), loading.driver) -
+                       chain_.drivers.begin();
+            }
+
+            std::uint32_t cellOf(const Term& term) {
+                expander_.spend(1 + locals_.size() / 16);
+                for (Size c = 0; c < locals_.size(); ++c)
+                    if (locals_[c].power == term.power && locals_[c].region == term.region)
+                        return std::uint32_t(c);
+                if (locals_.size() == mostCells)
+                    throw Unfit{Unfit::Reason::TooLarge};
+                Cell cell;
+                for (const Loading& loading : graph_.form(term.power))
+                    cell.power[axisOf(loading)] = loading.coefficient;
+                for (const Bound& bound : term.region) {
+                    const Form& form = graph_.form(bound.form);
+                    if (form.size() > 2)
+                        throw Unfit{Unfit::Reason::TooLarge};
+                    if (form.size() == 2) {
+                        cell.slants.push_back({axisOf(form[0]), axisOf(form[1]),
+                                               form[0].coefficient, bound.lower, bound.upper});
+                    } else {
+                        cell.lower[axisOf(form[0])] = bound.lower;
+                        cell.upper[axisOf(form[0])] = bound.upper;
+                    }
+                }
+                chain_.cells.push_back(std::move(cell));
+                locals_.push_back(term);
+                return std::uint32_t(locals_.size() - 1);
+            }
+
+            void chooseNextStates() {
+                columns_.clear();
+                for (const Remainder& r : remainders_)
+                    columns_.push_back(r.node);
+                std::sort(columns_.begin(), columns_.end());
+                columns_.erase(std::unique(columns_.begin(), columns_.end()), columns_.end());
+                for (Remainder& r : remainders_)
+                    r.node = NodeId(std::lower_bound(columns_.begin(), columns_.end(), r.node) -
+                                    columns_.begin());
+                states_.clear();
+                if (columns_.size() > 1 && reduceToBasis())
+                    return;
+                for (NodeId node : columns_)
+                    states_.push_back({{node, 1.0}});
+                for (const Remainder& r : remainders_)
+                    chain_.transitions.push_back({r.weight, r.from, r.cell, r.node, Target::State});
+            }
+
+            // Finds fewer states than there are remaining nodes, where these keep company.
+            bool reduceToBasis() {
+                std::map<std::pair<std::uint32_t, std::uint32_t>, Linear> vectors;
+                for (const Remainder& r : remainders_)
+                    vectors[{r.from, r.cell}].push_back({r.node, r.weight});
+                const Size width = columns_.size();
+                const Size work = vectors.size() * width * std::min(vectors.size(), width) / 64;
+                if (vectors.size() == remainders_.size() ||
+                    (width <= vectors.size() && work > 1000))
+                    return false;
+                expander_.spend(work);
+                const auto dense = [width](const Linear& sparse) {
+                    std::vector<Real> row(width, 0.0);
+                    for (const Weighted& entry : sparse)
+                        row[entry.node] = snappedSum(row[entry.node], entry.weight);
+                    return row;
+                };
+                Span span;
+                for (const auto& vector : vectors)
+                    span.add(dense(vector.second));
+                if (span.rows.size() >= width)
+                    return false;
+                for (const auto& row : span.rows) {
+                    states_.emplace_back();
+                    for (Size c = 0; c < width; ++c)
+                        if (row[c] != 0.0)
+                            states_.back().push_back({columns_[c], row[c]});
+                }
+                for (const auto& [origin, vector] : vectors) {
+                    const std::vector<Real> row = dense(vector);
+                    for (Size b = 0; b < span.rows.size(); ++b)
+                        if (const Real weight = row[span.pivots[b]]; weight != 0.0)
+                            chain_.transitions.push_back({weight, origin.first, origin.second,
+                                                          std::uint32_t(b), Target::State});
+                }
+                return true;
+            }
+
+            Graph& graph_;
+            Expander expander_;
+            Chain chain_;
+            std::vector<Linear> states_;
+            std::vector<Term> locals_;
+            std::vector<Remainder> remainders_;
+            std::vector<NodeId> openChoices_, columns_;
+        };
+
+    }
+
+    SmallVector<Size, mostAxes> driversOf(const Node& node) {
+        SmallVector<Size, mostAxes> drivers;
+        for (Size bit = 0; bit < 64 && node.drivers >> bit != 0; ++bit)
+            if ((node.drivers >> bit & 1U) != 0)
+                drivers.push_back(bit);
+        if (drivers.empty())
+            drivers.push_back(0);
+        return drivers;
+    }
+
+    Chain buildChain(Graph& graph, NodeId root, Size work) {
+        return Builder(graph, root, work).run();
+    }
+
+}

@@ -1,0 +1,22 @@
+/*! \file
+    \brief O and Kim's recursion: a graph walked date by date
+*/
+
+#ifndef qlmbinary_methods_chain_automaton_hpp
+#define qlmbinary_methods_chain_automaton_hpp
+
+#include <ql_mbinary/methods/chain/chain.hpp>
+#include <ql_mbinary/graph/graph.hpp>
+
+namespace QLMBinary::detail {
+
+    //! The states after a date are a basis of what may remain of the contract; throws Unfit.
+    /*! The root has at most three drivers. Each choice is labelled with its node. */
+    Chain buildChain(Graph& graph, NodeId root, Size work);
+
+    //! Indices of a node's drivers; driver 0 if it has none.
+    SmallVector<Size, mostAxes> driversOf(const Node& node);
+
+}
+
+#endif

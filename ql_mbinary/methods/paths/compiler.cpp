@@ -1,0 +1,280 @@
+#include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/methods/closedform/binary.hpp>
+#include <ql_mbinary/methods/paths/pieces.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+    namespace {
+
+        constexpr Size mostUnfolded = 64;
+
+        // Turns each node into a function of the normal variable that is integrated exactly.
+        class Compiler {
+          public:
+            Compiler(Graph& graph, const PathInputs& inputs, Size most)
+            : graph_(graph), inputs_(inputs), most_(most), start_(graph.size()),
+              code_(inputs.selection.size() + inputs.walk.payments()), algebra_(code_) {}
+
+            Program run(NodeId root, Assembler::Registers registers) {
+                for (pending_ = {root}; !pending_.empty();) {
+                    const NodeId id = pending_.back();
+                    if (done_.count(id) > 0) {
+                        pending_.pop_back();
+                    } else if (std::optional<Pieces> pieces = translate(id)) {
+                        stored_ += pieces->size();
+                        done_.emplace(id, std::move(*pieces));
+                        spend(0);
+                    }
+                }
+                return code_.finish(algebra_.average(done_.at(root)), registers);
+            }
+
+          private:
+            // Empty while operands are still to be translated.
+            using Attempt = std::optional<Pieces>;
+
+            void spend(Size more) const {
+                if (code_.size() + stored_ / 16 + (graph_.size() - start_) + more > most_)
+                    throw Unfit{Unfit::Reason::TooLarge};
+            }
+
+            bool areReady(const Nodes& nodes) {
+                const Size before = pending_.size();
+                for (NodeId id : nodes)
+                    if (done_.count(id) == 0)
+                        pending_.push_back(id);
+                return pending_.size() == before;
+            }
+            bool areReady(const Linear& terms) {
+                Nodes nodes;
+                for (const Weighted& term : terms)
+                    nodes.push_back(term.node);
+                return areReady(nodes);
+            }
+            const Pieces& of(NodeId id) const { return done_.at(id); }
+
+            NodeId opened(NodeId id) {
+                const Node node = graph_[id];
+                if (node.op != Op::Max && node.op != Op::Min)
+                    return unfold(graph_, id, mostUnfolded);
+                const NodeId isSecond = node.op == Op::Max ? graph_.greater(node.b, node.a)
+                                                           : graph_.greater(node.a, node.b);
+                return graph_.when(isSecond, node.b, node.a);
+            }
+
+            Attempt byUnfolding(NodeId id) {
+                const auto [known, isNew] = unfolded_.try_emplace(id, noNode);
+                if (isNew)
+                    known->second = opened(id);
+                // A node that unfolds into itself would never end.
+
+                if (!isNew && done_.count(known->second) == 0)
+                    throw Unfit{Unfit::Reason::NotLogLinear};
+                return areReady(Nodes{known->second}) ? Attempt(of(known->second)) : std::nullopt;
+            }
+
+            struct Line {
+                Register level;
+                Real slope;
+            };
+
+            Line lineOf(const Form& form) {
+                Line line{code_.constant(0.0), 0.0};
+                for (const Loading& x : form) {
+                    const Size row = inputs_.selection.row(x);
+                    line.level = code_.addScaled(line.level, x.coefficient, code_.input(row));
+                    const Real slope = x.coefficient * inputs_.shift[row];
+                    line.slope = areSameSlope(line.slope, -slope) ? 0.0 : line.slope + slope;
+                }
+                line.level = code_.affine(1.0, line.level, inputs_.walk.mean(form));
+                return line;
+            }
+
+            Pieces atom(const Node& node) {
+                const Form& form = graph_.form(node.a);
+                const Bound bound{node.a, node.b == 1, false, node.number, infinity};
+                if (inputs_.base != nullptr && inputs_.walk.variance(form) == 0.0)
+                    return algebra_.constant(
+                        isWithin(bound, form,
+                                 inputs_.base->variance(form) == 0.0 ? *inputs_.base : inputs_.walk)
+                            ? 1.0
+                            : 0.0);
+                const Line line = lineOf(form);
+                if (line.slope != 0.0)
+                    return {algebra_.wherePositive(code_.affine(1.0, line.level, -node.number),
+                                                   line.slope)};
+                const Register level = code_.constant(node.number);
+                const Register holds =
+                    bound.isLowerClosed ? code_.affine(-1.0, code_.exceeds(level, line.level), 1.0)
+                                        : code_.exceeds(line.level, level);
+                return {algebra_.whole(holds, 0.0)};
+            }
+
+            Pieces sum(const Linear& terms) {
+                Pieces all;
+                for (const Weighted& term : terms)
+                    for (const Piece& piece : of(term.node))
+                        all.push_back(algebra_.scaled(piece, term.weight));
+                return algebra_.merged(std::move(all));
+            }
+
+            Attempt comparison(NodeId id) {
+                const Linear terms = graph_.linearTerms({{graph_[id].a, 1.0}}, 4 * graph_.size());
+                if (!areReady(terms))
+                    return std::nullopt;
+                Linear gains, losses;
+                bool hasKnownSigns = true;
+                for (const Weighted& term : terms) {
+                    (term.weight > 0.0 ? gains : losses)
+                        .push_back({term.node, std::fabs(term.weight)});
+                    hasKnownSigns = hasKnownSigns && graph_[term.node].lowest >= 0.0;
+                }
+                const auto left = algebra_.asWhole(sum(gains)),
+                           right = algebra_.asWhole(sum(losses));
+                if (left && right) {
+                    if (gains.empty() || losses.empty() || areSameSlope(left->slope, right->slope))
+                        return Pieces{algebra_.whole(code_.exceeds(left->size, right->size), 0.0)};
+                    if (hasKnownSigns)
+                        return Pieces{algebra_.whereAbove(*left, *right)};
+                }
+                if (Attempt counted = count(terms))
+                    return counted;
+                return byUnfolding(id);
+            }
+
+            // Enough conditions that all start to hold as the variable rises, or as it falls.
+            Attempt count(const Linear& terms) {
+                Real offset = 0.0, weight = 0.0;
+                Pieces conditions;
+                for (const Weighted& term : terms) {
+                    if (term.node == Graph::one) {
+                        offset = term.weight;
+                        continue;
+                    }
+                    if (of(term.node).size() != 1 || (weight != 0.0 && term.weight != weight))
+                        return std::nullopt;
+                    weight = term.weight;
+                    conditions.push_back(of(term.node)[0]);
+                }
+                const Real level = -offset / weight, nearest = std::round(level);
+                const Real snapped = std::fabs(level - nearest) <= 8.0 * epsilon * std::fabs(level)
+                                         ? nearest
+                                         : level;
+                const Real needed = weight > 0.0 ? std::floor(snapped) + 1.0 : std::ceil(snapped);
+                if (!(needed >= 1.0 && needed <= Real(conditions.size())))
+                    return std::nullopt;
+                spend(2 * conditions.size() *
+                      std::min(Size(needed), conditions.size() + 1 - Size(needed)));
+                const Attempt enough = algebra_.atLeast(Size(needed), conditions);
+                return enough && weight < 0.0 ? algebra_.complement(*enough) : enough;
+            }
+
+            Attempt extreme(NodeId id) {
+                const Node node = graph_[id];
+                const Nodes operands = graph_.operandsOf(id);
+                if (!areReady(operands))
+                    return std::nullopt;
+                Pieces wholes;
+                bool arePositive = true;
+                for (NodeId operand : operands)
+                    if (const auto piece = algebra_.asWhole(of(operand))) {
+                        wholes.push_back(*piece);
+                        arePositive =
+                            arePositive && graph_[operand].lowest >= 0.0 && operand != Graph::zero;
+                    }
+                if (wholes.size() == operands.size()) {
+                    const Size n = operands.size();
+                    const Size k = node.op == Op::Max   ? 1
+                                   : node.op == Op::Min ? n
+                                                        : Size(node.number);
+                    spend(2 * n * std::min(k, n + 1 - k));
+                    if (Attempt ranked = algebra_.rank(k, wholes))
+                        return ranked;
+                    if (arePositive && node.op != Op::Rank) {
+                        spend(3 * n * n);
+                        return algebra_.envelope(node.op == Op::Max ? Code::Max : Code::Min,
+                                                 wholes);
+                    }
+                }
+                return byUnfolding(id);
+            }
+
+            Attempt translate(NodeId id) {
+                const Node node = graph_[id];
+                switch (node.op) {
+                case Op::Constant:
+                    return algebra_.constant(node.number);
+                case Op::Discount:
+                    return Pieces{
+                        algebra_.whole(code_.input(inputs_.selection.size() + node.a), 0.0)};
+                case Op::Power: {
+                    const Line line = lineOf(graph_.form(node.a));
+                    return Pieces{algebra_.whole(code_.exp(line.level), line.slope)};
+                }
+                case Op::Atom:
+                    return atom(node);
+                case Op::Positive:
+                    return comparison(id);
+                case Op::Max:
+                case Op::Min:
+                case Op::Rank:
+                    return extreme(id);
+                default:
+                    break;
+                }
+                if (!areReady(node.hasSecondOperand() ? Nodes{node.a, node.b} : Nodes{node.a}))
+                    return std::nullopt;
+                switch (node.op) {
+                case Op::Not:
+                    return algebra_.complement(of(node.a));
+                case Op::Scale:
+                    return sum({{node.a, node.number}});
+                case Op::Add:
+                    return sum({{node.a, 1.0}, {node.b, 1.0}});
+                case Op::Multiply:
+                    spend(of(node.a).size() * of(node.b).size());
+                    return algebra_.product(of(node.a), of(node.b));
+                case Op::Raise:
+                    if (const auto base = algebra_.asWhole(of(node.a)))
+                        return Pieces{algebra_.whole(code_.power(base->size, node.number),
+                                                     node.number * base->slope)};
+                    return byUnfolding(id);
+                default:
+                    throw Unfit{Unfit::Reason::DependsOnPath};
+                }
+            }
+
+            Graph& graph_;
+            const PathInputs& inputs_;
+            Size most_, start_, stored_ = 0;
+            Assembler code_;
+            PieceAlgebra algebra_;
+            std::vector<NodeId> pending_;
+            std::unordered_map<NodeId, Pieces> done_;
+            std::unordered_map<NodeId, NodeId> unfolded_;
+        };
+
+    }
+
+    Selection selectionOf(const Graph& graph, const std::vector<NodeId>& nodes) {
+        Selection result;
+        for (NodeId id : nodes)
+            if (graph[id].op == Op::Power || graph[id].op == Op::Atom)
+                for (const Loading& loading : graph.form(graph[id].a)) {
+                    result.steps.push_back(loading.step);
+                    result.drivers.push_back(loading.driver);
+                }
+        for (std::vector<Size>* all : {&result.steps, &result.drivers}) {
+            std::sort(all->begin(), all->end());
+            all->erase(std::unique(all->begin(), all->end()), all->end());
+        }
+        return result;
+    }
+
+    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size mostInstructions,
+                    Assembler::Registers registers) {
+        return Compiler(graph, inputs, mostInstructions).run(root, registers);
+    }
+
+}

@@ -1,0 +1,197 @@
+#include <ql_mbinary/methods/paths/pathintegral.hpp>
+#include <ql_mbinary/support/threads.hpp>
+#include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
+#include <algorithm>
+#include <numeric>
+
+namespace QLMBinary::detail {
+    namespace {
+
+        constexpr Size mostInstructions = 20000000, mostKeptRegisters = 200000, mostTilts = 48;
+
+    }
+
+    struct PathIntegral::Workspace {
+        AlignedReals normals, shocks, registers, exponents;
+        alignas(64) std::array<Real, blockSize> weights;
+        Real* lastShocks;
+    };
+
+    PathIntegral::PathIntegral(Graph& graph, NodeId root, const GaussianWalk& walk,
+                               const GaussianWalk& base)
+    : QuasiRandomIntegral(1U << 20U), graph_(graph), root_(root), walk_(walk), base_(base),
+      nodes_(graph.reachable(root)), selection_(selectionOf(graph, nodes_)),
+      growth_(measureGrowth(graph, nodes_, walk)), generator_(selection_, walk, base) {
+        chooseShift();
+        chooseTilts();
+    }
+
+    Program PathIntegral::compiled(Assembler::Registers registers, Size most) const {
+        return compile(graph_, root_, {selection_, walk_, &base_, generator_.shift()}, most,
+                       registers);
+    }
+
+    // The first shift that leaves no jump, or else the first that can be integrated at all.
+    void PathIntegral::chooseShift() {
+        using Shift = PathGenerator::Shift;
+        const Size affordable =
+            std::min<Size>(20000 + 40 * (nodes_.size() + selection_.size()), 2000000);
+        std::optional<Shift> best;
+        for (Shift shift : {Shift::Scaled, Shift::Flat}) {
+            generator_.holdBack(shift);
+            try {
+                program_ = compiled(Assembler::Registers::Reused, affordable);
+            } catch (const Unfit&) {
+                continue;
+            }
+            if (!program_.hasJumps)
+                return;
+            best = best.value_or(shift);
+        }
+        generator_.holdBack(best.value_or(Shift::None));
+        program_ = compiled(Assembler::Registers::Reused, mostInstructions);
+    }
+
+    void PathIntegral::chooseTilts() {
+        constexpr Real nearEnough = 1.3 * 1.3;
+        const Size size = selection_.size();
+        tilts_.assign(size, 0.0);
+        if (square(growth_.deviation) <= nearEnough)
+            return;
+        // Products of powers are not nodes, so multiples stand in for them.
+        Real largest = 0.0;
+        for (NodeId id : nodes_)
+            if (graph_[id].op == Op::Power)
+                largest = std::max(largest, base_.variance(graph_.form(graph_[id].a)));
+        const auto multiples =
+            Size(std::min(std::round(growth_.deviation / std::sqrt(largest)), 4.0));
+        for (auto id = nodes_.rbegin(); id != nodes_.rend(); ++id) {
+            if (graph_[*id].op != Op::Power)
+                continue;
+            const std::vector<Real> unit = generator_.shocksOf(graph_.form(graph_[*id].a));
+            for (Size multiple = 1; multiple <= std::max<Size>(multiples, 1); ++multiple) {
+                Real nearest = infinity;
+                for (Size t = 0; t < tiltCount_; ++t) {
+                    Real distance = 0.0;
+                    for (Size i = 0; i < size; ++i)
+                        distance += square(Real(multiple) * unit[i] - tilts_[t * size + i]);
+                    nearest = std::min(nearest, distance);
+                }
+                if (nearest <= nearEnough)
+                    continue;
+                if (tiltCount_ == mostTilts) {
+                    unreached_ =
+                        std::max(unreached_, growth_.scale * normalCdf(std::sqrt(nearest) - 5.0));
+                    continue;
+                }
+                for (Real entry : unit)
+                    tilts_.push_back(Real(multiple) * entry);
+                ++tiltCount_;
+            }
+        }
+    }
+
+    template <class Visitor>
+    void PathIntegral::forEachBlock(const Program& program, std::uint64_t seed, Size first,
+                                    Size last, const Visitor& visit) const {
+        const Size size = selection_.size();
+        Workspace w{AlignedReals(size * blockSize),
+                    {},
+                    AlignedReals(program.registers * blockSize, 0.0),
+                    AlignedReals(tiltCount_ * blockSize),
+                    {},
+                    nullptr};
+        w.weights.fill(1.0);
+        for (Size p = 0; p < walk_.payments(); ++p)
+            std::fill_n(&w.registers[(size + p) * blockSize], blockSize, walk_.discount(p));
+        std::vector<Real> halfSquares(tiltCount_, 0.0);
+        for (Size i = 0; i < tilts_.size(); ++i)
+            halfSquares[i / size] += 0.5 * square(tilts_[i]);
+
+        const auto tilt = [&](Size t) {
+            w.shocks = w.normals;
+            for (Size i = 0; i < w.shocks.size(); ++i)
+                w.shocks[i] += tilts_[t * size + i / blockSize];
+            multiply(tiltCount_, size, blockSize, {tilts_.data(), size},
+                     {w.shocks.data(), blockSize}, {w.exponents.data(), blockSize},
+                     Update::Overwrite);
+            for (Size i = 0; i < w.exponents.size(); ++i)
+                w.exponents[i] -= halfSquares[i / blockSize];
+            applyExponential(w.exponents.data(), w.exponents.size());
+            w.weights.fill(0.0);
+            for (Size i = 0; i < w.exponents.size(); ++i)
+                w.weights[i % blockSize] += w.exponents[i];
+            for (Real& weight : w.weights)
+                weight = 1.0 / weight;
+            return w.shocks.data();
+        };
+        for (Size block = first; block < last; ++block) {
+            sobolBlock(size, seed, block, Variates::Normal, w.normals.data());
+            generator_.toShocks(w.normals.data());
+            for (Size t = 0; t < tiltCount_; ++t) {
+                w.lastShocks = tiltCount_ == 1 ? w.normals.data() : tilt(t);
+                generator_.toWalk(w.lastShocks, w.registers.data());
+                execute(program.instructions, w.registers.data());
+                visit(w);
+            }
+        }
+    }
+
+    Real PathIntegral::sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const {
+        alignas(64) std::array<Real, blockSize> sums{};
+        forEachBlock(program_, seed, firstBlock, lastBlock, [&](const Workspace& w) {
+            addProducts(1, blockSize, w.weights.data(), &w.registers[program_.result * blockSize],
+                        sums.data());
+        });
+        return std::accumulate(sums.begin(), sums.end(), 0.0);
+    }
+
+    Real PathIntegral::workPerPoint() const {
+        return Real(tiltCount_) * (generator_.workPerPoint() + program_.workPerPoint);
+    }
+
+    Estimate PathIntegral::estimate() const {
+        Estimate result = QuasiRandomIntegral::estimate();
+        // An event that few points have met, or none, leaves too little trace in the scatter.
+        const Real onePoint = growth_.scale / Real(points());
+        const Real hidden = (program_.hasJumps ? 3.0 : 0.5) * onePoint;
+        const Real singlePrecision = 2e-7 * growth_.scale * std::min(growth_.deviation + 0.1, 1.0);
+        result.error = std::hypot(result.error, hidden) + unreached_ + singlePrecision;
+        return result;
+    }
+
+    bool PathIntegral::differentiate(GaussianWalk& adjoint) const {
+        if (program_.hasJumps || generator_.isSingular() ||
+            program_.inputs + program_.instructions.size() > mostKeptRegisters)
+            return false;
+        const Program program = compiled(Assembler::Registers::Kept, mostInstructions);
+        const Size size = selection_.size(), count = generator_.momentCount();
+        // A fixed division of the copies keeps the sums the same on any number of threads.
+        constexpr Size teams = 4;
+        std::array<AlignedReals, teams> moments;
+        forEachTask(teams, work(), [&](Size team) {
+            moments[team].assign(count + walk_.payments(), 0.0);
+            AlignedReals slopes;
+            for (Size copy = team; copy < copies; copy += teams)
+                forEachBlock(program, seedOf(copy), 0, blocks(), [&](const Workspace& w) {
+                    slopes.assign(w.registers.size(), 0.0);
+                    std::copy(w.weights.begin(), w.weights.end(),
+                              &slopes[program.result * blockSize]);
+                    executeBackward(program.instructions, w.registers.data(), slopes.data());
+                    generator_.gather(w.lastShocks, slopes.data(), moments[team].data());
+                    for (Size p = 0; p < walk_.payments(); ++p) {
+                        const Real* row = &slopes[(size + p) * blockSize];
+                        moments[team][count + p] += std::reduce(row, row + blockSize);
+                    }
+                });
+        });
+        for (const AlignedReals& part : moments) {
+            generator_.addToAdjoint(part.data(), 1.0 / Real(points()), adjoint);
+            for (Size p = 0; p < walk_.payments(); ++p)
+                adjoint.discount(p) += part[count + p] / Real(points());
+        }
+        return true;
+    }
+
+}

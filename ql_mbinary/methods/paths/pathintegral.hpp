@@ -1,0 +1,58 @@
+/*! \file
+    \brief any graph without choices, integrated along its paths
+*/
+
+#ifndef qlmbinary_methods_paths_pathintegral_hpp
+#define qlmbinary_methods_paths_pathintegral_hpp
+
+#include <ql_mbinary/methods/chain/chain.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/math/integration/quasirandom.hpp>
+#include <ql_mbinary/methods/paths/compiler.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Scrambled Sobol paths, with a common shift of all fixings integrated in closed form.
+    /*! That removes the payoff's jumps wherever they depend on the shift, and so gives smooth
+     * Greeks. */
+    class PathIntegral final : public QuasiRandomIntegral {
+      public:
+        //! Takes no points yet. The graph and the walks must outlive it.
+        PathIntegral(Graph& graph, NodeId root, const GaussianWalk& walk, const GaussianWalk& base);
+
+        Estimate estimate() const override;
+        Real scale() const { return growth_.scale; }
+        //! Of one block for each copy.
+        Real leastWork() const { return Real(copies * blockSize) * workPerPoint(); }
+        //! Adds the derivatives in the walk, on the points taken so far; false if it cannot.
+        bool differentiate(GaussianWalk& adjoint) const;
+
+      private:
+        struct Workspace;
+        Program compiled(Assembler::Registers registers, Size mostInstructions) const;
+        void chooseShift();
+        void chooseTilts();
+        //! Calls visit() for each tilt of each block, once the program has run.
+        template <class Visitor>
+        void forEachBlock(const Program& program, std::uint64_t seed, Size first, Size last,
+                          const Visitor& visit) const;
+        Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
+        Real workPerPoint() const override;
+
+        Graph& graph_;
+        NodeId root_;
+        const GaussianWalk &walk_, &base_;
+        std::vector<NodeId> nodes_;
+        Selection selection_;
+        Growth growth_;
+        PathGenerator generator_;
+        Program program_;
+        //! Means of the shocks, a row for each; volatile powers get most of their value far out.
+        std::vector<Real> tilts_;
+        Size tiltCount_ = 1;
+        Real unreached_ = 0.0; //!< size of the powers that no tilt serves
+    };
+
+}
+
+#endif

@@ -1,0 +1,77 @@
+#include <ql_mbinary/models/gaussianwalk.hpp>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Calls visit(step, i, j, weight) so that the covariance of two forms is the weighted sum
+        // of the entries visited. Long forms take linear time.
+        template <class Visitor>
+        void forEachEntry(const Form& a, const Form& b, Size drivers, const Visitor& visit) {
+            if (a.size() * b.size() <= (a.size() + b.size()) * (drivers + 2)) {
+                for (const Loading& x : a)
+                    for (const Loading& y : b)
+                        visit(std::min(x.step, y.step), x.driver, y.driver,
+                              x.coefficient * y.coefficient);
+                return;
+            }
+            SmallVector<Real> laterInA(drivers, 0.0), laterInB(drivers, 0.0);
+            auto x = a.rbegin(), y = b.rbegin();
+            while (x != a.rend() || y != b.rend()) {
+                const bool fromA = y == b.rend() || (x != a.rend() && x->step >= y->step);
+                const Loading& next = fromA ? *x++ : *y++;
+                for (Size j = 0; j < drivers; ++j)
+                    visit(next.step, next.driver, j,
+                          next.coefficient * (fromA ? laterInB : laterInA)[j]);
+                (fromA ? laterInA : laterInB)[next.driver] += next.coefficient;
+            }
+        }
+
+    }
+
+    Real GaussianWalk::mean(const Form& form) const {
+        Real sum = 0.0;
+        for (const Loading& x : form)
+            sum += x.coefficient * mean(x.step, x.driver);
+        return sum;
+    }
+
+    Real GaussianWalk::covariance(const Form& a, const Form& b) const {
+        Real sum = 0.0;
+        forEachEntry(a, b, drivers_, [&](Size k, Size i, Size j, Real weight) {
+            sum += weight * covariance(k, i, j);
+        });
+        return sum;
+    }
+
+    Real GaussianWalk::variance(const Form& form) const {
+        Real sum = 0.0, size = 0.0;
+        forEachEntry(form, form, drivers_, [&](Size k, Size i, Size j, Real weight) {
+            sum += weight * covariance(k, i, j);
+            size += std::fabs(weight * covariance(k, i, j));
+        });
+        return sum > 4.0 * epsilon * size ? sum : 0.0;
+    }
+
+    void GaussianWalk::addToMean(const Form& form, Real amount) {
+        for (const Loading& x : form)
+            mean(x.step, x.driver) += amount * x.coefficient;
+    }
+
+    void GaussianWalk::addToCovariance(const Form& a, const Form& b, Real amount) {
+        forEachEntry(a, b, drivers_, [&](Size k, Size i, Size j, Real weight) {
+            covariance(k, i, j) += amount * weight;
+        });
+    }
+
+    void GaussianWalk::add(const GaussianWalk& other, Real factor) {
+        for (Size i = 0; i < other.data_.size(); ++i)
+            data_[i] += factor * other.data_[i];
+    }
+
+    Real GaussianWalk::dot(const GaussianWalk& other) const {
+        return std::inner_product(data_.begin(), data_.end(), other.data_.begin(), 0.0);
+    }
+
+}

@@ -1,0 +1,78 @@
+/*! \file
+    \brief the moments of a Gaussian random walk, and linear forms in its values
+*/
+
+#ifndef qlmbinary_models_gaussianwalk_hpp
+#define qlmbinary_models_gaussianwalk_hpp
+
+#include <ql_mbinary/math/normal/box.hpp>
+#include <cstdint>
+#include <tuple>
+
+namespace QLMBinary::detail {
+
+    //! One coordinate of the walk after one step, times a coefficient.
+    struct Loading {
+        std::uint32_t step, driver;
+        Real coefficient;
+
+        friend bool operator==(const Loading& a, const Loading& b) {
+            return a.step == b.step && a.driver == b.driver && a.coefficient == b.coefficient;
+        }
+    };
+
+    //! Sorted by step, then by driver.
+    using Form = SmallVector<Loading, 2>;
+
+    //! Cumulative moments of a walk with independent steps, and a weight for each payment.
+    /*! The same shape holds a direction in which the walk moves, or a value's derivatives in it. */
+    class GaussianWalk {
+      public:
+        GaussianWalk() = default;
+        GaussianWalk(Size steps, Size drivers, Size payments)
+        : steps_(steps), drivers_(drivers), data_(steps * drivers * (drivers + 1) + payments, 0.0) {
+        }
+
+        Size steps() const { return steps_; }
+        Size drivers() const { return drivers_; }
+        Size payments() const { return data_.size() - discounts(); }
+        GaussianWalk zeros() const { return {steps_, drivers_, payments()}; }
+
+        Real& mean(Size k, Size i) { return data_[k * drivers_ + i]; }
+        Real mean(Size k, Size i) const { return data_[k * drivers_ + i]; }
+        Real& covariance(Size k, Size i, Size j) { return data_[entry(k, i, j)]; }
+        Real covariance(Size k, Size i, Size j) const { return data_[entry(k, i, j)]; }
+        Real& discount(Size payment) { return data_[discounts() + payment]; }
+        Real discount(Size payment) const { return data_[discounts() + payment]; }
+        //! Covariance of step k alone.
+        Real increment(Size k, Size i, Size j) const {
+            return covariance(k, i, j) - (k > 0 ? covariance(k - 1, i, j) : 0.0);
+        }
+
+        Real mean(const Form& form) const;
+        Real covariance(const Form& a, const Form& b) const;
+        //! Zero where the terms cancel to rounding.
+        Real variance(const Form& form) const;
+
+        //! \name For derivatives: the transposes of the above
+        //@{
+        void addToMean(const Form& form, Real amount);
+        void addToCovariance(const Form& a, const Form& b, Real amount);
+        //@}
+
+        void add(const GaussianWalk& other, Real factor);
+        Real dot(const GaussianWalk& other) const;
+
+      private:
+        Size entry(Size k, Size i, Size j) const {
+            return (steps_ + k * drivers_ + i) * drivers_ + j;
+        }
+        Size discounts() const { return steps_ * drivers_ * (drivers_ + 1); }
+
+        Size steps_ = 0, drivers_ = 0;
+        SmallVector<Real, 16> data_;
+    };
+
+}
+
+#endif

@@ -1,0 +1,35 @@
+#include <ql_mbinary/support/threads.hpp>
+#include <cstddef>
+#include <exception>
+#ifdef QLMBINARY_USE_OPENMP
+#include <omp.h>
+#endif
+
+namespace QLMBinary::detail {
+
+    void forEachTask(Size count, [[maybe_unused]] Real work,
+                     const std::function<void(Size)>& task) {
+#ifdef QLMBINARY_USE_OPENMP
+        constexpr Real worthThreads = 1e-4;
+        if (count > 1 && work > worthThreads && omp_in_parallel() == 0 &&
+            omp_get_max_threads() > 1) {
+            std::exception_ptr failure;
+#pragma omp parallel for schedule(dynamic)
+            for (std::ptrdiff_t i = 0; i < std::ptrdiff_t(count); ++i) {
+                try {
+                    task(i);
+                } catch (...) {
+#pragma omp critical(qlmbinary_failure)
+                    failure = std::current_exception();
+                }
+            }
+            if (failure)
+                std::rethrow_exception(failure);
+            return;
+        }
+#endif
+        for (Size i = 0; i < count; ++i)
+            task(i);
+    }
+
+}
