@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(QLMBinary VERSION 1.0.0 LANGUAGES CXX
+project(QLMBinary VERSION 1.1.0 LANGUAGES CXX
         DESCRIPTION "Exotic options as portfolios of M-binaries, for QuantLib")
 
 include(GNUInstallDirs)
@@ -16,6 +16,9 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 
 include(cmake/QLMBinaryFindQuantLib.cmake)
+if(QLMBINARY_QUANTLIB_PROBLEM)
+    message(FATAL_ERROR "${QLMBINARY_QUANTLIB_PROBLEM}")
+endif()
 find_package(hwy CONFIG REQUIRED)
 if(QLMBINARY_OPENMP)
     find_package(OpenMP COMPONENTS CXX)

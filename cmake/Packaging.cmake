@@ -41,5 +41,7 @@ set(CPACK_PACKAGE_NAME libqlmbinary-dev)
 set(CPACK_PACKAGE_CONTACT "The ql_mbinary contributors")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "libquantlib0-dev (>= 1.29), libboost-dev, libhwy-dev, pkg-config")
+# Any Debian revision of the QuantLib that it was built with sorts between these two.
+string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "libquantlib0-dev (>= ${QLMBINARY_QUANTLIB_VERSION})"
+       "libquantlib0-dev (<< ${QLMBINARY_QUANTLIB_VERSION}.0)" libboost-dev libhwy-dev pkg-config)
 include(CPack)

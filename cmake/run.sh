@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, builds what a task needs, and runs it.
-# Usage: bash cmake/run.sh [example | test | benchmark | study | packages <name>...]
+# Usage: bash cmake/run.sh [example | test | conda | sanitize | benchmark | study | packages <name>...]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -18,42 +18,65 @@ need() {
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
+# Usage: build <folder> <target> [<CMake option>...]
 build() {
     need g++ cmake ninja-build pkgconf ccache libquantlib0-dev libboost-dev libboost-test-dev libhwy-dev
-    local first=()
-    if [[ ! -f build/CMakeCache.txt ]]; then
+    local folder=$1 target=$2 first=()
+    shift 2
+    if [[ ! -f $folder/CMakeCache.txt ]]; then
         first=(-G Ninja)
         if command -v ccache > /dev/null; then first+=(-DCMAKE_CXX_COMPILER_LAUNCHER=ccache); fi
     fi
-    cmake -S . -B build "${first[@]}" -DQLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}"
-    cmake --build build --parallel "$(nproc)" --target "$1"
+    cmake -S . -B "$folder" "${first[@]}" -DQLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}" "$@"
+    cmake --build "$folder" --parallel "$(nproc)" --target "$target"
 }
 
 task=${1:-example}
 (($#)) && shift
 case $task in
 example)
-    build BarrierMax
+    build build BarrierMax
     build/Examples/BarrierMax
     ;;
 test)
-    build all
-    ctest --test-dir build --output-on-failure --no-tests=error "$@"
+    build build all
+    ctest --test-dir build --output-on-failure --no-tests=error --parallel "$(nproc)" "$@"
+    ;;
+conda)
+    # The tests on conda-forge's QuantLib, Boost, Highway, compiler and CMake.
+    prefix=${QLMBINARY_CONDA_PREFIX:-$PWD/build-conda-env}
+    [[ -d $prefix/conda-meta ]] || micromamba create --yes --quiet --prefix "$prefix" --channel conda-forge \
+        quantlib libboost-devel libhwy gxx_linux-64 cmake pkg-config
+    need ninja-build
+    inside() { micromamba run --prefix "$prefix" "$@"; }
+    inside cmake -S . -B build-conda -G Ninja -DCMAKE_PREFIX_PATH="$prefix" -Werror=dev \
+        -DQLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}"
+    inside cmake --build build-conda --parallel "$(nproc)"
+    inside ctest --test-dir build-conda --output-on-failure --no-tests=error --parallel "$(nproc)" "$@"
+    ;;
+sanitize)
+    build build-address qlmbinary-test-suite -DCMAKE_BUILD_TYPE=None \
+        -DCMAKE_CXX_FLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
+    build-address/test-suite/qlmbinary-test-suite "$@"
+    # OpenMP's own locks are invisible to ThreadSanitizer.
+    build build-thread qlmbinary-test-suite -DCMAKE_BUILD_TYPE=None -DQLMBINARY_OPENMP=OFF \
+        -DCMAKE_CXX_FLAGS='-O1 -g1 -fsanitize=thread'
+    build-thread/test-suite/qlmbinary-test-suite --run_test='Safety/*AtOnce'
     ;;
 benchmark)
     need r-cran-mvtnorm
-    build qlmbinary-benchmark
+    build build qlmbinary-benchmark
     build/test-suite/qlmbinary-benchmark "$@"
     ;;
 study)
-    build qlmbinary-error-study
+    build build qlmbinary-error-study
     build/test-suite/qlmbinary-error-study "$@"
     ;;
 packages)
     need "$@"
     ;;
 *)
-    echo "the task must be example, test, benchmark, study or packages: $task given" >&2
+    echo "the task must be example, test, conda, sanitize, benchmark, study or packages: $task given" >&2
     exit 2
     ;;
 esac

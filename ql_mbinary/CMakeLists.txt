@@ -31,7 +31,8 @@ set(public_headers
     pricingengines/mcmbinaryengine.hpp
     pricingengines/quantlibinstruments.hpp
     pricingengines/rainbowengines.hpp
-    pricingengines/vanillaengine.hpp)
+    pricingengines/vanillaengine.hpp
+    support/unshared.hpp)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(QLMBinary ${sources})

@@ -1,4 +1,4 @@
-find_package(Boost REQUIRED COMPONENTS unit_test_framework)
+find_package(Boost CONFIG REQUIRED COMPONENTS unit_test_framework)
 find_package(Threads REQUIRED)
 
 function(qlmbinary_program target)
@@ -27,6 +27,8 @@ add_test(NAME error-study COMMAND qlmbinary-error-study 200)
 
 file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
 qlmbinary_program(qlmbinary-benchmark ${benchmark})
+# The rival gets every advantage that the library denies itself.
+set_source_files_properties(benchmark/plainsobol.cpp PROPERTIES COMPILE_OPTIONS "-O3;-march=native;-ffast-math")
 
 # A release's program sees the installed headers alone, as its users do.
 get_target_property(public_headers QLMBinary QLMBINARY_PUBLIC_HEADERS)
@@ -54,3 +56,7 @@ add_custom_command(OUTPUT pages.cpp DEPENDS ${pages} ${extractor} VERBATIM
     COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DOUTPUT=pages.cpp -P ${extractor})
 qlmbinary_program(qlmbinary-manual manual/main.cpp pages.cpp)
 add_test(NAME manual COMMAND qlmbinary-manual)
+
+add_test(NAME package COMMAND ${CMAKE_COMMAND} -DBUILD=${PROJECT_BINARY_DIR} "-DGENERATOR=${CMAKE_GENERATOR}"
+         -DCOMPILER=${CMAKE_CXX_COMPILER} "-DFLAGS=${CMAKE_CXX_FLAGS}" "-DPREFIXES=${CMAKE_PREFIX_PATH}"
+         -P ${CMAKE_CURRENT_SOURCE_DIR}/package/check.cmake)

@@ -13,6 +13,14 @@
 #include <ql/pricingengines/forward/forwardengine.hpp>
 #include <ql/pricingengines/quanto/quantoengine.hpp>
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <map>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(DropIns)
 
@@ -66,12 +74,6 @@ namespace {
                                         : 100.0 * accuracy * (1.0 + std::fabs(expected)));
         }
         return std::fabs(ours.NPV() - theirs.NPV());
-    }
-
-    template <class Engine, class Kind>
-    Kind with(Kind option, const Process& process) {
-        option.setPricingEngine(ext::make_shared<Engine>(process));
-        return option;
     }
 
 }

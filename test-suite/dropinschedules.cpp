@@ -7,6 +7,9 @@
 #include <ql/pricingengines/barrier/mcbarrierengine.hpp>
 #include <ql/pricingengines/lookback/mclookbackengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+#include <algorithm>
+#include <string>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(DropInSchedules)
 
@@ -18,9 +21,11 @@ namespace {
         return option;
     }
 
-    Estimate simulatedBy(Instrument& option, const ext::shared_ptr<PricingEngine>& engine) {
+    // Sobol sums give no error estimate; these many on a bridge are good to half a percent.
+    void checkBySobol(const std::string& what, Real found, Instrument& option,
+                      const ext::shared_ptr<PricingEngine>& engine) {
         option.setPricingEngine(engine);
-        return {option.NPV(), option.errorEstimate()};
+        checkNear(what, found, option.NPV(), 0.005 * option.NPV());
     }
 
 }
@@ -63,13 +68,14 @@ BOOST_AUTO_TEST_CASE(barriersAgainstMonteCarlo) {
             BarrierOption option(type, level, 3.0,
                                  plain(type == Barrier::DownIn ? Option::Put : Option::Call, 100.0),
                                  expiring(360));
-            checkSimulated(
-                "barrier", watched<MBinaryBarrierEngine>(option, market, every(12, 30)).NPV(),
-                simulatedBy(option, MakeMCBarrierEngine<PseudoRandom>(market.processes[0])
-                                        .withSteps(12)
-                                        .withBias()
-                                        .withSamples(30000)
-                                        .withSeed(1)));
+            checkBySobol("barrier",
+                         watched<MBinaryBarrierEngine>(option, market, every(12, 30)).NPV(), option,
+                         MakeMCBarrierEngine<LowDiscrepancy>(market.processes[0])
+                             .withSteps(12)
+                             .withBrownianBridge()
+                             .withBias()
+                             .withSamples(32767)
+                             .withSeed(1));
         }
     const BarrierOption daily(Barrier::DownOut, 90.0, 0.0, plain(Option::Call, 100.0),
                               expiring(252));
@@ -135,13 +141,14 @@ BOOST_AUTO_TEST_CASE(lookbacks) {
                15.6332409239, 1e-8);
 
     ContinuousFixedLookbackOption put(100.0, plain(Option::Put, 98.0), expiring(360));
-    checkSimulated(
+    checkBySobol(
         "MCLookbackEngine", watched<MBinaryFixedLookbackEngine>(put, sloped, every(12, 30)).NPV(),
-        simulatedBy(put, MakeMCLookbackEngine<ContinuousFixedLookbackOption, PseudoRandom>(
-                             sloped.processes[0])
-                             .withSteps(12)
-                             .withSamples(30000)
-                             .withSeed(1)));
+        put,
+        MakeMCLookbackEngine<ContinuousFixedLookbackOption, LowDiscrepancy>(sloped.processes[0])
+            .withSteps(12)
+            .withBrownianBridge()
+            .withSamples(32767)
+            .withSeed(1));
     const auto lowest = [](const Matrix& s) {
         return std::min(88.0, *std::min_element(s[0], s[0] + 6));
     };

@@ -12,6 +12,10 @@
 #include <ql/time/daycounters/actual360.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
 #include <ql/time/daycounters/thirty360.hpp>
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Edges)
 

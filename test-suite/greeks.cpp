@@ -1,7 +1,14 @@
 #include "checks.hpp"
+#include "fixtures/quadrature.hpp"
 #include <ql/termstructures/volatility/equityfx/blackvariancecurve.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#include <ql/time/calendars/nullcalendar.hpp>
+#include <cmath>
+#include <functional>
 #include <numeric>
+#include <string>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Sensitivities)
 
@@ -59,6 +66,32 @@ namespace {
         };
         checkNear(method + " correlation", option.correlationSensitivities()[last][0],
                   slopeOf(withCorrelation, 5e-3 * step), size);
+    }
+
+    struct ShiftedVolatility : BlackVolatilityTermStructure {
+        ShiftedVolatility(Handle<BlackVolTermStructure> source, Real shift)
+        : BlackVolatilityTermStructure(day(0), NullCalendar(), Following, source->dayCounter()),
+          source(std::move(source)), shift(shift) {}
+        Date maxDate() const override { return source->maxDate(); }
+        Real minStrike() const override { return -QL_MAX_REAL; }
+        Real maxStrike() const override { return QL_MAX_REAL; }
+        Volatility blackVolImpl(Time t, Real strike) const override {
+            return source->blackVol(t, strike) + shift;
+        }
+
+        Handle<BlackVolTermStructure> source;
+        Real shift;
+    };
+
+    Function inVolatility(const Market& market, Size asset, const Contract& contract) {
+        return [=](Real shift) {
+            Market moved = market;
+            const Process& p = market.processes[asset];
+            moved.processes[asset] =
+                withVolatility(p, Handle<BlackVolTermStructure>(ext::make_shared<ShiftedVolatility>(
+                                      p->blackVolatility(), shift)));
+            return moved.price(contract).value;
+        };
     }
 
     struct Listener : Observer {
@@ -182,18 +215,70 @@ BOOST_AUTO_TEST_CASE(thetaIsTheChangeOverDays) {
 
 BOOST_AUTO_TEST_CASE(vegaShiftsASlopedCurveInParallel) {
     const Contract contract = barrierMax(2, every(4, 90));
-    Market market = slopedMarket(2);
-    market.processes[1] =
-        slopedProcess(95.0, 0.3, 0.02, 0.0); // of one volatility, so that scaling it shifts it
-    const Real vega = market.option(contract).vegas()[1];
-    checkNear("vega", vega,
-              slopeOf(
-                  [&](Real shift) {
-                      market.processes[1] = slopedProcess(95.0, 0.3 + shift, 0.02, 0.0);
-                      return market.price(contract).value;
-                  },
-                  2e-3),
-              1e-4);
+    const Market market = slopedMarket(2);
+    for (Size asset : {0, 1})
+        checkNear("vega", market.option(contract).vegas()[asset],
+                  slopeOf(inVolatility(market, asset, contract), 2e-3), 1e-5);
+}
+
+// The barriers are too remote to matter. A parallel shift gives the flat stretch some variance.
+BOOST_AUTO_TEST_CASE(vegaWhereTheVarianceStandsStill) {
+    const Market market =
+        Market::of({withVolatility(referenceMarket(1).processes[0],
+                                   volatilityCurve({180, 360}, {0.25, 0.25 * std::sqrt(0.5)}))});
+    for (const auto& dates : {every(2, 180), every(12, 30)})
+        checkNear("vega", market.option(downAndOut(30.0, dates)).vegas()[0], 38.2034, 1e-4);
+}
+
+// Without volatility of its own, an asset still picks up the other's through the correlation.
+BOOST_AUTO_TEST_CASE(vegaAtZeroVolatility) {
+    const Market market({Asset(100.0, 0.25, 0.01, 0.04), Asset(100.0, 0.0, 0.01, 0.04)}, 0.5);
+    const Contract contract = knockOut(Monitoring::down(asset(0), 1.0, every(6, 60)),
+                                       exchange(asset(0), asset(1), day(360)));
+    const auto margrabe = [](Real v) {
+        return Real(black(Option::Call, 100.0 * std::exp(-0.01), 100.0 * std::exp(-0.01),
+                          std::sqrt(0.0625 - 0.25 * v + v * v)));
+    };
+    checkNear("vega", market.option(contract).vegas()[1], slopeOf(margrabe, 1e-3), 0.02);
+}
+
+// Below the strike the lookback does not see today's spot; above, it is linear in it.
+BOOST_AUTO_TEST_CASE(gammaBesideAndOnAKinkOfTodaysFixing) {
+    std::vector<Date> dates = every(12, 30);
+    const Market market = referenceMarket(1);
+    const MBinaryOption without =
+        market.option(fixedLookback(Option::Call, asset(0), 100.0, dates));
+    dates.push_back(day(0));
+    const MBinaryOption with = market.option(fixedLookback(Option::Call, asset(0), 100.0, dates));
+    for (Real spot : {99.8, 99.92, 99.96, 99.99, 99.9999, 100.0, 100.0001, 100.01, 100.1}) {
+        market.assets[0].spot->setValue(spot);
+        const bool isBelow = spot < 100.0 || (spot == 100.0 && with.gammas()[0][0] > 0.01);
+        checkNear("gamma", with.gammas()[0][0], isBelow ? without.gammas()[0][0] : 0.0, 1e-5);
+        checkNear("delta", with.deltas()[0],
+                  isBelow ? without.deltas()[0] : (with.NPV() + 100.0 * std::exp(-0.04)) / spot,
+                  1e-6);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(gammaBesideTodaysCriticalPrice) {
+    const Market market = referenceMarket(1);
+    const Contract call = european(Option::Call, asset(0), 100.0, day(360));
+    const MBinaryOption held = market.option(call),
+                        choice = market.option(choose(day(0), {pay(11.235557594, day(0)), call}));
+    for (Real spot : {99.9, 99.999, 100.001, 100.1}) {
+        market.assets[0].spot->setValue(spot);
+        checkNear("gamma", choice.gammas()[0][0], spot > 100.0 ? held.gammas()[0][0] : 0.0, 1e-6);
+    }
+}
+
+// The matrix is singular, so this correlation can only rise. The third asset does not matter.
+BOOST_AUTO_TEST_CASE(aCorrelationOnTheEdgeOfItsRange) {
+    Market market(referenceMarket(3).assets, -0.5);
+    const Contract swap = exchange(asset(0), asset(1), day(360));
+    const Contract watched =
+        knockOut(Monitoring::down(worstOf(firstAssets(3)), 1.0, every(2, 180)), swap);
+    checkNear("correlation", market.option(watched).correlationSensitivities()[0][1],
+              market.option(swap).correlationSensitivities()[0][1], 0.02);
 }
 
 // Gamma changes sign across the barrier; its sixth differences on a fine ladder would show any

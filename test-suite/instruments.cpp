@@ -10,6 +10,10 @@
 #include <ql/termstructures/volatility/equityfx/blackvariancesurface.hpp>
 #include <ql/time/calendars/nullcalendar.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Instruments)
 
@@ -37,11 +41,6 @@ namespace {
             market.processes, market.correlation,
             Tolerance::absolute(barriers.size() > 3 ? 0.02 : 1e-6)));
         return option.NPV();
-    }
-
-    Process withVolatility(const Process& p, const Handle<BlackVolTermStructure>& volatility) {
-        return ext::make_shared<BlackScholesMertonProcess>(p->stateVariable(), p->dividendYield(),
-                                                           p->riskFreeRate(), volatility);
     }
 
 }
@@ -78,7 +77,8 @@ BOOST_AUTO_TEST_CASE(higherOrderBinariesAgainstMonteCarlo) {
                                          : type == Type::Bond ? 1.0
                                                               : 115.0 - s[0][5];
                                for (Size k = 0; k < 6; ++k)
-                                   paid[5] *= signs[k] * (s[0][k] - levels[k]) > 0.0 ? 1.0 : 0.0;
+                                   paid[5] *=
+                                       Real(signs[k]) * (s[0][k] - levels[k]) > 0.0 ? 1.0 : 0.0;
                            }));
 }
 
@@ -124,7 +124,8 @@ BOOST_AUTO_TEST_CASE(barrierOptionsOnTheMaximumAgainstMonteCarlo) {
                 "barrier-max", barrierMaxValue(market, barriers, every(watched, 90), type, strike),
                 simulate(market, every(4, 90), [&](const Matrix& s, Array& paid) {
                     paid[3] = std::max(
-                        type * (*std::max_element(s.column_begin(3), s.column_end(3)) - strike),
+                        Real(type) *
+                            (*std::max_element(s.column_begin(3), s.column_end(3)) - strike),
                         0.0);
                     for (Size i = 0; i < assets; ++i)
                         paid[3] *=

@@ -1,6 +1,10 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
+#include <algorithm>
+#include <cmath>
+#include <iterator>
 #include <sstream>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Language)
 
@@ -215,6 +219,42 @@ BOOST_AUTO_TEST_CASE(refusals) {
     checkRefused("k must be from 1 to 2: 3", [&] { kthLargest(3, {early, late}); });
     checkRefused("must be finite", [&] { early* std::nan(""); });
     checkRefused("must be finite", [&] { market.price(pay(pow(late, 1000.0), day(180))); });
+}
+
+BOOST_AUTO_TEST_CASE(spellingsUnderABarrierKeepTheirMethod) {
+    const Amount a = fixing(0, day(360)), b = fixing(1, day(360)), c = fixing(2, day(360));
+    const auto same = [](Size assets, const Amount& plainly, const std::vector<Amount>& others) {
+        const auto price = [assets](const Amount& amount) {
+            return referenceMarket(assets).price(
+                knockOut(Monitoring::down(worstOf(firstAssets(assets)), 60.0, every(4, 90)),
+                         pay(amount, day(360))),
+                Tolerance::relative(2e-3));
+        };
+        const Priced expected = price(plainly);
+        for (const Amount& other : others) {
+            const Priced found = price(other);
+            checkNear("respelt", found.value, expected.value, found.error + expected.error);
+            BOOST_CHECK_EQUAL(found.method, expected.method);
+        }
+    };
+    const Amount distance = max(a - 100.0, 0.0) + max(100.0 - a, 0.0);
+    same(4, distance, {max(a - 100.0, 100.0 - a)});
+    same(4, indicator(a > 105.0 || a < 95.0),
+         {indicator(distance > 5.0), indicator(pow(a - 100.0, 2.0) > 25.0),
+          indicator((a - 105.0) * (a - 95.0) > 0.0)});
+    same(3, max(max(a, b) / c - 1.0, 0.0), {max((max(a, b) - c) / c, 0.0)});
+
+    std::vector<Condition> alive;
+    for (const Date& date : every(6, 60))
+        alive.push_back(1.0 / pow(min(fixing(0, date), fixing(1, date)) / 80.0, 0.5) < 1.0);
+    const Priced found = referenceMarket(2).price(when(allOf(alive), pay(1.0, day(360))));
+    BOOST_CHECK_EQUAL(found.method, "tensor sweep");
+    checkNear("a function of the worst", found.value,
+              referenceMarket(2)
+                  .price(knockOut(Monitoring::down(worstOf(firstAssets(2)), 80.0, every(6, 60)),
+                                  pay(1.0, day(360))))
+                  .value,
+              1e-9);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

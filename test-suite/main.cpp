@@ -1,6 +1,10 @@
 #define BOOST_TEST_MODULE QLMBinary
 #include "checks.hpp"
+#include <algorithm>
+#include <cmath>
+#include <functional>
 #include <iomanip>
+#include <string>
 
 namespace {
 
@@ -31,7 +35,7 @@ void checkPrice(const std::string& what, const Priced& found, Real expected, Rea
 
 void checkSimulated(const std::string& what, Real found, const Estimate& simulated) {
     checkNear(what, found, simulated.value, 4.0 * simulated.error);
-    BOOST_CHECK_MESSAGE(simulated.error < 0.03 * std::fabs(simulated.value),
+    BOOST_CHECK_MESSAGE(4.0 * simulated.error < 0.015 * std::fabs(simulated.value),
                         what << ": the simulation is too noisy, " << simulated.value << " +- "
                              << simulated.error);
 }

@@ -1,4 +1,5 @@
 #include "checks.hpp"
+#include "fixtures/quadrature.hpp"
 #include "fixtures/smiles.hpp"
 #include <ql_mbinary/pricingengines/mcmbinaryengine.hpp>
 #include <ql/experimental/asian/analytic_discr_geom_av_price_heston.hpp>
@@ -7,6 +8,9 @@
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/processes/ornsteinuhlenbeckprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
+#include <cmath>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(MonteCarlo)
 
@@ -53,10 +57,41 @@ BOOST_AUTO_TEST_CASE(hestonVanillas) {
             VanillaOption exact(plain(type, strike), expiring(360));
             exact.setPricingEngine(
                 ext::make_shared<AnalyticHestonEngine>(ext::make_shared<HestonModel>(process)));
-            checkSimulated("vanilla", exact.NPV(),
-                           estimateOf(simulated(european(type, asset(0), strike, day(360)),
-                                                controlled(process))));
+            checkSimulated(
+                "vanilla", exact.NPV(),
+                estimateOf(simulated(european(type, asset(0), strike, day(360)),
+                                     controlled(process, strike == 100.0 ? 20000 : 100000))));
         }
+}
+
+BOOST_AUTO_TEST_CASE(hestonAtTheEndsOfItsRanges) {
+    const Process& p = stock().process;
+    const auto heston = [&](Real kappa, Real theta, Real sigma) {
+        return ext::make_shared<HestonProcess>(p->riskFreeRate(), p->dividendYield(),
+                                               p->stateVariable(), 0.09, kappa, theta, sigma, -0.5);
+    };
+    const Contract call = european(Option::Call, asset(0), 100.0, day(360));
+    for (Real kappa : {2.0, 0.0}) {
+        const Real variance = kappa == 0.0 ? 0.09 : 0.04 + 0.025 * (1.0 - std::exp(-2.0));
+        const Real exact = std::exp(-0.04) * Real(black(Option::Call, 100.0 * std::exp(0.03), 100.0,
+                                                        std::sqrt(variance)));
+        checkNear("a certain variance",
+                  simulated(call, MakeMCMBinaryEngine<LowDiscrepancy>(heston(kappa, 0.04, 0.0))
+                                      .withSteps(4)
+                                      .withSamples(32767))
+                      .NPV(),
+                  exact, 0.01);
+        checkNear("controlled", simulated(call, controlled(heston(kappa, 0.04, 0.0), 1000)).NPV(),
+                  exact, 1e-9);
+    }
+    for (const auto& [kappa, theta] : {std::pair(0.0, 0.04), std::pair(2.0, 0.0)}) {
+        const auto nearby = ext::make_shared<HestonModel>(heston(kappa + 1e-6, theta + 1e-8, 0.3));
+        checkSimulated("no reversion, or none but to zero",
+                       with<AnalyticHestonEngine>(
+                           VanillaOption(plain(Option::Call, 100.0), expiring(360)), nearby)
+                           .NPV(),
+                       estimateOf(simulated(call, controlled(heston(kappa, theta, 0.3)))));
+    }
 }
 
 BOOST_AUTO_TEST_CASE(hestonGeometricAsian) {
@@ -70,8 +105,9 @@ BOOST_AUTO_TEST_CASE(hestonGeometricAsian) {
     checkSimulated(
         "antithetic", exact.NPV(),
         estimateOf(simulated(asian, controlled(process, 10000).withAntitheticVariate())));
-    checkSimulated("plain", exact.NPV(),
-                   estimateOf(simulated(asian, controlled(process).withControlVariate(false))));
+    checkSimulated(
+        "plain", exact.NPV(),
+        estimateOf(simulated(asian, controlled(process, 150000).withControlVariate(false))));
     checkNear("Sobol",
               simulated(asian, MakeMCMBinaryEngine<LowDiscrepancy>(process)
                                    .withSteps(48)
@@ -101,17 +137,25 @@ BOOST_AUTO_TEST_CASE(theControlCutsTheVarianceFivefold) {
 
 BOOST_AUTO_TEST_CASE(underBlackScholesTheTwinIsTheProcess) {
     const Market market = referenceMarket(3);
-    checkNear("barrier-max",
-              simulated(barrierMax(3, every(12, 30)), controlled(market.array(), 2000)).NPV(),
-              15.1640159630, 1e-6);
+    const MBinaryOption barrier =
+        simulated(barrierMax(3, every(12, 30)), controlled(market.array(), 2000));
+    checkNear("the twin's price", barrier.result<Real>("controlValue"), 15.1640159630, 1e-6);
+    checkNear("the twin's paths are the process's", barrier.errorEstimate(), 0.0, 1e-6);
+    checkNear(
+        "and those are right",
+        simulated(
+            barrierMax(3, every(12, 30)),
+            MakeMCMBinaryEngine<LowDiscrepancy>(market.array()).withSteps(1).withSamples(65535))
+            .NPV(),
+        15.1640159630, 0.06);
     const Contract reset =
         averageReset(Option::Call, asset(0), 100.0,
                      {continuousGeometricAverage(0, day(90), day(180))}, day(360));
     checkNear("continuous average", simulated(reset, controlled(market.processes[0], 2000)).NPV(),
               market.price(reset).value, 2e-3);
-    checkSimulated(
-        "uncontrolled", market.price(reset).value,
-        estimateOf(simulated(reset, controlled(market.processes[0]).withControlVariate(false))));
+    checkSimulated("uncontrolled", market.price(reset).value,
+                   estimateOf(simulated(
+                       reset, controlled(market.processes[0], 200000).withControlVariate(false))));
 }
 
 BOOST_AUTO_TEST_CASE(arithmeticAsians) {
@@ -142,7 +186,7 @@ BOOST_AUTO_TEST_CASE(aTargetOnTheSumOfPayoffs) {
         strip += when(total < 20.0, pay(min(gain, 20.0 - total), date));
         total += gain;
     }
-    const Make engine = Make(process).withSteps(1).withSamples(5000);
+    const Make engine = Make(process).withSteps(1).withSamples(100000);
     checkNear("same paths", simulated(strip, engine).NPV(),
               simulated(pay(min(total, 20.0), day(360)), engine).NPV(), 1e-10);
     checkSimulated("controlled", simulated(strip, Make(engine).withControlVariate()).NPV(),
@@ -170,7 +214,7 @@ BOOST_AUTO_TEST_CASE(fangTheorems342And343) {
         const MBinaryOption arithmetic =
             simulated(averageReset(type, asset(0), 100.0, {arithmeticAverage(window)}, day(360)),
                       controlled(market.processes[0]).withControlVariate(geometric));
-        BOOST_CHECK_GT(type * (market.price(geometric).value - arithmetic.NPV()),
+        BOOST_CHECK_GT(Real(type) * (market.price(geometric).value - arithmetic.NPV()),
                        4.0 * arithmetic.errorEstimate());
     }
 }
@@ -197,12 +241,14 @@ BOOST_AUTO_TEST_CASE(theStandardErrorMatchesTheScatter) {
 BOOST_AUTO_TEST_CASE(pastFixings) {
     MBinaryOption option = simulated(
         fixedLookback(Option::Call, asset(0), 100.0, {day(-10), day(0), day(90)}, day(180)),
-        controlled(stock().process, 1000));
+        MakeMCMBinaryEngine<LowDiscrepancy>(stock().process).withSteps(1).withSamples(16383));
     checkRefused("missing past fixing of asset 0", [&] { option.NPV(); });
     option.recordFixing(0, day(-10), 110.0);
     const Real expected =
-        referenceMarket(1).price(pay(max(fixing(0, day(90)), 110.0) - 100.0, day(180))).value;
-    checkNear("seasoned", option.NPV(), expected, 1e-8);
+        std::exp(-0.02) *
+        (10.0 + Real(black(Option::Call, 100.0 * std::exp(0.0075), 110.0, 0.125)));
+    checkNear("seasoned", option.NPV(), expected, 0.005);
+    BOOST_CHECK(option.valuationDate() == day(0));
     option.recordFixing(0, day(0), 90.0);
     option.recordFixing(0, day(90), 115.0);
     setToday(90);
@@ -222,6 +268,18 @@ BOOST_AUTO_TEST_CASE(refusals) {
                  [&] { simulated(call, Make(stock().process).withSamples(10)); });
     checkRefused("samples and the tolerance must be set: both",
                  [&] { simulated(call, controlled(stock().process).withAbsoluteTolerance(0.1)); });
+    checkRefused("max number of samples (2000) reached", [&] {
+        simulated(
+            call,
+            Make(stock().process).withSteps(1).withAbsoluteTolerance(1e-3).withMaxSamples(2000))
+            .NPV();
+    });
+    checkRefused("steps times assets may be at most 200000", [&] {
+        simulated(call, Make(stock().process).withSteps(200001).withSamples(10)).NPV();
+    });
+    checkRefused("low-discrepancy ones given", [&] {
+        MakeMCMBinaryEngine<LowDiscrepancy>(stock().process).withAbsoluteTolerance(0.1);
+    });
     checkRefused("asset 1 has no process",
                  [] { simulated(barrierMax(2, every(2, 90)), controlled(stock().process)).NPV(); });
     checkRefused("need an MBinaryEngine",

@@ -6,6 +6,14 @@
 #include <ql_mbinary/math/normal/onefactor.hpp>
 #include <ql_mbinary/math/normal/plackett.hpp>
 #include <hwy/targets.h>
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <functional>
+#include <limits>
+#include <string>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Probabilities)
 
@@ -125,6 +133,122 @@ BOOST_AUTO_TEST_CASE(inputsThatHaveBrokenOtherLibraries) {
     for (Integer k = 0; k < 200; ++k)
         BOOST_CHECK_LE(below(-6.9, 6.9 + 1e-8 * k, -0.999).value,
                        below(-6.9, 6.9 + 1e-8 * (k + 1), -0.999).value);
+}
+
+// Botev (2017), and the same box by an integral over the sum of its variables.
+BOOST_AUTO_TEST_CASE(farTailsInManyDimensions) {
+    for (Size n : {20, 30, 50, 65}) {
+        const Matrix covariance = tabulate(
+            n, [n](Real i, Real j) { return 2.0 * ((i == j ? 1.0 : 0.0) - 1.0 / Real(n + 1)); });
+        const Estimate found =
+            multivariateNormalProbability(Array(n, 0.5), Array(n, 1.0), covariance,
+                                          Tolerance::relative(1e-4).withWorkLimit(0.05));
+        // exp(-s^2 / 4) is the mean of exp(i s u / root 2) over a normal u, here on a line through
+        // the saddle point.
+        using Complex = std::complex<Long>;
+        const auto integrand = [n](Long t) {
+            const Complex u(t, (0.5L * n + 1.5L) / std::sqrt(2.0L)),
+                rate = Complex(0.0L, 1.0L) * u / std::sqrt(2.0L);
+            const auto each = [&](Long x) { return std::exp(rate * x - 0.25L * x * x); };
+            const Complex one(integral([&](Long x) { return each(x).real(); }, 0.5L, 1.0L, 0.25L),
+                              integral([&](Long x) { return each(x).imag(); }, 0.5L, 1.0L, 0.25L));
+            return (std::pow(one / std::sqrt(4.0L * M_PI), Long(n)) * std::exp(-0.5L * u * u))
+                .real();
+        };
+        const auto exact =
+            Real(integral(integrand, -9.0L, 9.0L, 1.0L) * std::sqrt((n + 1.0L) / (2.0L * M_PI)));
+        checkEstimate("dimension " + std::to_string(n), found, exact, 1.001e-4 * exact);
+        if (n == 50)
+            checkNear("as published", exact, 2.137e-153, 1e-156);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(thinIntervalsKeepTheirDigits) {
+    const Tolerance fine = Tolerance::relative(1e-10);
+    const auto density = [](Real x) { return std::exp(-0.5 * x * x) / std::sqrt(2.0 * M_PI); };
+    for (Real lower : {0.0, -3.0, 1.0})
+        for (Real width : {1e-18, 1e-12, 1e-7, 1e-5, 1e-3}) {
+            const Real upper = lower + width;
+            const auto exact = [&](const std::function<Long(Long)>& given) {
+                return Real((upper - lower) * integral(
+                                                  [&](Long u) {
+                                                      const Long x = lower + u * (upper - lower);
+                                                      return density(Real(x)) * given(x);
+                                                  },
+                                                  0.0L, 1.0L, 1.0L));
+            };
+            const Real alone = exact([](Long) { return 1.0L; }),
+                       paired = exact([](Long x) {
+                           return normalBetween(-HUGE_VALL, (0.3L - 0.5L * x) / std::sqrt(0.75L));
+                       });
+            checkNear("alone",
+                      multivariateNormalProbability(Array(1, lower), Array(1, upper),
+                                                    common(1, 0.0), Tolerance::relative(1e-9))
+                          .value,
+                      alone, 1e-12 * alone);
+            checkNear(
+                "paired",
+                multivariateNormalProbability({lower, -inf}, {upper, 0.3}, common(2, 0.5), fine)
+                    .value,
+                paired, 1e-10 * paired);
+        }
+    // The density at the origin, times the volume.
+    const Matrix dense{{1.0, 0.3, -0.2}, {0.3, 2.0, 0.5}, {-0.2, 0.5, 1.5}};
+    checkNear("a speck",
+              multivariateNormalProbability(Array(3, 0.0), Array(3, 1e-20), dense, fine).value *
+                  1e60,
+              std::pow(density(0.0), 3) / std::sqrt(determinant(dense)), 1e-13);
+}
+
+BOOST_AUTO_TEST_CASE(nearOneTheComplementIsIntegrated) {
+    FactorBox box{
+        Array(7, -inf),
+        Array(7, 5.5),
+        {{0.7, 0.2}, {0.6, -0.4}, {0.5, 0.5}, {0.8, -0.1}, {0.4, 0.6}, {-0.5, 0.7}, {0.1, -0.9}}};
+    for (const Tolerance& tolerance :
+         {Tolerance(), Tolerance::absolute(1e-10), Tolerance::absolute(1e-13)})
+        checkNear("all below 5.5", 1.0 - box.estimate(tolerance).value, 1.3281636e-7, 1e-12);
+    box.upper[0] = 0.5;
+    box.lower[3] = -5.0;
+    checkEstimate("beside an ordinary limit", box.estimate(Tolerance::absolute(1e-10)), box.exact(),
+                  1e-10);
+}
+
+BOOST_AUTO_TEST_CASE(aBarrierThatIsRarelyHit) {
+    const Market market = referenceMarket(5);
+    const FactorBox last{Array{std::log(0.3) + 0.00125, std::log(30.0 / 95.0) + 0.025,
+                               std::log(30.0 / 105.0) - 0.02, std::log(15.0 / 98.0) + 0.05125,
+                               std::log(30.0 / 102.0) - 0.0008} /
+                             Array{0.25, 0.3, 0.2, 0.35, 0.22},
+                         Array(5, inf),
+                         {{0.7, 0.2}, {0.6, -0.4}, {0.5, 0.5}, {0.8, -0.1}, {0.4, 0.6}}};
+    std::vector<Condition> hits;
+    for (const Date& date : {day(20), day(40), day(60), day(360)})
+        for (Size i = 0; i < 5; ++i)
+            hits.push_back(fixing(i, date) <= (i == 3 ? 15.0 : 30.0));
+    // The early dates are more than nine deviations away.
+    const Real exact = 1.0 - last.exact();
+    checkPrice(
+        "one-touch",
+        market.price(when(anyOf(hits), pay(std::exp(0.04), day(360))), Tolerance::absolute(1e-10)),
+        exact, 1e-10, 1e-15);
+
+    // On all dates alike, against the same in two halves of the assets that are independent.
+    Market split = market;
+    for (Size i = 0; i < 2; ++i)
+        for (Size j = 2; j < 5; ++j)
+            split.correlation[i][j] = split.correlation[j][i] = 0.0;
+    const auto touch = [](Size from, Size to) {
+        std::vector<Condition> any;
+        for (const Date& date : every(4, 90))
+            for (Size i = from; i < to; ++i)
+                any.push_back(fixing(i, date) <= 20.0);
+        return when(anyOf(any), pay(std::exp(0.04), day(360)));
+    };
+    const Real first = split.price(touch(0, 2), Tolerance::absolute(1e-11)).value,
+               second = split.price(touch(2, 5), Tolerance::absolute(1e-9)).value;
+    checkPrice("on four dates", split.price(touch(0, 5), Tolerance::absolute(1e-9)),
+               first + second - first * second, 2e-9, 1e-9);
 }
 
 // Half-planes through the origin leave a wedge, whose probability is its angle's share.

@@ -1,11 +1,18 @@
-// Each named product without a choice, against a payoff written apart and simulated by QuantLib.
+// Each named product without a choice, against a payoff written apart and simulated on QuantLib's
+// processes.
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
 #include "fixtures/simulation.hpp"
 #include <ql/pricingengines/quanto/quantoengine.hpp>
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
 #include <ql/instruments/quantovanillaoption.hpp>
+#include <algorithm>
 #include <array>
+#include <cmath>
+#include <functional>
+#include <string>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Products)
 
@@ -20,8 +27,10 @@ namespace {
     void checkFlows(const std::string& name, Size assets, const Contract& contract,
                     const PathFunction& payoff) {
         const Market market = slopedMarket(assets);
-        checkSimulated(name, market.price(contract, Tolerance::relative(2e-3)).value,
-                       simulate(market, quarters(), payoff, 20000));
+        const Priced found = market.price(contract, Tolerance::relative(1e-3));
+        const Estimate simulated = simulate(market, quarters(), payoff);
+        checkSimulated(name, found.value,
+                       {simulated.value, std::hypot(simulated.error, 0.25 * found.error)});
     }
 
     void checkFinal(const std::string& name, Size assets, const Contract& contract,
@@ -31,7 +40,7 @@ namespace {
     }
 
     Real gain(Option::Type type, Real level, Real strike) {
-        return std::max(type * (level - strike), 0.0);
+        return std::max(Real(type) * (level - strike), 0.0);
     }
 
     // From the highest down.
@@ -116,14 +125,15 @@ BOOST_AUTO_TEST_CASE(asiansLookbacksAndResets) {
             });
         checkFinal("ladder", 1,
                    ladderReset(t, x, 100.0,
-                               {{100.0 - 5 * t, 100.0 - 8 * t}, {100.0 - 12 * t, 100.0 - 20 * t}},
+                               {{100.0 - 5.0 * Real(t), 100.0 - 8.0 * Real(t)},
+                                {100.0 - 12.0 * Real(t), 100.0 - 20.0 * Real(t)}},
                                every(3, 90), end),
                    [=](const Matrix& s) {
                        const Real distance = gain(other, extreme(other, s[0], 3), 100.0);
                        return gain(t, s[0][3],
-                                   100.0 - t * (distance >= 12.0  ? 20.0
-                                                : distance >= 5.0 ? 8.0
-                                                                  : 0.0));
+                                   100.0 - Real(t) * (distance >= 12.0  ? 20.0
+                                                      : distance >= 5.0 ? 8.0
+                                                                        : 0.0));
                    });
         const std::vector<Amount> windows{geometricAverage(0, every(2, 90)),
                                           geometricAverage(0, {day(180), day(270)})};

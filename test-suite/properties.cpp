@@ -1,5 +1,12 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <string>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(Properties)
 

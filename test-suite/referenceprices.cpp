@@ -2,6 +2,11 @@
 #include "checks.hpp"
 #include <ql/termstructures/volatility/equityfx/blackvariancecurve.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#include <cmath>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(ReferencePrices)
 
@@ -146,9 +151,8 @@ BOOST_AUTO_TEST_CASE(oneAssetWithoutChoices) {
                a.price(knockOut(Monitoring::outside(s, 85.0, 125.0, every(52, 7)),
                                 european(Option::Call, s, 100.0, day(364)))),
                1.2413857143, 1e-8);
-    // This reference is 6e-9 low, as a strip of barriers shows.
-    checkNear("lookback 252", a.price(fixedLookback(Option::Call, s, 105.0, every(252, 1))).value,
-              13.4350076066, 1e-8);
+    checkPrice("lookback 252", a.price(fixedLookback(Option::Call, s, 105.0, every(252, 1))),
+               13.4350076123, 1e-8, 1e-10);
     checkPrice("floating lookback", a.price(floatingLookback(Option::Put, s, fromToday)),
                15.6332409239, 1e-8);
     checkPrice("shout 3", a.price(shout(Option::Call, s, 100.0, every(3, 120))), 14.7202947284,

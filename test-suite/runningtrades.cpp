@@ -1,5 +1,8 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
+#include <cmath>
+#include <tuple>
+#include <vector>
 
 BOOST_AUTO_TEST_SUITE(RunningTrades)
 
@@ -180,6 +183,59 @@ BOOST_AUTO_TEST_CASE(pricesAreConsistentAcrossAFixingDate) {
             Real(integral(weighted, -8.0L, jump, 3.0L) + integral(weighted, jump, 8.0L, 3.0L)),
             1e-8);
     }
+}
+
+BOOST_AUTO_TEST_CASE(oneObjectCountsAsTwoEqualOnes) {
+    const Market market = referenceMarket(1);
+    const Contract five = pay(5.0, day(0));
+    checkNear("paid, and still to choose",
+              market.price(five + choose(day(0), {five, Contract()}) + pay(0.0, day(360))).value,
+              5.0, 0.0);
+    const auto unknown = [] { return pay(2.0 * fixing(0, day(-1)), day(360)); };
+    checkNear("a gap that cancels", market.price(unknown() - unknown()).value, 0.0, 0.0);
+}
+
+BOOST_AUTO_TEST_CASE(twoChoicesOnOneDate) {
+    const auto right = [](Real amount) {
+        return choose(day(-1), {Contract(), pay(amount, day(360))});
+    };
+    MBinaryOption option = referenceMarket(1).option(
+        right(1.0) + choose(day(-1), {right(10.0), right(100.0)}) + right(1.0));
+    const auto paid = [&](const std::vector<Size>& alternatives) {
+        option.recordChoices(day(-1), alternatives);
+        return option.NPV() * std::exp(0.04);
+    };
+    checkNear("the first", paid({1, 0, 0, 1}), 2.0, 1e-13);
+    checkNear("the second", paid({0, 0, 1, 0}), 10.0, 1e-13);
+    checkNear("the third", paid({0, 1, 0, 1}), 100.0, 1e-13);
+    checkRefused("an entry for each of the 4 different choices on 2025-01-14: 2 given", [&] {
+        paid({0, 1});
+    });
+    checkRefused("must be below 2: 5 given", [&] { paid({5, 0, 0, 0}); });
+    checkRefused("none given", [&] { paid({}); });
+    option.recordChoice(day(-1), 1);
+    checkNear("all alike", option.NPV() * std::exp(0.04), 102.0, 1e-13);
+}
+
+BOOST_AUTO_TEST_CASE(aFrozenOptionKeepsItsMarket) {
+    const Market market = referenceMarket(2);
+    MBinaryOption option = market.option(european(Option::Call, asset(0), 100.0, day(360)));
+    const Condition up = fixing(0, day(360)) > 100.0, other = fixing(1, day(90)) > 95.0;
+    option.NPV();
+    option.freeze();
+    market.assets[0].spot->setValue(120.0);
+    market.assets[1].spot->setValue(120.0);
+    option.recordFixing(0, day(0), 50.0);
+    checkNear("its own date", option.probability(up).value, 0.498005296909, 1e-12);
+    checkNear("another asset and date", option.probability(other).value,
+              Real(normalBetween(0.00625 / 0.15, HUGE_VALL)), 1e-14);
+    checkNear("its history", option.probability(fixing(0, day(0)) > 99.0).value, 1.0, 0.0);
+    market.assets[0].volatility->setValue(0.5);
+    checkNear("after a curve moves", option.probability(up).value, 0.498005296909, 1e-12);
+    checkRefused("unfreeze or recalculate", [&] { option.probability(other); });
+    option.unfreeze();
+    checkNear("thawed", option.probability(up).value,
+              Real(normalBetween((0.095 - std::log(1.2)) / 0.5, HUGE_VALL)), 1e-14);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

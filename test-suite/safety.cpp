@@ -3,10 +3,18 @@
 #include "fixtures/quadrature.hpp"
 #include <ql_mbinary/support/threads.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <array>
 #include <cfenv>
+#include <limits>
 #include <thread>
+#include <vector>
 #ifdef __GLIBC__
 #include <malloc.h>
+#endif
+#ifdef __unix__
+#include <csignal>
+#include <sys/wait.h>
+#include <unistd.h>
 #endif
 #ifdef _OPENMP
 #include <omp.h>
@@ -53,6 +61,54 @@ BOOST_AUTO_TEST_CASE(separateInstrumentsPriceAtOnce) {
     for (const auto& each : figures)
         BOOST_CHECK(each == alone);
 }
+
+BOOST_AUTO_TEST_CASE(copiesPriceAtOnce) {
+    MBinaryOption original = referenceMarket(1).option(
+        bermudan(Option::Put, asset(0), 105.0, every(52, 7)) +
+        downAndOut(90.0, {day(0), day(90), day(180), day(270), day(360)}));
+    const Real value = original.NPV();
+    // Half of them price anew, and half take their Greeks from the price that they were copied
+    // with.
+    std::vector<MBinaryOption> copies(8, original);
+    for (Size i = 0; i < copies.size(); i += 2)
+        copies[i].setPricingEngine(referenceMarket(1).engine());
+    std::vector<std::array<Real, 3>> figures(copies.size());
+    std::vector<std::thread> threads;
+    for (Size i = 0; i < copies.size(); ++i)
+        threads.emplace_back([&, i] {
+            figures[i] = {copies[i].NPV(), copies[i].gammas()[0][0],
+                          copies[i].criticalPrices()[0].criticalPrices[0]};
+        });
+    for (std::thread& thread : threads)
+        thread.join();
+    for (const auto& each : figures)
+        BOOST_CHECK(each == (std::array{value, original.gammas()[0][0],
+                                        original.criticalPrices()[0].criticalPrices[0]}));
+}
+
+#if defined(_OPENMP) && defined(__unix__)
+BOOST_AUTO_TEST_CASE(aForkedChildGivesTheSameBitsOnItsOwnThreads) {
+    const int before = omp_get_max_threads();
+    omp_set_num_threads(2);
+    const std::vector<Real> parents = figuresOf(book());
+    const pid_t child = fork();
+    if (child == 0) {
+        signal(SIGALRM, SIG_DFL);
+        alarm(300); // a hang is a failure
+        int team = 0;
+        QLMBinary::detail::forEachTask(2, 1.0, [&](Size i) {
+            if (i == 0)
+                team = omp_get_num_threads();
+        });
+        _exit(team == 2 && figuresOf(book()) == parents ? 0 : 1);
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    BOOST_CHECK_EQUAL(status, 0);
+    BOOST_CHECK(omp_get_max_threads() == 2 && figuresOf(book()) == parents);
+    omp_set_num_threads(before);
+}
+#endif
 
 #ifdef _OPENMP
 BOOST_AUTO_TEST_CASE(bitsAreTheSameOnOneAndTwoThreads) {
@@ -141,6 +197,10 @@ BOOST_AUTO_TEST_CASE(pastALimit) {
     });
     checkRefused("at most 2000000 operations", [&] {
         market.price(pay(maxOf(std::vector<Amount>(2000000, fixing(0, day(1)))), day(1)));
+    });
+    checkRefused("no path integration: the contract is large, and its paths cannot reach", [&] {
+        market.price(targetRedemption(Option::Call, asset(0), 100.0, 1.0, 300, every(3000, 1)),
+                     Tolerance::absolute(1e-8));
     });
     const Contract hard = barrierMax(5, every(12, 30));
     checkRefused("cannot be met within the work limit of 30",

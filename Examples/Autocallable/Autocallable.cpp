@@ -2,6 +2,10 @@
 #include "../examples.hpp"
 #include <ql/termstructures/volatility/equityfx/blackvariancecurve.hpp>
 #include <ql/termstructures/yield/zerocurve.hpp>
+#include <algorithm>
+#include <cstdio>
+#include <utility>
+#include <vector>
 
 using namespace Examples;
 using namespace QLMBinary::products;

@@ -1,5 +1,10 @@
 // The discrete barrier call on the maximum of three assets: Skipper and Buchen (2003), section 5.5.
 #include "../examples.hpp"
+#include <algorithm>
+#include <chrono>
+#include <cstdio>
+#include <functional>
+#include <vector>
 
 using namespace Examples;
 

@@ -1,6 +1,11 @@
 // Products of Skipper and Buchen, O and Kim, Veiga and Fang, each beside QuantLib's answer.
 #include "../examples.hpp"
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <string>
+#include <vector>
 
 using namespace Examples;
 using namespace QLMBinary::products;

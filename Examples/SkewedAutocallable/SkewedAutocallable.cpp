@@ -1,5 +1,6 @@
 // One autocallable, under Black-Scholes and under the local volatility of a skewed surface.
 #include "../examples.hpp"
+#include <cstdio>
 
 using namespace Examples;
 using namespace QLMBinary::products;

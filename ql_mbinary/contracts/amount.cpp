@@ -1,6 +1,8 @@
 #include <ql_mbinary/contracts/amount.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql/errors.hpp>
+#include <memory>
+#include <utility>
 
 using QuantLib::Date;
 

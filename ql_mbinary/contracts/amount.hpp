@@ -9,6 +9,7 @@
 #include <ql_mbinary/types.hpp>
 #include <ql/time/date.hpp>
 #include <iosfwd>
+#include <utility>
 #include <vector>
 
 namespace QLMBinary {

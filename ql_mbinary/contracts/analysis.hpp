@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/contracts/mbinary.hpp>
 #include <ql_mbinary/math/tolerance.hpp>
+#include <vector>
 
 namespace QLMBinary {
 

@@ -1,6 +1,8 @@
 #include <ql_mbinary/contracts/condition.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ostream>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary {
 

@@ -6,6 +6,8 @@
 #define qlmbinary_contracts_condition_hpp
 
 #include <ql_mbinary/contracts/amount.hpp>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary {
 

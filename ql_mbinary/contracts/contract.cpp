@@ -1,6 +1,8 @@
 #include <ql_mbinary/contracts/contract.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql/errors.hpp>
+#include <utility>
+#include <vector>
 
 using QuantLib::Date;
 

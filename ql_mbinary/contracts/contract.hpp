@@ -6,6 +6,8 @@
 #define qlmbinary_contracts_contract_hpp
 
 #include <ql_mbinary/contracts/condition.hpp>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary {
 

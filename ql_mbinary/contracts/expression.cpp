@@ -1,9 +1,5 @@
 #include <ql_mbinary/contracts/expression.hpp>
-#include <ql/errors.hpp>
-#include <ql/utilities/null.hpp>
-#include <cmath>
-
-using QuantLib::Date;
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -40,22 +36,6 @@ namespace QLMBinary::detail {
         } else if (added.endsOnChoice && lastAction == added.lastAction) {
             endsOnChoice = true;
         }
-    }
-
-    bool isNull(const Date& date) {
-        static const Date null;
-        return date == null;
-    }
-
-    const Date& requireDate(const Date& date, const char* name) {
-        QL_REQUIRE(!isNull(date), name << " must be a date: the null date given");
-        return date;
-    }
-
-    Real requireNumber(Real number, const char* name) {
-        QL_REQUIRE(std::isfinite(number), name << " must be finite: " << number << " given");
-        QL_REQUIRE(number != QuantLib::Null<Real>(), name << " must be set: Null<Real>() given");
-        return number;
     }
 
 }

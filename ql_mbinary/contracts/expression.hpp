@@ -6,9 +6,9 @@
 #define qlmbinary_contracts_expression_hpp
 
 #include <ql_mbinary/contracts/handle.hpp>
-#include <ql_mbinary/types.hpp>
-#include <ql/time/date.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <boost/container/small_vector.hpp>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -83,14 +83,6 @@ namespace QLMBinary::detail {
         }
     };
 
-    bool isNull(const QuantLib::Date& date);
-    //! Throws if the date is null.
-    const QuantLib::Date& requireDate(const QuantLib::Date& date, const char* name);
-    //! Throws if the number is not finite, or is QuantLib's null.
-    Real requireNumber(Real number, const char* name);
-
-    //! As 2026-01-31.
-    std::string dateText(const QuantLib::Date& date);
     //! The expression as source text, cut short with "..." beyond the given length.
     std::string sourceText(const Expression& expression, Size longest = 1000000);
 

@@ -1,6 +1,8 @@
 #include <ql_mbinary/contracts/mbinary.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <optional>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary {
 

@@ -8,6 +8,7 @@
 #include <ql_mbinary/contracts/contract.hpp>
 #include <ql/math/array.hpp>
 #include <ql/math/matrix.hpp>
+#include <vector>
 
 namespace QLMBinary {
 

@@ -1,7 +1,10 @@
 #include <ql_mbinary/contracts/expression.hpp>
 #include <iomanip>
 #include <sstream>
+#include <string>
+#include <utility>
 #include <variant>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -134,12 +137,6 @@ namespace QLMBinary::detail {
             const Expression& e_;
         };
 
-    }
-
-    std::string dateText(const QuantLib::Date& date) {
-        std::ostringstream out;
-        out << QuantLib::io::iso_date(date);
-        return out.str();
     }
 
     std::string sourceText(const Expression& expression, Size longest) {

@@ -3,6 +3,10 @@
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -187,6 +191,12 @@ namespace QLMBinary::detail {
         if (varying.empty())
             return constant(sign * best);
         const NodeId rest = varyingExtreme(op, std::move(varying));
+        // The least of a constant and a negated maximum is one negated maximum.
+        if (const Weighted inner = unscaled(rest);
+            best > -infinity && inner.weight == -1.0 &&
+            nodes_[inner.node].op == (op == Op::Max ? Op::Min : Op::Max))
+            return scale(-1.0,
+                         extreme(nodes_[inner.node].op, {constant(-sign * best), inner.node}));
         const Real a = sign * nodes_[rest].lowest, b = sign * nodes_[rest].highest;
         if (best <= std::min(a, b))
             return rest;

@@ -1,34 +1,31 @@
 #include <ql_mbinary/graph/expansion.hpp>
 #include <algorithm>
+#include <cstdint>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    namespace {
-
-        using Region = SmallVector<Bound, 2>;
-
-        // False if the intersection is empty.
-        bool intersect(const Region& a, const Region& b, Region& result) {
-            auto x = a.begin(), y = b.begin();
-            while (x != a.end() || y != b.end()) {
-                if (y == b.end() || x == a.end() || x->form != y->form) {
-                    result.push_back(y == b.end() || (x != a.end() && x->form < y->form) ? *x++
-                                                                                         : *y++);
-                    continue;
-                }
-                Bound both = *x++;
-                if (y->lower > both.lower || (y->lower == both.lower && !y->isLowerClosed))
-                    std::tie(both.lower, both.isLowerClosed) = std::tie(y->lower, y->isLowerClosed);
-                if (y->upper < both.upper || (y->upper == both.upper && !y->isUpperClosed))
-                    std::tie(both.upper, both.isUpperClosed) = std::tie(y->upper, y->isUpperClosed);
-                ++y;
-                if (both.lower > both.upper ||
-                    (both.lower == both.upper && !(both.isLowerClosed && both.isUpperClosed)))
-                    return false;
-                result.push_back(both);
-            }
-            return true;
+    NodeId nodeOf(Graph& graph, const Term& term) {
+        Nodes factors{graph.power(term.power), term.rest};
+        for (const Bound& bound : term.region) {
+            if (bound.lower > -infinity)
+                factors.push_back(graph.above(bound.form, bound.lower, bound.isLowerClosed));
+            if (bound.upper < infinity)
+                factors.push_back(
+                    graph.negate(graph.above(bound.form, bound.upper, !bound.isUpperClosed)));
         }
+        return graph.scale(term.weight, graph.product(factors));
+    }
+
+    std::vector<Term> expandWhole(Graph& graph, NodeId root, Expander::Limits limits) {
+        Expander expander(graph, limits);
+        const Expander::Terms terms = expander.expand(root);
+        return {terms.begin(), terms.end()};
+    }
+
+    namespace {
 
         auto likeness(const Term& term) {
             return std::tie(term.rest, term.power, term.region);
@@ -198,6 +195,11 @@ namespace QLMBinary::detail {
                 spend(1 + (a.region.size() + b.region.size()) / 4);
                 Term term{};
                 if (!intersect(a.region, b.region, term.region))
+                    continue;
+                // Nested extremes repeat themselves, which matters only when few conditions are
+                // allowed.
+                if (const Size size = term.region.size();
+                    size > limits_.conditions && size <= 12 && !dropImplied(graph_, term.region))
                     continue;
                 if (term.region.size() > limits_.conditions)
                     throw Unfit{Unfit::Reason::TooLarge};

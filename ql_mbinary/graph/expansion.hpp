@@ -5,28 +5,23 @@
 #ifndef qlmbinary_graph_expansion_hpp
 #define qlmbinary_graph_expansion_hpp
 
-#include <ql_mbinary/graph/rewriting.hpp>
-
+#include <ql_mbinary/graph/unfolding.hpp>
+#include <ql_mbinary/graph/region.hpp>
+#include <cstdint>
+#include <tuple>
+#include <vector>
 namespace QLMBinary::detail {
-
-    //! An interval for a linear form.
-    struct Bound {
-        FormId form;
-        bool isLowerClosed, isUpperClosed;
-        Real lower, upper;
-
-        auto key() const { return std::tie(form, lower, upper, isLowerClosed, isUpperClosed); }
-        friend bool operator==(const Bound& a, const Bound& b) { return a.key() == b.key(); }
-        friend bool operator<(const Bound& a, const Bound& b) { return a.key() < b.key(); }
-    };
 
     //! An M-binary whose payoff may be another contract: weight * exp(power) * 1(region) * rest.
     struct Term {
         Real weight;
         FormId power;
         NodeId rest;
-        SmallVector<Bound, 2> region; //!< by increasing form
+        Region region;
     };
+
+    //! The node that pays what the term does.
+    NodeId nodeOf(Graph& graph, const Term& term);
 
     //! Multiplies out whatever depends on the steps up to a given one.
     /*! Throws Unfit if a condition links such a step to a later one, or the limits are passed. */
@@ -83,6 +78,9 @@ namespace QLMBinary::detail {
         std::vector<Frame> frames_;
         std::vector<Weighted> parts_, pending_;
     };
+
+    //! The whole expansion; throws Unfit.
+    std::vector<Term> expandWhole(Graph& graph, NodeId root, Expander::Limits limits);
 
 }
 

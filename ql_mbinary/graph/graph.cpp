@@ -1,7 +1,12 @@
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <cstring>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -29,6 +34,16 @@ namespace QLMBinary::detail {
             node.seemsNotLogLinear = node.seemsNotLogLinear || operand.seemsNotLogLinear;
         }
 
+    }
+
+    SmallVector<Size, 3> driversOf(const Node& node) {
+        SmallVector<Size, 3> drivers;
+        for (Size bit = 0; bit < 64 && node.drivers >> bit != 0; ++bit)
+            if ((node.drivers >> bit & 1U) != 0)
+                drivers.push_back(bit);
+        if (drivers.empty())
+            drivers.push_back(0);
+        return drivers;
     }
 
     Graph::Index::Index(Size expected) {
@@ -129,8 +144,17 @@ namespace QLMBinary::detail {
         return id;
     }
 
+    // Like terms on the two sides merge, as in the larger of S - K and K - S.
+    Size Graph::monomialsCompared(const Node& node) const {
+        Size count = 0;
+        for (const Weighted& term :
+             linearTerms({{node.a, 1.0}, {node.hasSecondOperand() ? node.b : zero, -1.0}}, 8))
+            count += term.node == one ? 1 : nodes_[term.node].monomials;
+        return count;
+    }
+
     void Graph::describe(Node& node, NodeId id) const {
-        if (node.op == Op::Power || node.op == Op::Atom) {
+        if (node.hasForm()) {
             node.first = forms_[node.a].front().step;
             node.last = forms_[node.a].back().step;
             for (const Loading& loading : forms_[node.a])
@@ -163,7 +187,8 @@ namespace QLMBinary::detail {
             else if (node.op == Op::Multiply && (a.isCondition || b.isCondition))
                 node.monomials = 0;
             else if (node.op == Op::Positive || node.op == Op::Max || node.op == Op::Min)
-                node.seemsNotLogLinear = node.seemsNotLogLinear || terms > 2;
+                node.seemsNotLogLinear =
+                    node.seemsNotLogLinear || (terms > 2 && monomialsCompared(node) > 2);
             else if (node.op == Op::Raise || node.op == Op::Rank)
                 node.seemsNotLogLinear = node.seemsNotLogLinear || terms > 1;
             node.isCondition = node.op == Op::Multiply && a.isCondition && b.isCondition;

@@ -6,7 +6,10 @@
 #define qlmbinary_graph_graph_hpp
 
 #include <ql_mbinary/models/gaussianwalk.hpp>
+#include <cmath>
+#include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -51,10 +54,14 @@ namespace QLMBinary::detail {
         bool isCondition = false, hasChoice = false;
         bool seemsNotLogLinear = false; //!< seems to hold a comparison that is not log-linear
 
+        bool hasForm() const { return op == Op::Power || op == Op::Atom; }
         bool hasOperands() const { return op >= Op::Not; }
         bool hasSecondOperand() const { return op >= Op::Add && b != noNode; }
         bool isExtreme() const { return op == Op::Max || op == Op::Min || op == Op::Rank; }
     };
+
+    //! Indices of a node's drivers; driver 0 if it has none.
+    SmallVector<Size, 3> driversOf(const Node& node);
 
     inline std::uint64_t extremeBit(NodeId id) {
         return std::uint64_t(1) << (id % 61U);
@@ -148,6 +155,7 @@ namespace QLMBinary::detail {
 
         NodeId make(Node node);
         void describe(Node& node, NodeId id) const;
+        Size monomialsCompared(const Node& node) const;
         void bound(Node& node) const;
         Offset withoutOffset(NodeId x) const;
         NodeId ordered(Op op, NodeId x, NodeId y);

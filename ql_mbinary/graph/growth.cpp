@@ -1,5 +1,7 @@
 #include <ql_mbinary/graph/growth.hpp>
 #include <algorithm>
+#include <cmath>
+#include <vector>
 
 namespace QLMBinary::detail {
 

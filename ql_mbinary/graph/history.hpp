@@ -8,18 +8,48 @@
 #include <ql_mbinary/types.hpp>
 #include <ql/time/date.hpp>
 #include <map>
+#include <optional>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    //! Entries dated after the evaluation date are ignored.
+    //! Entries dated after the evaluation date are ignored. Only fixings keep a time of day.
     struct History {
+        //! The alternatives taken on one day.
+        struct Choices {
+            std::vector<Size> inOrder; //!< one for each different choice, if they were told apart
+            Size atEvery = 0;          //!< otherwise
+        };
+
         //! By asset and date.
         std::map<std::pair<Size, QuantLib::Date>, Real> fixings;
         //! Continuous geometric averages, by asset, start and end.
         std::map<std::tuple<Size, QuantLib::Date, QuantLib::Date>, Real> averages;
-        //! The alternative that was taken.
-        std::map<QuantLib::Date, Size> choices;
+        std::map<QuantLib::Date, Choices> choices;
+
+        //! The fixing at that very time, or else the only one on that day.
+        std::optional<Real> fixing(Size asset, const QuantLib::Date& date) const;
+    };
+
+    //! The valuation date, and whether a payment on it is still to come.
+    struct AsOf {
+        enum class Today { Paid, Due };
+
+        AsOf(const QuantLib::Date& date, Today payments);
+
+        QuantLib::Date date, day; //!< with and without its time of day
+        Today payments;
+
+        //! Any time of today up to now is just today: it has not passed, and is not to come.
+        const QuantLib::Date& placed(const QuantLib::Date& other) const {
+            return other >= day && other <= date ? day : other;
+        }
+        bool hasPassed(const QuantLib::Date& other) const { return other < day; }
+        bool operator==(const AsOf& other) const {
+            return date == other.date && payments == other.payments;
+        }
     };
 
 }

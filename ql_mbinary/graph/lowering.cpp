@@ -1,7 +1,15 @@
 #include <ql_mbinary/graph/lowering.hpp>
 #include <ql_mbinary/graph/syntaxorder.hpp>
-#include <ql/settings.hpp>
 #include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 using QuantLib::Date;
 
@@ -9,7 +17,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostDates = 50000, mostCovariances = 10000000;
+        constexpr Size mostDates = 50000, mostCovariances = 10000000, mostSuspects = 1000;
 
         template <class T>
         void keepDistinct(std::vector<T>& values) {
@@ -31,53 +39,92 @@ namespace QLMBinary::detail {
           public:
             Lowering(const Contract& contract, const History& history, const AsOf& asOf)
             : order_(*Expression::of(contract)), history_(history),
-              asOf_(asOf), out_{Graph(order_.entries().size() + 16), Graph::zero, {}, 0, {}},
+              asOf_(asOf), out_{Graph(2 * order_.entries().size() + 16), Graph::zero, {}, 0, {}},
               graph_(out_.graph) {}
 
             Lowered run() {
-                findOpenChoicesToday();
+                findContexts();
+                numberChoices();
                 buildTimeline();
                 const auto& entries = order_.entries();
-                nodes_.resize(entries.size());
-                for (Size e = 0; e < entries.size(); ++e) {
-                    if (entries[e].isAbsorbed)
+                for (Context context : {InOpenChoice, Outside}) {
+                    if (context == InOpenChoice && !hasOpenChoice_)
                         continue;
-                    nodes_[e] = lowered(e);
-                    if (graph_[nodes_[e]].seemsNotLogLinear && out_.notLogLinearPart.empty())
-                        out_.notLogLinearPart = sourceText(*entries[e].expression, 300);
+                    context_ = context;
+                    nodes_[context].resize(entries.size());
+                    for (Size e = 0; e < entries.size(); ++e) {
+                        if (entries[e].isAbsorbed || (contexts_[e] >> context & 1U) == 0)
+                            continue;
+                        const NodeId id = nodes_[context][e] = lowered(e);
+                        if (graph_[id].seemsNotLogLinear && out_.suspects.size() < mostSuspects)
+                            out_.suspects.emplace_back(id, entries[e].expression);
+                    }
                 }
-                out_.root = nodes_.back();
+                out_.root = nodes_[Outside].back();
                 if (!gaps_.empty())
                     for (NodeId id : graph_.reachable(out_.root))
-                        QL_REQUIRE(graph_[id].op != Op::Missing, describeGap(*gaps_[graph_[id].a]));
+                        QL_REQUIRE(graph_[id].op != Op::Missing, gaps_[graph_[id].a]());
                 return std::move(out_);
             }
 
           private:
+            // Until today's choice is made, what it would pay today has not been paid. So a part
+            // that
+            // stands both inside such a choice and outside it is lowered twice.
+            enum Context : std::uint8_t { Outside, InOpenChoice };
+
             const Expression& at(Size entry) const { return *order_.entries()[entry].expression; }
-            const Date& today() const { return asOf_.date; }
+            const Date& today() const { return asOf_.day; }
+
+            const Date& dateOf(const Expression& e) const { return asOf_.placed(e.date); }
 
             bool isKnown(const Expression& e) const {
-                if (e.date != today())
+                if (dateOf(e) != today())
                     return e.date < today();
-                return e.syntax == Syntax::Choose ? history_.choices.count(e.date) > 0
-                                                  : history_.fixings.count({e.index, e.date}) > 0;
+                return e.syntax == Syntax::Choose ? history_.choices.count(dayOf(e.date)) > 0
+                                                  : history_.fixing(e.index, e.date).has_value();
             }
 
-            bool isDue(Size entry) const {
-                return at(entry).date > today() ||
-                       (at(entry).date == today() &&
-                        (asOf_.payments == AsOf::Today::Due || isInOpenChoice_[entry]));
+            bool isDue(const Expression& e, bool isInOpenChoice) const {
+                return dateOf(e) > today() ||
+                       (dateOf(e) == today() &&
+                        (asOf_.payments == AsOf::Today::Due || isInOpenChoice));
             }
 
-            // Until today's choice is made, what it would pay today has not been paid.
-            void findOpenChoicesToday() {
-                isInOpenChoice_.assign(order_.entries().size(), false);
-                for (Size e = isInOpenChoice_.size(); e-- > 0;)
-                    if (isInOpenChoice_[e] || (at(e).syntax == Syntax::Choose &&
-                                               at(e).date == today() && !isKnown(at(e))))
-                        for (Size i = 0; i < at(e).operands.size(); ++i)
-                            isInOpenChoice_[order_.operand(e, i)] = true;
+            bool opensChoiceToday(const Expression& e) const {
+                return e.syntax == Syntax::Choose && asOf_.payments == AsOf::Today::Paid &&
+                       dateOf(e) == today() && !isKnown(e);
+            }
+
+            void findContexts() {
+                contexts_.assign(order_.entries().size(), 0);
+                contexts_.back() = 1U << Outside;
+                for (Size e = contexts_.size(); e-- > 0;) {
+                    const bool opens = opensChoiceToday(at(e));
+                    hasOpenChoice_ = hasOpenChoice_ || opens;
+                    for (Size i = 0; i < at(e).operands.size(); ++i)
+                        contexts_[order_.operand(e, i)] |=
+                            opens ? 1U << InOpenChoice : contexts_[e];
+                }
+            }
+
+            // Each choice gets its place among the different ones of its day, if any were told
+            // apart.
+            void numberChoices() {
+                if (std::all_of(history_.choices.begin(), history_.choices.end(),
+                                [](const auto& day) { return day.second.inOrder.empty(); }))
+                    return;
+                firstEqual_ = order_.firstEquals();
+                std::map<Date, Size> counts;
+                for (Size entry : order_.asWritten(firstEqual_))
+                    if (at(entry).syntax == Syntax::Choose)
+                        placeOfChoice_[entry] = counts[dayOf(at(entry).date)]++;
+                for (const auto& [day, taken] : history_.choices)
+                    QL_REQUIRE(taken.inOrder.empty() || day > today() ||
+                                   taken.inOrder.size() == counts[day],
+                               "recordChoices: alternatives must have an entry for each of the "
+                                   << counts[day] << " different choices on " << dateText(day)
+                                   << ": " << taken.inOrder.size() << " given");
             }
 
             void buildTimeline() {
@@ -86,21 +133,25 @@ namespace QLMBinary::detail {
                 for (Size entry = 0; entry < order_.entries().size(); ++entry) {
                     const Expression& e = at(entry);
                     const bool isAverage = e.syntax == Syntax::ContinuousAverage;
-                    if (e.syntax == Syntax::Pay && isDue(entry))
-                        timeline.payments.push_back(e.date);
+                    if (e.syntax == Syntax::Pay &&
+                        isDue(e, (contexts_[entry] >> InOpenChoice) != 0))
+                        timeline.payments.push_back(dateOf(e));
                     if (e.syntax == Syntax::Choose && !isKnown(e))
-                        timeline.steps.push_back(e.date);
+                        timeline.steps.push_back(dateOf(e));
                     if (e.syntax != Syntax::Fixing && !isAverage)
                         continue;
                     out_.highestAsset = std::max(out_.highestAsset, e.index);
-                    if (isAverage ? e.date <= today() : isKnown(e))
+                    timeline.readsToday =
+                        timeline.readsToday || dateOf(e) == today() ||
+                        (isAverage && e.start <= asOf_.date && dateOf(e) > today());
+                    if (isAverage ? dateOf(e) <= today() : isKnown(e))
                         continue;
-                    timeline.steps.push_back(e.date);
+                    timeline.steps.push_back(dateOf(e));
                     if (assets_.empty() || assets_.back() != e.index)
                         assets_.push_back(e.index);
                     if (isAverage)
                         averagedAssets_.push_back(e.index);
-                    if (isAverage && e.start > today())
+                    if (isAverage && e.start > asOf_.date)
                         timeline.steps.push_back(e.start);
                 }
                 if (assets_.empty())
@@ -123,52 +174,51 @@ namespace QLMBinary::detail {
                                << " assets given");
             }
 
-            Step stepOf(const Date& date) { return placeOf(date, out_.timeline.steps, stepHint_); }
+            Step stepOf(const Date& date) {
+                return placeOf(asOf_.placed(date), out_.timeline.steps, stepHint_);
+            }
 
             static std::uint32_t positionOf(Size asset, const std::vector<Size>& assets) {
                 return std::uint32_t(std::lower_bound(assets.begin(), assets.end(), asset) -
                                      assets.begin());
             }
 
-            NodeId gap(const Expression& e) {
-                gaps_.push_back(&e);
-                return graph_.leaf(Op::Missing, gaps_.size() - 1);
-            }
-
-            std::string describeGap(const Expression& e) const {
-                const std::string asset = "asset " + std::to_string(e.index);
-                if (e.syntax == Syntax::Fixing)
-                    return "missing past fixing of " + asset + " on " + dateText(e.date);
-                if (e.syntax == Syntax::ContinuousAverage)
-                    return "missing past average of " + asset + " from " + dateText(e.start) +
-                           " to " + dateText(std::min(e.date, today())) + ": use recordAverage()";
-                const auto taken = history_.choices.find(e.date);
-                if (taken == history_.choices.end())
-                    return "missing past choice on " + dateText(e.date) + ": use recordChoice()";
-                return "the choice recorded on " + dateText(e.date) + " must be below " +
-                       std::to_string(e.operands.size()) + ": " + std::to_string(taken->second) +
-                       " given";
+            // Equal gaps are one node, so that they may cancel.
+            NodeId gap(const Expression& e, Size index, std::function<std::string()> describe) {
+                const auto [known, isNew] =
+                    gapPlaces_.try_emplace({e.syntax, index, e.start, e.date}, gaps_.size());
+                if (isNew)
+                    gaps_.push_back(std::move(describe));
+                return graph_.leaf(Op::Missing, known->second);
             }
 
             NodeId fixing(const Expression& e) {
                 if (!isKnown(e))
                     return graph_.power(
                         graph_.intern({{stepOf(e.date), positionOf(e.index, assets_), 1.0}}));
-                const auto stored = history_.fixings.find({e.index, e.date});
-                return stored == history_.fixings.end() ? gap(e) : graph_.constant(stored->second);
+                if (const auto stored = history_.fixing(e.index, e.date))
+                    return graph_.constant(*stored);
+                return gap(e, e.index, [&e] {
+                    return "missing past fixing of asset " + std::to_string(e.index) + " on " +
+                           dateText(e.date);
+                });
             }
 
             // By parts, the integral of log S is t log S less the area, between the two ends.
             NodeId continuousAverage(const Expression& e) {
-                const Time start = out_.timeline.yearsTo(e.start),
-                           end = out_.timeline.yearsTo(e.date);
+                const Time start = out_.timeline.yearsTo(asOf_.placed(e.start)),
+                           end = out_.timeline.yearsTo(dateOf(e));
                 Real past = 1.0;
-                if (e.start < today()) {
-                    const auto stored =
-                        history_.averages.find({e.index, e.start, std::min(e.date, today())});
+                if (asOf_.hasPassed(e.start) || dateOf(e) <= today()) {
+                    const Date from = dayOf(e.start), to = dayOf(std::min(e.date, today()));
+                    const auto stored = history_.averages.find({e.index, from, to});
                     if (stored == history_.averages.end())
-                        return gap(e);
-                    past = std::pow(stored->second, (std::min(end, 0.0) - start) / (end - start));
+                        return gap(e, e.index, [&e, from, to] {
+                            return "missing past average of asset " + std::to_string(e.index) +
+                                   " from " + dateText(from) + " to " + dateText(to) +
+                                   ": use recordAverage()";
+                        });
+                    past = std::pow(stored->second, end > 0.0 ? -start / (end - start) : 1.0);
                 }
                 const std::uint32_t price = positionOf(e.index, assets_);
                 const auto area =
@@ -176,27 +226,43 @@ namespace QLMBinary::detail {
                 Form form;
                 for (const auto& [date, t, sign] :
                      {std::tuple(e.start, start, -1.0), std::tuple(e.date, end, 1.0)})
-                    if (date > today()) {
+                    if (date > asOf_.date) {
                         form.push_back({stepOf(date), price, sign * t / (end - start)});
                         form.push_back({stepOf(date), area, -sign / (end - start)});
                     }
                 return graph_.scale(past, graph_.power(graph_.intern(std::move(form))));
             }
 
-            NodeId choice(const Expression& e, const Nodes& alternatives) {
+            NodeId choice(Size entry, const Nodes& alternatives) {
+                const Expression& e = at(entry);
                 if (!isKnown(e))
                     return graph_.choose(stepOf(e.date), alternatives);
-                const auto taken = history_.choices.find(e.date);
-                if (taken != history_.choices.end())
-                    return taken->second < alternatives.size() ? alternatives[taken->second]
-                                                               : gap(e);
-                const auto same =
-                    std::count(alternatives.begin(), alternatives.end(), alternatives[0]);
-                return Size(same) == alternatives.size() ? alternatives[0] : gap(e);
+                const auto day = history_.choices.find(dayOf(e.date));
+                if (day == history_.choices.end()) {
+                    const auto same =
+                        std::count(alternatives.begin(), alternatives.end(), alternatives[0]);
+                    return Size(same) == alternatives.size()
+                               ? alternatives[0]
+                               : gap(e, entry, [&e] {
+                                     return "missing past choice on " + dateText(e.date) +
+                                            ": use recordChoice()";
+                                 });
+                }
+                const auto& [inOrder, atEvery] = day->second;
+                const Size taken =
+                    inOrder.empty() ? atEvery : inOrder[placeOfChoice_.at(firstEqual_[entry])];
+                return taken < alternatives.size()
+                           ? alternatives[taken]
+                           : gap(e, entry, [&e, taken] {
+                                 return "the choice recorded on " + dateText(e.date) +
+                                        " must be below " + std::to_string(e.operands.size()) +
+                                        ": " + std::to_string(taken) + " given";
+                             });
             }
 
             // The operands of an entry and of those that it absorbs, with their signs in a sum.
             void collect(Size entry, Linear& terms) {
+                const auto& nodes = nodes_[opensChoiceToday(at(entry)) ? InOpenChoice : context_];
                 open_.assign(1, {NodeId(entry), 1.0});
                 while (!open_.empty()) {
                     const Weighted parent = open_.back();
@@ -209,7 +275,7 @@ namespace QLMBinary::detail {
                         if (order_.entries()[operand].isAbsorbed)
                             open_.push_back({NodeId(operand), sign});
                         else
-                            terms.push_back({nodes_[operand], sign});
+                            terms.push_back({nodes[operand], sign});
                     }
                 }
             }
@@ -223,7 +289,7 @@ namespace QLMBinary::detail {
                     return graph_.multiply(x, y);
                 Linear terms = graph_.linearTerms({{x, 1.0}}, 4);
                 if (!std::all_of(terms.begin(), terms.end(), [&](const Weighted& t) {
-                        return t.node == Graph::one || opOf(t.node) == Op::Power;
+                        return graph_[t.node].cases == noNode && opOf(t.node) != Op::Add;
                     }))
                     return graph_.multiply(x, y);
                 for (Weighted& term : terms)
@@ -280,15 +346,15 @@ namespace QLMBinary::detail {
                 case Syntax::AtLeast:
                     return graph_.atLeast(e.index, x);
                 case Syntax::Pay:
-                    if (!isDue(entry))
+                    if (!isDue(e, context_ == InOpenChoice))
                         return Graph::zero;
                     return graph_.multiply(
-                        x[0], graph_.leaf(Op::Discount,
-                                          placeOf(e.date, out_.timeline.payments, paymentHint_)));
+                        x[0], graph_.leaf(Op::Discount, placeOf(dateOf(e), out_.timeline.payments,
+                                                                paymentHint_)));
                 case Syntax::When:
                     return graph_.when(x[0], x[1], x[2]);
                 case Syntax::Choose:
-                    return choice(e, x);
+                    return choice(entry, x);
                 default: // an indicator is its condition
                     return x[0];
                 }
@@ -299,20 +365,18 @@ namespace QLMBinary::detail {
             AsOf asOf_;
             Lowered out_;
             Graph& graph_;
-            std::vector<bool> isInOpenChoice_;
-            std::vector<Size> assets_, averagedAssets_;
-            std::vector<NodeId> nodes_;
+            std::vector<std::uint8_t> contexts_; // by entry, a bit for each
+            bool hasOpenChoice_ = false;
+            Context context_ = Outside;
+            std::array<std::vector<NodeId>, 2> nodes_; // by context and entry
+            std::vector<Size> assets_, averagedAssets_, firstEqual_;
+            std::map<Size, Size> placeOfChoice_;
             std::vector<Weighted> open_;
-            std::vector<const Expression*> gaps_;
+            std::vector<std::function<std::string()>> gaps_;
+            std::map<std::tuple<Syntax, Size, Date, Date>, Size> gapPlaces_;
             Size stepHint_ = 0, paymentHint_ = 0;
         };
 
-    }
-
-    AsOf AsOf::settings() {
-        QuantLib::Settings& settings = QuantLib::Settings::instance();
-        return {settings.evaluationDate(),
-                settings.includeReferenceDateEvents() ? Today::Due : Today::Paid};
     }
 
     Lowered lower(const Contract& contract, const History& history, const AsOf& asOf) {

@@ -9,29 +9,18 @@
 #include <ql_mbinary/models/timeline.hpp>
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/graph/history.hpp>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
-
-    //! The valuation date, and whether a payment on it is still to come.
-    struct AsOf {
-        enum class Today { Paid, Due };
-        QuantLib::Date date;
-        Today payments;
-
-        //! From QuantLib's settings.
-        static AsOf settings();
-        bool operator==(const AsOf& other) const {
-            return date == other.date && payments == other.payments;
-        }
-    };
 
     struct Lowered {
         Graph graph;
         NodeId root;
         Timeline timeline;
         Size highestAsset = 0; //!< also of past fixings
-        //! Source text of the first part that seems not to be log-linear.
-        std::string notLogLinearPart;
+        //! The first few parts that seem not to be log-linear; they point into the contract.
+        std::vector<std::pair<NodeId, const Expression*>> suspects;
     };
 
     //! Folds the past into constants. A gap in the history throws only if the value depends on it.

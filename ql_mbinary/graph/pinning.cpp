@@ -1,5 +1,11 @@
 #include <ql_mbinary/graph/pinning.hpp>
-#include <ql_mbinary/methods/closedform/binary.hpp>
+#include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -24,10 +30,12 @@ namespace QLMBinary::detail {
             }
 
             NodeId run(NodeId root) {
-                images_.resize(root + 1);
-                for (NodeId id : from_.reachable(root))
-                    images_[id] = image(from_[id]);
-                return images_[root];
+                return rewrite(
+                    from_, to_, root,
+                    {[this](NodeId id) { return from_[id].hasForm() ? leaf(from_[id]) : noNode; },
+                     [this](NodeId id, const Nodes& alternatives) {
+                         return choice(Step(from_[id].number), alternatives);
+                     }});
             }
 
           private:
@@ -61,9 +69,10 @@ namespace QLMBinary::detail {
                 return values_[id];
             }
 
-            NodeId choice(const Node& node) {
-                const Node list = to_[images_[node.a]];
-                const Nodes alternatives = to_.operandsOf(images_[node.a]);
+            NodeId choice(Step date, const Nodes& alternatives) {
+                Node list{Op::List};
+                for (NodeId alternative : alternatives)
+                    list.drivers |= to_[alternative].drivers;
                 if (list.drivers == 0)
                     return *std::max_element(
                         alternatives.begin(), alternatives.end(),
@@ -71,17 +80,12 @@ namespace QLMBinary::detail {
                 // The holder knows as much at the last step that brought news.
                 Step step = 0;
                 for (Size d = 0; d < walk_.drivers(); ++d)
-                    if (uses(list, d) && source(Step(node.number), d) != never)
-                        step = std::max(step, source(Step(node.number), d));
+                    if (uses(list, d) && source(date, d) != never)
+                        step = std::max(step, source(date, d));
                 return to_.choose(step, alternatives);
             }
 
-            NodeId image(const Node& node) {
-                if (node.op == Op::Choose)
-                    return choice(node);
-                if (node.op != Op::Power && node.op != Op::Atom)
-                    return to_.rebuild(node, node.hasOperands() ? images_[node.a] : node.a,
-                                       node.hasSecondOperand() ? images_[node.b] : node.b);
+            NodeId leaf(const Node& node) {
                 const auto [form, constant] = pinned(from_.form(node.a));
                 if (node.op == Op::Power)
                     return to_.scale(std::exp(constant), to_.power(form));
@@ -95,21 +99,21 @@ namespace QLMBinary::detail {
             Graph& to_;
             const GaussianWalk &walk_, &base_;
             std::vector<Step> source_; // the last step with variance, or never
-            std::vector<NodeId> images_;
+
             std::vector<Real> values_;
         };
 
     }
 
-    Certainty certaintyOf(const Node& node, const GaussianWalk& walk) {
+    Certainty certaintyOf(const Node& node, const GaussianWalk& walk, bool startsToday) {
         Certainty result = Certainty::None;
         for (Size d = 0; d < walk.drivers(); ++d)
             for (Size k = node.first; uses(node, d) && k <= node.last; ++k) {
                 if (walk.increment(k, d, d) > 0.0)
                     continue;
-                if (k > 0)
+                if (k > 0 || !startsToday)
                     return Certainty::Other;
-                result = Certainty::FirstOnly;
+                result = Certainty::TodayOnly;
             }
         return result;
     }

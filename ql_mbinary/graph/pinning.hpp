@@ -9,9 +9,10 @@
 
 namespace QLMBinary::detail {
 
-    //! Which of a node's steps have no variance.
-    enum class Certainty { None, FirstOnly, Other };
-    Certainty certaintyOf(const Node& node, const GaussianWalk& walk);
+    //! Which of a node's fixings have no variance.
+    enum class Certainty { None, TodayOnly, Other };
+
+    Certainty certaintyOf(const Node& node, const GaussianWalk& walk, bool startsToday);
 
     //! Copies a node, with each such fixing made a constant or a multiple of the one before.
     /*! Certain conditions are decided under \p base, so that bumps do not cross them. */

@@ -1,5 +1,5 @@
 /*! \file
-    \brief substitutions in a graph, and the case splits built on them
+    \brief copies of a graph, with some nodes replaced
 */
 
 #ifndef qlmbinary_graph_rewriting_hpp
@@ -10,25 +10,18 @@
 
 namespace QLMBinary::detail {
 
-    //! Thrown when a contract lacks the structure that a method needs; never reaches the user.
-    struct Unfit {
-        enum class Reason { NotLogLinear, DependsOnPath, TooLarge };
-        Reason reason;
+    //! Each gives the image of a node, or noNode to have it rebuilt from its operands' images.
+    struct Replacements {
+        //! Asked before a node's operands are copied.
+        std::function<NodeId(NodeId)> ofNode;
+        //! Asked of each choice, innermost first, with its alternatives as copied.
+        std::function<NodeId(NodeId, const Nodes&)> ofChoice;
     };
 
     //! Copies a node from one graph to another, or to the same, simplifying on the way.
-    /*! \p replace gives a node's image, or noNode to have it rebuilt from its operands' images. */
-    NodeId rewrite(const Graph& from, Graph& to, NodeId root,
-                   const std::function<NodeId(NodeId)>& replace);
+    NodeId rewrite(const Graph& from, Graph& to, NodeId root, const Replacements& replacements);
 
     NodeId substitute(Graph& graph, NodeId root, NodeId target, NodeId replacement);
-
-    //! The sum, over the operands that the extreme may pick, of the node with that pick made.
-    /*! Of tied operands exactly one is picked. */
-    NodeId splitOnExtreme(Graph& graph, NodeId node, NodeId extreme, Size mostOperands);
-
-    //! An extreme, a power or a comparison, one step nearer to sums of products of atoms.
-    NodeId unfold(Graph& graph, NodeId node, Size mostOperands);
 
 }
 

@@ -1,6 +1,10 @@
 #include <ql_mbinary/graph/syntaxorder.hpp>
 #include <ql/errors.hpp>
+#include <map>
+#include <tuple>
 #include <unordered_map>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -75,6 +79,41 @@ namespace QLMBinary::detail {
                 entries_[operand(e, i)].isAbsorbed =
                     uses[operand(e, i)] == 1 && familyOf(parent.operands[i]->syntax) == family;
         }
+    }
+
+    std::vector<Size> SyntaxOrder::firstEquals() const {
+        using Text =
+            std::tuple<Syntax, Real, Size, QuantLib::Date, QuantLib::Date, std::vector<Size>>;
+        std::map<Text, Size> known;
+        std::vector<Size> firsts(entries_.size());
+        for (Size e = 0; e < entries_.size(); ++e) {
+            const Expression& x = *entries_[e].expression;
+            std::vector<Size> operands(x.operands.size());
+            for (Size i = 0; i < operands.size(); ++i)
+                operands[i] = firsts[operand(e, i)];
+            firsts[e] =
+                known
+                    .try_emplace(
+                        {x.syntax, x.number, x.index, x.start, x.date, std::move(operands)}, e)
+                    .first->second;
+        }
+        return firsts;
+    }
+
+    std::vector<Size> SyntaxOrder::asWritten(const std::vector<Size>& firstEquals) const {
+        std::vector<bool> isListed(entries_.size(), false);
+        std::vector<Size> result;
+        for (std::vector<Size> pending{entries_.size() - 1}; !pending.empty();) {
+            const Size e = firstEquals[pending.back()];
+            pending.pop_back();
+            if (isListed[e])
+                continue;
+            isListed[e] = true;
+            result.push_back(e);
+            for (Size i = entries_[e].expression->operands.size(); i-- > 0;)
+                pending.push_back(operand(e, i));
+        }
+        return result;
     }
 
 }

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/contracts/expression.hpp>
 #include <cstdint>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -26,6 +27,11 @@ namespace QLMBinary::detail {
         Size operand(Size entry, Size i) const {
             return operands_[entries_[entry].firstOperand + i];
         }
+
+        //! For each entry, the first that is written the same.
+        std::vector<Size> firstEquals() const;
+        //! Those first entries, in the order in which the contract prints them.
+        std::vector<Size> asWritten(const std::vector<Size>& firstEquals) const;
 
       private:
         void markAbsorbed();

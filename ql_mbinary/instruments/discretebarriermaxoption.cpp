@@ -1,6 +1,8 @@
 #include <ql_mbinary/instruments/discretebarriermaxoption.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/instruments/payoffterms.hpp>
+#include <string>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -14,9 +16,7 @@ namespace QLMBinary {
             std::vector<Amount> finals;
             std::vector<Condition> alive;
             for (Size i = 0; i < barriers.size(); ++i) {
-                QL_REQUIRE(std::isfinite(barriers[i]) && barriers[i] >= 0.0,
-                           "barriers[" << i << "] must be finite and not negative: " << barriers[i]
-                                       << " given");
+                detail::requireBarrier(barriers[i], "barriers[" + std::to_string(i) + "]");
                 finals.push_back(fixing(i, expiry));
                 for (Size k = 0; barriers[i] > 0.0 && k < dates.size(); ++k)
                     alive.push_back(fixing(i, dates[k]) > barriers[i]);

@@ -8,6 +8,7 @@
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql/exercise.hpp>
 #include <ql/instruments/payoffs.hpp>
+#include <vector>
 
 namespace QLMBinary {
 

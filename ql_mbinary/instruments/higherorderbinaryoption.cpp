@@ -1,5 +1,6 @@
 #include <ql_mbinary/instruments/higherorderbinaryoption.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
+#include <vector>
 
 using namespace QuantLib;
 

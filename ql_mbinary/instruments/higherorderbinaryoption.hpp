@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql/option.hpp>
+#include <vector>
 
 namespace QLMBinary {
 

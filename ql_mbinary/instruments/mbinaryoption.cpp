@@ -1,9 +1,12 @@
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
-#include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/valuation/replication.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
+#include <cmath>
+#include <memory>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -28,28 +31,28 @@ namespace QLMBinary {
         for (Size asset = 0; asset < pastFixings.size(); ++asset)
             for (const auto& [date, price] : pastFixings[asset])
                 if (price != Null<Real>()) // a mere look-up leaves these in a series
-                    record_->history.fixings[{asset, date}] =
+                    record_->changedHistory().fixings[{asset, date}] =
                         requirePrice(price, "fixing", asset, date);
         registerWith(Settings::instance().evaluationDate());
     }
 
-    // Copies of the instrument, and engines, may still hold the old record.
-    TradeRecord& MBinaryOption::changedRecord() {
-        if (record_.use_count() > 1)
-            record_ = std::make_shared<TradeRecord>(*record_);
-        record_->trade.reset();
-        return *record_;
-    }
-
     void MBinaryOption::recordFixing(Size asset, const Date& date, Real price) {
         requirePrice(price, "fixing", asset, requireDate(date, "the date of a fixing"));
-        changedRecord().history.fixings[{asset, date}] = price;
+        record_->changedHistory().fixings[{asset, date}] = price;
         update();
     }
 
     void MBinaryOption::recordChoice(const Date& date, Size alternative) {
         requireDate(date, "the date of a choice");
-        changedRecord().history.choices[date] = alternative;
+        record_->changedHistory().choices[dayOf(date)] = {{}, alternative};
+        update();
+    }
+
+    void MBinaryOption::recordChoices(const Date& date, const std::vector<Size>& alternatives) {
+        requireDate(date, "the date of a choice");
+        QL_REQUIRE(!alternatives.empty(),
+                   "recordChoices: alternatives must hold at least one entry: none given");
+        record_->changedHistory().choices[dayOf(date)] = {alternatives, 0};
         update();
     }
 
@@ -60,96 +63,90 @@ namespace QLMBinary {
                    "recordAverage: start must be before end: " << dateText(start) << " and "
                                                                << dateText(end) << " given");
         requirePrice(average, "average", asset, end);
-        changedRecord().history.averages[{asset, start, end}] = average;
+        record_->changedHistory().averages[{asset, dayOf(start), dayOf(end)}] = average;
         update();
     }
 
-    PricedTrade& MBinaryOption::valuation() const {
+    LastPrice& MBinaryOption::lastPrice() const {
         calculate();
         // QuantLib does not run the engine of an expired instrument, but only it knows the assets.
-        if (!valuation_ && isExpired())
+        if (!lastPrice_ && isExpired())
             performCalculations();
-        QL_REQUIRE(valuation_, "Greeks and analysis need an MBinaryEngine: another engine given");
-        return *valuation_;
+        QL_REQUIRE(lastPrice_, "Greeks and analysis need an MBinaryEngine: another engine given");
+        return *lastPrice_;
     }
 
     Array MBinaryOption::deltas() const {
-        return valuation().each(&PricedTrade::delta);
+        return lastPrice().with([](PricedTrade& p) { return p.each(&PricedTrade::delta); });
     }
 
     Matrix MBinaryOption::gammas() const {
-        return valuation().eachPair(&PricedTrade::gamma);
+        return lastPrice().with([](PricedTrade& p) { return p.eachPair(&PricedTrade::gamma); });
     }
 
     Array MBinaryOption::vegas() const {
-        return valuation().each(&PricedTrade::vega);
+        return lastPrice().with([](PricedTrade& p) { return p.each(&PricedTrade::vega); });
     }
 
     Matrix MBinaryOption::correlationSensitivities() const {
-        return valuation().eachPair(&PricedTrade::correlationSensitivity);
+        return lastPrice().with(
+            [](PricedTrade& p) { return p.eachPair(&PricedTrade::correlationSensitivity); });
     }
 
     Array MBinaryOption::dividendRhos() const {
-        return valuation().each(&PricedTrade::dividendRho);
+        return lastPrice().with([](PricedTrade& p) { return p.each(&PricedTrade::dividendRho); });
     }
 
     Real MBinaryOption::rho() const {
-        return valuation().rho();
+        return lastPrice().with([](PricedTrade& p) { return p.rho(); });
     }
 
     Real MBinaryOption::theta() const {
-        return valuation().theta();
+        return lastPrice().with([](PricedTrade& p) { return p.theta(); });
     }
 
     std::vector<Holding> MBinaryOption::replication(Size mostTerms) const {
-        return replicate(valuation(), mostTerms);
+        return lastPrice().with([=](PricedTrade& p) { return replicate(p, mostTerms); });
     }
 
     std::vector<ChoiceBoundary> MBinaryOption::criticalPrices() const {
-        return findBoundaries(valuation());
+        return lastPrice().with(findBoundaries);
     }
 
     Estimate MBinaryOption::probability(const Condition& condition,
                                         const Tolerance& tolerance) const {
-        const Date today = valuation().trade().asOf.date,
-                   known = Expression::of(condition)->lastFixing;
-        const Contract bet =
-            pay(indicator(condition), isNull(known) ? today : std::max(known, today));
-        ReadingRules rules;
-        rules.discounting = ReadingRules::Discounting::None;
-        const auto trade =
-            std::make_shared<Trade>(bet, record_->history, AsOf{today, AsOf::Today::Due});
-        const Estimate result =
-            PricedTrade(trade, state_->market(), rules, tolerance, Slopes::NotAsked).estimate();
-        return {std::clamp(result.value, 0.0, 1.0), result.error};
+        return lastPrice().probability(condition, tolerance);
     }
 
     bool MBinaryOption::isExpired() const {
-        const Date maturity = contract_.maturityDate();
-        if (Expression::of(contract_)->endsOnChoice && maturity == AsOf::settings().date &&
-            record_->history.choices.count(maturity) == 0)
+        if (isNull(contract_.maturityDate()))
+            return true;
+        const AsOf now = currentAsOf();
+        const bool isToday = now.placed(contract_.maturityDate()) == now.day;
+        if (Expression::of(contract_)->endsOnChoice && isToday &&
+            record_->history().choices.count(now.day) == 0)
             return false;
-        return isNull(maturity) || QuantLib::detail::simple_event(maturity).hasOccurred();
+        return QuantLib::detail::simple_event(isToday ? now.date : contract_.maturityDate())
+            .hasOccurred();
     }
 
     void MBinaryOption::setupExpired() const {
         Instrument::setupExpired();
-        valuation_.reset();
+        lastPrice_.reset();
     }
 
     void MBinaryOption::setupArguments(PricingEngine::arguments* args) const {
         auto* own = dynamic_cast<MBinaryOption::arguments*>(args);
         QL_REQUIRE(own != nullptr, "the engine must be one for MBinaryOption: another kind given");
         own->contract = contract_;
-        own->record = record_;
+        own->record = record_.pointer();
         own->assets = 0;
     }
 
     void MBinaryOption::fetchResults(const PricingEngine::results* r) const {
         Instrument::fetchResults(r);
         const auto* own = dynamic_cast<const MBinaryOption::results*>(r);
-        valuation_ = own != nullptr ? own->valuation : nullptr;
-        state_ = own != nullptr ? own->state : nullptr;
+        lastPrice_ = own != nullptr ? own->price : nullptr;
     }
 
     void MBinaryOption::arguments::validate() const {
@@ -158,8 +155,7 @@ namespace QLMBinary {
 
     void MBinaryOption::results::reset() {
         Instrument::results::reset();
-        valuation.reset();
-        state.reset();
+        price.reset();
     }
 
 }

@@ -6,15 +6,17 @@
 #define qlmbinary_instruments_mbinaryoption_hpp
 
 #include <ql_mbinary/contracts/analysis.hpp>
+#include <ql_mbinary/support/unshared.hpp>
 #include <ql/instrument.hpp>
 #include <ql/timeseries.hpp>
+#include <memory>
+#include <vector>
 
 namespace QLMBinary {
 
     namespace detail {
-        class EngineState;
-        class PricedTrade;
-        struct TradeRecord;
+        class LastPrice;
+        class TradeRecord;
     }
 
     //! A contract, and what has happened to it so far.
@@ -43,6 +45,9 @@ namespace QLMBinary {
         void recordFixing(Size asset, const QuantLib::Date& date, Real price);
         //! The alternative, counted from 0, that the holder took at every choice on that date.
         void recordChoice(const QuantLib::Date& date, Size alternative);
+        //! An alternative for each choice on that date, in the order in which they are written.
+        /*! Choices that are written the same count once. */
+        void recordChoices(const QuantLib::Date& date, const std::vector<Size>& alternatives);
         //! A continuous geometric average from its start to its end, or to today if it still runs.
         void recordAverage(Size asset, const QuantLib::Date& start, const QuantLib::Date& end,
                            Real average);
@@ -71,7 +76,7 @@ namespace QLMBinary {
         std::vector<Holding> replication(Size mostTerms = 10000) const;
         //! One entry for each choice after today, by date.
         std::vector<ChoiceBoundary> criticalPrices() const;
-        //! Risk-neutral probability of any condition, given this trade's history.
+        //! Risk-neutral probability of any condition, in the market and history of the price.
         Estimate probability(const Condition& condition,
                              const Tolerance& tolerance = Tolerance()) const;
         //@}
@@ -84,17 +89,15 @@ namespace QLMBinary {
         //@}
 
       protected:
-        //! Also forgets the last valuation.
+        //! Also forgets the last price.
         void setupExpired() const override;
 
       private:
-        detail::TradeRecord& changedRecord();
-        detail::PricedTrade& valuation() const;
+        detail::LastPrice& lastPrice() const;
 
         Contract contract_;
-        std::shared_ptr<detail::TradeRecord> record_;
-        mutable std::shared_ptr<detail::PricedTrade> valuation_;
-        mutable std::shared_ptr<const detail::EngineState> state_;
+        detail::Unshared<detail::TradeRecord> record_;
+        mutable std::shared_ptr<detail::LastPrice> lastPrice_;
     };
 
     //! %Arguments for the engines of MBinaryOption.
@@ -115,8 +118,7 @@ namespace QLMBinary {
         void reset() override;
 
         //! \cond
-        std::shared_ptr<detail::PricedTrade> valuation;
-        std::shared_ptr<const detail::EngineState> state;
+        std::shared_ptr<detail::LastPrice> price;
         //! \endcond
     };
 

@@ -1,8 +1,14 @@
 #include <ql_mbinary/instruments/payoffterms.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql/instruments/payoffs.hpp>
-#include <ql/settings.hpp>
+#include <ql/instruments/vanillaswingoption.hpp>
+#include <ql/rebatedexercise.hpp>
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -10,10 +16,16 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // A subclass may pay something else, so only the exact type will do.
-        template <class T>
-        const T* exactly(const Payoff& payoff) {
-            return typeid(payoff) == typeid(T) ? static_cast<const T*>(&payoff) : nullptr;
+        // Each of these has terms of its own, beside its dates.
+        void requireNoMoreTerms(const Exercise& exercise) {
+            QL_REQUIRE(dynamic_cast<const SwingExercise*>(&exercise) == nullptr,
+                       "the exercise must be a single one: a SwingExercise given");
+            const auto* rebated = dynamic_cast<const RebatedExercise*>(&exercise);
+            for (Size i = 0; rebated != nullptr && i < rebated->rebates().size(); ++i)
+                QL_REQUIRE(rebated->rebates()[i] == 0.0,
+                           "the exercise must have no rebate: "
+                               << rebated->rebates()[i] << " given; write it as an MBinaryOption");
+            QL_REQUIRE(!exercise.dates().empty(), "the exercise must have a date: none given");
         }
 
         std::string advice(const char* alternative) {
@@ -84,17 +96,35 @@ namespace QLMBinary::detail {
                    "the exercise must be European: "
                        << (exercise->type() == Exercise::American ? "American" : "Bermudan")
                        << " given" << advice(alternative));
+        requireNoMoreTerms(*exercise);
         return exercise->dates().back();
     }
 
-    std::vector<Date> exerciseDates(const Exercise& exercise, const char* alternative) {
+    ExerciseTerms::ExerciseTerms(const Exercise& exercise, const char* alternative) {
         QL_REQUIRE(exercise.type() != Exercise::American,
                    "the exercise must be European or Bermudan: American given"
                        << advice(alternative));
-        std::vector<Date> dates = distinctDates(exercise.dates(), "the exercise dates");
-        const Date today = Settings::instance().evaluationDate();
-        dates.erase(dates.begin(), std::lower_bound(dates.begin(), dates.end() - 1, today));
-        return dates;
+        requireNoMoreTerms(exercise);
+        const std::vector<Date> all = distinctDates(exercise.dates(), "the exercise dates");
+        dates = datesToCome(all);
+        if (dates.empty())
+            dates.push_back(all.back());
+        if (const auto* early = dynamic_cast<const EarlyExercise*>(&exercise);
+            early != nullptr && early->payoffAtExpiry())
+            payment = Payment::AtExpiry;
+    }
+
+    std::vector<Date> datesToCome(const std::vector<Date>& dates) {
+        const AsOf now = currentAsOf();
+        return {std::partition_point(dates.begin(), dates.end(),
+                                     [&](const Date& date) { return now.hasPassed(date); }),
+                dates.end()};
+    }
+
+    Real requireBarrier(Real level, const std::string& name) {
+        QL_REQUIRE(std::isfinite(level) && level >= 0.0,
+                   name << " must be finite and not negative: " << level << " given");
+        return level;
     }
 
     void requireNoneAfter(const std::vector<Date>& dates, const Date& expiry, const char* name) {

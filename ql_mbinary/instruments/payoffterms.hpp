@@ -8,8 +8,18 @@
 #include <ql_mbinary/contracts/contract.hpp>
 #include <ql/exercise.hpp>
 #include <ql/option.hpp>
+#include <ql/payoff.hpp>
+#include <string>
+#include <typeinfo>
+#include <vector>
 
 namespace QLMBinary::detail {
+
+    //! Null for any other type, since a subclass may pay something else.
+    template <class T>
+    const T* exactly(const QuantLib::Payoff& payoff) {
+        return typeid(payoff) == typeid(T) ? static_cast<const T*>(&payoff) : nullptr;
+    }
 
     struct PayoffTerms {
         enum class Kind { Plain, Cash, Asset, Gap, SuperShare, SuperFund };
@@ -32,9 +42,21 @@ namespace QLMBinary::detail {
     const QuantLib::Date& europeanExpiry(const QuantLib::Exercise* exercise,
                                          const char* alternative = nullptr);
 
-    //! The European or Bermudan dates from today on, in order; throws for an American exercise.
-    std::vector<QuantLib::Date> exerciseDates(const QuantLib::Exercise& exercise,
-                                              const char* alternative);
+    //! A European or Bermudan exercise.
+    struct ExerciseTerms {
+        enum class Payment { AtExercise, AtExpiry };
+
+        //! Throws for an American exercise, naming the QuantLib engine that can price it.
+        ExerciseTerms(const QuantLib::Exercise& exercise, const char* alternative);
+
+        std::vector<QuantLib::Date> dates; //!< from today on, in order
+        Payment payment = Payment::AtExercise;
+    };
+
+    //! The dates, which must increase, from today on.
+    std::vector<QuantLib::Date> datesToCome(const std::vector<QuantLib::Date>& dates);
+
+    Real requireBarrier(Real level, const std::string& name);
 
     void requireNoneAfter(const std::vector<QuantLib::Date>& dates, const QuantLib::Date& expiry,
                           const char* name);

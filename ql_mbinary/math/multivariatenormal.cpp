@@ -1,6 +1,11 @@
 #include <ql_mbinary/math/multivariatenormal.hpp>
 #include <ql_mbinary/math/normal/boxprobability.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary {
 
@@ -29,6 +34,38 @@ namespace QLMBinary {
             return box;
         }
 
+        // Integrates out, at its middle, each variable whose interval is too thin for a difference
+        // of two probabilities. The widths come from the limits as given, before any rounding.
+        Estimate removeSlivers(Box& box, std::vector<Real> widths) {
+            Estimate factor{1.0, 0.0};
+            for (Size i = box.size(); i-- > 0;) {
+                const Real width = widths[i], middle = 0.5 * (box[i].lower + box[i].upper);
+                if (!(width > 0.0 && width < 1e-4))
+                    continue;
+                // The logarithm of the integrand changes no faster than this, and so bends no more.
+                Real steepness = 1.0 + std::fabs(middle);
+                for (Size j = 0; j < box.size(); ++j)
+                    if (const Real r = box.correlation(i, j),
+                        noise = std::sqrt((1.0 - r) * (1.0 + r));
+                        j != i && r != 0.0)
+                        steepness += std::fabs(r) / noise *
+                                     (2.0 + std::max({box[j].lower - r * middle,
+                                                      r * middle - box[j].upper, 0.0}) /
+                                                noise);
+                const Real error =
+                    square(width * steepness) / 24.0 + (4.0 + square(middle)) * epsilon;
+                if (!(error < 1e-11)) // beyond it, differences lose less
+                    continue;
+                for (Size j = 0; j < box.size(); ++j)
+                    widths[j] /= std::sqrt(1.0 - square(box.correlation(i, j)));
+                widths.erase(widths.begin() + i);
+                bool touches = false;
+                box = box.given(i, middle, touches);
+                factor = {factor.value * normalAround(middle, width), factor.error + error};
+            }
+            return {factor.value, factor.value * factor.error};
+        }
+
     }
 
     Estimate multivariateNormalProbability(const QuantLib::Array& lower,
@@ -42,25 +79,33 @@ namespace QLMBinary {
                    "a box may have at most " << mostDimensions << " dimensions: " << lower.size()
                                              << " given");
         requireCovariance(covariance, lower.size(), "covariance");
-        const Box box = standardised(lower, upper, covariance);
+        Box box = standardised(lower, upper, covariance);
+        std::vector<Real> widths(box.size());
+        for (Size i = 0; i < box.size(); ++i)
+            widths[i] = (upper[i] - lower[i]) / std::sqrt(covariance[i][i]);
+        const Estimate slivers = removeSlivers(box, std::move(widths));
+        const auto split = [&](const BoxAccuracy& accuracy) {
+            BoxProbability result = splitProbability(box, accuracy);
+            result.known = productOf(result.known, slivers);
+            return result;
+        };
 
         const bool isAbsolute = tolerance.allowedError(0.0) > 0.0;
         BoxAccuracy accuracy{1e-11, isAbsolute ? infinity : 1e-9};
         if (tolerance.isExplicit() && !isAbsolute)
             accuracy.relative = 0.25 * tolerance.allowedError(1.0);
-        BoxProbability split = splitProbability(box, accuracy);
-        if (!meets(split.known, tolerance))
-            split = splitProbability(box, {2e-15, isAbsolute ? 1e-14 : accuracy.relative});
+        BoxProbability parts = split(accuracy);
+        if (!meets(parts.known, tolerance))
+            parts = split({2e-15, isAbsolute ? 1e-14 : accuracy.relative});
 
-        Estimate result = split.known;
-        if (!split.general.empty()) {
+        Estimate result = parts.known;
+        if (!parts.general.empty()) {
             std::uint64_t seed = 0;
             Combination product;
-            product.add(split.known, split.startGeneral(seed));
+            product.add(parts.known, parts.startGeneral(seed));
             result = converge(product, tolerance, {1e-3, 0.0, 1e-5});
         }
-        if (!meets(result, tolerance))
-            failTolerance(result, tolerance);
+        requireMet(result, tolerance);
         return {std::clamp(result.value, 0.0, 1.0), result.error};
     }
 

@@ -1,63 +1,154 @@
 /*! \file
-    \brief what is asked of a valuation method, and what it gives back
+    \brief what a valuation method is asked, and how it answers
 */
 
 #ifndef qlmbinary_methods_method_hpp
 #define qlmbinary_methods_method_hpp
 
-#include <ql_mbinary/models/gaussianwalk.hpp>
+#include <ql_mbinary/graph/growth.hpp>
 #include <ql_mbinary/math/tolerance.hpp>
+#include <ql_mbinary/graph/unfolding.hpp>
+#include <algorithm>
+#include <functional>
+#include <memory>
+#include <optional>
 #include <string>
+#include <utility>
+#include <variant>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    enum class Method { ClosedForm, LineSweep, RunningExtreme, TensorSweep, Genz, Paths };
+    struct Method;
 
     //! How a value was reached, so that a bumped one can be reached the same way.
     struct Recipe {
-        Real aim = 0.0;  //!< absolute error for quadrature; zero for its default
+        Real aim = 0.0;
         Size blocks = 0; //!< of each copy of the paths; zero if none were taken
         Real workPerBlock = 0.0;
-        unsigned methods = 0;
+        SmallVector<const Method*, 2> methods;
 
-        void add(Method method) { methods |= 1U << unsigned(method); }
-        bool has(Method method) const { return (methods >> unsigned(method) & 1U) != 0; }
-        bool isSampled() const { return has(Method::Genz) || has(Method::Paths); }
-        //! The methods' names, joined by " + ".
-        std::string text() const;
+        bool has(const Method& method) const;
+        bool isSampled() const;
     };
 
-    //! The derivatives that an adjoint holds, from best to worst.
-    enum class Slopes { All, ExceptSpots, None, NotAsked };
+    //! The Greeks that an outcome's adjoint gives, from best to worst; the rest need bumps.
+    enum class Coverage { AllGreeks, AllButSpots, NoGreek, NotTried };
 
     struct Request {
+        enum class Greeks { Wanted, NotWanted };
         //! What becomes of conditions that are not log-linear.
-        enum class Curved { Refused, Sampled };
+        enum class Sums { Refused, Sampled };
 
         const GaussianWalk& walk;
         const GaussianWalk& base; //!< the walk before any bump
-        Tolerance tolerance;
-        Slopes slopes = Slopes::NotAsked; //!< All or NotAsked
-        const Recipe* replay = nullptr;   //!< if set, no tolerance is enforced
-        Curved curved = Curved::Refused;
+        bool startsToday;
+        Tolerance tolerance; //!< of the whole price
+        Greeks greeks = Greeks::NotWanted;
+        const Recipe* replay = nullptr; //!< if set, no tolerance is enforced
+        Sums sums = Sums::Refused;
+        Real aim = 0.0; //!< absolute error allowed to this part; zero for the method's default
+
+        Request aimedAt(Real error) const {
+            Request result = *this;
+            result.aim = error;
+            return result;
+        }
     };
 
     struct Outcome {
-        explicit Outcome(const Request& request)
-        : slopes(request.slopes),
-          adjoint(slopes == Slopes::All ? request.walk.zeros() : GaussianWalk()) {}
+        explicit Outcome(const Request& request);
 
         //! Null once derivatives are of no more use.
-        GaussianWalk* adjointToFill() { return slopes < Slopes::None ? &adjoint : nullptr; }
-        void limitSlopes(Slopes limit) { slopes = std::max(slopes, limit); }
-        void add(const Estimate& part, Method method);
+        GaussianWalk* adjointToFill() { return coverage < Coverage::NoGreek ? &adjoint : nullptr; }
+        void limitCoverage(Coverage limit) { coverage = std::max(coverage, limit); }
+        void add(const Estimate& part, const Method& method);
         void add(const Outcome& part);
 
         Estimate estimate;
         Recipe recipe;
-        Slopes slopes;
-        GaussianWalk adjoint;
+        Coverage coverage;
+        GaussianWalk adjoint; //!< the value's derivative in each moment and discount of the walk
     };
+
+    //! A node of a graph, to be valued by one method.
+    struct Part {
+        Part(Graph& graph, NodeId root) : graph(graph), root(root), nodes(graph.reachable(root)) {}
+
+        const Node& node() const { return graph[root]; }
+
+        Graph& graph;
+        NodeId root;
+        std::vector<NodeId> nodes; //!< everything under the root
+    };
+
+    //! A part under one request.
+    class Task {
+      public:
+        Task(const Part& part, const Request& request) : part(part), request(request) {}
+
+        //! Measured when first asked for, under the walk before any bump.
+        const Growth& growth() const;
+
+        const Part& part;
+        const Request& request;
+
+      private:
+        mutable std::optional<Growth> growth_;
+    };
+
+    //! From best to worst. With no tolerance given, the best is taken whatever it costs.
+    enum class Accuracy { Rounding, TenDigits, Affordable, Sampled };
+
+    //! What a plan would take to run a task. A reason completes the words "the contract ...".
+    struct Forecast {
+        Accuracy accuracy = Accuracy::Sampled;
+        Real work = infinity, bytes = 0.0, error = 0.0;
+        //! Adds to the outcome. It returns a reason, having added nothing, only if it had to try to
+        //! know.
+        std::function<const char*(Outcome&)> run;
+        NodeId rest = Graph::zero; //!< what it leaves to other methods
+        std::string reason;        //!< why there is nothing to run
+    };
+
+    inline Forecast declined(std::string reason) {
+        Forecast result;
+        result.reason = std::move(reason);
+        return result;
+    }
+
+    //! What a method has learnt of a part's structure, which no market changes.
+    class Plan {
+      public:
+        virtual ~Plan() = default;
+        //! The task must outlive the forecast. No pilot is worth running near \p workToBeat.
+        virtual Forecast forecast(const Task& task, Real workToBeat) const = 0;
+    };
+
+    //! A plan, or the reason why there is none.
+    using Answer = std::variant<std::unique_ptr<Plan>, const char*>;
+
+    struct Method {
+        enum class Fixings { MayBeCertain, MustVary };
+
+        const char* name;
+        Accuracy accuracy; //!< at best
+        Real leastWork;    //!< it is not asked while another method offers less
+        Fixings fixings;
+        Answer (*plan)(const Part& part, Real workLimit);
+    };
+
+    const char* reasonOf(const Unfit& unfit, const char* tooLarge);
+
+    //! Constructs a plan that may throw Unfit.
+    template <class Kind, class... Arguments>
+    Answer planUnless(const char* tooLarge, Arguments&&... arguments) {
+        try {
+            return std::make_unique<Kind>(std::forward<Arguments>(arguments)...);
+        } catch (const Unfit& unfit) {
+            return reasonOf(unfit, tooLarge);
+        }
+    }
 
 }
 

@@ -1,6 +1,8 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <ql/settings.hpp>
+#include <cmath>
+#include <utility>
 
 using namespace QuantLib;
 
@@ -93,13 +95,21 @@ namespace QLMBinary {
     }
 
     void BlackScholesMarket::registerObserver(Observer& observer) const {
+        registerWithCurves(observer);
+        for (const Asset& asset : assets_)
+            observer.registerWith(asset.process);
+    }
+
+    void BlackScholesMarket::registerWithCurves(Observer& observer) const {
         observer.registerWith(Settings::instance().evaluationDate());
         if (hasCorrelationQuote_)
             observer.registerWith(correlationQuote_);
         if (hasDiscountCurve_)
             observer.registerWith(discountCurve_);
         for (const Asset& asset : assets_) {
-            observer.registerWith(asset.process);
+            observer.registerWith(asset.process->riskFreeRate());
+            observer.registerWith(asset.process->dividendYield());
+            observer.registerWith(asset.process->blackVolatility());
             if (asset.isQuanto) {
                 observer.registerWith(asset.exchangeRateVolatility);
                 observer.registerWith(asset.exchangeRateCorrelation);

@@ -14,7 +14,7 @@
 namespace QLMBinary {
 
     namespace detail {
-        class BlackScholesWalk;
+        class MarketReader;
     }
 
     //! The assets that a contract is priced on.
@@ -37,7 +37,7 @@ namespace QLMBinary {
         explicit BlackScholesMarket(
             const QuantLib::ext::shared_ptr<QuantLib::StochasticProcessArray>& processes);
 
-        //! Discounts on this curve, in place of the first process's risk-free curve.
+        //! Discounts on this curve, or on the first process's risk-free curve while it is empty.
         BlackScholesMarket
         withDiscountCurve(const QuantLib::Handle<QuantLib::YieldTermStructure>& curve) const;
 
@@ -63,7 +63,7 @@ namespace QLMBinary {
         void registerObserver(QuantLib::Observer& observer) const;
 
       private:
-        friend class detail::BlackScholesWalk;
+        friend class detail::MarketReader;
         struct Asset {
             Process process;
             Real volatilityStrike = QuantLib::Null<Real>();
@@ -73,6 +73,8 @@ namespace QLMBinary {
             Real exchangeRateStrike = 1.0;
         };
         Size checked(Size asset) const;
+        //! With everything but the spots.
+        void registerWithCurves(QuantLib::Observer& observer) const;
 
         std::vector<Asset> assets_;
         QuantLib::Matrix correlation_;

@@ -1,5 +1,7 @@
 #include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
+#include <cmath>
 #include <typeinfo>
 
 using namespace QuantLib;
@@ -14,11 +16,46 @@ namespace QLMBinary::detail {
             return handle.currentLink().get();
         }
 
+        std::string kindName(const CurveClock& clock) {
+            const std::string name = clock.name();
+            const bool countsEveryDay =
+                name.rfind("Actual/", 0) == 0 && name.find("No Leap") == std::string::npos;
+            return countsEveryDay ? "Actual" : name.rfind("Business/", 0) == 0 ? "Business" : name;
+        }
+
+    }
+
+    std::string CurveName::text() const {
+        return std::string("the ") + kind +
+               (asset == Null<Size>() ? "" : " of asset " + std::to_string(asset));
     }
 
     std::ostream& operator<<(std::ostream& out, const CurveName& name) {
-        out << "the " << name.kind;
-        return name.asset == Null<Size>() ? out : out << " of asset " << name.asset;
+        return out << name.text();
+    }
+
+    std::string CurveClock::outdatedText(const CurveName& curve, const Date& today) const {
+        return reference_ < today ? curve.text() + " is dated " + dateText(reference_) : "";
+    }
+
+    Size ClockKinds::kindOf(const CurveClock& clock) {
+        for (Size kind = 0; kind < firsts_.size(); ++kind) {
+            if (firsts_[kind] == clock)
+                return kind;
+            if (kindName(firsts_[kind]) == kindName(clock)) {
+                needDailyKnots_ = true;
+                return kind;
+            }
+        }
+        firsts_.push_back(clock);
+        return firsts_.size() - 1;
+    }
+
+    std::vector<std::string> ClockKinds::names() const {
+        std::vector<std::string> result;
+        for (Size kind = 0; firsts_.size() > 1 && kind < firsts_.size(); ++kind)
+            result.push_back(firsts_[kind].name());
+        return result;
     }
 
     YieldCurve::YieldCurve(const Handle<YieldTermStructure>& handle, CurveName name)
@@ -47,15 +84,8 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    Real VarianceCurve::variance(Time t, Real before, const Date& date) const {
-        if (t == 0.0)
-            return before;
-        const Volatility sigma = isConstant_ ? constant_ : volatility(t);
-        const Real result = sigma * sigma * t;
-        QL_REQUIRE(result >= before * (1.0 - 1e-12),
-                   name_ << " must not give a falling total variance: from " << before << " to "
-                         << result << " on " << io::iso_date(date));
-        return result > before * (1.0 + 1e-14) ? result : before;
+    Real VarianceCurve::variance(Time t) const {
+        return t == 0.0 ? 0.0 : square(isConstant_ ? constant_ : volatility(t)) * t;
     }
 
     Real quoteValue(const Handle<Quote>& quote, CurveName name) {
@@ -64,6 +94,13 @@ namespace QLMBinary::detail {
         const Real value = source->value();
         QL_REQUIRE(std::isfinite(value), name << " must be finite: " << value << " given");
         return value;
+    }
+
+    Real spotValue(const Handle<Quote>& quote, Size asset) {
+        const Real spot = quoteValue(quote, {"spot", asset});
+        QL_REQUIRE(spot > 0.0,
+                   "the spot of asset " << asset << " must be positive: " << spot << " given");
+        return spot;
     }
 
     Real correlationValue(const Handle<Quote>& quote, CurveName name) {

@@ -5,9 +5,11 @@
 #ifndef qlmbinary_models_curves_hpp
 #define qlmbinary_models_curves_hpp
 
-#include <ql_mbinary/types.hpp>
+#include <ql_mbinary/support/numbers.hpp>
 #include <ql/termstructures/volatility/equityfx/blackvoltermstructure.hpp>
 #include <ql/termstructures/yieldtermstructure.hpp>
+#include <string>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -15,6 +17,8 @@ namespace QLMBinary::detail {
     struct CurveName {
         const char* kind;
         Size asset;
+
+        std::string text() const;
     };
     std::ostream& operator<<(std::ostream& out, const CurveName& name);
 
@@ -31,10 +35,27 @@ namespace QLMBinary::detail {
             return reference_ == other.reference_ && dayCounter_ == other.dayCounter_;
         }
         const QuantLib::Date& reference() const { return reference_; }
+        std::string name() const { return dayCounter_.name(); }
+        //! Names the curve and its date if that is before today, and is otherwise empty.
+        std::string outdatedText(const CurveName& curve, const QuantLib::Date& today) const;
 
       private:
         QuantLib::DayCounter dayCounter_;
         QuantLib::Date reference_;
+    };
+
+    //! Sorts day counters into those that tick on the same days, give or take a holiday.
+    class ClockKinds {
+      public:
+        Size kindOf(const CurveClock& clock);
+        //! One day counter of each kind; empty if there is a single kind.
+        std::vector<std::string> names() const;
+        //! Two clocks of one kind differ, as with two holiday calendars.
+        bool needDailyKnots() const { return needDailyKnots_; }
+
+      private:
+        SmallVector<CurveClock, 1> firsts_;
+        bool needDailyKnots_ = false;
     };
 
     //! QuantLib's range check counts the days to the curve's end on every query; this does so once.
@@ -57,6 +78,7 @@ namespace QLMBinary::detail {
         YieldCurve(const QuantLib::Handle<QuantLib::YieldTermStructure>& handle, CurveName name);
         const CurveClock& clock() const { return clock_; }
         Real discount(Time t) const;
+        const CurveName& name() const { return name_; }
 
       private:
         const QuantLib::YieldTermStructure* curve_;
@@ -71,8 +93,8 @@ namespace QLMBinary::detail {
                       CurveName name);
         const CurveClock& clock() const { return clock_; }
         bool isConstant() const { return isConstant_; }
-        //! Total variance; throws if it is below \p before by more than rounding.
-        Real variance(Time t, Real before, const QuantLib::Date& date) const;
+        Real variance(Time t) const;
+        const CurveName& name() const { return name_; }
 
       private:
         Volatility volatility(Time t) const;
@@ -88,6 +110,8 @@ namespace QLMBinary::detail {
 
     //! Throws unless the handle holds a valid, finite quote.
     Real quoteValue(const QuantLib::Handle<QuantLib::Quote>& quote, CurveName name);
+    //! The same, above zero.
+    Real spotValue(const QuantLib::Handle<QuantLib::Quote>& quote, Size asset);
     //! The same, between -1 and 1.
     Real correlationValue(const QuantLib::Handle<QuantLib::Quote>& quote, CurveName name);
 

@@ -24,6 +24,14 @@ namespace QLMBinary::detail {
         return direction;
     }
 
+    GaussianWalk BlackScholesWalk::volatilityCurvature(Size asset) const {
+        GaussianWalk curvature = walk_.zeros();
+        for (Size p = 0; p < walk_.drivers(); ++p)
+            for (Size k = 0; assetOf_[p] == asset && k < walk_.steps(); ++k)
+                curvature.covariance(k, p, p) = overlapSlope_.mean(k, p);
+        return curvature;
+    }
+
     GaussianWalk BlackScholesWalk::correlationDirection(Size a, Size b) const {
         GaussianWalk direction = walk_.zeros();
         for (Size p = 0; p < walk_.drivers(); ++p)
@@ -34,11 +42,11 @@ namespace QLMBinary::detail {
         return direction;
     }
 
-    GaussianWalk BlackScholesWalk::dividendDirection(Size asset) const {
+    GaussianWalk BlackScholesWalk::carryDirection(Size asset, Carry parameter) const {
         GaussianWalk direction = walk_.zeros();
         for (Size p = 0; p < walk_.drivers(); ++p)
             for (Size k = 0; assetOf_[p] == asset && k < walk_.steps(); ++k)
-                direction.mean(k, p) = meanSlopes_[k * walk_.drivers() + p].dividend;
+                direction.mean(k, p) = meanSlopes_[k * walk_.drivers() + p].carry[Size(parameter)];
         return direction;
     }
 
@@ -46,7 +54,9 @@ namespace QLMBinary::detail {
         GaussianWalk direction = walk_.zeros();
         for (Size k = 0; k < walk_.steps(); ++k)
             for (Size p = 0; p < walk_.drivers(); ++p)
-                direction.mean(k, p) = meanSlopes_[k * walk_.drivers() + p].rate;
+                if (!isQuanto_[assetOf_[p]])
+                    direction.mean(k, p) =
+                        meanSlopes_[k * walk_.drivers() + p].carry[Size(Carry::Rate)];
         for (Size p = 0; p < walk_.payments(); ++p)
             direction.discount(p) = -paymentTimes_[p] * walk_.discount(p);
         return direction;
@@ -57,8 +67,10 @@ namespace QLMBinary::detail {
         for (Size k = startsToday_ ? 1 : 0; k < walk_.steps(); ++k)
             for (Size a = 0; a < assets(); ++a) {
                 direction.mean(k, a) = -runOff_.mean(0, a);
+                // Time cannot take variance from a fixing that has none.
                 for (Size b = 0; b < assets(); ++b)
-                    direction.covariance(k, a, b) = -runOff_.covariance(0, a, b);
+                    if (walk_.covariance(k, a, a) > 0.0 && walk_.covariance(k, b, b) > 0.0)
+                        direction.covariance(k, a, b) = -runOff_.covariance(0, a, b);
             }
         for (Size p = 0; p < walk_.payments(); ++p)
             if (paymentTimes_[p] > 0.0)

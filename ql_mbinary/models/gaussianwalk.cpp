@@ -1,4 +1,6 @@
 #include <ql_mbinary/models/gaussianwalk.hpp>
+#include <algorithm>
+#include <cmath>
 #include <numeric>
 
 namespace QLMBinary::detail {
@@ -30,6 +32,14 @@ namespace QLMBinary::detail {
 
     }
 
+    QuantLib::Matrix GaussianWalk::moveInto(Size k) const {
+        QuantLib::Matrix result(drivers_, drivers_);
+        for (Size i = 0; i < drivers_; ++i)
+            for (Size j = 0; j < drivers_; ++j)
+                result[i][j] = increment(k, i, j);
+        return result;
+    }
+
     Real GaussianWalk::mean(const Form& form) const {
         Real sum = 0.0;
         for (const Loading& x : form)
@@ -52,6 +62,16 @@ namespace QLMBinary::detail {
             size += std::fabs(weight * covariance(k, i, j));
         });
         return sum > 4.0 * epsilon * size ? sum : 0.0;
+    }
+
+    GaussianWalk::Leverage GaussianWalk::leverage(const Form& form) const {
+        Leverage sum;
+        for (const Loading& x : form) {
+            sum.mean += std::fabs(x.coefficient * mean(x.step, x.driver));
+            sum.deviation +=
+                std::fabs(x.coefficient) * std::sqrt(covariance(x.step, x.driver, x.driver));
+        }
+        return sum;
     }
 
     void GaussianWalk::addToMean(const Form& form, Real amount) {

@@ -5,9 +5,10 @@
 #ifndef qlmbinary_models_gaussianwalk_hpp
 #define qlmbinary_models_gaussianwalk_hpp
 
-#include <ql_mbinary/math/normal/box.hpp>
+#include <ql_mbinary/support/numbers.hpp>
 #include <cstdint>
 #include <tuple>
+#include <ql/math/matrix.hpp>
 
 namespace QLMBinary::detail {
 
@@ -49,10 +50,18 @@ namespace QLMBinary::detail {
             return covariance(k, i, j) - (k > 0 ? covariance(k - 1, i, j) : 0.0);
         }
 
+        QuantLib::Matrix moveInto(Size k) const;
+
         Real mean(const Form& form) const;
         Real covariance(const Form& a, const Form& b) const;
         //! Zero where the terms cancel to rounding.
         Real variance(const Form& form) const;
+
+        //! Sizes of the terms that may cancel in a form's mean and deviation.
+        struct Leverage {
+            Real mean = 0.0, deviation = 0.0;
+        };
+        Leverage leverage(const Form& form) const;
 
         //! \name For derivatives: the transposes of the above
         //@{

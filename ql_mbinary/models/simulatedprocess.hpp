@@ -5,33 +5,50 @@
 #ifndef qlmbinary_models_simulatedprocess_hpp
 #define qlmbinary_models_simulatedprocess_hpp
 
-#include <ql_mbinary/methods/tensor/spectrum.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/models/gaussianwalk.hpp>
-#include <ql_mbinary/models/timeline.hpp>
 #include <ql/math/matrix.hpp>
+#include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/hestonprocess.hpp>
-#include <ql/stochasticprocess.hpp>
 #include <ql/timegrid.hpp>
+#include <cmath>
+#include <string>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     //! The assets of a Heston process, a Black-Scholes or local-volatility one, or an array of
     //! those.
-    class SimulatedAssets {
-      public:
+    struct SimulatedAssets {
         //! Throws for any other process.
         explicit SimulatedAssets(
             const QuantLib::ext::shared_ptr<QuantLib::StochasticProcess>& process);
 
         struct Asset {
-            QuantLib::ext::shared_ptr<QuantLib::StochasticProcess1D> process; //!< null under Heston
+            QuantLib::ext::shared_ptr<QuantLib::GeneralizedBlackScholesProcess>
+                process; //!< null under Heston
             QuantLib::Handle<QuantLib::Quote> spot;
             QuantLib::Handle<QuantLib::YieldTermStructure> rate, dividend;
         };
 
         std::vector<Asset> assets;
         QuantLib::ext::shared_ptr<QuantLib::HestonProcess> heston;
-        QuantLib::Matrix root; //!< of the correlation
+        QuantLib::Matrix correlation;
+    };
+
+    //! A grid that holds some dates. Its times run with the calendar, and each curve has its own.
+    struct DatedGrid {
+        //! The dates increase from today; the last falls at time \p end.
+        DatedGrid(std::vector<QuantLib::Date> dates, Time end, Size steps);
+
+        Size pointOf(const QuantLib::Date& date) const;
+        //! At each point; linear between the dates.
+        std::vector<Time> timesOn(const CurveClock& clock) const;
+
+        std::vector<QuantLib::Date> dates;
+        std::vector<Size> points; //!< by date
+        QuantLib::TimeGrid times;
     };
 
     //! Arrays hold a row of blockSize paths for each grid point and asset, or step and factor.
@@ -40,37 +57,55 @@ namespace QLMBinary::detail {
         //! Sums of the twin's shocks with known weights, whose means are therefore zero.
         static constexpr Size hedges = 6;
 
-        SimulatedProcess(SimulatedAssets assets, QuantLib::TimeGrid grid);
+        SimulatedProcess(SimulatedAssets assets, DatedGrid grid);
 
-        const QuantLib::TimeGrid& grid() const { return grid_; }
+        const DatedGrid& grid() const { return grid_; }
         Size assets() const { return model_.assets.size(); }
         Size factors() const { return factors_; }
-        Size steps() const { return grid_.size() - 1; }
-        bool hasHedges() const { return model_.heston != nullptr; }
+        Size steps() const { return grid_.times.size() - 1; }
+        bool hasHedges() const { return !meanVariances_.empty(); }
+        //! Names a curve whose time starts before today; usually empty.
+        const std::string& outdatedCurve() const { return outdatedCurve_; }
 
+        //! The Brownian motion that drives the factors.
+        const GaussianWalk& noise() const { return noise_; }
+        //! Turns its paths into shocks of unit variance, in place.
+        void toShocks(Real* paths) const;
         //! Logarithms of the prices under the process.
-        void evolve(const Real* normals, Real* logPrices);
-        //! The same under the twin, on the normals of the last evolve(); fills the hedges if any.
-        void evolveTwin(const Real* normals, Real* logPrices, Real* hedgeValues) const;
+        void evolve(const Real* shocks, Real* logPrices);
+        //! The same under the twin, on the shocks of the last evolve(); fills the hedges if any.
+        void evolveTwin(const Real* shocks, Real* logPrices, Real* hedgeValues) const;
 
         //! Of the twin, over one step of the grid.
-        Real drift(Size step, Size asset) const { return drifts_[step * assets() + asset]; }
+        Real drift(Size step, Size asset) const { return moves_[step * assets() + asset].drift; }
         Real covariance(Size step, Size a, Size b) const;
         Real logSpot(Size asset) const { return std::log(spots_[asset]); }
 
       private:
-        Real forward(Size asset, Time t) const;
-        void matchLocalVolatility(Size step, Size asset, Real* loadings) const;
-        void matchHeston(Size step, Real* loadings);
-        void evolveHeston(const Real* normals, Real* logPrices);
+        struct Move {
+            Time from, length; //!< on the clock that the process steps by
+            Real correction;   //!< of the growth, which the process reads on that clock too
+            Real drift;
+        };
+
+        void layNoise(const std::vector<CurveClock>& clocks);
+        void layMoves(Size asset, const CurveClock& clock);
+        void matchLocalVolatility(Size step, Size asset, Real forward);
+        void settleHeston();
+        void matchHeston(Size step);
+        void evolveHeston(const Real* shocks, Real* logPrices);
 
         SimulatedAssets model_;
-        QuantLib::TimeGrid grid_;
+        DatedGrid grid_;
         Size factors_;
-        std::vector<Real> spots_, drifts_;
-        std::vector<Real> loadings_; //!< by step, asset and factor
+        GaussianWalk noise_;
+        std::vector<Real> spots_;
+        std::vector<Move> moves_;    //!< by step and asset
+        std::vector<Real> loadings_; //!< of the twin, by step and factor
+        bool isLognormal_ = true;    //!< the process is its own twin, which steps far faster
         std::vector<Real> meanVariances_;
         AlignedReals variances_; //!< of Heston's paths, at the start of each step
+        std::string outdatedCurve_;
     };
 
 }

@@ -21,10 +21,13 @@ namespace QLMBinary::detail {
     };
 
     struct Timeline {
-        QuantLib::Date today;
+        QuantLib::Date today;              //!< without a time of day
         std::vector<QuantLib::Date> steps; //!< increasing, from today on
         std::vector<QuantLib::Date> payments;
         std::vector<Driver> drivers; //!< log-prices by increasing asset, then areas
+
+        //! Whether the contract has a fixing dated today, recorded or not.
+        bool readsToday = false;
 
         bool hasAreas() const { return drivers.back().kind == Driver::Kind::Area; }
         bool startsToday() const { return !steps.empty() && steps.front() == today; }

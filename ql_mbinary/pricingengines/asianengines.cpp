@@ -1,8 +1,12 @@
 #include <ql_mbinary/pricingengines/asianengines.hpp>
-#include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
-#include <ql/settings.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -22,10 +26,10 @@ namespace QLMBinary {
                 QL_REQUIRE(arguments.averageType == Average::Geometric,
                            "the average must be geometric: arithmetic given; QuantLib's "
                                << arithmeticEngine << " can price it");
-                const Date today = Settings::instance().evaluationDate();
+                const AsOf now = currentAsOf();
                 std::copy_if(arguments.fixingDates.begin(), arguments.fixingDates.end(),
                              std::back_inserter(dates_),
-                             [&](const Date& date) { return date >= today; });
+                             [&](const Date& date) { return !now.hasPassed(date); });
                 const Size passed = arguments.fixingDates.size() - dates_.size();
                 QL_REQUIRE(passed <= arguments.pastFixings,
                            "pastFixings must count each of the "
@@ -61,13 +65,13 @@ namespace QLMBinary {
         Asian asian(arguments_, "MCDiscreteArithmeticAPEngine");
         const PayoffTerms& payoff = asian.payoff;
         const ReadingRules rules = atStrike(payoff.strike);
-        PricedTrade valuation = state_->price(
+        PricedTrade priced = state_->price(
             asian.terms, rules, [&] { return pay(payoff.on(asian.average()), asian.expiry); });
-        fillResults(valuation, results_);
+        fillResults(priced, results_);
         if (payoff.kind != PayoffTerms::Kind::Plain)
             return;
         // Scaling the average and the strike together scales the value, unless either is stuck.
-        const Real spot = valuation.reading().spot(0);
+        const Real spot = priced.model().spot(0);
         if (asian.shareToCome() > 0.0 && payoff.strike > 1e-3 * spot) {
             results_.strikeSensitivity =
                 (results_.value - spot * results_.delta / asian.shareToCome()) / payoff.strike;
@@ -79,7 +83,7 @@ namespace QLMBinary {
                         pay(-Real(payoff.type), asian.expiry));
         };
         results_.strikeSensitivity =
-            state_->price(asian.terms, rules, digital, Slopes::NotAsked).estimate().value;
+            state_->price(asian.terms, rules, digital, Request::Greeks::NotWanted).estimate().value;
     }
 
     void MBinaryAverageStrikeAsianEngine::calculate() const {

@@ -21,6 +21,8 @@ namespace QLMBinary {
       public:
         using MonitoringEngine::MonitoringEngine;
         void calculate() const override;
+        //! Also holds the Greeks that a quanto instrument asks for, on a market with withQuanto().
+        const QuantLib::PricingEngine::results* getResults() const override;
     };
 
     //! The same with two barriers. If one knocks in and the other out, the first breach decides.
@@ -29,6 +31,8 @@ namespace QLMBinary {
       public:
         using MonitoringEngine::MonitoringEngine;
         void calculate() const override;
+        //! Also holds the Greeks that a quanto instrument asks for, on a market with withQuanto().
+        const QuantLib::PricingEngine::results* getResults() const override;
     };
 
 }

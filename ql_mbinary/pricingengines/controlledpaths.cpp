@@ -2,9 +2,19 @@
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/pricingengines/simulatedtrade.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/methods/paths/pathgenerator.hpp>
+#include <ql_mbinary/pricingengines/enginestate.hpp>
+#include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql/math/matrixutilities/svd.hpp>
 #include <ql/math/randomnumbers/mt19937uniformrng.hpp>
-#include <ql/methods/montecarlo/brownianbridge.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -14,18 +24,20 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostNormals = 200000;
+        constexpr Size mostNormals = 200000; // 100 MB for each array of a block
 
-        TimeGrid gridFor(const SimulationSettings& settings, const SimulatedAssets& model,
-                         const std::vector<const Trade*>& trades) {
-            const YieldCurve curve(model.assets[0].rate, {"risk-free curve", 0});
-            std::vector<Time> times{0.0};
+        DatedGrid gridFor(const SimulationSettings& settings, const SimulatedAssets& model,
+                          const std::vector<const Trade*>& trades) {
+            std::vector<Date> dates{trades[0]->asOf.day};
             for (const Trade* trade : trades)
-                for (const Date& date : trade->lowered.timeline.steps)
-                    times.push_back(curve.clock()(date));
-            const Time last = *std::max_element(times.begin(), times.end());
-            if (last == 0.0)
-                return {times.begin(), times.end()};
+                dates.insert(dates.end(), trade->lowered.timeline.steps.begin(),
+                             trade->lowered.timeline.steps.end());
+            dates = distinctDates(std::move(dates), "the dates of the grid");
+            // Years are counted as QuantLib's engines do, unless that clock stands still.
+            const Time counted =
+                YieldCurve(model.assets[0].rate, {"risk-free curve", 0}).clock()(dates.back());
+            const Time last =
+                counted > 0.0 ? counted : trades[0]->lowered.timeline.yearsTo(dates.back());
             const Real steps = settings.steps != Null<Size>()
                                    ? Real(settings.steps)
                                    : std::max(std::floor(Real(settings.stepsPerYear) * last), 1.0);
@@ -33,7 +45,7 @@ namespace QLMBinary::detail {
                        "steps times assets may be at most " << mostNormals << ": " << steps
                                                             << " steps and " << model.assets.size()
                                                             << " assets given");
-            return {times.begin(), times.end(), Size(steps)};
+            return {std::move(dates), last, Size(steps)};
         }
 
         struct Scatter {
@@ -92,13 +104,13 @@ namespace QLMBinary::detail {
     struct ControlledPaths::State {
         State(const SimulationSettings& settings, const SimulatedAssets& assets,
               const std::shared_ptr<Trade>& trade, const std::shared_ptr<Trade>& controlTrade)
-        : settings(settings),
+        : settings(settings), trade(trade),
           model(assets, gridFor(settings, assets, {trade.get(), controlTrade.get()})),
           payoff(trade, model, assets.assets[0].rate),
-          normals(model.steps() * model.factors() * blockSize),
-          logPrices(model.grid().size() * model.assets() * blockSize) {
-            if (settings.brownianBridge && model.steps() > 0)
-                bridge.emplace(model.grid());
+          normals(model.steps() * model.factors() * blockSize), shocks(normals),
+          logPrices((model.steps() + 1) * model.assets() * blockSize) {
+            if (model.steps() > 0)
+                generator.emplace(all, model.noise(), model.noise());
             if (settings.controlVariate) {
                 control.emplace(controlTrade, model, assets.assets[0].rate);
                 controlValue = control->valueOnTwin();
@@ -110,11 +122,17 @@ namespace QLMBinary::detail {
 
         // A row of payoffs, then one for each control less its mean.
         void simulate() {
+            if (generator) {
+                if (settings.brownianBridge)
+                    generator->toShocks(normals.data());
+                generator->toWalk(normals.data(), shocks.data());
+                model.toShocks(shocks.data());
+            }
             for (Size side = 0; side < sides(); ++side) {
-                for (Size i = 0; side > 0 && i < normals.size(); ++i)
-                    normals[i] = -normals[i];
+                for (Size i = 0; side > 0 && i < shocks.size(); ++i)
+                    shocks[i] = -shocks[i];
                 Real* row = rows[side].data();
-                model.evolve(normals.data(), logPrices.data());
+                model.evolve(shocks.data(), logPrices.data());
                 const Real* last = &logPrices[model.steps() * model.assets() * blockSize];
                 for (Size i = 0; i < model.assets() * blockSize; ++i)
                     QL_REQUIRE(
@@ -123,7 +141,7 @@ namespace QLMBinary::detail {
                             << i / blockSize << " ends at " << std::exp(last[i]));
                 std::copy_n(payoff.on(logPrices.data()), blockSize, row);
                 if (control) {
-                    model.evolveTwin(normals.data(), logPrices.data(), row + 2 * blockSize);
+                    model.evolveTwin(shocks.data(), logPrices.data(), row + 2 * blockSize);
                     const Real* twin = control->on(logPrices.data());
                     std::transform(twin, twin + blockSize, row + blockSize,
                                    [this](Real x) { return x - controlValue.value; });
@@ -146,6 +164,7 @@ namespace QLMBinary::detail {
 
         // Coefficients from the price's own paths would bias it.
         void fitOnPilot() {
+            // A twenty-fifth of the run fits seven coefficients well, and is hardly felt.
             const Size wanted = settings.samples == Null<Size>()
                                     ? 2048
                                     : std::clamp<Size>(settings.samples / 25, 512, 4096);
@@ -163,13 +182,15 @@ namespace QLMBinary::detail {
         }
 
         const SimulationSettings& settings;
+        std::shared_ptr<Trade> trade;
         SimulatedProcess model;
+        Selection all = Selection::allOf(model.noise());
         SimulatedTrade payoff;
         std::optional<SimulatedTrade> control;
-        std::optional<BrownianBridge> bridge;
+        std::optional<PathGenerator> generator;
         Estimate controlValue;
         Array coefficients;
-        AlignedReals normals, logPrices;
+        AlignedReals normals, shocks, logPrices;
         std::array<AlignedReals, 2> rows; // the paths, and their mirror images
         Scatter plain, reduced;
     };
@@ -177,16 +198,15 @@ namespace QLMBinary::detail {
     ControlledPaths::ControlledPaths(const SimulationSettings& settings,
                                      const MBinaryOption::arguments& arguments) {
         const SimulatedAssets assets(settings.process);
-        QL_REQUIRE(arguments.assets == 0 || arguments.assets == assets.assets.size(),
-                   "the engine must have a process for each of the option's "
-                       << arguments.assets << " assets: " << assets.assets.size() << " given");
+        if (arguments.assets > 0)
+            requireAssets(arguments.assets, assets.assets.size());
         const std::shared_ptr<Trade> trade = arguments.record->tradeToday(arguments.contract);
         const bool hasOwnControl = settings.controlVariate && settings.controlContract;
         state_ = std::make_unique<State>(
             settings, assets, trade,
-            hasOwnControl ? std::make_shared<Trade>(*settings.controlContract,
-                                                    arguments.record->history, trade->asOf)
-                          : trade);
+            hasOwnControl
+                ? std::make_shared<Trade>(*settings.controlContract, trade->history, trade->asOf)
+                : trade);
         if (settings.controlVariate)
             state_->fitOnPilot();
     }
@@ -194,7 +214,7 @@ namespace QLMBinary::detail {
     ControlledPaths::~ControlledPaths() = default;
 
     const TimeGrid& ControlledPaths::grid() const {
-        return state_->model.grid();
+        return state_->model.grid().times;
     }
 
     Size ControlledPaths::dimension() const {
@@ -202,20 +222,8 @@ namespace QLMBinary::detail {
     }
 
     void ControlledPaths::load(Size path, const std::vector<Real>& normals) {
-        const Size steps = state_->model.steps(), factors = state_->model.factors();
-        if (!state_->bridge) {
-            for (Size i = 0; i < steps * factors; ++i)
-                state_->normals[i * blockSize + path] = normals[i];
-            return;
-        }
-        std::vector<Real> coarseFirst(steps), inOrder(steps);
-        for (Size j = 0; j < factors; ++j) {
-            for (Size k = 0; k < steps; ++k)
-                coarseFirst[k] = normals[k * factors + j];
-            state_->bridge->transform(coarseFirst.begin(), coarseFirst.end(), inOrder.begin());
-            for (Size k = 0; k < steps; ++k)
-                state_->normals[(k * factors + j) * blockSize + path] = inOrder[k];
-        }
+        for (Size i = 0; i < state_->normals.size() / blockSize; ++i)
+            state_->normals[i * blockSize + path] = normals[i];
     }
 
     void ControlledPaths::run() {
@@ -235,6 +243,9 @@ namespace QLMBinary::detail {
     }
 
     void ControlledPaths::report(Instrument::results& results) const {
+        const Timeline& timeline = state_->trade->lowered.timeline;
+        requireCurvesOfToday(state_->model.outdatedCurve(), timeline, results.value);
+        results.valuationDate = state_->trade->asOf.date;
         results.additionalResults["method"] =
             std::string(state_->control ? "Monte Carlo with control variate" : "Monte Carlo");
         if (!state_->control)

@@ -8,7 +8,9 @@
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql/stochasticprocess.hpp>
 #include <ql/timegrid.hpp>
+#include <memory>
 #include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 

@@ -9,10 +9,13 @@
 #include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql/instruments/multiassetoption.hpp>
 #include <ql/instruments/oneassetoption.hpp>
+#include <type_traits>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     TermSheet termsOf(const PayoffTerms& payoff, const QuantLib::Date& expiry);
+    TermSheet termsOf(const PayoffTerms& payoff, const ExerciseTerms& exercise);
 
     inline ReadingRules atStrike(Real strike) {
         ReadingRules rules;
@@ -31,20 +34,22 @@ namespace QLMBinary::detail {
     void requireNotPast(const QuantLib::Date& date, const char* name);
 
     //! The monitoring dates from today on.
-    std::vector<QuantLib::Date> datesToCome(const std::vector<QuantLib::Date>& monitoringDates,
-                                            const QuantLib::Date& expiry);
+    std::vector<QuantLib::Date> watchedDates(const std::vector<QuantLib::Date>& monitoringDates,
+                                             const QuantLib::Date& expiry);
 
-    void fillValue(const PricedTrade& valuation, QuantLib::Instrument::results& results);
-    void fillResults(PricedTrade& valuation, QuantLib::OneAssetOption::results& results);
+    void fillValue(const PricedTrade& priced, QuantLib::Instrument::results& results);
+    void fillResults(PricedTrade& priced, QuantLib::OneAssetOption::results& results);
     //! Scalar Greeks move every asset together; those of each asset are additional results.
-    void fillResults(PricedTrade& valuation, QuantLib::MultiAssetOption::results& results);
+    void fillResults(PricedTrade& priced, QuantLib::MultiAssetOption::results& results);
 
     //! Prices a contract with its Greeks.
     template <class Results, class Writer>
     void priceInto(Results& results, EngineState& state, const TermSheet& terms,
                    const ReadingRules& rules, const Writer& write) {
-        PricedTrade valuation = state.price(terms, rules, write);
-        fillResults(valuation, results);
+        PricedTrade priced = state.price(terms, rules, write);
+        fillResults(priced, results);
+        if constexpr (std::is_same_v<Results, QuantLib::OneAssetOption::results>)
+            state.noteQuanto(priced);
     }
 
 }

@@ -1,24 +1,43 @@
 #include <ql_mbinary/pricingengines/enginestate.hpp>
-#include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <ql/settings.hpp>
+#include <iterator>
+#include <memory>
 
 namespace QLMBinary::detail {
 
-    void EngineState::requireAssets(Size count) const {
-        QL_REQUIRE(market_.size() == count,
-                   "the engine must have a process for each of the option's "
-                       << count << " assets: " << market_.size() << " given");
+    void requireAssets(Size expected, Size given) {
+        QL_REQUIRE(given == expected, "the engine must have a process for each of the option's "
+                                          << expected << " assets: " << given << " given");
+    }
+
+    void EngineState::noteQuanto(PricedTrade& priced) {
+        using Carry = BlackScholesWalk::Carry;
+        if (!priced.model().isQuanto(0))
+            return;
+        quanto_.emplace();
+        quanto_->qvega = priced.carrySensitivity(0, Carry::ExchangeVolatility);
+        quanto_->qrho = priced.carrySensitivity(0, Carry::Rate);
+        quanto_->qlambda = priced.carrySensitivity(0, Carry::ExchangeCorrelation);
+    }
+
+    const QuantLib::PricingEngine::results*
+    EngineState::withQuanto(const QuantLib::OneAssetOption::results& results) {
+        if (!quanto_)
+            return &results;
+        static_cast<QuantLib::OneAssetOption::results&>(*quanto_) = results;
+        return &*quanto_;
     }
 
     std::shared_ptr<Trade>& EngineState::slotFor(const TermSheet& terms) {
-        constexpr Size mostTrades = 256;
+        constexpr Size mostTrades = 256; // a few megabytes of small graphs
         // A NaN would spoil the order of the keys.
         for (Real number : terms.numbers)
             requireNumber(number, "each term of the option");
         const QuantLib::Date today = QuantLib::Settings::instance().evaluationDate();
         if (today != asOf_.date) {
             trades_.clear();
-            asOf_.date = today;
+            asOf_ = {today, asOf_.payments};
         }
         auto place = trades_.lower_bound(terms);
         if (place != trades_.end() && !(terms < place->first))

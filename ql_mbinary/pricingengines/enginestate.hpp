@@ -5,8 +5,13 @@
 #ifndef qlmbinary_pricingengines_enginestate_hpp
 #define qlmbinary_pricingengines_enginestate_hpp
 
-#include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <ql_mbinary/models/marketreader.hpp>
+#include <ql/instruments/quantovanillaoption.hpp>
+#include <map>
+#include <memory>
+#include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -27,32 +32,46 @@ namespace QLMBinary::detail {
 
     class EngineState {
       public:
-        EngineState(BlackScholesMarket market, const Tolerance& tolerance)
-        : market_(std::move(market)), tolerance_(tolerance) {}
+        EngineState(const BlackScholesMarket& market, const Tolerance& tolerance)
+        : reader_(std::make_shared<MarketReader>(market)), tolerance_(tolerance) {}
+        //! A copy builds its own trades, so that it may price on another thread.
+        EngineState(const EngineState& other)
+        : reader_(other.reader_), tolerance_(other.tolerance_) {}
+        EngineState& operator=(const EngineState&) = delete;
+        ~EngineState() = default;
 
-        const BlackScholesMarket& market() const { return market_; }
+        const std::shared_ptr<const MarketReader>& reader() const { return reader_; }
+        const BlackScholesMarket& market() const { return reader_->market(); }
         const Tolerance& tolerance() const { return tolerance_; }
-        void requireAssets(Size count) const;
 
         //! Calls \p write for the contract only if these terms are new today.
         template <class Writer>
         PricedTrade price(const TermSheet& terms, const ReadingRules& rules, const Writer& write,
-                          Slopes slopes = Slopes::All) {
+                          Request::Greeks greeks = Request::Greeks::Wanted) {
             std::shared_ptr<Trade>& trade = slotFor(terms);
             if (!trade)
-                trade = std::make_shared<Trade>(write(), History(), asOf_);
-            return {trade, market_, rules, tolerance_, slopes};
+                trade = std::make_shared<Trade>(write(), nullptr, asOf_);
+            return {trade, reader_->read(trade->lowered.timeline, rules), tolerance_, greeks};
         }
+
+        //! Keeps the Greeks that QuantLib's quanto instruments ask for, if the asset is a quanto.
+        void noteQuanto(PricedTrade& priced);
+        //! The results, with those Greeks if there are any.
+        const QuantLib::PricingEngine::results*
+        withQuanto(const QuantLib::OneAssetOption::results& results);
 
       private:
         std::shared_ptr<Trade>& slotFor(const TermSheet& terms);
 
-        BlackScholesMarket market_;
+        std::shared_ptr<const MarketReader> reader_;
         Tolerance tolerance_;
         // QuantLib calls an engine only for an instrument that it holds to be alive.
         AsOf asOf_{{}, AsOf::Today::Due};
         std::map<TermSheet, std::shared_ptr<Trade>> trades_;
+        std::optional<QuantLib::QuantoOptionResults<QuantLib::OneAssetOption::results>> quanto_;
     };
+
+    void requireAssets(Size expected, Size given);
 
 }
 

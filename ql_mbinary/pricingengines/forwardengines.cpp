@@ -1,6 +1,7 @@
 #include <ql_mbinary/pricingengines/forwardengines.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -42,9 +43,11 @@ namespace QLMBinary {
                 QL_REQUIRE(term == Null<Real>(),
                            "a cliquet must have no cap, floor, accrued coupon or last fixing: "
                                << term << " given; write it as an MBinaryOption");
-            // The arguments' own check has made sure of the type.
-            const auto& payoff = static_cast<const PercentageStrikePayoff&>(*arguments.payoff);
-            priceStrip(state, gain, payoff.optionType(), payoff.strike(), arguments.resetDates,
+            const auto* payoff = exactly<PercentageStrikePayoff>(*arguments.payoff);
+            QL_REQUIRE(payoff != nullptr,
+                       "the payoff must be a PercentageStrikePayoff, and no subclass: "
+                           << arguments.payoff->name() << " given");
+            priceStrip(state, gain, payoff->optionType(), payoff->strike(), arguments.resetDates,
                        europeanExpiry(arguments.exercise.get()), results);
         }
 
@@ -54,7 +57,11 @@ namespace QLMBinary {
         const Date& expiry = europeanExpiry(
             arguments_.exercise.get(),
             "ForwardVanillaEngine, around MBinaryVanillaEngine or FdBlackScholesVanillaEngine,");
-        priceStrip(*state_, Gain::InPrice, PayoffTerms(arguments_.payoff.get()).plain().type,
+        // As in QuantLib, the payoff gives the type alone, and the option's moneyness the strike.
+        const auto* percentage = exactly<PercentageStrikePayoff>(*arguments_.payoff);
+        priceStrip(*state_, Gain::InPrice,
+                   percentage != nullptr ? percentage->optionType()
+                                         : PayoffTerms(arguments_.payoff.get()).plain().type,
                    arguments_.moneyness, {arguments_.resetDate}, expiry, results_);
     }
 
@@ -64,6 +71,10 @@ namespace QLMBinary {
 
     void MBinaryPerformanceEngine::calculate() const {
         priceCliquet(*state_, Gain::InPerformance, arguments_, results_);
+    }
+
+    const PricingEngine::results* MBinaryForwardVanillaEngine::getResults() const {
+        return state_->withQuanto(results_);
     }
 
 }

@@ -21,6 +21,8 @@ namespace QLMBinary {
       public:
         using OneAssetEngine::OneAssetEngine;
         void calculate() const override;
+        //! Also holds the Greeks that a quanto instrument asks for, on a market with withQuanto().
+        const QuantLib::PricingEngine::results* getResults() const override;
     };
 
     //! A strip of forward-start options, each paid at the end of its period.

@@ -1,6 +1,7 @@
 #include <ql_mbinary/pricingengines/lookbackengines.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -21,7 +22,7 @@ namespace QLMBinary {
     void MBinaryFixedLookbackEngine::calculate() const {
         const PayoffTerms payoff(arguments_.payoff.get());
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
-        const std::vector<Date> dates = datesToCome(monitoringDates_, expiry);
+        const std::vector<Date> dates = watchedDates(monitoringDates_, expiry);
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(arguments_.minmax);
         priceInto(results_, *state_, terms, atStrike(payoff.strike), [&] {
@@ -31,12 +32,12 @@ namespace QLMBinary {
     }
 
     void MBinaryFloatingLookbackEngine::calculate() const {
-        const auto* payoff = dynamic_cast<const FloatingTypePayoff*>(arguments_.payoff.get());
-        QL_REQUIRE(payoff != nullptr, "the payoff must be a FloatingTypePayoff: "
+        const auto* payoff = exactly<FloatingTypePayoff>(*arguments_.payoff);
+        QL_REQUIRE(payoff != nullptr, "the payoff must be a FloatingTypePayoff, and no subclass: "
                                           << arguments_.payoff->name() << " given");
         const Option::Type type = payoff->optionType();
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
-        std::vector<Date> dates = datesToCome(monitoringDates_, expiry);
+        std::vector<Date> dates = watchedDates(monitoringDates_, expiry);
         // Watching the expiry as well is the same as never paying less than zero.
         dates.push_back(expiry);
         priceInto(results_, *state_, {{Real(type), arguments_.minmax}, {expiry}},

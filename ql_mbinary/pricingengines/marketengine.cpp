@@ -1,21 +1,21 @@
 #include <ql_mbinary/pricingengines/marketengine.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/pricingengines/enginestate.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    std::shared_ptr<EngineState> makeState(const BlackScholesMarket& market,
-                                           const Tolerance& tolerance, QuantLib::Observer& engine) {
+    Unshared<EngineState> makeState(const BlackScholesMarket& market, const Tolerance& tolerance,
+                                    QuantLib::Observer& engine) {
         market.registerObserver(engine);
-        return std::make_shared<EngineState>(market, tolerance);
+        return Unshared(std::make_shared<EngineState>(market, tolerance));
     }
 
-    std::shared_ptr<EngineState> makeOneAssetState(const BlackScholesMarket& market,
-                                                   const Tolerance& tolerance,
-                                                   QuantLib::Observer& engine) {
-        auto state = makeState(market, tolerance, engine);
-        state->requireAssets(1);
-        return state;
+    Unshared<EngineState> makeOneAssetState(const BlackScholesMarket& market,
+                                            const Tolerance& tolerance,
+                                            QuantLib::Observer& engine) {
+        requireAssets(1, market.size());
+        return makeState(market, tolerance, engine);
     }
 
     QuantLib::Matrix pairCorrelation(Real correlation) {

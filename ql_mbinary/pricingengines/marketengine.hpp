@@ -7,19 +7,20 @@
 
 #include <ql_mbinary/math/tolerance.hpp>
 #include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/support/unshared.hpp>
 #include <ql/pricingengine.hpp>
 #include <memory>
+#include <vector>
 
 namespace QLMBinary {
 
     namespace detail {
         class EngineState;
-        std::shared_ptr<EngineState> makeState(const BlackScholesMarket& market,
-                                               const Tolerance& tolerance,
-                                               QuantLib::Observer& engine);
-        std::shared_ptr<EngineState> makeOneAssetState(const BlackScholesMarket& market,
-                                                       const Tolerance& tolerance,
-                                                       QuantLib::Observer& engine);
+        Unshared<EngineState> makeState(const BlackScholesMarket& market,
+                                        const Tolerance& tolerance, QuantLib::Observer& engine);
+        Unshared<EngineState> makeOneAssetState(const BlackScholesMarket& market,
+                                                const Tolerance& tolerance,
+                                                QuantLib::Observer& engine);
         QuantLib::Matrix pairCorrelation(Real correlation);
         std::vector<QuantLib::Date> monitoringSchedule(const std::vector<QuantLib::Date>& dates);
     }
@@ -44,7 +45,7 @@ namespace QLMBinary {
 
       protected:
         //! \cond
-        std::shared_ptr<detail::EngineState> state_;
+        detail::Unshared<detail::EngineState> state_;
         //! \endcond
     };
 
@@ -86,7 +87,7 @@ namespace QLMBinary {
 
       protected:
         //! \cond
-        std::shared_ptr<detail::EngineState> state_;
+        detail::Unshared<detail::EngineState> state_;
         //! \endcond
     };
 

@@ -1,5 +1,7 @@
 #include <ql_mbinary/pricingengines/mbinaryengine.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <memory>
 
 namespace QLMBinary {
 
@@ -7,25 +9,24 @@ namespace QLMBinary {
 
     namespace {
 
-        void price(const std::shared_ptr<EngineState>& state,
-                   const MBinaryOption::arguments& arguments, MBinaryOption::results& results) {
+        void price(const EngineState& state, const MBinaryOption::arguments& arguments,
+                   MBinaryOption::results& results) {
             if (arguments.assets > 0)
-                state->requireAssets(arguments.assets);
-            results.valuation = std::make_shared<PricedTrade>(
-                arguments.record->tradeToday(arguments.contract), state->market(), ReadingRules(),
-                state->tolerance(), Slopes::NotAsked);
-            results.state = state;
-            fillValue(*results.valuation, results);
+                requireAssets(arguments.assets, state.market().size());
+            results.price =
+                std::make_shared<LastPrice>(arguments.record->tradeToday(arguments.contract),
+                                            state.reader(), state.tolerance());
+            results.price->with([&](const PricedTrade& priced) { fillValue(priced, results); });
         }
 
     }
 
     void MBinaryEngine::calculate() const {
-        price(state_, arguments_, results_);
+        price(*state_, arguments_, results_);
     }
 
     void HigherOrderBinaryEngine::calculate() const {
-        price(state_, arguments_, results_);
+        price(*state_, arguments_, results_);
     }
 
 }

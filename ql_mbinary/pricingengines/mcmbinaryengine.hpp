@@ -8,6 +8,8 @@
 #include <ql_mbinary/pricingengines/controlledpaths.hpp>
 #include <ql/pricingengines/mcsimulation.hpp>
 #include <ql/settings.hpp>
+#include <memory>
+#include <utility>
 
 namespace QLMBinary {
 

@@ -2,6 +2,7 @@
 #include <ql_mbinary/contracts/products/underlying.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql/settings.hpp>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -10,12 +11,12 @@ namespace QLMBinary {
     using namespace detail;
 
     void MBinaryBasketEngine::calculate() const {
-        auto* basket = dynamic_cast<BasketPayoff*>(arguments_.payoff.get());
-        const bool isOnMaximum = dynamic_cast<MaxBasketPayoff*>(basket) != nullptr;
-        QL_REQUIRE(isOnMaximum || dynamic_cast<MinBasketPayoff*>(basket) != nullptr,
-                   "the basket must be a minimum or a maximum: an average, a spread or another "
+        const bool isOnMaximum = exactly<MaxBasketPayoff>(*arguments_.payoff) != nullptr;
+        QL_REQUIRE(isOnMaximum || exactly<MinBasketPayoff>(*arguments_.payoff) != nullptr,
+                   "the basket must be a minimum or a maximum: an average, a spread, a subclass or "
+                   "another "
                    "kind given; QuantLib's MCEuropeanBasketEngine can price it");
-        const PayoffTerms payoff(basket->basePayoff().get());
+        const PayoffTerms payoff(static_cast<BasketPayoff&>(*arguments_.payoff).basePayoff().get());
         const Date& expiry = europeanExpiry(arguments_.exercise.get(), "MCAmericanBasketEngine");
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(isOnMaximum ? 1.0 : -1.0);
@@ -28,22 +29,22 @@ namespace QLMBinary {
     }
 
     void MBinaryMargrabeEngine::calculate() const {
-        state_->requireAssets(2);
+        requireAssets(2, state_->market().size());
         const Date& expiry =
             europeanExpiry(arguments_.exercise.get(), "AnalyticAmericanMargrabeEngine");
         const auto received = Real(arguments_.Q1), given = Real(arguments_.Q2);
-        PricedTrade valuation = state_->price({{received, given}, {expiry}}, onOneDate(), [&] {
+        PricedTrade priced = state_->price({{received, given}, {expiry}}, onOneDate(), [&] {
             return pay(max(received * fixing(0, expiry) - given * fixing(1, expiry), 0.0), expiry);
         });
-        fillResults(valuation, results_);
-        results_.delta1 = valuation.delta(0);
-        results_.delta2 = valuation.delta(1);
-        results_.gamma1 = valuation.gamma(0, 0);
-        results_.gamma2 = valuation.gamma(1, 1);
+        fillResults(priced, results_);
+        results_.delta1 = priced.delta(0);
+        results_.delta2 = priced.delta(1);
+        results_.gamma1 = priced.gamma(0, 0);
+        results_.gamma2 = priced.gamma(1, 1);
     }
 
     void MBinaryTwoAssetCorrelationEngine::calculate() const {
-        state_->requireAssets(2);
+        requireAssets(2, state_->market().size());
         const PayoffTerms payoff = PayoffTerms(arguments_.payoff.get()).plain();
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
         TermSheet terms = termsOf(payoff, expiry);
@@ -57,7 +58,7 @@ namespace QLMBinary {
 
     void MBinaryEverestEngine::calculate() const {
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
-        PricedTrade valuation = state_->price(
+        PricedTrade priced = state_->price(
             {{arguments_.notional, arguments_.guarantee}, {expiry}}, onOneDate(), [&] {
                 const Date today = Settings::instance().evaluationDate();
                 std::vector<Amount> performances;
@@ -66,9 +67,9 @@ namespace QLMBinary {
                 return pay(arguments_.notional * (minOf(performances) + arguments_.guarantee),
                            expiry);
             });
-        fillResults(valuation, results_);
+        fillResults(priced, results_);
         results_.yield =
-            results_.value / (arguments_.notional * valuation.reading().walk().discount(0)) - 1.0;
+            results_.value / (arguments_.notional * priced.model().walk().discount(0)) - 1.0;
     }
 
 }

@@ -3,7 +3,13 @@
 #include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <algorithm>
+#include <memory>
+#include <mutex>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -11,14 +17,13 @@ namespace QLMBinary::detail {
         std::shared_ptr<Trade> trade, const SimulatedProcess& model,
         const QuantLib::Handle<QuantLib::YieldTermStructure>& discountCurve)
     : trade_(std::move(trade)), model_(model) {
+        const std::lock_guard lock(trade_->mutex);
         const Lowered& lowered = trade_->lowered;
         const Timeline& timeline = lowered.timeline;
         QL_REQUIRE(!lowered.graph[lowered.root].hasChoice,
                    "a simulated contract must leave its holder no choice, since paths run forward "
                    "and a choice needs the value of going on: one given; use MBinaryEngine");
-        QL_REQUIRE(lowered.highestAsset < model.assets(),
-                   "asset " << lowered.highestAsset << " has no process: assets count from 0, and "
-                            << model.assets() << " given");
+        requireProcesses(lowered, model.assets());
 
         const YieldCurve curve(discountCurve, {"risk-free curve", 0});
         discounts_ =
@@ -26,26 +31,18 @@ namespace QLMBinary::detail {
         for (Size p = 0; p < timeline.payments.size(); ++p)
             discounts_.discount(p) = curve.discount(curve.clock()(timeline.payments[p]));
         for (const QuantLib::Date& date : timeline.steps)
-            points_.push_back(model.grid().closestIndex(curve.clock()(date)));
+            points_.push_back(model.grid().pointOf(date));
 
-        selection_.steps.resize(timeline.steps.size());
-        selection_.drivers.resize(timeline.drivers.size());
-        std::iota(selection_.steps.begin(), selection_.steps.end(), 0);
-        std::iota(selection_.drivers.begin(), selection_.drivers.end(), 0);
+        const Selection all = Selection::allOf(discounts_);
         Graph graph = lowered.graph;
         try {
-            program_ = compile(
-                graph, lowered.root,
-                {selection_, discounts_, nullptr, std::vector<Real>(selection_.size(), 0.0)},
-                20000000, Assembler::Registers::Reused);
+            program_ = compile(graph, lowered.root,
+                               {all, discounts_, nullptr, std::vector<Real>(all.size(), 0.0)},
+                               mostInstructions, Assembler::Registers::Reused);
         } catch (const Unfit&) {
-            QL_FAIL(
-                "the contract is too large: its paths need more than 20 million operations each");
+            QL_FAIL("the contract " << tooManyInstructions);
         }
-        registers_.assign(program_.registers * blockSize, 0.0);
-        for (Size p = 0; p < discounts_.payments(); ++p)
-            std::fill_n(&registers_[(selection_.size() + p) * blockSize], blockSize,
-                        discounts_.discount(p));
+        evaluator_.emplace(program_, discounts_);
     }
 
     template <class Visitor>
@@ -63,7 +60,7 @@ namespace QLMBinary::detail {
         const auto pricesAt = [&](Size point, Size asset) {
             return logPrices + (point * model_.assets() + asset) * blockSize;
         };
-        Real* row = registers_.data();
+        Real* row = evaluator_->paths();
         for (Size k = 0; k < points_.size(); ++k)
             for (const Driver& driver : drivers) {
                 if (driver.kind == Driver::Kind::LogPrice) {
@@ -79,8 +76,7 @@ namespace QLMBinary::detail {
                 }
                 row += blockSize;
             }
-        execute(program_.instructions, registers_.data());
-        return &registers_[program_.result * blockSize];
+        return evaluator_->payoffs();
     }
 
     Estimate SimulatedTrade::valueOnTwin() const {
@@ -103,8 +99,9 @@ namespace QLMBinary::detail {
                                                     model_.covariance(g, asset, drivers[q].asset);
                 });
             }
-        Request request{walk, walk, Tolerance()};
-        request.curved = Request::Curved::Sampled;
+        Request request{walk, walk, trade_->lowered.timeline.startsToday(), Tolerance()};
+        request.sums = Request::Sums::Sampled;
+        const std::lock_guard lock(trade_->mutex);
         return trade_->selector.value(trade_->lowered.root, request).estimate;
     }
 

@@ -5,16 +5,18 @@
 #ifndef qlmbinary_pricingengines_simulatedtrade_hpp
 #define qlmbinary_pricingengines_simulatedtrade_hpp
 
-#include <ql_mbinary/methods/paths/assembler.hpp>
-#include <ql_mbinary/methods/paths/pathgenerator.hpp>
 #include <ql_mbinary/models/simulatedprocess.hpp>
 #include <ql_mbinary/valuation/trade.hpp>
+#include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <memory>
+#include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     class SimulatedTrade {
       public:
-        //! The grid holds the time of every date of the trade, by the discount curve's clock.
+        //! The model's grid holds every date of the trade.
         SimulatedTrade(std::shared_ptr<Trade> trade, const SimulatedProcess& model,
                        const QuantLib::Handle<QuantLib::YieldTermStructure>& discountCurve);
 
@@ -34,9 +36,8 @@ namespace QLMBinary::detail {
         const SimulatedProcess& model_;
         std::vector<Size> points_; //!< of the grid, by step of the trade
         GaussianWalk discounts_;   //!< otherwise zero, so that the program reads plain logarithms
-        Selection selection_;
         Program program_;
-        AlignedReals registers_;
+        std::optional<PathEvaluator> evaluator_;
     };
 
 }

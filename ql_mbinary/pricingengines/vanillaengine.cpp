@@ -1,6 +1,8 @@
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
-#include <ql_mbinary/contracts/products/choices.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
+#include <ql_mbinary/pricingengines/exercisable.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <cmath>
 
 using namespace QuantLib;
 
@@ -11,17 +13,6 @@ namespace QLMBinary {
     namespace {
 
         using Kind = PayoffTerms::Kind;
-
-        Contract exercisable(const PayoffTerms& payoff, const std::vector<Date>& dates) {
-            if (payoff.kind == Kind::Plain)
-                return products::bermudan(payoff.type, products::asset(0), payoff.strike, dates);
-            Contract result;
-            for (auto date = dates.rbegin(); date != dates.rend(); ++date) {
-                const Contract exercised = pay(payoff.on(fixing(0, *date)), *date);
-                result = date == dates.rbegin() ? exercised : choose(*date, {result, exercised});
-            }
-            return result;
-        }
 
         // Where the last price lies against a level.
         struct Crossing {
@@ -53,11 +44,11 @@ namespace QLMBinary {
             }
         }
 
-        void fillEuropean(const PricedTrade& valuation, const PayoffTerms& payoff,
+        void fillEuropean(const PricedTrade& priced, const PayoffTerms& payoff,
                           const GeneralizedBlackScholesProcess& process, const Date& expiry,
                           OneAssetOption::results& results) {
-            const GaussianWalk& walk = valuation.reading().walk();
-            const Real spot = valuation.reading().spot(0), variance = walk.covariance(0, 0, 0);
+            const GaussianWalk& walk = priced.model().walk();
+            const Real spot = priced.model().spot(0), variance = walk.covariance(0, 0, 0);
             const Real forward = std::exp(walk.mean(0, 0) + 0.5 * variance);
             const Crossing at(walk, payoff.strike);
             results.deltaForward = results.delta * spot / forward;
@@ -67,8 +58,9 @@ namespace QLMBinary {
                     ? normalCdf(Real(payoff.type) * at.score)
                     : normalInterval(Crossing(walk, payoff.secondStrike).score, at.score);
 
-            const Time time = process.blackVolatility()->timeFromReference(expiry);
-            const Real dividendDiscount = process.dividendYield()->discount(expiry);
+            const Date& placed = priced.trade().asOf.placed(expiry);
+            const Time time = process.blackVolatility()->timeFromReference(placed);
+            const Real dividendDiscount = process.dividendYield()->discount(placed);
             auto& more = results.additionalResults;
             more["spot"] = spot;
             more["dividendDiscount"] = dividendDiscount;
@@ -85,29 +77,29 @@ namespace QLMBinary {
 
     void MBinaryVanillaEngine::calculate() const {
         const PayoffTerms payoff(arguments_.payoff.get());
-        const Exercise& exercise = *arguments_.exercise;
-        const Date& expiry = exercise.dates().back();
-        TermSheet terms = termsOf(payoff, expiry);
-
-        if (exercise.type() == Exercise::European) {
-
-            PricedTrade valuation = state_->price(terms, onOneDate(payoff.strike),
-                                                  [&] { return exercisable(payoff, {expiry}); });
-            fillResults(valuation, results_);
-            fillEuropean(valuation, payoff, *state_->market().process(0), expiry, results_);
-            return;
+        if (arguments_.exercise->type() == Exercise::European) {
+            const Date& expiry = europeanExpiry(arguments_.exercise.get());
+            PricedTrade priced =
+                state_->price(termsOf(payoff, expiry), onOneDate(payoff.strike),
+                              [&] { return pay(payoff.on(fixing(0, expiry)), expiry); });
+            fillResults(priced, results_);
+            state_->noteQuanto(priced);
+            return fillEuropean(priced, payoff, *state_->market().process(0), expiry, results_);
         }
 
-        const std::vector<Date> dates = exerciseDates(exercise, "FdBlackScholesVanillaEngine");
-        PricedTrade valuation = state_->price(terms.add(dates), atStrike(payoff.strike),
-                                              [&] { return exercisable(payoff, dates); });
-        fillResults(valuation, results_);
+        const ExerciseTerms exercise(*arguments_.exercise, "FdBlackScholesVanillaEngine");
+        priceInto(results_, *state_, termsOf(payoff, exercise), atStrike(payoff.strike),
+                  [&] { return exercisable(payoff, exercise); });
         // With a single strike, scaling it and the spot together scales the value or leaves it
         // alone.
         if (payoff.kind <= Kind::Asset && payoff.strike > 0.0)
             results_.strikeSensitivity = ((payoff.kind == Kind::Cash ? 0.0 : results_.value) -
-                                          valuation.reading().spot(0) * results_.delta) /
+                                          state_->market().process(0)->x0() * results_.delta) /
                                          payoff.strike;
+    }
+
+    const PricingEngine::results* MBinaryVanillaEngine::getResults() const {
+        return state_->withQuanto(results_);
     }
 
 }

@@ -6,23 +6,16 @@
 #define qlmbinary_valuation_choices_hpp
 
 #include <ql_mbinary/math/integration/switchpoints.hpp>
-#include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/methods/method.hpp>
-#include <functional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     struct Boundary {
         Step step;
         Size driver;
-        Decision decision;
+        Switches switches; //!< in the logarithm of the price
     };
-
-    //! Copies a node without those choices for which \p pick gives an alternative, innermost first.
-    /*! \p pick sees the alternatives as copied, and returns noNode to keep the choice. */
-    NodeId
-    copyWithChoices(const Graph& from, Graph& to, NodeId root,
-                    const std::function<NodeId(NodeId choice, const Nodes& alternatives)>& pick);
 
     //! Copies a node without choices; throws if one depends on several assets or on the path.
     /*! Every move that a choice reads must have some variance. */

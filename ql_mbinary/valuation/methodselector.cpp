@@ -1,17 +1,40 @@
 #include <ql_mbinary/valuation/methodselector.hpp>
+#include <ql_mbinary/graph/loglinear.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
-#include <ql_mbinary/methods/chain/automaton.hpp>
-#include <ql_mbinary/graph/growth.hpp>
-#include <ql_mbinary/graph/pinning.hpp>
+#include <ql_mbinary/methods/closedform/closedform.hpp>
+#include <ql_mbinary/methods/line/line.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
-#include <ql_mbinary/valuation/sampling.hpp>
 #include <ql/errors.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostSummands = 100000;
+        constexpr Size mostSummands = 100000; // a longer portfolio keeps its tail in one part
+        constexpr Size smallGraph = 200;      // beyond it, a second split seldom pays for its plans
+
+        // A condition over a short sum is a sum of conditions, which other spellings would have
+        // given.
+        Linear withConditionsSpread(Graph& graph, const Linear& parts) {
+            Linear spread;
+            for (const auto& [id, weight] : parts) {
+                const Node node = graph[id];
+                const bool isGuarded = node.op == Op::Multiply &&
+                                       graph[node.a].isCondition != graph[node.b].isCondition;
+                const auto [guard, sum] = !isGuarded                  ? std::pair(Graph::one, id)
+                                          : graph[node.a].isCondition ? std::pair(node.a, node.b)
+                                                                      : std::pair(node.b, node.a);
+                for (const Weighted& term : graph.linearTerms({{sum, weight}}, isGuarded ? 4 : 0))
+                    spread.push_back({graph.multiply(guard, term.node), term.weight});
+            }
+            return graph.linearTerms(std::move(spread), 0);
+        }
 
         bool isCertain(const Node& choice, const GaussianWalk& walk) {
             const auto drivers = driversOf(choice);
@@ -23,138 +46,154 @@ namespace QLMBinary::detail {
 
     }
 
-    ExactMethods& MethodSelector::methodsFor(NodeId root) {
-        return methods_.try_emplace(root, graph_, root).first->second;
+    Tender& MethodSelector::tenderFor(NodeId root) {
+        const auto known = tenders_.find(root);
+        return known != tenders_.end()
+                   ? known->second
+                   : tenders_.try_emplace(root, Part(graph_, root), methods_).first->second;
     }
 
     Outcome MethodSelector::value(NodeId root, const Request& request) {
         const Tolerance& tolerance = request.tolerance;
         const bool isRelative = tolerance.isExplicit() && tolerance.allowedError(0.0) == 0.0;
-        Real aim = request.replay != nullptr ? request.replay->aim
-                   : isRelative
-                       ? tolerance.allowedError(
-                             0.02 * measureGrowth(graph_, nodesUnder(root), request.walk).scale)
-                       : tolerance.allowedError(0.0);
-        Outcome outcome = attempt(root, request, aim);
+        // An option is typically worth a fiftieth of its terms.
+        Real aim = request.replay != nullptr
+                       ? request.replay->aim
+                       : tolerance.allowedError(
+                             isRelative ? 0.02 * Task(part(root), request).growth().scale : 0.0);
+        reasons_.clear();
+        Outcome outcome = attempt(root, request.aimedAt(aim));
         QL_REQUIRE(std::isfinite(outcome.estimate.value + outcome.estimate.error),
                    "the value of a contract must be finite: it comes out as "
                        << outcome.estimate.value);
-        const auto isEnough = [&] {
-            return request.replay != nullptr || meets(outcome.estimate, tolerance);
+        // Sampling has already done all that the tolerance allows.
+        const auto isFinal = [&] {
+            return request.replay != nullptr || meets(outcome.estimate, tolerance) ||
+                   outcome.recipe.isSampled();
         };
 
-        // A relative tolerance is known only once the value roughly is.
-        const bool isAtFinest = !isRelative && (outcome.recipe.has(Method::LineSweep) ||
-                                                outcome.recipe.has(Method::RunningExtreme));
-        for (int tries = 0; tries < 3 && !isEnough() && !isAtFinest; ++tries) {
+        // A relative tolerance is known only once the value roughly is, and parts may share
+        // unevenly.
+        const bool isAtFinest = !isRelative && outcome.recipe.has(lineSweep);
+        for (int tries = 0; tries < 3 && !isFinal() && !isAtFinest; ++tries) {
             const auto [value, error] = outcome.estimate;
             const Real finer = std::min(
                 0.8 * tolerance.allowedError(std::max(std::fabs(value) - error, 0.01 * error)),
                 0.25 * aim);
-            Outcome next = attempt(root, request, finer);
+            Outcome next = attempt(root, request.aimedAt(finer));
             if (!(next.estimate.error < 0.9 * error))
                 break;
             outcome = std::move(next);
             aim = finer;
         }
-        if (const Portfolio* portfolio = isEnough() ? nullptr : methodsFor(root).fewTerms()) {
-            Outcome tail = termByTerm(graph_, *portfolio, request, {2e-15, 1e-12});
-
-            if (tail.estimate.error < outcome.estimate.error)
-                outcome = std::move(tail);
+        // What is left is a value far below the size of its terms.
+        if (!isFinal() && !graph_[root].hasChoice) {
+            try {
+                Outcome tail = termByTerm(graph_, fewTerms(part(root)), request, {2e-15, 1e-12});
+                if (tail.estimate.error < outcome.estimate.error)
+                    outcome = std::move(tail);
+            } catch (const Unfit& unfit) {
+                reasons_ += std::string("\n  no finer method: the contract ") +
+                            reasonOf(unfit, "multiplies out into too many M-binaries");
+            }
         }
-        if (!isEnough())
-            failTolerance(outcome.estimate, tolerance);
-
+        if (request.replay == nullptr && !meets(outcome.estimate, tolerance))
+            requireMet(outcome.estimate, tolerance,
+                       ". That was by " + methodsText(outcome.recipe) + "." + reasons_);
         outcome.recipe.aim = aim;
         if (request.replay == nullptr && graph_[root].lowest >= 0.0)
             outcome.estimate.value = std::max(outcome.estimate.value, 0.0);
         return outcome;
     }
 
-    Outcome MethodSelector::attempt(NodeId root, const Request& request, Real aim) {
-        Outcome outcome(request);
-        if (methodsFor(root).addQuickly(request, aim, outcome))
-            return outcome;
-
-        const Real scale = measureGrowth(graph_, nodesUnder(root), request.walk).scale;
-        QL_REQUIRE(!std::isnan(scale) && (scale < 1e290 || graph_[root].seemsNotLogLinear),
-                   "the terms of a contract must have finite means: they come out as " << scale);
-
+    Outcome MethodSelector::attempt(NodeId root, const Request& request) {
+        const Task task(part(root), request);
         const Certainty certainty =
-            fixings_ == Fixings::Pinned ? Certainty::None : certaintyOf(graph_[root], request.walk);
-        if (certainty != Certainty::None) {
-            Graph pinned(nodesUnder(root).size());
-            const NodeId image = pinInto(pinned, root, request, aim);
-            Request inner = request;
-            if (certainty == Certainty::Other)
-                inner.slopes = Slopes::NotAsked;
-            outcome = MethodSelector(pinned, notLogLinearPart_, Fixings::Pinned)
-                          .attempt(image, inner, aim);
-            if (certainty == Certainty::Other)
-                outcome.slopes = std::max(request.slopes, Slopes::None);
-            outcome.limitSlopes(Slopes::ExceptSpots);
+            outermost_ == this ? certaintyOf(graph_[root], request.walk, request.startsToday)
+                               : Certainty::None;
+        Outcome outcome(request);
+        if ((certainty != Certainty::None || driversOf(graph_[root]).size() > 1) &&
+            award(Tender::Open::ToInstant, task, outcome))
             return outcome;
+        if (certainty != Certainty::None) {
+            task.growth(); // refuses terms that are not finite
+            return attemptPinned(root, request, certainty);
         }
 
-        const NodeId rest = addExactParts(root, request, aim, outcome);
+        const NodeId rest = addByQuadrature(task, outcome);
         if (rest == Graph::zero)
             return outcome;
-        if (graph_[rest].hasChoice) {
-            // Critical prices are optimal, so holding them fixed costs no derivative.
-            Graph resolved;
-            std::vector<Boundary> boundaries;
-            const NodeId image = withoutChoices(rest, request, resolved, boundaries);
-            outcome.add(MethodSelector(resolved, notLogLinearPart_, fixings_)
-                            .attempt(image, request, 0.5 * aim));
-            outcome.add({0.0, 1e-10 * scale}, Method::LineSweep);
+        if (!graph_[rest].hasChoice) {
+            addBySampling(rest == root ? task : Task(part(rest), request), outcome);
             return outcome;
         }
-        QL_REQUIRE(!graph_[rest].seemsNotLogLinear || request.curved == Request::Curved::Sampled,
-                   "each condition must be log-linear, comparing products of powers of fixings: "
-                       << (notLogLinearPart_.empty() ? "another kind" : notLogLinearPart_)
-                       << " given; price it with MCMBinaryEngine");
-        const Portfolio* portfolio = methodsFor(rest).fewTerms();
-        try {
-            addSampled(graph_, rest, portfolio, request, outcome);
-        } catch (const Unfit&) {
-            QL_FAIL(
-                "the contract is too large: its paths need more than 20 million operations each");
-        }
+        // Critical prices are optimal, so holding them fixed costs no derivative.
+        Graph resolved;
+        std::vector<Boundary> boundaries;
+        const NodeId image = withoutChoices(rest, request, resolved, boundaries);
+        outcome.add(
+            MethodSelector(resolved, *this).attempt(image, request.aimedAt(0.5 * request.aim)));
+        // The sweep that found them may confuse alternatives within ten times its own error.
+        outcome.add({0.0, 1e-10 * task.growth().scale}, lineSweep);
+        return outcome;
+    }
+
+    Outcome MethodSelector::attemptPinned(NodeId root, const Request& request,
+                                          Certainty certainty) {
+        Graph pinned(part(root).nodes.size());
+        const NodeId image = pinInto(pinned, root, request);
+        // Only today's fixing is beyond the reach of everything but the spot.
+        const bool keepsAdjoint = certainty == Certainty::TodayOnly;
+        Request inner = request;
+        inner.greeks = keepsAdjoint ? request.greeks : Request::Greeks::NotWanted;
+        Outcome outcome = MethodSelector(pinned, *this).attempt(image, inner);
+        outcome.limitCoverage(Coverage::AllButSpots);
+        if (!keepsAdjoint)
+            outcome.coverage = Coverage::NoGreek;
         return outcome;
     }
 
     // A choice that no news precedes is made now.
-    NodeId MethodSelector::pinInto(Graph& to, NodeId root, const Request& request, Real aim) const {
+    NodeId MethodSelector::pinInto(Graph& to, NodeId root, const Request& request) {
         if (!graph_[root].hasChoice)
             return pin(graph_, to, root, request.walk, request.base);
         Graph pinned;
         const NodeId image = pin(graph_, pinned, root, request.walk, request.base);
-        MethodSelector judge(to, notLogLinearPart_, Fixings::Pinned);
-        const Request plain{request.walk, request.base, request.tolerance};
-        return copyWithChoices(pinned, to, image, [&](NodeId id, const Nodes& alternatives) {
+        MethodSelector judge(to, *this);
+        const Request plain =
+            Request{request.walk, request.base, request.startsToday, request.tolerance}.aimedAt(
+                request.aim);
+        const auto chooseNow = [&](NodeId id, const Nodes& alternatives) {
             if (!isCertain(pinned[id], request.walk))
                 return noNode;
             Weighted best{noNode, -infinity};
             for (NodeId alternative : alternatives)
-                if (const Real value = judge.attempt(alternative, plain, aim).estimate.value;
+                if (const Real value = judge.attempt(alternative, plain).estimate.value;
                     value > best.weight)
                     best = {alternative, value};
             return best.node;
-        });
+        };
+        return rewrite(pinned, to, image, {nullptr, chooseNow});
     }
 
     NodeId MethodSelector::withoutChoices(NodeId root, const Request& request, Graph& to,
                                           std::vector<Boundary>& boundaries) {
         Graph pinned;
-        const NodeId image = pinInto(pinned, root, request, 0.0);
+        const NodeId image = pinInto(pinned, root, request.aimedAt(0.0));
         return resolveChoices(pinned, to, image, request, boundaries);
     }
 
-    NodeId MethodSelector::addExactParts(NodeId root, const Request& request, Real aim,
-                                         Outcome& outcome) {
+    bool MethodSelector::award(Tender::Open open, const Task& task, Outcome& outcome) {
+        const auto rest = tenderFor(task.part.root).award(open, task, outcome);
+        if (rest && *rest != Graph::zero)
+            outcome.add(attempt(*rest, task.request.aimedAt(0.1 * task.request.aim)));
+        return rest.has_value();
+    }
+
+    NodeId MethodSelector::addByQuadrature(const Task& whole, Outcome& outcome) {
+        const NodeId root = whole.part.root;
         const bool hasOneDriver = driversOf(graph_[root]).size() == 1;
-        if (hasOneDriver && methodsFor(root).add(request, aim, outcome))
+        if (hasOneDriver && award(Tender::Open::ToQuadrature, whole, outcome))
             return Graph::zero;
 
         // Parts on fewer assets have faster methods.
@@ -162,30 +201,55 @@ namespace QLMBinary::detail {
         for (const Weighted& part : graph_.linearTerms({{root, 1.0}}, mostSummands))
             groups[{graph_[part.node].drivers, graph_[part.node].hasChoice}].push_back(part);
         const Size random = groups.size() - groups.count({0, false});
-        const Real share = aim / Real(std::max<Size>(random, 1));
+        const Request share =
+            whole.request.aimedAt(whole.request.aim / Real(std::max<Size>(random, 1)));
         Linear rest;
         for (const auto& [kind, parts] : groups) {
             const NodeId group = groups.size() == 1 ? root : graph_.sum(parts);
-            const bool wasTried = hasOneDriver && group == root;
-            if ((wasTried || !methodsFor(group).add(request, share, outcome)) &&
-                !addEach(parts, request, share, outcome))
-                rest.push_back({group, 1.0});
+            const bool isWhole = group == root;
+            const Task own(part(group), share);
+            if ((!(isWhole && hasOneDriver) &&
+                 award(Tender::Open::ToQuadrature, isWhole ? whole : own, outcome)) ||
+                addEach(parts, share, outcome))
+                continue;
+            if (own.part.nodes.size() < smallGraph)
+                if (const Linear spread = withConditionsSpread(graph_, parts);
+                    spread.size() > parts.size() && addEach(spread, share, outcome))
+                    continue;
+            declined_ = &tenderFor(group);
+            rest.push_back({group, 1.0});
         }
-        return graph_.sum(rest);
+        return rest.size() == 1 ? rest[0].node : graph_.sum(rest);
     }
 
     // All or none: the parts of one product offset each other, so sampling only some adds noise.
-    bool MethodSelector::addEach(const Linear& parts, const Request& request, Real aim,
-                                 Outcome& outcome) {
+    bool MethodSelector::addEach(const Linear& parts, const Request& request, Outcome& outcome) {
         if (parts.size() < 2)
             return false;
         Outcome sum(request);
+        const Request share = request.aimedAt(request.aim / Real(parts.size()));
         for (Size i = parts.size(); i-- > 0;)
-            if (!methodsFor(graph_.scale(parts[i].weight, parts[i].node))
-                     .add(request, aim / Real(parts.size()), sum))
+            if (!award(Tender::Open::ToQuadrature,
+                       Task(part(graph_.scale(parts[i].weight, parts[i].node)), share), sum))
                 return false;
         outcome.add(sum);
         return true;
+    }
+
+    void MethodSelector::addBySampling(const Task& task, Outcome& outcome) {
+        const NodeId root = task.part.root;
+        QL_REQUIRE(task.request.sums == Request::Sums::Sampled || isLogLinear(graph_, root),
+                   "each condition must be log-linear, comparing products of powers of fixings: "
+                       << notLogLinearPart(lowered_) << " given; price it with MCMBinaryEngine");
+        const bool isAwarded = award(Tender::Open::ToSampling, task, outcome);
+        const Tender& tender = tenderFor(root);
+        outermost_->reasons_ =
+            (declined_ != &tender ? declined_->reasons() : "") + tender.reasons();
+        const Tolerance& tolerance = task.request.tolerance;
+        QL_REQUIRE(isAwarded, "no method can price the contract "
+                                  << (tolerance.isExplicit() ? "to its tolerance " : "")
+                                  << "within the work limit of " << tolerance.workLimit() << ":"
+                                  << outermost_->reasons_);
     }
 
 }

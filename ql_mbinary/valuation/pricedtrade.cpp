@@ -1,128 +1,74 @@
 #include <ql_mbinary/valuation/pricedtrade.hpp>
-#include <ql_mbinary/models/blackscholesmarket.hpp>
-#include <ql/errors.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
 
 namespace QLMBinary::detail {
 
-    namespace {
-
-        const BlackScholesMarket& covering(const BlackScholesMarket& market, const Trade& trade) {
-            market.process(trade.lowered.highestAsset); // throws if there is none
-            return market;
-        }
-
-        // The distance along a direction over which the walk changes by about its own spread.
-        Real naturalStep(const GaussianWalk& walk, const GaussianWalk& direction) {
-            constexpr Real negligible = 1e-4, ordinary = 0.02;
-            Real speed = 0.0;
-            for (Size k = 0; k < walk.steps(); ++k)
-                for (Size i = 0; i < walk.drivers(); ++i) {
-                    const Real deviation = std::sqrt(walk.covariance(k, i, i));
-                    if (deviation > 0.0 || k + 1 == walk.steps())
-                        speed = std::max(
-                            speed,
-                            std::fabs(direction.mean(k, i)) /
-                                (deviation < negligible ? ordinary : std::min(deviation, 0.5)));
-                    for (Size j = 0; j <= i; ++j)
-                        if (const Real size = walk.increment(k, i, i) * walk.increment(k, j, j);
-                            size > 0.0)
-                            speed = std::max(speed, std::fabs(direction.increment(k, i, j)) /
-                                                        std::sqrt(size));
-                }
-            for (Size p = 0; p < walk.payments(); ++p)
-                speed = std::max(speed, std::fabs(direction.discount(p)) / walk.discount(p));
-            return 1.0 / speed;
-        }
-
-        // Theta must not take variance from a move that has none.
-        void keepCertainMoves(const GaussianWalk& walk, GaussianWalk& direction) {
-            for (Size k = 0; k < walk.steps(); ++k)
-                for (Size i = 0; i < walk.drivers(); ++i)
-                    for (Size j = 0; walk.increment(k, i, i) == 0.0 && j < walk.drivers(); ++j)
-                        direction.covariance(k, i, j) = direction.covariance(k, j, i) =
-                            k > 0 ? direction.covariance(k - 1, i, j) : 0.0;
-        }
-
+    void requireProcesses(const Lowered& lowered, Size marketSize) {
+        QL_REQUIRE(lowered.highestAsset < marketSize,
+                   "asset " << lowered.highestAsset << " has no process: assets count from 0, and "
+                            << marketSize << " given");
     }
 
-    PricedTrade::PricedTrade(std::shared_ptr<Trade> trade, const BlackScholesMarket& market,
-                             const ReadingRules& rules, const Tolerance& tolerance, Slopes slopes)
-    : trade_(std::move(trade)),
-      reading_(covering(market, *trade_), trade_->lowered.timeline, rules), tolerance_(tolerance),
-      outcome_(trade_->selector.value(trade_->lowered.root,
-                                      {reading_.walk(), reading_.walk(), tolerance, slopes})),
-      estimate_(outcome_.estimate), priced_(outcome_.recipe) {}
+    void requireCurvesOfToday(const std::string& outdatedCurve, const Timeline& timeline,
+                              Real value) {
+        QL_REQUIRE(
+            outdatedCurve.empty() || !timeline.readsToday || value == 0.0,
+            "a contract that reads today's fixing needs curves that start today, on "
+                << dateText(timeline.today) << ": " << outdatedCurve
+                << "; give it today's reference date, or let that follow the evaluation date");
+    }
+
+    PricedTrade::PricedTrade(std::shared_ptr<Trade> trade, const MarketSnapshot& market,
+                             const Tolerance& tolerance, Request::Greeks greeks)
+    : trade_(std::move(trade)), assets_(market.marketSize),
+      model_(market, trade_->lowered.timeline), tolerance_(tolerance),
+      outcome_(trade_->selector.value(trade_->lowered.root, request(greeks))),
+      estimate_(outcome_.estimate), method_(methodsText(outcome_.recipe)) {
+        requireProcesses(trade_->lowered, assets_);
+        requireCurvesOfToday(market.outdatedCurve, trade_->lowered.timeline, estimate_.value);
+    }
+
+    Request PricedTrade::request(Request::Greeks greeks, const Recipe* replay) const {
+        return {model_.walk(), model_.walk(), trade_->lowered.timeline.startsToday(),
+                tolerance_,    greeks,        replay};
+    }
 
     std::optional<Size> PricedTrade::placeOf(Size asset) const {
-        for (Size place = 0; place < reading_.assets(); ++place)
+        for (Size place = 0; place < model_.assets(); ++place)
             if (trade_->lowered.timeline.drivers[place].asset == asset)
                 return place;
         return std::nullopt;
     }
 
-    Slopes PricedTrade::slopes() {
-        if (outcome_.slopes == Slopes::NotAsked) {
-            outcome_ =
-                trade_->selector.value(trade_->lowered.root, {reading_.walk(), reading_.walk(),
-                                                              tolerance_, Slopes::All, &priced_});
-            outcome_.slopes = std::min(outcome_.slopes, Slopes::None);
+    Coverage PricedTrade::coverage() {
+        if (outcome_.coverage == Coverage::NotTried) {
+            outcome_ = trade_->selector.value(trade_->lowered.root,
+                                              request(Request::Greeks::Wanted, &outcome_.recipe));
+            outcome_.coverage = std::min(outcome_.coverage, Coverage::NoGreek);
         }
-        // Only today's fixing is beyond the reach of rates and time.
-        if (outcome_.slopes == Slopes::ExceptSpots && !trade_->lowered.timeline.startsToday())
-            outcome_.slopes = Slopes::None;
-        return outcome_.slopes;
+        return outcome_.coverage;
     }
 
-    Real PricedTrade::along(const GaussianWalk& direction, Stencil stencil) {
-        return slopes() < Slopes::None ? outcome_.adjoint.dot(direction)
-                                       : bumped(direction, stencil).first;
+    Bumper& PricedTrade::bumper() {
+        return bumper_ ? *bumper_ : bumper_.emplace(*trade_, request(), outcome_, model_.assets());
     }
 
-    PricedTrade::Differences PricedTrade::bumped(const GaussianWalk& wanted, Stencil stencil) {
-        const GaussianWalk& base = reading_.walk();
-        GaussianWalk direction = wanted;
-        keepCertainMoves(base, direction);
-        Recipe recipe = outcome_.recipe;
-        const bool isSampled = recipe.isSampled();
-        const Real h = naturalStep(base, direction) * (isSampled                     ? 0.1
-                                                       : stencil == Stencil::Central ? 0.008
-                                                                                     : 1e-3);
-        if (std::isinf(h))
-            return {0.0, 0.0};
-        // There may be many bumps, and common points need not be as many as the price took.
-        const Real workEach = 1.0 / square(Real(reading_.assets() + 2));
-        while (recipe.blocks > 4 && Real(recipe.blocks) * recipe.workPerBlock > workEach)
-            recipe.blocks /= 2;
-
-        const auto at = [&](Real distance) {
-            GaussianWalk walk = base;
-            walk.add(direction, distance);
-            return trade_->selector
-                .value(trade_->lowered.root, {walk, base, tolerance_, Slopes::NotAsked, &recipe})
-                .estimate.value;
-        };
-        if (!unbumped_)
-            unbumped_ = at(0.0);
-        const Real centre = *unbumped_;
-        if (stencil == Stencil::Forward)
-            return {(4.0 * at(h) - at(2.0 * h) - 3.0 * centre) / (2.0 * h), 0.0};
-        const auto central = [&](Real step) {
-            const Real up = at(step), down = at(-step);
-            return Differences{(up - down) / (2.0 * step),
-                               (up - 2.0 * centre + down) / square(step)};
-        };
-        const Differences near = central(h);
-        if (isSampled)
-            return near;
-        const Differences far = central(2.0 * h);
-        return {(4.0 * near.first - far.first) / 3.0, (4.0 * near.second - far.second) / 3.0};
+    Real PricedTrade::along(const GaussianWalk& direction) {
+        return coverage() < Coverage::NoGreek ? outcome_.adjoint.dot(direction)
+                                              : bumper().along({direction, {}}).first;
     }
 
     // True if the asset enters through ratios of its own fixings alone.
     bool PricedTrade::isScaleFree(Size place) const {
         const Graph& graph = trade_->lowered.graph;
-        for (NodeId id : trade_->selector.nodesUnder(trade_->lowered.root)) {
-            if (graph[id].op != Op::Power && graph[id].op != Op::Atom)
+        for (NodeId id : trade_->selector.part(trade_->lowered.root).nodes) {
+            if (!graph[id].hasForm())
                 continue;
             Real total = 0.0;
             for (const Loading& loading : graph.form(graph[id].a))
@@ -133,14 +79,14 @@ namespace QLMBinary::detail {
         return true;
     }
 
-    PricedTrade::Differences PricedTrade::inSpots(Size a, Size b) {
+    Differences PricedTrade::inSpots(Size a, Size b) {
         const auto known = spotBumps_.find({a, b});
         if (known != spotBumps_.end())
             return known->second;
-        GaussianWalk direction = reading_.logSpotDirection(a);
+        GaussianWalk direction = model_.logSpotDirection(a);
         if (a != b)
-            direction.add(reading_.logSpotDirection(b), 1.0);
-        return spotBumps_[{a, b}] = bumped(direction, Stencil::Central);
+            direction.add(model_.logSpotDirection(b), 1.0);
+        return spotBumps_[{a, b}] = bumper().along({direction, {}});
     }
 
     Real PricedTrade::delta(Size asset) {
@@ -148,12 +94,12 @@ namespace QLMBinary::detail {
         if (!a)
             return 0.0;
         Real slope = 0.0;
-        if (slopes() == Slopes::All)
-            for (Size k = 0; k < reading_.walk().steps(); ++k)
+        if (coverage() == Coverage::AllGreeks)
+            for (Size k = 0; k < model_.walk().steps(); ++k)
                 slope += outcome_.adjoint.mean(k, *a);
         else if (!isScaleFree(*a))
             slope = inSpots(*a, *a).first;
-        return slope / reading_.spot(*a);
+        return slope / model_.spot(*a);
     }
 
     Real PricedTrade::gamma(Size first, Size second) {
@@ -161,60 +107,60 @@ namespace QLMBinary::detail {
         if (!a || !b)
             return 0.0;
         Real curvature = 0.0; // in the logarithms; by the heat equation, a slope in the covariance
-        if (slopes() == Slopes::All)
-            for (Size k = 0; k < reading_.walk().steps(); ++k)
+        if (coverage() == Coverage::AllGreeks)
+            for (Size k = 0; k < model_.walk().steps(); ++k)
                 curvature +=
                     outcome_.adjoint.covariance(k, *a, *b) + outcome_.adjoint.covariance(k, *b, *a);
         else if (!isScaleFree(*a) && !isScaleFree(*b))
             curvature = a == b ? inSpots(*a, *a).second
                                : 0.5 * (inSpots(*a, *b).second - inSpots(*a, *a).second -
                                         inSpots(*b, *b).second);
-        return (curvature / reading_.spot(*a) - (a == b ? delta(first) : 0.0)) / reading_.spot(*b);
+        return (curvature / model_.spot(*a) - (a == b ? delta(first) : 0.0)) / model_.spot(*b);
     }
 
     Real PricedTrade::vega(Size asset) {
         const auto a = placeOf(asset);
-        return a ? along(reading_.volatilityDirection(*a)) : 0.0;
+        if (a && coverage() == Coverage::NoGreek)
+            return bumper()
+                .along({model_.volatilityDirection(*a), model_.volatilityCurvature(*a)})
+                .first;
+        return a ? along(model_.volatilityDirection(*a)) : 0.0;
     }
 
     Real PricedTrade::correlationSensitivity(Size first, Size second) {
         const auto a = placeOf(first), b = placeOf(second);
         if (!a || !b || a == b)
             return 0.0;
-        const GaussianWalk direction = reading_.correlationDirection(*a, *b);
-        const Real correlation = reading_.correlation(*a, *b);
-        if (std::fabs(correlation) < 0.89)
+        const GaussianWalk direction = model_.correlationDirection(*a, *b);
+        if (coverage() < Coverage::NoGreek)
             return along(direction);
-        // Near its limits a correlation can only move inward.
-        const Real inward = correlation > 0.0 ? -1.0 : 1.0;
-        GaussianWalk reversed = direction.zeros();
-        reversed.add(direction, inward);
-        return inward * along(reversed, Stencil::Forward);
+        // Among three twins no one correlation can move at all, and inward is the nearest to it.
+        return bumper().along({direction, {}, model_.correlation(*a, *b) > 0.0 ? -1.0 : 1.0}).first;
     }
 
-    Real PricedTrade::dividendRho(Size asset) {
+    Real PricedTrade::carrySensitivity(Size asset, BlackScholesWalk::Carry parameter) {
         const auto a = placeOf(asset);
-        return a ? along(reading_.dividendDirection(*a)) : 0.0;
+        return a ? along(model_.carryDirection(*a, parameter)) : 0.0;
     }
 
     Real PricedTrade::rho() {
-        return along(reading_.rateDirection());
+        return along(model_.rateDirection());
     }
 
     Real PricedTrade::theta() {
-        return along(reading_.timeDirection());
+        return along(model_.timeDirection());
     }
 
     QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size)) {
-        QuantLib::Array result(assets());
-        for (Size i = 0; i < assets(); ++i)
+        QuantLib::Array result(assets_);
+        for (Size i = 0; i < assets_; ++i)
             result[i] = (this->*greek)(i);
         return result;
     }
 
     QuantLib::Matrix PricedTrade::eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size)) {
-        QuantLib::Matrix result(assets(), assets());
-        for (Size i = 0; i < assets(); ++i)
+        QuantLib::Matrix result(assets_, assets_);
+        for (Size i = 0; i < assets_; ++i)
             for (Size j = 0; j <= i; ++j)
                 result[i][j] = result[j][i] = (this->*symmetricGreek)(j, i);
         return result;

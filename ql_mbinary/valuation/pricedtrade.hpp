@@ -6,30 +6,42 @@
 #define qlmbinary_valuation_pricedtrade_hpp
 
 #include <ql_mbinary/models/blackscholeswalk.hpp>
-#include <ql_mbinary/valuation/trade.hpp>
+#include <ql_mbinary/valuation/bumping.hpp>
 #include <ql/math/matrix.hpp>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
 
 namespace QLMBinary::detail {
 
     //! Holds plain numbers only, so Greeks touch no quote. Assets are numbered as in the market.
+    /*! Whoever shares its trade between threads holds the trade's mutex around every call. */
     class PricedTrade {
       public:
-        //! \p slopes is All if Greeks will surely be wanted, which saves a pass, and else NotAsked.
-        PricedTrade(std::shared_ptr<Trade> trade, const BlackScholesMarket& market,
-                    const ReadingRules& rules, const Tolerance& tolerance, Slopes slopes);
+        //! Saying that Greeks are wanted saves a pass; they can be had either way.
+        PricedTrade(std::shared_ptr<Trade> trade, const MarketSnapshot& market,
+                    const Tolerance& tolerance, Request::Greeks greeks);
+        PricedTrade(const PricedTrade&) = delete;
+        PricedTrade& operator=(const PricedTrade&) = delete;
+        ~PricedTrade() = default;
 
         const Estimate& estimate() const { return estimate_; }
-        std::string method() const { return priced_.text(); }
+        const std::string& method() const { return method_; }
         Trade& trade() const { return *trade_; }
-        const BlackScholesWalk& reading() const { return reading_; }
-        Request request() const { return {reading_.walk(), reading_.walk(), tolerance_}; }
-        Size assets() const { return reading_.marketSize(); }
+        const BlackScholesWalk& model() const { return model_; }
+        Request request(Request::Greeks greeks = Request::Greeks::NotWanted,
+                        const Recipe* replay = nullptr) const;
 
         Real delta(Size asset);
         Real gamma(Size first, Size second);
         Real vega(Size asset);
         Real correlationSensitivity(Size first, Size second);
-        Real dividendRho(Size asset);
+        Real carrySensitivity(Size asset, BlackScholesWalk::Carry parameter);
+        Real dividendRho(Size asset) {
+            return carrySensitivity(asset, BlackScholesWalk::Carry::Dividend);
+        }
         Real rho();
         Real theta();
 
@@ -37,29 +49,33 @@ namespace QLMBinary::detail {
         QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size));
 
       private:
-        struct Differences {
-            Real first, second;
-        };
-        enum class Stencil { Central, Forward };
-
-        //! The asset's place in the reading; empty if the trade does not depend on it.
+        //! The asset's place in the walk; empty if the trade does not depend on it.
         std::optional<Size> placeOf(Size asset) const;
-        Slopes slopes();
-        Real along(const GaussianWalk& direction, Stencil stencil = Stencil::Central);
+        Coverage coverage();
+        Bumper& bumper();
+        Real along(const GaussianWalk& direction);
         //! As the logarithms of two spots, or of one given twice, move together.
         Differences inSpots(Size a, Size b);
-        Differences bumped(const GaussianWalk& direction, Stencil stencil);
         bool isScaleFree(Size place) const;
 
         std::shared_ptr<Trade> trade_;
-        BlackScholesWalk reading_;
+        Size assets_;
+        BlackScholesWalk model_;
         Tolerance tolerance_;
         Outcome outcome_;
         Estimate estimate_;
-        Recipe priced_;
-        std::optional<Real> unbumped_;
+        std::string method_;
+        std::optional<Bumper> bumper_;
         std::map<std::pair<Size, Size>, Differences> spotBumps_;
     };
+
+    //! Throws unless the market has a process for every asset that the contract names.
+    void requireProcesses(const Lowered& lowered, Size marketSize);
+
+    //! Curves dated in the past make the spot a past price, which today's fixing contradicts.
+    /*! A trade that this fixing leaves worthless is so on any curves. */
+    void requireCurvesOfToday(const std::string& outdatedCurve, const Timeline& timeline,
+                              Real value);
 
 }
 

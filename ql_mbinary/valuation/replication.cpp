@@ -1,7 +1,13 @@
 #include <ql_mbinary/valuation/replication.hpp>
-#include <ql_mbinary/graph/rewriting.hpp>
-#include <ql_mbinary/valuation/sampling.hpp>
+#include <ql_mbinary/graph/loglinear.hpp>
+#include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql/errors.hpp>
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -83,17 +89,16 @@ namespace QLMBinary::detail {
                     sides,           timeline.payments[graph[term.rest].a]};
         }
 
-        std::vector<Term> termsOf(Graph& graph, NodeId root, Size mostTerms,
-                                  const Lowered& lowered) {
+        std::vector<Term> termsOf(Graph& graph, NodeId root, Size mostTerms, Lowered& lowered) {
             std::vector<Term> terms;
             try {
                 // Partial sums may be longer than the whole.
                 const Size slack = 4 * std::min<Size>(mostTerms, 10000000) + 64;
-                terms = Portfolio(graph, root, {mostConditions, slack, 2000000 + 50 * slack}).terms;
+                terms = expandWhole(graph, root, {mostConditions, slack, 2000000 + 50 * slack});
             } catch (const Unfit& unfit) {
                 QL_REQUIRE(unfit.reason != Unfit::Reason::NotLogLinear,
-                           "a replication needs log-linear conditions: " << lowered.notLogLinearPart
-                                                                         << " given");
+                           "a replication needs log-linear conditions: "
+                               << notLogLinearPart(lowered) << " given");
                 QL_FAIL("a replication may have at most mostTerms = "
                         << mostTerms << " M-binaries, of " << mostConditions
                         << " conditions each: this one has more");
@@ -106,9 +111,9 @@ namespace QLMBinary::detail {
 
     }
 
-    std::vector<Holding> replicate(const PricedTrade& valuation, Size mostTerms) {
-        Trade& trade = valuation.trade();
-        const Request request = valuation.request();
+    std::vector<Holding> replicate(const PricedTrade& priced, Size mostTerms) {
+        Trade& trade = priced.trade();
+        const Request request = priced.request();
         Graph graph;
         NodeId root = trade.lowered.root;
         std::vector<Boundary> boundaries;
@@ -120,27 +125,27 @@ namespace QLMBinary::detail {
         std::vector<Term> terms = termsOf(graph, root, mostTerms, trade.lowered);
         const Real workEach =
             std::max(0.1 * request.tolerance.workLimit() / Real(terms.size() + 1), 1e-3);
-        const Request each{request.walk, request.base, Tolerance().withWorkLimit(workEach)};
+        const Request each{request.walk, request.base, request.startsToday,
+                           Tolerance().withWorkLimit(workEach)};
         std::vector<Holding> holdings;
         for (Term& term : terms) {
             const Real weight = std::exchange(term.weight, 1.0);
             holdings.push_back({weight, binaryOf(graph, term, trade.lowered.timeline),
-                                termByTerm(graph, Portfolio(graph, {term}), each, {}).estimate});
+                                termByTerm(graph, {term}, each, {}).estimate});
         }
         return holdings;
     }
 
-    std::vector<ChoiceBoundary> findBoundaries(const PricedTrade& valuation) {
-        Trade& trade = valuation.trade();
+    std::vector<ChoiceBoundary> findBoundaries(const PricedTrade& priced) {
+        Trade& trade = priced.trade();
         const Timeline& timeline = trade.lowered.timeline;
         Graph resolved;
         std::vector<Boundary> boundaries;
-        trade.selector.withoutChoices(trade.lowered.root, valuation.request(), resolved,
-                                      boundaries);
+        trade.selector.withoutChoices(trade.lowered.root, priced.request(), resolved, boundaries);
         // They come innermost first.
         std::vector<ChoiceBoundary> result;
         for (auto b = boundaries.rbegin(); b != boundaries.rend(); ++b) {
-            const Decision& decision = b->decision;
+            const Switches& decision = b->switches;
             result.push_back({timeline.steps[b->step],
                               timeline.drivers[b->driver].asset,
                               {},

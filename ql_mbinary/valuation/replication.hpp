@@ -7,14 +7,15 @@
 
 #include <ql_mbinary/contracts/analysis.hpp>
 #include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     //! Throws if there would be more than \p mostTerms.
-    std::vector<Holding> replicate(const PricedTrade& valuation, Size mostTerms);
+    std::vector<Holding> replicate(const PricedTrade& priced, Size mostTerms);
 
     //! By date.
-    std::vector<ChoiceBoundary> findBoundaries(const PricedTrade& valuation);
+    std::vector<ChoiceBoundary> findBoundaries(const PricedTrade& priced);
 
 }
 

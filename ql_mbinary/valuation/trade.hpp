@@ -5,35 +5,33 @@
 #ifndef qlmbinary_valuation_trade_hpp
 #define qlmbinary_valuation_trade_hpp
 
-#include <ql_mbinary/graph/lowering.hpp>
 #include <ql_mbinary/valuation/methodselector.hpp>
 #include <memory>
+#include <mutex>
+#include <utility>
 
 namespace QLMBinary::detail {
 
     struct Trade {
-        Trade(const Contract& contract, const History& history, const AsOf& asOf)
-        : asOf(asOf), lowered(lower(contract, history, asOf)),
-          selector(lowered.graph, lowered.notLogLinearPart) {}
-        Trade(const Trade&) = delete;
-        Trade& operator=(const Trade&) = delete;
+        Trade(const Contract& contract, std::shared_ptr<const History> history, const AsOf& asOf,
+              const MethodList& methods = allMethods())
+        : contract(contract), history(std::move(history)), asOf(asOf),
+          lowered(lower(contract, this->history ? *this->history : noHistory(), asOf)),
+          selector(lowered, methods) {}
 
+        Contract contract;
+        std::shared_ptr<const History> history; //!< may be null
         AsOf asOf;
         Lowered lowered;
         MethodSelector selector;
-    };
+        //! Every valuation adds to the graph, and a copy of an instrument shares its last price.
+        std::mutex mutex;
 
-    //! What an instrument knows of its past, and the trade last made from it.
-    struct TradeRecord {
-        const std::shared_ptr<Trade>& tradeToday(const Contract& contract) {
-            const AsOf now = AsOf::settings();
-            if (!trade || !(trade->asOf == now))
-                trade = std::make_shared<Trade>(contract, history, now);
-            return trade;
+      private:
+        static const History& noHistory() {
+            static const History none;
+            return none;
         }
-
-        History history;
-        std::shared_ptr<Trade> trade;
     };
 
 }

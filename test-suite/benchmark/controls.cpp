@@ -2,6 +2,7 @@
 #include "measure.hpp"
 #include <ql_mbinary/pricingengines/mcmbinaryengine.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
+#include <cmath>
 #include <cstdio>
 
 namespace Fixtures {

@@ -1,16 +1,27 @@
 // Ratios to a peer in one run, on one thread. Arguments name the tables to print.
 #include "measure.hpp"
+#include <algorithm>
 #include <cstdio>
+#include <string>
+#include <utility>
+#include <vector>
 
 int main(int argc, char** argv) {
     using namespace Fixtures;
     const std::vector<std::pair<std::string, void (*)()>> tables{
-        {"prices", benchmarkPrices},       {"scaling", benchmarkScaling},
-        {"greeks", benchmarkGreeks},       {"threads", benchmarkThreads},
-        {"repricing", benchmarkRepricing}, {"probabilities", benchmarkProbabilities},
-        {"controls", benchmarkControls},   {"curves", printCurves}};
+        {"prices", benchmarkPrices},
+        {"rival", benchmarkRival},
+        {"scaling", benchmarkScaling},
+        {"greeks", benchmarkGreeks},
+        {"threads", benchmarkThreads},
+        {"repricing", benchmarkRepricing},
+        {"probabilities", benchmarkProbabilities},
+        {"tails", benchmarkTails},
+        {"controls", benchmarkControls},
+        {"curves", printCurves},
+        {"references", printReferences}};
     std::vector<std::string> wanted(argv + 1, argv + argc);
-    for (Size i = 0; argc == 1 && i + 1 < tables.size(); ++i)
+    for (Size i = 0; argc == 1 && i + 2 < tables.size(); ++i)
         wanted.push_back(tables[i].first);
     setToday(0);
     for (const std::string& name : wanted) {
@@ -18,8 +29,8 @@ int main(int argc, char** argv) {
                                         [&](const auto& t) { return t.first == name; });
         if (table == tables.end()) {
             std::fprintf(stderr,
-                         "a table must be prices, scaling, greeks, threads, repricing, "
-                         "probabilities, controls or curves: %s given\n",
+                         "a table must be prices, rival, scaling, greeks, threads, repricing, "
+                         "probabilities, tails, controls, curves or references: %s given\n",
                          name.c_str());
             return 2;
         }

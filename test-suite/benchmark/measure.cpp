@@ -1,8 +1,14 @@
 #include "measure.hpp"
+#include <algorithm>
 #include <chrono>
+#include <cstddef>
 #include <cstdio>
 #include <cstdlib>
 #include <fstream>
+#include <functional>
+#include <string>
+#include <utility>
+#include <vector>
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif

@@ -6,6 +6,9 @@
 #define qlmbinary_test_suite_benchmark_measure_hpp
 
 #include "fixtures/trades.hpp"
+#include <functional>
+#include <string>
+#include <utility>
 
 namespace Fixtures {
 
@@ -29,14 +32,18 @@ namespace Fixtures {
     std::string duration(Real seconds);
 
     void benchmarkPrices();
+    void benchmarkRival();
     void benchmarkScaling();
     void benchmarkGreeks();
     void benchmarkThreads();
     void benchmarkRepricing();
     void benchmarkProbabilities();
+    void benchmarkTails();
     void benchmarkControls();
     //! Lines of comma-separated figures for the plot of error against time.
     void printCurves();
+    //! The five-asset prices, by long runs of the hand-coded rival.
+    void printReferences();
 
 }
 

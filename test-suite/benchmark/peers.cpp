@@ -5,6 +5,12 @@
 #include <ql/pricingengines/basket/mceuropeanbasketengine.hpp>
 #include <ql/pricingengines/lookback/mclookbackengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+#include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
+#include <boost/random/sobol.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
 
 namespace Fixtures {
 
@@ -108,6 +114,39 @@ namespace Fixtures {
             VanillaOption(plain(Option::Put, 105.0),
                           ext::make_shared<BermudanExercise>(every(52, 7))),
             ext::make_shared<FdBlackScholesVanillaEngine>(market.processes[0], points, points));
+    }
+
+    PlainSobol::Model plainModel(const Market& market, WorstOf trade) {
+        const Size n = market.assets.size(), dimensions = n * PlainSobol::Model::dates;
+        const bool isNote = trade == WorstOf::Autocallable;
+        PlainSobol::Model model{int(n),
+                                market.assets[0].rate->value(),
+                                isNote ? 0.25 : 1.0 / 12.0,
+                                {},
+                                {},
+                                {},
+                                {},
+                                isNote ? std::vector<Real>() : referenceBarriers(n)};
+        Matrix covariance = market.correlation * model.years;
+        for (Size i = 0; i < n; ++i) {
+            const Asset& a = market.assets[i];
+            for (Size j = 0; j < n; ++j)
+                covariance[i][j] *= a.volatility->value() * market.assets[j].volatility->value();
+            model.spots.push_back(a.spot->value());
+            model.drifts.push_back((model.rate - a.dividend->value()) * model.years -
+                                   0.5 * covariance[i][i]);
+        }
+        const SymmetricSchurDecomposition components(covariance);
+        for (Size i = 0; i < n * n; ++i)
+            model.loadings.push_back(components.eigenvectors()[i / n][i % n] *
+                                     std::sqrt(components.eigenvalues()[i % n]));
+        boost::random::sobol_engine<std::uint32_t, 32> sobol(dimensions);
+        for (unsigned bit = 0; bit < 30; ++bit) {
+            sobol.seed((2U << bit) - 2U); // the point whose Gray code is this bit alone
+            for (Size d = 0; d < dimensions; ++d)
+                model.directions.push_back(sobol());
+        }
+        return model;
     }
 
 }

@@ -1,11 +1,13 @@
 /*! \file
-    \brief QuantLib's own ways to the reference prices
+    \brief the rivals' ways to the reference prices
 */
 
 #ifndef qlmbinary_test_suite_benchmark_peers_hpp
 #define qlmbinary_test_suite_benchmark_peers_hpp
 
+#include "plainsobol.hpp"
 #include "fixtures/trades.hpp"
+#include <vector>
 
 namespace Fixtures {
 
@@ -27,6 +29,11 @@ namespace Fixtures {
     PeerRun peerLookback(const Market& market, Size paths);
     PeerRun peerMaxCall(const Market& market, Size paths);
     PeerRun peerBermudan(const Market& market, Size points);
+
+    enum class WorstOf { BarrierMax, Autocallable };
+
+    //! For the hand-coded rival, whose tables are not timed. The market must be flat.
+    PlainSobol::Model plainModel(const Market& market, WorstOf trade);
 
 }
 

@@ -3,11 +3,20 @@
 #include "peers.hpp"
 #include <ql_mbinary/pricingengines/rainbowengines.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <cmath>
 #include <cstdio>
+#include <functional>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace Fixtures {
 
     namespace {
+
+        // From the table "references", which owes nothing to the library.
+        constexpr Real autocallOfFive = 75.2933, barrierMaxOfFive = 14.8038;
 
         // Builds its own contract, instrument and engine each time.
         using Work = std::function<Real(const Market&, const Tolerance&)>;
@@ -47,7 +56,7 @@ namespace Fixtures {
             Size assets;
             Work ours;
             Real tolerance; // zero to match the peer's typical error
-            Real exact;     // for five assets a long run of our own, good to 6e-4
+            Real exact;
             const char* peerName;
             PeerRun (*peer)(const Market&, Size);
             Size effort;
@@ -70,7 +79,7 @@ namespace Fixtures {
                  written([](Size) { return bermudan(Option::Put, asset(0), 105.0, every(52, 7)); }),
                  1e-8, 11.3909963595, grid, peerBermudan, 1664, "100"},
                 {"the same as a drop-in, with Greeks", 1, bermudanDropIn, 1e-8, 11.3909963595, grid,
-                 peerBermudan, 1664, "100"},
+                 peerBermudan, 1664, "150"},
                 {"max-call 5", 5, written([](Size n) {
                      return european(Option::Call, bestOf(firstAssets(n)), 100.0, day(360));
                  }),
@@ -81,14 +90,14 @@ namespace Fixtures {
                  peerAutocallable, 1 << 20, "300"},
                 {"the same by path integration", 3, onPaths, 0.0, 86.8221322, generator,
                  peerAutocallable, 1 << 20, "none"},
-                {"autocallable 5x12", 5, written(autocall), 0.0, 75.2933, generator,
+                {"autocallable 5x12", 5, written(autocall), 0.0, autocallOfFive, generator,
                  peerAutocallable, 1 << 20, "50"},
-                {"barrier-max 5x12", 5, written(barrierMaxMonthly), 0.0, 14.8038, generator,
-                 peerBarrierMax, 1 << 20, "50"},
+                {"barrier-max 5x12", 5, written(barrierMaxMonthly), 0.0, barrierMaxOfFive,
+                 generator, peerBarrierMax, 1 << 20, "50"},
                 {"lookback 252", 1, written([](Size) {
                      return fixedLookback(Option::Call, asset(0), 105.0, every(252, 1));
                  }),
-                 1e-8, 13.4350076066, "MCLookbackEngine, 2^17", peerLookback, 1 << 17, "2,000"}};
+                 1e-8, 13.4350076123, "MCLookbackEngine, 2^17", peerLookback, 1 << 17, "2,000"}};
         }
 
         Real allGreeks(const MBinaryOption& option) {
@@ -128,6 +137,48 @@ namespace Fixtures {
                         duration(ours.seconds).c_str(), megabytes, race.peerName, peerError,
                         duration(peer.seconds).c_str(), peer.seconds / ours.seconds, race.target);
             std::fflush(stdout);
+        }
+    }
+
+    void benchmarkRival() {
+        std::printf("| Work | Rival's points | Its error | Its time | Our tolerance | Our error | "
+                    "Our time | Faster by |\n|---|---|---|---|---|---|---|---|\n");
+        const auto row = [](const char* name, WorstOf trade, Size assets, Real exact,
+                            int log2Points) {
+            const Market market = referenceMarket(assets);
+            const PlainSobol::Model model = plainModel(market, trade);
+            // Both sides then give the same promise: four standard errors.
+            const Real tolerance = 4.0 * PlainSobol::price(model, log2Points).standardError;
+            const auto [ours, rival] = timedInTurns(
+                [&] {
+                    return market
+                        .option(trade == WorstOf::Autocallable ? autocall(assets)
+                                                               : barrierMaxMonthly(assets),
+                                Tolerance::absolute(tolerance))
+                        .NPV();
+                },
+                [&] { return PlainSobol::price(model, log2Points).value; });
+            std::printf("| %s | 16 x 2^%d | %.0e | %s | %.0e | %.0e | %s | %.3g |\n", name,
+                        log2Points, std::fabs(rival.value - exact), duration(rival.seconds).c_str(),
+                        tolerance, std::fabs(ours.value - exact), duration(ours.seconds).c_str(),
+                        rival.seconds / ours.seconds);
+            std::fflush(stdout);
+        };
+        for (int log2Points : {16, 20}) {
+            row("barrier-max 3x12", WorstOf::BarrierMax, 3, 15.1640159630, log2Points);
+            row("autocallable 3x12", WorstOf::Autocallable, 3, 86.8221322, log2Points);
+            row("barrier-max 5x12", WorstOf::BarrierMax, 5, barrierMaxOfFive, log2Points);
+            row("autocallable 5x12", WorstOf::Autocallable, 5, autocallOfFive, log2Points);
+        }
+    }
+
+    void printReferences() {
+        for (WorstOf trade : {WorstOf::BarrierMax, WorstOf::Autocallable}) {
+            const auto [value, error] =
+                PlainSobol::price(plainModel(referenceMarket(5), trade), 26);
+            std::printf("%s 5x12: %.5f, standard error %.5f\n",
+                        trade == WorstOf::BarrierMax ? "barrier-max" : "autocallable", value,
+                        error);
         }
     }
 

@@ -1,12 +1,14 @@
 #include "fixtures/quadrature.hpp"
 #include "measure.hpp"
 #include <ql_mbinary/math/multivariatenormal.hpp>
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
 #include <optional>
 #include <random>
+#include <string>
 
 namespace Fixtures {
 
@@ -100,8 +102,32 @@ namespace Fixtures {
                 std::fflush(stdout);
             }
         }
-        std::printf("\nGeometric mean: %.1f times faster (target 10).\n",
+        std::printf("\nGeometric mean: %.1f times faster (target 30).\n",
                     std::pow(product, 1.0 / 8.0));
+    }
+
+    void benchmarkTails() {
+        std::printf(
+            "| Box | Dimensions | Probability | Time, to 1e-4 of it |\n|---|---|---|---|\n");
+        const auto row = [](const char* name, const Array& lower, const Array& upper,
+                            const Matrix& covariance) {
+            const Timed run = timed([&] {
+                return multivariateNormalProbability(lower, upper, covariance,
+                                                     Tolerance::relative(1e-4))
+                    .value;
+            });
+            std::printf("| %s | %zu | %.4e | %s |\n", name, lower.size(), run.value,
+                        duration(run.seconds).c_str());
+        };
+        for (Size n : {20, 50}) {
+            Matrix covariance(n, n, -2.0 / Real(n + 1));
+            for (Size i = 0; i < n; ++i)
+                covariance[i][i] += 2.0;
+            row("Botev's", Array(n, 0.5), Array(n, 1.0), covariance);
+        }
+        for (Size n : {10, 20})
+            row("dense, all below -1", Array(n, -HUGE_VAL), Array(n, -1.0),
+                denseProblem(n).correlation);
     }
 
 }

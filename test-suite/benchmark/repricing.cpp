@@ -1,6 +1,7 @@
 #include "fixtures/pairings.hpp"
 #include "measure.hpp"
 #include <cstdio>
+#include <vector>
 
 namespace Fixtures {
 

@@ -1,7 +1,12 @@
 // Compares the reported error with the true one. Usage: [problems [first seed [family]]]
+// Seeds below a million are for tuning and for finding faults. The others only judge.
 #include "problems.hpp"
+#include <algorithm>
+#include <cmath>
 #include <cstdio>
 #include <map>
+#include <string>
+#include <vector>
 
 using namespace Fixtures;
 
@@ -42,11 +47,11 @@ namespace {
 
 int main(int argc, char** argv) {
     const Size problems = argc > 1 ? std::stoul(argv[1]) : 3000,
-               firstSeed = argc > 2 ? std::stoul(argv[2]) : 1;
+               firstSeed = argc > 2 ? std::stoul(argv[2]) : 1000000;
     setToday(0);
     std::vector<Family> families = probabilityFamilies();
-    for (const Family& family : priceFamilies())
-        families.push_back(family);
+    for (const auto& more : {priceFamilies(), slopedFamilies()})
+        families.insert(families.end(), more.begin(), more.end());
 
     std::map<std::string, Tally> tallies;
     Tally all;

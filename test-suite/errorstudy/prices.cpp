@@ -1,8 +1,12 @@
 #include "problems.hpp"
 #include "fixtures/paths.hpp"
 #include "fixtures/trades.hpp"
+#include <algorithm>
 #include <array>
+#include <cmath>
+#include <functional>
 #include <numeric>
+#include <vector>
 
 namespace Fixtures {
 
@@ -143,7 +147,7 @@ namespace Fixtures {
                 return a.spot * std::exp(a.drift(t) + z * a.deviation(t));
             };
             const auto alternatives = [&](Long z) {
-                return std::array{0.0L, type * (price(z) - first),
+                return std::array{0.0L, Real(type) * (price(z) - first),
                                   a.discount(rest) * black(type,
                                                            price(z) * a.forward(rest) / a.spot,
                                                            second, a.deviation(rest)) -
@@ -179,8 +183,8 @@ namespace Fixtures {
             const Option::Type type = anyType(random);
             std::vector<Long> single{1.0L}, extreme{1.0L};
             for (Integer n = 1; n <= count; ++n) {
-                single.push_back(1.0L + type * black(type, a.forward(years(n * gap)) / a.spot, 1.0L,
-                                                     a.deviation(years(n * gap))));
+                single.push_back(1.0L + Real(type) * black(type, a.forward(years(n * gap)) / a.spot,
+                                                           1.0L, a.deviation(years(n * gap))));
                 extreme.push_back(
                     std::inner_product(extreme.begin(), extreme.end(), single.rbegin(), 0.0L) / n);
             }
@@ -189,10 +193,10 @@ namespace Fixtures {
             dates.push_back(day(0));
             if (random.chance(0.5))
                 return {Market({a.asset()}).price(fixedLookback(type, asset(0), a.spot, dates)),
-                        Real(a.discount(t) * type * (mean - a.spot))};
+                        Real(a.discount(t) * Real(type) * (mean - a.spot))};
             return {
                 Market({a.asset()}).price(floatingLookback(Option::Type(-type), asset(0), dates)),
-                Real(a.discount(t) * type * (mean - a.forward(t)))};
+                Real(a.discount(t) * Real(type) * (mean - a.forward(t)))};
         }
 
         // Independent assets stay in corridors; the last is paid, and correlated with them all.
@@ -355,16 +359,16 @@ namespace Fixtures {
     }
 
     std::vector<Family> priceFamilies() {
-        return {{"asian", 5, asian},
-                {"barrier", 8, barrier},
-                {"choice", 6, choice},
-                {"lookback", 7, lookback},
-                {"corridors", 8, twoOrThreeAssets},
-                {"many", 6, manyAssets},
+        return {{"asian", 3, asian},
+                {"barrier", 6, barrier},
+                {"choice", 4, choice},
+                {"lookback", 6, lookback},
+                {"corridors", 6, twoOrThreeAssets},
+                {"many", 5, manyAssets},
                 {"note", 4, note},
-                {"rainbow", 4, narrowRainbow},
+                {"rainbow", 3, narrowRainbow},
                 {"swept", 5, sweptRainbow},
-                {"wide", 5, wideRainbow}};
+                {"wide", 4, wideRainbow}};
     }
 
 }

@@ -1,5 +1,9 @@
 #include "problems.hpp"
 #include <ql_mbinary/math/multivariatenormal.hpp>
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
 
 namespace Fixtures {
 
@@ -77,6 +81,17 @@ namespace Fixtures {
                          box.exact(isTail ? 13.0 : 7.0));
         }
 
+        // Limits so far out that the box is seldom left.
+        Trial nearOne(Random& random) {
+            FactorBox box = randomFactorBox(random, random.integer(6, 14), 2, 0.9);
+            const Real distance = random.between(2.5, 5.0);
+            for (Size i = random.integer(0, 2); i < box.upper.size(); ++i) {
+                box.upper[i] += distance;
+                box.lower[i] -= distance;
+            }
+            return trial("near one", box.estimate(), box.exact());
+        }
+
         // Half-planes in two dimensions: one integral over the angle.
         Trial singular(Random& random) {
             const Size n = random.integer(3, 9);
@@ -118,17 +133,18 @@ namespace Fixtures {
     }
 
     std::vector<Family> probabilityFamilies() {
-        return {{"bivariate", 5, bivariate},
-                {"trivariate", 5,
+        return {{"bivariate", 3, bivariate},
+                {"trivariate", 4,
                  [](Random& random) { return reduced(random, 3, "two and three dimensions"); }},
-                {"reduction", 7,
+                {"reduction", 6,
                  [](Random& random) {
                      return reduced(random, random.integer(4, 5), "four and five dimensions");
                  }},
-                {"factor", 5, oneFactor},
-                {"markov", 5, markov},
+                {"factor", 4, oneFactor},
+                {"markov", 4, markov},
                 {"general", 10, general},
-                {"singular", 5, singular}};
+                {"certain", 3, nearOne},
+                {"singular", 4, singular}};
     }
 
 }

@@ -6,6 +6,7 @@
 #define qlmbinary_test_suite_errorstudy_problems_hpp
 
 #include "fixtures/quadrature.hpp"
+#include <vector>
 
 namespace Fixtures {
 
@@ -16,12 +17,14 @@ namespace Fixtures {
 
     struct Family {
         const char* name;
-        Size share; //!< of each hundred problems
+        Size share; //!< of each hundred problems; the shares add up to that
         Trial (*draw)(Random&);
     };
 
     std::vector<Family> probabilityFamilies();
     std::vector<Family> priceFamilies();
+    //! On sloped curves: barriers that bite on correlated assets, and choices on many dates.
+    std::vector<Family> slopedFamilies();
 
 }
 

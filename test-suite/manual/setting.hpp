@@ -13,6 +13,7 @@
 #include <ql/time/calendars/target.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
 #include <iostream>
+#include <vector>
 
 using namespace QuantLib;
 using namespace QLMBinary;

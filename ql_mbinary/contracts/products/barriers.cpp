@@ -1,5 +1,7 @@
 #include <ql_mbinary/contracts/products/barriers.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
+#include <utility>
+#include <vector>
 
 using QuantLib::Date;
 

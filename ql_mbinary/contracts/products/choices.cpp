@@ -1,6 +1,7 @@
 #include <ql_mbinary/contracts/products/choices.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/products/european.hpp>
+#include <vector>
 
 using QuantLib::Date;
 using QuantLib::Option;

@@ -1,5 +1,6 @@
 #include <ql_mbinary/contracts/products/european.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
+#include <vector>
 
 using QuantLib::Date;
 using QuantLib::Option;

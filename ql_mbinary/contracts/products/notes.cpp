@@ -1,6 +1,8 @@
 #include <ql_mbinary/contracts/products/notes.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/products/barriers.hpp>
+#include <algorithm>
+#include <vector>
 
 using QuantLib::Date;
 using QuantLib::Option;

@@ -1,6 +1,7 @@
 #include <ql_mbinary/contracts/products/pathdependent.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/products/european.hpp>
+#include <vector>
 
 using QuantLib::Date;
 using QuantLib::Option;
@@ -50,7 +51,7 @@ namespace QLMBinary::products {
             type, levelsOn(underlying, distinctDates(resetDates, "ladderReset: resetDates")));
         Contract result = european(type, underlying, strike, expiry), previous = result;
         for (Size i = 0; i < rungs.size(); ++i) {
-            QL_REQUIRE(i == 0 || type * (rungs[i - 1].level - rungs[i].level) > 0.0,
+            QL_REQUIRE(i == 0 || Real(type) * (rungs[i - 1].level - rungs[i].level) > 0.0,
                        "ladderReset: the levels of a call must fall, and those of a put rise: "
                            << rungs[i].level << " follows " << rungs[i - 1].level);
             const Contract reset = european(type, underlying, rungs[i].strike, expiry);

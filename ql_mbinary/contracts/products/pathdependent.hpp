@@ -6,6 +6,7 @@
 #define qlmbinary_contracts_products_pathdependent_hpp
 
 #include <ql_mbinary/contracts/products/underlying.hpp>
+#include <vector>
 
 namespace QLMBinary::products {
 

@@ -1,6 +1,7 @@
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <algorithm>
+#include <vector>
 
 using QuantLib::Date;
 using QuantLib::Option;

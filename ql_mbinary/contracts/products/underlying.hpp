@@ -8,6 +8,7 @@
 #include <ql_mbinary/contracts/contract.hpp>
 #include <ql/option.hpp>
 #include <functional>
+#include <vector>
 
 //! Named products, each a few lines of the contract language.
 namespace QLMBinary::products {

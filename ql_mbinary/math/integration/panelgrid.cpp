@@ -1,21 +1,15 @@
 #include <ql_mbinary/math/integration/panelgrid.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <utility>
 
 namespace QLMBinary::detail {
 
     namespace {
 
         constexpr Size blockArea = panelSize * panelSize;
-
-        // The density's derivative in its centre, over exp(-z^2 / 2), at z deviations from it.
-        Quadratic hermite(int derivative, Real deviation) {
-            Real size = inverseRootTwoPi / deviation;
-            for (int order = 0; order < derivative; ++order)
-                size /= deviation;
-            return derivative == 0   ? Quadratic{size, 0.0, 0.0}
-                   : derivative == 1 ? Quadratic{0.0, size, 0.0}
-                                     : Quadratic{-size, 0.0, size};
-        }
 
         std::ptrdiff_t floorOf(Real x) {
             return std::ptrdiff_t(std::floor(std::clamp(x, -1e15, 1e15)));
@@ -25,8 +19,14 @@ namespace QLMBinary::detail {
 
     void PanelGrid::tile(Real from, Real to, const SmallVector<Real>& breaks, Real width) {
         runs_.clear();
-        nodes_.clear();
-        weights_.clear();
+        // The arrays keep their size until the end, which saves filling them with zeros.
+        filled_ = 0;
+        layRuns(from, to, breaks, width);
+        nodes_.resize(filled_);
+        weights_.resize(filled_);
+    }
+
+    void PanelGrid::layRuns(Real from, Real to, const SmallVector<Real>& breaks, Real width) {
         if (!(from < to))
             return;
         const auto panelsOver = [width](Real length) { return Size(std::ceil(length / width)); };
@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
     void PanelGrid::append(Real start, Real width, Size panels) {
         if (panels == 0)
             return;
-        const Size before = nodes_.size();
+        const Size before = std::exchange(filled_, filled_ + panels * panelSize);
         const auto continues = [&](const Run& run) {
             return run.width == width &&
                    std::fabs(run.start + Real(run.panels) * width - start) < 1e-13 * width;
@@ -68,7 +68,7 @@ namespace QLMBinary::detail {
             runs_.back().panels += panels;
         else
             runs_.push_back({start, width, before / panelSize, panels});
-        nodes_.resize(before + panels * panelSize);
+        nodes_.resize(std::max(nodes_.size(), filled_));
         weights_.resize(nodes_.size());
         const PanelRule& rule = gaussLegendre();
         Panel offsets, weights;
@@ -89,21 +89,18 @@ namespace QLMBinary::detail {
         return std::lower_bound(nodes_.begin(), nodes_.end(), x) - nodes_.begin();
     }
 
-    Real Convolution::at(Real point, const PanelGrid& source, const Real* mass, Kernel kernel,
-                         int derivative) {
+    std::array<Real, 3> Convolution::withDerivatives(Real point, const PanelGrid& source,
+                                                     const Real* mass, Kernel kernel) {
         const Size first = source.firstNodeFrom(point - kernel.band) / vectorWidth * vectorWidth;
         const Size last = padded(source.firstNodeFrom(point + kernel.band));
-        const Real* nodes = source.nodes().data();
-        const Quadratic factor = hermite(derivative, kernel.deviation);
-        if (derivative == 0)
-            return factor[0] *
-                   gaussianSum(nodes + first, mass + first, last - first, point, kernel.deviation);
-        SmallVector<Real, 128> weighted(last - first);
-        for (Size i = first; i < last; ++i) {
-            const Real z = (nodes[i] - point) / kernel.deviation;
-            weighted[i - first] = mass[i] * (factor[0] + z * (factor[1] + z * factor[2]));
-        }
-        return gaussianSum(nodes + first, weighted.data(), last - first, point, kernel.deviation);
+        const auto sums = gaussianMoments(source.nodes().data() + first, mass + first, last - first,
+                                          point, kernel.deviation);
+        const Real unit = 1.0 / kernel.deviation, size = inverseRootTwoPi * unit;
+        return {size * sums[0], size * unit * sums[1], size * square(unit) * (sums[2] - sums[0])};
+    }
+
+    Real Convolution::at(Real point, const PanelGrid& source, const Real* mass, Kernel kernel) {
+        return withDerivatives(point, source, mass, kernel)[0];
     }
 
     const GaussianBlock& Convolution::aligned(Real sourceSpan, Real targetSpan) {
@@ -143,10 +140,15 @@ namespace QLMBinary::detail {
         weights.resize(std::max(weights.size(), count * blockArea));
         const Real sourceSpan = sourceWidth / deviation, targetSpan = targetWidth / deviation;
         const GaussianBlock& unshifted = aligned(sourceSpan, targetSpan);
-        const Quadratic factor = hermite(derivative, deviation);
-        for (Size b = 0; b < count; ++b)
-            shiftGaussianBlock(unshifted, offset / deviation + Real(b) * sourceSpan, factor,
-                               &weights[b * blockArea]);
+        for (Size b = 0; b < count; ++b) {
+            const Real shift = offset / deviation + Real(b) * sourceSpan;
+            Real* block = &weights[b * blockArea];
+            shiftGaussianBlock(unshifted, shift, inverseRootTwoPi / deviation, block);
+            for (Size i = 0; derivative == 1 && i < blockArea; ++i)
+                block[i] *=
+                    (shift + unshifted.rows[i / panelSize] - unshifted.columns[i % panelSize]) /
+                    deviation;
+        }
         fresh = {offset,     sourceWidth, targetWidth,       deviation,
                  derivative, count,       std::move(weights)};
         return fresh.weights.data();
@@ -196,8 +198,19 @@ namespace QLMBinary::detail {
         Real* next = std::fill_n(padded_.data(), (firstUsed - lowest) * panelSize, 0.0);
         next = std::copy(mass + firstUsed * panelSize, mass + lastUsed * panelSize, next);
         std::fill_n(next, (highest - lastUsed) * panelSize, 0.0);
-        multiply(end - begin, (last - first) * panelSize, panelSize, {padded_.data(), panelSize},
-                 {weights, panelSize}, {result + begin * panelSize, panelSize}, Update::Add);
+        // The outer panels reach beyond the band.
+        const Panel& nodes = gaussLegendre().nodes;
+        const auto nodesBelow = [&](Real x, std::ptrdiff_t panel) {
+            return std::lower_bound(nodes.begin(), nodes.end(),
+                                    (x - from.start) / from.width - Real(panel)) -
+                   nodes.begin();
+        };
+        const Size skipped = nodesBelow(to.start - kernel.band, first),
+                   used = (last - 1 - first) * panelSize +
+                          nodesBelow(to.start + to.width + kernel.band, last - 1);
+        multiply(end - begin, used - skipped, panelSize, {padded_.data() + skipped, panelSize},
+                 {weights + skipped * panelSize, panelSize},
+                 {result + begin * panelSize, panelSize}, Update::Add);
     }
 
     void Convolution::apply(const PanelGrid& source, const Real* mass, const PanelGrid& target,
@@ -205,7 +218,9 @@ namespace QLMBinary::detail {
         std::fill_n(result, target.size(), 0.0);
         const auto isEmpty = [mass](Size panel) {
             static constexpr Panel zeros{};
-            return std::equal(zeros.begin(), zeros.end(), mass + panel * panelSize);
+            return std::memcmp(zeros.data(), mass + panel * panelSize, sizeof zeros) ==
+                   0; // NOLINT(bugprone-suspicious-memory-comparison): a negative zero is only not
+                      // skipped
         };
         for (PanelGrid::Run from : source.runs()) {
             // Nothing comes from where the holder has exercised, or the option is dead.

@@ -5,10 +5,10 @@
 #ifndef qlmbinary_math_integration_panelgrid_hpp
 #define qlmbinary_math_integration_panelgrid_hpp
 
-#include <ql_mbinary/math/normal/box.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/methods/tensor/spectrum.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/support/numbers.hpp>
+#include <array>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -34,8 +34,10 @@ namespace QLMBinary::detail {
         Size firstNodeFrom(Real x) const;
 
       private:
+        void layRuns(Real from, Real to, const SmallVector<Real>& breaks, Real width);
         void append(Real start, Real width, Size panels);
 
+        Size filled_ = 0;
         SmallVector<Run> runs_;
         std::vector<Real> nodes_, weights_;
     };
@@ -48,11 +50,13 @@ namespace QLMBinary::detail {
             Real deviation, band;
         };
 
-        //! The sum at one point, or its first or second derivative in that point.
-        static Real at(Real point, const PanelGrid& source, const Real* mass, Kernel kernel,
-                       int derivative = 0);
+        //! The sum at one point.
+        static Real at(Real point, const PanelGrid& source, const Real* mass, Kernel kernel);
+        //! The same, then its first and second derivatives in that point.
+        static std::array<Real, 3> withDerivatives(Real point, const PanelGrid& source,
+                                                   const Real* mass, Kernel kernel);
 
-        //! The sum at every node of \p target.
+        //! The sum, or its first derivative, at every node of \p target.
         /*! Between runs of one width the weights depend on the panels' distance alone, so they
             are computed once, applied as matrix products, and kept for the next call.
         */

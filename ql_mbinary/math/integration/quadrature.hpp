@@ -10,6 +10,7 @@
 #include <boost/container/small_vector.hpp>
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 namespace QLMBinary::detail {
 

@@ -1,9 +1,12 @@
-#include <ql_mbinary/math/kernels/scrambling.hpp>
 #include <ql_mbinary/math/integration/quasirandom.hpp>
-#include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/support/threads.hpp>
 #include <boost/random/sobol.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -61,9 +64,9 @@ namespace QLMBinary::detail {
 
     }
 
-    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Variates variates,
-                    Real* rows) {
-        const auto scramble = variates == Variates::Uniform ? scrambledUniforms : scrambledNormals;
+    template <class T>
+    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Scrambler<T> scramble,
+                    T* rows) {
         const std::vector<Dimension>& known = table();
         const std::uint64_t stream = mix(seed);
         for (Size d = 0; d < dimensions; ++d, rows += blockSize) {
@@ -81,24 +84,46 @@ namespace QLMBinary::detail {
         }
     }
 
+    template void sobolBlock(Size, std::uint64_t, Size, Scrambler<Real>, Real*);
+    template void sobolBlock(Size, std::uint64_t, Size, Scrambler<float>, float*);
+
+    void QuasiRandomIntegral::restart() {
+        sums_.assign(copies(), 0.0);
+        extendTo(std::exchange(blocks_, 0));
+    }
+
     void QuasiRandomIntegral::extendTo(Size blocks) {
-        const Real added = Real(copies * (blocks - blocks_) * blockSize) * workPerPoint();
-        forEachTask(copies, added,
+        const Real added = Real(copies() * (blocks - blocks_) * blockSize) * workPerPoint();
+        forEachTask(copies(), added,
                     [&](Size copy) { sums_[copy] += sum(seedOf(copy), blocks_, blocks); });
         blocks_ = blocks;
+    }
+
+    void QuasiRandomIntegral::refine(Real excess) {
+        // Copies cut the error only as their root, so they pay for less than a doubling's gain. A
+        // tenth more keeps the next look from being a toss of a coin.
+        const Real needed = 1.1 * square(excess) * Real(copies());
+        if (!(needed <= 1.75 * firstCopies))
+            return extendTo(2 * blocks_);
+        const Size first = copies();
+        sums_.resize(2 * Size(std::ceil(0.5 * needed)));
+        forEachTask(copies() - first, work() * Real(copies() - first) / Real(copies()),
+                    [&](Size i) { sums_[first + i] = sum(seedOf(first + i), 0, blocks_); });
     }
 
     Estimate QuasiRandomIntegral::estimate() const {
         // Student's 99% quantile is 2.95; the rest covers skew, and stopping on a lucky scatter.
         constexpr Real standardErrors = 4.0;
         const auto each = Real(blocks_ * blockSize);
-        const Real mean = std::accumulate(sums_.begin(), sums_.end(), 0.0) / (each * copies);
+        const Real mean =
+            std::accumulate(sums_.begin(), sums_.end(), 0.0) / (each * Real(copies()));
         const Real unit = std::fabs(mean) + 1e-300; // keeps the squares of tiny values in range
         Real scatter = 0.0;
         for (Real sum : sums_)
             scatter += square(std::min(std::fabs(sum / each - mean) / unit, 1e150));
-        return {mean,
-                unit * (standardErrors * std::sqrt(scatter / (copies * (copies - 1))) + 1e-12)};
+        return {
+            mean,
+            unit * (standardErrors * std::sqrt(scatter / Real(copies() * (copies() - 1))) + 1e-12)};
     }
 
 }

@@ -7,35 +7,47 @@
 
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/math/kernels/scrambling.hpp>
 #include <cstdint>
-#include <array>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    enum class Variates { Uniform, Normal };
+    template <class T>
+    using Scrambler = void (*)(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
+                               T* result);
 
     //! Fills \p rows with one block of points, a row of blockSize numbers for each dimension.
     /*! Each seed gives an independent scrambling. Dimensions beyond the table are pseudo-random. */
-    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Variates variates, Real* rows);
+    template <class T>
+    void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Scrambler<T> scramble,
+                    T* rows);
 
     //! The mean of an integrand over the unit cube, with an error from the copies' scatter.
     class QuasiRandomIntegral : public Refinable {
       public:
-        static constexpr Size copies = 16;
+        static constexpr Size firstCopies = 16;
 
         Estimate estimate() const override;
         Real work() const override { return Real(points()) * workPerPoint(); }
         Real nextWork() const override { return work(); }
-        void refine() override { extendTo(2 * blocks_); }
+        //! Doubles the points, or adds a few copies if that is enough.
+        void refine(Real excess) override;
 
         //! Brings each copy up to the given number of blocks.
         void extendTo(Size blocks);
         Size blocks() const { return blocks_; }
-        Size points() const { return copies * blocks_ * blockSize; }
+        Size copies() const { return sums_.size(); }
+        Size points() const { return copies() * blocks_ * blockSize; }
 
       protected:
         explicit QuasiRandomIntegral(std::uint64_t seed) : seed_(seed) {}
-        std::uint64_t seedOf(Size copy) const { return seed_ * copies + copy; }
+        //! Takes the same points again, for an integrand that has changed.
+        void restart();
+        std::uint64_t seedOf(Size copy) const {
+            return seed_ * firstCopies + copy % firstCopies +
+                   (std::uint64_t(copy / firstCopies) << 48U);
+        }
         //! Sum of the integrand over a range of blocks of one copy; called from several threads.
         virtual Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const = 0;
         virtual Real workPerPoint() const = 0;
@@ -43,7 +55,7 @@ namespace QLMBinary::detail {
       private:
         std::uint64_t seed_;
         Size blocks_ = 0;
-        std::array<Real, copies> sums_{};
+        std::vector<Real> sums_ = std::vector<Real>(firstCopies, 0.0);
     };
 
 }

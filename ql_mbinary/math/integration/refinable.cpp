@@ -1,8 +1,10 @@
 #include <ql_mbinary/math/integration/refinable.hpp>
-#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/budget.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
+#include <cmath>
 #include <iomanip>
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -66,36 +68,42 @@ namespace QLMBinary::detail {
                    : std::clamp(aim.relative * std::fabs(value), aim.smallest, aim.largest);
     }
 
+    Real workToMeet(const Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim) {
+        constexpr Real convergence =
+            0.65; // errors are seen to fall about as the work to this power
+        const auto [value, error] = integral.estimate();
+        const Real excess = error / (allowedError(tolerance, aim, value) + 1e-300);
+        return integral.work() * std::pow(std::clamp(excess, 1.0, 1e100), 1.0 / convergence);
+    }
+
     Estimate converge(Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim) {
-        constexpr Real quickWork = 1.0, tellingWork = 0.15;
+        constexpr Real tellingWork = 0.15; // before this the error may still fall suddenly
+        const Real limit = tolerance.isExplicit() ? tolerance.workLimit()
+                                                  : std::min(defaultWork, tolerance.workLimit());
         for (;;) {
             const Estimate reached = integral.estimate();
             QL_REQUIRE(std::isfinite(reached.value + reached.error),
                        "the integrand must be finite: its mean came out as " << reached.value);
-            const Real allowed = allowedError(tolerance, aim, reached.value);
-            if (reached.error <= allowed)
+            const Real allowed = allowedError(tolerance, aim, reached.value),
+                       spent = integral.work();
+            if (reached.error <= allowed || spent + integral.nextWork() > limit)
                 return reached;
-            const Real spent = integral.work(), next = spent + integral.nextWork();
-            if (!tolerance.isExplicit()) {
-                if (next > std::min(quickWork, tolerance.workLimit()))
-                    return reached;
-            } else {
-                // Even smooth integrands gain little more than a digit for ten times the work.
-                const Real atBest = spent * std::pow(reached.error / allowed, 0.9);
-                if (next > tolerance.workLimit() ||
-                    (spent > tellingWork && atBest > tolerance.workLimit()))
-                    failTolerance(reached, tolerance);
-            }
-            integral.refine();
+            // Even smooth integrands gain little more than a digit for ten times the work.
+            if (tolerance.isExplicit() && spent > tellingWork &&
+                spent * std::pow(reached.error / allowed, 0.9) > limit)
+                return reached;
+            integral.refine(reached.error / allowed);
         }
     }
 
-    void failTolerance(const Estimate& reached, const Tolerance& tolerance) {
-        QL_FAIL("tolerance " << tolerance.allowedError(reached.value)
-                             << " cannot be met within the work limit of " << tolerance.workLimit()
-                             << ": reached " << std::setprecision(15) << reached.value
-                             << " with error " << std::setprecision(3) << reached.error
-                             << "; ask for less, or use Tolerance::withWorkLimit");
+    void requireMet(const Estimate& reached, const Tolerance& tolerance, const std::string& more) {
+        QL_REQUIRE(meets(reached, tolerance),
+                   "tolerance " << tolerance.allowedError(reached.value)
+                                << " cannot be met within the work limit of "
+                                << tolerance.workLimit() << ": reached " << std::setprecision(15)
+                                << reached.value << " with error " << std::setprecision(3)
+                                << reached.error
+                                << "; ask for less, or use Tolerance::withWorkLimit" << more);
     }
 
 }

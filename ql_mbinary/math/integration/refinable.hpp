@@ -6,10 +6,16 @@
 #define qlmbinary_math_integration_refinable_hpp
 
 #include <ql_mbinary/math/tolerance.hpp>
+#include <ql_mbinary/support/numbers.hpp>
 #include <memory>
 #include <vector>
+#include <string>
 
 namespace QLMBinary::detail {
+
+    inline Estimate productOf(const Estimate& a, const Estimate& b) {
+        return {a.value * b.value, a.error * (b.value + b.error) + a.value * b.error};
+    }
 
     //! An estimate whose error falls as its points are doubled.
     class Refinable {
@@ -18,9 +24,10 @@ namespace QLMBinary::detail {
         virtual Estimate estimate() const = 0;
         //! Work spent so far, in the units of the work limit.
         virtual Real work() const = 0;
-        //! Work that the next call of refine() will spend.
+        //! Work that the next call of refine() may spend.
         virtual Real nextWork() const = 0;
-        virtual void refine() = 0;
+        //! \p excess is the error over the one wanted.
+        virtual void refine(Real excess) = 0;
     };
 
     //! A known part plus a weighted sum of products of independent estimates.
@@ -35,8 +42,10 @@ namespace QLMBinary::detail {
 
         Estimate estimate() const override;
         Real work() const override;
-        Real nextWork() const override { return mostUseful().nextWork(); }
-        void refine() override { mostUseful().refine(); }
+        Real nextWork() const override { return isExact() ? infinity : mostUseful().nextWork(); }
+        void refine(Real excess) override {
+            mostUseful().refine(terms_.size() == 1 ? excess : infinity);
+        }
 
       private:
         struct Term {
@@ -55,9 +64,17 @@ namespace QLMBinary::detail {
         Real relative, smallest, largest;
     };
 
+    //! Four digits of a price, or six of its terms if they cancel.
+    inline DefaultAim defaultPriceAim(Real sizeOfTerms) {
+        return {1e-4, 1e-6 * sizeOfTerms, infinity};
+    }
+
     Real allowedError(const Tolerance& tolerance, const DefaultAim& aim, Real value);
 
-    //! Refines until the tolerance is met; throws as soon as an explicit one is out of reach.
+    //! A forecast from the work and error so far.
+    Real workToMeet(const Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim);
+
+    //! Refines until the tolerance is met, or is seen to be out of reach.
     Estimate converge(Refinable& integral, const Tolerance& tolerance, const DefaultAim& aim);
 
     //! True if the tolerance is the default one, or allows the estimate's error.
@@ -65,7 +82,9 @@ namespace QLMBinary::detail {
         return !tolerance.isExplicit() || estimate.error <= tolerance.allowedError(estimate.value);
     }
 
-    [[noreturn]] void failTolerance(const Estimate& reached, const Tolerance& tolerance);
+    //! Throws unless it does. \p more ends the message.
+    void requireMet(const Estimate& reached, const Tolerance& tolerance,
+                    const std::string& more = "");
 
 }
 

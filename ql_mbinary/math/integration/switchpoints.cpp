@@ -1,5 +1,8 @@
 #include <ql_mbinary/math/integration/switchpoints.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
+#include <algorithm>
+#include <cmath>
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -22,25 +25,37 @@ namespace QLMBinary::detail {
 
         class Search {
           public:
-            Search(const Choice& choice, const SwitchSearch& search, LayerEvaluator& evaluator)
-            : choice_(choice), search_(search),
-              evaluator_(evaluator), result_{search.layer.index, choice.label, {}, {}} {}
+            explicit Search(const SwitchSearch& search) : search_(search) {}
 
-            Decision run() {
-                const LineLayer& layer = search_.layer;
-                const std::vector<Real>& nodes = layer.grid.nodes();
-                const Real nudge = 1e-7 * layer.kernel.deviation;
+            Switches run(const std::vector<Real>& nodes, const Real* values) {
+                const auto firstNodeFrom = [&nodes](Real x) {
+                    return Size(std::lower_bound(nodes.begin(), nodes.end(), x) - nodes.begin());
+                };
+                const Real nudge = 1e-7 * search_.smoothness;
                 auto nextBreak =
                     std::lower_bound(search_.breaks.begin(), search_.breaks.end(), search_.from);
-                const Size end = layer.grid.firstNodeFrom(search_.to);
-                const Real* values = layer.of(choice_.firstState);
+                const Size end = firstNodeFrom(search_.to);
                 Sample before{}, current{};
-                for (Size i = layer.grid.firstNodeFrom(search_.from); i < end; ++i) {
+                for (Size i = firstNodeFrom(search_.from); i < end; ++i) {
                     for (; nextBreak != search_.breaks.end() && *nextBreak < nodes[i];
                          ++nextBreak) {
                         accept(evaluate(*nextBreak - nudge));
                         accept(evaluate(*nextBreak + nudge));
                         before = current = {};
+                    }
+                    if (search_.functions == 2 && before.lead > 0.0 &&
+                        isSteady(before.lead, current.lead) && current.point == last_.point) {
+                        const Size stop = nextBreak == search_.breaks.end()
+                                              ? end
+                                              : std::min(end, firstNodeFrom(*nextBreak));
+                        if (const Size next =
+                                endOfPlainLead(i, stop, values, values + nodes.size(), current);
+                            next > i + 1) {
+                            i = next - 1;
+                            before = rank(nodes[i - 1], values + i - 1, nodes.size());
+                            last_ = current = rank(nodes[i], values + i, nodes.size());
+                            continue;
+                        }
                     }
                     const Sample after = rank(nodes[i], values + i, nodes.size());
                     if (current.lead < before.lead && current.lead <= after.lead)
@@ -58,17 +73,35 @@ namespace QLMBinary::detail {
             }
 
           private:
+            static bool isSteady(Real a, Real b) { return std::min(a, b) > 0.75 * std::max(a, b); }
+
+            // Most nodes of a pair show the same leader by about the same lead, and so hide
+            // nothing.
+            Size endOfPlainLead(Size i, Size stop, const Real* first, const Real* second,
+                                const Sample& from) const {
+                const Real *ahead = from.best == 0 ? first : second,
+                           *behind = from.best == 0 ? second : first;
+                for (Real lead = from.lead; i < stop; ++i) {
+                    const Real next = ahead[i] - behind[i];
+                    if (!isSteady(lead, next) ||
+                        next <= search_.noise + 1e-11 * std::fabs(ahead[i]))
+                        break;
+                    lead = next;
+                }
+                return i;
+            }
+
             Sample rank(Real point, const Real* values, Size stride) const {
                 Size best = 0;
                 Real highest = values[0], second = -infinity;
-                for (Size a = 1; a < choice_.states; ++a) {
+                for (Size a = 1; a < search_.functions; ++a) {
                     const Real value = values[a * stride];
                     // Alternatives that coincide are one: the first stands for both.
                     if (value > highest) {
                         second = highest;
                         highest = value;
                         best = a;
-                    } else if (value < highest || choice_.states == 2) {
+                    } else if (value < highest || search_.functions == 2) {
                         second = std::max(second, value);
                     }
                 }
@@ -77,14 +110,9 @@ namespace QLMBinary::detail {
                         lead > search_.noise + 1e-11 * std::fabs(highest) ? lead : 0.0};
             }
 
-            const Real* valuesAt(Real point) {
-                return evaluator_.at(point, search_.layer, search_.next).data() +
-                       choice_.firstState;
-            }
+            Sample evaluate(Real point) { return rank(point, search_.valuesAt(point), 1); }
 
-            Sample evaluate(Real point) { return rank(point, valuesAt(point), 1); }
-
-            // A lead that dips between nodes may turn negative there.
+            // A lead that dips by a quarter between nodes may turn negative there.
             void probeDip(const Sample& a, const Sample& b, const Sample& c) {
                 if (b.lead == 0.0 || a.best != b.best || c.best != b.best)
                     return;
@@ -108,7 +136,7 @@ namespace QLMBinary::detail {
                 if (result_.best.empty())
                     result_.best.push_back(sample.best);
                 else if (sample.best != last_.best)
-                    locate(last_, sample, choice_.states);
+                    locate(last_, sample, search_.functions);
                 last_ = sample;
             }
 
@@ -123,10 +151,10 @@ namespace QLMBinary::detail {
 
             void locate(const Sample& left, const Sample& right, Size depth) {
                 const auto gap = [&](Real point) {
-                    const Real* values = valuesAt(point);
+                    const Real* values = search_.valuesAt(point);
                     return values[left.best] - values[right.best];
                 };
-                const bool isPair = choice_.states == 2;
+                const bool isPair = search_.functions == 2;
                 const Real atLeft = isPair ? left.lead : gap(left.point);
                 const Real atRight = isPair ? -right.lead : gap(right.point);
                 const bool isTiedLeft = atLeft <= search_.noise,
@@ -138,7 +166,7 @@ namespace QLMBinary::detail {
                 if (known != search_.known.end())
                     point = *known;
                 else if (!isTiedLeft && !isTiedRight &&
-                         right.point - left.point > 3e-7 * search_.layer.kernel.deviation)
+                         right.point - left.point > 3e-7 * search_.smoothness)
                     point = root(gap, left.point, right.point, atLeft, atRight, search_.accuracy);
                 else if (isTiedLeft != isTiedRight)
                     point = isTiedLeft ? endOfTie(gap, left.point, right.point)
@@ -155,46 +183,43 @@ namespace QLMBinary::detail {
                 result_.best.push_back(right.best);
             }
 
-            const Choice& choice_;
             const SwitchSearch& search_;
-            LayerEvaluator& evaluator_;
-            Decision result_;
+
+            Switches result_;
             Sample last_{};
         };
 
     }
 
-    std::optional<Real> switchNear(Real guess, const Choice& choice, const SwitchSearch& search,
-                                   LayerEvaluator& evaluator) {
-        const Real deviation = search.layer.kernel.deviation;
+    std::optional<Real> switchNear(Real guess, const SwitchSearch& search) {
+        const Real deviation = search.smoothness;
         const Real from = guess - 0.6 * deviation, to = guess + 0.6 * deviation;
         const auto jump = std::lower_bound(search.breaks.begin(), search.breaks.end(), from);
         if (from < search.from || to > search.to || (jump != search.breaks.end() && *jump <= to))
             return std::nullopt;
         const auto gap = [&](Real point) {
-            const Real* values =
-                evaluator.at(point, search.layer, search.next).data() + choice.firstState;
+            const Real* values = search.valuesAt(point);
             return values[0] - values[1];
         };
-        // The secant method: its error is about the product of its last two steps.
-        Real before = guess + 0.05 * deviation, atBefore = gap(before), point = guess;
-        for (int i = 0; i < 8; ++i) {
-            const Real atPoint = gap(point),
-                       next = point - atPoint * (point - before) / (atPoint - atBefore);
-            if (!(next > from && next < to))
+        // Newton's method, on a difference that is too short to cost a second evaluation. Its error
+        // is
+        // about the square of its last step.
+        const Real h = 1e-6 * deviation;
+        Real point = guess;
+        for (int i = 0; i < 6; ++i) {
+            const Real atPoint = gap(point), step = atPoint * h / (gap(point + h) - atPoint);
+            point -= step;
+            if (!(point > from && point < to))
                 break;
-            if (i > 0 &&
-                10.0 * std::fabs((next - point) * (next - before)) < search.accuracy * deviation)
-                return next;
-            before = std::exchange(point, next);
-            atBefore = atPoint;
+            if (10.0 * std::fabs(step) * std::max(std::fabs(step), h) < search.accuracy * deviation)
+                return point;
         }
         return std::nullopt;
     }
 
-    Decision findSwitches(const Choice& choice, const SwitchSearch& search,
-                          LayerEvaluator& evaluator) {
-        return Search(choice, search, evaluator).run();
+    Switches findSwitches(const std::vector<Real>& nodes, const Real* values,
+                          const SwitchSearch& search) {
+        return Search(search).run(nodes, values);
     }
 
 }

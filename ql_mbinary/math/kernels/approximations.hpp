@@ -22,12 +22,12 @@ namespace QLMBinary::detail {
         0.0627066313342537,      0.09906112319401485,     0.13307650057801138,
         0.1538386099500125};
 
-    //! The same for sampling; error 2e-10.
+    //! The same for sampling; error 2e-10, and none at zero, where two tails meet.
     constexpr std::array<Real, 12> roughTailOverGaussian = {
         1.0437026611812004e-05, -7.282747457185725e-06, -0.00011110754065123521,
         -0.0001621304242390506, 0.0006002290597239693,  0.004159652964316063,
         0.013823277155727353,   0.033004007180054945,   0.06270668334505172,
-        0.09906112514539454,    0.13307649890138476,    0.15383860994853787};
+        0.09906112514539454,    0.13307649890138476,    0.15383860993408233};
 
     //! For w = -log(4p(1 - p)) up to 6, the quantile is (2p - 1) P(w / 3 - 1); error 7e-9.
     constexpr std::array<Real, 12> centralQuantile = {
@@ -46,17 +46,37 @@ namespace QLMBinary::detail {
         -0.00032960882014759026, 0.012640117449706905,    -0.030916542108720767,
         0.038240690342402725,    1.393148825965217};
 
-    //! The central quantile again, to single precision.
-    constexpr std::array<float, 12> roughCentralQuantile = {
-        4.935639858e-06F,  5.632761367e-05F,  -1.647282224e-04F, -1.801134632e-04F,
-        1.397820935e-03F,  -1.822345308e-03F, -4.371417959e-03F, 2.234922140e-02F,
-        -3.192845419e-02F, -7.303493820e-02F, 1.025150982e+00F,  2.296035130e+00F};
+    //! \name Minimax fits in single precision, each good to 8e-8
+    //@{
+    //! The base-two logarithm of the tail, for x from 0 to 7; its error is weighted by the tail's
+    //! root.
+    constexpr std::array<float, 10> singleLogTail = {
+        1.979530338e-07F,  -4.648807290e-06F, 4.363702252e-05F,  -1.786399129e-04F,
+        -1.884143879e-04F, 7.155723589e-03F,  -5.257059233e-02F, -4.591814084e-01F,
+        -1.151108687e+00F, -9.999999210e-01F};
 
-    //! For w from 6 to 22, the quantile's size is P((sqrt(w) - 3.55) / 1.15), to single precision.
-    constexpr std::array<float, 12> roughTailQuantile = {
+    //! 2^x for x within a half of zero.
+    constexpr std::array<float, 6> singlePowerOfTwo = {1.327649462e-03F, 9.675549300e-03F,
+                                                       5.550713281e-02F, 2.402211958e-01F,
+                                                       6.931469670e-01F, 1.000000072e+00F};
+
+    //! -log(1 + x) / x, for 1 + x within a factor of root two of one.
+    constexpr std::array<float, 8> singleLogarithm = {
+        1.014119722e-01F, -1.639822152e-01F, 1.731105218e-01F, -1.987605360e-01F,
+        2.496188033e-01F, -3.333603364e-01F, 5.000059168e-01F, -9.999998430e-01F};
+
+    //! As centralQuantile.
+    constexpr std::array<float, 10> singleCentralQuantile = {
+        -1.759428439e-04F, -4.563696790e-05F, 1.438903459e-03F,  -1.933026906e-03F,
+        -4.405370290e-03F, 2.238552338e-02F,  -3.191885289e-02F, -7.303893670e-02F,
+        1.025150281e+00F,  2.296035195e+00F};
+
+    //! For w from 6 to 22, the quantile's size is P((sqrt(w) - 3.55) / 1.15).
+    constexpr std::array<float, 12> singleTailQuantile = {
         -4.236934626e-07F, -3.005943429e-06F, 1.349821832e-05F,  -1.759801215e-05F,
         -8.748863062e-06F, 1.175013040e-04F,  -4.617853282e-04F, 1.398042505e-03F,
         -3.446058503e-03F, 5.343799861e-03F,  1.638901452e+00F,  4.788324047e+00F};
+    //@}
 
 }
 

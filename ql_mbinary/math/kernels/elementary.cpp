@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <algorithm>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "ql_mbinary/math/kernels/elementary.cpp"
@@ -24,20 +25,32 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             store(quantile(load(x + i)), x + i);
     }
 
-    Real gaussians(const Real* x, const Real* mass, Size count, Real centre, Real deviation) {
-        const Vec factor = splat(-0.5 / (deviation * deviation));
-        Vec sum = splat(0.0);
+    std::array<Real, 3> gaussians(const Real* x, const Real* mass, Size count, Real centre,
+                                  Real deviation) {
+        const Vec unit = splat(1.0 / deviation);
+        Vec sum = splat(0.0), first = sum, second = sum;
         for (Size i = 0; i < count; i += lanes) {
-            const Vec distance = load(x + i) - splat(centre);
-            sum = hn::MulAdd(load(mass + i), exponential(factor * distance * distance), sum);
+            const Vec z = (load(x + i) - splat(centre)) * unit, squared = z * z;
+            const Vec term = load(mass + i) * exponential(splat(-0.5) * squared);
+            sum = sum + term;
+            first = hn::MulAdd(term, z, first);
+            second = hn::MulAdd(term, squared, second);
         }
-        return total(sum);
+        return {total(sum), total(first), total(second)};
     }
 
     void products(Size rows, Size columns, const Real* a, const Real* b, Real* sums) {
         for (Size i = 0; i < rows; ++i, a += columns, b += columns)
             for (Size j = 0; j < columns; j += lanes)
                 store(hn::MulAdd(load(a + j), load(b + j), load(sums + j)), sums + j);
+    }
+
+    Real dot(const Real* a, const Real* b, Size count) {
+        Vec sum = splat(0.0);
+        Size i = 0;
+        for (; i + lanes <= count; i += lanes)
+            sum = hn::MulAdd(load(a + i), load(b + i), sum);
+        return std::inner_product(a + i, a + count, b + i, total(sum));
     }
 
     void weightedProducts(Real weight, const Real* a, const Real* b, Size count, Real* sums) {
@@ -49,8 +62,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
     }
 
     // A shift multiplies each row and each column by an exponential.
-    void shiftedBlock(const GaussianBlock& block, Real shift, const Quadratic& factor,
-                      Real* result) {
+    void shiftedBlock(const GaussianBlock& block, Real shift, Real factor, Real* result) {
         constexpr Size n = GaussianBlock::size;
         HWY_ALIGN Real ofRow[n], ofColumn[n];
         for (Size i = 0; i < n; i += lanes) {
@@ -58,17 +70,11 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
                   ofRow + i);
             store(exponential(splat(shift) * load(&block.columns[i])), ofColumn + i);
         }
-        const Vec constant = splat(factor[0]), linear = splat(factor[1]),
-                  quadratic = splat(factor[2]);
         for (Size j = 0; j < n; j += lanes) {
-            const Vec column = load(ofColumn + j),
-                      distance = splat(shift) - load(&block.columns[j]);
-            for (Size i = 0; i < n; ++i) {
-                const Vec z = distance + splat(block.rows[i]);
-                store(load(&block.values[i * n + j]) * splat(ofRow[i]) * column *
-                          hn::MulAdd(hn::MulAdd(quadratic, z, linear), z, constant),
+            const Vec column = load(ofColumn + j) * splat(factor);
+            for (Size i = 0; i < n; ++i)
+                store(load(&block.values[i * n + j]) * splat(ofRow[i]) * column,
                       result + i * n + j);
-            }
         }
     }
 
@@ -171,6 +177,11 @@ namespace QLMBinary::detail {
     HWY_EXPORT(products);
     HWY_EXPORT(scaledSums);
     HWY_EXPORT(reflections);
+    HWY_EXPORT(dot);
+
+    Real dotProduct(const Real* a, const Real* b, Size count) {
+        return HWY_DYNAMIC_DISPATCH(dot)(a, b, count);
+    }
 
     void addProducts(Size rows, Size columns, const Real* a, const Real* b, Real* sums) {
         HWY_DYNAMIC_DISPATCH(products)(rows, columns, a, b, sums);
@@ -196,7 +207,8 @@ namespace QLMBinary::detail {
         HWY_DYNAMIC_DISPATCH(quantiles)(x, count);
     }
 
-    Real gaussianSum(const Real* x, const Real* mass, Size count, Real centre, Real deviation) {
+    std::array<Real, 3> gaussianMoments(const Real* x, const Real* mass, Size count, Real centre,
+                                        Real deviation) {
         return HWY_DYNAMIC_DISPATCH(gaussians)(x, mass, count, centre, deviation);
     }
 
@@ -204,8 +216,7 @@ namespace QLMBinary::detail {
         HWY_DYNAMIC_DISPATCH(weightedProducts)(weight, a, b, count, sums);
     }
 
-    void shiftGaussianBlock(const GaussianBlock& block, Real shift, const Quadratic& factor,
-                            Real* result) {
+    void shiftGaussianBlock(const GaussianBlock& block, Real shift, Real factor, Real* result) {
         HWY_DYNAMIC_DISPATCH(shiftedBlock)(block, shift, factor, result);
     }
 

@@ -7,8 +7,12 @@
 
 #include <ql_mbinary/types.hpp>
 #include <array>
+#include <boost/align/aligned_allocator.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
+
+    using AlignedReals = std::vector<Real, boost::alignment::aligned_allocator<Real, 64>>;
 
     //! Arrays given to a kernel hold a multiple of this many numbers.
     constexpr Size vectorWidth = 8;
@@ -26,8 +30,9 @@ namespace QLMBinary::detail {
     //! In place; error below 2e-8.
     void applyNormalQuantile(Real* x, Size count);
 
-    //! Sum of mass[i] exp(-((x[i] - centre) / deviation)^2 / 2).
-    Real gaussianSum(const Real* x, const Real* mass, Size count, Real centre, Real deviation);
+    //! Sums of mass[i] exp(-z^2 / 2) times 1, z and z^2, for z = (x[i] - centre) / deviation.
+    std::array<Real, 3> gaussianMoments(const Real* x, const Real* mass, Size count, Real centre,
+                                        Real deviation);
 
     //! sums[j] gets the total, over the rows, of a[i][j] * b[i][j].
     void addProducts(Size rows, Size columns, const Real* a, const Real* b, Real* sums);
@@ -36,6 +41,8 @@ namespace QLMBinary::detail {
     //! (x, y) becomes (c x + s y, s x - c y).
     void reflect(Real* x, Real* y, Size count, Real c, Real s);
 
+    //! The count may be anything.
+    Real dotProduct(const Real* a, const Real* b, Size count);
     //! sums[i] gets weight * a[i] * b[i]; the count may be anything.
     void addWeightedProducts(Real weight, const Real* a, const Real* b, Size count, Real* sums);
 
@@ -45,11 +52,9 @@ namespace QLMBinary::detail {
         std::array<Real, size> rows, columns;
         std::array<Real, size * size> values;
     };
-    using Quadratic = std::array<Real, 3>;
 
-    //! The values with every z shifted, times a polynomial in z; far cheaper than starting afresh.
-    void shiftGaussianBlock(const GaussianBlock& block, Real shift, const Quadratic& factor,
-                            Real* result);
+    //! The values with every z shifted, times a factor; far cheaper than starting afresh.
+    void shiftGaussianBlock(const GaussianBlock& block, Real shift, Real factor, Real* result);
 
     //! A row-major matrix within a larger array.
     template <class T>

@@ -38,27 +38,23 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             centred[i] = (float(x) + 0.5F) * 0x1p-31F;
             tails[i] = (float(0x7fffffff - (x < 0 ? ~x : x)) + 0.5F) * 0x1p-31F;
         }
-        const hn::CappedTag<float, 16> tag;
-        const auto set = [](float x) HWY_ATTR { return hn::Set(hn::CappedTag<float, 16>(), x); };
-        for (Size i = 0; i < blockSize; i += hn::Lanes(tag)) {
-            const auto tail = hn::Load(tag, tails + i);
-            hn::Store(hn::Neg(hn::Log(tag, tail * (set(2.0F) - tail))), tag, tails + i);
+        const SingleTag tag;
+        for (Size i = 0; i < blockSize; i += singleLanes) {
+            const Singles tail = hn::Load(tag, tails + i);
+            hn::Store(singleMinusLog(tail * (single(2.0F) - tail)), tag, tails + i);
         }
-        for (Size i = 0; i < blockSize; i += hn::Lanes(tag)) {
-            const auto x = hn::Load(tag, centred + i), w = hn::Load(tag, tails + i);
-            auto z =
-                x * polynomial(roughCentralQuantile, hn::MulSub(w, set(1.0F / 3.0F), set(1.0F)));
-            if (const auto isFar = w > set(6.0F); !hn::AllFalse(tag, isFar))
-                z = hn::IfThenElse(
-                    isFar,
-                    hn::CopySign(polynomial(roughTailQuantile, (hn::Sqrt(hn::Abs(w)) - set(3.55F)) *
-                                                                   set(1.0F / 1.15F)),
-                                 x),
-                    z);
-            hn::Store(z, tag, centred + i);
-        }
+        for (Size i = 0; i < blockSize; i += singleLanes)
+            hn::Store(singleQuantile(hn::Load(tag, centred + i), hn::Load(tag, tails + i)), tag,
+                      centred + i);
         for (Size i = 0; i < blockSize; ++i)
             result[i] = centred[i];
+    }
+
+    void singleUniforms(const std::uint32_t* HWY_RESTRICT digits, std::uint32_t shift,
+                        std::uint64_t seed, float* HWY_RESTRICT result) {
+        for (Size i = 0; i < blockSize; ++i)
+            result[i] =
+                float(scrambled(digits[i] ^ shift, seed) >> 9) * 0x1p-23F + (0.5F + 0x1p-24F);
     }
 
 }
@@ -69,6 +65,12 @@ namespace QLMBinary::detail {
 
     HWY_EXPORT(uniforms);
     HWY_EXPORT(normals);
+    HWY_EXPORT(singleUniforms);
+
+    void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
+                           float* result) {
+        HWY_DYNAMIC_DISPATCH(singleUniforms)(digits, shift, seed, result);
+    }
 
     void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
                            Real* result) {

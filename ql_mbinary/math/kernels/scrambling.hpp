@@ -17,6 +17,9 @@ namespace QLMBinary::detail {
     void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
                            Real* result);
 
+    void scrambledUniforms(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
+                           float* result);
+
     //! The normal quantiles of the same, in single precision.
     void scrambledNormals(const std::uint32_t* digits, std::uint32_t shift, std::uint64_t seed,
                           Real* result);

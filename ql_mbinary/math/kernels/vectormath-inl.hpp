@@ -11,6 +11,7 @@
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <hwy/highway.h>
 #include <hwy/contrib/math/math-inl.h>
+#include <array>
 
 HWY_BEFORE_NAMESPACE();
 namespace QLMBinary::detail::HWY_NAMESPACE {
@@ -63,11 +64,12 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         return splat(inverseRootTwoPi) * exponential(splat(-0.5) * x * x);
     }
 
+    // The distribution function, times exp(shift^2 / 2) if x is negative.
     template <Size N>
-    HWY_INLINE Vec cdf(const std::array<Real, N>& fit, Vec x) {
-        const Vec size = hn::Min(hn::Abs(x), splat(normalRange));
+    HWY_INLINE Vec cdf(const std::array<Real, N>& fit, Vec x, Vec shift = splat(0.0)) {
+        const Vec size = hn::Min(hn::Abs(x), splat(1e100));
         const Vec t = splat(5.0) / (splat(5.0) + size);
-        const Vec tail = exponential(splat(-0.5) * size * size) * t *
+        const Vec tail = exponential(splat(0.5) * (shift - size) * (shift + size)) * t *
                          polynomial(fit, hn::MulSub(t, splat(2.0), splat(1.0)));
         return hn::IfThenElse(x < splat(0.0), tail, splat(1.0) - tail);
     }
@@ -76,9 +78,8 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         return cdf(roughTailOverGaussian, x);
     }
 
-    HWY_INLINE Vec quantile(Vec p) {
-        const Vec centred = hn::MulSub(p, splat(2.0), splat(1.0));
-        const Vec w = hn::Neg(logarithm(splat(4.0) * p * (splat(1.0) - p)));
+    // Of p, given 2p - 1 and w = -log(4p(1 - p)); the fit holds for w up to 750.
+    HWY_INLINE Vec quantile(Vec centred, Vec w) {
         const Vec central =
             centred * polynomial(centralQuantile, hn::MulSub(w, splat(1.0 / 3.0), splat(1.0)));
         const auto inTail = w > splat(6.0);
@@ -88,6 +89,56 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         const Vec size = hn::Sqrt(far) * polynomial(tailQuantile, (logarithm(far) - splat(4.2)) *
                                                                       splat(1.0 / 2.42));
         return hn::IfThenElse(inTail, hn::CopySign(size, centred), central);
+    }
+
+    HWY_INLINE Vec quantile(Vec p) {
+        return quantile(hn::MulSub(p, splat(2.0), splat(1.0)),
+                        hn::Neg(logarithm(splat(4.0) * p * (splat(1.0) - p))));
+    }
+
+    // Single precision doubles the lanes and halves the polynomials.
+    using SingleTag = hn::CappedTag<float, 16>;
+    using Singles = hn::Vec<SingleTag>;
+    constexpr Size singleLanes = hn::MaxLanes(SingleTag());
+
+    HWY_INLINE Singles single(float x) {
+        return hn::Set(SingleTag(), x);
+    }
+
+    // The tail beyond |x|, or beyond 7.
+    HWY_INLINE Singles singleTail(Singles x) {
+        const hn::RebindToSigned<SingleTag> integers;
+        const Singles y = polynomial(singleLogTail, hn::Min(hn::Abs(x), single(7.0F)));
+        const auto whole = hn::NearestInt(y);
+        const Singles power = polynomial(singlePowerOfTwo, y - hn::ConvertTo(SingleTag(), whole));
+        return hn::BitCast(SingleTag(), hn::BitCast(integers, power) + hn::ShiftLeft<23>(whole));
+    }
+
+    // Of a positive number: its exponent's, plus that of a mantissa within root two of one.
+    HWY_INLINE Singles singleMinusLog(Singles x) {
+        const hn::RebindToSigned<SingleTag> integers;
+        const auto bits = hn::BitCast(integers, x),
+                   exponent = hn::ShiftRight<23>(bits - hn::BitCast(integers, single(0.70710678F)));
+        const Singles rest =
+            hn::BitCast(SingleTag(), bits - hn::ShiftLeft<23>(exponent)) - single(1.0F);
+        return hn::NegMulAdd(hn::ConvertTo(SingleTag(), exponent), single(0.69314718F),
+                             rest * polynomial(singleLogarithm, rest));
+    }
+
+    // As quantile(), for w up to 22.
+    HWY_INLINE Singles singleQuantile(Singles centred, Singles w) {
+        const Singles central =
+            centred *
+            polynomial(singleCentralQuantile, hn::MulSub(w, single(1.0F / 3.0F), single(1.0F)));
+        const auto inTail = w > single(6.0F);
+        if (hn::AllFalse(SingleTag(), inTail))
+            return central;
+        const Singles root = hn::Sqrt(hn::Min(hn::Abs(w), single(22.0F)));
+        return hn::IfThenElse(inTail,
+                              hn::CopySign(polynomial(singleTailQuantile, (root - single(3.55F)) *
+                                                                              single(1.0F / 1.15F)),
+                                           centred),
+                              central);
     }
 
 }

@@ -1,5 +1,7 @@
 #include <ql_mbinary/math/normal/box.hpp>
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 namespace QLMBinary::detail {
 

@@ -6,14 +6,10 @@
 #define qlmbinary_math_normal_box_hpp
 
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <boost/container/small_vector.hpp>
+#include <cmath>
 #include <vector>
 
 namespace QLMBinary::detail {
-
-    //! Stays off the heap for the sizes that closed forms meet.
-    template <class T, Size N = 6>
-    using SmallVector = boost::container::small_vector<T, N>;
 
     //! Limits on variables of zero mean and unit variance.
     class Box {

@@ -4,6 +4,11 @@
 #include <ql_mbinary/math/normal/onefactor.hpp>
 #include <ql_mbinary/math/normal/plackett.hpp>
 #include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -12,9 +17,12 @@ namespace QLMBinary::detail {
         Estimate intervalProbability(const Box::Limits& limits) {
             const Real nearest = std::max({limits.lower, -limits.upper, 0.0});
             const Real value = normalInterval(limits.lower, limits.upper);
-            const bool isOneSided = std::isinf(limits.upper - limits.lower);
-            return {value, (2.0 + square(nearest)) * epsilon *
-                               (isOneSided ? value : 2.0 * normalCdf(-nearest))};
+            const Real width = limits.upper - limits.lower;
+            // The limits' own rounding counts too, but near zero there is none to speak of.
+            const Real size = std::isinf(width)          ? value
+                              : isNarrow(nearest, width) ? value * (1.0 + nearest / width)
+                                                         : 2.0 * normalCdf(-nearest);
+            return {value, (2.0 + square(nearest)) * epsilon * size};
         }
 
         std::optional<Estimate> byQuadrature(const Box& block, const BoxAccuracy& accuracy) {
@@ -38,6 +46,66 @@ namespace QLMBinary::detail {
             if (auto result = oneFactorProbability(block))
                 return result;
             return markovProbability(block);
+        }
+
+        // The variables that seldom leave their limits, most often first, and the others.
+        struct RareExits {
+            explicit RareExits(const Box& box) : chances(box.size()) {
+                for (Size i = 0; i < box.size(); ++i) {
+                    chances[i] = normalCdf(box[i].lower) + normalCdf(-box[i].upper);
+                    // Plain sampling meets such an exit once in its first thousand points.
+                    (chances[i] < 1e-3 ? rare : ordinary).push_back(i);
+                    total += chances[i] < 1e-3 ? chances[i] : 0.0;
+                }
+                std::stable_sort(rare.begin(), rare.end(),
+                                 [this](Size a, Size b) { return chances[a] > chances[b]; });
+                // No sampling would see seven digits of the total.
+                while (!rare.empty() &&
+                       dropped + chances[rare.back()] <= std::max(1e-7 * total, 1e-17)) {
+                    dropped += chances[rare.back()];
+                    rare.pop_back();
+                }
+            }
+
+            // Each exit is an integral, and so many take about a third of a unit of work to start.
+            bool isWorthwhile() const { return total > 0.0 && rare.size() <= 160; }
+
+            std::vector<Real> chances;
+            SmallVector<Size> rare, ordinary;
+            Real total = 0.0, dropped = 0.0;
+        };
+
+        // The chance that the ordinary variables stay inside, less that of each rare one being the
+        // first to leave. Those are tail probabilities, which keep their relative accuracy. Null if
+        // of no use.
+        std::unique_ptr<Refinable> byComplement(const Box& box, std::uint64_t& seed) {
+            const RareExits exits(box);
+            if (!exits.isWorthwhile())
+                return nullptr;
+            const BoxAccuracy accuracy{std::clamp(1e-6 * exits.total, 2e-15, 1e-10), infinity,
+                                       false};
+            const BoxProbability inside = splitProbability(box.subset(exits.ordinary), accuracy);
+            if (!inside.general.empty() || exits.total > 0.05 * inside.known.value)
+                return nullptr;
+
+            auto sum = std::make_unique<Combination>();
+            sum->add({inside.known.value, inside.known.error + exits.dropped + epsilon}, {});
+            SmallVector<Size> variables = exits.ordinary;
+            for (Size leaving : exits.rare) {
+                variables.push_back(leaving);
+                Box exit = box.subset(variables);
+                for (const Box::Limits& outside : {Box::Limits{-infinity, box[leaving].lower},
+                                                   Box::Limits{box[leaving].upper, infinity}}) {
+                    exit[variables.size() - 1] = outside;
+                    const BoxProbability part =
+                        splitProbability(exit, {accuracy.absolute, 1e-6, false});
+                    Combination::Factors factors;
+                    for (const Box& block : part.general)
+                        factors.push_back(genzIntegral(block, seed++));
+                    sum->add({-part.known.value, part.known.error}, std::move(factors));
+                }
+            }
+            return sum;
         }
 
         Real settledProbability(const Box& box) {
@@ -91,7 +159,10 @@ namespace QLMBinary::detail {
     Combination::Factors BoxProbability::startGeneral(std::uint64_t& seed) const {
         Combination::Factors factors;
         for (const Box& block : general)
-            factors.push_back(genzIntegral(block, seed++));
+            if (auto complement = byComplement(block, seed))
+                factors.push_back(std::move(complement));
+            else
+                factors.push_back(genzIntegral(block, seed++));
         return factors;
     }
 
@@ -100,10 +171,13 @@ namespace QLMBinary::detail {
         if (!box.simplify())
             return {{0.0, 0.0}, {}};
         const auto include = [&](const Box& block) {
-            if (const auto part = byQuadrature(block, accuracy))
-                result.known = {result.known.value * part->value,
-                                result.known.error * (part->value + part->error) +
-                                    result.known.value * part->error};
+            auto part = byQuadrature(block, accuracy);
+            // Near one, what quadrature misses may be all that matters.
+            if (part && accuracy.mayComplement && part->error > accuracy.relative * part->value &&
+                part->value > 0.9999 && RareExits(block).isWorthwhile())
+                part.reset();
+            if (part)
+                result.known = productOf(result.known, *part);
             else
                 result.general.push_back(block);
         };

@@ -8,6 +8,7 @@
 #include <ql_mbinary/math/normal/box.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <cstdint>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -24,6 +25,8 @@ namespace QLMBinary::detail {
         Real absolute = 1e-10;
         //! A block whose quadrature has a larger relative error goes to a method built for tails.
         Real relative = infinity;
+        //! Whether the same holds near one, where that method integrates the complement.
+        bool mayComplement = true;
     };
 
     BoxProbability splitProbability(Box box, const BoxAccuracy& accuracy);

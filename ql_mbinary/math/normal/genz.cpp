@@ -2,7 +2,12 @@
 #include <ql_mbinary/math/integration/quasirandom.hpp>
 #include <ql_mbinary/math/normal/tilting.hpp>
 #include <algorithm>
+#include <cmath>
+#include <memory>
 #include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -83,16 +88,37 @@ namespace QLMBinary::detail {
 
         class GenzIntegral final : public QuasiRandomIntegral {
           public:
-            GenzIntegral(Conditioning problem, std::uint64_t seed, Real ceiling)
+            GenzIntegral(Conditioning problem, std::uint64_t seed, Real ceiling,
+                         Real logProbability)
             : QuasiRandomIntegral(seed), problem_(std::move(problem)), ceiling_(ceiling) {
-                for (const auto& variable : problem_.variables)
-                    for (const auto& row : variable.rows) {
+                bool hasSliver = false;
+                Real distance = 0.0; // squared, of the intervals from the sampling law's means
+                for (const auto& [rows, tilt, slope, bend] : problem_.variables) {
+                    distance += square(tilt);
+                    for (const auto& row : rows) {
+                        // As timed: a distribution function and a quantile, and each loading.
                         workPerPoint_ += 4e-9 + 4e-11 * Real(row.loadings.size());
                         // A row with little noise of its own cuts the cube like a wall.
-                        isAbrupt_ = isAbrupt_ || variable.rows.size() > 1 ||
+                        isAbrupt_ = isAbrupt_ || rows.size() > 1 ||
                                     std::inner_product(row.loadings.begin(), row.loadings.end(),
                                                        row.loadings.begin(), 0.0) > 100.0;
+                        hasSliver = hasSliver || row.upper - row.lower < 0.5;
+                        bias_ += 4.0 * epsilon / (row.upper - row.lower);
                     }
+                }
+                // The product of the intervals' probabilities must stay well inside the range of
+                // its type.
+                const Real logProduct = std::min(logProbability, -0.5 * distance);
+                problem_.isFar = logProduct < -200.0;
+                // The fits' errors differ in sign from one variable to the next, and grow in the
+                // tails.
+                const Real size = std::sqrt(Real(problem_.variables.size())) -
+                                  (problem_.isFar ? logProbability : logProduct);
+                bias_ += 2e-8 * size;
+                singleBias_ = 1.5e-7 * size;
+                // In single precision a sliver loses too much, as the difference of two figures.
+                if (!isAbrupt_ && !hasSliver && logProduct > -12.0)
+                    single_.emplace(problem_);
                 extendTo(2);
             }
 
@@ -102,28 +128,58 @@ namespace QLMBinary::detail {
                 const Real height = result.value > 0.0 ? result.value : ceiling_;
                 if (isAbrupt_ || result.value == 0.0)
                     result.error += 3.0 * height / Real(points());
-                else
+                else // nor does the cube's last corner, where a smooth integrand is steep
                     result.error += 0.1 * height * std::pow(Real(points()), -1.25);
-                // The kernel's fits of the normal functions.
-                result.error += 2e-8 * result.value * std::sqrt(Real(problem_.variables.size()));
+                result.error += (single_ ? singleBias_ : bias_) * result.value;
                 return result;
+            }
+
+            Real nextWork() const override {
+                return (needsDoubles() ? 1.0 / singleShare : 1.0) * work();
+            }
+
+            void refine(Real excess) override {
+                if (!needsDoubles())
+                    return QuasiRandomIntegral::refine(excess);
+                single_.reset();
+                restart();
             }
 
           private:
-            Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override {
-                const Size size = problem_.variables.size();
-                std::vector<Real> points(size * blockSize, 0.0);
+            static constexpr Real singleShare = 0.3; // of the time in double precision
+
+            bool needsDoubles() const {
+                const Estimate reached = estimate();
+                return single_ && reached.error < 1.5 * singleBias_ * reached.value;
+            }
+
+            template <class T, class Problem>
+            Real sumOver(const Problem& problem, std::uint64_t seed, Size firstBlock,
+                         Size lastBlock) const {
+                const Size size = problem.variables.size();
+                std::vector<T, boost::alignment::aligned_allocator<T, 64>> points(size * blockSize,
+                                                                                  T(0.5));
                 Real result = 0.0;
                 for (Size block = firstBlock; block < lastBlock; ++block) {
-                    sobolBlock(size - 1, seed, block, Variates::Uniform, points.data());
-                    result += conditionedSum(problem_, points.data());
+                    sobolBlock<T>(size - 1, seed, block, scrambledUniforms, points.data());
+                    std::fill_n(&points[(size - 1) * blockSize], blockSize, T(0.5));
+                    result += conditionedSum(problem, points.data());
                 }
                 return result;
             }
-            Real workPerPoint() const override { return workPerPoint_; }
+
+            Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override {
+                return single_ ? sumOver<float>(*single_, seed, firstBlock, lastBlock)
+                               : sumOver<Real>(problem_, seed, firstBlock, lastBlock);
+            }
+
+            Real workPerPoint() const override {
+                return workPerPoint_ * (single_ ? singleShare : problem_.isFar ? 3.0 : 1.0);
+            }
 
             Conditioning problem_;
-            Real ceiling_, workPerPoint_ = 0.0;
+            std::optional<SingleConditioning> single_;
+            Real ceiling_, workPerPoint_ = 0.0, bias_ = 0.0, singleBias_;
             bool isAbrupt_ = false;
         };
 
@@ -134,11 +190,13 @@ namespace QLMBinary::detail {
         Conditioning problem = separate(box, logProbability);
         for (Size i = 0; i < box.size(); ++i)
             ceiling = std::min(ceiling, normalInterval(box[i].lower, box[i].upper));
-        auto plain = std::make_unique<GenzIntegral>(problem, seed, ceiling);
+        auto plain = std::make_unique<GenzIntegral>(problem, seed, ceiling, logProbability);
+        // With so much of the mass inside, the tilt would be next to nothing.
         if (logProbability > std::log(0.3))
             return plain;
         tilt(problem);
-        auto tilted = std::make_unique<GenzIntegral>(std::move(problem), seed, ceiling);
+        auto tilted =
+            std::make_unique<GenzIntegral>(std::move(problem), seed, ceiling, logProbability);
         // Far in the tail the plain scatter is itself too small, so only disaster brings it back.
         const Estimate with = tilted->estimate(), without = plain->estimate();
         const Real benefitOfDoubt = logProbability < std::log(1e-3) ? 10.0 : 1.0;

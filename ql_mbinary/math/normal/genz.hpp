@@ -8,6 +8,7 @@
 #include <ql_mbinary/math/normal/box.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <cstdint>
+#include <memory>
 
 namespace QLMBinary::detail {
 

@@ -1,6 +1,10 @@
 #include <ql_mbinary/math/normal/markovbox.hpp>
 #include <ql_mbinary/math/integration/panelgrid.hpp>
+#include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 

@@ -2,15 +2,23 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     namespace {
 
+        // Matrices typed with twelve digits, or rebuilt from a root, pass.
         constexpr Real rounding = 1e-10;
 
+        struct Shortfall {
+            Size row;
+            Real variance;
+        };
+
         // With a little added to its diagonal, a semi-definite matrix has a Cholesky factor.
-        void requireSemiDefinite(const QuantLib::Matrix& matrix, const char* name) {
+        std::optional<Shortfall> shortfallOf(const QuantLib::Matrix& matrix) {
             const Size n = matrix.rows();
             std::vector<Real> factor(n * n, 0.0);
             for (Size i = 0; i < n; ++i) {
@@ -18,17 +26,23 @@ namespace QLMBinary::detail {
                 for (Size j = 0; j <= i; ++j) {
                     const Real* other = &factor[j * n];
                     const Real scale = std::sqrt(matrix[i][i]) * std::sqrt(matrix[j][j]);
-                    const Real rest = (scale > 0.0 ? matrix[i][j] / scale : 0.0) -
+                    const Real rest = (matrix[i][j] == 0.0 ? 0.0 : matrix[i][j] / scale) -
                                       std::inner_product(row, row + j, other, 0.0);
-                    QL_REQUIRE(
-                        j < i || rest > -rounding,
-                        name << " must be positive semi-definite: given the rows before it, row "
-                             << i << " has variance " << rest * matrix[i][i]);
+                    if (j == i && !(rest > -rounding))
+                        return Shortfall{i, rest * matrix[i][i]};
                     row[j] = j < i ? rest / other[j] : std::sqrt(rest + rounding);
                 }
             }
+            return std::nullopt;
         }
 
+    }
+
+    bool isSemiDefinite(const QuantLib::Matrix& matrix) {
+        for (Size i = 0; i < matrix.rows(); ++i)
+            if (matrix[i][i] < 0.0)
+                return false;
+        return !shortfallOf(matrix);
     }
 
     void requireCovariance(const QuantLib::Matrix& matrix, Size size, const char* name) {
@@ -50,8 +64,9 @@ namespace QLMBinary::detail {
                                 << matrix[j][i]);
             }
         }
-        if (size > 2)
-            requireSemiDefinite(matrix, name);
+        if (const auto shortfall = size > 2 ? shortfallOf(matrix) : std::nullopt)
+            QL_FAIL(name << " must be positive semi-definite: given the rows before it, row "
+                         << shortfall->row << " has variance " << shortfall->variance);
     }
 
     void requireCorrelation(const QuantLib::Matrix& matrix, Size size, const char* name) {

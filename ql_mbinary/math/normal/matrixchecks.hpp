@@ -10,6 +10,9 @@
 
 namespace QLMBinary::detail {
 
+    //! Up to rounding; the matrix must be symmetric.
+    bool isSemiDefinite(const QuantLib::Matrix& matrix);
+
     //! Throws unless the matrix is finite, symmetric and positive semi-definite, up to rounding.
     void requireCovariance(const QuantLib::Matrix& matrix, Size size, const char* name);
 

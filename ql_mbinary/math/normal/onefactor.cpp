@@ -1,6 +1,10 @@
 #include <ql_mbinary/math/normal/onefactor.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -70,7 +74,9 @@ namespace QLMBinary::detail {
                 std::sort(points.begin(), points.end());
                 Estimate result =
                     integrate([this](const Panel& x) { return integrand(x); }, points, 1e-14, 0.0);
-                const Real rounding = 8.0 * Real(exposures_.size()) + 8.0 * std::fabs(height);
+                Real rounding = 8.0 * std::fabs(height);
+                for (const Exposure& e : exposures_) // a difference of tails magnifies theirs
+                    rounding += 8.0 + std::min(4.0 * e.noise / (e.upper - e.lower), 300.0);
                 result.error += rounding * epsilon * result.value + 1e-300;
                 return result;
             }
@@ -114,8 +120,13 @@ namespace QLMBinary::detail {
                         ends[panelSize + i] = std::min(b, -a);
                     }
                     applyNormalCdf(ends.data(), ends.size());
-                    for (Size i = 0; i < panelSize; ++i)
-                        result[i] *= ends[panelSize + i] - ends[i];
+                    const Real width = (e.upper - e.lower) / e.noise;
+                    for (Size i = 0; i < panelSize; ++i) {
+                        const Real middle =
+                            (0.5 * (e.lower + e.upper) - e.loading * x[i]) / e.noise;
+                        result[i] *= isNarrow(middle, width) ? normalAround(middle, width)
+                                                             : ends[panelSize + i] - ends[i];
+                    }
                 }
                 return result;
             }

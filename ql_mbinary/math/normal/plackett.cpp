@@ -2,6 +2,10 @@
 #include <ql_mbinary/math/normal/bivariate.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
 
 namespace QLMBinary::detail {
 

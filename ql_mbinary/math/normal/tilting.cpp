@@ -1,7 +1,10 @@
 #include <ql_mbinary/math/normal/tilting.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -23,7 +26,13 @@ namespace QLMBinary::detail {
                         rows_.push_back(&row);
             }
 
-            Vector tilts() const {
+            // By variable: the point, its distance from the tilt, and the first row's truncated
+            // variance.
+            struct Solution {
+                Vector point, offset, variance;
+            };
+
+            Solution solve() const {
                 Vector m(rows_.size(), 0.0);
                 Mismatch current = mismatch(m);
                 for (int iteration = 0; iteration < 40 && current.norm > 1e-6; ++iteration) {
@@ -43,9 +52,11 @@ namespace QLMBinary::detail {
                     if (!improved)
                         break;
                 }
-                Vector result = transposed(m);
-                for (Size i = 0; i < rows_.size(); ++i)
-                    result[rows_[i]->loadings.size()] -= m[i];
+                Solution result{transposed(m), Vector(size_, 0.0), Vector(size_)};
+                for (Size i = rows_.size(); i-- > 0;) {
+                    result.offset[rows_[i]->loadings.size()] += m[i];
+                    result.variance[rows_[i]->loadings.size()] = 1.0 - current.stiffness[i];
+                }
                 return result;
             }
 
@@ -122,13 +133,77 @@ namespace QLMBinary::detail {
             std::vector<const Conditioning::Row*> rows_;
         };
 
+        // The sampling law of one variable's step from the point, given the earlier steps.
+        struct Leaning {
+            Vector weights; // of those steps
+            Real deviation = 1.0, bend = 0.0;
+        };
+
+        // Each first row's limits act, near the point, as a normal factor that would leave the same
+        // variance. The later variables are integrated out, from the last.
+        std::vector<Leaning> leanings(const Conditioning& problem, const Vector& variances) {
+            // At full strength the tails of the sampling law would be too thin for a one-sided
+            // limit.
+            constexpr Real strength = 0.5;
+            // The cost is cubic, and beyond this size is more than that of the first points.
+            constexpr Size largest = 400;
+            const Size n = problem.variables.size();
+            std::vector<Leaning> result(n);
+            Vector precision(n <= largest ? n * n : 0,
+                             0.0); // the lower triangle, less the identity
+            for (Size k = n; n <= largest && k-- > 0;) {
+                Real* row = &precision[k * n];
+                const Real own = 1.0 + row[k], site = strength * (1.0 / variances[k] - 1.0);
+                const Vector& loadings = problem.variables[k].rows[0].loadings;
+                result[k] = {Vector(k), 1.0 / std::sqrt(own), 0.5 * site / (own + site)};
+                for (Size j = 0; j < k; ++j) {
+                    result[k].weights[j] = -row[j] / own;
+                    row[j] += site * loadings[j];
+                }
+                for (Size i = 0; i < k; ++i) {
+                    const Real added = site * loadings[i], removed = row[i] / (own + site);
+                    for (Size j = 0; j <= i; ++j)
+                        precision[i * n + j] += added * loadings[j] - removed * row[j];
+                }
+            }
+            return result;
+        }
+
     }
 
+    // The new variables are the standardised innovations, measured from the point.
     void tilt(Conditioning& problem) {
-        const Vector tilts = SaddlePoint(problem).tilts();
-        // The last variable is integrated exactly.
-        for (Size v = 0; v + 1 < tilts.size(); ++v)
-            problem.variables[v].tilt = std::clamp(tilts[v], -30.0, 30.0);
+        const SaddlePoint::Solution saddle = SaddlePoint(problem).solve();
+        const std::vector<Leaning> all = leanings(problem, saddle.variance);
+        std::vector<Vector> steps; // of each old variable from the point, in the new ones
+        const auto inNewVariables = [&](const Vector& weights, Size count) {
+            Vector result(count, 0.0);
+            for (Size j = 0; j < weights.size(); ++j)
+                for (Size i = 0; i <= j; ++i)
+                    result[i] += weights[j] * steps[j][i];
+            return result;
+        };
+        for (Size k = 0; k < all.size(); ++k) {
+            Conditioning::Variable& variable = problem.variables[k];
+            const Real deviation = all[k].deviation, point = saddle.point[k];
+            Vector step = inNewVariables(all[k].weights, k);
+            for (Conditioning::Row& row : variable.rows) {
+                const Real centre = dot(row.loadings, saddle.point) + point;
+                row = {(row.lower - centre) / deviation, (row.upper - centre) / deviation,
+                       all[k].weights.empty() ? row.loadings : inNewVariables(row.loadings, k)};
+                for (Size j = 0; j < k; ++j)
+                    row.loadings[j] = (row.loadings[j] + step[j]) / deviation;
+            }
+            step.push_back(deviation);
+            variable.tilt = -deviation * saddle.offset[k];
+            variable.slope = -variable.tilt;
+            variable.bend = all[k].bend;
+            for (Size j = 0; j <= k; ++j)
+                problem.variables[j].slope -= point * step[j];
+            problem.logWeight +=
+                0.5 * (square(variable.tilt) - square(point)) + std::log(deviation);
+            steps.push_back(std::move(step));
+        }
     }
 
 }

@@ -9,8 +9,11 @@
 
 namespace QLMBinary::detail {
 
-    //! Sets the sampling means that keep the relative error bounded in the tails (Botev, 2017).
-    /*! Any tilt leaves the estimate unbiased, so the saddle point is only found roughly. */
+    //! Samples around Botev's (2017) saddle point, which keeps the relative error small in the
+    //! tails.
+    /*! Each variable also leans on those before it as the later limits would have it do, to second
+       order. Any such change leaves the estimate unbiased, so the saddle point is only found
+       roughly. */
     void tilt(Conditioning& problem);
 
 }

@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -15,6 +16,14 @@ namespace QLMBinary::detail {
             return 1.0 / fraction;
         }
 
+    }
+
+    Real normalAround(Real middle, Real width) {
+        const Real x = square(middle), h = square(width);
+        const Real second = x - 1.0, fourth = (x - 6.0) * x + 3.0,
+                   sixth = ((x - 15.0) * x + 45.0) * x - 15.0;
+        return normalDensity(middle) * width *
+               (1.0 + h * (second / 24.0 + h * (fourth / 1920.0 + h * sixth / 322560.0)));
     }
 
     TruncatedNormal::TruncatedNormal(Real lower, Real upper) {

@@ -5,22 +5,14 @@
 #ifndef qlmbinary_math_normal_univariate_hpp
 #define qlmbinary_math_normal_univariate_hpp
 
-#include <ql_mbinary/types.hpp>
+#include <ql_mbinary/support/numbers.hpp>
 #include <cmath>
-#include <limits>
 
 namespace QLMBinary::detail {
 
-    constexpr Real infinity = std::numeric_limits<Real>::infinity();
-    constexpr Real epsilon = std::numeric_limits<Real>::epsilon();
-    constexpr Real pi = 3.141592653589793238;
     constexpr Real inverseRootTwoPi = 0.398942280401432678;
     //! Beyond this many deviations the tail is below the smallest double.
     constexpr Real normalRange = 38.5;
-
-    inline Real square(Real x) {
-        return x * x;
-    }
 
     inline Real normalDensity(Real x) {
         return inverseRootTwoPi * std::exp(-0.5 * x * x);
@@ -30,6 +22,14 @@ namespace QLMBinary::detail {
         return 0.5 * std::erfc(-x * 0.707106781186547524);
     }
 
+    //! Below this, the difference of two tails would lose more than two digits.
+    inline bool isNarrow(Real middle, Real width) {
+        return width * (1.0 + std::fabs(middle)) < 0.03;
+    }
+
+    //! Of a narrow interval, by the density's Taylor series.
+    Real normalAround(Real middle, Real width);
+
     inline Real normalInterval(Real lower, Real upper) {
         if (!(lower < upper))
             return 0.0;
@@ -37,6 +37,8 @@ namespace QLMBinary::detail {
             return normalCdf(upper);
         if (upper == infinity)
             return normalCdf(-lower);
+        if (isNarrow(0.5 * (lower + upper), upper - lower))
+            return normalAround(0.5 * (lower + upper), upper - lower);
         return lower + upper > 0.0 ? normalCdf(-lower) - normalCdf(-upper)
                                    : normalCdf(upper) - normalCdf(lower);
     }

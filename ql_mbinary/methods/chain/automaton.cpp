@@ -1,7 +1,12 @@
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
 #include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -230,18 +235,20 @@ namespace QLMBinary::detail {
 
     }
 
-    SmallVector<Size, mostAxes> driversOf(const Node& node) {
-        SmallVector<Size, mostAxes> drivers;
-        for (Size bit = 0; bit < 64 && node.drivers >> bit != 0; ++bit)
-            if ((node.drivers >> bit & 1U) != 0)
-                drivers.push_back(bit);
-        if (drivers.empty())
-            drivers.push_back(0);
-        return drivers;
+    Chain buildChain(Graph& graph, const std::vector<NodeId>& reachable, Real workLimit) {
+        // A term or node takes about 0.3 microseconds, so a thirtieth of the limit goes on trying.
+        const auto budget = Size(std::clamp(1e5 * workLimit, 1e5, 1e9));
+        // Nearly every node is opened once and makes a term.
+        if (2 * reachable.size() > budget)
+            throw Unfit{Unfit::Reason::TooLarge};
+        return Builder(graph, reachable.back(), budget).run();
     }
 
-    Chain buildChain(Graph& graph, NodeId root, Size work) {
-        return Builder(graph, root, work).run();
+    bool startsTooNarrowForGreeks(const Node& node, const GaussianWalk& walk) {
+        const auto drivers = driversOf(node);
+        return std::any_of(drivers.begin(), drivers.end(), [&](Size d) {
+            return walk.covariance(node.first, d, d) < square(1e-4);
+        });
     }
 
 }

@@ -7,15 +7,16 @@
 
 #include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/graph/graph.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     //! The states after a date are a basis of what may remain of the contract; throws Unfit.
     /*! The root has at most three drivers. Each choice is labelled with its node. */
-    Chain buildChain(Graph& graph, NodeId root, Size work);
+    Chain buildChain(Graph& graph, const std::vector<NodeId>& reachable, Real workLimit);
 
-    //! Indices of a node's drivers; driver 0 if it has none.
-    SmallVector<Size, mostAxes> driversOf(const Node& node);
+    //! Derivatives of a kernel narrower than 1e-4 drown in rounding.
+    bool startsTooNarrowForGreeks(const Node& node, const GaussianWalk& walk);
 
 }
 

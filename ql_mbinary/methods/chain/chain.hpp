@@ -7,6 +7,9 @@
 
 #include <ql_mbinary/models/gaussianwalk.hpp>
 #include <array>
+#include <cstdint>
+#include <tuple>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -114,14 +117,6 @@ namespace QLMBinary::detail {
         Slice<T> part(const std::vector<T>& all, Size Layer::*end, Size k) const {
             return {all.data() + (k > 0 ? layers[k - 1].*end : 0), all.data() + layers[k].*end};
         }
-    };
-
-    //! How large a function of the walk is, and how fast it grows.
-    struct Growth {
-        Real scale = 0.0;     //!< the mean size of its terms
-        Real downward = 0.0;  //!< total of negative exponents, as a positive number
-        Real upward = 0.0;    //!< total of positive exponents
-        Real deviation = 0.0; //!< of the logarithm of its most volatile term
     };
 
 }

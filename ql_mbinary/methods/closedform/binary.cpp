@@ -1,67 +1,21 @@
 #include <ql_mbinary/methods/closedform/binary.hpp>
 #include <algorithm>
+#include <cmath>
 
 namespace QLMBinary::detail {
-
-    namespace {
-
-        std::vector<Term> expanded(Graph& graph, NodeId root, Expander::Limits limits) {
-            Expander expander(graph, limits);
-            const Expander::Terms terms = expander.expand(root);
-            return {terms.begin(), terms.end()};
-        }
-
-        // Sizes of the terms that cancel in a form's mean and variance.
-        struct Leverage {
-            Real mean = 0.0, deviation = 0.0;
-            Leverage(const Form& form, const GaussianWalk& walk) {
-                for (const Loading& x : form) {
-                    mean += std::fabs(x.coefficient * walk.mean(x.step, x.driver));
-                    deviation += std::fabs(x.coefficient) *
-                                 std::sqrt(walk.covariance(x.step, x.driver, x.driver));
-                }
-            }
-        };
-
-    }
-
-    Portfolio::Portfolio(Graph& graph, NodeId root, Expander::Limits limits)
-    : Portfolio(graph, expanded(graph, root, limits)) {}
-
-    Portfolio::Portfolio(const Graph& graph, std::vector<Term> all) : terms(std::move(all)) {
-        for (const Term& term : terms) {
-            const Size width = term.region.size();
-            widest = std::max(widest, width);
-            squaredWidths += width * width;
-            if (width < 3 || isOverbounded)
-                continue;
-            std::vector<std::pair<Size, Size>> fixings;
-            for (const Bound& bound : term.region)
-                for (const Loading& loading : graph.form(bound.form))
-                    fixings.emplace_back(loading.step, loading.driver);
-            std::sort(fixings.begin(), fixings.end());
-            isOverbounded =
-                Size(std::unique(fixings.begin(), fixings.end()) - fixings.begin()) < width;
-        }
-    }
-
-    bool isWithin(const Bound& bound, const Form& form, const GaussianWalk& walk) {
-        const Real value = walk.mean(form), tie = 4.0 * epsilon * (1.0 + Leverage(form, walk).mean);
-        return (bound.isLowerClosed ? value >= bound.lower - tie : value > bound.lower + tie) &&
-               (bound.isUpperClosed ? value <= bound.upper + tie : value < bound.upper - tie);
-    }
 
     BinaryValue::BinaryValue(const Graph& graph, const Term& term, const GaussianWalk& walk,
                              const GaussianWalk& base)
     : graph_(graph), term_(term), inverseDeviations_(term.region.size(), 0.0),
       box_(term.region.size()) {
         const Form& power = graph.form(term.power);
-        const Leverage payoff(power, walk);
+        const auto payoff = walk.leverage(power);
         undiscounted_ = power.empty()
                             ? term.weight
                             : term.weight * std::exp(walk.mean(power) + 0.5 * walk.variance(power));
         forward_ =
             undiscounted_ * (term.rest == Graph::one ? 1.0 : walk.discount(graph[term.rest].a));
+        // In units of epsilon: a few operations, and the cancellation in the exponent.
         rounding_ = 8.0 + 2.0 * payoff.mean + 2.0 * square(payoff.deviation);
         for (Size i = 0; i < box_.size(); ++i) {
             const Bound& bound = term.region[i];
@@ -82,7 +36,7 @@ namespace QLMBinary::detail {
             // Rounding moves the limits, which matters unless they are far out.
             const Real tail = std::max(box_[i].lower, -box_[i].upper);
             if (tail > -8.0) {
-                const Leverage row(form, walk);
+                const auto row = walk.leverage(form);
                 const Real steepness = 1.0 + std::clamp(tail, 0.0, normalRange);
                 rounding_ += steepness * (row.mean * std::min(scale, 1e4) +
                                           steepness * square(row.deviation * scale));

@@ -10,18 +10,6 @@
 
 namespace QLMBinary::detail {
 
-    //! A contract multiplied out into M-binaries.
-    struct Portfolio {
-        //! Throws Unfit.
-        Portfolio(Graph& graph, NodeId root, Expander::Limits limits);
-        Portfolio(const Graph& graph, std::vector<Term> terms);
-
-        std::vector<Term> terms;
-        Size widest = 0;            //!< most conditions in a term
-        Size squaredWidths = 0;     //!< summed over the terms
-        bool isOverbounded = false; //!< a term has more conditions than fixings
-    };
-
     //! An M-binary's price is a forward times the probability of a box.
     class BinaryValue {
       public:
@@ -42,9 +30,6 @@ namespace QLMBinary::detail {
         SmallVector<Real> inverseDeviations_;
         Box box_;
     };
-
-    //! Whether a certain value is within a bound, counting a difference of rounding as a tie.
-    bool isWithin(const Bound& bound, const Form& form, const GaussianWalk& walk);
 
 }
 

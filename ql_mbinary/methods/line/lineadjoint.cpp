@@ -1,6 +1,9 @@
 #include <ql_mbinary/methods/line/linesweep.hpp>
-#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -8,111 +11,209 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
 
-        // The weight that the price puts on each state's value at each node. Switch points are
-        // optimal, so they may be held fixed.
+        struct Local {
+            Real value = 0.0, slope = 0.0;
+        };
+
+        // Carries forward the weight that the price puts on each state at each node. Moving one
+        // layer's mean alone moves the walk past that layer's breaks and payments, and past nothing
+        // else, so its derivatives are read there. Switch points are optimal, and are held fixed.
         class ForwardPass {
           public:
-            ForwardPass(const Chain& chain, LayerEvaluator& evaluator, GaussianWalk& adjoint)
-            : chain_(chain), evaluator_(evaluator), adjoint_(adjoint) {}
+            ForwardPass(const Chain& chain, const GaussianWalk& walk, LayerEvaluator& evaluator,
+                        GaussianWalk& adjoint)
+            : chain_(chain), walk_(walk), evaluator_(evaluator), adjoint_(adjoint) {}
 
             void run(const std::vector<LineLayer>& layers) {
                 atoms_.assign(1, 1.0);
                 for (Size k = 0; k < layers.size(); ++k) {
-                    arrive(layers[k], k > 0 ? &layers[k - 1] : nullptr);
-                    leave(layers[k]);
+                    const LineLayer &layer = layers[k], *previous = k > 0 ? &layer - 1 : nullptr,
+                                    *next = k + 1 < layers.size() ? &layer + 1 : nullptr;
+                    slope_ = curvature_ = 0.0;
+                    arrive(layer, previous);
+                    for (Real point : layer.breaks)
+                        cross(point, layer, previous, next);
+                    leave(layer, next);
+                    const Size step = chain_.layers[k].step, driver = chain_.drivers[0];
+                    adjoint_.mean(step, driver) += slope_;
+                    adjoint_.covariance(step, driver, driver) += 0.5 * curvature_;
                 }
             }
 
           private:
+            static Real originOf(const LineLayer* previous) {
+                return previous != nullptr ? previous->floor : 0.0;
+            }
+
             void arrive(const LineLayer& layer, const LineLayer* previous) {
                 const Size n = layer.grid.size();
-                const Real deviation = layer.kernel.deviation;
-                const Real* nodes = layer.grid.nodes().data();
+                const Real deviation = layer.kernel.deviation, origin = originOf(previous);
                 setToZeros(weights_, chain_.layers[layer.index].states * n);
-                density_.resize(n);
-                Real slope = 0.0, curvature = 0.0;
                 for (Size s = 0; s < atoms_.size(); ++s) {
                     Real* weights = weights_.data() + s * n;
-                    if (previous != nullptr) {
-                        const auto spread = [&](Real* result, int derivative) {
-                            evaluator_.convolution().apply(
-                                previous->grid, leaving_.data() + s * previous->grid.size(),
-                                layer.grid, result, layer.kernel, derivative);
-                        };
-                        spread(weights, 0);
-                        spread(density_.data(), 1);
-                        slope -= std::transform_reduce(density_.begin(), density_.end(),
-                                                       layer.of(s), 0.0);
-                        spread(density_.data(), 2);
-                        curvature += std::transform_reduce(density_.begin(), density_.end(),
-                                                           layer.of(s), 0.0);
-                    }
-                    if (atoms_[s] != 0.0) {
-                        const Real origin = previous != nullptr ? previous->floor : 0.0;
-                        slope += atoms_[s] *
-                                 Convolution::at(origin, layer.grid, layer.of(s), layer.kernel, 1);
-                        curvature += atoms_[s] * Convolution::at(origin, layer.grid, layer.of(s),
-                                                                 layer.kernel, 2);
-                        const Size last = layer.grid.firstNodeFrom(origin + layer.kernel.band);
-                        for (Size i = layer.grid.firstNodeFrom(origin - layer.kernel.band);
-                             i < last; ++i)
-                            weights[i] += atoms_[s] *
-                                          normalDensity((nodes[i] - origin) / deviation) /
-                                          deviation;
-                    }
+                    if (previous != nullptr)
+                        evaluator_.convolution().apply(previous->grid,
+                                                       leaving_.data() + s * previous->grid.size(),
+                                                       layer.grid, weights, layer.kernel);
+                    const Size last =
+                        atoms_[s] == 0.0 ? 0 : layer.grid.firstNodeFrom(origin + layer.kernel.band);
+                    for (Size i = last == 0 ? 0
+                                            : layer.grid.firstNodeFrom(origin - layer.kernel.band);
+                         i < last; ++i)
+                        weights[i] += atoms_[s] *
+                                      normalDensity((layer.grid.nodes()[i] - origin) / deviation) /
+                                      deviation;
                     for (Size i = 0; i < n; ++i)
                         weights[i] *= layer.grid.weights()[i];
                 }
-                chain_.addToMoveMean(adjoint_, layer.index, 0, slope);
-                chain_.addToMoveCovariance(adjoint_, layer.index, 0, 0, 0.5 * curvature);
             }
 
-            void leave(const LineLayer& layer) {
+            static Local convolved(Real point, const PanelGrid& source, const Real* mass,
+                                   Convolution::Kernel kernel) {
+                const auto sums = Convolution::withDerivatives(point, source, mass, kernel);
+                return {sums[0], sums[1]};
+            }
+
+            // The states' values just below or just above a point.
+            void evaluate(Real point, bool isAbove, const LineLayer& layer,
+                          std::vector<Local>& states) const {
+                const Size k = layer.index;
+                const auto isPast = [=](Real limit) {
+                    return isAbove ? point >= limit : point > limit;
+                };
+                states.assign(chain_.layers[k].states, {});
+                const Slice<Transition> transitions = chain_.transitionsOf(k);
+                for (Size t = transitions.size(); t-- > 0;) {
+                    const Transition& transition = transitions[t];
+                    const Cell& cell = chain_.cellsOf(k)[transition.cell];
+                    if (!isPast(cell.lower[0] - layer.mean) || isPast(cell.upper[0] - layer.mean))
+                        continue;
+                    Local target;
+                    if (transition.target == Target::Payment) {
+                        target.value = walk_.discount(transition.to);
+                    } else if (transition.target == Target::State) {
+                        target = {continuation_[transition.to].value,
+                                  isPast(layer.floor) ? continuation_[transition.to].slope : 0.0};
+                    } else {
+                        const auto& [points, best] = layer.switches[transition.to];
+                        target = states[chain_.choicesOf(k)[transition.to].firstState +
+                                        best[std::count_if(points.begin(), points.end(), isPast)]];
+                    }
+                    const Real power = cell.power[0],
+                               factor =
+                                   transition.weight *
+                                   (power == 0.0 ? 1.0 : std::exp(power * (layer.mean + point)));
+                    states[transition.from].value += factor * target.value;
+                    states[transition.from].slope += factor * (target.slope + power * target.value);
+                }
+            }
+
+            // A jump of the value, or of its slope, meets the density there.
+            void cross(Real point, const LineLayer& layer, const LineLayer* previous,
+                       const LineLayer* next) {
+                const Real deviation = layer.kernel.deviation;
+                if (layer.grid.size() == 0 || point < layer.grid.nodes().front() - deviation ||
+                    point > layer.grid.nodes().back() + deviation)
+                    return;
+                continuation_.resize(chain_.statesAfter(layer.index));
+                for (Size s = 0; s < continuation_.size(); ++s)
+                    continuation_[s] = convolved(point, next->grid, next->of(s), next->kernel);
+                evaluate(point, false, layer, below_);
+                evaluate(point, true, layer, above_);
+                for (Size s = 0; s < atoms_.size(); ++s) {
+                    const Local jump{above_[s].value - below_[s].value,
+                                     above_[s].slope - below_[s].slope};
+                    if (jump.value == 0.0 && jump.slope == 0.0)
+                        continue;
+                    Local density =
+                        previous == nullptr
+                            ? Local()
+                            : convolved(point, previous->grid,
+                                        leaving_.data() + s * previous->grid.size(), layer.kernel);
+                    if (atoms_[s] != 0.0) {
+                        const Real z = (point - originOf(previous)) / deviation,
+                                   own = atoms_[s] * normalDensity(z) / deviation;
+                        density = {density.value + own, density.slope - own * z / deviation};
+                    }
+                    slope_ += density.value * jump.value;
+                    curvature_ += density.value * jump.slope - density.slope * jump.value;
+                }
+            }
+
+            void leave(const LineLayer& layer, const LineLayer* next) {
                 const Size k = layer.index, n = layer.grid.size();
                 const std::vector<CellOnGrid>& cells = evaluator_.cells(layer);
                 setToZeros(leaving_, chain_.statesAfter(k) * n);
                 for (const Transition& transition : chain_.transitionsOf(k)) {
                     const CellOnGrid cell = cells[transition.cell];
-                    const Real weight = transition.weight;
+                    const Real weight = transition.weight,
+                               power = chain_.cellsOf(k)[transition.cell].power[0];
                     const Real* from = weights_.data() + transition.from * n;
                     if (transition.target == Target::Payment) {
-                        adjoint_.discount(transition.to) +=
-                            weight * std::transform_reduce(from + cell.first, from + cell.last,
-                                                           cell.factors + cell.first, 0.0);
+                        const Real amount =
+                            weight * dotProduct(from + cell.first, cell.factors + cell.first,
+                                                cell.last - cell.first);
+                        adjoint_.discount(transition.to) += amount;
+                        slope_ += power * amount * walk_.discount(transition.to);
+                        curvature_ += square(power) * amount * walk_.discount(transition.to);
                     } else if (transition.target == Target::State) {
                         cell.addTo(leaving_.data() + transition.to * n, weight, from);
+                        for (int derivative = 0; power != 0.0 && derivative < 2; ++derivative) {
+                            expected_.resize(n);
+                            evaluator_.convolution().apply(next->grid, next->of(transition.to),
+                                                           layer.grid, expected_.data(),
+                                                           next->kernel, derivative);
+                            Real amount = 0.0;
+                            for (Size i = cell.first; i < cell.last; ++i)
+                                amount += weight * power * from[i] * cell.factors[i] * expected_[i];
+                            slope_ += derivative == 0 ? amount : 0.0;
+                            curvature_ += (derivative == 0 ? power : 2.0) * amount;
+                        }
                     } else {
-                        const Choice choice = chain_.choicesOf(k)[transition.to];
-                        const Real* values = layer.values.data();
-                        for (Size i = cell.first; i < cell.last; ++i) {
-                            Size best = choice.firstState * n + i;
-                            for (Size a = 1, other = best + n; a < choice.states; ++a, other += n)
-                                best = values[other] > values[best] ? other : best;
-                            weights_[best] += weight * cell.factors[i] * from[i];
+                        const auto& [points, best] = layer.switches[transition.to];
+                        for (Size i = 0, first = cell.first; i < best.size(); ++i) {
+                            const Size last = i < points.size()
+                                                  ? std::clamp(layer.grid.firstNodeFrom(points[i]),
+                                                               first, cell.last)
+                                                  : cell.last;
+                            const Size state =
+                                chain_.choicesOf(k)[transition.to].firstState + best[i];
+                            CellOnGrid{std::exchange(first, last), last, cell.factors}.addTo(
+                                weights_.data() + state * n, weight, from);
                         }
                     }
                 }
+
+                // What is put back on the floor no longer feels where it was.
                 atoms_.assign(chain_.statesAfter(k), 0.0);
-                const Size reflected = layer.grid.firstNodeFrom(layer.floor);
-                for (Size s = 0; s < atoms_.size(); ++s) {
-                    Real* below = leaving_.data() + s * n;
-                    atoms_[s] = std::accumulate(below, below + reflected, 0.0);
-                    std::fill_n(below, reflected, 0.0);
+                for (Size s = 0; layer.floor > -infinity && s < atoms_.size(); ++s) {
+                    Real *below = leaving_.data() + s * n,
+                         *end = below + layer.grid.firstNodeFrom(layer.floor);
+                    atoms_[s] = std::accumulate(below, end, 0.0);
+                    std::fill(below, end, 0.0);
+                    const auto sums = Convolution::withDerivatives(layer.floor, next->grid,
+                                                                   next->of(s), next->kernel);
+                    slope_ -= atoms_[s] * sums[1];
+                    curvature_ -= atoms_[s] * sums[2];
                 }
             }
 
             const Chain& chain_;
+            const GaussianWalk& walk_;
             LayerEvaluator& evaluator_;
             GaussianWalk& adjoint_;
-            std::vector<Real> weights_, leaving_, density_;
+            Real slope_ = 0.0, curvature_ = 0.0; // in the present layer's mean
+            std::vector<Real> weights_, leaving_, expected_;
             std::vector<Real> atoms_; // weights at the start, or on the floor
+            std::vector<Local> continuation_, below_, above_;
         };
 
     }
 
-    void differentiateLine(const Chain& chain, const std::vector<LineLayer>& layers,
-                           LayerEvaluator& evaluator, GaussianWalk& adjoint) {
-        ForwardPass(chain, evaluator, adjoint).run(layers);
+    void differentiateLine(const Chain& chain, const GaussianWalk& walk,
+                           const std::vector<LineLayer>& layers, LayerEvaluator& evaluator,
+                           GaussianWalk& adjoint) {
+        ForwardPass(chain, walk, evaluator, adjoint).run(layers);
     }
 
 }

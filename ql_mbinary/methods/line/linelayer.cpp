@@ -1,5 +1,8 @@
 #include <ql_mbinary/methods/line/linelayer.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
+#include <algorithm>
+#include <cmath>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -21,11 +24,24 @@ namespace QLMBinary::detail {
             cells_.push_back({first, last, power == 0.0 ? ones_.data() : factors});
             if (power == 0.0)
                 continue;
-            const Size from = first / vectorWidth * vectorWidth, to = padded(last);
-            const Real* nodes = layer.grid.nodes().data();
-            for (Size i = from; i < to; ++i)
-                factors[i] = power * (mean + nodes[i]);
-            applyExponential(factors + from, to - from);
+            // An exponential for each panel, times one for each node of a panel.
+            for (const PanelGrid::Run& run : layer.grid.runs()) {
+                const Size from = std::max(run.firstPanel, first / panelSize),
+                           to = std::min(run.firstPanel + run.panels,
+                                         (last + panelSize - 1) / panelSize);
+                if (from >= to)
+                    continue;
+                panelFactors_.resize(padded(panelSize + to - from));
+                Real *ofNode = panelFactors_.data(), *ofPanel = ofNode + panelSize;
+                for (Size i = 0; i < panelSize; ++i)
+                    ofNode[i] = power * run.width * (gaussLegendre().nodes[i] - 0.5);
+                for (Size p = from; p < to; ++p)
+                    ofPanel[p - from] =
+                        power * (mean + run.start + (Real(p - run.firstPanel) + 0.5) * run.width);
+                applyExponential(ofNode, panelFactors_.size());
+                multiply(to - from, 1, panelSize, {ofPanel, 1}, {ofNode, 0},
+                         {factors + from * panelSize, panelSize}, Update::Overwrite);
+            }
         }
         return cells_;
     }
@@ -70,9 +86,17 @@ namespace QLMBinary::detail {
     const std::vector<Real>& LayerEvaluator::at(Real point, const LineLayer& layer,
                                                 const LineLayer* next) {
         const Size k = layer.index;
-        pointContinuation_.resize(chain_.statesAfter(k));
-        for (Size s = 0; s < pointContinuation_.size(); ++s)
-            pointContinuation_[s] = Convolution::at(point, next->grid, next->of(s), next->kernel);
+        // A root search comes back to nearly the same point, where a parabola is exact to 1e-12.
+        if (k != expandedLayer_ ||
+            (next != nullptr && std::fabs(point - centre_) > 1e-4 * next->kernel.deviation)) {
+            expandedLayer_ = k;
+            centre_ = point;
+            expansions_.resize(chain_.statesAfter(k));
+            for (Size s = 0; s < expansions_.size(); ++s)
+                expansions_[s] =
+                    Convolution::withDerivatives(point, next->grid, next->of(s), next->kernel);
+        }
+        const Real step = point - centre_;
         pointValues_.assign(chain_.layers[k].states, 0.0);
         const Slice<Transition> transitions = chain_.transitionsOf(k);
         for (Size t = transitions.size(); t-- > 0;) {
@@ -85,9 +109,11 @@ namespace QLMBinary::detail {
                 const Choice& choice = chain_.choicesOf(k)[transition.to];
                 const auto first = pointValues_.begin() + choice.firstState;
                 target = *std::max_element(first, first + choice.states);
+            } else if (transition.target == Target::Payment) {
+                target = walk_.discount(transition.to);
             } else {
-                target = transition.target == Target::State ? pointContinuation_[transition.to]
-                                                            : walk_.discount(transition.to);
+                const auto& c = expansions_[transition.to];
+                target = c[0] + step * (c[1] + 0.5 * step * c[2]);
             }
             if (cell.power[0] != 0.0)
                 target *= std::exp(std::min(cell.power[0] * (layer.mean + point), 700.0));

@@ -7,6 +7,9 @@
 
 #include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/math/integration/panelgrid.hpp>
+#include <ql_mbinary/math/integration/switchpoints.hpp>
+#include <array>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -14,8 +17,10 @@ namespace QLMBinary::detail {
     struct LineLayer {
         Size index = 0;
         Real mean = 0.0;
-        Convolution::Kernel kernel{}; //!< of the move that leads here
-        Real floor = -infinity;       //!< where the walk is reflected
+        Convolution::Kernel kernel{};      //!< of the move that leads here
+        Real floor = -infinity;            //!< where the walk is reflected
+        SmallVector<Real> breaks;          //!< where a value may jump or kink
+        SmallVector<Switches, 1> switches; //!< by choice
         PanelGrid grid;
         //! By state, then by node. Once the layer is done they include the quadrature weights.
         std::vector<Real> values;
@@ -58,7 +63,10 @@ namespace QLMBinary::detail {
         const GaussianWalk& walk_;
         Convolution convolution_;
         std::vector<CellOnGrid> cells_;
-        std::vector<Real> continuation_, factors_, ones_, best_, pointValues_, pointContinuation_;
+        std::vector<Real> continuation_, factors_, ones_, best_, pointValues_, panelFactors_;
+        Size expandedLayer_ = ~Size(0);
+        Real centre_ = 0.0;
+        std::vector<std::array<Real, 3>> expansions_; //!< of each continuation about the centre
     };
 
 }

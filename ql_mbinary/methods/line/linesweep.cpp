@@ -1,24 +1,56 @@
 #include <ql_mbinary/methods/line/linesweep.hpp>
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
+
+    namespace {
+
+        // Sixteen Gauss-Legendre points a panel miss at most this much of a normal density,
+        // wherever it lies, if panels are so many of its deviations wide.
+        Real panelError(Real width) {
+            return 1.25e-11 * std::pow(width / 7.0, 26.0);
+        }
+
+        Real widthForPanelError(Real error) {
+            return 7.0 * std::pow(error / 1.25e-11, 1.0 / 26.0);
+        }
+
+    }
 
     LineSweep::LineSweep(const Chain& chain, const GaussianWalk& walk, const Growth& growth,
                          Real aim)
     : chain_(chain), walk_(walk), growth_(growth), evaluator_(chain, walk) {
-        // The error figures are several times the worst that the error study has met.
         const auto layers = Real(chain.layers.size());
-        const Real usualError = 1e-11 + 5e-15 * layers;
-        const bool isFine = aim > 0.0 && aim < 1.2 * usualError * growth.scale;
-        panelWidth_ = isFine ? 3.5 : 5.0;
-        range_ = isFine ? 8.3 : 7.2;
-        band_ = isFine ? 8.6 : 7.9;
-        relativeError_ = isFine ? 1e-13 + 2e-15 * layers : usualError;
-        plan();
+        // Each layer sums some eighty products, and the payments' exponentials lose a few digits
+        // once.
+        const Real rounding = 1e-13 + 2e-15 * layers;
+        const Real wanted = aim > 0.0 ? 0.9 * aim / growth.scale : 1e-11 + 5e-15 * layers;
+        // Finer would drown in rounding. Coarser would hide switches between nodes, and blur
+        // Greeks.
+        const Real share = std::clamp((wanted - rounding) / layers, 2e-16, 2e-11);
+        // The product of two kernels is narrower than either, by the root of two at most.
+        panelWidth_ = widthForPanelError(0.75 * share) / std::sqrt(2.0);
+        // Inverts the normal tail well enough; the error below takes the tail itself.
+        const Real logOdds = -std::log(0.1 * share);
+        range_ = std::sqrt(2.0 * logOdds - std::log(pi * logOdds));
+        relativeError_ = rounding + layers * (panelError(std::sqrt(2.0) * panelWidth_) +
+                                              4.0 * normalCdf(-range_));
+        layOut();
     }
 
-    void LineSweep::plan() {
-        plans_.clear();
-        plans_.reserve(chain_.layers.size());
+    Real LineSweep::error() const {
+        // Rounding of the means shifts each break, which tells when moves are tiny.
+        const Real blur = 2.0 * epsilon * (1.0 + std::fabs(chain_.mean(walk_, 0, 0))) *
+                          std::min(1.0 / layouts_[0].deviation, 1e4);
+        return (relativeError_ + blur) * growth_.scale;
+    }
+
+    void LineSweep::layOut() {
+        layouts_.clear();
+        layouts_.reserve(chain_.layers.size());
         const Real tilt = std::max(growth_.downward, growth_.upward);
         Real centre = 0.0; // of a reflected walk without noise
         for (Size k = 0; k < chain_.layers.size(); ++k) {
@@ -26,60 +58,68 @@ namespace QLMBinary::detail {
                        mean = chain_.mean(walk_, k, 0);
             const Real move = std::sqrt(chain_.moveCovariance(walk_, k, 0, 0));
             const Real reach = range_ * std::sqrt(variance) + extraRange_;
-            Plan plan{move, move * (band_ + tilt * move), -reach - growth_.downward * variance,
-                      reach + growth_.upward * variance, 0.0};
+            Layout layout{move, move * (range_ + tilt * move), -reach - growth_.downward * variance,
+                          reach + growth_.upward * variance, 0.0};
             if (chain_.reflects) {
                 const Real drift = mean - (k > 0 ? chain_.mean(walk_, k - 1, 0) : 0.0);
                 centre = std::max(centre, 0.0) + drift;
-                plan.from = std::max(centre + plan.from, drift - plan.band) - mean;
-                plan.to += centre - mean;
+                layout.from = std::max(centre + layout.from, drift - layout.band) - mean;
+                layout.to += centre - mean;
             }
-            plans_.push_back(plan);
+            layouts_.push_back(layout);
         }
         // Equal widths make the convolutions cheap, so a width is kept while it roughly fits.
         // A few dates do best on a single width, the narrowest.
         Real following = infinity;
-        for (Size k = 0; plans_.size() <= 3 && k < plans_.size(); ++k)
-            following = std::min(following, plans_[k].deviation);
+        for (Size k = 0; layouts_.size() <= 3 && k < layouts_.size(); ++k)
+            following = std::min(following, layouts_[k].deviation);
         Real width = panelWidth_ * std::exchange(following, infinity);
-        for (Size k = plans_.size(); k-- > 0;) {
-            const Real widest = panelWidth_ * std::min(plans_[k].deviation, following);
-            if (width > 1.04 * widest || width < (plans_.size() <= 3 ? 0.25 : 0.6) * widest)
+        for (Size k = layouts_.size(); k-- > 0;) {
+            const Real widest = panelWidth_ * std::min(layouts_[k].deviation, following);
+            if (width > (1.0 + 1e-9) * widest)
+                width = (std::isinf(width) ? 1.0 : 0.96) * widest;
+            else if (width < (layouts_.size() <= 3 ? 0.25 : 0.6) * widest)
                 width = widest;
-            plans_[k].width = width;
-            following = plans_[k].deviation;
+            layouts_[k].width = width;
+            following = layouts_[k].deviation;
         }
+        countWork();
     }
 
-    Real LineSweep::work() const {
-        Real work = 0.0;
-        for (Size k = 0; k < plans_.size(); ++k) {
-            const Real nodes =
-                panelSize * ((plans_[k].to - plans_[k].from) / plans_[k].width + 2.0);
-            if (!(nodes * Real(chain_.layers[k].states + chain_.cellsOf(k).size()) < 2e7))
-                return infinity;
+    // The rates are as timed: a transition at a node, and a product with kept or with fresh
+    // weights.
+    void LineSweep::countWork() {
+        work_ = bytes_ = allBytes_ = 0.0;
+        for (Size k = 0; k < layouts_.size(); ++k) {
+            const Layout& own = layouts_[k];
+            const Real nodes = panelSize * ((own.to - own.from) / own.width + 2.0);
+            const Real kept = sizeof(Real) * nodes * Real(chain_.layers[k].states + 2);
+            bytes_ = std::max(bytes_,
+                              3.0 * kept + sizeof(Real) * nodes * Real(chain_.cellsOf(k).size()));
+            allBytes_ += kept;
             const Real passes = chain_.choicesOf(k).size() > 0 ? 3.0 : 1.0;
-            work += passes * nodes * 3e-10 * Real(chain_.transitionsOf(k).size());
-            if (k + 1 == plans_.size())
+            work_ += passes * (4e-6 + nodes * 3e-10 * Real(chain_.transitionsOf(k).size()));
+            if (k + 1 == layouts_.size())
                 break;
-            const Plan& next = plans_[k + 1];
+            const Layout& next = layouts_[k + 1];
             const Real sources =
                 panelSize * (std::min(2.0 * next.band, next.to - next.from) / next.width + 1.0);
-            const Real each = next.width == plans_[k].width ? 3e-11 : 6e-10;
-            work += passes * nodes * sources * each * Real(chain_.statesAfter(k));
+            work_ += passes * nodes * sources * (next.width == own.width ? 3e-11 : 6e-10) *
+                     Real(chain_.statesAfter(k));
         }
-        return work;
     }
 
     void LineSweep::solve(LineLayer& layer, const LineLayer* next,
                           std::vector<Decision>* decisions) {
         const Size k = layer.index;
-        const Plan& plan = plans_[k];
+        const Layout& layout = layouts_[k];
         layer.mean = chain_.mean(walk_, k, 0);
-        layer.kernel = {plan.deviation, plan.band};
+        layer.kernel = {layout.deviation, layout.band};
         layer.floor = chain_.reflects && next != nullptr ? -layer.mean : -infinity;
 
-        SmallVector<Real> breaks;
+        SmallVector<Real>& breaks = layer.breaks;
+        breaks.clear();
+        layer.switches.clear();
         const auto addBreak = [&breaks](Real point) {
             const auto place = std::lower_bound(breaks.begin(), breaks.end(), point);
             if (std::isfinite(point) && (place == breaks.end() || *place != point))
@@ -94,45 +134,58 @@ namespace QLMBinary::detail {
             addBreak(cell.upper[0] - layer.mean);
         }
         const bool isWhole = decisions != nullptr;
-        const Real from = isWhole ? plan.from : std::max(plan.from, lowest);
-        const Real to = isWhole ? plan.to : std::min(plan.to, highest);
+        const Real from = isWhole ? layout.from : std::max(layout.from, lowest);
+        const Real to = isWhole ? layout.to : std::min(layout.to, highest);
 
         // Near its ends the grid misses the values beyond, and shows switches that are not there.
         const Real margin = (isWhole ? range_ : 0.7) * std::sqrt(chain_.covariance(walk_, k, 0, 0));
         const SmallVector<Real> jumps = breaks;
-        SwitchSearch search{layer,
-                            next,
-                            jumps,
-                            plan.from + margin,
-                            plan.to - margin,
-                            1e-14 * growth_.scale,
-                            (isWhole ? 1e-11 : 1e-6) * plan.deviation,
-                            {}};
+        const Choice* searched = nullptr;
+        SwitchSearch search{
+            2,
+            [&](Real point) { return &evaluator_.at(point, layer, next)[searched->firstState]; },
+            jumps,
+            layout.from + margin,
+            layout.to - margin,
+            layout.deviation,
+            1e-14 * growth_.scale,
+            // A price loses the square of a switch's error.
+            (isWhole ? 1e-11 : 1e-6) * layout.deviation,
+            {}};
+
         // Switches move little from date to date. Finding them first saves a trial grid.
         const Slice<Choice> choices = chain_.choicesOf(k);
-        for (Size i = 0; choices.size() == 1 && choices[0].states == 2 && i < lastSwitches_.size();
-             ++i)
-            if (const auto point =
-                    switchNear(lastSwitches_[i] - layer.mean, choices[0], search, evaluator_)) {
+        searched = choices.begin();
+        for (Size i = 0; choices.size() == 1 && choices[0].states == 2 && i < guesses_.size(); ++i)
+            if (const auto point = switchNear(guesses_[i] - layer.mean, search)) {
                 search.known.push_back(*point);
                 addBreak(*point);
             }
-        layer.grid.tile(from, to, breaks, plan.width);
+        layer.grid.tile(from, to, breaks, layout.width);
         evaluator_.onGrid(layer, next);
 
         const Size tiled = breaks.size();
         for (const Choice& choice : choices) {
-            Decision decision = findSwitches(choice, search, evaluator_);
-            for (Real& point : decision.points) {
+            searched = &choice;
+            search.functions = choice.states;
+            Switches switches =
+                findSwitches(layer.grid.nodes(), layer.of(choice.firstState), search);
+            layer.switches.push_back(switches);
+            for (Real& point : switches.points) {
                 addBreak(point);
                 point += layer.mean;
             }
-            lastSwitches_.assign(decision.points.begin(), decision.points.end());
+            // The next guess moves on as far again, unless a switch has come or gone.
+            guesses_ = switches.points;
+            for (Size i = 0; lastSwitches_.size() == guesses_.size() && i < guesses_.size(); ++i)
+                guesses_[i] += std::clamp(guesses_[i] - lastSwitches_[i], -0.1 * layout.deviation,
+                                          0.1 * layout.deviation);
+            lastSwitches_ = switches.points;
             if (isWhole)
-                decisions->push_back(std::move(decision));
+                decisions->push_back({choice.label, std::move(switches)});
         }
         if (breaks.size() > tiled) {
-            layer.grid.tile(from, to, breaks, plan.width);
+            layer.grid.tile(from, to, breaks, layout.width);
             evaluator_.onGrid(layer, next);
         }
         const Size n = layer.grid.size();
@@ -147,7 +200,7 @@ namespace QLMBinary::detail {
     // Keeps as many layers as the vector holds; two are enough for the value.
     Real LineSweep::sweep(std::vector<LineLayer>& layers, std::vector<Decision>* decisions) {
         const LineLayer* next = nullptr;
-        for (Size k = plans_.size(); k-- > 0;) {
+        for (Size k = layouts_.size(); k-- > 0;) {
             LineLayer& layer = layers[k % layers.size()];
             layer.index = k;
             solve(layer, next, decisions);
@@ -157,23 +210,27 @@ namespace QLMBinary::detail {
     }
 
     Estimate LineSweep::run(GaussianWalk* adjoint) {
-        std::vector<LineLayer> layers(adjoint != nullptr ? plans_.size() : 2);
+        std::vector<LineLayer> layers(adjoint != nullptr ? layouts_.size() : 2);
         const Real value = sweep(layers, nullptr);
         if (adjoint != nullptr)
-            differentiateLine(chain_, layers, evaluator_, *adjoint);
-        // Rounding of the means shifts each break, which tells when moves are tiny.
-        const Real blur = 2.0 * epsilon * (1.0 + std::fabs(layers[0].mean)) *
-                          std::min(1.0 / plans_[0].deviation, 1e4);
-        return {value, (relativeError_ + blur) * std::max(growth_.scale, std::fabs(value))};
+            differentiateLine(chain_, walk_, layers, evaluator_, *adjoint);
+        // The scale is an estimate, which the value may show to be too low.
+        return {value, std::fabs(value) > growth_.scale ? error() * std::fabs(value) / growth_.scale
+                                                        : error()};
+    }
+
+    void LineSweep::widen() {
+        Real shortest = infinity;
+        for (const Layout& layout : layouts_)
+            shortest = std::min(shortest, layout.deviation);
+        // Eight deviations of the whole life, then a factor of 20 in price if the grid can afford
+        // it.
+        extraRange_ = 8.0 * std::sqrt(chain_.covariance(walk_, layouts_.size() - 1, 0, 0)) +
+                      std::min(3.0, 500.0 * shortest);
+        layOut();
     }
 
     std::vector<Decision> LineSweep::decisions() {
-        Real shortest = infinity;
-        for (const Plan& plan : plans_)
-            shortest = std::min(shortest, plan.deviation);
-        extraRange_ = 8.0 * std::sqrt(chain_.covariance(walk_, plans_.size() - 1, 0, 0)) +
-                      std::min(3.0, 500.0 * shortest);
-        plan();
         std::vector<LineLayer> layers(2);
         std::vector<Decision> result;
         sweep(layers, &result);

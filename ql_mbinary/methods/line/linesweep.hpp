@@ -6,28 +6,46 @@
 #define qlmbinary_methods_line_linesweep_hpp
 
 #include <ql_mbinary/math/integration/switchpoints.hpp>
+#include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/math/tolerance.hpp>
+#include <ql_mbinary/methods/line/linelayer.hpp>
+#include <cstdint>
+#include <vector>
 
 namespace QLMBinary::detail {
+
+    //! The switches of one choice, as positions of the walk.
+    struct Decision {
+        std::uint32_t label;
+        Switches switches;
+    };
 
     //! Carries the value of each state on panels that end wherever it jumps or kinks.
     /*! Every move of the chain must have some variance. */
     class LineSweep {
       public:
-        //! Takes a finer grid if the usual one would miss \p aim, unless that is zero.
+        //! Takes the coarsest grid that is proved to meet \p aim, or eleven digits if that is zero.
         LineSweep(const Chain& chain, const GaussianWalk& walk, const Growth& growth, Real aim);
 
-        //! In the units of the work limit; infinite if the grids would not fit in memory.
-        Real work() const;
+        Real error() const;
+        //! In the units of the work limit.
+        Real work() const { return work_; }
+        //! For the value; derivatives keep every layer.
+        Real bytes() const { return bytes_; }
+        Real bytesWithAdjoint() const { return allBytes_; }
+
         //! Adds the derivatives in the walk to \p adjoint, unless that is null.
         Estimate run(GaussianWalk* adjoint);
-        //! Every switch of every choice, as positions of the walk, well beyond its likely range.
+        //! Widens the grids well beyond the walk's likely range, as decisions() needs.
+        void widen();
         std::vector<Decision> decisions();
 
       private:
-        struct Plan {
+        struct Layout {
             Real deviation, band, from, to, width;
         };
-        void plan();
+        void layOut();
+        void countWork();
         void solve(LineLayer& layer, const LineLayer* next, std::vector<Decision>* decisions);
         Real sweep(std::vector<LineLayer>& layers, std::vector<Decision>* decisions);
 
@@ -35,16 +53,18 @@ namespace QLMBinary::detail {
         const GaussianWalk& walk_;
         Growth growth_;
         //! In deviations.
-        Real panelWidth_, range_, band_;
+        Real panelWidth_, range_;
         Real relativeError_, extraRange_ = 0.0;
-        std::vector<Plan> plans_;
-        std::vector<Real> lastSwitches_;
+        Real work_ = 0.0, bytes_ = 0.0, allBytes_ = 0.0;
+        std::vector<Layout> layouts_;
+        SmallVector<Real, 2> lastSwitches_, guesses_;
         LayerEvaluator evaluator_;
     };
 
-    //! The forward pass over solved layers, which gives the derivatives in every move's moments.
-    void differentiateLine(const Chain& chain, const std::vector<LineLayer>& layers,
-                           LayerEvaluator& evaluator, GaussianWalk& adjoint);
+    //! The forward pass over solved layers, which gives the derivatives in every layer's moments.
+    void differentiateLine(const Chain& chain, const GaussianWalk& walk,
+                           const std::vector<LineLayer>& layers, LayerEvaluator& evaluator,
+                           GaussianWalk& adjoint);
 
 }
 

@@ -1,7 +1,10 @@
 #include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
+#include <cmath>
+#include <functional>
 #include <tuple>
+#include <vector>
 
 namespace QLMBinary::detail {
     namespace {

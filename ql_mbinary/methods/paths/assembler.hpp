@@ -8,6 +8,7 @@
 #include <ql_mbinary/methods/paths/program.hpp>
 #include <optional>
 #include <unordered_map>
+#include <vector>
 
 namespace QLMBinary::detail {
 

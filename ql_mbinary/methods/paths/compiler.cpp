@@ -1,8 +1,13 @@
 #include <ql_mbinary/methods/paths/compiler.hpp>
-#include <ql_mbinary/methods/closedform/binary.hpp>
 #include <ql_mbinary/methods/paths/pieces.hpp>
-#include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/graph/unfolding.hpp>
 #include <algorithm>
+#include <cmath>
+#include <optional>
+#include <unordered_map>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
     namespace {
@@ -260,7 +265,7 @@ namespace QLMBinary::detail {
     Selection selectionOf(const Graph& graph, const std::vector<NodeId>& nodes) {
         Selection result;
         for (NodeId id : nodes)
-            if (graph[id].op == Op::Power || graph[id].op == Op::Atom)
+            if (graph[id].hasForm())
                 for (const Loading& loading : graph.form(graph[id].a)) {
                     result.steps.push_back(loading.step);
                     result.drivers.push_back(loading.driver);
@@ -272,9 +277,9 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size mostInstructions,
+    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size most,
                     Assembler::Registers registers) {
-        return Compiler(graph, inputs, mostInstructions).run(root, registers);
+        return Compiler(graph, inputs, most).run(root, registers);
     }
 
 }

@@ -8,6 +8,7 @@
 #include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
 #include <ql_mbinary/graph/graph.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -25,8 +26,13 @@ namespace QLMBinary::detail {
         const std::vector<Real>& shift;
     };
 
+    //! Their records and registers would fill the memory.
+    constexpr Size mostInstructions = 20000000;
+    constexpr const char* tooManyInstructions =
+        "is too large: its paths need more than 20 million operations each";
+
     //! Throws Unfit if the average has no closed form, or needs more than so many instructions.
-    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size mostInstructions,
+    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size most,
                     Assembler::Registers registers);
 
 }

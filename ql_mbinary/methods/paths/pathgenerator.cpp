@@ -3,7 +3,11 @@
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 using QuantLib::Matrix;
 
@@ -53,6 +57,13 @@ namespace QLMBinary::detail {
             return true;
         }
 
+    }
+
+    Selection Selection::allOf(const GaussianWalk& walk) {
+        Selection all{std::vector<Size>(walk.steps()), std::vector<Size>(walk.drivers())};
+        std::iota(all.steps.begin(), all.steps.end(), 0);
+        std::iota(all.drivers.begin(), all.drivers.end(), 0);
+        return all;
     }
 
     Size Selection::row(const Loading& loading) const {
@@ -199,7 +210,7 @@ namespace QLMBinary::detail {
                      Update::Overwrite);
             // The first move has size one.
             if (k > 0)
-                scaleAndAdd(walk, move.size, paths - length, length);
+                scaleAndAdd(paths, move.size, paths - length, length);
         }
     }
 

@@ -6,14 +6,18 @@
 #define qlmbinary_methods_paths_pathgenerator_hpp
 
 #include <ql_mbinary/models/gaussianwalk.hpp>
-#include <ql_mbinary/methods/tensor/spectrum.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql/math/matrix.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     //! The steps and drivers of a walk that a payoff reads.
     struct Selection {
         std::vector<Size> steps, drivers;
+        //! Every step and driver.
+        static Selection allOf(const GaussianWalk& walk);
+
         Size size() const { return steps.size() * drivers.size(); }
         Size row(const Loading& loading) const;
     };

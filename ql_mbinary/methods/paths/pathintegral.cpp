@@ -1,28 +1,35 @@
 #include <ql_mbinary/methods/paths/pathintegral.hpp>
 #include <ql_mbinary/support/threads.hpp>
-#include <ql_mbinary/graph/growth.hpp>
-#include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
 #include <numeric>
+#include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
     namespace {
 
-        constexpr Size mostInstructions = 20000000, mostKeptRegisters = 200000, mostTilts = 48;
+        constexpr Size mostKeptRegisters = 200000; // 200 MB for each thread, with their derivatives
+        constexpr Size mostTilts = 48;             // each runs the whole program
 
     }
 
     struct PathIntegral::Workspace {
-        AlignedReals normals, shocks, registers, exponents;
+        PathEvaluator evaluator;
+        AlignedReals normals, shocks, exponents;
         alignas(64) std::array<Real, blockSize> weights;
         Real* lastShocks;
     };
 
-    PathIntegral::PathIntegral(Graph& graph, NodeId root, const GaussianWalk& walk,
-                               const GaussianWalk& base)
-    : QuasiRandomIntegral(1U << 20U), graph_(graph), root_(root), walk_(walk), base_(base),
-      nodes_(graph.reachable(root)), selection_(selectionOf(graph, nodes_)),
-      growth_(measureGrowth(graph, nodes_, walk)), generator_(selection_, walk, base) {
+    PathIntegral::PathIntegral(const Task& task)
+    : QuasiRandomIntegral(1U << 20U), graph_(task.part.graph), root_(task.part.root),
+      walk_(task.request.walk), base_(task.request.base), nodes_(task.part.nodes),
+      selection_(selectionOf(graph_, nodes_)), growth_(task.growth()),
+      generator_(selection_, walk_, base_) {
         chooseShift();
         chooseTilts();
     }
@@ -35,6 +42,7 @@ namespace QLMBinary::detail {
     // The first shift that leaves no jump, or else the first that can be integrated at all.
     void PathIntegral::chooseShift() {
         using Shift = PathGenerator::Shift;
+        // Integrating the shift may make the program some forty times longer, and still pay.
         const Size affordable =
             std::min<Size>(20000 + 40 * (nodes_.size() + selection_.size()), 2000000);
         std::optional<Shift> best;
@@ -54,6 +62,7 @@ namespace QLMBinary::detail {
     }
 
     void PathIntegral::chooseTilts() {
+        // A mean this many deviations away multiplies the variance by about five.
         constexpr Real nearEnough = 1.3 * 1.3;
         const Size size = selection_.size();
         tilts_.assign(size, 0.0);
@@ -96,15 +105,13 @@ namespace QLMBinary::detail {
     void PathIntegral::forEachBlock(const Program& program, std::uint64_t seed, Size first,
                                     Size last, const Visitor& visit) const {
         const Size size = selection_.size();
-        Workspace w{AlignedReals(size * blockSize),
+        Workspace w{{program, walk_},
+                    AlignedReals(size * blockSize),
                     {},
-                    AlignedReals(program.registers * blockSize, 0.0),
                     AlignedReals(tiltCount_ * blockSize),
                     {},
                     nullptr};
         w.weights.fill(1.0);
-        for (Size p = 0; p < walk_.payments(); ++p)
-            std::fill_n(&w.registers[(size + p) * blockSize], blockSize, walk_.discount(p));
         std::vector<Real> halfSquares(tiltCount_, 0.0);
         for (Size i = 0; i < tilts_.size(); ++i)
             halfSquares[i / size] += 0.5 * square(tilts_[i]);
@@ -127,23 +134,22 @@ namespace QLMBinary::detail {
             return w.shocks.data();
         };
         for (Size block = first; block < last; ++block) {
-            sobolBlock(size, seed, block, Variates::Normal, w.normals.data());
+            sobolBlock<Real>(size, seed, block, scrambledNormals, w.normals.data());
             generator_.toShocks(w.normals.data());
             for (Size t = 0; t < tiltCount_; ++t) {
                 w.lastShocks = tiltCount_ == 1 ? w.normals.data() : tilt(t);
-                generator_.toWalk(w.lastShocks, w.registers.data());
-                execute(program.instructions, w.registers.data());
-                visit(w);
+                generator_.toWalk(w.lastShocks, w.evaluator.paths());
+                visit(w, w.evaluator.payoffs());
             }
         }
     }
 
     Real PathIntegral::sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const {
         alignas(64) std::array<Real, blockSize> sums{};
-        forEachBlock(program_, seed, firstBlock, lastBlock, [&](const Workspace& w) {
-            addProducts(1, blockSize, w.weights.data(), &w.registers[program_.result * blockSize],
-                        sums.data());
-        });
+        forEachBlock(program_, seed, firstBlock, lastBlock,
+                     [&](const Workspace& w, const Real* payoffs) {
+                         addProducts(1, blockSize, w.weights.data(), payoffs, sums.data());
+                     });
         return std::accumulate(sums.begin(), sums.end(), 0.0);
     }
 
@@ -154,11 +160,16 @@ namespace QLMBinary::detail {
     Estimate PathIntegral::estimate() const {
         Estimate result = QuasiRandomIntegral::estimate();
         // An event that few points have met, or none, leaves too little trace in the scatter.
+        // With no hit in n trials its chance is below 3 / n, 19 times in 20; smoothing spreads a
+        // hit.
         const Real onePoint = growth_.scale / Real(points());
         const Real hidden = (program_.hasJumps ? 3.0 : 0.5) * onePoint;
-        const Real singlePrecision = 2e-7 * growth_.scale * std::min(growth_.deviation + 0.1, 1.0);
-        result.error = std::hypot(result.error, hidden) + unreached_ + singlePrecision;
+        result.error = std::hypot(result.error, hidden) + unreached_ + leastError(growth_);
         return result;
+    }
+
+    Real PathIntegral::leastError(const Growth& growth) {
+        return 2e-7 * growth.scale * std::min(growth.deviation + 0.1, 1.0);
     }
 
     bool PathIntegral::differentiate(GaussianWalk& adjoint) const {
@@ -172,14 +183,10 @@ namespace QLMBinary::detail {
         std::array<AlignedReals, teams> moments;
         forEachTask(teams, work(), [&](Size team) {
             moments[team].assign(count + walk_.payments(), 0.0);
-            AlignedReals slopes;
-            for (Size copy = team; copy < copies; copy += teams)
-                forEachBlock(program, seedOf(copy), 0, blocks(), [&](const Workspace& w) {
-                    slopes.assign(w.registers.size(), 0.0);
-                    std::copy(w.weights.begin(), w.weights.end(),
-                              &slopes[program.result * blockSize]);
-                    executeBackward(program.instructions, w.registers.data(), slopes.data());
-                    generator_.gather(w.lastShocks, slopes.data(), moments[team].data());
+            for (Size copy = team; copy < copies(); copy += teams)
+                forEachBlock(program, seedOf(copy), 0, blocks(), [&](Workspace& w, const Real*) {
+                    Real* slopes = w.evaluator.derivatives(w.weights.data());
+                    generator_.gather(w.lastShocks, slopes, moments[team].data());
                     for (Size p = 0; p < walk_.payments(); ++p) {
                         const Real* row = &slopes[(size + p) * blockSize];
                         moments[team][count + p] += std::reduce(row, row + blockSize);

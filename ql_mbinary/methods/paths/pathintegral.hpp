@@ -5,10 +5,12 @@
 #ifndef qlmbinary_methods_paths_pathintegral_hpp
 #define qlmbinary_methods_paths_pathintegral_hpp
 
-#include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quasirandom.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/methods/method.hpp>
+#include <cstdint>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -17,19 +19,20 @@ namespace QLMBinary::detail {
      * Greeks. */
     class PathIntegral final : public QuasiRandomIntegral {
       public:
-        //! Takes no points yet. The graph and the walks must outlive it.
-        PathIntegral(Graph& graph, NodeId root, const GaussianWalk& walk, const GaussianWalk& base);
+        //! Takes no points yet; throws Unfit. The task must outlive it.
+        explicit PathIntegral(const Task& task);
 
         Estimate estimate() const override;
-        Real scale() const { return growth_.scale; }
+        //! What single precision leaves of the error, however many the points.
+        static Real leastError(const Growth& growth);
         //! Of one block for each copy.
-        Real leastWork() const { return Real(copies * blockSize) * workPerPoint(); }
+        Real leastWork() const { return Real(firstCopies * blockSize) * workPerPoint(); }
         //! Adds the derivatives in the walk, on the points taken so far; false if it cannot.
         bool differentiate(GaussianWalk& adjoint) const;
 
       private:
         struct Workspace;
-        Program compiled(Assembler::Registers registers, Size mostInstructions) const;
+        Program compiled(Assembler::Registers registers, Size most) const;
         void chooseShift();
         void chooseTilts();
         //! Calls visit() for each tilt of each block, once the program has run.
@@ -39,10 +42,10 @@ namespace QLMBinary::detail {
         Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
         Real workPerPoint() const override;
 
-        Graph& graph_;
+        mutable Graph graph_; //!< a copy, since compiling adds to it
         NodeId root_;
         const GaussianWalk &walk_, &base_;
-        std::vector<NodeId> nodes_;
+        const std::vector<NodeId>& nodes_;
         Selection selection_;
         Growth growth_;
         PathGenerator generator_;

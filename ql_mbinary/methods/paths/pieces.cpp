@@ -1,7 +1,11 @@
 #include <ql_mbinary/methods/paths/pieces.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
+#include <cmath>
+#include <optional>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/math/normal/box.hpp>
+#include <optional>
 
 namespace QLMBinary::detail {
 

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/tensor/fourieraxis.hpp>
 #include <ql_mbinary/math/normal/box.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <cmath>
 
 namespace QLMBinary::detail {
     namespace {

@@ -6,6 +6,7 @@
 #define qlmbinary_methods_tensor_fourieraxis_hpp
 
 #include <ql_mbinary/methods/tensor/spectrum.hpp>
+#include <algorithm>
 #include <complex>
 
 namespace QLMBinary::detail {

@@ -6,13 +6,11 @@
 #define qlmbinary_methods_tensor_spectrum_hpp
 
 #include <ql_mbinary/types.hpp>
-#include <boost/align/aligned_allocator.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <array>
-#include <vector>
 
 namespace QLMBinary::detail {
 
-    using AlignedReals = std::vector<Real, boost::alignment::aligned_allocator<Real, 64>>;
     using Matrix3 = std::array<std::array<Real, 3>, 3>;
 
     //! Along each axis a tensor holds the cosines, then the sines, of (m + 1/2) * spacing.

@@ -1,5 +1,5 @@
 /*! \file
-    \brief the windows, modes, error and cost of a tensor sweep
+    \brief the windows, modes and cost of a tensor sweep
 */
 
 #ifndef qlmbinary_methods_tensor_tensorlayout_hpp
@@ -7,7 +7,10 @@
 
 #include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/methods/tensor/fourieraxis.hpp>
+#include <ql_mbinary/graph/growth.hpp>
+#include <array>
 #include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -28,16 +31,21 @@ namespace QLMBinary::detail {
         Size firstAxis = 0;
         Real cutoff =
             0.0; //!< frequencies are kept while the move damps them by less than exp(-cutoff^2 / 2)
-        Real error = 0.0;
         Real work = 0.0;
-        Real bytes = 0.0; //!< to keep every layer, as derivatives need
+        Real bytes = 0.0, bytesWithAdjoint = 0.0; //!< derivatives keep every layer
     };
 
-    //! The cheapest plan whose error is within \p aim, or else the most accurate.
-    /*! Empty if the chain has a choice, a slanted boundary before a later date, or a singular move,
-        or if its tensors would not fit in memory, or would give fewer than five digits. */
-    std::optional<TensorLayout> planTensorSweep(const Chain& chain, const GaussianWalk& walk,
-                                                const Growth& growth, Real aim);
+    //! Windows span this many deviations, which makes their tails about as small as the ripple.
+    inline Real rangeFor(Real cutoff) {
+        return cutoff + 0.6;
+    }
+
+    //! False if a slanted boundary comes before a later date, or lacks a pivot.
+    bool hasTensorShape(const Chain& chain);
+
+    //! Empty if a move is singular.
+    std::optional<TensorLayout> layOutTensors(const Chain& chain, const GaussianWalk& walk,
+                                              const Growth& growth, Real cutoff);
 
     //! The axis that every slant of a cell involves; mostAxes if there is none.
     Size pivotOf(const Cell& cell);

@@ -3,6 +3,9 @@
 #include <ql_mbinary/support/threads.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
 #include <algorithm>
+#include <array>
+#include <cmath>
+#include <vector>
 
 namespace QLMBinary::detail {
     namespace {
@@ -36,9 +39,9 @@ namespace QLMBinary::detail {
 
     }
 
-    TensorPayments::TensorPayments(const Chain& chain, const TensorLayout& plan, Size layer,
+    TensorPayments::TensorPayments(const Chain& chain, const TensorLayout& layout, Size layer,
                                    Size state)
-    : plan_(plan), layer_(plan.layers[layer]), cells_(chain.cellsOf(layer)) {
+    : layout_(layout), layer_(layout.layers[layer]), cells_(chain.cellsOf(layer)) {
         std::vector<Group> groups;
         for (const Transition& transition : chain.transitionsOf(layer)) {
             if (transition.from != state || transition.target != Transition::Target::Payment)
@@ -68,7 +71,7 @@ namespace QLMBinary::detail {
 
     Stretch TensorPayments::stretchAt(const Group& group, Size axis, Real node) const {
         const Cell& cell = *group.cell;
-        const FourierAxis* axes = &layer_.axes[plan_.firstAxis];
+        const FourierAxis* axes = &layer_.axes[layout_.firstAxis];
         Stretch result = axes[axis].stretch(cell.lower[axis], cell.upper[axis], cell.power[axis]);
         for (const Cell::Slant& slant : cell.slants)
             if (const Band band = bandOf(slant, group.pivot, axes); band.axis == axis) {
@@ -84,7 +87,7 @@ namespace QLMBinary::detail {
             return;
         }
         const Cell& cell = *group.cell;
-        const Size first = plan_.firstAxis;
+        const Size first = layout_.firstAxis;
         const FourierAxis* axes = &layer_.axes[first];
         const Stretch range = stretchAt(group, group.pivot, 0.0);
 
@@ -125,7 +128,8 @@ namespace QLMBinary::detail {
                         form += edge[i / 3] * layer_.precision[i / 3][i % 3] * edge[i % 3];
                     steepest = std::max(steepest, form);
                 }
-        const Real widest = 33.0 / (plan_.cutoff * std::sqrt(steepest));
+        // A panel spans 33 radians of the fastest mode, which the move has damped to the ripple.
+        const Real widest = 33.0 / (layout_.cutoff * std::sqrt(steepest));
 
         const PanelRule& rule = gaussLegendre();
         for (Size b = 1; b < breaks.size(); ++b) {
@@ -147,7 +151,7 @@ namespace QLMBinary::detail {
     }
 
     void TensorPayments::fill(const Group& group, Size firstTerm) {
-        const Size first = plan_.firstAxis;
+        const Size first = layout_.firstAxis;
         for (Size n = 0; n < group.nodes.size(); ++n) {
             const Size term = firstTerm + n;
             const Real node = group.nodes[n];

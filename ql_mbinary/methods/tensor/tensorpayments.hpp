@@ -6,13 +6,15 @@
 #define qlmbinary_methods_tensor_tensorpayments_hpp
 
 #include <ql_mbinary/methods/tensor/tensorlayout.hpp>
+#include <array>
+#include <vector>
 
 namespace QLMBinary::detail {
 
     //! A box is one term. A cell with slanted sides is a box for each node along its pivot axis.
     class TensorPayments {
       public:
-        TensorPayments(const Chain& chain, const TensorLayout& plan, Size layer, Size state);
+        TensorPayments(const Chain& chain, const TensorLayout& layout, Size layer, Size state);
         //! Adds the expected amount of each payment to the discounts of \p amounts.
         void addAmounts(const Real* density, GaussianWalk& amounts) const;
         //! Adds the discounted payoff's coefficients to a tensor.
@@ -34,7 +36,7 @@ namespace QLMBinary::detail {
         Stretch stretchAt(const Group& group, Size axis, Real node) const;
         void fill(const Group& group, Size firstTerm);
 
-        const TensorLayout& plan_;
+        const TensorLayout& layout_;
         const TensorLayer& layer_;
         Slice<Cell> cells_;
         Size terms_ = 0;                      //!< padded

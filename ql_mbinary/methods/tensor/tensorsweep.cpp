@@ -3,6 +3,10 @@
 #include <ql_mbinary/support/threads.hpp>
 #include <ql_mbinary/methods/tensor/tensorpayments.hpp>
 #include <algorithm>
+#include <array>
+#include <optional>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
     namespace {
@@ -28,12 +32,12 @@ namespace QLMBinary::detail {
           public:
             enum class Way { Forward, Backward };
 
-            Passage(const Cell& cell, const TensorLayout& plan, Size k, Way way) {
-                const TensorLayer &early = plan.layers[k], &late = plan.layers[k + 1];
+            Passage(const Cell& cell, const TensorLayout& layout, Size k, Way way) {
+                const TensorLayer &early = layout.layers[k], &late = layout.layers[k + 1];
                 from_ = shapeOf(way == Way::Forward ? early : late);
                 to_ = shapeOf(way == Way::Forward ? late : early);
-                for (Size index = plan.firstAxis; index < 3 && !isEmpty_; ++index) {
-                    const Size a = index - plan.firstAxis;
+                for (Size index = layout.firstAxis; index < 3 && !isEmpty_; ++index) {
+                    const Size a = index - layout.firstAxis;
                     const FourierAxis &source = early.axes[index], &target = late.axes[index];
                     if (cell.isFree(a) && source.modes == target.modes &&
                         source.spacing == target.spacing)
@@ -69,7 +73,7 @@ namespace QLMBinary::detail {
                 AlignedReals weighted = matrices_[0];
                 for (Real& entry : weighted)
                     entry *= weight;
-                constexpr Size chunk = 240;
+                constexpr Size chunk = 240; // columns that stay in the second-level cache
                 forEachTask((slab + chunk - 1) / chunk, 3e-11 * Real(to_[0] * from_[0] * slab),
                             [&](Size c) {
                                 multiply(to_[0], from_[0], std::min(chunk, slab - c * chunk),
@@ -100,8 +104,8 @@ namespace QLMBinary::detail {
 
         class Sweep {
           public:
-            Sweep(const Chain& chain, const GaussianWalk& walk, const TensorLayout& plan)
-            : chain_(chain), walk_(walk), plan_(plan) {
+            Sweep(const Chain& chain, const GaussianWalk& walk, const TensorLayout& layout)
+            : chain_(chain), walk_(walk), layout_(layout) {
                 Size largest = 0;
                 for (Size k = 0; k < count(); ++k)
                     largest = std::max(largest, sizeOf(k));
@@ -116,7 +120,7 @@ namespace QLMBinary::detail {
                 for (Size k = 0; k < count(); ++k) {
                     move(k);
                     for (Size s = 0; s < chain_.layers[k].states; ++s)
-                        TensorPayments(chain_, plan_, k, s)
+                        TensorPayments(chain_, layout_, k, s)
                             .addAmounts(&current_[s * stride(k)], amounts);
                     if (densities != nullptr)
                         densities->push_back(current_);
@@ -131,9 +135,9 @@ namespace QLMBinary::detail {
                 for (Size k = count(); k-- > 0;) {
                     for (Size s = 0; s < chain_.layers[k].states; ++s) {
                         Real* values = &current_[s * stride(k)];
-                        TensorPayments(chain_, plan_, k, s).addValues(walk_, values);
+                        TensorPayments(chain_, layout_, k, s).addValues(walk_, values);
                         record(k,
-                               shiftDerivatives(plan_.layers[k].spectrum(), values,
+                               shiftDerivatives(layout_.layers[k].spectrum(), values,
                                                 &densities[k][s * stride(k)]),
                                adjoint);
                     }
@@ -145,12 +149,12 @@ namespace QLMBinary::detail {
             }
 
           private:
-            Size count() const { return plan_.layers.size(); }
-            Size stride(Size k) const { return plan_.layers[k].spectrum().size(); }
+            Size count() const { return layout_.layers.size(); }
+            Size stride(Size k) const { return layout_.layers[k].spectrum().size(); }
             Size sizeOf(Size k) const { return stride(k) * chain_.layers[k].states; }
 
             void startAtOrigin() {
-                const Spectrum s = plan_.layers[0].spectrum();
+                const Spectrum s = layout_.layers[0].spectrum();
                 current_.assign(sizeOf(0), 0.0);
                 for (Size i = 0; i < s.modes[0]; ++i)
                     for (Size j = 0; j < s.modes[1]; ++j)
@@ -159,11 +163,11 @@ namespace QLMBinary::detail {
             }
 
             void move(Size k) {
-                const Spectrum spectrum = plan_.layers[k].spectrum();
+                const Spectrum spectrum = layout_.layers[k].spectrum();
                 const Size leading = spectrum.modes[0];
                 forEachTask(chain_.layers[k].states * leading, 1e-9 * Real(sizeOf(k)),
                             [&](Size task) {
-                                diffuse(spectrum, plan_.layers[k].move, task % leading,
+                                diffuse(spectrum, layout_.layers[k].move, task % leading,
                                         &current_[task / leading * stride(k)]);
                             });
             }
@@ -178,7 +182,7 @@ namespace QLMBinary::detail {
                         if (t.cell != c || t.target != Transition::Target::State)
                             continue;
                         if (!passage)
-                            passage.emplace(chain_.cellsOf(k)[c], plan_, k, way);
+                            passage.emplace(chain_.cellsOf(k)[c], layout_, k, way);
                         const Size early = t.from * stride(k), late = t.to * stride(k + 1);
                         passage->add(&current_[isForward ? early : late], t.weight,
                                      &other_[isForward ? late : early], scratch_);
@@ -188,7 +192,7 @@ namespace QLMBinary::detail {
             }
 
             void record(Size k, const ShiftDerivatives& slopes, GaussianWalk& adjoint) const {
-                const Size first = plan_.firstAxis;
+                const Size first = layout_.firstAxis;
                 for (Size i = first; i < 3; ++i) {
                     chain_.addToMoveMean(adjoint, k, i - first, slopes.gradient[i]);
                     for (Size j = i; j < 3; ++j)
@@ -199,22 +203,22 @@ namespace QLMBinary::detail {
 
             const Chain& chain_;
             const GaussianWalk& walk_;
-            const TensorLayout& plan_;
+            const TensorLayout& layout_;
             AlignedReals current_, other_, scratch_;
         };
 
     }
 
-    Estimate tensorSweep(const Chain& chain, const GaussianWalk& walk, const TensorLayout& plan,
-                         GaussianWalk* adjoint) {
-        Estimate result{0.0, plan.error};
-        if (plan.layers.empty())
+    Real sweepTensors(const Chain& chain, const GaussianWalk& walk, const TensorLayout& layout,
+                      GaussianWalk* adjoint) {
+        Real result = 0.0;
+        if (layout.layers.empty())
             return result;
-        Sweep sweep(chain, walk, plan);
+        Sweep sweep(chain, walk, layout);
         std::vector<AlignedReals> densities;
         const GaussianWalk amounts = sweep.forward(adjoint != nullptr ? &densities : nullptr);
         for (Size p = 0; p < walk.payments(); ++p) {
-            result.value += amounts.discount(p) * walk.discount(p);
+            result += amounts.discount(p) * walk.discount(p);
             if (adjoint != nullptr)
                 adjoint->discount(p) += amounts.discount(p);
         }

@@ -6,15 +6,14 @@
 #define qlmbinary_methods_tensor_tensorsweep_hpp
 
 #include <ql_mbinary/methods/tensor/tensorlayout.hpp>
-#include <ql_mbinary/math/tolerance.hpp>
 
 namespace QLMBinary::detail {
 
     //! Carries the density of each state forward: a move damps it, and a box is three matrix
     //! products.
     /*! Unless \p adjoint is null, a backward pass adds the derivatives in the walk to it. */
-    Estimate tensorSweep(const Chain& chain, const GaussianWalk& walk, const TensorLayout& plan,
-                         GaussianWalk* adjoint);
+    Real sweepTensors(const Chain& chain, const GaussianWalk& walk, const TensorLayout& layout,
+                      GaussianWalk* adjoint);
 
 }
 

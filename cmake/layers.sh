@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# Lists each include that points up the layers of docs/architecture.md, and fails if there is one.
+set -euo pipefail
+cd "$(dirname "$0")/../ql_mbinary"
+
+grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ | awk -F '[/:]' '
+    BEGIN {
+        split("support math models contracts graph methods valuation instruments", names, " ")
+        for (i in names) level[names[i]] = i + 0
+        level["pricingengines"] = level["instruments"]
+    }
+    {
+        from = $1; to = $(NF - 1)
+        isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF != "chain" && $NF != "method"
+        if (level[to] > level[from] || isAnotherMethod || (from == "contracts" && to == "models")) {
+            print
+            failed = 1
+        }
+    }
+    END { exit failed }'

@@ -1,0 +1,45 @@
+#include <ql_mbinary/graph/loglinear.hpp>
+#include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/graph/expansion.hpp>
+#include <string>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    bool isLogLinear(Graph& graph, NodeId root) {
+        if (!graph[root].seemsNotLogLinear)
+            return true;
+        // Roomy for any one comparison; one that is larger still is taken to be what it seems.
+        Expander expander(graph, {64, 2000, 200000 + 40 * Size(root)});
+        std::vector<bool> isMet(root + 1, false);
+        try {
+            for (std::vector<NodeId> pending{root}; !pending.empty();) {
+                const NodeId id = pending.back();
+                const Node node = graph[id];
+                pending.pop_back();
+                if (!node.seemsNotLogLinear || isMet[id])
+                    continue;
+                isMet[id] = true;
+                if (node.op == Op::Positive || node.op == Op::Raise || node.isExtreme()) {
+                    expander.expand(id);
+                    continue;
+                }
+                pending.push_back(node.a);
+                if (node.hasSecondOperand())
+                    pending.push_back(node.b);
+            }
+        } catch (const Unfit&) {
+            return false;
+        }
+        return true;
+    }
+
+    std::string notLogLinearPart(Lowered& lowered) {
+        constexpr Size longestQuotation = 300;
+        for (const auto& [node, expression] : lowered.suspects)
+            if (!isLogLinear(lowered.graph, node))
+                return sourceText(*expression, longestQuotation);
+        return "another kind";
+    }
+
+}

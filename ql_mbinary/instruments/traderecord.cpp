@@ -1,0 +1,82 @@
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/contracts/expression.hpp>
+#include <ql/settings.hpp>
+#include <algorithm>
+#include <memory>
+#include <mutex>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    using QuantLib::Date;
+
+    AsOf currentAsOf() {
+        QuantLib::Settings& settings = QuantLib::Settings::instance();
+        return {settings.evaluationDate(),
+                settings.includeReferenceDateEvents() ? AsOf::Today::Due : AsOf::Today::Paid};
+    }
+
+    History& TradeRecord::changedHistory() {
+        trade_.reset();
+        // Copies of the instrument, and its last price, may still hold the old one.
+        if (history_.use_count() > 1)
+            history_ = std::make_shared<History>(*history_);
+        return *history_;
+    }
+
+    const std::shared_ptr<Trade>& TradeRecord::tradeToday(const Contract& contract) {
+        const AsOf now = currentAsOf();
+        if (!trade_ || !(trade_->asOf == now))
+            trade_ = std::make_shared<Trade>(contract, history_, now);
+        return trade_;
+    }
+
+    LastPrice::LastPrice(const std::shared_ptr<Trade>& trade,
+                         std::shared_ptr<const MarketReader> reader, const Tolerance& tolerance)
+    : reader_(std::move(reader)), bookmark_(reader_->bookmark()),
+      snapshot_(reader_->read(trade->lowered.timeline, {})), priced_([&] {
+          const std::lock_guard lock(trade->mutex);
+          return PricedTrade(trade, snapshot_, tolerance, Request::Greeks::NotWanted);
+      }()) {}
+
+    // A frozen option keeps its price while the market moves on.
+    MarketSnapshot LastPrice::undiscounted(const Timeline& timeline) const {
+        const auto isKnot = [this](const Date& date) {
+            return date == snapshot_.today ||
+                   std::binary_search(snapshot_.knots.begin(), snapshot_.knots.end(), date);
+        };
+        const auto isHeld = [&](const Driver& driver) {
+            return timeline.steps.empty() || (driver.kind == Driver::Kind::LogPrice &&
+                                              snapshot_.find(driver.asset) != nullptr);
+        };
+        if (reader_->canReturnTo(bookmark_)) {
+            ReadingRules rules;
+            rules.discounting = ReadingRules::Discounting::None;
+            return reader_->read(timeline, rules, &bookmark_);
+        }
+        QL_REQUIRE(std::all_of(timeline.steps.begin(), timeline.steps.end(), isKnot) &&
+                       std::all_of(timeline.drivers.begin(), timeline.drivers.end(), isHeld),
+                   "the condition must keep to the contract's own assets and dates while the "
+                   "option is frozen and "
+                   "its curves have moved: others given; unfreeze or recalculate the option");
+        MarketSnapshot result = snapshot_;
+        result.discounts = {{std::max(result.knots.back(), timeline.payments.back()), 0.0, 1.0}};
+        if (timeline.steps.empty())
+            result.assets[0].index = 0; // stands in for a driver that is not read
+        return result;
+    }
+
+    Estimate LastPrice::probability(const Condition& condition, const Tolerance& tolerance) const {
+        const Trade& own = priced_.trade();
+        const Date known = Expression::of(condition)->lastFixing;
+        const Contract bet = pay(indicator(condition),
+                                 isNull(known) ? own.asOf.date : std::max(known, own.asOf.date));
+        const auto trade =
+            std::make_shared<Trade>(bet, own.history, AsOf{own.asOf.date, AsOf::Today::Due});
+        const Estimate result = PricedTrade(trade, undiscounted(trade->lowered.timeline), tolerance,
+                                            Request::Greeks::NotWanted)
+                                    .estimate();
+        return {std::clamp(result.value, 0.0, 1.0), result.error};
+    }
+
+}

@@ -1,0 +1,272 @@
+#include <ql_mbinary/models/marketreader.hpp>
+#include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <sstream>
+#include <string>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    using QuantLib::Date;
+    using Accrual = MarketSnapshot::Accrual;
+    using Variance = MarketSnapshot::Variance;
+
+    namespace {
+
+        struct AssetCurves {
+            YieldCurve rate, dividend;
+            VarianceCurve volatility;
+            std::optional<VarianceCurve> exchangeRate;
+            bool sharesClock = false;
+            Real lastDiscount = 1.0;
+
+            Accrual at(const Date& date) {
+                Accrual now;
+                now.rateTime = rate.clock()(date);
+                now.dividendTime = sharesClock ? now.rateTime : dividend.clock()(date);
+                now.own.time = sharesClock ? now.rateTime : volatility.clock()(date);
+                lastDiscount = rate.discount(now.rateTime);
+                now.growth = std::log(dividend.discount(now.dividendTime) / lastDiscount);
+                now.own.total = volatility.variance(now.own.time);
+                if (exchangeRate) {
+                    now.exchangeRate.time = exchangeRate->clock()(date);
+                    now.exchangeRate.total = exchangeRate->variance(now.exchangeRate.time);
+                }
+                return now;
+            }
+        };
+
+        // False if the variance falls. A change within the rounding of sigma^2 t is no change.
+        bool levelOrRising(Variance& now, const Variance& before) {
+            if (now.total < before.total * (1.0 - 1e-12))
+                return false;
+            now.total = now.total > before.total * (1.0 + 1e-14) ? now.total : before.total;
+            return true;
+        }
+
+    }
+
+    class MarketReader::Reading {
+      public:
+        Reading(const BlackScholesMarket& market, const Timeline& timeline,
+                const ReadingRules& rules, MarketSnapshot& out)
+        : market_(market), timeline_(timeline), rules_(rules), out_(out) {}
+
+        void run(const Bookmark* mark) {
+            out_.today = timeline_.today;
+            out_.marketSize = market_.size();
+            for (const Driver& driver : timeline_.drivers)
+                if (driver.kind == Driver::Kind::LogPrice)
+                    addAsset(market_.checked(driver.asset), mark);
+            for (const auto& a : out_.assets)
+                for (const auto& b : out_.assets)
+                    out_.correlation.push_back(market_.correlation_[a.index][b.index]);
+            if (market_.hasCorrelationQuote_ && curves_.size() == 2)
+                out_.correlation[1] = out_.correlation[2] = correlationValue(
+                    market_.correlationQuote_, {"correlation", QuantLib::Null<Size>()});
+            chooseThetaPeriod();
+            readKnots();
+            readDiscounts();
+        }
+
+      private:
+        void addAsset(Size index, const Bookmark* mark) {
+            const BlackScholesMarket::Asset& source = market_.assets_[index];
+            const auto& process = *source.process;
+            MarketSnapshot::Asset& asset = out_.assets.emplace_back();
+            asset.index = index;
+            asset.spot =
+                mark != nullptr ? mark->spots[index] : spotValue(process.stateVariable(), index);
+            QL_REQUIRE(
+                asset.spot > 0.0 && asset.spot < QuantLib::Null<Real>(),
+                "the spot of asset "
+                    << index
+                    << " must be positive and finite: it was not when the option was priced");
+            const Real strike = source.volatilityStrike != QuantLib::Null<Real>()
+                                    ? source.volatilityStrike
+                                : rules_.strike != infinity ? rules_.strike
+                                                            : rules_.moneyness * asset.spot;
+            curves_.push_back({{process.riskFreeRate(), {"risk-free curve", index}},
+                               {process.dividendYield(), {"dividend curve", index}},
+                               {process.blackVolatility(), strike, {"volatility", index}},
+                               std::nullopt});
+            AssetCurves& curves = curves_.back();
+            // Comparing day counters costs about as much as counting the days to four dates.
+            curves.sharesClock = timeline_.steps.size() > 4 &&
+                                 curves.rate.clock() == curves.dividend.clock() &&
+                                 curves.rate.clock() == curves.volatility.clock();
+            asset.clock = kinds_.kindOf(curves.volatility.clock());
+            asset.isQuanto = source.isQuanto;
+            if (asset.isQuanto) {
+                curves.exchangeRate.emplace(source.exchangeRateVolatility,
+                                            source.exchangeRateStrike,
+                                            CurveName{"exchange-rate volatility", index});
+                asset.exchangeCorrelation = correlationValue(source.exchangeRateCorrelation,
+                                                             {"exchange-rate correlation", index});
+                asset.exchangeClock = kinds_.kindOf(curves.exchangeRate->clock());
+            }
+            if (timeline_.steps.empty() || timeline_.steps.back() == timeline_.today)
+                return;
+            noteIfOutdated(curves.rate);
+            noteIfOutdated(curves.dividend);
+            noteIfOutdated(curves.volatility);
+            if (curves.exchangeRate)
+                noteIfOutdated(*curves.exchangeRate);
+        }
+
+        template <class Curve>
+        void noteIfOutdated(const Curve& curve) {
+            if (out_.outdatedCurve.empty())
+                out_.outdatedCurve = curve.clock().outdatedText(curve.name(), timeline_.today);
+        }
+
+        void chooseThetaPeriod() {
+            const CurveClock& clock = curves_[0].volatility.clock();
+            const auto& steps = timeline_.steps;
+            const Date start = std::max(timeline_.today, clock.reference());
+            const auto first = std::upper_bound(steps.begin(), steps.end(), start);
+            // Some day counters stand still on the 31st, or on holidays, for up to a fortnight.
+            constexpr Integer longestPause = 14;
+            if (rules_.theta == ReadingRules::Theta::FirstPeriod && first != steps.end() &&
+                (*first - start > longestPause || clock(*first) > 0.0)) {
+                out_.thetaEnd = *first;
+                return;
+            }
+            out_.thetaStart = start;
+            out_.thetaEnd = start + 1;
+            for (Integer days = 0; days < longestPause && clock(out_.thetaEnd) == clock(start);
+                 ++days)
+                ++out_.thetaEnd;
+        }
+
+        // A covariance is the integral of the product of two volatilities.
+        bool needsDailyKnots() const {
+            if (timeline_.hasAreas() || kinds_.needDailyKnots())
+                return true;
+            return (curves_.size() > 1 || curves_[0].exchangeRate) &&
+                   std::any_of(curves_.begin(), curves_.end(), [](const AssetCurves& c) {
+                       return !c.volatility.isConstant() ||
+                              (c.exchangeRate && !c.exchangeRate->isConstant());
+                   });
+        }
+
+        void readKnots() {
+            out_.clocks = kinds_.names();
+            const bool isDaily = needsDailyKnots();
+            Date reached = timeline_.today;
+            for (const Date& step : timeline_.steps)
+                if (step > reached)
+                    readPeriod(std::exchange(reached, step), step, isDaily);
+            if (out_.thetaEnd > reached)
+                readPeriod(reached, out_.thetaEnd, false);
+        }
+
+        void readPeriod(const Date& from, const Date& to, bool isDaily) {
+            const Size before = out_.knots.size();
+            SmallVector<Date> dates;
+            for (const Date& date : {out_.thetaStart, out_.thetaEnd})
+                if (date >= from && date < to && (before == 0 || date > from))
+                    dates.push_back(date);
+            for (Date date = from; isDaily && to - date > 1;)
+                dates.push_back(++date);
+            std::sort(dates.begin(), dates.end());
+            dates.erase(std::unique(dates.begin(), dates.end()), dates.end());
+            dates.push_back(to);
+            if (std::all_of(dates.begin(), dates.end(),
+                            [this](const Date& date) { return addKnot(date); }))
+                return;
+
+            // A variance that dips has no volatility to follow day by day. Unless the contract
+            // reads those days, the period is one step, as it is in QuantLib's European engines.
+            const bool isRead = !timeline_.steps.empty() && to <= timeline_.steps.back();
+            QL_REQUIRE(!isRead || !timeline_.hasAreas(), fall_);
+            out_.knots.resize(before);
+            for (auto& asset : out_.assets)
+                asset.accruals.resize(before);
+            QL_REQUIRE(addKnot(to), fall_);
+        }
+
+        bool addKnot(const Date& date) {
+            for (Size a = 0; a < curves_.size(); ++a) {
+                auto& accruals = out_.assets[a].accruals;
+                const Accrual before = accruals.empty() ? Accrual() : accruals.back();
+                Accrual& now = accruals.emplace_back(curves_[a].at(date));
+                if (!levelOrRising(now.own, before.own))
+                    return noteFall(curves_[a].volatility, before.own, now.own, date);
+                if (!levelOrRising(now.exchangeRate, before.exchangeRate))
+                    return noteFall(*curves_[a].exchangeRate, before.exchangeRate, now.exchangeRate,
+                                    date);
+            }
+            out_.knots.push_back(date);
+            return true;
+        }
+
+        bool noteFall(const VarianceCurve& curve, const Variance& before, const Variance& now,
+                      const Date& date) {
+            std::ostringstream text;
+            text << curve.name() << " must not give a falling total variance: from " << before.total
+                 << " to " << now.total << " on " << dateText(date);
+            fall_ = text.str();
+            return false;
+        }
+
+        void readDiscounts() {
+            SmallVector<Date> dates(timeline_.payments.begin(), timeline_.payments.end());
+            for (const Date& date : {out_.thetaStart, out_.thetaEnd})
+                if (const auto place = std::lower_bound(dates.begin(), dates.end(), date);
+                    !isNull(date) && (place == dates.end() || *place != date))
+                    dates.insert(place, date);
+            if (rules_.discounting == ReadingRules::Discounting::None)
+                return out_.discounts.push_back({dates.back(), 0.0, 1.0});
+
+            const bool hasOwn = market_.hasDiscountCurve_ && !market_.discountCurve_.empty();
+            std::optional<YieldCurve> separate;
+            if (hasOwn || out_.assets[0].index != 0)
+                separate.emplace(hasOwn ? market_.discountCurve_
+                                        : market_.process(0)->riskFreeRate(),
+                                 CurveName{"discount curve", QuantLib::Null<Size>()});
+            const YieldCurve& curve = separate ? *separate : curves_[0].rate;
+            noteIfOutdated(curve);
+            for (const Date& date : dates) {
+                const bool isKnown = !separate && date == out_.knots.back();
+                const Time t =
+                    isKnown ? out_.assets[0].accruals.back().rateTime : curve.clock()(date);
+                out_.discounts.push_back(
+                    {date, t, isKnown ? curves_[0].lastDiscount : curve.discount(t)});
+            }
+        }
+
+        const BlackScholesMarket& market_;
+        const Timeline& timeline_;
+        const ReadingRules& rules_;
+        MarketSnapshot& out_;
+        SmallVector<AssetCurves, 3> curves_;
+        ClockKinds kinds_;
+        std::string fall_;
+    };
+
+    MarketReader::MarketReader(BlackScholesMarket market) : market_(std::move(market)) {
+        market_.registerWithCurves(watch_);
+    }
+
+    MarketReader::Bookmark MarketReader::bookmark() const {
+        Bookmark mark{{}, watch_.changes};
+        for (const auto& asset : market_.assets_) {
+            const auto& spot = asset.process->stateVariable();
+            mark.spots.push_back(!spot.empty() && spot->isValid() ? spot->value()
+                                                                  : Real(QuantLib::Null<Real>()));
+        }
+        return mark;
+    }
+
+    MarketSnapshot MarketReader::read(const Timeline& timeline, const ReadingRules& rules,
+                                      const Bookmark* mark) const {
+        MarketSnapshot snapshot;
+        Reading(market_, timeline, rules, snapshot).run(mark);
+        return snapshot;
+    }
+
+}

@@ -1,0 +1,58 @@
+/*! \file
+    \brief QuantLib's processes and curves, read into a snapshot
+*/
+
+#ifndef qlmbinary_models_marketreader_hpp
+#define qlmbinary_models_marketreader_hpp
+
+#include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/models/marketsnapshot.hpp>
+#include <ql_mbinary/models/timeline.hpp>
+#include <cstdint>
+
+namespace QLMBinary::detail {
+
+    //! How an engine departs from the market's own conventions.
+    struct ReadingRules {
+        //! Theta lets the next day's rates and variance run off, or, as in QuantLib's analytic
+        //! engines, their averages up to the first date.
+        enum class Theta { NextDay, FirstPeriod };
+        enum class Discounting { Market, None };
+
+        Theta theta = Theta::NextDay;
+        Discounting discounting = Discounting::Market;
+        //! For assets that the market gives no strike: the strike, or else a multiple of the spot.
+        Real strike = infinity, moneyness = 1.0;
+    };
+
+    //! The only way from a market to a snapshot.
+    class MarketReader {
+      public:
+        //! Enough to read the same market again on other dates, for as long as no curve moves.
+        struct Bookmark {
+            SmallVector<Real> spots; //!< of every asset; null where a quote is not valid
+            std::uint64_t curveChanges;
+        };
+
+        explicit MarketReader(BlackScholesMarket market);
+
+        const BlackScholesMarket& market() const { return market_; }
+        Bookmark bookmark() const;
+        bool canReturnTo(const Bookmark& mark) const { return mark.curveChanges == watch_.changes; }
+        MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
+                            const Bookmark* mark = nullptr) const;
+
+      private:
+        class Reading;
+        struct CurveWatch : QuantLib::Observer {
+            void update() override { ++changes; }
+            std::uint64_t changes = 0;
+        };
+
+        BlackScholesMarket market_;
+        CurveWatch watch_;
+    };
+
+}
+
+#endif

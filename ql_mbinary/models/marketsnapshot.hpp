@@ -1,0 +1,71 @@
+/*! \file
+    \brief everything that a price reads of a market, as plain numbers
+*/
+
+#ifndef qlmbinary_models_marketsnapshot_hpp
+#define qlmbinary_models_marketsnapshot_hpp
+
+#include <ql_mbinary/support/numbers.hpp>
+#include <ql/time/date.hpp>
+#include <string>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! Needs no term structure and no evaluation date. Forward rates and variances are flat between
+    //! knots.
+    struct MarketSnapshot {
+        //! The total variance up to a knot, and the years that its own day counter has counted.
+        struct Variance {
+            Time time = 0.0;
+            Real total = 0.0;
+        };
+
+        //! What an asset's curves have accrued by a knot. The times size the Greeks' shifts.
+        struct Accrual {
+            Time rateTime = 0.0, dividendTime = 0.0;
+            Real growth = 0.0; //!< the logarithm of the forward over the spot
+            Variance own, exchangeRate;
+        };
+
+        struct Asset {
+            Size index = 0; //!< in the market
+            Real spot = 0.0;
+            SmallVector<Accrual, 2> accruals; //!< by knot
+            bool isQuanto = false;
+            Real exchangeCorrelation = 0.0;
+            //! Entries of clocks. Volatilities on one clock are compared day by day.
+            Size clock = 0, exchangeClock = 0;
+        };
+
+        struct Discount {
+            QuantLib::Date date;
+            Time time;
+            Real factor;
+        };
+
+        QuantLib::Date today;
+        SmallVector<QuantLib::Date, 4> knots; //!< increasing, from today on
+        SmallVector<Asset, 2> assets;         //!< by index; those not read may be left out
+        Size marketSize = 0;
+        SmallVector<Real, 4> correlation;   //!< among the assets held, by rows
+        SmallVector<Discount, 3> discounts; //!< by date
+
+        //! Theta lets the rates and variances of this period run off. Null dates give the first
+        //! knot.
+        QuantLib::Date thetaStart, thetaEnd;
+        //! The names of the volatilities' day counters, if they do not all tick on the same days.
+        std::vector<std::string> clocks;
+        //! Names a curve whose time starts before today; usually empty.
+        std::string outdatedCurve;
+
+        //! Null if the asset is not held.
+        const Asset* find(Size index) const;
+        //! Each throws beyond the last knot.
+        Accrual accrual(const Asset& asset, const QuantLib::Date& date) const;
+        Discount discount(const QuantLib::Date& date) const;
+    };
+
+}
+
+#endif

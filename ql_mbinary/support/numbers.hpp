@@ -1,0 +1,28 @@
+/*! \file
+    \brief constants and containers that every layer uses
+*/
+
+#ifndef qlmbinary_support_numbers_hpp
+#define qlmbinary_support_numbers_hpp
+
+#include <ql_mbinary/types.hpp>
+#include <boost/container/small_vector.hpp>
+#include <limits>
+
+namespace QLMBinary::detail {
+
+    constexpr Real infinity = std::numeric_limits<Real>::infinity();
+    constexpr Real epsilon = std::numeric_limits<Real>::epsilon();
+    constexpr Real pi = 3.141592653589793238;
+
+    inline Real square(Real x) {
+        return x * x;
+    }
+
+    //! Stays off the heap for the sizes that closed forms meet.
+    template <class T, Size N = 6>
+    using SmallVector = boost::container::small_vector<T, N>;
+
+}
+
+#endif

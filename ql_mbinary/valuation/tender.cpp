@@ -1,0 +1,122 @@
+#include <ql_mbinary/valuation/tender.hpp>
+#include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Less than it takes to pin the certain fixings of a large graph, or to split it by assets.
+        constexpr Real instantWork = 0.02;
+
+        // Lower is better.
+        using Merit = std::pair<int, Real>;
+
+        Merit meritOf(const Forecast& forecast, const Request& request) {
+            if (request.aim == 0.0)
+                return {int(forecast.accuracy), forecast.work};
+            if (forecast.accuracy != Accuracy::Sampled)
+                return forecast.error <= request.aim ? Merit{0, forecast.work}
+                                                     : Merit{1, forecast.error};
+            // A forecast from a pilot is rough, so sampling must win by half.
+            const bool meets =
+                forecast.error <= request.aim && forecast.work <= request.tolerance.workLimit();
+            return {meets ? 0 : 2, 2.0 * forecast.work};
+        }
+
+        bool mayBid(const Method& method, Tender::Open open, const Request& request,
+                    const Forecast& best) {
+            const bool samples = method.accuracy == Accuracy::Sampled;
+            if (open == Tender::Open::ToSampling)
+                return samples;
+            if (open == Tender::Open::ToInstant && method.fixings == Method::Fixings::MustVary)
+                return false;
+            // A bumped value must come from the methods of the price, or their errors would not
+            // cancel.
+            if (const Recipe* recipe = request.replay;
+                recipe != nullptr && (samples || (method.accuracy == Accuracy::Affordable &&
+                                                  recipe->isSampled() && !recipe->has(method))))
+                return false;
+            if (!best.run)
+                return !samples;
+            return request.aim > 0.0 ? method.leastWork < best.work
+                                     : std::pair(method.accuracy, method.leastWork) <
+                                           std::pair(best.accuracy, best.work);
+        }
+
+    }
+
+    Forecast Tender::ask(Size method, const Task& task, Real workToBeat) {
+        Bid& bid = bids_[method];
+        const Real limit = task.request.tolerance.workLimit();
+        if (bid.workLimit == 0.0 || (bid.answer.index() != 0 && limit > bid.workLimit)) {
+            bid.answer = methods_[method]->plan(part_, limit);
+            bid.workLimit = limit;
+        }
+        bid.reason.clear();
+        if (bid.answer.index() != 0)
+            return {};
+        Forecast forecast = std::get<0>(bid.answer)->forecast(task, workToBeat);
+        if (!forecast.run)
+            bid.reason = forecast.reason;
+        else if (!(forecast.bytes <= mostBytes))
+            bid.reason = "would need " + roughText(1e-9 * forecast.bytes) +
+                         " GB, and a price may take " + roughText(1e-9 * mostBytes) +
+                         "; a looser tolerance needs less";
+        else if (forecast.accuracy != Accuracy::Sampled && !(forecast.work <= limit))
+            bid.reason = "would need a work limit of " + roughText(forecast.work);
+        return bid.reason.empty() ? std::move(forecast) : Forecast();
+    }
+
+    std::optional<NodeId> Tender::award(Open open, const Task& task, Outcome& outcome) {
+        for (std::uint64_t failed = 0;;) {
+            Forecast best;
+            Size winner = 0;
+            for (Size m = 0; m < methods_.size(); ++m) {
+                if ((failed >> m & 1U) != 0 || !mayBid(*methods_[m], open, task.request, best))
+                    continue;
+                Forecast forecast = ask(m, task, best.work);
+                if (forecast.run &&
+                    (!best.run || meritOf(forecast, task.request) < meritOf(best, task.request))) {
+                    best = std::move(forecast);
+                    winner = m;
+                }
+            }
+            // Sampled parts are better sampled together, since their errors may offset each other.
+            if (!best.run || (open == Open::ToInstant && best.work > instantWork) ||
+                (open == Open::ToQuadrature && best.accuracy == Accuracy::Sampled))
+                return std::nullopt;
+            const char* reason = best.run(outcome);
+            if (reason == nullptr)
+                return best.rest;
+            bids_[winner].reason = reason;
+            failed |= std::uint64_t(1) << winner;
+        }
+    }
+
+    std::string Tender::reasons() const {
+        std::vector<std::pair<std::string, std::string>> found;
+        for (Size m = 0; m < methods_.size(); ++m) {
+            const auto* structural = std::get_if<const char*>(&bids_[m].answer);
+            const std::string name = methods_[m]->name,
+                              reason = structural != nullptr ? *structural : bids_[m].reason;
+            // Of methods with one name, the first speaks for all.
+            if (!reason.empty() && std::none_of(found.begin(), found.end(), [&](const auto& other) {
+                    return other.first == name;
+                }))
+                found.emplace_back(name, reason);
+        }
+        std::string text;
+        for (const auto& [name, reason] : found)
+            text.append("\n  no ").append(name).append(": the contract ").append(reason);
+        return text;
+    }
+
+}

@@ -1,0 +1,163 @@
+#include "plainsobol.hpp"
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <random>
+
+namespace PlainSobol {
+
+    namespace {
+
+        constexpr int lanes = 64, laneBits = 6, shifts = 16, dates = Model::dates;
+
+        struct alignas(64) Row {
+            float at[lanes];
+        };
+
+        // Acklam's rational approximation, both branches blended so that the loop vectorises.
+        inline float normalQuantile(std::uint32_t bits) {
+            const float q = (float(std::int32_t(bits >> 9U)) + .5F) * 0x1p-23F - .5F;
+            const float t = std::sqrt(-2 * std::log(.5F - std::fabs(q)));
+            const double s = q * q;
+            const float centre =
+                q *
+                float(
+                    (((((-39.69683028665376 * s + 220.9460984245205) * s - 275.9285104469687) * s +
+                       138.3577518672690) *
+                          s -
+                      30.66479806614716) *
+                         s +
+                     2.506628277459239)) /
+                float(
+                    (((((-54.47609879822406 * s + 161.5858368580409) * s - 155.6989798598866) * s +
+                       66.80131188771972) *
+                          s -
+                      13.28068155288572) *
+                         s +
+                     1));
+            const float tail =
+                (((((-.007784894F * t - .32239646F) * t - 2.4007583F) * t - 2.5497325F) * t +
+                  4.3746641F) *
+                     t +
+                 2.938164F) /
+                ((((.0077846957F * t + .32246713F) * t + 2.4451341F) * t + 3.7544087F) * t + 1);
+            return std::fabs(q) < .47575F ? centre : q < 0 ? tail : -tail;
+        }
+
+        struct Split {
+            int left, middle, right;
+        };
+
+        std::vector<Split> bridge() {
+            std::vector<Split> splits{{0, dates, 0}, {0, dates / 2, dates}};
+            for (std::size_t i = 1; i < splits.size(); ++i)
+                for (const Split half : {Split{splits[i].left, 0, splits[i].middle},
+                                         Split{splits[i].middle, 0, splits[i].right}})
+                    if (half.right - half.left > 1)
+                        splits.push_back({half.left, (half.left + half.right) / 2, half.right});
+            return splits;
+        }
+
+        // The walk has no drift, and starts at zero.
+        Row autocallable(const Model& m, const Row* walk) {
+            Row alive, value{}, worst{};
+            std::fill_n(alive.at, lanes, 1.0F);
+            for (int k = 1; k <= dates; ++k) {
+                std::fill_n(worst.at, lanes, 1e9F);
+                for (int i = 0; i < m.assets; ++i)
+                    for (int l = 0; l < lanes; ++l)
+                        worst.at[l] = std::min(worst.at[l], walk[k * m.assets + i].at[l] +
+                                                                float(m.drifts[i] * k));
+                const auto redemption = float(std::exp(-m.rate * m.years * k) * (100 + 2 * k));
+                for (int l = 0; l < lanes; ++l) {
+                    const float called = worst.at[l] >= 0.0F ? alive.at[l] : 0.0F;
+                    value.at[l] += called * redemption;
+                    alive.at[l] -= called;
+                }
+            }
+            const auto notional = float(100 * std::exp(-m.rate * m.years * dates));
+            for (int l = 0; l < lanes; ++l)
+                value.at[l] += alive.at[l] * notional *
+                               std::exp(worst.at[l] < std::log(.6F) ? worst.at[l] : 0.0F);
+            return value;
+        }
+
+        Row barrierMax(const Model& m, const Row* walk) {
+            Row margin, best, value;
+            std::fill_n(margin.at, lanes, 1e9F);
+            std::fill_n(best.at, lanes, 0.0F);
+            for (int i = 0; i < m.assets; ++i) {
+                const double room = std::log(m.spots[i] / m.barriers[i]),
+                             gain = std::log(m.spots[i] / 100) + m.drifts[i] * dates;
+                for (int k = 1; k <= dates; ++k)
+                    for (int l = 0; l < lanes; ++l)
+                        margin.at[l] = std::min(margin.at[l], walk[k * m.assets + i].at[l] +
+                                                                  float(room + m.drifts[i] * k));
+                for (int l = 0; l < lanes; ++l)
+                    best.at[l] =
+                        std::max(best.at[l], walk[dates * m.assets + i].at[l] + float(gain));
+            }
+            const auto strike = float(100 * std::exp(-m.rate * m.years * dates));
+            for (int l = 0; l < lanes; ++l)
+                value.at[l] = strike * (std::exp(margin.at[l] > 0.0F ? best.at[l] : 0.0F) - 1.0F);
+            return value;
+        }
+
+    }
+
+    Result price(const Model& m, int log2Points) {
+        const int n = m.assets, dimensions = dates * n;
+        const std::vector<Split> splits = bridge();
+        const std::vector<float> loadings(m.loadings.begin(), m.loadings.end());
+        std::vector<std::uint32_t> first(dimensions * lanes, 0), state(dimensions);
+        for (int i = 0; i < dimensions * lanes; ++i)
+            for (int bit = 0; bit < laneBits; ++bit)
+                first[i] ^= (i >> bit & 1) != 0 ? m.directions[bit * dimensions + i / lanes] : 0;
+
+        std::mt19937 random(1);
+        std::vector<Row> walk((dates + 1) * n, Row{}), normals(n);
+        const std::uint32_t blocks = 1U << unsigned(log2Points - laneBits);
+        double sum = 0.0, squares = 0.0;
+        for (int shift = 0; shift < shifts; ++shift) {
+            std::generate(state.begin(), state.end(), [&] { return std::uint32_t(random()); });
+            double total = 0.0;
+            for (std::uint32_t block = 0; block < blocks; ++block) {
+                for (int d = 0; block > 0 && d < dimensions; ++d)
+                    state[d] ^= m.directions[(laneBits + __builtin_ctz(block)) * dimensions + d];
+                for (int k = 0; k < dates; ++k) {
+                    const auto [left, middle, right] = splits[k];
+                    const float share = k > 0 ? float(middle - left) / float(right - left) : 0.0F;
+                    const float size =
+                        std::sqrt(k > 0 ? share * float(right - middle) : float(dates));
+                    for (int f = 0; f < n; ++f)
+                        for (int l = 0; l < lanes; ++l)
+                            normals[f].at[l] =
+                                size *
+                                normalQuantile(state[k * n + f] ^ first[(k * n + f) * lanes + l]);
+                    for (int i = 0; i < n; ++i) {
+                        Row x;
+                        for (int l = 0; l < lanes; ++l)
+                            x.at[l] =
+                                walk[left * n + i].at[l] +
+                                share * (walk[right * n + i].at[l] - walk[left * n + i].at[l]);
+                        for (int f = 0; f < n; ++f)
+                            for (int l = 0; l < lanes; ++l)
+                                x.at[l] += loadings[i * n + f] * normals[f].at[l];
+                        walk[middle * n + i] = x;
+                    }
+                }
+                const Row value =
+                    m.barriers.empty() ? autocallable(m, walk.data()) : barrierMax(m, walk.data());
+                for (float paid : value.at)
+                    total += paid;
+            }
+            total /= double(blocks) * lanes;
+            sum += total;
+            squares += total * total;
+        }
+        const double mean = sum / shifts;
+        return {mean, std::sqrt((squares / shifts - mean * mean) / (shifts - 1))};
+    }
+
+}
