@@ -118,6 +118,7 @@ namespace QLMBinary::detail {
                 out_.paymentTimes_[p] = discount.time;
                 out_.walk_.discount(p) = discount.factor;
             }
+            out_.accrued_ = assets_[0].to;
             noteRunOff();
         }
 

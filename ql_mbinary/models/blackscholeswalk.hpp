@@ -26,6 +26,8 @@ namespace QLMBinary::detail {
         //! Those that the timeline uses.
         Size assets() const { return spots_.size(); }
         Real spot(Size asset) const { return spots_[asset]; }
+        //! What the first asset has accrued by the last step.
+        const MarketSnapshot::Accrual& accrued() const { return accrued_; }
         bool isQuanto(Size asset) const { return isQuanto_[asset]; }
         Real correlation(Size a, Size b) const { return correlation_[a * assets() + b]; }
 
@@ -58,6 +60,7 @@ namespace QLMBinary::detail {
         SmallVector<MeanSlopes, 4> meanSlopes_; //!< by step and driver
         SmallVector<Real> paymentTimes_;
         GaussianWalk runOff_; //!< one step: moments and log-discount per year, as of today
+        MarketSnapshot::Accrual accrued_;
         bool startsToday_;
     };
 

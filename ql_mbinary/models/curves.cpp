@@ -34,8 +34,8 @@ namespace QLMBinary::detail {
         return out << name.text();
     }
 
-    std::string CurveClock::outdatedText(const CurveName& curve, const Date& today) const {
-        return reference_ < today ? curve.text() + " is dated " + dateText(reference_) : "";
+    std::string CurveClock::datedText(const CurveName& curve) const {
+        return curve.text() + " is dated " + dateText(reference_);
     }
 
     Size ClockKinds::kindOf(const CurveClock& clock) {

@@ -36,8 +36,8 @@ namespace QLMBinary::detail {
         }
         const QuantLib::Date& reference() const { return reference_; }
         std::string name() const { return dayCounter_.name(); }
-        //! Names the curve and its date if that is before today, and is otherwise empty.
-        std::string outdatedText(const CurveName& curve, const QuantLib::Date& today) const;
+        //! Names the curve and its reference date.
+        std::string datedText(const CurveName& curve) const;
 
       private:
         QuantLib::DayCounter dayCounter_;

@@ -119,8 +119,8 @@ namespace QLMBinary::detail {
 
         template <class Curve>
         void noteIfOutdated(const Curve& curve) {
-            if (out_.outdatedCurve.empty())
-                out_.outdatedCurve = curve.clock().outdatedText(curve.name(), timeline_.today);
+            if (curve.clock().reference() < timeline_.today && out_.outdatedCurve.empty())
+                out_.outdatedCurve = curve.clock().datedText(curve.name());
         }
 
         void chooseThetaPeriod() {

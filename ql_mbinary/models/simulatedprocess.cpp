@@ -158,9 +158,8 @@ namespace QLMBinary::detail {
         for (const auto& [own, name] :
              {std::pair(clock, CurveName{"volatility", a}),
               std::pair(dividend.clock(), dividend.name()), std::pair(rate.clock(), rate.name())})
-            if (const std::string text = own.outdatedText(name, grid_.dates[0]);
-                !text.empty() && (steps() > 0 || name.kind == rate.name().kind))
-                outdatedCurve_ = text;
+            if (own.reference() < grid_.dates[0] && (steps() > 0 || name.kind == rate.name().kind))
+                outdatedCurve_ = own.datedText(name);
         const std::vector<Time> times = grid_.timesOn(clock),
                                 rateTimes = grid_.timesOn(rate.clock()),
                                 dividendTimes = grid_.timesOn(dividend.clock());

@@ -45,7 +45,7 @@ namespace QLMBinary {
         }
 
         void fillEuropean(const PricedTrade& priced, const PayoffTerms& payoff,
-                          const GeneralizedBlackScholesProcess& process, const Date& expiry,
+                          const GeneralizedBlackScholesProcess& process,
                           OneAssetOption::results& results) {
             const GaussianWalk& walk = priced.model().walk();
             const Real spot = priced.model().spot(0), variance = walk.covariance(0, 0, 0);
@@ -58,9 +58,9 @@ namespace QLMBinary {
                     ? normalCdf(Real(payoff.type) * at.score)
                     : normalInterval(Crossing(walk, payoff.secondStrike).score, at.score);
 
-            const Date& placed = priced.trade().asOf.placed(expiry);
-            const Time time = process.blackVolatility()->timeFromReference(placed);
-            const Real dividendDiscount = process.dividendYield()->discount(placed);
+            const Time time = priced.model().accrued().own.time;
+            const Real dividendDiscount =
+                process.dividendYield()->discount(priced.model().accrued().dividendTime, true);
             auto& more = results.additionalResults;
             more["spot"] = spot;
             more["dividendDiscount"] = dividendDiscount;
@@ -84,7 +84,7 @@ namespace QLMBinary {
                               [&] { return pay(payoff.on(fixing(0, expiry)), expiry); });
             fillResults(priced, results_);
             state_->noteQuanto(priced);
-            return fillEuropean(priced, payoff, *state_->market().process(0), expiry, results_);
+            return fillEuropean(priced, payoff, *state_->market().process(0), results_);
         }
 
         const ExerciseTerms exercise(*arguments_.exercise, "FdBlackScholesVanillaEngine");

@@ -74,8 +74,8 @@ namespace QLMBinary::detail {
 
         // A relative tolerance is known only once the value roughly is, and parts may share
         // unevenly.
-        const bool isAtFinest = !isRelative && outcome.recipe.has(lineSweep);
-        for (int tries = 0; tries < 3 && !isFinal() && !isAtFinest; ++tries) {
+
+        for (int tries = 0; tries < 3 && !isFinal(); ++tries) {
             const auto [value, error] = outcome.estimate;
             const Real finer = std::min(
                 0.8 * tolerance.allowedError(std::max(std::fabs(value) - error, 0.01 * error)),

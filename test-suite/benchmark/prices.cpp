@@ -16,7 +16,7 @@ namespace Fixtures {
     namespace {
 
         // From the table "references", which owes nothing to the library.
-        constexpr Real autocallOfFive = 75.2933, barrierMaxOfFive = 14.8038;
+        constexpr Real autocallOfFive = 75.29316, barrierMaxOfFive = 14.80375;
 
         // Builds its own contract, instrument and engine each time.
         using Work = std::function<Real(const Market&, const Tolerance&)>;

@@ -26,11 +26,14 @@ namespace QLMBinary::detail {
         const auto layers = Real(chain.layers.size());
         // Each layer sums some eighty products, and the payments' exponentials lose a few digits
         // once.
-        const Real rounding = 1e-13 + 2e-15 * layers;
-        const Real wanted = aim > 0.0 ? 0.9 * aim / growth.scale : 1e-11 + 5e-15 * layers;
-        // Finer would drown in rounding. Coarser would hide switches between nodes, and blur
-        // Greeks.
-        const Real share = std::clamp((wanted - rounding) / layers, 2e-16, 2e-11);
+        const Real sums = 1e-13 + 2e-15 * layers;
+        // Rounding of the means shifts each break, which tells when moves are tiny.
+        const Real rounding =
+            sums + 2.0 * epsilon * (1.0 + std::fabs(chain.mean(walk, 0, 0))) *
+                       std::min(1.0 / std::sqrt(chain.moveCovariance(walk, 0, 0, 0)), 1e4);
+        const Real spare = aim > 0.0 ? 0.9 * aim / growth.scale - rounding : 1e-11 + 3e-15 * layers;
+        // Finer would drown in rounding. Coarser would hide switches and blur Greeks.
+        const Real share = std::clamp(spare / layers, 2e-17, 2e-11);
         // The product of two kernels is narrower than either, by the root of two at most.
         panelWidth_ = widthForPanelError(0.75 * share) / std::sqrt(2.0);
         // Inverts the normal tail well enough; the error below takes the tail itself.
@@ -39,13 +42,6 @@ namespace QLMBinary::detail {
         relativeError_ = rounding + layers * (panelError(std::sqrt(2.0) * panelWidth_) +
                                               4.0 * normalCdf(-range_));
         layOut();
-    }
-
-    Real LineSweep::error() const {
-        // Rounding of the means shifts each break, which tells when moves are tiny.
-        const Real blur = 2.0 * epsilon * (1.0 + std::fabs(chain_.mean(walk_, 0, 0))) *
-                          std::min(1.0 / layouts_[0].deviation, 1e4);
-        return (relativeError_ + blur) * growth_.scale;
     }
 
     void LineSweep::layOut() {

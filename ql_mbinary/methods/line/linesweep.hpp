@@ -27,7 +27,7 @@ namespace QLMBinary::detail {
         //! Takes the coarsest grid that is proved to meet \p aim, or eleven digits if that is zero.
         LineSweep(const Chain& chain, const GaussianWalk& walk, const Growth& growth, Real aim);
 
-        Real error() const;
+        Real error() const { return relativeError_ * growth_.scale; }
         //! In the units of the work limit.
         Real work() const { return work_; }
         //! For the value; derivatives keep every layer.

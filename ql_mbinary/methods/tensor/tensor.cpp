@@ -58,6 +58,9 @@ namespace QLMBinary::detail {
                 return factor * truncation(cutoff) + rounding(cutoff);
             }
 
+            // Coarser sweeps may all be near by luck, the more easily the fewer the layers.
+            Real leastFactor() const { return std::max(0.03, 0.36 / layers_); }
+
             // The least from the given one that meets the aim, or else the most accurate.
             Real cutoffFor(Real aim, Real factor, Real cutoff) const {
                 while (error(cutoff, factor) > aim &&
@@ -87,10 +90,10 @@ namespace QLMBinary::detail {
         constexpr std::array<Real, 3> coarserBy{2.1, 1.8, 1.5};
 
         // The error, as a multiple of its shape, that coarser sweeps show. One of them may be near
-        // by luck, so the farthest counts, three times over; the floor is for all three being so.
+        // by luck, so the farthest counts, three times over.
         Real measuredFactor(const ErrorShape& shape,
                             const std::vector<std::pair<Real, Real>>& coarser, Real value) {
-            Real factor = 0.03;
+            Real factor = shape.leastFactor();
             for (const auto& [cutoff, other] : coarser)
                 factor = std::max(factor, 3.0 * std::fabs(other - value) /
                                               (shape.truncation(cutoff) + 1e-300));
