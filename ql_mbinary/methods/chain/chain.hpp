@@ -87,7 +87,12 @@ namespace QLMBinary::detail {
             return part(transitions, &Layer::transitionsEnd, k);
         }
         Slice<Choice> choicesOf(Size k) const { return part(choices, &Layer::choicesEnd, k); }
-        Size statesAfter(Size k) const { return k + 1 < layers.size() ? layers[k + 1].states : 0; }
+        //! Those that an earlier layer may lead to; the alternatives of choices come after them.
+        Size statesEntered(Size k) const {
+            const Slice<Choice> own = choicesOf(k);
+            return own.size() > 0 ? own[0].firstState : layers[k].states;
+        }
+        Size statesAfter(Size k) const { return k + 1 < layers.size() ? statesEntered(k + 1) : 0; }
 
         //! Moments of an axis at a layer, and of the move that leads there.
         Real mean(const GaussianWalk& walk, Size k, Size axis) const {

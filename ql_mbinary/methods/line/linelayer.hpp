@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
         SmallVector<Real> breaks;          //!< where a value may jump or kink
         SmallVector<Switches, 1> switches; //!< by choice
         PanelGrid grid;
-        //! By state, then by node. Once the layer is done they include the quadrature weights.
+        //! By state, then by node. In the end the states entered include the quadrature weights.
         std::vector<Real> values;
 
         const Real* of(Size state) const { return values.data() + state * grid.size(); }

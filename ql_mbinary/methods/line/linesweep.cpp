@@ -186,7 +186,7 @@ namespace QLMBinary::detail {
         }
         const Size n = layer.grid.size();
         const Real* weights = layer.grid.weights().data();
-        for (Size s = 0; s < chain_.layers[k].states; ++s) {
+        for (Size s = 0; s < chain_.statesEntered(k); ++s) {
             Real* values = layer.values.data() + s * n;
             for (Size i = 0; i < n; ++i)
                 values[i] *= weights[i];
