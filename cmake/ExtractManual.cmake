@@ -1,5 +1,5 @@
 # Writes OUTPUT, a program that runs every C++ block of the pages under SOURCE.
-file(GLOB pages ${SOURCE}/README.md ${SOURCE}/docs/*.md)
+file(GLOB pages ${SOURCE}/README.md ${SOURCE}/docs/*.md ${SOURCE}/docs/methods/*.md)
 set(program "#include \"manual/setting.hpp\"\n\nvoid Manual::run() {\n")
 foreach(page IN LISTS pages)
     file(READ ${page} text)

@@ -50,7 +50,8 @@ if(NOT MSVC)
     target_compile_options(qlmbinary-release-1.0.0 PRIVATE -O0)
 endif()
 
-file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/docs/*.md)
+file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/docs/*.md
+     ${PROJECT_SOURCE_DIR}/docs/methods/*.md)
 set(extractor ${PROJECT_SOURCE_DIR}/cmake/ExtractManual.cmake)
 add_custom_command(OUTPUT pages.cpp DEPENDS ${pages} ${extractor} VERBATIM
     COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DOUTPUT=pages.cpp -P ${extractor})
