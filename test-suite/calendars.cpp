@@ -3,12 +3,16 @@
 #include "fixtures/quadrature.hpp"
 #include "fixtures/smiles.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
+#include <ql/pricingengines/asian/analytic_discr_geom_av_price.hpp>
 #include <ql/pricingengines/basket/stulzengine.hpp>
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
+#include <ql/time/calendars/nullcalendar.hpp>
+#include <ql/time/calendars/saudiarabia.hpp>
 #include <ql/time/calendars/target.hpp>
 #include <ql/time/calendars/unitedstates.hpp>
 #include <ql/time/daycounters/actual360.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
+#include <ql/time/daycounters/actualactual.hpp>
 #include <ql/time/daycounters/business252.hpp>
 #include <ql/time/daycounters/thirty360.hpp>
 #include <cmath>
@@ -60,7 +64,8 @@ namespace {
 
 BOOST_AUTO_TEST_CASE(differentClocksKeepTheCorrelation) {
     for (const DayCounter& clock :
-         std::vector<DayCounter>{Business252(TARGET()), Thirty360(Thirty360::BondBasis)}) {
+         std::vector<DayCounter>{Business252(TARGET()), Thirty360(Thirty360::BondBasis),
+                                 ActualActual(ActualActual::ISMA)}) {
         const Real a = deviation(clock), b = deviation(Actual365Fixed());
         const auto exact = [&](Real shift) {
             return exchangeValue(a * (1.0 + 4.0 * shift), b, 0.9 * a * (1.0 + 4.0 * shift) * b);
@@ -97,6 +102,34 @@ BOOST_AUTO_TEST_CASE(twoHolidayCalendarsOverlapOnTheirCommonDays) {
                       0.9 * 0.0625 * common / 252.0);
     checkNear("exchange", market.price(swap()).value, exact, 1e-10);
     checkNear("simulated", simulated(swap(), market.array()).NPV(), exact, 0.01);
+}
+
+BOOST_AUTO_TEST_CASE(calendarsWithOtherWeekendsAreOtherClocks) {
+    for (const Calendar& other : std::vector<Calendar>{SaudiArabia(), NullCalendar()}) {
+        const Real a = deviation(Business252(TARGET())), b = deviation(Business252(other));
+        const Market market =
+            Market::of({onClock(Business252(TARGET())), onClock(Business252(other))}, 0.9);
+        checkNear("exchange", market.price(swap()).value, exchangeValue(a, b, 0.9 * a * b), 1e-11);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(aSimulatedAverageSeesTheWeekend) {
+    const Process process = onClock(Business252(TARGET()));
+    // The move of day n weighs on the average from then on.
+    Real variance = 0.0, mean = 0.03 * 4.0 / 360.0;
+    for (Integer n = 0; n < 8; ++n) {
+        const Real move = TARGET().isBusinessDay(day(n)) ? 0.0625 / 252.0 : 0.0,
+                   left = (7.5 - n) / 8.0;
+        mean -= 0.5 * move * left;
+        variance += move * (left * left + 1.0 / (12.0 * 64.0));
+    }
+    const Real exact =
+        std::exp(-0.04) * Real(black(Option::Call, 100.0 * std::exp(mean + 0.5 * variance), 100.0,
+                                     std::sqrt(variance)));
+    const Contract asian =
+        pay(max(continuousGeometricAverage(0, day(0), day(8)) - 100.0, 0.0), day(360));
+    checkNear("exact", Market::of({process}).price(asian).value, exact, 1e-11);
+    checkNear("simulated", simulated(asian, process).NPV(), exact, 0.003);
 }
 
 BOOST_AUTO_TEST_CASE(aQuantoDriftsByTheTotalDeviations) {
@@ -165,6 +198,22 @@ BOOST_AUTO_TEST_CASE(aVarianceThatDipsBetweenDates) {
     });
 }
 
+BOOST_AUTO_TEST_CASE(aDipLeavesOtherAssetsAlone) {
+    const auto on = [](Volatility early, Volatility late) {
+        return withVolatility(datedOn(day(0)), volatilityCurve({180, 360}, {early, late}));
+    };
+    const Market market = Market::of({on(0.4, 0.3), on(0.05, 0.3), on(0.4, 0.2)}, 0.9);
+    const Real overlap = std::sqrt(0.08 * 0.00125) + std::sqrt(0.01 * 0.08875);
+    checkNear("exchange", market.price(swap() + pay(fixing(2, day(360)), day(360))).value,
+              exchangeValue(0.3, 0.3, 0.9 * overlap) + 100.0 * std::exp(-0.01), 1e-10);
+}
+
+BOOST_AUTO_TEST_CASE(aFlatTotalVarianceIsSimulated) {
+    const Process process =
+        withVolatility(datedOn(day(0)), volatilityCurve({180, 360}, {0.25 * std::sqrt(2.0), 0.25}));
+    checkNear("call", simulated(call(), process).NPV(), plainCall, 0.005);
+}
+
 #ifdef QL_HIGH_RESOLUTION_DATE
 namespace {
 
@@ -203,7 +252,7 @@ BOOST_AUTO_TEST_CASE(todayIsTodayAtAnyTimeOfDay) {
     checkNear("averaged",
               with<MBinaryAverageStrikeAsianEngine>(
                   DiscreteAveragingAsianOption(Average::Geometric, 1.0, 0, {day(0)},
-                                               plain(Option::Call, 0.0), expiring(360)),
+                                               plain(Option::Call, Null<Real>()), expiring(360)),
                   p)
                   .NPV(),
               plainCall, 1e-9);
@@ -226,6 +275,37 @@ BOOST_AUTO_TEST_CASE(aRecordServesItsWholeDay) {
     option.recordFixing(0, at(0, 9), 70.0);
     option.recordFixing(0, day(-1), 80.0);
     checkNear("records", option.NPV(), 150.0 * std::exp(-0.04), 1e-12);
+}
+
+BOOST_AUTO_TEST_CASE(recordsOfDifferentHoursStayApart) {
+    Settings::instance().evaluationDate() = at(0, 10);
+    const Market market = Market::of({datedOn(day(0))});
+    MBinaryOption move = market.option(pay(fixing(0, at(-1, 17)) - fixing(0, at(-1, 9)), day(360)));
+    move.recordFixing(0, at(-1, 9), 80.0);
+    checkRefused("missing past fixing", [&] { move.NPV(); });
+
+    MBinaryOption spot = market.option(pay(fixing(0, day(0)), day(360)));
+    spot.recordFixing(0, at(0, 16), 150.0);
+    checkNear("a later entry", spot.NPV(), 100.0 * std::exp(-0.04), 1e-12);
+
+    MBinaryOption halves =
+        market.option(pay(continuousGeometricAverage(0, at(-1, 12), at(-1, 17)) -
+                              continuousGeometricAverage(0, at(-1, 9), at(-1, 12)),
+                          day(360)));
+    halves.recordAverage(0, at(-1, 9), at(-1, 12), 90.0);
+    halves.recordAverage(0, at(-1, 12), at(-1, 17), 100.0);
+    checkNear("averages", halves.NPV(), 10.0 * std::exp(-0.04), 1e-12);
+}
+
+BOOST_AUTO_TEST_CASE(anAsianCountsThisMorningsFixingOnce) {
+    Settings::instance().evaluationDate() = at(0, 10);
+    const DiscreteAveragingAsianOption option(Average::Geometric, 90.0, 1,
+                                              {day(0), day(180), day(360)},
+                                              plain(Option::Call, 100.0), expiring(360));
+    checkNear(
+        "Asian", with<MBinaryAveragePriceAsianEngine>(option, datedOn(at(0, 10))).NPV(),
+        with<AnalyticDiscreteGeometricAveragePriceAsianEngine>(option, datedOn(at(0, 10))).NPV(),
+        1e-10);
 }
 
 BOOST_AUTO_TEST_CASE(aLaterHourIsStillToCome) {

@@ -1,8 +1,8 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
 #include <ql/termstructures/volatility/equityfx/blackvariancecurve.hpp>
-#include <ql/time/daycounters/actual360.hpp>
 #include <ql/time/calendars/nullcalendar.hpp>
+#include <ql/time/daycounters/actual360.hpp>
 #include <cmath>
 #include <functional>
 #include <numeric>
@@ -250,7 +250,8 @@ BOOST_AUTO_TEST_CASE(gammaBesideAndOnAKinkOfTodaysFixing) {
         market.option(fixedLookback(Option::Call, asset(0), 100.0, dates));
     dates.push_back(day(0));
     const MBinaryOption with = market.option(fixedLookback(Option::Call, asset(0), 100.0, dates));
-    for (Real spot : {99.8, 99.92, 99.96, 99.99, 99.9999, 100.0, 100.0001, 100.01, 100.1}) {
+    for (Real spot : {99.8, 99.92, 99.96, 99.99, 99.9999, 99.999999, 100.0, 100.000001, 100.0001,
+                      100.01, 100.1}) {
         market.assets[0].spot->setValue(spot);
         const bool isBelow = spot < 100.0 || (spot == 100.0 && with.gammas()[0][0] > 0.01);
         checkNear("gamma", with.gammas()[0][0], isBelow ? without.gammas()[0][0] : 0.0, 1e-5);
@@ -258,6 +259,34 @@ BOOST_AUTO_TEST_CASE(gammaBesideAndOnAKinkOfTodaysFixing) {
                   isBelow ? without.deltas()[0] : (with.NPV() + 100.0 * std::exp(-0.04)) / spot,
                   1e-6);
     }
+}
+
+// The payoff scales with the spots, so by Euler's theorem their deltas add up to the price.
+BOOST_AUTO_TEST_CASE(sampledDeltasBesideATieOfTodaysSpots) {
+    std::vector<Amount> all;
+    for (Integer n : {0, 120, 240, 360})
+        all.insert(all.end(), {fixing(0, day(n)), fixing(1, day(n))});
+    for (Real spot : {99.98, 100.01}) {
+        const Market market({{spot, 0.25, 0.01, 0.04}, {100.0, 0.25, 0.01, 0.04}}, 0.5);
+        const MBinaryOption option =
+            market.option(pay(maxOf(all), day(360)), Tolerance::absolute(0.02));
+        checkNear("Euler", spot * option.deltas()[0] + 100.0 * option.deltas()[1], option.NPV(),
+                  0.2);
+    }
+}
+
+// Bumping one correlation breaks the one factor, so those bumps are sampled.
+BOOST_AUTO_TEST_CASE(gammaDoesNotDependOnWhatWasAskedBefore) {
+    std::vector<Asset> assets(6, Asset(100.0, 0.25, 0.01, 0.04));
+    assets.emplace_back(100.0, 0.0, 0.01, 0.04);
+    std::vector<Condition> above;
+    for (Size i = 0; i < assets.size(); ++i)
+        above.push_back(fixing(i, day(360)) > 90.0);
+    const Market market(assets, 0.5);
+    const Contract digital = when(allOf(above), pay(1.0, day(360)));
+    const MBinaryOption first = market.option(digital), second = market.option(digital);
+    second.correlationSensitivities();
+    BOOST_CHECK_EQUAL(second.gammas()[0][0], first.gammas()[0][0]);
 }
 
 BOOST_AUTO_TEST_CASE(gammaBesideTodaysCriticalPrice) {
@@ -281,8 +310,7 @@ BOOST_AUTO_TEST_CASE(aCorrelationOnTheEdgeOfItsRange) {
               market.option(swap).correlationSensitivities()[0][1], 0.02);
 }
 
-// Gamma changes sign across the barrier; its sixth differences on a fine ladder would show any
-// noise.
+// Gamma changes sign across the barrier; its sixth differences would show any noise.
 BOOST_AUTO_TEST_CASE(gammaIsSmoothAcrossABarrierOneDayAhead) {
     for (Size assets : {1, 2}) {
         const Market market = referenceMarket(assets);

@@ -47,6 +47,19 @@ namespace {
 
 }
 
+BOOST_AUTO_TEST_CASE(todaysSpotTiesWithItself) {
+    for (Real spot : {0.87, 0.88, 0.9, 0.91, 0.97, 1.0, 103.0}) {
+        const Amount performance = fixing(0, day(0)) / spot;
+        const auto engine = Make(Asset(spot, 0.25, 0.0, 0.0).process).withSteps(1).withSamples(64);
+        checkNear("tie",
+                  simulated(pay(indicator(performance > 1.0) + 2.0 * indicator(performance >= 1.0),
+                                day(360)),
+                            engine)
+                      .NPV(),
+                  2.0, 1e-14);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(hestonVanillas) {
     for (auto scheme :
          {HestonProcess::QuadraticExponentialMartingale, HestonProcess::FullTruncation})

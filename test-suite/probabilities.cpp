@@ -306,4 +306,26 @@ BOOST_AUTO_TEST_CASE(badInput) {
                  [&] { randomFactorBox(random, 20, 3, 0.8).estimate(Tolerance::absolute(1e-13)); });
 }
 
+BOOST_AUTO_TEST_CASE(remoteEventsInEverySpelling) {
+    const Market market = referenceMarket(1);
+    const Amount last = fixing(0, day(360));
+    const Real put = std::exp(-0.04) * Real(black(Option::Put, 100.0 * std::exp(0.03), 10.0, 0.25));
+    for (const Amount& amount :
+         {max(10.0 - last, 0.0), max(last, 10.0) - last, 10.0 - min(last, 10.0)})
+        checkNear("put", market.price(pay(amount, day(360)), Tolerance::relative(1e-6)).value / put,
+                  1.0, 1e-6);
+
+    // The first dates are over twelve deviations away, where the last is seven.
+    std::vector<Condition> hits;
+    for (Integer n : {20, 40, 60, 80, 100, 120, 360})
+        hits.push_back(fixing(0, day(n)) <= 17.0);
+    const Real touch = Real(normalBetween(-HUGE_VALL, (std::log(0.17L) + 0.00125L) / 0.25L));
+    checkNear(
+        "touch",
+        market.price(when(anyOf(hits), pay(std::exp(0.04), day(360))), Tolerance::relative(1e-6))
+                .value /
+            touch,
+        1.0, 1e-6);
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -3,9 +3,9 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
 #include "fixtures/simulation.hpp"
+#include <ql/instruments/quantovanillaoption.hpp>
 #include <ql/pricingengines/quanto/quantoengine.hpp>
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
-#include <ql/instruments/quantovanillaoption.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>

@@ -238,4 +238,15 @@ BOOST_AUTO_TEST_CASE(aFrozenOptionKeepsItsMarket) {
               Real(normalBetween((0.095 - std::log(1.2)) / 0.5, HUGE_VALL)), 1e-14);
 }
 
+BOOST_AUTO_TEST_CASE(aFrozenAverageOutlivesItsEngine) {
+    const Market market = referenceMarket(1);
+    const Amount average = continuousGeometricAverage(0, day(0), day(360));
+    MBinaryOption option = market.option(pay(average, day(360)));
+    option.NPV();
+    option.freeze();
+    option.setPricingEngine(oneAsset(120.0, 0.5, 0.0, 0.0).engine());
+    checkNear("average", option.probability(average > 100.0).value,
+              Real(normalBetween(0.000625 * std::sqrt(3.0) / 0.25, HUGE_VALL)), 1e-12);
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -1,12 +1,13 @@
 // Threads, memory, the floating-point mode, and limits.
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
-#include <ql_mbinary/support/threads.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <ql_mbinary/support/threads.hpp>
 #include <array>
 #include <cfenv>
 #include <limits>
 #include <thread>
+#include <utility>
 #include <vector>
 #ifdef __GLIBC__
 #include <malloc.h>
@@ -84,6 +85,17 @@ BOOST_AUTO_TEST_CASE(copiesPriceAtOnce) {
     for (const auto& each : figures)
         BOOST_CHECK(each == (std::array{value, original.gammas()[0][0],
                                         original.criticalPrices()[0].criticalPrices[0]}));
+}
+
+// Otherwise its observers would leave QuantLib's lists on the thread that prices next.
+BOOST_AUTO_TEST_CASE(aPriceDoesNotKeepItsMarketAlive) {
+    Process process = Asset(100.0, 0.25, 0.01, 0.04).process;
+    const ext::weak_ptr<GeneralizedBlackScholesProcess> watched = process;
+    MBinaryOption option =
+        Market::of({std::exchange(process, nullptr)}).option(downAndOut(90.0, every(2, 180)));
+    option.NPV();
+    option.setPricingEngine(referenceMarket(1).engine());
+    BOOST_CHECK(watched.expired());
 }
 
 #if defined(_OPENMP) && defined(__unix__)

@@ -196,8 +196,7 @@ namespace QLMBinary::detail {
                 Term term{};
                 if (!intersect(a.region, b.region, term.region))
                     continue;
-                // Nested extremes repeat themselves, which matters only when few conditions are
-                // allowed.
+                // Nested extremes repeat, which matters only when few conditions are allowed.
                 if (const Size size = term.region.size();
                     size > limits_.conditions && size <= 12 && !dropImplied(graph_, term.region))
                     continue;

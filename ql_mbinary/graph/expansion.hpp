@@ -5,11 +5,12 @@
 #ifndef qlmbinary_graph_expansion_hpp
 #define qlmbinary_graph_expansion_hpp
 
-#include <ql_mbinary/graph/unfolding.hpp>
 #include <ql_mbinary/graph/region.hpp>
+#include <ql_mbinary/graph/unfolding.hpp>
 #include <cstdint>
 #include <tuple>
 #include <vector>
+
 namespace QLMBinary::detail {
 
     //! An M-binary whose payoff may be another contract: weight * exp(power) * 1(region) * rest.

@@ -82,8 +82,7 @@ namespace QLMBinary::detail {
             else
                 growth[id] = combined(graph, node, growth[node.a],
                                       growth[node.hasSecondOperand() ? node.b : node.a]);
-            // Caps and floors may hold a node far below its terms, which a long product would
-            // magnify.
+            // Caps may hold a node far below its terms, a gap that long products magnify.
             growth[id].scale =
                 std::min(growth[id].scale, 2.0 * std::max(-node.lowest, node.highest));
         }

@@ -6,17 +6,27 @@ namespace QLMBinary::detail {
 
     using QuantLib::Date;
 
-    std::optional<Real> History::fixing(Size asset, const Date& date) const {
-        if (const auto exact = fixings.find({asset, date}); exact != fixings.end())
-            return exact->second;
+    std::optional<Real> History::fixing(Size asset, const Date& date, const Date& now) const {
         const Date day = dayOf(date);
+        for (const Date& key : {date, day})
+            if (const auto found = fixings.find({asset, key}); found != fixings.end())
+                return found->second;
         const auto isOnDay = [&](auto entry) {
             return entry != fixings.end() && entry->first.first == asset &&
-                   dayOf(entry->first.second) == day;
+                   dayOf(entry->first.second) == day && entry->first.second <= now;
         };
         const auto first = fixings.lower_bound({asset, day});
-        return isOnDay(first) && !isOnDay(std::next(first)) ? std::optional(first->second)
-                                                            : std::nullopt;
+        return date == day && isOnDay(first) && !isOnDay(std::next(first))
+                   ? std::optional(first->second)
+                   : std::nullopt;
+    }
+
+    std::optional<Real> History::average(Size asset, const Date& start, const Date& end) const {
+        for (const Date& from : {start, dayOf(start)})
+            for (const Date& to : {end, dayOf(end)})
+                if (const auto found = averages.find({asset, from, to}); found != averages.end())
+                    return found->second;
+        return std::nullopt;
     }
 
     AsOf::AsOf(const Date& date, Today payments)

@@ -15,7 +15,7 @@
 
 namespace QLMBinary::detail {
 
-    //! Entries dated after the evaluation date are ignored. Only fixings keep a time of day.
+    //! Entries dated after the evaluation date are ignored. Choices keep no time of day.
     struct History {
         //! The alternatives taken on one day.
         struct Choices {
@@ -29,8 +29,12 @@ namespace QLMBinary::detail {
         std::map<std::tuple<Size, QuantLib::Date, QuantLib::Date>, Real> averages;
         std::map<QuantLib::Date, Choices> choices;
 
-        //! The fixing at that very time, or else the only one on that day.
-        std::optional<Real> fixing(Size asset, const QuantLib::Date& date) const;
+        //! An entry with no time of day serves any hour, and a date with none takes its day's only
+        //! entry.
+        std::optional<Real> fixing(Size asset, const QuantLib::Date& date,
+                                   const QuantLib::Date& now) const;
+        std::optional<Real> average(Size asset, const QuantLib::Date& start,
+                                    const QuantLib::Date& end) const;
     };
 
     //! The valuation date, and whether a payment on it is still to come.

@@ -69,8 +69,7 @@ namespace QLMBinary::detail {
 
           private:
             // Until today's choice is made, what it would pay today has not been paid. So a part
-            // that
-            // stands both inside such a choice and outside it is lowered twice.
+            // that stands both inside such a choice and outside it is lowered twice.
             enum Context : std::uint8_t { Outside, InOpenChoice };
 
             const Expression& at(Size entry) const { return *order_.entries()[entry].expression; }
@@ -81,8 +80,9 @@ namespace QLMBinary::detail {
             bool isKnown(const Expression& e) const {
                 if (dateOf(e) != today())
                     return e.date < today();
-                return e.syntax == Syntax::Choose ? history_.choices.count(dayOf(e.date)) > 0
-                                                  : history_.fixing(e.index, e.date).has_value();
+                return e.syntax == Syntax::Choose
+                           ? history_.choices.count(dayOf(e.date)) > 0
+                           : history_.fixing(e.index, e.date, asOf_.date).has_value();
             }
 
             bool isDue(const Expression& e, bool isInOpenChoice) const {
@@ -108,8 +108,7 @@ namespace QLMBinary::detail {
                 }
             }
 
-            // Each choice gets its place among the different ones of its day, if any were told
-            // apart.
+            // Numbers the different choices of each day, if any were told apart.
             void numberChoices() {
                 if (std::all_of(history_.choices.begin(), history_.choices.end(),
                                 [](const auto& day) { return day.second.inOrder.empty(); }))
@@ -196,7 +195,7 @@ namespace QLMBinary::detail {
                 if (!isKnown(e))
                     return graph_.power(
                         graph_.intern({{stepOf(e.date), positionOf(e.index, assets_), 1.0}}));
-                if (const auto stored = history_.fixing(e.index, e.date))
+                if (const auto stored = history_.fixing(e.index, e.date, asOf_.date))
                     return graph_.constant(*stored);
                 return gap(e, e.index, [&e] {
                     return "missing past fixing of asset " + std::to_string(e.index) + " on " +
@@ -210,15 +209,15 @@ namespace QLMBinary::detail {
                            end = out_.timeline.yearsTo(dateOf(e));
                 Real past = 1.0;
                 if (asOf_.hasPassed(e.start) || dateOf(e) <= today()) {
-                    const Date from = dayOf(e.start), to = dayOf(std::min(e.date, today()));
-                    const auto stored = history_.averages.find({e.index, from, to});
-                    if (stored == history_.averages.end())
+                    const Date from = e.start, to = std::min(e.date, asOf_.date);
+                    const auto stored = history_.average(e.index, from, to);
+                    if (!stored)
                         return gap(e, e.index, [&e, from, to] {
                             return "missing past average of asset " + std::to_string(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
                                    ": use recordAverage()";
                         });
-                    past = std::pow(stored->second, end > 0.0 ? -start / (end - start) : 1.0);
+                    past = std::pow(*stored, end > 0.0 ? -start / (end - start) : 1.0);
                 }
                 const std::uint32_t price = positionOf(e.index, assets_);
                 const auto area =

@@ -6,9 +6,9 @@
 #define qlmbinary_graph_lowering_hpp
 
 #include <ql_mbinary/contracts/contract.hpp>
-#include <ql_mbinary/models/timeline.hpp>
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/graph/history.hpp>
+#include <ql_mbinary/models/timeline.hpp>
 #include <utility>
 #include <vector>
 

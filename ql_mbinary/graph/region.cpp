@@ -34,6 +34,7 @@ namespace QLMBinary::detail {
     }
 
     bool intersect(const Region& a, const Region& b, Region& result) {
+        result.clear();
         auto x = a.begin(), y = b.begin();
         while (x != a.end() || y != b.end()) {
             if (y == b.end() || x == a.end() || x->form != y->form) {

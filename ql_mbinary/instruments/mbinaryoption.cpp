@@ -1,7 +1,7 @@
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
-#include <ql_mbinary/valuation/replication.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/valuation/replication.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
 #include <cmath>
@@ -63,7 +63,7 @@ namespace QLMBinary {
                    "recordAverage: start must be before end: " << dateText(start) << " and "
                                                                << dateText(end) << " given");
         requirePrice(average, "average", asset, end);
-        record_->changedHistory().averages[{asset, dayOf(start), dayOf(end)}] = average;
+        record_->changedHistory().averages[{asset, start, end}] = average;
         update();
     }
 

@@ -70,8 +70,7 @@ namespace QLMBinary {
 
         //! \name Analysis
         //@{
-        //! The M-binaries that pay what the contract has still to pay; throws if there are too
-        //! many.
+        //! The M-binaries that pay what is still to pay; throws if there are too many.
         /*! Choices are taken at their critical prices in the present market. */
         std::vector<Holding> replication(Size mostTerms = 10000) const;
         //! One entry for each choice after today, by date.

@@ -36,7 +36,7 @@ namespace QLMBinary::detail {
 
     }
 
-    PayoffTerms::PayoffTerms(const Payoff* payoff) : source(payoff) {
+    PayoffTerms::PayoffTerms(const Payoff* payoff) {
         QL_REQUIRE(payoff != nullptr, "the payoff must be set: a null pointer given");
         if (exactly<PlainVanillaPayoff>(*payoff) != nullptr) {
             kind = Kind::Plain;
@@ -84,10 +84,17 @@ namespace QLMBinary::detail {
         }
     }
 
-    const PayoffTerms& PayoffTerms::plain() const {
-        QL_REQUIRE(kind == Kind::Plain,
-                   "the payoff must be a plain call or put: " << source->name() << " given");
-        return *this;
+    Option::Type plainType(const Payoff* payoff) {
+        QL_REQUIRE(payoff != nullptr, "the payoff must be set: a null pointer given");
+        const auto* plain = exactly<PlainVanillaPayoff>(*payoff);
+        QL_REQUIRE(plain != nullptr, "the payoff must be a plain call or put, and no subclass: "
+                                         << payoff->name() << " given");
+        return plain->optionType();
+    }
+
+    PayoffTerms PayoffTerms::plain(const Payoff* payoff) {
+        plainType(payoff);
+        return PayoffTerms(payoff);
     }
 
     const Date& europeanExpiry(const Exercise* exercise, const char* alternative) {

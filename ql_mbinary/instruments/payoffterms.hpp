@@ -27,18 +27,20 @@ namespace QLMBinary::detail {
         //! Throws for any other kind of payoff.
         explicit PayoffTerms(const QuantLib::Payoff* payoff);
 
-        Amount on(const Amount& level) const;
         //! Throws unless the payoff is a plain call or put.
-        const PayoffTerms& plain() const;
+        static PayoffTerms plain(const QuantLib::Payoff* payoff);
+
+        Amount on(const Amount& level) const;
 
         Kind kind = Kind::Plain;
         QuantLib::Option::Type type;
         Real strike, secondStrike = 0.0, cash = 0.0;
-        const QuantLib::Payoff* source;
     };
 
-    //! Throws for any other exercise, naming the QuantLib engine that can price it, if there is
-    //! one.
+    //! The type of a plain call or put, for an option that sets its own strike.
+    QuantLib::Option::Type plainType(const QuantLib::Payoff* payoff);
+
+    //! Throws for any other exercise, naming a QuantLib engine that can price it.
     const QuantLib::Date& europeanExpiry(const QuantLib::Exercise* exercise,
                                          const char* alternative = nullptr);
 

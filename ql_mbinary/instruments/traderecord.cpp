@@ -18,7 +18,7 @@ namespace QLMBinary::detail {
 
     History& TradeRecord::changedHistory() {
         trade_.reset();
-        // Copies of the instrument, and its last price, may still hold the old one.
+        // The last price may still hold the old one.
         if (history_.use_count() > 1)
             history_ = std::make_shared<History>(*history_);
         return *history_;
@@ -32,9 +32,10 @@ namespace QLMBinary::detail {
     }
 
     LastPrice::LastPrice(const std::shared_ptr<Trade>& trade,
-                         std::shared_ptr<const MarketReader> reader, const Tolerance& tolerance)
-    : reader_(std::move(reader)), bookmark_(reader_->bookmark()),
-      snapshot_(reader_->read(trade->lowered.timeline, {})), priced_([&] {
+                         const std::shared_ptr<const MarketReader>& reader,
+                         const Tolerance& tolerance)
+    : reader_(reader), bookmark_(reader->bookmark()),
+      snapshot_(reader->read(trade->lowered.timeline, {})), priced_([&] {
           const std::lock_guard lock(trade->mutex);
           return PricedTrade(trade, snapshot_, tolerance, Request::Greeks::NotWanted);
       }()) {}
@@ -46,19 +47,20 @@ namespace QLMBinary::detail {
                    std::binary_search(snapshot_.knots.begin(), snapshot_.knots.end(), date);
         };
         const auto isHeld = [&](const Driver& driver) {
-            return timeline.steps.empty() || (driver.kind == Driver::Kind::LogPrice &&
-                                              snapshot_.find(driver.asset) != nullptr);
+            return timeline.steps.empty() || (snapshot_.find(driver.asset) != nullptr &&
+                                              (driver.kind == Driver::Kind::LogPrice ||
+                                               priced_.trade().lowered.timeline.hasAreas()));
         };
-        if (reader_->canReturnTo(bookmark_)) {
+        if (const auto reader = reader_.lock(); reader && reader->canReturnTo(bookmark_)) {
             ReadingRules rules;
             rules.discounting = ReadingRules::Discounting::None;
-            return reader_->read(timeline, rules, &bookmark_);
+            return reader->read(timeline, rules, &bookmark_);
         }
         QL_REQUIRE(std::all_of(timeline.steps.begin(), timeline.steps.end(), isKnot) &&
                        std::all_of(timeline.drivers.begin(), timeline.drivers.end(), isHeld),
                    "the condition must keep to the contract's own assets and dates while the "
-                   "option is frozen and "
-                   "its curves have moved: others given; unfreeze or recalculate the option");
+                   "option is frozen and its curves or its engine have changed: others given; "
+                   "unfreeze or recalculate the option");
         MarketSnapshot result = snapshot_;
         result.discounts = {{std::max(result.knots.back(), timeline.payments.back()), 0.0, 1.0}};
         if (timeline.steps.empty())

@@ -20,7 +20,8 @@ namespace QLMBinary::detail {
       public:
         TradeRecord() = default;
         //! A copy learns the structure anew, so that it may price on another thread.
-        TradeRecord(const TradeRecord& other) : history_(other.history_) {}
+        TradeRecord(const TradeRecord& other)
+        : history_(std::make_shared<History>(*other.history_)) {}
         TradeRecord& operator=(const TradeRecord&) = delete;
         ~TradeRecord() = default;
 
@@ -36,8 +37,8 @@ namespace QLMBinary::detail {
     //! A price and the market that it saw, which Greeks and analysis must see too.
     class LastPrice {
       public:
-        LastPrice(const std::shared_ptr<Trade>& trade, std::shared_ptr<const MarketReader> reader,
-                  const Tolerance& tolerance);
+        LastPrice(const std::shared_ptr<Trade>& trade,
+                  const std::shared_ptr<const MarketReader>& reader, const Tolerance& tolerance);
 
         //! Calls use(PricedTrade&), one thread at a time.
         template <class Use>
@@ -51,7 +52,8 @@ namespace QLMBinary::detail {
       private:
         MarketSnapshot undiscounted(const Timeline& timeline) const;
 
-        std::shared_ptr<const MarketReader> reader_;
+        // Were it owned, its observers would leave QuantLib's lists on whatever thread priced next.
+        std::weak_ptr<const MarketReader> reader_;
         MarketReader::Bookmark bookmark_;
         MarketSnapshot snapshot_;
         PricedTrade priced_;

@@ -6,8 +6,8 @@
 #define qlmbinary_methods_method_hpp
 
 #include <ql_mbinary/graph/growth.hpp>
-#include <ql_mbinary/math/tolerance.hpp>
 #include <ql_mbinary/graph/unfolding.hpp>
+#include <ql_mbinary/math/tolerance.hpp>
 #include <algorithm>
 #include <functional>
 #include <memory>
@@ -104,11 +104,10 @@ namespace QLMBinary::detail {
     struct Forecast {
         Accuracy accuracy = Accuracy::Sampled;
         Real work = infinity, bytes = 0.0, error = 0.0;
-        //! Adds to the outcome. It returns a reason, having added nothing, only if it had to try to
-        //! know.
-        std::function<const char*(Outcome&)> run;
+        //! Adds to the outcome; or adds nothing, and gives a reason that only trying could find.
+        std::function<const char*(Outcome&)> run{};
         NodeId rest = Graph::zero; //!< what it leaves to other methods
-        std::string reason;        //!< why there is nothing to run
+        std::string reason{};      //!< why there is nothing to run
     };
 
     inline Forecast declined(std::string reason) {

@@ -23,8 +23,7 @@ namespace QLMBinary::detail {
             : time(std::max(to.time - from.time, 0.0)), timeSoFar(to.time),
               deviation(std::sqrt(to.total - from.total)),
               halfVarianceSlope(std::sqrt(to.total * to.time) - std::sqrt(from.total * from.time)),
-              // Without variance that slope is infinite or 0/0; the forward volatility's own is
-              // used.
+              // Without variance that is infinite or 0/0, so the forward volatility's is used.
               slope(deviation > 0.0 ? halfVarianceSlope / deviation : std::sqrt(time)) {}
 
             Time time = 0.0, timeSoFar = 0.0;

@@ -1,8 +1,10 @@
 #include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
+#include <array>
 #include <cmath>
 #include <typeinfo>
+#include <utility>
 
 using namespace QuantLib;
 
@@ -16,11 +18,24 @@ namespace QLMBinary::detail {
             return handle.currentLink().get();
         }
 
-        std::string kindName(const CurveClock& clock) {
+        // The weekdays on which a clock usually ticks, and its name unless it counts actual or
+        // business days.
+        std::pair<unsigned, std::string> habitOf(const CurveClock& clock) {
+            constexpr Integer weeks = 9; // no run of holidays takes a weekday five times in nine
+            std::array<Integer, 7> ticks{};
+            Time before = 0.0;
+            for (Date date = clock.reference() + 1; date <= clock.reference() + 7 * weeks; ++date) {
+                const Time now = clock(date);
+                ticks[date.weekday() - 1] += now > std::exchange(before, now) ? 1 : 0;
+            }
+            unsigned weekdays = 0;
+            for (Integer count : ticks)
+                weekdays = 2 * weekdays + (2 * count > weeks ? 1 : 0);
             const std::string name = clock.name();
-            const bool countsEveryDay =
-                name.rfind("Actual/", 0) == 0 && name.find("No Leap") == std::string::npos;
-            return countsEveryDay ? "Actual" : name.rfind("Business/", 0) == 0 ? "Business" : name;
+            const bool countsDays =
+                name.rfind("Business/", 0) == 0 ||
+                (name.rfind("Actual/", 0) == 0 && name.find("No Leap") == std::string::npos);
+            return {weekdays, countsDays ? "" : name};
         }
 
     }
@@ -34,6 +49,10 @@ namespace QLMBinary::detail {
         return out << name.text();
     }
 
+    bool CurveClock::skipsDays() const {
+        return habitOf(*this) != std::pair(0b1111111U, std::string());
+    }
+
     std::string CurveClock::datedText(const CurveName& curve) const {
         return curve.text() + " is dated " + dateText(reference_);
     }
@@ -42,7 +61,7 @@ namespace QLMBinary::detail {
         for (Size kind = 0; kind < firsts_.size(); ++kind) {
             if (firsts_[kind] == clock)
                 return kind;
-            if (kindName(firsts_[kind]) == kindName(clock)) {
+            if (habitOf(firsts_[kind]) == habitOf(clock)) {
                 needDailyKnots_ = true;
                 return kind;
             }

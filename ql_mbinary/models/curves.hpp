@@ -36,6 +36,7 @@ namespace QLMBinary::detail {
         }
         const QuantLib::Date& reference() const { return reference_; }
         std::string name() const { return dayCounter_.name(); }
+        bool skipsDays() const;
         //! Names the curve and its reference date.
         std::string datedText(const CurveName& curve) const;
 

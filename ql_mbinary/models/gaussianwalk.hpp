@@ -6,9 +6,9 @@
 #define qlmbinary_models_gaussianwalk_hpp
 
 #include <ql_mbinary/support/numbers.hpp>
+#include <ql/math/matrix.hpp>
 #include <cstdint>
 #include <tuple>
-#include <ql/math/matrix.hpp>
 
 namespace QLMBinary::detail {
 

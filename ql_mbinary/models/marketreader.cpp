@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
-#include <sstream>
 #include <string>
 #include <utility>
 
@@ -175,42 +174,42 @@ namespace QLMBinary::detail {
             std::sort(dates.begin(), dates.end());
             dates.erase(std::unique(dates.begin(), dates.end()), dates.end());
             dates.push_back(to);
-            if (std::all_of(dates.begin(), dates.end(),
-                            [this](const Date& date) { return addKnot(date); }))
+            for (const Date& date : dates) {
+                out_.knots.push_back(date);
+                for (Size a = 0; a < curves_.size(); ++a)
+                    out_.assets[a].accruals.push_back(curves_[a].at(date));
+            }
+            for (Size a = 0; a < curves_.size(); ++a) {
+                settle(a, before, &Accrual::own, curves_[a].volatility);
+                if (curves_[a].exchangeRate)
+                    settle(a, before, &Accrual::exchangeRate, *curves_[a].exchangeRate);
+            }
+        }
+
+        // A variance that dips has no volatility to follow day by day. Unless the contract reads
+        // those days, it is spread evenly over the period, as in QuantLib's European engines.
+        void settle(Size a, Size first, Variance Accrual::*which, const VarianceCurve& curve) {
+            auto& accruals = out_.assets[a].accruals;
+            const Variance start = first > 0 ? accruals[first - 1].*which : Variance();
+            Variance before = start;
+            Size k = first;
+            for (; k < accruals.size() && levelOrRising(accruals[k].*which, before); ++k)
+                before = accruals[k].*which;
+            if (k == accruals.size())
                 return;
 
-            // A variance that dips has no volatility to follow day by day. Unless the contract
-            // reads those days, the period is one step, as it is in QuantLib's European engines.
-            const bool isRead = !timeline_.steps.empty() && to <= timeline_.steps.back();
-            QL_REQUIRE(!isRead || !timeline_.hasAreas(), fall_);
-            out_.knots.resize(before);
-            for (auto& asset : out_.assets)
-                asset.accruals.resize(before);
-            QL_REQUIRE(addKnot(to), fall_);
-        }
-
-        bool addKnot(const Date& date) {
-            for (Size a = 0; a < curves_.size(); ++a) {
-                auto& accruals = out_.assets[a].accruals;
-                const Accrual before = accruals.empty() ? Accrual() : accruals.back();
-                Accrual& now = accruals.emplace_back(curves_[a].at(date));
-                if (!levelOrRising(now.own, before.own))
-                    return noteFall(curves_[a].volatility, before.own, now.own, date);
-                if (!levelOrRising(now.exchangeRate, before.exchangeRate))
-                    return noteFall(*curves_[a].exchangeRate, before.exchangeRate, now.exchangeRate,
-                                    date);
+            Variance& end = accruals.back().*which;
+            const bool isRead = timeline_.hasAreas() && out_.knots.back() <= timeline_.steps.back();
+            QL_REQUIRE(!isRead && levelOrRising(end, start),
+                       curve.name() << " must not give a falling total variance: from "
+                                    << before.total << " to " << (accruals[k].*which).total
+                                    << " on " << dateText(out_.knots[k]));
+            for (k = first; k + 1 < accruals.size(); ++k) {
+                Variance& now = accruals[k].*which;
+                const Real share =
+                    end.time > start.time ? (now.time - start.time) / (end.time - start.time) : 0.0;
+                now.total = std::min(start.total + share * (end.total - start.total), end.total);
             }
-            out_.knots.push_back(date);
-            return true;
-        }
-
-        bool noteFall(const VarianceCurve& curve, const Variance& before, const Variance& now,
-                      const Date& date) {
-            std::ostringstream text;
-            text << curve.name() << " must not give a falling total variance: from " << before.total
-                 << " to " << now.total << " on " << dateText(date);
-            fall_ = text.str();
-            return false;
         }
 
         void readDiscounts() {
@@ -245,7 +244,6 @@ namespace QLMBinary::detail {
         MarketSnapshot& out_;
         SmallVector<AssetCurves, 3> curves_;
         ClockKinds kinds_;
-        std::string fall_;
     };
 
     MarketReader::MarketReader(BlackScholesMarket market) : market_(std::move(market)) {

@@ -12,8 +12,7 @@
 
 namespace QLMBinary::detail {
 
-    //! Needs no term structure and no evaluation date. Forward rates and variances are flat between
-    //! knots.
+    //! Needs no curve and no evaluation date. Forward rates and variances are flat between knots.
     struct MarketSnapshot {
         //! The total variance up to a knot, and the years that its own day counter has counted.
         struct Variance {
@@ -51,8 +50,7 @@ namespace QLMBinary::detail {
         SmallVector<Real, 4> correlation;   //!< among the assets held, by rows
         SmallVector<Discount, 3> discounts; //!< by date
 
-        //! Theta lets the rates and variances of this period run off. Null dates give the first
-        //! knot.
+        //! The period whose rates and variances theta runs off; if null, up to the first knot.
         QuantLib::Date thetaStart, thetaEnd;
         //! The names of the volatilities' day counters, if they do not all tick on the same days.
         std::vector<std::string> clocks;

@@ -2,6 +2,8 @@
 #include <ql_mbinary/models/blackscholeswalk.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
+#include <ql/termstructures/volatility/equityfx/localconstantvol.hpp>
+#include <ql/termstructures/volatility/equityfx/localvolcurve.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -12,8 +14,6 @@
 #include <typeinfo>
 #include <utility>
 #include <vector>
-#include <ql/termstructures/volatility/equityfx/localconstantvol.hpp>
-#include <ql/termstructures/volatility/equityfx/localvolcurve.hpp>
 
 namespace QLMBinary::detail {
 
@@ -25,6 +25,13 @@ namespace QLMBinary::detail {
             const LocalVolTermStructure& volatility = **process.localVolatility();
             return typeid(volatility) == typeid(LocalConstantVol) ||
                    typeid(volatility) == typeid(LocalVolCurve);
+        }
+
+        bool hasFlatVariance(const GeneralizedBlackScholesProcess& process, Time from, Time to,
+                             Real strike) {
+            const Real before = process.blackVolatility()->blackVariance(from, strike, true);
+            return std::fabs(process.blackVolatility()->blackVariance(to, strike, true) - before) <=
+                   1e-12 * before;
         }
 
         // A market in which every volatility is one, on its own clock.
@@ -79,6 +86,16 @@ namespace QLMBinary::detail {
         } else {
             add(process);
         }
+    }
+
+    bool SimulatedAssets::skipsDays() const {
+        const auto skips = [](const auto& curve) {
+            return !curve.empty() && CurveClock(**curve).skipsDays();
+        };
+        return std::any_of(assets.begin(), assets.end(), [&](const Asset& a) {
+            return skips(a.rate) || skips(a.dividend) ||
+                   (a.process && skips(a.process->blackVolatility()));
+        });
     }
 
     DatedGrid::DatedGrid(std::vector<Date> all, Time end, Size steps) : dates(std::move(all)) {
@@ -180,6 +197,12 @@ namespace QLMBinary::detail {
                 matchHeston(k);
             else if (move.length > 0.0)
                 matchLocalVolatility(k, a, forward(k));
+            // QuantLib takes the root of a forward variance that is zero but for rounding.
+            if (!model_.heston && std::isnan(covariance(k, a, a)) &&
+                hasFlatVariance(*asset.process, times[k], times[k + 1], forward(k))) {
+                loadings_[k * factors_ + a] = 0.0;
+                move = {times[k], 0.0, growth, 0.0};
+            }
             move.drift = std::log(growth) - 0.5 * covariance(k, a, a);
             if (!model_.heston && isLognormal_ && move.length > 0.0)
                 isLognormal_ =

@@ -18,16 +18,17 @@
 
 namespace QLMBinary::detail {
 
-    //! The assets of a Heston process, a Black-Scholes or local-volatility one, or an array of
-    //! those.
+    //! The assets of a Heston, Black-Scholes or local-volatility process, or of an array.
     struct SimulatedAssets {
         //! Throws for any other process.
         explicit SimulatedAssets(
             const QuantLib::ext::shared_ptr<QuantLib::StochasticProcess>& process);
 
-        struct Asset {
-            QuantLib::ext::shared_ptr<QuantLib::GeneralizedBlackScholesProcess>
-                process; //!< null under Heston
+        //! Some curve's clock does not count every day alike.
+        bool skipsDays() const;
+
+        struct Asset { //! Null under Heston.
+            QuantLib::ext::shared_ptr<QuantLib::GeneralizedBlackScholesProcess> process;
             QuantLib::Handle<QuantLib::Quote> spot;
             QuantLib::Handle<QuantLib::YieldTermStructure> rate, dividend;
         };

@@ -1,11 +1,12 @@
 #include <ql_mbinary/pricingengines/asianengines.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
-#include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <cmath>
 #include <iterator>
+#include <utility>
 #include <vector>
 
 using namespace QuantLib;
@@ -19,17 +20,27 @@ namespace QLMBinary {
         class Asian {
           public:
             Asian(const DiscreteAveragingAsianOption::arguments& arguments,
-                  const char* arithmeticEngine)
-            : payoff(arguments.payoff.get()), expiry(europeanExpiry(arguments.exercise.get())),
-              past_(Real(arguments.pastFixings)),
+                  const BlackScholesMarket& market, const char* arithmeticEngine)
+            : expiry(europeanExpiry(arguments.exercise.get())), past_(Real(arguments.pastFixings)),
               product_(arguments.pastFixings > 0 ? arguments.runningAccumulator : 1.0) {
                 QL_REQUIRE(arguments.averageType == Average::Geometric,
                            "the average must be geometric: arithmetic given; QuantLib's "
                                << arithmeticEngine << " can price it");
+                // As in QuantLib, an earlier hour of today has passed, if pastFixings can be
+                // counting it.
                 const AsOf now = currentAsOf();
-                std::copy_if(arguments.fixingDates.begin(), arguments.fixingDates.end(),
-                             std::back_inserter(dates_),
-                             [&](const Date& date) { return !now.hasPassed(date); });
+                const auto& curve = market.process(0)->riskFreeRate();
+                const auto keepFrom = [&](const Date& first) {
+                    dates_.clear();
+                    std::copy_if(arguments.fixingDates.begin(), arguments.fixingDates.end(),
+                                 std::back_inserter(dates_),
+                                 [&](const Date& date) { return date >= first; });
+                    return arguments.fixingDates.size() - dates_.size();
+                };
+                if (now.date == now.day || curve.empty() ||
+                    keepFrom(std::clamp(curve->referenceDate(), now.day, now.date)) >
+                        arguments.pastFixings)
+                    keepFrom(now.day);
                 const Size passed = arguments.fixingDates.size() - dates_.size();
                 QL_REQUIRE(passed <= arguments.pastFixings,
                            "pastFixings must count each of the "
@@ -38,8 +49,11 @@ namespace QLMBinary {
                 QL_REQUIRE(arguments.pastFixings + dates_.size() > 0,
                            "fixingDates must hold at least one date: none given");
                 requireNumber(product_, "the product of the past fixings");
-                terms = termsOf(payoff, expiry).add(dates_);
+            }
+
+            TermSheet withSchedule(TermSheet terms) const {
                 terms.numbers.insert(terms.numbers.end(), {past_, product_});
+                return std::move(terms.add(dates_));
             }
 
             Real shareToCome() const { return Real(dates_.size()) / (past_ + Real(dates_.size())); }
@@ -50,9 +64,7 @@ namespace QLMBinary {
                                       : known * pow(geometricAverage(0, dates_), shareToCome());
             }
 
-            PayoffTerms payoff;
             Date expiry;
-            TermSheet terms;
 
           private:
             std::vector<Date> dates_;
@@ -62,11 +74,12 @@ namespace QLMBinary {
     }
 
     void MBinaryAveragePriceAsianEngine::calculate() const {
-        Asian asian(arguments_, "MCDiscreteArithmeticAPEngine");
-        const PayoffTerms& payoff = asian.payoff;
+        const PayoffTerms payoff(arguments_.payoff.get());
+        const Asian asian(arguments_, state_->market(), "MCDiscreteArithmeticAPEngine");
+        TermSheet terms = asian.withSchedule(termsOf(payoff, asian.expiry));
         const ReadingRules rules = atStrike(payoff.strike);
         PricedTrade priced = state_->price(
-            asian.terms, rules, [&] { return pay(payoff.on(asian.average()), asian.expiry); });
+            terms, rules, [&] { return pay(payoff.on(asian.average()), asian.expiry); });
         fillResults(priced, results_);
         if (payoff.kind != PayoffTerms::Kind::Plain)
             return;
@@ -77,19 +90,19 @@ namespace QLMBinary {
                 (results_.value - spot * results_.delta / asian.shareToCome()) / payoff.strike;
             return;
         }
-        asian.terms.numbers.push_back(0.0); // another contract on the same terms
+        terms.numbers.push_back(0.0); // another contract on the same terms
         const auto digital = [&] {
             return when(products::inTheMoney(payoff.type, asian.average(), payoff.strike),
                         pay(-Real(payoff.type), asian.expiry));
         };
         results_.strikeSensitivity =
-            state_->price(asian.terms, rules, digital, Request::Greeks::NotWanted).estimate().value;
+            state_->price(terms, rules, digital, Request::Greeks::NotWanted).estimate().value;
     }
 
     void MBinaryAverageStrikeAsianEngine::calculate() const {
-        const Asian asian(arguments_, "MCDiscreteArithmeticASEngine");
-        const Option::Type type = asian.payoff.plain().type;
-        priceInto(results_, *state_, asian.terms, {}, [&] {
+        const Asian asian(arguments_, state_->market(), "MCDiscreteArithmeticASEngine");
+        const Option::Type type = plainType(arguments_.payoff.get());
+        priceInto(results_, *state_, asian.withSchedule({{Real(type)}, {asian.expiry}}), {}, [&] {
             return pay(products::intrinsic(type, fixing(0, asian.expiry), asian.average()),
                        asian.expiry);
         });

@@ -12,7 +12,7 @@ namespace QLMBinary {
 
         // One of the two options that a compound or a writer-extensible is made of.
         struct Leg {
-            Leg(const Payoff* payoff, const Exercise* exercise)
+            Leg(const PayoffTerms& payoff, const Exercise* exercise)
             : payoff(payoff), expiry(europeanExpiry(exercise)) {}
             Contract contract() const { return pay(payoff.on(fixing(0, expiry)), expiry); }
 
@@ -23,7 +23,7 @@ namespace QLMBinary {
         TermSheet termsOfBoth(const Leg& first, const Leg& second) {
             TermSheet terms = termsOf(second.payoff, second.expiry);
             terms.numbers.insert(terms.numbers.end(),
-                                 {Real(first.payoff.plain().type), first.payoff.strike});
+                                 {Real(first.payoff.type), first.payoff.strike});
             terms.dates.push_back(first.expiry);
             return terms;
         }
@@ -31,8 +31,9 @@ namespace QLMBinary {
     }
 
     void MBinaryCompoundEngine::calculate() const {
-        const Leg outer(arguments_.payoff.get(), arguments_.exercise.get());
-        const Leg inner(arguments_.daughterPayoff.get(), arguments_.daughterExercise.get());
+        const Leg outer(PayoffTerms::plain(arguments_.payoff.get()), arguments_.exercise.get());
+        const Leg inner(PayoffTerms(arguments_.daughterPayoff.get()),
+                        arguments_.daughterExercise.get());
         priceInto(results_, *state_, termsOfBoth(outer, inner), atStrike(inner.payoff.strike), [&] {
             return products::compound(outer.payoff.type, inner.contract(), outer.payoff.strike,
                                       outer.expiry);
@@ -40,7 +41,7 @@ namespace QLMBinary {
     }
 
     void MBinarySimpleChooserEngine::calculate() const {
-        const Real strike = PayoffTerms(arguments_.payoff.get()).plain().strike;
+        const Real strike = PayoffTerms::plain(arguments_.payoff.get()).strike;
         const Date &choice = arguments_.choosingDate,
                    &expiry = europeanExpiry(arguments_.exercise.get());
         requireNotPast(choice, "the choosing date");
@@ -63,7 +64,7 @@ namespace QLMBinary {
     }
 
     void MBinaryHolderExtensibleEngine::calculate() const {
-        const PayoffTerms payoff = PayoffTerms(arguments_.payoff.get()).plain();
+        const PayoffTerms payoff = PayoffTerms::plain(arguments_.payoff.get());
         const Date &first = europeanExpiry(arguments_.exercise.get()),
                    &second = arguments_.secondExpiryDate;
         const Real premium = arguments_.premium, secondStrike = arguments_.secondStrike;
@@ -78,8 +79,8 @@ namespace QLMBinary {
     }
 
     void MBinaryWriterExtensibleEngine::calculate() const {
-        const Leg first(arguments_.payoff.get(), arguments_.exercise.get());
-        const Leg second(arguments_.payoff2.get(), arguments_.exercise2.get());
+        const Leg first(PayoffTerms::plain(arguments_.payoff.get()), arguments_.exercise.get());
+        const Leg second(PayoffTerms(arguments_.payoff2.get()), arguments_.exercise2.get());
         requireNotPast(first.expiry, "the first expiry");
         priceInto(results_, *state_, termsOfBoth(first, second), atStrike(first.payoff.strike),
                   [&] {

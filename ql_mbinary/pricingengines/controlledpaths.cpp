@@ -1,11 +1,11 @@
 #include <ql_mbinary/pricingengines/controlledpaths.hpp>
-#include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/models/curves.hpp>
-#include <ql_mbinary/pricingengines/simulatedtrade.hpp>
-#include <ql_mbinary/instruments/traderecord.hpp>
-#include <ql_mbinary/methods/paths/pathgenerator.hpp>
-#include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/methods/paths/pathgenerator.hpp>
+#include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/pricingengines/enginestate.hpp>
+#include <ql_mbinary/pricingengines/simulatedtrade.hpp>
 #include <ql/math/matrixutilities/svd.hpp>
 #include <ql/math/randomnumbers/mt19937uniformrng.hpp>
 #include <algorithm>
@@ -32,6 +32,12 @@ namespace QLMBinary::detail {
             for (const Trade* trade : trades)
                 dates.insert(dates.end(), trade->lowered.timeline.steps.begin(),
                              trade->lowered.timeline.steps.end());
+            // Between dates each clock runs evenly, which is not enough for an average of all days.
+            for (const Trade* trade : trades)
+                if (const Timeline& timeline = trade->lowered.timeline;
+                    timeline.hasAreas() && model.skipsDays())
+                    for (Date date = timeline.today; date < timeline.steps.back(); ++date)
+                        dates.push_back(date);
             dates = distinctDates(std::move(dates), "the dates of the grid");
             // Years are counted as QuantLib's engines do, unless that clock stands still.
             const Time counted =

@@ -5,8 +5,8 @@
 #ifndef qlmbinary_pricingengines_enginestate_hpp
 #define qlmbinary_pricingengines_enginestate_hpp
 
-#include <ql_mbinary/valuation/pricedtrade.hpp>
 #include <ql_mbinary/models/marketreader.hpp>
+#include <ql_mbinary/valuation/pricedtrade.hpp>
 #include <ql/instruments/quantovanillaoption.hpp>
 #include <map>
 #include <memory>

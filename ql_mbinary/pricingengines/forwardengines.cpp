@@ -61,7 +61,7 @@ namespace QLMBinary {
         const auto* percentage = exactly<PercentageStrikePayoff>(*arguments_.payoff);
         priceStrip(*state_, Gain::InPrice,
                    percentage != nullptr ? percentage->optionType()
-                                         : PayoffTerms(arguments_.payoff.get()).plain().type,
+                                         : plainType(arguments_.payoff.get()),
                    arguments_.moneyness, {arguments_.resetDate}, expiry, results_);
     }
 

@@ -1,6 +1,6 @@
 #include <ql_mbinary/pricingengines/mbinaryengine.hpp>
-#include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/pricingengines/dropin.hpp>
 #include <memory>
 
 namespace QLMBinary {

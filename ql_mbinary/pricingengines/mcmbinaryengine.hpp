@@ -112,8 +112,7 @@ namespace QLMBinary {
     template <class RNG = QuantLib::PseudoRandom, class S = QuantLib::Statistics>
     class MakeMCMBinaryEngine {
       public:
-        //! A HestonProcess, a GeneralizedBlackScholesProcess, or a StochasticProcessArray of the
-        //! latter.
+        //! A HestonProcess, a GeneralizedBlackScholesProcess, or an array of the latter.
         explicit MakeMCMBinaryEngine(
             QuantLib::ext::shared_ptr<QuantLib::StochasticProcess> process) {
             settings_.process = std::move(process);

@@ -45,7 +45,7 @@ namespace QLMBinary {
 
     void MBinaryTwoAssetCorrelationEngine::calculate() const {
         requireAssets(2, state_->market().size());
-        const PayoffTerms payoff = PayoffTerms(arguments_.payoff.get()).plain();
+        const PayoffTerms payoff = PayoffTerms::plain(arguments_.payoff.get());
         const Date& expiry = europeanExpiry(arguments_.exercise.get());
         TermSheet terms = termsOf(payoff, expiry);
         terms.numbers.push_back(arguments_.X2);

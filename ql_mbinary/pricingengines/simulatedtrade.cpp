@@ -1,8 +1,8 @@
 #include <ql_mbinary/pricingengines/simulatedtrade.hpp>
-#include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/models/curves.hpp>
-#include <ql_mbinary/methods/paths/compiler.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/valuation/pricedtrade.hpp>
 #include <algorithm>
 #include <memory>

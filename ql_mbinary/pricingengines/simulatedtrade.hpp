@@ -5,9 +5,9 @@
 #ifndef qlmbinary_pricingengines_simulatedtrade_hpp
 #define qlmbinary_pricingengines_simulatedtrade_hpp
 
+#include <ql_mbinary/methods/paths/pathevaluator.hpp>
 #include <ql_mbinary/models/simulatedprocess.hpp>
 #include <ql_mbinary/valuation/trade.hpp>
-#include <ql_mbinary/methods/paths/pathevaluator.hpp>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -27,8 +27,7 @@ namespace QLMBinary::detail {
         Estimate valueOnTwin() const;
 
       private:
-        //! Calls visit(grid step, time at its middle by the areas' clock) up to a step of the
-        //! trade.
+        //! Calls visit(grid step, its middle by the areas' clock) up to a step of the trade.
         template <class Visitor>
         void forEachMoveInto(Size step, const Visitor& visit) const;
 

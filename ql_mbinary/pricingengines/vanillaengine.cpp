@@ -1,7 +1,7 @@
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
-#include <ql_mbinary/math/normal/univariate.hpp>
 #include <cmath>
 
 using namespace QuantLib;
@@ -90,8 +90,7 @@ namespace QLMBinary {
         const ExerciseTerms exercise(*arguments_.exercise, "FdBlackScholesVanillaEngine");
         priceInto(results_, *state_, termsOf(payoff, exercise), atStrike(payoff.strike),
                   [&] { return exercisable(payoff, exercise); });
-        // With a single strike, scaling it and the spot together scales the value or leaves it
-        // alone.
+        // Scaling a single strike and the spot together scales the value, or leaves it alone.
         if (payoff.kind <= Kind::Asset && payoff.strike > 0.0)
             results_.strikeSensitivity = ((payoff.kind == Kind::Cash ? 0.0 : results_.value) -
                                           state_->market().process(0)->x0() * results_.delta) /

@@ -55,8 +55,7 @@ namespace QLMBinary::detail {
             for (Size order = 1; order < d.size(); ++order)
                 for (Size i = d.size() - 1; i >= order; --i)
                     d[i] -= d[i - 1];
-            // On a normal density each difference is at most some five times the share of the one
-            // before.
+            // On a normal density each difference is within five shares of the one before.
             const Real third = std::max(std::fabs(d[3]), std::fabs(d[3] + d[4])) /
                                (6.0 * share * size + noise),
                        fourth = std::fabs(d[4]) / (30.0 * square(share) * size + noise);
@@ -82,11 +81,11 @@ namespace QLMBinary::detail {
             if (std::isinf(unit_))
                 return {};
             // A bump may break the structure that let quadrature do the price.
-            const bool wasSampled = recipe_.isSampled();
+            const bool wasSampled = recipe_.blocks > 0;
             const Real side = chooseSide();
             if (!wasSampled) {
                 at(unit_ * (side == 0.0 ? centralShare : side * oneSidedShare));
-                if (recipe_.isSampled()) {
+                if (recipe_.blocks > 0) {
                     values_.clear();
                     return differences();
                 }
@@ -117,7 +116,7 @@ namespace QLMBinary::detail {
 
         // Zero if the walk can go both ways.
         Real chooseSide() {
-            const Real reach = recipe_.isSampled() ? 3.0 * sampledShare : 4.0 * centralShare;
+            const Real reach = recipe_.isSampled() ? 3.0 * sampledShare : 5.0 * centralShare;
             for (Real shrink : {1.0, 0.25, 0.0625}) {
                 const bool up = canReach(shrink * reach * unit_),
                            down = canReach(-shrink * reach * unit_);
@@ -130,7 +129,10 @@ namespace QLMBinary::detail {
         }
 
         Real at(Real distance) {
-            if (distance == 0.0 && owner_.unbumped_)
+            // A line that has turned to paths of its own has its own centre too.
+            const bool isShared =
+                distance == 0.0 && (recipe_.blocks > 0) == (owner_.recipe_.blocks > 0);
+            if (isShared && owner_.unbumped_)
                 return *owner_.unbumped_;
             if (const auto known = values_.find(distance); known != values_.end())
                 return known->second;
@@ -144,19 +146,22 @@ namespace QLMBinary::detail {
                 owner_.trade_.lowered.root,
                 {walk, request.base, request.startsToday, request.tolerance,
                  Request::Greeks::NotWanted, &recipe_});
-            if (outcome.recipe.isSampled() && !recipe_.isSampled())
+            if (outcome.recipe.blocks > 0 && recipe_.blocks == 0)
                 recipe_ = outcome.recipe;
-            if (distance == 0.0)
+            else if (isShared)
                 owner_.unbumped_ = outcome.estimate.value;
             return values_[distance] = outcome.estimate.value;
         }
 
         // A certain fixing puts kinks in the value, as today's spot does when it meets a strike. If
-        // the central points straddle one, those on either side are tried, and then closer ones.
+        // the central points straddle one, those on the clear side are tried, and then closer ones.
         Stencil smoothest(Real share, int levels) {
             Stencil best;
             for (Real h = share * unit_; levels-- > 0; h /= 8.0)
-                for (int first : {-2, 0, -4}) {
+                for (bool isCentral : {true, false}) {
+                    const int first = isCentral                                   ? -2
+                                      : fifthDifference(h) <= fifthDifference(-h) ? 0
+                                                                                  : -4;
                     std::array<Real, 5> values;
                     for (Size i = 0; i < values.size(); ++i)
                         values[i] = at(Real(first + int(i)) * h);
@@ -168,6 +173,12 @@ namespace QLMBinary::detail {
                         return best;
                 }
             return best;
+        }
+
+        // It shows a kink even when that lies just beside the origin.
+        Real fifthDifference(Real h) {
+            return std::fabs(at(5.0 * h) - at(0.0) - 5.0 * (at(4.0 * h) - at(h)) +
+                             10.0 * (at(3.0 * h) - at(2.0 * h)));
         }
 
         Differences sampled() {

@@ -1,6 +1,6 @@
 #include <ql_mbinary/valuation/choices.hpp>
-#include <ql_mbinary/methods/line/line.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/methods/line/line.hpp>
 #include <ql/errors.hpp>
 #include <cstdint>
 #include <map>

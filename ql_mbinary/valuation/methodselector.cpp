@@ -1,9 +1,9 @@
 #include <ql_mbinary/valuation/methodselector.hpp>
 #include <ql_mbinary/graph/loglinear.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
-#include <ql_mbinary/graph/rewriting.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
@@ -19,8 +19,7 @@ namespace QLMBinary::detail {
         constexpr Size mostSummands = 100000; // a longer portfolio keeps its tail in one part
         constexpr Size smallGraph = 200;      // beyond it, a second split seldom pays for its plans
 
-        // A condition over a short sum is a sum of conditions, which other spellings would have
-        // given.
+        // A condition over a short sum is a sum of conditions, as other spellings give it.
         Linear withConditionsSpread(Graph& graph, const Linear& parts) {
             Linear spread;
             for (const auto& [id, weight] : parts) {
@@ -72,8 +71,7 @@ namespace QLMBinary::detail {
                    outcome.recipe.isSampled();
         };
 
-        // A relative tolerance is known only once the value roughly is, and parts may share
-        // unevenly.
+        // A relative tolerance needs a rough value first, and parts may share unevenly.
 
         for (int tries = 0; tries < 3 && !isFinal(); ++tries) {
             const auto [value, error] = outcome.estimate;

@@ -6,9 +6,9 @@
 #define qlmbinary_valuation_methodselector_hpp
 
 #include <ql_mbinary/graph/lowering.hpp>
+#include <ql_mbinary/graph/pinning.hpp>
 #include <ql_mbinary/valuation/choices.hpp>
 #include <ql_mbinary/valuation/tender.hpp>
-#include <ql_mbinary/graph/pinning.hpp>
 #include <map>
 #include <string>
 #include <vector>

@@ -31,8 +31,7 @@ namespace QLMBinary::detail {
                         row[place({driver.asset, date})] += x.coefficient;
                         continue;
                     }
-                    // An area is the time gone by, times the log-price less its average since
-                    // today.
+                    // An area is the time gone by, times the log-price less its mean.
                     const Real power = x.coefficient * timeline_.yearsTo(date);
                     Real& ofPrice = row[place({driver.asset, date})];
                     ofPrice = snappedSum(ofPrice, power);

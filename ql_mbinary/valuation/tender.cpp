@@ -38,8 +38,7 @@ namespace QLMBinary::detail {
                 return samples;
             if (open == Tender::Open::ToInstant && method.fixings == Method::Fixings::MustVary)
                 return false;
-            // A bumped value must come from the methods of the price, or their errors would not
-            // cancel.
+            // A bumped value must use the methods of the price, so that their errors cancel.
             if (const Recipe* recipe = request.replay;
                 recipe != nullptr && (samples || (method.accuracy == Accuracy::Affordable &&
                                                   recipe->isSampled() && !recipe->has(method))))

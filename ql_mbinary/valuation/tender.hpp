@@ -27,8 +27,7 @@ namespace QLMBinary::detail {
 
         const Part& part() const { return part_; }
 
-        //! Adds the winner's value to the outcome, and gives what it left to others. Empty if none
-        //! won.
+        //! Adds the winner's value, and gives what it left to others. Empty if none won.
         std::optional<NodeId> award(Open open, const Task& task, Outcome& outcome);
 
         //! Why each method last declined, as sentences.

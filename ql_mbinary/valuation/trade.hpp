@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
           lowered(lower(contract, this->history ? *this->history : noHistory(), asOf)),
           selector(lowered, methods) {}
 
-        Contract contract;
+        Contract contract; //!< keeps alive the expressions that lowered points to
         std::shared_ptr<const History> history; //!< may be null
         AsOf asOf;
         Lowered lowered;

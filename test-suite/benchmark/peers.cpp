@@ -1,11 +1,11 @@
 #include "peers.hpp"
 #include <ql/instruments/vanillaoption.hpp>
+#include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
 #include <ql/methods/montecarlo/multipathgenerator.hpp>
 #include <ql/pricingengines/barrier/mcbarrierengine.hpp>
 #include <ql/pricingengines/basket/mceuropeanbasketengine.hpp>
 #include <ql/pricingengines/lookback/mclookbackengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
-#include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
 #include <boost/random/sobol.hpp>
 #include <algorithm>
 #include <cmath>

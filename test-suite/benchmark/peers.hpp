@@ -5,8 +5,8 @@
 #ifndef qlmbinary_test_suite_benchmark_peers_hpp
 #define qlmbinary_test_suite_benchmark_peers_hpp
 
-#include "plainsobol.hpp"
 #include "fixtures/trades.hpp"
+#include "plainsobol.hpp"
 #include <vector>
 
 namespace Fixtures {

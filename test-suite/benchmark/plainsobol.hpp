@@ -1,6 +1,5 @@
 /*! \file
-    \brief the rival that a desk would write in a day: one worst-of trade, hand-coded on Sobol
-   points
+    \brief the rival that a desk would write in a day: a worst-of trade on Sobol points
 */
 
 #ifndef qlmbinary_benchmark_plainsobol_hpp

@@ -1,6 +1,6 @@
-#include "problems.hpp"
 #include "fixtures/paths.hpp"
 #include "fixtures/trades.hpp"
+#include "problems.hpp"
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -131,8 +131,7 @@ namespace Fixtures {
                       strike * corridor.probability(0.0L, strike)))};
         }
 
-        // An option that may be extended once, integrated between the points where its payoff
-        // kinks.
+        // An option that may be extended once, integrated between the kinks of its payoff.
         Trial choice(Random& random) {
             const Draw a(random);
             const std::vector<Integer> days = unevenDays(random, 2, 1.0, 5400.0);

@@ -1,7 +1,7 @@
 // Each answer is a plain backward or forward integral, written apart from the library.
-#include "problems.hpp"
 #include "fixtures/paths.hpp"
 #include "fixtures/trades.hpp"
+#include "problems.hpp"
 #include <ql/termstructures/yield/discountcurve.hpp>
 #include <ql/time/daycounters/actual360.hpp>
 #include <algorithm>
@@ -103,8 +103,7 @@ namespace Fixtures {
                                       : Tolerance::absolute(random.scale(finest, coarsest));
         }
 
-        // The density of two correlated assets is carried from date to date on a product of Gauss
-        // rules.
+        // The density of two correlated assets is carried forward on a product of Gauss rules.
         Trial correlatedPair(Random& random) {
             const Periods periods(random, random.integer(3, 5));
             const Real level = random.scale(0.05, 0.5), rho = random.between(-0.7, 0.8),

@@ -1,5 +1,5 @@
-#include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/contracts/products/arguments.hpp>
 #include <algorithm>
 #include <vector>
 

@@ -218,9 +218,8 @@ namespace QLMBinary::detail {
         std::fill_n(result, target.size(), 0.0);
         const auto isEmpty = [mass](Size panel) {
             static constexpr Panel zeros{};
-            return std::memcmp(zeros.data(), mass + panel * panelSize, sizeof zeros) ==
-                   0; // NOLINT(bugprone-suspicious-memory-comparison): a negative zero is only not
-                      // skipped
+            // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison): a negative zero is only kept
+            return std::memcmp(zeros.data(), mass + panel * panelSize, sizeof zeros) == 0;
         };
         for (PanelGrid::Run from : source.runs()) {
             // Nothing comes from where the holder has exercised, or the option is dead.

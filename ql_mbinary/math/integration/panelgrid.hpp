@@ -5,8 +5,8 @@
 #ifndef qlmbinary_math_integration_panelgrid_hpp
 #define qlmbinary_math_integration_panelgrid_hpp
 
-#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <array>
 #include <vector>

@@ -5,8 +5,8 @@
 #ifndef qlmbinary_math_integration_quasirandom_hpp
 #define qlmbinary_math_integration_quasirandom_hpp
 
-#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/kernels/scrambling.hpp>
 #include <cstdint>
 #include <vector>

@@ -8,8 +8,8 @@
 #include <ql_mbinary/math/tolerance.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <memory>
-#include <vector>
 #include <string>
+#include <vector>
 
 namespace QLMBinary::detail {
 

@@ -75,8 +75,7 @@ namespace QLMBinary::detail {
           private:
             static bool isSteady(Real a, Real b) { return std::min(a, b) > 0.75 * std::max(a, b); }
 
-            // Most nodes of a pair show the same leader by about the same lead, and so hide
-            // nothing.
+            // Most nodes of a pair show one leader by a steady lead, and so hide nothing.
             Size endOfPlainLead(Size i, Size stop, const Real* first, const Real* second,
                                 const Sample& from) const {
                 const Real *ahead = from.best == 0 ? first : second,
@@ -201,9 +200,7 @@ namespace QLMBinary::detail {
             const Real* values = search.valuesAt(point);
             return values[0] - values[1];
         };
-        // Newton's method, on a difference that is too short to cost a second evaluation. Its error
-        // is
-        // about the square of its last step.
+        // Newton's method, on a difference too short to cost a second evaluation.
         const Real h = 1e-6 * deviation;
         Real point = guess;
         for (int i = 0; i < 6; ++i) {

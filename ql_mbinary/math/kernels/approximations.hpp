@@ -48,8 +48,7 @@ namespace QLMBinary::detail {
 
     //! \name Minimax fits in single precision, each good to 8e-8
     //@{
-    //! The base-two logarithm of the tail, for x from 0 to 7; its error is weighted by the tail's
-    //! root.
+    //! The base-two logarithm of the tail on (0, 7); errors weigh as the tail's root.
     constexpr std::array<float, 10> singleLogTail = {
         1.979530338e-07F,  -4.648807290e-06F, 4.363702252e-05F,  -1.786399129e-04F,
         -1.884143879e-04F, 7.155723589e-03F,  -5.257059233e-02F, -4.591814084e-01F,

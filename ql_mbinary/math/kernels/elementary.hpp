@@ -6,8 +6,8 @@
 #define qlmbinary_math_kernels_elementary_hpp
 
 #include <ql_mbinary/types.hpp>
-#include <array>
 #include <boost/align/aligned_allocator.hpp>
+#include <array>
 #include <vector>
 
 namespace QLMBinary::detail {

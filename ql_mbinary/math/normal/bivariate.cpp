@@ -1,6 +1,6 @@
 #include <ql_mbinary/math/normal/bivariate.hpp>
-#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <algorithm>
 #include <cmath>
 #include <utility>

@@ -126,8 +126,7 @@ namespace QLMBinary::detail {
             Real sign;
         };
 
-        // Merged variables leave the tightest limit on each side, and only its owner moves the
-        // face.
+        // Twins leave the tightest limit on each side, and only its owner moves the face.
         Owner ownerOf(const Box& box, Size merged, Real limit, bool isLower, bool& isShared) {
             std::optional<Owner> owner;
             for (Size v = merged; v < box.size(); ++v) {

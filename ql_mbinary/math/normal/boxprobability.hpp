@@ -5,8 +5,8 @@
 #ifndef qlmbinary_math_normal_boxprobability_hpp
 #define qlmbinary_math_normal_boxprobability_hpp
 
-#include <ql_mbinary/math/normal/box.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/math/normal/box.hpp>
 #include <cstdint>
 #include <vector>
 

@@ -106,12 +106,10 @@ namespace QLMBinary::detail {
                         bias_ += 4.0 * epsilon / (row.upper - row.lower);
                     }
                 }
-                // The product of the intervals' probabilities must stay well inside the range of
-                // its type.
+                // The product of the probabilities must stay well inside the range of a double.
                 const Real logProduct = std::min(logProbability, -0.5 * distance);
                 problem_.isFar = logProduct < -200.0;
-                // The fits' errors differ in sign from one variable to the next, and grow in the
-                // tails.
+                // The fits' errors differ in sign between variables, and grow in the tails.
                 const Real size = std::sqrt(Real(problem_.variables.size())) -
                                   (problem_.isFar ? logProbability : logProduct);
                 bias_ += 2e-8 * size;

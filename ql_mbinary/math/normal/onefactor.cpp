@@ -1,6 +1,6 @@
 #include <ql_mbinary/math/normal/onefactor.hpp>
-#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>

@@ -1,7 +1,7 @@
 #include <ql_mbinary/math/normal/plackett.hpp>
-#include <ql_mbinary/math/normal/bivariate.hpp>
-#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/math/normal/bivariate.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -165,8 +165,7 @@ namespace QLMBinary::detail {
                 };
                 change = integrate(stretched, points, accuracy, marginal);
             }
-            // Where many faces of a singular box meet, the inner integrals are themselves less
-            // sure.
+            // Where many faces of a singular box meet, the inner integrals are less sure.
             const Real inner = (own < 1e-10 && orthant.size > 3 ? 30.0 : 1.0) * accuracy;
             return {marginal * base.value + change.value,
                     marginal * (base.error + inner) + change.error};

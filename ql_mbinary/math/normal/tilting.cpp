@@ -26,8 +26,7 @@ namespace QLMBinary::detail {
                         rows_.push_back(&row);
             }
 
-            // By variable: the point, its distance from the tilt, and the first row's truncated
-            // variance.
+            // By variable: the point, its offset from the tilt, and the truncated variance.
             struct Solution {
                 Vector point, offset, variance;
             };
@@ -142,15 +141,13 @@ namespace QLMBinary::detail {
         // Each first row's limits act, near the point, as a normal factor that would leave the same
         // variance. The later variables are integrated out, from the last.
         std::vector<Leaning> leanings(const Conditioning& problem, const Vector& variances) {
-            // At full strength the tails of the sampling law would be too thin for a one-sided
-            // limit.
+            // At full strength the sampling law would be too thin for a one-sided limit.
             constexpr Real strength = 0.5;
             // The cost is cubic, and beyond this size is more than that of the first points.
             constexpr Size largest = 400;
             const Size n = problem.variables.size();
             std::vector<Leaning> result(n);
-            Vector precision(n <= largest ? n * n : 0,
-                             0.0); // the lower triangle, less the identity
+            Vector precision(n <= largest ? n * n : 0); // lower triangle, less the identity
             for (Size k = n; n <= largest && k-- > 0;) {
                 Real* row = &precision[k * n];
                 const Real own = 1.0 + row[k], site = strength * (1.0 / variances[k] - 1.0);

@@ -9,8 +9,7 @@
 
 namespace QLMBinary::detail {
 
-    //! Samples around Botev's (2017) saddle point, which keeps the relative error small in the
-    //! tails.
+    //! Samples around Botev's (2017) saddle point, for relative accuracy in the tails.
     /*! Each variable also leans on those before it as the later limits would have it do, to second
        order. Any such change leaves the estimate unbiased, so the saddle point is only found
        roughly. */

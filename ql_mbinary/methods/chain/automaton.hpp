@@ -5,8 +5,8 @@
 #ifndef qlmbinary_methods_chain_automaton_hpp
 #define qlmbinary_methods_chain_automaton_hpp
 
-#include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/graph/graph.hpp>
+#include <ql_mbinary/methods/chain/chain.hpp>
 #include <vector>
 
 namespace QLMBinary::detail {

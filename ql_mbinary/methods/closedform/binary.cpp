@@ -1,6 +1,10 @@
 #include <ql_mbinary/methods/closedform/binary.hpp>
 #include <algorithm>
 #include <cmath>
+#include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -68,6 +72,54 @@ namespace QLMBinary::detail {
                                             slopes.hessian[i * box_.size() + j]);
         }
         return !slopes.isAmbiguous;
+    }
+
+    std::vector<Term> byRareExits(const Graph& graph, const std::vector<Term>& terms,
+                                  const GaussianWalk& walk, const GaussianWalk& base) {
+        constexpr Real rare = 3.0; // deviations; a likelier exit costs at most three digits
+        constexpr Size mostExits =
+            130; // two terms on five years of months take a few units of work
+        std::map<std::tuple<FormId, NodeId, Region>, Real> sum;
+        Size exits = 0;
+        for (const Term& term : terms) {
+            const BinaryValue binary(graph, term, walk, base);
+            Region region, next;
+            std::vector<std::pair<Bound, Bound>> sides; // inside and outside
+            for (Size i = 0; i < term.region.size(); ++i) {
+                Bound b = term.region[i];
+                const auto [lower, upper] = binary.box()[i];
+                if (std::isfinite(lower) && lower < -rare) {
+                    sides.push_back({{b.form, b.isLowerClosed, false, b.lower, infinity},
+                                     {b.form, false, !b.isLowerClosed, -infinity, b.lower}});
+                    b = {b.form, false, b.isUpperClosed, -infinity, b.upper};
+                }
+                if (std::isfinite(upper) && upper > rare) {
+                    sides.push_back({{b.form, false, b.isUpperClosed, -infinity, b.upper},
+                                     {b.form, !b.isUpperClosed, false, b.upper, infinity}});
+                    b = {b.form, b.isLowerClosed, false, b.lower, infinity};
+                }
+                if (std::isfinite(b.lower) || std::isfinite(b.upper))
+                    region.push_back(b);
+            }
+            if ((exits += sides.size()) > mostExits)
+                return terms;
+            const auto add = [&](const Region& where, Real weight) {
+                Real& total = sum[{term.power, term.rest, where}];
+                total = snappedSum(total, weight);
+            };
+            add(region, term.weight);
+            for (const auto& [inside, outside] : sides) {
+                if (intersect(region, {outside}, next))
+                    add(next, -term.weight);
+                intersect(region, {inside}, next);
+                region = next;
+            }
+        }
+        std::vector<Term> result;
+        for (const auto& [key, weight] : sum)
+            if (weight != 0.0)
+                result.push_back({weight, std::get<0>(key), std::get<1>(key), std::get<2>(key)});
+        return result.size() < sum.size() ? result : terms;
     }
 
 }

@@ -5,8 +5,9 @@
 #ifndef qlmbinary_methods_closedform_binary_hpp
 #define qlmbinary_methods_closedform_binary_hpp
 
-#include <ql_mbinary/math/normal/boxprobability.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/math/normal/boxprobability.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -30,6 +31,11 @@ namespace QLMBinary::detail {
         SmallVector<Real> inverseDeviations_;
         Box box_;
     };
+
+    //! The same sum, in which terms that differ only by limits seldom met have cancelled exactly.
+    /*! A term is itself without those limits, less each first exit through one of them. */
+    std::vector<Term> byRareExits(const Graph& graph, const std::vector<Term>& terms,
+                                  const GaussianWalk& walk, const GaussianWalk& base);
 
 }
 

@@ -61,10 +61,8 @@ namespace QLMBinary::detail {
                                  "correlation";
                 };
                 // Its cost is bounded by its structure, so no work limit refuses it.
-                return {accuracy_, std::min(work_, task.request.tolerance.workLimit()),
-                        0.0,       0.0,
-                        run,       Graph::zero,
-                        {}};
+                return {accuracy_, std::min(work_, task.request.tolerance.workLimit()), 0.0, 0.0,
+                        run};
             }
 
           private:
@@ -126,13 +124,7 @@ namespace QLMBinary::detail {
                     finish(*sum, request.tolerance, aim, outcome);
                     return nullptr;
                 };
-                return {Accuracy::Sampled,
-                        workToMeet(*sum, request.tolerance, aim),
-                        0.0,
-                        0.0,
-                        run,
-                        Graph::zero,
-                        {}};
+                return {Accuracy::Sampled, workToMeet(*sum, request.tolerance, aim), 0.0, 0.0, run};
             }
 
           private:
@@ -164,8 +156,7 @@ namespace QLMBinary::detail {
 
     bool addByQuadrature(const Graph& graph, const std::vector<Term>& terms, const Request& request,
                          Outcome& outcome) {
-        // Second derivatives take a probability for each pair of conditions; beyond this, bumps are
-        // cheaper.
+        // Gamma takes a probability for each pair of conditions; beyond this, bumps are cheaper.
         constexpr Size mostDifferentiated = 60;
         Outcome sum(request);
         for (const Term& term : terms) {
@@ -191,7 +182,8 @@ namespace QLMBinary::detail {
     Outcome termByTerm(const Graph& graph, const std::vector<Term>& terms, const Request& request,
                        const BoxAccuracy& accuracy) {
         Combination sum;
-        addTerms(graph, terms, request, accuracy, sum);
+        addTerms(graph, byRareExits(graph, terms, request.walk, request.base), request, accuracy,
+                 sum);
         Outcome result(request);
         finish(sum, request.tolerance, defaultPriceAim(0.0), result);
         return result;

@@ -177,12 +177,11 @@ namespace QLMBinary::detail {
                 const auto run = [this, values, &task](Outcome& outcome) -> const char* {
                     addByQuadrature(task.part.graph, taken(values->switches(), values->mean),
                                     task.request, outcome);
-                    // Alternatives within 1e-11 of each other may be confused, only where they
-                    // cross.
+                    // Alternatives within 1e-11 may be confused, but only where they cross.
                     outcome.add({0.0, 1e-13 * std::fabs(weight_) * values->scale}, closedForm);
                     return nullptr;
                 };
-                return {Accuracy::Rounding, work, 0.0, 0.0, run, Graph::zero, {}};
+                return {Accuracy::Rounding, work, 0.0, 0.0, run};
             }
 
           private:

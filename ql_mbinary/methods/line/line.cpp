@@ -25,13 +25,7 @@ namespace QLMBinary::detail {
                     outcome.add(sweep->run(outcome.adjointToFill()), lineSweep);
                     return nullptr;
                 };
-                return {Accuracy::TenDigits,
-                        sweep->work(),
-                        sweep->bytes(),
-                        sweep->error(),
-                        run,
-                        Graph::zero,
-                        {}};
+                return {Accuracy::TenDigits, sweep->work(), sweep->bytes(), sweep->error(), run};
             }
 
             Chain chain;

@@ -5,9 +5,9 @@
 #ifndef qlmbinary_methods_line_linelayer_hpp
 #define qlmbinary_methods_line_linelayer_hpp
 
-#include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/math/integration/panelgrid.hpp>
 #include <ql_mbinary/math/integration/switchpoints.hpp>
+#include <ql_mbinary/methods/chain/chain.hpp>
 #include <array>
 #include <vector>
 

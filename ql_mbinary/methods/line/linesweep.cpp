@@ -24,8 +24,7 @@ namespace QLMBinary::detail {
                          Real aim)
     : chain_(chain), walk_(walk), growth_(growth), evaluator_(chain, walk) {
         const auto layers = Real(chain.layers.size());
-        // Each layer sums some eighty products, and the payments' exponentials lose a few digits
-        // once.
+        // The payments' exponentials lose a few digits, and each layer sums eighty products.
         const Real sums = 1e-13 + 2e-15 * layers;
         // Rounding of the means shifts each break, which tells when moves are tiny.
         const Real rounding =
@@ -82,8 +81,7 @@ namespace QLMBinary::detail {
         countWork();
     }
 
-    // The rates are as timed: a transition at a node, and a product with kept or with fresh
-    // weights.
+    // As timed: a transition at a node, and a product with kept or with fresh weights.
     void LineSweep::countWork() {
         work_ = bytes_ = allBytes_ = 0.0;
         for (Size k = 0; k < layouts_.size(); ++k) {
@@ -219,8 +217,7 @@ namespace QLMBinary::detail {
         Real shortest = infinity;
         for (const Layout& layout : layouts_)
             shortest = std::min(shortest, layout.deviation);
-        // Eight deviations of the whole life, then a factor of 20 in price if the grid can afford
-        // it.
+        // Eight deviations of the whole life, then a factor of 20 in price if affordable.
         extraRange_ = 8.0 * std::sqrt(chain_.covariance(walk_, layouts_.size() - 1, 0, 0)) +
                       std::min(3.0, 500.0 * shortest);
         layOut();

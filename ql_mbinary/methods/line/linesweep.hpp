@@ -5,8 +5,8 @@
 #ifndef qlmbinary_methods_line_linesweep_hpp
 #define qlmbinary_methods_line_linesweep_hpp
 
-#include <ql_mbinary/math/integration/switchpoints.hpp>
 #include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/math/integration/switchpoints.hpp>
 #include <ql_mbinary/math/tolerance.hpp>
 #include <ql_mbinary/methods/line/linelayer.hpp>
 #include <cstdint>

@@ -1,9 +1,9 @@
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/methods/line/linesweep.hpp>
 #include <ql_mbinary/support/budget.hpp>
-#include <ql_mbinary/graph/rewriting.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -273,7 +273,7 @@ namespace QLMBinary::detail {
         Forecast RunningExtreme::forecast(const Task& task, Real) const {
             // A sweep refers to its walk, so neither may move.
             const auto reflections = std::make_shared<std::list<Reflection>>();
-            Forecast result{Accuracy::TenDigits, 0.0, 0.0, 0.0, nullptr, rest_, {}};
+            Forecast result{Accuracy::TenDigits, 0.0, 0.0, 0.0, nullptr, rest_};
             for (const Group& group : groups_) {
                 const Reflection& added = reflections->emplace_back(
                     group, task.request.walk, task.request.aim / Real(groups_.size()));

@@ -7,6 +7,7 @@
 #include <vector>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         Size operandCount(Code code) {
@@ -72,8 +73,8 @@ namespace QLMBinary::detail {
         return emit({code, std::min(a, b), std::max(a, b)});
     }
 
-    Register Assembler::exceeds(Register a, Register b) {
-        return a == b ? constant(0.0) : emit({Code::Exceeds, a, b});
+    Register Assembler::exceeds(Register a, Register b, Real size) {
+        return a == b ? constant(0.0) : emit({Code::Exceeds, a, b, size});
     }
 
     Register Assembler::exp(Register a) {

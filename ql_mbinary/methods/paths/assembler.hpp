@@ -34,7 +34,8 @@ namespace QLMBinary::detail {
         Register addScaled(Register a, Real factor, Register b);
         Register multiply(Register a, Register b);
         Register extreme(Code code, Register a, Register b);
-        Register exceeds(Register a, Register b);
+        //! Ties are within the rounding of |b| + \p size.
+        Register exceeds(Register a, Register b, Real size = 0.0);
         Register exp(Register a);
         Register log(Register a);
         Register cdf(Register a);

@@ -1,7 +1,7 @@
 #include <ql_mbinary/methods/paths/compiler.hpp>
-#include <ql_mbinary/methods/paths/pieces.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
 #include <ql_mbinary/graph/unfolding.hpp>
+#include <ql_mbinary/methods/paths/pieces.hpp>
 #include <algorithm>
 #include <cmath>
 #include <optional>
@@ -10,6 +10,7 @@
 #include <vector>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         constexpr Size mostUnfolded = 64;
@@ -110,9 +111,11 @@ namespace QLMBinary::detail {
                     return {algebra_.wherePositive(code_.affine(1.0, line.level, -node.number),
                                                    line.slope)};
                 const Register level = code_.constant(node.number);
+                // A price's rounding is its logarithm's absolute error, as in isWithin().
                 const Register holds =
-                    bound.isLowerClosed ? code_.affine(-1.0, code_.exceeds(level, line.level), 1.0)
-                                        : code_.exceeds(line.level, level);
+                    bound.isLowerClosed
+                        ? code_.affine(-1.0, code_.exceeds(level, line.level, 1.0), 1.0)
+                        : code_.exceeds(line.level, level, 1.0);
                 return {algebra_.whole(holds, 0.0)};
             }
 

@@ -5,9 +5,9 @@
 #ifndef qlmbinary_methods_paths_compiler_hpp
 #define qlmbinary_methods_paths_compiler_hpp
 
+#include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
-#include <ql_mbinary/graph/graph.hpp>
 #include <vector>
 
 namespace QLMBinary::detail {

@@ -12,6 +12,7 @@
 using QuantLib::Matrix;
 
 namespace QLMBinary::detail {
+
     namespace {
 
         // The share of the direction that is held back, and the share that is left. Stein's

@@ -5,8 +5,8 @@
 #ifndef qlmbinary_methods_paths_pathgenerator_hpp
 #define qlmbinary_methods_paths_pathgenerator_hpp
 
-#include <ql_mbinary/models/gaussianwalk.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/models/gaussianwalk.hpp>
 #include <ql/math/matrix.hpp>
 #include <vector>
 
@@ -47,8 +47,7 @@ namespace QLMBinary::detail {
 
         //! Numbers that gather() adds to.
         Size momentCount() const;
-        //! Stein's identity turns first derivatives on each path into derivatives in the
-        //! covariance.
+        //! By Stein's identity, the paths' gradients give the derivatives in the covariance.
         /*! \p shocks are as toWalk() left them. Both arrays are spoilt. */
         void gather(Real* shocks, Real* gradient, Real* moments) const;
         void addToAdjoint(const Real* moments, Real weight, GaussianWalk& adjoint) const;

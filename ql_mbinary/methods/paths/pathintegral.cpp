@@ -1,7 +1,7 @@
 #include <ql_mbinary/methods/paths/pathintegral.hpp>
-#include <ql_mbinary/support/threads.hpp>
-#include <ql_mbinary/methods/paths/pathevaluator.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <ql_mbinary/support/threads.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -11,6 +11,7 @@
 #include <vector>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         constexpr Size mostKeptRegisters = 200000; // 200 MB for each thread, with their derivatives
@@ -160,8 +161,7 @@ namespace QLMBinary::detail {
     Estimate PathIntegral::estimate() const {
         Estimate result = QuasiRandomIntegral::estimate();
         // An event that few points have met, or none, leaves too little trace in the scatter.
-        // With no hit in n trials its chance is below 3 / n, 19 times in 20; smoothing spreads a
-        // hit.
+        // With no hit in n trials its chance is likely below 3 / n; smoothing spreads a hit.
         const Real onePoint = growth_.scale / Real(points());
         const Real hidden = (program_.hasJumps ? 3.0 : 0.5) * onePoint;
         result.error = std::hypot(result.error, hidden) + unreached_ + leastError(growth_);

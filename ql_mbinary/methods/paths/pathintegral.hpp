@@ -5,10 +5,10 @@
 #ifndef qlmbinary_methods_paths_pathintegral_hpp
 #define qlmbinary_methods_paths_pathintegral_hpp
 
-#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/integration/quasirandom.hpp>
-#include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/methods/method.hpp>
+#include <ql_mbinary/methods/paths/compiler.hpp>
 #include <cstdint>
 #include <vector>
 

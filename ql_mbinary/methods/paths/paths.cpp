@@ -13,8 +13,7 @@ namespace QLMBinary::detail {
                 const Request& request = task.request;
                 const Real limit = request.tolerance.workLimit(),
                            floor = PathIntegral::leastError(task.growth());
-                // Compiling takes about a microsecond a node, which a hopeless request does not
-                // deserve.
+                // Compiling takes a microsecond a node, too much for a hopeless request.
                 if (request.replay == nullptr && request.aim > 0.0 && request.aim < floor &&
                     task.part.nodes.size() > 100000)
                     return declined("is large, and its paths cannot reach an error below " +
@@ -52,13 +51,7 @@ namespace QLMBinary::detail {
                         outcome.limitCoverage(Coverage::NoGreek);
                     return nullptr;
                 };
-                return {Accuracy::Sampled,
-                        workToMeet(*sum, tolerance, aim),
-                        0.0,
-                        floor,
-                        run,
-                        Graph::zero,
-                        {}};
+                return {Accuracy::Sampled, workToMeet(*sum, tolerance, aim), 0.0, floor, run};
             }
         };
 

@@ -5,8 +5,8 @@
 #ifndef qlmbinary_methods_paths_pieces_hpp
 #define qlmbinary_methods_paths_pieces_hpp
 
-#include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/math/normal/box.hpp>
+#include <ql_mbinary/methods/paths/assembler.hpp>
 #include <optional>
 
 namespace QLMBinary::detail {

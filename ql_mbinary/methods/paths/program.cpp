@@ -41,7 +41,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             return hn::Max(a, b);
         if constexpr (C == Code::Min)
             return hn::Min(a, b);
-        return hn::IfThenElseZero(a - b > splat(4.0 * epsilon) * hn::Abs(b), splat(1.0));
+        return hn::IfThenElseZero(a - b > splat(4.0 * epsilon) * (p + hn::Abs(b)), splat(1.0));
     }
 
     template <Code C>
@@ -54,45 +54,16 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             store(apply<C>(load(a + i), load(b + i), p, q), result + i);
     }
 
+    template <Code... All>
+    HWY_INLINE void dispatch(const Instruction& op, Real* registers) {
+        static_cast<void>(((op.code == All && (run<All>(op, registers), true)) || ...));
+    }
+
     void forward(const std::vector<Instruction>& instructions, Real* registers) {
         for (const Instruction& op : instructions)
-            switch (op.code) {
-            case Code::Input:
-                break;
-            case Code::Constant:
-                run<Code::Constant>(op, registers);
-                break;
-            case Code::Affine:
-                run<Code::Affine>(op, registers);
-                break;
-            case Code::Exp:
-                run<Code::Exp>(op, registers);
-                break;
-            case Code::Log:
-                run<Code::Log>(op, registers);
-                break;
-            case Code::Cdf:
-                run<Code::Cdf>(op, registers);
-                break;
-            case Code::Power:
-                run<Code::Power>(op, registers);
-                break;
-            case Code::AddScaled:
-                run<Code::AddScaled>(op, registers);
-                break;
-            case Code::Multiply:
-                run<Code::Multiply>(op, registers);
-                break;
-            case Code::Max:
-                run<Code::Max>(op, registers);
-                break;
-            case Code::Min:
-                run<Code::Min>(op, registers);
-                break;
-            case Code::Exceeds:
-                run<Code::Exceeds>(op, registers);
-                break;
-            }
+            dispatch<Code::Constant, Code::Affine, Code::Exp, Code::Log, Code::Cdf, Code::Power,
+                     Code::AddScaled, Code::Multiply, Code::Max, Code::Min, Code::Exceeds>(
+                op, registers);
     }
 
     struct Slopes {

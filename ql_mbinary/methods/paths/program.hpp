@@ -25,7 +25,7 @@ namespace QLMBinary::detail {
         Multiply,
         Max,
         Min,
-        Exceeds //!< one if a is above b by more than rounding
+        Exceeds //!< one if a is above b by more than the rounding of p + |b|
     };
 
     //! Registers are rows of blockSize numbers, and the inputs come first.

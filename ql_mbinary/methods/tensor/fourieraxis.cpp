@@ -4,6 +4,7 @@
 #include <cmath>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         using Complex = std::complex<Real>;

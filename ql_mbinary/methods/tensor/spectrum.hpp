@@ -5,8 +5,8 @@
 #ifndef qlmbinary_methods_tensor_spectrum_hpp
 #define qlmbinary_methods_tensor_spectrum_hpp
 
-#include <ql_mbinary/types.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/types.hpp>
 #include <array>
 
 namespace QLMBinary::detail {

@@ -38,8 +38,7 @@ namespace QLMBinary::detail {
             return largest;
         }
 
-        // How the error falls with the cutoff. Its size serves the forecast; the real one is
-        // measured.
+        // How the error falls with the cutoff. Its size is only a forecast until measured.
         class ErrorShape {
           public:
             ErrorShape(const Chain& chain, const GaussianWalk& walk, const Growth& growth)
@@ -85,8 +84,7 @@ namespace QLMBinary::detail {
 
         // Below this, second derivatives would be poor.
         constexpr Real leastCutoff = 4.0;
-        // The coarser sweeps lie so far below the forecast cutoff, and cost a sixth of a sweep at
-        // it.
+        // So far below the forecast cutoff, these sweeps together cost a sixth of one at it.
         constexpr std::array<Real, 3> coarserBy{2.1, 1.8, 1.5};
 
         // The error, as a multiple of its shape, that coarser sweeps show. One of them may be near
@@ -124,13 +122,7 @@ namespace QLMBinary::detail {
                         return declined("is so volatile that a Fourier series would keep fewer "
                                         "than five digits");
                     if (request_.aim > 0.0 || isAffordable(*layout))
-                        return {Accuracy::Affordable,
-                                layout->work,
-                                layout->bytes,
-                                error,
-                                nullptr,
-                                Graph::zero,
-                                {}};
+                        return {Accuracy::Affordable, layout->work, layout->bytes, error};
                 }
                 return declined("has steps too short or assets too correlated for a quick sweep; a "
                                 "tolerance lets it work longer");
@@ -139,8 +131,7 @@ namespace QLMBinary::detail {
             const char* run(Outcome& outcome) {
                 if (!layOut(request_.walk, cutoff_))
                     return "has a singular correlation once it is bumped";
-                // A bumped value or an adjoint needs no error, and takes the cutoff that no bump
-                // changes.
+                // A replay needs no error, and takes the cutoff that no bump changes.
                 std::vector<std::pair<Real, Real>> coarser; // cutoffs and values
                 for (Size i = 0; request_.replay == nullptr && i < coarserBy.size(); ++i)
                     coarser.emplace_back(
@@ -148,8 +139,7 @@ namespace QLMBinary::detail {
                         sweepTensors(chain_, request_.walk,
                                      *layOut(request_.walk, cutoff_ - coarserBy[i]), nullptr));
                 if (!coarser.empty()) {
-                    // They also tell what cutoff is enough, with a third to spare, if it is not too
-                    // near theirs.
+                    // They also tell what cutoff is enough, if it is not too near theirs.
                     const Real likely =
                         1.3 * measuredFactor(shape_, coarser, coarser.back().second);
                     cutoff_ = std::min(

@@ -5,6 +5,7 @@
 #include <utility>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         using Target = Transition::Target;
@@ -140,8 +141,7 @@ namespace QLMBinary::detail {
                 }
             }
 
-            // A cell that keeps everything costs nothing between equal series, which is worth some
-            // modes.
+            // A whole cell costs nothing between equal series, which is worth some modes.
             void shareSeries(Size k) {
                 const auto transitions = chain_.transitionsOf(k);
                 const auto keepsAll = [&](const Transition& t) {
@@ -178,8 +178,7 @@ namespace QLMBinary::detail {
                 layout_.bytes = std::max(
                     layout_.bytes, sizeof(Real) * (2.0 * stored + size + 2.0 * sides * sides));
                 layout_.bytesWithAdjoint += sizeof(Real) * stored;
-                // The rates are as timed: damping a coefficient, an entry of a matrix, and a
-                // product.
+                // As timed: damping a coefficient, an entry of a matrix, and a product.
                 layout_.work +=
                     1e-9 * stored + 2e-9 * sides * sides * Real(chain_.cellsOf(k).size());
                 for (const Transition& transition : chain_.transitionsOf(k)) {

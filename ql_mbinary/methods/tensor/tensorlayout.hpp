@@ -5,9 +5,9 @@
 #ifndef qlmbinary_methods_tensor_tensorlayout_hpp
 #define qlmbinary_methods_tensor_tensorlayout_hpp
 
+#include <ql_mbinary/graph/growth.hpp>
 #include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/methods/tensor/fourieraxis.hpp>
-#include <ql_mbinary/graph/growth.hpp>
 #include <array>
 #include <optional>
 #include <vector>
@@ -29,8 +29,7 @@ namespace QLMBinary::detail {
     struct TensorLayout {
         std::vector<TensorLayer> layers; //!< up to the last that can be reached
         Size firstAxis = 0;
-        Real cutoff =
-            0.0; //!< frequencies are kept while the move damps them by less than exp(-cutoff^2 / 2)
+        Real cutoff = 0.0; //!< the move damps the modes left out by exp(-cutoff^2 / 2) or more
         Real work = 0.0;
         Real bytes = 0.0, bytesWithAdjoint = 0.0; //!< derivatives keep every layer
     };

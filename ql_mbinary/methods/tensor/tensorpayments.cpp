@@ -1,13 +1,14 @@
 #include <ql_mbinary/methods/tensor/tensorpayments.hpp>
+#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/support/threads.hpp>
-#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <vector>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         bool differInPowerAlone(const Cell& a, const Cell& b, Size pivot) {
@@ -91,8 +92,7 @@ namespace QLMBinary::detail {
         const FourierAxis* axes = &layer_.axes[first];
         const Stretch range = stretchAt(group, group.pivot, 0.0);
 
-        // The integrand kinks where limits cross. The window's own limits cut off nothing that
-        // counts.
+        // The integrand kinks where limits cross; at the window's own it is next to nothing.
         std::vector<Real> breaks{range.lower, range.upper};
         std::array<std::vector<Line>, 3> lines;
         for (const Cell::Slant& slant : cell.slants) {

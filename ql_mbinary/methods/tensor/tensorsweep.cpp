@@ -1,7 +1,7 @@
 #include <ql_mbinary/methods/tensor/tensorsweep.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/support/threads.hpp>
 #include <ql_mbinary/methods/tensor/tensorpayments.hpp>
+#include <ql_mbinary/support/threads.hpp>
 #include <algorithm>
 #include <array>
 #include <optional>
@@ -9,6 +9,7 @@
 #include <vector>
 
 namespace QLMBinary::detail {
+
     namespace {
 
         using Shape = std::array<Size, 3>;
@@ -26,8 +27,7 @@ namespace QLMBinary::detail {
             matrix = std::move(result);
         }
 
-        // Keeps one cell of a layer, and passes it to the series of the next; or the transpose of
-        // that.
+        // Passes one cell of a layer to the series of the next, or the transpose of that.
         class Passage {
           public:
             enum class Way { Forward, Backward };

@@ -9,8 +9,7 @@
 
 namespace QLMBinary::detail {
 
-    //! Carries the density of each state forward: a move damps it, and a box is three matrix
-    //! products.
+    //! Carries each state's density forward: a move damps it, and a box is three products.
     /*! Unless \p adjoint is null, a backward pass adds the derivatives in the walk to it. */
     Real sweepTensors(const Chain& chain, const GaussianWalk& walk, const TensorLayout& layout,
                       GaussianWalk* adjoint);
