@@ -6,7 +6,7 @@
 namespace Fixtures {
 
     void benchmarkRepricing() {
-        std::printf("| Drop-in | Our time | QuantLib's | Ratio (at most 3) |\n|---|---|---|---|\n");
+        std::printf("| Drop-in | Our time | QuantLib's | Ratio |\n|---|---|---|---|\n");
         constexpr int moves = 100;
         // Each instrument has a quote of its own, which nothing else observes.
         struct Side {
