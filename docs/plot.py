@@ -2,7 +2,7 @@
 
 build/test-suite/qlmbinary-benchmark curves | python3 docs/plot.py docs/error-against-time.png
 """
-import collections
+
 import sys
 
 import matplotlib.pyplot as plt
@@ -10,10 +10,11 @@ import matplotlib.pyplot as plt
 # The reference prices are no better than this.
 FLOOR = 1e-9
 
-curves = collections.defaultdict(lambda: collections.defaultdict(list))
+curves: dict[str, dict[str, list[tuple[float, float]]]] = {}
 for line in filter(str.strip, sys.stdin):
     work, who, seconds, error = line.split(";")
-    curves[work][who].append((float(seconds), max(float(error), FLOOR)))
+    points = curves.setdefault(work, {}).setdefault(who, [])
+    points.append((float(seconds), max(float(error), FLOOR)))
 
 figure, axes = plt.subplots(2, 3, figsize=(11, 6), sharex=True, sharey=True, layout="constrained")
 for axis, (work, sides) in zip(axes.flat, curves.items()):

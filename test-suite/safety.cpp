@@ -222,4 +222,18 @@ BOOST_AUTO_TEST_CASE(pastALimit) {
     BOOST_CHECK_LE(market.price(hard, Tolerance::absolute(0.05).withWorkLimit(1.0)).error, 0.05);
 }
 
+// Every payment could be swept on its own, but all of them would take many times the limit.
+BOOST_AUTO_TEST_CASE(manyAffordablePartsShareOneWorkLimit) {
+    Contract note;
+    Amount count = 0.0;
+    for (const Date& date : every(300, 1)) {
+        const Condition earned = fixing(0, date) > 100.0;
+        note += when(earned && count < 10.0, pay(1.0, date));
+        count += indicator(earned);
+    }
+    checkRefused("work limit of 3", [&] {
+        referenceMarket(1).price(note, Tolerance::absolute(1e-8).withWorkLimit(3.0));
+    });
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -8,7 +8,10 @@
 #include <ql_mbinary/models/gaussianwalk.hpp>
 #include <cmath>
 #include <cstdint>
+#include <map>
 #include <optional>
+#include <unordered_map>
+#include <utility>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -131,6 +134,10 @@ namespace QLMBinary::detail {
         Nodes operandsOf(NodeId id) const;
         //! Every node under the root, in increasing order.
         std::vector<NodeId> reachable(NodeId root) const;
+
+        using Images = std::unordered_map<NodeId, NodeId>;
+        //! The latest work of substitute(), by target and replacement; nodes never change.
+        std::map<std::pair<NodeId, NodeId>, Images> substitutions;
 
       private:
         // Open addressing on the indices of another array.

@@ -66,6 +66,7 @@ namespace QLMBinary::detail {
         void add(const Outcome& part);
 
         Estimate estimate;
+        Real work = 0.0; //!< as forecast
         Recipe recipe;
         Coverage coverage;
         GaussianWalk adjoint; //!< the value's derivative in each moment and discount of the walk

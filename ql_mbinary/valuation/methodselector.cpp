@@ -226,10 +226,19 @@ namespace QLMBinary::detail {
             return false;
         Outcome sum(request);
         const Request share = request.aimedAt(request.aim / Real(parts.size()));
-        for (Size i = parts.size(); i-- > 0;)
+        Real cheapest = infinity;
+        for (Size i = parts.size(); i-- > 0;) {
+            const Real before = sum.work;
             if (!award(Tender::Open::ToQuadrature,
                        Task(part(graph_.scale(parts[i].weight, parts[i].node)), share), sum))
                 return false;
+            // Each part keeps to the work limit, so very many would not. Three show what the rest
+            // may cost.
+            const Real planning = 2e-8 * Real(graph_.size()); // as timed
+            cheapest = std::min(cheapest, planning + sum.work - before);
+            if (i + 3 <= parts.size() && cheapest * Real(i) > request.tolerance.workLimit())
+                return false;
+        }
         outcome.add(sum);
         return true;
     }

@@ -93,6 +93,7 @@ namespace QLMBinary::detail {
                 (open == Open::ToQuadrature && best.accuracy == Accuracy::Sampled))
                 return std::nullopt;
             const char* reason = best.run(outcome);
+            outcome.work += best.work;
             if (reason == nullptr)
                 return best.rest;
             bids_[winner].reason = reason;
