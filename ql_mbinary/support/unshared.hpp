@@ -20,7 +20,8 @@ namespace QLMBinary::detail {
         Unshared(const Unshared& other)
         : object_(other.copy_(*other.object_)), copy_(other.copy_) {}
         Unshared& operator=(const Unshared& other) {
-            object_ = other.copy_(*other.object_);
+            if (this != &other)
+                object_ = other.copy_(*other.object_);
             return *this;
         }
         ~Unshared() = default;
