@@ -58,9 +58,8 @@ namespace QLMBinary::detail {
                                    (sought.extremes & ~node.extremes) == 0;
             return mayHoldIt ? noNode : id;
         };
-        // The payments under one running count share its terms, which are then rewritten once. The
-        // images
-        // are taken out meanwhile, so that an exception leaves no half of them behind.
+        // The payments under one running count share its terms, which are then rewritten once.
+        // The images are taken out meanwhile, so that an exception leaves no half of them behind.
         constexpr Size mostKept = 16; // both answers to the conditions of one date
         auto& kept = graph.substitutions;
         if (kept.size() > mostKept)
