@@ -117,9 +117,9 @@ BOOST_AUTO_TEST_CASE(onEveryMethod) {
     checkGreeks("running-extreme sweep", a, fixedLookback(Option::Put, x, 97.0, every(12, 30)),
                 1e-7);
     checkGreeks("running-extreme sweep", a, floatingLookback(Option::Call, x, every(12, 30)), 1e-7);
-    checkGreeks("tensor sweep", referenceMarket(2), barrierMax(2, every(12, 30)), 1e-6);
-    checkGreeks("tensor sweep", referenceMarket(3), barrierMax(3, every(4, 90)), 1e-6);
-    checkGreeks("tensor sweep", referenceMarket(2),
+    checkGreeks("grid sweep", referenceMarket(2), barrierMax(2, every(12, 30)), 1e-6);
+    checkGreeks("grid sweep", referenceMarket(3), barrierMax(3, every(4, 90)), 1e-6);
+    checkGreeks("grid sweep", referenceMarket(2),
                 autocallable(worstPerformance(2), referenceAutocall()), 1e-6);
     checkGreeks("path integration", referenceMarket(4), barrierMax(4, every(4, 90)), 5e-3,
                 Tolerance::relative(1e-3), 10.0);
@@ -130,10 +130,10 @@ BOOST_AUTO_TEST_CASE(whenTodaysSpotIsAFixing) {
     dates.push_back(day(0));
     checkGreeks("running-extreme sweep", referenceMarket(1),
                 fixedLookback(Option::Call, asset(0), 95.0, dates), 1e-6);
-    checkGreeks("tensor sweep", referenceMarket(2),
+    checkGreeks("grid sweep", referenceMarket(2),
                 barrierMax(2, {day(0), day(90), day(180), day(270)}), 1e-5);
     const Underlying fromToday = worstOf({performance(0, fixing(0, day(0))), performance(1, 95.0)});
-    checkGreeks("tensor sweep", referenceMarket(2), autocallable(fromToday, referenceAutocall()),
+    checkGreeks("grid sweep", referenceMarket(2), autocallable(fromToday, referenceAutocall()),
                 1e-5);
 }
 

@@ -248,7 +248,7 @@ BOOST_AUTO_TEST_CASE(spellingsUnderABarrierKeepTheirMethod) {
     for (const Date& date : every(6, 60))
         alive.push_back(1.0 / pow(min(fixing(0, date), fixing(1, date)) / 80.0, 0.5) < 1.0);
     const Priced found = referenceMarket(2).price(when(allOf(alive), pay(1.0, day(360))));
-    BOOST_CHECK_EQUAL(found.method, "tensor sweep");
+    BOOST_CHECK_EQUAL(found.method, "grid sweep");
     checkNear("a function of the worst", found.value,
               referenceMarket(2)
                   .price(knockOut(Monitoring::down(worstOf(firstAssets(2)), 80.0, every(6, 60)),

@@ -60,15 +60,15 @@ BOOST_AUTO_TEST_CASE(aRefusalGivesEachMethodsReason) {
     refused("ask for less, or use Tolerance::withWorkLimit. That was by ", 5, five);
     refused("no closed form: the contract multiplies out into too many M-binaries", 5, five);
     refused("no line sweep: the contract depends on several assets", 5, five);
-    refused("no tensor sweep: the contract does not depend on two or three assets", 5, five);
-    refused("no tensor sweep: the contract would need a work limit of", 3,
+    refused("no grid sweep: the contract does not depend on two or three assets", 5, five);
+    refused("no grid sweep: the contract would need a work limit of", 3,
             barrierMax(3, every(36, 10)));
-    refused("no tensor sweep: the contract would need 1", 3,
+    refused("no grid sweep: the contract would need 1", 3,
             barrierMax(3, {day(1), day(2), day(1800), day(1801)}));
     Contract race = pay(1.0, day(360));
     for (const Date& date : every(12, 30))
         race = when(fixing(0, date) > 0.8 * fixing(1, date) && fixing(0, date) > 70.0, race);
-    refused("no tensor sweep: the contract compares assets with each other before its last payment",
+    refused("no grid sweep: the contract compares assets with each other before its last payment",
             2, race);
     checkRefused("this one has dates too many or too uneven", [] {
         referenceMarket(1).price(bermudan(Option::Put, asset(0), 100.0, every(360, 1)),

@@ -58,7 +58,7 @@ namespace {
                    7.6691436377, 1e-8);
         const MBinaryOption swept =
             referenceMarket(3).option(barrierMax(3, every(12, 30)), Tolerance::absolute(1e-4));
-        checkPrice("tensor sweep", priced(swept), 15.1640159630, 1e-4);
+        checkPrice("grid sweep", priced(swept), 15.1640159630, 1e-4);
         checkNear("its delta", swept.deltas()[0], 0.366056, 1e-5);
         checkPrice(
             "paths",

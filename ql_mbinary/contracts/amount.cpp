@@ -25,6 +25,25 @@ namespace QLMBinary {
             return Expression::list(syntax, amounts);
         }
 
+        Amount overWindow(Syntax syntax, Size asset, const Date& start, const Date& end,
+                          const char* name) {
+            const bool isAverage = syntax == Syntax::ContinuousAverage;
+            detail::requireDate(start,
+                                isAverage ? "the start of an average" : "the start of a window");
+            detail::requireDate(end, isAverage ? "the end of an average" : "the end of a window");
+            QL_REQUIRE(start <= end,
+                       name << ": start must not be after end: " << detail::dateText(start)
+                            << " and " << detail::dateText(end) << " given");
+            if (start == end)
+                return fixing(asset, end);
+            auto result = Expression::make(syntax);
+            result->index = asset;
+            result->start = start;
+            result->date = result->lastFixing = end;
+            result->hasContinuousExtreme = !isAverage;
+            return Amount(std::move(result));
+        }
+
     }
 
     Amount::Amount(Real value) : ExpressionHandle(constant(value)) {}
@@ -47,17 +66,16 @@ namespace QLMBinary {
     }
 
     Amount continuousGeometricAverage(Size asset, const Date& start, const Date& end) {
-        QL_REQUIRE(detail::requireDate(start, "the start of an average") <=
-                       detail::requireDate(end, "the end of an average"),
-                   "continuousGeometricAverage: start must not be after end: "
-                       << detail::dateText(start) << " and " << detail::dateText(end) << " given");
-        if (start == end)
-            return fixing(asset, end);
-        auto result = Expression::make(Syntax::ContinuousAverage);
-        result->index = asset;
-        result->start = start;
-        result->date = result->lastFixing = end;
-        return Amount(std::move(result));
+        return overWindow(Syntax::ContinuousAverage, asset, start, end,
+                          "continuousGeometricAverage");
+    }
+
+    Amount continuousMinimum(Size asset, const Date& start, const Date& end) {
+        return overWindow(Syntax::ContinuousMinimum, asset, start, end, "continuousMinimum");
+    }
+
+    Amount continuousMaximum(Size asset, const Date& start, const Date& end) {
+        return overWindow(Syntax::ContinuousMaximum, asset, start, end, "continuousMaximum");
     }
 
     Amount operator+(const Amount& a, const Amount& b) {

@@ -33,6 +33,12 @@ namespace QLMBinary {
     Amount continuousGeometricAverage(Size asset, const QuantLib::Date& start,
                                       const QuantLib::Date& end);
 
+    //! The lowest price of an asset at any moment of a window, both ends included.
+    Amount continuousMinimum(Size asset, const QuantLib::Date& start, const QuantLib::Date& end);
+
+    //! The highest price of an asset at any moment of a window, both ends included.
+    Amount continuousMaximum(Size asset, const QuantLib::Date& start, const QuantLib::Date& end);
+
     //! \name Arithmetic on amounts
     //@{
     Amount operator+(const Amount& a, const Amount& b);

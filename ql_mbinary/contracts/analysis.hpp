@@ -1,5 +1,5 @@
 /*! \file
-    \brief what a valuation reveals of a contract: its M-binaries and its critical prices
+    \brief what a valuation reveals of a contract: its M-binaries, its choices and its errors
 */
 
 #ifndef qlmbinary_contracts_analysis_hpp
@@ -26,6 +26,24 @@ namespace QLMBinary {
         std::vector<Real> criticalPrices;
         //! The i-th is taken just below the i-th critical price, and the last above them all.
         std::vector<Size> alternatives;
+    };
+
+    //! How likely one choice is to be made, and which way.
+    struct ChoiceProbability {
+        QuantLib::Date date; //!< of the choice
+        //! The risk-neutral probability of reaching it and taking each alternative.
+        std::vector<Real> alternatives;
+    };
+
+    //! Bounds that the errors of the Greeks respect at least 99 times in 100, shaped as they are.
+    struct GreekErrors {
+        QuantLib::Array deltas;                    //!< by asset
+        QuantLib::Matrix gammas;                   //!< by pair of assets
+        QuantLib::Array vegas;                     //!< by asset
+        QuantLib::Array dividendRhos;              //!< by asset
+        QuantLib::Matrix correlationSensitivities; //!< by pair of assets
+        Real rho = 0.0;                            //!< per 1.00
+        Real theta = 0.0;                          //!< per year
     };
 
 }

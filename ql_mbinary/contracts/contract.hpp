@@ -33,8 +33,8 @@ namespace QLMBinary {
                   const Contract& otherwise = Contract());
 
     //! On the given date, the holder takes the most valuable alternative.
-    /*! No alternative may pay before that date. To be priced, together they must depend on one
-        asset, and on none of its earlier fixings that are still unknown.
+    /*! No alternative may pay before that date. To be priced, together they must depend on at most
+        four assets, and on earlier fixings only through conditions.
     */
     Contract choose(const QuantLib::Date& date, const std::vector<Contract>& alternatives);
 

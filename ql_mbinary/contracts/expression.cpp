@@ -24,6 +24,7 @@ namespace QLMBinary::detail {
     void Expression::add(const ExpressionHandle& operand) {
         operands.push_back(of(operand));
         const Expression& added = *operands.back();
+        hasContinuousExtreme = hasContinuousExtreme || added.hasContinuousExtreme;
         if (!isNull(added.lastFixing) && (isNull(lastFixing) || lastFixing < added.lastFixing))
             lastFixing = added.lastFixing;
         if (isNull(added.firstAction))

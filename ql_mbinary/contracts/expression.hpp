@@ -19,6 +19,8 @@ namespace QLMBinary::detail {
         Fixing,
         GeometricAverage,
         ContinuousAverage,
+        ContinuousMinimum,
+        ContinuousMaximum,
         Sum, //!< of amounts, or of contracts
         Difference,
         Product, //!< of amounts, or of a number and a contract
@@ -39,7 +41,8 @@ namespace QLMBinary::detail {
         Nothing,
         Pay,
         When,
-        Choose
+        Choose,
+        InterestFromTouch //!< between two successive steps; only drop-in engines write it
     };
 
     struct Expression {
@@ -58,6 +61,11 @@ namespace QLMBinary::detail {
         //! Null where there is none. An action is a payment or a choice.
         QuantLib::Date lastFixing, firstAction, lastAction;
         bool endsOnChoice = false; //!< on the date of the last action
+        bool hasContinuousExtreme = false;
+
+        bool isWindow() const {
+            return syntax >= Syntax::ContinuousAverage && syntax <= Syntax::ContinuousMaximum;
+        }
 
         void add(const ExpressionHandle& operand);
 

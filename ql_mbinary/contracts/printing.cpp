@@ -92,6 +92,10 @@ namespace QLMBinary::detail {
                 tokens.emplace_back(closing);
             }
 
+            void window(const std::string& opening) {
+                call(opening + dateText(e_.start), ", " + dateText(e_.date) + ")");
+            }
+
             void spellCall() {
                 const std::string index = std::to_string(e_.index) + ", ";
                 const bool isPair = e_.operands.size() == 2;
@@ -103,8 +107,11 @@ namespace QLMBinary::detail {
                 case Syntax::GeometricAverage:
                     return call("geometricAverage(" + index + "{", "})");
                 case Syntax::ContinuousAverage:
-                    return call("continuousGeometricAverage(" + index + dateText(e_.start),
-                                ", " + dateText(e_.date) + ")");
+                    return window("continuousGeometricAverage(" + index);
+                case Syntax::ContinuousMinimum:
+                    return window("continuousMinimum(" + index);
+                case Syntax::ContinuousMaximum:
+                    return window("continuousMaximum(" + index);
                 case Syntax::Power:
                     return call("pow(", ", " + numberText(e_.number) + ")");
                 case Syntax::Max:

@@ -1,4 +1,5 @@
 #include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/graph/cases.hpp>
 #include <algorithm>
 #include <cstdint>
 #include <tuple>
@@ -20,6 +21,8 @@ namespace QLMBinary::detail {
     }
 
     std::vector<Term> expandWhole(Graph& graph, NodeId root, Expander::Limits limits) {
+        if (graph[root].isContinuous)
+            throw Unfit{Unfit::Reason::Continuous};
         Expander expander(graph, limits);
         const Expander::Terms terms = expander.expand(root);
         return {terms.begin(), terms.end()};
@@ -29,6 +32,11 @@ namespace QLMBinary::detail {
 
         auto likeness(const Term& term) {
             return std::tie(term.rest, term.power, term.region);
+        }
+
+        Bound boundOf(const Node& atom, bool holds) {
+            return holds ? Bound{atom.a, atom.b == 1, false, atom.number, infinity}
+                         : Bound{atom.a, false, atom.b == 0, -infinity, atom.number};
         }
 
     }
@@ -77,13 +85,22 @@ namespace QLMBinary::detail {
         return {terms_.data() + memo_[root].first, terms_.data() + memo_[root].last};
     }
 
+    // On one asset and the date of the choice, the line sweep finds the jumps for itself.
+    bool Expander::dependsOnCase(const Node& choice) const {
+        return choice.cases != noNode && graph_[choice.cases].first <= step_ &&
+               (Step(choice.number) > step_ || choice.isContinuous || driversOf(choice).size() > 1);
+    }
+
     bool Expander::addLeaf(NodeId id) {
         const Node& node = graph_[id];
         if (isSum(node))
             return false;
         if (node.op == Op::Constant) {
             terms_.push_back({node.number, Graph::emptyForm, Graph::one, {}});
-        } else if (isLater(node) || node.op == Op::Discount || node.op == Op::Choose) {
+        } else if (node.op == Op::Choose && !isLater(node) && dependsOnCase(node)) {
+            return false;
+        } else if (isLater(node) || node.op == Op::Discount || node.op == Op::Choose ||
+                   node.op == Op::Touch) {
             if (node.op == Op::Choose && node.first <= step_ && Step(node.number) != step_)
                 throw Unfit{Unfit::Reason::DependsOnPath};
             terms_.push_back({1.0, Graph::emptyForm, id, {}});
@@ -101,10 +118,18 @@ namespace QLMBinary::detail {
                    atom.op == Op::Atom) {
             if (atom.last > step_)
                 throw Unfit{Unfit::Reason::DependsOnPath};
-            const Bound bound = node.op == Op::Atom
-                                    ? Bound{atom.a, atom.b == 1, false, atom.number, infinity}
-                                    : Bound{atom.a, false, atom.b == 0, -infinity, atom.number};
-            terms_.push_back({1.0, Graph::emptyForm, Graph::one, {bound}});
+
+            // Only staying inside a barrier has a kernel, so a breach is one less that.
+            if (const Form& form = graph_.form(atom.a);
+                form.size() == 1 &&
+                form[0].reading == (node.op == Op::Atom ? Reading::Highest : Reading::Lowest)) {
+                terms_.push_back({1.0, Graph::emptyForm, Graph::one, {}});
+                terms_.push_back(
+                    {-1.0, Graph::emptyForm, Graph::one, {boundOf(atom, node.op != Op::Atom)}});
+            } else {
+                terms_.push_back(
+                    {1.0, Graph::emptyForm, Graph::one, {boundOf(atom, node.op == Op::Atom)}});
+            }
         } else {
             return false;
         }
@@ -128,6 +153,8 @@ namespace QLMBinary::detail {
         };
         if (isSum(node)) {
             addLinearParts(frame.node, 1.0);
+        } else if (node.op == Op::Choose) {
+            addLinearParts(splitOnPast(graph_, frame.node), 1.0);
         } else if (node.op == Op::Not) {
             // Negating after unfolding keeps "not above" a single interval.
             const NodeId inner = graph_[node.a].op == Op::Positive ? unfolded(node.a) : node.a;

@@ -61,6 +61,7 @@ namespace QLMBinary::detail {
         bool isKnown(NodeId id) const { return id < memo_.size() && memo_[id].epoch == epoch_; }
         bool isLater(const Node& node) const { return node.first > step_ && node.first != never; }
         bool isSum(const Node& node) const;
+        bool dependsOnCase(const Node& choice) const;
         bool addLeaf(NodeId id);
         void open(Frame& frame);
         void addLinearParts(NodeId id, Real weight);

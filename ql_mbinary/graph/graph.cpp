@@ -31,6 +31,7 @@ namespace QLMBinary::detail {
             node.extremes |= operand.extremes;
             node.monomials = std::max(node.monomials, operand.monomials);
             node.hasChoice = node.hasChoice || operand.hasChoice;
+            node.isContinuous = node.isContinuous || operand.isContinuous;
             node.seemsNotLogLinear = node.seemsNotLogLinear || operand.seemsNotLogLinear;
         }
 
@@ -87,21 +88,19 @@ namespace QLMBinary::detail {
 
     FormId Graph::intern(Form form) {
         if (form.size() > 1)
-            std::sort(form.begin(), form.end(), [](const Loading& x, const Loading& y) {
-                return std::tie(x.step, x.driver) < std::tie(y.step, y.driver);
-            });
+            std::sort(form.begin(), form.end(),
+                      [](const Loading& x, const Loading& y) { return x.place() < y.place(); });
         Size kept = 0;
         std::uint64_t hash = 1;
         for (Size i = 0; i < form.size();) {
             Loading merged = form[i++];
-            for (;
-                 i < form.size() && form[i].step == merged.step && form[i].driver == merged.driver;
-                 ++i)
+            for (; i < form.size() && form[i].place() == merged.place(); ++i)
                 merged.coefficient = snappedSum(merged.coefficient, form[i].coefficient);
             if (merged.coefficient == 0.0)
                 continue;
             form[kept++] = merged;
-            hash = hashed(hash, merged.step, merged.driver, merged.coefficient);
+            hash =
+                hashed(hash + Size(merged.reading), merged.step, merged.driver, merged.coefficient);
         }
         form.resize(kept);
         const FormId id = formIndex_.findOrInsert(
@@ -117,10 +116,9 @@ namespace QLMBinary::detail {
         if (a == emptyForm && y == 1.0)
             return b;
         Form result;
-        for (const Loading& loading : forms_[a])
-            result.push_back({loading.step, loading.driver, x * loading.coefficient});
-        for (const Loading& loading : forms_[b])
-            result.push_back({loading.step, loading.driver, y * loading.coefficient});
+        for (const auto& [id, factor] : {std::pair(a, x), std::pair(b, y)})
+            for (const Loading& loading : forms_[id])
+                result.emplace_back(loading).coefficient *= factor;
         return intern(std::move(result));
     }
 
@@ -157,8 +155,10 @@ namespace QLMBinary::detail {
         if (node.hasForm()) {
             node.first = forms_[node.a].front().step;
             node.last = forms_[node.a].back().step;
-            for (const Loading& loading : forms_[node.a])
+            for (const Loading& loading : forms_[node.a]) {
                 node.drivers |= loading.driver < 64 ? std::uint64_t(1) << loading.driver : ~0ULL;
+                node.isContinuous = node.isContinuous || loading.reading != Reading::Fixing;
+            }
             node.monomials = 1;
         }
         if (node.hasOperands()) {
@@ -197,6 +197,8 @@ namespace QLMBinary::detail {
             node.extremes |= extremeBit(id);
             node.pivot = node.pivot == noNode ? id : node.pivot;
         }
+        if (node.op == Op::Touch)
+            node.cases = noNode;
         if (node.op == Op::Choose) {
             node.hasChoice = true;
             node.first = std::min(node.first, Step(node.number));

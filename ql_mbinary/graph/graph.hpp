@@ -29,6 +29,7 @@ namespace QLMBinary::detail {
         Power,    //!< exp(form a)
         Atom,     //!< form a > number, or >= if b is 1; the form's last coefficient is 1
         Not,
+        Touch, //!< the interest earned after condition a fails, from payment number's date to b's
         Scale, //!< number times a
         Raise, //!< a to the power number
         Positive,
@@ -55,6 +56,7 @@ namespace QLMBinary::detail {
         NodeId cases = noNode;      //!< the earliest outermost condition
         std::uint8_t monomials = 0; //!< different products of fixings that are surely summed
         bool isCondition = false, hasChoice = false;
+        bool isContinuous = false;      //!< reads a price between two steps
         bool seemsNotLogLinear = false; //!< seems to hold a comparison that is not log-linear
 
         bool hasForm() const { return op == Op::Power || op == Op::Atom; }
@@ -117,6 +119,11 @@ namespace QLMBinary::detail {
         NodeId rank(Size k, const Nodes& operands);
         NodeId choose(Step step, const Nodes& alternatives);
 
+        //! \p staysInside bounds the extremes of one step, whose ends are the dates of the
+        //! payments.
+        NodeId touch(NodeId staysInside, Size firstPayment, Size lastPayment) {
+            return make({Op::Touch, staysInside, NodeId(lastPayment), Real(firstPayment)});
+        }
         NodeId negate(NodeId condition);
         NodeId any(Nodes conditions);
         NodeId atLeast(Size k, const Nodes& conditions);

@@ -75,6 +75,9 @@ namespace QLMBinary::detail {
                 growth[id].scale = 1.0;
             else if (node.op == Op::Constant)
                 growth[id].scale = std::fabs(node.number);
+            else if (node.op == Op::Touch)
+                growth[id].scale =
+                    std::fabs(walk.discount(Size(node.number)) - walk.discount(node.b));
             else if (node.op == Op::Discount)
                 growth[id].scale = walk.discount(node.a);
             else if (node.op == Op::Power)

@@ -1,5 +1,6 @@
 #include <ql_mbinary/graph/history.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
 #include <iterator>
 
 namespace QLMBinary::detail {
@@ -27,6 +28,30 @@ namespace QLMBinary::detail {
                 if (const auto found = averages.find({asset, from, to}); found != averages.end())
                     return found->second;
         return std::nullopt;
+    }
+
+    History::Seen History::seen(Size asset, const Date& start, const Date& end) const {
+        Seen result;
+        Date reached = dayOf(start);
+        bool isCovered = false;
+        for (auto entry = extremes.lower_bound({asset, reached, reached});
+             entry != extremes.end() && std::get<0>(entry->first) == asset; ++entry) {
+            const Date from = dayOf(std::get<1>(entry->first)),
+                       to = dayOf(std::get<2>(entry->first));
+            if (to > end)
+                continue;
+            const Extremes so = result.extremes.value_or(entry->second);
+            result.extremes = {std::min(so.lowest, entry->second.lowest),
+                               std::max(so.highest, entry->second.highest)};
+            // Daily lows and highs follow each other without sharing a date.
+            if (from <= reached + (isCovered ? 1 : 0)) {
+                reached = std::max(reached, to);
+                isCovered = true;
+            }
+        }
+        if (!isCovered || reached < dayOf(end))
+            result.gap = reached;
+        return result;
     }
 
     AsOf::AsOf(const Date& date, Today payments)

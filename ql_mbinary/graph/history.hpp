@@ -27,6 +27,11 @@ namespace QLMBinary::detail {
         std::map<std::pair<Size, QuantLib::Date>, Real> fixings;
         //! Continuous geometric averages, by asset, start and end.
         std::map<std::tuple<Size, QuantLib::Date, QuantLib::Date>, Real> averages;
+        struct Extremes {
+            Real lowest, highest;
+        };
+        //! By asset, start and end.
+        std::map<std::tuple<Size, QuantLib::Date, QuantLib::Date>, Extremes> extremes;
         std::map<QuantLib::Date, Choices> choices;
 
         //! An entry with no time of day serves any hour, and a date with none takes its day's only
@@ -35,6 +40,14 @@ namespace QLMBinary::detail {
                                    const QuantLib::Date& now) const;
         std::optional<Real> average(Size asset, const QuantLib::Date& start,
                                     const QuantLib::Date& end) const;
+
+        //! What the records inside a window say of it.
+        struct Seen {
+            std::optional<Extremes> extremes;
+            QuantLib::Date
+                gap; //!< the first day from which none is recorded; null if they cover it
+        };
+        Seen seen(Size asset, const QuantLib::Date& start, const QuantLib::Date& end) const;
     };
 
     //! The valuation date, and whether a payment on it is still to come.

@@ -19,13 +19,6 @@ namespace QLMBinary::detail {
 
         constexpr Size mostDates = 50000, mostCovariances = 10000000, mostSuspects = 1000;
 
-        template <class T>
-        void keepDistinct(std::vector<T>& values) {
-            if (!std::is_sorted(values.begin(), values.end()))
-                std::sort(values.begin(), values.end());
-            values.erase(std::unique(values.begin(), values.end()), values.end());
-        }
-
         // Dates mostly come in order, so the last place found is tried first.
         std::uint32_t placeOf(const Date& date, const std::vector<Date>& dates, Size& hint) {
             for (Size guess : {hint + 1, hint, hint - 1})
@@ -37,9 +30,10 @@ namespace QLMBinary::detail {
 
         class Lowering {
           public:
-            Lowering(const Contract& contract, const History& history, const AsOf& asOf)
-            : order_(*Expression::of(contract)), history_(history),
-              asOf_(asOf), out_{Graph(2 * order_.entries().size() + 16), Graph::zero, {}, 0, {}},
+            Lowering(const Contract& contract, const History& history, const AsOf& asOf,
+                     Curves curves)
+            : order_(*Expression::of(contract)), history_(history), asOf_(asOf), curves_(curves),
+              out_{Graph(2 * order_.entries().size() + 16), Graph::zero, {}, 0, {}},
               graph_(out_.graph) {}
 
             Lowered run() {
@@ -126,9 +120,26 @@ namespace QLMBinary::detail {
                                    << ": " << taken.inOrder.size() << " given");
             }
 
+            const Date& firstWatched(const Expression& e) const {
+                return e.start > asOf_.date ? e.start : today();
+            }
+
+            // A window that is running starts from today's spot, which the walk must then hold.
+            void addWatchedDays(std::vector<std::pair<Date, Date>>& windows) {
+                keepDistinct(windows);
+                Date reached = today();
+                for (const auto& [start, end] : windows) {
+                    out_.timeline.steps.push_back(start);
+                    for (reached = std::max(reached, dayOf(start));
+                         curves_ == Curves::Sloped && reached < dayOf(end);)
+                        out_.timeline.steps.push_back(++reached);
+                }
+            }
+
             void buildTimeline() {
                 Timeline& timeline = out_.timeline;
                 timeline.today = today();
+                std::vector<std::pair<Date, Date>> watched;
                 for (Size entry = 0; entry < order_.entries().size(); ++entry) {
                     const Expression& e = at(entry);
                     const bool isAverage = e.syntax == Syntax::ContinuousAverage;
@@ -137,22 +148,28 @@ namespace QLMBinary::detail {
                         timeline.payments.push_back(dateOf(e));
                     if (e.syntax == Syntax::Choose && !isKnown(e))
                         timeline.steps.push_back(dateOf(e));
-                    if (e.syntax != Syntax::Fixing && !isAverage)
+                    if (e.syntax == Syntax::InterestFromTouch)
+                        timeline.payments.insert(timeline.payments.end(),
+                                                 {asOf_.placed(e.start), e.date});
+                    if (e.syntax != Syntax::Fixing && !e.isWindow())
                         continue;
                     out_.highestAsset = std::max(out_.highestAsset, e.index);
                     timeline.readsToday =
                         timeline.readsToday || dateOf(e) == today() ||
-                        (isAverage && e.start <= asOf_.date && dateOf(e) > today());
-                    if (isAverage ? dateOf(e) <= today() : isKnown(e))
+                        (e.isWindow() && e.start <= asOf_.date && dateOf(e) > today());
+                    if (e.isWindow() ? dateOf(e) <= today() : isKnown(e))
                         continue;
                     timeline.steps.push_back(dateOf(e));
                     if (assets_.empty() || assets_.back() != e.index)
                         assets_.push_back(e.index);
                     if (isAverage)
                         averagedAssets_.push_back(e.index);
-                    if (isAverage && e.start > asOf_.date)
+                    if (e.isWindow() && e.start > asOf_.date)
                         timeline.steps.push_back(e.start);
+                    if (e.hasContinuousExtreme)
+                        watched.emplace_back(firstWatched(e), e.date);
                 }
+                addWatchedDays(watched);
                 if (assets_.empty())
                     assets_.push_back(0);
                 keepDistinct(timeline.steps);
@@ -175,6 +192,10 @@ namespace QLMBinary::detail {
 
             Step stepOf(const Date& date) {
                 return placeOf(asOf_.placed(date), out_.timeline.steps, stepHint_);
+            }
+
+            Size paymentOf(const Date& date) {
+                return placeOf(asOf_.placed(date), out_.timeline.payments, paymentHint_);
             }
 
             static std::uint32_t positionOf(Size asset, const std::vector<Size>& assets) {
@@ -230,6 +251,55 @@ namespace QLMBinary::detail {
                         form.push_back({stepOf(date), area, -sign / (end - start)});
                     }
                 return graph_.scale(past, graph_.power(graph_.intern(std::move(form))));
+            }
+
+            NodeId continuousExtreme(const Expression& e) {
+                const bool isLow = e.syntax == Syntax::ContinuousMinimum;
+                Nodes candidates;
+                if (e.start <= asOf_.date) {
+                    const Date to = std::min(e.date, asOf_.date);
+                    const History::Seen seen = history_.seen(e.index, e.start, to);
+                    if (seen.extremes)
+                        candidates.push_back(graph_.constant(isLow ? seen.extremes->lowest
+                                                                   : seen.extremes->highest));
+                    if (!isNull(seen.gap) && (asOf_.hasPassed(e.start) || dateOf(e) <= today()))
+                        candidates.push_back(gap(e, e.index, [&e, from = seen.gap, to] {
+                            return "missing past extremes of asset " + std::to_string(e.index) +
+                                   " from " + dateText(from) + " to " + dateText(to) +
+                                   ": use recordExtremes()";
+                        }));
+                }
+                if (dateOf(e) > today()) {
+                    const std::uint32_t driver = positionOf(e.index, assets_);
+                    const Step first = stepOf(firstWatched(e));
+                    if (e.start > asOf_.date)
+                        candidates.push_back(graph_.power(graph_.intern({{first, driver, 1.0}})));
+                    for (Step k = stepOf(e.date); k > first; --k)
+                        candidates.push_back(graph_.power(graph_.intern(
+                            {{k, driver, 1.0, isLow ? Reading::Lowest : Reading::Highest}})));
+                }
+                return graph_.extreme(isLow ? Op::Min : Op::Max, candidates);
+            }
+
+            // Whether the price is inside at the start is for the contract to have asked.
+            NodeId interestFromTouch(const Expression& e, const Nodes& barriers) {
+                Nodes inside;
+                for (const auto& [barrier, reading] : {std::pair(barriers[0], Reading::Lowest),
+                                                       std::pair(barriers[1], Reading::Highest)}) {
+                    if (barrier == Graph::zero)
+                        continue;
+                    const bool isLow = reading == Reading::Lowest;
+                    const Real level = std::log(graph_[barrier].number);
+                    const NodeId above =
+                        graph_.above(graph_.intern({{stepOf(e.date), positionOf(e.index, assets_),
+                                                     1.0, reading}}),
+                                     level, !isLow);
+                    inside.push_back(isLow ? above : graph_.negate(above));
+                }
+                const Size first = paymentOf(e.start);
+                return inside.empty()
+                           ? Graph::zero
+                           : graph_.touch(graph_.product(inside), first, paymentOf(e.date));
             }
 
             NodeId choice(Size entry, const Nodes& alternatives) {
@@ -314,6 +384,11 @@ namespace QLMBinary::detail {
                     return graph_.product(x);
                 case Syntax::ContinuousAverage:
                     return continuousAverage(e);
+                case Syntax::ContinuousMinimum:
+                case Syntax::ContinuousMaximum:
+                    return continuousExtreme(e);
+                case Syntax::InterestFromTouch:
+                    return interestFromTouch(e, x);
                 case Syntax::Sum:
                 case Syntax::Difference:
                     return graph_.sum(std::move(terms));
@@ -347,9 +422,7 @@ namespace QLMBinary::detail {
                 case Syntax::Pay:
                     if (!isDue(e, context_ == InOpenChoice))
                         return Graph::zero;
-                    return graph_.multiply(
-                        x[0], graph_.leaf(Op::Discount, placeOf(dateOf(e), out_.timeline.payments,
-                                                                paymentHint_)));
+                    return graph_.multiply(x[0], graph_.leaf(Op::Discount, paymentOf(e.date)));
                 case Syntax::When:
                     return graph_.when(x[0], x[1], x[2]);
                 case Syntax::Choose:
@@ -362,6 +435,7 @@ namespace QLMBinary::detail {
             SyntaxOrder order_;
             const History& history_;
             AsOf asOf_;
+            Curves curves_;
             Lowered out_;
             Graph& graph_;
             std::vector<std::uint8_t> contexts_; // by entry, a bit for each
@@ -378,8 +452,9 @@ namespace QLMBinary::detail {
 
     }
 
-    Lowered lower(const Contract& contract, const History& history, const AsOf& asOf) {
-        return Lowering(contract, history, asOf).run();
+    Lowered lower(const Contract& contract, const History& history, const AsOf& asOf,
+                  Curves curves) {
+        return Lowering(contract, history, asOf, curves).run();
     }
 
 }

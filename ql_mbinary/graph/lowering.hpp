@@ -24,7 +24,9 @@ namespace QLMBinary::detail {
     };
 
     //! Folds the past into constants. A gap in the history throws only if the value depends on it.
-    Lowered lower(const Contract& contract, const History& history, const AsOf& asOf);
+    /*! On sloped curves, a continuous extreme takes a step for each day. */
+    Lowered lower(const Contract& contract, const History& history, const AsOf& asOf,
+                  Curves curves);
 
 }
 

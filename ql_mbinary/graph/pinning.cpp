@@ -30,12 +30,15 @@ namespace QLMBinary::detail {
             }
 
             NodeId run(NodeId root) {
-                return rewrite(
-                    from_, to_, root,
-                    {[this](NodeId id) { return from_[id].hasForm() ? leaf(from_[id]) : noNode; },
-                     [this](NodeId id, const Nodes& alternatives) {
-                         return choice(Step(from_[id].number), alternatives);
-                     }});
+                return rewrite(from_, to_, root,
+                               {[this](NodeId id) {
+                                    return from_[id].hasForm()         ? leaf(from_[id])
+                                           : from_[id].op == Op::Touch ? touch(from_[id])
+                                                                       : noNode;
+                                },
+                                [this](NodeId id, const Nodes& alternatives) {
+                                    return choice(Step(from_[id].number), alternatives);
+                                }});
             }
 
           private:
@@ -43,16 +46,28 @@ namespace QLMBinary::detail {
                 return source_[step * walk_.drivers() + driver];
             }
 
+            // With no noise, an extreme is at one end of its step.
+            Form atTheirEnds(Form form) const {
+                for (Loading& x : form)
+                    if (x.reading != Reading::Fixing && source(x.step, x.driver) != x.step) {
+                        const bool rises =
+                            walk_.mean(x.step, x.driver) > walk_.mean(x.step - 1, x.driver);
+                        x.step -= rises == (x.reading == Reading::Lowest) ? 1 : 0;
+                        x.reading = Reading::Fixing;
+                    }
+                return form;
+            }
+
             std::pair<FormId, Real> pinned(const Form& form) {
                 Form result;
                 Real constant = 0.0;
-                for (const Loading& x : form) {
+                for (const Loading& x : atTheirEnds(form)) {
                     const Step step = source(x.step, x.driver);
                     constant +=
                         x.coefficient * (walk_.mean(x.step, x.driver) -
                                          (step == never ? 0.0 : walk_.mean(step, x.driver)));
                     if (step != never)
-                        result.push_back({step, x.driver, x.coefficient});
+                        result.push_back({step, x.driver, x.coefficient, x.reading});
                 }
                 return {to_.intern(std::move(result)), constant};
             }
@@ -92,7 +107,28 @@ namespace QLMBinary::detail {
                 if (form != Graph::emptyForm)
                     return to_.above(form, node.number - constant, node.b == 1);
                 const Bound bound{node.a, node.b == 1, false, node.number, infinity};
-                return isWithin(bound, from_.form(node.a), base_) ? Graph::one : Graph::zero;
+                return isWithin(bound, atTheirEnds(from_.form(node.a)), base_) ? Graph::one
+                                                                               : Graph::zero;
+            }
+
+            // Drift alone crosses the barrier: at a known time, or else halfway on average.
+            NodeId touch(const Node& node) {
+                const Size driver = driversOf(node)[0];
+                if (source(node.first, driver) == node.first)
+                    return noNode;
+                Real share = 0.5;
+                if (source(node.first, driver) == never) {
+                    const auto [lower, upper] = corridorOf(from_, node.a);
+                    const Real from = walk_.mean(node.first - 1, driver),
+                               to = walk_.mean(node.first, driver);
+                    share = from <= lower || from >= upper || from == to
+                                ? 0.0
+                                : std::min(((to < from ? lower : upper) - from) / (to - from), 1.0);
+                }
+                const Real growth = walk_.discount(Size(node.number)) / walk_.discount(node.b);
+                return to_.scale(
+                    std::pow(growth, 1.0 - share) - 1.0,
+                    to_.multiply(to_.negate(run(node.a)), to_.leaf(Op::Discount, node.b)));
             }
 
             const Graph& from_;

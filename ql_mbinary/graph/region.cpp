@@ -61,6 +61,15 @@ namespace QLMBinary::detail {
                (bound.isUpperClosed ? value <= bound.upper + tie : value < bound.upper - tie);
     }
 
+    std::pair<Real, Real> corridorOf(const Graph& graph, NodeId staysInside) {
+        std::pair levels(-infinity, infinity);
+        for (NodeId id : graph.reachable(staysInside))
+            if (const Node& node = graph[id]; node.op == Op::Atom)
+                (graph.form(node.a)[0].reading == Reading::Lowest ? levels.first : levels.second) =
+                    node.number;
+        return levels;
+    }
+
     bool dropImplied(const Graph& graph, Region& region) {
         std::vector<Loading> points{{never, 0, 1.0}}; // the first stands for zero
         const auto placeOf = [&points](Loading x) {

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/graph/graph.hpp>
 #include <tuple>
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -29,6 +30,9 @@ namespace QLMBinary::detail {
 
     //! Whether a certain value is within a bound, counting a difference of rounding as a tie.
     bool isWithin(const Bound& bound, const Form& form, const GaussianWalk& walk);
+
+    //! The lower and upper level of a condition that is one or two bounds on a step's extremes.
+    std::pair<Real, Real> corridorOf(const Graph& graph, NodeId staysInside);
 
     //! Drops the limits that follow from the others by transitivity; false if they contradict.
     /*! Only comparisons of one fixing with another, or with a level, take part. */

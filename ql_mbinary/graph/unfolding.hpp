@@ -11,7 +11,7 @@ namespace QLMBinary::detail {
 
     //! Thrown when a contract lacks the structure that a method needs; never reaches the user.
     struct Unfit {
-        enum class Reason { NotLogLinear, DependsOnPath, TooLarge };
+        enum class Reason { NotLogLinear, DependsOnPath, TooLarge, Continuous };
         Reason reason;
     };
 

@@ -2,6 +2,7 @@
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/valuation/replication.hpp>
+#include <ql_mbinary/valuation/choiceprobabilities.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
 #include <cmath>
@@ -67,6 +68,20 @@ namespace QLMBinary {
         update();
     }
 
+    void MBinaryOption::recordExtremes(Size asset, const Date& start, const Date& end, Real lowest,
+                                       Real highest) {
+        QL_REQUIRE(requireDate(start, "the start of a window") <=
+                       requireDate(end, "the end of a window"),
+                   "recordExtremes: start must not be after end: " << dateText(start) << " and "
+                                                                   << dateText(end) << " given");
+        QL_REQUIRE(requirePrice(lowest, "lowest price", asset, end) <=
+                       requirePrice(highest, "highest price", asset, end),
+                   "recordExtremes: lowest must not exceed highest: " << lowest << " and "
+                                                                      << highest << " given");
+        record_->changedHistory().extremes[{asset, start, end}] = {lowest, highest};
+        update();
+    }
+
     LastPrice& MBinaryOption::lastPrice() const {
         calculate();
         // QuantLib does not run the engine of an expired instrument, but only it knows the assets.
@@ -103,6 +118,23 @@ namespace QLMBinary {
 
     Real MBinaryOption::theta() const {
         return lastPrice().with([](PricedTrade& p) { return p.theta(); });
+    }
+
+    GreekErrors MBinaryOption::greekErrors() const {
+        return lastPrice().with([](PricedTrade& p) -> GreekErrors {
+            constexpr auto error = PricedTrade::Of::Error;
+            return {p.each(&PricedTrade::delta, error),
+                    p.eachPair(&PricedTrade::gamma, error),
+                    p.each(&PricedTrade::vega, error),
+                    p.each(&PricedTrade::dividendRho, error),
+                    p.eachPair(&PricedTrade::correlationSensitivity, error),
+                    p.rho(error),
+                    p.theta(error)};
+        });
+    }
+
+    std::vector<ChoiceProbability> MBinaryOption::choiceProbabilities() const {
+        return lastPrice().with(findChoiceProbabilities);
     }
 
     std::vector<Holding> MBinaryOption::replication(Size mostTerms) const {

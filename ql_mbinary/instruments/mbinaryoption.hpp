@@ -51,6 +51,10 @@ namespace QLMBinary {
         //! A continuous geometric average from its start to its end, or to today if it still runs.
         void recordAverage(Size asset, const QuantLib::Date& start, const QuantLib::Date& end,
                            Real average);
+        //! The lowest and highest price of a window, from its start to its end or to today.
+        /*! Several records may cover a window between them, such as one for each day. */
+        void recordExtremes(Size asset, const QuantLib::Date& start, const QuantLib::Date& end,
+                            Real lowest, Real highest);
         //@}
 
         //! \name Greeks
@@ -66,6 +70,8 @@ namespace QLMBinary {
         Real rho() const;
         //! Per year, with spots and forward rates held.
         Real theta() const;
+        //! A bound on the error of each of the above.
+        GreekErrors greekErrors() const;
         //@}
 
         //! \name Analysis
@@ -73,8 +79,13 @@ namespace QLMBinary {
         //! The M-binaries that pay what is still to pay; throws if there are too many.
         /*! Choices are taken at their critical prices in the present market. */
         std::vector<Holding> replication(Size mostTerms = 10000) const;
-        //! One entry for each choice after today, by date.
+        //! One entry for each choice after today, by date; throws if a boundary is not a set of
+        //! prices.
         std::vector<ChoiceBoundary> criticalPrices() const;
+        //! One entry for each choice after today, by date.
+        /*! Where alternatives are worth the same, within the price's error, any may count as taken.
+         */
+        std::vector<ChoiceProbability> choiceProbabilities() const;
         //! Risk-neutral probability of any condition, in the market and history of the price.
         Estimate probability(const Condition& condition,
                              const Tolerance& tolerance = Tolerance()) const;

@@ -108,7 +108,7 @@ namespace QLMBinary::detail {
     }
 
     ExerciseTerms::ExerciseTerms(const Exercise& exercise, const char* alternative) {
-        QL_REQUIRE(exercise.type() != Exercise::American,
+        QL_REQUIRE(exercise.type() != Exercise::American || alternative == nullptr,
                    "the exercise must be European or Bermudan: American given"
                        << advice(alternative));
         requireNoMoreTerms(exercise);

@@ -6,20 +6,14 @@
 #define qlmbinary_instruments_payoffterms_hpp
 
 #include <ql_mbinary/contracts/contract.hpp>
+#include <ql_mbinary/support/exactly.hpp>
 #include <ql/exercise.hpp>
 #include <ql/option.hpp>
 #include <ql/payoff.hpp>
 #include <string>
-#include <typeinfo>
 #include <vector>
 
 namespace QLMBinary::detail {
-
-    //! Null for any other type, since a subclass may pay something else.
-    template <class T>
-    const T* exactly(const QuantLib::Payoff& payoff) {
-        return typeid(payoff) == typeid(T) ? static_cast<const T*>(&payoff) : nullptr;
-    }
 
     struct PayoffTerms {
         enum class Kind { Plain, Cash, Asset, Gap, SuperShare, SuperFund };
@@ -44,11 +38,12 @@ namespace QLMBinary::detail {
     const QuantLib::Date& europeanExpiry(const QuantLib::Exercise* exercise,
                                          const char* alternative = nullptr);
 
-    //! A European or Bermudan exercise.
+    //! A European or Bermudan exercise, or the two ends of an American one.
     struct ExerciseTerms {
         enum class Payment { AtExercise, AtExpiry };
 
-        //! Throws for an American exercise, naming the QuantLib engine that can price it.
+        //! Throws for an American exercise, naming the QuantLib engine that can price it, if any is
+        //! given.
         ExerciseTerms(const QuantLib::Exercise& exercise, const char* alternative);
 
         std::vector<QuantLib::Date> dates; //!< from today on, in order

@@ -16,6 +16,10 @@ namespace QLMBinary::detail {
                 settings.includeReferenceDateEvents() ? AsOf::Today::Due : AsOf::Today::Paid};
     }
 
+    Curves curvesFor(const Contract& contract, const MarketReader& reader) {
+        return Expression::of(contract)->hasContinuousExtreme ? reader.curves() : Curves::Sloped;
+    }
+
     History& TradeRecord::changedHistory() {
         trade_.reset();
         // The last price may still hold the old one.
@@ -24,10 +28,10 @@ namespace QLMBinary::detail {
         return *history_;
     }
 
-    const std::shared_ptr<Trade>& TradeRecord::tradeToday(const Contract& contract) {
+    const std::shared_ptr<Trade>& TradeRecord::tradeToday(const Contract& contract, Curves curves) {
         const AsOf now = currentAsOf();
-        if (!trade_ || !(trade_->asOf == now))
-            trade_ = std::make_shared<Trade>(contract, history_, now);
+        if (!trade_ || !(trade_->asOf == now) || trade_->curves != curves)
+            trade_ = std::make_shared<Trade>(contract, history_, now, curves);
         return trade_;
     }
 
@@ -73,8 +77,10 @@ namespace QLMBinary::detail {
         const Date known = Expression::of(condition)->lastFixing;
         const Contract bet = pay(indicator(condition),
                                  isNull(known) ? own.asOf.date : std::max(known, own.asOf.date));
-        const auto trade =
-            std::make_shared<Trade>(bet, own.history, AsOf{own.asOf.date, AsOf::Today::Due});
+        const auto reader = reader_.lock();
+        const auto trade = std::make_shared<Trade>(
+            bet, own.history, AsOf{own.asOf.date, AsOf::Today::Due},
+            reader && reader->canReturnTo(bookmark_) ? curvesFor(bet, *reader) : own.curves);
         const Estimate result = PricedTrade(trade, undiscounted(trade->lowered.timeline), tolerance,
                                             Request::Greeks::NotWanted)
                                     .estimate();

@@ -15,6 +15,9 @@ namespace QLMBinary::detail {
     //! From QuantLib's settings.
     AsOf currentAsOf();
 
+    //! Asks the market only if the contract cares.
+    Curves curvesFor(const Contract& contract, const MarketReader& reader);
+
     //! What an instrument knows of its past, and the trade last made from it.
     class TradeRecord {
       public:
@@ -27,7 +30,8 @@ namespace QLMBinary::detail {
 
         const History& history() const { return *history_; }
         History& changedHistory();
-        const std::shared_ptr<Trade>& tradeToday(const Contract& contract);
+        const std::shared_ptr<Trade>& tradeToday(const Contract& contract,
+                                                 Curves curves = Curves::Sloped);
 
       private:
         std::shared_ptr<History> history_ = std::make_shared<History>();

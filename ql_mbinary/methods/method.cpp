@@ -1,7 +1,10 @@
 #include <ql_mbinary/methods/method.hpp>
+#include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 
 namespace QLMBinary::detail {
 
@@ -12,6 +15,20 @@ namespace QLMBinary::detail {
     bool Recipe::isSampled() const {
         return std::any_of(methods.begin(), methods.end(),
                            [](const Method* m) { return m->accuracy == Accuracy::Sampled; });
+    }
+
+    const Effort* Recipe::effortOn(std::uint64_t kind) const {
+        const auto found = std::find_if(efforts.begin(), efforts.end(),
+                                        [kind](const Effort& e) { return e.kind == kind; });
+        return found == efforts.end() ? nullptr : &*found;
+    }
+
+    void Recipe::note(const Effort& effort) {
+        const Effort* known = effortOn(effort.kind);
+        if (known == nullptr)
+            return efforts.push_back(effort);
+        efforts[known - efforts.data()] = {effort.kind, std::min(known->level, effort.level),
+                                           std::max(known->density, effort.density)};
     }
 
     Outcome::Outcome(const Request& request)
@@ -32,8 +49,15 @@ namespace QLMBinary::detail {
         recipe.blocks = std::max(recipe.blocks, part.recipe.blocks);
         recipe.workPerBlock += part.recipe.workPerBlock;
         limitCoverage(part.coverage);
-        if (adjointToFill() != nullptr)
-            adjoint.add(part.adjoint, 1.0);
+        for (const Effort& effort : part.recipe.efforts)
+            recipe.note(effort);
+        errorInDoubts += part.errorInDoubts;
+        if (!part.copies.empty())
+            copies = part.copies;
+        if (adjointToFill() == nullptr)
+            return;
+        adjoint.add(part.adjoint, 1.0);
+        doubts.insert(doubts.end(), part.doubts.begin(), part.doubts.end());
     }
 
     const Growth& Task::growth() const {
@@ -48,12 +72,23 @@ namespace QLMBinary::detail {
         return *growth_;
     }
 
+    std::string tooMuchWork(Real work) {
+        return "would need a work limit of " + roughText(work);
+    }
+
+    std::string tooMuchMemory(Real bytes) {
+        return "would need " + roughText(1e-9 * bytes) + " GB, and a price may take " +
+               roughText(1e-9 * mostBytes) + "; a looser tolerance needs less";
+    }
+
     const char* reasonOf(const Unfit& unfit, const char* tooLarge) {
         switch (unfit.reason) {
         case Unfit::Reason::NotLogLinear:
             return "holds a condition that is not log-linear";
         case Unfit::Reason::DependsOnPath:
             return "depends on the path: a condition, extreme or choice links different dates";
+        case Unfit::Reason::Continuous:
+            return "watches a price continuously";
         default:
             return tooLarge;
         }

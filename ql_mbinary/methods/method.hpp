@@ -9,6 +9,7 @@
 #include <ql_mbinary/graph/unfolding.hpp>
 #include <ql_mbinary/math/tolerance.hpp>
 #include <algorithm>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -21,15 +22,26 @@ namespace QLMBinary::detail {
 
     struct Method;
 
+    //! How finely a method that measures its error came to work, on one kind of part.
+    struct Effort {
+        std::uint64_t kind;
+        Real level;   //!< the smaller, the finer
+        Size density; //!< of the dates that stand for a daily or continuous watch; or zero
+    };
+
     //! How a value was reached, so that a bumped one can be reached the same way.
     struct Recipe {
         Real aim = 0.0;
         Size blocks = 0; //!< of each copy of the paths; zero if none were taken
         Real workPerBlock = 0.0;
         SmallVector<const Method*, 2> methods;
+        std::vector<Effort> efforts;
 
         bool has(const Method& method) const;
         bool isSampled() const;
+        //! Null if none is noted. Of several, the finest is kept.
+        const Effort* effortOn(std::uint64_t kind) const;
+        void note(const Effort& effort);
     };
 
     //! The Greeks that an outcome's adjoint gives, from best to worst; the rest need bumps.
@@ -70,6 +82,10 @@ namespace QLMBinary::detail {
         Recipe recipe;
         Coverage coverage;
         GaussianWalk adjoint; //!< the value's derivative in each moment and discount of the walk
+        //! Along any direction, the root of the sum of their squares bounds the adjoint's error.
+        std::vector<GaussianWalk> doubts;
+        Real errorInDoubts = 0.0; //!< the part of the value's error that they account for
+        std::vector<Real> copies; //!< if sampled, each copy's value less the mean of all
     };
 
     //! A node of a graph, to be valued by one method.
@@ -77,6 +93,8 @@ namespace QLMBinary::detail {
         Part(Graph& graph, NodeId root) : graph(graph), root(root), nodes(graph.reachable(root)) {}
 
         const Node& node() const { return graph[root]; }
+        //! The parts of a portfolio that are valued apart mostly differ in this.
+        std::uint64_t kind() const { return 2 * node().drivers + (node().hasChoice ? 1 : 0); }
 
         Graph& graph;
         NodeId root;
@@ -106,7 +124,7 @@ namespace QLMBinary::detail {
         Accuracy accuracy = Accuracy::Sampled;
         Real work = infinity, bytes = 0.0, error = 0.0;
         //! Adds to the outcome; or adds nothing, and gives a reason that only trying could find.
-        std::function<const char*(Outcome&)> run{};
+        std::function<std::string(Outcome&)> run{};
         NodeId rest = Graph::zero; //!< what it leaves to other methods
         std::string reason{};      //!< why there is nothing to run
     };
@@ -138,6 +156,8 @@ namespace QLMBinary::detail {
         Answer (*plan)(const Part& part, Real workLimit);
     };
 
+    std::string tooMuchWork(Real work);
+    std::string tooMuchMemory(Real bytes);
     const char* reasonOf(const Unfit& unfit, const char* tooLarge);
 
     //! Constructs a plan that may throw Unfit.

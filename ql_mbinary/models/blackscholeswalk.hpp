@@ -32,6 +32,8 @@ namespace QLMBinary::detail {
         Real correlation(Size a, Size b) const { return correlation_[a * assets() + b]; }
 
         GaussianWalk logSpotDirection(Size asset) const;
+        //! The slope along it is the second derivative in the logarithms of the two spots.
+        GaussianWalk spotCovarianceDirection(Size a, Size b) const;
         //! A parallel shift h of the Black volatility adds h times the one and h^2 times the other.
         GaussianWalk volatilityDirection(Size asset) const;
         GaussianWalk volatilityCurvature(Size asset) const;

@@ -9,6 +9,15 @@ namespace QLMBinary::detail {
         return direction;
     }
 
+    GaussianWalk BlackScholesWalk::spotCovarianceDirection(Size a, Size b) const {
+        GaussianWalk direction = walk_.zeros();
+        for (Size k = 0; k < walk_.steps(); ++k) {
+            direction.covariance(k, a, b) += 1.0;
+            direction.covariance(k, b, a) += 1.0;
+        }
+        return direction;
+    }
+
     GaussianWalk BlackScholesWalk::volatilityDirection(Size asset) const {
         GaussianWalk direction = walk_.zeros();
         for (Size p = 0; p < walk_.drivers(); ++p)

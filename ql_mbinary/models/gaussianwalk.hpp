@@ -12,17 +12,22 @@
 
 namespace QLMBinary::detail {
 
-    //! One coordinate of the walk after one step, times a coefficient.
+    //! What is read of a coordinate: where a step ends, or its extreme since the step before.
+    enum class Reading : std::uint8_t { Fixing, Lowest, Highest };
+
+    //! One reading of the walk, times a coefficient. The moments below take each as a fixing.
     struct Loading {
         std::uint32_t step, driver;
         Real coefficient;
+        Reading reading = Reading::Fixing;
 
+        auto place() const { return std::tie(step, driver, reading); }
         friend bool operator==(const Loading& a, const Loading& b) {
-            return a.step == b.step && a.driver == b.driver && a.coefficient == b.coefficient;
+            return a.place() == b.place() && a.coefficient == b.coefficient;
         }
     };
 
-    //! Sorted by step, then by driver.
+    //! Sorted by place.
     using Form = SmallVector<Loading, 2>;
 
     //! Cumulative moments of a walk with independent steps, and a weight for each payment.
@@ -71,6 +76,7 @@ namespace QLMBinary::detail {
 
         void add(const GaussianWalk& other, Real factor);
         Real dot(const GaussianWalk& other) const;
+        bool operator==(const GaussianWalk& other) const { return data_ == other.data_; }
 
       private:
         Size entry(Size k, Size i, Size j) const {

@@ -1,11 +1,14 @@
 #include <ql_mbinary/models/marketreader.hpp>
 #include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <ql_mbinary/support/exactly.hpp>
 #include <algorithm>
 #include <cmath>
 #include <optional>
 #include <string>
 #include <utility>
+#include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
+#include <ql/termstructures/yield/flatforward.hpp>
 
 namespace QLMBinary::detail {
 
@@ -171,8 +174,7 @@ namespace QLMBinary::detail {
                     dates.push_back(date);
             for (Date date = from; isDaily && to - date > 1;)
                 dates.push_back(++date);
-            std::sort(dates.begin(), dates.end());
-            dates.erase(std::unique(dates.begin(), dates.end()), dates.end());
+            keepDistinct(dates);
             dates.push_back(to);
             for (const Date& date : dates) {
                 out_.knots.push_back(date);
@@ -248,6 +250,39 @@ namespace QLMBinary::detail {
 
     MarketReader::MarketReader(BlackScholesMarket market) : market_(std::move(market)) {
         market_.registerWithCurves(watch_);
+    }
+
+    Curves MarketReader::curves() const {
+        std::optional<Date> reference;
+        const auto isEven = [&reference](const QuantLib::TermStructure& curve) {
+            const std::string clock = curve.dayCounter().name();
+            reference = reference.value_or(curve.referenceDate());
+            return (clock == "Actual/360" || clock == "Actual/365 (Fixed)") &&
+                   curve.referenceDate() == *reference;
+        };
+        const auto isFlatRate = [&](const QuantLib::Handle<QuantLib::YieldTermStructure>& handle) {
+            const auto* flat =
+                handle.empty() ? nullptr : exactly<QuantLib::FlatForward>(*handle.currentLink());
+            return flat != nullptr && isEven(*flat) &&
+                   (flat->compounding() == QuantLib::Continuous ||
+                    flat->compounding() == QuantLib::Compounded);
+        };
+        const auto isFlatVolatility =
+            [&](const QuantLib::Handle<QuantLib::BlackVolTermStructure>& handle) {
+                return !handle.empty() &&
+                       exactly<QuantLib::BlackConstantVol>(*handle.currentLink()) != nullptr &&
+                       isEven(*handle.currentLink());
+            };
+        const bool isFlat =
+            (!market_.hasDiscountCurve_ || market_.discountCurve_.empty() ||
+             isFlatRate(market_.discountCurve_)) &&
+            std::all_of(market_.assets_.begin(), market_.assets_.end(), [&](const auto& asset) {
+                return isFlatRate(asset.process->riskFreeRate()) &&
+                       isFlatRate(asset.process->dividendYield()) &&
+                       isFlatVolatility(asset.process->blackVolatility()) &&
+                       (!asset.isQuanto || isFlatVolatility(asset.exchangeRateVolatility));
+            });
+        return isFlat ? Curves::Flat : Curves::Sloped;
     }
 
     MarketReader::Bookmark MarketReader::bookmark() const {

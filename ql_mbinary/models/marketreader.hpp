@@ -37,6 +37,10 @@ namespace QLMBinary::detail {
         explicit MarketReader(BlackScholesMarket market);
 
         const BlackScholesMarket& market() const { return market_; }
+        //! Flat only if every curve is, by its type, and all of them count actual days from one
+        //! date.
+        Curves curves() const;
+
         Bookmark bookmark() const;
         bool canReturnTo(const Bookmark& mark) const { return mark.curveChanges == watch_.changes; }
         MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,

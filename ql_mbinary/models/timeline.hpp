@@ -20,6 +20,9 @@ namespace QLMBinary::detail {
         Kind kind;
     };
 
+    //! How a market's curves run between two dates. A sloped one is taken as flat for each day.
+    enum class Curves { Flat, Sloped };
+
     struct Timeline {
         QuantLib::Date today;              //!< without a time of day
         std::vector<QuantLib::Date> steps; //!< increasing, from today on

@@ -1,6 +1,7 @@
 #include <ql_mbinary/pricingengines/barrierengines.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
 #include <vector>
 
 using namespace QuantLib;
@@ -19,12 +20,28 @@ namespace QLMBinary {
                            OneAssetOption::results& results) {
             const PayoffTerms payoff(arguments.payoff.get());
             const ExerciseTerms exercise(*arguments.exercise, americanEngine);
-            const std::vector<Date> watched = watchedDates(monitoringDates, exercise.dates.back());
+            const Date& expiry = exercise.dates.back();
             TermSheet terms = termsOf(payoff, exercise);
+            Watching watching;
+            if (monitoringDates.empty()) {
+                QL_REQUIRE(b.below == b.above || b.below == Knock::Never || b.above == Knock::Never,
+                           "barriers that are watched continuously must both knock in or both "
+                           "knock out: one of each given; give the engine monitoring dates");
+                terms.curves = state.reader()->curves();
+                watching.since = currentAsOf().date;
+            } else {
+                watching.dates = watchedDates(monitoringDates, expiry);
+            }
             terms.numbers.insert(terms.numbers.end(),
                                  {Real(b.below), b.lower, Real(b.above), b.upper, b.rebate});
-            priceInto(results, state, terms, atStrike(payoff.strike),
-                      [&] { return exercisable(payoff, exercise, b, watched); });
+            priceInto(results, state, terms, atStrike(payoff.strike), [&] {
+                // A rebate at the touch needs the interest of each step.
+                if (monitoringDates.empty() && b.rebate != 0.0 && watching.since < expiry) {
+                    watching.dates = stepsBetween(watching.since, expiry, terms.curves);
+                    watching.dates.erase(watching.dates.begin());
+                }
+                return exercisable(payoff, exercise, products::asset(0), b, watching);
+            });
         }
 
     }

@@ -1,5 +1,5 @@
 /*! \file
-    \brief drop-in engines for discretely monitored barrier options
+    \brief drop-in engines for barrier options, watched on dates or continuously
 */
 
 #ifndef qlmbinary_pricingengines_barrierengines_hpp
@@ -13,9 +13,10 @@ namespace QLMBinary {
 
     //! European and Bermudan options with one barrier, which is breached on touching.
     /*! A knock-out pays its rebate at the breach, and a knock-in at expiry. Between monitoring
-        dates the spot may lie beyond the barrier.
+        dates the spot may lie beyond the barrier; if the watch is continuous, that is a breach now.
 
-        \test Checked against Broadie and Yamamoto (2005) and MCBarrierEngine.
+        \test Checked against Broadie and Yamamoto (2005), MCBarrierEngine and
+       AnalyticBarrierEngine.
     */
     class MBinaryBarrierEngine : public MonitoringEngine<QuantLib::BarrierOption::engine> {
       public:
@@ -25,7 +26,9 @@ namespace QLMBinary {
         const QuantLib::PricingEngine::results* getResults() const override;
     };
 
-    //! The same with two barriers. If one knocks in and the other out, the first breach decides.
+    //! The same with two barriers.
+    /*! If one knocks in and the other out, the first breach decides; that needs monitoring dates.
+     */
     class MBinaryDoubleBarrierEngine
     : public MonitoringEngine<QuantLib::DoubleBarrierOption::engine> {
       public:

@@ -19,6 +19,7 @@ namespace QLMBinary::detail {
     struct TermSheet {
         SmallVector<Real, 10> numbers;
         SmallVector<QuantLib::Date, 3> dates;
+        Curves curves = Curves::Sloped; //!< matters only to what is watched continuously
 
         TermSheet& add(const std::vector<QuantLib::Date>& more) {
             numbers.push_back(Real(more.size()));
@@ -26,7 +27,9 @@ namespace QLMBinary::detail {
             return *this;
         }
         bool operator<(const TermSheet& other) const {
-            return numbers != other.numbers ? numbers < other.numbers : dates < other.dates;
+            return curves != other.curves     ? curves < other.curves
+                   : numbers != other.numbers ? numbers < other.numbers
+                                              : dates < other.dates;
         }
     };
 
@@ -47,10 +50,13 @@ namespace QLMBinary::detail {
         //! Calls \p write for the contract only if these terms are new today.
         template <class Writer>
         PricedTrade price(const TermSheet& terms, const ReadingRules& rules, const Writer& write,
-                          Request::Greeks greeks = Request::Greeks::Wanted) {
+                          Request::Greeks greeks = Request::Greeks::Wanted,
+                          const std::optional<AmericanTerms>& american = std::nullopt) {
             std::shared_ptr<Trade>& trade = slotFor(terms);
-            if (!trade)
-                trade = std::make_shared<Trade>(write(), nullptr, asOf_);
+            if (!trade) {
+                trade = std::make_shared<Trade>(write(), nullptr, asOf_, terms.curves);
+                trade->american = american;
+            }
             return {trade, reader_->read(trade->lowered.timeline, rules), tolerance_, greeks};
         }
 

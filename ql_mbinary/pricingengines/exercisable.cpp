@@ -1,4 +1,6 @@
 #include <ql_mbinary/pricingengines/exercisable.hpp>
+#include <ql_mbinary/contracts/touch.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <iterator>
 #include <vector>
@@ -8,9 +10,21 @@ namespace QLMBinary::detail {
     using QuantLib::Date;
     using Knock = Barriers::Knock;
 
+    std::vector<Date> stepsBetween(const Date& start, const Date& end, Curves curves) {
+        std::vector<Date> dates{std::min(start, end)};
+        for (Date day = dayOf(start) + 1; curves == Curves::Sloped && day < end; ++day)
+            dates.push_back(day);
+        if (start < end)
+            dates.push_back(end);
+        return dates;
+    }
+
     // Built backward, so that each date refers to what follows it.
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
-                         const Barriers& b, const std::vector<Date>& watched) {
+                         const products::Underlying& underlying, const Barriers& b,
+                         const Watching& watching) {
+        const std::vector<Date>& watched = watching.dates;
+        const bool isContinuous = !isNull(watching.since);
         std::vector<Date> dates;
         std::set_union(watched.begin(), watched.end(), exercise.dates.begin(), exercise.dates.end(),
                        std::back_inserter(dates));
@@ -24,7 +38,7 @@ namespace QLMBinary::detail {
 
         Contract knockedIn, waiting = rebateOn(dates.back());
         for (auto date = dates.rbegin(); date != dates.rend(); ++date) {
-            const Amount price = fixing(0, *date);
+            const Amount price = underlying(*date);
             if (std::binary_search(exercise.dates.begin(), exercise.dates.end(), *date)) {
                 const bool isLast = date == dates.rbegin();
                 const Amount gain = isLast || needsFloor                    ? payoff.on(price)
@@ -36,14 +50,24 @@ namespace QLMBinary::detail {
                 Contract& held = startsAlive ? waiting : knockedIn;
                 held = isLast ? exercised : choose(*date, {held, exercised});
             }
-            if (!std::binary_search(watched.begin(), watched.end(), *date))
+            if (!isContinuous && !std::binary_search(watched.begin(), watched.end(), *date))
                 continue;
+            const Date start =
+                !isContinuous
+                    ? *date
+                    : std::min(date + 1 == dates.rend() ? watching.since : date[1], *date);
             if (b.below != Knock::Never)
-                waiting = when(price <= lower, b.below == Knock::In ? knockedIn : rebateOn(*date),
-                               waiting);
+                waiting = when((isContinuous ? continuousMinimum(0, start, *date) : price) <= lower,
+                               b.below == Knock::In ? knockedIn : rebateOn(*date), waiting);
             if (b.above != Knock::Never)
-                waiting = when(price >= upper, b.above == Knock::In ? knockedIn : rebateOn(*date),
-                               waiting);
+                waiting = when((isContinuous ? continuousMaximum(0, start, *date) : price) >= upper,
+                               b.above == Knock::In ? knockedIn : rebateOn(*date), waiting);
+            if (startsAlive && b.rebate != 0.0 && start<*date&& * date> watching.since)
+                waiting += b.rebate *
+                           interestFromTouch(0, start, *date, b.below == Knock::Out ? b.lower : 0.0,
+                                             b.above == Knock::Out
+                                                 ? std::max(b.upper, QL_MIN_POSITIVE_REAL)
+                                                 : 0.0);
         }
         return waiting;
     }

@@ -6,6 +6,8 @@
 #define qlmbinary_pricingengines_exercisable_hpp
 
 #include <ql_mbinary/instruments/payoffterms.hpp>
+#include <ql_mbinary/contracts/products/underlying.hpp>
+#include <ql_mbinary/models/timeline.hpp>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -19,10 +21,21 @@ namespace QLMBinary::detail {
         Real upper = 0.0, rebate = 0.0;
     };
 
-    //! A barrier is watched before an exercise on the same date.
+    //! When the barriers are watched.
+    struct Watching {
+        std::vector<QuantLib::Date> dates;
+        //! If set, they are watched from it throughout, and the dates end the steps of the walk.
+        QuantLib::Date since;
+    };
+
+    //! The start, then each day up to the end if the curves slope, and the end.
+    std::vector<QuantLib::Date> stepsBetween(const QuantLib::Date& start, const QuantLib::Date& end,
+                                             Curves curves);
+
+    //! The barriers are on asset 0. One is watched before an exercise on the same date.
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
-                         const Barriers& barriers = {},
-                         const std::vector<QuantLib::Date>& watched = {});
+                         const products::Underlying& underlying = products::asset(0),
+                         const Barriers& barriers = {}, const Watching& watching = {});
 
 }
 

@@ -11,6 +11,7 @@
 #include <ql/pricingengine.hpp>
 #include <memory>
 #include <vector>
+#include <type_traits>
 
 namespace QLMBinary {
 
@@ -93,7 +94,7 @@ namespace QLMBinary {
 
     //! Gives an engine on one asset its monitoring dates, which QuantLib's instruments lack.
     /*! They may come in any order, and none may be after the expiry. Those before today are taken
-        to have passed without a breach or a new extreme.
+        to have passed without a breach or a new extreme. With no dates, the watch is continuous.
     */
     template <class Base>
     class MonitoringEngine : public OneAssetEngine<Base> {
@@ -110,8 +111,20 @@ namespace QLMBinary {
         : OneAssetEngine<Base>(market, tolerance),
           monitoringDates_(detail::monitoringSchedule(monitoringDates)) {}
 
+        //! On a process, watching continuously.
+        explicit MonitoringEngine(const BlackScholesMarket::Process& process)
+        : OneAssetEngine<Base>(process) {}
+        //! On a market of one asset, watching continuously.
+        explicit MonitoringEngine(const BlackScholesMarket& market)
+        : OneAssetEngine<Base>(market) {}
+        //! On either, watching continuously, with a Tolerance. Empty braces are still a list of
+        //! dates.
+        template <class Market, class T, class = std::enable_if_t<std::is_same_v<T, Tolerance>>>
+        MonitoringEngine(const Market& market, const T& tolerance)
+        : OneAssetEngine<Base>(market, tolerance) {}
+
       protected:
-        //! Increasing.
+        //! Increasing; empty if the watch is continuous.
         std::vector<QuantLib::Date> monitoringDates_;
     };
 

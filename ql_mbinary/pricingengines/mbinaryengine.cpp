@@ -13,9 +13,10 @@ namespace QLMBinary {
                    MBinaryOption::results& results) {
             if (arguments.assets > 0)
                 requireAssets(arguments.assets, state.market().size());
-            results.price =
-                std::make_shared<LastPrice>(arguments.record->tradeToday(arguments.contract),
-                                            state.reader(), state.tolerance());
+            results.price = std::make_shared<LastPrice>(
+                arguments.record->tradeToday(arguments.contract,
+                                             curvesFor(arguments.contract, *state.reader())),
+                state.reader(), state.tolerance());
             results.price->with([&](const PricedTrade& priced) { fillValue(priced, results); });
         }
 

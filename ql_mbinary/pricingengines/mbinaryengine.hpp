@@ -33,7 +33,7 @@ namespace QLMBinary {
         void calculate() const override;
     };
 
-    //! Prices a DiscreteBarrierMaxOption: by a sweep up to three assets, and then on paths.
+    //! Prices a DiscreteBarrierMaxOption: by a sweep or on paths, whichever is faster.
     class DiscreteBarrierMaxEngine : public MBinaryEngine {
       public:
         using MBinaryEngine::MBinaryEngine;

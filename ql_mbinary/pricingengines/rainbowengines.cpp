@@ -1,6 +1,7 @@
 #include <ql_mbinary/pricingengines/rainbowengines.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
+#include <ql_mbinary/pricingengines/exercisable.hpp>
 #include <ql/settings.hpp>
 #include <vector>
 
@@ -17,15 +18,20 @@ namespace QLMBinary {
                    "another "
                    "kind given; QuantLib's MCEuropeanBasketEngine can price it");
         const PayoffTerms payoff(static_cast<BasketPayoff&>(*arguments_.payoff).basePayoff().get());
-        const Date& expiry = europeanExpiry(arguments_.exercise.get(), "MCAmericanBasketEngine");
-        TermSheet terms = termsOf(payoff, expiry);
+
+        const ExerciseTerms exercise(*arguments_.exercise, "MCAmericanBasketEngine");
+        TermSheet terms = termsOf(payoff, exercise);
         terms.numbers.push_back(isOnMaximum ? 1.0 : -1.0);
-        priceInto(results_, *state_, terms, onOneDate(payoff.strike), [&] {
-            std::vector<Amount> prices;
-            for (Size i = 0; i < state_->market().size(); ++i)
-                prices.push_back(fixing(i, expiry));
-            return pay(payoff.on(isOnMaximum ? maxOf(prices) : minOf(prices)), expiry);
-        });
+        const bool isEuropean = arguments_.exercise->type() == Exercise::European;
+        priceInto(results_, *state_, terms,
+                  isEuropean ? onOneDate(payoff.strike) : atStrike(payoff.strike), [&] {
+                      std::vector<products::Underlying> assets(state_->market().size());
+                      for (Size i = 0; i < assets.size(); ++i)
+                          assets[i] = products::asset(i);
+                      return exercisable(payoff, exercise,
+                                         isOnMaximum ? products::bestOf(assets)
+                                                     : products::worstOf(assets));
+                  });
     }
 
     void MBinaryMargrabeEngine::calculate() const {

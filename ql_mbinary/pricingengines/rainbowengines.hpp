@@ -12,7 +12,7 @@
 
 namespace QLMBinary {
 
-    //! European options on the minimum or maximum of any number of assets.
+    //! Options on the minimum or maximum: European on any number of assets, Bermudan on up to four.
     /*! Scalar Greeks move every asset together. The additional results "deltas", "vegas" and
         "dividendRhos" are of type Array, and "gammas" and "correlationSensitivities" of type
        Matrix; so for every engine in this file.

@@ -23,6 +23,9 @@ namespace QLMBinary::detail {
         QL_REQUIRE(!lowered.graph[lowered.root].hasChoice,
                    "a simulated contract must leave its holder no choice, since paths run forward "
                    "and a choice needs the value of going on: one given; use MBinaryEngine");
+        QL_REQUIRE(!lowered.graph[lowered.root].isContinuous,
+                   "a simulated contract must read prices on dates: a continuous minimum or "
+                   "maximum given; use MBinaryEngine");
         requireProcesses(lowered, model.assets());
 
         const YieldCurve curve(discountCurve, {"risk-free curve", 0});

@@ -2,7 +2,11 @@
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
+#include <ql_mbinary/contracts/touch.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <algorithm>
 #include <cmath>
+#include <vector>
 
 using namespace QuantLib;
 
@@ -73,6 +77,63 @@ namespace QLMBinary {
             more["timeToExpiry"] = time;
         }
 
+        // As in QuantLib, an American digital is exercised as soon as the strike is touched.
+        Contract oneTouch(const PayoffTerms& payoff, ExerciseTerms::Payment payment,
+                          const std::vector<Date>& steps) {
+            const bool isCall = payoff.type == Option::Call, isCash = payoff.kind == Kind::Cash;
+            const auto touches = [&](const Date& from, const Date& to) {
+                return isCall ? continuousMaximum(0, from, to) >= payoff.strike
+                              : continuousMinimum(0, from, to) <= payoff.strike;
+            };
+            const auto paidOn = [&](const Date& date) {
+                return pay(isCash ? Amount(payoff.cash) : fixing(0, date), date);
+            };
+            if (payment == ExerciseTerms::Payment::AtExpiry)
+                return when(touches(steps.front(), steps.back()), paidOn(steps.back()));
+            const Real amount = isCash ? payoff.cash : payoff.strike;
+            Contract rest;
+            for (Size k = steps.size(); k-- > 1;)
+                rest = when(touches(steps[k - 1], steps[k]), pay(amount, steps[k]), rest) +
+                       amount * interestFromTouch(0, steps[k - 1], steps[k],
+                                                  isCall ? 0.0 : payoff.strike,
+                                                  isCall ? payoff.strike : 0.0);
+            return when(touches(steps[0], steps[0]), paidOn(steps[0]), rest);
+        }
+
+        void priceAmerican(EngineState& state, const PayoffTerms& payoff,
+                           const ExerciseTerms& exercise, const Date& earliest,
+                           OneAssetOption::results& results) {
+            QL_REQUIRE(
+                payoff.kind <= Kind::Asset,
+                "the payoff of an American option must be plain, cash or asset: a gap, supershare "
+                "or superfund one given; QuantLib's FdBlackScholesVanillaEngine can price it");
+
+            const Date today = currentAsOf().date, expiry = exercise.dates.back(),
+                       start = std::min(std::max(earliest, today), expiry);
+            TermSheet terms = termsOf(payoff, exercise);
+            terms.dates.push_back(start);
+            terms.numbers.push_back(-1.0); // no Bermudan has this many dates
+            terms.curves = state.reader()->curves();
+            const auto steps = [&] { return stepsBetween(start, expiry, terms.curves); };
+            if (payoff.kind != Kind::Plain)
+                return priceInto(results, state, terms, atStrike(payoff.strike),
+                                 [&] { return oneTouch(payoff, exercise.payment, steps()); });
+            const auto eachStep = [&] {
+                Contract dates = pay(fixing(0, std::min(today, expiry)), today);
+                for (const Date& date : steps())
+                    dates += pay(fixing(0, date), date);
+                return dates;
+            };
+            PricedTrade priced = state.price(
+                terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
+                AmericanTerms{Real(payoff.type), payoff.strike, start > today ? Size(1) : Size(0),
+                              exercise.payment == ExerciseTerms::Payment::AtExpiry
+                                  ? AmericanTerms::Payment::AtExpiry
+                                  : AmericanTerms::Payment::AtExercise});
+            fillResults(priced, results);
+            state.noteQuanto(priced);
+        }
+
     }
 
     void MBinaryVanillaEngine::calculate() const {
@@ -87,9 +148,13 @@ namespace QLMBinary {
             return fillEuropean(priced, payoff, *state_->market().process(0), results_);
         }
 
-        const ExerciseTerms exercise(*arguments_.exercise, "FdBlackScholesVanillaEngine");
-        priceInto(results_, *state_, termsOf(payoff, exercise), atStrike(payoff.strike),
-                  [&] { return exercisable(payoff, exercise); });
+        const ExerciseTerms exercise(*arguments_.exercise, nullptr);
+        if (arguments_.exercise->type() == Exercise::American)
+            priceAmerican(*state_, payoff, exercise, arguments_.exercise->dates().front(),
+                          results_);
+        else
+            priceInto(results_, *state_, termsOf(payoff, exercise), atStrike(payoff.strike),
+                      [&] { return exercisable(payoff, exercise); });
         // Scaling a single strike and the spot together scales the value, or leaves it alone.
         if (payoff.kind <= Kind::Asset && payoff.strike > 0.0)
             results_.strikeSensitivity = ((payoff.kind == Kind::Cash ? 0.0 : results_.value) -

@@ -10,12 +10,14 @@
 
 namespace QLMBinary {
 
-    //! European and Bermudan options on plain, cash, asset, gap, supershare and superfund payoffs.
-    /*! It works inside QuantLib's QuantoEngine and ForwardVanillaEngine. A Bermudan option is taken
-        not to have been exercised yet.
+    //! Options on plain, cash, asset, gap, supershare and superfund payoffs.
+    /*! The first three may be American; a digital then pays when its strike is touched. It works
+            inside QuantLib's QuantoEngine and ForwardVanillaEngine. An option is taken not to have
+       been exercised yet.
 
-        \test Checked against AnalyticEuropeanEngine and FdBlackScholesVanillaEngine.
-    */
+            \test Checked against AnalyticEuropeanEngine, AnalyticDigitalAmericanEngine,
+                  QdFpAmericanEngine and FdBlackScholesVanillaEngine.
+        */
     class MBinaryVanillaEngine : public OneAssetEngine<QuantLib::VanillaOption::engine> {
       public:
         using OneAssetEngine::OneAssetEngine;

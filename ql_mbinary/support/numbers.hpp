@@ -8,6 +8,7 @@
 #include <ql_mbinary/types.hpp>
 #include <boost/container/small_vector.hpp>
 #include <limits>
+#include <algorithm>
 
 namespace QLMBinary::detail {
 
@@ -17,6 +18,14 @@ namespace QLMBinary::detail {
 
     inline Real square(Real x) {
         return x * x;
+    }
+
+    //! Sorts the values, and drops repeats.
+    template <class Values>
+    void keepDistinct(Values& values) {
+        if (!std::is_sorted(values.begin(), values.end()))
+            std::sort(values.begin(), values.end());
+        values.erase(std::unique(values.begin(), values.end()), values.end());
     }
 
     //! Stays off the heap for the sizes that closed forms meet.

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/valuation/trade.hpp>
 #include <optional>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -19,7 +20,11 @@ namespace QLMBinary::detail {
 
     struct Differences {
         Real first = 0.0, second = 0.0; //!< the second only where the walk can move both ways
+        Real firstError = 0.0, secondError = 0.0;
     };
+
+    //! The distance along a direction over which the walk changes by about its own spread.
+    Real naturalStep(const GaussianWalk& walk, const GaussianWalk& direction);
 
     //! Revalues a trade by the methods, and on the points, that gave its price.
     /*! No difference reaches across a limit of the covariances, or across a kink of the value. */
@@ -36,8 +41,11 @@ namespace QLMBinary::detail {
         Trade& trade_;
         Request request_;
         Recipe recipe_;
-        Real noise_, workEach_;
-        std::optional<Real> unbumped_;
+        //! A value, then that of each copy of the paths.
+        using Values = std::vector<Real>;
+
+        Real noise_, error_, workEach_;
+        std::optional<Values> unbumped_;
     };
 
 }

@@ -4,7 +4,7 @@
 #include <ql_mbinary/methods/line/line.hpp>
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>
-#include <ql_mbinary/methods/tensor/tensor.hpp>
+#include <ql_mbinary/methods/grid/grid.hpp>
 #include <string>
 #include <string_view>
 
@@ -12,8 +12,8 @@ namespace QLMBinary::detail {
 
     const MethodList& allMethods() {
         static const MethodList methods{
-            &closedForm,  &singleChoice,   &lineSweep,       &runningExtremeSweep,
-            &tensorSweep, &wideClosedForm, &pathIntegration, &genzIntegration,
+            &closedForm,     &singleChoice, &lineSweep,       &runningExtremeSweep, &gridSweep,
+            &wideClosedForm, &thinnedPaths, &pathIntegration, &genzIntegration,
         };
         return methods;
     }
@@ -24,7 +24,10 @@ namespace QLMBinary::detail {
         for (const Method* method : allMethods())
             if (recipe.has(*method) && std::string_view(method->name) != closedForm.name)
                 text.append(text.empty() ? "" : " + ").append(method->name);
-        return text.empty() ? closedForm.name : text;
+        // An American option's methods are on no list.
+        return !text.empty()            ? text
+               : recipe.methods.empty() ? closedForm.name
+                                        : recipe.methods[0]->name;
     }
 
 }

@@ -11,6 +11,7 @@
 #include <string>
 #include <utility>
 #include <vector>
+#include <sstream>
 
 namespace QLMBinary::detail {
 
@@ -33,6 +34,14 @@ namespace QLMBinary::detail {
                     spread.push_back({graph.multiply(guard, term.node), term.weight});
             }
             return graph.linearTerms(std::move(spread), 0);
+        }
+
+        std::string noMethod(const Tolerance& tolerance) {
+            std::ostringstream text;
+            text << "no method can price the contract "
+                 << (tolerance.isExplicit() ? "to its tolerance " : "")
+                 << "within the work limit of " << tolerance.workLimit() << ":";
+            return text.str();
         }
 
         bool isCertain(const Node& choice, const GaussianWalk& walk) {
@@ -125,6 +134,8 @@ namespace QLMBinary::detail {
             addBySampling(rest == root ? task : Task(part(rest), request), outcome);
             return outcome;
         }
+        QL_REQUIRE(hasCriticalPrices(graph_, rest), noMethod(request.tolerance)
+                                                        << declined_->reasons());
         // Critical prices are optimal, so holding them fixed costs no derivative.
         Graph resolved;
         std::vector<Boundary> boundaries;
@@ -198,11 +209,15 @@ namespace QLMBinary::detail {
         std::map<std::pair<std::uint64_t, bool>, Linear> groups;
         for (const Weighted& part : graph_.linearTerms({{root, 1.0}}, mostSummands))
             groups[{graph_[part.node].drivers, graph_[part.node].hasChoice}].push_back(part);
-        const Size random = groups.size() - groups.count({0, false});
-        const Request share =
-            whole.request.aimedAt(whole.request.aim / Real(std::max<Size>(random, 1)));
+        Size sharing = groups.size() - groups.count({0, false});
+        const Real allowed = outcome.estimate.error + whole.request.aim;
         Linear rest;
         for (const auto& [kind, parts] : groups) {
+            // The harder parts come later, and inherit what the easier ones leave of the error.
+            const Real left = std::max(allowed - outcome.estimate.error, 0.1 * whole.request.aim);
+            const Request share = whole.request.aimedAt(
+                whole.request.aim > 0.0 ? left / Real(std::max<Size>(sharing, 1)) : 0.0);
+            sharing -= kind.first != 0 || kind.second ? 1 : 0;
             const NodeId group = groups.size() == 1 ? root : graph_.sum(parts);
             const bool isWhole = group == root;
             const Task own(part(group), share);
@@ -252,11 +267,7 @@ namespace QLMBinary::detail {
         const Tender& tender = tenderFor(root);
         outermost_->reasons_ =
             (declined_ != &tender ? declined_->reasons() : "") + tender.reasons();
-        const Tolerance& tolerance = task.request.tolerance;
-        QL_REQUIRE(isAwarded, "no method can price the contract "
-                                  << (tolerance.isExplicit() ? "to its tolerance " : "")
-                                  << "within the work limit of " << tolerance.workLimit() << ":"
-                                  << outermost_->reasons_);
+        QL_REQUIRE(isAwarded, noMethod(task.request.tolerance) << outermost_->reasons_);
     }
 
 }

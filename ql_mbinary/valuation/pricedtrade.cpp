@@ -28,8 +28,8 @@ namespace QLMBinary::detail {
                              const Tolerance& tolerance, Request::Greeks greeks)
     : trade_(std::move(trade)), assets_(market.marketSize),
       model_(market, trade_->lowered.timeline), tolerance_(tolerance),
-      outcome_(trade_->selector.value(trade_->lowered.root, request(greeks))),
-      estimate_(outcome_.estimate), method_(methodsText(outcome_.recipe)) {
+      outcome_(trade_->value(request(greeks))), estimate_(outcome_.estimate),
+      method_(methodsText(outcome_.recipe)) {
         requireProcesses(trade_->lowered, assets_);
         requireCurvesOfToday(market.outdatedCurve, trade_->lowered.timeline, estimate_.value);
     }
@@ -48,8 +48,7 @@ namespace QLMBinary::detail {
 
     Coverage PricedTrade::coverage() {
         if (outcome_.coverage == Coverage::NotTried) {
-            outcome_ = trade_->selector.value(trade_->lowered.root,
-                                              request(Request::Greeks::Wanted, &outcome_.recipe));
+            outcome_ = trade_->value(request(Request::Greeks::Wanted, &outcome_.recipe));
             outcome_.coverage = std::min(outcome_.coverage, Coverage::NoGreek);
         }
         return outcome_.coverage;
@@ -59,9 +58,29 @@ namespace QLMBinary::detail {
         return bumper_ ? *bumper_ : bumper_.emplace(*trade_, request(), outcome_, model_.assets());
     }
 
-    Real PricedTrade::along(const GaussianWalk& direction) {
-        return coverage() < Coverage::NoGreek ? outcome_.adjoint.dot(direction)
-                                              : bumper().along({direction, {}}).first;
+    Real PricedTrade::errorAlong(const GaussianWalk& direction) const {
+        // An error that no doubt shows is taken to change so many times as fast as the walk does.
+        constexpr Real steepness = 30.0;
+        Real squares = 0.0;
+        for (const GaussianWalk& doubt : outcome_.doubts)
+            squares += square(doubt.dot(direction));
+        const Real unseen = outcome_.estimate.error - 0.99 * outcome_.errorInDoubts +
+                            1e-14 * std::fabs(estimate_.value);
+        return std::sqrt(squares) + steepness * unseen / naturalStep(model_.walk(), direction);
+    }
+
+    Real PricedTrade::bumped(const Bump& bump, Of what) {
+        auto known = std::find_if(otherBumps_.begin(), otherBumps_.end(),
+                                  [&](const auto& entry) { return entry.first == bump.direction; });
+        if (known == otherBumps_.end())
+            known = otherBumps_.emplace(known, bump.direction, bumper().along(bump));
+        return what == Of::Value ? known->second.first : known->second.firstError;
+    }
+
+    Real PricedTrade::along(const GaussianWalk& direction, Of what) {
+        return coverage() >= Coverage::NoGreek ? bumped({direction, {}}, what)
+               : what == Of::Value             ? outcome_.adjoint.dot(direction)
+                                               : errorAlong(direction);
     }
 
     // True if the asset enters through ratios of its own fixings alone.
@@ -89,80 +108,92 @@ namespace QLMBinary::detail {
         return spotBumps_[{a, b}] = bumper().along({direction, {}});
     }
 
-    Real PricedTrade::delta(Size asset) {
+    Real PricedTrade::delta(Size asset, Of what) {
         const auto a = placeOf(asset);
         if (!a)
             return 0.0;
         Real slope = 0.0;
-        if (coverage() == Coverage::AllGreeks)
+        if (coverage() != Coverage::AllGreeks)
+            slope = isScaleFree(*a)     ? 0.0
+                    : what == Of::Value ? inSpots(*a, *a).first
+                                        : inSpots(*a, *a).firstError;
+        else if (what == Of::Error)
+            slope = errorAlong(model_.logSpotDirection(*a));
+        else
             for (Size k = 0; k < model_.walk().steps(); ++k)
                 slope += outcome_.adjoint.mean(k, *a);
-        else if (!isScaleFree(*a))
-            slope = inSpots(*a, *a).first;
         return slope / model_.spot(*a);
     }
 
-    Real PricedTrade::gamma(Size first, Size second) {
+    Real PricedTrade::gamma(Size first, Size second, Of what) {
         const auto a = placeOf(std::min(first, second)), b = placeOf(std::max(first, second));
         if (!a || !b)
             return 0.0;
+        // What is taken from a value is added to its error.
+        const Real less = what == Of::Value ? -1.0 : 1.0;
+        const auto bumpedIn = [&](Size i, Size j) {
+            return what == Of::Value ? inSpots(i, j).second : inSpots(i, j).secondError;
+        };
         Real curvature = 0.0; // in the logarithms; by the heat equation, a slope in the covariance
-        if (coverage() == Coverage::AllGreeks)
+        if (coverage() != Coverage::AllGreeks)
+            curvature =
+                isScaleFree(*a) || isScaleFree(*b) ? 0.0
+                : a == b                           ? bumpedIn(*a, *a)
+                         : 0.5 * (bumpedIn(*a, *b) + less * (bumpedIn(*a, *a) + bumpedIn(*b, *b)));
+        else if (what == Of::Error)
+            curvature = errorAlong(model_.spotCovarianceDirection(*a, *b));
+        else
             for (Size k = 0; k < model_.walk().steps(); ++k)
                 curvature +=
                     outcome_.adjoint.covariance(k, *a, *b) + outcome_.adjoint.covariance(k, *b, *a);
-        else if (!isScaleFree(*a) && !isScaleFree(*b))
-            curvature = a == b ? inSpots(*a, *a).second
-                               : 0.5 * (inSpots(*a, *b).second - inSpots(*a, *a).second -
-                                        inSpots(*b, *b).second);
-        return (curvature / model_.spot(*a) - (a == b ? delta(first) : 0.0)) / model_.spot(*b);
+        return (curvature / model_.spot(*a) + (a == b ? less * delta(first, what) : 0.0)) /
+               model_.spot(*b);
     }
 
-    Real PricedTrade::vega(Size asset) {
+    Real PricedTrade::vega(Size asset, Of what) {
         const auto a = placeOf(asset);
         if (a && coverage() == Coverage::NoGreek)
-            return bumper()
-                .along({model_.volatilityDirection(*a), model_.volatilityCurvature(*a)})
-                .first;
-        return a ? along(model_.volatilityDirection(*a)) : 0.0;
+            return bumped({model_.volatilityDirection(*a), model_.volatilityCurvature(*a)}, what);
+        return a ? along(model_.volatilityDirection(*a), what) : 0.0;
     }
 
-    Real PricedTrade::correlationSensitivity(Size first, Size second) {
+    Real PricedTrade::correlationSensitivity(Size first, Size second, Of what) {
         const auto a = placeOf(first), b = placeOf(second);
         if (!a || !b || a == b)
             return 0.0;
         const GaussianWalk direction = model_.correlationDirection(*a, *b);
         if (coverage() < Coverage::NoGreek)
-            return along(direction);
+            return along(direction, what);
         // Among three twins no one correlation can move at all, and inward is the nearest to it.
-        return bumper().along({direction, {}, model_.correlation(*a, *b) > 0.0 ? -1.0 : 1.0}).first;
+        return bumped({direction, {}, model_.correlation(*a, *b) > 0.0 ? -1.0 : 1.0}, what);
     }
 
-    Real PricedTrade::carrySensitivity(Size asset, BlackScholesWalk::Carry parameter) {
+    Real PricedTrade::carrySensitivity(Size asset, BlackScholesWalk::Carry parameter, Of what) {
         const auto a = placeOf(asset);
-        return a ? along(model_.carryDirection(*a, parameter)) : 0.0;
+        return a ? along(model_.carryDirection(*a, parameter), what) : 0.0;
     }
 
-    Real PricedTrade::rho() {
-        return along(model_.rateDirection());
+    Real PricedTrade::rho(Of what) {
+        return along(model_.rateDirection(), what);
     }
 
-    Real PricedTrade::theta() {
-        return along(model_.timeDirection());
+    Real PricedTrade::theta(Of what) {
+        return along(model_.timeDirection(), what);
     }
 
-    QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size)) {
+    QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size, Of), Of what) {
         QuantLib::Array result(assets_);
         for (Size i = 0; i < assets_; ++i)
-            result[i] = (this->*greek)(i);
+            result[i] = (this->*greek)(i, what);
         return result;
     }
 
-    QuantLib::Matrix PricedTrade::eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size)) {
+    QuantLib::Matrix PricedTrade::eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
+                                           Of what) {
         QuantLib::Matrix result(assets_, assets_);
         for (Size i = 0; i < assets_; ++i)
             for (Size j = 0; j <= i; ++j)
-                result[i][j] = result[j][i] = (this->*symmetricGreek)(j, i);
+                result[i][j] = result[j][i] = (this->*symmetricGreek)(j, i, what);
         return result;
     }
 

@@ -13,6 +13,7 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -34,26 +35,35 @@ namespace QLMBinary::detail {
         Request request(Request::Greeks greeks = Request::Greeks::NotWanted,
                         const Recipe* replay = nullptr) const;
 
-        Real delta(Size asset);
-        Real gamma(Size first, Size second);
-        Real vega(Size asset);
-        Real correlationSensitivity(Size first, Size second);
-        Real carrySensitivity(Size asset, BlackScholesWalk::Carry parameter);
-        Real dividendRho(Size asset) {
-            return carrySensitivity(asset, BlackScholesWalk::Carry::Dividend);
-        }
-        Real rho();
-        Real theta();
+        const Recipe& recipe() const { return outcome_.recipe; }
 
-        QuantLib::Array each(Real (PricedTrade::*greek)(Size));
-        QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size));
+        //! A Greek, or a bound on its error.
+        enum class Of { Value, Error };
+
+        Real delta(Size asset, Of what = Of::Value);
+        Real gamma(Size first, Size second, Of what = Of::Value);
+        Real vega(Size asset, Of what = Of::Value);
+        Real correlationSensitivity(Size first, Size second, Of what = Of::Value);
+        Real carrySensitivity(Size asset, BlackScholesWalk::Carry parameter, Of what = Of::Value);
+        Real dividendRho(Size asset, Of what = Of::Value) {
+            return carrySensitivity(asset, BlackScholesWalk::Carry::Dividend, what);
+        }
+        Real rho(Of what = Of::Value);
+        Real theta(Of what = Of::Value);
+
+        QuantLib::Array each(Real (PricedTrade::*greek)(Size, Of), Of what = Of::Value);
+        QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
+                                  Of what = Of::Value);
 
       private:
         //! The asset's place in the walk; empty if the trade does not depend on it.
         std::optional<Size> placeOf(Size asset) const;
         Coverage coverage();
         Bumper& bumper();
-        Real along(const GaussianWalk& direction);
+        Real along(const GaussianWalk& direction, Of what);
+        Real errorAlong(const GaussianWalk& direction) const;
+        //! A Greek and its error come from the same bumps, which are kept.
+        Real bumped(const Bump& bump, Of what);
         //! As the logarithms of two spots, or of one given twice, move together.
         Differences inSpots(Size a, Size b);
         bool isScaleFree(Size place) const;
@@ -67,6 +77,7 @@ namespace QLMBinary::detail {
         std::string method_;
         std::optional<Bumper> bumper_;
         std::map<std::pair<Size, Size>, Differences> spotBumps_;
+        std::vector<std::pair<GaussianWalk, Differences>> otherBumps_;
     };
 
     //! Throws unless the market has a process for every asset that the contract names.

@@ -98,6 +98,9 @@ namespace QLMBinary::detail {
                 QL_REQUIRE(unfit.reason != Unfit::Reason::NotLogLinear,
                            "a replication needs log-linear conditions: "
                                << notLogLinearPart(lowered) << " given");
+                QL_REQUIRE(
+                    unfit.reason != Unfit::Reason::Continuous,
+                    "a replication needs fixings on dates: a continuous minimum or maximum given");
                 QL_FAIL("a replication may have at most mostTerms = "
                         << mostTerms << " M-binaries, of " << mostConditions
                         << " conditions each: this one has more");

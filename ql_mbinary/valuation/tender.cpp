@@ -1,6 +1,5 @@
 #include <ql_mbinary/valuation/tender.hpp>
 #include <ql_mbinary/support/budget.hpp>
-#include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -66,11 +65,9 @@ namespace QLMBinary::detail {
         if (!forecast.run)
             bid.reason = forecast.reason;
         else if (!(forecast.bytes <= mostBytes))
-            bid.reason = "would need " + roughText(1e-9 * forecast.bytes) +
-                         " GB, and a price may take " + roughText(1e-9 * mostBytes) +
-                         "; a looser tolerance needs less";
+            bid.reason = tooMuchMemory(forecast.bytes);
         else if (forecast.accuracy != Accuracy::Sampled && !(forecast.work <= limit))
-            bid.reason = "would need a work limit of " + roughText(forecast.work);
+            bid.reason = tooMuchWork(forecast.work);
         return bid.reason.empty() ? std::move(forecast) : Forecast();
     }
 
@@ -92,11 +89,11 @@ namespace QLMBinary::detail {
             if (!best.run || (open == Open::ToInstant && best.work > instantWork) ||
                 (open == Open::ToQuadrature && best.accuracy == Accuracy::Sampled))
                 return std::nullopt;
-            const char* reason = best.run(outcome);
+            std::string reason = best.run(outcome);
             outcome.work += best.work;
-            if (reason == nullptr)
+            if (reason.empty())
                 return best.rest;
-            bids_[winner].reason = reason;
+            bids_[winner].reason = std::move(reason);
             failed |= std::uint64_t(1) << winner;
         }
     }

@@ -6,24 +6,34 @@
 #define qlmbinary_valuation_trade_hpp
 
 #include <ql_mbinary/valuation/methodselector.hpp>
+#include <ql_mbinary/methods/line/american.hpp>
 #include <memory>
 #include <mutex>
 #include <utility>
+#include <optional>
 
 namespace QLMBinary::detail {
 
     struct Trade {
         Trade(const Contract& contract, std::shared_ptr<const History> history, const AsOf& asOf,
-              const MethodList& methods = allMethods())
-        : contract(contract), history(std::move(history)), asOf(asOf),
-          lowered(lower(contract, this->history ? *this->history : noHistory(), asOf)),
+              Curves curves = Curves::Sloped, const MethodList& methods = allMethods())
+        : contract(contract), history(std::move(history)), asOf(asOf), curves(curves),
+          lowered(lower(contract, this->history ? *this->history : noHistory(), asOf, curves)),
           selector(lowered, methods) {}
+
+        Outcome value(const Request& request) {
+            return american ? valueAmerican(*american, request)
+                            : selector.value(lowered.root, request);
+        }
 
         Contract contract; //!< keeps alive the expressions that lowered points to
         std::shared_ptr<const History> history; //!< may be null
         AsOf asOf;
+        Curves curves;
         Lowered lowered;
         MethodSelector selector;
+        //! If set, it is what is valued, and the contract only names its dates.
+        std::optional<AmericanTerms> american;
         //! Every valuation adds to the graph, and a copy of an instrument shares its last price.
         std::mutex mutex;
 

@@ -243,7 +243,7 @@ namespace Fixtures {
                         duration(two).c_str(), one / two);
         };
         row("path integration: barrier-max 5x12 to 5e-3", 5, 5e-3);
-        row("tensor sweep: barrier-max 3x12 to 1e-6", 3, 1e-6);
+        row("grid sweep: barrier-max 3x12 to 1e-6", 3, 1e-6);
     }
 
     void printCurves() {

@@ -251,7 +251,7 @@ namespace Fixtures {
                 tolerance);
         }
 
-        // Paths and the tensor sweep share nothing but the graph, so a fine sweep judges the paths.
+        // Paths and the grid sweep share nothing but the graph, so a fine sweep judges the paths.
         Trial note(Random& random) {
             const Draw first(random);
             Draw second(random, first.rate);

@@ -16,6 +16,10 @@ namespace QLMBinary::detail {
     std::vector<Amount> levelsOn(const std::vector<products::Underlying>& underlyings,
                                  const QuantLib::Date& date);
 
+    //! The lowest level at any moment; throws unless that follows from the assets' own extremes.
+    Amount lowestSince(const products::Underlying& underlying, const QuantLib::Date& start,
+                       const QuantLib::Date& end);
+
     //! Sorted, without repeats; throws if there are none.
     std::vector<QuantLib::Date> distinctDates(std::vector<QuantLib::Date> dates, const char* name);
     //! For dates that have entries beside them, and so cannot be sorted.

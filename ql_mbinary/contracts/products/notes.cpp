@@ -1,6 +1,7 @@
 #include <ql_mbinary/contracts/products/notes.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/products/barriers.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <vector>
 
@@ -18,16 +19,59 @@ namespace QLMBinary::products {
                                                : levelOn(underlying, on.date) >= on.callLevel;
         }
 
+        Amount lowestLevel(const Underlying& underlying, const AutocallTerms& terms) {
+            const Date& maturity = terms.observations.back().date;
+            if (terms.knockInWatch == AutocallTerms::Watch::OnDates) {
+                QL_REQUIRE(
+                    isNull(terms.knockInStart),
+                    "autocallable: knockInStart must be null unless knockInWatch is Continuous: "
+                        << dateText(terms.knockInStart) << " given");
+                return minOf(levelsOn(underlying, terms.knockInDates.empty() ? std::vector{maturity}
+                                                                             : terms.knockInDates));
+            }
+            QL_REQUIRE(terms.knockInDates.empty(),
+                       "autocallable: knockInDates must be empty if knockInWatch is Continuous: "
+                           << terms.knockInDates.size() << " given");
+            requireDate(terms.knockInStart, "autocallable: the knockInStart of a continuous watch");
+            QL_REQUIRE(terms.knockInStart <= maturity,
+                       "autocallable: knockInStart must not be after maturity on "
+                           << dateText(maturity) << ": " << dateText(terms.knockInStart)
+                           << " given");
+            return lowestSince(underlying, terms.knockInStart, maturity);
+        }
+
         Contract redemption(const Underlying& underlying, const AutocallTerms& terms) {
             const AutocallTerms::Observation& last = terms.observations.back();
             const Date payment = paymentOr(last.payment, last.date);
-            const Amount lowest =
-                minOf(levelsOn(underlying, terms.knockInDates.empty() ? std::vector{last.date}
-                                                                      : terms.knockInDates));
+            const Amount lowest = lowestLevel(underlying, terms);
             const Amount loss =
                 intrinsic(Option::Put, levelOn(underlying, last.date), terms.putStrike);
             return pay(1.0, payment) -
                    when(lowest < terms.knockInLevel, pay(loss / terms.putStrike, payment));
+        }
+
+        // The issuer weighs all that is still owed, so missed coupons must stand inside the
+        // choices.
+        Contract callableNote(const Underlying& underlying, const AutocallTerms& terms) {
+            std::vector<Contract> coupons;
+            Amount owed = 0.0;
+            for (const auto& on : terms.observations) {
+                const Condition earned = levelOn(underlying, on.date) >= on.couponLevel;
+                coupons.push_back(
+                    when(earned, pay(owed + on.coupon, paymentOr(on.payment, on.date))));
+                if (terms.coupons == AutocallTerms::Coupons::WithMemory)
+                    owed = indicator(!earned) * (owed + on.coupon);
+            }
+            Contract note = redemption(underlying, terms);
+            for (Size i = coupons.size(); i-- > 0;) {
+                const auto& on = terms.observations[i];
+                // At maturity, a call at par or above never costs less than the redemption.
+                if (on.callLevel != QL_MAX_REAL && (i + 1 < coupons.size() || on.callPremium < 0.0))
+                    note = -choose(on.date, {-note, pay(-1.0 - on.callPremium,
+                                                        paymentOr(on.payment, on.date))});
+                note += coupons[i];
+            }
+            return note;
         }
 
     }
@@ -38,6 +82,9 @@ namespace QLMBinary::products {
         for (const auto& on : terms.observations)
             dates.push_back(on.date);
         requireIncreasing(dates, "autocallable: the observation dates");
+
+        if (terms.caller == AutocallTerms::Caller::Issuer)
+            return terms.notional * callableNote(underlying, terms);
 
         Contract note = redemption(underlying, terms);
         Contract missed; // pays 1 when a coupon is next earned
@@ -57,6 +104,9 @@ namespace QLMBinary::products {
         QL_REQUIRE(i < terms.observations.size(), "calledOn: i must be below "
                                                       << terms.observations.size() << ": " << i
                                                       << " given");
+        QL_REQUIRE(terms.caller == AutocallTerms::Caller::Level,
+                   "calledOn: the caller must be Level: Issuer given; use "
+                   "MBinaryOption::choiceProbabilities()");
         std::vector<Condition> history{isCalled(underlying, terms.observations[i])};
         for (Size k = 0; k < i; ++k)
             history.push_back(!isCalled(underlying, terms.observations[k]));

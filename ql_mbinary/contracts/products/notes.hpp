@@ -15,6 +15,11 @@ namespace QLMBinary::products {
         //! Whether a missed coupon is lost, or paid with the next one.
         enum class Coupons { WithoutMemory, WithMemory };
 
+        //! Whether the note is called at its call level, or when that is cheapest for the issuer.
+        enum class Caller { Level, Issuer };
+        //! Whether the knock-in is watched on knockInDates, or at every moment from knockInStart.
+        enum class Watch { OnDates, Continuous };
+
         //! One observation date.
         struct Observation {
             QuantLib::Date date;    //!< of the fixing
@@ -31,12 +36,20 @@ namespace QLMBinary::products {
         Real knockInLevel = 0.0;                  //!< knocked in strictly below this
         std::vector<QuantLib::Date> knockInDates; //!< maturity alone if empty
         Real putStrike = 1.0; //!< once knocked in, the note repays level / putStrike, at most par
+        /*! An issuer decides on each observation date whose callLevel is not QL_MAX_REAL, and pays
+           on its payment date. Alternative 0 of that choice is to go on, and 1 is to call. */
+        Caller caller = Caller::Level;
+        //! A continuous watch needs an asset, a performance, or the worst of several.
+        Watch knockInWatch = Watch::OnDates;
+        QuantLib::Date knockInStart =
+            QuantLib::Date(); //!< of a continuous watch, which ends at maturity
     };
 
-    //! An autocallable, usually on worstOf() several performance().
+    //! An autocallable or a callable reverse convertible, usually on worstOf() several
+    //! performance().
     Contract autocallable(const Underlying& underlying, const AutocallTerms& terms);
 
-    //! The autocallable is called on its i-th observation, counting from 0.
+    //! The autocallable is called on its i-th observation, counting from 0; by its level only.
     Condition calledOn(Size i, const Underlying& underlying, const AutocallTerms& terms);
 
     //! Fixed coupons, and the notional less a put struck at par that knocks in on touching.

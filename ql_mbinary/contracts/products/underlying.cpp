@@ -1,5 +1,6 @@
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
+#include <ql_mbinary/support/numbers.hpp>
 #include <algorithm>
 #include <vector>
 
@@ -32,9 +33,7 @@ namespace QLMBinary::detail {
     }
 
     std::vector<Date> distinctDates(std::vector<Date> dates, const char* name) {
-        if (!std::is_sorted(dates.begin(), dates.end()))
-            std::sort(dates.begin(), dates.end());
-        dates.erase(std::unique(dates.begin(), dates.end()), dates.end());
+        keepDistinct(dates);
         requireIncreasing(dates, name);
         return dates;
     }

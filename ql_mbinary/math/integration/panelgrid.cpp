@@ -144,10 +144,11 @@ namespace QLMBinary::detail {
             const Real shift = offset / deviation + Real(b) * sourceSpan;
             Real* block = &weights[b * blockArea];
             shiftGaussianBlock(unshifted, shift, inverseRootTwoPi / deviation, block);
-            for (Size i = 0; derivative == 1 && i < blockArea; ++i)
-                block[i] *=
-                    (shift + unshifted.rows[i / panelSize] - unshifted.columns[i % panelSize]) /
-                    deviation;
+            for (Size i = 0; derivative > 0 && i < blockArea; ++i) {
+                const Real z =
+                    shift + unshifted.rows[i / panelSize] - unshifted.columns[i % panelSize];
+                block[i] *= derivative == 1 ? z / deviation : (square(z) - 1.0) / square(deviation);
+            }
         }
         fresh = {offset,     sourceWidth, targetWidth,       deviation,
                  derivative, count,       std::move(weights)};

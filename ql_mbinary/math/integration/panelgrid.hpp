@@ -56,7 +56,7 @@ namespace QLMBinary::detail {
         static std::array<Real, 3> withDerivatives(Real point, const PanelGrid& source,
                                                    const Real* mass, Kernel kernel);
 
-        //! The sum, or its first derivative, at every node of \p target.
+        //! The sum, or its first or second derivative, at every node of \p target.
         /*! Between runs of one width the weights depend on the panels' distance alone, so they
             are computed once, applied as matrix products, and kept for the next call.
         */

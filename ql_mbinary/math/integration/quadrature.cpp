@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/integration/quadrature.hpp>
 #include <boost/math/quadrature/gauss_kronrod.hpp>
+#include <ql/math/integrals/gaussianquadratures.hpp>
 
 namespace QLMBinary::detail {
 
@@ -16,6 +17,21 @@ namespace QLMBinary::detail {
             return result;
         }();
         return rule;
+    }
+
+    const ShortRule& gaussLegendre(Size points) {
+        static const std::array<ShortRule, panelSize> rules = [] {
+            std::array<ShortRule, panelSize> result;
+            for (Size n = 1; n <= panelSize; ++n) {
+                QuantLib::GaussLegendreIntegration rule(n);
+                for (Size i = 0; i < n; ++i) {
+                    result[n - 1].nodes.push_back(0.5 * (1.0 + rule.x()[i]));
+                    result[n - 1].weights.push_back(0.5 * rule.weights()[i]);
+                }
+            }
+            return result;
+        }();
+        return rules[points - 1];
     }
 
     const PanelRule& gaussKronrod() {

@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -25,6 +26,13 @@ namespace QLMBinary::detail {
 
     //! Sixteen points.
     const PanelRule& gaussLegendre();
+    struct ShortRule {
+        std::vector<Real> nodes, weights;
+    };
+
+    //! From one point to sixteen.
+    const ShortRule& gaussLegendre(Size points);
+
     //! Fifteen points with seven embedded, and one idle point to fill the vectors.
     const PanelRule& gaussKronrod();
 

@@ -111,19 +111,26 @@ namespace QLMBinary::detail {
                     [&](Size i) { sums_[first + i] = sum(seedOf(first + i), 0, blocks_); });
     }
 
+    std::vector<Real> QuasiRandomIntegral::scatter() const {
+        const Real mean = std::accumulate(sums_.begin(), sums_.end(), 0.0) / Real(copies());
+        std::vector<Real> result = sums_;
+        for (Real& entry : result)
+            entry = (entry - mean) / Real(blocks_ * blockSize);
+        return result;
+    }
+
     Estimate QuasiRandomIntegral::estimate() const {
-        // Student's 99% quantile is 2.95; the rest covers skew, and stopping on a lucky scatter.
-        constexpr Real standardErrors = 4.0;
+
         const auto each = Real(blocks_ * blockSize);
         const Real mean =
             std::accumulate(sums_.begin(), sums_.end(), 0.0) / (each * Real(copies()));
         const Real unit = std::fabs(mean) + 1e-300; // keeps the squares of tiny values in range
-        Real scatter = 0.0;
+        Real squares = 0.0;
         for (Real sum : sums_)
-            scatter += square(std::min(std::fabs(sum / each - mean) / unit, 1e150));
+            squares += square(std::min(std::fabs(sum / each - mean) / unit, 1e150));
         return {
             mean,
-            unit * (standardErrors * std::sqrt(scatter / Real(copies() * (copies() - 1))) + 1e-12)};
+            unit * (standardErrors * std::sqrt(squares / Real(copies() * (copies() - 1))) + 1e-12)};
     }
 
 }

@@ -27,6 +27,8 @@ namespace QLMBinary::detail {
     class QuasiRandomIntegral : public Refinable {
       public:
         static constexpr Size firstCopies = 16;
+        //! Student's 99% quantile is 2.95; the rest covers skew, and stopping on a lucky scatter.
+        static constexpr Real standardErrors = 4.0;
 
         Estimate estimate() const override;
         Real work() const override { return Real(points()) * workPerPoint(); }
@@ -36,6 +38,9 @@ namespace QLMBinary::detail {
 
         //! Brings each copy up to the given number of blocks.
         void extendTo(Size blocks);
+        //! The mean of each copy, less that of all.
+        std::vector<Real> scatter() const;
+
         Size blocks() const { return blocks_; }
         Size copies() const { return sums_.size(); }
         Size points() const { return copies() * blocks_ * blockSize; }

@@ -133,9 +133,9 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
     void strip(Size rows, Size inner, Strided<const Real> a, Strided<const Real> b, Strided<Real> c,
                Update update) {
         // Rows of b that lie far apart would evict each other from the first-level cache.
-        constexpr Size width = Vectors * lanes, longest = 128;
+        constexpr Size width = Vectors * lanes, longest = 256;
         HWY_ALIGN Real packed[longest * width];
-        if (b.stride > longest && inner <= longest && rows > 8) {
+        if (b.stride > 128 && inner <= longest && rows > 8) {
             for (Size k = 0; k < inner; ++k)
                 for (Size j = 0; j < width; j += lanes)
                     store(load(b.data + k * b.stride + j), packed + k * width + j);

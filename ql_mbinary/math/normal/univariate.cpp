@@ -58,4 +58,10 @@ namespace QLMBinary::detail {
         variance = std::clamp(1.0 + a * atLower - b * atUpper - mean * mean, 0.0, 1.0);
     }
 
+    Real tiltedTail(Real exponent, Real x) {
+        return x < 30.0 && exponent < 700.0
+                   ? std::exp(exponent) * normalCdf(-x)
+                   : std::exp(exponent + TruncatedNormal(x, infinity).logProbability);
+    }
+
 }

@@ -43,6 +43,9 @@ namespace QLMBinary::detail {
                                    : normalCdf(upper) - normalCdf(lower);
     }
 
+    //! exp(exponent) times the tail beyond x, where either alone might overflow or vanish.
+    Real tiltedTail(Real exponent, Real x);
+
     //! A standard normal variable restricted to an interval, however remote.
     struct TruncatedNormal {
         TruncatedNormal(Real lower, Real upper);

@@ -1,5 +1,7 @@
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/methods/chain/span.hpp>
+#include <ql_mbinary/methods/chain/passages.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -15,45 +17,12 @@ namespace QLMBinary::detail {
         constexpr Size mostStates = 4000, mostCells = 4000;
         using Target = Transition::Target;
 
-        // Rows in reduced echelon form, so that a vector's coordinates are its pivot entries.
-        class Span {
-          public:
-            void add(std::vector<Real> row) {
-                for (Size b = 0; b < rows.size(); ++b)
-                    subtract(row, rows[b], pivots[b]);
-                const auto largest = std::max_element(row.begin(), row.end(), [](Real x, Real y) {
-                    return std::fabs(x) < std::fabs(y);
-                });
-                const Real lead = *largest;
-                if (lead == 0.0)
-                    return;
-                pivots.push_back(largest - row.begin());
-                for (Real& entry : row)
-                    entry /= lead;
-                for (auto& other : rows)
-                    subtract(other, row, pivots.back());
-                rows.push_back(std::move(row));
-            }
-
-            std::vector<std::vector<Real>> rows;
-            std::vector<Size> pivots;
-
-          private:
-            static void subtract(std::vector<Real>& row, const std::vector<Real>& unit,
-                                 Size pivot) {
-                const Real factor = row[pivot];
-                for (Size i = 0; factor != 0.0 && i < row.size(); ++i) {
-                    const Real rest = row[i] - factor * unit[i];
-                    row[i] = std::fabs(rest) <= 1e-13 * std::fabs(row[i]) ? 0.0 : rest;
-                }
-            }
-        };
-
         class Builder {
           public:
             Builder(Graph& graph, NodeId root, Size work)
             : graph_(graph), expander_(graph, {24, 20000, work}), states_{{{root, 1.0}}} {
                 chain_.drivers = driversOf(graph[root]);
+                isContinuous_ = graph[root].isContinuous;
             }
 
             Chain run() {
@@ -64,7 +33,7 @@ namespace QLMBinary::detail {
                             step = std::min(step, graph_[part.node].first);
                     addLayer(step);
                 }
-                return std::move(chain_);
+                return isContinuous_ ? withPassages(chain_, passages_) : std::move(chain_);
             }
 
           private:
@@ -77,6 +46,7 @@ namespace QLMBinary::detail {
 
             void addLayer(Step step) {
                 expander_.moveTo(step);
+                step_ = step;
                 locals_.clear();
                 remainders_.clear();
                 const Size firstTransition = chain_.transitions.size();
@@ -113,8 +83,10 @@ namespace QLMBinary::detail {
             void route(std::uint32_t from, const Term& term, Real weight, Step step) {
                 const std::uint32_t cell = cellOf(term);
                 const Node& rest = graph_[term.rest];
-                if (rest.op == Op::Discount) {
-                    chain_.transitions.push_back({weight, from, cell, rest.a, Target::Payment});
+                if (rest.op == Op::Discount || isInterest(term)) {
+                    chain_.transitions.push_back({weight, from, cell,
+                                                  rest.op == Op::Discount ? rest.a : rest.b,
+                                                  Target::Payment});
                 } else if (rest.op == Op::Choose && rest.first == step) {
                     chain_.transitions.push_back({weight, from, cell, term.rest, Target::Choice});
                     const auto place =
@@ -141,18 +113,47 @@ namespace QLMBinary::detail {
                        chain_.drivers.begin();
             }
 
+            bool isInterest(const Term& term) const {
+                return graph_[term.rest].op == Op::Touch && graph_[term.rest].first == step_;
+            }
+
+            // Takes a bound on an extreme. Anything else that reads one has no place in a chain.
+            bool addToPassage(const Form& form, const Bound* bound, Passage& passage) const {
+                if (std::all_of(form.begin(), form.end(),
+                                [](const Loading& x) { return x.reading == Reading::Fixing; }))
+                    return false;
+                if (bound == nullptr || form.size() > 1)
+                    throw Unfit{Unfit::Reason::DependsOnPath};
+                passage.kind = Passage::Kind::Ends;
+                if (form[0].reading == Reading::Lowest)
+                    passage.lower[axisOf(form[0])] = bound->lower;
+                else
+                    passage.upper[axisOf(form[0])] = bound->upper;
+                return true;
+            }
+
             std::uint32_t cellOf(const Term& term) {
                 expander_.spend(1 + locals_.size() / 16);
                 for (Size c = 0; c < locals_.size(); ++c)
-                    if (locals_[c].power == term.power && locals_[c].region == term.region)
+                    if (locals_[c].power == term.power && locals_[c].region == term.region &&
+                        !isInterest(term) && !isInterest(locals_[c]))
                         return std::uint32_t(c);
                 if (locals_.size() == mostCells)
                     throw Unfit{Unfit::Reason::TooLarge};
                 Cell cell;
+                Passage passage;
+                addToPassage(graph_.form(term.power), nullptr, passage);
+                if (const Node& rest = graph_[term.rest]; isInterest(term)) {
+                    passage = {
+                        {}, Passage::Kind::EarnsInterest, std::uint32_t(rest.number), rest.b};
+                    std::tie(passage.lower[0], passage.upper[0]) = corridorOf(graph_, rest.a);
+                }
                 for (const Loading& loading : graph_.form(term.power))
                     cell.power[axisOf(loading)] = loading.coefficient;
                 for (const Bound& bound : term.region) {
                     const Form& form = graph_.form(bound.form);
+                    if (addToPassage(form, &bound, passage))
+                        continue;
                     if (form.size() > 2)
                         throw Unfit{Unfit::Reason::TooLarge};
                     if (form.size() == 2) {
@@ -164,6 +165,8 @@ namespace QLMBinary::detail {
                     }
                 }
                 chain_.cells.push_back(std::move(cell));
+                if (isContinuous_)
+                    passages_.push_back(passage);
                 locals_.push_back(term);
                 return std::uint32_t(locals_.size() - 1);
             }
@@ -172,8 +175,7 @@ namespace QLMBinary::detail {
                 columns_.clear();
                 for (const Remainder& r : remainders_)
                     columns_.push_back(r.node);
-                std::sort(columns_.begin(), columns_.end());
-                columns_.erase(std::unique(columns_.begin(), columns_.end()), columns_.end());
+                keepDistinct(columns_);
                 for (Remainder& r : remainders_)
                     r.node = NodeId(std::lower_bound(columns_.begin(), columns_.end(), r.node) -
                                     columns_.begin());
@@ -227,6 +229,9 @@ namespace QLMBinary::detail {
             Graph& graph_;
             Expander expander_;
             Chain chain_;
+            bool isContinuous_;
+            Step step_ = 0;
+            std::vector<Passage> passages_; // by cell
             std::vector<Linear> states_;
             std::vector<Term> locals_;
             std::vector<Remainder> remainders_;

@@ -12,7 +12,7 @@
 namespace QLMBinary::detail {
 
     //! The states after a date are a basis of what may remain of the contract; throws Unfit.
-    /*! The root has at most three drivers. Each choice is labelled with its node. */
+    /*! The root has at most mostAxes drivers. Each choice is labelled with its node. */
     Chain buildChain(Graph& graph, const std::vector<NodeId>& reachable, Real workLimit);
 
     //! Derivatives of a kernel narrower than 1e-4 drown in rounding.

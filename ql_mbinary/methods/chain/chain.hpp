@@ -13,10 +13,24 @@
 
 namespace QLMBinary::detail {
 
-    constexpr Size mostAxes = 3;
+    constexpr Size mostAxes = 5;
+    using ByAxis = std::array<Real, mostAxes>;
+
+    //! An interval on each axis.
+    struct Limits {
+        ByAxis lower{-infinity, -infinity, -infinity, -infinity, -infinity};
+        ByAxis upper{infinity, infinity, infinity, infinity, infinity};
+
+        bool bounds(Size axis) const { return lower[axis] > -infinity || upper[axis] < infinity; }
+        bool isWithin(const Limits& other) const;
+        void intersect(const Limits& other);
+        friend bool operator==(const Limits& a, const Limits& b) {
+            return a.lower == b.lower && a.upper == b.upper;
+        }
+    };
 
     //! exp(power . x) on a box cut by slanted planes, and zero elsewhere.
-    struct Cell {
+    struct Cell : Limits {
         //! lower < x[second] + slope * x[first] < upper
         struct Slant {
             Size first, second;
@@ -27,15 +41,23 @@ namespace QLMBinary::detail {
                        std::tie(b.first, b.second, b.slope, b.lower, b.upper);
             }
         };
-        std::array<Real, mostAxes> power{};
-        std::array<Real, mostAxes> lower{-infinity, -infinity, -infinity};
-        std::array<Real, mostAxes> upper{infinity, infinity, infinity};
+        ByAxis power{};
         std::vector<Slant> slants;
 
-        bool isFree(Size axis) const {
-            return lower[axis] == -infinity && upper[axis] == infinity && power[axis] == 0.0;
-        }
-        bool isWhole() const { return isFree(0) && isFree(1) && isFree(2) && slants.empty(); }
+        bool isBox() const { return slants.empty() && power == ByAxis{}; }
+        bool isWhole() const { return isBox() && *this == Limits(); }
+    };
+
+    //! What befalls a path during the step that leads to a state, if it reaches the limits.
+    struct Passage : Limits {
+        enum class Kind : std::uint8_t {
+            Free,
+            Ends,
+            EarnsInterest, //!< until the step's end; a path that stays inside is worth nothing
+            IsReflected
+        };
+        Kind kind = Kind::Free;
+        std::uint32_t firstPayment = 0, lastPayment = 0; //!< at the step's ends, for interest
     };
 
     //! The value of a state is the sum, over its transitions, of weight * cell * target.
@@ -64,11 +86,11 @@ namespace QLMBinary::detail {
         const T& operator[](Size i) const { return first[i]; }
     };
 
-    //! Starts in state 0 of the first layer.
+    //! Its value is the sum over the states entered in the first layer.
     struct Chain {
         //! Holds the ends of its parts of the arrays below; a transition counts from their starts.
         struct Layer {
-            Size step, states, cellsEnd, transitionsEnd, choicesEnd;
+            Size step, states, cellsEnd, transitionsEnd, choicesEnd, passagesEnd;
         };
 
         SmallVector<Size, mostAxes> drivers; //!< by axis
@@ -76,17 +98,29 @@ namespace QLMBinary::detail {
         std::vector<Cell> cells;
         std::vector<Transition> transitions; //!< by layer, then by the state left
         std::vector<Choice> choices;
+        std::vector<Passage> passages; //!< by state entered; none for a layer whose moves are free
         //! The walk is put back to zero whenever a step before the last leaves it below.
         bool reflects = false;
 
         void endLayer(Size step, Size states) {
-            layers.push_back({step, states, cells.size(), transitions.size(), choices.size()});
+            layers.push_back(
+                {step, states, cells.size(), transitions.size(), choices.size(), passages.size()});
         }
         Slice<Cell> cellsOf(Size k) const { return part(cells, &Layer::cellsEnd, k); }
         Slice<Transition> transitionsOf(Size k) const {
             return part(transitions, &Layer::transitionsEnd, k);
         }
         Slice<Choice> choicesOf(Size k) const { return part(choices, &Layer::choicesEnd, k); }
+        Slice<Passage> passagesOf(Size k) const { return part(passages, &Layer::passagesEnd, k); }
+        //! Null if the move is free.
+        const Passage* passageInto(Size k, Size state) const {
+            const Slice<Passage> all = passagesOf(k);
+            return all.size() > 0 && all[state].kind != Passage::Kind::Free ? &all[state] : nullptr;
+        }
+        bool earnsInterest(Size k, Size state) const {
+            const Passage* passage = passageInto(k, state);
+            return passage != nullptr && passage->kind == Passage::Kind::EarnsInterest;
+        }
         //! Those that an earlier layer may lead to; the alternatives of choices come after them.
         Size statesEntered(Size k) const {
             const Slice<Choice> own = choicesOf(k);
@@ -103,18 +137,6 @@ namespace QLMBinary::detail {
         }
         Real moveCovariance(const GaussianWalk& walk, Size k, Size a, Size b) const {
             return covariance(walk, k, a, b) - (k > 0 ? covariance(walk, k - 1, a, b) : 0.0);
-        }
-
-        //! Adds a derivative in the mean or covariance of the move that leads to a layer.
-        void addToMoveMean(GaussianWalk& adjoint, Size k, Size axis, Real amount) const {
-            adjoint.mean(layers[k].step, drivers[axis]) += amount;
-            if (k > 0)
-                adjoint.mean(layers[k - 1].step, drivers[axis]) -= amount;
-        }
-        void addToMoveCovariance(GaussianWalk& adjoint, Size k, Size a, Size b, Real amount) const {
-            adjoint.covariance(layers[k].step, drivers[a], drivers[b]) += amount;
-            if (k > 0)
-                adjoint.covariance(layers[k - 1].step, drivers[a], drivers[b]) -= amount;
         }
 
       private:

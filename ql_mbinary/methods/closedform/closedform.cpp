@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstdint>
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -24,9 +25,8 @@ namespace QLMBinary::detail {
             for (const Bound& bound : term.region)
                 for (const Loading& loading : graph.form(bound.form))
                     fixings.emplace_back(loading.step, loading.driver);
-            std::sort(fixings.begin(), fixings.end());
-            return Size(std::unique(fixings.begin(), fixings.end()) - fixings.begin()) <
-                   term.region.size();
+            keepDistinct(fixings);
+            return fixings.size() < term.region.size();
         }
 
         Real workOf(const Graph& graph, const Term& term) {
@@ -56,7 +56,7 @@ namespace QLMBinary::detail {
             Forecast forecast(const Task& task, Real) const override {
                 const auto run = [this, &task](Outcome& outcome) {
                     return addByQuadrature(task.part.graph, terms_, task.request, outcome)
-                               ? nullptr
+                               ? ""
                                : "has an M-binary of more than five conditions with no simple "
                                  "correlation";
                 };
@@ -119,10 +119,10 @@ namespace QLMBinary::detail {
                 const auto sum = std::make_shared<Combination>();
                 addTerms(task.part.graph, terms_, request, {}, *sum);
                 const DefaultAim aim = defaultPriceAim(task.growth().scale);
-                const auto run = [sum, aim, &request](Outcome& outcome) -> const char* {
+                const auto run = [sum, aim, &request](Outcome& outcome) {
                     sum->add(outcome.estimate, {});
                     finish(*sum, request.tolerance, aim, outcome);
-                    return nullptr;
+                    return std::string();
                 };
                 return {Accuracy::Sampled, workToMeet(*sum, request.tolerance, aim), 0.0, 0.0, run};
             }

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdint>
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -33,8 +34,7 @@ namespace QLMBinary::detail {
                 for (Size a = 0; a < all.size(); ++a)
                     for (const Term& term : all[a])
                         add(a, graph, term, price, walk);
-                std::sort(breaks_.begin(), breaks_.end());
-                breaks_.erase(std::unique(breaks_.begin(), breaks_.end()), breaks_.end());
+                keepDistinct(breaks_);
             }
 
             Real nodeCount() const { return (to() - from()) / (0.45 * smoothness) + 1.0; }
@@ -174,12 +174,12 @@ namespace QLMBinary::detail {
                 const Real work = Real(terms_) * (2e-6 + 1e-8 * values->nodeCount());
                 if (!(work < 0.01 && values->scale < 1e290))
                     return declined("chooses too shortly before an expiry, or has terms too large");
-                const auto run = [this, values, &task](Outcome& outcome) -> const char* {
+                const auto run = [this, values, &task](Outcome& outcome) {
                     addByQuadrature(task.part.graph, taken(values->switches(), values->mean),
                                     task.request, outcome);
                     // Alternatives within 1e-11 may be confused, but only where they cross.
                     outcome.add({0.0, 1e-13 * std::fabs(weight_) * values->scale}, closedForm);
-                    return nullptr;
+                    return std::string();
                 };
                 return {Accuracy::Rounding, work, 0.0, 0.0, run};
             }
@@ -210,7 +210,7 @@ namespace QLMBinary::detail {
         Answer plan(const Part& part, Real) {
             const Graph& graph = part.graph;
             const Node& choice = graph[graph.unscaled(part.root).node];
-            if (choice.op != Op::Choose || graph[choice.a].hasChoice ||
+            if (choice.op != Op::Choose || choice.isContinuous || graph[choice.a].hasChoice ||
                 driversOf(choice).size() > 1)
                 return "is not a single choice on one asset";
             return planUnless<SingleChoice>("chooses among more than European options", part);

@@ -18,12 +18,12 @@ namespace QLMBinary::detail {
             Forecast forecast(const Task& task, Real) const override {
                 const auto sweep = std::make_shared<LineSweep>(chain, task.request.walk,
                                                                task.growth(), task.request.aim);
-                const auto run = [sweep, &task](Outcome& outcome) -> const char* {
+                const auto run = [sweep, &task](Outcome& outcome) {
                     if (sweep->bytesWithAdjoint() > mostBytes ||
                         startsTooNarrowForGreeks(task.part.node(), task.request.walk))
                         outcome.limitCoverage(Coverage::NoGreek);
                     outcome.add(sweep->run(outcome.adjointToFill()), lineSweep);
-                    return nullptr;
+                    return std::string();
                 };
                 return {Accuracy::TenDigits, sweep->work(), sweep->bytes(), sweep->error(), run};
             }

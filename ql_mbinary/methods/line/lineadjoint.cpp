@@ -25,12 +25,18 @@ namespace QLMBinary::detail {
             : chain_(chain), walk_(walk), evaluator_(evaluator), adjoint_(adjoint) {}
 
             void run(const std::vector<LineLayer>& layers) {
-                atoms_.assign(1, 1.0);
+                atoms_.assign(chain_.statesEntered(0), 1.0);
                 for (Size k = 0; k < layers.size(); ++k) {
                     const LineLayer &layer = layers[k], *previous = k > 0 ? &layer - 1 : nullptr,
                                     *next = k + 1 < layers.size() ? &layer + 1 : nullptr;
                     slope_ = curvature_ = 0.0;
                     arrive(layer, previous);
+                    if (!chain_.passages.empty()) {
+                        for (Size s = 0; s < atoms_.size(); ++s)
+                            differentiateMove(layer, previous, s);
+                        leave(layer, next);
+                        continue;
+                    }
                     for (Real point : layer.breaks)
                         cross(point, layer, previous, next);
                     leave(layer, next);
@@ -47,24 +53,96 @@ namespace QLMBinary::detail {
 
             void arrive(const LineLayer& layer, const LineLayer* previous) {
                 const Size n = layer.grid.size();
-                const Real deviation = layer.kernel.deviation, origin = originOf(previous);
                 setToZeros(weights_, chain_.layers[layer.index].states * n);
                 for (Size s = 0; s < atoms_.size(); ++s) {
                     Real* weights = weights_.data() + s * n;
-                    if (previous != nullptr)
-                        evaluator_.convolution().apply(previous->grid,
-                                                       leaving_.data() + s * previous->grid.size(),
-                                                       layer.grid, weights, layer.kernel);
-                    const Size last =
-                        atoms_[s] == 0.0 ? 0 : layer.grid.firstNodeFrom(origin + layer.kernel.band);
-                    for (Size i = last == 0 ? 0
-                                            : layer.grid.firstNodeFrom(origin - layer.kernel.band);
-                         i < last; ++i)
-                        weights[i] += atoms_[s] *
-                                      normalDensity((layer.grid.nodes()[i] - origin) / deviation) /
-                                      deviation;
+                    if (chain_.earnsInterest(layer.index, s))
+                        continue;
+                    if (const auto corridor = corridorInto(chain_, walk_, layer.index, s))
+                        arriveByWalls(*corridor, layer, previous, s, weights);
+                    else
+                        arriveFreely(layer, previous, s, weights);
                     for (Size i = 0; i < n; ++i)
                         weights[i] *= layer.grid.weights()[i];
+                }
+            }
+
+            void arriveFreely(const LineLayer& layer, const LineLayer* previous, Size s,
+                              Real* weights) {
+                const Real deviation = layer.kernel.deviation, origin = originOf(previous);
+                if (previous != nullptr)
+                    evaluator_.convolution().apply(previous->grid,
+                                                   leaving_.data() + s * previous->grid.size(),
+                                                   layer.grid, weights, layer.kernel);
+                const Size last =
+                    atoms_[s] == 0.0 ? 0 : layer.grid.firstNodeFrom(origin + layer.kernel.band);
+                for (Size i = last == 0 ? 0 : layer.grid.firstNodeFrom(origin - layer.kernel.band);
+                     i < last; ++i)
+                    weights[i] += atoms_[s] *
+                                  normalDensity((layer.grid.nodes()[i] - origin) / deviation) /
+                                  deviation;
+            }
+
+            // Calls visit(point, weight) for each place from which the move into a state starts.
+            template <class Visitor>
+            void forEachStart(const LineLayer* previous, Size s, const Visitor& visit) {
+                if (previous == nullptr)
+                    return visit(0.0, atoms_[s]);
+                for (Size i = 0, n = previous->grid.size(); i < n; ++i)
+                    if (leaving_[s * n + i] != 0.0)
+                        visit(previous->grid.nodes()[i], leaving_[s * n + i]);
+            }
+
+            void arriveByWalls(const Corridor& corridor, const LineLayer& layer,
+                               const LineLayer* previous, Size s, Real* weights) {
+                forEachStart(previous, s, [&](Real point, Real& weight) {
+                    weight *= corridor.admits(point) ? 1.0 : 0.0;
+                });
+                arriveFreely(layer, previous, s, weights);
+                forEachStart(previous, s, [&](Real point, Real weight) {
+                    corridor.spread(point, weight, layer.grid, weights);
+                });
+            }
+
+            // Walls tie a move to both of its ends, so each move is differentiated as a whole.
+            void differentiateMove(const LineLayer& layer, const LineLayer* previous, Size s) {
+                const Size k = layer.index, driver = chain_.drivers[0],
+                           step = chain_.layers[k].step;
+                const auto corridor = corridorInto(chain_, walk_, k, s);
+                MoveSlopes sum;
+                if (previous == nullptr || chain_.earnsInterest(k, s)) {
+                    forEachStart(previous, s, [&](Real point, Real weight) {
+                        sum.add(weight, expectationAt(chain_, walk_, point, layer, s));
+                    });
+                } else {
+                    const Size n = previous->grid.size();
+                    expected_.resize(n);
+                    for (int derivative = 1; derivative <= 2; ++derivative) {
+                        evaluator_.convolution().apply(layer.grid, layer.of(s), previous->grid,
+                                                       expected_.data(), layer.kernel, derivative);
+                        (derivative == 1 ? sum.drift : sum.variance) =
+                            dotProduct(leaving_.data() + s * n, expected_.data(), n) / derivative;
+                    }
+                    if (corridor)
+                        forEachStart(previous, s, [&](Real point, Real weight) {
+                            sum.add(weight, corridor->wallsAt(point, layer.grid, layer.of(s)));
+                        });
+                }
+                const auto addAt = [&](Size at, Real inMean, Real inVariance) {
+                    adjoint_.mean(at, driver) += inMean;
+                    adjoint_.covariance(at, driver, driver) += inVariance;
+                };
+                addAt(step, sum.drift, sum.variance);
+                if (previous != nullptr)
+                    addAt(chain_.layers[k - 1].step, -sum.drift, -sum.variance);
+                else if (corridor)
+                    addAt(step - 1, sum.start - sum.drift, 0.5 * sum.startTwice - sum.variance);
+                if (chain_.earnsInterest(k, s)) {
+                    const Passage& passage = *chain_.passageInto(k, s);
+                    adjoint_.discount(passage.firstPayment) +=
+                        sum.interest / walk_.discount(passage.firstPayment);
+                    adjoint_.discount(passage.lastPayment) +=
+                        (sum.value - sum.interest) / walk_.discount(passage.lastPayment);
                 }
             }
 
@@ -158,7 +236,9 @@ namespace QLMBinary::detail {
                         curvature_ += square(power) * amount * walk_.discount(transition.to);
                     } else if (transition.target == Target::State) {
                         cell.addTo(leaving_.data() + transition.to * n, weight, from);
-                        for (int derivative = 0; power != 0.0 && derivative < 2; ++derivative) {
+                        for (int derivative = 0;
+                             power != 0.0 && chain_.passages.empty() && derivative < 2;
+                             ++derivative) {
                             expected_.resize(n);
                             evaluator_.convolution().apply(next->grid, next->of(transition.to),
                                                            layer.grid, expected_.data(),

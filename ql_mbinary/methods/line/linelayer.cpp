@@ -8,6 +8,39 @@ namespace QLMBinary::detail {
 
     using Target = Transition::Target;
 
+    std::optional<Corridor> corridorInto(const Chain& chain, const GaussianWalk& walk, Size layer,
+                                         Size state) {
+        const Passage* passage = chain.passageInto(layer, state);
+        if (passage == nullptr)
+            return std::nullopt;
+        return Corridor(passage->lower[0], passage->upper[0],
+                        {walk.mean(chain.layers[layer].step - 1, chain.drivers[0]),
+                         chain.mean(walk, layer, 0), chain.moveCovariance(walk, layer, 0, 0)},
+                        passage->kind == Passage::Kind::IsReflected ? Corridor::Walls::Reflect
+                                                                    : Corridor::Walls::Absorb);
+    }
+
+    MoveSlopes expectationAt(const Chain& chain, const GaussianWalk& walk, Real point,
+                             const LineLayer& next, Size state) {
+        const std::optional<Corridor> corridor = corridorInto(chain, walk, next.index, state);
+        if (!corridor) {
+            const auto sums =
+                Convolution::withDerivatives(point, next.grid, next.of(state), next.kernel);
+            return {sums[0], sums[1], sums[2], sums[1], 0.5 * sums[2]};
+        }
+        if (!chain.earnsInterest(next.index, state))
+            return corridor->expectation(point, next.grid, next.of(state), next.kernel);
+        const Passage& passage = *chain.passageInto(next.index, state);
+        const Real discount = walk.discount(passage.lastPayment);
+        const MoveSlopes each = corridor->interestFromTouch(
+            point, std::log(walk.discount(passage.firstPayment) / discount));
+        MoveSlopes sum;
+        for (const Transition& payment : chain.transitionsOf(next.index))
+            if (payment.from == state)
+                sum.add(payment.weight * discount, each);
+        return sum;
+    }
+
     const std::vector<CellOnGrid>& LayerEvaluator::cells(const LineLayer& layer) {
         const Slice<Cell> all = chain_.cellsOf(layer.index);
         const Size n = layer.grid.size();
@@ -51,7 +84,15 @@ namespace QLMBinary::detail {
         continuation_.resize(chain_.statesAfter(k) * n);
         for (Size s = 0; s < chain_.statesAfter(k); ++s) {
             Real* expected = continuation_.data() + s * n;
+            if (chain_.earnsInterest(k + 1, s)) {
+                for (Size i = 0; i < n; ++i)
+                    expected[i] =
+                        expectationAt(chain_, walk_, layer.grid.nodes()[i], *next, s).value;
+                continue;
+            }
             convolution_.apply(next->grid, next->of(s), layer.grid, expected, next->kernel);
+            if (const auto corridor = corridorInto(chain_, walk_, k + 1, s))
+                corridor->confine(layer.grid, expected, next->grid, next->of(s), next->kernel);
             if (layer.floor > -infinity)
                 std::fill_n(expected, layer.grid.firstNodeFrom(layer.floor),
                             Convolution::at(layer.floor, next->grid, next->of(s), next->kernel));
@@ -93,8 +134,7 @@ namespace QLMBinary::detail {
             centre_ = point;
             expansions_.resize(chain_.statesAfter(k));
             for (Size s = 0; s < expansions_.size(); ++s)
-                expansions_[s] =
-                    Convolution::withDerivatives(point, next->grid, next->of(s), next->kernel);
+                expansions_[s] = expectationAt(chain_, walk_, point, *next, s);
         }
         const Real step = point - centre_;
         pointValues_.assign(chain_.layers[k].states, 0.0);
@@ -112,8 +152,8 @@ namespace QLMBinary::detail {
             } else if (transition.target == Target::Payment) {
                 target = walk_.discount(transition.to);
             } else {
-                const auto& c = expansions_[transition.to];
-                target = c[0] + step * (c[1] + 0.5 * step * c[2]);
+                const MoveSlopes& c = expansions_[transition.to];
+                target = c.value + step * (c.start + 0.5 * step * c.startTwice);
             }
             if (cell.power[0] != 0.0)
                 target *= std::exp(std::min(cell.power[0] * (layer.mean + point), 700.0));

@@ -8,8 +8,10 @@
 #include <ql_mbinary/math/integration/panelgrid.hpp>
 #include <ql_mbinary/math/integration/switchpoints.hpp>
 #include <ql_mbinary/methods/chain/chain.hpp>
+#include <ql_mbinary/math/integration/corridor.hpp>
 #include <array>
 #include <vector>
+#include <optional>
 
 namespace QLMBinary::detail {
 
@@ -27,6 +29,14 @@ namespace QLMBinary::detail {
 
         const Real* of(Size state) const { return values.data() + state * grid.size(); }
     };
+
+    //! The move into a state of a layer, if that is not free.
+    std::optional<Corridor> corridorInto(const Chain& chain, const GaussianWalk& walk, Size layer,
+                                         Size state);
+
+    //! The expectation of a state of the next layer at one point, with its derivatives.
+    MoveSlopes expectationAt(const Chain& chain, const GaussianWalk& walk, Real point,
+                             const LineLayer& next, Size state);
 
     //! Unlike assign(), this compiles to memset.
     inline void setToZeros(std::vector<Real>& values, Size count) {
@@ -66,7 +76,7 @@ namespace QLMBinary::detail {
         std::vector<Real> continuation_, factors_, ones_, best_, pointValues_, panelFactors_;
         Size expandedLayer_ = ~Size(0);
         Real centre_ = 0.0;
-        std::vector<std::array<Real, 3>> expansions_; //!< of each continuation about the centre
+        std::vector<MoveSlopes> expansions_; //!< of each continuation about the centre
     };
 
 }

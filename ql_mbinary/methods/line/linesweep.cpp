@@ -58,6 +58,8 @@ namespace QLMBinary::detail {
             if (chain_.reflects) {
                 const Real drift = mean - (k > 0 ? chain_.mean(walk_, k - 1, 0) : 0.0);
                 centre = std::max(centre, 0.0) + drift;
+                if (chain_.passagesOf(k).size() > 0)
+                    centre = std::max(centre, 0.0);
                 layout.from = std::max(centre + layout.from, drift - layout.band) - mean;
                 layout.to += centre - mean;
             }
@@ -93,6 +95,7 @@ namespace QLMBinary::detail {
             allBytes_ += kept;
             const Real passes = chain_.choicesOf(k).size() > 0 ? 3.0 : 1.0;
             work_ += passes * (4e-6 + nodes * 3e-10 * Real(chain_.transitionsOf(k).size()));
+            work_ += passes * 2e-5 * Real(chain_.passagesOf(k).size());
             if (k + 1 == layouts_.size())
                 break;
             const Layout& next = layouts_[k + 1];
@@ -109,7 +112,8 @@ namespace QLMBinary::detail {
         const Layout& layout = layouts_[k];
         layer.mean = chain_.mean(walk_, k, 0);
         layer.kernel = {layout.deviation, layout.band};
-        layer.floor = chain_.reflects && next != nullptr ? -layer.mean : -infinity;
+        layer.floor =
+            chain_.reflects && next != nullptr && chain_.passages.empty() ? -layer.mean : -infinity;
 
         SmallVector<Real>& breaks = layer.breaks;
         breaks.clear();
@@ -120,6 +124,14 @@ namespace QLMBinary::detail {
                 breaks.insert(place, point);
         };
         addBreak(layer.floor);
+        for (Size s = 0; s < chain_.passagesOf(k).size(); ++s)
+            if (const auto corridor = corridorInto(chain_, walk_, k, s))
+                for (Real point : corridor->breaksAfter())
+                    addBreak(point);
+        for (Size s = 0; next != nullptr && s < chain_.passagesOf(k + 1).size(); ++s)
+            if (const auto corridor = corridorInto(chain_, walk_, k + 1, s))
+                for (Real point : corridor->breaksBefore())
+                    addBreak(point);
         Real lowest = infinity, highest = -infinity;
         for (const Cell& cell : chain_.cellsOf(k)) {
             lowest = std::min(lowest, cell.lower[0] - layer.mean);
@@ -200,7 +212,10 @@ namespace QLMBinary::detail {
             solve(layer, next, decisions);
             next = &layer;
         }
-        return Convolution::at(0.0, layers[0].grid, layers[0].of(0), layers[0].kernel);
+        Real value = 0.0;
+        for (Size s = 0; s < chain_.statesEntered(0); ++s)
+            value += expectationAt(chain_, walk_, 0.0, layers[0], s).value;
+        return value;
     }
 
     Estimate LineSweep::run(GaussianWalk* adjoint) {

@@ -10,6 +10,8 @@
 #include <list>
 #include <memory>
 #include <optional>
+#include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -34,6 +36,7 @@ namespace QLMBinary::detail {
             struct Move {
                 Form form;
                 Real constant;
+                bool isWatched = false; //!< throughout; of a leaf, since the one before
             };
             //! The terms that share a tilt and a last fixing.
             struct Group {
@@ -49,18 +52,24 @@ namespace QLMBinary::detail {
             struct Reflection {
                 Reflection(const Group& group, const GaussianWalk& original, Real aim);
                 void addTo(Outcome& outcome);
+                bool layWatchedMoves();
 
                 const Group& group;
                 GaussianWalk walk;
                 Real forward;
-                std::optional<LineSweep> sweep;
+                Chain watched; //!< in place of the group's, which is for dates alone
+                bool endsOnSpot = false;
+                std::optional<LineSweep> sweep; //!< none if dates and a continuous watch are mixed
             };
 
             bool readLeaves(const Graph& graph, NodeId extreme);
+            void addWatchedLeaf(Loading loading, Real constant);
+            NodeId withStandIn(Graph& graph, NodeId root);
             void split(Graph& graph, NodeId root);
             void addTerm(Graph& graph, const Term& term);
             void finish(Group& group, const Form& anchor) const;
 
+            bool isContinuous_;
             Real sign_ = 1.0;          //!< -1 for a minimum
             std::vector<Move> leaves_; //!< logarithms of the operands, times the sign
             Loading placeholder_;      //!< stands for the logarithm of the extreme
@@ -70,7 +79,8 @@ namespace QLMBinary::detail {
         };
 
         RunningExtreme::RunningExtreme(const Part& part)
-        : placeholder_{0, std::uint32_t(driversOf(part.node())[0] + 1), 1.0} {
+        : isContinuous_(part.node().isContinuous),
+          placeholder_{0, std::uint32_t(driversOf(part.node())[0] + 1), 1.0} {
             Graph& graph = part.graph;
             const std::vector<NodeId>& reachable = part.nodes;
             const NodeId root = part.root;
@@ -79,10 +89,15 @@ namespace QLMBinary::detail {
             for (auto id = reachable.rbegin();
                  id != reachable.rend() && extreme == noNode && tries > 0; ++id) {
                 const Node& node = graph[*id];
-                if ((node.op == Op::Max || node.op == Op::Min) && node.first < node.last) {
+                if ((node.op == Op::Max || node.op == Op::Min) &&
+                    (node.first < node.last || isContinuous_)) {
                     extreme = readLeaves(graph, *id) ? *id : noNode;
                     --tries;
                 }
+            }
+            if (extreme == noNode && isContinuous_) {
+                split(graph, withStandIn(graph, root));
+                return;
             }
             if (extreme == noNode)
                 throw Unfit{Unfit::Reason::DependsOnPath};
@@ -94,6 +109,8 @@ namespace QLMBinary::detail {
             try {
                 split(graph, substitute(graph, root, extreme, standIn()));
             } catch (const Unfit&) {
+                if (isContinuous_)
+                    throw;
                 // The extreme ties with its own last operand, so that one is compared in the open.
                 const Move last = leaves_.back();
                 leaves_.pop_back();
@@ -115,7 +132,10 @@ namespace QLMBinary::detail {
                     return false;
                 const Form& form = graph.form(graph[leaf.node].a);
                 const Loading loading = scaled(form[0], sign_);
-                if (form.size() > 1 ||
+                const bool isOtherExtreme =
+                    loading.reading ==
+                    (loading.coefficient > 0.0 ? Reading::Lowest : Reading::Highest);
+                if (form.size() > 1 || isOtherExtreme ||
                     (!all.empty() && (loading.driver != all[0].form[0].driver ||
                                       loading.coefficient != all[0].form[0].coefficient)))
                     return false;
@@ -123,18 +143,57 @@ namespace QLMBinary::detail {
                     {{loading}, leaf.weight == 1.0 ? 0.0 : sign_ * std::log(leaf.weight)});
             }
             const auto isEarlier = [](const Move& a, const Move& b) {
-                return a.form[0].step < b.form[0].step;
+                return std::pair(a.form[0].step, a.form[0].reading == Reading::Fixing) <
+                       std::pair(b.form[0].step, b.form[0].reading == Reading::Fixing);
             };
             if (!std::is_sorted(all.begin(), all.end(), isEarlier))
                 std::sort(all.begin(), all.end(), isEarlier);
             leaves_.clear();
             for (Move& leaf : all) {
-                if (leaves_.empty() || isEarlier(leaves_.back(), leaf))
+                if (leaf.form[0].reading != Reading::Fixing)
+                    addWatchedLeaf(leaf.form[0], leaf.constant);
+                else if (leaves_.empty() || leaves_.back().isWatched ||
+                         isEarlier(leaves_.back(), leaf))
                     leaves_.push_back(std::move(leaf));
                 else
                     leaves_.back().constant = std::max(leaves_.back().constant, leaf.constant);
             }
-            return true;
+            return isContinuous_ == std::any_of(leaves_.begin(), leaves_.end(),
+                                                [](const Move& leaf) { return leaf.isWatched; });
+        }
+
+        void RunningExtreme::addWatchedLeaf(Loading loading, Real constant) {
+            leaves_.push_back(
+                {{{loading.step - 1, loading.driver, loading.coefficient}}, constant});
+            leaves_.push_back(
+                {{{loading.step, loading.driver, loading.coefficient}}, constant, true});
+        }
+
+        // The extreme of a single step is no node, but a loading in any form.
+        NodeId RunningExtreme::withStandIn(Graph& graph, NodeId root) {
+            std::optional<Loading> found;
+            const auto replaced = [&](NodeId id) {
+                const Node node = graph[id];
+                if (!node.isContinuous || !node.hasForm())
+                    return node.isContinuous ? noNode : id;
+                Form form = graph.form(node.a);
+                for (Loading& x : form)
+                    if (x.reading != Reading::Fixing) {
+                        if (found.value_or(x).place() != x.place())
+                            throw Unfit{Unfit::Reason::DependsOnPath};
+                        found = x;
+                        x = {x.step, placeholder_.driver, x.coefficient};
+                    }
+                const FormId image = graph.intern(std::move(form));
+                return node.op == Op::Power ? graph.power(image)
+                                            : graph.above(image, node.number, node.b == 1);
+            };
+            const NodeId image = rewrite(graph, graph, root, {replaced, nullptr});
+            sign_ = found->reading == Reading::Highest ? 1.0 : -1.0;
+            placeholder_.step = found->step;
+            leaves_.clear();
+            addWatchedLeaf({found->step, found->driver, sign_}, 0.0);
+            return image;
         }
 
         void RunningExtreme::split(Graph& graph, NodeId root) {
@@ -173,7 +232,7 @@ namespace QLMBinary::detail {
                 const Form& last = graph.form(anchor);
                 const Loading& leaf = leaves_.back().form[0];
                 if (!last.empty() &&
-                    (last.size() > 1 || last[0].step <= leaf.step ||
+                    (last.size() > 1 || last[0].step < leaf.step + (isContinuous_ ? 0 : 1) ||
                      last[0].driver != leaf.driver ||
                      snappedSum(sign_ * last[0].coefficient, -leaf.coefficient) != 0.0))
                     throw Unfit{Unfit::Reason::DependsOnPath};
@@ -200,12 +259,19 @@ namespace QLMBinary::detail {
                 const Move &earlier = leaves_[i - 1], &later = leaves_[i];
                 group.moves.push_back(
                     {{scaled(earlier.form[0], -direction), scaled(later.form[0], direction)},
-                     direction * (later.constant - earlier.constant)});
+                     direction * (later.constant - earlier.constant),
+                     later.isWatched});
             }
             group.moves.push_back(anchor.empty() ? leaves_.front() : leaves_.back());
+            group.moves.back().isWatched = false;
             if (!anchor.empty())
                 group.moves.back().form.push_back(scaled(anchor[0], -sign_));
 
+            if (isContinuous_) {
+                // A watched move starts from the step before it.
+                group.moves.insert(group.moves.begin(), {{}, 0.0});
+                return;
+            }
             Chain& chain = group.chain;
             chain.drivers = {0};
             chain.reflects = true;
@@ -244,10 +310,77 @@ namespace QLMBinary::detail {
                 growth.scale += std::fabs(payment.weight) * walk.discount(payment.to) *
                                 std::exp(power * centre) * (1.0 + square(power) * variance);
             }
-            sweep.emplace(group.chain, walk, growth, aim / forward);
+            if (!group.chain.layers.empty() || layWatchedMoves())
+                sweep.emplace(group.chain.layers.empty() ? watched : group.chain, walk, growth,
+                              aim / forward);
+        }
+
+        // Between watched moves there may only be certain ones, which take x to max(x + shift,
+        // floor).
+        bool RunningExtreme::Reflection::layWatchedMoves() {
+            watched.drivers = {0};
+            watched.reflects = true;
+            Cell above;
+            above.lower[0] = 0.0;
+            const Size last = walk.steps() - 1;
+            Real shift = 0.0, floor = 0.0;
+            for (Size k = 1; k < last; ++k) {
+                const Real drift = walk.mean(k, 0) - walk.mean(k - 1, 0);
+                if (!group.moves[k].isWatched) {
+                    shift += drift;
+                    floor = std::max(floor + drift, 0.0);
+                }
+                if (group.moves[k].isWatched ? floor > std::max(shift, 0.0) + 1e-14
+                                             : walk.increment(k, 0, 0) > 0.0)
+                    return false;
+                if (!group.moves[k].isWatched)
+                    continue;
+                shift = floor = 0.0;
+                watched.cells.push_back(above);
+                watched.transitions.push_back({1.0, 0, 0, 0, Transition::Target::State});
+                watched.passages.push_back({above, Passage::Kind::IsReflected});
+                watched.endLayer(k, 1);
+            }
+            const Real flat = std::max(floor - shift, 0.0),
+                       offset = walk.mean(last, 0) - walk.mean(last - 1, 0);
+            if (walk.increment(last, 0, 0) > 0.0) {
+                watched.cells.insert(watched.cells.end(), group.cells.begin(), group.cells.end());
+                watched.transitions.insert(watched.transitions.end(), group.payments.begin(),
+                                           group.payments.end());
+                watched.endLayer(last, 1);
+                return flat < 1e-14;
+            }
+            // The last move is certain too, so the payments go on the last watched one.
+            endsOnSpot = group.moves[last].form.size() == 1;
+            const Size step = watched.layers.back().step;
+            watched.layers.pop_back();
+            watched.cells.pop_back();
+            watched.transitions.pop_back();
+            const Size firstCell = watched.cells.size();
+            const auto pay = [&](Transition payment, Real factor, Real power, Real lower,
+                                 Real upper) {
+                payment.weight *= factor;
+                payment.cell = std::uint32_t(watched.cells.size() - firstCell);
+                watched.transitions.push_back(payment);
+                Cell& cell = watched.cells.emplace_back();
+                std::tie(cell.power[0], cell.lower[0], cell.upper[0]) =
+                    std::tuple(power, lower, std::max(lower, upper));
+            };
+            for (const Transition& payment : group.payments) {
+                const Cell& cell = group.cells[payment.cell];
+                const Real power = cell.power[0], moved = shift + offset, least = floor + offset;
+                pay(payment, std::exp(power * moved), power, std::max(cell.lower[0] - moved, flat),
+                    cell.upper[0] - moved);
+                if (flat > 0.0 && least >= cell.lower[0] && least < cell.upper[0])
+                    pay(payment, std::exp(power * least), 0.0, 0.0, flat);
+            }
+            watched.endLayer(step, 1);
+            return true;
         }
 
         void RunningExtreme::Reflection::addTo(Outcome& outcome) {
+            if (endsOnSpot)
+                outcome.limitCoverage(Coverage::AllButSpots);
             GaussianWalk* adjoint = outcome.adjointToFill();
             GaussianWalk slopes = adjoint != nullptr ? walk.zeros() : GaussianWalk();
             const Estimate part = sweep->run(adjoint != nullptr ? &slopes : nullptr);
@@ -277,18 +410,20 @@ namespace QLMBinary::detail {
             for (const Group& group : groups_) {
                 const Reflection& added = reflections->emplace_back(
                     group, task.request.walk, task.request.aim / Real(groups_.size()));
+                if (!added.sweep)
+                    return declined("takes an extreme over a window and over dates outside it");
                 result.work += added.sweep->work();
                 result.bytes += added.sweep->bytes();
                 result.error += added.forward * added.sweep->error();
             }
-            result.run = [reflections, &task](Outcome& outcome) -> const char* {
+            result.run = [reflections, &task](Outcome& outcome) {
                 for (Reflection& reflection : *reflections) {
                     if (reflection.sweep->bytesWithAdjoint() > mostBytes ||
                         startsTooNarrowForGreeks(task.part.node(), task.request.walk))
                         outcome.limitCoverage(Coverage::NoGreek);
                     reflection.addTo(outcome);
                 }
-                return nullptr;
+                return std::string();
             };
             return result;
         }

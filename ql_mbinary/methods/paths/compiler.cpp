@@ -273,10 +273,8 @@ namespace QLMBinary::detail {
                     result.steps.push_back(loading.step);
                     result.drivers.push_back(loading.driver);
                 }
-        for (std::vector<Size>* all : {&result.steps, &result.drivers}) {
-            std::sort(all->begin(), all->end());
-            all->erase(std::unique(all->begin(), all->end()), all->end());
-        }
+        keepDistinct(result.steps);
+        keepDistinct(result.drivers);
         return result;
     }
 

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <numeric>
 #include <optional>
+#include <utility>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -172,15 +173,17 @@ namespace QLMBinary::detail {
         return 2e-7 * growth.scale * std::min(growth.deviation + 0.1, 1.0);
     }
 
-    bool PathIntegral::differentiate(GaussianWalk& adjoint) const {
+    bool PathIntegral::differentiate(Outcome& outcome) const {
         if (program_.hasJumps || generator_.isSingular() ||
             program_.inputs + program_.instructions.size() > mostKeptRegisters)
             return false;
         const Program program = compiled(Assembler::Registers::Kept, mostInstructions);
         const Size size = selection_.size(), count = generator_.momentCount();
         // A fixed division of the copies keeps the sums the same on any number of threads.
-        constexpr Size teams = 4;
-        std::array<AlignedReals, teams> moments;
+        // Each team's adjoint is kept, so a very large walk has few, and a wider margin.
+        const bool isLarge = walk_.steps() * walk_.drivers() * walk_.drivers() > 1000000;
+        const Size teams = isLarge ? 4 : firstCopies;
+        std::vector<AlignedReals> moments(teams);
         forEachTask(teams, work(), [&](Size team) {
             moments[team].assign(count + walk_.payments(), 0.0);
             for (Size copy = team; copy < copies(); copy += teams)
@@ -193,11 +196,26 @@ namespace QLMBinary::detail {
                     }
                 });
         });
-        for (const AlignedReals& part : moments) {
-            generator_.addToAdjoint(part.data(), 1.0 / Real(points()), adjoint);
+        GaussianWalk mean = walk_.zeros();
+        std::vector<GaussianWalk> means;
+        for (Size team = 0; team < teams; ++team) {
+            const Size members = (copies() + teams - 1 - team) / teams;
+            const Real share = 1.0 / Real(members * blocks() * blockSize);
+            GaussianWalk& own = means.emplace_back(walk_.zeros());
+            generator_.addToAdjoint(moments[team].data(), share, own);
             for (Size p = 0; p < walk_.payments(); ++p)
-                adjoint.discount(p) += part[count + p] / Real(points());
+                own.discount(p) = share * moments[team][count + p];
+            mean.add(own, Real(members) / Real(copies()));
         }
+        outcome.adjoint.add(mean, 1.0);
+        const Real margin =
+            (isLarge ? 2.0 : 1.0) * standardErrors / std::sqrt(Real(teams * (teams - 1)));
+        for (GaussianWalk& own : means) {
+            own.add(mean, -1.0);
+            own.add(own, margin - 1.0);
+            outcome.doubts.push_back(std::move(own));
+        }
+        outcome.errorInDoubts += QuasiRandomIntegral::estimate().error;
         return true;
     }
 

@@ -27,8 +27,9 @@ namespace QLMBinary::detail {
         static Real leastError(const Growth& growth);
         //! Of one block for each copy.
         Real leastWork() const { return Real(firstCopies * blockSize) * workPerPoint(); }
-        //! Adds the derivatives in the walk, on the points taken so far; false if it cannot.
-        bool differentiate(GaussianWalk& adjoint) const;
+        //! Adds the derivatives in the walk and their scatter, on the points so far; false if it
+        //! cannot.
+        bool differentiate(Outcome& outcome) const;
 
       private:
         struct Workspace;

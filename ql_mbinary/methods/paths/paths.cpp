@@ -2,6 +2,7 @@
 #include <ql_mbinary/methods/paths/pathintegral.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <memory>
+#include <string>
 #include <utility>
 
 namespace QLMBinary::detail {
@@ -13,6 +14,8 @@ namespace QLMBinary::detail {
                 const Request& request = task.request;
                 const Real limit = request.tolerance.workLimit(),
                            floor = PathIntegral::leastError(task.growth());
+                if (request.replay != nullptr && request.replay->has(thinnedPaths))
+                    return declined("was priced on thinned paths");
                 // Compiling takes a microsecond a node, too much for a hopeless request.
                 if (request.replay == nullptr && request.aim > 0.0 && request.aim < floor &&
                     task.part.nodes.size() > 100000)
@@ -40,22 +43,24 @@ namespace QLMBinary::detail {
                                                 ? Tolerance().withWorkLimit(limit)
                                                 : request.tolerance;
                 const DefaultAim aim = defaultPriceAim(task.growth().scale);
-                const auto run = [sum, &paths, tolerance, aim,
-                                  isFixed](Outcome& outcome) -> const char* {
+                const auto run = [sum, &paths, tolerance, aim, isFixed](Outcome& outcome) {
                     sum->add(outcome.estimate, {});
                     outcome.add({}, pathIntegration);
                     outcome.estimate = isFixed ? sum->estimate() : converge(*sum, tolerance, aim);
+                    outcome.copies = paths.scatter();
                     outcome.recipe.blocks = paths.blocks();
                     outcome.recipe.workPerBlock = paths.leastWork();
-                    if (outcome.adjointToFill() != nullptr && !paths.differentiate(outcome.adjoint))
+                    if (outcome.adjointToFill() != nullptr && !paths.differentiate(outcome))
                         outcome.limitCoverage(Coverage::NoGreek);
-                    return nullptr;
+                    return std::string();
                 };
                 return {Accuracy::Sampled, workToMeet(*sum, tolerance, aim), 0.0, floor, run};
             }
         };
 
         Answer plan(const Part& part, Real) {
+            if (part.node().isContinuous)
+                return reasonOf({Unfit::Reason::Continuous}, "");
             if (part.node().drivers == 0)
                 return "reads no fixing";
             return part.node().hasChoice ? Answer("leaves its holder a choice")

@@ -1,0 +1,27 @@
+/*! \file
+    \brief weights that integrate a smooth function over part of a uniform grid
+*/
+
+#ifndef qlmbinary_math_integration_edges_hpp
+#define qlmbinary_math_integration_edges_hpp
+
+#include <ql_mbinary/support/numbers.hpp>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! Weights on points a unit apart, for the integral above a position among them.
+    /*! They integrate the polynomial through the nearest 2 * edgeReach points exactly, so beyond
+       that reach they are 0 or 1. */
+    std::vector<Real> weightsAbove(Real position, Size points);
+
+    constexpr Size edgeReach = 7;
+
+    //! The same on several axes, for the region in which a smooth function is positive.
+    /*! Each change of sign along an axis is an edge, which counts as far as the region's boundary
+        faces that axis. The last axis has a multiple of 8 points. */
+    void weightsWherePositive(const SmallVector<Size>& sizes, const Real* function, Real* weights);
+
+}
+
+#endif

@@ -1,0 +1,303 @@
+#include <ql_mbinary/math/integration/corridor.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/methods/chain/thinning.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    // The levels of a thinning's cuts, from each asset's own density.
+
+    namespace {
+
+        using Exits = Thinning::Exits;
+
+        constexpr Real range = 7.5, negligible = 1e-12;
+        constexpr std::array<Real, 2> inward{1.0, -1.0};
+
+        Real levelOf(const Interval& interval, Size side) {
+            return side == 0 ? interval.lower : interval.upper;
+        }
+
+        // The paths of one asset that have passed every cut so far.
+        class Survivors {
+          public:
+            Survivors(const GaussianWalk& walk, Size driver) : walk_(&walk), driver_(driver) {}
+
+            //! Makes ready for a move to this instant, and gives its deviation.
+            Real aimAt(Instant at, Convolution& convolution) {
+                const Real deviation = deviationOf(hasCut_ ? aim_ : at_, at);
+                if (hasCut_)
+                    settle(deviation, convolution);
+                aim_ = at;
+                return deviationOf(at_, aim_);
+            }
+
+            //! Ends that move.
+            void cut(const Interval& levels, Watched watched) {
+                levels_ = levels;
+                watched_ = watched;
+                hasCut_ = true;
+            }
+
+            Real mass() const { return std::accumulate(mass_.begin(), mass_.end(), 0.0); }
+
+            //! Of the move, beyond a depth inside one barrier; and the density at that depth.
+            std::pair<Exits, Real> exits(Real barrier, Size side, Real depth) const {
+                const Real s = deviationOf(at_, aim_),
+                           wall = barrier - meanAt(*walk_, aim_, driver_);
+                Exits sum;
+                Real density = 0.0;
+                for (Size i = 0; i < mass_.size(); ++i) {
+                    const Real centre = inward[side] * (node(i) - wall), z = (depth - centre) / s;
+                    if (z < -range)
+                        continue;
+                    const Real chance = mass_[i] * normalCdf(z), edge = mass_[i] * normalDensity(z);
+                    sum.mass += chance;
+                    sum.first += centre * chance - s * edge;
+                    sum.second +=
+                        (square(centre) + square(s)) * chance - s * (centre + depth) * edge;
+                    density += edge / s;
+                }
+                return {sum, density};
+            }
+
+          private:
+            Real node(Size i) const { return at_ == origin ? 0.0 : grid_.nodes()[i]; }
+            Real deviationOf(Instant from, Instant to) const {
+                return std::sqrt(std::max(covarianceAt(*walk_, to, driver_, driver_) -
+                                              covarianceAt(*walk_, from, driver_, driver_),
+                                          0.0));
+            }
+
+            // The nodes after a cut must also suit the move that follows it.
+            void settle(Real nextDeviation, Convolution& convolution) {
+                const Real s = deviationOf(at_, aim_), mean = meanAt(*walk_, aim_, driver_),
+                           reach = range * deviationOf(origin, aim_);
+                // Equal widths make the convolutions cheap.
+                const Real width = std::exp2(
+                    0.25 *
+                    std::floor(4.0 * std::log2(4.5 * std::clamp(nextDeviation, 0.02 * s, s))));
+                std::optional<Corridor> corridor;
+                SmallVector<Real> breaks{levels_.lower - mean, levels_.upper - mean};
+                if (watched_ == Watched::Throughout) {
+                    corridor.emplace(
+                        levels_.lower, levels_.upper,
+                        Corridor::Move{meanAt(*walk_, aim_ - 1.0, driver_), mean, square(s)},
+                        Corridor::Walls::Absorb);
+                    breaks = corridor->breaksAfter();
+                    for (Size i = 0; i < mass_.size(); ++i)
+                        mass_[i] *= corridor->admits(node(i)) ? 1.0 : 0.0;
+                }
+                keepDistinct(breaks);
+                PanelGrid grid;
+                grid.tile(std::max(-reach, levels_.lower - mean),
+                          std::min(reach, levels_.upper - mean), breaks, width);
+                std::vector<Real> density(grid.size());
+                if (at_ != origin)
+                    convolution.apply(grid_, mass_.data(), grid, density.data(), {s, range * s});
+                for (Size j = 0; at_ == origin && j < grid.size(); ++j)
+                    density[j] = mass_[0] * normalDensity(grid.nodes()[j] / s) / s;
+                for (Size i = 0; corridor && i < mass_.size(); ++i)
+                    if (mass_[i] != 0.0)
+                        corridor->spread(node(i), mass_[i], grid, density.data());
+                for (Size j = 0; j < grid.size(); ++j)
+                    density[j] *= grid.weights()[j];
+                grid_ = std::move(grid);
+                mass_ = std::move(density);
+                at_ = aim_;
+                hasCut_ = false;
+            }
+
+            const GaussianWalk* walk_;
+            Size driver_;
+            Instant at_ = origin, aim_ = origin;
+            PanelGrid grid_;
+            std::vector<Real> mass_{1.0};
+            Interval levels_;
+            Watched watched_ = Watched::OnTheDate;
+            bool hasCut_ = false;
+        };
+
+        // Beside a barrier that is in effect at a depth, a value goes as the scale function of the
+        // drift.
+        struct Loss {
+            Real of(const Exits& e) const {
+                return e.first - depth * e.mass -
+                       bend * (e.second - depth * (2.0 * e.first - depth * e.mass));
+            }
+            Real at(Real x) const { return (x - depth) * (1.0 - bend * (x - depth)); }
+
+            Real depth, bend;
+        };
+
+        // The root of a rising function that gives its slope too; an end, if it has none between
+        // them.
+        template <class Function>
+        Real rootOf(const Function& f, Real guess, Real low, Real high) {
+            const Real accuracy = 1e-9 * (high - low);
+            for (int tries = 0; tries < 40; ++tries) {
+                const auto [value, slope] = f(guess);
+                (value < 0.0 ? low : high) = guess;
+                const Real next = guess - value / slope;
+                const Real last =
+                    std::exchange(guess, next >= low && next <= high ? next : 0.5 * (low + high));
+                if (std::fabs(guess - last) <= accuracy)
+                    break;
+            }
+            return guess;
+        }
+
+        // The depth inside a barrier at which the move loses as much as the gates that it stands
+        // for.
+        Real depthFor(const Survivors& paths, Real deviation, Real barrier, Size side,
+                      const Loss& loss, Real lost) {
+            const Real guess = loss.depth + meanOvershoot * deviation;
+            if (paths.exits(barrier, side, guess).first.mass < negligible)
+                return std::max(guess, 0.0);
+            const auto excess = [&](Real depth) {
+                const auto [exits, density] = paths.exits(barrier, side, depth);
+                return std::pair(loss.of(exits) - lost, loss.at(depth) * density);
+            };
+            return std::max(
+                rootOf(excess, guess, loss.depth + 0.05 * deviation, loss.depth + 1.5 * deviation),
+                0.0);
+        }
+
+        // Moves both levels alike until as many paths survive as truly do.
+        Interval endingFor(const Survivors& paths, Real deviation, const Interval& written,
+                           const Interval& levels, Real alive) {
+            const Real excess = paths.mass() - alive;
+            const auto lost = [&](Real more) {
+                std::pair sum(-excess, 0.0);
+                for (Size side = 0; side < 2; ++side)
+                    if (const Real barrier = levelOf(levels, side); std::isfinite(barrier)) {
+                        const auto [exits, density] = paths.exits(barrier, side, more);
+                        sum = {sum.first + exits.mass, sum.second + density};
+                    }
+                return sum;
+            };
+            // Where few paths are near, a difference in the survivors dates from long before.
+            if (lost(0.0).second * deviation < 1e3 * negligible)
+                return levels;
+            const Real more = rootOf(lost, 0.0, -0.5 * deviation, 0.5 * deviation);
+            return {std::max(levels.lower + more, written.lower),
+                    std::min(levels.upper - more, written.upper)};
+        }
+
+    }
+
+    const std::vector<std::vector<Thinning::Truth>>& Thinning::truthOn(Size axis) const {
+        std::vector<std::vector<Truth>>& truths = truths_[axis];
+        Convolution convolution;
+        std::vector<Survivors> ends;
+        for (Size w = truths.size(); w < watches_.size(); ++w) {
+            const Watch& watch = watches_[w];
+            Survivors paths =
+                watch.previous ? ends[*watch.previous] : Survivors(walk_, drivers_[axis]);
+            std::vector<Truth>& own = truths.emplace_back(watch.gates.size());
+            for (const Run& run : runs_[w]) {
+                for (Size g = run.first; g <= run.last; ++g) {
+                    const Gate& gate = watch.gates[g];
+                    if (gate.levels[axis].isWhole() ||
+                        paths.aimAt(Instant(gate.step), convolution) == 0.0)
+                        continue;
+                    for (Size side = 0; side < 2 && gate.watched == Watched::OnTheDate; ++side)
+                        if (const Real barrier = levelOf(gate.levels[axis], side);
+                            std::isfinite(barrier))
+                            own[g].exits[side] = paths.exits(barrier, side, 0.0).first;
+                    paths.cut(gate.levels[axis], gate.watched);
+                }
+                Survivors counted = paths;
+                counted.aimAt(Instant(walk_.steps() - 1), convolution);
+                own[run.last].alive = counted.mass();
+            }
+            ends.push_back(std::move(paths));
+        }
+        return truths;
+    }
+
+    void Thinning::calibrate(Size axis, Thinned& thinned) const {
+        const Size driver = drivers_[axis];
+        Convolution convolution;
+        std::vector<Survivors> ends;
+        for (Size w = 0; w < watches_.size(); ++w) {
+            const Watch& watch = watches_[w];
+            const std::vector<Truth>& truth = truthOn(axis)[w];
+            Survivors paths = watch.previous ? ends[*watch.previous] : Survivors(walk_, driver);
+            auto cut = thinned.cuts[w].begin();
+            for (const Run& run : runs_[w]) {
+                const auto end = Instant(watch.gates[run.last].step);
+                // The true exits of the run, from one instant up to another.
+                const auto exitsOf = [&](Size side, Instant since, Instant until) {
+                    Exits sum;
+                    const auto first = std::partition_point(
+                        watch.gates.begin() + run.first, watch.gates.end(),
+                        [&](const Gate& g) { return Instant(g.step) <= since; });
+                    for (Size g = first - watch.gates.begin();
+                         g <= run.last && Instant(watch.gates[g].step) <= until; ++g) {
+                        const Exits& e = truth[g].exits[side];
+                        sum = {sum.mass + e.mass, sum.first + e.first, sum.second + e.second};
+                    }
+                    return sum;
+                };
+                std::optional<std::array<Real, 2>> depths;
+                for (; cut != thinned.cuts[w].end() && cut->at <= end; ++cut) {
+                    const Interval written = cut->written[axis];
+                    const Real deviation =
+                        written.isWhole() ? 0.0 : paths.aimAt(cut->at, convolution);
+                    if (deviation == 0.0)
+                        continue;
+                    Interval& levels = cut->goingOn[axis];
+                    if (cut->since < cut->at && !depths) {
+                        depths.emplace();
+                        for (Size side = 0; side < 2; ++side)
+                            if (const Exits all = exitsOf(side, cut->since, end);
+                                all.mass > negligible)
+                                (*depths)[side] = all.first / all.mass;
+                    }
+                    for (Size side = 0; cut->since < cut->at && side < 2; ++side) {
+                        const Real barrier = levelOf(written, side);
+                        if (std::isinf(barrier))
+                            continue;
+                        const Instant since = std::max(cut->since, 0.0);
+                        const Real drift = meanAt(walk_, cut->at, driver) -
+                                           meanAt(walk_, since, driver),
+                                   variance = covarianceAt(walk_, cut->at, driver, driver) -
+                                              covarianceAt(walk_, since, driver, driver);
+                        const Real bend = variance > 0.0
+                                              ? std::clamp(inward[side] * drift / variance,
+                                                           -0.25 / deviation, 0.25 / deviation)
+                                              : 0.0;
+                        const Loss loss{(*depths)[side], bend};
+                        (side == 0 ? levels.lower : levels.upper) +=
+                            inward[side] * depthFor(paths, deviation, barrier, side, loss,
+                                                    loss.of(exitsOf(side, cut->since, cut->at)));
+                    }
+                    // No level stands for a spot that is already beyond a continuous barrier.
+                    if (cut->since < cut->at && truth[run.last].alive == 0.0)
+                        levels.upper = levels.lower =
+                            std::isfinite(written.lower) ? written.lower : written.upper;
+                    cut->ending[axis] =
+                        cut->since < cut->at && cut->at == end && levels.lower < levels.upper
+                            ? endingFor(paths, deviation, written, levels, truth[run.last].alive)
+                            : levels;
+                    // After a pause or the last gate, nothing makes the value vanish at the
+                    // barrier.
+                    if (const Run* next = &run + 1; cut->at == end &&
+                                                    run.last + 1 < watch.gates.size() &&
+                                                    !(next->levels[axis] == written))
+                        levels = cut->ending[axis];
+                    paths.cut(levels, Watched::OnTheDate);
+                }
+            }
+            ends.push_back(std::move(paths));
+        }
+    }
+
+}

@@ -1,0 +1,223 @@
+#include <ql_mbinary/methods/chain/thinning.hpp>
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    // The dates of the cuts. Their levels are in calibration.cpp.
+
+    namespace {
+
+        // Dates over the whole life at density 1. Near the start, the time since a barrier was
+        // first felt, times this too, stands for the life.
+        constexpr Real fewestDates = 4.0;
+        // A piece that would stand for fewer gates saves too little to be worth its bias.
+        constexpr Real fewestGates = 1.6;
+        constexpr Size longestHoliday = 4; // in gates
+        constexpr Real longestPause = 6.0; // in usual gaps; a long weekend is 4
+
+        // The levels of each gate, with those of an asset's holidays filled in.
+        std::vector<Intervals> withoutHolidays(const std::vector<Gate>& gates) {
+            std::vector<Intervals> levels;
+            levels.reserve(gates.size());
+            for (const Gate& gate : gates)
+                levels.push_back(gate.levels);
+            for (Size a = 0; a < levels[0].size(); ++a)
+                for (Size first = 0, last = 0; first < gates.size(); first = last + 1) {
+                    for (last = first; last < gates.size() && levels[last][a].isWhole();)
+                        ++last;
+                    if (last < gates.size() && last - first <= longestHoliday &&
+                        gates[last].watched == Watched::OnTheDate &&
+                        (first == 0 || levels[first - 1][a] == levels[last][a]))
+                        for (Size g = first; g < last; ++g)
+                            levels[g][a] = levels[last][a];
+                }
+            return levels;
+        }
+
+        bool isWithin(const Intervals& inner, const Intervals& outer) {
+            return std::equal(inner.begin(), inner.end(), outer.begin(),
+                              [](const Interval& x, const Interval& y) {
+                                  return x.lower >= y.lower && x.upper <= y.upper;
+                              });
+        }
+
+    }
+
+    Thinning::Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,
+                       const GaussianWalk& walk, const GaussianWalk& base)
+    : watches_(watches), drivers_(std::move(drivers)), walk_(walk), base_(base),
+      truths_(drivers_.size()) {
+        Size last = 0;
+        for (const Watch& watch : watches)
+            last = std::max(last, watch.gates.back().step);
+        clock_.assign(last + 1, 0.0);
+        for (Size d : drivers_)
+            for (Size k = 0; k <= last && base.covariance(last, d, d) > 0.0; ++k)
+                clock_[k] +=
+                    base.covariance(k, d, d) / base.covariance(last, d, d) / Real(drivers_.size());
+        for (const Watch& watch : watches)
+            findRuns(watch);
+        gradeByDistance();
+    }
+
+    Real Thinning::clockAt(Instant at) const {
+        const auto k = Size(std::ceil(std::max(at, 0.0)));
+        return at < 0.0 ? 0.0
+                        : clock_[k] - (k > 0 ? (Real(k) - at) * (clock_[k] - clock_[k - 1]) : 0.0);
+    }
+
+    void Thinning::findRuns(const Watch& watch) {
+        const std::vector<Gate>& gates = watch.gates;
+        const std::vector<Intervals> levels = withoutHolidays(gates);
+        const auto before = [&](Size g) {
+            return g > 0 ? Instant(gates[g - 1].step) : watch.start;
+        };
+        std::vector<Real> gaps(gates.size());
+        for (Size g = 0; g < gates.size(); ++g)
+            gaps[g] = clockAt(Instant(gates[g].step)) - clockAt(before(g));
+        std::vector<Real> sorted = gaps;
+        std::sort(sorted.begin(), sorted.end());
+        const Real longest = longestPause * sorted[(sorted.size() - 1) / 2];
+
+        std::vector<Run>& runs = runs_.emplace_back();
+        bool mayJoin = false;
+        for (Size g = 0; g < gates.size(); ++g) {
+            const bool isThroughout = gates[g].watched == Watched::Throughout;
+            isContinuous_ = isContinuous_ || isThroughout;
+            const bool followsOn = isThroughout || gaps[g] <= longest;
+            if (mayJoin && followsOn && gates[g].watched == gates[g - 1].watched &&
+                levels[g] == levels[g - 1]) {
+                runs.back().last = g;
+                continue;
+            }
+            // A barrier that comes into force cuts deep into the density, so that date is kept.
+            const Intervals* earlier = g > 0            ? &levels[g - 1]
+                                       : watch.previous ? &runs_[*watch.previous].back().levels
+                                                        : nullptr;
+            mayJoin =
+                isThroughout || (followsOn && (earlier != nullptr ? isWithin(*earlier, levels[g])
+                                                                  : clockAt(watch.start) == 0.0));
+            runs.push_back({g, g, before(g), levels[g]});
+        }
+    }
+
+    void Thinning::gradeByDistance() {
+        for (Size w = 0; w < watches_.size(); ++w)
+            for (const Run& run : runs_[w]) {
+                const Gate& gate = watches_[w].gates[run.first];
+                const bool isThroughout = gate.watched == Watched::Throughout;
+                const Size from = gate.step - (isThroughout ? 1 : 0);
+                for (Size a = 0; a < drivers_.size() && (isThroughout || run.last > run.first);
+                     ++a) {
+                    const Size d = drivers_[a];
+                    const Real spot = base_.mean(from, d),
+                               distance = std::max(
+                                   std::min(spot - run.levels[a].lower, run.levels[a].upper - spot),
+                                   0.0);
+                    // A spot beyond a continuous barrier has ended the watch.
+                    if (distance > 0.0 || !isThroughout)
+                        nearness_ = std::min(nearness_,
+                                             std::max(0.25 * square(distance) /
+                                                          base_.covariance(clock_.size() - 1, d, d),
+                                                      1e-9) +
+                                                 clock_[from]);
+                }
+            }
+    }
+
+    // Equal steps of this clock are short while the spot's distance from a barrier still tells.
+    Real Thinning::gradedAt(Instant at) const {
+        const Real t = clockAt(at), bend = 1.0 / fewestDates - nearness_;
+        if (!(bend > 0.0))
+            return t;
+        return std::log1p(std::min(t, bend) / nearness_) / fewestDates + std::max(t - bend, 0.0);
+    }
+
+    Instant Thinning::instantOf(Real graded, Instant from, Instant to) const {
+        const Real bend = std::max(1.0 / fewestDates - nearness_, 0.0),
+                   early = bend > 0.0 ? std::log1p(bend / nearness_) / fewestDates : 0.0;
+        const Real t =
+            graded < early ? nearness_ * std::expm1(fewestDates * graded) : bend + graded - early;
+        const Size k =
+            std::lower_bound(clock_.begin() + Size(from + 1.0), clock_.begin() + Size(to), t) -
+            clock_.begin();
+        return k == 0 ? 0.0 : Real(k) - (clock_[k] - t) / (clock_[k] - clock_[k - 1]);
+    }
+
+    void Thinning::scheduleRun(const Watch& watch, const Run& run, Size density,
+                               Thinned& out) const {
+        std::vector<Cut>& cuts = out.cuts.back();
+        const auto stepOf = [&](Size g) { return Instant(watch.gates[g].step); };
+        const bool isThroughout = watch.gates[run.first].watched == Watched::Throughout;
+        const Real length = gradedAt(stepOf(run.last)) - gradedAt(run.start);
+        const Real piece =
+            length / (Real(density) * std::max(std::round(fewestDates * length), 1.0));
+
+        // Gates are kept as they are for as long as the next few are about a piece apart.
+        Size g = run.first;
+        Instant reached = run.start;
+        for (; !isThroughout && g <= run.last; ++g) {
+            const Size ahead = std::min(g + longestHoliday, run.last);
+            if (density != everyDate && run.last > g &&
+                fewestGates * (gradedAt(stepOf(ahead)) - gradedAt(reached)) <
+                    piece * Real(ahead + 1 - g))
+                break;
+            const Intervals& levels = watch.gates[g].levels;
+            cuts.push_back({stepOf(g), stepOf(g), levels, levels, levels});
+            reached = stepOf(g);
+        }
+        if (g > run.last)
+            return;
+
+        const Real from = gradedAt(reached), rest = gradedAt(stepOf(run.last)) - from;
+        const Real pieces = std::max(std::round(rest / piece), 1.0);
+        for (const auto& [term, power] : {std::pair(0, 1.5), std::pair(1, 1.0)}) {
+            Real sum = rest * std::pow(rest / pieces, power);
+            const Real least = 0.01 * sum;
+            for (Size i = g; !isThroughout && i <= run.last; ++i)
+                sum -= std::pow(gradedAt(stepOf(i)) - gradedAt(i > g ? stepOf(i - 1) : reached),
+                                1.0 + power);
+            out.coarseness[term] += std::max(sum, least);
+        }
+        for (Real i = 1.0; i <= pieces; ++i) {
+            const Instant at = i == pieces
+                                   ? stepOf(run.last)
+                                   : instantOf(from + rest * i / pieces, reached, stepOf(run.last));
+            if (at > reached)
+                cuts.push_back(
+                    {at, std::exchange(reached, at), run.levels, run.levels, run.levels});
+        }
+    }
+
+    Thinned Thinning::schedule(Size density) const {
+        Thinned result;
+        for (Size w = 0; w < watches_.size(); ++w) {
+            result.cuts.emplace_back();
+            for (const Run& run : runs_[w])
+                scheduleRun(watches_[w], run, density, result);
+        }
+        return result;
+    }
+
+    Thinned Thinning::cuts(Size density) const {
+        Thinned result = schedule(density);
+        for (Size axis = 0; !result.isExact() && axis < drivers_.size(); ++axis)
+            calibrate(axis, result);
+        return result;
+    }
+
+    void addShiftSlope(const Cut& cut, Size driver, Real slope, const GaussianWalk& walk,
+                       GaussianWalk& adjoint) {
+        // What is added to every step is the spot's own variance, which moves no level.
+        const Instant since = std::max(cut.since, 0.0);
+        const Real variance =
+            covarianceAt(walk, cut.at, driver, driver) - covarianceAt(walk, since, driver, driver);
+        if (!(variance > 0.0))
+            return;
+        addToCovarianceAt(adjoint, cut.at, driver, driver, 0.5 * slope / variance);
+        addToCovarianceAt(adjoint, since, driver, driver, -0.5 * slope / variance);
+    }
+
+}

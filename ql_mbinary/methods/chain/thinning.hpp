@@ -1,0 +1,131 @@
+/*! \file
+    \brief a barrier watched daily or continuously, as one watched on a few dates at other levels
+*/
+
+#ifndef qlmbinary_methods_chain_thinning_hpp
+#define qlmbinary_methods_chain_thinning_hpp
+
+#include <ql_mbinary/models/instants.hpp>
+#include <ql_mbinary/support/numbers.hpp>
+#include <optional>
+#include <vector>
+#include <array>
+
+namespace QLMBinary::detail {
+
+    //! Broadie, Glasserman and Kou's: the mean overshoot of a random walk, in deviations of a step.
+    constexpr Real meanOvershoot = 0.5825971579390107;
+
+    //! Where the logarithm of a price must lie.
+    struct Interval {
+        Real lower = -infinity, upper = infinity;
+
+        bool isWhole() const { return lower == -infinity && upper == infinity; }
+        friend bool operator==(const Interval& a, const Interval& b) {
+            return a.lower == b.lower && a.upper == b.upper;
+        }
+    };
+
+    //! One for each axis.
+    using Intervals = SmallVector<Interval, 5>;
+
+    enum class Watched { OnTheDate, Throughout };
+
+    //! A path must pass it, at the end of a step or all through that step.
+    struct Gate {
+        Size step;
+        Watched watched;
+        Intervals levels;
+    };
+
+    //! Gates with nothing else between them.
+    struct Watch {
+        Instant start;
+        std::vector<Gate> gates;
+        std::optional<Size> previous; //!< an earlier watch that ends at the start
+    };
+
+    //! What stands for one or more gates.
+    struct Cut {
+        Instant at, since; //!< the same if it is a gate as written
+        Intervals written;
+        //! For a value that vanishes at the barrier, since the watch goes on; and for one that
+        //! jumps.
+        Intervals goingOn, ending;
+    };
+
+    //! The cuts of each watch.
+    struct Thinned {
+        std::vector<std::vector<Cut>> cuts;
+        //! The steps to the powers 1.5 and 1, as which the bias goes; zeros if every gate is kept.
+        std::array<Real, 2> coarseness{};
+
+        bool isExact() const { return coarseness[1] == 0.0; }
+    };
+
+    //! Moves each level so that one asset alone loses the same value at the barrier.
+    /*! See docs/methods/thinning.md. The dates follow \p base, so that bumps do not move them. The
+        arguments must outlive it. */
+    class Thinning {
+      public:
+        Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,
+                 const GaussianWalk& walk, const GaussianWalk& base);
+
+        //! The density that keeps every date. A continuous watch has no such cuts.
+        static constexpr Size everyDate = 0;
+
+        //! About 4 \p density dates over the life, and more if the spot is near a barrier.
+        /*! The levels are still those written, which is enough to count the work. */
+        Thinned schedule(Size density) const;
+        //! The same, with its levels moved.
+        Thinned cuts(Size density) const;
+        bool isContinuous() const { return isContinuous_; }
+
+        //! The mass that leaves through one barrier, and the first two moments of its depth inside.
+        struct Exits {
+            Real mass = 0.0, first = 0.0, second = 0.0;
+        };
+
+      private:
+        //! Evenly spaced gates with the same levels, apart from an asset's holidays.
+        struct Run {
+            Size first, last;
+            Instant start;
+            Intervals levels;
+        };
+        struct Truth {
+            std::array<Exits, 2> exits; //!< below and above
+            Real alive;
+        };
+        void findRuns(const Watch& watch);
+        void gradeByDistance();
+        Real clockAt(Instant at) const;
+        Real gradedAt(Instant at) const;
+        Instant instantOf(Real graded, Instant from, Instant to) const;
+        void scheduleRun(const Watch& watch, const Run& run, Size density, Thinned& out) const;
+        const std::vector<std::vector<Truth>>& truthOn(Size axis) const;
+        void calibrate(Size axis, Thinned& thinned) const;
+
+        const std::vector<Watch>& watches_;
+        SmallVector<Size> drivers_;
+        const GaussianWalk &walk_, &base_;
+        std::vector<Real> clock_;            //!< by step, rising to 1 at the last gate
+        std::vector<std::vector<Run>> runs_; //!< by watch
+        Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt
+        bool isContinuous_ = false;
+        mutable std::vector<std::vector<std::vector<Truth>>> truths_; //!< by axis, watch and gate
+    };
+
+    //! How far the level of a one-sided barrier has been raised.
+    inline Real shiftOf(const Interval& written, const Interval& moved) {
+        return written.upper == infinity ? moved.lower - written.lower
+                                         : moved.upper - written.upper;
+    }
+
+    //! Adds a derivative in the scale of a cut's shifts, which are in proportion to the volatility.
+    void addShiftSlope(const Cut& cut, Size driver, Real slope, const GaussianWalk& walk,
+                       GaussianWalk& adjoint);
+
+}
+
+#endif

@@ -1,0 +1,39 @@
+/*! \file
+    \brief how the error of a grid sweep falls with its resolution
+*/
+
+#ifndef qlmbinary_methods_grid_errorshape_hpp
+#define qlmbinary_methods_grid_errorshape_hpp
+
+#include <ql_mbinary/methods/grid/layout.hpp>
+
+namespace QLMBinary::detail {
+
+    //! A level is the error that a resolution is expected to leave; the sweeps measure the factor.
+    class ErrorShape {
+      public:
+        ErrorShape(const Stages& stages, const GaussianWalk& walk, const Growth& growth);
+
+        //! At which the modes and the windows each leave that much.
+        Resolution resolutionAt(Real level) const;
+        Real roundingAt(Real level, Size fields) const;
+
+        //! Above it, second derivatives would be poor.
+        Real coarsest() const { return 2e-6 * growth_.scale; }
+        //! Below it, rounding gains more than truncation loses.
+        Real finest() const;
+
+      private:
+        Real sizeWithin(Real range) const;
+        Real rangeAt(Real level) const;
+
+        Growth growth_;
+        Size axes_;
+        ByAxis narrowing_{}; //!< each asset's deviation over what is left of it given the others
+        bool isBounded_ = true;
+        bool hasPoints_ = false;
+    };
+
+}
+
+#endif

@@ -1,0 +1,245 @@
+#include <ql_mbinary/methods/grid/gridsweep.hpp>
+#include <ql_mbinary/methods/grid/payments.hpp>
+#include <ql_mbinary/methods/grid/pointvalues.hpp>
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        using Target = Transition::Target;
+
+        // Derivatives need every field again. Beyond this many bytes, they are worked out twice.
+        constexpr Real keptBytes = 2.5e8;
+
+        // By field, the first of the stretch that is kept with it; and the most that is held at
+        // once.
+        std::pair<std::vector<Size>, Real> stretchesOf(const GridLayout& layout) {
+            std::vector<Size> firsts(layout.fields.size(), 0);
+            Real bytes = 0.0, most = 0.0, carried = 0.0;
+            for (Size f = 0, first = 0; f < firsts.size(); ++f) {
+                const Real own = sizeof(Real) * Real(layout.fields[f].size);
+                if (bytes > 0.0 && bytes + own > keptBytes) {
+                    first = f;
+                    bytes = 0.0;
+                }
+                most = std::max(most, bytes += own);
+                firsts[f] = first;
+                carried += layout.fields[f].firstReader < first ? own : 0.0;
+            }
+            return {firsts, most + carried};
+        }
+
+        class GridSweep {
+          public:
+            GridSweep(const Network& network, const GridLayout& layout, const GaussianWalk& walk)
+            : network_(network), layout_(layout), work_(network, layout, walk) {}
+
+            Real run(GaussianWalk* adjoint) {
+                const Size count = network_.fields.size();
+                const std::vector<Size> stretches = stretchesOf(layout_).first;
+                for (Size f = count; f-- > 0;) {
+                    solve(f);
+                    for (std::uint32_t read : layout_.fields[f].reads)
+                        if (layout_.fields[read].firstReader == f &&
+                            (adjoint == nullptr || (stretches[read] > 0 && stretches[read] <= f)))
+                            work_.expected[read].reset();
+                }
+                Real value = 0.0;
+                for (const GridTerm& term : network_.root) {
+                    AxisMaps start;
+                    for (Size a = 0; a < network_.axes(); ++a) {
+                        const Series& series = layout_.fields[term.to].series[a];
+                        series.valuesAt(0.0, start.emplace_back(1, series.size).row(0));
+                    }
+                    value +=
+                        term.weight * contractProducts(start, work_.expected[term.to].get())[0];
+                    if (adjoint != nullptr)
+                        expandProducts(start, {term.weight},
+                                       (work_.gradients[term.to] = work_.pool.take()).get());
+                }
+                for (Size first = 0, last = 0; adjoint != nullptr && first < count; first = last) {
+                    while (last < count && stretches[last] == first)
+                        ++last;
+                    for (Size f = last; f-- > first;)
+                        solve(f);
+                    for (Size f = first; f < last; ++f)
+                        carry(f, *adjoint);
+                }
+                return value;
+            }
+
+          private:
+            Spectrum spectrumOf(Size f) const {
+                Spectrum spectrum{network_.axes(),
+                                  {},
+                                  {},
+                                  moveInto(network_, network_.fields[f], work_.walk),
+                                  -0.5 * square(layout_.fields[f].cutoff()) - 6.0};
+                for (Size a = 0; a < network_.axes(); ++a) {
+                    spectrum.modes[a] = layout_.fields[f].series[a].modes;
+                    spectrum.spacing[a] = layout_.fields[f].series[a].spacing();
+                }
+                return spectrum;
+            }
+
+            bool isCutExactly(Size f, const GridTerm& term) const {
+                return term.target == Target::State && !needsPoints(term) &&
+                       work_.reads(f, term.to);
+            }
+
+            AxisMaps cutMaps(Size f, const GridTerm& term) const {
+                AxisMaps maps;
+                for (Size a = 0; a < network_.axes(); ++a)
+                    maps.push_back(cutMap(layout_.fields[f].series[a],
+                                          layout_.fields[term.to].series[a], term.cell.lower[a],
+                                          term.cell.upper[a], term.cell.power[a],
+                                          a == 0 ? term.weight : 1.0));
+                return maps;
+            }
+
+            ProjectedPayments paymentsOf(Size f, const GridTerms& terms) const {
+                return projectPayments(terms, layout_.fields[f], network_.axes());
+            }
+
+            std::optional<PointValues> pointValuesOf(Size f) {
+                return layout_.fields[f].points[0].count > 0
+                           ? std::optional<PointValues>(std::in_place, work_, f)
+                           : std::nullopt;
+            }
+
+            ArrayPool::Array coefficientsOf(Size f, const GridTerms& terms,
+                                            std::optional<PointValues>& points) {
+                ArrayPool::Array sum;
+                if (ProjectedPayments paid = paymentsOf(f, terms); !paid.weights.empty()) {
+                    for (Size r = 0; r < paid.weights.size(); ++r)
+                        paid.weights[r] *= work_.walk.discount(paid.payments[r]);
+                    expandProducts(paid.vectors, paid.weights, (sum = work_.pool.take()).get());
+                }
+                for (const GridTerm& term : terms)
+                    if (isCutExactly(f, term))
+                        work_.addMapped(cutMaps(f, term), work_.expected[term.to].get(), sum);
+                if (points)
+                    points->addTo(terms, sum);
+                if (!sum)
+                    std::fill_n((sum = work_.pool.take()).get(), layout_.fields[f].size, 0.0);
+                return sum;
+            }
+
+            void solve(Size f) {
+                if (!layout_.fields[f].isReached() || work_.expected[f])
+                    return;
+                const Field& field = network_.fields[f];
+                std::optional<PointValues> points = pointValuesOf(f);
+                work_.expected[f] =
+                    coefficientsOf(f, work_.centred(field.cutTerms(), field.at), points);
+                damp(spectrumOf(f), work_.expected[f].get());
+            }
+
+            void carry(Size f, GaussianWalk& adjoint) {
+                const Field& field = network_.fields[f];
+                const ArrayPool::Array gradient = std::move(work_.gradients[f]);
+                ArrayPool::Array expected = std::move(work_.expected[f]);
+                const std::optional<Size> before = std::exchange(oneSided_, std::nullopt);
+                if (!gradient)
+                    return;
+                const SpectrumSlopes slopes =
+                    dampGradient(spectrumOf(f), gradient.get(), expected.get());
+                expected.reset();
+                for (const auto& [at, sign] :
+                     {std::pair(field.at, 1.0), std::pair(field.since, -1.0)})
+                    for (Size a = 0; a < network_.axes(); ++a) {
+                        addToMeanAt(adjoint, at, network_.drivers[a], sign * slopes.mean[a]);
+                        for (Size b = 0; b < network_.axes(); ++b)
+                            addToCovarianceAt(
+                                adjoint, at, network_.drivers[a], network_.drivers[b],
+                                sign * slopes.covariance[std::max(a, b)][std::min(a, b)]);
+                    }
+                if (before)
+                    addShifts(*network_.fields[*before].cut, slopes.mean, 1.0, adjoint);
+
+                const GridTerms terms = work_.centred(field.cutTerms(), field.at);
+                std::optional<PointValues> points = pointValuesOf(f);
+                if (field.cut && field.cut->since < field.at) {
+                    // Raising the one level of a cut is lowering the walk at that instant alone.
+                    if (!field.menu &&
+                        std::none_of(
+                            field.cut->written.begin(), field.cut->written.end(),
+                            [](const Interval& x) { return std::isfinite(x.upper - x.lower); })) {
+                        addShifts(*field.cut, slopes.mean, -1.0, adjoint);
+                        oneSided_ = f;
+                    } else {
+                        addStretches(f, gradient.get(), points, adjoint);
+                    }
+                }
+                if (const ProjectedPayments paid = paymentsOf(f, terms); !paid.weights.empty()) {
+                    const std::vector<Real> sums = contractProducts(paid.vectors, gradient.get());
+                    for (Size r = 0; r < sums.size(); ++r)
+                        adjoint.discount(paid.payments[r]) += paid.weights[r] * sums[r];
+                }
+                for (const GridTerm& term : terms)
+                    if (isCutExactly(f, term))
+                        work_.addMapped(transposed(cutMaps(f, term)), gradient.get(),
+                                        work_.gradients[term.to]);
+                if (points)
+                    points->carry(terms, gradient.get(), adjoint);
+            }
+
+            void addShifts(const Cut& cut, const ByAxis& meanSlopes, Real sign,
+                           GaussianWalk& adjoint) const {
+                for (Size a = 0; a < network_.axes(); ++a)
+                    if (!cut.written[a].isWhole())
+                        addShiftSlope(cut, network_.drivers[a],
+                                      sign * meanSlopes[a] *
+                                          shiftOf(cut.written[a], cut.goingOn[a]),
+                                      work_.walk, adjoint);
+            }
+
+            // Anywhere else, the field is worked out again with the shifts of each axis a little
+            // longer.
+            void addStretches(Size f, const Real* gradient, std::optional<PointValues>& points,
+                              GaussianWalk& adjoint) {
+                constexpr Real stretch = 1e-5;
+                const Field& field = network_.fields[f];
+                const auto valueWith = [&](Size axis, Real scale) {
+                    return dotProduct(
+                        gradient,
+                        coefficientsOf(f, work_.centred(field.cutTerms(axis, scale), field.at),
+                                       points)
+                            .get(),
+                        layout_.fields[f].size);
+                };
+                const Real value = valueWith(0, 1.0);
+                for (Size a = 0; a < network_.axes(); ++a)
+                    if (!field.cut->written[a].isWhole())
+                        addShiftSlope(*field.cut, network_.drivers[a],
+                                      (valueWith(a, 1.0 + stretch) - value) / stretch, work_.walk,
+                                      adjoint);
+            }
+
+            const Network& network_;
+            const GridLayout& layout_;
+            Workspace work_;
+            std::optional<Size>
+                oneSided_; // the field just carried, if the next must finish its shifts
+        };
+
+    }
+
+    Real sweepGrid(const Network& network, const GridLayout& layout, const GaussianWalk& walk,
+                   GaussianWalk* adjoint) {
+        return GridSweep(network, layout, walk).run(adjoint);
+    }
+
+    Real bytesWithAdjoint(const GridLayout& layout) {
+        // Gradients take the place of what is let go.
+        return layout.bytes + stretchesOf(layout).second;
+    }
+
+}

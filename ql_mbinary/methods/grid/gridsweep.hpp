@@ -1,0 +1,21 @@
+/*! \file
+    \brief one sweep of a network, backward for its value and forward for its derivatives
+*/
+
+#ifndef qlmbinary_methods_grid_gridsweep_hpp
+#define qlmbinary_methods_grid_gridsweep_hpp
+
+#include <ql_mbinary/methods/grid/layout.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Adds the derivatives in the walk to \p adjoint, unless that is null.
+    Real sweepGrid(const Network& network, const GridLayout& layout, const GaussianWalk& walk,
+                   GaussianWalk* adjoint);
+
+    //! What the sweep takes with its derivatives.
+    Real bytesWithAdjoint(const GridLayout& layout);
+
+}
+
+#endif

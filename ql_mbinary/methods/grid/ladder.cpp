@@ -1,0 +1,256 @@
+#include <ql_mbinary/methods/grid/ladder.hpp>
+#include <ql_mbinary/methods/grid/gridsweep.hpp>
+#include <ql_mbinary/support/budget.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        using Greeks = Request::Greeks;
+
+        // The error over its level: as expected, and the least that is believed, since every
+        // coarser sweep may be near by luck.
+        constexpr Real usualFactor = 2.5, leastFactor = 0.3;
+        // One coarser sweep may be near by luck, so the farthest of three counts, three times over.
+        constexpr std::array<Real, 3> coarserBy{200.0, 50.0, 12.0};
+        constexpr Real caution = 3.0;
+
+        // When thinned, the resolution is settled on this run, and takes this share of the error.
+        constexpr Size settlingRun = 2;
+        constexpr Real gridShare = 0.3;
+        // More dates add up more of the grid's error, and extrapolation magnifies it.
+        constexpr Real gridGrowth = 2.0;
+        // The error of thinning at density 1, over the size of the terms; it falls as the
+        // power 1.5.
+        constexpr Real usualBias = 1e-5;
+        constexpr Size mostRuns = 24;
+
+        Size runOf(Size density) {
+            Size run = 0;
+            while (densityOf(run) < density)
+                ++run;
+            return run;
+        }
+
+    }
+
+    Ladder::Ladder(const Stages& stages, const Task& task)
+    : stages_(stages), task_(task), shape_(stages, task.request.base, task.growth()),
+      thinning_(stages.watches, stages.drivers, task.request.walk, task.request.base) {}
+
+    Effort Ladder::effortOf(Real level, Size density) const {
+        return {task_.part.kind(), std::max(level, shape_.finest()), density};
+    }
+
+    const Network& Ladder::scheduled(Size density) {
+        const auto known = scheduled_.find(density);
+        return known != scheduled_.end()
+                   ? known->second
+                   : scheduled_.try_emplace(density, stages_, thinning_.schedule(density))
+                         .first->second;
+    }
+
+    // It follows the walk before any bump, and the levels as written.
+    std::optional<GridLayout> Ladder::layoutOf(const Effort& effort) {
+        return layOut(scheduled(effort.density), task_.request.base, task_.growth(),
+                      shape_.resolutionAt(effort.level));
+    }
+
+    Ladder::Cost Ladder::costAt(const Effort& effort) {
+        const std::optional<GridLayout> layout = layoutOf(effort);
+        return layout ? Cost{layout->work, layout->bytes, effort}
+                      : Cost{infinity, infinity, effort, true};
+    }
+
+    bool Ladder::fitsWithGreeks(const Effort& effort) {
+        return bytesWithAdjoint(*layoutOf(effort)) <= mostBytes;
+    }
+
+    bool Ladder::convergesSlowly(const Cost& cost) const {
+        return cost.effort.density != Thinning::everyDate || task_.part.node().hasChoice;
+    }
+
+    Ladder::Cost Ladder::costOf(Real aim) {
+        // The coarser sweeps cost so much more again.
+        constexpr Real rungs = 1.6, runs = 2.0;
+        const Real level = std::min(aim / usualFactor, shape_.coarsest());
+        Cost whole;
+        if (!thinning_.isContinuous()) {
+            whole = costAt(effortOf(level, Thinning::everyDate));
+            whole.work *= rungs;
+        }
+        Size run = Extrapolation::fewestRuns;
+        while (run < mostRuns && usualBias * task_.growth().scale >
+                                     (1.0 - gridShare) * aim * std::pow(Real(densityOf(run)), 1.5))
+            ++run;
+        if (stages_.watches.empty() || thinning_.schedule(densityOf(run)).isExact())
+            return whole;
+        Cost thinned = costAt(effortOf(level * gridShare / gridGrowth, densityOf(run)));
+        thinned.work *= runs;
+        if (run == mostRuns)
+            thinned.work = infinity;
+        // Every date as written leaves no bias, and is worth a little more.
+        return !thinning_.isContinuous() && whole.work <= 1.5 * thinned.work &&
+                       whole.bytes <= mostBytes
+                   ? whole
+                   : thinned;
+    }
+
+    Figure Ladder::sweep(const Effort& effort, Greeks greeks) {
+        const Request& request = task_.request;
+        const Resolution resolution = shape_.resolutionAt(effort.level);
+        const Network network(stages_, thinning_.cuts(effort.density));
+        // A bump keeps the windows of the price, so that their errors cancel.
+        const GridLayout layout =
+            *layOut(request.replay != nullptr ? scheduled(effort.density) : network, request.base,
+                    task_.growth(), resolution);
+        spent_ += layout.work;
+        Figure figure{0.0, greeks == Greeks::Wanted ? request.walk.zeros() : GaussianWalk()};
+        figure.value = sweepGrid(network, layout, request.walk,
+                                 greeks == Greeks::Wanted ? &figure.adjoint : nullptr);
+
+        return figure;
+    }
+
+    Measured Ladder::measure(const std::vector<Rung>& rungs, Size density) {
+        const Rung& top = rungs.back();
+        Measured result{top.figure,
+                        {},
+                        leastFactor * top.level,
+                        shape_.roundingAt(top.level, scheduled(density).fields.size())};
+        for (Size i = rungs.size() - std::min(rungs.size(), coarserBy.size() + 1);
+             i + 1 < rungs.size(); ++i)
+            result.doubts.push_back(rungs[i].figure.less(
+                top.figure, caution * top.level / (rungs[i].level - top.level)));
+        return result;
+    }
+
+    Ladder::Climbed Ladder::refine(Effort effort, Real aim, Real mostWork, Greeks greeks) {
+        std::vector<Rung> rungs;
+        for (Real factor : coarserBy)
+            rungs.push_back({factor * effort.level,
+                             sweep(effortOf(factor * effort.level, effort.density), greeks)});
+        for (;;) {
+            const Real level = rungs.back().level;
+            const Measured result = measure(rungs, effort.density);
+            const Real truncation = result.error() - result.rounding,
+                       room = std::max(aim - result.rounding, 0.1 * aim);
+            const bool isMeasured = rungs.size() > coarserBy.size();
+            if (isMeasured && (result.error() <= aim || truncation < result.rounding ||
+                               level < 2.0 * shape_.finest()))
+                return {result, effort, result.error()};
+
+            // The next level is the one that should do, or the finest that can be paid for.
+            const Real wanted = std::min({(isMeasured ? 0.8 : 0.7) * level * room / truncation,
+                                          level / (isMeasured ? 2.0 : 4.0), shape_.coarsest()});
+            Effort next = effortOf(std::max(wanted, level / 300.0), effort.density);
+            const auto isAffordable = [&] {
+                const Cost cost = costAt(next);
+                return spent_ + cost.work <= mostWork && cost.bytes <= mostBytes;
+            };
+            while (next.level < 0.5 * level && !isAffordable())
+                next.level *= 1.5;
+            const Real reachable = next.level / level * truncation + result.rounding;
+            const bool isCutShort =
+                next.level > 1.01 * std::max({wanted, level / 300.0, shape_.finest()});
+            if ((isMeasured && !isAffordable()) ||
+                (isCutShort && task_.request.aim > 0.0 && reachable > 1.3 * aim))
+                return {result, effort, std::min(reachable, result.error())};
+            next.level = std::min(next.level, 0.5 * level);
+            rungs.push_back({next.level, sweep(effort = next, greeks)});
+        }
+    }
+
+    Measured Ladder::extrapolated(const Extrapolation& runs, const Measured& onOneDensity) const {
+        Measured result = runs.limit(0.04);
+        const Real bias = result.error();
+        for (const Figure& doubt : onOneDensity.doubts)
+            result.doubts.push_back(doubt.times(gridGrowth));
+        result.rounding = 10.0 * onOneDensity.rounding;
+        result.leastError = bias + gridGrowth * onOneDensity.error();
+        return result;
+    }
+
+    Ladder::Climbed Ladder::thin(const Cost& expected, Real aim, Real mostWork, Greeks greeks) {
+        const Real gridAim = aim * gridShare / gridGrowth;
+        // The finest run costs many times the one that settles the resolution.
+        const Real settlingWork =
+            3.0 * mostWork * costAt(effortOf(expected.effort.level, densityOf(settlingRun))).work /
+            expected.work;
+        const Climbed settled = refine(effortOf(expected.effort.level, densityOf(settlingRun)),
+                                       gridAim, std::min(settlingWork, 0.5 * mostWork), greeks);
+        const Real wholeWork = thinning_.isContinuous()
+                                   ? infinity
+                                   : costAt(effortOf(settled.effort.level * gridGrowth / gridShare,
+                                                     Thinning::everyDate))
+                                         .work;
+        Extrapolation runs;
+        for (;;) {
+            const Effort effort = effortOf(settled.effort.level, densityOf(runs.runs()));
+            runs.add(runs.runs() == settlingRun ? settled.result.best : sweep(effort, greeks),
+                     thinning_.schedule(effort.density).coarseness);
+            if (runs.runs() < Extrapolation::fewestRuns)
+                continue;
+            const Measured result = extrapolated(runs, settled.result);
+            const Real floor = gridGrowth * settled.result.error();
+            if (result.error() <= aim)
+                return {result, effort, result.error()};
+
+            // Runs to come, for as long as they are needed and can be paid for.
+            Real work = 0.0, reachable = result.error();
+            for (Size run = runs.runs(); reachable > aim && run < mostRuns; ++run) {
+                const Cost cost = costAt(effortOf(effort.level, densityOf(run)));
+                if ((work += cost.work) > wholeWork || thinning_.schedule(densityOf(run)).isExact())
+                    if (const Cost whole = costAt(
+                            effortOf(effort.level * gridGrowth / gridShare, Thinning::everyDate));
+                        spent_ + whole.work <= mostWork && whole.bytes <= mostBytes &&
+                        (run == runs.runs() || runs.runs() > Extrapolation::fewestRuns))
+                        return refine(whole.effort, aim, spent_ + mostWork, greeks);
+                if (spent_ + work > mostWork || cost.bytes > mostBytes ||
+                    thinning_.schedule(densityOf(run)).isExact())
+                    break;
+                reachable = floor + 0.55 * (reachable - floor);
+            }
+            // The first estimates are the roughest, so they are given the benefit of the doubt.
+            const Real hope = runs.runs() == Extrapolation::fewestRuns ? 6.0 : 2.0;
+            if (reachable == result.error() || (task_.request.aim > 0.0 && reachable > hope * aim))
+                return {result, effort, reachable};
+        }
+    }
+
+    Ladder::Climbed Ladder::climb(const Cost& expected, Real aim, Real mostWork, Greeks greeks) {
+        return expected.effort.density == Thinning::everyDate
+                   ? refine(expected.effort, aim, mostWork, greeks)
+                   : thin(expected, aim, mostWork, greeks);
+    }
+
+    Measured Ladder::repeat(Effort effort, Greeks greeks) {
+        if (thinning_.isContinuous())
+            effort.density = std::max(effort.density, densityOf(Extrapolation::fewestRuns - 1));
+        else if (effort.density != Thinning::everyDate &&
+                 thinning_.schedule(effort.density).isExact())
+            effort.density = Thinning::everyDate;
+        const bool isThinned = effort.density != Thinning::everyDate;
+        const Size density = isThinned ? densityOf(settlingRun) : effort.density,
+                   last = runOf(effort.density);
+        std::vector<Rung> rungs;
+        for (Size i = 0; greeks == Greeks::Wanted && i < coarserBy.size(); ++i)
+            rungs.push_back({coarserBy[i] * effort.level,
+                             sweep(effortOf(coarserBy[i] * effort.level, density), greeks)});
+        rungs.push_back({effort.level, sweep(effortOf(effort.level, density), greeks)});
+        const Measured settled = measure(rungs, density);
+        Extrapolation runs;
+        for (Size run = last - std::min(last, Extrapolation::fewestRuns); isThinned && run <= last;
+             ++run)
+            runs.add(run == settlingRun ? settled.best
+                                        : sweep(effortOf(effort.level, densityOf(run)), greeks),
+                     thinning_.schedule(densityOf(run)).coarseness);
+        return isThinned ? extrapolated(runs, settled) : settled;
+    }
+
+}

@@ -1,0 +1,73 @@
+/*! \file
+    \brief grid sweeps at rising resolutions, until their differences show the error to be small
+   enough
+*/
+
+#ifndef qlmbinary_methods_grid_ladder_hpp
+#define qlmbinary_methods_grid_ladder_hpp
+
+#include <ql_mbinary/methods/chain/extrapolation.hpp>
+#include <ql_mbinary/methods/grid/errorshape.hpp>
+#include <map>
+#include <optional>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! The stages and the task must outlive it.
+    class Ladder {
+      public:
+        Ladder(const Stages& stages, const Task& task);
+
+        //! What reaching an error is expected to take. Infinite if a move is singular.
+        struct Cost {
+            Real work = infinity, bytes = infinity;
+            Effort effort{};
+            bool isSingular = false;
+        };
+        Cost costOf(Real aim);
+
+        //! Stops short of the aim if that needs more than the work; it then says what it could
+        //! reach.
+        struct Climbed {
+            Measured result;
+            Effort effort;
+            Real reachable;
+        };
+        Climbed climb(const Cost& expected, Real aim, Real mostWork, Request::Greeks greeks);
+
+        //! Takes the same steps again. Without Greeks, it leaves out those that only measure the
+        //! error.
+        Measured repeat(Effort effort, Request::Greeks greeks);
+
+        bool fitsWithGreeks(const Effort& effort);
+        const ErrorShape& shape() const { return shape_; }
+        //! Whether the error falls only as a power of the work.
+        bool convergesSlowly(const Cost& cost) const;
+
+      private:
+        struct Rung {
+            Real level;
+            Figure figure;
+        };
+        std::optional<GridLayout> layoutOf(const Effort& effort);
+        Cost costAt(const Effort& effort);
+        Figure sweep(const Effort& effort, Request::Greeks greeks);
+        Measured measure(const std::vector<Rung>& rungs, Size density);
+        Climbed refine(Effort effort, Real aim, Real mostWork, Request::Greeks greeks);
+        Climbed thin(const Cost& expected, Real aim, Real mostWork, Request::Greeks greeks);
+        Measured extrapolated(const Extrapolation& runs, const Measured& onOneDensity) const;
+        Effort effortOf(Real level, Size density) const;
+        const Network& scheduled(Size density);
+
+        const Stages& stages_;
+        const Task& task_;
+        ErrorShape shape_;
+        Thinning thinning_;
+        std::map<Size, Network> scheduled_;
+        Real spent_ = 0.0;
+    };
+
+}
+
+#endif

@@ -1,0 +1,419 @@
+#include <ql_mbinary/methods/grid/layout.hpp>
+#include <ql_mbinary/math/integration/edges.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <iterator>
+#include <map>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        using Target = Transition::Target;
+
+        // A path beyond the core is only moved to its edge, which costs far less than wrapping
+        // round.
+        constexpr Real coreShortfall = 0.45;
+        // Of those that would integrate the product of a move and a later value to the same error.
+        constexpr Real pointsPerMode = 0.9;
+
+        // Empty until something is added.
+        struct Hull {
+            void add(Real low, Real high) {
+                if (low <= high) {
+                    from = std::min(from, low);
+                    to = std::max(to, high);
+                }
+            }
+            bool isEmpty() const { return from > to; }
+            bool operator==(const Hull& other) const {
+                return from == other.from && to == other.to;
+            }
+
+            Real from = infinity, to = -infinity;
+        };
+
+        // The levels between which a cell changes along an axis.
+        void addChanges(const Cell& cell, const Limits& outer, Size axis, Hull& hull) {
+            Limits limits = impliedLimits(cell);
+            limits.intersect(outer);
+            const auto addInside = [&](Real low, Real high) {
+                hull.add(std::max(low, limits.lower[axis]), std::min(high, limits.upper[axis]));
+            };
+            for (Real level : {cell.lower[axis], cell.upper[axis]})
+                if (std::isfinite(level))
+                    hull.add(level, level);
+            if (cell.power[axis] != 0.0)
+                addInside(-infinity, infinity);
+            for (const Cell::Slant& s : cell.slants)
+                for (Real level : {s.lower, s.upper}) {
+                    if (std::isinf(level) || (axis != s.first && axis != s.second))
+                        continue;
+                    const auto face = [&](const ByAxis& ends) {
+                        return axis == s.second ? level - s.slope * ends[s.first]
+                                                : (level - ends[s.second]) / s.slope;
+                    };
+                    const auto [low, high] = std::minmax({face(limits.lower), face(limits.upper)});
+                    addInside(low - 1e-12, high + 1e-12);
+                }
+        }
+
+        class Planner {
+          public:
+            Planner(const Network& network, const GaussianWalk& walk, const Growth& growth,
+                    const Resolution& resolution)
+            : network_(network), walk_(walk), growth_(growth), axes_(network.axes()),
+              used_(network.fields.size()), out_{resolution,
+                                                 std::vector<FieldLayout>(network.fields.size())} {}
+
+            std::optional<GridLayout> run() {
+                findChanges();
+                for (const Field& field : network_.fields)
+                    mostMoves_ = std::max(mostMoves_, movesInto(field));
+                for (const GridTerm& term : network_.root) {
+                    out_.fields[term.to].firstReader = term.to;
+                    for (Hull& hull : used_[term.to])
+                        hull.add(0.0, 0.0);
+                }
+                for (Size f = 0; f < out_.fields.size(); ++f)
+                    if (!used_[f][0].isEmpty() && !place(f))
+                        return std::nullopt;
+                for (Size f = 0; f < out_.fields.size() && std::isfinite(out_.work); ++f)
+                    if (out_.fields[f].isReached())
+                        count(f);
+                countBytes();
+                return std::move(out_);
+            }
+
+          private:
+            struct Changes {
+                Instant at;
+                Hull levels;
+                Real mean, variance;
+            };
+
+            // Of a long run of equal dates, a few will do.
+            void findChanges() {
+                std::map<Instant, std::array<Hull, mostAxes>> all;
+                for (const Field& field : network_.fields)
+                    network_.forEachTerm(field, [&, &hulls = all[field.at]](const GridTerm& term,
+                                                                            const Limits& outer) {
+                        for (Size a = 0; a < axes_; ++a)
+                            addChanges(term.cell, outer, a, hulls[a]);
+                    });
+                const Size stride = 1 + all.size() / 100;
+                for (Size a = 0; a < axes_; ++a) {
+                    Size skipped = 0;
+                    for (auto date = all.begin(); date != all.end(); ++date) {
+                        const Hull& levels = date->second[a];
+                        const bool isInRun = date != all.begin() && std::next(date) != all.end() &&
+                                             levels == std::prev(date)->second[a] &&
+                                             levels == std::next(date)->second[a];
+                        if (levels.isEmpty() || (isInRun && ++skipped % stride != 0))
+                            continue;
+                        const Size d = network_.drivers[a];
+                        changes_[a].push_back({date->first, levels, meanAt(walk_, date->first, d),
+                                               covarianceAt(walk_, date->first, d, d)});
+                    }
+                }
+            }
+
+            // Where a likely path can be now, if it is to meet a later change: a Brownian bridge.
+            Hull coreOf(Size axis, Instant at, Real variance, Real range) const {
+                const Real peak = range * std::sqrt(variance);
+                Hull core;
+                for (auto c = changes_[axis].rbegin(); c != changes_[axis].rend() && c->at > at;
+                     ++c) {
+                    const Real reach = range * std::sqrt(c->variance),
+                               share = variance / c->variance;
+                    const Real from = std::max(
+                                   c->levels.from - c->mean - growth_.upward * c->variance, -reach),
+                               to = std::min(
+                                   c->levels.to - c->mean + growth_.downward * c->variance, reach);
+                    if (from > to)
+                        continue;
+                    const auto farthest = [&](Real sign) {
+                        const Real end = std::clamp(sign * peak, from, to);
+                        return share * end +
+                               sign *
+                                   std::sqrt(std::max(
+                                       (square(reach) - square(end)) * share * (1.0 - share), 0.0));
+                    };
+                    // A power moves the weight of the paths, which tells only if the payoff goes on
+                    // growing.
+                    const Real spread = variance * (1.0 - share);
+                    core.add(farthest(-1.0) -
+                                 growth_.downward * (from == -reach ? variance : spread),
+                             farthest(1.0) + growth_.upward * (to == reach ? variance : spread));
+                }
+                return core;
+            }
+
+            // The variance so far over that of the last move, which sets the size of a field.
+            Real movesInto(const Field& field) const {
+                Real all = 0.0, before = 0.0;
+                for (Size d : network_.drivers) {
+                    all += covarianceAt(walk_, field.at, d, d);
+                    before += covarianceAt(walk_, field.since, d, d);
+                }
+                return all > before ? all / (all - before) : 1.0;
+            }
+
+            bool place(Size f) {
+                const Field& field = network_.fields[f];
+                FieldLayout& own = out_.fields[f];
+                const Square move = own.precision = moveInto(network_, field, walk_);
+                if (!invert(own.precision, axes_))
+                    return false;
+                // A field far smaller than the largest can afford to add next to nothing to the
+                // error.
+                const Real spare = std::min(std::log(mostMoves_ / movesInto(field)), 3.0);
+                const Real range = std::sqrt(square(out_.resolution.range) + 3.0 * spare);
+                for (Size a = 0; a < axes_; ++a)
+                    own.cutoffs[a] = out_.resolution.cutoffs[a] + 0.35 * spare;
+                Real size = 1.0;
+                ByAxis means{};
+                for (Size a = 0; a < axes_; ++a) {
+                    const Size d = network_.drivers[a];
+                    const Real variance = covarianceAt(walk_, field.at, d, d),
+                               far = range * std::sqrt(variance), before = variance - move[a][a];
+                    // The less likely the end of what is read, the less room a move from there
+                    // needs.
+                    const auto room = [&](Real end, Real tilt) {
+                        const Real unlikely =
+                            before > 0.0 ? square(std::max(end - tilt * before, 0.0)) / before
+                                         : 0.0;
+                        return end + tilt * move[a][a] +
+                               std::sqrt(move[a][a] * std::max(square(range) - unlikely, 4.0));
+                    };
+                    const Real from = -std::min(room(-used_[f][a].from, growth_.downward),
+                                                far + growth_.downward * variance),
+                               to = std::min(room(used_[f][a].to, growth_.upward),
+                                             far + growth_.upward * variance);
+                    Real modes = std::ceil(own.cutoffs[a] * std::sqrt(own.precision[a][a]) *
+                                               (to - from) / (2.0 * pi) +
+                                           0.5);
+                    if (a + 1 == axes_)
+                        modes = 0.5 * vectorWidth * std::ceil((modes - 0.5) / (0.5 * vectorWidth));
+                    size *= 2.0 * modes;
+                    if (!(size < 1e12)) {
+                        out_.work = out_.bytes = infinity;
+                        return true;
+                    }
+                    const Hull core = coreOf(a, field.at, variance, range - coreShortfall);
+                    own.series[a] = {from,
+                                     to - from,
+                                     Size(modes),
+                                     2 * Size(modes) - (a + 1 < axes_ ? 1 : 0),
+                                     std::clamp(core.isEmpty() ? 0.0 : core.from, from, to),
+                                     std::clamp(core.isEmpty() ? 0.0 : core.to, from, to)};
+                    means[a] = meanAt(walk_, field.at, d);
+                }
+                own.size = 1;
+                for (Size a = 0; a < axes_; ++a)
+                    own.size *= own.series[a].size;
+                network_.forEachTerm(field, [&](const GridTerm& term, const Limits& outer) {
+                    if (term.target == Target::State)
+                        use(f, term, outer, means);
+                });
+                keepDistinct(own.reads);
+                return true;
+            }
+
+            void use(Size f, const GridTerm& term, const Limits& outer, const ByAxis& means) {
+                Limits limits = term.cell;
+                limits.intersect(outer);
+                FieldLayout& own = out_.fields[f];
+                for (Size a = 0; a < axes_; ++a)
+                    if (!(std::max(limits.lower[a] - means[a], own.series[a].start) <
+                          std::min(limits.upper[a] - means[a], own.series[a].end())))
+                        return;
+                if (used_[term.to][0].isEmpty())
+                    out_.fields[term.to].firstReader = f;
+                own.reads.push_back(term.to);
+                for (Size a = 0; a < axes_; ++a) {
+                    const Series& s = own.series[a];
+                    used_[term.to][a].add(
+                        std::clamp(limits.lower[a] - means[a], s.coreFrom, s.coreTo),
+                        std::clamp(limits.upper[a] - means[a], s.coreFrom, s.coreTo));
+                }
+            }
+
+            // The points cover the core, and the changes of the field's own choices, inside their
+            // cells.
+            void placePoints(Size f) {
+                const Field& field = network_.fields[f];
+                FieldLayout& own = out_.fields[f];
+                for (Size a = 0; a < axes_; ++a) {
+                    const Series& series = own.series[a];
+                    Hull changes, cells;
+                    network_.forEachTerm(field, [&](const GridTerm& term, const Limits& outer) {
+                        addChanges(term.cell, outer, a, changes);
+                    });
+                    for (const GridTerm& term : field.cutTerms())
+                        if (needsPoints(term))
+                            cells.add(term.cell.lower[a], term.cell.upper[a]);
+                    Real later = 0.0;
+                    for (std::uint32_t read : own.reads)
+                        later = std::max(later, out_.fields[read].cutoffs[a] *
+                                                    std::sqrt(out_.fields[read].precision[a][a]));
+                    const Real bandwidth = std::hypot(
+                                   own.cutoffs[a] * std::sqrt(own.precision[a][a]), later),
+                               multiple = a + 1 == axes_ ? vectorWidth : 1.0;
+                    const Real all =
+                        multiple *
+                        std::ceil(std::max(pointsPerMode * bandwidth * series.period / pi,
+                                           Real(series.size)) /
+                                  multiple);
+                    const Real spacing = series.period / all,
+                               mean = meanAt(walk_, field.at, network_.drivers[a]),
+                               margin = edgeReach * spacing;
+                    const Real from =
+                                   std::max(std::min(series.coreFrom, changes.from - mean - margin),
+                                            cells.from - mean - margin),
+                               to = std::min(std::max(series.coreTo, changes.to - mean + margin),
+                                             cells.to - mean + margin);
+                    const Real first = std::clamp(std::floor((from - series.start) / spacing) - 1.0,
+                                                  0.0, all - 1.0);
+                    const Real count =
+                        multiple * std::ceil((std::clamp(std::ceil((to - series.start) / spacing),
+                                                         first, all - 1.0) +
+                                              1.0 - first) /
+                                             multiple);
+                    // No two axes have the same points, so that none of them lies on a tie between
+                    // assets.
+                    own.points[a] = {series.start + (std::min(first, all - count) + 0.3 +
+                                                     0.1 * std::sqrt(2.0 + Real(a))) *
+                                                        spacing,
+                                     spacing, Size(count)};
+                }
+            }
+
+            // Notes the arrays of a product along every axis, and gives its multiplications.
+            Real productsOf(const ByAxis& from, const ByAxis& to) {
+                Real size = 1.0, products = 0.0;
+                for (Size a = 0; a < axes_; ++a)
+                    size *= from[a];
+                for (Size a = 0; a < axes_; ++a) {
+                    products += size * to[a];
+                    size *= to[a] / from[a];
+                    out_.work += 4e-9 * from[a] * to[a];
+                    // The scratch of the product, its result, and the scratch of its transpose.
+                    if (a == 0 || a + 1 == axes_)
+                        largest_ =
+                            std::max({largest_, size, a == 0 ? 0.0 : size / to[0] * from[0]});
+                }
+                return products;
+            }
+
+            ByAxis sizesOf(Size f) const {
+                ByAxis sizes{};
+                for (Size a = 0; a < axes_; ++a)
+                    sizes[a] = Real(out_.fields[f].series[a].size);
+                return sizes;
+            }
+
+            // As timed.
+            void count(Size f) {
+                const Field& field = network_.fields[f];
+                FieldLayout& own = out_.fields[f];
+                const auto size = Real(own.size);
+                largest_ = std::max(largest_, size);
+                Real products = 0.0;
+                bool hasPoints = false;
+                for (const GridTerm& term : field.terms)
+                    if (needsPoints(term))
+                        hasPoints = true;
+                    else if (term.target == Target::Payment)
+                        products += size * (term.cell.slants.empty() ? 1.0 : 16.0 + sizesOf(f)[0]);
+                    else if (out_.fields[term.to].isReached())
+                        products += productsOf(sizesOf(term.to), sizesOf(f));
+                if (hasPoints) {
+                    placePoints(f);
+                    ByAxis counts{};
+                    Real points = 1.0, arrays = 3.0;
+                    for (Size a = 0; a < axes_; ++a)
+                        points *= counts[a] = Real(own.points[a].count);
+                    largest_ = std::max(largest_, points);
+                    products += productsOf(counts, sizesOf(f));
+                    for (std::uint32_t read : own.reads)
+                        products += productsOf(sizesOf(read), counts);
+                    network_.forEachTerm(field, [&](const GridTerm&, const Limits&) {
+                        out_.work += 5e-10 * points;
+                    });
+                    for (std::uint32_t choice : network_.choicesOf(field))
+                        arrays += Real(network_.menus[*field.menu][choice].size()) - 1.0;
+                    out_.work += 2e-9 * points * (arrays - 2.0);
+                    pointArrays_ = std::max(pointArrays_, arrays + Real(own.reads.size()));
+                }
+                out_.products += products;
+                out_.work += 1e-5 + 5.5e-11 * products + 1.5e-9 * size;
+            }
+
+            // A field is held from when it is worked out until its first reader is.
+            void countBytes() {
+                std::vector<Size> released(out_.fields.size(), 0);
+                Size held = 0, most = 0;
+                for (Size f = out_.fields.size(); f-- > 0;) {
+                    if (!out_.fields[f].isReached())
+                        continue;
+                    most = std::max(most, ++held);
+                    if (out_.fields[f].firstReader != f)
+                        ++released[out_.fields[f].firstReader];
+                    held -= released[f];
+                }
+                out_.bytes += sizeof(Real) * largest_ * (Real(most) + 1.0 + pointArrays_);
+                out_.largest = Size(std::min(largest_, 1e15)) + 1;
+            }
+
+            const Network& network_;
+            const GaussianWalk& walk_;
+            const Growth& growth_;
+            Size axes_;
+            std::array<std::vector<Changes>, mostAxes> changes_;
+            std::vector<std::array<Hull, mostAxes>> used_; // where each field's expectation is read
+            Real mostMoves_ = 1.0, largest_ = 0.0, pointArrays_ = 0.0;
+            GridLayout out_;
+        };
+
+    }
+
+    // By Gauss and Jordan.
+    bool invert(Square& m, Size n) {
+        const Square original = m;
+        for (Size p = 0; p < n; ++p) {
+            if (!(m[p][p] > 1e-9 * original[p][p]))
+                return false;
+            const Real pivot = std::exchange(m[p][p], 1.0);
+            for (Size j = 0; j < n; ++j)
+                m[p][j] /= pivot;
+            for (Size i = 0; i < n; ++i) {
+                const Real factor = i == p ? 0.0 : std::exchange(m[i][p], 0.0);
+                for (Size j = 0; j < n; ++j)
+                    m[i][j] -= factor * m[p][j];
+            }
+        }
+        return true;
+    }
+
+    Square moveInto(const Network& network, const Field& field, const GaussianWalk& walk) {
+        Square move{};
+        for (Size a = 0; a < network.axes(); ++a)
+            for (Size b = 0; b < network.axes(); ++b)
+                move[a][b] =
+                    covarianceAt(walk, field.at, network.drivers[a], network.drivers[b]) -
+                    covarianceAt(walk, field.since, network.drivers[a], network.drivers[b]);
+        return move;
+    }
+
+    std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
+                                     const Growth& growth, const Resolution& resolution) {
+        return Planner(network, walk, growth, resolution).run();
+    }
+
+}

@@ -1,0 +1,59 @@
+/*! \file
+    \brief the windows, modes and cost of one grid sweep
+*/
+
+#ifndef qlmbinary_methods_grid_layout_hpp
+#define qlmbinary_methods_grid_layout_hpp
+
+#include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/methods/grid/network.hpp>
+#include <ql_mbinary/methods/grid/series.hpp>
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <vector>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    using Square = std::array<ByAxis, mostAxes>;
+
+    struct Resolution {
+        ByAxis cutoffs; //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
+        Real range;     //!< of the windows, in deviations
+    };
+
+    struct FieldLayout {
+        bool isReached() const { return size > 0; }
+        Real cutoff() const { return *std::max_element(cutoffs.begin(), cutoffs.end()); }
+
+        std::array<Series, mostAxes> series;
+        std::array<Points, mostAxes> points; //!< if it needs them
+        Square precision;                    //!< the inverse covariance of its move
+        ByAxis cutoffs{};
+        Size size = 0;
+        std::vector<std::uint32_t> reads; //!< the later fields that it needs
+        Size firstReader = 0;             //!< itself, if the root reads it
+    };
+
+    struct GridLayout {
+        Resolution resolution;
+        std::vector<FieldLayout> fields;
+        Size largest = 0; //!< of any array
+        Real work = 0.0, bytes = 0.0;
+        Real products = 0.0; //!< multiplications in products along axes
+    };
+
+    //! Empty if a move is singular. One that is far too large gets its cost, but no sizes.
+    std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
+                                     const Growth& growth, const Resolution& resolution);
+
+    //! The covariance of the move that leads to a field.
+    Square moveInto(const Network& network, const Field& field, const GaussianWalk& walk);
+
+    //! In place; false if a variable is all but determined by those before it.
+    bool invert(Square& covariance, Size axes);
+
+}
+
+#endif

@@ -1,0 +1,248 @@
+#include <ql_mbinary/methods/grid/pointvalues.hpp>
+#include <ql_mbinary/math/integration/edges.hpp>
+#include <ql_mbinary/support/threads.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    using Target = Transition::Target;
+
+    PointValues::PointValues(Workspace& work, Size field)
+    : work_(work), field_(field), layout_(work.layout.fields[field]) {
+        for (Size a = 0; a < work.network.axes(); ++a)
+            size_ *= counts_.emplace_back(layout_.points[a].count);
+        const Field& own = work.network.fields[field];
+        const std::vector<std::uint32_t> choices = work.network.choicesOf(own);
+        for (auto c = choices.rbegin(); c != choices.rend(); ++c) {
+            Chosen& choice = choices_[*c];
+            for (const GridTerms& alternative : work.network.menus[*own.menu][*c])
+                choice.alternatives.push_back(work.centred(alternative, own.at));
+            choose(choice);
+        }
+    }
+
+    AxisMaps PointValues::valueMaps(Size later) const {
+        AxisMaps maps;
+        for (Size a = 0; a < counts_.size(); ++a)
+            maps.push_back(valueMap(layout_.series[a], layout_.points[a],
+                                    work_.layout.fields[later].series[a]));
+        return maps;
+    }
+
+    AxisMaps PointValues::coefficientMaps() const {
+        AxisMaps maps;
+        for (Size a = 0; a < counts_.size(); ++a)
+            maps.push_back(coefficientMap(layout_.series[a], layout_.points[a]));
+        return maps;
+    }
+
+    template <class Visitor>
+    void PointValues::forEachPoint(const Visitor& visit) const {
+        const Size slab = size_ / counts_[0];
+        forEachTask(counts_[0], 5e-10 * Real(size_), [&](Size s) {
+            for (Size i = s * slab, end = i + slab; i < end; ++i)
+                visit(i);
+        });
+    }
+
+    ArrayPool::Array PointValues::zeros() {
+        ArrayPool::Array array = work_.pool.take();
+        forEachPoint([values = array.get()](Size i) { values[i] = 0.0; });
+        return array;
+    }
+
+    // Null for a payment, and for a value that is not needed.
+    PointValues::Values* PointValues::targetOf(const GridTerm& term) {
+        if (term.target == Target::Choice)
+            return &choices_.at(term.to);
+        if (term.target == Target::Payment || !work_.reads(field_, term.to))
+            return nullptr;
+        Values& later = later_[term.to];
+        if (!later.values)
+            work_.addMapped(valueMaps(term.to), work_.expected[term.to].get(), later.values);
+        return &later;
+    }
+
+    ArrayPool::Array PointValues::slantWeights(const Cell& cell) {
+        ArrayPool::Array product;
+        for (const Cell::Slant& s : cell.slants)
+            for (const auto& [level, sign] : {std::pair(s.lower, 1.0), std::pair(s.upper, -1.0)}) {
+                if (std::isinf(level))
+                    continue;
+                const auto pointOn = [this](Size axis) {
+                    const Size stride = std::accumulate(counts_.begin() + axis + 1, counts_.end(),
+                                                        Size(1), std::multiplies<>());
+                    return [points = layout_.points[axis], stride](Size i) {
+                        return points.at(i / stride % points.count);
+                    };
+                };
+                const ArrayPool::Array distance = work_.pool.take();
+                forEachPoint([&, first = pointOn(s.first), second = pointOn(s.second),
+                              limit = level, side = sign](Size i) {
+                    distance.get()[i] = side * (second(i) + s.slope * first(i) - limit);
+                });
+                ArrayPool::Array weights = work_.pool.take();
+                weightsWherePositive(counts_, distance.get(), weights.get());
+                if (product)
+                    forEachPoint([&](Size i) { weights.get()[i] *= product.get()[i]; });
+                product = std::move(weights);
+            }
+        return product;
+    }
+
+    // Calls visit(slab, first, count, scale, factors) for each stretch along the last axis, on
+    // which the cell is the scale times the factors.
+    template <class Visitor>
+    void PointValues::forEachRow(const Cell& cell, Faces faces, const Visitor& visit) {
+        const Size last = counts_.size() - 1, width = counts_[last],
+                   rows = size_ / counts_[0] / width;
+        SmallVector<std::vector<Real>, mostAxes> factors;
+        for (Size a = 0; a <= last; ++a) {
+            const Points& points = layout_.points[a];
+            std::vector<Real> own(points.count), above(points.count);
+            if (faces == Faces::Integrated) {
+                own = weightsAbove((cell.lower[a] - points.first) / points.spacing, points.count);
+                above = weightsAbove((std::max(cell.upper[a], cell.lower[a]) - points.first) /
+                                         points.spacing,
+                                     points.count);
+            }
+            for (Size i = 0; i < points.count; ++i) {
+                const Real x = points.at(i);
+                own[i] = faces == Faces::Integrated                ? own[i] - above[i]
+                         : x >= cell.lower[a] && x < cell.upper[a] ? 1.0
+                                                                   : 0.0;
+                own[i] *= cell.power[a] == 0.0 || own[i] == 0.0 ? 1.0 : std::exp(cell.power[a] * x);
+            }
+            factors.push_back(std::move(own));
+        }
+        const ArrayPool::Array slanted =
+            faces == Faces::Integrated ? slantWeights(cell) : ArrayPool::Array();
+        const Points& along = layout_.points[last];
+        forEachTask(counts_[0], 5e-10 * Real(size_), [&](Size slab) {
+            std::array<Size, mostAxes> index{slab};
+            for (Size row = 0; row < rows; ++row) {
+                const Size start = (slab * rows + row) * width;
+                Real scale = 1.0, from = 0.0, to = Real(width);
+                for (Size a = 0; a < last; ++a)
+                    scale *= factors[a][index[a]];
+                for (Size i = 0; !slanted && i < cell.slants.size(); ++i) {
+                    const Cell::Slant& s = cell.slants[i];
+                    const Real known = s.slope * layout_.points[s.first].at(index[s.first]);
+                    if (s.second == last) {
+                        from = std::max(from,
+                                        std::ceil((s.lower - known - along.first) / along.spacing));
+                        to = std::min(to,
+                                      std::ceil((s.upper - known - along.first) / along.spacing));
+                    } else if (const Real x = known + layout_.points[s.second].at(index[s.second]);
+                               x < s.lower || x >= s.upper) {
+                        scale = 0.0;
+                    }
+                }
+                for (Size i = 0; slanted && i < width; ++i)
+                    slanted.get()[start + i] *= factors[last][i];
+                if (scale != 0.0 && from < to)
+                    visit(slab, start + Size(from), Size(to - from), scale,
+                          (slanted ? slanted.get() + start : factors[last].data()) + Size(from));
+                for (Size a = last; a-- > 1 && ++index[a] == counts_[a];)
+                    index[a] = 0;
+            }
+        });
+    }
+
+    ArrayPool::Array PointValues::sumOf(const GridTerms& terms, Faces faces) {
+        ArrayPool::Array sum = zeros();
+        const std::vector<Real> ones(counts_.back(), 1.0);
+        for (const GridTerm& term : terms) {
+            const bool pays = term.target == Target::Payment,
+                       counts = faces == Faces::Sharp || needsPoints(term);
+            const Values* target = counts ? targetOf(term) : nullptr;
+            if (!counts || (!pays && target == nullptr))
+                continue;
+            const Real weight = term.weight * (pays ? work_.walk.discount(term.to) : 1.0);
+            forEachRow(term.cell, faces,
+                       [&](Size, Size first, Size count, Real scale, const Real* factors) {
+                           addWeightedProducts(weight * scale, factors,
+                                               pays ? ones.data() : target->values.get() + first,
+                                               count, sum.get() + first);
+                       });
+        }
+        return sum;
+    }
+
+    void PointValues::choose(Chosen& choice) {
+        choice.values = sumOf(choice.alternatives[0], Faces::Sharp);
+        for (Size a = 1; a < choice.alternatives.size(); ++a) {
+            const ArrayPool::Array other = sumOf(choice.alternatives[a], Faces::Sharp);
+            Real *best = choice.values.get(), *excess = other.get(),
+                 *weights = choice.weights.emplace_back(work_.pool.take()).get();
+            forEachPoint([=](Size i) { excess[i] -= best[i]; });
+            weightsWherePositive(counts_, excess, weights);
+            forEachPoint([=](Size i) { best[i] += weights[i] * excess[i]; });
+        }
+    }
+
+    void PointValues::addTo(const GridTerms& terms, ArrayPool::Array& coefficients) {
+        work_.addMapped(coefficientMaps(), sumOf(terms, Faces::Integrated).get(), coefficients);
+    }
+
+    void PointValues::distribute(const GridTerms& terms, Faces faces, const Real* gradient,
+                                 GaussianWalk& adjoint) {
+        for (const GridTerm& term : terms) {
+            if (faces == Faces::Integrated && !needsPoints(term))
+                continue;
+            if (term.target == Target::Payment) {
+                std::vector<Real> sums(counts_[0], 0.0);
+                forEachRow(term.cell, faces,
+                           [&](Size slab, Size first, Size count, Real scale, const Real* factors) {
+                               sums[slab] += scale * dotProduct(factors, gradient + first, count);
+                           });
+                adjoint.discount(term.to) +=
+                    term.weight * std::accumulate(sums.begin(), sums.end(), 0.0);
+            } else if (term.target == Target::Choice || work_.reads(field_, term.to)) {
+                Values& target =
+                    term.target == Target::Choice ? choices_.at(term.to) : later_[term.to];
+                if (!target.gradient)
+                    target.gradient = zeros();
+                forEachRow(term.cell, faces,
+                           [&](Size, Size first, Size count, Real scale, const Real* factors) {
+                               addWeightedProducts(term.weight * scale, factors, gradient + first,
+                                                   count, target.gradient.get() + first);
+                           });
+            }
+        }
+    }
+
+    void PointValues::carry(const GridTerms& terms, const Real* gradient, GaussianWalk& adjoint) {
+        for (auto& entry : later_)
+            entry.second.values.reset();
+        ArrayPool::Array share;
+        work_.addMapped(transposed(coefficientMaps()), gradient, share);
+        distribute(terms, Faces::Integrated, share.get(), adjoint);
+        for (auto& entry : choices_) {
+            Chosen& choice = entry.second;
+            choice.values.reset();
+            const ArrayPool::Array rest = std::move(choice.gradient);
+            for (Size a = choice.alternatives.size(); rest && a-- > 1;) {
+                forEachPoint([own = share.get(), others = rest.get(),
+                              weights = choice.weights[a - 1].get()](Size i) {
+                    own[i] = weights[i] * others[i];
+                    others[i] -= own[i];
+                });
+                distribute(choice.alternatives[a], Faces::Sharp, share.get(), adjoint);
+            }
+            if (rest)
+                distribute(choice.alternatives[0], Faces::Sharp, rest.get(), adjoint);
+        }
+        for (const auto& [later, values] : later_)
+            if (values.gradient)
+                work_.addMapped(transposed(valueMaps(later)), values.gradient.get(),
+                                work_.gradients[later]);
+    }
+
+}

@@ -1,0 +1,65 @@
+/*! \file
+    \brief the terms of a field that need its values at points: above all, choices
+*/
+
+#ifndef qlmbinary_methods_grid_pointvalues_hpp
+#define qlmbinary_methods_grid_pointvalues_hpp
+
+#include <ql_mbinary/methods/grid/workspace.hpp>
+#include <cstdint>
+#include <map>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! Works out the later values and the choices that one field needs, at its points.
+    /*! The best of two values is the one, plus the other's excess times weights that integrate over
+        where it is positive. Holding those weights fixed makes the step linear. */
+    class PointValues {
+      public:
+        PointValues(Workspace& work, Size field);
+
+        //! Adds the coefficients of those of the terms that need points; cells are centred.
+        void addTo(const GridTerms& terms, ArrayPool::Array& coefficients);
+        //! The transpose: adds to the gradients of later fields, and to the derivatives in
+        //! discounts.
+        void carry(const GridTerms& terms, const Real* gradient, GaussianWalk& adjoint);
+
+      private:
+        //! Inside a choice, a value is continuous across the faces of its cells.
+        enum class Faces { Sharp, Integrated };
+        struct Values {
+            ArrayPool::Array values, gradient;
+        };
+        struct Chosen : Values {
+            std::vector<GridTerms> alternatives;
+            //! For each but the first, where it beats those before it.
+            std::vector<ArrayPool::Array> weights;
+        };
+
+        AxisMaps valueMaps(Size later) const;
+        AxisMaps coefficientMaps() const;
+        void choose(Chosen& choice);
+        Values* targetOf(const GridTerm& term);
+        ArrayPool::Array zeros();
+        ArrayPool::Array sumOf(const GridTerms& terms, Faces faces);
+        void distribute(const GridTerms& terms, Faces faces, const Real* gradient,
+                        GaussianWalk& adjoint);
+        ArrayPool::Array slantWeights(const Cell& cell);
+        template <class Visitor>
+        void forEachRow(const Cell& cell, Faces faces, const Visitor& visit);
+        template <class Visitor>
+        void forEachPoint(const Visitor& visit) const;
+
+        Workspace& work_;
+        Size field_;
+        const FieldLayout& layout_;
+        SmallVector<Size> counts_;
+        Size size_ = 1;
+        std::map<std::uint32_t, Values> later_;
+        std::map<std::uint32_t, Chosen> choices_;
+    };
+
+}
+
+#endif

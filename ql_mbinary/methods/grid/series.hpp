@@ -1,0 +1,50 @@
+/*! \file
+    \brief a Fourier series along one axis
+*/
+
+#ifndef qlmbinary_methods_grid_series_hpp
+#define qlmbinary_methods_grid_series_hpp
+
+#include <ql_mbinary/math/kernels/tensors.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Positions are measured from the mean of the walk. Coefficients are laid out as in Spectrum.
+    struct Series {
+        Real end() const { return start + period; }
+        Real spacing() const { return 2.0 * pi / period; }
+
+        //! Sets the value of each cosine and sine at a point.
+        void valuesAt(Real x, Real* values) const;
+        //! Adds the coefficients of a mass at a point.
+        void addMass(Real x, Real mass, Real* coefficients) const;
+        //! Adds those of exp(power x) on an interval, and of zero on the rest of the period.
+        void addInterval(Real from, Real to, Real power, Real* coefficients) const;
+
+        Real start = 0.0, period = 0.0;
+        Size modes = 0, size = 0;
+        //! Beyond these, the later values that a field reads do not change along the axis.
+        Real coreFrom = 0.0, coreTo = 0.0;
+    };
+
+    //! From a later series to the coefficients of factor exp(power x) times it, on an interval.
+    /*! The integrals are exact, so a barrier need not lie on any grid. */
+    AxisMap cutMap(const Series& own, const Series& later, Real from, Real to, Real power,
+                   Real factor);
+
+    //! Evenly spaced points, of which a whole number would fill the period.
+    struct Points {
+        Real at(Size i) const { return first + Real(i) * spacing; }
+
+        Real first = 0.0, spacing = 0.0;
+        Size count = 0;
+    };
+
+    //! From a later series to its values at the points.
+    AxisMap valueMap(const Series& own, const Points& points, const Series& later);
+    //! From values at the points, the outermost standing for all beyond it, to coefficients.
+    AxisMap coefficientMap(const Series& own, const Points& points);
+
+}
+
+#endif

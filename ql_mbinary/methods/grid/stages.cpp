@@ -1,0 +1,313 @@
+#include <ql_mbinary/methods/grid/stages.hpp>
+#include <ql_mbinary/graph/graph.hpp>
+#include <ql_mbinary/methods/chain/span.hpp>
+#include <algorithm>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <tuple>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        using Target = Transition::Target;
+
+        // Weights, by a list of gates and by the state of the next stage date that it leads to.
+        using Routes = std::map<std::pair<std::uint32_t, std::uint32_t>, Real>;
+
+        void addTo(Routes& routes, const Routes::key_type& key, Real weight) {
+            Real& sum = routes[key];
+            sum = snappedSum(sum, weight);
+            if (sum == 0.0)
+                routes.erase(key);
+        }
+
+        bool shareALevel(const Gate& a, const Gate& b) {
+            for (Size axis = 0; axis < a.levels.size(); ++axis)
+                if (!a.levels[axis].isWhole() && a.levels[axis] == b.levels[axis])
+                    return true;
+            return false;
+        }
+
+        class StageBuilder {
+          public:
+            StageBuilder(const Chain& chain, Stages& out)
+            : chain_(chain), out_(out), routes_(chain.layers.size() + 1),
+              isStage_(chain.layers.size(), false) {}
+
+            void run() {
+                for (Size k = chain_.layers.size(); k-- > 0;) {
+                    isStage_[k] = !onlyWatches(k);
+                    if (isStage_[k])
+                        routes_[k].clear();
+                    for (std::uint32_t s = 0; isStage_[k] && s < chain_.statesEntered(k); ++s)
+                        routes_[k].push_back({{{throughPassage(k, s, 0), s}, 1.0}});
+                }
+                Routes all;
+                for (const Routes& state : routes_[0])
+                    for (const auto& [key, weight] : state)
+                        addTo(all, key, weight);
+                pending_.push_back({&out_.root, Cell(), all});
+                for (Size k = 0; k < chain_.layers.size(); ++k)
+                    if (isStage_[k])
+                        addStages(k);
+                out_.stages.assign(std::make_move_iterator(stages_.begin()),
+                                   std::make_move_iterator(stages_.end()));
+                out_.menus.assign(std::make_move_iterator(menus_.begin()),
+                                  std::make_move_iterator(menus_.end()));
+            }
+
+          private:
+            struct Link {
+                Size step;
+                Watched watched;
+                Limits limits;
+                std::uint32_t next;
+
+                bool operator<(const Link& other) const {
+                    return std::tie(next, step, watched, limits.lower, limits.upper) <
+                           std::tie(other.next, other.step, other.watched, other.limits.lower,
+                                    other.limits.upper);
+                }
+            };
+            // A term whose later stages are still to be made.
+            struct Pending {
+                GridTerms* terms;
+                Cell cell;
+                Routes routes;
+            };
+
+            // List 0 is the empty one.
+            std::uint32_t listOf(const Link& link) {
+                const auto [known, isNew] =
+                    lists_.try_emplace(link, std::uint32_t(links_.size() + 1));
+                if (isNew)
+                    links_.push_back(link);
+                return known->second;
+            }
+
+            std::uint32_t throughPassage(Size k, Size state, std::uint32_t next) {
+                const Passage* passage = chain_.passageInto(k, state);
+                return passage == nullptr
+                           ? next
+                           : listOf({chain_.layers[k].step, Watched::Throughout, *passage, next});
+            }
+
+            static Size listsIn(const std::vector<Routes>& states) {
+                std::vector<std::uint32_t> lists;
+                for (const Routes& routes : states)
+                    for (const auto& route : routes)
+                        lists.push_back(route.first.first);
+                keepDistinct(lists);
+                return lists.size();
+            }
+
+            // Conditions that are no barrier would double the lists on each date.
+            bool onlyWatches(Size k) {
+                if (chain_.statesAfter(k) == 0)
+                    return false;
+                routes_[k].resize(chain_.statesEntered(k));
+                for (const Transition& t : chain_.transitionsOf(k)) {
+                    const Cell& cell = chain_.cellsOf(k)[t.cell];
+                    if (t.target != Target::State || !cell.isBox())
+                        return false;
+                    const Passage* passage = chain_.passageInto(k, t.from);
+                    if (passage != nullptr && !passage->isWithin(cell))
+                        return false;
+                    for (const auto& [key, weight] : routes_[k + 1][t.to]) {
+                        const std::uint32_t list =
+                            passage != nullptr ? throughPassage(k, t.from, key.first)
+                            : cell.isWhole()   ? key.first
+                                               : listOf({chain_.layers[k].step, Watched::OnTheDate,
+                                                         cell, key.first});
+                        addTo(routes_[k][t.from], {list, key.second}, t.weight * weight);
+                    }
+                }
+                return listsIn(routes_[k]) <= (isStage_[k + 1] ? 8 : listsIn(routes_[k + 1]));
+            }
+
+            // Of a combination of a layer's states, from the given one on.
+            void addTerms(Size k, const std::vector<Real>& weights, Size firstState,
+                          GridTerms& terms) {
+                std::map<std::tuple<std::uint32_t, Target, std::uint32_t>, Real> own;
+                std::map<std::uint32_t, Routes> later;
+                const Slice<Transition> all = chain_.transitionsOf(k);
+                const Transition* t =
+                    std::partition_point(all.begin(), all.end(),
+                                         [&](const Transition& x) { return x.from < firstState; });
+                for (; t != all.end() && t->from < firstState + weights.size(); ++t) {
+                    const Real factor = weights[t->from - firstState] * t->weight;
+                    if (factor != 0.0 && t->target != Target::State) {
+                        Real& sum = own[{t->cell, t->target, t->to}];
+                        sum = snappedSum(sum, factor);
+                    } else if (factor != 0.0) {
+                        for (const auto& [key, weight] : routes_[k + 1][t->to])
+                            addTo(later[t->cell], key, factor * weight);
+                    }
+                }
+                for (const auto& [key, weight] : own)
+                    if (weight != 0.0)
+                        terms.push_back({weight, chain_.cellsOf(k)[std::get<0>(key)],
+                                         std::get<1>(key), std::get<2>(key)});
+                for (auto& [cell, routes] : later)
+                    if (!routes.empty())
+                        pending_.push_back({&terms, chain_.cellsOf(k)[cell], std::move(routes)});
+            }
+
+            static std::map<std::uint32_t, std::vector<Real>> byList(const Routes& routes,
+                                                                     Size states) {
+                std::map<std::uint32_t, std::vector<Real>> rows;
+                for (const auto& [key, weight] : routes)
+                    rows.try_emplace(key.first, states, 0.0).first->second[key.second] = weight;
+                return rows;
+            }
+
+            // A stage for each vector of a basis of what each list of gates leads to.
+            void addStages(Size k) {
+                const Size states = chain_.statesEntered(k), step = chain_.layers[k].step;
+                const std::vector<Pending> waiting = std::exchange(pending_, {});
+                std::map<std::uint32_t, Span> spans;
+                for (const Pending& term : waiting)
+                    for (auto& [list, row] : byList(term.routes, states))
+                        spans[list].add(std::move(row));
+
+                const Size firstOfDate = stages_.size();
+                std::map<std::uint32_t, Size> firstStage;
+                for (const auto& [list, span] : spans) {
+                    const Size first = firstStage[list] = stages_.size(),
+                               firstPending = pending_.size();
+                    for (const auto& row : span.rows)
+                        addTerms(
+                            k, row, 0,
+                            stages_.emplace_back(Stage{step, since_, {}, menus_.size(), {}}).terms);
+                    if (list != 0)
+                        addWatch(list, first, firstPending);
+                }
+                for (const Pending& term : waiting)
+                    for (const auto& [list, row] : byList(term.routes, states))
+                        for (Size b = 0; b < spans[list].pivots.size(); ++b)
+                            if (const Real weight = row[spans[list].pivots[b]]; weight != 0.0)
+                                term.terms->push_back({weight, term.cell, Target::State,
+                                                       std::uint32_t(firstStage[list] + b)});
+
+                Menu& menu = menus_.emplace_back(chain_.choicesOf(k).size());
+                for (Size c = 0; c < menu.size(); ++c) {
+                    const Choice& choice = chain_.choicesOf(k)[c];
+                    menu[c].resize(choice.states);
+                    for (Size a = 0; a < choice.states; ++a)
+                        addTerms(k, {1.0}, choice.firstState + a, menu[c][a]);
+                }
+                since_ = Instant(step);
+                earlierStages_ = {firstOfDate, stages_.size()};
+            }
+
+            Gate gateOf(const Link& link) const {
+                Gate gate{link.step, link.watched, {}};
+                for (Size a = 0; a < chain_.drivers.size(); ++a)
+                    gate.levels.push_back({link.limits.lower[a], link.limits.upper[a]});
+                return gate;
+            }
+
+            // Whether the stages from one on are worth nothing outside the limits.
+            bool vanishOutside(Limits limits, Size firstStage, Size firstPending) const {
+                for (Size a = 0; a < mostAxes; ++a) {
+                    limits.lower[a] -= 1e-12; // the rounding of a limit that a slant implies
+                    limits.upper[a] += 1e-12;
+                }
+                const auto isInside = [&](const auto& term) {
+                    return impliedLimits(term.cell).isWithin(limits);
+                };
+                return std::all_of(pending_.begin() + firstPending, pending_.end(), isInside) &&
+                       std::all_of(
+                           stages_.begin() + firstStage, stages_.end(), [&](const Stage& stage) {
+                               return std::all_of(stage.terms.begin(), stage.terms.end(), isInside);
+                           });
+            }
+
+            void addWatch(std::uint32_t list, Size firstStage, Size firstPending) {
+                Watch watch{since_, {}, {}};
+                std::vector<const Link*> links;
+                for (; list != 0; list = links.back()->next)
+                    watch.gates.push_back(gateOf(*links.emplace_back(&links_[list - 1])));
+                // The stage's own date is usually watched too, and the last few may be an asset's
+                // holidays.
+                const Size step = stages_.back().step;
+                for (Size recent : {std::min<Size>(links.size(), 5), Size(1)}) {
+                    Link own{step, Watched::OnTheDate, {}, 0};
+                    for (Size i = 1; i <= recent; ++i)
+                        own.limits.intersect(links[links.size() - i]->limits);
+                    if (watch.gates.back().step < step &&
+                        vanishOutside(own.limits, firstStage, firstPending))
+                        watch.gates.push_back(gateOf(own));
+                }
+                for (Size s = earlierStages_.first; s < earlierStages_.second; ++s) {
+                    Stage& earlier = stages_[s];
+                    if (!earlier.watch ||
+                        out_.watches[*earlier.watch].gates.back().step != earlier.step)
+                        continue;
+                    const bool goesOn =
+                        shareALevel(out_.watches[*earlier.watch].gates.back(), watch.gates.front());
+                    earlier.isStillWatched = earlier.isStillWatched || goesOn;
+                    if (goesOn || !watch.previous)
+                        watch.previous = earlier.watch;
+                }
+                for (Size s = firstStage; s < stages_.size(); ++s)
+                    stages_[s].watch = out_.watches.size();
+                out_.watches.push_back(std::move(watch));
+            }
+
+            const Chain& chain_;
+            Stages& out_;
+            std::vector<std::vector<Routes>> routes_; // by layer and state entered
+            std::vector<bool> isStage_;
+            std::vector<Link> links_;
+            std::map<Link, std::uint32_t> lists_;
+            std::deque<Stage> stages_; // pending terms point into both
+            std::deque<Menu> menus_;
+            std::vector<Pending> pending_;
+            Instant since_ = origin;
+            std::pair<Size, Size> earlierStages_{0, 0};
+        };
+
+    }
+
+    Stages::Stages(const Chain& chain) : drivers(chain.drivers.begin(), chain.drivers.end()) {
+        StageBuilder(chain, *this).run();
+    }
+
+    Limits impliedLimits(const Cell& cell) {
+        Limits limits = cell;
+        for (int round = 0; round < 2; ++round)
+            for (const Cell::Slant& s : cell.slants) {
+                const auto [low, high] =
+                    std::minmax({s.slope * limits.lower[s.first], s.slope * limits.upper[s.first]});
+                limits.lower[s.second] = std::max(limits.lower[s.second], s.lower - high);
+                limits.upper[s.second] = std::min(limits.upper[s.second], s.upper - low);
+                const auto [from, to] = std::minmax({(s.lower - limits.upper[s.second]) / s.slope,
+                                                     (s.upper - limits.lower[s.second]) / s.slope});
+                limits.lower[s.first] = std::max(limits.lower[s.first], from);
+                limits.upper[s.first] = std::min(limits.upper[s.first], to);
+            }
+        return limits;
+    }
+
+    Size pivotOf(const Cell& cell) {
+        Size pivot = mostAxes;
+        for (Size axis = 0; axis < mostAxes; ++axis)
+            if (std::all_of(
+                    cell.slants.begin(), cell.slants.end(),
+                    [axis](const Cell::Slant& s) { return s.first == axis || s.second == axis; }) &&
+                (pivot == mostAxes || cell.power[axis] != 0.0))
+                pivot = axis;
+        return pivot;
+    }
+
+    bool needsPoints(const GridTerm& term) {
+        return term.target == Target::Choice ||
+               (!term.cell.slants.empty() &&
+                (term.target == Target::State || pivotOf(term.cell) == mostAxes));
+    }
+
+}

@@ -1,0 +1,72 @@
+#include <ql_mbinary/methods/grid/workspace.hpp>
+#include <algorithm>
+#include <cmath>
+#include <new>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr std::align_val_t alignment{64};
+
+    }
+
+    void ArrayPool::Return::operator()(Real* array) const {
+        pool->free_.push_back(array);
+    }
+
+    ArrayPool::~ArrayPool() {
+        for (Real* array : free_)
+            ::operator delete(array, alignment);
+    }
+
+    ArrayPool::Array ArrayPool::take() {
+        if (free_.empty()) {
+            free_.reserve(++taken_); // so that taking one back cannot throw
+            return {static_cast<Real*>(::operator new(size_ * sizeof(Real), alignment)), {this}};
+        }
+        Array array(free_.back(), {this});
+        free_.pop_back();
+        return array;
+    }
+
+    GridTerms Workspace::centred(GridTerms terms, Instant at) const {
+        ByAxis means{};
+        for (Size a = 0; a < network.axes(); ++a)
+            means[a] = meanAt(walk, at, network.drivers[a]);
+        for (GridTerm& term : terms) {
+            Real exponent = 0.0;
+            for (Size a = 0; a < network.axes(); ++a) {
+                term.cell.lower[a] -= means[a];
+                term.cell.upper[a] -= means[a];
+                exponent += term.cell.power[a] * means[a];
+            }
+            term.weight *= std::exp(exponent);
+            for (Cell::Slant& s : term.cell.slants) {
+                s.lower -= means[s.second] + s.slope * means[s.first];
+                s.upper -= means[s.second] + s.slope * means[s.first];
+            }
+        }
+        return terms;
+    }
+
+    bool Workspace::reads(Size field, Size later) const {
+        const auto& all = layout.fields[field].reads;
+        return std::binary_search(all.begin(), all.end(), later);
+    }
+
+    void Workspace::addMapped(const AxisMaps& maps, const Real* from, ArrayPool::Array& to) {
+        const Update update = to ? Update::Add : Update::Overwrite;
+        if (!to)
+            to = pool.take();
+        applyAlongAxes(maps, from, to.get(), update, pool.take().get());
+    }
+
+    AxisMaps transposed(const AxisMaps& maps) {
+        AxisMaps result;
+        for (const AxisMap& map : maps)
+            result.push_back(map.transposed());
+        return result;
+    }
+
+}

@@ -1,0 +1,38 @@
+/*! \file
+    \brief the moments of a walk between its steps
+*/
+
+#ifndef qlmbinary_models_instants_hpp
+#define qlmbinary_models_instants_hpp
+
+#include <ql_mbinary/models/gaussianwalk.hpp>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! A step of a walk, or a share of the way to the next. The walk moves evenly in between.
+    using Instant = Real;
+
+    //! Before the first step, where nothing has moved; no instant lies between the two.
+    constexpr Instant origin = -1.0;
+
+    Real meanAt(const GaussianWalk& walk, Instant at, Size driver);
+    Real covarianceAt(const GaussianWalk& walk, Instant at, Size i, Size j);
+
+    //! \name For derivatives: the transposes of the above
+    //@{
+    void addToMeanAt(GaussianWalk& adjoint, Instant at, Size driver, Real amount);
+    void addToCovarianceAt(GaussianWalk& adjoint, Instant at, Size i, Size j, Real amount);
+    //@}
+
+    //! The walk on other steps, with the same payments and room for \p morePayments.
+    GaussianWalk resampled(const GaussianWalk& walk, const std::vector<Instant>& steps,
+                           Size morePayments = 0);
+
+    //! Adds derivatives in a resampled walk to those in the original.
+    void addResampled(const GaussianWalk& slopes, const std::vector<Instant>& steps,
+                      GaussianWalk& adjoint);
+
+}
+
+#endif
