@@ -338,9 +338,9 @@ BOOST_AUTO_TEST_CASE(whereQuantLibIsWrong) {
 BOOST_AUTO_TEST_CASE(refusalsNameAnEngineThatCan) {
     const Market market = referenceMarket(2);
     const Process& p = market.processes[0];
-    checkRefused("American given; QuantLib's FdBlackScholesVanillaEngine", [&] {
+    checkRefused("superfund one given; QuantLib's FdBlackScholesVanillaEngine", [&] {
         with<MBinaryVanillaEngine>(
-            VanillaOption(plain(Option::Put, 100.0),
+            VanillaOption(ext::make_shared<GapPayoff>(Option::Put, 100.0, 105.0),
                           ext::make_shared<AmericanExercise>(day(0), day(90))),
             p)
             .NPV();

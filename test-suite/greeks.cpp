@@ -121,8 +121,27 @@ BOOST_AUTO_TEST_CASE(onEveryMethod) {
     checkGreeks("grid sweep", referenceMarket(3), barrierMax(3, every(4, 90)), 1e-6);
     checkGreeks("grid sweep", referenceMarket(2),
                 autocallable(worstPerformance(2), referenceAutocall()), 1e-6);
-    checkGreeks("path integration", referenceMarket(4), barrierMax(4, every(4, 90)), 5e-3,
+    checkGreeks("grid sweep", referenceMarket(4), barrierMax(4, every(4, 90)), 1e-4,
+                Tolerance::relative(1e-6));
+    checkGreeks("path integration", referenceMarket(5), barrierMax(5, every(12, 30)), 5e-3,
                 Tolerance::relative(1e-3), 10.0);
+    const Contract watched = when(continuousMinimum(0, day(0), day(360)) > 90.0,
+                                  european(Option::Call, x, 100.0, day(360)));
+    checkGreeks("line sweep", a, watched, 1e-7);
+    checkGreeks("line sweep", a, when(continuousMaximum(0, day(90), day(270)) < 130.0, watched),
+                1e-7);
+    checkGreeks("running-extreme sweep", a,
+                pay(max(continuousMaximum(0, day(0), day(360)) - 105.0, 0.0), day(360)), 1e-7);
+    checkGreeks("running-extreme sweep", a,
+                pay(max(fixing(0, day(360)) - 1.1 * continuousMinimum(0, day(30), day(270)), 0.0),
+                    day(360)),
+                1e-7);
+    checkGreeks("grid sweep", referenceMarket(2),
+                when(continuousMinimum(1, day(0), day(360)) > 70.0, watched), 3e-4,
+                Tolerance::absolute(1e-5), 3.0);
+    checkGreeks("grid sweep", referenceMarket(2),
+                bermudan(Option::Put, worstOf(firstAssets(2)), 100.0, every(4, 90)), 1e-5,
+                Tolerance::absolute(1e-6), 3.0);
 }
 
 BOOST_AUTO_TEST_CASE(whenTodaysSpotIsAFixing) {

@@ -5,6 +5,7 @@
 #include <iterator>
 #include <sstream>
 #include <vector>
+#include "fixtures/desknotes.hpp"
 
 BOOST_AUTO_TEST_SUITE(Language)
 
@@ -202,8 +203,9 @@ BOOST_AUTO_TEST_CASE(refusals) {
     checkRefused("max((fixing(0, 2025-04-15) + fixing(0, 2025-07-14)) / 2 - 100, 0) given; price "
                  "it with MCMBinaryEngine",
                  [&] { market.price(arithmetic); });
-    checkRefused("depends on several assets", [&] {
-        market.price(bermudan(Option::Call, bestOf(firstAssets(2)), 100.0, every(2, 90)));
+    checkRefused("no grid sweep: the contract does not depend on two to five assets", [&] {
+        deskMarket(6, 0.5).price(
+            bermudan(Option::Call, bestOf(firstAssets(6)), 100.0, every(2, 90)));
     });
     checkRefused("depends on the path", [&] {
         market.price(choose(day(180), {pay(early, day(180)), pay(late, day(180))}));

@@ -60,7 +60,7 @@ BOOST_AUTO_TEST_CASE(aRefusalGivesEachMethodsReason) {
     refused("ask for less, or use Tolerance::withWorkLimit. That was by ", 5, five);
     refused("no closed form: the contract multiplies out into too many M-binaries", 5, five);
     refused("no line sweep: the contract depends on several assets", 5, five);
-    refused("no grid sweep: the contract does not depend on two or three assets", 5, five);
+    refused(" GB, and a price may take 1", 5, five);
     refused("no grid sweep: the contract would need a work limit of", 3,
             barrierMax(3, every(36, 10)));
     refused("no grid sweep: the contract would need 1", 3,

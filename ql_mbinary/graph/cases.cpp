@@ -1,7 +1,9 @@
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/graph/unfolding.hpp>
+#include <algorithm>
 #include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -36,6 +38,23 @@ namespace QLMBinary::detail {
             return firstCase(graph, unfold(graph, id, 0), date, depth - 1);
         }
 
+    }
+
+    const char* whyNoCriticalPrices(const Graph& graph, const Node& choice) {
+        if (driversOf(choice).size() > 1)
+            return "depends on several assets, so its boundary is a surface";
+        const auto step = Step(choice.number);
+        const bool readsBarrier =
+            choice.isContinuous && choice.cases != noNode && graph[choice.cases].first <= step;
+        return choice.first < step || readsBarrier
+                   ? "depends on the path before it, so it has a boundary for each state"
+                   : nullptr;
+    }
+
+    bool hasCriticalPrices(const Graph& graph, const std::vector<NodeId>& nodes) {
+        return std::none_of(nodes.begin(), nodes.end(), [&](NodeId id) {
+            return graph[id].op == Op::Choose && whyNoCriticalPrices(graph, graph[id]) != nullptr;
+        });
     }
 
     NodeId splitOnPast(Graph& graph, NodeId choice) {

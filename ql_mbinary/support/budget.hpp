@@ -13,7 +13,7 @@ namespace QLMBinary::detail {
     constexpr Real defaultWork = 1.0;
 
     //! Small enough that a desk can run a price on every core of a server.
-    constexpr Real mostBytes = 1e9;
+    constexpr Real mostBytes = 1.4e9;
 
 }
 

@@ -1,44 +1,22 @@
 #include <ql_mbinary/valuation/choices.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
+#include <ql_mbinary/graph/cases.hpp>
 #include <ql/errors.hpp>
 #include <cstdint>
 #include <map>
 #include <utility>
 #include <vector>
-#include <algorithm>
 
 namespace QLMBinary::detail {
-
-    namespace {
-
-        // Null if it has critical prices.
-        const char* whyNone(const Graph& graph, const Node& choice) {
-            if (driversOf(choice).size() > 1)
-                return "depends on several assets, so its boundary is a surface";
-            const auto step = Step(choice.number);
-            const bool readsBarrier =
-                choice.isContinuous && choice.cases != noNode && graph[choice.cases].first <= step;
-            return choice.first < step || readsBarrier
-                       ? "depends on the path before it, so it has a boundary for each state"
-                       : nullptr;
-        }
-
-    }
-
-    bool hasCriticalPrices(const Graph& graph, NodeId root) {
-        const std::vector<NodeId> nodes = graph.reachable(root);
-        return std::none_of(nodes.begin(), nodes.end(), [&](NodeId id) {
-            return graph[id].op == Op::Choose && whyNone(graph, graph[id]) != nullptr;
-        });
-    }
 
     NodeId resolveChoices(Graph& from, Graph& to, NodeId root, const Request& request,
                           std::vector<Boundary>& boundaries) {
         std::map<NodeId, Switches> decisions;
         const std::vector<NodeId> nodes = from.reachable(root);
         for (NodeId id : nodes)
-            if (const char* reason = from[id].op == Op::Choose ? whyNone(from, from[id]) : nullptr)
+            if (const char* reason =
+                    from[id].op == Op::Choose ? whyNoCriticalPrices(from, from[id]) : nullptr)
                 QL_FAIL("a choice must depend on the price of one asset on its date alone to have "
                         "critical prices: this one "
                         << reason << "; use choiceProbabilities()");

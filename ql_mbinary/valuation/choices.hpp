@@ -17,9 +17,6 @@ namespace QLMBinary::detail {
         Switches switches; //!< in the logarithm of the price
     };
 
-    //! Whether every choice under the root depends on one price, on its own date alone.
-    bool hasCriticalPrices(const Graph& graph, NodeId root);
-
     //! Copies a node without choices; throws if one depends on several assets or on the path.
     /*! Every move that a choice reads must have some variance. */
     NodeId resolveChoices(Graph& from, Graph& to, NodeId root, const Request& request,

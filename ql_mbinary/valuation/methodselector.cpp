@@ -4,6 +4,8 @@
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
+#include <ql_mbinary/graph/cases.hpp>
+#include <ql_mbinary/support/budget.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
@@ -134,8 +136,8 @@ namespace QLMBinary::detail {
             addBySampling(rest == root ? task : Task(part(rest), request), outcome);
             return outcome;
         }
-        QL_REQUIRE(hasCriticalPrices(graph_, rest), noMethod(request.tolerance)
-                                                        << declined_->reasons());
+        QL_REQUIRE(hasCriticalPrices(graph_, part(rest).nodes), noMethod(request.tolerance)
+                                                                    << declined_->reasons());
         // Critical prices are optimal, so holding them fixed costs no derivative.
         Graph resolved;
         std::vector<Boundary> boundaries;
@@ -221,11 +223,15 @@ namespace QLMBinary::detail {
             const NodeId group = groups.size() == 1 ? root : graph_.sum(parts);
             const bool isWhole = group == root;
             const Task own(part(group), share);
-            if ((!(isWhole && hasOneDriver) &&
-                 award(Tender::Open::ToQuadrature, isWhole ? whole : own, outcome)) ||
-                addEach(parts, share, outcome))
+            const Real before = outcome.work;
+            if (!(isWhole && hasOneDriver) &&
+                award(Tender::Open::ToQuadrature, isWhole ? whole : own, outcome))
                 continue;
-            if (own.part.nodes.size() < smallGraph)
+            // Where a long run has just fallen short, each part would too.
+            const bool maySplit = outcome.work < before + 0.3 * defaultWork;
+            if (maySplit && addEach(parts, share, outcome))
+                continue;
+            if (maySplit && own.part.nodes.size() < smallGraph)
                 if (const Linear spread = withConditionsSpread(graph_, parts);
                     spread.size() > parts.size() && addEach(spread, share, outcome))
                     continue;

@@ -31,17 +31,30 @@ namespace {
         Real worst = 0.0;
     };
 
-    Real ratioOf(const Family& family, unsigned long seed, std::string& method) {
-        Random random(seed);
-        const auto [found, exact] = family.draw(random);
-        const Real miss = std::fabs(found.value - exact),
-                   ratio = miss == 0.0 ? 0.0 : miss / found.error;
-        method = found.method;
-        if (!(ratio <= 1.0))
-            std::printf("%s, seed %lu, by %s: %.15g for %.15g, %.2f times the reported %.2g\n",
-                        family.name, seed, method.c_str(), found.value, exact, ratio, found.error);
-        return ratio;
-    }
+    struct Study {
+        void add(const Family& family, unsigned long seed) {
+            Random random(seed);
+            const Trial trial = family.draw(random);
+            const auto judge = [&](const std::string& what, const Estimate& found,
+                                   const Estimate& exact, Tally& total) {
+                const Real miss = std::fabs(found.value - exact.value) - exact.error,
+                           ratio = miss <= 0.0 ? 0.0 : miss / found.error;
+                if (!(ratio <= 1.0))
+                    std::printf("%s, seed %lu, %s: %.15g for %.15g, %.2f times the reported %.2g\n",
+                                family.name, seed, what.c_str(), found.value, exact.value, ratio,
+                                found.error);
+                tallies[what].add(ratio);
+                total.add(ratio);
+            };
+            judge(trial.found.method, {trial.found.value, trial.found.error},
+                  {trial.exact, trial.exactError}, values);
+            for (const auto& [found, exact] : trial.greeks)
+                judge("Greeks: " + trial.found.method, found, exact, greeks);
+        }
+
+        std::map<std::string, Tally> tallies;
+        Tally values, greeks;
+    };
 
 }
 
@@ -50,33 +63,32 @@ int main(int argc, char** argv) {
                firstSeed = argc > 2 ? std::stoul(argv[2]) : 1000000;
     setToday(0);
     std::vector<Family> families = probabilityFamilies();
-    for (const auto& more : {priceFamilies(), slopedFamilies()})
+    for (const auto& more : {priceFamilies(), slopedFamilies(), greekFamilies()})
         families.insert(families.end(), more.begin(), more.end());
+    Size shares = 0;
+    for (const Family& family : families)
+        shares += family.share;
 
-    std::map<std::string, Tally> tallies;
-    Tally all;
+    Study study;
     for (const Family& family : families)
         for (Size i = 0; (argc <= 3 || std::string(argv[3]) == family.name) &&
-                         i < family.share * problems / 100;
-             ++i) {
-            std::string method = "refused";
-            Real ratio = HUGE_VAL;
+                         i < family.share * problems / shares;
+             ++i)
             try {
-                ratio = ratioOf(family, firstSeed + i, method);
+                study.add(family, firstSeed + i);
             } catch (const Error& error) {
                 std::printf("%s, seed %zu: %s\n", family.name, firstSeed + i, error.what());
+                study.tallies["refused"].add(HUGE_VAL);
             }
-            tallies[method].add(ratio);
-            all.add(ratio);
-        }
 
     std::printf(
         "| Method | Problems | Within the reported error | Worst ratio |\n|---|---|---|---|\n");
-    bool passes = all.passes();
-    for (const auto& [method, tally] : tallies) {
+    bool passes = study.values.passes() && study.greeks.passes();
+    for (const auto& [method, tally] : study.tallies) {
         tally.print(method);
         passes = passes && tally.passes();
     }
-    all.print("all");
+    study.values.print("all values");
+    study.greeks.print("all Greeks");
     return passes ? 0 : 1;
 }

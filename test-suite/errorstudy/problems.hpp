@@ -6,6 +6,7 @@
 #define qlmbinary_test_suite_errorstudy_problems_hpp
 
 #include "fixtures/quadrature.hpp"
+#include <utility>
 #include <vector>
 
 namespace Fixtures {
@@ -13,11 +14,14 @@ namespace Fixtures {
     struct Trial {
         Priced found;
         Real exact;
+        Real exactError = 0.0; //!< of the reference itself
+        //! Each as found, and as it should be.
+        std::vector<std::pair<Estimate, Estimate>> greeks{};
     };
 
     struct Family {
         const char* name;
-        Size share; //!< of each hundred problems; the shares add up to that
+        Size share; //!< of the problems, against the total of the shares
         Trial (*draw)(Random&);
     };
 
@@ -25,6 +29,8 @@ namespace Fixtures {
     std::vector<Family> priceFamilies();
     //! On sloped curves: barriers that bite on correlated assets, and choices on many dates.
     std::vector<Family> slopedFamilies();
+    //! With every Greek: barriers on dates and throughout, choices on several assets, Americans.
+    std::vector<Family> greekFamilies();
 
 }
 

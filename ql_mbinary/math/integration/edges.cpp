@@ -153,6 +153,11 @@ namespace QLMBinary::detail {
         return weights;
     }
 
+    std::array<Real, 4> nearEdge(Real share) {
+        static const EdgeRule<2> rule;
+        return rule.at(share);
+    }
+
     void weightsWherePositive(const SmallVector<Size>& sizes, const Real* function, Real* weights) {
         const Boundary boundary(sizes, function, weights);
         const Size slab = boundary.stride(0);

@@ -6,6 +6,7 @@
 #define qlmbinary_math_integration_edges_hpp
 
 #include <ql_mbinary/support/numbers.hpp>
+#include <array>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -16,6 +17,10 @@ namespace QLMBinary::detail {
     std::vector<Real> weightsAbove(Real position, Size points);
 
     constexpr Size edgeReach = 7;
+
+    //! What a shorter rule adds to the two weights on each side of an edge, a share of the way
+    //! between.
+    std::array<Real, 4> nearEdge(Real share);
 
     //! The same on several axes, for the region in which a smooth function is positive.
     /*! Each change of sign along an axis is an edge, which counts as far as the region's boundary

@@ -4,6 +4,7 @@
 #include <ql_mbinary/support/threads.hpp>
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -101,7 +102,8 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
                     const Modes exponent =
                         hn::MulAdd(hn::MulAdd(bend, frequency, hn::Set(tag, slope_[i])), frequency,
                                    hn::Set(tag, level_[i]));
-                    const auto isKept = exponent > least;
+                    const auto isKept =
+                        hn::And(exponent > least, frequency < hn::Set(tag, s_.highest));
                     const Modes factor =
                         hn::AllFalse(tag, isKept)
                             ? zero

@@ -50,7 +50,8 @@ namespace QLMBinary::detail {
         std::array<Size, 5> modes;
         std::array<Real, 5> spacing;
         std::array<std::array<Real, 5>, 5> covariance; //!< of a move
-        Real least; //!< a mode that the move damps by more than exp(least) is dropped
+        Real least;   //!< a mode that the move damps by more than exp(least) is dropped
+        Real highest; //!< and so is one above this frequency on the last axis
     };
 
     //! Derivatives in the mean and covariance of a move; of the latter, the lower triangle.

@@ -45,6 +45,8 @@ namespace QLMBinary::detail {
                 hasCut_ = true;
             }
 
+            std::array<Real, 2> owed{}; //!< to each barrier, of the loss that the true gates cause
+
             Real mass() const { return std::accumulate(mass_.begin(), mass_.end(), 0.0); }
 
             //! Of the move, beyond a depth inside one barrier; and the density at that depth.
@@ -194,9 +196,11 @@ namespace QLMBinary::detail {
 
     const std::vector<std::vector<Thinning::Truth>>& Thinning::truthOn(Size axis) const {
         std::vector<std::vector<Truth>>& truths = truths_[axis];
+        if (!truths.empty())
+            return truths;
         Convolution convolution;
         std::vector<Survivors> ends;
-        for (Size w = truths.size(); w < watches_.size(); ++w) {
+        for (Size w = 0; w < watches_.size(); ++w) {
             const Watch& watch = watches_[w];
             Survivors paths =
                 watch.previous ? ends[*watch.previous] : Survivors(walk_, drivers_[axis]);
@@ -222,8 +226,24 @@ namespace QLMBinary::detail {
         return truths;
     }
 
+    // The mean depth at which paths leave, by side and level. It must be one for the whole life.
+    std::map<std::pair<Size, Real>, Real> Thinning::exitDepths(Size axis) const {
+        std::map<std::pair<Size, Real>, Exits> sums;
+        for (Size w = 0; w < watches_.size(); ++w)
+            for (const Run& run : runs_[w])
+                for (Size g = run.first; run.last > run.first && g <= run.last; ++g)
+                    for (Size side = 0; side < 2; ++side)
+                        sums[{side, levelOf(run.levels[axis], side)}].add(
+                            truthOn(axis)[w][g].exits[side], 1.0);
+        std::map<std::pair<Size, Real>, Real> depths;
+        for (const auto& [barrier, sum] : sums)
+            depths[barrier] = sum.mass > negligible ? sum.first / sum.mass : 0.0;
+        return depths;
+    }
+
     void Thinning::calibrate(Size axis, Thinned& thinned) const {
         const Size driver = drivers_[axis];
+        auto depths = exitDepths(axis);
         Convolution convolution;
         std::vector<Survivors> ends;
         for (Size w = 0; w < watches_.size(); ++w) {
@@ -233,20 +253,27 @@ namespace QLMBinary::detail {
             auto cut = thinned.cuts[w].begin();
             for (const Run& run : runs_[w]) {
                 const auto end = Instant(watch.gates[run.last].step);
-                // The true exits of the run, from one instant up to another.
-                const auto exitsOf = [&](Size side, Instant since, Instant until) {
-                    Exits sum;
-                    const auto first = std::partition_point(
-                        watch.gates.begin() + run.first, watch.gates.end(),
-                        [&](const Gate& g) { return Instant(g.step) <= since; });
-                    for (Size g = first - watch.gates.begin();
-                         g <= run.last && Instant(watch.gates[g].step) <= until; ++g) {
-                        const Exits& e = truth[g].exits[side];
-                        sum = {sum.mass + e.mass, sum.first + e.first, sum.second + e.second};
+                const auto first = std::find_if(cut, thinned.cuts[w].end(), [&](const Cut& c) {
+                    return c.since < c.at || c.at > end;
+                });
+                const auto last = std::find_if(first, thinned.cuts[w].end(),
+                                               [&](const Cut& c) { return c.at > end; });
+                // Each gate's exits go to the cuts around it, as if the value's slope were linear
+                // between them.
+                std::vector<std::array<Exits, 2>> shares(last - first);
+                for (Size g = run.first, j = 0; first != last && g <= run.last; ++g) {
+                    const auto at = Instant(watch.gates[g].step);
+                    while (j + 2 < shares.size() && first[j + 1].at < at)
+                        ++j;
+                    const Real later = shares.size() > 1
+                                           ? (at - first[j].at) / (first[j + 1].at - first[j].at)
+                                           : 0.0;
+                    for (Size side = 0; at > first->since && side < 2; ++side) {
+                        shares[j][side].add(truth[g].exits[side], 1.0 - later);
+                        shares[std::min(j + 1, shares.size() - 1)][side].add(truth[g].exits[side],
+                                                                             later);
                     }
-                    return sum;
-                };
-                std::optional<std::array<Real, 2>> depths;
+                }
                 for (; cut != thinned.cuts[w].end() && cut->at <= end; ++cut) {
                     const Interval written = cut->written[axis];
                     const Real deviation =
@@ -254,13 +281,7 @@ namespace QLMBinary::detail {
                     if (deviation == 0.0)
                         continue;
                     Interval& levels = cut->goingOn[axis];
-                    if (cut->since < cut->at && !depths) {
-                        depths.emplace();
-                        for (Size side = 0; side < 2; ++side)
-                            if (const Exits all = exitsOf(side, cut->since, end);
-                                all.mass > negligible)
-                                (*depths)[side] = all.first / all.mass;
-                    }
+
                     for (Size side = 0; cut->since < cut->at && side < 2; ++side) {
                         const Real barrier = levelOf(written, side);
                         if (std::isinf(barrier))
@@ -274,10 +295,15 @@ namespace QLMBinary::detail {
                                               ? std::clamp(inward[side] * drift / variance,
                                                            -0.25 / deviation, 0.25 / deviation)
                                               : 0.0;
-                        const Loss loss{(*depths)[side], bend};
-                        (side == 0 ? levels.lower : levels.upper) +=
-                            inward[side] * depthFor(paths, deviation, barrier, side, loss,
-                                                    loss.of(exitsOf(side, cut->since, cut->at)));
+                        const Loss loss{watch.gates[run.last].watched == Watched::Throughout
+                                            ? 0.0
+                                            : depths[{side, barrier}],
+                                        bend};
+                        // What no level can match is left to the next cut.
+                        Real& owed = paths.owed[side] += loss.of(shares[cut - first][side]);
+                        const Real depth = depthFor(paths, deviation, barrier, side, loss, owed);
+                        owed -= loss.of(paths.exits(barrier, side, depth).first);
+                        (side == 0 ? levels.lower : levels.upper) += inward[side] * depth;
                     }
                     // No level stands for a spot that is already beyond a continuous barrier.
                     if (cut->since < cut->at && truth[run.last].alive == 0.0)

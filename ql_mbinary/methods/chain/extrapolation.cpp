@@ -73,10 +73,10 @@ namespace QLMBinary::detail {
         const Figure second = secondTerm(last);
         Measured result{withoutFirst(last), {}};
         // A term may pass through zero by luck, so the one before counts too.
-        result.doubts = {second.times(runs() > fewestRuns ? 1.5 : 3.0),
+        result.doubts = {second.times(runs() > fewestRuns ? 2.0 : 3.5),
                          result.best.less(figures_[last], share)};
         if (runs() > fewestRuns)
-            result.doubts.push_back(secondTerm(last - 1).times(0.8));
+            result.doubts.push_back(secondTerm(last - 1).times(1.1));
         result.best.add(second, 1.0);
         return result;
     }

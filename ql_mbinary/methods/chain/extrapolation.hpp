@@ -48,6 +48,8 @@ namespace QLMBinary::detail {
         Size runs() const { return figures_.size(); }
         //! The error is at least a share of the first term, if that term's power is not exact.
         Measured limit(Real share) const;
+        //! Of the last run.
+        Real firstTerm() const { return withoutFirst(runs() - 1).value - figures_.back().value; }
 
       private:
         //! The first term, from this run and the one before the last.

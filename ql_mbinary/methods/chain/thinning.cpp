@@ -174,12 +174,16 @@ namespace QLMBinary::detail {
         const Real from = gradedAt(reached), rest = gradedAt(stepOf(run.last)) - from;
         const Real pieces = std::max(std::round(rest / piece), 1.0);
         for (const auto& [term, power] : {std::pair(0, 1.5), std::pair(1, 1.0)}) {
-            Real sum = rest * std::pow(rest / pieces, power);
-            const Real least = 0.01 * sum;
+            // The gates have a bias of their own, which is known only if they are evenly spaced.
+            Real own = 0.0;
             for (Size i = g; !isThroughout && i <= run.last; ++i)
-                sum -= std::pow(gradedAt(stepOf(i)) - gradedAt(i > g ? stepOf(i - 1) : reached),
+                own += std::pow(gradedAt(stepOf(i)) - gradedAt(i > g ? stepOf(i - 1) : reached),
                                 1.0 + power);
-            out.coarseness[term] += std::max(sum, least);
+            const Real even = rest * std::pow(rest / Real(run.last + 1 - g), power),
+                       known = isThroughout ? 0.0 : even * square(even / own);
+            const Real whole = rest * std::pow(rest / pieces, power);
+            out.coarseness[term] += std::max(whole - known, 0.01 * whole);
+            out.unknown += term == 0 ? 0.5 * own - 0.4 * known : 0.0;
         }
         for (Real i = 1.0; i <= pieces; ++i) {
             const Instant at = i == pieces

@@ -10,6 +10,7 @@
 #include <optional>
 #include <vector>
 #include <array>
+#include <map>
 
 namespace QLMBinary::detail {
 
@@ -60,6 +61,8 @@ namespace QLMBinary::detail {
         //! The steps to the powers 1.5 and 1, as which the bias goes; zeros if every gate is kept.
         std::array<Real, 2> coarseness{};
 
+        Real unknown = 0.0; //!< how far the first may be off, at any density
+
         bool isExact() const { return coarseness[1] == 0.0; }
     };
 
@@ -83,6 +86,12 @@ namespace QLMBinary::detail {
 
         //! The mass that leaves through one barrier, and the first two moments of its depth inside.
         struct Exits {
+            void add(const Exits& other, Real share) {
+                mass += share * other.mass;
+                first += share * other.first;
+                second += share * other.second;
+            }
+
             Real mass = 0.0, first = 0.0, second = 0.0;
         };
 
@@ -104,6 +113,7 @@ namespace QLMBinary::detail {
         Instant instantOf(Real graded, Instant from, Instant to) const;
         void scheduleRun(const Watch& watch, const Run& run, Size density, Thinned& out) const;
         const std::vector<std::vector<Truth>>& truthOn(Size axis) const;
+        std::map<std::pair<Size, Real>, Real> exitDepths(Size axis) const;
         void calibrate(Size axis, Thinned& thinned) const;
 
         const std::vector<Watch>& watches_;

@@ -10,7 +10,7 @@ namespace QLMBinary::detail {
         // Where a falling function meets a level.
         template <class Function>
         Real solve(const Function& falling, Real level, Real low, Real high) {
-            for (int i = 0; i < 24; ++i)
+            for (int i = 0; i < 28; ++i)
                 (falling(0.5 * (low + high)) > level ? low : high) = 0.5 * (low + high);
             return high;
         }
@@ -75,17 +75,27 @@ namespace QLMBinary::detail {
         Resolution result{{}, rangeAt(level)};
         for (Size a = 0; a < axes_; ++a) {
             const Real narrowing = narrowing_[a],
-                       corners = 4e-4 * std::pow(std::min(narrowing, 2.3), -7.0);
+                       corners = 4e-4 * std::pow(narrowing, -7.0) +
+                                 5e-9 * std::pow(std::min(narrowing, 7.0), 6.0);
+            const Real gain = std::pow(std::min(narrowing, 2.3), 0.8);
             // A face needs the modes of its own asset, a corner those of the assets' differences,
             // and a choice leaves an error that falls only as a power.
             const auto error = [&](Real cutoff) {
-                const Real own = cutoff * std::pow(narrowing, 0.8);
+                const Real own = cutoff * gain;
                 return 2e-3 * ripple(own) + corners * ripple(cutoff) +
-                       (hasPoints_ ? 1e-2 * ripple(own) + 1e-4 / square(square(own)) : 0.0);
+                       (hasPoints_ ? 1e-2 * ripple(own) + 1e-5 / (own * own * own) : 0.0);
             };
-            result.cutoffs[a] = solve(error, level / sizeWithin(result.range), 0.05, 200.0);
+            result.cutoffs[a] = solve(error, level / sizeWithin(result.range), 0.05, 2000.0);
         }
         return result;
+    }
+
+    Real ErrorShape::slowestFall(Real coarse, Real fine) const {
+        const Resolution from = resolutionAt(coarse), to = resolutionAt(fine);
+        Real ratio = fine / coarse;
+        for (Size a = 0; a < axes_; ++a)
+            ratio = std::max(ratio, ripple(to.cutoffs[a]) / ripple(from.cutoffs[a]));
+        return std::min(ratio, 0.7);
     }
 
     // A product of a hundred terms along each axis of each field.

@@ -6,6 +6,7 @@
 #define qlmbinary_methods_grid_errorshape_hpp
 
 #include <ql_mbinary/methods/grid/layout.hpp>
+#include <ql_mbinary/graph/growth.hpp>
 
 namespace QLMBinary::detail {
 
@@ -16,6 +17,8 @@ namespace QLMBinary::detail {
 
         //! At which the modes and the windows each leave that much.
         Resolution resolutionAt(Real level) const;
+        //! The share of its error that a finer level keeps, if that is all from the corners.
+        Real slowestFall(Real coarse, Real fine) const;
         Real roundingAt(Real level, Size fields) const;
 
         //! Above it, second derivatives would be poor.

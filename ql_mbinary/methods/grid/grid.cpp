@@ -3,6 +3,7 @@
 #include <ql_mbinary/methods/grid/ladder.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <ql_mbinary/graph/cases.hpp>
 #include <algorithm>
 #include <cmath>
 #include <memory>
@@ -60,7 +61,7 @@ namespace QLMBinary::detail {
                     greeks = Greeks::NotWanted;
                 const Ladder::Climbed climbed = ladder_.climb(cost_, aim_, mostWork_, greeks);
                 if (request_.aim > 0.0 && climbed.result.error() > aim_ &&
-                    climbed.reachable < climbed.result.error())
+                    climbed.result.error() > 3.0 * climbed.result.rounding)
                     return withinLimits(1.5 * climbed.reachable);
                 if (greeks == Greeks::NotWanted)
                     outcome.limitCoverage(Coverage::NotTried);
@@ -113,8 +114,9 @@ namespace QLMBinary::detail {
             Forecast byDefault() {
                 const bool isAlone = task_.part.node().hasChoice;
                 for (const auto& [share, work] :
-                     {std::pair(2e-9, 1.0), std::pair(3e-8, 1.0), std::pair(4e-7, 1.5),
-                      std::pair(5e-6, 2.0), std::pair(5e-5, isAlone ? infinity : 2.0)}) {
+                     {std::pair(2e-10, 0.5), std::pair(2e-9, 1.0), std::pair(3e-8, 1.0),
+                      std::pair(4e-7, 1.5), std::pair(5e-6, 2.0),
+                      std::pair(5e-5, isAlone ? infinity : 2.0)}) {
                     aim_ = share * task_.growth().scale;
                     cost_ = ladder_.costOf(aim_);
                     mostWork_ = std::min(2.0 * std::max(work * defaultWork, cost_.work), limit_);
@@ -164,6 +166,8 @@ namespace QLMBinary::detail {
             const Size drivers = driversOf(part.node()).size();
             if (drivers < 2 || drivers > mostAxes)
                 return "does not depend on two to five assets";
+            if (part.node().hasChoice && hasCriticalPrices(part.graph, part.nodes))
+                return "is better swept once its choices are conditions at their critical prices";
             return planUnless<GridPlan>(
                 "has too many states, or a condition on three assets at once", part, workLimit);
         }

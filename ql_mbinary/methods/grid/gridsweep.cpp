@@ -81,7 +81,8 @@ namespace QLMBinary::detail {
                                   {},
                                   {},
                                   moveInto(network_, network_.fields[f], work_.walk),
-                                  -0.5 * square(layout_.fields[f].cutoff()) - 6.0};
+                                  -0.5 * square(layout_.fields[f].cutoff()) - 6.0,
+                                  layout_.fields[f].highest};
                 for (Size a = 0; a < network_.axes(); ++a) {
                     spectrum.modes[a] = layout_.fields[f].series[a].modes;
                     spectrum.spacing[a] = layout_.fields[f].series[a].spacing();

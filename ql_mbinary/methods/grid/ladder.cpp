@@ -57,7 +57,7 @@ namespace QLMBinary::detail {
 
     // It follows the walk before any bump, and the levels as written.
     std::optional<GridLayout> Ladder::layoutOf(const Effort& effort) {
-        return layOut(scheduled(effort.density), task_.request.base, task_.growth(),
+        return layOut(scheduled(effort.density), task_.request.base,
                       shape_.resolutionAt(effort.level));
     }
 
@@ -101,20 +101,36 @@ namespace QLMBinary::detail {
                    : thinned;
     }
 
-    Figure Ladder::sweep(const Effort& effort, Greeks greeks) {
+    Figure Ladder::sweep(const Effort& effort, Greeks greeks, Role role) {
         const Request& request = task_.request;
-        const Resolution resolution = shape_.resolutionAt(effort.level);
+        Resolution resolution = shape_.resolutionAt(effort.level);
+        resolution.rounding =
+            role == Role::Value ? Resolution::Rounding::Up : Resolution::Rounding::Down;
+        if (role == Role::CoarserModes)
+            resolution.range = shape_.resolutionAt(effort.level / coarserBy.back()).range;
+
         const Network network(stages_, thinning_.cuts(effort.density));
         // A bump keeps the windows of the price, so that their errors cancel.
         const GridLayout layout =
             *layOut(request.replay != nullptr ? scheduled(effort.density) : network, request.base,
-                    task_.growth(), resolution);
+                    resolution);
         spent_ += layout.work;
         Figure figure{0.0, greeks == Greeks::Wanted ? request.walk.zeros() : GaussianWalk()};
         figure.value = sweepGrid(network, layout, request.walk,
                                  greeks == Greeks::Wanted ? &figure.adjoint : nullptr);
 
         return figure;
+    }
+
+    std::vector<Ladder::Rung> Ladder::coarserThan(const Effort& effort, Greeks greeks) {
+        std::vector<Rung> rungs;
+        rungs.reserve(coarserBy.size());
+        for (Real factor : coarserBy)
+            rungs.push_back(
+                {factor * effort.level,
+                 sweep(effortOf(factor * effort.level, effort.density), greeks,
+                       factor == coarserBy.back() ? Role::CoarserModes : Role::Coarser)});
+        return rungs;
     }
 
     Measured Ladder::measure(const std::vector<Rung>& rungs, Size density) {
@@ -124,17 +140,17 @@ namespace QLMBinary::detail {
                         leastFactor * top.level,
                         shape_.roundingAt(top.level, scheduled(density).fields.size())};
         for (Size i = rungs.size() - std::min(rungs.size(), coarserBy.size() + 1);
-             i + 1 < rungs.size(); ++i)
-            result.doubts.push_back(rungs[i].figure.less(
-                top.figure, caution * top.level / (rungs[i].level - top.level)));
+             i + 1 < rungs.size(); ++i) {
+            const Real kept = i + 2 == rungs.size() ? shape_.slowestFall(rungs[i].level, top.level)
+                                                    : top.level / rungs[i].level;
+            result.doubts.push_back(
+                rungs[i].figure.less(top.figure, caution * kept / (1.0 - kept)));
+        }
         return result;
     }
 
     Ladder::Climbed Ladder::refine(Effort effort, Real aim, Real mostWork, Greeks greeks) {
-        std::vector<Rung> rungs;
-        for (Real factor : coarserBy)
-            rungs.push_back({factor * effort.level,
-                             sweep(effortOf(factor * effort.level, effort.density), greeks)});
+        std::vector<Rung> rungs = coarserThan(effort, greeks);
         for (;;) {
             const Real level = rungs.back().level;
             const Measured result = measure(rungs, effort.density);
@@ -145,29 +161,51 @@ namespace QLMBinary::detail {
                                level < 2.0 * shape_.finest()))
                 return {result, effort, result.error()};
 
+            // The rung that shows the modes alone is too coarse to say how fine the first try must
+            // be.
+            const Real expected =
+                isMeasured
+                    ? truncation
+                    : std::max(
+                          result.leastError,
+                          caution *
+                              std::max(std::fabs(rungs[0].figure.value - rungs[2].figure.value) /
+                                           coarserBy[0],
+                                       std::fabs(rungs[1].figure.value - rungs[2].figure.value) /
+                                           coarserBy[1]) *
+                              coarserBy[2]);
             // The next level is the one that should do, or the finest that can be paid for.
-            const Real wanted = std::min({(isMeasured ? 0.8 : 0.7) * level * room / truncation,
-                                          level / (isMeasured ? 2.0 : 4.0), shape_.coarsest()});
-            Effort next = effortOf(std::max(wanted, level / 300.0), effort.density);
+            const Real wanted = std::min({(isMeasured ? 0.8 : 0.7) * level * room / expected,
+                                          level / (isMeasured ? 2.5 : 6.0), shape_.coarsest()});
+            Effort next = effortOf(std::max(wanted, level / 100.0), effort.density);
             const auto isAffordable = [&] {
                 const Cost cost = costAt(next);
                 return spent_ + cost.work <= mostWork && cost.bytes <= mostBytes;
             };
             while (next.level < 0.5 * level && !isAffordable())
                 next.level *= 1.5;
-            const Real reachable = next.level / level * truncation + result.rounding;
+            const Real reachable = next.level / level * expected + result.rounding;
             const bool isCutShort =
-                next.level > 1.01 * std::max({wanted, level / 300.0, shape_.finest()});
+                next.level > 1.01 * std::max({wanted, level / 100.0, shape_.finest()});
             if ((isMeasured && !isAffordable()) ||
                 (isCutShort && task_.request.aim > 0.0 && reachable > 1.3 * aim))
-                return {result, effort, std::min(reachable, result.error())};
+                return {result, effort,
+                        isMeasured && !isAffordable() ? result.error()
+                                                      : std::min(reachable, result.error())};
             next.level = std::min(next.level, 0.5 * level);
             rungs.push_back({next.level, sweep(effort = next, greeks)});
         }
     }
 
-    Measured Ladder::extrapolated(const Extrapolation& runs, const Measured& onOneDensity) const {
-        Measured result = runs.limit(0.04);
+    Real Ladder::unknownShare(Size density) const {
+        const Thinned schedule = thinning_.schedule(density);
+        return schedule.unknown / schedule.coarseness[0];
+    }
+
+    Measured Ladder::extrapolated(const Extrapolation& runs, Size density,
+                                  const Measured& onOneDensity) const {
+        // The corners between barriers bend the power of the first term, the more so on few dates.
+        Measured result = runs.limit(0.03 + 0.7 / Real(density) + unknownShare(density));
         const Real bias = result.error();
         for (const Figure& doubt : onOneDensity.doubts)
             result.doubts.push_back(doubt.times(gridGrowth));
@@ -196,8 +234,9 @@ namespace QLMBinary::detail {
                      thinning_.schedule(effort.density).coarseness);
             if (runs.runs() < Extrapolation::fewestRuns)
                 continue;
-            const Measured result = extrapolated(runs, settled.result);
-            const Real floor = gridGrowth * settled.result.error();
+            const Measured result = extrapolated(runs, effort.density, settled.result);
+            const Real floor = gridGrowth * settled.result.error() +
+                               std::fabs(runs.firstTerm()) * unknownShare(effort.density);
             if (result.error() <= aim)
                 return {result, effort, result.error()};
 
@@ -238,10 +277,9 @@ namespace QLMBinary::detail {
         const bool isThinned = effort.density != Thinning::everyDate;
         const Size density = isThinned ? densityOf(settlingRun) : effort.density,
                    last = runOf(effort.density);
-        std::vector<Rung> rungs;
-        for (Size i = 0; greeks == Greeks::Wanted && i < coarserBy.size(); ++i)
-            rungs.push_back({coarserBy[i] * effort.level,
-                             sweep(effortOf(coarserBy[i] * effort.level, density), greeks)});
+        std::vector<Rung> rungs = greeks == Greeks::Wanted
+                                      ? coarserThan(effortOf(effort.level, density), greeks)
+                                      : std::vector<Rung>();
         rungs.push_back({effort.level, sweep(effortOf(effort.level, density), greeks)});
         const Measured settled = measure(rungs, density);
         Extrapolation runs;
@@ -250,7 +288,7 @@ namespace QLMBinary::detail {
             runs.add(run == settlingRun ? settled.best
                                         : sweep(effortOf(effort.level, densityOf(run)), greeks),
                      thinning_.schedule(densityOf(run)).coarseness);
-        return isThinned ? extrapolated(runs, settled) : settled;
+        return isThinned ? extrapolated(runs, effort.density, settled) : settled;
     }
 
 }

@@ -46,17 +46,22 @@ namespace QLMBinary::detail {
         bool convergesSlowly(const Cost& cost) const;
 
       private:
+        //! Correlation may make the error of the modes fall slowly, so one sweep shows that alone.
+        enum class Role { Value, Coarser, CoarserModes };
         struct Rung {
             Real level;
             Figure figure;
         };
         std::optional<GridLayout> layoutOf(const Effort& effort);
         Cost costAt(const Effort& effort);
-        Figure sweep(const Effort& effort, Request::Greeks greeks);
+        Figure sweep(const Effort& effort, Request::Greeks greeks, Role role = Role::Value);
+        std::vector<Rung> coarserThan(const Effort& effort, Request::Greeks greeks);
         Measured measure(const std::vector<Rung>& rungs, Size density);
         Climbed refine(Effort effort, Real aim, Real mostWork, Request::Greeks greeks);
         Climbed thin(const Cost& expected, Real aim, Real mostWork, Request::Greeks greeks);
-        Measured extrapolated(const Extrapolation& runs, const Measured& onOneDensity) const;
+        Real unknownShare(Size density) const;
+        Measured extrapolated(const Extrapolation& runs, Size density,
+                              const Measured& onOneDensity) const;
         Effort effortOf(Real level, Size density) const;
         const Network& scheduled(Size density);
 

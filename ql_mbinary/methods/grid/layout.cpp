@@ -18,7 +18,7 @@ namespace QLMBinary::detail {
 
         // A path beyond the core is only moved to its edge, which costs far less than wrapping
         // round.
-        constexpr Real coreShortfall = 0.45;
+        constexpr Real coreShortfall = 4.0; // of the square of the range
         // Of those that would integrate the product of a move and a later value to the same error.
         constexpr Real pointsPerMode = 0.9;
 
@@ -65,13 +65,13 @@ namespace QLMBinary::detail {
 
         class Planner {
           public:
-            Planner(const Network& network, const GaussianWalk& walk, const Growth& growth,
-                    const Resolution& resolution)
-            : network_(network), walk_(walk), growth_(growth), axes_(network.axes()),
+            Planner(const Network& network, const GaussianWalk& walk, const Resolution& resolution)
+            : network_(network), walk_(walk), axes_(network.axes()),
               used_(network.fields.size()), out_{resolution,
                                                  std::vector<FieldLayout>(network.fields.size())} {}
 
             std::optional<GridLayout> run() {
+                findTilts();
                 findChanges();
                 for (const Field& field : network_.fields)
                     mostMoves_ = std::max(mostMoves_, movesInto(field));
@@ -96,6 +96,41 @@ namespace QLMBinary::detail {
                 Hull levels;
                 Real mean, variance;
             };
+
+            // A power moves the weight of the paths along every axis that its own is correlated
+            // with.
+            void findTilts() {
+                std::map<Instant, std::array<Hull, mostAxes>> carried;
+                for (const Field& field : network_.fields)
+                    network_.forEachTerm(field, [&](const GridTerm& term, const Limits&) {
+                        if (term.cell.power == ByAxis{})
+                            return;
+                        const auto covariance = [&](Size a, Size b) {
+                            return covarianceAt(walk_, field.at, network_.drivers[a],
+                                                network_.drivers[b]);
+                        };
+                        const Limits limits = impliedLimits(term.cell);
+                        ByAxis powers = term.cell.power;
+                        for (Size b = 0; b < axes_ && term.target == Target::Payment; ++b) {
+                            const Real mean = meanAt(walk_, field.at, network_.drivers[b]),
+                                       room = powers[b] > 0.0 ? limits.upper[b] - mean
+                                                              : mean - limits.lower[b];
+                            powers[b] *= room > 2.0 * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
+                        }
+                        for (Size a = 0; a < axes_; ++a) {
+                            Real tilt = 0.0;
+                            for (Size b = 0; b < axes_; ++b)
+                                tilt += powers[b] * covariance(a, b) / (covariance(a, a) + 1e-300);
+                            carried[term.target == Target::Payment ? origin : field.at][a].add(
+                                tilt, tilt);
+                        }
+                    });
+                for (const auto& date : carried)
+                    for (Size a = 0; a < axes_; ++a) {
+                        downward_[a] += std::max(-date.second[a].from, 0.0);
+                        upward_[a] += std::max(date.second[a].to, 0.0);
+                    }
+            }
 
             // Of a long run of equal dates, a few will do.
             void findChanges() {
@@ -132,9 +167,9 @@ namespace QLMBinary::detail {
                     const Real reach = range * std::sqrt(c->variance),
                                share = variance / c->variance;
                     const Real from = std::max(
-                                   c->levels.from - c->mean - growth_.upward * c->variance, -reach),
-                               to = std::min(
-                                   c->levels.to - c->mean + growth_.downward * c->variance, reach);
+                                   c->levels.from - c->mean - upward_[axis] * c->variance, -reach),
+                               to = std::min(c->levels.to - c->mean + downward_[axis] * c->variance,
+                                             reach);
                     if (from > to)
                         continue;
                     const auto farthest = [&](Real sign) {
@@ -148,8 +183,8 @@ namespace QLMBinary::detail {
                     // growing.
                     const Real spread = variance * (1.0 - share);
                     core.add(farthest(-1.0) -
-                                 growth_.downward * (from == -reach ? variance : spread),
-                             farthest(1.0) + growth_.upward * (to == reach ? variance : spread));
+                                 downward_[axis] * (from == -reach ? variance : spread),
+                             farthest(1.0) + upward_[axis] * (to == reach ? variance : spread));
                 }
                 return core;
             }
@@ -185,27 +220,37 @@ namespace QLMBinary::detail {
                     // The less likely the end of what is read, the less room a move from there
                     // needs.
                     const auto room = [&](Real end, Real tilt) {
-                        const Real unlikely =
-                            before > 0.0 ? square(std::max(end - tilt * before, 0.0)) / before
+                        const Real score =
+                            before > 0.0 ? std::max(end - tilt * before, 0.0) / std::sqrt(before)
                                          : 0.0;
+                        if (score * std::sqrt(variance) >= range * std::sqrt(before) &&
+                            before > 0.0)
+                            return infinity; // the likeliest way out then starts further in
                         return end + tilt * move[a][a] +
-                               std::sqrt(move[a][a] * std::max(square(range) - unlikely, 4.0));
+                               std::sqrt(move[a][a] * (square(range) - square(score)));
                     };
-                    const Real from = -std::min(room(-used_[f][a].from, growth_.downward),
-                                                far + growth_.downward * variance),
-                               to = std::min(room(used_[f][a].to, growth_.upward),
-                                             far + growth_.upward * variance);
-                    Real modes = std::ceil(own.cutoffs[a] * std::sqrt(own.precision[a][a]) *
-                                               (to - from) / (2.0 * pi) +
-                                           0.5);
-                    if (a + 1 == axes_)
-                        modes = 0.5 * vectorWidth * std::ceil((modes - 0.5) / (0.5 * vectorWidth));
+                    const Real from = -std::min(room(-used_[f][a].from, downward_[a]),
+                                                far + downward_[a] * variance),
+                               to = std::min(room(used_[f][a].to, upward_[a]),
+                                             far + upward_[a] * variance);
+                    const Real needed =
+                        own.cutoffs[a] * std::sqrt(own.precision[a][a]) * (to - from) / (2.0 * pi);
+                    const bool roundsDown = out_.resolution.rounding == Resolution::Rounding::Down;
+                    Real modes = 1.0 + (roundsDown ? std::max(std::floor(needed), 1.0)
+                                                   : std::ceil(needed - 0.2));
+                    if (a + 1 == axes_) {
+                        own.highest =
+                            roundsDown ? (modes - 0.5) * 2.0 * pi / (to - from) : infinity;
+                        modes = 0.5 * vectorWidth * std::ceil(modes / (0.5 * vectorWidth));
+                    }
                     size *= 2.0 * modes;
                     if (!(size < 1e12)) {
                         out_.work = out_.bytes = infinity;
                         return true;
                     }
-                    const Hull core = coreOf(a, field.at, variance, range - coreShortfall);
+                    const Hull core =
+                        coreOf(a, field.at, variance,
+                               std::sqrt(std::max(square(range) - coreShortfall, 1.0)));
                     own.series[a] = {from,
                                      to - from,
                                      Size(modes),
@@ -373,10 +418,11 @@ namespace QLMBinary::detail {
 
             const Network& network_;
             const GaussianWalk& walk_;
-            const Growth& growth_;
+
             Size axes_;
             std::array<std::vector<Changes>, mostAxes> changes_;
             std::vector<std::array<Hull, mostAxes>> used_; // where each field's expectation is read
+            ByAxis downward_{}, upward_{}; // the most that powers move a mean, per variance
             Real mostMoves_ = 1.0, largest_ = 0.0, pointArrays_ = 0.0;
             GridLayout out_;
         };
@@ -412,8 +458,8 @@ namespace QLMBinary::detail {
     }
 
     std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
-                                     const Growth& growth, const Resolution& resolution) {
-        return Planner(network, walk, growth, resolution).run();
+                                     const Resolution& resolution) {
+        return Planner(network, walk, resolution).run();
     }
 
 }

@@ -5,7 +5,6 @@
 #ifndef qlmbinary_methods_grid_layout_hpp
 #define qlmbinary_methods_grid_layout_hpp
 
-#include <ql_mbinary/graph/growth.hpp>
 #include <ql_mbinary/methods/grid/network.hpp>
 #include <ql_mbinary/methods/grid/series.hpp>
 #include <array>
@@ -21,6 +20,8 @@ namespace QLMBinary::detail {
     struct Resolution {
         ByAxis cutoffs; //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
         Real range;     //!< of the windows, in deviations
+        //! A sweep that is to show its error must not gain by the rounding of its modes.
+        enum class Rounding { Up, Down } rounding = Rounding::Up;
     };
 
     struct FieldLayout {
@@ -31,6 +32,7 @@ namespace QLMBinary::detail {
         std::array<Points, mostAxes> points; //!< if it needs them
         Square precision;                    //!< the inverse covariance of its move
         ByAxis cutoffs{};
+        Real highest = infinity; //!< frequency of the last axis, whose modes fill whole vectors
         Size size = 0;
         std::vector<std::uint32_t> reads; //!< the later fields that it needs
         Size firstReader = 0;             //!< itself, if the root reads it
@@ -46,7 +48,7 @@ namespace QLMBinary::detail {
 
     //! Empty if a move is singular. One that is far too large gets its cost, but no sizes.
     std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
-                                     const Growth& growth, const Resolution& resolution);
+                                     const Resolution& resolution);
 
     //! The covariance of the move that leads to a field.
     Square moveInto(const Network& network, const Field& field, const GaussianWalk& walk);

@@ -96,6 +96,59 @@ namespace QLMBinary::detail {
         return product;
     }
 
+    // Calls visit(point, weight) for the points beside each face, with what they lack of
+    // integrating
+    // up to it. The cells on its two sides take the same points, so only their difference is added.
+    template <class Visitor>
+    void PointValues::forEachKink(const Cell& cell, const Visitor& visit) const {
+        const Size axes = counts_.size();
+        SmallVector<Cell::Slant, 12> faces(cell.slants.begin(), cell.slants.end());
+        SmallVector<std::vector<Real>, mostAxes> growths(axes);
+        std::array<Size, mostAxes> strides{};
+        for (Size a = axes, stride = 1; a-- > 0; stride *= counts_[a]) {
+            strides[a] = stride;
+            if (cell.bounds(a))
+                faces.push_back({a, a, 0.0, cell.lower[a], cell.upper[a]});
+            for (Size i = 0; !cell.isWhole() && i < counts_[a]; ++i)
+                growths[a].push_back(
+                    cell.power[a] == 0.0 ? 1.0 : std::exp(cell.power[a] * layout_.points[a].at(i)));
+        }
+        for (const Cell::Slant& face : faces)
+            for (const auto& [level, sign] :
+                 {std::pair(face.lower, 1.0), std::pair(face.upper, -1.0)}) {
+                const Size axis = face.second;
+                const Points& along = layout_.points[axis];
+                const Real unit = 1.0 / along.spacing;
+                std::array<Size, mostAxes> index{};
+                for (Size line = 0; std::isfinite(level) && line < size_ / counts_[axis]; ++line) {
+                    ByAxis x{};
+                    Size start = 0;
+                    Real scale = sign;
+                    for (Size a = 0; a < axes; ++a) {
+                        x[a] = layout_.points[a].at(index[a]);
+                        start += strides[a] * index[a];
+                        scale *= a == axis ? 1.0 : growths[a][index[a]];
+                    }
+                    for (Size a = axes; a-- > 0 && (a == axis || ++index[a] == counts_[a]);)
+                        index[a] = 0;
+                    x[axis] = level - face.slope * x[face.first];
+                    const Real position = (x[axis] - along.first) * unit;
+                    const auto isInside = [&](const Cell::Slant& s) {
+                        return &s == &face || (x[s.second] + s.slope * x[s.first] > s.lower &&
+                                               x[s.second] + s.slope * x[s.first] < s.upper);
+                    };
+                    if (!(position >= 1.0 && position < Real(along.count) - 2.0) ||
+                        !std::all_of(faces.begin(), faces.end(), isInside))
+                        continue;
+                    const auto below = Size(position);
+                    const auto weights = nearEdge(position - Real(below));
+                    for (Size j = 0; j < weights.size(); ++j)
+                        visit(start + (below + j - 1) * strides[axis],
+                              scale * weights[j] * growths[axis][below + j - 1]);
+                }
+            }
+    }
+
     // Calls visit(slab, first, count, scale, factors) for each stretch along the last axis, on
     // which the cell is the scale times the factors.
     template <class Visitor>
@@ -171,6 +224,10 @@ namespace QLMBinary::detail {
                                                pays ? ones.data() : target->values.get() + first,
                                                count, sum.get() + first);
                        });
+            if (faces == Faces::Sharp)
+                forEachKink(term.cell, [&](Size i, Real lack) {
+                    sum.get()[i] += weight * lack * (pays ? 1.0 : target->values.get()[i]);
+                });
         }
         return sum;
     }
@@ -202,6 +259,9 @@ namespace QLMBinary::detail {
                            [&](Size slab, Size first, Size count, Real scale, const Real* factors) {
                                sums[slab] += scale * dotProduct(factors, gradient + first, count);
                            });
+                if (faces == Faces::Sharp)
+                    forEachKink(term.cell,
+                                [&](Size i, Real lack) { sums[0] += lack * gradient[i]; });
                 adjoint.discount(term.to) +=
                     term.weight * std::accumulate(sums.begin(), sums.end(), 0.0);
             } else if (term.target == Target::Choice || work_.reads(field_, term.to)) {
@@ -214,6 +274,10 @@ namespace QLMBinary::detail {
                                addWeightedProducts(term.weight * scale, factors, gradient + first,
                                                    count, target.gradient.get() + first);
                            });
+                if (faces == Faces::Sharp)
+                    forEachKink(term.cell, [&](Size i, Real lack) {
+                        target.gradient.get()[i] += term.weight * lack * gradient[i];
+                    });
             }
         }
     }

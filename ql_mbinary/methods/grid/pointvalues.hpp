@@ -26,7 +26,8 @@ namespace QLMBinary::detail {
         void carry(const GridTerms& terms, const Real* gradient, GaussianWalk& adjoint);
 
       private:
-        //! Inside a choice, a value is continuous across the faces of its cells.
+        //! Inside a choice, a value has only kinks at the faces of its cells, and must stay near
+        //! the truth.
         enum class Faces { Sharp, Integrated };
         struct Values {
             ArrayPool::Array values, gradient;
@@ -48,6 +49,8 @@ namespace QLMBinary::detail {
         ArrayPool::Array slantWeights(const Cell& cell);
         template <class Visitor>
         void forEachRow(const Cell& cell, Faces faces, const Visitor& visit);
+        template <class Visitor>
+        void forEachKink(const Cell& cell, const Visitor& visit) const;
         template <class Visitor>
         void forEachPoint(const Visitor& visit) const;
 

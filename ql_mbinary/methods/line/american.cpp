@@ -283,7 +283,7 @@ namespace QLMBinary::detail {
                              {1.0 / Real(density), std::pow(Real(density), -1.5)});
                     if (runs.runs() < Extrapolation::fewestRuns)
                         continue;
-                    result = runs.limit(0.0);
+                    result = runs.limit(0.003);
                     result.rounding = 10.0 * swept.error;
                     outcome_.recipe.efforts = {{onlyDriver, 0.0, density}};
                     if (replayed() != nullptr ? density >= replayed()->density

@@ -1,0 +1,406 @@
+// Each answer is a function of a flat market, and its Greeks are differences of that function.
+// Where there is no formula, a far finer run stands in.
+
+#include "fixtures/barrierlaws.hpp"
+#include "fixtures/paths.hpp"
+#include "fixtures/trades.hpp"
+#include "problems.hpp"
+#include <ql_mbinary/qlmbinary.hpp>
+#include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
+namespace Fixtures {
+
+    namespace {
+
+        // Only the first asset and the last are correlated.
+        struct Flat {
+            Flat(Random& random, Size size, Real lowest = 0.08, Real highest = 0.6)
+            : rate(random.between(-0.02, 0.1)),
+              correlation(size > 1 ? random.between(-0.8, 0.9) : 0.0) {
+                const Real level = random.scale(lowest, highest);
+                for (Size i = 0; i < size; ++i) {
+                    spots.push_back(100.0L);
+                    volatilities.push_back(level * random.between(0.7, 1.3));
+                    yields.push_back(random.between(-0.01, 0.06));
+                }
+            }
+
+            Market market() const {
+                std::vector<Asset> assets;
+                for (Size i = 0; i < spots.size(); ++i)
+                    assets.emplace_back(Real(spots[i]), Real(volatilities[i]), Real(yields[i]),
+                                        Real(rate));
+                Market result(assets);
+                if (spots.size() > 1)
+                    result.correlation[0][spots.size() - 1] =
+                        result.correlation[spots.size() - 1][0] = Real(correlation);
+                return result;
+            }
+
+            Long years(Integer days) const { return days / 360.0L - elapsed; }
+            Long discount(Integer days) const { return std::exp(-rate * years(days)); }
+            Motion motion(Size i, Integer days, Long level = 1.0L) const {
+                return {std::log(spots[i] / level),
+                        (rate - yields[i] - 0.5L * volatilities[i] * volatilities[i]) * years(days),
+                        volatilities[i] * std::sqrt(years(days))};
+            }
+            //! The price that lies so many deviations from the spot.
+            Real away(Size i, Integer days, Real score) const {
+                return Real(spots[i] * std::exp(score * motion(i, days).deviation));
+            }
+
+            std::vector<Long> spots, volatilities, yields;
+            Long rate, correlation, elapsed = 0.0L;
+        };
+
+        using Formula = std::function<Long(const Flat&)>;
+
+        // Richardson's differences at two steps, which also bound their error. No bump moves the
+        // walk by more than a small share of its distance from a barrier, or of its deviation by
+        // the first date.
+        Trial judged(const WithGreeks& found, const Flat& market, const Formula& exact,
+                     Integer firstDay, Long accuracy, Long nearest = 1.0L) {
+            const Long value = exact(market), noise = accuracy * (std::fabs(value) + 100.0L),
+                       share = std::pow(accuracy, 0.2L) * 0.5L;
+            const Size last = market.spots.size() - 1;
+            const Long deviation = market.motion(0, firstDay).deviation,
+                       spot = 100.0L * share * deviation * std::min(nearest * 0.2L / share, 1.0L) *
+                              std::min(1.0L, market.volatilities[last] / market.volatilities[0]);
+            const auto differences = [&](Long h, const std::function<void(Flat&, Long)>& move) {
+                std::array<Long, 3> first{}, second{};
+                for (Size i = 0; i < 3; ++i, h *= 2.0L) {
+                    Flat up = market, down = market;
+                    move(up, h);
+                    move(down, -h);
+                    const Long above = exact(up), below = exact(down);
+                    first[i] = (above - below) / (2.0L * h);
+                    second[i] = (above - 2.0L * value + below) / (h * h);
+                }
+                const auto limit = [](const std::array<Long, 3>& d, Long rounding) {
+                    const Long fine = (4.0L * d[0] - d[1]) / 3.0L,
+                               coarse = (4.0L * d[1] - d[2]) / 3.0L;
+                    return Estimate{Real(fine + (fine - coarse) / 15.0L),
+                                    Real(std::fabs(fine - coarse) / 15.0L + rounding)};
+                };
+                return std::pair(limit(first, 8.0L * noise / h),
+                                 limit(second, 256.0L * noise / (h * h)));
+            };
+            const auto [delta, gamma] = differences(spot, [](Flat& m, Long h) { m.spots[0] += h; });
+            const Long carry = 0.1L * share * market.volatilities[0];
+            Trial trial{found.priced, Real(value), Real(noise)};
+            const auto add = [&](Greek greek, const Estimate& reference) {
+                trial.greeks.emplace_back(found.greeks[greek], reference);
+            };
+            add(Delta, delta);
+            add(Gamma, gamma);
+            add(Vega, differences(share * market.volatilities[0] * 0.3L, [](Flat& m, Long h) {
+                          m.volatilities[0] += h;
+                      }).first);
+            add(DividendRho, differences(carry, [](Flat& m, Long h) { m.yields[0] += h; }).first);
+            add(Rho, differences(carry, [](Flat& m, Long h) { m.rate += h; }).first);
+            add(Theta, differences(0.3L * share * market.years(firstDay), [](Flat& m, Long h) {
+                           m.elapsed += h;
+                       }).first);
+            if (last == 0)
+                return trial;
+            add(Correlation,
+                differences(0.2L * share, [](Flat& m, Long h) { m.correlation += h; }).first);
+            const Estimate together = differences(spot,
+                                                  [last](Flat&m, Long h) {
+                                                      m.spots[0] += h, m.spots[last] += h;
+                                                  })
+                                          .second,
+                           opposed = differences(spot, [last](Flat&m, Long h) {
+                                         m.spots[0] += h, m.spots[last] -= h;
+                                     }).second;
+            add(CrossGamma,
+                {0.25 * (together.value - opposed.value), 0.25 * (together.error + opposed.error)});
+            return trial;
+        }
+
+        Trial judgedByFiner(const WithGreeks& found, const WithGreeks& finer) {
+            Trial trial{found.priced, finer.priced.value, finer.priced.error};
+            for (Size g = 0; g < GreekCount; ++g)
+                trial.greeks.emplace_back(found.greeks[g], finer.greeks[g]);
+            return trial;
+        }
+
+        Tolerance anyTolerance(Random& random, Real finest, Real coarsest) {
+            return random.chance(0.15) ? Tolerance()
+                                       : Tolerance::absolute(random.scale(finest, coarsest));
+        }
+
+        // Margrabe's formula, with a strike of the second asset or of cash.
+        Trial european(Random& random) {
+            const Flat market(random, random.integer(1, 2), 0.01, 1.2);
+            const auto days = Integer(random.scale(1.0, 5000.0));
+            const bool isExchange = market.spots.size() > 1;
+            const Real quantity = market.away(0, days, random.between(-3.0, 3.0)) / 100.0;
+            const Contract contract = pay(
+                max(fixing(0, day(days)) - quantity * (isExchange ? fixing(1, day(days)) : 100.0),
+                    0.0),
+                day(days));
+            const auto exact = [=](const Flat& m) {
+                const Long t = m.years(days), a = m.volatilities[0],
+                           b = isExchange ? m.volatilities[1] : 0.0L;
+                return black(Option::Call, m.spots[0] * std::exp(-m.yields[0] * t),
+                             quantity * (isExchange ? m.spots[1] * std::exp(-m.yields[1] * t)
+                                                    : 100.0L * m.discount(days)),
+                             std::sqrt((a * a + b * b - 2.0L * m.correlation * a * b) * t));
+            };
+            return judged(valueBy(By::AnyMethod, market.market(), contract, {}), market, exact,
+                          days, 1e-17L);
+        }
+
+        // All but the last asset stay above levels on some dates, and the last is paid.
+        Trial onDates(Random& random, Size size, By method, const Tolerance& tolerance,
+                      bool readsToday = false) {
+            const Flat market(random, size);
+            const auto count = random.integer(4, size > 3 ? 5 : 12),
+                       gap = Integer(random.scale(5.0, 180.0));
+            std::vector<Real> levels;
+            std::vector<Condition> inside;
+            for (Size i = 0; i < std::max<Size>(size - 1, 1); ++i) {
+                levels.push_back(market.away(i, count * gap, -random.between(0.2, 1.8)));
+                for (Integer k = readsToday ? 0 : 1; k <= count; ++k)
+                    inside.push_back(fixing(i, day(k * gap)) > levels[i]);
+            }
+            const auto exact = [=](const Flat& m) {
+                Long value =
+                    m.spots[size - 1] * std::exp(-m.yields[size - 1] * m.years(count * gap));
+                for (Size i = 0; i < levels.size(); ++i) {
+                    const Long tilt = i > 0 ? 0.0L
+                                            : (size > 1 ? m.correlation : 1.0L) *
+                                                  m.volatilities[0] * m.volatilities[size - 1];
+                    std::vector<Gate> gates;
+                    for (Integer k = 0; k < count; ++k) {
+                        const Long dt = k == 0 ? m.years(gap) : gap / 360.0L, v = m.volatilities[i];
+                        gates.push_back({Real((m.rate - m.yields[i] - 0.5L * v * v + tilt) * dt),
+                                         Real(v * std::sqrt(dt)),
+                                         Real(std::log(levels[i] / m.spots[i])), HUGE_VAL});
+                    }
+                    value *= passingProbability(gates);
+                }
+                return value;
+            };
+            const Date end = day(count * gap);
+            return judged(valueBy(method, market.market(),
+                                  when(allOf(inside), pay(fixing(size - 1, end), end)), tolerance),
+                          market, exact, gap, 1e-14L, readsToday ? 0.1L : 1.0L);
+        }
+
+        Trial sweptOnDates(Random& random) {
+            const Size size = random.integer(1, 5);
+            const Tolerance tolerance = size > 3 ? Tolerance::absolute(random.scale(5e-4, 5e-3))
+                                                 : anyTolerance(random, 1e-7, 1e-2);
+            return onDates(random, size, By::AnyMethod, tolerance, size < 4 && random.chance(0.3));
+        }
+
+        Trial sampledOnDates(Random& random) {
+            const Size size = random.integer(2, 6);
+            const Tolerance tolerance = Tolerance::absolute(random.scale(1e-2, 0.3));
+            return onDates(random, size, By::Paths, tolerance, size < 4 && random.chance(0.3));
+        }
+
+        // A call between barriers, or on the maximum, which is an integral over barriers.
+        Trial oneAssetThroughout(Random& random) {
+            const Flat flat(random, 1, 0.01, 1.0);
+            const bool isSloped = random.chance(0.3), isLookback = random.chance(0.3);
+            const auto days = Integer(random.scale(1.0, isSloped ? 200.0 : 4000.0));
+            const Real near = random.scale(0.02, 2.0), lower = flat.away(0, days, -near),
+                       upper = random.chance(0.5) ? HUGE_VAL
+                                                  : flat.away(0, days, random.between(0.5, 3.0)),
+                       strike = flat.away(0, days, isLookback ? near : random.between(-1.0, 1.0));
+            const Amount low = continuousMinimum(0, day(0), day(days)),
+                         high = continuousMaximum(0, day(0), day(days));
+            const Contract contract =
+                isLookback ? pay(max(high - strike, 0.0), day(days))
+                           : when(std::isinf(upper) ? low > lower : low > lower && high < upper,
+                                  products::european(Option::Call, asset(0), strike, day(days)));
+            const auto exact = [=](const Flat& m) {
+                const Motion x = m.motion(0, days);
+                const Long floor = std::log(Long(strike));
+                const auto within = [&](Long power) {
+                    return withinCorridor(x, std::log(Long(lower)), std::log(Long(upper)), power,
+                                          floor);
+                };
+                const auto exceeds = [&](Long level) {
+                    return std::exp(level) * (1.0L - withinCorridor(x, -HUGE_VALL, level, 0.0L));
+                };
+                return m.discount(days) *
+                       (isLookback
+                            ? integral(
+                                  exceeds, floor,
+                                  floor + std::fabs(x.drift) + x.deviation * (9.0L + x.deviation),
+                                  x.deviation / (1.0L + 0.3L * std::fabs(x.drift) / x.deviation))
+                            : within(1.0L) - strike * within(0.0L));
+            };
+            const Market market =
+                isSloped ? Market::of({disguised(flat.market().processes[0])}) : flat.market();
+            return judged(valueBy(By::AnyMethod, market, contract, {}), flat, exact, days, 1e-15L,
+                          near);
+        }
+
+        // Two correlated assets, and perhaps an independent one, stay above levels near or far.
+        Trial wedge(Random& random, By method, const Tolerance& tolerance) {
+            const Flat market(random, random.integer(2, 3));
+            const Size last = market.spots.size() - 1;
+            const auto days = Integer(random.scale(20.0, 1500.0));
+            const Real power = random.integer(0, 1);
+            std::vector<Real> levels;
+            std::vector<Condition> inside;
+            Real nearest = 1.0;
+            for (Size i = 0; i <= last; ++i) {
+                const Real distance = random.scale(0.05, 2.2);
+                nearest = std::min(nearest, distance);
+                levels.push_back(market.away(i, days, -distance));
+                inside.push_back(continuousMinimum(i, day(0), day(days)) > levels[i]);
+            }
+            const auto exact = [=](const Flat& m) {
+                return 100.0L * m.discount(days) *
+                       withinWedge(m.motion(0, days, levels[0]), m.motion(last, days, levels[last]),
+                                   Real(m.correlation), power) *
+                       (last > 1
+                            ? withinCorridor(m.motion(1, days, levels[1]), 0.0L, HUGE_VALL, 0.0L)
+                            : 1.0L);
+            };
+            const Contract contract =
+                when(allOf(inside),
+                     pay(100.0 * pow(fixing(0, day(days)) / levels[0], power), day(days)));
+            return judged(valueBy(method, market.market(), contract, tolerance), market, exact,
+                          days, 1e-11L, nearest);
+        }
+
+        Trial sweptWedge(Random& random) {
+            const Tolerance tolerance = anyTolerance(random, 1e-3, 3e-2);
+            return wedge(random, By::AnyMethod, tolerance);
+        }
+
+        Trial sampledWedge(Random& random) {
+            const Tolerance tolerance = Tolerance::absolute(random.scale(0.05, 0.5));
+            return wedge(random, By::ThinnedPaths, tolerance);
+        }
+
+        // A note on two assets, watched on calendar or business days, with its spots anywhere.
+        Trial note(Random& random, By method, Real finest, Real coarsest) {
+            Flat market(random, 2);
+            const Integer count = random.integer(2, 6), gap = random.integer(150, 330) / count;
+            const Real spread = Real(market.motion(0, count * gap).deviation),
+                       knockIn = std::exp(-spread * random.between(0.8, 2.5));
+            AutocallTerms terms;
+            for (Integer k = 1; k <= count; ++k)
+                terms.observations.push_back({day(k * gap),
+                                              std::exp(spread * random.between(-0.2, 0.3)), 0.0,
+                                              std::pow(knockIn, random.between(0.5, 1.0)),
+                                              0.3 * spread / count, day(k * gap + 5)});
+            terms.knockInLevel = knockIn;
+            const bool skipsWeekends = random.chance(0.5);
+            for (Integer d = 1; d <= count * gap; ++d)
+                if (!skipsWeekends || d % gap == 0 || (d % 7 < 5 && !random.chance(0.03)))
+                    terms.knockInDates.push_back(day(d));
+            terms.coupons = random.chance(0.3) ? AutocallTerms::Coupons::WithMemory
+                                               : AutocallTerms::Coupons::WithoutMemory;
+            terms.caller = method == By::AnyMethod && random.chance(0.4)
+                               ? AutocallTerms::Caller::Issuer
+                               : AutocallTerms::Caller::Level;
+            for (Long& spot : market.spots)
+                spot = random.chance(0.6)
+                           ? spot
+                           : spot * knockIn * std::exp(spread * random.scale(0.01, 1.0));
+            const Contract contract =
+                autocallable(worstOf({performance(0, 100.0), performance(1, 100.0)}), terms);
+            const Tolerance tolerance = Tolerance::absolute(random.scale(finest, coarsest));
+            return judgedByFiner(
+                valueBy(method, market.market(), contract, tolerance),
+                valueBy(
+                    By::AnyMethod, market.market(), contract,
+                    Tolerance::absolute(0.03 * finest * (method == By::AnyMethod ? 1.0 : 0.1))));
+        }
+
+        Trial sweptNote(Random& random) {
+            return note(random, By::AnyMethod, 1e-4, 3e-3);
+        }
+
+        Trial sampledNote(Random& random) {
+            return note(random, By::ThinnedPaths, 2e-2, 0.2);
+        }
+
+        // On the best or worst of two, or on a product, which is one asset to the line sweep.
+        Trial choices(Random& random) {
+            const Size kind = random.integer(0, 2);
+            Flat market(random, kind == 2 ? random.integer(2, 3) : 2);
+            if (random.chance(0.3))
+                std::fill(market.volatilities.begin(), market.volatilities.end(),
+                          market.volatilities[0]);
+            const Size last = market.spots.size() - 1;
+            const auto count = random.integer(2, 9), gap = Integer(random.scale(10.0, 150.0));
+            const Option::Type type = random.chance(0.5) ? Option::Call : Option::Put;
+            const Real strike = market.away(0, count * gap, random.between(-0.7, 0.7));
+            const Tolerance tolerance = anyTolerance(random, last > 1 ? 1e-3 : 5e-5, 1e-2);
+            const auto contractOn = [&](const Underlying& x) {
+                return bermudan(type, x, strike, every(count, gap));
+            };
+            if (kind < 2) {
+                const Contract contract =
+                    contractOn(kind == 0 ? bestOf(firstAssets(2)) : worstOf(firstAssets(2)));
+                return judgedByFiner(
+                    valueBy(By::AnyMethod, market.market(), contract, tolerance),
+                    valueBy(By::AnyMethod, market.market(), contract, Tolerance::absolute(4e-6)));
+            }
+            const auto mean = [last](const Date& date) {
+                return pow(fixing(0, date) * fixing(last, date), 0.5);
+            };
+            const Contract remote = when(fixing(last - 1, day(gap)) > 1.0, contractOn(mean));
+            const Long a = market.volatilities[0], b = market.volatilities[last],
+                       variance = 0.25L * (a * a + b * b + 2.0L * market.correlation * a * b);
+            const Long yield = 0.5L * (market.yields[0] + market.yields[last]) +
+                               0.25L * (a * a + b * b) - 0.5L * variance;
+            const Priced exact =
+                oneAsset(100.0, Real(std::sqrt(variance)), Real(yield), Real(market.rate))
+                    .price(contractOn(asset(0)));
+            return {market.market().price(remote, tolerance), exact.value, exact.error};
+        }
+
+        // QuantLib's finest scheme is good to about 1e-9 of the strike.
+        Trial american(Random& random) {
+            Flat market(random, 1, 0.03, 1.0);
+            market.rate = random.between(0.0, 0.12);
+            market.yields[0] = random.chance(0.1) ? market.rate : random.between(0.0, 0.12);
+            const bool isSloped = random.chance(0.15);
+            const auto days = Integer(random.scale(2.0, isSloped ? 700.0 : 4000.0));
+            VanillaOption option(plain(random.chance(0.5) ? Option::Call : Option::Put,
+                                       market.away(0, days, random.between(-1.8, 1.8))),
+                                 ext::make_shared<AmericanExercise>(day(0), day(days)));
+            const Process process = market.market().processes[0];
+            const Real exact =
+                with<QdFpAmericanEngine>(option, process, QdFpAmericanEngine::highPrecisionScheme())
+                    .NPV();
+            return {priced(with<MBinaryVanillaEngine>(
+                        option, isSloped ? disguised(process) : process,
+                        random.chance(0.5) ? Tolerance()
+                                           : Tolerance::absolute(random.scale(1e-5, 1e-3)))),
+                    exact, 1e-7};
+        }
+
+    }
+
+    std::vector<Family> greekFamilies() {
+        return {{"european", 2, european},
+                {"dates", 5, sweptOnDates},
+                {"sampled dates", 3, sampledOnDates},
+                {"throughout", 4, oneAssetThroughout},
+                {"wedge", 3, sweptWedge},
+                {"sampled wedge", 2, sampledWedge},
+                {"daily", 3, sweptNote},
+                {"sampled daily", 2, sampledNote},
+                {"rainbow choices", 4, choices},
+                {"american", 5, american}};
+    }
+
+}
