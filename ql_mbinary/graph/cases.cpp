@@ -40,6 +40,18 @@ namespace QLMBinary::detail {
 
     }
 
+    bool areExclusive(const Graph& graph, NodeId x, NodeId y) {
+        const Node &a = graph[graph.unscaled(x).node], &b = graph[graph.unscaled(y).node];
+        if (a.op != Op::Multiply || b.op != Op::Multiply)
+            return false;
+        for (NodeId p : {a.a, a.b})
+            for (NodeId q : {b.a, b.b})
+                if (p != q && graph[p].isCondition && graph[q].isCondition &&
+                    graph[p].cases == graph[q].cases)
+                    return true;
+        return false;
+    }
+
     const char* whyNoCriticalPrices(const Graph& graph, const Node& choice) {
         if (driversOf(choice).size() > 1)
             return "depends on several assets, so its boundary is a surface";

@@ -1,5 +1,5 @@
 /*! \file
-    \brief what a choice depends on, and taking the past out of it
+    \brief the cases of a contract, and taking the past out of a choice
 */
 
 #ifndef qlmbinary_graph_cases_hpp
@@ -9,6 +9,9 @@
 #include <vector>
 
 namespace QLMBinary::detail {
+
+    //! Whether they are the two sides of a when(), which are never paid together.
+    bool areExclusive(const Graph& graph, NodeId x, NodeId y);
 
     //! Null if the choice depends on one price, on its own date alone. Completes "this one ...".
     const char* whyNoCriticalPrices(const Graph& graph, const Node& choice);

@@ -1,4 +1,5 @@
 #include <ql_mbinary/graph/growth.hpp>
+#include <ql_mbinary/graph/cases.hpp>
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -10,19 +11,6 @@ namespace QLMBinary::detail {
         Growth hull(const Growth& a, const Growth& b) {
             return {std::max(a.scale, b.scale), std::max(a.downward, b.downward),
                     std::max(a.upward, b.upward), std::max(a.deviation, b.deviation)};
-        }
-
-        // The two sides of a when() are never paid together.
-        bool areExclusive(const Graph& graph, NodeId x, NodeId y) {
-            const Node &a = graph[graph.unscaled(x).node], &b = graph[graph.unscaled(y).node];
-            if (a.op != Op::Multiply || b.op != Op::Multiply)
-                return false;
-            for (NodeId p : {a.a, a.b})
-                for (NodeId q : {b.a, b.b})
-                    if (p != q && graph[p].isCondition && graph[q].isCondition &&
-                        graph[p].cases == graph[q].cases)
-                        return true;
-            return false;
         }
 
         Growth ofPower(const Form& form, const GaussianWalk& walk) {

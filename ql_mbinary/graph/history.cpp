@@ -30,6 +30,11 @@ namespace QLMBinary::detail {
         return std::nullopt;
     }
 
+    void History::Seen::include(const Extremes& more) {
+        const Extremes known = extremes.value_or(more);
+        extremes = {std::min(known.lowest, more.lowest), std::max(known.highest, more.highest)};
+    }
+
     History::Seen History::seen(Size asset, const Date& start, const Date& end) const {
         Seen result;
         Date reached = dayOf(start);
@@ -40,15 +45,16 @@ namespace QLMBinary::detail {
                        to = dayOf(std::get<2>(entry->first));
             if (to > end)
                 continue;
-            const Extremes so = result.extremes.value_or(entry->second);
-            result.extremes = {std::min(so.lowest, entry->second.lowest),
-                               std::max(so.highest, entry->second.highest)};
+            result.include(entry->second);
             // Daily lows and highs follow each other without sharing a date.
             if (from <= reached + (isCovered ? 1 : 0)) {
                 reached = std::max(reached, to);
                 isCovered = true;
             }
         }
+        for (auto entry = fixings.lower_bound({asset, start});
+             entry != fixings.end() && entry->first <= std::pair(asset, end); ++entry)
+            result.include({entry->second, entry->second});
         if (!isCovered || reached < dayOf(end))
             result.gap = reached;
         return result;

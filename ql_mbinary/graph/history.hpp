@@ -41,8 +41,10 @@ namespace QLMBinary::detail {
         std::optional<Real> average(Size asset, const QuantLib::Date& start,
                                     const QuantLib::Date& end) const;
 
-        //! What the records inside a window say of it.
+        //! What the records and fixings inside a window say of it.
         struct Seen {
+            void include(const Extremes& more);
+
             std::optional<Extremes> extremes;
             QuantLib::Date
                 gap; //!< the first day from which none is recorded; null if they cover it

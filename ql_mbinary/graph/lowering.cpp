@@ -266,7 +266,8 @@ namespace QLMBinary::detail {
                         candidates.push_back(gap(e, e.index, [&e, from = seen.gap, to] {
                             return "missing past extremes of asset " + std::to_string(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
-                                   ": use recordExtremes()";
+                                   ": use recordExtremes(), with no day left out and no end after "
+                                   "today";
                         }));
                 }
                 if (dateOf(e) > today()) {

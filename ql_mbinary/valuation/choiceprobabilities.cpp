@@ -1,16 +1,48 @@
 #include <ql_mbinary/valuation/choiceprobabilities.hpp>
 #include <ql_mbinary/models/instants.hpp>
+#include <ql_mbinary/graph/cases.hpp>
 #include <algorithm>
 #include <map>
 #include <numeric>
 #include <utility>
 #include <vector>
+#include <boost/dynamic_bitset.hpp>
 
 namespace QLMBinary::detail {
 
     namespace {
 
         constexpr Size mostQuantities = 64;
+
+        // A choice that stands in two terms of a sum could be counted twice, or offset.
+        void requireHeldOnce(const Graph& graph, const std::vector<NodeId>& nodes) {
+            const auto count = Size(std::count_if(
+                nodes.begin(), nodes.end(), [&](NodeId id) { return graph[id].op == Op::Choose; }));
+            std::map<NodeId, boost::dynamic_bitset<>> under;
+            const auto overlap = [&](NodeId x, NodeId y) {
+                return graph[x].hasChoice && graph[y].hasChoice && under[x].intersects(under[y]);
+            };
+            Size next = 0;
+            for (NodeId id : nodes) {
+                const Node& node = graph[id];
+                if (!node.hasChoice)
+                    continue;
+                auto& own = under[id] = boost::dynamic_bitset<>(count);
+                for (NodeId operand : {node.a, node.hasSecondOperand() ? node.b : node.a})
+                    if (graph[operand].hasChoice)
+                        own |= under[operand];
+                if (node.op == Op::Choose)
+                    own.set(next++);
+                if (node.op != Op::Add || !overlap(node.a, node.b))
+                    continue;
+                for (const Weighted& x : graph.linearTerms({{node.a, 1.0}}, 64))
+                    for (const Weighted& y : graph.linearTerms({{node.b, 1.0}}, 64))
+                        QL_REQUIRE(!overlap(x.node, y.node) || areExclusive(graph, x.node, y.node),
+                                   "a choice must be held once on any path to have a probability: "
+                                   "one given that stands in two terms of a sum; write those as "
+                                   "the two sides of a when()");
+            }
+        }
 
         // Adds to each alternative a payment of one for the whole holding, at a discount of its
         // own. At a discount of zero it changes no decision, and the value's derivative in it is
@@ -96,6 +128,7 @@ namespace QLMBinary::detail {
         Lowered& lowered = trade.lowered;
         if (!lowered.graph[lowered.root].hasChoice)
             return {};
+        requireHeldOnce(lowered.graph, trade.selector.part(lowered.root).nodes);
         const Request asked = priced.request();
         const Marking marking(lowered.graph, lowered.root, asked.walk.payments(),
                               asked.startsToday ? 1 : 0);

@@ -6,6 +6,7 @@
 #include <ql_mbinary/methods/line/line.hpp>
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/graph/rebasing.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
@@ -22,16 +23,18 @@ namespace QLMBinary::detail {
         constexpr Size mostSummands = 100000; // a longer portfolio keeps its tail in one part
         constexpr Size smallGraph = 200;      // beyond it, a second split seldom pays for its plans
 
-        // A condition over a short sum is a sum of conditions, as other spellings give it.
+        // A condition or a payment over a short sum is a sum of them, as other spellings give it.
         Linear withConditionsSpread(Graph& graph, const Linear& parts) {
             Linear spread;
             for (const auto& [id, weight] : parts) {
                 const Node node = graph[id];
-                const bool isGuarded = node.op == Op::Multiply &&
-                                       graph[node.a].isCondition != graph[node.b].isCondition;
-                const auto [guard, sum] = !isGuarded                  ? std::pair(Graph::one, id)
-                                          : graph[node.a].isCondition ? std::pair(node.a, node.b)
-                                                                      : std::pair(node.b, node.a);
+                const auto guards = [&graph](NodeId x) {
+                    return graph[x].isCondition || graph[x].op == Op::Discount;
+                };
+                const bool isGuarded = node.op == Op::Multiply && guards(node.a) != guards(node.b);
+                const auto [guard, sum] = !isGuarded       ? std::pair(Graph::one, id)
+                                          : guards(node.a) ? std::pair(node.a, node.b)
+                                                           : std::pair(node.b, node.a);
                 for (const Weighted& term : graph.linearTerms({{sum, weight}}, isGuarded ? 4 : 0))
                     spread.push_back({graph.multiply(guard, term.node), term.weight});
             }
@@ -129,6 +132,9 @@ namespace QLMBinary::detail {
             return attemptPinned(root, request, certainty);
         }
 
+        if (tenderFor(root).startsForward() && !lowered_.timeline.hasAreas())
+            return award(Tender::Open::ToInstant, task, outcome) ? outcome
+                                                                 : attemptRebased(root, request);
         const NodeId rest = addByQuadrature(task, outcome);
         if (rest == Graph::zero)
             return outcome;
@@ -161,6 +167,25 @@ namespace QLMBinary::detail {
         outcome.limitCoverage(Coverage::AllButSpots);
         if (!keepsAdjoint)
             outcome.coverage = Coverage::NoGreek;
+        return outcome;
+    }
+
+    // Measured from its initial fixings, a trade that starts later is one that starts today.
+    Outcome MethodSelector::attemptRebased(NodeId root, const Request& request) {
+        const Step start = graph_[root].first;
+        Graph graph(part(root).nodes.size());
+        const NodeId image = rebased(graph_, graph, root);
+        const GaussianWalk walk = movesSince(request.walk, start),
+                           base = movesSince(request.base, start);
+        Outcome outcome = MethodSelector(graph, *this)
+                              .attempt(image, {walk, base, true, request.tolerance, request.greeks,
+                                               request.replay, request.sums, request.aim});
+        if (outcome.adjointToFill() != nullptr)
+            outcome.adjoint = slopesBefore(outcome.adjoint, start);
+        for (GaussianWalk& doubt : outcome.doubts)
+            doubt = slopesBefore(doubt, start);
+        if (outcome.coverage == Coverage::AllButSpots)
+            outcome.coverage = Coverage::AllGreeks;
         return outcome;
     }
 
@@ -231,7 +256,8 @@ namespace QLMBinary::detail {
             const bool maySplit = outcome.work < before + 0.3 * defaultWork;
             if (maySplit && addEach(parts, share, outcome))
                 continue;
-            if (maySplit && own.part.nodes.size() < smallGraph)
+            if (maySplit && (own.part.nodes.size() < smallGraph ||
+                             (hasOneDriver && own.part.node().isContinuous)))
                 if (const Linear spread = withConditionsSpread(graph_, parts);
                     spread.size() > parts.size() && addEach(spread, share, outcome))
                     continue;

@@ -40,6 +40,7 @@ namespace QLMBinary::detail {
         Tender& tenderFor(NodeId root);
         Outcome attempt(NodeId root, const Request& request);
         Outcome attemptPinned(NodeId root, const Request& request, Certainty certainty);
+        Outcome attemptRebased(NodeId root, const Request& request);
         NodeId pinInto(Graph& to, NodeId root, const Request& request);
         bool award(Tender::Open open, const Task& task, Outcome& outcome);
         //! Returns the part that needs sampling, or its choices made.

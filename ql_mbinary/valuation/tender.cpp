@@ -1,5 +1,6 @@
 #include <ql_mbinary/valuation/tender.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/graph/rebasing.hpp>
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -49,6 +50,12 @@ namespace QLMBinary::detail {
                                            std::pair(best.accuracy, best.work);
         }
 
+    }
+
+    bool Tender::startsForward() {
+        if (!startsForward_)
+            startsForward_ = detail::startsForward(part_.graph, part_.nodes);
+        return *startsForward_;
     }
 
     Forecast Tender::ask(Size method, const Task& task, Real workToBeat) {
@@ -110,6 +117,10 @@ namespace QLMBinary::detail {
                 }))
                 found.emplace_back(name, reason);
         }
+        // What could be had comes first.
+        std::stable_partition(found.begin(), found.end(), [](const auto& entry) {
+            return entry.second.find(" to about ") != std::string::npos;
+        });
         std::string text;
         for (const auto& [name, reason] : found)
             text.append("\n  no ").append(name).append(": the contract ").append(reason);

@@ -26,6 +26,8 @@ namespace QLMBinary::detail {
         : part_(part), methods_(methods), bids_(methods.size()) {}
 
         const Part& part() const { return part_; }
+        //! Whether the part reads its assets only against their first fixings.
+        bool startsForward();
 
         //! Adds the winner's value, and gives what it left to others. Empty if none won.
         std::optional<NodeId> award(Open open, const Task& task, Outcome& outcome);
@@ -45,6 +47,7 @@ namespace QLMBinary::detail {
         Part part_;
         const MethodList& methods_;
         std::vector<Bid> bids_;
+        std::optional<bool> startsForward_;
     };
 
 }

@@ -9,6 +9,8 @@
 int main(int argc, char** argv) {
     using namespace Fixtures;
     const std::vector<std::pair<std::string, void (*)()>> tables{
+        {"notes", benchmarkNotes},
+        {"exercise", benchmarkEarlyExercise},
         {"prices", benchmarkPrices},
         {"rival", benchmarkRival},
         {"scaling", benchmarkScaling},
@@ -19,9 +21,10 @@ int main(int argc, char** argv) {
         {"tails", benchmarkTails},
         {"controls", benchmarkControls},
         {"curves", printCurves},
+        {"ladder", printLadder},
         {"references", printReferences}};
     std::vector<std::string> wanted(argv + 1, argv + argc);
-    for (Size i = 0; argc == 1 && i + 2 < tables.size(); ++i)
+    for (Size i = 0; argc == 1 && i + 3 < tables.size(); ++i)
         wanted.push_back(tables[i].first);
     setToday(0);
     for (const std::string& name : wanted) {
@@ -29,8 +32,9 @@ int main(int argc, char** argv) {
                                         [&](const auto& t) { return t.first == name; });
         if (table == tables.end()) {
             std::fprintf(stderr,
-                         "a table must be prices, rival, scaling, greeks, threads, repricing, "
-                         "probabilities, tails, controls, curves or references: %s given\n",
+                         "a table must be notes, exercise, prices, rival, scaling, greeks, "
+                         "threads, repricing, probabilities, tails, controls, curves, ladder or "
+                         "references: %s given\n",
                          name.c_str());
             return 2;
         }

@@ -115,6 +115,12 @@ namespace Fixtures {
         return heapPeak;
     }
 
+    Real allGreeks(const QLMBinary::MBinaryOption& option) {
+        return option.NPV() + option.deltas()[0] + option.gammas()[0][0] + option.vegas()[0] +
+               option.correlationSensitivities()[0][1] + option.dividendRhos()[0] + option.rho() +
+               option.theta() + option.greekErrors().rho;
+    }
+
     void useThreads([[maybe_unused]] int count) {
 #ifdef _OPENMP
         omp_set_num_threads(count);

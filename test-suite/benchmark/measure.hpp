@@ -31,6 +31,11 @@ namespace Fixtures {
     void useThreads(int count);
     std::string duration(Real seconds);
 
+    //! Asks for the price and every Greek.
+    Real allGreeks(const QLMBinary::MBinaryOption& option);
+
+    void benchmarkNotes();
+    void benchmarkEarlyExercise();
     void benchmarkPrices();
     void benchmarkRival();
     void benchmarkScaling();
@@ -42,6 +47,8 @@ namespace Fixtures {
     void benchmarkControls();
     //! Lines of comma-separated figures for the plot of error against time.
     void printCurves();
+    //! The same for the plot of delta and gamma through a barrier.
+    void printLadder();
     //! The five-asset prices, by long runs of the hand-coded rival.
     void printReferences();
 

@@ -116,37 +116,56 @@ namespace Fixtures {
             ext::make_shared<FdBlackScholesVanillaEngine>(market.processes[0], points, points));
     }
 
+    namespace {
+
+        PlainSobol::Model inMarket(PlainSobol::Model model, const Market& market) {
+            const Size n = market.assets.size(), dimensions = n * model.steps();
+            model.assets = int(n);
+            model.rate = market.assets[0].rate->value();
+            Matrix covariance = market.correlation * model.years;
+            for (Size i = 0; i < n; ++i) {
+                const Asset& a = market.assets[i];
+                for (Size j = 0; j < n; ++j)
+                    covariance[i][j] *=
+                        a.volatility->value() * market.assets[j].volatility->value();
+                model.spots.push_back(a.spot->value());
+                model.drifts.push_back((model.rate - a.dividend->value()) * model.years -
+                                       0.5 * covariance[i][i]);
+            }
+            const SymmetricSchurDecomposition components(covariance);
+            for (Size i = 0; i < n * n; ++i)
+                model.loadings.push_back(components.eigenvectors()[i / n][i % n] *
+                                         std::sqrt(components.eigenvalues()[i % n]));
+            boost::random::sobol_engine<std::uint32_t, 32> sobol(dimensions);
+            for (unsigned bit = 0; bit < 30; ++bit) {
+                sobol.seed((2U << bit) - 2U); // the point whose Gray code is this bit alone
+                for (Size d = 0; d < dimensions; ++d)
+                    model.directions.push_back(sobol());
+            }
+            return model;
+        }
+
+    }
+
     PlainSobol::Model plainModel(const Market& market, WorstOf trade) {
-        const Size n = market.assets.size(), dimensions = n * PlainSobol::Model::dates;
         const bool isNote = trade == WorstOf::Autocallable;
-        PlainSobol::Model model{int(n),
-                                market.assets[0].rate->value(),
-                                isNote ? 0.25 : 1.0 / 12.0,
-                                {},
-                                {},
-                                {},
-                                {},
-                                isNote ? std::vector<Real>() : referenceBarriers(n)};
-        Matrix covariance = market.correlation * model.years;
-        for (Size i = 0; i < n; ++i) {
-            const Asset& a = market.assets[i];
-            for (Size j = 0; j < n; ++j)
-                covariance[i][j] *= a.volatility->value() * market.assets[j].volatility->value();
-            model.spots.push_back(a.spot->value());
-            model.drifts.push_back((model.rate - a.dividend->value()) * model.years -
-                                   0.5 * covariance[i][i]);
-        }
-        const SymmetricSchurDecomposition components(covariance);
-        for (Size i = 0; i < n * n; ++i)
-            model.loadings.push_back(components.eigenvectors()[i / n][i % n] *
-                                     std::sqrt(components.eigenvalues()[i % n]));
-        boost::random::sobol_engine<std::uint32_t, 32> sobol(dimensions);
-        for (unsigned bit = 0; bit < 30; ++bit) {
-            sobol.seed((2U << bit) - 2U); // the point whose Gray code is this bit alone
-            for (Size d = 0; d < dimensions; ++d)
-                model.directions.push_back(sobol());
-        }
-        return model;
+        PlainSobol::Model model;
+        model.years = isNote ? 0.25 : 1.0 / 12.0;
+        model.note.premium = 2.0;
+        model.starts.assign(market.assets.size(), 0.0);
+        model.barriers = isNote ? std::vector<Real>() : referenceBarriers(market.assets.size());
+        return inMarket(model, market);
+    }
+
+    PlainSobol::Model plainModel(const Market& market, const DeskNote& note) {
+        PlainSobol::Model model;
+        model.dates = note.dates;
+        model.stepsPerDate = note.knockIn == DeskNote::KnockIn::AtMaturity ? 1 : note.apart;
+        model.years = Real(note.apart) / model.stepsPerDate / 360.0;
+        model.note = {note.firstCall, 0.0, 9.0 * note.apart / 360.0};
+        for (const Asset& a : market.assets)
+            model.starts.push_back(std::log(a.spot->value() / 100.0));
+        return inMarket(model, market);
     }
 
 }

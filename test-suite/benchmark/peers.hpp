@@ -5,6 +5,7 @@
 #ifndef qlmbinary_test_suite_benchmark_peers_hpp
 #define qlmbinary_test_suite_benchmark_peers_hpp
 
+#include "fixtures/desknotes.hpp"
 #include "fixtures/trades.hpp"
 #include "plainsobol.hpp"
 #include <vector>
@@ -34,6 +35,8 @@ namespace Fixtures {
 
     //! For the hand-coded rival, whose tables are not timed. The market must be flat.
     PlainSobol::Model plainModel(const Market& market, WorstOf trade);
+    //! It autocalls a callable note, and watches a continuous one daily.
+    PlainSobol::Model plainModel(const Market& market, const DeskNote& note);
 
 }
 

@@ -4,12 +4,13 @@
 #include <cmath>
 #include <cstddef>
 #include <random>
+#include <utility>
 
 namespace PlainSobol {
 
     namespace {
 
-        constexpr int lanes = 64, laneBits = 6, shifts = 16, dates = Model::dates;
+        constexpr int lanes = 64, laneBits = 6, shifts = 16;
 
         struct alignas(64) Row {
             float at[lanes];
@@ -49,41 +50,59 @@ namespace PlainSobol {
             int left, middle, right;
         };
 
-        std::vector<Split> bridge() {
-            std::vector<Split> splits{{0, dates, 0}, {0, dates / 2, dates}};
-            for (std::size_t i = 1; i < splits.size(); ++i)
-                for (const Split half : {Split{splits[i].left, 0, splits[i].middle},
-                                         Split{splits[i].middle, 0, splits[i].right}})
-                    if (half.right - half.left > 1)
-                        splits.push_back({half.left, (half.left + half.right) / 2, half.right});
+        // The observation dates come before the days between them.
+        std::vector<Split> bridge(const Model& m) {
+            std::vector<Split> splits{{0, m.steps(), 0}};
+            std::vector<std::pair<int, int>> open{{0, m.steps()}};
+            for (std::size_t i = 0; i < open.size(); ++i) {
+                const auto [left, right] = open[i];
+                const int unit = right - left > m.stepsPerDate ? m.stepsPerDate : 1,
+                          middle = left + (right - left) / unit / 2 * unit;
+                if (right - left < 2)
+                    continue;
+                splits.push_back({left, middle, right});
+                open.insert(open.end(), {{left, middle}, {middle, right}});
+            }
             return splits;
         }
 
         // The walk has no drift, and starts at zero.
         Row autocallable(const Model& m, const Row* walk) {
-            Row alive, value{}, worst{};
+            Row alive, value{}, worst{}, lowest{};
             std::fill_n(alive.at, lanes, 1.0F);
-            for (int k = 1; k <= dates; ++k) {
+            for (int k = 1; k <= m.steps(); ++k) {
                 std::fill_n(worst.at, lanes, 1e9F);
-                for (int i = 0; i < m.assets; ++i)
+                for (int i = 0; i < m.assets; ++i) {
+                    const auto mean = float(m.starts[i] + m.drifts[i] * k);
                     for (int l = 0; l < lanes; ++l)
-                        worst.at[l] = std::min(worst.at[l], walk[k * m.assets + i].at[l] +
-                                                                float(m.drifts[i] * k));
-                const auto redemption = float(std::exp(-m.rate * m.years * k) * (100 + 2 * k));
+                        worst.at[l] = std::min(worst.at[l], walk[k * m.assets + i].at[l] + mean);
+                }
+                for (int l = 0; (m.stepsPerDate > 1 || k == m.steps()) && l < lanes; ++l)
+                    lowest.at[l] = std::min(lowest.at[l], worst.at[l]);
+                if (k % m.stepsPerDate != 0)
+                    continue;
+                const int date = k / m.stepsPerDate;
+                const double discount = std::exp(-m.rate * m.years * k);
+                const auto redemption = float(discount * (100 + m.note.premium * date)),
+                           coupon = float(discount * m.note.coupon);
+                const float callLevel = date >= m.note.firstCall ? 0.0F : 1e9F;
                 for (int l = 0; l < lanes; ++l) {
-                    const float called = worst.at[l] >= 0.0F ? alive.at[l] : 0.0F;
-                    value.at[l] += called * redemption;
+                    const float called = worst.at[l] >= callLevel ? alive.at[l] : 0.0F;
+                    value.at[l] += called * redemption +
+                                   (worst.at[l] >= std::log(.7F) ? alive.at[l] * coupon : 0.0F);
                     alive.at[l] -= called;
                 }
             }
-            const auto notional = float(100 * std::exp(-m.rate * m.years * dates));
+            const auto notional = float(100 * std::exp(-m.rate * m.years * m.steps()));
             for (int l = 0; l < lanes; ++l)
-                value.at[l] += alive.at[l] * notional *
-                               std::exp(worst.at[l] < std::log(.6F) ? worst.at[l] : 0.0F);
+                value.at[l] +=
+                    alive.at[l] * notional *
+                    std::exp(lowest.at[l] < std::log(.6F) ? std::min(worst.at[l], 0.0F) : 0.0F);
             return value;
         }
 
         Row barrierMax(const Model& m, const Row* walk) {
+            const int dates = m.dates;
             Row margin, best, value;
             std::fill_n(margin.at, lanes, 1e9F);
             std::fill_n(best.at, lanes, 0.0F);
@@ -107,8 +126,8 @@ namespace PlainSobol {
     }
 
     Result price(const Model& m, int log2Points) {
-        const int n = m.assets, dimensions = dates * n;
-        const std::vector<Split> splits = bridge();
+        const int n = m.assets, steps = m.steps(), dimensions = steps * n;
+        const std::vector<Split> splits = bridge(m);
         const std::vector<float> loadings(m.loadings.begin(), m.loadings.end());
         std::vector<std::uint32_t> first(dimensions * lanes, 0), state(dimensions);
         for (int i = 0; i < dimensions * lanes; ++i)
@@ -116,7 +135,7 @@ namespace PlainSobol {
                 first[i] ^= (i >> bit & 1) != 0 ? m.directions[bit * dimensions + i / lanes] : 0;
 
         std::mt19937 random(1);
-        std::vector<Row> walk((dates + 1) * n, Row{}), normals(n);
+        std::vector<Row> walk((steps + 1) * n, Row{}), normals(n);
         const std::uint32_t blocks = 1U << unsigned(log2Points - laneBits);
         double sum = 0.0, squares = 0.0;
         for (int shift = 0; shift < shifts; ++shift) {
@@ -125,11 +144,11 @@ namespace PlainSobol {
             for (std::uint32_t block = 0; block < blocks; ++block) {
                 for (int d = 0; block > 0 && d < dimensions; ++d)
                     state[d] ^= m.directions[(laneBits + __builtin_ctz(block)) * dimensions + d];
-                for (int k = 0; k < dates; ++k) {
+                for (int k = 0; k < steps; ++k) {
                     const auto [left, middle, right] = splits[k];
                     const float share = k > 0 ? float(middle - left) / float(right - left) : 0.0F;
                     const float size =
-                        std::sqrt(k > 0 ? share * float(right - middle) : float(dates));
+                        std::sqrt(k > 0 ? share * float(right - middle) : float(steps));
                     for (int f = 0; f < n; ++f)
                         for (int l = 0; l < lanes; ++l)
                             normals[f].at[l] =

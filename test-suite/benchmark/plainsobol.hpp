@@ -11,13 +11,23 @@
 // Its source is compiled for this very machine, so it shares no header with the library.
 namespace PlainSobol {
 
-    //! Twelve equal steps of the logarithms of the prices.
-    struct Model {
-        static constexpr int dates = 12;
+    //! Called at par, and repaying the worst performance if that was below 60% when watched.
+    struct Note {
+        int firstCall = 1; //!< counted from 1
+        double premium = 0.0,
+               coupon = 0.0; //!< for each date so far when called; on each at or above 70%
+    };
 
-        int assets;
-        double rate, years; //!< of one step
-        std::vector<double> spots, drifts;
+    //! Equal steps of the logarithms of the prices, a knock-in being watched on each if there are
+    //! more than dates.
+    struct Model {
+        int steps() const { return dates * stepsPerDate; }
+
+        int dates = 12, stepsPerDate = 1;
+        Note note;
+        int assets = 0;
+        double rate = 0.0, years = 0.0;            //!< of one step
+        std::vector<double> spots, starts, drifts; //!< a start is the logarithm of a performance
         std::vector<double> loadings; //!< by asset and principal component, the largest first
         std::vector<std::uint32_t> directions; //!< Sobol's, by bit and dimension
         std::vector<double> barriers; //!< for the call on the maximum; empty for the autocallable

@@ -100,12 +100,6 @@ namespace Fixtures {
                  1e-8, 13.4350076123, "MCLookbackEngine, 2^17", peerLookback, 1 << 17, "2,000"}};
         }
 
-        Real allGreeks(const MBinaryOption& option) {
-            return option.NPV() + option.deltas()[0] + option.gammas()[0][0] + option.vegas()[0] +
-                   option.correlationSensitivities()[0][1] + option.dividendRhos()[0] +
-                   option.rho() + option.theta();
-        }
-
     }
 
     void benchmarkPrices() {
@@ -210,7 +204,7 @@ namespace Fixtures {
 
     void benchmarkGreeks() {
         const Market market = referenceMarket(3);
-        std::printf("| Work, to 1e-4 | Price | Price and all Greeks | Ratio (at most 6) "
+        std::printf("| Work, to 1e-4 | Price | Price and all Greeks | Ratio (at most 4) "
                     "|\n|---|---|---|---|\n");
         for (const auto& row : {std::pair("barrier-max 3x12", &barrierMaxMonthly),
                                 std::pair("autocallable 3x12", &autocall)}) {
@@ -227,23 +221,25 @@ namespace Fixtures {
 
     void benchmarkThreads() {
         std::printf("| Work | One thread | Two threads | Gain |\n|---|---|---|---|\n");
-        const auto row = [](const char* name, Size assets, Real tolerance) {
-            const Market market = referenceMarket(assets);
-            const auto seconds = [&](int threads) {
-                useThreads(threads);
-                return timed([&] {
-                           return market
-                               .option(barrierMaxMonthly(assets), Tolerance::absolute(tolerance))
-                               .NPV();
-                       })
-                    .seconds;
+        const auto row = [](const char* name, const char* noteName, Real tolerance) {
+            const DeskNote& note = deskNote(noteName);
+            const auto on = [&](int threads) {
+                return [&, threads] {
+                    useThreads(threads);
+                    return note.market()
+                        .option(note.contract(), Tolerance::absolute(tolerance))
+                        .NPV();
+                };
             };
-            const Real one = seconds(1), two = seconds(2);
+            const auto runs = timedInTurns(on(1), on(2));
+            const Real one = runs.first.seconds, two = runs.second.seconds;
             std::printf("| %s | %s | %s | %.2f |\n", name, duration(one).c_str(),
                         duration(two).c_str(), one / two);
         };
-        row("path integration: barrier-max 5x12 to 5e-3", 5, 5e-3);
-        row("grid sweep: barrier-max 3x12 to 1e-6", 3, 1e-6);
+        row("path integration: quarterly 6 to 3e-3", "quarterly 6", 3e-3);
+        row("grid sweep: daily 3 to 1e-4", "daily 3", 1e-4);
+        row("grid sweep: callable index 3 to 3e-4", "callable index 3", 3e-4);
+        row("grid sweep: daily 4 to 2e-3", "daily 4", 2e-3);
     }
 
     void printCurves() {

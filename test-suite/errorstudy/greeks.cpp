@@ -367,7 +367,7 @@ namespace Fixtures {
             return {market.market().price(remote, tolerance), exact.value, exact.error};
         }
 
-        // QuantLib's finest scheme is good to about 1e-9 of the strike.
+        // QuantLib's finest scheme is good to about 3e-9 of the strike.
         Trial american(Random& random) {
             Flat market(random, 1, 0.03, 1.0);
             market.rate = random.between(0.0, 0.12);
@@ -378,14 +378,15 @@ namespace Fixtures {
                                        market.away(0, days, random.between(-1.8, 1.8))),
                                  ext::make_shared<AmericanExercise>(day(0), day(days)));
             const Process process = market.market().processes[0];
-            const Real exact =
+            const Real exact = std::max(
                 with<QdFpAmericanEngine>(option, process, QdFpAmericanEngine::highPrecisionScheme())
-                    .NPV();
+                    .NPV(),
+                (*option.payoff())(100.0));
             return {priced(with<MBinaryVanillaEngine>(
                         option, isSloped ? disguised(process) : process,
                         random.chance(0.5) ? Tolerance()
                                            : Tolerance::absolute(random.scale(1e-5, 1e-3)))),
-                    exact, 1e-7};
+                    exact, 3e-7};
         }
 
     }

@@ -11,82 +11,76 @@ namespace QLMBinary::detail {
     namespace {
 
         // An underlying is a line or two; anything deeper is not one that can be followed.
-        constexpr int deepest = 50;
+        constexpr int deepest = 30;
 
-        // The fixings on the last date are the ones that move; earlier ones are initial levels.
-        class LowestLevel {
-          public:
-            LowestLevel(const Amount& level, const Date& start, const Date& end)
-            : level_(level), start_(start), end_(end) {}
+        bool areSame(const Expression& a, const Expression& b, int depth) {
+            return &a == &b || (depth > 0 && a.syntax == b.syntax && a.number == b.number &&
+                                a.index == b.index && a.date == b.date && a.start == b.start &&
+                                std::equal(a.operands.begin(), a.operands.end(), b.operands.begin(),
+                                           b.operands.end(),
+                                           [depth](const ExpressionPtr& x, const ExpressionPtr& y) {
+                                               return areSame(*x, *y, depth - 1);
+                                           }));
+        }
 
-            Amount of(const ExpressionPtr& pointer, int depth = deepest) const {
-                const Expression& e = *pointer;
-                if (!moves(e))
-                    return Amount(pointer);
-                if (e.syntax == Syntax::Fixing)
-                    return continuousMinimum(e.index, start_, end_);
-                require(depth > 0 && !e.operands.empty());
-                const auto operand = [&](Size i) { return of(e.operands[i], depth - 1); };
-                if (e.syntax == Syntax::Min) {
-                    std::vector<Amount> operands;
-                    for (Size i = 0; i < e.operands.size(); ++i)
-                        operands.push_back(operand(i));
-                    return minOf(operands);
-                }
-                if (e.syntax == Syntax::Power) {
-                    require(e.number > 0.0);
-                    return pow(operand(0), e.number);
-                }
-                require(e.operands.size() == 2);
-                const Expression &left = *e.operands[0], &right = *e.operands[1];
-                switch (e.syntax) {
-                case Syntax::Sum:
-                    require(moves(left) != moves(right));
-                    return operand(0) + operand(1);
-                case Syntax::Difference:
-                    require(!moves(right));
-                    return operand(0) - operand(1);
-                case Syntax::Product:
-                    require(isPositiveAndStill(left, depth) || isPositiveAndStill(right, depth));
-                    return operand(0) * operand(1);
-                default:
-                    require(e.syntax == Syntax::Quotient && isPositiveAndStill(right, depth));
-                    return operand(0) / operand(1);
-                }
-            }
+        bool isPositive(const Expression& e, int depth) {
+            if (depth == 0 || e.syntax == Syntax::Difference || e.syntax == Syntax::Indicator)
+                return false;
+            return e.syntax == Syntax::Number ? e.number > 0.0
+                                              : std::all_of(e.operands.begin(), e.operands.end(),
+                                                            [depth](const ExpressionPtr& x) {
+                                                                return isPositive(*x, depth - 1);
+                                                            });
+        }
 
-          private:
-            bool moves(const Expression& e) const {
-                return !isNull(e.lastFixing) && e.lastFixing >= end_;
-            }
-
-            bool isPositiveAndStill(const Expression& e, int depth) const {
-                if (moves(e) || depth == 0 || e.syntax == Syntax::Difference ||
-                    e.syntax == Syntax::Indicator)
-                    return false;
-                return e.syntax == Syntax::Number
-                           ? e.number > 0.0
-                           : std::all_of(e.operands.begin(), e.operands.end(),
-                                         [&](const ExpressionPtr& x) {
-                                             return isPositiveAndStill(*x, depth - 1);
-                                         });
-            }
-
-            void require(bool holds) const {
+        // Given the level at both ends of the window: what differs between them is what moves.
+        Amount lowestBetween(const ExpressionPtr& first, const ExpressionPtr& last,
+                             const Amount& whole, int depth) {
+            if (areSame(*first, *last, depth))
+                return Amount(last);
+            const Expression& e = *last;
+            const auto require = [&whole](bool holds) {
                 QL_REQUIRE(holds, "an underlying that is watched continuously must be an asset, a "
                                   "performance or the worst of several: "
-                                      << sourceText(*Expression::of(level_), 300) << " given");
+                                      << sourceText(*Expression::of(whole), 300) << " given");
+            };
+            require(depth > 0 && first->syntax == e.syntax && first->number == e.number &&
+                    first->index == e.index && first->operands.size() == e.operands.size());
+            if (e.syntax == Syntax::Fixing)
+                return continuousMinimum(e.index, first->date, e.date);
+            std::vector<Amount> x;
+            for (Size i = 0; i < e.operands.size(); ++i)
+                x.push_back(lowestBetween(first->operands[i], e.operands[i], whole, depth - 1));
+            const auto isStill = [&](Size i) { return Expression::of(x[i]) == e.operands[i]; };
+            const auto isFactor = [&](Size i) {
+                return isStill(i) && isPositive(*e.operands[i], depth);
+            };
+            switch (e.syntax) {
+            case Syntax::Min:
+                return minOf(x);
+            case Syntax::Power:
+                require(e.number > 0.0);
+                return pow(x[0], e.number);
+            case Syntax::Sum:
+                require(isStill(0) || isStill(1));
+                return x[0] + x[1];
+            case Syntax::Difference:
+                require(isStill(1));
+                return x[0] - x[1];
+            case Syntax::Product:
+                require(isFactor(0) || isFactor(1));
+                return x[0] * x[1];
+            default:
+                require(e.syntax == Syntax::Quotient && isFactor(1));
+                return x[0] / x[1];
             }
-
-            const Amount& level_;
-            Date start_, end_;
-        };
+        }
 
     }
 
     Amount lowestSince(const products::Underlying& underlying, const Date& start, const Date& end) {
-        const Amount level = levelOn(underlying, end);
-        return start == end ? level : LowestLevel(level, start, end).of(Expression::of(level));
+        const Amount first = levelOn(underlying, start), last = levelOn(underlying, end);
+        return lowestBetween(Expression::of(first), Expression::of(last), last, deepest);
     }
 
 }

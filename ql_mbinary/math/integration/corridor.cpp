@@ -14,13 +14,24 @@ namespace QLMBinary::detail {
         constexpr Real faint = 36.0;
         constexpr Real farthest = 8.5; // deviations, to the same effect
 
-        // exp(exponent) times the mean of exp(-q t / 2) over first passages, at times t up to 1, of
-        // a standard Brownian motion through the distance.
-        Real discountedPassage(Real exponent, Real distance, Real q) {
+        // One image's share of the mean of exp(interest (1 - t)) over first passages at times t up
+        // to 1.
+        // The wall is at a distance, and the image further by so much. Under a large drift the
+        // exponents nearly cancel, so they are combined by hand.
+        Real discountedPassage(Real wall, Real further, Real drift, Real interest) {
+            const Real distance = wall + further, q = square(drift) + 2.0 * interest;
             if (q >= 0.0) {
-                const Real rate = std::sqrt(q);
-                return tiltedTail(exponent - rate * distance, distance - rate) +
-                       tiltedTail(exponent + rate * distance, distance + rate);
+                const Real rate = std::sqrt(q),
+                           density = inverseRootTwoPi *
+                                     std::exp(-0.5 *
+                                              (square(wall - drift) + further * (wall + distance)));
+                const Real lag = drift > 0.0 ? 2.0 * interest / (rate + drift) : rate - drift;
+                const auto tail = [&](Real z, Real exponent) {
+                    return z > 0.0 ? density * millsRatio(z)
+                                   : std::exp(interest + exponent) * normalCdf(-z);
+                };
+                return tail(distance - rate, -lag * wall - rate * further) +
+                       tail(distance + rate, drift * wall + rate * distance);
             }
             // Under negative rates the root is imaginary, so the moments of t are summed.
             Real moment = 2.0 * normalCdf(-distance), sum = moment, factor = 1.0;
@@ -30,7 +41,7 @@ namespace QLMBinary::detail {
                 factor *= -0.5 * q / n;
                 sum += factor * moment;
             }
-            return sum > 0.0 ? std::exp(exponent) * sum : 0.0;
+            return sum > 0.0 ? std::exp(drift * wall + interest) * sum : 0.0;
         }
 
         // The mean of exp(interest (1 - t)) - 1 over exits through one wall, in deviations of the
@@ -44,13 +55,12 @@ namespace QLMBinary::detail {
                     : Integer((farthest + std::fabs(driftToward)) / (2.0 * width)) + 1;
             Real sum = 0.0;
             for (Integer n = -images; n <= images; ++n) {
-                const Real away = n == 0  ? distance
-                                  : n > 0 ? distance + 2.0 * n * width
-                                          : -distance - 2.0 * n * width;
-                const Real exponent = driftToward * distance, q = square(driftToward);
+                const Real further = n == 0  ? 0.0
+                                     : n > 0 ? 2.0 * n * width
+                                             : -2.0 * (distance + n * width);
                 sum += (n < 0 ? -1.0 : 1.0) *
-                       (discountedPassage(exponent + interest, away, q + 2.0 * interest) -
-                        discountedPassage(exponent, away, q));
+                       (discountedPassage(distance, further, driftToward, interest) -
+                        discountedPassage(distance, further, driftToward, 0.0));
             }
             return sum;
         }
@@ -75,7 +85,8 @@ namespace QLMBinary::detail {
 
     Corridor::Corridor(Real lower, Real upper, const Move& move, Walls walls)
     : lower_(lower), upper_(upper), move_(move), walls_(walls),
-      deviation_(std::sqrt(move.variance)) {}
+      deviation_(std::sqrt(move.variance)),
+      reach_(std::max(farthest * deviation_, move.band + deviation_)) {}
 
     bool Corridor::admits(Real start) const {
         const Real level = move_.startMean + start;
@@ -99,6 +110,11 @@ namespace QLMBinary::detail {
         return points;
     }
 
+    // Of an image's density, written so that a large drift cancels nowhere.
+    Real Corridor::exponentOf(Real noise, Real offset) const {
+        return (offset * (noise + drift() - 0.5 * offset) - 0.5 * square(noise)) / move_.variance;
+    }
+
     template <class Visitor>
     void Corridor::forEachImage(Real start, const PanelGrid& after, const Visitor& visit) const {
         const Real v = move_.variance, level = move_.startMean + start;
@@ -106,17 +122,18 @@ namespace QLMBinary::detail {
         SmallVector<Real, 192> work;
         const auto add = [&](Real offset, Real mirror) {
             const Real logWeight = drift() * offset / v, centre = start + offset;
-            const Real reach = std::sqrt(2.0 * v * std::max(faint + logWeight, 0.0));
-            const Real left = std::max({centre - reach, start - farthest * deviation_, from}),
-                       right = std::min({centre + reach, start + farthest * deviation_, to});
-            if (!(left < right))
+            const Real reach = std::sqrt(2.0 * v * std::max(faint + logWeight, 0.0)) + reach_ -
+                               farthest * deviation_;
+            const Real left = std::max({centre - reach, start - reach_, from}),
+                       right = std::min({centre + reach, start + reach_, to});
+            // Beyond the reach of a wall, an image is nothing beside the free density.
+            if (!(left < right) || std::fabs(offset) > 2.0 * (reach_ + std::fabs(drift())))
                 return;
             const Size first = after.firstNodeFrom(left),
                        count = after.firstNodeFrom(right) - first, length = padded(count);
             work.assign(2 * length, 0.0);
             for (Size i = 0; i < count; ++i)
-                work[i] = work[length + i] =
-                    logWeight - 0.5 * square(after.nodes()[first + i] - centre) / v;
+                work[i] = work[length + i] = exponentOf(after.nodes()[first + i] - start, offset);
             applyExponential(work.data() + length, length);
             const Real size =
                 (walls_ == Walls::Absorb ? mirror : 1.0) * inverseRootTwoPi / deviation_;
@@ -129,7 +146,7 @@ namespace QLMBinary::detail {
             if (std::isinf(wall))
                 continue;
             add(2.0 * (wall - level), -1.0);
-            for (Real far = period; far - 0.5 * period < farthest * deviation_ + std::fabs(drift());
+            for (Real far = period; far - 0.5 * period < reach_ + std::fabs(drift());
                  far += period) {
                 add(outward * far, 1.0);
                 add(2.0 * (wall - level) + outward * far, -1.0);
@@ -141,13 +158,16 @@ namespace QLMBinary::detail {
     template <class Visitor>
     void Corridor::forEachPushed(Real start, const PanelGrid& after, const Visitor& visit) const {
         const Real height = move_.startMean + start - lower_, wall = lower_ - move_.endMean;
-        if (walls_ != Walls::Reflect || height > farthest * deviation_ + std::fabs(drift()))
+        if (walls_ != Walls::Reflect || height > reach_ + std::fabs(drift()))
             return;
-        const Size last =
-            after.firstNodeFrom(wall + std::fabs(drift()) - height + farthest * deviation_);
+        const Size last = after.firstNodeFrom(wall + std::fabs(drift()) - height + reach_);
         for (Size i = after.firstNodeFrom(wall); i < last; ++i) {
             const Real end = after.nodes()[i] - wall, z = (end + height + drift()) / deviation_;
-            visit(i, end, z, tiltedTail(2.0 * drift() * end / move_.variance, z));
+            const Real density =
+                inverseRootTwoPi * std::exp(exponentOf(after.nodes()[i] - start, -2.0 * height));
+            visit(i, end, z,
+                  z > 0.0 ? density * millsRatio(z)
+                          : std::exp(2.0 * drift() * end / move_.variance) * normalCdf(-z));
         }
     }
 
@@ -165,8 +185,10 @@ namespace QLMBinary::detail {
             }
         });
         forEachPushed(start, after, [&](Size i, Real end, Real z, Real tail) {
-            const Real density =
-                inverseRootTwoPi * std::exp(pull * end - 0.5 * square(z)) / deviation_;
+            const Real density = inverseRootTwoPi *
+                                 std::exp(exponentOf(after.nodes()[i] - start,
+                                                     2.0 * (lower_ - move_.startMean - start))) /
+                                 deviation_;
             sum.add(-mass[i],
                     {pull * tail, 0.0, 0.0, 2.0 * tail * (1.0 + pull * end) / v - pull * density,
                      pull * (0.5 * density * z * deviation_ - tail * (1.0 + pull * end)) / v});
@@ -213,7 +235,7 @@ namespace QLMBinary::detail {
         });
     }
 
-    MoveSlopes Corridor::interestFromTouch(Real start, Real interest) const {
+    MoveSlopes Corridor::interestFromTouch(Real start, Real interest, Wanted wanted) const {
         const Real level = move_.startMean + start;
         if (!(level > lower_ && level < upper_))
             return {std::expm1(interest), 0.0, 0.0, 0.0, 0.0, std::exp(interest)};
@@ -228,7 +250,7 @@ namespace QLMBinary::detail {
                    interestAtWall((below - moved) * unit, width * unit, m, interest + raised);
         };
         MoveSlopes result{at(0.0, 0.0, 0.0, 0.0)};
-        if (result.value == 0.0 && interest != 0.0)
+        if (wanted == Wanted::Value || (result.value == 0.0 && interest != 0.0))
             return result;
         // The formula is smooth through the walls, so differences of five points keep nine digits.
         const Real h = 0.004 / (1.0 + std::fabs(drift()) / deviation_),

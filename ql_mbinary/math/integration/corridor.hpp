@@ -23,8 +23,11 @@ namespace QLMBinary::detail {
     class Corridor {
       public:
         enum class Walls { Absorb, Reflect };
+        enum class Wanted { Value, Slopes };
         struct Move {
             Real startMean, endMean, variance;
+            Real band =
+                0.0; //!< of the free density, if a growing value takes that beyond the usual
         };
 
         //! Either level may be infinite. Only the lower one reflects.
@@ -52,11 +55,12 @@ namespace QLMBinary::detail {
 
         //! The mean of exp(interest (1 - t)) - 1, if a wall is first touched at a share t of the
         //! move.
-        MoveSlopes interestFromTouch(Real start, Real interest) const;
+        MoveSlopes interestFromTouch(Real start, Real interest, Wanted wanted) const;
 
       private:
         struct Image;
         SmallVector<Real> breaks(Real mean) const;
+        Real exponentOf(Real noise, Real offset) const;
         Real drift() const { return move_.endMean - move_.startMean; }
         template <class Visitor>
         void forEachImage(Real start, const PanelGrid& after, const Visitor& visit) const;
@@ -66,7 +70,7 @@ namespace QLMBinary::detail {
         Real lower_, upper_;
         Move move_;
         Walls walls_;
-        Real deviation_;
+        Real deviation_, reach_;
     };
 
 }

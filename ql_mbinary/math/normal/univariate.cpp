@@ -4,18 +4,13 @@
 
 namespace QLMBinary::detail {
 
-    namespace {
-
-        // Upper tail over density, for x >= 0.
-        Real millsRatio(Real x) {
-            if (x < 20.0)
-                return normalCdf(-x) / normalDensity(x);
-            Real fraction = x;
-            for (int k = 12; k > 0; --k)
-                fraction = x + k / fraction;
-            return 1.0 / fraction;
-        }
-
+    Real millsRatio(Real x) {
+        if (x < 20.0)
+            return normalCdf(-x) / normalDensity(x);
+        Real fraction = x;
+        for (int k = 12; k > 0; --k)
+            fraction = x + k / fraction;
+        return 1.0 / fraction;
     }
 
     Real normalAround(Real middle, Real width) {
@@ -56,12 +51,6 @@ namespace QLMBinary::detail {
         }
         mean = sign * (atLower - atUpper);
         variance = std::clamp(1.0 + a * atLower - b * atUpper - mean * mean, 0.0, 1.0);
-    }
-
-    Real tiltedTail(Real exponent, Real x) {
-        return x < 30.0 && exponent < 700.0
-                   ? std::exp(exponent) * normalCdf(-x)
-                   : std::exp(exponent + TruncatedNormal(x, infinity).logProbability);
     }
 
 }

@@ -43,8 +43,8 @@ namespace QLMBinary::detail {
                                    : normalCdf(upper) - normalCdf(lower);
     }
 
-    //! exp(exponent) times the tail beyond x, where either alone might overflow or vanish.
-    Real tiltedTail(Real exponent, Real x);
+    //! The tail beyond x over the density there; x is not negative.
+    Real millsRatio(Real x);
 
     //! A standard normal variable restricted to an interval, however remote.
     struct TruncatedNormal {

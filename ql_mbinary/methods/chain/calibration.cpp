@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <map>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -38,14 +39,28 @@ namespace QLMBinary::detail {
                 return deviationOf(at_, aim_);
             }
 
-            //! Ends that move.
-            void cut(const Interval& levels, Watched watched) {
+            //! Ends that move; a continuous watch has lasted since an instant.
+            void cut(const Interval& levels, Watched watched, Instant since = origin) {
                 levels_ = levels;
                 watched_ = watched;
+                since_ = since;
                 hasCut_ = true;
             }
 
             std::array<Real, 2> owed{}; //!< to each barrier, of the loss that the true gates cause
+
+            //! A continuous watch starts from the paths that are inside it.
+            void startAt(Instant at, const Interval& levels, Convolution& convolution) {
+                if (levels.isWhole())
+                    return;
+                if (deviationOf(hasCut_ ? aim_ : at_, at) > 0.0) {
+                    aimAt(at, convolution);
+                    cut(levels, Watched::OnTheDate);
+                } else if (hasCut_ && watched_ == Watched::OnTheDate) {
+                    levels_ = {std::max(levels_.lower, levels.lower),
+                               std::min(levels_.upper, levels.upper)};
+                }
+            }
 
             Real mass() const { return std::accumulate(mass_.begin(), mass_.end(), 0.0); }
 
@@ -84,13 +99,15 @@ namespace QLMBinary::detail {
                 // Equal widths make the convolutions cheap.
                 const Real width = std::exp2(
                     0.25 *
-                    std::floor(4.0 * std::log2(4.5 * std::clamp(nextDeviation, 0.02 * s, s))));
+                    std::floor(4.0 * std::log2(4.5 * (nextDeviation > 0.0
+                                                          ? std::clamp(nextDeviation, 0.01 * s, s)
+                                                          : s))));
                 std::optional<Corridor> corridor;
                 SmallVector<Real> breaks{levels_.lower - mean, levels_.upper - mean};
                 if (watched_ == Watched::Throughout) {
                     corridor.emplace(
                         levels_.lower, levels_.upper,
-                        Corridor::Move{meanAt(*walk_, aim_ - 1.0, driver_), mean, square(s)},
+                        Corridor::Move{meanAt(*walk_, since_, driver_), mean, square(s)},
                         Corridor::Walls::Absorb);
                     breaks = corridor->breaksAfter();
                     for (Size i = 0; i < mass_.size(); ++i)
@@ -118,7 +135,7 @@ namespace QLMBinary::detail {
 
             const GaussianWalk* walk_;
             Size driver_;
-            Instant at_ = origin, aim_ = origin;
+            Instant at_ = origin, aim_ = origin, since_ = origin;
             PanelGrid grid_;
             std::vector<Real> mass_{1.0};
             Interval levels_;
@@ -206,6 +223,9 @@ namespace QLMBinary::detail {
                 watch.previous ? ends[*watch.previous] : Survivors(walk_, drivers_[axis]);
             std::vector<Truth>& own = truths.emplace_back(watch.gates.size());
             for (const Run& run : runs_[w]) {
+                if (const Gate& first = watch.gates[run.first];
+                    first.watched == Watched::Throughout)
+                    paths.startAt(Instant(first.step - 1), first.levels[axis], convolution);
                 for (Size g = run.first; g <= run.last; ++g) {
                     const Gate& gate = watch.gates[g];
                     if (gate.levels[axis].isWhole() ||
@@ -215,8 +235,10 @@ namespace QLMBinary::detail {
                         if (const Real barrier = levelOf(gate.levels[axis], side);
                             std::isfinite(barrier))
                             own[g].exits[side] = paths.exits(barrier, side, 0.0).first;
-                    paths.cut(gate.levels[axis], gate.watched);
+                    paths.cut(gate.levels[axis], gate.watched, Instant(gate.step) - 1.0);
                 }
+                if (run.last == run.first && watch.gates[run.last].watched == Watched::OnTheDate)
+                    continue;
                 Survivors counted = paths;
                 counted.aimAt(Instant(walk_.steps() - 1), convolution);
                 own[run.last].alive = counted.mass();
@@ -253,6 +275,8 @@ namespace QLMBinary::detail {
             auto cut = thinned.cuts[w].begin();
             for (const Run& run : runs_[w]) {
                 const auto end = Instant(watch.gates[run.last].step);
+                if (const Gate& gate = watch.gates[run.first]; gate.watched == Watched::Throughout)
+                    paths.startAt(Instant(gate.step - 1), gate.levels[axis], convolution);
                 const auto first = std::find_if(cut, thinned.cuts[w].end(), [&](const Cut& c) {
                     return c.since < c.at || c.at > end;
                 });
@@ -280,6 +304,13 @@ namespace QLMBinary::detail {
                         written.isWhole() ? 0.0 : paths.aimAt(cut->at, convolution);
                     if (deviation == 0.0)
                         continue;
+                    // No path is near the barrier yet, so the level is idle; the paths matched on
+                    // are the true ones.
+                    if (clockAt(cut->since) < firstDate_ * (1.0 - 1e-6) &&
+                        watch.gates[run.first].watched == Watched::Throughout && cut->at < end) {
+                        paths.cut(written, Watched::Throughout, std::max(cut->since, 0.0));
+                        continue;
+                    }
                     Interval& levels = cut->goingOn[axis];
 
                     for (Size side = 0; cut->since < cut->at && side < 2; ++side) {

@@ -23,16 +23,25 @@ namespace QLMBinary::detail {
             levels.reserve(gates.size());
             for (const Gate& gate : gates)
                 levels.push_back(gate.levels);
-            for (Size a = 0; a < levels[0].size(); ++a)
-                for (Size first = 0, last = 0; first < gates.size(); first = last + 1) {
-                    for (last = first; last < gates.size() && levels[last][a].isWhole();)
+            const auto isDaily = [&gates](Size g) {
+                return g < gates.size() && gates[g].watched == Watched::OnTheDate;
+            };
+            for (Size a = 0; a < levels[0].size(); ++a) {
+                std::vector<std::pair<Size, Interval>> holidays;
+                Size watched = 0;
+                for (Size first = 0, last = 0; first < gates.size(); first = last + 1, ++watched) {
+                    for (last = first; isDaily(last) && levels[last][a].isWhole();)
                         ++last;
-                    if (last < gates.size() && last - first <= longestHoliday &&
-                        gates[last].watched == Watched::OnTheDate &&
-                        (first == 0 || levels[first - 1][a] == levels[last][a]))
+                    const Size other = first > 0 ? first - 1 : last + 1;
+                    if (isDaily(last) && isDaily(other) && last - first <= longestHoliday &&
+                        levels[other][a] == levels[last][a])
                         for (Size g = first; g < last; ++g)
-                            levels[g][a] = levels[last][a];
+                            holidays.emplace_back(g, levels[last][a]);
                 }
+                // An asset that is left out more often has a schedule of its own.
+                for (Size i = 0; 5 * holidays.size() <= watched && i < holidays.size(); ++i)
+                    levels[holidays[i].first][a] = holidays[i].second;
+            }
             return levels;
         }
 
@@ -46,7 +55,7 @@ namespace QLMBinary::detail {
     }
 
     Thinning::Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,
-                       const GaussianWalk& walk, const GaussianWalk& base)
+                       const GaussianWalk& walk, const GaussianWalk& base, Suiting suiting)
     : watches_(watches), drivers_(std::move(drivers)), walk_(walk), base_(base),
       truths_(drivers_.size()) {
         Size last = 0;
@@ -59,7 +68,7 @@ namespace QLMBinary::detail {
                     base.covariance(k, d, d) / base.covariance(last, d, d) / Real(drivers_.size());
         for (const Watch& watch : watches)
             findRuns(watch);
-        gradeByDistance();
+        gradeByDistance(suiting);
     }
 
     Real Thinning::clockAt(Instant at) const {
@@ -103,7 +112,9 @@ namespace QLMBinary::detail {
         }
     }
 
-    void Thinning::gradeByDistance() {
+    void Thinning::gradeByDistance(Suiting suiting) {
+        std::map<Size, Real>
+            towards; // by driver, the way to a continuous barrier that is near today
         for (Size w = 0; w < watches_.size(); ++w)
             for (const Run& run : runs_[w]) {
                 const Gate& gate = watches_[w].gates[run.first];
@@ -117,29 +128,45 @@ namespace QLMBinary::detail {
                                    std::min(spot - run.levels[a].lower, run.levels[a].upper - spot),
                                    0.0);
                     // A spot beyond a continuous barrier has ended the watch.
-                    if (distance > 0.0 || !isThroughout)
-                        nearness_ = std::min(nearness_,
-                                             std::max(0.25 * square(distance) /
-                                                          base_.covariance(clock_.size() - 1, d, d),
-                                                      1e-9) +
-                                                 clock_[from]);
+                    if (distance == 0.0 && isThroughout)
+                        continue;
+                    const Real felt = std::max(
+                        0.25 * square(distance) / base_.covariance(clock_.size() - 1, d, d), 1e-9);
+                    nearness_ = std::min(nearness_, felt + clock_[from]);
+                    if (isThroughout && clock_[from] == 0.0 && felt < 0.5 / fewestDates)
+                        towards[d] = spot - run.levels[a].lower == distance ? -distance : distance;
                 }
             }
+        if (suiting == Suiting::TheSpot || towards.empty())
+            return;
+        // No path reaches a barrier by the first date. After it the dates and the levels, matched
+        // from right beside the barrier, look the same at every scale, so their bias is linear in
+        // the spot.
+        firstDate_ = 0.1 * std::exchange(nearness_, 0.0);
+        for (const auto& [d, way] : towards)
+            for (Size k = 0; k < walk_.steps(); ++k)
+                walk_.mean(k, d) +=
+                    way - std::copysign(
+                              std::min(0.3 * std::sqrt(firstDate_ *
+                                                       base_.covariance(clock_.size() - 1, d, d)),
+                                       std::fabs(way)),
+                              way);
     }
 
     // Equal steps of this clock are short while the spot's distance from a barrier still tells.
     Real Thinning::gradedAt(Instant at) const {
-        const Real t = clockAt(at), bend = 1.0 / fewestDates - nearness_;
+        const Real t = std::max(clockAt(at) - firstDate_, 0.0), lag = nearness_ + firstDate_,
+                   bend = 1.0 / fewestDates - lag;
         if (!(bend > 0.0))
             return t;
-        return std::log1p(std::min(t, bend) / nearness_) / fewestDates + std::max(t - bend, 0.0);
+        return std::log1p(std::min(t, bend) / lag) / fewestDates + std::max(t - bend, 0.0);
     }
 
     Instant Thinning::instantOf(Real graded, Instant from, Instant to) const {
-        const Real bend = std::max(1.0 / fewestDates - nearness_, 0.0),
-                   early = bend > 0.0 ? std::log1p(bend / nearness_) / fewestDates : 0.0;
-        const Real t =
-            graded < early ? nearness_ * std::expm1(fewestDates * graded) : bend + graded - early;
+        const Real lag = nearness_ + firstDate_, bend = std::max(1.0 / fewestDates - lag, 0.0),
+                   early = bend > 0.0 ? std::log1p(bend / lag) / fewestDates : 0.0;
+        const Real t = firstDate_ + (graded < early ? lag * std::expm1(fewestDates * graded)
+                                                    : bend + graded - early);
         const Size k =
             std::lower_bound(clock_.begin() + Size(from + 1.0), clock_.begin() + Size(to), t) -
             clock_.begin();
@@ -152,8 +179,8 @@ namespace QLMBinary::detail {
         const auto stepOf = [&](Size g) { return Instant(watch.gates[g].step); };
         const bool isThroughout = watch.gates[run.first].watched == Watched::Throughout;
         const Real length = gradedAt(stepOf(run.last)) - gradedAt(run.start);
-        const Real piece =
-            length / (Real(density) * std::max(std::round(fewestDates * length), 1.0));
+        const Real piece = std::max(length, 1e-300) /
+                           (Real(density) * std::max(std::round(fewestDates * length), 1.0));
 
         // Gates are kept as they are for as long as the next few are about a piece apart.
         Size g = run.first;
@@ -185,7 +212,7 @@ namespace QLMBinary::detail {
             out.coarseness[term] += std::max(whole - known, 0.01 * whole);
             out.unknown += term == 0 ? 0.5 * own - 0.4 * known : 0.0;
         }
-        for (Real i = 1.0; i <= pieces; ++i) {
+        for (Real i = clockAt(reached) < firstDate_ && rest > 0.0 ? 0.0 : 1.0; i <= pieces; ++i) {
             const Instant at = i == pieces
                                    ? stepOf(run.last)
                                    : instantOf(from + rest * i / pieces, reached, stepOf(run.last));

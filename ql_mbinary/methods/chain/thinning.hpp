@@ -7,10 +7,11 @@
 
 #include <ql_mbinary/models/instants.hpp>
 #include <ql_mbinary/support/numbers.hpp>
-#include <optional>
-#include <vector>
 #include <array>
 #include <map>
+#include <optional>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -71,8 +72,13 @@ namespace QLMBinary::detail {
         arguments must outlive it. */
     class Thinning {
       public:
+        /*! Levels that suit the spot give the best value. Next to a continuous barrier they spoil
+           its derivatives, which need levels that suit any spot as near. */
+        enum class Suiting { TheSpot, AnySpot };
+
         Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,
-                 const GaussianWalk& walk, const GaussianWalk& base);
+                 const GaussianWalk& walk, const GaussianWalk& base,
+                 Suiting suiting = Suiting::TheSpot);
 
         //! The density that keeps every date. A continuous watch has no such cuts.
         static constexpr Size everyDate = 0;
@@ -107,7 +113,7 @@ namespace QLMBinary::detail {
             Real alive;
         };
         void findRuns(const Watch& watch);
-        void gradeByDistance();
+        void gradeByDistance(Suiting suiting);
         Real clockAt(Instant at) const;
         Real gradedAt(Instant at) const;
         Instant instantOf(Real graded, Instant from, Instant to) const;
@@ -118,10 +124,12 @@ namespace QLMBinary::detail {
 
         const std::vector<Watch>& watches_;
         SmallVector<Size> drivers_;
-        const GaussianWalk &walk_, &base_;
+        GaussianWalk walk_; //!< that the levels are matched on
+        const GaussianWalk& base_;
         std::vector<Real> clock_;            //!< by step, rising to 1 at the last gate
         std::vector<std::vector<Run>> runs_; //!< by watch
         Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt
+        Real firstDate_ = 0.0; //!< if not zero, the steps after it are in proportion to the clock
         bool isContinuous_ = false;
         mutable std::vector<std::vector<std::vector<Truth>>> truths_; //!< by axis, watch and gate
     };

@@ -60,8 +60,7 @@ namespace QLMBinary::detail {
                     !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density}))
                     greeks = Greeks::NotWanted;
                 const Ladder::Climbed climbed = ladder_.climb(cost_, aim_, mostWork_, greeks);
-                if (request_.aim > 0.0 && climbed.result.error() > aim_ &&
-                    climbed.result.error() > 3.0 * climbed.result.rounding)
+                if (request_.aim > 0.0 && climbed.result.error() > aim_)
                     return withinLimits(1.5 * climbed.reachable);
                 if (greeks == Greeks::NotWanted)
                     outcome.limitCoverage(Coverage::NotTried);
@@ -73,6 +72,11 @@ namespace QLMBinary::detail {
           private:
             bool fits(const Ladder::Cost& cost, Real work) const {
                 return cost.work <= work && cost.bytes <= mostBytes;
+            }
+
+            bool isInReach(Real aim) {
+                const Ladder::Cost cost = ladder_.costOf(aim);
+                return fits(cost, limit_) && 2.0 * cost.rounding <= aim;
             }
 
             std::string withinLimits(Real error) const {
@@ -88,22 +92,26 @@ namespace QLMBinary::detail {
                 aim_ = request_.aim;
                 mostWork_ = limit_;
                 cost_ = ladder_.costOf(aim_);
-                const Real error = std::max(aim_, ladder_.shape().roundingAt(aim_, 0));
+                if (2.0 * cost_.rounding > aim_ && fits(cost_, limit_) &&
+                    request_.replay == nullptr)
+                    return declined("loses too many digits to rounding; it " +
+                                    withinLimits(3.0 * cost_.rounding));
+
                 if (fits(cost_, limit_) || cost_.isSingular || request_.replay != nullptr)
-                    return {Accuracy::Affordable, std::min(cost_.work, limit_), 0.0, error};
+                    return {Accuracy::Affordable, std::min(cost_.work, limit_), 0.0, aim_};
                 // The expected error is rough, so a near miss is tried.
                 const Ladder::Cost wanted = std::exchange(cost_, ladder_.costOf(3.0 * aim_));
-                if (fits(cost_, limit_))
-                    return {Accuracy::Affordable, limit_, 0.0, error};
+                if (isInReach(3.0 * aim_) && 2.0 * cost_.rounding <= aim_)
+                    return {Accuracy::Affordable, limit_, 0.0, aim_};
                 std::string reason = !std::isfinite(wanted.work)
-                                         ? "would need more memory than any machine has"
+                                         ? "would need a grid or a number of dates beyond any limit"
                                      : wanted.bytes > mostBytes ? tooMuchMemory(wanted.bytes)
                                                                 : tooMuchWork(wanted.work);
                 // The least error that fits, by halving the range of its logarithm.
                 Real tight = 3.0 * aim_, loose = 100.0 * ladder_.shape().coarsest();
-                if (tight < loose && fits(ladder_.costOf(loose), limit_)) {
+                if (tight < loose && isInReach(loose)) {
                     while (loose > 1.5 * tight)
-                        (fits(ladder_.costOf(std::sqrt(tight * loose)), limit_) ? loose : tight) =
+                        (isInReach(std::sqrt(tight * loose)) ? loose : tight) =
                             std::sqrt(tight * loose);
                     reason += "; it " + withinLimits(2.0 * loose);
                 }
@@ -119,8 +127,9 @@ namespace QLMBinary::detail {
                       std::pair(5e-5, isAlone ? infinity : 2.0)}) {
                     aim_ = share * task_.growth().scale;
                     cost_ = ladder_.costOf(aim_);
-                    mostWork_ = std::min(2.0 * std::max(work * defaultWork, cost_.work), limit_);
-                    const bool isWorthIt = share > 1e-8 || !ladder_.convergesSlowly(cost_);
+                    mostWork_ = std::min(std::max(defaultWork, 2.0 * cost_.work), limit_);
+                    const bool isWorthIt = !ladder_.convergesSlowly(cost_) || share > 1e-7 ||
+                                           (share > 1e-8 && cost_.work < 0.3 * defaultWork);
                     if (cost_.isSingular ||
                         (isWorthIt && fits(cost_, std::min(work * defaultWork, limit_))))
                         return {Accuracy::Affordable, cost_.work, 0.0, aim_};

@@ -28,7 +28,10 @@ namespace QLMBinary::detail {
         // The error of thinning at density 1, over the size of the terms; it falls as the
         // power 1.5.
         constexpr Real usualBias = 1e-5;
-        constexpr Size mostRuns = 24;
+        constexpr Size mostRuns = 24, mostFields = 20000;
+        // With the default tolerance, delta and gamma may take more dates than the price did.
+        // These shares are of bounds, which are some five times the errors.
+        constexpr Real deltaShare = 4e-3, gammaShare = 3e-2, greekWork = 1.5 * defaultWork;
 
         Size runOf(Size density) {
             Size run = 0;
@@ -41,7 +44,10 @@ namespace QLMBinary::detail {
 
     Ladder::Ladder(const Stages& stages, const Task& task)
     : stages_(stages), task_(task), shape_(stages, task.request.base, task.growth()),
-      thinning_(stages.watches, stages.drivers, task.request.walk, task.request.base) {}
+      thinning_(stages.watches, stages.drivers, task.request.walk, task.request.base,
+                task.request.replay != nullptr && task.request.greeks == Greeks::Wanted
+                    ? Thinning::Suiting::AnySpot
+                    : Thinning::Suiting::TheSpot) {}
 
     Effort Ladder::effortOf(Real level, Size density) const {
         return {task_.part.kind(), std::max(level, shape_.finest()), density};
@@ -63,8 +69,9 @@ namespace QLMBinary::detail {
 
     Ladder::Cost Ladder::costAt(const Effort& effort) {
         const std::optional<GridLayout> layout = layoutOf(effort);
-        return layout ? Cost{layout->work, layout->bytes, effort}
-                      : Cost{infinity, infinity, effort, true};
+        return layout ? Cost{layout->work, layout->bytes, effort,
+                             shape_.roundingAt(effort.level, layout->fields.size())}
+                      : Cost{infinity, infinity, effort, 0.0, true};
     }
 
     bool Ladder::fitsWithGreeks(const Effort& effort) {
@@ -88,12 +95,15 @@ namespace QLMBinary::detail {
         while (run < mostRuns && usualBias * task_.growth().scale >
                                      (1.0 - gridShare) * aim * std::pow(Real(densityOf(run)), 1.5))
             ++run;
-        if (stages_.watches.empty() || thinning_.schedule(densityOf(run)).isExact())
+        // Even laying out so many would take seconds.
+        const bool areTooMany =
+            run == mostRuns ||
+            (thinning_.isContinuous() && scheduled(1).fields.size() * densityOf(run) > mostFields);
+        if (stages_.watches.empty() || areTooMany || thinning_.schedule(densityOf(run)).isExact())
             return whole;
         Cost thinned = costAt(effortOf(level * gridShare / gridGrowth, densityOf(run)));
         thinned.work *= runs;
-        if (run == mostRuns)
-            thinned.work = infinity;
+
         // Every date as written leaves no bias, and is worth a little more.
         return !thinning_.isContinuous() && whole.work <= 1.5 * thinned.work &&
                        whole.bytes <= mostBytes
@@ -208,7 +218,8 @@ namespace QLMBinary::detail {
         Measured result = runs.limit(0.03 + 0.7 / Real(density) + unknownShare(density));
         const Real bias = result.error();
         for (const Figure& doubt : onOneDensity.doubts)
-            result.doubts.push_back(doubt.times(gridGrowth));
+            result.doubts.push_back(
+                doubt.times(gridGrowth * std::max(std::sqrt(Real(density) / 6.0), 1.0)));
         result.rounding = 10.0 * onOneDensity.rounding;
         result.leastError = bias + gridGrowth * onOneDensity.error();
         return result;
@@ -274,21 +285,75 @@ namespace QLMBinary::detail {
         else if (effort.density != Thinning::everyDate &&
                  thinning_.schedule(effort.density).isExact())
             effort.density = Thinning::everyDate;
-        const bool isThinned = effort.density != Thinning::everyDate;
+        const bool isThinned = effort.density != Thinning::everyDate,
+                   mayGoOn = isThinned && greeks == Greeks::Wanted && task_.request.aim == 0.0;
+        if (mayGoOn)
+            effort.level = std::max(effort.level, 0.02 * shape_.coarsest());
         const Size density = isThinned ? densityOf(settlingRun) : effort.density,
                    last = runOf(effort.density);
         std::vector<Rung> rungs = greeks == Greeks::Wanted
                                       ? coarserThan(effortOf(effort.level, density), greeks)
                                       : std::vector<Rung>();
         rungs.push_back({effort.level, sweep(effortOf(effort.level, density), greeks)});
-        const Measured settled = measure(rungs, density);
+        Measured settled = measure(rungs, density);
+        if (!isThinned)
+            return settled;
         Extrapolation runs;
-        for (Size run = last - std::min(last, Extrapolation::fewestRuns); isThinned && run <= last;
-             ++run)
+        for (Size run = last - std::min(last, Extrapolation::fewestRuns);; ++run) {
             runs.add(run == settlingRun ? settled.best
                                         : sweep(effortOf(effort.level, densityOf(run)), greeks),
                      thinning_.schedule(densityOf(run)).coarseness);
-        return isThinned ? extrapolated(runs, effort.density, settled) : settled;
+            if (run < last)
+                continue;
+            Measured result = extrapolated(runs, densityOf(run), settled);
+            if (!mayGoOn || run + 1 == mostRuns || hasFineSpotGreeks(result))
+                return result;
+            const Effort next = effortOf(effort.level, densityOf(run + 1)),
+                         whole = effortOf(effort.level, Thinning::everyDate);
+            const auto fits = [&](const Effort& e) {
+                return spent_ + costAt(e).work <=
+                           std::min(greekWork, task_.request.tolerance.workLimit()) &&
+                       fitsWithGreeks(e);
+            };
+            if (!thinning_.isContinuous() && costAt(whole).work < 4.0 * costAt(next).work &&
+                fits(whole))
+                return repeat(whole, greeks);
+            if (thinning_.schedule(next.density).isExact() || !fits(next))
+                return result;
+        }
+    }
+
+    bool Ladder::hasFineSpotGreeks(const Measured& result) const {
+        // The first and second derivatives in the spots, each times its spots.
+        const auto greeksOf = [this](const Figure& figure) {
+            std::vector<Real> greeks;
+            for (Size a : stages_.drivers) {
+                Real delta = 0.0;
+                for (Size k = 0; k < figure.adjoint.steps(); ++k)
+                    delta += figure.adjoint.mean(k, a);
+                greeks.push_back(delta);
+                for (Size b : stages_.drivers) {
+                    Real& gamma = greeks.emplace_back(a == b ? -delta : 0.0);
+                    for (Size k = 0; k < figure.adjoint.steps(); ++k)
+                        gamma += 2.0 * figure.adjoint.covariance(k, a, b);
+                }
+            }
+            return greeks;
+        };
+        const std::vector<Real> greeks = greeksOf(result.best);
+        std::vector<Real> squares(greeks.size(), 0.0);
+        for (const Figure& doubt : result.doubts) {
+            const std::vector<Real> own = greeksOf(doubt);
+            for (Size i = 0; i < own.size(); ++i)
+                squares[i] += square(own[i]);
+        }
+        std::array<Real, 2> largest{}, worst{};
+        for (Size i = 0; i < greeks.size(); ++i) {
+            const Size order = i % (stages_.drivers.size() + 1) == 0 ? 0 : 1;
+            largest[order] = std::max(largest[order], std::fabs(greeks[i]));
+            worst[order] = std::max(worst[order], std::sqrt(squares[i]));
+        }
+        return worst[0] <= deltaShare * largest[0] && worst[1] <= gammaShare * largest[1];
     }
 
 }

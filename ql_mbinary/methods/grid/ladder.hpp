@@ -23,6 +23,7 @@ namespace QLMBinary::detail {
         struct Cost {
             Real work = infinity, bytes = infinity;
             Effort effort{};
+            Real rounding = 0.0;
             bool isSingular = false;
         };
         Cost costOf(Real aim);
@@ -59,6 +60,7 @@ namespace QLMBinary::detail {
         Measured measure(const std::vector<Rung>& rungs, Size density);
         Climbed refine(Effort effort, Real aim, Real mostWork, Request::Greeks greeks);
         Climbed thin(const Cost& expected, Real aim, Real mostWork, Request::Greeks greeks);
+        bool hasFineSpotGreeks(const Measured& result) const;
         Real unknownShare(Size density) const;
         Measured extrapolated(const Extrapolation& runs, Size density,
                               const Measured& onOneDensity) const;

@@ -211,6 +211,8 @@ namespace QLMBinary::detail {
                 const Real range = std::sqrt(square(out_.resolution.range) + 3.0 * spare);
                 for (Size a = 0; a < axes_; ++a)
                     own.cutoffs[a] = out_.resolution.cutoffs[a] + 0.35 * spare;
+                // Paths gather at the end of a core, and may leave from there on every date.
+                const Real crowding = std::log(Real(out_.fields.size()));
                 Real size = 1.0;
                 ByAxis means{};
                 for (Size a = 0; a < axes_; ++a) {
@@ -227,7 +229,7 @@ namespace QLMBinary::detail {
                             before > 0.0)
                             return infinity; // the likeliest way out then starts further in
                         return end + tilt * move[a][a] +
-                               std::sqrt(move[a][a] * (square(range) - square(score)));
+                               std::sqrt(move[a][a] * (square(range) - square(score) + crowding));
                     };
                     const Real from = -std::min(room(-used_[f][a].from, downward_[a]),
                                                 far + downward_[a] * variance),
@@ -307,14 +309,12 @@ namespace QLMBinary::detail {
                     for (std::uint32_t read : own.reads)
                         later = std::max(later, out_.fields[read].cutoffs[a] *
                                                     std::sqrt(out_.fields[read].precision[a][a]));
-                    const Real bandwidth = std::hypot(
-                                   own.cutoffs[a] * std::sqrt(own.precision[a][a]), later),
+                    const Real moved = own.cutoffs[a] * std::sqrt(own.precision[a][a]),
                                multiple = a + 1 == axes_ ? vectorWidth : 1.0;
-                    const Real all =
-                        multiple *
-                        std::ceil(std::max(pointsPerMode * bandwidth * series.period / pi,
-                                           Real(series.size)) /
-                                  multiple);
+                    const Real all = std::max(
+                        std::ceil(pointsPerMode * std::hypot(moved, std::max(later, moved)) *
+                                  series.period / pi),
+                        4.0);
                     const Real spacing = series.period / all,
                                mean = meanAt(walk_, field.at, network_.drivers[a]),
                                margin = edgeReach * spacing;
@@ -332,8 +332,8 @@ namespace QLMBinary::detail {
                                              multiple);
                     // No two axes have the same points, so that none of them lies on a tie between
                     // assets.
-                    own.points[a] = {series.start + (std::min(first, all - count) + 0.3 +
-                                                     0.1 * std::sqrt(2.0 + Real(a))) *
+                    own.points[a] = {series.start + (std::max(std::min(first, all - count), 0.0) +
+                                                     0.3 + 0.1 * std::sqrt(2.0 + Real(a))) *
                                                         spacing,
                                      spacing, Size(count)};
                 }
@@ -389,11 +389,11 @@ namespace QLMBinary::detail {
                     for (std::uint32_t read : own.reads)
                         products += productsOf(sizesOf(read), counts);
                     network_.forEachTerm(field, [&](const GridTerm&, const Limits&) {
-                        out_.work += 5e-10 * points;
+                        out_.work += 7e-10 * points;
                     });
                     for (std::uint32_t choice : network_.choicesOf(field))
                         arrays += Real(network_.menus[*field.menu][choice].size()) - 1.0;
-                    out_.work += 2e-9 * points * (arrays - 2.0);
+                    out_.work += 3e-9 * points * (arrays - 2.0);
                     pointArrays_ = std::max(pointArrays_, arrays + Real(own.reads.size()));
                 }
                 out_.products += products;

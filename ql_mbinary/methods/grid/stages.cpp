@@ -49,7 +49,7 @@ namespace QLMBinary::detail {
                 for (const Routes& state : routes_[0])
                     for (const auto& [key, weight] : state)
                         addTo(all, key, weight);
-                pending_.push_back({&out_.root, Cell(), all});
+                pending_.push_back({&out_.root, Cell(), all, {std::nullopt, true}});
                 for (Size k = 0; k < chain_.layers.size(); ++k)
                     if (isStage_[k])
                         addStages(k);
@@ -72,11 +72,24 @@ namespace QLMBinary::detail {
                                     other.limits.upper);
                 }
             };
+            // The watch that every route to something has passed up to this date, if there is one.
+            struct Passed {
+                void merge(const Passed& other) {
+                    watch = !other.isReached || (isReached && watch == other.watch) ? watch
+                            : isReached                                             ? std::nullopt
+                                                                                    : other.watch;
+                    isReached = isReached || other.isReached;
+                }
+
+                std::optional<Size> watch;
+                bool isReached = false;
+            };
             // A term whose later stages are still to be made.
             struct Pending {
                 GridTerms* terms;
                 Cell cell;
                 Routes routes;
+                Passed passed;
             };
 
             // List 0 is the empty one.
@@ -153,7 +166,8 @@ namespace QLMBinary::detail {
                                          std::get<1>(key), std::get<2>(key)});
                 for (auto& [cell, routes] : later)
                     if (!routes.empty())
-                        pending_.push_back({&terms, chain_.cellsOf(k)[cell], std::move(routes)});
+                        pending_.push_back(
+                            {&terms, chain_.cellsOf(k)[cell], std::move(routes), {}});
             }
 
             static std::map<std::uint32_t, std::vector<Real>> byList(const Routes& routes,
@@ -169,9 +183,21 @@ namespace QLMBinary::detail {
                 const Size states = chain_.statesEntered(k), step = chain_.layers[k].step;
                 const std::vector<Pending> waiting = std::exchange(pending_, {});
                 std::map<std::uint32_t, Span> spans;
+                std::map<std::uint32_t, Passed> before;
                 for (const Pending& term : waiting)
-                    for (auto& [list, row] : byList(term.routes, states))
+                    for (auto& [list, row] : byList(term.routes, states)) {
                         spans[list].add(std::move(row));
+                        before[list].merge(term.passed);
+                    }
+                std::vector<Passed> choices(chain_.choicesOf(k).size());
+                const auto pass = [&](const Passed& passed, const GridTerms& terms,
+                                      Size firstPending) {
+                    for (Size p = firstPending; p < pending_.size(); ++p)
+                        pending_[p].passed = passed;
+                    for (const GridTerm& term : terms)
+                        if (term.target == Target::Choice)
+                            choices[term.to].merge(passed);
+                };
 
                 const Size firstOfDate = stages_.size();
                 std::map<std::uint32_t, Size> firstStage;
@@ -183,7 +209,11 @@ namespace QLMBinary::detail {
                             k, row, 0,
                             stages_.emplace_back(Stage{step, since_, {}, menus_.size(), {}}).terms);
                     if (list != 0)
-                        addWatch(list, first, firstPending);
+                        addWatch(list, first, firstPending, before[list].watch);
+                    const bool isCut = list != 0 && out_.watches.back().gates.back().step == step;
+                    for (Size s = first; s < stages_.size(); ++s)
+                        pass({isCut ? stages_[s].watch : std::nullopt, true}, stages_[s].terms,
+                             firstPending);
                 }
                 for (const Pending& term : waiting)
                     for (const auto& [list, row] : byList(term.routes, states))
@@ -196,8 +226,11 @@ namespace QLMBinary::detail {
                 for (Size c = 0; c < menu.size(); ++c) {
                     const Choice& choice = chain_.choicesOf(k)[c];
                     menu[c].resize(choice.states);
-                    for (Size a = 0; a < choice.states; ++a)
+                    for (Size a = 0; a < choice.states; ++a) {
+                        const Size firstPending = pending_.size();
                         addTerms(k, {1.0}, choice.firstState + a, menu[c][a]);
+                        pass(choices[c], menu[c][a], firstPending);
+                    }
                 }
                 since_ = Instant(step);
                 earlierStages_ = {firstOfDate, stages_.size()};
@@ -226,8 +259,9 @@ namespace QLMBinary::detail {
                            });
             }
 
-            void addWatch(std::uint32_t list, Size firstStage, Size firstPending) {
-                Watch watch{since_, {}, {}};
+            void addWatch(std::uint32_t list, Size firstStage, Size firstPending,
+                          std::optional<Size> previous) {
+                Watch watch{since_, {}, previous};
                 std::vector<const Link*> links;
                 for (; list != 0; list = links.back()->next)
                     watch.gates.push_back(gateOf(*links.emplace_back(&links_[list - 1])));
@@ -242,17 +276,10 @@ namespace QLMBinary::detail {
                         vanishOutside(own.limits, firstStage, firstPending))
                         watch.gates.push_back(gateOf(own));
                 }
-                for (Size s = earlierStages_.first; s < earlierStages_.second; ++s) {
-                    Stage& earlier = stages_[s];
-                    if (!earlier.watch ||
-                        out_.watches[*earlier.watch].gates.back().step != earlier.step)
-                        continue;
-                    const bool goesOn =
-                        shareALevel(out_.watches[*earlier.watch].gates.back(), watch.gates.front());
-                    earlier.isStillWatched = earlier.isStillWatched || goesOn;
-                    if (goesOn || !watch.previous)
-                        watch.previous = earlier.watch;
-                }
+                for (Size s = earlierStages_.first; previous && s < earlierStages_.second; ++s)
+                    if (stages_[s].watch == previous &&
+                        shareALevel(out_.watches[*previous].gates.back(), watch.gates.front()))
+                        stages_[s].isStillWatched = true;
                 for (Size s = firstStage; s < stages_.size(); ++s)
                     stages_[s].watch = out_.watches.size();
                 out_.watches.push_back(std::move(watch));

@@ -7,6 +7,7 @@
 #include <ql_mbinary/models/instants.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <optional>
@@ -24,6 +25,10 @@ namespace QLMBinary::detail {
 
         // Of the strike: half of 1e-5 on a hundred.
         constexpr Real defaultShare = 5e-8;
+        // A boundary that is this good is kept even if it falls short, since Bermudans do no
+        // better.
+        constexpr Real beyondBermudans = 1e-8;
+        constexpr Size mostNodes = 48;
         constexpr std::uint64_t onlyDriver = 1;
 
         class American {
@@ -74,10 +79,13 @@ namespace QLMBinary::detail {
                         share * amount * discountAt(at) / walk_.discount(k + 1);
             }
 
+            Real gainAt(Instant at) const {
+                return terms_.sign * (std::exp(meanAt(walk_, at, 0)) - terms_.strike);
+            }
+
             // Exercise at a moment chosen today.
             Figure exercisedAt(Instant at) {
-                const Real price = terms_.sign * std::exp(meanAt(walk_, at, 0)),
-                           gain = price - terms_.sign * terms_.strike;
+                const Real price = terms_.sign * std::exp(meanAt(walk_, at, 0)), gain = gainAt(at);
                 Figure result = blank();
                 result.value = std::max(gain, 0.0) * discountAt(at);
                 if (wantsGreeks() && gain > 0.0) {
@@ -88,25 +96,32 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            // With no noise the best moment ends a step, or is where the interest meets the yield.
+            // Before any noise, the best moment ends a step, or is where the interest meets the
+            // yield.
+            Figure bestCertain() {
+                Figure best = blank();
+                for (Size k = terms_.firstStep; k <= last_ && walk_.covariance(k, 0, 0) == 0.0;
+                     ++k) {
+                    Real turn = 0.0;
+                    if (k < last_ && walk_.covariance(k + 1, 0, 0) == 0.0) {
+                        const Real rate = std::log(discountAt(Instant(k)) /
+                                                   discountAt(Instant(k + 1))),
+                                   growth = walk_.mean(k + 1, 0) - walk_.mean(k, 0);
+                        turn =
+                            (std::log(rate * terms_.strike / (rate - growth)) - walk_.mean(k, 0)) /
+                            growth;
+                    }
+                    for (Real share : {0.0, turn > 0.0 && turn < 1.0 ? turn : 0.0})
+                        if (gainAt(Real(k) + share) * discountAt(Real(k) + share) > best.value)
+                            best = exercisedAt(Real(k) + share);
+                }
+                return best;
+            }
+
             void addCertain() {
                 outcome_.limitCoverage(Coverage::NoGreek);
-                Measured best{exercisedAt(Instant(last_)),
-                              {},
-                              0.0,
-                              8.0 * epsilon * (spot_ + std::fabs(terms_.strike))};
-                for (Size k = terms_.firstStep; k < last_; ++k) {
-                    const Real rate = std::log(discountAt(Instant(k)) / discountAt(Instant(k + 1))),
-                               growth = walk_.mean(k + 1, 0) - walk_.mean(k, 0);
-                    const Real turn =
-                        (std::log(rate * terms_.strike / (rate - growth)) - walk_.mean(k, 0)) /
-                        growth;
-                    for (Real share : {0.0, turn > 0.0 && turn < 1.0 ? turn : 0.0})
-                        if (Figure figure = exercisedAt(Real(k) + share);
-                            figure.value > best.best.value)
-                            best.best = std::move(figure);
-                }
-                best.addTo(outcome_, boundaryEquation);
+                Measured{bestCertain(), {}, 0.0, 8.0 * epsilon * (spot_ + std::fabs(terms_.strike))}
+                    .addTo(outcome_, boundaryEquation);
             }
 
             // A call is a put with the spot and the strike, and the rate and the yield, exchanged.
@@ -158,11 +173,15 @@ namespace QLMBinary::detail {
 
                 std::optional<ExerciseBoundary> boundary;
                 std::vector<Figure> figures;
-                for (const Size nodes : {5, 8, 12, 17, 24, 34, 48}) {
-                    boundary =
+                for (const Size nodes : std::array<Size, 7>{5, 8, 12, 17, 24, 34, mostNodes}) {
+                    // On few nodes the equations may have no solution near the true one.
+                    auto solved =
                         ExerciseBoundary::solve(market, nodes, boundary ? &*boundary : nullptr);
-                    if (!boundary)
-                        return false;
+                    if (!solved && boundary)
+                        solved = ExerciseBoundary::solve(market, nodes, nullptr);
+                    if (!solved)
+                        continue;
+                    boundary = std::move(solved);
                     const bool isRough = figures.empty();
                     figures.push_back(figureOf(wantsGreeks() && !isRough
                                                    ? boundary->withSlopesAt(logSpot)
@@ -173,11 +192,13 @@ namespace QLMBinary::detail {
                     const Figure& best = figures.back();
                     const Measured result{
                         best,
-                        {best.less(figures[figures.size() - 2], 1.0)},
-                        0.03 * std::fabs(best.value - figures[figures.size() - 3].value),
-                        1e3 * rounding};
+                        {best.less(figures[figures.size() - 2], 1.5)},
+                        0.05 * std::fabs(best.value - figures[figures.size() - 3].value),
+                        1e2 * rounding};
                     if (replayed() != nullptr ? nodes >= replayed()->density
-                                              : result.error() <= aimFor(best.value)) {
+                                              : result.error() <= aimFor(best.value) ||
+                                                    (nodes == mostNodes &&
+                                                     result.error() < beyondBermudans * spot_)) {
                         result.addTo(outcome_, boundaryEquation);
                         outcome_.recipe.note({onlyDriver, 0.0, nodes});
                         return true;
@@ -186,62 +207,108 @@ namespace QLMBinary::detail {
                 return false;
             }
 
-            // Even in variance, and closer towards today, when the spot may be next to the
-            // boundary.
-            std::vector<Instant> exerciseDates(Size density) const {
-                constexpr Size periods = 16, halvings = 7;
+            // The holder may exercise at each moment, knowing no more than at the first of its
+            // date.
+            struct Schedule {
+                std::vector<Instant> dates;
+                std::vector<std::pair<Size, Instant>> moments; //!< by date
+            };
+
+            // Even in variance between the stretches that have none, and closer towards today, when
+            // the spot may be next to the boundary.
+            Schedule scheduleAt(Size density) const {
+                constexpr Real periods = 16.0;
+                constexpr int halvings = 7;
                 const GaussianWalk& base =
                     request_.base.covariance(last_, 0, 0) > 0.0 ? request_.base : walk_;
-                const Real from = base.covariance(terms_.firstStep, 0, 0),
-                           period = (base.covariance(last_, 0, 0) - from) / periods;
-                std::vector<Real> ends{0.0};
-                for (Size i = 0; from == 0.0 && i < halvings; ++i)
-                    ends.push_back(std::exp2(Real(i) - halvings));
-                for (Size i = 1; i <= periods; ++i)
-                    ends.push_back(Real(i));
-                std::vector<Instant> dates(from > 0.0 && period > 0.0 ? 1 : 0,
-                                           Instant(terms_.firstStep));
-                Size k = terms_.firstStep + 1;
-                for (Size j = 1; period > 0.0 && j < (ends.size() - 1) * density; ++j) {
-                    const Real variance =
-                        from +
-                        period * (ends[j / density] + (ends[j / density + 1] - ends[j / density]) *
-                                                          Real(j % density) / Real(density));
-                    while (base.covariance(k, 0, 0) < variance)
-                        ++k;
-                    dates.push_back(Real(k) - (base.covariance(k, 0, 0) - variance) /
-                                                  base.increment(k, 0, 0));
+                const auto varianceAt = [&base](Size k) { return base.covariance(k, 0, 0); };
+                const Real period = (varianceAt(last_) - varianceAt(terms_.firstStep)) / periods;
+                Schedule result;
+                const auto addDate = [&result](Instant at) {
+                    result.moments.emplace_back(result.dates.size(), at);
+                    result.dates.push_back(at);
+                };
+                if (varianceAt(terms_.firstStep) > 0.0)
+                    addDate(Instant(terms_.firstStep));
+                for (Size from = terms_.firstStep, to = from; from < last_; from = to) {
+                    while (to < last_ && varianceAt(to + 1) > varianceAt(to))
+                        ++to;
+                    if (to == from) {
+                        if (varianceAt(++to) > 0.0)
+                            result.moments.emplace_back(result.dates.size() - 1, Instant(to));
+                        continue;
+                    }
+                    const Real length = varianceAt(to) - varianceAt(from),
+                               pieces = std::max(std::round(length / period), 1.0);
+                    std::vector<Real> ends{0.0};
+                    for (int i = -halvings; varianceAt(from) == 0.0 && i < 0; ++i)
+                        ends.push_back(std::exp2(i));
+                    for (Real i = 1.0; i <= pieces; ++i)
+                        ends.push_back(i);
+                    for (Size j = 1, k = from + 1; j < (ends.size() - 1) * density; ++j) {
+                        const Real* end = &ends[j / density];
+                        const Real variance =
+                            varianceAt(from) +
+                            length / pieces *
+                                (end[0] + (end[1] - end[0]) * Real(j % density) / Real(density));
+                        while (varianceAt(k) < variance)
+                            ++k;
+                        addDate(Real(k) - (varianceAt(k) - variance) / base.increment(k, 0, 0));
+                    }
+                    addDate(Instant(to));
                 }
-                dates.push_back(Instant(last_));
-                return dates;
+                return result;
             }
 
-            Chain bermudan(Size dates) const {
+            // Each moment has two payments after the walk's own: of the strike, and of the asset.
+            Chain bermudan(const Schedule& schedule) const {
                 using Target = Transition::Target;
                 Chain chain;
                 chain.drivers = {0};
-                for (Size k = 0; k < dates; ++k) {
-                    const bool isLast = k + 1 == dates;
-                    Cell cash;
-                    if (isLast)
-                        (terms_.sign > 0.0 ? cash.lower : cash.upper)[0] =
-                            terms_.strike > 0.0 ? std::log(terms_.strike) : -infinity;
-                    chain.cells.push_back(cash);
-                    chain.cells.emplace_back(cash).power[0] = 1.0;
-                    if (!isLast) {
-                        chain.transitions.push_back({1.0, 0, 0, 0, Target::Choice});
+                for (Size k = 0, m = 0; k < schedule.dates.size(); ++k) {
+                    chain.cells.emplace_back();
+                    chain.cells.emplace_back().power[0] = 1.0;
+                    chain.transitions.push_back({1.0, 0, 0, 0, Target::Choice});
+                    if (k + 1 < schedule.dates.size())
                         chain.transitions.push_back({1.0, 1, 0, 0, Target::State});
-                        chain.choices.push_back({1, 2, 0});
+                    std::uint32_t states = 2;
+                    for (; m < schedule.moments.size() && schedule.moments[m].first == k;
+                         ++m, ++states) {
+                        const auto payment = std::uint32_t(walk_.payments() + 2 * m);
+                        chain.transitions.push_back(
+                            {-terms_.sign * terms_.strike, states, 0, payment, Target::Payment});
+                        chain.transitions.push_back(
+                            {terms_.sign, states, 1, payment + 1, Target::Payment});
                     }
-                    const std::uint32_t exercised = isLast ? 0 : 2,
-                                        payment = std::uint32_t(walk_.payments() + k);
-                    chain.transitions.push_back(
-                        {-terms_.sign * terms_.strike, exercised, 0, payment, Target::Payment});
-                    chain.transitions.push_back(
-                        {terms_.sign, exercised, 1, payment, Target::Payment});
-                    chain.endLayer(k, exercised + 1);
+                    chain.choices.push_back({1, states - 1, 0});
+                    chain.endLayer(k, states);
                 }
                 return chain;
+            }
+
+            GaussianWalk walkOn(const Schedule& schedule) const {
+                GaussianWalk walk = resampled(walk_, schedule.dates, 2 * schedule.moments.size());
+                Size payment = walk_.payments();
+                for (const auto& [k, moment] : schedule.moments) {
+                    walk.discount(payment++) = discountAt(moment);
+                    walk.discount(payment++) =
+                        discountAt(moment) * std::exp(meanAt(walk_, moment, 0) - walk.mean(k, 0));
+                }
+                return walk;
+            }
+
+            void addSlopes(const Schedule& schedule, const GaussianWalk& walk,
+                           const GaussianWalk& slopes, GaussianWalk& adjoint) const {
+                addResampled(slopes, schedule.dates, adjoint);
+                Size payment = walk_.payments();
+                for (const auto& [k, moment] : schedule.moments) {
+                    const Real asset = slopes.discount(payment + 1) * walk.discount(payment + 1);
+                    addToDiscountAt(adjoint, moment,
+                                    slopes.discount(payment) + asset / walk.discount(payment));
+                    addToMeanAt(adjoint, moment, 0, asset);
+                    addToMeanAt(adjoint, schedule.dates[k], 0, -asset);
+                    payment += 2;
+                }
             }
 
             void addByBermudans() {
@@ -250,24 +317,21 @@ namespace QLMBinary::detail {
                 const Growth growth{(std::max(spot_, forward) + std::fabs(terms_.strike)) *
                                         std::max(walk_.discount(0), walk_.discount(last_)),
                                     0.0, 1.0, std::sqrt(walk_.covariance(last_, 0, 0))};
-                const Real limit =
-                    request_.tolerance.isExplicit()
-                        ? request_.tolerance.workLimit()
-                        : std::min(2.0 * defaultWork, request_.tolerance.workLimit());
-                if (covarianceAt(walk_, exerciseDates(64)[0], 0, 0) < square(1e-5))
+                const Real limit = request_.tolerance.isExplicit()
+                                       ? request_.tolerance.workLimit()
+                                       : std::min(defaultWork, request_.tolerance.workLimit());
+                if (covarianceAt(walk_, scheduleAt(1).dates[0], 0, 0) < square(1e-4))
                     outcome_.limitCoverage(Coverage::NoGreek);
                 Extrapolation runs;
                 Measured result;
                 for (Real spent = 0.0;;) {
                     const Size density = densityOf(runs.runs());
-                    const std::vector<Instant> dates = exerciseDates(density);
-                    GaussianWalk walk = resampled(walk_, dates, dates.size());
-                    for (Size k = 0; k < dates.size(); ++k)
-                        walk.discount(walk_.payments() + k) = discountAt(dates[k]);
-                    const Chain chain = bermudan(dates.size());
+                    const Schedule schedule = scheduleAt(density);
+                    const GaussianWalk walk = walkOn(schedule);
+                    const Chain chain = bermudan(schedule);
                     LineSweep sweep(chain, walk, growth, 0.0);
                     if (runs.runs() >= Extrapolation::fewestRuns &&
-                        (spent + sweep.work() > limit || sweep.bytesWithAdjoint() > mostBytes))
+                        (spent + sweep.work() > limit || !sweep.canDifferentiate()))
                         break;
                     spent += sweep.work();
                     Figure figure = blank();
@@ -275,10 +339,7 @@ namespace QLMBinary::detail {
                     const Estimate swept = sweep.run(wantsGreeks() ? &slopes : nullptr);
                     figure.value = swept.value;
                     if (wantsGreeks())
-                        addResampled(slopes, dates, figure.adjoint);
-                    for (Size k = 0; wantsGreeks() && k < dates.size(); ++k)
-                        addToDiscountAt(figure.adjoint, dates[k],
-                                        slopes.discount(walk_.payments() + k));
+                        addSlopes(schedule, walk, slopes, figure.adjoint);
                     runs.add(std::move(figure),
                              {1.0 / Real(density), std::pow(Real(density), -1.5)});
                     if (runs.runs() < Extrapolation::fewestRuns)
@@ -286,13 +347,17 @@ namespace QLMBinary::detail {
                     result = runs.limit(0.003);
                     result.rounding = 10.0 * swept.error;
                     outcome_.recipe.efforts = {{onlyDriver, 0.0, density}};
+                    const Real excess = result.error() / aimFor(result.best.value);
+                    // The error falls no faster than the work rises.
+                    const bool isOutOfReach = request_.tolerance.isExplicit() &&
+                                              spent > 0.05 * defaultWork &&
+                                              spent * std::pow(excess, 0.6) > limit;
                     if (replayed() != nullptr ? density >= replayed()->density
                                               : runs.runs() > Extrapolation::fewestRuns &&
-                                                    result.error() <= aimFor(result.best.value))
+                                                    (excess <= 1.0 || isOutOfReach))
                         break;
                 }
-                if (Figure now = exercisedAt(0.0);
-                    terms_.firstStep == 0 && now.value > result.best.value)
+                if (Figure now = bestCertain(); now.value > result.best.value)
                     result.best = std::move(now);
                 result.addTo(outcome_, bermudanLimit);
             }

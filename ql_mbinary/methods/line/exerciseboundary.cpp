@@ -69,8 +69,9 @@ namespace QLMBinary::detail {
                 std::min(remaining_[i], 70.0 * market.variance / square(driftOf(market)));
             const Size panels = 1 + nodes / 14;
             for (Size p = 0; p < panels; ++p)
-                addPoints(rules_[i], remaining_[i], Real(p) / Real(panels),
-                          Real(p + 1) / Real(panels), std::min(nodes + 4, panelSize));
+                addPoints(
+                    rules_[i], remaining_[i], Real(p) / Real(panels), Real(p + 1) / Real(panels),
+                    rules_[i].end < remaining_[i] ? panelSize : std::min(nodes + 4, panelSize));
         }
     }
 
@@ -154,7 +155,7 @@ namespace QLMBinary::detail {
 
     bool ExerciseBoundary::converge() {
         jacobian_.resize(nodes_.size() * nodes_.size());
-        for (int iteration = 0; iteration < 40; ++iteration) {
+        for (int iteration = 0; iteration < 25; ++iteration) {
             std::vector<Real> step = residuals(market_, &jacobian_);
             solveLinear(jacobian_, step);
             Real largest = 0.0;
@@ -166,6 +167,7 @@ namespace QLMBinary::detail {
             for (Size i = 0; i < step.size(); ++i)
                 depths_[i] -= step[i] * std::min(1.0, 0.4 / largest);
             // The next step would be about the square of this one.
+
             if (largest < 1e-5)
                 return true;
         }

@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
                 const auto sweep = std::make_shared<LineSweep>(chain, task.request.walk,
                                                                task.growth(), task.request.aim);
                 const auto run = [sweep, &task](Outcome& outcome) {
-                    if (sweep->bytesWithAdjoint() > mostBytes ||
+                    if (!sweep->canDifferentiate() ||
                         startsTooNarrowForGreeks(task.part.node(), task.request.walk))
                         outcome.limitCoverage(Coverage::NoGreek);
                     outcome.add(sweep->run(outcome.adjointToFill()), lineSweep);

@@ -58,7 +58,8 @@ namespace QLMBinary::detail {
                     Real* weights = weights_.data() + s * n;
                     if (chain_.earnsInterest(layer.index, s))
                         continue;
-                    if (const auto corridor = corridorInto(chain_, walk_, layer.index, s))
+                    if (const auto corridor =
+                            corridorInto(chain_, walk_, layer.index, s, layer.kernel.band))
                         arriveByWalls(*corridor, layer, previous, s, weights);
                     else
                         arriveFreely(layer, previous, s, weights);
@@ -108,7 +109,7 @@ namespace QLMBinary::detail {
             void differentiateMove(const LineLayer& layer, const LineLayer* previous, Size s) {
                 const Size k = layer.index, driver = chain_.drivers[0],
                            step = chain_.layers[k].step;
-                const auto corridor = corridorInto(chain_, walk_, k, s);
+                const auto corridor = corridorInto(chain_, walk_, k, s, layer.kernel.band);
                 MoveSlopes sum;
                 if (previous == nullptr || chain_.earnsInterest(k, s)) {
                     forEachStart(previous, s, [&](Real point, Real weight) {

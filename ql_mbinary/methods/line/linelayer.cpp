@@ -9,20 +9,21 @@ namespace QLMBinary::detail {
     using Target = Transition::Target;
 
     std::optional<Corridor> corridorInto(const Chain& chain, const GaussianWalk& walk, Size layer,
-                                         Size state) {
+                                         Size state, Real band) {
         const Passage* passage = chain.passageInto(layer, state);
         if (passage == nullptr)
             return std::nullopt;
         return Corridor(passage->lower[0], passage->upper[0],
                         {walk.mean(chain.layers[layer].step - 1, chain.drivers[0]),
-                         chain.mean(walk, layer, 0), chain.moveCovariance(walk, layer, 0, 0)},
+                         chain.mean(walk, layer, 0), chain.moveCovariance(walk, layer, 0, 0), band},
                         passage->kind == Passage::Kind::IsReflected ? Corridor::Walls::Reflect
                                                                     : Corridor::Walls::Absorb);
     }
 
     MoveSlopes expectationAt(const Chain& chain, const GaussianWalk& walk, Real point,
-                             const LineLayer& next, Size state) {
-        const std::optional<Corridor> corridor = corridorInto(chain, walk, next.index, state);
+                             const LineLayer& next, Size state, Corridor::Wanted wanted) {
+        const std::optional<Corridor> corridor =
+            corridorInto(chain, walk, next.index, state, next.kernel.band);
         if (!corridor) {
             const auto sums =
                 Convolution::withDerivatives(point, next.grid, next.of(state), next.kernel);
@@ -33,7 +34,7 @@ namespace QLMBinary::detail {
         const Passage& passage = *chain.passageInto(next.index, state);
         const Real discount = walk.discount(passage.lastPayment);
         const MoveSlopes each = corridor->interestFromTouch(
-            point, std::log(walk.discount(passage.firstPayment) / discount));
+            point, std::log(walk.discount(passage.firstPayment) / discount), wanted);
         MoveSlopes sum;
         for (const Transition& payment : chain.transitionsOf(next.index))
             if (payment.from == state)
@@ -86,12 +87,13 @@ namespace QLMBinary::detail {
             Real* expected = continuation_.data() + s * n;
             if (chain_.earnsInterest(k + 1, s)) {
                 for (Size i = 0; i < n; ++i)
-                    expected[i] =
-                        expectationAt(chain_, walk_, layer.grid.nodes()[i], *next, s).value;
+                    expected[i] = expectationAt(chain_, walk_, layer.grid.nodes()[i], *next, s,
+                                                Corridor::Wanted::Value)
+                                      .value;
                 continue;
             }
             convolution_.apply(next->grid, next->of(s), layer.grid, expected, next->kernel);
-            if (const auto corridor = corridorInto(chain_, walk_, k + 1, s))
+            if (const auto corridor = corridorInto(chain_, walk_, k + 1, s, next->kernel.band))
                 corridor->confine(layer.grid, expected, next->grid, next->of(s), next->kernel);
             if (layer.floor > -infinity)
                 std::fill_n(expected, layer.grid.firstNodeFrom(layer.floor),

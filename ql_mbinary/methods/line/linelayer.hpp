@@ -32,11 +32,12 @@ namespace QLMBinary::detail {
 
     //! The move into a state of a layer, if that is not free.
     std::optional<Corridor> corridorInto(const Chain& chain, const GaussianWalk& walk, Size layer,
-                                         Size state);
+                                         Size state, Real band = 0.0);
 
     //! The expectation of a state of the next layer at one point, with its derivatives.
     MoveSlopes expectationAt(const Chain& chain, const GaussianWalk& walk, Real point,
-                             const LineLayer& next, Size state);
+                             const LineLayer& next, Size state,
+                             Corridor::Wanted wanted = Corridor::Wanted::Slopes);
 
     //! Unlike assign(), this compiles to memset.
     inline void setToZeros(std::vector<Real>& values, Size count) {

@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/line/linesweep.hpp>
+#include <ql_mbinary/support/budget.hpp>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -226,6 +227,18 @@ namespace QLMBinary::detail {
         // The scale is an estimate, which the value may show to be too low.
         return {value, std::fabs(value) > growth_.scale ? error() * std::fabs(value) / growth_.scale
                                                         : error()};
+    }
+
+    bool LineSweep::canDifferentiate() const {
+        // Beside a wall, terms that go as the fourth power of the drift in deviations cancel.
+        constexpr Real steepest = 8.0;
+        for (Size k = 0; !chain_.passages.empty() && k < layouts_.size(); ++k)
+            if (const Size step = chain_.layers[k].step;
+                chain_.passagesOf(k).size() > 0 && step > 0 &&
+                std::fabs(chain_.mean(walk_, k, 0) - walk_.mean(step - 1, chain_.drivers[0])) >
+                    steepest * layouts_[k].deviation)
+                return false;
+        return allBytes_ <= mostBytes;
     }
 
     void LineSweep::widen() {

@@ -32,7 +32,8 @@ namespace QLMBinary::detail {
         Real work() const { return work_; }
         //! For the value; derivatives keep every layer.
         Real bytes() const { return bytes_; }
-        Real bytesWithAdjoint() const { return allBytes_; }
+        //! False if the derivatives would not fit in memory, or would drown in cancellation.
+        bool canDifferentiate() const;
 
         //! Adds the derivatives in the walk to \p adjoint, unless that is null.
         Estimate run(GaussianWalk* adjoint);

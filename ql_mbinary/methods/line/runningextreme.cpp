@@ -3,7 +3,6 @@
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/methods/line/linesweep.hpp>
-#include <ql_mbinary/support/budget.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -418,7 +417,7 @@ namespace QLMBinary::detail {
             }
             result.run = [reflections, &task](Outcome& outcome) {
                 for (Reflection& reflection : *reflections) {
-                    if (reflection.sweep->bytesWithAdjoint() > mostBytes ||
+                    if (!reflection.sweep->canDifferentiate() ||
                         startsTooNarrowForGreeks(task.part.node(), task.request.walk))
                         outcome.limitCoverage(Coverage::NoGreek);
                     reflection.addTo(outcome);

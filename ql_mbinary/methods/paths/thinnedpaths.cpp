@@ -3,6 +3,7 @@
 #include <ql_mbinary/methods/chain/extrapolation.hpp>
 #include <ql_mbinary/methods/paths/watches.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -116,10 +117,16 @@ namespace QLMBinary::detail {
                         : Tolerance::relative(0.6 * asked.allowedError(1.0));
                 return pilot.with(
                     tolerance.withWorkLimit(asked.workLimit()), Request::Greeks::NotWanted, nullptr,
-                    [](const Forecast& paths, const Request&) {
-                        return paths.run
-                                   ? Forecast{Accuracy::Sampled, 2.5 * paths.work, 0.0, paths.error}
-                                   : declined(paths.reason);
+                    [&](const Forecast& paths, const Request&) {
+                        const Real work = 2.5 * paths.work, excess = work / asked.workLimit();
+                        if (paths.run && asked.allowedError(0.0) > 0.0 && excess > 10.0 &&
+                            request_.replay == nullptr)
+                            return declined(
+                                "can be sampled to about " +
+                                roughText(asked.allowedError(0.0) * std::pow(excess, 0.65)) +
+                                " within the work limit");
+                        return paths.run ? Forecast{Accuracy::Sampled, work, 0.0, paths.error}
+                                         : declined(paths.reason);
                     });
             }
 

@@ -199,9 +199,10 @@ namespace QLMBinary::detail {
             for (Real piece = 0.5; piece < pieces; ++piece)
                 copy.steps.push_back(middles[k].emplace_back(Real(k - 1) + piece / pieces));
         }
+        // The bias falls as the step, or as its root where a level is next to the start.
         if (!periods_.empty())
-            copy.thinned.coarseness = {std::pow(Real(density), -1.2),
-                                       std::pow(Real(density), -0.8)};
+            copy.thinned.coarseness = {std::pow(Real(density), -1.1),
+                                       std::pow(Real(density), -0.5)};
         for (const auto& cuts : copy.thinned.cuts)
             for (const Cut& cut : cuts)
                 copy.steps.push_back(cut.at);

@@ -1,0 +1,208 @@
+// Exercise at any moment.
+
+#include "checks.hpp"
+#include "fixtures/barrierlaws.hpp"
+#include <ql_mbinary/qlmbinary.hpp>
+#include <ql/pricingengines/vanilla/analyticdigitalamericanengine.hpp>
+#include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
+#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+#include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+BOOST_AUTO_TEST_SUITE(American)
+
+namespace {
+
+    VanillaOption american(Option::Type type, Real strike, Integer expiry, Integer earliest = 0,
+                           bool paysAtExpiry = false) {
+        return {plain(type, strike),
+                ext::make_shared<AmericanExercise>(day(earliest), day(expiry), paysAtExpiry)};
+    }
+
+    Real finest(const VanillaOption& option, const Process& p) {
+        return with<QdFpAmericanEngine>(option, p, QdFpAmericanEngine::highPrecisionScheme()).NPV();
+    }
+
+    // Bermudans on every day, every second and every third, less the first two terms of their gap.
+    Real limitOfBermudans(Option::Type type, Real strike, Integer expiry, const Process& p,
+                          Integer earliest = 0) {
+        Matrix terms(3, 3);
+        Array values(3);
+        for (Integer gap = 1; gap <= 3; ++gap) {
+            std::vector<Date> dates;
+            for (Integer d = earliest; d <= expiry; d += gap)
+                dates.push_back(day(d));
+            values[gap - 1] = Market::of({p}).price(bermudan(type, asset(0), strike, dates)).value;
+            for (Size j = 0; j < 3; ++j)
+                terms[gap - 1][j] = j == 0 ? 1.0 : std::pow(gap, 0.5 * Real(j + 1));
+        }
+        return (inverse(terms) * values)[0];
+    }
+
+}
+
+BOOST_AUTO_TEST_CASE(onFlatCurves) {
+    checkPrice("Andersen, Lake and Offengenden's",
+               priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 360),
+                                                 oneAsset(100.0, 0.25, 0.05, 0.05).processes[0])),
+               9.5694453, 1e-5, 1e-7);
+    for (const auto& [dividend, rate] :
+         {std::pair(0.0, 0.06), std::pair(0.08, 0.03), std::pair(0.04, 0.0), std::pair(0.1, 0.1)})
+        for (Volatility volatility : {0.08, 0.3, 0.8})
+            for (Option::Type type : {Option::Call, Option::Put})
+                for (const auto& [strike, expiry] :
+                     {std::pair(100.0, 7), std::pair(115.0, 360), std::pair(85.0, 1800)}) {
+                    const Process p = oneAsset(100.0, volatility, dividend, rate).processes[0];
+                    const VanillaOption option = american(type, strike, expiry);
+                    const Priced found = priced(with<MBinaryVanillaEngine>(option, p));
+                    // Where it is exercised at once, the reference strays to either side of the
+                    // gain.
+                    checkPrice("flat", found,
+                               std::max(finest(option, p), Real(type) * (100.0 - strike)), 1e-5,
+                               3e-7);
+                    BOOST_CHECK_EQUAL(found.method, "exercise boundary");
+                }
+}
+
+BOOST_AUTO_TEST_CASE(greeksByBothMethods) {
+    const Market market = oneAsset(100.0, 0.25, 0.05, 0.06);
+    const Asset& a = market.assets[0];
+    for (Option::Type type : {Option::Call, Option::Put}) {
+        const VanillaOption option = american(type, 104.0, 270);
+        const auto differences = [&](SimpleQuote& quote, Real h) {
+            const Real middle = quote.value(), value = finest(option, a.process);
+            quote.setValue(middle + h);
+            const Real up = finest(option, a.process);
+            quote.setValue(middle - h);
+            const Real down = finest(option, a.process);
+            quote.setValue(middle);
+            return std::pair((up - down) / (2.0 * h), (up - 2.0 * value + down) / (h * h));
+        };
+        for (const Process& p : {a.process, disguised(a.process)}) {
+            const VanillaOption ours = with<MBinaryVanillaEngine>(option, p);
+            checkPrice("value", priced(ours), finest(option, a.process), 1e-5, 1e-7);
+            checkNear("delta", ours.delta(), differences(*a.spot, 0.05).first, 2e-6);
+            checkNear("gamma", ours.gamma(), differences(*a.spot, 0.05).second, 2e-6);
+            checkNear("vega", ours.vega(), differences(*a.volatility, 1e-4).first, 3e-4);
+            checkNear("rho", ours.rho(), differences(*a.rate, 1e-4).first, 1e-3);
+            checkNear("dividend rho", ours.dividendRho(), differences(*a.dividend, 1e-4).first,
+                      1e-3);
+            checkNear("theta", ours.theta(),
+                      0.06 * ours.NPV() - ours.delta() - 312.5 * ours.gamma(), 3e-4);
+        }
+    }
+}
+
+// The drift carries the price away within hours, so the put is the perpetual one.
+BOOST_AUTO_TEST_CASE(atATinyVolatility) {
+    const Real slope = 0.03 / 1e-6 - 0.5, power = slope + std::sqrt(slope * slope + 0.1 / 1e-6);
+    const Real perpetual = 100.0 / (1.0 + power) * std::pow(power / (1.0 + power), power);
+    const Process p = oneAsset(100.0, 0.001, 0.02, 0.05).processes[0];
+    checkPrice("flat", priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 180), p)),
+               perpetual, 1e-7);
+    checkPrice("sloped",
+               priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 180), disguised(p))),
+               perpetual, 1e-5);
+    // With none, the holder waits until the interest on the strike meets the yield.
+    const Real wait = std::log(0.1 / 0.096) / 0.02;
+    checkPrice("none",
+               priced(with<MBinaryVanillaEngine>(american(Option::Put, 120.0, 1800),
+                                                 oneAsset(100.0, 0.0, 0.1, 0.08).processes[0])),
+               120.0 * std::exp(-0.08 * wait) - 100.0 * std::exp(-0.1 * wait), 1e-11);
+}
+
+BOOST_AUTO_TEST_CASE(underNegativeRates) {
+    const Process twoBoundaries = oneAsset(68.0, 0.04, -0.04, -0.025).processes[0];
+    const Priced found =
+        priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 1080), twoBoundaries));
+    BOOST_CHECK_LT(found.error, 1e-5);
+    checkNear("between two boundaries", found.value,
+              limitOfBermudans(Option::Put, 100.0, 1080, twoBoundaries), 1e-5);
+    for (Real spot : {55.0, 95.0}) {
+        const Process p = oneAsset(spot, 0.1, -0.04, -0.025).processes[0];
+        checkNear("outside them",
+                  with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 360), p).NPV(),
+                  limitOfBermudans(Option::Put, 100.0, 360, p), 1e-5);
+    }
+    const Process negative = oneAsset(100.0, 0.2, 0.0, -0.02).processes[0];
+    checkNear("a call",
+              with<MBinaryVanillaEngine>(american(Option::Call, 95.0, 360), negative).NPV(),
+              limitOfBermudans(Option::Call, 95.0, 360, negative), 2e-5);
+    checkNear("never early",
+              with<MBinaryVanillaEngine>(american(Option::Put, 95.0, 360), negative).NPV(),
+              with<AnalyticEuropeanEngine>(VanillaOption(plain(Option::Put, 95.0), expiring(360)),
+                                           negative)
+                  .NPV(),
+              1e-12);
+}
+
+BOOST_AUTO_TEST_CASE(onSlopedCurvesAndFromALaterDate) {
+    const Process p = slopedProcess(100.0, 0.25, 0.01);
+    const VanillaOption option = american(Option::Put, 105.0, 360);
+    const Priced found = priced(with<MBinaryVanillaEngine>(option, p));
+    BOOST_CHECK_LT(found.error, 1e-5);
+    checkNear("by finite differences", found.value,
+              with<FdBlackScholesVanillaEngine>(option, p, 1440, 1440).NPV(), 5e-4);
+    checkNear("by Bermudans", found.value, limitOfBermudans(Option::Put, 105.0, 360, p), 3e-5);
+    const Process flat = referenceMarket(1).processes[0];
+    checkNear("later",
+              with<MBinaryVanillaEngine>(american(Option::Put, 125.0, 360, 180), flat).NPV(),
+              limitOfBermudans(Option::Put, 125.0, 360, flat, 180), 5e-5);
+    // With no rates, it does not matter when the gain is paid.
+    const Process free = oneAsset(100.0, 0.25, 0.06, 0.0).processes[0];
+    checkPrice("paid at expiry",
+               priced(with<MBinaryVanillaEngine>(american(Option::Call, 95.0, 360, 0, true), free)),
+               finest(american(Option::Call, 95.0, 360), free), 1e-5, 1e-7);
+}
+
+// Deep in the money, the put is exercised on its first day, though no news has come by then.
+BOOST_AUTO_TEST_CASE(whereTheVarianceStandsStill) {
+    const Process flat = oneAsset(50.0, 0.2, 0.0, 0.08).processes[0];
+    const Process late = withVolatility(flat, volatilityCurve({90, 400}, {0.0, 0.2}));
+    checkPrice("before any noise",
+               priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 360, 30), late)),
+               100.0 * std::exp(-0.08 / 12.0) - 50.0, 1e-6);
+    // Under a negative rate it is held to the expiry, though the noise stops long before.
+    const Process early = withVolatility(oneAsset(100.0, 0.2, 0.0, -0.03).processes[0],
+                                         volatilityCurve({90, 360, 400}, {0.2, 0.1, 0.1}));
+    checkPrice(
+        "after it", priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 360), early)),
+        with<AnalyticEuropeanEngine>(VanillaOption(plain(Option::Put, 100.0), expiring(360)), early)
+            .NPV(),
+        1e-6);
+}
+
+BOOST_AUTO_TEST_CASE(whereItIsExercisedAtOnce) {
+    const Process p = oneAsset(60.0, 0.2, 0.0, 0.08).processes[0];
+    for (const Process& process : {p, disguised(p)}) {
+        const VanillaOption option =
+            with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 360), process);
+        checkNear("value", option.NPV(), 40.0, 1e-7);
+        checkNear("delta", option.delta(), -1.0, 1e-7);
+        checkNear("theta", option.theta(), 0.0, 1e-5);
+    }
+    checkRefused("cannot be met", [&] {
+        with<MBinaryVanillaEngine>(american(Option::Put, 65.0, 360), disguised(p),
+                                   Tolerance::absolute(1e-12).withWorkLimit(0.1))
+            .NPV();
+    });
+}
+
+BOOST_AUTO_TEST_CASE(digitalsPayAtTheTouch) {
+    const Process p = referenceMarket(1).processes[0];
+    for (const auto& [type, strike] : {std::pair(Option::Call, 110.0), std::pair(Option::Put, 92.0),
+                                       std::pair(Option::Call, 95.0)})
+        for (bool paysAtExpiry : {false, true})
+            for (const auto& payoff : std::vector<ext::shared_ptr<StrikedTypePayoff>>{
+                     ext::make_shared<CashOrNothingPayoff>(type, strike, 10.0),
+                     ext::make_shared<AssetOrNothingPayoff>(type, strike)}) {
+                const VanillaOption option(
+                    payoff, ext::make_shared<AmericanExercise>(day(0), day(200), paysAtExpiry));
+                checkPrice("digital", priced(with<MBinaryVanillaEngine>(option, p)),
+                           with<AnalyticDigitalAmericanEngine>(option, p).NPV(), 1e-9, 1e-10);
+            }
+}
+
+BOOST_AUTO_TEST_SUITE_END()
