@@ -57,8 +57,7 @@ BOOST_AUTO_TEST_CASE(onFlatCurves) {
                     const Process p = oneAsset(100.0, volatility, dividend, rate).processes[0];
                     const VanillaOption option = american(type, strike, expiry);
                     const Priced found = priced(with<MBinaryVanillaEngine>(option, p));
-                    // Where it is exercised at once, the reference strays to either side of the
-                    // gain.
+                    // Where it is exercised at once, the reference strays about the gain.
                     checkPrice("flat", found,
                                std::max(finest(option, p), Real(type) * (100.0 - strike)), 1e-5,
                                3e-7);

@@ -84,8 +84,7 @@ BOOST_AUTO_TEST_CASE(greeksOfADailyKnockIn) {
     BOOST_CHECK_EQUAL(errors.correlationSensitivities[0][0], 0.0);
 }
 
-// A third asset that never matters makes the sweep thin its dates, and leaves the line sweep's
-// answer.
+// A second asset, too high to matter, makes the grid thin its dates; the line sweep keeps them all.
 BOOST_AUTO_TEST_CASE(aLadderThroughTheBarrierOnABusinessCalendar) {
     DeskNote note = deskNote("daily 2");
     note.dates = 2;
@@ -148,7 +147,9 @@ BOOST_AUTO_TEST_CASE(initialLevelsThatAreStillToBeFixed) {
         checkPrice(name, priced(option), std::exp(-0.04 * 7.0 / 360.0) * note.value,
                    1e-3 + note.error, note.error);
         checkNear("delta", option.deltas()[0], 0.0, 1e-12);
-        checkNear("theta", option.theta(), 0.04 * option.NPV(), 1e-8);
+        // The Greeks have sweeps of their own, whose value is within the tolerance too.
+        checkNear("theta", option.theta(), 0.04 * std::exp(-0.04 * 7.0 / 360.0) * note.value,
+                  0.04 * (1e-3 + note.error));
     }
 }
 

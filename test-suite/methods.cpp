@@ -63,7 +63,7 @@ BOOST_AUTO_TEST_CASE(aRefusalGivesEachMethodsReason) {
     refused(" GB, and a price may take 1", 5, five);
     refused("no grid sweep: the contract would need a work limit of", 3,
             barrierMax(3, every(36, 10)));
-    refused("no grid sweep: the contract would need 1", 3,
+    refused("no grid sweep: the contract would need 5.", 3,
             barrierMax(3, {day(1), day(2), day(1800), day(1801)}));
     Contract race = pay(1.0, day(360));
     for (const Date& date : every(12, 30))

@@ -47,8 +47,7 @@ namespace {
         const auto engine = ext::make_shared<MBinaryEngine>(market.withDiscountCurve(issuer),
                                                             Tolerance::absolute(3e-3));
 
-        // Quarterly coupons at or above 70%; the issuer may call on each date; knocked in on
-        // touching 60%.
+        // Quarterly coupons at or above 70%, the issuer's call on each date, a knock-in at 60%.
         AutocallTerms terms;
         terms.caller = AutocallTerms::Caller::Issuer;
         terms.knockInLevel = 0.6;
@@ -74,8 +73,7 @@ namespace {
         MBinaryOption note = noteWith(coupon);
         report("trade date", note);
 
-        // Each event gives the prices of that day, and each asset's lowest and highest since the
-        // issue.
+        // For each asset: the day's price, and its lowest and highest since the issue.
         const auto moveTo = [&](const Date& date, const Matrix& prices) {
             startOn(date);
             for (Size i = 0; i < 3; ++i) {

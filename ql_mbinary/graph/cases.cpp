@@ -14,8 +14,7 @@ namespace QLMBinary::detail {
             NodeId known, ifTrue, ifFalse;
         };
 
-        // Conditions nest far less deeply than this, but for chains, which open at their shallow
-        // end.
+        // Only chains of conditions nest deeper, and they open at their shallow end.
         constexpr int deepest = 200;
 
         Split firstCase(Graph& graph, NodeId id, Step date, int depth) {

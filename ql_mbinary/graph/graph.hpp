@@ -119,8 +119,7 @@ namespace QLMBinary::detail {
         NodeId rank(Size k, const Nodes& operands);
         NodeId choose(Step step, const Nodes& alternatives);
 
-        //! \p staysInside bounds the extremes of one step, whose ends are the dates of the
-        //! payments.
+        //! \p staysInside bounds the extremes of one step, which runs between the payments.
         NodeId touch(NodeId staysInside, Size firstPayment, Size lastPayment) {
             return make({Op::Touch, staysInside, NodeId(lastPayment), Real(firstPayment)});
         }

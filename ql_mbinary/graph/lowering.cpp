@@ -1,5 +1,5 @@
 #include <ql_mbinary/graph/lowering.hpp>
-#include <ql_mbinary/graph/syntaxorder.hpp>
+#include <ql_mbinary/graph/agenda.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -17,7 +17,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostDates = 50000, mostCovariances = 10000000, mostSuspects = 1000;
+        constexpr Size mostSuspects = 1000;
 
         // Dates mostly come in order, so the last place found is tried first.
         std::uint32_t placeOf(const Date& date, const std::vector<Date>& dates, Size& hint) {
@@ -32,29 +32,27 @@ namespace QLMBinary::detail {
           public:
             Lowering(const Contract& contract, const History& history, const AsOf& asOf,
                      Curves curves)
-            : order_(*Expression::of(contract)), history_(history), asOf_(asOf), curves_(curves),
-              out_{Graph(2 * order_.entries().size() + 16), Graph::zero, {}, 0, {}},
-              graph_(out_.graph) {}
+            : order_(*Expression::of(contract)), history_(history),
+              asOf_(asOf), out_{Graph(2 * order_.entries().size() + 16), Graph::zero, {}, 0, {}},
+              agenda_(order_, history, asOf, curves, out_), graph_(out_.graph) {}
 
             Lowered run() {
-                findContexts();
                 numberChoices();
-                buildTimeline();
                 const auto& entries = order_.entries();
-                for (Context context : {InOpenChoice, Outside}) {
-                    if (context == InOpenChoice && !hasOpenChoice_)
+                for (Context context : {Agenda::InOpenChoice, Agenda::Outside}) {
+                    if (context == Agenda::InOpenChoice && !agenda_.hasOpenChoice())
                         continue;
                     context_ = context;
                     nodes_[context].resize(entries.size());
                     for (Size e = 0; e < entries.size(); ++e) {
-                        if (entries[e].isAbsorbed || (contexts_[e] >> context & 1U) == 0)
+                        if (entries[e].isAbsorbed || !agenda_.standsIn(e, context))
                             continue;
                         const NodeId id = nodes_[context][e] = lowered(e);
                         if (graph_[id].seemsNotLogLinear && out_.suspects.size() < mostSuspects)
                             out_.suspects.emplace_back(id, entries[e].expression);
                     }
                 }
-                out_.root = nodes_[Outside].back();
+                out_.root = nodes_[Agenda::Outside].back();
                 if (!gaps_.empty())
                     for (NodeId id : graph_.reachable(out_.root))
                         QL_REQUIRE(graph_[id].op != Op::Missing, gaps_[graph_[id].a]());
@@ -62,46 +60,9 @@ namespace QLMBinary::detail {
             }
 
           private:
-            // Until today's choice is made, what it would pay today has not been paid. So a part
-            // that stands both inside such a choice and outside it is lowered twice.
-            enum Context : std::uint8_t { Outside, InOpenChoice };
+            using Context = Agenda::Context;
 
             const Expression& at(Size entry) const { return *order_.entries()[entry].expression; }
-            const Date& today() const { return asOf_.day; }
-
-            const Date& dateOf(const Expression& e) const { return asOf_.placed(e.date); }
-
-            bool isKnown(const Expression& e) const {
-                if (dateOf(e) != today())
-                    return e.date < today();
-                return e.syntax == Syntax::Choose
-                           ? history_.choices.count(dayOf(e.date)) > 0
-                           : history_.fixing(e.index, e.date, asOf_.date).has_value();
-            }
-
-            bool isDue(const Expression& e, bool isInOpenChoice) const {
-                return dateOf(e) > today() ||
-                       (dateOf(e) == today() &&
-                        (asOf_.payments == AsOf::Today::Due || isInOpenChoice));
-            }
-
-            bool opensChoiceToday(const Expression& e) const {
-                return e.syntax == Syntax::Choose && asOf_.payments == AsOf::Today::Paid &&
-                       dateOf(e) == today() && !isKnown(e);
-            }
-
-            void findContexts() {
-                contexts_.assign(order_.entries().size(), 0);
-                contexts_.back() = 1U << Outside;
-                for (Size e = contexts_.size(); e-- > 0;) {
-                    const bool opens = opensChoiceToday(at(e));
-                    hasOpenChoice_ = hasOpenChoice_ || opens;
-                    for (Size i = 0; i < at(e).operands.size(); ++i)
-                        contexts_[order_.operand(e, i)] |=
-                            opens ? 1U << InOpenChoice : contexts_[e];
-                }
-            }
-
             // Numbers the different choices of each day, if any were told apart.
             void numberChoices() {
                 if (std::all_of(history_.choices.begin(), history_.choices.end(),
@@ -113,81 +74,11 @@ namespace QLMBinary::detail {
                     if (at(entry).syntax == Syntax::Choose)
                         placeOfChoice_[entry] = counts[dayOf(at(entry).date)]++;
                 for (const auto& [day, taken] : history_.choices)
-                    QL_REQUIRE(taken.inOrder.empty() || day > today() ||
+                    QL_REQUIRE(taken.inOrder.empty() || day > agenda_.today() ||
                                    taken.inOrder.size() == counts[day],
                                "recordChoices: alternatives must have an entry for each of the "
                                    << counts[day] << " different choices on " << dateText(day)
                                    << ": " << taken.inOrder.size() << " given");
-            }
-
-            const Date& firstWatched(const Expression& e) const {
-                return e.start > asOf_.date ? e.start : today();
-            }
-
-            // A window that is running starts from today's spot, which the walk must then hold.
-            void addWatchedDays(std::vector<std::pair<Date, Date>>& windows) {
-                keepDistinct(windows);
-                Date reached = today();
-                for (const auto& [start, end] : windows) {
-                    out_.timeline.steps.push_back(start);
-                    for (reached = std::max(reached, dayOf(start));
-                         curves_ == Curves::Sloped && reached < dayOf(end);)
-                        out_.timeline.steps.push_back(++reached);
-                }
-            }
-
-            void buildTimeline() {
-                Timeline& timeline = out_.timeline;
-                timeline.today = today();
-                std::vector<std::pair<Date, Date>> watched;
-                for (Size entry = 0; entry < order_.entries().size(); ++entry) {
-                    const Expression& e = at(entry);
-                    const bool isAverage = e.syntax == Syntax::ContinuousAverage;
-                    if (e.syntax == Syntax::Pay &&
-                        isDue(e, (contexts_[entry] >> InOpenChoice) != 0))
-                        timeline.payments.push_back(dateOf(e));
-                    if (e.syntax == Syntax::Choose && !isKnown(e))
-                        timeline.steps.push_back(dateOf(e));
-                    if (e.syntax == Syntax::InterestFromTouch)
-                        timeline.payments.insert(timeline.payments.end(),
-                                                 {asOf_.placed(e.start), e.date});
-                    if (e.syntax != Syntax::Fixing && !e.isWindow())
-                        continue;
-                    out_.highestAsset = std::max(out_.highestAsset, e.index);
-                    timeline.readsToday =
-                        timeline.readsToday || dateOf(e) == today() ||
-                        (e.isWindow() && e.start <= asOf_.date && dateOf(e) > today());
-                    if (e.isWindow() ? dateOf(e) <= today() : isKnown(e))
-                        continue;
-                    timeline.steps.push_back(dateOf(e));
-                    if (assets_.empty() || assets_.back() != e.index)
-                        assets_.push_back(e.index);
-                    if (isAverage)
-                        averagedAssets_.push_back(e.index);
-                    if (e.isWindow() && e.start > asOf_.date)
-                        timeline.steps.push_back(e.start);
-                    if (e.hasContinuousExtreme)
-                        watched.emplace_back(firstWatched(e), e.date);
-                }
-                addWatchedDays(watched);
-                if (assets_.empty())
-                    assets_.push_back(0);
-                keepDistinct(timeline.steps);
-                keepDistinct(timeline.payments);
-                keepDistinct(assets_);
-                keepDistinct(averagedAssets_);
-                for (Size asset : assets_)
-                    timeline.drivers.push_back({asset, Driver::Kind::LogPrice});
-                for (Size asset : averagedAssets_)
-                    timeline.drivers.push_back({asset, Driver::Kind::Area});
-                const Size steps = timeline.steps.size(), drivers = timeline.drivers.size();
-                QL_REQUIRE(steps <= mostDates, "a contract may have at most "
-                                                   << mostDates << " dates to come: " << steps
-                                                   << " given");
-                QL_REQUIRE(steps * drivers * drivers <= mostCovariances,
-                           "dates times assets squared may be at most "
-                               << mostCovariances << ": " << steps << " dates and " << drivers
-                               << " assets given");
             }
 
             Step stepOf(const Date& date) {
@@ -213,9 +104,9 @@ namespace QLMBinary::detail {
             }
 
             NodeId fixing(const Expression& e) {
-                if (!isKnown(e))
-                    return graph_.power(
-                        graph_.intern({{stepOf(e.date), positionOf(e.index, assets_), 1.0}}));
+                if (!agenda_.isKnown(e))
+                    return graph_.power(graph_.intern(
+                        {{stepOf(e.date), positionOf(e.index, agenda_.assets()), 1.0}}));
                 if (const auto stored = history_.fixing(e.index, e.date, asOf_.date))
                     return graph_.constant(*stored);
                 return gap(e, e.index, [&e] {
@@ -227,9 +118,9 @@ namespace QLMBinary::detail {
             // By parts, the integral of log S is t log S less the area, between the two ends.
             NodeId continuousAverage(const Expression& e) {
                 const Time start = out_.timeline.yearsTo(asOf_.placed(e.start)),
-                           end = out_.timeline.yearsTo(dateOf(e));
+                           end = out_.timeline.yearsTo(agenda_.dateOf(e));
                 Real past = 1.0;
-                if (asOf_.hasPassed(e.start) || dateOf(e) <= today()) {
+                if (asOf_.hasPassed(e.start) || agenda_.dateOf(e) <= agenda_.today()) {
                     const Date from = e.start, to = std::min(e.date, asOf_.date);
                     const auto stored = history_.average(e.index, from, to);
                     if (!stored)
@@ -240,9 +131,9 @@ namespace QLMBinary::detail {
                         });
                     past = std::pow(*stored, end > 0.0 ? -start / (end - start) : 1.0);
                 }
-                const std::uint32_t price = positionOf(e.index, assets_);
-                const auto area =
-                    std::uint32_t(assets_.size() + positionOf(e.index, averagedAssets_));
+                const std::uint32_t price = positionOf(e.index, agenda_.assets());
+                const auto area = std::uint32_t(agenda_.assets().size() +
+                                                positionOf(e.index, agenda_.averagedAssets()));
                 Form form;
                 for (const auto& [date, t, sign] :
                      {std::tuple(e.start, start, -1.0), std::tuple(e.date, end, 1.0)})
@@ -262,7 +153,8 @@ namespace QLMBinary::detail {
                     if (seen.extremes)
                         candidates.push_back(graph_.constant(isLow ? seen.extremes->lowest
                                                                    : seen.extremes->highest));
-                    if (!isNull(seen.gap) && (asOf_.hasPassed(e.start) || dateOf(e) <= today()))
+                    if (!isNull(seen.gap) &&
+                        (asOf_.hasPassed(e.start) || agenda_.dateOf(e) <= agenda_.today()))
                         candidates.push_back(gap(e, e.index, [&e, from = seen.gap, to] {
                             return "missing past extremes of asset " + std::to_string(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
@@ -270,9 +162,9 @@ namespace QLMBinary::detail {
                                    "today";
                         }));
                 }
-                if (dateOf(e) > today()) {
-                    const std::uint32_t driver = positionOf(e.index, assets_);
-                    const Step first = stepOf(firstWatched(e));
+                if (agenda_.dateOf(e) > agenda_.today()) {
+                    const std::uint32_t driver = positionOf(e.index, agenda_.assets());
+                    const Step first = stepOf(agenda_.firstWatched(e));
                     if (e.start > asOf_.date)
                         candidates.push_back(graph_.power(graph_.intern({{first, driver, 1.0}})));
                     for (Step k = stepOf(e.date); k > first; --k)
@@ -291,10 +183,10 @@ namespace QLMBinary::detail {
                         continue;
                     const bool isLow = reading == Reading::Lowest;
                     const Real level = std::log(graph_[barrier].number);
-                    const NodeId above =
-                        graph_.above(graph_.intern({{stepOf(e.date), positionOf(e.index, assets_),
-                                                     1.0, reading}}),
-                                     level, !isLow);
+                    const NodeId above = graph_.above(
+                        graph_.intern({{stepOf(e.date), positionOf(e.index, agenda_.assets()), 1.0,
+                                        reading}}),
+                        level, !isLow);
                     inside.push_back(isLow ? above : graph_.negate(above));
                 }
                 const Size first = paymentOf(e.start);
@@ -305,7 +197,7 @@ namespace QLMBinary::detail {
 
             NodeId choice(Size entry, const Nodes& alternatives) {
                 const Expression& e = at(entry);
-                if (!isKnown(e))
+                if (!agenda_.isKnown(e))
                     return graph_.choose(stepOf(e.date), alternatives);
                 const auto day = history_.choices.find(dayOf(e.date));
                 if (day == history_.choices.end()) {
@@ -332,7 +224,8 @@ namespace QLMBinary::detail {
 
             // The operands of an entry and of those that it absorbs, with their signs in a sum.
             void collect(Size entry, Linear& terms) {
-                const auto& nodes = nodes_[opensChoiceToday(at(entry)) ? InOpenChoice : context_];
+                const auto& nodes =
+                    nodes_[agenda_.opensChoiceToday(at(entry)) ? Agenda::InOpenChoice : context_];
                 open_.assign(1, {NodeId(entry), 1.0});
                 while (!open_.empty()) {
                     const Weighted parent = open_.back();
@@ -421,7 +314,7 @@ namespace QLMBinary::detail {
                 case Syntax::AtLeast:
                     return graph_.atLeast(e.index, x);
                 case Syntax::Pay:
-                    if (!isDue(e, context_ == InOpenChoice))
+                    if (!agenda_.isDue(e, context_ == Agenda::InOpenChoice))
                         return Graph::zero;
                     return graph_.multiply(x[0], graph_.leaf(Op::Discount, paymentOf(e.date)));
                 case Syntax::When:
@@ -436,14 +329,12 @@ namespace QLMBinary::detail {
             SyntaxOrder order_;
             const History& history_;
             AsOf asOf_;
-            Curves curves_;
             Lowered out_;
+            Agenda agenda_;
             Graph& graph_;
-            std::vector<std::uint8_t> contexts_; // by entry, a bit for each
-            bool hasOpenChoice_ = false;
-            Context context_ = Outside;
+            Context context_ = Agenda::Outside;
             std::array<std::vector<NodeId>, 2> nodes_; // by context and entry
-            std::vector<Size> assets_, averagedAssets_, firstEqual_;
+            std::vector<Size> firstEqual_;
             std::map<Size, Size> placeOfChoice_;
             std::vector<Weighted> open_;
             std::vector<std::function<std::string()>> gaps_;

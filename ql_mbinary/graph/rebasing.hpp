@@ -10,8 +10,7 @@
 
 namespace QLMBinary::detail {
 
-    //! Whether scaling any one asset's whole path changes nothing, and the first step only sets
-    //! levels.
+    //! Whether scaling an asset's path changes nothing, and the first step only sets levels.
     bool startsForward(const Graph& graph, const std::vector<NodeId>& nodes);
 
     //! Copies such a node, with the fixings of its first step set to one.

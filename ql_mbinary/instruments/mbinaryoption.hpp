@@ -79,12 +79,10 @@ namespace QLMBinary {
         //! The M-binaries that pay what is still to pay; throws if there are too many.
         /*! Choices are taken at their critical prices in the present market. */
         std::vector<Holding> replication(Size mostTerms = 10000) const;
-        //! One entry for each choice after today, by date; throws if a boundary is not a set of
-        //! prices.
+        //! One entry for each choice after today, by date; throws if a boundary is a surface.
         std::vector<ChoiceBoundary> criticalPrices() const;
         //! One entry for each choice after today, by date.
-        /*! Where alternatives are worth the same, within the price's error, any may count as taken.
-         */
+        /*! Of alternatives that tie within the price's error, any may count as taken. */
         std::vector<ChoiceProbability> choiceProbabilities() const;
         //! Risk-neutral probability of any condition, in the market and history of the price.
         Estimate probability(const Condition& condition,

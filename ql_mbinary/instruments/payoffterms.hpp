@@ -42,8 +42,7 @@ namespace QLMBinary::detail {
     struct ExerciseTerms {
         enum class Payment { AtExercise, AtExpiry };
 
-        //! Throws for an American exercise, naming the QuantLib engine that can price it, if any is
-        //! given.
+        //! Throws for an American exercise if \p americanEngine names one that can price it.
         ExerciseTerms(const QuantLib::Exercise& exercise, const char* alternative);
 
         std::vector<QuantLib::Date> dates; //!< from today on, in order

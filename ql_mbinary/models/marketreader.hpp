@@ -37,8 +37,7 @@ namespace QLMBinary::detail {
         explicit MarketReader(BlackScholesMarket market);
 
         const BlackScholesMarket& market() const { return market_; }
-        //! Flat only if every curve is, by its type, and all of them count actual days from one
-        //! date.
+        //! Flat only if every curve is, by its type, and all count actual days from one date.
         Curves curves() const;
 
         Bookmark bookmark() const;

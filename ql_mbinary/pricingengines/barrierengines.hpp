@@ -15,8 +15,7 @@ namespace QLMBinary {
     /*! A knock-out pays its rebate at the breach, and a knock-in at expiry. Between monitoring
         dates the spot may lie beyond the barrier; if the watch is continuous, that is a breach now.
 
-        \test Checked against Broadie and Yamamoto (2005), MCBarrierEngine and
-       AnalyticBarrierEngine.
+        \test Checked against Broadie and Yamamoto (2005), and QuantLib's barrier engines.
     */
     class MBinaryBarrierEngine : public MonitoringEngine<QuantLib::BarrierOption::engine> {
       public:
@@ -27,8 +26,7 @@ namespace QLMBinary {
     };
 
     //! The same with two barriers.
-    /*! If one knocks in and the other out, the first breach decides; that needs monitoring dates.
-     */
+    /*! If one knocks in and the other out, the first breach decides. That needs dates. */
     class MBinaryDoubleBarrierEngine
     : public MonitoringEngine<QuantLib::DoubleBarrierOption::engine> {
       public:

@@ -117,8 +117,7 @@ namespace QLMBinary {
         //! On a market of one asset, watching continuously.
         explicit MonitoringEngine(const BlackScholesMarket& market)
         : OneAssetEngine<Base>(market) {}
-        //! On either, watching continuously, with a Tolerance. Empty braces are still a list of
-        //! dates.
+        //! On either, watching continuously, with a Tolerance. Empty braces still mean dates.
         template <class Market, class T, class = std::enable_if_t<std::is_same_v<T, Tolerance>>>
         MonitoringEngine(const Market& market, const T& tolerance)
         : OneAssetEngine<Base>(market, tolerance) {}

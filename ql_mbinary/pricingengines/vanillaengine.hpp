@@ -12,12 +12,12 @@ namespace QLMBinary {
 
     //! Options on plain, cash, asset, gap, supershare and superfund payoffs.
     /*! The first three may be American; a digital then pays when its strike is touched. It works
-            inside QuantLib's QuantoEngine and ForwardVanillaEngine. An option is taken not to have
-       been exercised yet.
+        inside QuantLib's QuantoEngine and ForwardVanillaEngine. An option is taken not to have
+        been exercised yet.
 
-            \test Checked against AnalyticEuropeanEngine, AnalyticDigitalAmericanEngine,
-                  QdFpAmericanEngine and FdBlackScholesVanillaEngine.
-        */
+        \test Checked against AnalyticEuropeanEngine, AnalyticDigitalAmericanEngine,
+              QdFpAmericanEngine and FdBlackScholesVanillaEngine.
+    */
     class MBinaryVanillaEngine : public OneAssetEngine<QuantLib::VanillaOption::engine> {
       public:
         using OneAssetEngine::OneAssetEngine;

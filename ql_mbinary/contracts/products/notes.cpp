@@ -50,8 +50,7 @@ namespace QLMBinary::products {
                    when(lowest < terms.knockInLevel, pay(loss / terms.putStrike, payment));
         }
 
-        // The issuer weighs all that is still owed, so missed coupons must stand inside the
-        // choices.
+        // The issuer weighs all that is owed, so missed coupons stand inside the choices.
         Contract callableNote(const Underlying& underlying, const AutocallTerms& terms) {
             std::vector<Contract> coupons;
             Amount owed = 0.0;

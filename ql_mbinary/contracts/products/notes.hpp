@@ -36,17 +36,16 @@ namespace QLMBinary::products {
         Real knockInLevel = 0.0;                  //!< knocked in strictly below this
         std::vector<QuantLib::Date> knockInDates; //!< maturity alone if empty
         Real putStrike = 1.0; //!< once knocked in, the note repays level / putStrike, at most par
-        /*! An issuer decides on each observation date whose callLevel is not QL_MAX_REAL, and pays
-           on its payment date. Alternative 0 of that choice is to go on, and 1 is to call. */
+        /*! An issuer decides on each observation date whose callLevel is not QL_MAX_REAL, and
+            pays on its payment date. Alternative 0 of that choice goes on, and 1 calls. */
         Caller caller = Caller::Level;
         //! A continuous watch needs an asset, a performance, or the worst of several.
         Watch knockInWatch = Watch::OnDates;
-        QuantLib::Date knockInStart =
-            QuantLib::Date(); //!< of a continuous watch, which ends at maturity
+        //! Of a continuous watch, which ends at maturity.
+        QuantLib::Date knockInStart = QuantLib::Date();
     };
 
-    //! An autocallable or a callable reverse convertible, usually on worstOf() several
-    //! performance().
+    //! An autocallable or a callable note, usually on worstOf() several performance().
     Contract autocallable(const Underlying& underlying, const AutocallTerms& terms);
 
     //! The autocallable is called on its i-th observation, counting from 0; by its level only.

@@ -14,8 +14,7 @@ namespace QLMBinary::detail {
         constexpr Real faint = 36.0;
         constexpr Real farthest = 8.5; // deviations, to the same effect
 
-        // One image's share of the mean of exp(interest (1 - t)) over first passages at times t up
-        // to 1.
+        // One image's share of the mean of exp(interest (1 - t)) over first passages at t < 1.
         // The wall is at a distance, and the image further by so much. Under a large drift the
         // exponents nearly cancel, so they are combined by hand.
         Real discountedPassage(Real wall, Real further, Real drift, Real interest) {
@@ -44,8 +43,7 @@ namespace QLMBinary::detail {
             return sum > 0.0 ? std::exp(drift * wall + interest) * sum : 0.0;
         }
 
-        // The mean of exp(interest (1 - t)) - 1 over exits through one wall, in deviations of the
-        // move.
+        // The mean of exp(interest (1 - t)) - 1 over exits through one wall, in deviations.
         Real interestAtWall(Real distance, Real width, Real driftToward, Real interest) {
             if (std::isinf(distance) || distance - std::max(driftToward, 0.0) > farthest + 1.0)
                 return 0.0;

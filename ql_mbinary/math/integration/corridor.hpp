@@ -49,12 +49,10 @@ namespace QLMBinary::detail {
         //! Turns the expectations of a free move, at the nodes before it, into those of this one.
         void confine(const PanelGrid& before, Real* expected, const PanelGrid& after,
                      const Real* mass, Convolution::Kernel kernel) const;
-        //! Adds what the walls add to the density after the move, for a weight at an admitted
-        //! start.
+        //! Adds the walls' part of the density after the move, for a weight at an admitted start.
         void spread(Real start, Real weight, const PanelGrid& after, Real* density) const;
 
-        //! The mean of exp(interest (1 - t)) - 1, if a wall is first touched at a share t of the
-        //! move.
+        //! The mean of exp(interest (1 - t)) - 1, for a first touch at a share t of the move.
         MoveSlopes interestFromTouch(Real start, Real interest, Wanted wanted) const;
 
       private:

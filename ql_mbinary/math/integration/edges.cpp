@@ -78,8 +78,7 @@ namespace QLMBinary::detail {
             Size size() const { return sizes_[0] * strides_[0]; }
             Size stride(Size axis) const { return strides_[axis]; }
 
-            //! Adds the edges between each of some points and the next along an axis; a bit marks
-            //! each.
+            //! Adds the edges between some points and the next along an axis; a bit marks each.
             void addEdges(const std::uint8_t* isPositive, Size axis, Size first, Size last) const {
                 const Size stride = strides_[axis];
                 for (Size byte = first / 8; byte < last / 8; ++byte) {

@@ -18,8 +18,7 @@ namespace QLMBinary::detail {
 
     constexpr Size edgeReach = 7;
 
-    //! What a shorter rule adds to the two weights on each side of an edge, a share of the way
-    //! between.
+    //! What a shorter rule adds to two weights on each side of an edge, a share of the way across.
     std::array<Real, 4> nearEdge(Real share);
 
     //! The same on several axes, for the region in which a smooth function is positive.

@@ -31,7 +31,7 @@ namespace QLMBinary::detail {
         class SlabPass {
           public:
             SlabPass(const AxisMaps& maps, const AxisMap& last, Update update)
-            : maps_(maps), last_(last), update_(update) {
+            : maps_(maps), last_(last), update_(update), buffers_(maps.size() - 1) {
                 for (Size a = 1; a + 1 < maps.size(); ++a)
                     buffers_[a].reset(
                         new Real[maps[a].rows * productFrom(maps, a + 1, &AxisMap::columns) +
@@ -60,7 +60,7 @@ namespace QLMBinary::detail {
             const AxisMaps& maps_;
             const AxisMap& last_;
             Update update_;
-            std::array<std::unique_ptr<Real[]>, 4> buffers_;
+            SmallVector<std::unique_ptr<Real[]>> buffers_;
         };
 
         // Calls visit(share, slab, weights) for each slab of the last two axes.

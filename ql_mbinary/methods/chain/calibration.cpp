@@ -143,8 +143,7 @@ namespace QLMBinary::detail {
             bool hasCut_ = false;
         };
 
-        // Beside a barrier that is in effect at a depth, a value goes as the scale function of the
-        // drift.
+        // Beside a barrier that acts at a depth, a value goes as the drift's scale function.
         struct Loss {
             Real of(const Exits& e) const {
                 return e.first - depth * e.mass -
@@ -155,8 +154,7 @@ namespace QLMBinary::detail {
             Real depth, bend;
         };
 
-        // The root of a rising function that gives its slope too; an end, if it has none between
-        // them.
+        // The root of a rising function that gives its slope too; an end, if it has none.
         template <class Function>
         Real rootOf(const Function& f, Real guess, Real low, Real high) {
             const Real accuracy = 1e-9 * (high - low);
@@ -172,8 +170,7 @@ namespace QLMBinary::detail {
             return guess;
         }
 
-        // The depth inside a barrier at which the move loses as much as the gates that it stands
-        // for.
+        // The depth inside a barrier at which the move loses as much as its gates would.
         Real depthFor(const Survivors& paths, Real deviation, Real barrier, Size side,
                       const Loss& loss, Real lost) {
             const Real guess = loss.depth + meanOvershoot * deviation;
@@ -344,8 +341,7 @@ namespace QLMBinary::detail {
                         cut->since < cut->at && cut->at == end && levels.lower < levels.upper
                             ? endingFor(paths, deviation, written, levels, truth[run.last].alive)
                             : levels;
-                    // After a pause or the last gate, nothing makes the value vanish at the
-                    // barrier.
+                    // After a pause or the last gate, the value need not vanish at the barrier.
                     if (const Run* next = &run + 1; cut->at == end &&
                                                     run.last + 1 < watch.gates.size() &&
                                                     !(next->levels[axis] == written))

@@ -113,8 +113,8 @@ namespace QLMBinary::detail {
     }
 
     void Thinning::gradeByDistance(Suiting suiting) {
-        std::map<Size, Real>
-            towards; // by driver, the way to a continuous barrier that is near today
+        // By driver, the way to a continuous barrier that is near today.
+        std::map<Size, Real> towards;
         for (Size w = 0; w < watches_.size(); ++w)
             for (const Run& run : runs_[w]) {
                 const Gate& gate = watches_[w].gates[run.first];

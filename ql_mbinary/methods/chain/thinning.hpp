@@ -51,8 +51,7 @@ namespace QLMBinary::detail {
     struct Cut {
         Instant at, since; //!< the same if it is a gate as written
         Intervals written;
-        //! For a value that vanishes at the barrier, since the watch goes on; and for one that
-        //! jumps.
+        //! For a value that vanishes at the barrier, as the watch goes on; and for a jump.
         Intervals goingOn, ending;
     };
 
@@ -72,8 +71,8 @@ namespace QLMBinary::detail {
         arguments must outlive it. */
     class Thinning {
       public:
-        /*! Levels that suit the spot give the best value. Next to a continuous barrier they spoil
-           its derivatives, which need levels that suit any spot as near. */
+        /*! Levels that suit the spot give the best value. Next to a continuous barrier they
+            spoil its derivatives, which need levels that suit any spot as near. */
         enum class Suiting { TheSpot, AnySpot };
 
         Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,

@@ -54,8 +54,7 @@ namespace QLMBinary::detail {
                     outcome.recipe.note(replayed != nullptr ? *replayed : effort);
                     return {};
                 }
-                // The climb may go finer than expected, so near the limit the Greeks wait to be
-                // asked for.
+                // The climb may go finer than expected, so near the limit the Greeks wait.
                 if (greeks == Greeks::Wanted &&
                     !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density}))
                     greeks = Greeks::NotWanted;

@@ -18,8 +18,7 @@ namespace QLMBinary::detail {
         // Derivatives need every field again. Beyond this many bytes, they are worked out twice.
         constexpr Real keptBytes = 2.5e8;
 
-        // By field, the first of the stretch that is kept with it; and the most that is held at
-        // once.
+        // By field, the first of the stretch that is kept with it; and the most held at once.
         std::pair<std::vector<Size>, Real> stretchesOf(const GridLayout& layout) {
             std::vector<Size> firsts(layout.fields.size(), 0);
             Real bytes = 0.0, most = 0.0, carried = 0.0;
@@ -202,8 +201,7 @@ namespace QLMBinary::detail {
                                       work_.walk, adjoint);
             }
 
-            // Anywhere else, the field is worked out again with the shifts of each axis a little
-            // longer.
+            // Elsewhere, the field is worked out again with each axis's shifts a little longer.
             void addStretches(Size f, const Real* gradient, std::optional<PointValues>& points,
                               GaussianWalk& adjoint) {
                 constexpr Real stretch = 1e-5;
@@ -227,8 +225,8 @@ namespace QLMBinary::detail {
             const Network& network_;
             const GridLayout& layout_;
             Workspace work_;
-            std::optional<Size>
-                oneSided_; // the field just carried, if the next must finish its shifts
+            // The field just carried, if the next must finish its shifts.
+            std::optional<Size> oneSided_;
         };
 
     }

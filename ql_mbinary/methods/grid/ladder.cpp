@@ -25,8 +25,7 @@ namespace QLMBinary::detail {
         constexpr Real gridShare = 0.3;
         // More dates add up more of the grid's error, and extrapolation magnifies it.
         constexpr Real gridGrowth = 2.0;
-        // The error of thinning at density 1, over the size of the terms; it falls as the
-        // power 1.5.
+        // The error of thinning at density 1, over the size of the terms.
         constexpr Real usualBias = 1e-5;
         constexpr Size mostRuns = 24, mostFields = 20000;
         // With the default tolerance, delta and gamma may take more dates than the price did.
@@ -171,8 +170,7 @@ namespace QLMBinary::detail {
                                level < 2.0 * shape_.finest()))
                 return {result, effort, result.error()};
 
-            // The rung that shows the modes alone is too coarse to say how fine the first try must
-            // be.
+            // The rung that shows the modes alone cannot say how fine the first try must be.
             const Real expected =
                 isMeasured
                     ? truncation

@@ -1,6 +1,5 @@
 /*! \file
-    \brief grid sweeps at rising resolutions, until their differences show the error to be small
-   enough
+    \brief grid sweeps at rising resolutions, until their differences show a small error
 */
 
 #ifndef qlmbinary_methods_grid_ladder_hpp
@@ -28,8 +27,7 @@ namespace QLMBinary::detail {
         };
         Cost costOf(Real aim);
 
-        //! Stops short of the aim if that needs more than the work; it then says what it could
-        //! reach.
+        //! Stops short of an aim that needs more than the work, and says what it could reach.
         struct Climbed {
             Measured result;
             Effort effort;
@@ -37,8 +35,7 @@ namespace QLMBinary::detail {
         };
         Climbed climb(const Cost& expected, Real aim, Real mostWork, Request::Greeks greeks);
 
-        //! Takes the same steps again. Without Greeks, it leaves out those that only measure the
-        //! error.
+        //! Takes the same steps again; without Greeks, not those that only measure the error.
         Measured repeat(Effort effort, Request::Greeks greeks);
 
         bool fitsWithGreeks(const Effort& effort);

@@ -1,11 +1,10 @@
 #include <ql_mbinary/methods/grid/layout.hpp>
 #include <ql_mbinary/math/integration/edges.hpp>
+#include <ql_mbinary/methods/grid/reach.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <iterator>
-#include <map>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -16,63 +15,19 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
 
-        // A path beyond the core is only moved to its edge, which costs far less than wrapping
-        // round.
+        // A path beyond the core is only moved to its edge, which costs less than wrapping round.
         constexpr Real coreShortfall = 4.0; // of the square of the range
         // Of those that would integrate the product of a move and a later value to the same error.
         constexpr Real pointsPerMode = 0.9;
 
-        // Empty until something is added.
-        struct Hull {
-            void add(Real low, Real high) {
-                if (low <= high) {
-                    from = std::min(from, low);
-                    to = std::max(to, high);
-                }
-            }
-            bool isEmpty() const { return from > to; }
-            bool operator==(const Hull& other) const {
-                return from == other.from && to == other.to;
-            }
-
-            Real from = infinity, to = -infinity;
-        };
-
-        // The levels between which a cell changes along an axis.
-        void addChanges(const Cell& cell, const Limits& outer, Size axis, Hull& hull) {
-            Limits limits = impliedLimits(cell);
-            limits.intersect(outer);
-            const auto addInside = [&](Real low, Real high) {
-                hull.add(std::max(low, limits.lower[axis]), std::min(high, limits.upper[axis]));
-            };
-            for (Real level : {cell.lower[axis], cell.upper[axis]})
-                if (std::isfinite(level))
-                    hull.add(level, level);
-            if (cell.power[axis] != 0.0)
-                addInside(-infinity, infinity);
-            for (const Cell::Slant& s : cell.slants)
-                for (Real level : {s.lower, s.upper}) {
-                    if (std::isinf(level) || (axis != s.first && axis != s.second))
-                        continue;
-                    const auto face = [&](const ByAxis& ends) {
-                        return axis == s.second ? level - s.slope * ends[s.first]
-                                                : (level - ends[s.second]) / s.slope;
-                    };
-                    const auto [low, high] = std::minmax({face(limits.lower), face(limits.upper)});
-                    addInside(low - 1e-12, high + 1e-12);
-                }
-        }
-
         class Planner {
           public:
             Planner(const Network& network, const GaussianWalk& walk, const Resolution& resolution)
-            : network_(network), walk_(walk), axes_(network.axes()),
+            : network_(network), walk_(walk), axes_(network.axes()), reach_(network, walk),
               used_(network.fields.size()), out_{resolution,
                                                  std::vector<FieldLayout>(network.fields.size())} {}
 
             std::optional<GridLayout> run() {
-                findTilts();
-                findChanges();
                 for (const Field& field : network_.fields)
                     mostMoves_ = std::max(mostMoves_, movesInto(field));
                 for (const GridTerm& term : network_.root) {
@@ -91,104 +46,6 @@ namespace QLMBinary::detail {
             }
 
           private:
-            struct Changes {
-                Instant at;
-                Hull levels;
-                Real mean, variance;
-            };
-
-            // A power moves the weight of the paths along every axis that its own is correlated
-            // with.
-            void findTilts() {
-                std::map<Instant, std::array<Hull, mostAxes>> carried;
-                for (const Field& field : network_.fields)
-                    network_.forEachTerm(field, [&](const GridTerm& term, const Limits&) {
-                        if (term.cell.power == ByAxis{})
-                            return;
-                        const auto covariance = [&](Size a, Size b) {
-                            return covarianceAt(walk_, field.at, network_.drivers[a],
-                                                network_.drivers[b]);
-                        };
-                        const Limits limits = impliedLimits(term.cell);
-                        ByAxis powers = term.cell.power;
-                        for (Size b = 0; b < axes_ && term.target == Target::Payment; ++b) {
-                            const Real mean = meanAt(walk_, field.at, network_.drivers[b]),
-                                       room = powers[b] > 0.0 ? limits.upper[b] - mean
-                                                              : mean - limits.lower[b];
-                            powers[b] *= room > 2.0 * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
-                        }
-                        for (Size a = 0; a < axes_; ++a) {
-                            Real tilt = 0.0;
-                            for (Size b = 0; b < axes_; ++b)
-                                tilt += powers[b] * covariance(a, b) / (covariance(a, a) + 1e-300);
-                            carried[term.target == Target::Payment ? origin : field.at][a].add(
-                                tilt, tilt);
-                        }
-                    });
-                for (const auto& date : carried)
-                    for (Size a = 0; a < axes_; ++a) {
-                        downward_[a] += std::max(-date.second[a].from, 0.0);
-                        upward_[a] += std::max(date.second[a].to, 0.0);
-                    }
-            }
-
-            // Of a long run of equal dates, a few will do.
-            void findChanges() {
-                std::map<Instant, std::array<Hull, mostAxes>> all;
-                for (const Field& field : network_.fields)
-                    network_.forEachTerm(field, [&, &hulls = all[field.at]](const GridTerm& term,
-                                                                            const Limits& outer) {
-                        for (Size a = 0; a < axes_; ++a)
-                            addChanges(term.cell, outer, a, hulls[a]);
-                    });
-                const Size stride = 1 + all.size() / 100;
-                for (Size a = 0; a < axes_; ++a) {
-                    Size skipped = 0;
-                    for (auto date = all.begin(); date != all.end(); ++date) {
-                        const Hull& levels = date->second[a];
-                        const bool isInRun = date != all.begin() && std::next(date) != all.end() &&
-                                             levels == std::prev(date)->second[a] &&
-                                             levels == std::next(date)->second[a];
-                        if (levels.isEmpty() || (isInRun && ++skipped % stride != 0))
-                            continue;
-                        const Size d = network_.drivers[a];
-                        changes_[a].push_back({date->first, levels, meanAt(walk_, date->first, d),
-                                               covarianceAt(walk_, date->first, d, d)});
-                    }
-                }
-            }
-
-            // Where a likely path can be now, if it is to meet a later change: a Brownian bridge.
-            Hull coreOf(Size axis, Instant at, Real variance, Real range) const {
-                const Real peak = range * std::sqrt(variance);
-                Hull core;
-                for (auto c = changes_[axis].rbegin(); c != changes_[axis].rend() && c->at > at;
-                     ++c) {
-                    const Real reach = range * std::sqrt(c->variance),
-                               share = variance / c->variance;
-                    const Real from = std::max(
-                                   c->levels.from - c->mean - upward_[axis] * c->variance, -reach),
-                               to = std::min(c->levels.to - c->mean + downward_[axis] * c->variance,
-                                             reach);
-                    if (from > to)
-                        continue;
-                    const auto farthest = [&](Real sign) {
-                        const Real end = std::clamp(sign * peak, from, to);
-                        return share * end +
-                               sign *
-                                   std::sqrt(std::max(
-                                       (square(reach) - square(end)) * share * (1.0 - share), 0.0));
-                    };
-                    // A power moves the weight of the paths, which tells only if the payoff goes on
-                    // growing.
-                    const Real spread = variance * (1.0 - share);
-                    core.add(farthest(-1.0) -
-                                 downward_[axis] * (from == -reach ? variance : spread),
-                             farthest(1.0) + upward_[axis] * (to == reach ? variance : spread));
-                }
-                return core;
-            }
-
             // The variance so far over that of the last move, which sets the size of a field.
             Real movesInto(const Field& field) const {
                 Real all = 0.0, before = 0.0;
@@ -205,8 +62,7 @@ namespace QLMBinary::detail {
                 const Square move = own.precision = moveInto(network_, field, walk_);
                 if (!invert(own.precision, axes_))
                     return false;
-                // A field far smaller than the largest can afford to add next to nothing to the
-                // error.
+                // A field far smaller than the largest can afford to add next to no error.
                 const Real spare = std::min(std::log(mostMoves_ / movesInto(field)), 3.0);
                 const Real range = std::sqrt(square(out_.resolution.range) + 3.0 * spare);
                 for (Size a = 0; a < axes_; ++a)
@@ -219,8 +75,7 @@ namespace QLMBinary::detail {
                     const Size d = network_.drivers[a];
                     const Real variance = covarianceAt(walk_, field.at, d, d),
                                far = range * std::sqrt(variance), before = variance - move[a][a];
-                    // The less likely the end of what is read, the less room a move from there
-                    // needs.
+                    // The less likely the end of what is read, the less room a move needs.
                     const auto room = [&](Real end, Real tilt) {
                         const Real score =
                             before > 0.0 ? std::max(end - tilt * before, 0.0) / std::sqrt(before)
@@ -231,10 +86,10 @@ namespace QLMBinary::detail {
                         return end + tilt * move[a][a] +
                                std::sqrt(move[a][a] * (square(range) - square(score) + crowding));
                     };
-                    const Real from = -std::min(room(-used_[f][a].from, downward_[a]),
-                                                far + downward_[a] * variance),
-                               to = std::min(room(used_[f][a].to, upward_[a]),
-                                             far + upward_[a] * variance);
+                    const Real from = -std::min(room(-used_[f][a].from, reach_.downward(a)),
+                                                far + reach_.downward(a) * variance),
+                               to = std::min(room(used_[f][a].to, reach_.upward(a)),
+                                             far + reach_.upward(a) * variance);
                     const Real needed =
                         own.cutoffs[a] * std::sqrt(own.precision[a][a]) * (to - from) / (2.0 * pi);
                     const bool roundsDown = out_.resolution.rounding == Resolution::Rounding::Down;
@@ -251,8 +106,8 @@ namespace QLMBinary::detail {
                         return true;
                     }
                     const Hull core =
-                        coreOf(a, field.at, variance,
-                               std::sqrt(std::max(square(range) - coreShortfall, 1.0)));
+                        reach_.coreOf(a, field.at, variance,
+                                      std::sqrt(std::max(square(range) - coreShortfall, 1.0)));
                     own.series[a] = {from,
                                      to - from,
                                      Size(modes),
@@ -291,8 +146,7 @@ namespace QLMBinary::detail {
                 }
             }
 
-            // The points cover the core, and the changes of the field's own choices, inside their
-            // cells.
+            // Inside the cells of its choices, a field's points cover its core and its changes.
             void placePoints(Size f) {
                 const Field& field = network_.fields[f];
                 FieldLayout& own = out_.fields[f];
@@ -330,8 +184,7 @@ namespace QLMBinary::detail {
                                                          first, all - 1.0) +
                                               1.0 - first) /
                                              multiple);
-                    // No two axes have the same points, so that none of them lies on a tie between
-                    // assets.
+                    // No two axes have the same points, so that none lies on a tie between assets.
                     own.points[a] = {series.start + (std::max(std::min(first, all - count), 0.0) +
                                                      0.3 + 0.1 * std::sqrt(2.0 + Real(a))) *
                                                         spacing,
@@ -420,9 +273,8 @@ namespace QLMBinary::detail {
             const GaussianWalk& walk_;
 
             Size axes_;
-            std::array<std::vector<Changes>, mostAxes> changes_;
+            Reach reach_;
             std::vector<std::array<Hull, mostAxes>> used_; // where each field's expectation is read
-            ByAxis downward_{}, upward_{}; // the most that powers move a mean, per variance
             Real mostMoves_ = 1.0, largest_ = 0.0, pointArrays_ = 0.0;
             GridLayout out_;
         };

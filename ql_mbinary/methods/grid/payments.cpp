@@ -8,8 +8,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // Sixteen points lose less of a wave of this many radians than the move leaves of the last
-        // mode.
+        // Sixteen points lose less of so many radians than the move leaves of the last mode.
         constexpr Real radiansPerPanel = 30.0;
 
         // One end of another axis's interval, as the pivot moves.
@@ -81,8 +80,7 @@ namespace QLMBinary::detail {
                 return cutoff_ * std::sqrt(most);
             }
 
-            // Given the pivot the others lie in a box, so it is integrated on panels that end where
-            // faces cross.
+            // Given the pivot, the others lie in a box. Its panels end where faces cross.
             void addSlanted(const GridTerm& term, const Limits& limits) {
                 const Size pivot = pivotOf(term.cell);
                 SmallVector<Face> faces;

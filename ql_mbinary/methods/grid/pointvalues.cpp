@@ -96,9 +96,9 @@ namespace QLMBinary::detail {
         return product;
     }
 
-    // Calls visit(point, weight) for the points beside each face, with what they lack of
-    // integrating
-    // up to it. The cells on its two sides take the same points, so only their difference is added.
+    // Calls visit(point, weight) for the points beside each face, with what they lack of the
+    // integral up to it. The cells on its two sides take the same points, so only their
+    // difference is added.
     template <class Visitor>
     void PointValues::forEachKink(const Cell& cell, const Visitor& visit) const {
         const Size axes = counts_.size();

@@ -21,13 +21,11 @@ namespace QLMBinary::detail {
 
         //! Adds the coefficients of those of the terms that need points; cells are centred.
         void addTo(const GridTerms& terms, ArrayPool::Array& coefficients);
-        //! The transpose: adds to the gradients of later fields, and to the derivatives in
-        //! discounts.
+        //! The transpose: adds to later fields' gradients, and to the slopes in discounts.
         void carry(const GridTerms& terms, const Real* gradient, GaussianWalk& adjoint);
 
       private:
-        //! Inside a choice, a value has only kinks at the faces of its cells, and must stay near
-        //! the truth.
+        //! Inside a choice, a value has only kinks at its faces, and must stay near the truth.
         enum class Faces { Sharp, Integrated };
         struct Values {
             ArrayPool::Array values, gradient;

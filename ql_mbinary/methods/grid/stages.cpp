@@ -265,8 +265,7 @@ namespace QLMBinary::detail {
                 std::vector<const Link*> links;
                 for (; list != 0; list = links.back()->next)
                     watch.gates.push_back(gateOf(*links.emplace_back(&links_[list - 1])));
-                // The stage's own date is usually watched too, and the last few may be an asset's
-                // holidays.
+                // The stage's own date is usually watched too; the last few may be holidays.
                 const Size step = stages_.back().step;
                 for (Size recent : {std::min<Size>(links.size(), 5), Size(1)}) {
                     Link own{step, Watched::OnTheDate, {}, 0};

@@ -44,8 +44,7 @@ namespace QLMBinary::detail {
         GridTerms centred(GridTerms terms, Instant at) const;
         //! Whether the layout of a field found that it needs a later one.
         bool reads(Size field, Size later) const;
-        //! Applies maps to an array, and adds the result to another, which is made if there is
-        //! none.
+        //! Applies maps to an array, and adds the result to another, made if there is none.
         void addMapped(const AxisMaps& maps, const Real* from, ArrayPool::Array& to);
 
         const Network& network;

@@ -25,8 +25,7 @@ namespace QLMBinary::detail {
 
         // Of the strike: half of 1e-5 on a hundred.
         constexpr Real defaultShare = 5e-8;
-        // A boundary that is this good is kept even if it falls short, since Bermudans do no
-        // better.
+        // A boundary this good is kept even if it falls short, as Bermudans do no better.
         constexpr Real beyondBermudans = 1e-8;
         constexpr Size mostNodes = 48;
         constexpr std::uint64_t onlyDriver = 1;
@@ -96,8 +95,7 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            // Before any noise, the best moment ends a step, or is where the interest meets the
-            // yield.
+            // With no noise, the best moment ends a step, or is where interest meets yield.
             Figure bestCertain() {
                 Figure best = blank();
                 for (Size k = terms_.firstStep; k <= last_ && walk_.covariance(k, 0, 0) == 0.0;
@@ -207,8 +205,7 @@ namespace QLMBinary::detail {
                 return false;
             }
 
-            // The holder may exercise at each moment, knowing no more than at the first of its
-            // date.
+            // The holder may exercise at each moment, knowing no more than on its date.
             struct Schedule {
                 std::vector<Instant> dates;
                 std::vector<std::pair<Size, Instant>> moments; //!< by date

@@ -314,8 +314,7 @@ namespace QLMBinary::detail {
                               aim / forward);
         }
 
-        // Between watched moves there may only be certain ones, which take x to max(x + shift,
-        // floor).
+        // Between watched moves there are only certain ones: x goes to max(x + shift, floor).
         bool RunningExtreme::Reflection::layWatchedMoves() {
             watched.drivers = {0};
             watched.reflects = true;

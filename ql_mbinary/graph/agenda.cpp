@@ -1,0 +1,119 @@
+#include <ql_mbinary/graph/agenda.hpp>
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+using QuantLib::Date;
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size mostDates = 50000, mostCovariances = 10000000;
+
+    }
+
+    Agenda::Agenda(const SyntaxOrder& order, const History& history, const AsOf& asOf,
+                   Curves curves, Lowered& out)
+    : order_(order), history_(history), asOf_(asOf), curves_(curves) {
+        findContexts();
+        buildTimeline(out);
+    }
+
+    bool Agenda::isKnown(const Expression& e) const {
+        if (dateOf(e) != today())
+            return e.date < today();
+        return e.syntax == Syntax::Choose
+                   ? history_.choices.count(dayOf(e.date)) > 0
+                   : history_.fixing(e.index, e.date, asOf_.date).has_value();
+    }
+
+    bool Agenda::isDue(const Expression& e, bool isInOpenChoice) const {
+        return dateOf(e) > today() ||
+               (dateOf(e) == today() && (asOf_.payments == AsOf::Today::Due || isInOpenChoice));
+    }
+
+    bool Agenda::opensChoiceToday(const Expression& e) const {
+        return e.syntax == Syntax::Choose && asOf_.payments == AsOf::Today::Paid &&
+               dateOf(e) == today() && !isKnown(e);
+    }
+
+    void Agenda::findContexts() {
+        contexts_.assign(order_.entries().size(), 0);
+        contexts_.back() = 1U << Outside;
+        for (Size e = contexts_.size(); e-- > 0;) {
+            const bool opens = opensChoiceToday(at(e));
+            hasOpenChoice_ = hasOpenChoice_ || opens;
+            for (Size i = 0; i < at(e).operands.size(); ++i)
+                contexts_[order_.operand(e, i)] |= opens ? 1U << InOpenChoice : contexts_[e];
+        }
+    }
+
+    const Date& Agenda::firstWatched(const Expression& e) const {
+        return e.start > asOf_.date ? e.start : today();
+    }
+
+    // A window that is running starts from today's spot, which the walk must then hold.
+    void Agenda::addWatchedDays(std::vector<std::pair<Date, Date>>& windows,
+                                std::vector<Date>& steps) const {
+        keepDistinct(windows);
+        Date reached = today();
+        for (const auto& [start, end] : windows) {
+            steps.push_back(start);
+            for (reached = std::max(reached, dayOf(start));
+                 curves_ == Curves::Sloped && reached < dayOf(end);)
+                steps.push_back(++reached);
+        }
+    }
+
+    void Agenda::buildTimeline(Lowered& out) {
+        Timeline& timeline = out.timeline;
+        timeline.today = today();
+        std::vector<std::pair<Date, Date>> watched;
+        for (Size entry = 0; entry < order_.entries().size(); ++entry) {
+            const Expression& e = at(entry);
+            const bool isAverage = e.syntax == Syntax::ContinuousAverage;
+            if (e.syntax == Syntax::Pay && isDue(e, standsIn(entry, InOpenChoice)))
+                timeline.payments.push_back(dateOf(e));
+            if (e.syntax == Syntax::Choose && !isKnown(e))
+                timeline.steps.push_back(dateOf(e));
+            if (e.syntax == Syntax::InterestFromTouch)
+                timeline.payments.insert(timeline.payments.end(), {asOf_.placed(e.start), e.date});
+            if (e.syntax != Syntax::Fixing && !e.isWindow())
+                continue;
+            out.highestAsset = std::max(out.highestAsset, e.index);
+            timeline.readsToday = timeline.readsToday || dateOf(e) == today() ||
+                                  (e.isWindow() && e.start <= asOf_.date && dateOf(e) > today());
+            if (e.isWindow() ? dateOf(e) <= today() : isKnown(e))
+                continue;
+            timeline.steps.push_back(dateOf(e));
+            if (assets_.empty() || assets_.back() != e.index)
+                assets_.push_back(e.index);
+            if (isAverage)
+                averagedAssets_.push_back(e.index);
+            if (e.isWindow() && e.start > asOf_.date)
+                timeline.steps.push_back(e.start);
+            if (e.hasContinuousExtreme)
+                watched.emplace_back(firstWatched(e), e.date);
+        }
+        addWatchedDays(watched, timeline.steps);
+        if (assets_.empty())
+            assets_.push_back(0);
+        keepDistinct(timeline.steps);
+        keepDistinct(timeline.payments);
+        keepDistinct(assets_);
+        keepDistinct(averagedAssets_);
+        for (Size asset : assets_)
+            timeline.drivers.push_back({asset, Driver::Kind::LogPrice});
+        for (Size asset : averagedAssets_)
+            timeline.drivers.push_back({asset, Driver::Kind::Area});
+        const Size steps = timeline.steps.size(), drivers = timeline.drivers.size();
+        QL_REQUIRE(steps <= mostDates, "a contract may have at most "
+                                           << mostDates << " dates to come: " << steps << " given");
+        QL_REQUIRE(steps * drivers * drivers <= mostCovariances,
+                   "dates times assets squared may be at most " << mostCovariances << ": " << steps
+                                                                << " dates and " << drivers
+                                                                << " assets given");
+    }
+
+}

@@ -1,0 +1,124 @@
+#include <ql_mbinary/methods/grid/reach.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <iterator>
+#include <map>
+
+namespace QLMBinary::detail {
+
+    using Target = Transition::Target;
+
+    void addChanges(const Cell& cell, const Limits& outer, Size axis, Hull& hull) {
+        Limits limits = impliedLimits(cell);
+        limits.intersect(outer);
+        const auto addInside = [&](Real low, Real high) {
+            hull.add(std::max(low, limits.lower[axis]), std::min(high, limits.upper[axis]));
+        };
+        for (Real level : {cell.lower[axis], cell.upper[axis]})
+            if (std::isfinite(level))
+                hull.add(level, level);
+        if (cell.power[axis] != 0.0)
+            addInside(-infinity, infinity);
+        for (const Cell::Slant& s : cell.slants)
+            for (Real level : {s.lower, s.upper}) {
+                if (std::isinf(level) || (axis != s.first && axis != s.second))
+                    continue;
+                const auto face = [&](const ByAxis& ends) {
+                    return axis == s.second ? level - s.slope * ends[s.first]
+                                            : (level - ends[s.second]) / s.slope;
+                };
+                const auto [low, high] = std::minmax({face(limits.lower), face(limits.upper)});
+                addInside(low - 1e-12, high + 1e-12);
+            }
+    }
+
+    Reach::Reach(const Network& network, const GaussianWalk& walk)
+    : network_(network), walk_(walk), axes_(network.axes()) {
+        findTilts();
+        findChanges();
+    }
+
+    // A power moves the weight of the paths along every axis that its own is correlated with.
+    void Reach::findTilts() {
+        std::map<Instant, std::array<Hull, mostAxes>> carried;
+        for (const Field& field : network_.fields)
+            network_.forEachTerm(field, [&](const GridTerm& term, const Limits&) {
+                if (term.cell.power == ByAxis{})
+                    return;
+                const auto covariance = [&](Size a, Size b) {
+                    return covarianceAt(walk_, field.at, network_.drivers[a], network_.drivers[b]);
+                };
+                const Limits limits = impliedLimits(term.cell);
+                ByAxis powers = term.cell.power;
+                for (Size b = 0; b < axes_ && term.target == Target::Payment; ++b) {
+                    const Real mean = meanAt(walk_, field.at, network_.drivers[b]),
+                               room = powers[b] > 0.0 ? limits.upper[b] - mean
+                                                      : mean - limits.lower[b];
+                    powers[b] *= room > 2.0 * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
+                }
+                for (Size a = 0; a < axes_; ++a) {
+                    Real tilt = 0.0;
+                    for (Size b = 0; b < axes_; ++b)
+                        tilt += powers[b] * covariance(a, b) / (covariance(a, a) + 1e-300);
+                    carried[term.target == Target::Payment ? origin : field.at][a].add(tilt, tilt);
+                }
+            });
+        for (const auto& date : carried)
+            for (Size a = 0; a < axes_; ++a) {
+                downward_[a] += std::max(-date.second[a].from, 0.0);
+                upward_[a] += std::max(date.second[a].to, 0.0);
+            }
+    }
+
+    // Of a long run of equal dates, a few will do.
+    void Reach::findChanges() {
+        std::map<Instant, std::array<Hull, mostAxes>> all;
+        for (const Field& field : network_.fields)
+            network_.forEachTerm(
+                field, [&, &hulls = all[field.at]](const GridTerm& term, const Limits& outer) {
+                    for (Size a = 0; a < axes_; ++a)
+                        addChanges(term.cell, outer, a, hulls[a]);
+                });
+        const Size stride = 1 + all.size() / 100;
+        for (Size a = 0; a < axes_; ++a) {
+            Size skipped = 0;
+            for (auto date = all.begin(); date != all.end(); ++date) {
+                const Hull& levels = date->second[a];
+                const bool isInRun = date != all.begin() && std::next(date) != all.end() &&
+                                     levels == std::prev(date)->second[a] &&
+                                     levels == std::next(date)->second[a];
+                if (levels.isEmpty() || (isInRun && ++skipped % stride != 0))
+                    continue;
+                const Size d = network_.drivers[a];
+                changes_[a].push_back({date->first, levels, meanAt(walk_, date->first, d),
+                                       covarianceAt(walk_, date->first, d, d)});
+            }
+        }
+    }
+
+    Hull Reach::coreOf(Size axis, Instant at, Real variance, Real range) const {
+        const Real peak = range * std::sqrt(variance);
+        Hull core;
+        for (auto c = changes_[axis].rbegin(); c != changes_[axis].rend() && c->at > at; ++c) {
+            const Real reach = range * std::sqrt(c->variance), share = variance / c->variance;
+            const Real from =
+                           std::max(c->levels.from - c->mean - upward_[axis] * c->variance, -reach),
+                       to = std::min(c->levels.to - c->mean + downward_[axis] * c->variance, reach);
+            if (from > to)
+                continue;
+            const auto farthest = [&](Real sign) {
+                const Real end = std::clamp(sign * peak, from, to);
+                return share * end +
+                       sign * std::sqrt(std::max(
+                                  (square(reach) - square(end)) * share * (1.0 - share), 0.0));
+            };
+            // A power's tilt tells only if the payoff goes on growing.
+            const Real spread = variance * (1.0 - share);
+            core.add(farthest(-1.0) - downward_[axis] * (from == -reach ? variance : spread),
+                     farthest(1.0) + upward_[axis] * (to == reach ? variance : spread));
+        }
+        return core;
+    }
+
+}
