@@ -42,7 +42,7 @@ namespace QLMBinary::detail {
     struct ExerciseTerms {
         enum class Payment { AtExercise, AtExpiry };
 
-        //! Throws for an American exercise if \p americanEngine names one that can price it.
+        //! Throws for an American exercise if \p alternative names an engine that can price it.
         ExerciseTerms(const QuantLib::Exercise& exercise, const char* alternative);
 
         std::vector<QuantLib::Date> dates; //!< from today on, in order

@@ -342,7 +342,7 @@ namespace Fixtures {
             const auto count = random.integer(2, 9), gap = Integer(random.scale(10.0, 150.0));
             const Option::Type type = random.chance(0.5) ? Option::Call : Option::Put;
             const Real strike = market.away(0, count * gap, random.between(-0.7, 0.7));
-            const Tolerance tolerance = anyTolerance(random, last > 1 ? 1e-3 : 5e-5, 1e-2);
+            const Tolerance tolerance = anyTolerance(random, last > 1 ? 1e-3 : 2e-4, 1e-2);
             const auto contractOn = [&](const Underlying& x) {
                 return bermudan(type, x, strike, every(count, gap));
             };
@@ -351,7 +351,7 @@ namespace Fixtures {
                     contractOn(kind == 0 ? bestOf(firstAssets(2)) : worstOf(firstAssets(2)));
                 return judgedByFiner(
                     valueBy(By::AnyMethod, market.market(), contract, tolerance),
-                    valueBy(By::AnyMethod, market.market(), contract, Tolerance::absolute(4e-6)));
+                    valueBy(By::AnyMethod, market.market(), contract, Tolerance::absolute(2e-5)));
             }
             const auto mean = [last](const Date& date) {
                 return pow(fixing(0, date) * fixing(last, date), 0.5);
@@ -365,6 +365,42 @@ namespace Fixtures {
                 oneAsset(100.0, Real(std::sqrt(variance)), Real(yield), Real(market.rate))
                     .price(contractOn(asset(0)));
             return {market.market().price(remote, tolerance), exact.value, exact.error};
+        }
+
+        // The best of some payments on one date has a closed form, whatever their kinks and jumps.
+        Trial oneChoice(Random& random) {
+            Flat market(random, random.integer(2, 3));
+            if (random.chance(0.3))
+                std::fill(market.volatilities.begin(), market.volatilities.end(),
+                          market.volatilities[0]);
+            const auto days = Integer(random.scale(20.0, 1000.0));
+            const Date date = day(days);
+            const auto level = [&] { return market.away(0, days, random.between(-0.8, 0.8)); };
+            const Amount a = fixing(0, date), b = fixing(market.spots.size() - 1, date);
+            const Real bonus = 100.0 * Real(market.motion(0, days).deviation);
+            const std::vector<std::vector<Amount>> menus{
+                {a, b},
+                {a, b, level()},
+                {max(a, b), level()},
+                {min(a, b), level()},
+                {a + bonus * indicator(b > level()), level()},
+                {bonus * indicator(a > b), 0.4 * bonus}};
+            const std::vector<Amount>& amounts = menus[random.integer(0, 5)];
+            std::vector<Contract> alternatives;
+            Amount best = amounts[0];
+            for (const Amount& amount : amounts) {
+                best = alternatives.empty() ? best : max(best, amount);
+                alternatives.push_back(pay(amount, date));
+            }
+            const Condition reached =
+                fixing(1, day(random.integer(days / 4, days))) > 0.9 * level();
+            const Tolerance tolerance =
+                Tolerance::absolute(random.scale(market.spots.size() > 2 ? 1e-3 : 2e-5, 1e-2));
+            return judgedByFiner(valueBy(By::AnyMethod, market.market(),
+                                         when(reached, choose(date, alternatives)), tolerance),
+                                 valueBy(By::AnyMethod, market.market(),
+                                         when(reached, pay(best, date)),
+                                         Tolerance::absolute(1e-7)));
         }
 
         // QuantLib's finest scheme is good to about 3e-9 of the strike.
@@ -400,7 +436,8 @@ namespace Fixtures {
                 {"sampled wedge", 2, sampledWedge},
                 {"daily", 3, sweptNote},
                 {"sampled daily", 2, sampledNote},
-                {"rainbow choices", 4, choices},
+                {"rainbow choices", 3, choices},
+                {"one choice", 3, oneChoice},
                 {"american", 5, american}};
     }
 

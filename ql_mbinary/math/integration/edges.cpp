@@ -69,8 +69,10 @@ namespace QLMBinary::detail {
 
         class Boundary {
           public:
-            Boundary(const SmallVector<Size>& sizes, const Real* function, Real* weights)
-            : sizes_(sizes), strides_(sizes.size(), 1), f_(function), weights_(weights) {
+            Boundary(const SmallVector<Size>& sizes, const Real* function, Real* weights,
+                     const GridPart* part)
+            : sizes_(sizes), strides_(sizes.size(), 1), f_(function), weights_(weights),
+              part_(part) {
                 for (Size a = sizes.size() - 1; a-- > 0;)
                     strides_[a] = strides_[a + 1] * sizes[a + 1];
             }
@@ -109,16 +111,27 @@ namespace QLMBinary::detail {
                 const Real root =
                     rootBetween(i > 0 ? *(left - stride) : *left - rise, *left, *right,
                                 i + 2 < sizes_[axis] ? right[stride] : *right + rise);
+                if (part_ != nullptr) {
+                    std::array<Real, 5> position{};
+                    std::copy(index.begin(), index.end(), position.begin());
+                    position[axis] += root;
+                    if (!part_->holds(position))
+                        return;
+                }
                 // Fourth powers leave next to nothing to the axes along which the boundary runs.
                 std::array<Real, 5> slopes{};
                 for (Size a = 0; a < sizes_.size(); ++a) {
-                    const Size down = index[a] > 0 ? strides_[a] : 0,
-                               up = index[a] + 1 < sizes_[a] ? strides_[a] : 0;
-                    slopes[a] = (1.0 - root) * (left[up] - *(left - down)) +
-                                root * (right[up] - *(right - down));
+                    const auto slopeAt = [&](const Real* f, Size place) {
+                        const Size down = place > 0 ? strides_[a] : 0,
+                                   up = place + 1 < sizes_[a] ? strides_[a] : 0;
+                        return (f[up] - *(f - down)) * (down == up ? 1.0 : 2.0);
+                    };
+                    slopes[a] = (1.0 - root) * slopeAt(left, index[a]) +
+                                root * slopeAt(right, index[a] + (a == axis ? 1 : 0));
                 }
                 const Real own =
-                    square(square(std::fabs(slopes[axis]) + 1e-3 * std::fabs(rise))) + 1e-300;
+                    square(square(std::max(std::fabs(slopes[axis]), 1e-3 * std::fabs(rise)))) +
+                    1e-300;
                 Real total = own;
                 for (Size a = 0; a < sizes_.size(); ++a)
                     total += a == axis ? 0.0 : square(square(slopes[a]));
@@ -134,6 +147,7 @@ namespace QLMBinary::detail {
             SmallVector<Size> strides_;
             const Real* f_;
             Real* weights_;
+            const GridPart* part_;
         };
 
     }
@@ -157,14 +171,17 @@ namespace QLMBinary::detail {
         return rule.at(share);
     }
 
-    void weightsWherePositive(const SmallVector<Size>& sizes, const Real* function, Real* weights) {
-        const Boundary boundary(sizes, function, weights);
+    void weightsWherePositive(const SmallVector<Size>& sizes, const Real* function, Real* weights,
+                              const GridPart* part) {
+        const Boundary boundary(sizes, function, weights, part);
         const Size slab = boundary.stride(0);
         const Real work = 2e-9 * Real(boundary.size());
         const std::unique_ptr<std::uint8_t[]> isPositive(new std::uint8_t[boundary.size() / 8]);
         forEachTask(sizes[0], work, [&](Size s) {
             markPositive(function + s * slab, slab, weights + s * slab,
                          isPositive.get() + s * slab / 8);
+            for (Size i = s * slab; part != nullptr && i < (s + 1) * slab; ++i)
+                weights[i] *= part->mask[i];
         });
         // An edge changes its own line only, so no two tasks touch the same weight.
         forEachTask(sizes[0], work, [&](Size s) {

@@ -1,7 +1,9 @@
 #include <ql_mbinary/methods/grid/errorshape.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/methods/grid/smoothpieces.hpp>
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 namespace QLMBinary::detail {
 
@@ -48,14 +50,23 @@ namespace QLMBinary::detail {
         for (Size a = 0; a < axes_; ++a)
             narrowing_[a] = isRegular ? std::sqrt(whole[a][a] * inverse[a][a]) : 1.0;
 
+        std::set<Size> stepsWithPoints;
         for (const Stage& stage : stages.stages) {
-            hasPoints_ =
-                hasPoints_ || std::any_of(stage.terms.begin(), stage.terms.end(), needsPoints);
+            if (std::any_of(stage.terms.begin(), stage.terms.end(), needsPoints))
+                stepsWithPoints.insert(stage.step);
             isBounded_ = isBounded_ && areBounded(stage.terms);
         }
+        bool anyRidge = false;
         for (const Menu& menu : stages.menus)
-            for (const auto& choice : menu)
+            for (const auto& choice : menu) {
                 isBounded_ = isBounded_ && std::all_of(choice.begin(), choice.end(), areBounded);
+                anyRidge = anyRidge || std::any_of(choice.begin(), choice.end(), hasRidge);
+            }
+        // As measured, with room to spare on two axes, where points cost little.
+        if (const auto dates = Real(stepsWithPoints.size()); dates > 0.0)
+            boundaries_ = anyRidge     ? 5e-3 / dates
+                          : axes_ == 2 ? 1e-3 / dates
+                                       : 6e-4 / std::pow(dates, 1.5);
     }
 
     // Errors reach the window's far end, where the payoff is largest.
@@ -78,15 +89,22 @@ namespace QLMBinary::detail {
                        corners = 4e-4 * std::pow(narrowing, -7.0) +
                                  5e-9 * std::pow(std::min(narrowing, 7.0), 6.0);
             const Real gain = std::pow(std::min(narrowing, 2.3), 0.8);
-            // A face needs the modes of its own asset, a corner those of the assets' differences,
-            // and a choice leaves an error that falls only as a power.
-            const auto error = [&](Real cutoff) {
-                const Real own = cutoff * gain;
-                return 2e-3 * ripple(own) + corners * ripple(cutoff) +
-                       (hasPoints_ ? 1e-2 * ripple(own) + 1e-5 / (own * own * own) : 0.0);
+            // A face needs the modes of its own asset, and a corner those of the assets'
+            // differences.
+            const auto ofModes = [&](Real cutoff) {
+                return (boundaries_ > 0.0 ? 1.2e-2 : 2e-3) * ripple(cutoff * gain) +
+                       corners * ripple(cutoff);
             };
-            result.cutoffs[a] = solve(error, level / sizeWithin(result.range), 0.05, 2000.0);
+            const auto ofPoints = [&](Real cutoff) {
+                return ofModes(cutoff) + boundaries_ / std::pow(cutoff * gain, 3.0);
+            };
+            const Real share = level / sizeWithin(result.range);
+            result.cutoffs[a] = solve(ofModes, share, 0.05, 20.0);
+            result.sampling[a] = boundaries_ > 0.0 ? std::max(solve(ofPoints, share, 0.05, 2000.0),
+                                                              result.cutoffs[a])
+                                                   : result.cutoffs[a];
         }
+
         return result;
     }
 
@@ -96,6 +114,14 @@ namespace QLMBinary::detail {
         for (Size a = 0; a < axes_; ++a)
             ratio = std::max(ratio, ripple(to.cutoffs[a]) / ripple(from.cutoffs[a]));
         return std::min(ratio, 0.7);
+    }
+
+    Real ErrorShape::fallOfPoints(Real coarse, Real fine) const {
+        const Resolution from = resolutionAt(coarse), to = resolutionAt(fine);
+        Real ratio = 0.0;
+        for (Size a = 0; a < axes_; ++a)
+            ratio = std::max(ratio, std::pow(from.sampling[a] / to.sampling[a], 3.0));
+        return ratio;
     }
 
     // A product of a hundred terms along each axis of each field.

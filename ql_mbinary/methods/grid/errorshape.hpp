@@ -19,6 +19,9 @@ namespace QLMBinary::detail {
         Resolution resolutionAt(Real level) const;
         //! The share of its error that a finer level keeps, if that is all from the corners.
         Real slowestFall(Real coarse, Real fine) const;
+        //! The same for the error of the points.
+        Real fallOfPoints(Real coarse, Real fine) const;
+        bool hasPoints() const { return boundaries_ > 0.0; }
         Real roundingAt(Real level, Size fields) const;
 
         //! Above it, second derivatives would be poor.
@@ -34,7 +37,7 @@ namespace QLMBinary::detail {
         Size axes_;
         ByAxis narrowing_{}; //!< each asset's deviation over what is left of it given the others
         bool isBounded_ = true;
-        bool hasPoints_ = false;
+        Real boundaries_ = 0.0; //!< the error of points at a cutoff of one; zero if none are needed
     };
 
 }

@@ -18,7 +18,7 @@ namespace QLMBinary::detail {
         constexpr Real usualFactor = 2.5, leastFactor = 0.3;
         // One coarser sweep may be near by luck, so the farthest of three counts, three times over.
         constexpr std::array<Real, 3> coarserBy{200.0, 50.0, 12.0};
-        constexpr Real caution = 3.0;
+        constexpr Real caution = 3.0, shiftCaution = 4.0;
 
         // When thinned, the resolution is settled on this run, and takes this share of the error.
         constexpr Size settlingRun = 2;
@@ -115,7 +115,8 @@ namespace QLMBinary::detail {
         Resolution resolution = shape_.resolutionAt(effort.level);
         resolution.rounding =
             role == Role::Value ? Resolution::Rounding::Up : Resolution::Rounding::Down;
-        if (role == Role::CoarserModes)
+        resolution.phase = role == Role::ShiftedPoints ? 1.0 : 0.0;
+        if (role == Role::CoarserModes || role == Role::ShiftedPoints)
             resolution.range = shape_.resolutionAt(effort.level / coarserBy.back()).range;
 
         const Network network(stages_, thinning_.cuts(effort.density));
@@ -139,6 +140,9 @@ namespace QLMBinary::detail {
                 {factor * effort.level,
                  sweep(effortOf(factor * effort.level, effort.density), greeks,
                        factor == coarserBy.back() ? Role::CoarserModes : Role::Coarser)});
+        if (shape_.hasPoints())
+            rungs.back().shifted =
+                sweep(effortOf(rungs.back().level, effort.density), greeks, Role::ShiftedPoints);
         return rungs;
     }
 
@@ -155,6 +159,10 @@ namespace QLMBinary::detail {
             result.doubts.push_back(
                 rungs[i].figure.less(top.figure, caution * kept / (1.0 - kept)));
         }
+        for (const Rung& rung : rungs)
+            if (rung.shifted)
+                result.doubts.push_back(rung.shifted->less(
+                    rung.figure, shiftCaution * shape_.fallOfPoints(rung.level, top.level)));
         return result;
     }
 

@@ -45,10 +45,11 @@ namespace QLMBinary::detail {
 
       private:
         //! Correlation may make the error of the modes fall slowly, so one sweep shows that alone.
-        enum class Role { Value, Coarser, CoarserModes };
+        enum class Role { Value, Coarser, CoarserModes, ShiftedPoints };
         struct Rung {
             Real level;
             Figure figure;
+            std::optional<Figure> shifted{}; //!< the same sweep on shifted points, if it has any
         };
         std::optional<GridLayout> layoutOf(const Effort& effort);
         Cost costAt(const Effort& effort);

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/grid/layout.hpp>
 #include <ql_mbinary/math/integration/edges.hpp>
 #include <ql_mbinary/methods/grid/reach.hpp>
+#include <ql_mbinary/methods/grid/smoothpieces.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -19,6 +20,7 @@ namespace QLMBinary::detail {
         constexpr Real coreShortfall = 4.0; // of the square of the range
         // Of those that would integrate the product of a move and a later value to the same error.
         constexpr Real pointsPerMode = 0.9;
+        constexpr ByAxis primes{2.0, 3.0, 7.0, 11.0, 13.0};
 
         class Planner {
           public:
@@ -56,14 +58,18 @@ namespace QLMBinary::detail {
                 return all > before ? all / (all - before) : 1.0;
             }
 
+            // A field far smaller than the largest can afford to add next to no error.
+            Real spareOf(const Field& field) const {
+                return std::min(std::log(mostMoves_ / movesInto(field)), 3.0);
+            }
+
             bool place(Size f) {
                 const Field& field = network_.fields[f];
                 FieldLayout& own = out_.fields[f];
                 const Square move = own.precision = moveInto(network_, field, walk_);
                 if (!invert(own.precision, axes_))
                     return false;
-                // A field far smaller than the largest can afford to add next to no error.
-                const Real spare = std::min(std::log(mostMoves_ / movesInto(field)), 3.0);
+                const Real spare = spareOf(field);
                 const Real range = std::sqrt(square(out_.resolution.range) + 3.0 * spare);
                 for (Size a = 0; a < axes_; ++a)
                     own.cutoffs[a] = out_.resolution.cutoffs[a] + 0.35 * spare;
@@ -165,10 +171,14 @@ namespace QLMBinary::detail {
                                                     std::sqrt(out_.fields[read].precision[a][a]));
                     const Real moved = own.cutoffs[a] * std::sqrt(own.precision[a][a]),
                                multiple = a + 1 == axes_ ? vectorWidth : 1.0;
-                    const Real all = std::max(
-                        std::ceil(pointsPerMode * std::hypot(moved, std::max(later, moved)) *
-                                  series.period / pi),
-                        4.0);
+                    // Early dates add most to the error of the points, and have the fewest.
+                    const Real finer = std::max(out_.resolution.sampling[a] *
+                                                    std::exp(0.4 * spareOf(field)) / own.cutoffs[a],
+                                                1.0);
+                    const Real all = std::max(std::ceil(pointsPerMode * finer *
+                                                        std::hypot(moved, std::max(later, moved)) *
+                                                        series.period / pi),
+                                              4.0);
                     const Real spacing = series.period / all,
                                mean = meanAt(walk_, field.at, network_.drivers[a]),
                                margin = edgeReach * spacing;
@@ -185,8 +195,9 @@ namespace QLMBinary::detail {
                                               1.0 - first) /
                                              multiple);
                     // No two axes have the same points, so that none lies on a tie between assets.
+                    const Real turns = (out_.resolution.phase + 0.5) * std::sqrt(primes[a]);
                     own.points[a] = {series.start + (std::max(std::min(first, all - count), 0.0) +
-                                                     0.3 + 0.1 * std::sqrt(2.0 + Real(a))) *
+                                                     turns - std::floor(turns)) *
                                                         spacing,
                                      spacing, Size(count)};
                 }
@@ -244,8 +255,17 @@ namespace QLMBinary::detail {
                     network_.forEachTerm(field, [&](const GridTerm&, const Limits&) {
                         out_.work += 7e-10 * points;
                     });
-                    for (std::uint32_t choice : network_.choicesOf(field))
-                        arrays += Real(network_.menus[*field.menu][choice].size()) - 1.0;
+                    for (std::uint32_t choice : network_.choicesOf(field)) {
+                        arrays -= 1.0;
+                        for (const GridTerms& alternative : network_.menus[*field.menu][choice]) {
+                            const std::vector<SmoothPiece> pieces = smoothPiecesOf(alternative);
+                            // Pieces need a mask and a sum too.
+                            arrays += pieces.empty() ? 1.0
+                                                     : 2.0 + Real(shareEveryFace(pieces)
+                                                                      ? pieces.size()
+                                                                      : 2 * pieces.size() + 1);
+                        }
+                    }
                     out_.work += 3e-9 * points * (arrays - 2.0);
                     pointArrays_ = std::max(pointArrays_, arrays + Real(own.reads.size()));
                 }

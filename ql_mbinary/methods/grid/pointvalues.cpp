@@ -11,7 +11,23 @@
 
 namespace QLMBinary::detail {
 
-    using Target = Transition::Target;
+    namespace {
+
+        using Target = Transition::Target;
+
+        bool holds(const Cell::Slant& face, const ByAxis& x) {
+            const Real position = x[face.second] + face.slope * x[face.first];
+            return position > face.lower && position < face.upper;
+        }
+
+        // A share of the way from a point to the next.
+        Real cubicBetween(const Real* f, Size stride, Real t) {
+            return ((f[2 * stride] * (t + 1.0) - *(f - stride) * (t - 2.0)) * t * (t - 1.0) +
+                    3.0 * (f[0] * (t - 1.0) - f[stride] * t) * (t + 1.0) * (t - 2.0)) /
+                   6.0;
+        }
+
+    }
 
     PointValues::PointValues(Workspace& work, Size field)
     : work_(work), field_(field), layout_(work.layout.fields[field]) {
@@ -20,10 +36,10 @@ namespace QLMBinary::detail {
         const Field& own = work.network.fields[field];
         const std::vector<std::uint32_t> choices = work.network.choicesOf(own);
         for (auto c = choices.rbegin(); c != choices.rend(); ++c) {
-            Chosen& choice = choices_[*c];
+            std::vector<GridTerms> alternatives;
             for (const GridTerms& alternative : work.network.menus[*own.menu][*c])
-                choice.alternatives.push_back(work.centred(alternative, own.at));
-            choose(choice);
+                alternatives.push_back(work.centred(alternative, own.at));
+            choices_.emplace(*c, choose(std::move(alternatives)));
         }
     }
 
@@ -100,15 +116,15 @@ namespace QLMBinary::detail {
     // integral up to it. The cells on its two sides take the same points, so only their
     // difference is added.
     template <class Visitor>
-    void PointValues::forEachKink(const Cell& cell, const Visitor& visit) const {
+    void PointValues::forEachKink(const Cell& cell, const Visitor& visit,
+                                  const Real* wherePositive) const {
         const Size axes = counts_.size();
-        SmallVector<Cell::Slant, 12> faces(cell.slants.begin(), cell.slants.end());
+        const auto faces = facesOf(cell);
         SmallVector<std::vector<Real>, mostAxes> growths(axes);
         std::array<Size, mostAxes> strides{};
         for (Size a = axes, stride = 1; a-- > 0; stride *= counts_[a]) {
             strides[a] = stride;
-            if (cell.bounds(a))
-                faces.push_back({a, a, 0.0, cell.lower[a], cell.upper[a]});
+
             for (Size i = 0; !cell.isWhole() && i < counts_[a]; ++i)
                 growths[a].push_back(
                     cell.power[a] == 0.0 ? 1.0 : std::exp(cell.power[a] * layout_.points[a].at(i)));
@@ -134,13 +150,16 @@ namespace QLMBinary::detail {
                     x[axis] = level - face.slope * x[face.first];
                     const Real position = (x[axis] - along.first) * unit;
                     const auto isInside = [&](const Cell::Slant& s) {
-                        return &s == &face || (x[s.second] + s.slope * x[s.first] > s.lower &&
-                                               x[s.second] + s.slope * x[s.first] < s.upper);
+                        return &s == &face || holds(s, x);
                     };
                     if (!(position >= 1.0 && position < Real(along.count) - 2.0) ||
                         !std::all_of(faces.begin(), faces.end(), isInside))
                         continue;
                     const auto below = Size(position);
+                    if (wherePositive != nullptr &&
+                        !(cubicBetween(wherePositive + start + below * strides[axis], strides[axis],
+                                       position - Real(below)) > 0.0))
+                        continue;
                     const auto weights = nearEdge(position - Real(below));
                     for (Size j = 0; j < weights.size(); ++j)
                         visit(start + (below + j - 1) * strides[axis],
@@ -232,16 +251,68 @@ namespace QLMBinary::detail {
         return sum;
     }
 
-    void PointValues::choose(Chosen& choice) {
-        choice.values = sumOf(choice.alternatives[0], Faces::Sharp);
-        for (Size a = 1; a < choice.alternatives.size(); ++a) {
-            const ArrayPool::Array other = sumOf(choice.alternatives[a], Faces::Sharp);
-            Real *best = choice.values.get(), *excess = other.get(),
-                 *weights = choice.weights.emplace_back(work_.pool.take()).get();
-            forEachPoint([=](Size i) { excess[i] -= best[i]; });
-            weightsWherePositive(counts_, excess, weights);
-            forEachPoint([=](Size i) { best[i] += weights[i] * excess[i]; });
+    std::vector<SmoothPiece> PointValues::piecesOf(const GridTerms& alternative) {
+        std::vector<SmoothPiece> pieces = smoothPiecesOf(alternative);
+        if (pieces.empty())
+            return {{Cell(), alternative}};
+        std::vector<Real> covered(counts_[0], 0.0);
+        for (const SmoothPiece& piece : pieces)
+            forEachRow(piece.region, Faces::Sharp,
+                       [&](Size slab, Size, Size count, Real, const Real* factors) {
+                           covered[slab] += dotProduct(factors, factors, count);
+                       });
+        if (std::accumulate(covered.begin(), covered.end(), 0.0) != Real(size_) ||
+            !shareEveryFace(pieces))
+            addComplement(alternative, pieces);
+        return pieces;
+    }
+
+    ArrayPool::Array PointValues::weightsIn(const Cell& region, const Real* excess) {
+        ArrayPool::Array weights = work_.pool.take();
+        if (region.isWhole()) {
+            weightsWherePositive(counts_, excess, weights.get());
+            return weights;
         }
+        const ArrayPool::Array mask = zeros();
+        forEachRow(region, Faces::Sharp,
+                   [&](Size, Size first, Size count, Real, const Real* factors) {
+                       std::copy_n(factors, count, mask.get() + first);
+                   });
+        const GridPart part{
+            mask.get(), [this, faces = facesOf(region)](ByAxis x) {
+                for (Size a = 0; a < counts_.size(); ++a)
+                    x[a] = layout_.points[a].first + x[a] * layout_.points[a].spacing;
+                return std::all_of(faces.begin(), faces.end(),
+                                   [&](const Cell::Slant& s) { return holds(s, x); });
+            }};
+        weightsWherePositive(counts_, excess, weights.get(), &part);
+        forEachKink(
+            region, [&](Size i, Real lack) { weights.get()[i] += lack; }, excess);
+        return weights;
+    }
+
+    PointValues::Chosen PointValues::choose(std::vector<GridTerms> alternatives) {
+        // The first is taken whole, so it should have no ridge.
+        std::stable_partition(alternatives.begin(), alternatives.end(),
+                              [](const GridTerms& terms) { return !hasRidge(terms); });
+        Chosen choice{{sumOf(alternatives[0], Faces::Sharp), {}}, alternatives[0], {}};
+        for (Size a = 1; a < alternatives.size(); ++a) {
+            std::vector<SmoothPiece> pieces = piecesOf(alternatives[a]);
+            ArrayPool::Array gains = pieces.size() > 1 ? zeros() : ArrayPool::Array();
+            Real *best = choice.values.get(), *sum = gains ? gains.get() : best;
+            std::vector<Contender>& contenders = choice.others.emplace_back();
+            for (SmoothPiece& piece : pieces) {
+                const ArrayPool::Array excess = sumOf(piece.terms, Faces::Sharp);
+                forEachPoint([best, own = excess.get()](Size i) { own[i] -= best[i]; });
+                ArrayPool::Array weights = weightsIn(piece.region, excess.get());
+                forEachPoint([sum, sign = piece.sign, w = weights.get(),
+                              own = excess.get()](Size i) { sum[i] += sign * w[i] * own[i]; });
+                contenders.push_back({std::move(piece), std::move(weights)});
+            }
+            if (gains)
+                forEachPoint([=](Size i) { best[i] += sum[i]; });
+        }
+        return choice;
     }
 
     void PointValues::addTo(const GridTerms& terms, ArrayPool::Array& coefficients) {
@@ -288,20 +359,25 @@ namespace QLMBinary::detail {
         ArrayPool::Array share;
         work_.addMapped(transposed(coefficientMaps()), gradient, share);
         distribute(terms, Faces::Integrated, share.get(), adjoint);
+        share.reset();
         for (auto& entry : choices_) {
             Chosen& choice = entry.second;
             choice.values.reset();
             const ArrayPool::Array rest = std::move(choice.gradient);
-            for (Size a = choice.alternatives.size(); rest && a-- > 1;) {
-                forEachPoint([own = share.get(), others = rest.get(),
-                              weights = choice.weights[a - 1].get()](Size i) {
-                    own[i] = weights[i] * others[i];
-                    others[i] -= own[i];
-                });
-                distribute(choice.alternatives[a], Faces::Sharp, share.get(), adjoint);
+            for (Size a = choice.others.size(); rest && a-- > 0;) {
+                // Each piece's weights become its share of the gradient.
+                for (const Contender& contender : choice.others[a]) {
+                    forEachPoint([own = contender.weights.get(), all = rest.get(),
+                                  sign = contender.sign](Size i) { own[i] *= sign * all[i]; });
+                    distribute(contender.terms, Faces::Sharp, contender.weights.get(), adjoint);
+                }
+                for (const Contender& contender : choice.others[a])
+                    forEachPoint([own = contender.weights.get(), all = rest.get()](Size i) {
+                        all[i] -= own[i];
+                    });
             }
             if (rest)
-                distribute(choice.alternatives[0], Faces::Sharp, rest.get(), adjoint);
+                distribute(choice.first, Faces::Sharp, rest.get(), adjoint);
         }
         for (const auto& [later, values] : later_)
             if (values.gradient)

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_methods_grid_pointvalues_hpp
 #define qlmbinary_methods_grid_pointvalues_hpp
 
+#include <ql_mbinary/methods/grid/smoothpieces.hpp>
 #include <ql_mbinary/methods/grid/workspace.hpp>
 #include <cstdint>
 #include <map>
@@ -30,15 +31,20 @@ namespace QLMBinary::detail {
         struct Values {
             ArrayPool::Array values, gradient;
         };
+        //! A piece of an alternative, and where it beats the alternatives before.
+        struct Contender : SmoothPiece {
+            ArrayPool::Array weights;
+        };
         struct Chosen : Values {
-            std::vector<GridTerms> alternatives;
-            //! For each but the first, where it beats those before it.
-            std::vector<ArrayPool::Array> weights;
+            GridTerms first;
+            std::vector<std::vector<Contender>> others;
         };
 
         AxisMaps valueMaps(Size later) const;
         AxisMaps coefficientMaps() const;
-        void choose(Chosen& choice);
+        Chosen choose(std::vector<GridTerms> alternatives);
+        std::vector<SmoothPiece> piecesOf(const GridTerms& alternative);
+        ArrayPool::Array weightsIn(const Cell& region, const Real* excess);
         Values* targetOf(const GridTerm& term);
         ArrayPool::Array zeros();
         ArrayPool::Array sumOf(const GridTerms& terms, Faces faces);
@@ -48,7 +54,8 @@ namespace QLMBinary::detail {
         template <class Visitor>
         void forEachRow(const Cell& cell, Faces faces, const Visitor& visit);
         template <class Visitor>
-        void forEachKink(const Cell& cell, const Visitor& visit) const;
+        void forEachKink(const Cell& cell, const Visitor& visit,
+                         const Real* wherePositive = nullptr) const;
         template <class Visitor>
         void forEachPoint(const Visitor& visit) const;
 
