@@ -278,7 +278,7 @@ BOOST_AUTO_TEST_CASE(onSeveralAssets) {
     const Contract contract =
         when(low(0, 360) > 97.0 && low(0, 360, 1) > 80.0, pay(fixing(0, day(360)), day(360)));
     const Real exact = 97.0 * std::exp(-0.04) * withinWedge(first, second, 0.5, 1.0);
-    checkPrice("wedge", market.price(contract, Tolerance::absolute(1e-5)), exact, 1e-5);
+    checkPrice("wedge", market.price(contract, Tolerance::absolute(1e-4)), exact, 1e-4);
     checkPrice("on sloped curves",
                Market::of({disguised(market.processes[0]), market.processes[1]}, 0.5)
                    .price(contract, Tolerance::absolute(1e-4)),

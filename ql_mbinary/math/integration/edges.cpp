@@ -5,7 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <utility>
+
 #include <memory>
 
 namespace QLMBinary::detail {
@@ -39,10 +39,20 @@ namespace QLMBinary::detail {
             }
 
             std::array<Real, points> at(Real share) const {
-                std::array<Real, points> sum = powers_[points];
-                for (Size n = points; n-- > 0;)
-                    for (Size j = 0; j < points; ++j)
-                        sum[j] = sum[j] * (share - 0.5) + powers_[n][j];
+                // The rule is odd about the middle of the cell, so half of it gives the rest.
+                const Real x = share - 0.5;
+                std::array<Real, Reach> even{}, odd{};
+                std::copy_n(powers_[points].begin(), Reach, even.begin());
+                for (Size n = points; n > 0; n -= 2)
+                    for (Size j = 0; j < Reach; ++j) {
+                        odd[j] = odd[j] * (x * x) + powers_[n - 1][j];
+                        even[j] = even[j] * (x * x) + powers_[n - 2][j];
+                    }
+                std::array<Real, points> sum{};
+                for (Size j = 0; j < Reach; ++j) {
+                    sum[j] = x * odd[j] + even[j];
+                    sum[points - 1 - j] = x * odd[j] - even[j];
+                }
                 return sum;
             }
 
@@ -91,19 +101,28 @@ namespace QLMBinary::detail {
                         changes ^= (changes >> 1U) | ((isPositive[byte + 1] & 1U) << 7U);
                     else
                         changes = (changes ^ (changes >> 1U)) & 127U;
-                    for (Size point = 8 * byte; changes != 0; changes >>= 1U, ++point)
+                    if (changes == 0)
+                        continue;
+                    Index index = indexOf(8 * byte);
+                    for (Size point = 8 * byte; changes != 0;
+                         changes >>= 1U, ++point, ++index[sizes_.size() - 1])
                         if ((changes & 1U) != 0)
-                            addEdge(axis, point);
+                            addEdge(axis, point, index);
                 }
             }
 
           private:
-            void addEdge(Size axis, Size point) const {
+            using Index = std::array<std::uint32_t, 5>;
+
+            Index indexOf(Size point) const {
+                Index index{std::uint32_t(point)};
+                for (Size a = sizes_.size(); a-- > 1; index[0] /= std::uint32_t(sizes_[a]))
+                    index[a] = index[0] % std::uint32_t(sizes_[a]);
+                return index;
+            }
+
+            void addEdge(Size axis, Size point, const Index& index) const {
                 static const EdgeRule<boundaryReach> rule;
-                std::array<std::uint32_t, 5> index{};
-                for (auto [a, rest] = std::pair(sizes_.size(), std::uint32_t(point)); a-- > 0;
-                     rest /= std::uint32_t(sizes_[a]))
-                    index[a] = rest % std::uint32_t(sizes_[a]);
                 const Size stride = strides_[axis], i = index[axis];
                 if (i + 1 == sizes_[axis])
                     return;

@@ -31,6 +31,12 @@ namespace QLMBinary::detail {
             });
         }
 
+        bool haveFaces(const GridTerms& terms) {
+            return std::any_of(terms.begin(), terms.end(), [](const GridTerm& term) {
+                return term.target == Transition::Target::Choice || !facesOf(term.cell).empty();
+            });
+        }
+
         // The first mode dropped: a jump's coefficients fall as one over the frequency.
         Real ripple(Real cutoff) {
             return std::exp(-0.5 * square(cutoff)) / square(cutoff);
@@ -61,12 +67,15 @@ namespace QLMBinary::detail {
             for (const auto& choice : menu) {
                 isBounded_ = isBounded_ && std::all_of(choice.begin(), choice.end(), areBounded);
                 anyRidge = anyRidge || std::any_of(choice.begin(), choice.end(), hasRidge);
+                hasCorners_ = hasCorners_ || choice.size() > 2 ||
+                              std::any_of(choice.begin(), choice.end(), haveFaces);
             }
         // As measured, with room to spare on two axes, where points cost little.
         if (const auto dates = Real(stepsWithPoints.size()); dates > 0.0)
-            boundaries_ = anyRidge     ? 5e-3 / dates
-                          : axes_ == 2 ? 1e-3 / dates
-                                       : 6e-4 / std::pow(dates, 1.5);
+            boundaries_ = anyRidge      ? 5e-3 / dates
+                          : axes_ == 2  ? 1e-3 / dates
+                          : hasCorners_ ? 6e-4 / std::pow(dates, 1.8)
+                                        : 5e-4 / dates;
     }
 
     // Errors reach the window's far end, where the payoff is largest.
@@ -84,6 +93,7 @@ namespace QLMBinary::detail {
 
     Resolution ErrorShape::resolutionAt(Real level) const {
         Resolution result{{}, rangeAt(level)};
+        result.hasCorners = hasCorners_;
         for (Size a = 0; a < axes_; ++a) {
             const Real narrowing = narrowing_[a],
                        corners = 4e-4 * std::pow(narrowing, -7.0) +
@@ -104,7 +114,6 @@ namespace QLMBinary::detail {
                                                               result.cutoffs[a])
                                                    : result.cutoffs[a];
         }
-
         return result;
     }
 

@@ -21,7 +21,8 @@ namespace QLMBinary::detail {
         Real slowestFall(Real coarse, Real fine) const;
         //! The same for the error of the points.
         Real fallOfPoints(Real coarse, Real fine) const;
-        bool hasPoints() const { return boundaries_ > 0.0; }
+        //! Whether a choice's boundary may meet a kink, or another's.
+        bool hasCorners() const { return hasCorners_; }
         Real roundingAt(Real level, Size fields) const;
 
         //! Above it, second derivatives would be poor.
@@ -36,7 +37,7 @@ namespace QLMBinary::detail {
         Growth growth_;
         Size axes_;
         ByAxis narrowing_{}; //!< each asset's deviation over what is left of it given the others
-        bool isBounded_ = true;
+        bool isBounded_ = true, hasCorners_ = false;
         Real boundaries_ = 0.0; //!< the error of points at a cutoff of one; zero if none are needed
     };
 

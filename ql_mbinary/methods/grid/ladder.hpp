@@ -49,7 +49,8 @@ namespace QLMBinary::detail {
         struct Rung {
             Real level;
             Figure figure;
-            std::optional<Figure> shifted{}; //!< the same sweep on shifted points, if it has any
+            std::optional<Figure>
+                shifted{}; //!< the same sweep on shifted points, if there are corners
         };
         std::optional<GridLayout> layoutOf(const Effort& effort);
         Cost costAt(const Effort& effort);

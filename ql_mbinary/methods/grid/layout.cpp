@@ -171,10 +171,10 @@ namespace QLMBinary::detail {
                                                     std::sqrt(out_.fields[read].precision[a][a]));
                     const Real moved = own.cutoffs[a] * std::sqrt(own.precision[a][a]),
                                multiple = a + 1 == axes_ ? vectorWidth : 1.0;
-                    // Early dates add most to the error of the points, and have the fewest.
-                    const Real finer = std::max(out_.resolution.sampling[a] *
-                                                    std::exp(0.4 * spareOf(field)) / own.cutoffs[a],
-                                                1.0);
+                    const Real early = out_.resolution.hasCorners ? std::exp(0.4 * spareOf(field))
+                                                                  : 1.0,
+                               finer = std::max(
+                                   early * out_.resolution.sampling[a] / own.cutoffs[a], 1.0);
                     const Real all = std::max(std::ceil(pointsPerMode * finer *
                                                         std::hypot(moved, std::max(later, moved)) *
                                                         series.period / pi),
