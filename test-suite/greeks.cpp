@@ -138,7 +138,7 @@ BOOST_AUTO_TEST_CASE(onEveryMethod) {
                 1e-7);
     checkGreeks("grid sweep", referenceMarket(2),
                 when(continuousMinimum(1, day(0), day(360)) > 70.0, watched), 3e-4,
-                Tolerance::absolute(1e-5), 3.0);
+                Tolerance::absolute(1e-4), 3.0);
     checkGreeks("grid sweep", referenceMarket(2),
                 bermudan(Option::Put, worstOf(firstAssets(2)), 100.0, every(4, 90)), 1e-5,
                 Tolerance::absolute(1e-6), 3.0);

@@ -20,8 +20,7 @@ namespace Fixtures {
             const char* name;
             int log2Points;
             Real tolerance; // zero for the rival's own bound
-            Real exact;     // from a run at a quarter of the tolerance or finer; it agrees with the
-                            // note's value
+            Real exact;     // from a run to a third of the tolerance or finer, or the note's value
         };
 
         void printRace(const char* name, const std::function<Real()>& ours, const char* peerName,
@@ -40,12 +39,14 @@ namespace Fixtures {
                     "Our error | Our time | Share of its time | With Greeks, in prices | Peak MB "
                     "|\n|---|---|---|---|---|---|---|---|---|---|---|\n");
         for (const Row& row :
-             {Row{"daily 2", 16, 2e-5, 101.8620288}, Row{"daily 3", 16, 1e-4, 0},
-              Row{"continuous 3", 16, 1e-4, 0}, Row{"daily index 3", 14, 3e-4, 0},
-              Row{"monthly index 3", 18, 1e-4, 0}, Row{"callable index 3", 18, 3e-4, 0},
-              Row{"callable continuous 3", 16, 1e-3, 0}, Row{"quarterly 4", 20, 5e-4, 0},
-              Row{"quarterly 5", 22, 5e-4, 0}, Row{"daily 4", 17, 2e-3, 0},
-              Row{"quarterly 6", 18, 0.0, 0}, Row{"daily 6", 15, 0.0, 0}}) {
+             {Row{"daily 2", 16, 2e-5, 101.8620288}, Row{"daily 3", 16, 1e-4, 101.22776},
+              Row{"continuous 3", 16, 1e-4, 101.082914}, Row{"daily index 3", 14, 3e-4, 96.549457},
+              Row{"monthly index 3", 18, 1e-4, 97.599101},
+              Row{"callable index 3", 18, 3e-4, 97.295366},
+              Row{"callable continuous 3", 16, 1e-3, 99.8657},
+              Row{"quarterly 4", 20, 5e-4, 94.734416}, Row{"quarterly 5", 22, 5e-4, 88.9362},
+              Row{"daily 4", 17, 2e-3, 98.17398}, Row{"quarterly 6", 18, 0.0, 87.1253},
+              Row{"daily 6", 15, 0.0, 92.478}}) {
             const DeskNote& note = deskNote(row.name);
             const Market market = note.market();
             const PlainSobol::Model model = plainModel(market, note);
@@ -115,11 +116,11 @@ namespace Fixtures {
                            tolerance)
                     .value;
             },
-            name, peer, 18.6902, "20");
+            name, peer, 18.69026, "20");
         printRace(
             "the same as a drop-in, with Greeks",
             [&] { return with<MBinaryBasketEngine>(basket(), market.market(), tolerance).NPV(); },
-            name, peer, 18.6902, "none");
+            name, peer, 18.69026, "none");
 #else
         std::printf("\nThe Bermudan basket's peer needs QuantLib 1.37 or later.\n");
 #endif

@@ -80,6 +80,7 @@ namespace QLMBinary::detail {
         constexpr Real tellingWork = 0.15; // before this the error may still fall suddenly
         const Real limit = tolerance.isExplicit() ? tolerance.workLimit()
                                                   : std::min(defaultWork, tolerance.workLimit());
+        Real earlyWork = 0.0, earlyError = 0.0;
         for (;;) {
             const Estimate reached = integral.estimate();
             QL_REQUIRE(std::isfinite(reached.value + reached.error),
@@ -88,9 +89,17 @@ namespace QLMBinary::detail {
                        spent = integral.work();
             if (reached.error <= allowed || spent + integral.nextWork() > limit)
                 return reached;
-            // Even smooth integrands gain little more than a digit for ten times the work.
+            if (spent < 0.1 * tellingWork || earlyWork == 0.0)
+                earlyWork = spent, earlyError = reached.error;
+            // Even smooth integrands gain little more than a digit for ten times the work, and
+            // none gains much more than it has so far.
+            const Real power = spent > std::max(2.0 * tellingWork, 16.0 * earlyWork)
+                                   ? std::clamp(0.15 + std::log(earlyError / reached.error) /
+                                                           std::log(spent / earlyWork),
+                                                0.8, 1.1)
+                                   : 1.1;
             if (tolerance.isExplicit() && spent > tellingWork &&
-                spent * std::pow(reached.error / allowed, 0.9) > limit)
+                reached.error * std::pow(spent / limit, power) > allowed)
                 return reached;
             integral.refine(reached.error / allowed);
         }

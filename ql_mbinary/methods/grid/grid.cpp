@@ -98,16 +98,17 @@ namespace QLMBinary::detail {
 
                 if (fits(cost_, limit_) || cost_.isSingular || request_.replay != nullptr)
                     return {Accuracy::Affordable, std::min(cost_.work, limit_), 0.0, aim_};
-                // The expected error is rough, so a near miss is tried.
+                // The expected error is rough, so a near miss is tried if that soon tells.
                 const Ladder::Cost wanted = std::exchange(cost_, ladder_.costOf(3.0 * aim_));
-                if (isInReach(3.0 * aim_) && 2.0 * cost_.rounding <= aim_)
+                if (isInReach(3.0 * aim_) && 2.0 * cost_.rounding <= aim_ &&
+                    cost_.work <= 3.0 * defaultWork)
                     return {Accuracy::Affordable, limit_, 0.0, aim_};
                 std::string reason = !std::isfinite(wanted.work)
                                          ? "would need a grid or a number of dates beyond any limit"
                                      : wanted.bytes > mostBytes ? tooMuchMemory(wanted.bytes)
                                                                 : tooMuchWork(wanted.work);
                 // The least error that fits, by halving the range of its logarithm.
-                Real tight = 3.0 * aim_, loose = 100.0 * ladder_.shape().coarsest();
+                Real tight = aim_, loose = 100.0 * ladder_.shape().coarsest();
                 if (tight < loose && isInReach(loose)) {
                     while (loose > 1.5 * tight)
                         (isInReach(std::sqrt(tight * loose)) ? loose : tight) =

@@ -29,8 +29,8 @@ namespace QLMBinary::detail {
         constexpr Real usualBias = 1e-5;
         constexpr Size mostRuns = 24, mostFields = 20000;
         // With the default tolerance, delta and gamma may take more dates than the price did.
-        // These shares are of bounds, which are some five times the errors.
-        constexpr Real deltaShare = 4e-3, gammaShare = 3e-2, greekWork = 1.5 * defaultWork;
+        // These shares are of the doubts, and those on delta are some five times its error.
+        constexpr Real deltaShare = 4e-3, gammaShare = 1e-2, greekWork = 1.5 * defaultWork;
 
         Size runOf(Size density) {
             Size run = 0;
