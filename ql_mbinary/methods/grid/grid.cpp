@@ -113,7 +113,10 @@ namespace QLMBinary::detail {
                     while (loose > 1.5 * tight)
                         (isInReach(std::sqrt(tight * loose)) ? loose : tight) =
                             std::sqrt(tight * loose);
-                    reason += "; it " + withinLimits(2.0 * loose);
+                    reason +=
+                        "; it " +
+                        withinLimits((ladder_.convergesSlowly(ladder_.costOf(loose)) ? 5.0 : 2.0) *
+                                     loose);
                 }
                 return declined(reason);
             }

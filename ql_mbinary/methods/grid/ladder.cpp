@@ -20,6 +20,9 @@ namespace QLMBinary::detail {
         constexpr std::array<Real, 3> coarserBy{200.0, 50.0, 12.0};
         constexpr Real caution = 3.0, shiftCaution = 4.0;
 
+        // The coarser sweeps, or those on fewer dates, cost so much more again.
+        constexpr Real withRungs = 1.6, withRuns = 2.0;
+
         // When thinned, the resolution is settled on this run, and takes this share of the error.
         constexpr Size settlingRun = 2;
         constexpr Real gridShare = 0.3;
@@ -82,13 +85,12 @@ namespace QLMBinary::detail {
     }
 
     Ladder::Cost Ladder::costOf(Real aim) {
-        // The coarser sweeps cost so much more again.
-        constexpr Real rungs = 1.6, runs = 2.0;
+
         const Real level = std::min(aim / usualFactor, shape_.coarsest());
         Cost whole;
         if (!thinning_.isContinuous()) {
             whole = costAt(effortOf(level, Thinning::everyDate));
-            whole.work *= rungs;
+            whole.work *= withRungs;
         }
         Size run = Extrapolation::fewestRuns;
         while (run < mostRuns && usualBias * task_.growth().scale >
@@ -101,7 +103,7 @@ namespace QLMBinary::detail {
         if (stages_.watches.empty() || areTooMany || thinning_.schedule(densityOf(run)).isExact())
             return whole;
         Cost thinned = costAt(effortOf(level * gridShare / gridGrowth, densityOf(run)));
-        thinned.work *= runs;
+        thinned.work *= withRuns;
 
         // Every date as written leaves no bias, and is worth a little more.
         return !thinning_.isContinuous() && whole.work <= 1.5 * thinned.work &&
@@ -239,11 +241,10 @@ namespace QLMBinary::detail {
             expected.work;
         const Climbed settled = refine(effortOf(expected.effort.level, densityOf(settlingRun)),
                                        gridAim, std::min(settlingWork, 0.5 * mostWork), greeks);
-        const Real wholeWork = thinning_.isContinuous()
-                                   ? infinity
-                                   : costAt(effortOf(settled.effort.level * gridGrowth / gridShare,
-                                                     Thinning::everyDate))
-                                         .work;
+        const Cost whole = thinning_.isContinuous()
+                               ? Cost()
+                               : costAt(effortOf(settled.effort.level * gridGrowth / gridShare,
+                                                 Thinning::everyDate));
         Extrapolation runs;
         for (;;) {
             const Effort effort = effortOf(settled.effort.level, densityOf(runs.runs()));
@@ -259,22 +260,27 @@ namespace QLMBinary::detail {
 
             // Runs to come, for as long as they are needed and can be paid for.
             Real work = 0.0, reachable = result.error();
+            bool mayTurnToEveryDate = false;
             for (Size run = runs.runs(); reachable > aim && run < mostRuns; ++run) {
                 const Cost cost = costAt(effortOf(effort.level, densityOf(run)));
-                if ((work += cost.work) > wholeWork || thinning_.schedule(densityOf(run)).isExact())
-                    if (const Cost whole = costAt(
-                            effortOf(effort.level * gridGrowth / gridShare, Thinning::everyDate));
-                        spent_ + whole.work <= mostWork && whole.bytes <= mostBytes &&
-                        (run == runs.runs() || runs.runs() > Extrapolation::fewestRuns))
+                const bool isExact = thinning_.schedule(densityOf(run)).isExact();
+                work += cost.work;
+                if ((work > whole.work || isExact) && spent_ + withRungs * whole.work <= mostWork &&
+                    whole.bytes <= mostBytes) {
+                    // While runs are cheap beside it, they go on, and may do better than expected.
+                    if (run == runs.runs() || (runs.runs() > Extrapolation::fewestRuns &&
+                                               (floor > aim || spent_ > 0.05 * whole.work)))
                         return refine(whole.effort, aim, spent_ + mostWork, greeks);
-                if (spent_ + work > mostWork || cost.bytes > mostBytes ||
-                    thinning_.schedule(densityOf(run)).isExact())
+                    mayTurnToEveryDate = true;
+                }
+                if (spent_ + work > mostWork || cost.bytes > mostBytes || isExact)
                     break;
                 reachable = floor + 0.55 * (reachable - floor);
             }
             // The first estimates are the roughest, so they are given the benefit of the doubt.
             const Real hope = runs.runs() == Extrapolation::fewestRuns ? 6.0 : 2.0;
-            if (reachable == result.error() || (task_.request.aim > 0.0 && reachable > hope * aim))
+            if (reachable == result.error() ||
+                (task_.request.aim > 0.0 && reachable > hope * aim && !mayTurnToEveryDate))
                 return {result, effort, reachable};
         }
     }

@@ -121,12 +121,12 @@ namespace QLMBinary::detail {
                         const Real work = 2.5 * paths.work, excess = work / asked.workLimit();
                         // A short try may yet succeed. A long one needs more dates, and falls
                         // short.
-                        if (paths.run && asked.allowedError(0.0) > 0.0 && excess > 1.0 &&
+                        if (paths.run && asked.allowedError(0.0) > 0.0 && excess > 0.3 &&
                             work > 10.0 * std::min(defaultWork, asked.workLimit()) &&
                             request_.replay == nullptr)
                             return declined(
                                 "can be sampled to about " +
-                                roughText(3.0 * asked.allowedError(0.0) * std::pow(excess, 0.65)) +
+                                roughText(6.0 * asked.allowedError(0.0) * std::pow(excess, 0.65)) +
                                 " within the work limit");
                         return paths.run ? Forecast{Accuracy::Sampled, work, 0.0, paths.error}
                                          : declined(paths.reason);
