@@ -241,6 +241,21 @@ BOOST_AUTO_TEST_CASE(aCallableNoteWithMemoryAndAPaymentLag) {
     }
 }
 
+// A level that no path falls to pays the same coupons, but as conditions.
+BOOST_AUTO_TEST_CASE(fixedCouponsUnderACallAndADailyWatch) {
+    DeskNote note = deskNote("callable daily 2");
+    note.assets = 3;
+    const auto withLevel = [&](Real level) {
+        AutocallTerms terms = note.terms();
+        for (auto& observation : terms.observations)
+            observation.couponLevel = level;
+        return note.market().price(autocallable(worstOfHundred(3), terms),
+                                   Tolerance::absolute(1e-3).withWorkLimit(3.0));
+    };
+    const Priced conditional = withLevel(0.01);
+    checkPrice("fixed", withLevel(0.0), conditional.value, 2e-3, conditional.error);
+}
+
 BOOST_AUTO_TEST_CASE(aCallableNoteThroughItsLife) {
     DeskNote terms = deskNote("callable continuous 3");
     terms.assets = 2;

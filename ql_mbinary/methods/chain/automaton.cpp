@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
 #include <ql_mbinary/methods/chain/span.hpp>
+#include <ql_mbinary/methods/chain/surepayments.hpp>
 #include <ql_mbinary/methods/chain/passages.hpp>
 #include <algorithm>
 #include <cmath>
@@ -20,7 +21,8 @@ namespace QLMBinary::detail {
         class Builder {
           public:
             Builder(Graph& graph, NodeId root, Size work)
-            : graph_(graph), expander_(graph, {24, 20000, work}), states_{{{root, 1.0}}} {
+            : graph_(graph), expander_(graph, {24, 20000, work}),
+              surePayments_(graph), states_{{{root, 1.0}}} {
                 chain_.drivers = driversOf(graph[root]);
                 isContinuous_ = graph[root].isContinuous;
             }
@@ -93,6 +95,17 @@ namespace QLMBinary::detail {
                         std::lower_bound(openChoices_.begin(), openChoices_.end(), term.rest);
                     if (place == openChoices_.end() || *place != term.rest)
                         openChoices_.insert(place, term.rest);
+                } else if (chain_.drivers.size() > 1 && rest.op == Op::Add) {
+                    // Left for the next date, a fixed coupon would make a stage of a watched day.
+                    const SurePayments::Split split = surePayments_.of(term.rest);
+                    const Linear sure = graph_.linearTerms({{split.sure, weight}}, graph_.size());
+                    for (const Weighted& payment : sure)
+                        if (graph_[payment.node].op == Op::Discount)
+                            chain_.transitions.push_back({payment.weight, from, cell,
+                                                          graph_[payment.node].a, Target::Payment});
+                    if (const Weighted later = graph_.unscaled(split.rest);
+                        split.rest != Graph::zero)
+                        remainders_.push_back({from, cell, later.node, weight * later.weight});
                 } else {
                     remainders_.push_back({from, cell, term.rest, weight});
                 }
@@ -228,6 +241,7 @@ namespace QLMBinary::detail {
 
             Graph& graph_;
             Expander expander_;
+            SurePayments surePayments_;
             Chain chain_;
             bool isContinuous_;
             Step step_ = 0;
