@@ -62,20 +62,24 @@ namespace QLMBinary::detail {
                 stepsWithPoints.insert(stage.step);
             isBounded_ = isBounded_ && areBounded(stage.terms);
         }
-        bool anyRidge = false;
+        bool anyRidge = false, hasCorners = false;
         for (const Menu& menu : stages.menus)
             for (const auto& choice : menu) {
                 isBounded_ = isBounded_ && std::all_of(choice.begin(), choice.end(), areBounded);
                 anyRidge = anyRidge || std::any_of(choice.begin(), choice.end(), hasRidge);
-                hasCorners_ = hasCorners_ || choice.size() > 2 ||
-                              std::any_of(choice.begin(), choice.end(), haveFaces);
+                hasCorners = hasCorners || choice.size() > 2 ||
+                             std::any_of(choice.begin(), choice.end(), haveFaces);
             }
-        // As measured, with room to spare on two axes, where points cost little.
-        if (const auto dates = Real(stepsWithPoints.size()); dates > 0.0)
-            boundaries_ = anyRidge      ? 5e-3 / dates
-                          : axes_ == 2  ? 1e-3 / dates
-                          : hasCorners_ ? 6e-4 / std::pow(dates, 1.8)
-                                        : 5e-4 / dates;
+        if (stepsWithPoints.empty())
+            return;
+        // As measured. Two axes have points to spare, and four have none, so they measure instead.
+        const auto dates = Real(stepsWithPoints.size());
+        boundaries_ = anyRidge     ? 5e-3 / dates
+                      : axes_ == 2 ? 1e-3 / dates
+                      : hasCorners ? 6e-4 / std::pow(dates, 1.8)
+                      : axes_ == 3 ? 5e-4 / dates
+                                   : 3e-5 / dates;
+        doubtsPoints_ = hasCorners || axes_ > 3;
     }
 
     // Errors reach the window's far end, where the payoff is largest.
@@ -93,7 +97,7 @@ namespace QLMBinary::detail {
 
     Resolution ErrorShape::resolutionAt(Real level) const {
         Resolution result{{}, rangeAt(level)};
-        result.hasCorners = hasCorners_;
+        result.refinesEarly = doubtsPoints_;
         for (Size a = 0; a < axes_; ++a) {
             const Real narrowing = narrowing_[a],
                        corners = 4e-4 * std::pow(narrowing, -7.0) +
@@ -136,6 +140,10 @@ namespace QLMBinary::detail {
     // A product of a hundred terms along each axis of each field.
     Real ErrorShape::roundingAt(Real level, Size fields) const {
         return sizeWithin(rangeAt(level)) * 4e-15 * Real(4 + fields);
+    }
+
+    Real ErrorShape::coarsest() const {
+        return (axes_ > 3 && boundaries_ > 0.0 ? 4e-5 : 2e-6) * growth_.scale;
     }
 
     Real ErrorShape::finest() const {

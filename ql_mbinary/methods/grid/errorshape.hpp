@@ -21,12 +21,13 @@ namespace QLMBinary::detail {
         Real slowestFall(Real coarse, Real fine) const;
         //! The same for the error of the points.
         Real fallOfPoints(Real coarse, Real fine) const;
-        //! Whether a choice's boundary may meet a kink, or another's.
-        bool hasCorners() const { return hasCorners_; }
+        //! Whether the error of the points needs a measurement of its own.
+        bool doubtsPoints() const { return doubtsPoints_; }
         Real roundingAt(Real level, Size fields) const;
 
-        //! Above it, second derivatives would be poor.
-        Real coarsest() const { return 2e-6 * growth_.scale; }
+        //! Above it, second derivatives would be poor; a choice on four assets must put up with
+        //! that.
+        Real coarsest() const;
         //! Below it, rounding gains more than truncation loses.
         Real finest() const;
 
@@ -37,7 +38,7 @@ namespace QLMBinary::detail {
         Growth growth_;
         Size axes_;
         ByAxis narrowing_{}; //!< each asset's deviation over what is left of it given the others
-        bool isBounded_ = true, hasCorners_ = false;
+        bool isBounded_ = true, doubtsPoints_ = false;
         Real boundaries_ = 0.0; //!< the error of points at a cutoff of one; zero if none are needed
     };
 

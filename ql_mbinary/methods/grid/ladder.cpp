@@ -142,7 +142,7 @@ namespace QLMBinary::detail {
                 {factor * effort.level,
                  sweep(effortOf(factor * effort.level, effort.density), greeks,
                        factor == coarserBy.back() ? Role::CoarserModes : Role::Coarser)});
-        if (shape_.hasCorners())
+        if (shape_.doubtsPoints())
             rungs.back().shifted =
                 sweep(effortOf(rungs.back().level, effort.density), greeks, Role::ShiftedPoints);
         return rungs;

@@ -50,7 +50,7 @@ namespace QLMBinary::detail {
             Real level;
             Figure figure;
             std::optional<Figure>
-                shifted{}; //!< the same sweep on shifted points, if there are corners
+                shifted{}; //!< the same sweep on shifted points, if they are in doubt
         };
         std::optional<GridLayout> layoutOf(const Effort& effort);
         Cost costAt(const Effort& effort);

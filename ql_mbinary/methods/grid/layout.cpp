@@ -171,8 +171,8 @@ namespace QLMBinary::detail {
                                                     std::sqrt(out_.fields[read].precision[a][a]));
                     const Real moved = own.cutoffs[a] * std::sqrt(own.precision[a][a]),
                                multiple = a + 1 == axes_ ? vectorWidth : 1.0;
-                    const Real early = out_.resolution.hasCorners ? std::exp(0.4 * spareOf(field))
-                                                                  : 1.0,
+                    const Real early = out_.resolution.refinesEarly ? std::exp(0.4 * spareOf(field))
+                                                                    : 1.0,
                                finer = std::max(
                                    early * out_.resolution.sampling[a] / own.cutoffs[a], 1.0);
                     const Real all = std::max(std::ceil(pointsPerMode * finer *

@@ -18,11 +18,11 @@ namespace QLMBinary::detail {
     using Square = std::array<ByAxis, mostAxes>;
 
     struct Resolution {
-        ByAxis cutoffs;          //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
-        Real range;              //!< of the windows, in deviations
-        ByAxis sampling{};       //!< the cutoffs for which points are spaced
-        bool hasCorners = false; //!< of choices, whose error is largest on the first dates
-        Real phase = 0.0;        //!< shifts the points, so that two sweeps do not share their error
+        ByAxis cutoffs;    //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
+        Real range;        //!< of the windows, in deviations
+        ByAxis sampling{}; //!< the cutoffs for which points are spaced
+        bool refinesEarly = false; //!< the points of the first dates, which err most
+        Real phase = 0.0; //!< shifts the points, so that two sweeps do not share their error
         //! A sweep that is to show its error must not gain by the rounding of its modes.
         enum class Rounding { Up, Down } rounding = Rounding::Up;
     };
