@@ -106,6 +106,27 @@ BOOST_AUTO_TEST_CASE(probabilitiesOnOneAssetFollowFromTheCriticalPrices) {
     BOOST_CHECK(referenceMarket(1).option(pay(1.0, day(9))).choiceProbabilities().empty());
 }
 
+// The worst asset wins in a strip along its ridge. On one date that has a closed form.
+BOOST_AUTO_TEST_CASE(aCallOnTheWorstIsExercisedAlongARidge) {
+    Market market({Asset(100.0, 0.12, 0.06, 0.03), Asset(100.0, 0.14, 0.03, 0.03)});
+    market.correlation[0][1] = market.correlation[1][0] = -0.2;
+    const Date date = day(60);
+    const Amount gain = min(fixing(0, date), fixing(1, date)) - 98.0;
+    for (Real fee : {0.5, 2.0, 4.0})
+        for (Real tolerance : {1e-2, 1e-3, 1e-4}) {
+            const Condition reached = fixing(0, day(30)) > 95.0;
+            checkPrice("ridge",
+                       market.price(when(reached, choose(date, {pay(gain, date), pay(fee, date)})),
+                                    Tolerance::absolute(tolerance)),
+                       market.price(when(reached, pay(max(gain, fee), date))).value, tolerance);
+            checkPrice("floored",
+                       market.price(
+                           when(reached, choose(date, {pay(max(gain, 0.0), date), pay(fee, date)})),
+                           Tolerance::absolute(tolerance)),
+                       market.price(when(reached, pay(max(gain, fee), date))).value, tolerance);
+        }
+}
+
 BOOST_AUTO_TEST_CASE(probabilitiesOnTwoAssets) {
     const Market market = referenceMarket(2);
     const Amount a = fixing(0, day(180)), b = fixing(1, day(180));

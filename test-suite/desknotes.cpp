@@ -256,6 +256,15 @@ BOOST_AUTO_TEST_CASE(fixedCouponsUnderACallAndADailyWatch) {
     checkPrice("fixed", withLevel(0.0), conditional.value, 2e-3, conditional.error);
 }
 
+// Two more assets, too high to matter, leave the value of the note on two.
+BOOST_AUTO_TEST_CASE(aCallUnderADailyWatchOnFourAssets) {
+    DeskNote note = deskNote("callable daily 2");
+    note.assets = 4;
+    checkPrice("four assets",
+               withSpots(note.market(), {100.0, 100.0, 2e3, 2e3}).price(note.contract()),
+               note.value, 2e-2, note.error);
+}
+
 BOOST_AUTO_TEST_CASE(aCallableNoteThroughItsLife) {
     DeskNote terms = deskNote("callable continuous 3");
     terms.assets = 2;

@@ -104,6 +104,9 @@ namespace QLMBinary::detail {
             return whole;
         Cost thinned = costAt(effortOf(level * gridShare / gridGrowth, densityOf(run)));
         thinned.work *= withRuns;
+        // The run before may do, and the climb stops short of one that does not fit.
+        if (thinned.bytes > mostBytes && run == Extrapolation::fewestRuns)
+            thinned.bytes = costAt(effortOf(thinned.effort.level, densityOf(run - 1))).bytes;
 
         // Every date as written leaves no bias, and is worth a little more.
         return !thinning_.isContinuous() && whole.work <= 1.5 * thinned.work &&
