@@ -30,6 +30,7 @@ namespace QLMBinary::detail {
         constexpr Real gridGrowth = 2.0;
         // The error of thinning at density 1, over the size of the terms.
         constexpr Real usualBias = 1e-5;
+        constexpr Real largeBytes = 2.5e8;
         constexpr Size mostRuns = 24, mostFields = 20000;
         // With the default tolerance, delta and gamma may take more dates than the price did.
         // These shares are of the doubts, and those on delta are some five times its error.
@@ -304,6 +305,10 @@ namespace QLMBinary::detail {
                    mayGoOn = isThinned && greeks == Greeks::Wanted && task_.request.aim == 0.0;
         if (mayGoOn)
             effort.level = std::max(effort.level, 0.02 * shape_.coarsest());
+        // The grid's share of the error is small, so large derivatives make do with a coarser one.
+        if (isThinned && greeks == Greeks::Wanted &&
+            bytesWithAdjoint(*layoutOf(effort)) > largeBytes)
+            effort.level = std::max(effort.level, std::min(3.0 * effort.level, shape_.coarsest()));
         const Size density = isThinned ? densityOf(settlingRun) : effort.density,
                    last = runOf(effort.density);
         std::vector<Rung> rungs = greeks == Greeks::Wanted
