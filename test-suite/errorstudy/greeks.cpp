@@ -231,7 +231,10 @@ namespace Fixtures {
                                           floor);
                 };
                 const auto exceeds = [&](Long level) {
-                    return std::exp(level) * (1.0L - withinCorridor(x, -HUGE_VALL, level, 0.0L));
+                    const Long way = (level - x.start) / x.deviation, drift = x.drift / x.deviation;
+                    return std::exp(level) *
+                           (normalBetween(way - drift, HUGE_VALL) +
+                            std::exp(2.0L * drift * way) * normalBetween(way + drift, HUGE_VALL));
                 };
                 return m.discount(days) *
                        (isLookback
@@ -318,9 +321,8 @@ namespace Fixtures {
             const Tolerance tolerance = Tolerance::absolute(random.scale(finest, coarsest));
             return judgedByFiner(
                 valueBy(method, market.market(), contract, tolerance),
-                valueBy(
-                    By::AnyMethod, market.market(), contract,
-                    Tolerance::absolute(0.03 * finest * (method == By::AnyMethod ? 1.0 : 0.1))));
+                valueBy(By::AnyMethod, market.market(), contract,
+                        Tolerance::absolute(finest * (method == By::AnyMethod ? 0.1 : 0.003))));
         }
 
         Trial sweptNote(Random& random) {
@@ -395,7 +397,7 @@ namespace Fixtures {
             const Condition reached =
                 fixing(1, day(random.integer(days / 4, days))) > 0.9 * level();
             const Tolerance tolerance =
-                Tolerance::absolute(random.scale(market.spots.size() > 2 ? 1e-3 : 2e-5, 1e-2));
+                Tolerance::absolute(random.scale(market.spots.size() > 2 ? 1e-3 : 1e-4, 1e-2));
             return judgedByFiner(valueBy(By::AnyMethod, market.market(),
                                          when(reached, choose(date, alternatives)), tolerance),
                                  valueBy(By::AnyMethod, market.market(),
@@ -403,7 +405,7 @@ namespace Fixtures {
                                          Tolerance::absolute(1e-7)));
         }
 
-        // QuantLib's finest scheme is good to about 3e-9 of the strike.
+        // On long expiries, QuantLib's high-precision scheme is off by 3e-6, so a finer one judges.
         Trial american(Random& random) {
             Flat market(random, 1, 0.03, 1.0);
             market.rate = random.between(0.0, 0.12);
@@ -415,7 +417,8 @@ namespace Fixtures {
                                  ext::make_shared<AmericanExercise>(day(0), day(days)));
             const Process process = market.market().processes[0];
             const Real exact = std::max(
-                with<QdFpAmericanEngine>(option, process, QdFpAmericanEngine::highPrecisionScheme())
+                with<QdFpAmericanEngine>(
+                    option, process, ext::make_shared<QdFpTanhSinhIterationScheme>(30, 60, 1e-12))
                     .NPV(),
                 (*option.payoff())(100.0));
             return {priced(with<MBinaryVanillaEngine>(

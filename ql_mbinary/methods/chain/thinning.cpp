@@ -210,7 +210,7 @@ namespace QLMBinary::detail {
                        known = isThroughout ? 0.0 : even * square(even / own);
             const Real whole = rest * std::pow(rest / pieces, power);
             out.coarseness[term] += std::max(whole - known, 0.01 * whole);
-            out.unknown += term == 0 ? 0.5 * own - 0.4 * known : 0.0;
+            out.unknown += term == 0 ? own - 0.9 * known : 0.0;
         }
         for (Real i = clockAt(reached) < firstDate_ && rest > 0.0 ? 0.0 : 1.0; i <= pieces; ++i) {
             const Instant at = i == pieces

@@ -228,7 +228,8 @@ namespace QLMBinary::detail {
                                   const Measured& onOneDensity) const {
         // The corners between barriers bend the power of the first term, the more so on few dates.
         Measured result = runs.limit(0.03 + 0.7 / Real(density) + unknownShare(density));
-        const Real bias = result.error();
+        const Real bias =
+            result.error() + 0.5 * std::fabs(runs.firstTerm()) * unknownShare(density);
         for (const Figure& doubt : onOneDensity.doubts)
             result.doubts.push_back(
                 doubt.times(gridGrowth * std::max(std::sqrt(Real(density) / 6.0), 1.0)));
