@@ -256,6 +256,24 @@ BOOST_AUTO_TEST_CASE(fixedCouponsUnderACallAndADailyWatch) {
     checkPrice("fixed", withLevel(0.0), conditional.value, 2e-3, conditional.error);
 }
 
+BOOST_AUTO_TEST_CASE(fixedPaymentsThatShareTheirSums) {
+    Contract tail, all;
+    Real sure = 0.0;
+    for (Integer d = 300; d > 200; --d) {
+        tail = pay(1.0, day(d)) + tail;
+        all += tail;
+        sure += Real(d - 200) * std::exp(-0.04 * d / 360.0);
+    }
+    const Market market = deskMarket(2, 0.5);
+    const Contract option =
+        bermudan(Option::Put, worstOf(firstAssets(2)), 100.0, {day(90), day(180)});
+    const Condition reached = worstOfHundred(2)(day(30)) > 0.95;
+    const Tolerance tolerance = Tolerance::absolute(1e-3);
+    const MBinaryOption alone = market.option(when(reached, option), tolerance);
+    checkPrice("shared", market.price(when(reached, all + option), tolerance),
+               alone.NPV() + sure * alone.probability(reached).value, 2e-3, alone.errorEstimate());
+}
+
 // Two more assets, too high to matter, leave the value of the note on two.
 BOOST_AUTO_TEST_CASE(aCallUnderADailyWatchOnFourAssets) {
     DeskNote note = deskNote("callable daily 2");

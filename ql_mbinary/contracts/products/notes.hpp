@@ -37,7 +37,8 @@ namespace QLMBinary::products {
         std::vector<QuantLib::Date> knockInDates; //!< maturity alone if empty
         Real putStrike = 1.0; //!< once knocked in, the note repays level / putStrike, at most par
         /*! An issuer decides on each observation date whose callLevel is not QL_MAX_REAL, and
-            pays on its payment date. Alternative 0 of that choice goes on, and 1 calls. */
+            pays on its payment date; at maturity, only if the premium is negative. Alternative 0
+            of that choice goes on, and 1 calls. */
         Caller caller = Caller::Level;
         //! A continuous watch needs an asset, a performance, or the worst of several.
         Watch knockInWatch = Watch::OnDates;

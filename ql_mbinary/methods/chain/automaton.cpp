@@ -95,20 +95,30 @@ namespace QLMBinary::detail {
                         std::lower_bound(openChoices_.begin(), openChoices_.end(), term.rest);
                     if (place == openChoices_.end() || *place != term.rest)
                         openChoices_.insert(place, term.rest);
-                } else if (chain_.drivers.size() > 1 && rest.op == Op::Add) {
-                    // Left for the next date, a fixed coupon would make a stage of a watched day.
-                    const SurePayments::Split split = surePayments_.of(term.rest);
-                    const Linear sure = graph_.linearTerms({{split.sure, weight}}, graph_.size());
-                    for (const Weighted& payment : sure)
-                        if (graph_[payment.node].op == Op::Discount)
-                            chain_.transitions.push_back({payment.weight, from, cell,
-                                                          graph_[payment.node].a, Target::Payment});
-                    if (const Weighted later = graph_.unscaled(split.rest);
-                        split.rest != Graph::zero)
-                        remainders_.push_back({from, cell, later.node, weight * later.weight});
-                } else {
-                    remainders_.push_back({from, cell, term.rest, weight});
+                } else if (const Remainder later{from, cell, term.rest, weight};
+                           chain_.drivers.size() == 1 || rest.op != Op::Add ||
+                           !paySurePart(later)) {
+                    remainders_.push_back(later);
                 }
+            }
+
+            // Left for the next date, a fixed coupon would make a stage of a watched day.
+            bool paySurePart(const Remainder& sum) {
+                const SurePayments::Split split = surePayments_.of(sum.node);
+                const Linear sure = graph_.linearTerms({{split.sure, sum.weight}}, graph_.size());
+                // Sums that share their parts may be too long to open.
+                if (split.sure == Graph::zero ||
+                    !std::all_of(sure.begin(), sure.end(), [this](const Weighted& payment) {
+                        return graph_[payment.node].op == Op::Discount;
+                    }))
+                    return false;
+                for (const Weighted& payment : sure)
+                    chain_.transitions.push_back({payment.weight, sum.from, sum.cell,
+                                                  graph_[payment.node].a, Target::Payment});
+                if (const Weighted rest = graph_.unscaled(split.rest); split.rest != Graph::zero)
+                    remainders_.push_back(
+                        {sum.from, sum.cell, rest.node, sum.weight * rest.weight});
+                return true;
             }
 
             void openChoice() {

@@ -202,7 +202,13 @@ namespace QLMBinary::detail {
             Effort next = effortOf(std::max(wanted, level / 100.0), effort.density);
             const auto isAffordable = [&] {
                 const Cost cost = costAt(next);
-                return spent_ + cost.work <= mostWork && cost.bytes <= mostBytes;
+                // A thinned sweep goes on to more dates at the level that is settled here.
+                const Real bytes =
+                    effort.density == Thinning::everyDate
+                        ? cost.bytes
+                        : costAt(effortOf(next.level, densityOf(Extrapolation::fewestRuns - 1)))
+                              .bytes;
+                return spent_ + cost.work <= mostWork && bytes <= mostBytes;
             };
             while (next.level < 0.5 * level && !isAffordable())
                 next.level *= 1.5;

@@ -37,7 +37,7 @@ namespace QLMBinary::detail {
                         return;
                 }
                 if (term.cell.slants.empty())
-                    addProduct(term, limits, mostAxes, 0.0, 1.0);
+                    addProduct(term, limits, axes_, 0.0, 1.0);
                 else
                     addSlanted(term, limits);
             }
