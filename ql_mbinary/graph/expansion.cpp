@@ -93,12 +93,10 @@ namespace QLMBinary::detail {
 
     bool Expander::addLeaf(NodeId id) {
         const Node& node = graph_[id];
-        if (isSum(node))
+        if (isSum(node) || (node.op == Op::Choose && !isLater(node) && dependsOnCase(node)))
             return false;
         if (node.op == Op::Constant) {
             terms_.push_back({node.number, Graph::emptyForm, Graph::one, {}});
-        } else if (node.op == Op::Choose && !isLater(node) && dependsOnCase(node)) {
-            return false;
         } else if (isLater(node) || node.op == Op::Discount || node.op == Op::Choose ||
                    node.op == Op::Touch) {
             if (node.op == Op::Choose && node.first <= step_ && Step(node.number) != step_)

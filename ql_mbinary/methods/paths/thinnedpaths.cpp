@@ -174,7 +174,7 @@ namespace QLMBinary::detail {
                                  expectedBias(runs, index) >
                                      0.3 * std::max(aim, runs[1].outcome.estimate.error))
                     ++index;
-                for (;; ++index) {
+                for (;; index += 2) {
                     if (!sample(index, std::max(0.9 * (aim - expectedBias(runs, index)), 0.4 * aim),
                                 0.7 * limit))
                         return "is too large for the work limit, even when thinned";
@@ -188,7 +188,6 @@ namespace QLMBinary::detail {
                         outcome.recipe.note({~task_.part.kind(), 0.0, densityOf(index)});
                         return {};
                     }
-                    ++index;
                 }
             }
 
