@@ -174,16 +174,18 @@ namespace QLMBinary::detail {
                                  expectedBias(runs, index) >
                                      0.3 * std::max(aim, runs[1].outcome.estimate.error))
                     ++index;
-                for (;; index += 2) {
-                    if (!sample(index, std::max(0.9 * (aim - expectedBias(runs, index)), 0.4 * aim),
-                                0.7 * limit))
+                for (Real share = 0.9;; index += 2, share = 0.7) {
+                    const Real wanted =
+                        std::max(share * (aim - expectedBias(runs, index)), 0.4 * aim);
+                    if (!sample(index, wanted, 0.7 * limit))
                         return "is too large for the work limit, even when thinned";
                     const Outcome result = withoutBias(runs);
                     const Real sampling = runs.back().outcome.estimate.error;
                     runs.pop_back();
                     // Where the paths themselves fall short, more dates are no help.
                     if (replayed != nullptr || !request_.tolerance.isExplicit() ||
-                        result.estimate.error <= aim || sampling > 0.8 * aim || index >= mostRuns) {
+                        result.estimate.error <= aim || sampling > std::max(wanted, 0.8 * aim) ||
+                        index >= mostRuns) {
                         outcome.add(result);
                         outcome.recipe.note({~task_.part.kind(), 0.0, densityOf(index)});
                         return {};
