@@ -18,7 +18,9 @@ namespace QLMBinary::detail {
         constexpr Real usualFactor = 2.5, leastFactor = 0.3;
         // One coarser sweep may be near by luck, so the farthest of three counts, three times over.
         constexpr std::array<Real, 3> coarserBy{200.0, 50.0, 12.0};
-        constexpr Real caution = 3.0, shiftCaution = 4.0;
+        constexpr Real caution = 3.0;
+        // The sweep on shifted points is a single one, so it counts for more.
+        constexpr Real shiftCaution = 4.0;
 
         // The coarser sweeps, or those on fewer dates, cost so much more again.
         constexpr Real withRungs = 1.6, withRuns = 2.0;
@@ -30,6 +32,7 @@ namespace QLMBinary::detail {
         constexpr Real gridGrowth = 2.0;
         // The error of thinning at density 1, over the size of the terms.
         constexpr Real usualBias = 1e-5;
+        // Beyond about this, derivatives work their fields out twice.
         constexpr Real largeBytes = 2.5e8;
         constexpr Size mostRuns = 24, mostFields = 20000;
         // With the default tolerance, delta and gamma may take more dates than the price did.
@@ -86,7 +89,6 @@ namespace QLMBinary::detail {
     }
 
     Ladder::Cost Ladder::costOf(Real aim) {
-
         const Real level = std::min(aim / usualFactor, shape_.coarsest());
         Cost whole;
         if (!thinning_.isContinuous()) {

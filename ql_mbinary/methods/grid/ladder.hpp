@@ -49,8 +49,8 @@ namespace QLMBinary::detail {
         struct Rung {
             Real level;
             Figure figure;
-            std::optional<Figure>
-                shifted{}; //!< the same sweep on shifted points, if they are in doubt
+            //! The same sweep on shifted points, if they are in doubt.
+            std::optional<Figure> shifted{};
         };
         std::optional<GridLayout> layoutOf(const Effort& effort);
         Cost costAt(const Effort& effort);

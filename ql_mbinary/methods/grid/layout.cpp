@@ -20,6 +20,7 @@ namespace QLMBinary::detail {
         constexpr Real coreShortfall = 4.0; // of the square of the range
         // Of those that would integrate the product of a move and a later value to the same error.
         constexpr Real pointsPerMode = 0.9;
+        // Their roots set each axis's points apart from the others'.
         constexpr ByAxis primes{2.0, 3.0, 7.0, 11.0, 13.0};
 
         class Planner {

@@ -114,7 +114,7 @@ namespace QLMBinary::detail {
 
     // Calls visit(point, weight) for the points beside each face, with what they lack of the
     // integral up to it. The cells on its two sides take the same points, so only their
-    // difference is added.
+    // difference is added. Given a function, a face counts only where that is positive.
     template <class Visitor>
     void PointValues::forEachKink(const Cell& cell, const Visitor& visit,
                                   const Real* wherePositive) const {
@@ -124,7 +124,6 @@ namespace QLMBinary::detail {
         std::array<Size, mostAxes> strides{};
         for (Size a = axes, stride = 1; a-- > 0; stride *= counts_[a]) {
             strides[a] = stride;
-
             for (Size i = 0; !cell.isWhole() && i < counts_[a]; ++i)
                 growths[a].push_back(
                     cell.power[a] == 0.0 ? 1.0 : std::exp(cell.power[a] * layout_.points[a].at(i)));
