@@ -13,6 +13,7 @@ set(public_headers
     contracts/products/european.hpp
     contracts/products/notes.hpp
     contracts/products/pathdependent.hpp
+    contracts/products/sums.hpp
     contracts/products/underlying.hpp
     instruments/discretebarriermaxoption.hpp
     instruments/higherorderbinaryoption.hpp

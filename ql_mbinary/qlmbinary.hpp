@@ -10,6 +10,7 @@
 #include <ql_mbinary/contracts/products/european.hpp>
 #include <ql_mbinary/contracts/products/notes.hpp>
 #include <ql_mbinary/contracts/products/pathdependent.hpp>
+#include <ql_mbinary/contracts/products/sums.hpp>
 #include <ql_mbinary/math/multivariatenormal.hpp>
 #include <ql_mbinary/pricingengines/asianengines.hpp>
 #include <ql_mbinary/pricingengines/barrierengines.hpp>

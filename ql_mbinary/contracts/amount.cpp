@@ -25,6 +25,17 @@ namespace QLMBinary {
             return Expression::list(syntax, amounts);
         }
 
+        Amount overDates(Syntax syntax, Size asset, const std::vector<Date>& dates,
+                         const char* name) {
+            std::vector<Amount> fixings;
+            fixings.reserve(dates.size());
+            for (const Date& date : dates)
+                fixings.push_back(fixing(asset, date));
+            auto result = nonEmpty(syntax, fixings, name);
+            result->index = asset;
+            return Amount(std::move(result));
+        }
+
         Amount overWindow(Syntax syntax, Size asset, const Date& start, const Date& end,
                           const char* name) {
             const bool isAverage = syntax == Syntax::ContinuousAverage;
@@ -55,14 +66,12 @@ namespace QLMBinary {
         return Amount(std::move(result));
     }
 
+    Amount arithmeticAverage(Size asset, const std::vector<Date>& dates) {
+        return overDates(Syntax::ArithmeticAverage, asset, dates, "arithmeticAverage: dates");
+    }
+
     Amount geometricAverage(Size asset, const std::vector<Date>& dates) {
-        std::vector<Amount> fixings;
-        fixings.reserve(dates.size());
-        for (const Date& date : dates)
-            fixings.push_back(fixing(asset, date));
-        auto result = nonEmpty(Syntax::GeometricAverage, fixings, "geometricAverage: dates");
-        result->index = asset;
-        return Amount(std::move(result));
+        return overDates(Syntax::GeometricAverage, asset, dates, "geometricAverage: dates");
     }
 
     Amount continuousGeometricAverage(Size asset, const Date& start, const Date& end) {

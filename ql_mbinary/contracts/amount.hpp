@@ -27,6 +27,9 @@ namespace QLMBinary {
 
     //! Price of an asset on a date. Assets are numbered from 0, in the order of the processes.
     Amount fixing(Size asset, const QuantLib::Date& date);
+    //! Mean of an asset's fixings; a repeated date counts each time.
+    Amount arithmeticAverage(Size asset, const std::vector<QuantLib::Date>& dates);
+
     //! Geometric mean of an asset's fixings; a repeated date counts each time.
     Amount geometricAverage(Size asset, const std::vector<QuantLib::Date>& dates);
     //! Exponential of the mean log-price over a window, every calendar day weighing the same.

@@ -17,6 +17,7 @@ namespace QLMBinary::detail {
     enum class Syntax {
         Number,
         Fixing,
+        ArithmeticAverage,
         GeometricAverage,
         ContinuousAverage,
         ContinuousMinimum,

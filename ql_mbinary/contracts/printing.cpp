@@ -84,7 +84,8 @@ namespace QLMBinary::detail {
                         e_.operands[i]->syntax == Syntax::Nothing)
                         break;
                     tokens.emplace_back(i > 0 ? ", " : "");
-                    if (e_.syntax == Syntax::GeometricAverage)
+                    if (e_.syntax == Syntax::ArithmeticAverage ||
+                        e_.syntax == Syntax::GeometricAverage)
                         tokens.emplace_back(dateText(e_.operands[i]->date));
                     else
                         tokens.emplace_back(e_.operands[i].get());
@@ -104,6 +105,8 @@ namespace QLMBinary::detail {
                     return call(numberText(e_.number), "");
                 case Syntax::Fixing:
                     return call("fixing(" + index + dateText(e_.date), ")");
+                case Syntax::ArithmeticAverage:
+                    return call("arithmeticAverage(" + index + "{", "})");
                 case Syntax::GeometricAverage:
                     return call("geometricAverage(" + index + "{", "})");
                 case Syntax::ContinuousAverage:

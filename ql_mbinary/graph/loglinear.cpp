@@ -1,6 +1,7 @@
 #include <ql_mbinary/graph/loglinear.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -32,6 +33,14 @@ namespace QLMBinary::detail {
             return false;
         }
         return true;
+    }
+
+    bool choosesOnSums(Graph& graph, const std::vector<NodeId>& nodes) {
+        // The outermost choices come last, and hold the others.
+        const auto last = std::find_if(nodes.rbegin(), nodes.rend(), [&](NodeId id) {
+            return graph[id].op == Op::Choose && graph[id].seemsNotLogLinear;
+        });
+        return last != nodes.rend() && !isLogLinear(graph, *last);
     }
 
     std::string notLogLinearPart(Lowered& lowered) {

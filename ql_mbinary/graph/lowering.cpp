@@ -272,6 +272,8 @@ namespace QLMBinary::detail {
                 for (const Weighted& term : terms)
                     x.push_back(term.node);
                 switch (e.syntax) {
+                case Syntax::ArithmeticAverage:
+                    return graph_.scale(1.0 / Real(x.size()), graph_.sum(std::move(terms)));
                 case Syntax::GeometricAverage:
                     for (NodeId& factor : x)
                         factor = graph_.raise(factor, 1.0 / Real(x.size()));

@@ -49,8 +49,6 @@ namespace QLMBinary::detail {
 
     struct Request {
         enum class Greeks { Wanted, NotWanted };
-        //! What becomes of conditions that are not log-linear.
-        enum class Sums { Refused, Sampled };
 
         const GaussianWalk& walk;
         const GaussianWalk& base; //!< the walk before any bump
@@ -58,7 +56,7 @@ namespace QLMBinary::detail {
         Tolerance tolerance; //!< of the whole price
         Greeks greeks = Greeks::NotWanted;
         const Recipe* replay = nullptr; //!< if set, no tolerance is enforced
-        Sums sums = Sums::Refused;
+
         Real aim = 0.0; //!< absolute error allowed to this part; zero for the method's default
 
         Request aimedAt(Real error) const {

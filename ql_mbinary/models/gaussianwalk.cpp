@@ -32,6 +32,42 @@ namespace QLMBinary::detail {
 
     }
 
+    Form difference(const Form& a, const Form& b) {
+        Form result = a;
+        for (const Loading& x : b) {
+            auto place = std::find_if(result.begin(), result.end(),
+                                      [&x](const Loading& y) { return y.place() >= x.place(); });
+            if (place == result.end() || place->place() != x.place())
+                place = result.insert(place, {x.step, x.driver, 0.0, x.reading});
+            place->coefficient -= x.coefficient;
+            if (std::fabs(place->coefficient) <= 4.0 * epsilon * std::fabs(x.coefficient))
+                result.erase(place);
+        }
+        return result;
+    }
+
+    std::pair<Size, Size> movesOf(const Form& form) {
+        for (const Loading& x : form) {
+            Real exposure = 0.0;
+            for (const Loading& y : form)
+                exposure += y.driver == x.driver ? y.coefficient : 0.0;
+            if (std::fabs(exposure) > 16.0 * epsilon * std::fabs(x.coefficient))
+                return {0, form.back().step};
+        }
+        return {form.front().step + 1, form.back().step};
+    }
+
+    bool areIndependent(const std::vector<Form>& forms) {
+        std::vector<std::pair<Size, Size>> spans;
+        for (const Form& form : forms)
+            if (!form.empty())
+                spans.push_back(movesOf(form));
+        std::sort(spans.begin(), spans.end());
+        return std::adjacent_find(spans.begin(), spans.end(), [](const auto& a, const auto& b) {
+                   return a.second >= b.first;
+               }) == spans.end();
+    }
+
     QuantLib::Matrix GaussianWalk::moveInto(Size k) const {
         QuantLib::Matrix result(drivers_, drivers_);
         for (Size i = 0; i < drivers_; ++i)

@@ -9,6 +9,8 @@
 #include <ql/math/matrix.hpp>
 #include <cstdint>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -29,6 +31,14 @@ namespace QLMBinary::detail {
 
     //! Sorted by place.
     using Form = SmallVector<Loading, 2>;
+
+    Form difference(const Form& a, const Form& b);
+
+    //! The first and last moves of the walk on which a form, which must not be empty, depends.
+    std::pair<Size, Size> movesOf(const Form& form);
+
+    //! Whether no two of the forms depend on one move.
+    bool areIndependent(const std::vector<Form>& forms);
 
     //! Cumulative moments of a walk with independent steps, and a weight for each payment.
     /*! The same shape holds a direction in which the walk moves, or a value's derivatives in it. */

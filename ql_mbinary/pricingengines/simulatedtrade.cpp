@@ -102,8 +102,7 @@ namespace QLMBinary::detail {
                                                     model_.covariance(g, asset, drivers[q].asset);
                 });
             }
-        Request request{walk, walk, trade_->lowered.timeline.startsToday(), Tolerance()};
-        request.sums = Request::Sums::Sampled;
+        const Request request{walk, walk, trade_->lowered.timeline.startsToday(), Tolerance()};
         const std::lock_guard lock(trade_->mutex);
         return trade_->selector.value(trade_->lowered.root, request).estimate;
     }

@@ -5,6 +5,7 @@
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
+#include <ql_mbinary/methods/sums/sums.hpp>
 #include <string>
 #include <string_view>
 
@@ -12,8 +13,9 @@ namespace QLMBinary::detail {
 
     const MethodList& allMethods() {
         static const MethodList methods{
-            &closedForm,     &singleChoice, &lineSweep,       &runningExtremeSweep, &gridSweep,
-            &wideClosedForm, &thinnedPaths, &pathIntegration, &genzIntegration,
+            &closedForm,   &singleChoice,        &factorIntegration, &averageSweep,
+            &lineSweep,    &runningExtremeSweep, &gridSweep,         &wideClosedForm,
+            &thinnedPaths, &pathIntegration,     &genzIntegration,
         };
         return methods;
     }

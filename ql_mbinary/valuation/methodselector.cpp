@@ -142,6 +142,10 @@ namespace QLMBinary::detail {
             addBySampling(rest == root ? task : Task(part(rest), request), outcome);
             return outcome;
         }
+        QL_REQUIRE(!choosesOnSums(graph_, part(rest).nodes),
+                   "the alternatives of a choice must not compare sums of fixings, since the "
+                   "sweeps that decide it carry no sum: "
+                       << notLogLinearPart(lowered_) << " given");
         QL_REQUIRE(hasCriticalPrices(graph_, part(rest).nodes), noMethod(request.tolerance)
                                                                     << declined_->reasons());
         // Critical prices are optimal, so holding them fixed costs no derivative.
@@ -179,7 +183,7 @@ namespace QLMBinary::detail {
                            base = movesSince(request.base, start);
         Outcome outcome = MethodSelector(graph, *this)
                               .attempt(image, {walk, base, true, request.tolerance, request.greeks,
-                                               request.replay, request.sums, request.aim});
+                                               request.replay, request.aim});
         if (outcome.adjointToFill() != nullptr)
             outcome.adjoint = slopesBefore(outcome.adjoint, start);
         for (GaussianWalk& doubt : outcome.doubts)
@@ -292,9 +296,7 @@ namespace QLMBinary::detail {
 
     void MethodSelector::addBySampling(const Task& task, Outcome& outcome) {
         const NodeId root = task.part.root;
-        QL_REQUIRE(task.request.sums == Request::Sums::Sampled || isLogLinear(graph_, root),
-                   "each condition must be log-linear, comparing products of powers of fixings: "
-                       << notLogLinearPart(lowered_) << " given; price it with MCMBinaryEngine");
+
         const bool isAwarded = award(Tender::Open::ToSampling, task, outcome);
         const Tender& tender = tenderFor(root);
         outermost_->reasons_ =

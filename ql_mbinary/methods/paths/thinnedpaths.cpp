@@ -38,7 +38,7 @@ namespace QLMBinary::detail {
             template <class Use>
             auto with(const Tolerance& tolerance, Request::Greeks greeks, const Recipe* replay,
                       const Use& use) const {
-                const Request request{walk_, base_, false, tolerance, greeks, replay, outer_.sums};
+                const Request request{walk_, base_, false, tolerance, greeks, replay};
                 const Task task(part_, request);
                 const Answer answer = pathIntegration.plan(part_, tolerance.workLimit());
                 const auto* reason = std::get_if<const char*>(&answer);

@@ -1,0 +1,157 @@
+#include <ql_mbinary/methods/sums/sumbinary.hpp>
+#include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/graph/sumcases.hpp>
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // In the graph a sum stands as a driver beyond any of the walk's.
+        constexpr std::uint32_t firstSum = 1U << 30U;
+
+        bool isMultiple(const Linear& a, const Linear& b) {
+            return std::equal(
+                a.begin(), a.end(), b.begin(), b.end(), [](const Weighted& x, const Weighted& y) {
+                    return x.node == y.node &&
+                           std::fabs(x.weight - y.weight) <= 8.0 * epsilon * std::fabs(x.weight);
+                });
+        }
+
+        class PortfolioBuilder {
+          public:
+            SumPortfolio run(const Graph& from, NodeId root) {
+                const SumReader reader{[this](NodeId id) { return graph_[id].op == Op::Power; },
+                                       [this](const Linear& terms) { return isPositive(terms); },
+                                       [this](const Linear& terms) { return graph_.sum(terms); }};
+                const NodeId read =
+                    withSumsRead(graph_, rewrite(from, graph_, root, {}), reader, 64);
+                if (sums_.empty())
+                    throw Unfit{Unfit::Reason::NotLogLinear};
+                for (const Term& term : expandWhole(graph_, read, {1, 200000, 2000000}))
+                    add(term);
+
+                SumPortfolio result;
+                for (const auto& [condition, payoff] : payoffs_)
+                    addBinary(condition, payoff, result);
+                for (const auto& [flow, weight] : sure_)
+                    if (weight != 0.0)
+                        result.sure.push_back({graph_.form(flow.first), weight, flow.second});
+                return result;
+            }
+
+          private:
+            using Weights = std::map<FormId, Real>;       // by exponent
+            using Above = std::tuple<FormId, Real, Size>; // a form, its level, and a payment
+
+            NodeId isPositive(const Linear& terms) {
+                const auto gains = std::count_if(terms.begin(), terms.end(),
+                                                 [](const Weighted& t) { return t.weight > 0.0; });
+                if (gains == 0 || Size(gains) == terms.size())
+                    return gains == 0 ? Graph::zero : Graph::one;
+                if (terms.size() == 2)
+                    return graph_.greater(graph_.sum(terms), Graph::zero);
+                const bool hasOffset = terms[0].node == Graph::one;
+                Linear sum(terms.begin() + (hasOffset ? 1 : 0), terms.end());
+                const Real lead = sum[0].weight;
+                for (Weighted& term : sum)
+                    term.weight /= lead;
+                const auto index = std::uint32_t(
+                    std::find_if(sums_.begin(), sums_.end(),
+                                 [&](const Linear& known) { return isMultiple(known, sum); }) -
+                    sums_.begin());
+                if (index == sums_.size())
+                    sums_.push_back(std::move(sum));
+                return graph_.above(graph_.intern({{0, firstSum + index, lead}}),
+                                    hasOffset ? -terms[0].weight : 0.0, false);
+            }
+
+            // An interval is the difference of two half-lines.
+            void add(const Term& term) {
+                const Size payment = graph_[term.rest].a;
+                const auto addTo = [&](Real level, Real weight) {
+                    Real& total = level == -infinity
+                                      ? sure_[{term.power, payment}]
+                                      : payoffs_[{term.region[0].form, level, payment}][term.power];
+                    total = snappedSum(total, weight);
+                };
+                addTo(term.region.empty() ? -infinity : term.region[0].lower, term.weight);
+                if (!term.region.empty() && term.region[0].upper < infinity)
+                    addTo(term.region[0].upper, -term.weight);
+            }
+
+            Weights weightsOf(FormId form, Real level) const {
+                const std::uint32_t driver = graph_.form(form)[0].driver;
+                if (driver < firstSum)
+                    return {{form, 1.0}, {Graph::emptyForm, -std::exp(level)}};
+                Weights weights;
+                for (const Weighted& term : sums_[driver - firstSum])
+                    weights[graph_[term.node].a] = term.weight;
+                if (level != 0.0)
+                    weights[Graph::emptyForm] = -level;
+                return weights;
+            }
+
+            void addBinary(const Above& above, Weights payoff, SumPortfolio& portfolio) {
+                const auto [form, level, payment] = above;
+                if (std::all_of(payoff.begin(), payoff.end(),
+                                [](const auto& entry) { return entry.second == 0.0; }))
+                    return;
+                Weights condition = weightsOf(form, level);
+                const auto gains =
+                    std::count_if(condition.begin(), condition.end(),
+                                  [](const auto& entry) { return entry.second > 0.0; });
+                const Real sign = 2 * Size(gains) > condition.size() ? -1.0 : 1.0;
+                for (const auto& [exponent, weight] : payoff) {
+                    if (weight != 0.0)
+                        condition.try_emplace(exponent, 0.0);
+                    if (Real& total = sure_[{exponent, payment}]; sign < 0.0)
+                        total = snappedSum(total, weight);
+                }
+                SumBinary& binary = portfolio.binaries.emplace_back(SumBinary{{}, payment});
+                for (const auto& [exponent, weight] : condition)
+                    binary.monomials.push_back(
+                        {graph_.form(exponent), sign * weight, sign * payoff[exponent]});
+            }
+
+            Graph graph_;
+            std::vector<Linear> sums_; // each begins with a weight of one
+            std::map<Above, Weights> payoffs_;
+            std::map<std::pair<FormId, Size>, Real> sure_;
+        };
+
+    }
+
+    SumPortfolio sumPortfolioOf(const Graph& graph, NodeId root) {
+        return PortfolioBuilder().run(graph, root);
+    }
+
+    Real meanOfPower(const Form& form, const GaussianWalk& walk) {
+        return std::exp(walk.mean(form) + 0.5 * walk.variance(form));
+    }
+
+    void addSlopesOfPower(const Form& form, Real value, GaussianWalk& adjoint) {
+        adjoint.addToMean(form, value);
+        adjoint.addToCovariance(form, form, 0.5 * value);
+    }
+
+    void addSureFlows(const std::vector<Flow>& flows, const GaussianWalk& walk, Outcome& outcome) {
+        for (const Flow& flow : flows) {
+            const Real forward = flow.weight * meanOfPower(flow.exponent, walk),
+                       value = forward * walk.discount(flow.payment);
+            outcome.estimate.value += value;
+            outcome.estimate.error += 32.0 * epsilon * std::fabs(value);
+            if (GaussianWalk* adjoint = outcome.adjointToFill()) {
+                addSlopesOfPower(flow.exponent, value, *adjoint);
+                adjoint->discount(flow.payment) += forward;
+            }
+        }
+    }
+
+}

@@ -1,0 +1,49 @@
+/*! \file
+    \brief contracts as portfolios of binaries whose one condition is on a sum
+*/
+
+#ifndef qlmbinary_methods_sums_sumbinary_hpp
+#define qlmbinary_methods_sums_sumbinary_hpp
+
+#include <ql_mbinary/methods/method.hpp>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! weight * exp(exponent), times the discount of a payment.
+    struct Flow {
+        Form exponent;
+        Real weight;
+        Size payment;
+    };
+
+    //! Pays one sum of products of fixings if another is positive.
+    struct SumBinary {
+        struct Monomial {
+            Form exponent;
+            Real inCondition, inPayoff; //!< its weight in each
+        };
+        std::vector<Monomial> monomials;
+        Size payment;
+    };
+
+    //! No condition has more positive terms than negative ones; parity makes it so.
+    struct SumPortfolio {
+        std::vector<Flow> sure;
+        std::vector<SumBinary> binaries;
+    };
+
+    //! Throws Unfit unless each payment has at most one condition, and some condition is on a sum.
+    SumPortfolio sumPortfolioOf(const Graph& graph, NodeId root);
+
+    //! The mean of exp(form).
+    Real meanOfPower(const Form& form, const GaussianWalk& walk);
+
+    //! For derivatives: adds those of a value that is in proportion to that mean.
+    void addSlopesOfPower(const Form& form, Real value, GaussianWalk& adjoint);
+
+    void addSureFlows(const std::vector<Flow>& flows, const GaussianWalk& walk, Outcome& outcome);
+
+}
+
+#endif
