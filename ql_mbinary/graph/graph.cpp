@@ -47,6 +47,14 @@ namespace QLMBinary::detail {
         return drivers;
     }
 
+    bool isMultiple(const Linear& a, Real factor, const Linear& b) {
+        return std::equal(a.begin(), a.end(), b.begin(), b.end(),
+                          [factor](const Weighted& x, const Weighted& y) {
+                              return x.node == y.node && std::fabs(x.weight - factor * y.weight) <=
+                                                             16.0 * epsilon * std::fabs(x.weight);
+                          });
+    }
+
     Graph::Index::Index(Size expected) {
         Size size = 32;
         while (size < 2 * expected)

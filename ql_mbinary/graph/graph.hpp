@@ -84,6 +84,9 @@ namespace QLMBinary::detail {
         return std::fabs(a + b) <= 4.0 * epsilon * std::fabs(a) ? 0.0 : a + b;
     }
 
+    //! Whether one merged sum is a given multiple of another, to rounding.
+    bool isMultiple(const Linear& a, Real factor, const Linear& b);
+
     //! Nodes are shared, and come after their operands.
     /*! The builders simplify as they go. They lift constants to the top, and order long sums,
         products and extremes by date, so that what is left after a date is a single old node.

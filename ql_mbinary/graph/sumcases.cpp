@@ -144,6 +144,15 @@ namespace QLMBinary::detail {
                     throw Unfit{Unfit::Reason::TooLarge};
             }
 
+            // Whether the terms' own bounds keep their sum from having this sign.
+            bool isNever(const Linear& terms, Real sign) const {
+                Real most = 0.0;
+                for (const auto& [node, weight] : terms)
+                    most += sign * weight *
+                            (sign * weight > 0.0 ? graph_[node].highest : graph_[node].lowest);
+                return most <= 0.0;
+            }
+
             Cases casesOf(NodeId id) {
                 const Node node = graph_[id];
                 if (facts_[id].isFlat)
@@ -174,7 +183,10 @@ namespace QLMBinary::detail {
                                                        : product(a.value, b.value));
                             continue;
                         }
-                        const NodeId isAbove = reader_.isPositive(combined(b.value, -1.0, a.value));
+                        const Linear lead = combined(b.value, -1.0, a.value);
+                        const NodeId isAbove = isNever(lead, -1.0)  ? Graph::one
+                                               : isNever(lead, 1.0) ? Graph::zero
+                                                                    : reader_.isPositive(lead);
                         addCase(result, both, isAbove, node.op == Op::Max ? b.value : a.value);
                         addCase(result, both, graph_.negate(isAbove),
                                 node.op == Op::Max ? a.value : b.value);
@@ -190,7 +202,8 @@ namespace QLMBinary::detail {
 
             NodeId imageOf(NodeId id) {
                 const Node node = graph_[id];
-                if (facts_[id].isTerm || !node.hasOperands())
+                if (facts_[id].isTerm || !node.hasOperands() ||
+                    (facts_[id].isFlat && facts_[id].isCount))
                     return id;
                 if (facts_[id].isFlat)
                     return reader_.amount(flattened(id));

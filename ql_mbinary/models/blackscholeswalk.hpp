@@ -41,7 +41,9 @@ namespace QLMBinary::detail {
         GaussianWalk carryDirection(Size asset, Carry parameter) const;
         //! A parallel shift of the discount curve and of the domestic assets' curves.
         GaussianWalk rateDirection() const;
-        GaussianWalk timeDirection() const;
+        //! Today's step is a fixing, which time leaves alone, or the start of a continuous average.
+        enum class Today { Fixed, Runs };
+        GaussianWalk timeDirection(Today today = Today::Fixed) const;
 
       private:
         class Builder;

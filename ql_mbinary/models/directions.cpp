@@ -71,14 +71,15 @@ namespace QLMBinary::detail {
         return direction;
     }
 
-    GaussianWalk BlackScholesWalk::timeDirection() const {
+    GaussianWalk BlackScholesWalk::timeDirection(Today today) const {
         GaussianWalk direction = walk_.zeros();
-        for (Size k = startsToday_ ? 1 : 0; k < walk_.steps(); ++k)
+        for (Size k = startsToday_ && today == Today::Fixed ? 1 : 0; k < walk_.steps(); ++k)
             for (Size a = 0; a < assets(); ++a) {
                 direction.mean(k, a) = -runOff_.mean(0, a);
                 // Time cannot take variance from a fixing that has none.
                 for (Size b = 0; b < assets(); ++b)
-                    if (walk_.covariance(k, a, a) > 0.0 && walk_.covariance(k, b, b) > 0.0)
+                    if (today == Today::Runs ||
+                        (walk_.covariance(k, a, a) > 0.0 && walk_.covariance(k, b, b) > 0.0))
                         direction.covariance(k, a, b) = -runOff_.covariance(0, a, b);
             }
         for (Size p = 0; p < walk_.payments(); ++p)

@@ -20,12 +20,12 @@ namespace QLMBinary {
         class Asian {
           public:
             Asian(const DiscreteAveragingAsianOption::arguments& arguments,
-                  const BlackScholesMarket& market, const char* arithmeticEngine)
-            : expiry(europeanExpiry(arguments.exercise.get())), past_(Real(arguments.pastFixings)),
-              product_(arguments.pastFixings > 0 ? arguments.runningAccumulator : 1.0) {
-                QL_REQUIRE(arguments.averageType == Average::Geometric,
-                           "the average must be geometric: arithmetic given; QuantLib's "
-                               << arithmeticEngine << " can price it");
+                  const BlackScholesMarket& market)
+            : expiry(europeanExpiry(arguments.exercise.get())), type_(arguments.averageType),
+              past_(Real(arguments.pastFixings)),
+              accumulated_(arguments.pastFixings > 0     ? arguments.runningAccumulator
+                           : type_ == Average::Geometric ? 1.0
+                                                         : 0.0) {
                 // As in QuantLib, an earlier hour of today has passed, if pastFixings can be
                 // counting it.
                 const AsOf now = currentAsOf();
@@ -48,34 +48,52 @@ namespace QLMBinary {
                                << arguments.pastFixings << " given");
                 QL_REQUIRE(arguments.pastFixings + dates_.size() > 0,
                            "fixingDates must hold at least one date: none given");
-                requireNumber(product_, "the product of the past fixings");
+                requireNumber(accumulated_, "runningAccumulator");
             }
 
             TermSheet withSchedule(TermSheet terms) const {
-                terms.numbers.insert(terms.numbers.end(), {past_, product_});
+                terms.numbers.insert(terms.numbers.end(), {Real(type_), past_, accumulated_});
                 return std::move(terms.add(dates_));
             }
 
-            Real shareToCome() const { return Real(dates_.size()) / (past_ + Real(dates_.size())); }
-
             Amount average() const {
-                const Real known = std::pow(product_, 1.0 / (past_ + Real(dates_.size())));
-                return dates_.empty() ? Amount(known)
-                                      : known * pow(geometricAverage(0, dates_), shareToCome());
+                if (dates_.empty())
+                    return known();
+                return type_ == Average::Geometric
+                           ? known() * pow(geometricAverage(0, dates_), shareToCome())
+                           : known() + shareToCome() * arithmeticAverage(0, dates_);
             }
+
+            //! What the fixings to come must beat.
+            Real liveStrike(Real strike) const {
+                return dates_.empty()                ? 0.0
+                       : type_ == Average::Geometric ? strike
+                                                     : strike - known();
+            }
+            //! The power of the spot to which the rest of the average is in proportion.
+            Real power() const { return type_ == Average::Geometric ? shareToCome() : 1.0; }
 
             Date expiry;
 
           private:
+            Real count() const { return past_ + Real(dates_.size()); }
+            Real shareToCome() const { return Real(dates_.size()) / count(); }
+            // The past fixings' factor in the average, or their term.
+            Real known() const {
+                return type_ == Average::Geometric ? std::pow(accumulated_, 1.0 / count())
+                                                   : accumulated_ / count();
+            }
+
+            Average::Type type_;
             std::vector<Date> dates_;
-            Real past_, product_;
+            Real past_, accumulated_;
         };
 
     }
 
     void MBinaryAveragePriceAsianEngine::calculate() const {
         const PayoffTerms payoff(arguments_.payoff.get());
-        const Asian asian(arguments_, state_->market(), "MCDiscreteArithmeticAPEngine");
+        const Asian asian(arguments_, state_->market());
         TermSheet terms = asian.withSchedule(termsOf(payoff, asian.expiry));
         const ReadingRules rules = atStrike(payoff.strike);
         PricedTrade priced = state_->price(
@@ -84,10 +102,10 @@ namespace QLMBinary {
         if (payoff.kind != PayoffTerms::Kind::Plain)
             return;
         // Scaling the average and the strike together scales the value, unless either is stuck.
-        const Real spot = priced.model().spot(0);
-        if (asian.shareToCome() > 0.0 && payoff.strike > 1e-3 * spot) {
+        const Real spot = priced.model().spot(0), strike = asian.liveStrike(payoff.strike);
+        if (strike > 1e-3 * spot) {
             results_.strikeSensitivity =
-                (results_.value - spot * results_.delta / asian.shareToCome()) / payoff.strike;
+                (results_.value - spot * results_.delta / asian.power()) / strike;
             return;
         }
         terms.numbers.push_back(0.0); // another contract on the same terms
@@ -100,7 +118,7 @@ namespace QLMBinary {
     }
 
     void MBinaryAverageStrikeAsianEngine::calculate() const {
-        const Asian asian(arguments_, state_->market(), "MCDiscreteArithmeticASEngine");
+        const Asian asian(arguments_, state_->market());
         const Option::Type type = plainType(arguments_.payoff.get());
         priceInto(results_, *state_, asian.withSchedule({{Real(type)}, {asian.expiry}}), {}, [&] {
             return pay(products::intrinsic(type, fixing(0, asian.expiry), asian.average()),

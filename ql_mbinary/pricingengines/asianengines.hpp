@@ -1,5 +1,5 @@
 /*! \file
-    \brief drop-in engines for discrete geometric Asian options
+    \brief drop-in engines for Asian options
 */
 
 #ifndef qlmbinary_pricingengines_asianengines_hpp
@@ -10,8 +10,9 @@
 
 namespace QLMBinary {
 
-    //! An option on the geometric average, with or without past fixings.
-    /*! \test Checked against AnalyticDiscreteGeometricAveragePriceAsianEngine. */
+    //! An option on the geometric or arithmetic average, with or without past fixings.
+    /*! \test Checked against AnalyticDiscreteGeometricAveragePriceAsianEngine and
+        MCDiscreteArithmeticAPEngine. */
     class MBinaryAveragePriceAsianEngine
     : public OneAssetEngine<QuantLib::DiscreteAveragingAsianOption::engine> {
       public:
@@ -19,12 +20,41 @@ namespace QLMBinary {
         void calculate() const override;
     };
 
-    //! An option struck at the geometric average; the payoff's own strike is not used.
+    //! An option struck at either average; the payoff's own strike is not used.
     class MBinaryAverageStrikeAsianEngine
     : public OneAssetEngine<QuantLib::DiscreteAveragingAsianOption::engine> {
       public:
         using OneAssetEngine::OneAssetEngine;
         void calculate() const override;
+    };
+
+    //! An option on the geometric or arithmetic mean of the price at every moment until expiry.
+    /*! Every calendar day weighs the same. The mean starts today, unless the engine or, in newer
+        versions of QuantLib, the option has a start date.
+
+        \test Checked against AnalyticContinuousGeometricAveragePriceAsianEngine, and against
+        Linetsky (2004).
+    */
+    class MBinaryContinuousAsianEngine
+    : public OneAssetEngine<QuantLib::ContinuousAveragingAsianOption::engine> {
+      public:
+        using OneAssetEngine::OneAssetEngine;
+        //! As ContinuousArithmeticAsianLevyEngine. The quote is the mean so far, of the option's
+        //! type, and is read only once the start has passed. A null date leaves it to the option.
+        MBinaryContinuousAsianEngine(const BlackScholesMarket::Process& process,
+                                     const QuantLib::Handle<QuantLib::Quote>& currentAverage,
+                                     const QuantLib::Date& startDate = QuantLib::Date(),
+                                     const Tolerance& tolerance = Tolerance());
+        //! The same on a market of one asset.
+        MBinaryContinuousAsianEngine(const BlackScholesMarket& market,
+                                     QuantLib::Handle<QuantLib::Quote> currentAverage,
+                                     const QuantLib::Date& startDate = QuantLib::Date(),
+                                     const Tolerance& tolerance = Tolerance());
+        void calculate() const override;
+
+      private:
+        QuantLib::Handle<QuantLib::Quote> currentAverage_;
+        QuantLib::Date startDate_;
     };
 
 }

@@ -51,11 +51,11 @@ namespace QLMBinary::detail {
         template <class Writer>
         PricedTrade price(const TermSheet& terms, const ReadingRules& rules, const Writer& write,
                           Request::Greeks greeks = Request::Greeks::Wanted,
-                          const std::optional<AmericanTerms>& american = std::nullopt) {
+                          const Valuer& valuer = nullptr) {
             std::shared_ptr<Trade>& trade = slotFor(terms);
             if (!trade) {
                 trade = std::make_shared<Trade>(write(), nullptr, asOf_, terms.curves);
-                trade->american = american;
+                trade->valuer = valuer;
             }
             return {trade, reader_->read(trade->lowered.timeline, rules), tolerance_, greeks};
         }

@@ -1,8 +1,10 @@
 #include <ql_mbinary/pricingengines/rainbowengines.hpp>
-#include <ql_mbinary/contracts/products/underlying.hpp>
+#include <ql_mbinary/contracts/products/sums.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <ql/settings.hpp>
+#include <cmath>
 #include <vector>
 
 using namespace QuantLib;
@@ -11,27 +13,90 @@ namespace QLMBinary {
 
     using namespace detail;
 
+    namespace {
+
+        Array weightsOf(const AverageBasketPayoff& payoff) {
+#if QL_HEX_VERSION >= 0x014100f0
+            return payoff.weights();
+#else
+            // They are private here, and accumulate() reads as many prices as there are weights.
+            constexpr Size mostWeights = 1U << 16U;
+            thread_local Array prices(mostWeights, 0.0);
+            const auto weightTimes = [&](Size i, Real price) {
+                prices[i] = price;
+                const Real sum = payoff.accumulate(prices);
+                prices[i] = 0.0;
+                return sum;
+            };
+            std::vector<Real> weights;
+            while (weights.size() < mostWeights &&
+                   std::isnan(weightTimes(weights.size(), std::nan(""))))
+                weights.push_back(weightTimes(weights.size(), 1.0));
+            return {weights.begin(), weights.end()};
+#endif
+        }
+
+        // Empty for a minimum or a maximum.
+        std::vector<Real> weightsOf(const Payoff& payoff, Size assets) {
+            if (exactly<SpreadBasketPayoff>(payoff) != nullptr) {
+                requireAssets(2, assets);
+                return {1.0, -1.0};
+            }
+            if (const auto* average = exactly<AverageBasketPayoff>(payoff)) {
+                const Array weights = weightsOf(*average);
+                for (Real weight : weights)
+                    requireNumber(weight, "each weight of the basket");
+                requireAssets(weights.size(), assets);
+                return {weights.begin(), weights.end()};
+            }
+            QL_REQUIRE(
+                exactly<MaxBasketPayoff>(payoff) != nullptr ||
+                    exactly<MinBasketPayoff>(payoff) != nullptr,
+                "the basket must be a minimum, a maximum, an average or a spread: a subclass or "
+                "another kind given; QuantLib's MCEuropeanBasketEngine can price it");
+            return {};
+        }
+
+        // Even on the last date it is a choice, since the sweeps compare no sum with a strike.
+        Contract bermudanOnSum(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                               const products::Underlying& sum) {
+            Contract held;
+            for (auto date = exercise.dates.rbegin(); date != exercise.dates.rend(); ++date)
+                held = choose(*date, {held, pay(Real(payoff.type) * (sum(*date) - payoff.strike),
+                                                exercise.payment == ExerciseTerms::Payment::AtExpiry
+                                                    ? exercise.dates.back()
+                                                    : *date)});
+            return held;
+        }
+
+    }
+
     void MBinaryBasketEngine::calculate() const {
+        const Size size = state_->market().size();
+        const std::vector<Real> weights = weightsOf(*arguments_.payoff, size);
         const bool isOnMaximum = exactly<MaxBasketPayoff>(*arguments_.payoff) != nullptr;
-        QL_REQUIRE(isOnMaximum || exactly<MinBasketPayoff>(*arguments_.payoff) != nullptr,
-                   "the basket must be a minimum or a maximum: an average, a spread, a subclass or "
-                   "another "
-                   "kind given; QuantLib's MCEuropeanBasketEngine can price it");
         const PayoffTerms payoff(static_cast<BasketPayoff&>(*arguments_.payoff).basePayoff().get());
 
         const ExerciseTerms exercise(*arguments_.exercise, "MCAmericanBasketEngine");
         TermSheet terms = termsOf(payoff, exercise);
         terms.numbers.push_back(isOnMaximum ? 1.0 : -1.0);
+        terms.numbers.insert(terms.numbers.end(), weights.begin(), weights.end());
+        // The strike of a sum is no one asset's price, so each smile is read at its spot.
+        const Real strike = weights.empty() ? payoff.strike : infinity;
         const bool isEuropean = arguments_.exercise->type() == Exercise::European;
-        priceInto(results_, *state_, terms,
-                  isEuropean ? onOneDate(payoff.strike) : atStrike(payoff.strike), [&] {
-                      std::vector<products::Underlying> assets(state_->market().size());
-                      for (Size i = 0; i < assets.size(); ++i)
-                          assets[i] = products::asset(i);
-                      return exercisable(payoff, exercise,
-                                         isOnMaximum ? products::bestOf(assets)
-                                                     : products::worstOf(assets));
-                  });
+        priceInto(results_, *state_, terms, isEuropean ? onOneDate(strike) : atStrike(strike), [&] {
+            std::vector<products::Underlying> assets(size);
+            for (Size i = 0; i < size; ++i)
+                assets[i] = products::asset(i);
+            if (weights.empty())
+                return exercisable(payoff, exercise,
+                                   isOnMaximum ? products::bestOf(assets)
+                                               : products::worstOf(assets));
+            const products::Underlying sum = products::basket(assets, weights);
+            return exercise.dates.size() > 1 && payoff.kind == PayoffTerms::Kind::Plain
+                       ? bermudanOnSum(payoff, exercise, sum)
+                       : exercisable(payoff, exercise, sum);
+        });
     }
 
     void MBinaryMargrabeEngine::calculate() const {

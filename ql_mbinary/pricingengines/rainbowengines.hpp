@@ -12,7 +12,8 @@
 
 namespace QLMBinary {
 
-    //! Options on the minimum or maximum: European on any number of assets, Bermudan on up to four.
+    //! Options on the minimum, maximum, weighted average or spread: European on any number of
+    //! assets, Bermudan on up to four.
     /*! Scalar Greeks move every asset together. The additional results "deltas", "vegas" and
         "dividendRhos" are of type Array, and "gammas" and "correlationSensitivities" of type
        Matrix; so for every engine in this file.

@@ -1,5 +1,6 @@
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/methods/line/american.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
 #include <ql_mbinary/contracts/touch.hpp>
@@ -124,12 +125,14 @@ namespace QLMBinary {
                     dates += pay(fixing(0, date), date);
                 return dates;
             };
+            const AmericanTerms american{Real(payoff.type), payoff.strike,
+                                         start > today ? Size(1) : Size(0),
+                                         exercise.payment == ExerciseTerms::Payment::AtExpiry
+                                             ? AmericanTerms::Payment::AtExpiry
+                                             : AmericanTerms::Payment::AtExercise};
             PricedTrade priced = state.price(
                 terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
-                AmericanTerms{Real(payoff.type), payoff.strike, start > today ? Size(1) : Size(0),
-                              exercise.payment == ExerciseTerms::Payment::AtExpiry
-                                  ? AmericanTerms::Payment::AtExpiry
-                                  : AmericanTerms::Payment::AtExercise});
+                [american](const Request& request) { return valueAmerican(american, request); });
             fillResults(priced, results);
             state.noteQuanto(priced);
         }

@@ -6,6 +6,7 @@
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
 #include <ql_mbinary/methods/sums/sums.hpp>
+#include <ql_mbinary/methods/target/targetsweep.hpp>
 #include <string>
 #include <string_view>
 
@@ -13,9 +14,9 @@ namespace QLMBinary::detail {
 
     const MethodList& allMethods() {
         static const MethodList methods{
-            &closedForm,   &singleChoice,        &factorIntegration, &averageSweep,
-            &lineSweep,    &runningExtremeSweep, &gridSweep,         &wideClosedForm,
-            &thinnedPaths, &pathIntegration,     &genzIntegration,
+            &closedForm,     &singleChoice,        &factorIntegration, &averageSweep,
+            &lineSweep,      &runningExtremeSweep, &targetSweep,       &gridSweep,
+            &wideClosedForm, &thinnedPaths,        &pathIntegration,   &genzIntegration,
         };
         return methods;
     }

@@ -50,6 +50,8 @@ namespace QLMBinary::detail {
         }
         Real rho(Of what = Of::Value);
         Real theta(Of what = Of::Value);
+        //! The slope as the walk moves.
+        Real along(const GaussianWalk& direction, Of what = Of::Value);
 
         QuantLib::Array each(Real (PricedTrade::*greek)(Size, Of), Of what = Of::Value);
         QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
@@ -60,7 +62,7 @@ namespace QLMBinary::detail {
         std::optional<Size> placeOf(Size asset) const;
         Coverage coverage();
         Bumper& bumper();
-        Real along(const GaussianWalk& direction, Of what);
+
         Real errorAlong(const GaussianWalk& direction) const;
         //! A Greek and its error come from the same bumps, which are kept.
         Real bumped(const Bump& bump, Of what);

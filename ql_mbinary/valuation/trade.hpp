@@ -6,13 +6,15 @@
 #define qlmbinary_valuation_trade_hpp
 
 #include <ql_mbinary/valuation/methodselector.hpp>
-#include <ql_mbinary/methods/line/american.hpp>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <utility>
-#include <optional>
 
 namespace QLMBinary::detail {
+
+    //! Values what the contract language cannot write.
+    using Valuer = std::function<Outcome(const Request&)>;
 
     struct Trade {
         Trade(const Contract& contract, std::shared_ptr<const History> history, const AsOf& asOf,
@@ -22,8 +24,7 @@ namespace QLMBinary::detail {
           selector(lowered, methods) {}
 
         Outcome value(const Request& request) {
-            return american ? valueAmerican(*american, request)
-                            : selector.value(lowered.root, request);
+            return valuer ? valuer(request) : selector.value(lowered.root, request);
         }
 
         Contract contract; //!< keeps alive the expressions that lowered points to
@@ -33,7 +34,7 @@ namespace QLMBinary::detail {
         Lowered lowered;
         MethodSelector selector;
         //! If set, it is what is valued, and the contract only names its dates.
-        std::optional<AmericanTerms> american;
+        Valuer valuer;
         //! Every valuation adds to the graph, and a copy of an instrument shares its last price.
         std::mutex mutex;
 

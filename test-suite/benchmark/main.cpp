@@ -9,19 +9,13 @@
 int main(int argc, char** argv) {
     using namespace Fixtures;
     const std::vector<std::pair<std::string, void (*)()>> tables{
-        {"notes", benchmarkNotes},
-        {"exercise", benchmarkEarlyExercise},
-        {"prices", benchmarkPrices},
-        {"rival", benchmarkRival},
-        {"scaling", benchmarkScaling},
-        {"greeks", benchmarkGreeks},
-        {"threads", benchmarkThreads},
-        {"repricing", benchmarkRepricing},
-        {"probabilities", benchmarkProbabilities},
-        {"tails", benchmarkTails},
-        {"controls", benchmarkControls},
-        {"curves", printCurves},
-        {"ladder", printLadder},
+        {"notes", benchmarkNotes},         {"exercise", benchmarkEarlyExercise},
+        {"sums", benchmarkSums},           {"prices", benchmarkPrices},
+        {"rival", benchmarkRival},         {"scaling", benchmarkScaling},
+        {"greeks", benchmarkGreeks},       {"threads", benchmarkThreads},
+        {"repricing", benchmarkRepricing}, {"probabilities", benchmarkProbabilities},
+        {"tails", benchmarkTails},         {"controls", benchmarkControls},
+        {"curves", printCurves},           {"ladder", printLadder},
         {"references", printReferences}};
     std::vector<std::string> wanted(argv + 1, argv + argc);
     for (Size i = 0; argc == 1 && i + 3 < tables.size(); ++i)
@@ -32,7 +26,7 @@ int main(int argc, char** argv) {
                                         [&](const auto& t) { return t.first == name; });
         if (table == tables.end()) {
             std::fprintf(stderr,
-                         "a table must be notes, exercise, prices, rival, scaling, greeks, "
+                         "a table must be notes, exercise, sums, prices, rival, scaling, greeks, "
                          "threads, repricing, probabilities, tails, controls, curves, ladder or "
                          "references: %s given\n",
                          name.c_str());

@@ -117,7 +117,7 @@ namespace Fixtures {
 
     Real allGreeks(const QLMBinary::MBinaryOption& option) {
         return option.NPV() + option.deltas()[0] + option.gammas()[0][0] + option.vegas()[0] +
-               option.correlationSensitivities()[0][1] + option.dividendRhos()[0] + option.rho() +
+               option.correlationSensitivities()[0][0] + option.dividendRhos()[0] + option.rho() +
                option.theta() + option.greekErrors().rho;
     }
 

@@ -36,6 +36,7 @@ namespace Fixtures {
 
     void benchmarkNotes();
     void benchmarkEarlyExercise();
+    void benchmarkSums();
     void benchmarkPrices();
     void benchmarkRival();
     void benchmarkScaling();

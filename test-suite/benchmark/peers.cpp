@@ -16,12 +16,8 @@ namespace Fixtures {
 
     namespace {
 
-        template <class PathValue>
-        PeerRun meanOverTwelveSteps(const Market& market, Time end, Size paths,
-                                    const PathValue& value) {
-            MultiPathGenerator<LowDiscrepancy::rsg_type> generator(
-                market.array(), TimeGrid(end, 12),
-                LowDiscrepancy::make_sequence_generator(12 * market.processes.size(), 42));
+        template <class Generator, class PathValue>
+        PeerRun meanOver(const Generator& generator, Size paths, const PathValue& value) {
             Real sum = 0.0;
             PeerRun run;
             run.lateValues.clear();
@@ -31,6 +27,16 @@ namespace Fixtures {
                     run.lateValues.push_back(sum / Real(n));
             }
             return run;
+        }
+
+        template <class PathValue>
+        PeerRun meanOverTwelveSteps(const Market& market, Time end, Size paths,
+                                    const PathValue& value) {
+            return meanOver(
+                MultiPathGenerator<LowDiscrepancy::rsg_type>(
+                    market.array(), TimeGrid(end, 12),
+                    LowDiscrepancy::make_sequence_generator(12 * market.processes.size(), 42)),
+                paths, value);
         }
 
         Real valueWith(Instrument&& option, const ext::shared_ptr<PricingEngine>& engine) {
@@ -76,6 +82,25 @@ namespace Fixtures {
                     return discounts[k] * (100.0 + 2.0 * Real(k));
             }
             return discounts[12] * 100.0 * (worst < 0.6 ? worst : 1.0);
+        });
+    }
+
+    PeerRun peerTargetForward(const Market& market, Size paths) {
+        constexpr Size fixings = 24;
+        std::vector<Real> discounts(fixings + 1);
+        for (Size k = 0; k <= fixings; ++k)
+            discounts[k] = market.processes[0]->riskFreeRate()->discount(Real(k) / 12.0);
+        const PathGenerator<LowDiscrepancy::rsg_type> generator(
+            market.processes[0], 2.0, fixings, LowDiscrepancy::make_sequence_generator(fixings, 42),
+            true);
+        return meanOver(generator, paths, [&](const Path& path) {
+            Real value = 0.0, left = 30.0;
+            for (Size k = 1; k <= fixings && left > 0.0; ++k) {
+                const Real gain = path[k] - 95.0;
+                value += discounts[k] * (gain > 0.0 ? std::min(gain, left) : 2.0 * gain);
+                left -= std::max(gain, 0.0);
+            }
+            return value;
         });
     }
 

@@ -29,6 +29,7 @@ namespace Fixtures {
     PeerRun peerKnockOut(const Market& market, Size paths);
     PeerRun peerLookback(const Market& market, Size paths);
     PeerRun peerMaxCall(const Market& market, Size paths);
+    PeerRun peerTargetForward(const Market& market, Size paths);
     PeerRun peerBermudan(const Market& market, Size points);
 
     enum class WorstOf { BarrierMax, Autocallable };

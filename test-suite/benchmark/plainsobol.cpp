@@ -66,17 +66,35 @@ namespace PlainSobol {
             return splits;
         }
 
-        // The walk has no drift, and starts at zero.
+        // The walk has no drift, and starts at zero. Both give the logarithm of a performance.
+        Row worstOn(const Model& m, const Row* walk, int k) {
+            Row worst;
+            std::fill_n(worst.at, lanes, 1e9F);
+            for (int i = 0; i < m.assets; ++i) {
+                const auto mean = float(m.starts[i] + m.drifts[i] * k);
+                for (int l = 0; l < lanes; ++l)
+                    worst.at[l] = std::min(worst.at[l], walk[k * m.assets + i].at[l] + mean);
+            }
+            return worst;
+        }
+
+        Row meanOn(const Model& m, const Row* walk, int k) {
+            Row sum{};
+            for (int i = 0; i < m.assets; ++i) {
+                const auto mean = float(m.starts[i] + m.drifts[i] * k - std::log(m.assets));
+                for (int l = 0; l < lanes; ++l)
+                    sum.at[l] += std::exp(walk[k * m.assets + i].at[l] + mean);
+            }
+            for (float& entry : sum.at)
+                entry = std::log(entry);
+            return sum;
+        }
+
         Row autocallable(const Model& m, const Row* walk) {
             Row alive, value{}, worst{}, lowest{};
             std::fill_n(alive.at, lanes, 1.0F);
             for (int k = 1; k <= m.steps(); ++k) {
-                std::fill_n(worst.at, lanes, 1e9F);
-                for (int i = 0; i < m.assets; ++i) {
-                    const auto mean = float(m.starts[i] + m.drifts[i] * k);
-                    for (int l = 0; l < lanes; ++l)
-                        worst.at[l] = std::min(worst.at[l], walk[k * m.assets + i].at[l] + mean);
-                }
+                worst = m.isOnMean ? meanOn(m, walk, k) : worstOn(m, walk, k);
                 for (int l = 0; (m.stepsPerDate > 1 || k == m.steps()) && l < lanes; ++l)
                     lowest.at[l] = std::min(lowest.at[l], worst.at[l]);
                 if (k % m.stepsPerDate != 0)

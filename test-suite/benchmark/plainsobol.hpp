@@ -26,6 +26,7 @@ namespace PlainSobol {
         int dates = 12, stepsPerDate = 1;
         Note note;
         int assets = 0;
+        bool isOnMean = false;                     //!< of the performances, in place of the worst
         double rate = 0.0, years = 0.0;            //!< of one step
         std::vector<double> spots, starts, drifts; //!< a start is the logarithm of a performance
         std::vector<double> loadings; //!< by asset and principal component, the largest first

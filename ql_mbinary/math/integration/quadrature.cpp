@@ -23,9 +23,9 @@ namespace QLMBinary::detail {
         static const std::array<ShortRule, panelSize> rules = [] {
             std::array<ShortRule, panelSize> result;
             for (Size n = 1; n <= panelSize; ++n) {
-                QuantLib::GaussLegendreIntegration rule(n);
+                QuantLib::GaussLegendreIntegration rule(n); // its nodes decrease
                 for (Size i = 0; i < n; ++i) {
-                    result[n - 1].nodes.push_back(0.5 * (1.0 + rule.x()[i]));
+                    result[n - 1].nodes.push_back(0.5 * (1.0 - rule.x()[i]));
                     result[n - 1].weights.push_back(0.5 * rule.weights()[i]);
                 }
             }

@@ -30,7 +30,7 @@ namespace QLMBinary::detail {
         std::vector<Real> nodes, weights;
     };
 
-    //! From one point to sixteen.
+    //! From one point to sixteen, in increasing order.
     const ShortRule& gaussLegendre(Size points);
 
     //! Fifteen points with seven embedded, and one idle point to fill the vectors.

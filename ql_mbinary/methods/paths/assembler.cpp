@@ -77,6 +77,10 @@ namespace QLMBinary::detail {
         return a == b ? constant(0.0) : emit({Code::Exceeds, a, b, size});
     }
 
+    Register Assembler::seam(Register a, Register b) {
+        return a == b ? constant(0.0) : emit({Code::Exceeds, a, b, 0.0, 1.0});
+    }
+
     Register Assembler::exp(Register a) {
         return emit({Code::Exp, a});
     }
@@ -151,7 +155,7 @@ namespace QLMBinary::detail {
             op.b = operands == 2 ? place[op.b] : operands == 1 ? place[op.a] : op.result;
             op.a = operands > 0 ? place[op.a] : op.result;
             program.instructions.push_back(op);
-            program.hasJumps = program.hasJumps || op.code == Code::Exceeds;
+            program.hasJumps = program.hasJumps || (op.code == Code::Exceeds && op.q == 0.0);
             program.workPerPoint += op.code >= Code::Exp && op.code <= Code::Power ? 1e-9 : 1e-10;
         }
         program.result = place[result];

@@ -36,6 +36,8 @@ namespace QLMBinary::detail {
         Register extreme(Code code, Register a, Register b);
         //! Ties are within the rounding of |b| + \p size.
         Register exceeds(Register a, Register b, Real size = 0.0);
+        //! One if a is above b, to pick between two formulas that agree where a is b: so no jump.
+        Register seam(Register a, Register b);
         Register exp(Register a);
         Register log(Register a);
         Register cdf(Register a);

@@ -15,6 +15,19 @@ namespace QLMBinary::detail {
 
         constexpr Size mostUnfolded = 64;
 
+        // How a node moves with the variable; one that may jump is unknown.
+        enum class Trend { Level, Rising, Falling, Unknown };
+
+        Trend joined(Trend a, Trend b) {
+            return a == Trend::Level || a == b ? b : b == Trend::Level ? a : Trend::Unknown;
+        }
+
+        Trend times(Real factor, Trend trend) {
+            if (factor < 0.0 && (trend == Trend::Rising || trend == Trend::Falling))
+                return trend == Trend::Rising ? Trend::Falling : Trend::Rising;
+            return factor == 0.0 ? Trend::Level : trend;
+        }
+
         // Turns each node into a function of the normal variable that is integrated exactly.
         class Compiler {
           public:
@@ -29,6 +42,7 @@ namespace QLMBinary::detail {
                         pending_.pop_back();
                     } else if (std::optional<Pieces> pieces = translate(id)) {
                         stored_ += pieces->size();
+                        trends_.emplace(id, trendOf(id, *pieces));
                         done_.emplace(id, std::move(*pieces));
                         spend(0);
                     }
@@ -148,7 +162,88 @@ namespace QLMBinary::detail {
                 }
                 if (Attempt counted = count(terms))
                     return counted;
+                if (Attempt crossed = ofTwoSlopes(terms))
+                    return crossed;
+                if (Attempt crossed = monotone(terms))
+                    return crossed;
                 return byUnfolding(id);
+            }
+
+            // Weights of both signs may share a slope, if those of the other slope have one sign.
+            Attempt ofTwoSlopes(const Linear& terms) {
+                const Pieces sides = sum(terms);
+                if (sides.size() != 2 || !algebra_.asWhole({sides[0]}) ||
+                    !algebra_.asWhole({sides[1]}))
+                    return std::nullopt;
+                for (Size side = 0; side < 2; ++side)
+                    for (Real sign : {-1.0, 1.0}) {
+                        const auto hasSign = [&](const Weighted& term) {
+                            const Pieces& own = of(term.node);
+                            return (sign * term.weight > 0.0 && graph_[term.node].lowest >= 0.0) ||
+                                   std::none_of(own.begin(), own.end(), [&](const Piece& piece) {
+                                       return areSameSlope(piece.slope, sides[side].slope);
+                                   });
+                        };
+                        if (!std::all_of(terms.begin(), terms.end(), hasSign))
+                            continue;
+                        // The logarithm of a negative size is far below any other.
+                        const Piece known = algebra_.scaled(sides[side], sign),
+                                    other = algebra_.scaled(sides[1 - side], -sign);
+                        return Pieces{sign > 0.0 ? algebra_.whereAbove(known, other)
+                                                 : algebra_.whereAbove(other, known)};
+                    }
+                return std::nullopt;
+            }
+
+            // A sum of capped or floored amounts, as of gains towards a target.
+            Attempt monotone(Linear terms) {
+                std::stable_sort(terms.begin(), terms.end(),
+                                 [this](const Weighted& a, const Weighted& b) {
+                                     return graph_[a.node].last < graph_[b.node].last;
+                                 });
+                Trend trend = Trend::Level;
+                for (const Weighted& term : terms)
+                    trend = joined(trend, times(term.weight, trends_.at(term.node)));
+                if (trend != Trend::Rising && trend != Trend::Falling)
+                    return std::nullopt;
+                const auto rising = [&](const Piece& p) {
+                    return trend == Trend::Rising ? p : algebra_.mirrored(p);
+                };
+                Real level = 0.0;
+                Pieces all;
+                for (const Weighted& term : terms)
+                    if (term.node == Graph::one)
+                        level = -term.weight;
+                    else
+                        for (const Piece& piece : of(term.node))
+                            all.push_back(rising(algebra_.scaled(piece, term.weight)));
+                spend(all.size() * all.size());
+                const std::optional<Piece> above = algebra_.whereRisesAbove(all, level);
+                return above ? Attempt(Pieces{rising(*above)}) : std::nullopt;
+            }
+
+            Trend trendOf(NodeId id, const Pieces& pieces) const {
+                const Node& node = graph_[id];
+                const std::optional<Piece> whole = algebra_.asWhole(pieces);
+                if (whole && (whole->slope == 0.0 || node.lowest >= 0.0))
+                    return times(whole->slope, Trend::Rising);
+                const auto known = [this](NodeId operand) {
+                    const auto place = trends_.find(operand);
+                    return place != trends_.end() ? place->second : Trend::Unknown;
+                };
+                Trend trend = Trend::Level;
+                if (node.isExtreme())
+                    for (NodeId operand : graph_.operandsOf(id))
+                        trend = joined(trend, known(operand));
+                else if (node.op == Op::Scale)
+                    trend = times(node.number, known(node.a));
+                else if (node.op == Op::Add ||
+                         (node.op == Op::Multiply && graph_[node.a].lowest >= 0.0 &&
+                          graph_[node.b].lowest >= 0.0))
+                    trend = joined(known(node.a), known(node.b));
+                else
+                    trend = Trend::Unknown;
+                return trend;
             }
 
             // Enough conditions that all start to hold as the variable rises, or as it falls.
@@ -261,6 +356,7 @@ namespace QLMBinary::detail {
             std::vector<NodeId> pending_;
             std::unordered_map<NodeId, Pieces> done_;
             std::unordered_map<NodeId, NodeId> unfolded_;
+            std::unordered_map<NodeId, Trend> trends_;
         };
 
     }

@@ -138,16 +138,27 @@ namespace QLMBinary::detail {
         }
     }
 
-    void PathGenerator::holdBack(Shift kind) {
+    void PathGenerator::holdBack(Shift kind, Size firstStep) {
         std::fill(shift_.begin(), shift_.end(), 0.0);
         direction_.clear();
         if (kind == Shift::None)
             return;
+        std::vector<Real> profile(shift_.size(), 0.0);
+        for (Size k = 0; k < moves_.size(); ++k) {
+            if (selection_.steps[k] < firstStep)
+                continue;
+            Real* own = &profile[k * drivers_];
+            for (Size i = 0; i < drivers_; ++i) {
+                const Size d = selection_.drivers[i];
+                own[i] = walk_.covariance(selection_.steps[k], d, d) -
+                         (firstStep > 0 ? walk_.covariance(firstStep - 1, d, d) : 0.0);
+            }
+            if (kind != Shift::Scaled)
+                std::fill_n(own, drivers_,
+                            kind == Shift::Flat ? 1.0 : std::accumulate(own, own + drivers_, 0.0));
+        }
         const auto wanted = [&](Size k, Size i) {
-            const Size d = selection_.drivers[i];
-            return kind == Shift::Flat
-                       ? 1.0
-                       : std::sqrt(std::max(walk_.covariance(selection_.steps[k], d, d), 0.0));
+            return std::sqrt(std::max(profile[k * drivers_ + i], 0.0));
         };
         std::vector<Real> shocks(shift_.size(), 0.0);
         for (Size k = 0; k < moves_.size(); ++k) {

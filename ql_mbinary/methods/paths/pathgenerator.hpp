@@ -28,12 +28,14 @@ namespace QLMBinary::detail {
         the walk. Arrays hold a row of blockSize numbers for each step and driver. */
     class PathGenerator {
       public:
-        //! The shift of each fixing: in proportion to its deviation, the same for all, or none.
-        enum class Shift { Scaled, Flat, None };
+        //! The shift of each fixing: in proportion to its deviation, the same for all on one date,
+        //! the same for all, or none.
+        enum class Shift { Scaled, ByDate, Flat, None };
 
         PathGenerator(const Selection& selection, const GaussianWalk& walk,
                       const GaussianWalk& base);
-        void holdBack(Shift kind);
+        //! Steps of the walk before the first are not shifted.
+        void holdBack(Shift kind, Size firstStep = 0);
         const std::vector<Real>& shift() const { return shift_; }
         bool isSingular() const { return isSingular_; }
         Real workPerPoint() const;

@@ -18,6 +18,22 @@ namespace QLMBinary::detail {
         constexpr Size mostKeptRegisters = 200000; // 200 MB for each thread, with their derivatives
         constexpr Size mostTilts = 48;             // each runs the whole program
 
+        // A common shift cancels against levels set by averaging in. Those are the divisors, or
+        // else what comes before the first comparison across dates.
+        Size stepAfterInitialLevels(const Graph& graph, const std::vector<NodeId>& nodes) {
+            Size afterDivisors = 0, firstComparison = never;
+            for (NodeId id : nodes) {
+                const Node& node = graph[id];
+                if (node.op == Op::Raise && node.number < 0.0)
+                    afterDivisors = std::max<Size>(afterDivisors, node.last + 1);
+                if (node.op == Op::Positive && node.first < node.last)
+                    firstComparison = std::min<Size>(firstComparison, node.last);
+            }
+            return afterDivisors > 0 && afterDivisors <= firstComparison ? afterDivisors
+                   : firstComparison < never                             ? firstComparison
+                                                                         : 0;
+        }
+
     }
 
     struct PathIntegral::Workspace {
@@ -47,9 +63,18 @@ namespace QLMBinary::detail {
         // Integrating the shift may make the program some forty times longer, and still pay.
         const Size affordable =
             std::min<Size>(20000 + 40 * (nodes_.size() + selection_.size()), 2000000);
-        std::optional<Shift> best;
-        for (Shift shift : {Shift::Scaled, Shift::Flat}) {
-            generator_.holdBack(shift);
+        // A sum keeps one slope if all its terms have the same shift.
+        using Choice = std::pair<Shift, Size>;
+        const bool hasSums = graph_[root_].seemsNotLogLinear;
+        SmallVector<Choice, 5> choices{{Shift::Scaled, 0}};
+        if (hasSums && selection_.drivers.size() > 1)
+            choices.emplace_back(Shift::ByDate, 0);
+        choices.emplace_back(Shift::Flat, 0);
+        if (const Size late = hasSums ? stepAfterInitialLevels(graph_, nodes_) : 0; late > 0)
+            choices.insert(choices.end(), {{Shift::ByDate, late}, {Shift::Flat, late}});
+        std::optional<Choice> best;
+        for (const Choice& choice : choices) {
+            generator_.holdBack(choice.first, choice.second);
             try {
                 program_ = compiled(Assembler::Registers::Reused, affordable);
             } catch (const Unfit&) {
@@ -57,9 +82,10 @@ namespace QLMBinary::detail {
             }
             if (!program_.hasJumps)
                 return;
-            best = best.value_or(shift);
+            best = best.value_or(choice);
         }
-        generator_.holdBack(best.value_or(Shift::None));
+        const auto [shift, firstStep] = best.value_or(Choice(Shift::None, 0));
+        generator_.holdBack(shift, firstStep);
         program_ = compiled(Assembler::Registers::Reused, mostInstructions);
     }
 

@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <optional>
 #include <tuple>
 #include <utility>
@@ -41,6 +42,62 @@ namespace QLMBinary::detail {
             wherePositive(code_.addScaled(code_.log(steep.size), -1.0, code_.log(gentle.size)),
                           steep.slope - gentle.slope);
         return a.slope > b.slope ? above : Piece{one_, bottom_, above.lower, 0.0};
+    }
+
+    // The sum's sign at each limit tells which pieces hold at the root, and those give it exactly.
+    std::optional<Piece> PieceAlgebra::whereRisesAbove(const Pieces& sum, Real level) {
+        Real slope = 0.0;
+        for (const Piece& piece : sum) {
+            if (slope != 0.0 && piece.slope != 0.0 && !areSameSlope(slope, piece.slope))
+                return std::nullopt;
+            slope = slope != 0.0 ? slope : piece.slope;
+        }
+        if (slope == 0.0)
+            return std::nullopt;
+        // A sum that caps hold at the level is not above it.
+        const Register bar = code_.constant(level + 1e-12 * std::fabs(level));
+        struct Parts {
+            Register moving, still;
+        };
+        const auto partsWhere = [&](const auto& isPast) {
+            Parts parts{zero_, zero_};
+            for (const Piece& p : sum) {
+                const Register holds = code_.multiply(
+                    p.lower == bottom_ ? one_ : isPast(p.lower),
+                    p.upper == top_ ? one_ : code_.affine(-1.0, isPast(p.upper), 1.0));
+                Register& part = p.slope != 0.0 ? parts.moving : parts.still;
+                part = code_.addScaled(part, 1.0, code_.multiply(holds, p.size));
+            }
+            return parts;
+        };
+        std::map<Register, Register> isRootPast;
+        const Parts atRoot = partsWhere([&](Register limit) {
+            const auto [known, isNew] = isRootPast.try_emplace(limit);
+            if (isNew) {
+                const Parts here =
+                    partsWhere([&](Register other) { return code_.seam(limit, other); });
+                const Register value = code_.addScaled(
+                    here.still, 1.0,
+                    code_.multiply(here.moving, code_.exp(code_.affine(slope, limit, 0.0))));
+                known->second = code_.affine(-1.0, code_.seam(value, bar), 1.0);
+            }
+            return known->second;
+        });
+        // The floors put the root far out, on the right side, where the sum is flat.
+        const Real sign = slope > 0.0 ? 1.0 : -1.0;
+        const auto logOf = [&](Register x, Real floor) {
+            return code_.log(
+                code_.extreme(Code::Max, code_.affine(sign, x, 0.0), code_.constant(floor)));
+        };
+        const Register gap =
+            code_.addScaled(logOf(code_.addScaled(bar, -1.0, atRoot.still), 1e-300), -1.0,
+                            logOf(atRoot.moving, 1e-200));
+        return Piece{one_, code_.affine(1.0 / slope, gap, 0.0), top_, 0.0};
+    }
+
+    Piece PieceAlgebra::mirrored(const Piece& piece) {
+        return {piece.size, code_.affine(-1.0, piece.upper, 0.0),
+                code_.affine(-1.0, piece.lower, 0.0), -piece.slope};
     }
 
     Piece PieceAlgebra::scaled(Piece piece, Real factor) {

@@ -34,6 +34,12 @@ namespace QLMBinary::detail {
         //! For positive pieces without limits, of different slopes.
         Piece whereAbove(const Piece& a, const Piece& b);
 
+        //! One where a continuous sum, which never falls as z rises, is above a level.
+        /*! Empty unless it has one slope beside zero. Sums that begin alike share their code. */
+        std::optional<Piece> whereRisesAbove(const Pieces& sum, Real level);
+        //! The same piece of minus z.
+        Piece mirrored(const Piece& piece);
+
         Piece scaled(Piece piece, Real factor);
         Pieces merged(Pieces pieces);
         Pieces product(const Pieces& a, const Pieces& b);

@@ -25,7 +25,7 @@ namespace QLMBinary::detail {
         Multiply,
         Max,
         Min,
-        Exceeds //!< one if a is above b by more than the rounding of p + |b|
+        Exceeds //!< one if a is above b by more than the rounding of p + |b|; q is 1 at a seam
     };
 
     //! Registers are rows of blockSize numbers, and the inputs come first.

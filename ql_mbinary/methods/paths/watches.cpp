@@ -88,7 +88,7 @@ namespace QLMBinary::detail {
     }
 
     GraphWatches::GraphWatches(Graph& graph, NodeId root, const std::vector<NodeId>& nodes)
-    : graph_(graph), root_(root) {
+    : graph_(graph), root_(root), mostNodes_(graph.size() + 10000) {
         for (NodeId id : nodes)
             for (Size i = 0; graph[id].hasForm() && i < graph.form(graph[id].a).size(); ++i)
                 drivers_.push_back(graph.form(graph[id].a)[i].driver);
@@ -143,7 +143,8 @@ namespace QLMBinary::detail {
                                    : nullptr;
             NodeId opened = noNode;
             try {
-                opened = node.op == Op::Positive && graph_[node.a].cases == noNode
+                opened = node.op == Op::Positive && graph_[node.a].cases == noNode &&
+                                 (!node.seemsNotLogLinear || graph_.size() < mostNodes_)
                              ? unfold(graph_, next, 0)
                              : noNode;
             } catch (const Unfit&) {

@@ -47,6 +47,7 @@ namespace QLMBinary::detail {
 
         Graph& graph_;
         NodeId root_;
+        Size mostNodes_; //!< a sum of extremes would open into exponentially many
         SmallVector<Size> drivers_;
         std::vector<Barrier> barriers_;
         std::vector<Watch> watches_; //!< by barrier

@@ -16,14 +16,6 @@ namespace QLMBinary::detail {
         // In the graph a sum stands as a driver beyond any of the walk's.
         constexpr std::uint32_t firstSum = 1U << 30U;
 
-        bool isMultiple(const Linear& a, const Linear& b) {
-            return std::equal(
-                a.begin(), a.end(), b.begin(), b.end(), [](const Weighted& x, const Weighted& y) {
-                    return x.node == y.node &&
-                           std::fabs(x.weight - y.weight) <= 8.0 * epsilon * std::fabs(x.weight);
-                });
-        }
-
         class PortfolioBuilder {
           public:
             SumPortfolio run(const Graph& from, NodeId root) {
@@ -64,7 +56,7 @@ namespace QLMBinary::detail {
                     term.weight /= lead;
                 const auto index = std::uint32_t(
                     std::find_if(sums_.begin(), sums_.end(),
-                                 [&](const Linear& known) { return isMultiple(known, sum); }) -
+                                 [&](const Linear& known) { return isMultiple(known, 1.0, sum); }) -
                     sums_.begin());
                 if (index == sums_.size())
                     sums_.push_back(std::move(sum));
