@@ -38,6 +38,12 @@ function(qlmbinary_warnings target)
     set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
 endfunction()
 
+# Reading QuantLib's and Boost's headers is most of the time that a source takes.
+function(qlmbinary_precompile target)
+    list(TRANSFORM ARGN REPLACE "(.+)" "<\\1>" OUTPUT_VARIABLE headers)
+    target_precompile_headers(${target} PRIVATE ${headers})
+endfunction()
+
 add_subdirectory(ql_mbinary)
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -39,6 +39,9 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(QLMBinary ${sources})
 add_library(QLMBinary::QLMBinary ALIAS QLMBinary)
 qlmbinary_warnings(QLMBinary)
+qlmbinary_precompile(QLMBinary algorithm array cmath functional map memory numeric optional sstream string
+    unordered_map variant vector ql/exercise.hpp ql/instruments/payoffs.hpp
+    ql/instruments/oneassetoption.hpp ql/math/matrix.hpp ql/processes/blackscholesprocess.hpp)
 set_target_properties(QLMBinary PROPERTIES
     VERSION ${PROJECT_VERSION}
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
@@ -52,8 +55,12 @@ target_include_directories(QLMBinary PUBLIC
 target_link_libraries(QLMBinary PUBLIC QLMBinary::QuantLib PRIVATE hwy::hwy)
 
 # The kernels need vectors of a size known when compiling, and gain little below AVX2.
-target_compile_definitions(QLMBinary PRIVATE
-    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+set(idle_targets HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)
+if(hwy_VERSION VERSION_GREATER_EQUAL 1.4)
+    # These add nothing to AVX-512 that the kernels use.
+    string(APPEND idle_targets |HWY_AVX3_DL|HWY_AVX3_ZEN4|HWY_AVX3_SPR|HWY_AVX10_2)
+endif()
+target_compile_definitions(QLMBinary PRIVATE "HWY_DISABLED_TARGETS=(${idle_targets})")
 if(NOT MSVC)
     # Neither changes a result: square roots may be vectorised, and our own calls inlined.
     target_compile_options(QLMBinary PRIVATE -fno-math-errno -fno-semantic-interposition)

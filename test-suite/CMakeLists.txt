@@ -12,6 +12,7 @@ add_library(qlmbinary-fixtures STATIC ${fixtures})
 target_link_libraries(qlmbinary-fixtures PUBLIC QLMBinary::QLMBinary)
 target_include_directories(qlmbinary-fixtures PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 qlmbinary_warnings(qlmbinary-fixtures)
+qlmbinary_precompile(qlmbinary-fixtures ql_mbinary/pricingengines/mbinaryengine.hpp)
 if(QLMBINARY_OPENMP AND OpenMP_CXX_FOUND)
     target_link_libraries(qlmbinary-fixtures PUBLIC OpenMP::OpenMP_CXX)
 endif()
@@ -19,16 +20,20 @@ endif()
 file(GLOB tests CONFIGURE_DEPENDS *.cpp)
 qlmbinary_program(qlmbinary-test-suite ${tests})
 target_link_libraries(qlmbinary-test-suite PRIVATE Boost::unit_test_framework Threads::Threads hwy::hwy)
+qlmbinary_precompile(qlmbinary-test-suite ql_mbinary/qlmbinary.hpp)
 add_test(NAME test-suite COMMAND qlmbinary-test-suite --report_level=short)
 
 file(GLOB study CONFIGURE_DEPENDS errorstudy/*.cpp)
 qlmbinary_program(qlmbinary-error-study ${study})
+qlmbinary_precompile(qlmbinary-error-study ql_mbinary/qlmbinary.hpp)
 add_test(NAME error-study COMMAND qlmbinary-error-study 200)
 
 file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
 qlmbinary_program(qlmbinary-benchmark ${benchmark})
+qlmbinary_precompile(qlmbinary-benchmark ql_mbinary/qlmbinary.hpp)
 # The rival gets every advantage that the library denies itself.
-set_source_files_properties(benchmark/plainsobol.cpp PROPERTIES COMPILE_OPTIONS "-O3;-march=native;-ffast-math")
+set_source_files_properties(benchmark/plainsobol.cpp PROPERTIES COMPILE_OPTIONS "-O3;-march=native;-ffast-math"
+                            SKIP_PRECOMPILE_HEADERS ON)
 
 # A release's program sees the installed headers alone, as its users do.
 get_target_property(public_headers QLMBinary QLMBINARY_PUBLIC_HEADERS)

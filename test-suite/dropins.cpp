@@ -352,17 +352,11 @@ BOOST_AUTO_TEST_CASE(refusalsNameAnEngineThatCan) {
             p)
             .NPV();
     };
-    checkRefused("MCDiscreteArithmeticAPEngine", [&] { asian(Average::Arithmetic, every(4, 90)); });
+
     checkRefused("pastFixings must count each of the 1 fixing dates that have passed: 0", [&] {
         asian(Average::Geometric, {day(-1), day(90)});
     });
-    checkRefused("MCEuropeanBasketEngine", [&] {
-        with<MBinaryBasketEngine>(
-            BasketOption(ext::make_shared<AverageBasketPayoff>(plain(Option::Put, 100.0), 1),
-                         expiring(90)),
-            p)
-            .NPV();
-    });
+
     checkRefused("the strike must be finite", [&] {
         with<MBinaryVanillaEngine>(VanillaOption(plain(Option::Put, std::nan("")), expiring(90)), p)
             .NPV();

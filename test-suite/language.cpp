@@ -200,9 +200,9 @@ BOOST_AUTO_TEST_CASE(refusals) {
     const Market market = referenceMarket(2);
     const Amount early = fixing(0, day(90)), late = fixing(0, day(180));
     const Contract arithmetic = pay(max((early + late) / 2.0 - 100.0, 0.0), day(180));
-    checkRefused("max((fixing(0, 2025-04-15) + fixing(0, 2025-07-14)) / 2 - 100, 0) given; price "
-                 "it with MCMBinaryEngine",
-                 [&] { market.price(arithmetic); });
+    checkRefused("max((fixing(0, 2025-04-15) + fixing(0, 2025-07-14)) / 2 - 100, 0) given", [&] {
+        market.price(choose(day(60), {arithmetic, pay(5.0, day(60))}));
+    });
     checkRefused("no grid sweep: the contract does not depend on two to five assets", [&] {
         deskMarket(6, 0.5).price(
             bermudan(Option::Call, bestOf(firstAssets(6)), 100.0, every(2, 90)));

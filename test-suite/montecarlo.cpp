@@ -33,13 +33,6 @@ namespace {
         return Make(process).withStepsPerYear(48).withSamples(samples).withControlVariate();
     }
 
-    Amount arithmeticAverage(const std::vector<Date>& dates) {
-        Amount sum = 0.0;
-        for (const Date& date : dates)
-            sum += fixing(0, date);
-        return sum / Real(dates.size());
-    }
-
     const Asset& stock() {
         static const Asset one(100.0, 0.25, 0.01, 0.04);
         return one;
@@ -179,7 +172,7 @@ BOOST_AUTO_TEST_CASE(arithmeticAsians) {
                                 .withSamples(50000)
                                 .withControlVariate()
                                 .withSeed(3));
-    const Contract asian = pay(max(arithmeticAverage(dates) - 100.0, 0.0), day(360));
+    const Contract asian = pay(max(arithmeticAverage(0, dates) - 100.0, 0.0), day(360));
     const MBinaryOption byGeometric = simulated(
         asian, controlled(stock().process)
                    .withControlVariate(geometricAveragePrice(Option::Call, 0, 100.0, dates)));
@@ -225,7 +218,7 @@ BOOST_AUTO_TEST_CASE(fangTheorems342And343) {
         const Contract geometric =
             averageReset(type, asset(0), 100.0, {geometricAverage(0, window)}, day(360));
         const MBinaryOption arithmetic =
-            simulated(averageReset(type, asset(0), 100.0, {arithmeticAverage(window)}, day(360)),
+            simulated(averageReset(type, asset(0), 100.0, {arithmeticAverage(0, window)}, day(360)),
                       controlled(market.processes[0]).withControlVariate(geometric));
         BOOST_CHECK_GT(Real(type) * (market.price(geometric).value - arithmetic.NPV()),
                        4.0 * arithmetic.errorEstimate());

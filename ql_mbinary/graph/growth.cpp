@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
         std::vector<Growth> growth(reachable.back() + 1);
         std::vector<Real> peaks(
             growth.size()); // the scale, with each sum taken as its largest term
-        Real count = 0.0;
+        Real sums = 1.0;
         for (NodeId id : reachable) {
             const Node& node = graph[id];
             if (node.isCondition)
@@ -76,15 +76,18 @@ namespace QLMBinary::detail {
             else
                 growth[id] = combined(graph, node, growth[node.a],
                                       growth[node.hasSecondOperand() ? node.b : node.a]);
-            // A cap at what is left of a target would double the scale on each date.
-            peaks[id] = growth[id].scale;
-            if (node.op == Op::Add || node.op == Op::Max || node.op == Op::Min)
-                peaks[id] = std::max(peaks[node.a], peaks[node.b]);
-            else if (node.op == Op::Scale)
-                peaks[id] = std::fabs(node.number) * peaks[node.a];
-            count += node.op == Op::Add ? 1.0 : 0.0;
-            if (node.op == Op::Max || node.op == Op::Min)
-                growth[id].scale = std::min(growth[id].scale, (count + 1.0) * peaks[id]);
+            peaks[id] = node.op == Op::Add || node.op == Op::Max || node.op == Op::Min
+                            ? std::max(peaks[node.a], peaks[node.b])
+                        : node.op == Op::Scale ? std::fabs(node.number) * peaks[node.a]
+                                               : growth[id].scale;
+            sums += node.op == Op::Add ? 1.0 : 0.0;
+            // A gain capped at what is left of a target is no larger than one gain. Its terms,
+            // which may hold the earlier caps, would double the scale on each date.
+            if (node.seemsNotLogLinear && (node.op == Op::Max || node.op == Op::Min)) {
+                const bool capsGain = node.op == Op::Min && (graph[node.a].lowest >= 0.0) !=
+                                                                (graph[node.b].lowest >= 0.0);
+                growth[id].scale = std::min(growth[id].scale, (capsGain ? 1.0 : sums) * peaks[id]);
+            }
             // Caps may hold a node far below its terms, a gap that long products magnify.
             growth[id].scale =
                 std::min(growth[id].scale, 2.0 * std::max(-node.lowest, node.highest));

@@ -80,7 +80,8 @@ namespace QLMBinary::detail {
                     return;
                 own.needsImage = own.needsImage || node.isCondition;
                 own.needsCases = own.needsCases || node.isExtreme();
-                const bool inCases = isOpened(node) || (own.needsCases && !node.isCondition);
+                const bool inCases =
+                    isOpened(node) || (own.needsCases && (!node.isCondition || node.op == Op::Not));
                 for (NodeId operand : {node.hasOperands() ? node.a : noNode,
                                        node.hasSecondOperand() ? node.b : noNode})
                     if (operand != noNode) {
@@ -158,6 +159,22 @@ namespace QLMBinary::detail {
                 if (facts_[id].isFlat)
                     return {{{}, flattened(id)}};
                 Cases result;
+                // A comparison keeps its operand's cases, so that those which contradict it drop
+                // out.
+                if (node.op == Op::Positive && isOpened(node)) {
+                    for (const Case& c : cases_.at(node.a)) {
+                        const NodeId holds = reader_.isPositive(c.value);
+                        addCase(result, c.conditions, holds, {{Graph::one, 1.0}});
+                        addCase(result, c.conditions, graph_.negate(holds), {});
+                    }
+                    return result;
+                }
+                if (node.op == Op::Not) {
+                    for (const Case& c : cases_.at(node.a))
+                        result.push_back(
+                            {c.conditions, combined({{Graph::one, 1.0}}, -1.0, c.value)});
+                    return result;
+                }
                 if (node.isCondition) {
                     addCase(result, {}, facts_[id].image, {{Graph::one, 1.0}});
                     addCase(result, {}, graph_.negate(facts_[id].image), {});

@@ -92,7 +92,7 @@ namespace QLMBinary {
 
     void MBinaryContinuousAsianEngine::calculate() const {
         const PayoffTerms payoff(arguments_.payoff.get());
-        const Date today = currentAsOf().day, expiry = europeanExpiry(arguments_.exercise.get()),
+        const Date today = currentAsOf().date, expiry = europeanExpiry(arguments_.exercise.get()),
                    own = startOf(&arguments_);
         QL_REQUIRE(own == Date() || startDate_ == Date() || own == startDate_,
                    "the option and the engine must have the same startDate: "

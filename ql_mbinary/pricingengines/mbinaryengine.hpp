@@ -11,7 +11,7 @@
 
 namespace QLMBinary {
 
-    //! Prices any contract whose conditions are log-linear.
+    //! Prices any contract; docs/contracts.md has the few rules on choices.
     /*! It picks the method from the contract's structure, and names it in the additional result
         "method". The true error is under errorEstimate() at least 99 times in 100.
 

@@ -1,14 +1,10 @@
-// Each answer is a function of a flat market, and its Greeks are differences of that function.
-// Where there is no formula, a far finer run stands in.
+// Barriers, notes and choices, each with every Greek.
 
-#include "fixtures/barrierlaws.hpp"
-#include "fixtures/paths.hpp"
 #include "fixtures/trades.hpp"
-#include "problems.hpp"
+#include "flatmarket.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <functional>
 #include <utility>
@@ -17,124 +13,6 @@
 namespace Fixtures {
 
     namespace {
-
-        // Only the first asset and the last are correlated.
-        struct Flat {
-            Flat(Random& random, Size size, Real lowest = 0.08, Real highest = 0.6)
-            : rate(random.between(-0.02, 0.1)),
-              correlation(size > 1 ? random.between(-0.8, 0.9) : 0.0) {
-                const Real level = random.scale(lowest, highest);
-                for (Size i = 0; i < size; ++i) {
-                    spots.push_back(100.0L);
-                    volatilities.push_back(level * random.between(0.7, 1.3));
-                    yields.push_back(random.between(-0.01, 0.06));
-                }
-            }
-
-            Market market() const {
-                std::vector<Asset> assets;
-                for (Size i = 0; i < spots.size(); ++i)
-                    assets.emplace_back(Real(spots[i]), Real(volatilities[i]), Real(yields[i]),
-                                        Real(rate));
-                Market result(assets);
-                if (spots.size() > 1)
-                    result.correlation[0][spots.size() - 1] =
-                        result.correlation[spots.size() - 1][0] = Real(correlation);
-                return result;
-            }
-
-            Long years(Integer days) const { return days / 360.0L - elapsed; }
-            Long discount(Integer days) const { return std::exp(-rate * years(days)); }
-            Motion motion(Size i, Integer days, Long level = 1.0L) const {
-                return {std::log(spots[i] / level),
-                        (rate - yields[i] - 0.5L * volatilities[i] * volatilities[i]) * years(days),
-                        volatilities[i] * std::sqrt(years(days))};
-            }
-            //! The price that lies so many deviations from the spot.
-            Real away(Size i, Integer days, Real score) const {
-                return Real(spots[i] * std::exp(score * motion(i, days).deviation));
-            }
-
-            std::vector<Long> spots, volatilities, yields;
-            Long rate, correlation, elapsed = 0.0L;
-        };
-
-        using Formula = std::function<Long(const Flat&)>;
-
-        // Richardson's differences at two steps, which also bound their error. No bump moves the
-        // walk by more than a small share of its distance from a barrier, or of its deviation by
-        // the first date.
-        Trial judged(const WithGreeks& found, const Flat& market, const Formula& exact,
-                     Integer firstDay, Long accuracy, Long nearest = 1.0L) {
-            const Long value = exact(market), noise = accuracy * (std::fabs(value) + 100.0L),
-                       share = std::pow(accuracy, 0.2L) * 0.5L;
-            const Size last = market.spots.size() - 1;
-            const Long deviation = market.motion(0, firstDay).deviation,
-                       spot = 100.0L * share * deviation * std::min(nearest * 0.2L / share, 1.0L) *
-                              std::min(1.0L, market.volatilities[last] / market.volatilities[0]);
-            const auto differences = [&](Long h, const std::function<void(Flat&, Long)>& move) {
-                std::array<Long, 3> first{}, second{};
-                for (Size i = 0; i < 3; ++i, h *= 2.0L) {
-                    Flat up = market, down = market;
-                    move(up, h);
-                    move(down, -h);
-                    const Long above = exact(up), below = exact(down);
-                    first[i] = (above - below) / (2.0L * h);
-                    second[i] = (above - 2.0L * value + below) / (h * h);
-                }
-                const auto limit = [](const std::array<Long, 3>& d, Long rounding) {
-                    const Long fine = (4.0L * d[0] - d[1]) / 3.0L,
-                               coarse = (4.0L * d[1] - d[2]) / 3.0L;
-                    return Estimate{Real(fine + (fine - coarse) / 15.0L),
-                                    Real(std::fabs(fine - coarse) / 15.0L + rounding)};
-                };
-                return std::pair(limit(first, 8.0L * noise / h),
-                                 limit(second, 256.0L * noise / (h * h)));
-            };
-            const auto [delta, gamma] = differences(spot, [](Flat& m, Long h) { m.spots[0] += h; });
-            const Long carry = 0.1L * share * market.volatilities[0];
-            Trial trial{found.priced, Real(value), Real(noise)};
-            const auto add = [&](Greek greek, const Estimate& reference) {
-                trial.greeks.emplace_back(found.greeks[greek], reference);
-            };
-            add(Delta, delta);
-            add(Gamma, gamma);
-            add(Vega, differences(share * market.volatilities[0] * 0.3L, [](Flat& m, Long h) {
-                          m.volatilities[0] += h;
-                      }).first);
-            add(DividendRho, differences(carry, [](Flat& m, Long h) { m.yields[0] += h; }).first);
-            add(Rho, differences(carry, [](Flat& m, Long h) { m.rate += h; }).first);
-            add(Theta, differences(0.3L * share * market.years(firstDay), [](Flat& m, Long h) {
-                           m.elapsed += h;
-                       }).first);
-            if (last == 0)
-                return trial;
-            add(Correlation,
-                differences(0.2L * share, [](Flat& m, Long h) { m.correlation += h; }).first);
-            const Estimate together = differences(spot,
-                                                  [last](Flat&m, Long h) {
-                                                      m.spots[0] += h, m.spots[last] += h;
-                                                  })
-                                          .second,
-                           opposed = differences(spot, [last](Flat&m, Long h) {
-                                         m.spots[0] += h, m.spots[last] -= h;
-                                     }).second;
-            add(CrossGamma,
-                {0.25 * (together.value - opposed.value), 0.25 * (together.error + opposed.error)});
-            return trial;
-        }
-
-        Trial judgedByFiner(const WithGreeks& found, const WithGreeks& finer) {
-            Trial trial{found.priced, finer.priced.value, finer.priced.error};
-            for (Size g = 0; g < GreekCount; ++g)
-                trial.greeks.emplace_back(found.greeks[g], finer.greeks[g]);
-            return trial;
-        }
-
-        Tolerance anyTolerance(Random& random, Real finest, Real coarsest) {
-            return random.chance(0.15) ? Tolerance()
-                                       : Tolerance::absolute(random.scale(finest, coarsest));
-        }
 
         // Margrabe's formula, with a strike of the second asset or of cash.
         Trial european(Random& random) {

@@ -31,6 +31,8 @@ namespace Fixtures {
     std::vector<Family> slopedFamilies();
     //! With every Greek: barriers on dates and throughout, choices on several assets, Americans.
     std::vector<Family> greekFamilies();
+    //! Baskets, spreads, Asians, targets and cliquets, most with every Greek.
+    std::vector<Family> sumFamilies();
 
 }
 

@@ -2,6 +2,8 @@
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/errors.hpp>
+#include <algorithm>
+#include <cmath>
 #include <vector>
 
 namespace QLMBinary::products {
@@ -82,6 +84,10 @@ namespace QLMBinary::products {
         using LastGain = TargetForwardTerms::LastGain;
         requireValid(terms);
         const Option::Type losing = terms.type == Option::Call ? Option::Put : Option::Call;
+        // Gains are differences of prices, so those that meet the target may round to just below
+        // it.
+        const Real reached =
+            terms.target - std::min(1e-12 * std::fabs(terms.strike), 1e-3 * terms.target);
         Contract result;
         Amount gained;
         for (Size k = 0; k < terms.dates.size(); ++k) {
@@ -94,9 +100,9 @@ namespace QLMBinary::products {
             const Amount received = terms.lastGain == LastGain::Full ? gain
                                     : terms.lastGain == LastGain::Capped
                                         ? min(gain, terms.target - gained)
-                                        : gain * indicator(total < terms.target);
+                                        : gain * indicator(total < reached);
             result += when(
-                gained < terms.target,
+                gained < reached,
                 pay(received - loss, terms.payments.empty() ? terms.dates[k] : terms.payments[k]));
             gained = total;
         }

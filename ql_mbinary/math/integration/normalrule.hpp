@@ -48,8 +48,9 @@ namespace QLMBinary::detail {
     std::unique_ptr<NormalRule> latticeRule(const NormalProblem& problem, Real radius);
 
     //! Gauss-Hermite rules, combined as Gerstner and Griebel (2003) choose them. It needs a
-    //! function that is like a polynomial. The problem must outlive it.
-    std::unique_ptr<NormalRule> sparseRule(const NormalProblem& problem);
+    //! function that is like a polynomial, and judges its error more warily as \p roughness
+    //! nears 1 and passes it. The problem must outlive it.
+    std::unique_ptr<NormalRule> sparseRule(const NormalProblem& problem, Real roughness);
 
 }
 

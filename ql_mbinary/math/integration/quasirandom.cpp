@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
     void QuasiRandomIntegral::refine(Real excess) {
         // Copies cut the error only as their root, so they pay for less than a doubling's gain. A
         // tenth more keeps the next look from being a toss of a coin.
-        const Real needed = 1.1 * square(excess) * Real(copies());
+        const Real needed = 1.1 * square(std::max(excess, 1.0)) * Real(copies());
         if (!(needed <= 1.75 * firstCopies))
             return extendTo(2 * blocks_);
         const Size first = copies();

@@ -66,7 +66,9 @@ namespace QLMBinary::detail {
 
         class SparseRule final : public NormalRule, Refinable {
           public:
-            explicit SparseRule(const NormalProblem& problem) : problem_(problem) {
+            SparseRule(const NormalProblem& problem, Real roughness)
+            : problem_(problem), caution_(std::max(square(roughness), 1.0)),
+              memory_(0.7 * std::min(2.0 * square(roughness) * roughness, 1.0)) {
                 for (Size axis = 0; axis < problem.axes; ++axis)
                     keys_.push_back(keyOf(axis));
                 places_[0] = 0;
@@ -77,7 +79,7 @@ namespace QLMBinary::detail {
 
             Refinable& integral() override { return *this; }
             Blends blends() const override {
-                return {{1.0, 0.0, 0.0}, {0.0, safety, 0.0}, {0.0, 0.0, safety}};
+                return {{1.0, 0.0, 0.0}, {0.0, 2.0 * caution_, 0.0}, {0.0, 0.0, 2.0 * caution_}};
             }
 
             // The doubts are the frontier's surpluses, as they are and with the signs of the
@@ -103,8 +105,6 @@ namespace QLMBinary::detail {
             }
 
           private:
-            static constexpr Real safety = 2.0;
-
             // The points of a product rule that are off the origin on each of its axes.
             struct Cell {
                 Orders orders;
@@ -112,6 +112,8 @@ namespace QLMBinary::detail {
                 Real sum = 0.0;
                 Real surplus = 0.0; //!< what its orders add to the integral
                 Real doubt = 0.0;   //!< its size, unless that is small by accident
+                Real decay = 0.1;   //!< of the doubts, on the way to it
+                Real rest = 0.0;    //!< a bound on what its successors add
                 bool isOpen = true; //!< its successors are still to be tried
             };
 
@@ -129,16 +131,16 @@ namespace QLMBinary::detail {
                         std::all_of(cells_[c].orders.begin(), cells_[c].orders.end(),
                                     [](const Order& o) { return o.level < mostLevels; })) {
                         open.push_back(c);
-                        left += cells_[c].doubt;
+                        left += cells_[c].rest;
                     }
-                isExhausted_ = !(safety * left > 0.3 * estimate_.error);
+                isExhausted_ = !(left > 0.3 * estimate_.error);
                 std::sort(open.begin(), open.end(), [this](Size a, Size b) {
-                    return std::pair(cells_[a].doubt, b) > std::pair(cells_[b].doubt, a);
+                    return std::pair(cells_[a].rest, b) > std::pair(cells_[b].rest, a);
                 });
                 const Real spared = left * std::clamp(0.5 / excess, 0.1, 0.5);
                 Size taken = 0;
                 while (taken < open.size() && left > spared)
-                    left -= cells_[open[taken++]].doubt;
+                    left -= cells_[open[taken++]].rest;
                 open.resize(taken);
                 expand(open, cells_.size());
             }
@@ -167,19 +169,27 @@ namespace QLMBinary::detail {
                 estimate_ = {atOrigin_, 0.0};
                 for (const Cell& cell : cells_) {
                     estimate_.value += cell.surplus;
-                    estimate_.error += cell.isOpen ? safety * cell.doubt : 0.0;
+                    estimate_.error += cell.isOpen ? cell.rest : 0.0;
                 }
             }
 
+            // Surpluses change sign as the level rises, so a small one is believed only as far as
+            // those before it fell. The constants are fitted to random baskets.
             void measure(Cell& cell) const {
                 forEachPartOf(
                     cell, [&](Size part, Real share) { cell.surplus += share * cells_[part].sum; });
-                Real least = cell.orders.empty() ? 0.0 : infinity;
-                for (const Order& order : cell.orders)
-                    least = std::min(least, cells_[places_.at(cell.key - keys_[order.axis])].doubt);
-                cell.doubt = std::max(std::fabs(cell.surplus), accident * least);
+                Real least = cell.orders.empty() ? 0.0 : infinity, decayBefore = 0.0;
+                for (const Order& order : cell.orders) {
+                    const Cell& before = cells_[places_.at(cell.key - keys_[order.axis])];
+                    least = std::min(least, before.doubt);
+                    decayBefore = std::max(decayBefore, before.decay);
+                }
+                cell.doubt = std::max(std::fabs(cell.surplus),
+                                      least * std::max(0.004, memory_ * decayBefore));
+                if (least > 0.0)
+                    cell.decay = std::min(cell.doubt / least, 1.0);
+                cell.rest = caution_ * cell.doubt * std::clamp(10.0 * cell.decay, 0.3, 10.0);
             }
-            static constexpr Real accident = 0.004;
 
             // It needs all of its predecessors to have been expanded.
             void addSuccessor(Size c, std::uint32_t axis) {
@@ -256,6 +266,7 @@ namespace QLMBinary::detail {
             }
 
             const NormalProblem& problem_;
+            Real caution_, memory_; //!< factors on the error, and on the decay before a cell
             std::vector<std::uint64_t> keys_;
             std::vector<Cell> cells_;
             std::unordered_map<std::uint64_t, Size> places_;
@@ -266,8 +277,8 @@ namespace QLMBinary::detail {
 
     }
 
-    std::unique_ptr<NormalRule> sparseRule(const NormalProblem& problem) {
-        return std::make_unique<SparseRule>(problem);
+    std::unique_ptr<NormalRule> sparseRule(const NormalProblem& problem, Real roughness) {
+        return std::make_unique<SparseRule>(problem, roughness);
     }
 
 }

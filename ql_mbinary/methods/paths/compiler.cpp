@@ -141,6 +141,22 @@ namespace QLMBinary::detail {
                 return algebra_.merged(std::move(all));
             }
 
+            // Of terms that are never negative.
+            bool isNeverZero(const Linear& terms) {
+                while (isPositive_.size() < graph_.size()) {
+                    const Node& node = graph_[NodeId(isPositive_.size())];
+                    const bool a = node.hasOperands() && isPositive_[node.a],
+                               b = node.hasSecondOperand() ? isPositive_[node.b] : a;
+                    isPositive_.push_back(node.lowest > 0.0 || node.op == Op::Power ||
+                                          (node.op == Op::List
+                                               ? a && b
+                                               : node.lowest == 0.0 && !node.isCondition &&
+                                                     (node.op == Op::Max ? a || b : a && b)));
+                }
+                return std::any_of(terms.begin(), terms.end(),
+                                   [this](const Weighted& term) { return isPositive_[term.node]; });
+            }
+
             Attempt comparison(NodeId id) {
                 const Linear terms = graph_.linearTerms({{graph_[id].a, 1.0}}, 4 * graph_.size());
                 if (!areReady(terms))
@@ -157,8 +173,13 @@ namespace QLMBinary::detail {
                 if (left && right) {
                     if (gains.empty() || losses.empty() || areSameSlope(left->slope, right->slope))
                         return Pieces{algebra_.whole(code_.exceeds(left->size, right->size), 0.0)};
-                    if (hasKnownSigns)
-                        return Pieces{algebra_.whereAbove(*left, *right)};
+                    if (hasKnownSigns) {
+                        Piece bar = *right;
+                        // Zero is not above zero.
+                        if (!isNeverZero(gains) && !isNeverZero(losses))
+                            bar.size = code_.affine(1.0, bar.size, 1e-290);
+                        return Pieces{algebra_.whereAbove(*left, bar)};
+                    }
                 }
                 if (Attempt counted = count(terms))
                     return counted;
@@ -177,14 +198,17 @@ namespace QLMBinary::detail {
                     return std::nullopt;
                 for (Size side = 0; side < 2; ++side)
                     for (Real sign : {-1.0, 1.0}) {
-                        const auto hasSign = [&](const Weighted& term) {
-                            const Pieces& own = of(term.node);
-                            return (sign * term.weight > 0.0 && graph_[term.node].lowest >= 0.0) ||
-                                   std::none_of(own.begin(), own.end(), [&](const Piece& piece) {
-                                       return areSameSlope(piece.slope, sides[side].slope);
-                                   });
+                        const auto isOnSide = [&](const Piece& piece) {
+                            return areSameSlope(piece.slope, sides[side].slope);
                         };
-                        if (!std::all_of(terms.begin(), terms.end(), hasSign))
+                        Linear own;
+                        for (const Weighted& term : terms)
+                            if (std::any_of(of(term.node).begin(), of(term.node).end(), isOnSide))
+                                own.push_back(term);
+                        const auto hasSign = [&](const Weighted& term) {
+                            return sign * term.weight > 0.0 && graph_[term.node].lowest >= 0.0;
+                        };
+                        if (!std::all_of(own.begin(), own.end(), hasSign) || !isNeverZero(own))
                             continue;
                         // The logarithm of a negative size is far below any other.
                         const Piece known = algebra_.scaled(sides[side], sign),
@@ -354,6 +378,7 @@ namespace QLMBinary::detail {
             Assembler code_;
             PieceAlgebra algebra_;
             std::vector<NodeId> pending_;
+            std::vector<bool> isPositive_; // by node, as far as has been asked
             std::unordered_map<NodeId, Pieces> done_;
             std::unordered_map<NodeId, NodeId> unfolded_;
             std::unordered_map<NodeId, Trend> trends_;

@@ -55,7 +55,7 @@ namespace QLMBinary::detail {
         if (slope == 0.0)
             return std::nullopt;
         // A sum that caps hold at the level is not above it.
-        const Register bar = code_.constant(level + 1e-12 * std::fabs(level));
+        const Register bar = code_.constant(level + 1e-12 * std::fabs(level) + 1e-150);
         struct Parts {
             Register moving, still;
         };

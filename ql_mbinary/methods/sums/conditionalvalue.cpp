@@ -35,8 +35,8 @@ namespace QLMBinary::detail {
     }
 
     Real ConditionalValue::workPerPoint() const {
-        return 1e-8 + 2e-9 * Real(probeCount_) +
-               Real(sums_.terms.size()) * (7e-9 + 4e-11 * Real(factors_.axes + 2 * probeCount_));
+        return 1.5e-8 + 3e-9 * Real(probeCount_) +
+               Real(sums_.terms.size()) * (1e-8 + 4e-11 * Real(factors_.axes + 2 * probeCount_));
     }
 
     // The condition has one sign at both ends and turns between them, so it may cross twice.

@@ -34,7 +34,7 @@ namespace QLMBinary::detail {
                     }
                 walk_ = resampled(walk, instants_);
                 for (const ContinuousAverage::Leg& leg : average.legs)
-                    if (leg.level > average.known)
+                    if (leg.level > average.known && (leg.slope != 0.0 || leg.offset != 0.0))
                         add(leg, average.known, weights);
             }
 

@@ -60,7 +60,7 @@ namespace QLMBinary::detail {
                 listRules();
                 for (enter(); best_.error > allowed();) {
                     // One rule has the first go alone, since most problems need no more.
-                    if (!waiting_.empty() && (work() > 0.003 || next() == nullptr)) {
+                    if (!waiting_.empty() && (work() > 0.005 || next() == nullptr)) {
                         enter();
                         continue;
                     }
@@ -98,10 +98,16 @@ namespace QLMBinary::detail {
                 Real floor; // of its error, which it cannot see
             };
 
-            // Hermite's nodes stay near the origin, and would miss a fold.
+            // Hermite's nodes stay near the origin, and would miss a fold, or a boundary that
+            // curves
+            // in from far away.
             void listRules() {
                 const Size axes = factors_.axes;
-                const bool isGentle = factors_.foldDistance > 5.5 && widest_ < 1.2;
+                const bool isGentle =
+                    factors_.foldDistance > 5.5 && widest_ < 1.2 &&
+                    factors_.curvature < (axes == 2                                     ? 0.08
+                                          : axes > 3 && std::fabs(factors_.start) < 2.0 ? 1.0
+                                                                                        : 0.3);
                 if (axes >= 4)
                     waiting_.push_back(Kind::Sampled);
                 if (axes <= 5)
@@ -129,10 +135,15 @@ namespace QLMBinary::detail {
                         {latticeRule(problem_, radius + growth_), rounding + share * size_});
                 } else if (kind == Kind::Sampled) {
                     // The normals have single precision.
-                    rules_.push_back({sampledRule(factors_), 2e-9 * size_ * widest_ + rounding});
+                    rules_.push_back(
+                        {sampledRule(factors_, factors_.curvature < 0.3
+                                                   ? 0.0
+                                                   : 0.5 * scale_ * std::min(widest_, 1.0)),
+                         2e-9 * size_ * widest_ + rounding});
                 } else {
-                    rules_.push_back({kind == Kind::Point ? std::make_unique<PointRule>(problem_)
-                                                          : sparseRule(problem_),
+                    rules_.push_back({kind == Kind::Point
+                                          ? std::make_unique<PointRule>(problem_)
+                                          : sparseRule(problem_, factors_.curvature / 0.2),
                                       rounding});
                 }
                 judge();
@@ -235,6 +246,7 @@ namespace QLMBinary::detail {
         const Real unit = factors.forward * walk.discount(binary.payment);
         FactorIntegral integral(factors, {allowance.aim / unit, allowance.work});
         const Estimate found = integral.run();
+
         outcome.estimate = {outcome.estimate.value + unit * found.value,
                             outcome.estimate.error + unit * found.error};
         // At a fold two roots meet, and the second derivatives have no finite mean square.

@@ -299,6 +299,13 @@ namespace QLMBinary::detail {
                 }
                 turnToPrincipalAxes(columns, importance);
                 out_.axes = columns.size();
+                for (const Vector& column : columns) {
+                    Real bend = 0.0;
+                    for (Size i = 0; i < size_; ++i)
+                        bend += std::fabs(shares_[i]) * square(column[i]);
+                    out_.curvature =
+                        std::max(out_.curvature, bend / std::fabs(dot(shares_, slopes_)));
+                }
                 for (Size i = 0; i < size_; ++i)
                     for (const Vector& column : columns)
                         out_.terms[i].variance += square(out_.loadings.emplace_back(column[i]));

@@ -31,6 +31,8 @@ namespace QLMBinary::detail {
         bool isMonotone = false;
         //! Deviations to the nearest point where the boundary turns to run along z.
         Real foldDistance = infinity;
+        //! How fast the root may bend along one axis of y.
+        Real curvature = 0.0;
     };
 
     //! Empty if the condition is certain.

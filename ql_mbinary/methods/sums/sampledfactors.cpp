@@ -19,8 +19,8 @@ namespace QLMBinary::detail {
         // known.
         class SampledRule final : public NormalRule, QuasiRandomIntegral {
           public:
-            explicit SampledRule(const Factors& factors)
-            : QuasiRandomIntegral(3U << 20U), factors_(factors), value_(factors) {
+            SampledRule(const Factors& factors, Real hidden)
+            : QuasiRandomIntegral(3U << 20U), factors_(factors), value_(factors), hidden_(hidden) {
                 fitControls();
                 extendTo(2);
             }
@@ -49,6 +49,11 @@ namespace QLMBinary::detail {
             }
 
           private:
+            Estimate estimate() const override {
+                const auto [value, error] = QuasiRandomIntegral::estimate();
+                return {value, std::hypot(error, hidden_ / Real(points()))};
+            }
+
             void draw(std::uint64_t seed, Size block, AlignedReals& points) const {
                 sobolBlock<Real>(factors_.axes, seed, block, scrambledNormals, points.data());
             }
@@ -188,6 +193,7 @@ namespace QLMBinary::detail {
 
             const Factors& factors_;
             ConditionalValue value_;
+            Real hidden_;
             Size controls_ = 0;
             std::vector<Real> mixes_; // two rows of weights on the terms
             std::array<Real, mostControls> means_{}, coefficients_{};
@@ -195,8 +201,8 @@ namespace QLMBinary::detail {
 
     }
 
-    std::unique_ptr<NormalRule> sampledRule(const Factors& factors) {
-        return std::make_unique<SampledRule>(factors);
+    std::unique_ptr<NormalRule> sampledRule(const Factors& factors, Real hidden) {
+        return std::make_unique<SampledRule>(factors, hidden);
     }
 
 }

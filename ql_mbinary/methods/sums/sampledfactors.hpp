@@ -11,7 +11,8 @@
 namespace QLMBinary::detail {
 
     //! The factors must outlive it.
-    std::unique_ptr<NormalRule> sampledRule(const Factors& factors);
+    /*! \p hidden is the size of what a region too rare for any point may pay. */
+    std::unique_ptr<NormalRule> sampledRule(const Factors& factors, Real hidden);
 
 }
 

@@ -78,10 +78,18 @@ namespace QLMBinary::detail {
                     addTo(term.region[0].upper, -term.weight);
             }
 
-            Weights weightsOf(FormId form, Real level) const {
+            Weights weightsOf(FormId form, Real level) {
                 const std::uint32_t driver = graph_.form(form)[0].driver;
-                if (driver < firstSum)
-                    return {{form, 1.0}, {Graph::emptyForm, -std::exp(level)}};
+                if (driver < firstSum) {
+                    // A long product, as of a geometric average, would overflow.
+                    Real degree = 0.0;
+                    for (const Loading& loading : graph_.form(form))
+                        degree += std::fabs(loading.coefficient);
+                    if (!(std::fabs(level) < 300.0 * degree))
+                        throw Unfit{Unfit::Reason::TooLarge};
+                    return {{graph_.combine(form, 1.0 / degree, Graph::emptyForm, 0.0), 1.0},
+                            {Graph::emptyForm, -std::exp(level / degree)}};
+                }
                 Weights weights;
                 for (const Weighted& term : sums_[driver - firstSum])
                     weights[graph_[term.node].a] = term.weight;

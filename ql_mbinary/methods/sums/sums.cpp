@@ -32,12 +32,16 @@ namespace QLMBinary::detail {
                            aim = 0.9 * request.aim / Real(std::max<Size>(count, 1));
                 const auto sweeps = std::make_shared<Sweeps>(count);
                 Forecast result{Accuracy::TenDigits, 0.0};
+                Real swept = 0.0;
                 for (Size b = 0; b < count; ++b) {
                     std::optional<AverageSweep>& sweep = (*sweeps)[b];
                     if (averages_[b])
                         sweep.emplace(*averages_[b], request.walk, aim);
-                    if (sweep && sweep->work() <= std::min(limit, 4.0 * defaultWork))
+                    if (sweep && sweep->work() <= std::min(limit, 4.0 * defaultWork)) {
+                        if ((swept += sweep->work()) > limit)
+                            return declined("has too many averages to sweep within the work limit");
                         continue;
+                    }
                     if (portfolio_.binaries[b].monomials.size() > mostMonomials)
                         return declined("has an average whose steps are too uneven to sweep");
                     sweep.reset();
@@ -65,6 +69,7 @@ namespace QLMBinary::detail {
                 for (Size b = 0; b < sweeps.size(); ++b) {
                     if (std::optional<AverageSweep>& sweep = sweeps[b]) {
                         sweep->addTo(sum);
+                        sweep.reset();
                         sum.add({}, averageSweep);
                         continue;
                     }

@@ -55,6 +55,10 @@ namespace QLMBinary::detail {
 
         class Reader {
           public:
+            // What is left of a target after one date looks like a gain of that date.
+            enum class FirstDate { Whole, Opened };
+            explicit Reader(FirstDate firstDate) : firstDate_(firstDate) {}
+
             Accumulation run(const Part& part, Real workLimit) {
                 const NodeId root = inVariables(part);
                 isRunningExtreme_.resize(root + 1);
@@ -67,11 +71,7 @@ namespace QLMBinary::detail {
                          isRunningExtreme_[node.b]);
                 }
                 gauges_.resize(out_.dates.size());
-                const SumReader reader{[this](NodeId id) {
-                                           return graph_[id].first == graph_[id].last ||
-                                                  (id < isRunningExtreme_.size() &&
-                                                   isRunningExtreme_[id]);
-                                       },
+                const SumReader reader{[this](NodeId id) { return isTerm(id); },
                                        [this](const Linear& terms) { return isPositive(terms); },
                                        [this](const Linear& terms) { return amount(terms); }};
                 // The comparisons show what the gains are, and only then can amounts be read.
@@ -91,6 +91,18 @@ namespace QLMBinary::detail {
             }
 
           private:
+            bool isTerm(NodeId id) const {
+                const Node& node = graph_[id];
+                if (id < isRunningExtreme_.size() && isRunningExtreme_[id])
+                    return true;
+                if (firstDate_ == FirstDate::Opened && node.last == 0 &&
+                    (node.isExtreme()
+                         ? node.pivot != id
+                         : graph_[node.op == Op::Not ? node.a : id].op == Op::Positive))
+                    return false;
+                return node.first == node.last;
+            }
+
             // A copy in which each form is a multiple of its date's variable.
             NodeId inVariables(const Part& part) {
                 std::map<Step, Form> variables;
@@ -280,6 +292,7 @@ namespace QLMBinary::detail {
                 }
             }
 
+            FirstDate firstDate_;
             Graph graph_;
             Accumulation out_;
             std::vector<bool> isRunningExtreme_; // of single fixings, which the chain opens itself
@@ -315,7 +328,11 @@ namespace QLMBinary::detail {
     }
 
     Accumulation accumulationOf(const Part& part, Real workLimit) {
-        return Reader().run(part, workLimit);
+        try {
+            return Reader(Reader::FirstDate::Whole).run(part, workLimit);
+        } catch (const Unfit&) {
+            return Reader(Reader::FirstDate::Opened).run(part, workLimit);
+        }
     }
 
 }
