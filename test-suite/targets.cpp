@@ -85,8 +85,9 @@ BOOST_AUTO_TEST_CASE(everySpellingIsSwept) {
                  return min(gain, max(30.0 - std::exchange(total, total + gain), 0.0));
              },
              [](const Amount&gain, Amount&total) {
-                 return min(gain,
-                            30.0 - std::exchange(total, total + indicator(total < 30.0) * gain));
+                 Amount paid = indicator(total < 30.0) * min(gain, 30.0 - total);
+                 total += paid;
+                 return paid;
              }}) {
         Contract contract;
         Amount total;

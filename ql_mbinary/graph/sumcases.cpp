@@ -154,6 +154,16 @@ namespace QLMBinary::detail {
                 return most <= 0.0;
             }
 
+            // A tie may go either way, so it goes as in "total < target", which is then the same
+            // node.
+            NodeId leads(const Linear& lead) {
+                if (isNever(lead, -1.0) || isNever(lead, 1.0))
+                    return isNever(lead, -1.0) ? Graph::one : Graph::zero;
+                return lead[0].node == Graph::one && lead[0].weight < 0.0
+                           ? graph_.negate(reader_.isPositive(combined({}, -1.0, lead)))
+                           : reader_.isPositive(lead);
+            }
+
             Cases casesOf(NodeId id) {
                 const Node node = graph_[id];
                 if (facts_[id].isFlat)
@@ -200,10 +210,7 @@ namespace QLMBinary::detail {
                                                        : product(a.value, b.value));
                             continue;
                         }
-                        const Linear lead = combined(b.value, -1.0, a.value);
-                        const NodeId isAbove = isNever(lead, -1.0)  ? Graph::one
-                                               : isNever(lead, 1.0) ? Graph::zero
-                                                                    : reader_.isPositive(lead);
+                        const NodeId isAbove = leads(combined(b.value, -1.0, a.value));
                         addCase(result, both, isAbove, node.op == Op::Max ? b.value : a.value);
                         addCase(result, both, graph_.negate(isAbove),
                                 node.op == Op::Max ? a.value : b.value);

@@ -20,8 +20,6 @@ namespace Fixtures {
 
     namespace {
 
-        constexpr Real basketNoteValue = 99.0153; // by the rival on 16 x 2^24 points
-
         struct Peer {
             std::string name;
             std::function<PeerRun()> run;
@@ -138,11 +136,9 @@ namespace Fixtures {
         }
 #endif
 
-        // Both sides sample, so each is given by its bound of four standard errors.
-        void raceBasketNote(int log2Points) {
-            const Market market = referenceMarket(5);
-            PlainSobol::Model model = plainModel(market, WorstOf::Autocallable);
-            model.isOnMean = true;
+        // Both sides sample, so our tolerance is the rival's bound of four standard errors.
+        void raceBasketNote(const Market& market, const PlainSobol::Model& model, int log2Points,
+                            Real exact) {
             const Real bound = 4.0 * PlainSobol::price(model, log2Points).standardError;
             const auto option = [&] {
                 return market.option(autocallable(meanPerformance(5), referenceAutocall()),
@@ -154,9 +150,8 @@ namespace Fixtures {
             const Timed all = timed([&] { return allGreeks(option()); });
             std::printf("| autocallable on a basket of 5 | %.0e | %.0e | %s | hand-coded Sobol, 16 "
                         "x 2^%d points | %.0e | %s | %.3g | 3 | %.1f |\n",
-                        bound, std::fabs(own.value - basketNoteValue),
-                        duration(own.seconds).c_str(), log2Points,
-                        std::fabs(other.value - basketNoteValue), duration(other.seconds).c_str(),
+                        bound, std::fabs(own.value - exact), duration(own.seconds).c_str(),
+                        log2Points, std::fabs(other.value - exact), duration(other.seconds).c_str(),
                         other.seconds / own.seconds, all.seconds / own.seconds);
         }
 
@@ -186,8 +181,12 @@ namespace Fixtures {
             [] { return targetRedemptionForward(asset(0), referenceTargetForward(24)); }, 1e-3,
             {"PathGenerator, 2^20 paths", [&] { return peerTargetForward(market, 1U << 20U); }},
             "100");
+        const Market five = referenceMarket(5);
+        PlainSobol::Model model = plainModel(five, WorstOf::Autocallable);
+        model.isOnMean = true;
+        const Real exact = PlainSobol::price(model, 22).value;
         for (int log2Points : {14, 18})
-            raceBasketNote(log2Points);
+            raceBasketNote(five, model, log2Points, exact);
     }
 
 }

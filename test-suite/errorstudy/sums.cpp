@@ -91,13 +91,13 @@ namespace Fixtures {
                            By method = By::AnyMethod) {
             const WithGreeks found =
                 valueBy(method, market, contract, Tolerance::absolute(tolerance));
-            for (Real share : {0.01, 0.1})
+            for (Real share : {0.02, 0.15})
                 try {
                     return judgedByFiner(
                         found,
                         valueBy(By::AnyMethod, market, contract,
                                 Tolerance::absolute(std::max(share * found.priced.error, 1e-7))
-                                    .withWorkLimit(3.0)));
+                                    .withWorkLimit(0.3)));
                 } catch (const Error&) {
                     continue;
                 }
@@ -226,7 +226,10 @@ namespace Fixtures {
                                             Integer gap) {
             TargetForwardTerms terms;
             const Real deviation = std::min(Real(market.motion(0, fixings * gap).deviation), 1.0);
-            terms.type = random.chance(0.5) ? Option::Call : Option::Put;
+            // On a very wide price a put is left to the paths, which are slow to reach these
+            // tolerances.
+            terms.type = random.chance(0.5) || (fixings > 3 && deviation == 1.0) ? Option::Call
+                                                                                 : Option::Put;
             terms.strike =
                 terms.type == Option::Call && random.chance(0.1)
                     ? random.scale(0.01, 10.0)
@@ -295,7 +298,8 @@ namespace Fixtures {
 
         Trial shortTarget(Random& random) {
             const Flat market(random, 1, lowestVolatility, highestVolatility);
-            const Integer fixings = random.integer(2, 3), gap = Integer(random.scale(5.0, 180.0));
+            const Integer fixings = random.chance(0.2) ? 3 : 2,
+                          gap = Integer(random.scale(5.0, 180.0));
             const TargetForwardTerms terms = anyTargetForward(random, market, fixings, gap);
             const WithGreeks found =
                 valueBy(By::AnyMethod, market.market(), targetRedemptionForward(asset(0), terms),

@@ -249,8 +249,7 @@ namespace QLMBinary::detail {
 
         outcome.estimate = {outcome.estimate.value + unit * found.value,
                             outcome.estimate.error + unit * found.error};
-        // At a fold two roots meet, and the second derivatives have no finite mean square.
-        if (!factors.isMonotone && factors.axes > 0 && factors.foldDistance < 5.5)
+        if (factors.folds())
             outcome.limitCoverage(Coverage::NoGreek);
         if (outcome.adjointToFill() == nullptr)
             return;

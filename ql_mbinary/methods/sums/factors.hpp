@@ -33,6 +33,9 @@ namespace QLMBinary::detail {
         Real foldDistance = infinity;
         //! How fast the root may bend along one axis of y.
         Real curvature = 0.0;
+
+        //! At a fold two roots meet, and the second derivatives have no finite mean square.
+        bool folds() const { return !isMonotone && axes > 0 && foldDistance < 5.5; }
     };
 
     //! Empty if the condition is certain.

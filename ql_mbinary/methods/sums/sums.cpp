@@ -14,6 +14,8 @@ namespace QLMBinary::detail {
 
         constexpr Size mostMonomials = 600; // a point costs their square, and paths do not
 
+        constexpr Size mostFoldedAxes = 4;
+
         // Each binary takes the sweep if it can.
         class SumPlan final : public Plan {
           public:
@@ -77,6 +79,9 @@ namespace QLMBinary::detail {
                         factorsOf(portfolio_.binaries[b], request.walk);
                     if (!factors)
                         return "compares a sum that is certain";
+                    // Its Greeks would be bumped, for each pair of assets.
+                    if (factors->folds() && factors->axes > mostFoldedAxes)
+                        return "compares a sum of many terms that rises along no one factor";
                     addByFactors(portfolio_.binaries[b], *factors, request.walk, allowance, sum);
                     sum.add({}, factorIntegration);
                 }
