@@ -18,9 +18,11 @@ need() {
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
+tools=(g++ cmake ninja-build pkgconf ccache libquantlib0-dev libboost-dev libboost-test-dev libhwy-dev)
+
 # Usage: build <folder> <target> [<CMake option>...]
 build() {
-    need g++ cmake ninja-build pkgconf ccache libquantlib0-dev libboost-dev libboost-test-dev libhwy-dev
+    need "${tools[@]}"
     local folder=$1 target=$2 first=()
     shift 2
     if [[ ! -f $folder/CMakeCache.txt ]]; then
@@ -73,7 +75,7 @@ study)
     build/test-suite/qlmbinary-error-study "$@"
     ;;
 packages)
-    need "$@"
+    need "${tools[@]}" "$@"
     ;;
 *)
     echo "the task must be example, test, conda, sanitize, benchmark, study or packages: $task given" >&2
