@@ -18,11 +18,9 @@ need() {
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
-tools=(g++ cmake ninja-build pkgconf ccache libquantlib0-dev libboost-dev libboost-test-dev libhwy-dev)
-
 # Usage: build <folder> <target> [<CMake option>...]
 build() {
-    need "${tools[@]}"
+    need g++ cmake ninja-build pkgconf ccache libquantlib0-dev libboost-dev libboost-test-dev libhwy-dev
     local folder=$1 target=$2 first=()
     shift 2
     if [[ ! -f $folder/CMakeCache.txt ]]; then
@@ -75,7 +73,7 @@ study)
     build/test-suite/qlmbinary-error-study "$@"
     ;;
 packages)
-    need "${tools[@]}" "$@"
+    need "$@"
     ;;
 *)
     echo "the task must be example, test, conda, sanitize, benchmark, study or packages: $task given" >&2
