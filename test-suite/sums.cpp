@@ -147,6 +147,20 @@ BOOST_AUTO_TEST_CASE(europeanPayoffsAgainstSimulation) {
           [](const Matrix& s) { return std::clamp(meanOf(s, 1, 0, 4), 90.0, 105.0) - 80.0; });
 }
 
+BOOST_AUTO_TEST_CASE(namedAverageStrike) {
+    const Market market = referenceMarket(1);
+    for (const Option::Type type : {Option::Call, Option::Put})
+        checkSimulated(
+            "paid after expiry",
+            market.price(arithmeticAverageStrike(type, asset(0), every(3, 90), day(360), day(450)))
+                .value,
+            simulate(market, every(5, 90), [type](const Matrix& s, Array& paid) {
+                paid[4] = std::max(Real(type) * (s[0][3] - meanOf(s, 0, 0, 3)), 0.0);
+            }));
+    checkRefused("arithmeticAverageStrike: dates",
+                 [] { arithmeticAverageStrike(Option::Call, asset(0), {}, day(360)); });
+}
+
 // Assets at correlation 1 are one asset, so fifty in two groups are a pair.
 BOOST_AUTO_TEST_CASE(fiftyAssets) {
     std::vector<Asset> assets;
