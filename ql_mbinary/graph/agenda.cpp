@@ -96,6 +96,7 @@ namespace QLMBinary::detail {
             if (e.hasContinuousExtreme)
                 watched.emplace_back(firstWatched(e), e.date);
         }
+        timeline.readsThroughout = !watched.empty();
         addWatchedDays(watched, timeline.steps);
         if (assets_.empty())
             assets_.push_back(0);

@@ -61,7 +61,7 @@ namespace QLMBinary {
         //@{
         QuantLib::Array deltas() const;
         QuantLib::Matrix gammas() const;
-        //! Per 1.00 of parallel shift in each Black volatility.
+        //! Per 1.00 of parallel shift in each implied volatility, or in a local one that was given.
         QuantLib::Array vegas() const;
         //! Entry [i][j] moves the correlations ij and ji together.
         QuantLib::Matrix correlationSensitivities() const;
@@ -72,6 +72,26 @@ namespace QLMBinary {
         Real theta() const;
         //! A bound on the error of each of the above.
         GreekErrors greekErrors() const;
+        //@}
+
+        /*! \name Greeks by bucket
+            Pillars must increase, and periods count from today. A bucket's shift is one at its
+           pillar, and falls linearly to zero at the next; beyond the first and last it stays at
+           one. So the buckets add up to the parallel figure.
+        */
+        //@{
+        //! A row for each expiry, and a column for each strike.
+        QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Date>& expiries,
+                                     const std::vector<Real>& strikes) const;
+        //! The same, on expiries that count from today.
+        QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Period>& expiries,
+                                     const std::vector<Real>& strikes) const;
+        //! In continuous zero rates, of the curves that rho() moves.
+        QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors) const;
+        //! The same, on tenors that count from today.
+        QuantLib::Array rhoBuckets(const std::vector<QuantLib::Period>& tenors) const;
+        //! For each entry of the asset's schedule: per unit of cash, or per 1.00 of a fraction.
+        QuantLib::Array dividendSensitivities(Size asset) const;
         //@}
 
         //! \name Analysis

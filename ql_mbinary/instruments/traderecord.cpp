@@ -1,4 +1,5 @@
 #include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/valuation/surfaceerror.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql/settings.hpp>
 #include <algorithm>
@@ -39,7 +40,12 @@ namespace QLMBinary::detail {
                          const std::shared_ptr<const MarketReader>& reader,
                          const Tolerance& tolerance)
     : reader_(reader), bookmark_(reader->bookmark()),
-      snapshot_(reader->read(trade->lowered.timeline, {})), priced_([&] {
+      snapshot_(reader->read(trade->lowered.timeline,
+                             [&] {
+                                 const std::lock_guard lock(trade->mutex);
+                                 return withAccuracy({}, *trade, *reader, tolerance);
+                             }())),
+      priced_([&] {
           const std::lock_guard lock(trade->mutex);
           return PricedTrade(trade, snapshot_, tolerance, Request::Greeks::NotWanted);
       }()) {}
@@ -65,6 +71,10 @@ namespace QLMBinary::detail {
                    "the condition must keep to the contract's own assets and dates while the "
                    "option is frozen and its curves or its engine have changed: others given; "
                    "unfreeze or recalculate the option");
+        QL_REQUIRE(
+            snapshot_.local || snapshot_.scheduleSizes.empty() || !timeline.readsThroughout,
+            "the condition must read prices on dates while the option is frozen and its dividends "
+            "have changed: a continuous extreme given; unfreeze or recalculate the option");
         MarketSnapshot result = snapshot_;
         result.discounts = {{std::max(result.knots.back(), timeline.payments.back()), 0.0, 1.0}};
         if (timeline.steps.empty())

@@ -51,6 +51,7 @@ namespace QLMBinary::detail {
             return use(priced_);
         }
 
+        const MarketSnapshot& snapshot() const { return snapshot_; }
         Estimate probability(const Condition& condition, const Tolerance& tolerance) const;
 
       private:

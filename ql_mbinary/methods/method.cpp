@@ -28,7 +28,8 @@ namespace QLMBinary::detail {
         if (known == nullptr)
             return efforts.push_back(effort);
         efforts[known - efforts.data()] = {effort.kind, std::min(known->level, effort.level),
-                                           std::max(known->density, effort.density)};
+                                           std::max(known->density, effort.density),
+                                           std::max(known->pieces, effort.pieces)};
     }
 
     Outcome::Outcome(const Request& request)

@@ -21,12 +21,14 @@
 namespace QLMBinary::detail {
 
     struct Method;
+    class LocalWalk;
 
     //! How finely a method that measures its error came to work, on one kind of part.
     struct Effort {
         std::uint64_t kind;
-        Real level;   //!< the smaller, the finer
-        Size density; //!< of the dates that stand for a daily or continuous watch; or zero
+        Real level;      //!< the smaller, the finer
+        Size density;    //!< of the dates that stand for a daily or continuous watch; or zero
+        Size pieces = 1; //!< into which a local volatility cuts each period
     };
 
     //! How a value was reached, so that a bumped one can be reached the same way.
@@ -59,6 +61,11 @@ namespace QLMBinary::detail {
 
         Real aim = 0.0; //!< absolute error allowed to this part; zero for the method's default
 
+        //! If set, it is what moves, and the walk is its twin, with its discounts.
+        const LocalWalk* local = nullptr;
+
+        //! Of a local walk, only the spots are ever bumped, and the twin shows how far.
+        Real spotShift(Size driver) const { return walk.mean(0, driver) - base.mean(0, driver); }
         Request aimedAt(Real error) const {
             Request result = *this;
             result.aim = error;
@@ -83,6 +90,7 @@ namespace QLMBinary::detail {
         //! Along any direction, the root of the sum of their squares bounds the adjoint's error.
         std::vector<GaussianWalk> doubts;
         Real errorInDoubts = 0.0; //!< the part of the value's error that they account for
+        Real surfaceError = 0.0;  //!< the part that comes from reading a local volatility
         std::vector<Real> copies; //!< if sampled, each copy's value less the mean of all
     };
 
@@ -146,12 +154,14 @@ namespace QLMBinary::detail {
 
     struct Method {
         enum class Fixings { MayBeCertain, MustVary };
+        enum class Walks { Gaussian, Local, Either };
 
         const char* name;
         Accuracy accuracy; //!< at best
         Real leastWork;    //!< it is not asked while another method offers less
         Fixings fixings;
         Answer (*plan)(const Part& part, Real workLimit);
+        Walks walks = Walks::Gaussian;
     };
 
     std::string tooMuchWork(Real work);

@@ -1,4 +1,6 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/models/dividends.hpp>
+#include <ql_mbinary/models/smiles.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <ql/settings.hpp>
 #include <cmath>
@@ -11,6 +13,7 @@ namespace QLMBinary {
     namespace {
 
         constexpr Size mostAssets = 200;
+        constexpr Integer longestLag = 30;
 
         const StochasticProcessArray&
         nonNull(const ext::shared_ptr<StochasticProcessArray>& array) {
@@ -89,8 +92,41 @@ namespace QLMBinary {
 
     BlackScholesMarket BlackScholesMarket::withVolatilityStrike(Size asset, Real strike) const {
         QL_REQUIRE(std::isfinite(strike), "strike must be finite: " << strike << " given");
+        QL_REQUIRE(!hasLocalVolatility_,
+                   "a market with local volatility must have no volatility strike: " << strike
+                                                                                     << " given");
         BlackScholesMarket result = *this;
         result.assets_[checked(asset)].volatilityStrike = strike;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withLocalVolatility() const {
+        for (const Asset& asset : assets_)
+            QL_REQUIRE(asset.volatilityStrike == Null<Real>(),
+                       "a market with local volatility must have no volatility strike: "
+                           << asset.volatilityStrike << " given");
+        BlackScholesMarket result = *this;
+        result.hasLocalVolatility_ = true;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withDividends(Size asset,
+                                                         const DividendSchedule& dividends) const {
+        detail::readDividends(dividends, checked(asset));
+        BlackScholesMarket result = *this;
+        result.assets_[asset].dividends = dividends;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withSpotLag(Size asset, Integer businessDays,
+                                                       const Calendar& calendar) const {
+        QL_REQUIRE(businessDays >= 0 && businessDays <= longestLag,
+                   "businessDays must be from 0 to " << longestLag << ": " << businessDays
+                                                     << " given");
+        QL_REQUIRE(!calendar.empty(), "the calendar of a spot lag must be set: an empty one given");
+        BlackScholesMarket result = *this;
+        result.assets_[checked(asset)].spotLag = businessDays;
+        result.assets_[asset].deliveryCalendar = calendar;
         return result;
     }
 
@@ -110,6 +146,10 @@ namespace QLMBinary {
             observer.registerWith(asset.process->riskFreeRate());
             observer.registerWith(asset.process->dividendYield());
             observer.registerWith(asset.process->blackVolatility());
+            if (hasLocalVolatility_ && detail::hasOwnLocalVolatility(*asset.process))
+                observer.registerWith(asset.process->localVolatility());
+            for (const auto& dividend : asset.dividends)
+                observer.registerWith(dividend);
             if (asset.isQuanto) {
                 observer.registerWith(asset.exchangeRateVolatility);
                 observer.registerWith(asset.exchangeRateCorrelation);

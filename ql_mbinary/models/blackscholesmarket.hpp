@@ -6,6 +6,7 @@
 #define qlmbinary_models_blackscholesmarket_hpp
 
 #include <ql_mbinary/types.hpp>
+#include <ql/instruments/dividendschedule.hpp>
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
@@ -19,7 +20,8 @@ namespace QLMBinary {
 
     //! The assets that a contract is priced on.
     /*! Engines build one from their processes. Build it yourself for a separate discount curve,
-        quanto assets, or a strike at which to read a smile. It holds handles, not their values.
+        quanto assets, a smile, dividends on dates or a spot lag. It holds handles, not their
+       values.
     */
     class BlackScholesMarket {
       public:
@@ -55,6 +57,27 @@ namespace QLMBinary {
         //! Reads the asset's volatility at this strike, in place of its spot.
         BlackScholesMarket withVolatilityStrike(Size asset, Real strike) const;
 
+        //! Each asset moves with its process's local volatility, at the constant correlation.
+        /*! One that the process was given is taken as it is. Otherwise it is derived from the
+            implied surface and the dividends, so that vanillas keep their implied volatilities.
+
+            \warning A BlackVarianceSurface is bilinear unless told otherwise, and vanillas then
+                     miss its quotes, as they do under QuantLib's engines. Make it Bicubic.
+        */
+        BlackScholesMarket withLocalVolatility() const;
+
+        //! The spot drops on each ex-date, before that day's fixing, and never below zero.
+        /*! The dividends are fixed or fractional, come on top of the process's yield, and
+            replace any given before. Those dated today or earlier are already out of the quote.
+        */
+        BlackScholesMarket withDividends(Size asset,
+                                         const QuantLib::DividendSchedule& dividends) const;
+
+        //! Today's quote and every fixing are for delivery so many business days later.
+        /*! Carry then runs between delivery dates, and the drop-in engines pay on delivery. */
+        BlackScholesMarket withSpotLag(Size asset, Integer businessDays,
+                                       const QuantLib::Calendar& calendar) const;
+
         //! Number of assets.
         Size size() const { return assets_.size(); }
         //! The process of an asset.
@@ -71,6 +94,9 @@ namespace QLMBinary {
             QuantLib::Handle<QuantLib::BlackVolTermStructure> exchangeRateVolatility;
             QuantLib::Handle<QuantLib::Quote> exchangeRateCorrelation;
             Real exchangeRateStrike = 1.0;
+            QuantLib::DividendSchedule dividends;
+            Integer spotLag = 0;
+            QuantLib::Calendar deliveryCalendar;
         };
         Size checked(Size asset) const;
         //! With everything but the spots.
@@ -78,7 +104,7 @@ namespace QLMBinary {
 
         std::vector<Asset> assets_;
         QuantLib::Matrix correlation_;
-        bool hasCorrelationQuote_ = false, hasDiscountCurve_ = false;
+        bool hasCorrelationQuote_ = false, hasDiscountCurve_ = false, hasLocalVolatility_ = false;
         QuantLib::Handle<QuantLib::Quote> correlationQuote_;
         QuantLib::Handle<QuantLib::YieldTermStructure> discountCurve_;
     };

@@ -22,9 +22,10 @@ namespace QLMBinary::detail {
             Noise(const Variance& from, const Variance& to)
             : time(std::max(to.time - from.time, 0.0)), timeSoFar(to.time),
               deviation(std::sqrt(to.total - from.total)),
-              halfVarianceSlope(std::sqrt(to.total * to.time) - std::sqrt(from.total * from.time)),
+              halfVarianceSlope(to.shift * std::sqrt(to.total * to.time) -
+                                from.shift * std::sqrt(from.total * from.time)),
               // Without variance that is infinite or 0/0, so the forward volatility's is used.
-              slope(deviation > 0.0 ? halfVarianceSlope / deviation : std::sqrt(time)) {}
+              slope(deviation > 0.0 ? halfVarianceSlope / deviation : to.shift * std::sqrt(time)) {}
 
             Time time = 0.0, timeSoFar = 0.0;
             Real deviation = 0.0, halfVarianceSlope = 0.0, slope = 0.0;
@@ -185,8 +186,8 @@ namespace QLMBinary::detail {
                         continue;
                     const Size areas = p < n ? 0 : 1;
                     out_.walk_.mean(k, p) +=
-                        weight[areas] * (x.to.growth - x.from.growth - 0.5 * overlaps[a].value -
-                                         rho * quanto.value);
+                        weight[areas] * (x.to.growth - x.from.growth + (x.to.drops - x.from.drops) -
+                                         0.5 * overlaps[a].value - rho * quanto.value);
                     MeanSlopes& slopes = out_.meanSlopes_[k * drivers() + p];
                     for (Size c = 0; c < carry.size(); ++c)
                         slopes.carry[c] += weight[areas] * carry[c];

@@ -92,6 +92,10 @@ namespace QLMBinary::detail {
       public:
         VarianceCurve(const QuantLib::Handle<QuantLib::BlackVolTermStructure>& handle, Real strike,
                       CurveName name);
+        //! A volatility of one, on the clock of a smile.
+        VarianceCurve(const QuantLib::TermStructure& smile, CurveName name)
+        : curve_(nullptr), clock_(smile), name_(name), strike_(0.0), isConstant_(true),
+          constant_(1.0) {}
         const CurveClock& clock() const { return clock_; }
         bool isConstant() const { return isConstant_; }
         Real variance(Time t) const;

@@ -124,10 +124,17 @@ namespace QLMBinary::detail {
     void GaussianWalk::add(const GaussianWalk& other, Real factor) {
         for (Size i = 0; i < other.data_.size(); ++i)
             data_[i] += factor * other.data_[i];
+        exposures.resize(std::max(exposures.size(), other.exposures.size()), 0.0);
+        for (Size i = 0; i < other.exposures.size(); ++i)
+            exposures[i] += factor * other.exposures[i];
     }
 
     Real GaussianWalk::dot(const GaussianWalk& other) const {
-        return std::inner_product(data_.begin(), data_.end(), other.data_.begin(), 0.0);
+        return std::inner_product(data_.begin(), data_.end(), other.data_.begin(),
+                                  exposures.empty() || other.exposures.empty()
+                                      ? 0.0
+                                      : std::inner_product(exposures.begin(), exposures.end(),
+                                                           other.exposures.begin(), 0.0));
     }
 
 }

@@ -88,6 +88,9 @@ namespace QLMBinary::detail {
         Real dot(const GaussianWalk& other) const;
         bool operator==(const GaussianWalk& other) const { return data_ == other.data_; }
 
+        //! Derivatives in the inputs of a LocalWalk, or a direction of them; else empty.
+        std::vector<Real> exposures;
+
       private:
         Size entry(Size k, Size i, Size j) const {
             return (steps_ + k * drivers_ + i) * drivers_ + j;

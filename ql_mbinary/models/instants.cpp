@@ -24,7 +24,7 @@ namespace QLMBinary::detail {
     }
 
     Real covarianceAt(const GaussianWalk& walk, Instant at, Size i, Size j) {
-        if (at < 0.0)
+        if (at <= origin)
             return 0.0;
         // So that a step with no variance has none in any of its parts.
         const auto k = Size(std::ceil(at));

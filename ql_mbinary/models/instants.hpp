@@ -13,7 +13,7 @@ namespace QLMBinary::detail {
     //! A step of a walk, or a share of the way to the next. The walk moves evenly in between.
     using Instant = Real;
 
-    //! Before the first step, where nothing has moved; no instant lies between the two.
+    //! Before the first step, where nothing has moved. Only covariances are known between the two.
     constexpr Instant origin = -1.0;
 
     Real meanAt(const GaussianWalk& walk, Instant at, Size driver);

@@ -1,5 +1,7 @@
 #include <ql_mbinary/models/marketreader.hpp>
 #include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/models/dividends.hpp>
+#include <ql_mbinary/models/smiles.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/support/exactly.hpp>
 #include <algorithm>
@@ -18,20 +20,39 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        struct Delivery {
+            Date of(const Date& date) const {
+                return lag > 0 ? calendar->advance(dayOf(date), lag, QuantLib::Days) : date;
+            }
+
+            Integer lag = 0;
+            const QuantLib::Calendar* calendar = nullptr;
+        };
+
         struct AssetCurves {
             YieldCurve rate, dividend;
             VarianceCurve volatility;
             std::optional<VarianceCurve> exchangeRate;
             bool sharesClock = false;
             Real lastDiscount = 1.0;
+            Delivery delivery{};
+            Accrual atSpotDate{};
 
             Accrual at(const Date& date) {
                 Accrual now;
-                now.rateTime = rate.clock()(date);
-                now.dividendTime = sharesClock ? now.rateTime : dividend.clock()(date);
-                now.own.time = sharesClock ? now.rateTime : volatility.clock()(date);
+                const Date delivered = delivery.of(date);
+                now.rateTime = rate.clock()(delivered);
+                now.dividendTime = sharesClock ? now.rateTime : dividend.clock()(delivered);
+                now.own.time =
+                    sharesClock && delivery.lag == 0 ? now.rateTime : volatility.clock()(date);
                 lastDiscount = rate.discount(now.rateTime);
-                now.growth = std::log(dividend.discount(now.dividendTime) / lastDiscount);
+                now.growth = std::log(dividend.discount(now.dividendTime) / lastDiscount) -
+                             atSpotDate.growth;
+                if (delivery.lag > 0)
+                    now.lag = {daysBetween(date, delivered), atSpotDate.lag.days,
+                               atSpotDate.rateTime};
+                now.rateTime -= atSpotDate.rateTime;
+                now.dividendTime -= atSpotDate.dividendTime;
                 now.own.total = volatility.variance(now.own.time);
                 if (exchangeRate) {
                     now.exchangeRate.time = exchangeRate->clock()(date);
@@ -69,9 +90,12 @@ namespace QLMBinary::detail {
             if (market_.hasCorrelationQuote_ && curves_.size() == 2)
                 out_.correlation[1] = out_.correlation[2] = correlationValue(
                     market_.correlationQuote_, {"correlation", QuantLib::Null<Size>()});
+            noteDividends();
             chooseThetaPeriod();
             readKnots();
             readDiscounts();
+            if (isLocal_)
+                readSmiles();
         }
 
       private:
@@ -91,11 +115,15 @@ namespace QLMBinary::detail {
                                     ? source.volatilityStrike
                                 : rules_.strike != infinity ? rules_.strike
                                                             : rules_.moneyness * asset.spot;
-            curves_.push_back({{process.riskFreeRate(), {"risk-free curve", index}},
-                               {process.dividendYield(), {"dividend curve", index}},
-                               {process.blackVolatility(), strike, {"volatility", index}},
-                               std::nullopt});
+            curves_.push_back(
+                {{process.riskFreeRate(), {"risk-free curve", index}},
+                 {process.dividendYield(), {"dividend curve", index}},
+                 market_.hasLocalVolatility_
+                     ? VarianceCurve(smileOf(process, index), {"volatility", index})
+                     : VarianceCurve(process.blackVolatility(), strike, {"volatility", index}),
+                 std::nullopt});
             AssetCurves& curves = curves_.back();
+            asset.strike = strike;
             // Comparing day counters costs about as much as counting the days to four dates.
             curves.sharesClock = timeline_.steps.size() > 4 &&
                                  curves.rate.clock() == curves.dividend.clock() &&
@@ -110,13 +138,53 @@ namespace QLMBinary::detail {
                                                              {"exchange-rate correlation", index});
                 asset.exchangeClock = kinds_.kindOf(curves.exchangeRate->clock());
             }
-            if (timeline_.steps.empty() || timeline_.steps.back() == timeline_.today)
+            if (source.spotLag > 0) {
+                curves.delivery = {source.spotLag, &source.deliveryCalendar};
+                curves.atSpotDate = curves.at(timeline_.today);
+            }
+            if (!source.dividends.empty())
+                asset.dividends = readDividends(source.dividends, index);
+            if (!hasStepsToCome())
                 return;
             noteIfOutdated(curves.rate);
             noteIfOutdated(curves.dividend);
             noteIfOutdated(curves.volatility);
             if (curves.exchangeRate)
                 noteIfOutdated(*curves.exchangeRate);
+        }
+
+        bool hasStepsToCome() const {
+            return !timeline_.steps.empty() && timeline_.steps.back() > timeline_.today;
+        }
+
+        void noteDividends() {
+            isLocal_ = hasStepsToCome() && (market_.hasLocalVolatility_ ||
+                                            rules_.dynamics == ReadingRules::Dynamics::AlwaysLocal);
+            for (Size a = 0; a < market_.size(); ++a)
+                if (const Size size = market_.assets_[a].dividends.size(); size > 0) {
+                    out_.scheduleSizes.resize(market_.size(), 0);
+                    out_.scheduleSizes[a] = size;
+                }
+            for (const MarketSnapshot::Asset& asset : out_.assets)
+                for (const MarketSnapshot::Dividend& dividend : asset.dividends)
+                    if (hasStepsToCome() && dividend.date > timeline_.today &&
+                        dividend.date <= timeline_.steps.back()) {
+                        exDates_.push_back(dividend.date);
+                        isLocal_ = isLocal_ ||
+                                   dividend.kind == MarketSnapshot::Dividend::Kind::Cash ||
+                                   timeline_.hasAreas() || timeline_.readsThroughout ||
+                                   rules_.dynamics == ReadingRules::Dynamics::ReadThroughout;
+                    }
+        }
+
+        void readSmiles() {
+            std::vector<SmileSource> sources(out_.assets.size());
+            for (Size a = 0; market_.hasLocalVolatility_ && a < sources.size(); ++a) {
+                const Size index = out_.assets[a].index;
+                sources[a] = sourceOf(*market_.process(index), index,
+                                      curves_[a].volatility.clock()(timeline_.steps.back()));
+            }
+            addLocalMarket(out_, timeline_, sources, rules_.accuracy);
         }
 
         template <class Curve>
@@ -146,7 +214,7 @@ namespace QLMBinary::detail {
 
         // A covariance is the integral of the product of two volatilities.
         bool needsDailyKnots() const {
-            if (timeline_.hasAreas() || kinds_.needDailyKnots())
+            if (isLocal_ || timeline_.hasAreas() || kinds_.needDailyKnots())
                 return true;
             return (curves_.size() > 1 || curves_[0].exchangeRate) &&
                    std::any_of(curves_.begin(), curves_.end(), [](const AssetCurves& c) {
@@ -172,14 +240,22 @@ namespace QLMBinary::detail {
             for (const Date& date : {out_.thetaStart, out_.thetaEnd})
                 if (date >= from && date < to && (before == 0 || date > from))
                     dates.push_back(date);
+            for (const Date& date : exDates_)
+                if (date > from && date < to)
+                    dates.push_back(date);
+            if (isLocal_ && before == 0)
+                dates.push_back(from);
             for (Date date = from; isDaily && to - date > 1;)
                 dates.push_back(++date);
             keepDistinct(dates);
             dates.push_back(to);
             for (const Date& date : dates) {
                 out_.knots.push_back(date);
-                for (Size a = 0; a < curves_.size(); ++a)
-                    out_.assets[a].accruals.push_back(curves_[a].at(date));
+                for (Size a = 0; a < curves_.size(); ++a) {
+                    Accrual& now = out_.assets[a].accruals.emplace_back(curves_[a].at(date));
+                    if (!isLocal_ && !exDates_.empty())
+                        now.drops = logDropsBy(out_.assets[a].dividends, timeline_.today, date);
+                }
             }
             for (Size a = 0; a < curves_.size(); ++a) {
                 settle(a, before, &Accrual::own, curves_[a].volatility);
@@ -232,11 +308,18 @@ namespace QLMBinary::detail {
             const YieldCurve& curve = separate ? *separate : curves_[0].rate;
             noteIfOutdated(curve);
             for (const Date& date : dates) {
-                const bool isKnown = !separate && date == out_.knots.back();
+                Date paid = date;
+                for (Size a = 0;
+                     rules_.payments == ReadingRules::Payments::OnDelivery && a < curves_.size();
+                     ++a)
+                    paid = std::max(paid, curves_[a].delivery.of(date));
+                const bool isKnown =
+                    !separate && paid == out_.knots.back() && curves_[0].delivery.lag == 0;
                 const Time t =
-                    isKnown ? out_.assets[0].accruals.back().rateTime : curve.clock()(date);
-                out_.discounts.push_back(
-                    {date, t, isKnown ? curves_[0].lastDiscount : curve.discount(t)});
+                    isKnown ? out_.assets[0].accruals.back().rateTime : curve.clock()(paid);
+                out_.discounts.push_back({date, t,
+                                          isKnown ? curves_[0].lastDiscount : curve.discount(t),
+                                          paid == date ? 0.0 : daysBetween(date, paid)});
             }
         }
 
@@ -246,13 +329,26 @@ namespace QLMBinary::detail {
         MarketSnapshot& out_;
         SmallVector<AssetCurves, 3> curves_;
         ClockKinds kinds_;
+        std::vector<Date> exDates_;
+        bool isLocal_ = false;
     };
 
     MarketReader::MarketReader(BlackScholesMarket market) : market_(std::move(market)) {
         market_.registerWithCurves(watch_);
     }
 
+    bool MarketReader::isLocalUpTo(const Date& date) const {
+        for (const auto& asset : market_.assets_)
+            for (const auto& dividend : asset.dividends)
+                if (const Date exDate = dayOf(dividend->date());
+                    exDate <= date && exDate > QuantLib::Settings::instance().evaluationDate())
+                    return true;
+        return market_.hasLocalVolatility_;
+    }
+
     Curves MarketReader::curves() const {
+        if (market_.size() > 1 && isLocalUpTo())
+            return Curves::Sloped;
         std::optional<Date> reference;
         const auto isEven = [&reference](const QuantLib::TermStructure& curve) {
             const std::string clock = curve.dayCounter().name();
@@ -277,9 +373,10 @@ namespace QLMBinary::detail {
             (!market_.hasDiscountCurve_ || market_.discountCurve_.empty() ||
              isFlatRate(market_.discountCurve_)) &&
             std::all_of(market_.assets_.begin(), market_.assets_.end(), [&](const auto& asset) {
-                return isFlatRate(asset.process->riskFreeRate()) &&
+                return asset.spotLag == 0 && isFlatRate(asset.process->riskFreeRate()) &&
                        isFlatRate(asset.process->dividendYield()) &&
-                       isFlatVolatility(asset.process->blackVolatility()) &&
+                       (market_.hasLocalVolatility_ ||
+                        isFlatVolatility(asset.process->blackVolatility())) &&
                        (!asset.isQuanto || isFlatVolatility(asset.exchangeRateVolatility));
             });
         return isFlat ? Curves::Flat : Curves::Sloped;

@@ -18,11 +18,17 @@ namespace QLMBinary::detail {
         //! engines, their averages up to the first date.
         enum class Theta { NextDay, FirstPeriod };
         enum class Discounting { Market, None };
+        enum class Payments { OnTheirDates, OnDelivery };
+        //! A Gaussian walk carries fractional dividends if only its steps are read.
+        enum class Dynamics { AsNeeded, ReadThroughout, AlwaysLocal };
 
         Theta theta = Theta::NextDay;
         Discounting discounting = Discounting::Market;
         //! For assets that the market gives no strike: the strike, or else a multiple of the spot.
         Real strike = infinity, moneyness = 1.0;
+        Payments payments = Payments::OnTheirDates;
+        Dynamics dynamics = Dynamics::AsNeeded;
+        Real accuracy = 1e-8; //!< of a local variance, as a share of it
     };
 
     //! The only way from a market to a snapshot.
@@ -38,7 +44,10 @@ namespace QLMBinary::detail {
 
         const BlackScholesMarket& market() const { return market_; }
         //! Flat only if every curve is, by its type, and all count actual days from one date.
+        /*! The sweep of a single asset follows its local volatility and dividends by itself. */
         Curves curves() const;
+        //! Whether there is a local volatility, or a dividend after today and by a date.
+        bool isLocalUpTo(const QuantLib::Date& date = QuantLib::Date::maxDate()) const;
 
         Bookmark bookmark() const;
         bool canReturnTo(const Bookmark& mark) const { return mark.curveChanges == watch_.changes; }

@@ -35,11 +35,13 @@ namespace QLMBinary::detail {
         const Accrual a = k > 0 ? asset.accruals[k - 1] : Accrual();
         const Real s = shareOf(date, k > 0 ? knots[k - 1] : today, knots[k]);
         const auto variance = [s](const Variance& x, const Variance& y) {
-            return Variance{between(x.time, y.time, s), between(x.total, y.total, s)};
+            return Variance{between(x.time, y.time, s), between(x.total, y.total, s),
+                            between(x.shift, y.shift, s)};
         };
-        return {between(a.rateTime, b.rateTime, s), between(a.dividendTime, b.dividendTime, s),
-                between(a.growth, b.growth, s), variance(a.own, b.own),
-                variance(a.exchangeRate, b.exchangeRate)};
+        return {
+            between(a.rateTime, b.rateTime, s),       between(a.dividendTime, b.dividendTime, s),
+            between(a.growth, b.growth, s),           variance(a.own, b.own),
+            variance(a.exchangeRate, b.exchangeRate), a.drops};
     }
 
     MarketSnapshot::Discount MarketSnapshot::discount(const Date& date) const {

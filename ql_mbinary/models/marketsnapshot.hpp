@@ -5,12 +5,16 @@
 #ifndef qlmbinary_models_marketsnapshot_hpp
 #define qlmbinary_models_marketsnapshot_hpp
 
+#include <ql_mbinary/models/hat.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <ql/time/date.hpp>
+#include <memory>
 #include <string>
 #include <vector>
 
 namespace QLMBinary::detail {
+
+    struct LocalMarket;
 
     //! Needs no curve and no evaluation date. Forward rates and variances are flat between knots.
     struct MarketSnapshot {
@@ -18,13 +22,34 @@ namespace QLMBinary::detail {
         struct Variance {
             Time time = 0.0;
             Real total = 0.0;
+            Real shift = 1.0; //!< of the volatility up to the knot, for a vega
         };
 
         //! What an asset's curves have accrued by a knot. The times size the Greeks' shifts.
         struct Accrual {
+            //! What a shift of the zero rates adds to the growth by a knot, so many days from
+            //! today.
+            Real rateShift(Real days, const Hat& inDays) const {
+                return (rateTime + lag.spotTime) * inDays.at(days + lag.days) -
+                       lag.spotTime * inDays.at(lag.spotDays);
+            }
+
             Time rateTime = 0.0, dividendTime = 0.0;
             Real growth = 0.0; //!< the logarithm of the forward over the spot
             Variance own, exchangeRate;
+            Real drops = 0.0; //!< what dividends on dates add to the growth
+            //! From the knot to its delivery; and from today to its own.
+            struct Lag {
+                Real days = 0.0, spotDays = 0.0;
+                Time spotTime = 0.0;
+            } lag{};
+        };
+
+        struct Dividend {
+            enum class Kind { Cash, Fraction };
+            QuantLib::Date date;
+            Real cash, fraction;
+            Kind kind; //!< of the amount that its sensitivity is in
         };
 
         struct Asset {
@@ -35,12 +60,15 @@ namespace QLMBinary::detail {
             Real exchangeCorrelation = 0.0;
             //! Entries of clocks. Volatilities on one clock are compared day by day.
             Size clock = 0, exchangeClock = 0;
+            Real strike = 0.0;                 //!< at which its volatility is read
+            std::vector<Dividend> dividends{}; //!< its whole schedule
         };
 
         struct Discount {
             QuantLib::Date date;
             Time time;
             Real factor;
+            Real lagDays = 0.0; //!< until it is paid
         };
 
         QuantLib::Date today;
@@ -56,6 +84,12 @@ namespace QLMBinary::detail {
         std::vector<std::string> clocks;
         //! Names a curve whose time starts before today; usually empty.
         std::string outdatedCurve;
+
+        //! The length of each asset's schedule of dividends; empty if there is none.
+        std::vector<Size> scheduleSizes;
+
+        //! If set, the assets above are only Gaussian twins of the true ones.
+        std::shared_ptr<const LocalMarket> local;
 
         //! Null if the asset is not held.
         const Asset* find(Size index) const;

@@ -306,6 +306,8 @@ namespace QLMBinary::detail {
             return evolveTwin(shocks, logPrices, nullptr);
         for (Size a = 0; a < assets(); ++a)
             std::fill_n(logPrices + a * blockSize, blockSize, logSpot(a));
+        if (scheme_)
+            return evolveScheme(shocks, logPrices);
         if (model_.heston)
             return evolveHeston(shocks, logPrices);
         const Size layer = assets() * blockSize;

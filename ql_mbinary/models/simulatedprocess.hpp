@@ -7,7 +7,9 @@
 
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/models/gaussianwalk.hpp>
+#include <ql_mbinary/models/local/localscheme.hpp>
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/hestonprocess.hpp>
@@ -23,6 +25,8 @@ namespace QLMBinary::detail {
         //! Throws for any other process.
         explicit SimulatedAssets(
             const QuantLib::ext::shared_ptr<QuantLib::StochasticProcess>& process);
+
+        explicit SimulatedAssets(const BlackScholesMarket& market);
 
         //! Some curve's clock does not count every day alike.
         bool skipsDays() const;
@@ -59,6 +63,8 @@ namespace QLMBinary::detail {
         static constexpr Size hedges = 6;
 
         SimulatedProcess(SimulatedAssets assets, DatedGrid grid);
+        //! On a snapshot that is local, and holds every asset and every date of the grid.
+        SimulatedProcess(SimulatedAssets assets, DatedGrid grid, const MarketSnapshot& market);
 
         const DatedGrid& grid() const { return grid_; }
         Size assets() const { return model_.assets.size(); }
@@ -95,6 +101,7 @@ namespace QLMBinary::detail {
         void settleHeston();
         void matchHeston(Size step);
         void evolveHeston(const Real* shocks, Real* logPrices);
+        void evolveScheme(const Real* shocks, Real* logPrices) const;
 
         SimulatedAssets model_;
         DatedGrid grid_;
@@ -107,6 +114,8 @@ namespace QLMBinary::detail {
         std::vector<Real> meanVariances_;
         AlignedReals variances_; //!< of Heston's paths, at the start of each step
         std::string outdatedCurve_;
+        std::unique_ptr<const LocalWalk> local_;
+        std::unique_ptr<const LocalScheme> scheme_;
     };
 
 }

@@ -31,6 +31,8 @@ namespace QLMBinary::detail {
 
         //! Whether the contract has a fixing dated today, recorded or not.
         bool readsToday = false;
+        //! Whether it reads an extreme between its steps.
+        bool readsThroughout = false;
 
         bool hasAreas() const { return drivers.back().kind == Driver::Kind::Area; }
         bool startsToday() const { return !steps.empty() && steps.front() == today; }

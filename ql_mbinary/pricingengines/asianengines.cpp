@@ -103,7 +103,7 @@ namespace QLMBinary {
             return;
         // Scaling the average and the strike together scales the value, unless either is stuck.
         const Real spot = priced.model().spot(0), strike = asian.liveStrike(payoff.strike);
-        if (strike > 1e-3 * spot) {
+        if (strike > 1e-3 * spot && priced.local() == nullptr) {
             results_.strikeSensitivity =
                 (results_.value - spot * results_.delta / asian.power()) / strike;
             return;

@@ -1,5 +1,6 @@
 #include <ql_mbinary/pricingengines/asianengines.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/sums/continuousaverage.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
@@ -55,6 +56,37 @@ namespace QLMBinary {
             Date from, expiry;
             Real share, meanSoFar;
         };
+
+        // With no Gaussian walk to integrate, the mean is the trapezoid's on each day.
+        void priceOnDays(EngineState& state, TermSheet terms, const PayoffTerms& payoff,
+                         const Window& window, OneAssetOption::results& results) {
+            terms.numbers.push_back(0.0); // another contract on the same terms
+            const Real days = daysBetween(window.from, window.expiry);
+            PricedTrade priced = state.price(terms, atStrike(payoff.strike), [&] {
+                const std::vector<Date> steps =
+                    stepsBetween(window.from, window.expiry, Curves::Sloped);
+                Amount mean = (1.0 - window.share) * window.meanSoFar;
+                for (Size k = 1; k < steps.size(); ++k)
+                    mean = mean + 0.5 * window.share * daysBetween(steps[k - 1], steps[k]) / days *
+                                      (fixing(0, steps[k - 1]) + fixing(0, steps[k]));
+                return pay(payoff.on(mean), window.expiry);
+            });
+            fillResults(priced, results);
+            // It lacks the variance within each day, and takes each drop half a day early.
+            const GaussianWalk& walk = priced.model().walk();
+            const Real spot = priced.model().spot(0),
+                       deviation = std::sqrt(walk.covariance(walk.steps() - 1, 0, 0));
+            const Real size =
+                payoff.kind == PayoffTerms::Kind::Plain
+                    ? spot
+                    : spot * std::fabs(results.delta) + std::fabs(results.value) / deviation;
+            results.errorEstimate +=
+                window.share * size * walk.discount(0) *
+                (0.1 * deviation / square(days) - 0.5 * priced.model().accrued().drops / days);
+            requireMet({results.value, results.errorEstimate}, state.tolerance(),
+                       ". A continuous arithmetic average is read daily under local volatility or "
+                       "dividends");
+        }
 
         PricedTrade priceArithmetic(EngineState& state, TermSheet terms, const PayoffTerms& payoff,
                                     const Window& window) {
@@ -121,6 +153,9 @@ namespace QLMBinary {
                              {Real(arguments_.averageType), window.share, window.meanSoFar});
         terms.dates.push_back(window.from);
 
+        if (arguments_.averageType == Average::Arithmetic && window.from < expiry &&
+            state_->reader()->isLocalUpTo(expiry))
+            return priceOnDays(*state_, terms, payoff, window, results_);
         if (arguments_.averageType == Average::Arithmetic && window.from < expiry) {
             PricedTrade priced = priceArithmetic(*state_, terms, payoff, window);
             fillResults(priced, results_);

@@ -24,11 +24,38 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostNormals = 200000; // 100 MB for each array of a block
+        constexpr Size mostNormals = 200000;  // 100 MB for each array of a block
+        constexpr Size mostStretches = 40000; // of a market, each with its charts
+
+        // Every asset, on the dates of the trades.
+        std::optional<MarketSnapshot> snapshotFor(const SimulationSettings& settings,
+                                                  const std::vector<const Trade*>& trades) {
+            if (!settings.market)
+                return std::nullopt;
+            Timeline timeline{trades[0]->asOf.day, {}, {}, {}};
+            for (const Trade* trade : trades) {
+                const Timeline& own = trade->lowered.timeline;
+                timeline.steps.insert(timeline.steps.end(), own.steps.begin(), own.steps.end());
+                timeline.payments.insert(timeline.payments.end(), own.payments.begin(),
+                                         own.payments.end());
+            }
+            keepDistinct(timeline.steps);
+            keepDistinct(timeline.payments);
+            for (Size a = 0; a < settings.market->size(); ++a)
+                timeline.drivers.push_back({a, Driver::Kind::LogPrice});
+            ReadingRules rules;
+            rules.dynamics = ReadingRules::Dynamics::AlwaysLocal;
+            rules.accuracy = 1e-5;
+            return MarketReader(*settings.market).read(timeline, rules);
+        }
 
         DatedGrid gridFor(const SimulationSettings& settings, const SimulatedAssets& model,
+                          const std::optional<MarketSnapshot>& market,
                           const std::vector<const Trade*>& trades) {
             std::vector<Date> dates{trades[0]->asOf.day};
+            for (Size a = 0; market && market->local && a < model.assets.size(); ++a)
+                for (const Drop& drop : market->local->assets[a].drops)
+                    dates.push_back(market->knots[drop.knot - 1]);
             for (const Trade* trade : trades)
                 dates.insert(dates.end(), trade->lowered.timeline.steps.begin(),
                              trade->lowered.timeline.steps.end());
@@ -47,8 +74,9 @@ namespace QLMBinary::detail {
             const Real steps = settings.steps != Null<Size>()
                                    ? Real(settings.steps)
                                    : std::max(std::floor(Real(settings.stepsPerYear) * last), 1.0);
-            QL_REQUIRE(steps * Real(model.assets.size()) <= mostNormals,
-                       "steps times assets may be at most " << mostNormals << ": " << steps
+            const Size most = market ? mostStretches : mostNormals;
+            QL_REQUIRE(steps * Real(model.assets.size()) <= Real(most),
+                       "steps times assets may be at most " << most << ": " << steps
                                                             << " steps and " << model.assets.size()
                                                             << " assets given");
             return {std::move(dates), last, Size(steps)};
@@ -95,7 +123,8 @@ namespace QLMBinary::detail {
     }
 
     void SimulationSettings::validate() const {
-        const SimulatedAssets refusedIfUnknown(process);
+        if (!market)
+            const SimulatedAssets refusedIfUnknown(process);
         QL_REQUIRE((steps == Null<Size>()) != (stepsPerYear == Null<Size>()),
                    "exactly one of steps and stepsPerYear must be set: "
                        << (steps == Null<Size>() ? "neither" : "both") << " given");
@@ -111,14 +140,21 @@ namespace QLMBinary::detail {
         State(const SimulationSettings& settings, const SimulatedAssets& assets,
               const std::shared_ptr<Trade>& trade, const std::shared_ptr<Trade>& controlTrade)
         : settings(settings), trade(trade),
-          model(assets, gridFor(settings, assets, {trade.get(), controlTrade.get()})),
-          payoff(trade, model, assets.assets[0].rate),
-          normals(model.steps() * model.factors() * blockSize), shocks(normals),
-          logPrices((model.steps() + 1) * model.assets() * blockSize) {
+          market(snapshotFor(settings, {trade.get(), controlTrade.get()})), model([&] {
+              DatedGrid grid = gridFor(settings, assets, market, {trade.get(), controlTrade.get()});
+              return market ? SimulatedProcess(assets, std::move(grid), *market)
+                            : SimulatedProcess(assets, std::move(grid));
+          }()),
+          discountOn([this, curve = YieldCurve(assets.assets[0].rate, {"risk-free curve", 0})](
+                         const Date& date) {
+              return market ? market->discount(date).factor : curve.discount(curve.clock()(date));
+          }),
+          payoff(trade, model, discountOn), normals(model.steps() * model.factors() * blockSize),
+          shocks(normals), logPrices((model.steps() + 1) * model.assets() * blockSize) {
             if (model.steps() > 0)
                 generator.emplace(all, model.noise(), model.noise());
             if (settings.controlVariate) {
-                control.emplace(controlTrade, model, assets.assets[0].rate);
+                control.emplace(controlTrade, model, discountOn);
                 controlValue = control->valueOnTwin();
                 coefficients = Array(model.hasHedges() ? 1 + SimulatedProcess::hedges : 1, 0.0);
             }
@@ -189,7 +225,9 @@ namespace QLMBinary::detail {
 
         const SimulationSettings& settings;
         std::shared_ptr<Trade> trade;
+        std::optional<MarketSnapshot> market;
         SimulatedProcess model;
+        std::function<Real(const Date&)> discountOn;
         Selection all = Selection::allOf(model.noise());
         SimulatedTrade payoff;
         std::optional<SimulatedTrade> control;
@@ -203,7 +241,8 @@ namespace QLMBinary::detail {
 
     ControlledPaths::ControlledPaths(const SimulationSettings& settings,
                                      const MBinaryOption::arguments& arguments) {
-        const SimulatedAssets assets(settings.process);
+        const SimulatedAssets assets =
+            settings.market ? SimulatedAssets(*settings.market) : SimulatedAssets(settings.process);
         if (arguments.assets > 0)
             requireAssets(arguments.assets, assets.assets.size());
         const std::shared_ptr<Trade> trade = arguments.record->tradeToday(arguments.contract);

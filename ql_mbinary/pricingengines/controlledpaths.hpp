@@ -6,6 +6,7 @@
 #define qlmbinary_pricingengines_controlledpaths_hpp
 
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
+#include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql/stochasticprocess.hpp>
 #include <ql/timegrid.hpp>
 #include <memory>
@@ -16,6 +17,7 @@ namespace QLMBinary::detail {
 
     struct SimulationSettings {
         QuantLib::ext::shared_ptr<QuantLib::StochasticProcess> process;
+        std::optional<BlackScholesMarket> market; //!< in place of a process
         Size steps = QuantLib::Null<Size>(), stepsPerYear = QuantLib::Null<Size>();
         Size samples = QuantLib::Null<Size>(), maxSamples = QuantLib::Null<Size>();
         Real tolerance = QuantLib::Null<Real>();

@@ -1,5 +1,6 @@
 #include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <ql_mbinary/valuation/surfaceerror.hpp>
 #include <ql/settings.hpp>
 #include <iterator>
 #include <memory>
@@ -27,6 +28,13 @@ namespace QLMBinary::detail {
             return &results;
         static_cast<QuantLib::OneAssetOption::results&>(*quanto_) = results;
         return &*quanto_;
+    }
+
+    MarketSnapshot EngineState::read(Trade& trade, ReadingRules rules) const {
+        rules.payments = ReadingRules::Payments::OnDelivery;
+        rules.dynamics = trade.valuer ? ReadingRules::Dynamics::ReadThroughout : rules.dynamics;
+        return reader_->read(trade.lowered.timeline,
+                             withAccuracy(rules, trade, *reader_, tolerance_));
     }
 
     std::shared_ptr<Trade>& EngineState::slotFor(const TermSheet& terms) {

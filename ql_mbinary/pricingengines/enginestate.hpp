@@ -57,7 +57,7 @@ namespace QLMBinary::detail {
                 trade = std::make_shared<Trade>(write(), nullptr, asOf_, terms.curves);
                 trade->valuer = valuer;
             }
-            return {trade, reader_->read(trade->lowered.timeline, rules), tolerance_, greeks};
+            return {trade, read(*trade, rules), tolerance_, greeks};
         }
 
         //! Keeps the Greeks that QuantLib's quanto instruments ask for, if the asset is a quanto.
@@ -68,6 +68,7 @@ namespace QLMBinary::detail {
 
       private:
         std::shared_ptr<Trade>& slotFor(const TermSheet& terms);
+        MarketSnapshot read(Trade& trade, ReadingRules rules) const;
 
         std::shared_ptr<const MarketReader> reader_;
         Tolerance tolerance_;

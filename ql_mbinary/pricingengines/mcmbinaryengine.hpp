@@ -92,6 +92,8 @@ namespace QLMBinary {
         explicit MCMBinaryEngine(const detail::SimulationSettings& settings)
         : Simulation(settings.antithetic, false), settings_(settings) {
             settings_.validate();
+            if (settings_.market)
+                settings_.market->registerObserver(*this);
             registerWith(settings_.process);
             registerWith(QuantLib::Settings::instance().evaluationDate());
         }
@@ -116,6 +118,12 @@ namespace QLMBinary {
         explicit MakeMCMBinaryEngine(
             QuantLib::ext::shared_ptr<QuantLib::StochasticProcess> process) {
             settings_.process = std::move(process);
+            settings_.brownianBridge = !RNG::allowsErrorEstimate;
+        }
+
+        //! The same law as MBinaryEngine's on that market, with its quantos, dividends and lags.
+        explicit MakeMCMBinaryEngine(const BlackScholesMarket& market) {
+            settings_.market = market;
             settings_.brownianBridge = !RNG::allowsErrorEstimate;
         }
 

@@ -13,9 +13,8 @@
 
 namespace QLMBinary::detail {
 
-    SimulatedTrade::SimulatedTrade(
-        std::shared_ptr<Trade> trade, const SimulatedProcess& model,
-        const QuantLib::Handle<QuantLib::YieldTermStructure>& discountCurve)
+    SimulatedTrade::SimulatedTrade(std::shared_ptr<Trade> trade, const SimulatedProcess& model,
+                                   const std::function<Real(const QuantLib::Date&)>& discountOn)
     : trade_(std::move(trade)), model_(model) {
         const std::lock_guard lock(trade_->mutex);
         const Lowered& lowered = trade_->lowered;
@@ -28,11 +27,10 @@ namespace QLMBinary::detail {
                    "maximum given; use MBinaryEngine");
         requireProcesses(lowered, model.assets());
 
-        const YieldCurve curve(discountCurve, {"risk-free curve", 0});
         discounts_ =
             GaussianWalk(timeline.steps.size(), timeline.drivers.size(), timeline.payments.size());
         for (Size p = 0; p < timeline.payments.size(); ++p)
-            discounts_.discount(p) = curve.discount(curve.clock()(timeline.payments[p]));
+            discounts_.discount(p) = discountOn(timeline.payments[p]);
         for (const QuantLib::Date& date : timeline.steps)
             points_.push_back(model.grid().pointOf(date));
 

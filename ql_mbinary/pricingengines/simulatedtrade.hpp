@@ -18,7 +18,7 @@ namespace QLMBinary::detail {
       public:
         //! The model's grid holds every date of the trade.
         SimulatedTrade(std::shared_ptr<Trade> trade, const SimulatedProcess& model,
-                       const QuantLib::Handle<QuantLib::YieldTermStructure>& discountCurve);
+                       const std::function<Real(const QuantLib::Date&)>& discountOn);
 
         //! The payoffs of a block of paths; valid until the next call.
         const Real* on(const Real* logPrices);

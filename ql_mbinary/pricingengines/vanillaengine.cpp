@@ -1,6 +1,7 @@
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/line/american.hpp>
+#include <ql_mbinary/methods/local/localamerican.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
 #include <ql_mbinary/contracts/touch.hpp>
@@ -132,7 +133,10 @@ namespace QLMBinary {
                                              : AmericanTerms::Payment::AtExercise};
             PricedTrade priced = state.price(
                 terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
-                [american](const Request& request) { return valueAmerican(american, request); });
+                [american](const Request& request) {
+                    return (request.local != nullptr ? valueLocalAmerican : valueAmerican)(american,
+                                                                                           request);
+                });
             fillResults(priced, results);
             state.noteQuanto(priced);
         }
@@ -148,7 +152,9 @@ namespace QLMBinary {
                               [&] { return pay(payoff.on(fixing(0, expiry)), expiry); });
             fillResults(priced, results_);
             state_->noteQuanto(priced);
-            return fillEuropean(priced, payoff, *state_->market().process(0), results_);
+            if (priced.local() == nullptr)
+                return fillEuropean(priced, payoff, *state_->market().process(0), results_);
+            return;
         }
 
         const ExerciseTerms exercise(*arguments_.exercise, nullptr);
@@ -159,7 +165,8 @@ namespace QLMBinary {
             priceInto(results_, *state_, termsOf(payoff, exercise), atStrike(payoff.strike),
                       [&] { return exercisable(payoff, exercise); });
         // Scaling a single strike and the spot together scales the value, or leaves it alone.
-        if (payoff.kind <= Kind::Asset && payoff.strike > 0.0)
+        if (payoff.kind <= Kind::Asset && payoff.strike > 0.0 &&
+            !state_->reader()->isLocalUpTo(exercise.dates.back()))
             results_.strikeSensitivity = ((payoff.kind == Kind::Cash ? 0.0 : results_.value) -
                                           state_->market().process(0)->x0() * results_.delta) /
                                          payoff.strike;

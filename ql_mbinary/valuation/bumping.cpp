@@ -175,7 +175,7 @@ namespace QLMBinary::detail {
             const GaussianWalk walk = moved(distance);
             const Outcome outcome =
                 owner_.trade_.value({walk, request.base, request.startsToday, request.tolerance,
-                                     Request::Greeks::NotWanted, &recipe_});
+                                     Request::Greeks::NotWanted, &recipe_, 0.0, request.local});
             Values& values = values_[distance] = {outcome.estimate.value};
             for (Real copy : outcome.copies)
                 values.push_back(outcome.estimate.value + copy);

@@ -137,9 +137,9 @@ namespace QLMBinary::detail {
         const GaussianWalk base =
             resampled(asked.walk, steps, marking.payments() - asked.walk.payments());
         const auto valueOn = [&](const GaussianWalk& walk, Request::Greeks greeks) {
-            return trade.selector.value(
-                marking.marked,
-                {walk, base, asked.startsToday, asked.tolerance, greeks, &priced.recipe()});
+            return trade.selector.value(marking.marked,
+                                        {walk, base, asked.startsToday, asked.tolerance, greeks,
+                                         &priced.recipe(), 0.0, asked.local});
         };
         const Outcome outcome = valueOn(base, Request::Greeks::Wanted);
         const auto probabilityOf = [&](Size payment) {

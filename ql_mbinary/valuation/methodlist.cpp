@@ -2,6 +2,8 @@
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/closedform/singlechoice.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
+#include <ql_mbinary/methods/local/localline.hpp>
+#include <ql_mbinary/methods/paths/localpaths.hpp>
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
@@ -17,6 +19,7 @@ namespace QLMBinary::detail {
             &closedForm,     &singleChoice,        &factorIntegration, &averageSweep,
             &lineSweep,      &runningExtremeSweep, &targetSweep,       &gridSweep,
             &wideClosedForm, &thinnedPaths,        &pathIntegration,   &genzIntegration,
+            &localLineSweep, &localPaths,
         };
         return methods;
     }

@@ -4,6 +4,7 @@
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
+#include <ql_mbinary/methods/local/localline.hpp>
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/graph/rebasing.hpp>
@@ -99,7 +100,7 @@ namespace QLMBinary::detail {
             aim = finer;
         }
         // What is left is a value far below the size of its terms.
-        if (!isFinal() && !graph_[root].hasChoice) {
+        if (!isFinal() && !graph_[root].hasChoice && request.local == nullptr) {
             try {
                 Outcome tail = termByTerm(graph_, fewTerms(part(root)), request, {2e-15, 1e-12});
                 if (tail.estimate.error < outcome.estimate.error)
@@ -132,7 +133,8 @@ namespace QLMBinary::detail {
             return attemptPinned(root, request, certainty);
         }
 
-        if (tenderFor(root).startsForward() && !lowered_.timeline.hasAreas())
+        if (request.local == nullptr && tenderFor(root).startsForward() &&
+            !lowered_.timeline.hasAreas())
             return award(Tender::Open::ToInstant, task, outcome) ? outcome
                                                                  : attemptRebased(root, request);
         const NodeId rest = addByQuadrature(task, outcome);
@@ -155,7 +157,10 @@ namespace QLMBinary::detail {
         outcome.add(
             MethodSelector(resolved, *this).attempt(image, request.aimedAt(0.5 * request.aim)));
         // The sweep that found them may confuse alternatives within ten times its own error.
-        outcome.add({0.0, 1e-10 * task.growth().scale}, lineSweep);
+        if (request.local == nullptr)
+            outcome.add({0.0, 1e-10 * task.growth().scale}, lineSweep);
+        else
+            outcome.add({0.0, 1e-8 * task.growth().scale}, localLineSweep);
         return outcome;
     }
 
@@ -200,9 +205,9 @@ namespace QLMBinary::detail {
         Graph pinned;
         const NodeId image = pin(graph_, pinned, root, request.walk, request.base);
         MethodSelector judge(to, *this);
-        const Request plain =
-            Request{request.walk, request.base, request.startsToday, request.tolerance}.aimedAt(
-                request.aim);
+        Request plain = request;
+        plain.greeks = Request::Greeks::NotWanted;
+        plain.replay = nullptr;
         const auto chooseNow = [&](NodeId id, const Nodes& alternatives) {
             if (!isCertain(pinned[id], request.walk))
                 return noNode;

@@ -1,4 +1,5 @@
 #include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <ql_mbinary/valuation/surfaceerror.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <cmath>
@@ -27,16 +28,21 @@ namespace QLMBinary::detail {
     PricedTrade::PricedTrade(std::shared_ptr<Trade> trade, const MarketSnapshot& market,
                              const Tolerance& tolerance, Request::Greeks greeks)
     : trade_(std::move(trade)), assets_(market.marketSize),
-      model_(market, trade_->lowered.timeline), tolerance_(tolerance),
-      outcome_(trade_->value(request(greeks))), estimate_(outcome_.estimate),
-      method_(methodsText(outcome_.recipe)) {
+      model_(market, trade_->lowered.timeline),
+      local_(market.local ? std::make_unique<LocalWalk>(market, trade_->lowered.timeline)
+                          : nullptr),
+      tolerance_(tolerance),
+      outcome_(local_ ? valueWithSurfaceError(*trade_, request(greeks), market)
+                      : trade_->value(request(greeks))),
+      estimate_(outcome_.estimate), method_(methodsText(outcome_.recipe)) {
         requireProcesses(trade_->lowered, assets_);
         requireCurvesOfToday(market.outdatedCurve, trade_->lowered.timeline, estimate_.value);
     }
 
     Request PricedTrade::request(Request::Greeks greeks, const Recipe* replay) const {
         return {model_.walk(), model_.walk(), trade_->lowered.timeline.startsToday(),
-                tolerance_,    greeks,        replay};
+                tolerance_,    greeks,        replay,
+                0.0,           local_.get()};
     }
 
     std::optional<Size> PricedTrade::placeOf(Size asset) const {
@@ -48,8 +54,11 @@ namespace QLMBinary::detail {
 
     Coverage PricedTrade::coverage() {
         if (outcome_.coverage == Coverage::NotTried) {
+            const Real surfaceError = outcome_.surfaceError;
             outcome_ = trade_->value(request(Request::Greeks::Wanted, &outcome_.recipe));
             outcome_.coverage = std::min(outcome_.coverage, Coverage::NoGreek);
+            // What is not known of a surface was added to the first error only.
+            outcome_.estimate.error += surfaceError;
         }
         return outcome_.coverage;
     }
@@ -58,7 +67,7 @@ namespace QLMBinary::detail {
         return bumper_ ? *bumper_ : bumper_.emplace(*trade_, request(), outcome_, model_.assets());
     }
 
-    Real PricedTrade::errorAlong(const GaussianWalk& direction) const {
+    Real PricedTrade::errorAlong(const GaussianWalk& direction, const GaussianWalk* twin) const {
         // An error that no doubt shows is taken to change so many times as fast as the walk does.
         constexpr Real steepness = 30.0;
         Real squares = 0.0;
@@ -66,7 +75,8 @@ namespace QLMBinary::detail {
             squares += square(doubt.dot(direction));
         const Real unseen = outcome_.estimate.error - 0.99 * outcome_.errorInDoubts +
                             1e-14 * std::fabs(estimate_.value);
-        return std::sqrt(squares) + steepness * unseen / naturalStep(model_.walk(), direction);
+        return std::sqrt(squares) +
+               steepness * unseen / naturalStep(model_.walk(), twin != nullptr ? *twin : direction);
     }
 
     Real PricedTrade::bumped(const Bump& bump, Of what) {
@@ -83,8 +93,23 @@ namespace QLMBinary::detail {
                                                : errorAlong(direction);
     }
 
+    Real PricedTrade::alongLocal(const GaussianWalk& twin,
+                                 const std::function<void(std::vector<Real>&)>& addExposures,
+                                 Of what) {
+        QL_REQUIRE(coverage() < Coverage::NoGreek,
+                   "under local volatility or cash dividends, Greeks need a contract whose paths "
+                   "take at most 200,000 operations: a larger one given");
+        GaussianWalk direction = twin.zeros();
+        for (Size p = 0; p < twin.payments(); ++p)
+            direction.discount(p) = twin.discount(p);
+        addExposures(direction.exposures = local_->noExposures());
+        return what == Of::Value ? outcome_.adjoint.dot(direction) : errorAlong(direction, &twin);
+    }
+
     // True if the asset enters through ratios of its own fixings alone.
     bool PricedTrade::isScaleFree(Size place) const {
+        if (local_)
+            return false;
         const Graph& graph = trade_->lowered.graph;
         for (NodeId id : trade_->selector.part(trade_->lowered.root).nodes) {
             if (!graph[id].hasForm())
@@ -152,6 +177,10 @@ namespace QLMBinary::detail {
 
     Real PricedTrade::vega(Size asset, Of what) {
         const auto a = placeOf(asset);
+        if (a && local_)
+            return alongLocal(
+                model_.volatilityDirection(*a),
+                [&](auto& to) { addVolatility(*local_, *a, {}, {}, to); }, what);
         if (a && coverage() == Coverage::NoGreek)
             return bumped({model_.volatilityDirection(*a), model_.volatilityCurvature(*a)}, what);
         return a ? along(model_.volatilityDirection(*a), what) : 0.0;
@@ -162,6 +191,9 @@ namespace QLMBinary::detail {
         if (!a || !b || a == b)
             return 0.0;
         const GaussianWalk direction = model_.correlationDirection(*a, *b);
+        if (local_)
+            return alongLocal(
+                direction, [&](auto& to) { local_->exposureOf(*a, *b, to) = 1.0; }, what);
         if (coverage() < Coverage::NoGreek)
             return along(direction, what);
         // Among three twins no one correlation can move at all, and inward is the nearest to it.
@@ -170,10 +202,17 @@ namespace QLMBinary::detail {
 
     Real PricedTrade::carrySensitivity(Size asset, BlackScholesWalk::Carry parameter, Of what) {
         const auto a = placeOf(asset);
+        if (a && local_)
+            return alongLocal(
+                model_.carryDirection(*a, parameter),
+                [&](auto& to) { addCarry(*local_, *a, parameter, to); }, what);
         return a ? along(model_.carryDirection(*a, parameter), what) : 0.0;
     }
 
     Real PricedTrade::rho(Of what) {
+        if (local_)
+            return alongLocal(
+                model_.rateDirection(), [&](auto& to) { addRates(*local_, {}, to); }, what);
         return along(model_.rateDirection(), what);
     }
 

@@ -6,6 +6,7 @@
 #define qlmbinary_valuation_pricedtrade_hpp
 
 #include <ql_mbinary/models/blackscholeswalk.hpp>
+#include <ql_mbinary/models/localdirections.hpp>
 #include <ql_mbinary/valuation/bumping.hpp>
 #include <ql/math/matrix.hpp>
 #include <map>
@@ -31,7 +32,10 @@ namespace QLMBinary::detail {
         const Estimate& estimate() const { return estimate_; }
         const std::string& method() const { return method_; }
         Trade& trade() const { return *trade_; }
+        //! Under local volatility or cash dividends, only a twin of the true walk.
         const BlackScholesWalk& model() const { return model_; }
+        //! Null if the walk is Gaussian.
+        const LocalWalk* local() const { return local_.get(); }
         Request request(Request::Greeks greeks = Request::Greeks::NotWanted,
                         const Recipe* replay = nullptr) const;
 
@@ -53,6 +57,14 @@ namespace QLMBinary::detail {
         //! The slope as the walk moves.
         Real along(const GaussianWalk& direction, Of what = Of::Value);
 
+        //! \name By bucket. The snapshot is that of the price, and the hats are in days from today
+        //@{
+        Real vega(const MarketSnapshot& market, Size asset, const Hat& inDays, const Hat& inStrike);
+        Real rho(const MarketSnapshot& market, const Hat& inDays);
+        //! One for each entry of the asset's schedule.
+        QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset);
+        //@}
+
         QuantLib::Array each(Real (PricedTrade::*greek)(Size, Of), Of what = Of::Value);
         QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
                                   Of what = Of::Value);
@@ -63,7 +75,12 @@ namespace QLMBinary::detail {
         Coverage coverage();
         Bumper& bumper();
 
-        Real errorAlong(const GaussianWalk& direction) const;
+        //! The second sets the scale of the direction.
+        Real errorAlong(const GaussianWalk& direction, const GaussianWalk* twin = nullptr) const;
+        //! Along the direction that moves a local walk as the given one moves its twin.
+        Real alongLocal(const GaussianWalk& twin,
+                        const std::function<void(std::vector<Real>&)>& addExposures,
+                        Of what = Of::Value);
         //! A Greek and its error come from the same bumps, which are kept.
         Real bumped(const Bump& bump, Of what);
         //! As the logarithms of two spots, or of one given twice, move together.
@@ -73,6 +90,7 @@ namespace QLMBinary::detail {
         std::shared_ptr<Trade> trade_;
         Size assets_;
         BlackScholesWalk model_;
+        std::unique_ptr<const LocalWalk> local_;
         Tolerance tolerance_;
         Outcome outcome_;
         Estimate estimate_;

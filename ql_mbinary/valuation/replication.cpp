@@ -116,6 +116,9 @@ namespace QLMBinary::detail {
     std::vector<Holding> replicate(const PricedTrade& priced, Size mostTerms) {
         Trade& trade = priced.trade();
         const Request request = priced.request();
+        QL_REQUIRE(request.local == nullptr,
+                   "a replication by M-binaries needs lognormal prices: a market with local "
+                   "volatility or dividends on dates given");
         Graph graph;
         NodeId root = trade.lowered.root;
         std::vector<Boundary> boundaries;

@@ -31,6 +31,11 @@ namespace QLMBinary::detail {
             return {meets ? 0 : 2, 2.0 * forecast.work};
         }
 
+        bool suits(const Method& method, const Task& task) {
+            const bool isLocal = task.request.local != nullptr && task.part.node().drivers != 0;
+            return method.walks != (isLocal ? Method::Walks::Gaussian : Method::Walks::Local);
+        }
+
         bool mayBid(const Method& method, Tender::Open open, const Request& request,
                     const Forecast& best) {
             const bool samples = method.accuracy == Accuracy::Sampled;
@@ -83,7 +88,10 @@ namespace QLMBinary::detail {
             Forecast best;
             Size winner = 0;
             for (Size m = 0; m < methods_.size(); ++m) {
-                if ((failed >> m & 1U) != 0 || !mayBid(*methods_[m], open, task.request, best))
+                if (!suits(*methods_[m], task))
+                    bids_[m] = {};
+                if ((failed >> m & 1U) != 0 || !suits(*methods_[m], task) ||
+                    !mayBid(*methods_[m], open, task.request, best))
                     continue;
                 Forecast forecast = ask(m, task, best.work);
                 if (forecast.run &&

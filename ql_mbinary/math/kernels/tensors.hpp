@@ -20,6 +20,11 @@ namespace QLMBinary::detail {
 
         Real* row(Size i) { return entries.data() + i * columns; }
         const Real* row(Size i) const { return entries.data() + i * columns; }
+        //! Appends a row of zeros.
+        Real* newRow() {
+            entries.resize(entries.size() + columns, 0.0);
+            return row(rows++);
+        }
         AxisMap transposed() const;
 
         Size rows, columns; //!< the sizes of the axis after and before

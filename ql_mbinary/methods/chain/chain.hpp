@@ -5,6 +5,7 @@
 #ifndef qlmbinary_methods_chain_chain_hpp
 #define qlmbinary_methods_chain_chain_hpp
 
+#include <ql_mbinary/math/integration/switchpoints.hpp>
 #include <ql_mbinary/models/gaussianwalk.hpp>
 #include <array>
 #include <cstdint>
@@ -75,6 +76,12 @@ namespace QLMBinary::detail {
     //! Its states come after every state that leads to it.
     struct Choice {
         std::uint32_t firstState, states, label;
+    };
+
+    //! The switches of one choice, as positions of the walk.
+    struct Decision {
+        std::uint32_t label;
+        Switches switches;
     };
 
     template <class T>

@@ -43,6 +43,13 @@ namespace QLMBinary::detail {
         return run == 0 ? 1 : (run % 2 == 1 ? Size(2) : Size(3)) << (run - 1) / 2;
     }
 
+    Size runOf(Size density) {
+        Size run = 0;
+        while (densityOf(run) < density)
+            ++run;
+        return run;
+    }
+
     void Extrapolation::add(Figure figure, const std::array<Real, 2>& sizes) {
         figures_.push_back(std::move(figure));
         sizes_.push_back(sizes);

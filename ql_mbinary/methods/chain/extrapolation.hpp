@@ -36,6 +36,8 @@ namespace QLMBinary::detail {
 
     //! The dates that stand for a continuum come so many to a period, one run after another.
     Size densityOf(Size run);
+    //! The first run with at least that density.
+    Size runOf(Size density);
 
     //! Removes the two leading terms of a bias, and takes the second for what is left.
     class Extrapolation {

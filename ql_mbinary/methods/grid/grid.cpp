@@ -40,7 +40,8 @@ namespace QLMBinary::detail {
                                              ? request_.replay->effortOn(task_.part.kind())
                                              : nullptr;
                 Effort effort = replayed != nullptr ? *replayed : cost_.effort;
-                if (startsTooNarrowForGreeks(task_.part.node(), request_.walk))
+                if (request_.local == nullptr &&
+                    startsTooNarrowForGreeks(task_.part.node(), request_.walk))
                     outcome.limitCoverage(Coverage::NoGreek);
                 Greeks greeks =
                     outcome.adjointToFill() != nullptr ? Greeks::Wanted : Greeks::NotWanted;
@@ -56,7 +57,8 @@ namespace QLMBinary::detail {
                 }
                 // The climb may go finer than expected, so near the limit the Greeks wait.
                 if (greeks == Greeks::Wanted &&
-                    !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density}))
+                    !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density,
+                                             request_.local != nullptr ? Size(3) : Size(1)}))
                     greeks = Greeks::NotWanted;
                 const Ladder::Climbed climbed = ladder_.climb(cost_, aim_, mostWork_, greeks);
                 if (request_.aim > 0.0 && climbed.result.error() > aim_)
@@ -159,6 +161,9 @@ namespace QLMBinary::detail {
                 if (stages.root.empty())
                     return {Accuracy::Rounding, 0.0, 0.0, 0.0,
                             [](Outcome&) { return std::string(); }};
+                if (task.request.local != nullptr &&
+                    stages.drivers.back() >= task.request.local->assets())
+                    return declined("depends on a continuous average");
                 // Where slanted faces meet, points are little better than paths.
                 for (const Stage& stage : stages.stages)
                     if (!task.part.node().hasChoice &&
@@ -188,6 +193,6 @@ namespace QLMBinary::detail {
 
     // The smallest sweeps take about so long.
     const Method gridSweep{"grid sweep", Accuracy::Affordable, 1e-3, Method::Fixings::MustVary,
-                           plan};
+                           plan,         Method::Walks::Either};
 
 }

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/grid/gridsweep.hpp>
 #include <ql_mbinary/methods/grid/payments.hpp>
 #include <ql_mbinary/methods/grid/pointvalues.hpp>
+#include <ql_mbinary/methods/grid/profiles.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -37,28 +38,40 @@ namespace QLMBinary::detail {
 
         class GridSweep {
           public:
-            GridSweep(const Network& network, const GridLayout& layout, const GaussianWalk& walk)
-            : network_(network), layout_(layout), work_(network, layout, walk) {}
+            GridSweep(const Network& network, const GridLayout& layout, const Request& request)
+            : network_(network), layout_(layout), request_(request),
+              work_(network, layout, request.walk) {}
 
             Real run(GaussianWalk* adjoint) {
                 const Size count = network_.fields.size();
                 const std::vector<Size> stretches = stretchesOf(layout_).first;
+                if (adjoint != nullptr && network_.local != nullptr) {
+                    adjoint->exposures = network_.local->noExposures();
+                    halfway_.resize(count);
+                }
                 for (Size f = count; f-- > 0;) {
                     solve(f);
                     for (std::uint32_t read : layout_.fields[f].reads)
                         if (layout_.fields[read].firstReader == f &&
-                            (adjoint == nullptr || (stretches[read] > 0 && stretches[read] <= f)))
+                            (adjoint == nullptr || (stretches[read] > 0 && stretches[read] <= f))) {
                             work_.expected[read].reset();
+                            if (!halfway_.empty())
+                                halfway_[read].reset();
+                        }
                 }
                 Real value = 0.0;
                 for (const GridTerm& term : network_.root) {
                     AxisMaps start;
                     for (Size a = 0; a < network_.axes(); ++a) {
                         const Series& series = layout_.fields[term.to].series[a];
-                        series.valuesAt(0.0, start.emplace_back(1, series.size).row(0));
+                        series.valuesAt(network_.local != nullptr ? series.startOf(logSpot(a))
+                                                                  : 0.0,
+                                        start.emplace_back(1, series.size).row(0));
                     }
                     value +=
                         term.weight * contractProducts(start, work_.expected[term.to].get())[0];
+                    if (!halfway_.empty())
+                        addSpotSlopes(term, start, *adjoint);
                     if (adjoint != nullptr)
                         expandProducts(start, {term.weight},
                                        (work_.gradients[term.to] = work_.pool.take()).get());
@@ -75,6 +88,47 @@ namespace QLMBinary::detail {
             }
 
           private:
+            Real logSpot(Size axis) const {
+                return std::log(network_.local->asset(network_.drivers[axis]).spot) +
+                       request_.spotShift(network_.drivers[axis]);
+            }
+
+            Real* exposuresOf(Size axis, GaussianWalk& adjoint) const {
+                return network_.local->exposuresOf(network_.drivers[axis], adjoint.exposures);
+            }
+
+            void addSpotSlopes(const GridTerm& term, const AxisMaps& start,
+                               GaussianWalk& adjoint) const {
+                const auto& series = layout_.fields[term.to].series;
+                const auto derivative = [&](std::initializer_list<Size> axes) {
+                    AxisMaps vectors = start;
+                    for (Size a : axes)
+                        series[a].differentiate(vectors[a].row(0));
+                    return term.weight *
+                           contractProducts(vectors, work_.expected[term.to].get())[0];
+                };
+                const Size last = adjoint.steps() - 1;
+                for (Size a = 0; a < network_.axes(); ++a) {
+                    const auto [slope, bend] = series[a].leg->startSlopes(logSpot(a));
+                    const Size d = network_.drivers[a];
+                    adjoint.mean(last, d) += slope * derivative({a});
+                    adjoint.covariance(last, d, d) += 0.5 * bend * derivative({a});
+                    for (Size b = 0; b < network_.axes(); ++b)
+                        adjoint.covariance(last, d, network_.drivers[b]) +=
+                            0.5 * slope * series[b].leg->startSlopes(logSpot(b)).first *
+                            derivative({a, b});
+                }
+            }
+
+            Spectrum halfOf(Size f) const {
+                Spectrum half = spectrumOf(f);
+                half.least *= 0.5;
+                for (auto& row : half.covariance)
+                    for (Real& entry : row)
+                        entry *= 0.5;
+                return half;
+            }
+
             Spectrum spectrumOf(Size f) const {
                 Spectrum spectrum{network_.axes(),
                                   {},
@@ -138,20 +192,20 @@ namespace QLMBinary::detail {
                 const Field& field = network_.fields[f];
                 std::optional<PointValues> points = pointValuesOf(f);
                 work_.expected[f] =
-                    coefficientsOf(f, work_.centred(field.cutTerms(), field.at), points);
+                    coefficientsOf(f, work_.centred(field.cutTerms(), field), points);
+                if (!halfway_.empty()) {
+                    std::copy_n(work_.expected[f].get(), layout_.fields[f].size,
+                                (halfway_[f] = work_.pool.take()).get());
+                    damp(halfOf(f), halfway_[f].get());
+                }
                 damp(spectrumOf(f), work_.expected[f].get());
             }
 
-            void carry(Size f, GaussianWalk& adjoint) {
+            // Each gives the slopes in the means of the move.
+            ByAxis carryMove(Size f, Real* gradient, const Real* expected,
+                             GaussianWalk& adjoint) const {
                 const Field& field = network_.fields[f];
-                const ArrayPool::Array gradient = std::move(work_.gradients[f]);
-                ArrayPool::Array expected = std::move(work_.expected[f]);
-                const std::optional<Size> before = std::exchange(oneSided_, std::nullopt);
-                if (!gradient)
-                    return;
-                const SpectrumSlopes slopes =
-                    dampGradient(spectrumOf(f), gradient.get(), expected.get());
-                expected.reset();
+                const SpectrumSlopes slopes = dampGradient(spectrumOf(f), gradient, expected);
                 for (const auto& [at, sign] :
                      {std::pair(field.at, 1.0), std::pair(field.since, -1.0)})
                     for (Size a = 0; a < network_.axes(); ++a) {
@@ -161,10 +215,59 @@ namespace QLMBinary::detail {
                                 adjoint, at, network_.drivers[a], network_.drivers[b],
                                 sign * slopes.covariance[std::max(a, b)][std::min(a, b)]);
                     }
-                if (before)
-                    addShifts(*network_.fields[*before].cut, slopes.mean, 1.0, adjoint);
+                return slopes.mean;
+            }
 
-                const GridTerms terms = work_.centred(field.cutTerms(), field.at);
+            // The variable of a cut just before differs a little, and has slopes of its own.
+            ByAxis carryLegs(Size f, Real* gradient, const Real* expected, const Field* before,
+                             ByAxis& fromBefore, GaussianWalk& adjoint) {
+                const Field& field = network_.fields[f];
+                const SpectrumSlopes slopes = dampGradient(halfOf(f), gradient, expected);
+                const std::vector<Profile> profiles =
+                    profilesOf(work_, f, std::exchange(halfway_[f], {}).get(), gradient);
+                damp(halfOf(f), gradient);
+                for (Size a = 0; a < network_.axes(); ++a) {
+                    const Leg& leg = *field.legs[a];
+                    const Profile& own = profiles[a];
+                    leg.expose(own.points, own.slopes, own.curvatures, exposuresOf(a, adjoint));
+                    for (Size b = 0; b < a; ++b)
+                        network_.local->exposureOf(network_.drivers[a], network_.drivers[b],
+                                                   adjoint.exposures) +=
+                            2.0 * slopes.covariance[a][b] *
+                            field.overlaps[a * network_.axes() + b] *
+                            std::sqrt(leg.variance() * field.legs[b]->variance());
+                    fromBefore[a] = slopes.mean[a];
+                    for (Size i = 0; before != nullptr && i < own.points.size(); ++i)
+                        fromBefore[a] +=
+                            own.slopes[i] *
+                            (std::min(
+                                 before->legs[a]->slopeAt(own.points[i]) *
+                                     leg.startSlopes(before->legs[a]->levelAt(own.points[i])).first,
+                                 2.0) -
+                             1.0);
+                }
+                return slopes.mean;
+            }
+
+            void carry(Size f, GaussianWalk& adjoint) {
+                const Field& field = network_.fields[f];
+                const ArrayPool::Array gradient = std::move(work_.gradients[f]);
+                ArrayPool::Array expected = std::move(work_.expected[f]);
+                const std::optional<Size> before = std::exchange(oneSided_, std::nullopt);
+                if (!gradient)
+                    return;
+                const Field* cutBefore = before ? &network_.fields[*before] : nullptr;
+                ByAxis fromBefore{};
+                const ByAxis inMeans =
+                    network_.local != nullptr
+                        ? carryLegs(f, gradient.get(), expected.get(), cutBefore, fromBefore,
+                                    adjoint)
+                        : fromBefore = carryMove(f, gradient.get(), expected.get(), adjoint);
+                expected.reset();
+                if (before)
+                    addShifts(*cutBefore, fromBefore, 1.0, adjoint);
+
+                const GridTerms terms = work_.centred(field.cutTerms(), field);
                 std::optional<PointValues> points = pointValuesOf(f);
                 if (field.cut && field.cut->since < field.at) {
                     // Raising the one level of a cut is lowering the walk at that instant alone.
@@ -172,7 +275,7 @@ namespace QLMBinary::detail {
                         std::none_of(
                             field.cut->written.begin(), field.cut->written.end(),
                             [](const Interval& x) { return std::isfinite(x.upper - x.lower); })) {
-                        addShifts(*field.cut, slopes.mean, -1.0, adjoint);
+                        addShifts(field, inMeans, -1.0, adjoint);
                         oneSided_ = f;
                     } else {
                         addStretches(f, gradient.get(), points, adjoint);
@@ -191,14 +294,33 @@ namespace QLMBinary::detail {
                     points->carry(terms, gradient.get(), adjoint);
             }
 
-            void addShifts(const Cut& cut, const ByAxis& meanSlopes, Real sign,
+            // The shift of a level is in proportion to the volatility there.
+            void addShift(const Field& field, Size axis, Real slope, GaussianWalk& adjoint) const {
+                const Interval& written = field.cut->written[axis];
+                if (network_.local == nullptr)
+                    return addShiftSlope(*field.cut, network_.drivers[axis], slope, work_.walk,
+                                         adjoint);
+                for (Real level : {written.lower, written.upper})
+                    if (std::isfinite(level))
+                        field.legs[axis]->exposeAt(
+                            level,
+                            std::isfinite(written.upper - written.lower) ? 0.5 * slope : slope,
+                            exposuresOf(axis, adjoint));
+            }
+
+            void addShifts(const Field& field, const ByAxis& meanSlopes, Real sign,
                            GaussianWalk& adjoint) const {
-                for (Size a = 0; a < network_.axes(); ++a)
-                    if (!cut.written[a].isWhole())
-                        addShiftSlope(cut, network_.drivers[a],
-                                      sign * meanSlopes[a] *
-                                          shiftOf(cut.written[a], cut.goingOn[a]),
-                                      work_.walk, adjoint);
+                for (Size a = 0; a < network_.axes(); ++a) {
+                    const auto placed = [&](const Interval& x) {
+                        return Interval{field.placeOf(a, x.lower), field.placeOf(a, x.upper)};
+                    };
+                    if (!field.cut->written[a].isWhole())
+                        addShift(field, a,
+                                 sign * meanSlopes[a] *
+                                     shiftOf(placed(field.cut->written[a]),
+                                             placed(field.cut->goingOn[a])),
+                                 adjoint);
+                }
             }
 
             // Elsewhere, the field is worked out again with each axis's shifts a little longer.
@@ -209,36 +331,37 @@ namespace QLMBinary::detail {
                 const auto valueWith = [&](Size axis, Real scale) {
                     return dotProduct(
                         gradient,
-                        coefficientsOf(f, work_.centred(field.cutTerms(axis, scale), field.at),
-                                       points)
+                        coefficientsOf(f, work_.centred(field.cutTerms(axis, scale), field), points)
                             .get(),
                         layout_.fields[f].size);
                 };
                 const Real value = valueWith(0, 1.0);
                 for (Size a = 0; a < network_.axes(); ++a)
                     if (!field.cut->written[a].isWhole())
-                        addShiftSlope(*field.cut, network_.drivers[a],
-                                      (valueWith(a, 1.0 + stretch) - value) / stretch, work_.walk,
-                                      adjoint);
+                        addShift(field, a, (valueWith(a, 1.0 + stretch) - value) / stretch,
+                                 adjoint);
             }
 
             const Network& network_;
             const GridLayout& layout_;
+            const Request& request_;
             Workspace work_;
+            std::vector<ArrayPool::Array> halfway_; // by field, if exposures are wanted
             // The field just carried, if the next must finish its shifts.
             std::optional<Size> oneSided_;
         };
 
     }
 
-    Real sweepGrid(const Network& network, const GridLayout& layout, const GaussianWalk& walk,
+    Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
                    GaussianWalk* adjoint) {
-        return GridSweep(network, layout, walk).run(adjoint);
+        return GridSweep(network, layout, request).run(adjoint);
     }
 
     Real bytesWithAdjoint(const GridLayout& layout) {
         // Gradients take the place of what is let go.
-        return layout.bytes + stretchesOf(layout).second;
+        return layout.bytes +
+               (layout.fields[0].series[0].leg != nullptr ? 2.0 : 1.0) * stretchesOf(layout).second;
     }
 
 }

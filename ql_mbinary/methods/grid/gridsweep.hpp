@@ -6,11 +6,12 @@
 #define qlmbinary_methods_grid_gridsweep_hpp
 
 #include <ql_mbinary/methods/grid/layout.hpp>
+#include <ql_mbinary/methods/method.hpp>
 
 namespace QLMBinary::detail {
 
     //! Adds the derivatives in the walk to \p adjoint, unless that is null.
-    Real sweepGrid(const Network& network, const GridLayout& layout, const GaussianWalk& walk,
+    Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
                    GaussianWalk* adjoint);
 
     //! What the sweep takes with its derivatives.

@@ -39,13 +39,6 @@ namespace QLMBinary::detail {
         // These shares are of the doubts, and those on delta are some five times its error.
         constexpr Real deltaShare = 4e-3, gammaShare = 1e-2, greekWork = 1.5 * defaultWork;
 
-        Size runOf(Size density) {
-            Size run = 0;
-            while (densityOf(run) < density)
-                ++run;
-            return run;
-        }
-
     }
 
     Ladder::Ladder(const Stages& stages, const Task& task)
@@ -53,23 +46,35 @@ namespace QLMBinary::detail {
       thinning_(stages.watches, stages.drivers, task.request.walk, task.request.base,
                 task.request.replay != nullptr && task.request.greeks == Greeks::Wanted
                     ? Thinning::Suiting::AnySpot
-                    : Thinning::Suiting::TheSpot) {}
+                    : Thinning::Suiting::TheSpot) {
+        if (task.request.local != nullptr)
+            legs_.emplace(*task.request.local);
+    }
 
     Effort Ladder::effortOf(Real level, Size density) const {
         return {task_.part.kind(), std::max(level, shape_.finest()), density};
     }
 
-    const Network& Ladder::scheduled(Size density) {
-        const auto known = scheduled_.find(density);
+    // A thinned watch has a date for each piece.
+    std::optional<Subdivision> Ladder::subdivisionOf(Size density, Size pieces) {
+        return legs_ ? std::optional(Subdivision{*legs_, task_.request.base,
+                                                 density != Thinning::everyDate ? density : pieces})
+                     : std::nullopt;
+    }
+
+    const Network& Ladder::scheduled(Size density, Size pieces) {
+        const auto known = scheduled_.find({density, pieces});
         return known != scheduled_.end()
                    ? known->second
-                   : scheduled_.try_emplace(density, stages_, thinning_.schedule(density))
+                   : scheduled_
+                         .try_emplace({density, pieces}, stages_, thinning_.schedule(density),
+                                      subdivisionOf(density, pieces))
                          .first->second;
     }
 
     // It follows the walk before any bump, and the levels as written.
     std::optional<GridLayout> Ladder::layoutOf(const Effort& effort) {
-        return layOut(scheduled(effort.density), task_.request.base,
+        return layOut(scheduled(effort.density, effort.pieces), task_.request.base,
                       shape_.resolutionAt(effort.level));
     }
 
@@ -85,13 +90,15 @@ namespace QLMBinary::detail {
     }
 
     bool Ladder::convergesSlowly(const Cost& cost) const {
-        return cost.effort.density != Thinning::everyDate || task_.part.node().hasChoice;
+        return cost.effort.density != Thinning::everyDate || task_.part.node().hasChoice || legs_;
     }
 
     Ladder::Cost Ladder::costOf(Real aim) {
         const Real level = std::min(aim / usualFactor, shape_.coarsest());
         Cost whole;
-        if (!thinning_.isContinuous()) {
+        if (!thinning_.isContinuous() && legs_) {
+            whole = subdividedCost(level, aim);
+        } else if (!thinning_.isContinuous()) {
             whole = costAt(effortOf(level, Thinning::everyDate));
             whole.work *= withRungs;
         }
@@ -127,14 +134,15 @@ namespace QLMBinary::detail {
         if (role == Role::CoarserModes || role == Role::ShiftedPoints)
             resolution.range = shape_.resolutionAt(effort.level / coarserBy.back()).range;
 
-        const Network network(stages_, thinning_.cuts(effort.density));
+        const Network network(stages_, thinning_.cuts(effort.density),
+                              subdivisionOf(effort.density, effort.pieces));
         // A bump keeps the windows of the price, so that their errors cancel.
         const GridLayout layout =
-            *layOut(request.replay != nullptr ? scheduled(effort.density) : network, request.base,
-                    resolution);
+            *layOut(request.replay != nullptr ? scheduled(effort.density, effort.pieces) : network,
+                    request.base, resolution);
         spent_ += layout.work;
         Figure figure{0.0, greeks == Greeks::Wanted ? request.walk.zeros() : GaussianWalk()};
-        figure.value = sweepGrid(network, layout, request.walk,
+        figure.value = sweepGrid(network, layout, request,
                                  greeks == Greeks::Wanted ? &figure.adjoint : nullptr);
 
         return figure;
@@ -254,8 +262,9 @@ namespace QLMBinary::detail {
             expected.work;
         const Climbed settled = refine(effortOf(expected.effort.level, densityOf(settlingRun)),
                                        gridAim, std::min(settlingWork, 0.5 * mostWork), greeks);
-        const Cost whole = thinning_.isContinuous()
-                               ? Cost()
+        const Cost whole = thinning_.isContinuous() ? Cost()
+                           : legs_
+                               ? subdividedCost(settled.effort.level * gridGrowth / gridShare, aim)
                                : costAt(effortOf(settled.effort.level * gridGrowth / gridShare,
                                                  Thinning::everyDate));
         Extrapolation runs;
@@ -283,7 +292,7 @@ namespace QLMBinary::detail {
                     // While runs are cheap beside it, they go on, and may do better than expected.
                     if (run == runs.runs() || (runs.runs() > Extrapolation::fewestRuns &&
                                                (floor > aim || spent_ > 0.05 * whole.work)))
-                        return refine(whole.effort, aim, spent_ + mostWork, greeks);
+                        return onEveryDate(whole.effort, aim, spent_ + mostWork, greeks);
                     mayTurnToEveryDate = true;
                 }
                 if (spent_ + work > mostWork || cost.bytes > mostBytes || isExact)
@@ -300,7 +309,7 @@ namespace QLMBinary::detail {
 
     Ladder::Climbed Ladder::climb(const Cost& expected, Real aim, Real mostWork, Greeks greeks) {
         return expected.effort.density == Thinning::everyDate
-                   ? refine(expected.effort, aim, mostWork, greeks)
+                   ? onEveryDate(expected.effort, aim, mostWork, greeks)
                    : thin(expected, aim, mostWork, greeks);
     }
 
@@ -326,7 +335,7 @@ namespace QLMBinary::detail {
         rungs.push_back({effort.level, sweep(effortOf(effort.level, density), greeks)});
         Measured settled = measure(rungs, density);
         if (!isThinned)
-            return settled;
+            return legs_ ? repeatPieces(effort, settled, greeks) : settled;
         Extrapolation runs;
         for (Size run = last - std::min(last, Extrapolation::fewestRuns);; ++run) {
             runs.add(run == settlingRun ? settled.best
@@ -344,8 +353,8 @@ namespace QLMBinary::detail {
                            std::min(greekWork, task_.request.tolerance.workLimit()) &&
                        fitsWithGreeks(e);
             };
-            if (!thinning_.isContinuous() && costAt(whole).work < 4.0 * costAt(next).work &&
-                fits(whole))
+            if (!thinning_.isContinuous() && !legs_ &&
+                costAt(whole).work < 4.0 * costAt(next).work && fits(whole))
                 return repeat(whole, greeks);
             if (thinning_.schedule(next.density).isExact() || !fits(next))
                 return result;

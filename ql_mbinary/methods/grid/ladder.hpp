@@ -64,13 +64,26 @@ namespace QLMBinary::detail {
         Measured extrapolated(const Extrapolation& runs, Size density,
                               const Measured& onOneDensity) const;
         Effort effortOf(Real level, Size density) const;
-        const Network& scheduled(Size density);
+        std::optional<Subdivision> subdivisionOf(Size density, Size pieces);
+        const Network& scheduled(Size density, Size pieces = 1);
+
+        //! \name Under local volatility, every date is swept in more and more pieces
+        //@{
+        Climbed onEveryDate(const Effort& effort, Real aim, Real mostWork, Request::Greeks greeks);
+        Cost subdividedCost(Real level, Real aim);
+        Measured repeatPieces(const Effort& effort, const Measured& settled,
+                              Request::Greeks greeks);
+        Measured withoutSteps(const std::vector<Figure>& runs, Size pieces,
+                              const Measured& settled);
+        bool isExactIn(Size pieces);
+        //@}
 
         const Stages& stages_;
         const Task& task_;
         ErrorShape shape_;
         Thinning thinning_;
-        std::map<Size, Network> scheduled_;
+        std::optional<Legs> legs_;
+        std::map<std::pair<Size, Size>, Network> scheduled_;
         Real spent_ = 0.0;
     };
 

@@ -64,6 +64,19 @@ namespace QLMBinary::detail {
                 return std::min(std::log(mostMoves_ / movesInto(field)), 3.0);
             }
 
+            // The drift of a leg may spread its paths further than the moves alone would.
+            static std::pair<Real, Real> stretchesOf(const Field& field, Size axis, Real variance) {
+                if (field.legs.empty())
+                    return {1.0, 1.0};
+                const Leg& leg = *field.legs[axis];
+                const auto stretch = [&](Real level) {
+                    return std::clamp(std::fabs(leg.placeOf(level)) /
+                                          (Leg::frontScore * std::sqrt(variance)),
+                                      1.0, 1.6);
+                };
+                return {stretch(leg.end().low), stretch(leg.end().high)};
+            }
+
             bool place(Size f) {
                 const Field& field = network_.fields[f];
                 FieldLayout& own = out_.fields[f];
@@ -93,10 +106,11 @@ namespace QLMBinary::detail {
                         return end + tilt * move[a][a] +
                                std::sqrt(move[a][a] * (square(range) - square(score) + crowding));
                     };
+                    const auto [below, above] = stretchesOf(field, a, variance);
                     const Real from = -std::min(room(-used_[f][a].from, reach_.downward(a)),
-                                                far + reach_.downward(a) * variance),
+                                                below * far + reach_.downward(a) * variance),
                                to = std::min(room(used_[f][a].to, reach_.upward(a)),
-                                             far + reach_.upward(a) * variance);
+                                             above * far + reach_.upward(a) * variance);
                     const Real needed =
                         own.cutoffs[a] * std::sqrt(own.precision[a][a]) * (to - from) / (2.0 * pi);
                     const bool roundsDown = out_.resolution.rounding == Resolution::Rounding::Down;
@@ -115,13 +129,18 @@ namespace QLMBinary::detail {
                     const Hull core =
                         reach_.coreOf(a, field.at, variance,
                                       std::sqrt(std::max(square(range) - coreShortfall, 1.0)));
-                    own.series[a] = {from,
-                                     to - from,
-                                     Size(modes),
-                                     2 * Size(modes) - (a + 1 < axes_ ? 1 : 0),
-                                     std::clamp(core.isEmpty() ? 0.0 : core.from, from, to),
-                                     std::clamp(core.isEmpty() ? 0.0 : core.to, from, to)};
-                    means[a] = meanAt(walk_, field.at, d);
+                    own.series[a] = {
+                        from,
+                        to - from,
+                        Size(modes),
+                        2 * Size(modes) - (a + 1 < axes_ ? 1 : 0),
+                        std::clamp(core.isEmpty() ? 0.0
+                                                  : core.from * (core.from < 0.0 ? below : 1.0),
+                                   from, to),
+                        std::clamp(core.isEmpty() ? 0.0 : core.to * (core.to > 0.0 ? above : 1.0),
+                                   from, to),
+                        field.legs.empty() ? nullptr : field.legs[a]};
+                    means[a] = field.originOf(walk_, d);
                 }
                 own.size = 1;
                 for (Size a = 0; a < axes_; ++a)
@@ -138,18 +157,25 @@ namespace QLMBinary::detail {
                 Limits limits = term.cell;
                 limits.intersect(outer);
                 FieldLayout& own = out_.fields[f];
-                for (Size a = 0; a < axes_; ++a)
-                    if (!(std::max(limits.lower[a] - means[a], own.series[a].start) <
-                          std::min(limits.upper[a] - means[a], own.series[a].end())))
+                for (Size a = 0; a < axes_; ++a) {
+                    limits.lower[a] = own.series[a].placeOf(limits.lower[a] - means[a]);
+                    limits.upper[a] = own.series[a].placeOf(limits.upper[a] - means[a]);
+                    if (!(std::max(limits.lower[a], own.series[a].start) <
+                          std::min(limits.upper[a], own.series[a].end())))
                         return;
+                }
                 if (used_[term.to][0].isEmpty())
                     out_.fields[term.to].firstReader = f;
                 own.reads.push_back(term.to);
                 for (Size a = 0; a < axes_; ++a) {
                     const Series& s = own.series[a];
-                    used_[term.to][a].add(
-                        std::clamp(limits.lower[a] - means[a], s.coreFrom, s.coreTo),
-                        std::clamp(limits.upper[a] - means[a], s.coreFrom, s.coreTo));
+                    for (Real place : {limits.lower[a], limits.upper[a]}) {
+                        place = std::clamp(place, s.coreFrom, s.coreTo);
+                        place = s.leg != nullptr
+                                    ? network_.fields[term.to].legs[a]->startOf(s.levelAt(place))
+                                    : place;
+                        used_[term.to][a].add(place, place);
+                    }
                 }
             }
 
@@ -180,14 +206,14 @@ namespace QLMBinary::detail {
                                                         std::hypot(moved, std::max(later, moved)) *
                                                         series.period / pi),
                                               4.0);
-                    const Real spacing = series.period / all,
-                               mean = meanAt(walk_, field.at, network_.drivers[a]),
-                               margin = edgeReach * spacing;
-                    const Real from =
-                                   std::max(std::min(series.coreFrom, changes.from - mean - margin),
-                                            cells.from - mean - margin),
-                               to = std::min(std::max(series.coreTo, changes.to - mean + margin),
-                                             cells.to - mean + margin);
+                    const Real spacing = series.period / all, margin = edgeReach * spacing;
+                    const auto placeOf = [&, mean = field.originOf(walk_, network_.drivers[a])](
+                                             Real level) { return series.placeOf(level - mean); };
+                    const Real from = std::max(
+                                   std::min(series.coreFrom, placeOf(changes.from) - margin),
+                                   placeOf(cells.from) - margin),
+                               to = std::min(std::max(series.coreTo, placeOf(changes.to) + margin),
+                                             placeOf(cells.to) + margin);
                     const Real first = std::clamp(std::floor((from - series.start) / spacing) - 1.0,
                                                   0.0, all - 1.0);
                     const Real count =
@@ -201,6 +227,8 @@ namespace QLMBinary::detail {
                                                      turns - std::floor(turns)) *
                                                         spacing,
                                      spacing, Size(count)};
+                    for (Size i = 0; series.leg != nullptr && i < Size(std::min(count, 1e6)); ++i)
+                        own.points[a].levels.push_back(series.levelAt(own.points[a].at(i)));
                 }
             }
 
@@ -212,7 +240,8 @@ namespace QLMBinary::detail {
                 for (Size a = 0; a < axes_; ++a) {
                     products += size * to[a];
                     size *= to[a] / from[a];
-                    out_.work += 4e-9 * from[a] * to[a];
+                    out_.work +=
+                        (network_.local != nullptr ? 2e-8 + 2e-10 * to[a] : 4e-9) * from[a] * to[a];
                     // The scratch of the product, its result, and the scratch of its transpose.
                     if (a == 0 || a + 1 == axes_)
                         largest_ =
@@ -325,8 +354,13 @@ namespace QLMBinary::detail {
         for (Size a = 0; a < network.axes(); ++a)
             for (Size b = 0; b < network.axes(); ++b)
                 move[a][b] =
-                    covarianceAt(walk, field.at, network.drivers[a], network.drivers[b]) -
-                    covarianceAt(walk, field.since, network.drivers[a], network.drivers[b]);
+                    !field.legs.empty()
+                        ? network.local->correlation(network.drivers[a], network.drivers[b]) *
+                              field.overlaps[a * network.axes() + b] *
+                              std::sqrt(field.legs[a]->variance() * field.legs[b]->variance())
+                        : covarianceAt(walk, field.at, network.drivers[a], network.drivers[b]) -
+                              covarianceAt(walk, field.since, network.drivers[a],
+                                           network.drivers[b]);
         return move;
     }
 

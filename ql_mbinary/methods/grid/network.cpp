@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/grid/network.hpp>
+#include <cmath>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -30,11 +31,78 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    Network::Network(const Stages& stages, const Thinned& thinned)
-    : drivers(stages.drivers), root(stages.root), menus(stages.menus) {
+    namespace {
+
+        // Thinning moves a level by deviations of the twin, which are those of a leg.
+        Interval movedAlong(const Leg& leg, const Interval& written, const Interval& moved) {
+            const auto level = [&leg](Real from, Real to) {
+                return from == to ? to : leg.levelAt(leg.placeOf(from) + to - from);
+            };
+            return moved.lower < moved.upper ? Interval{level(written.lower, moved.lower),
+                                                        level(written.upper, moved.upper)}
+                                             : moved;
+        }
+
+    }
+
+    void Network::addPieces(Field field, const Stage& stage, bool isThinned,
+                            const Subdivision& subdivision) {
+        Position from = local->positionAt(field.since);
+        const Position to = local->positionAt(field.at);
+        const Real length = local->lengthOf(from, to),
+                   period = isThinned ? local->lengthOf(local->positionAt(stage.since),
+                                                        local->position(stage.step))
+                                      : length;
+        const Real pieces = std::ceil(
+            Real(subdivision.pieces) * std::max(std::round(period), 1.0) * length / period - 0.45);
+        for (Position end : local->piecesOf(from, to, pieces)) {
+            Field piece = end == to ? field
+                                    : Field{local->instantAt(end),
+                                            field.since,
+                                            {{1.0, {}, Target::State, 0}},
+                                            {},
+                                            {}};
+            if (!piece.menu)
+                piece.terms[0].to = std::uint32_t(fields.size() + 1);
+            for (Size d : drivers) {
+                piece.legs.push_back(
+                    &subdivision.legs.of(d, from, end,
+                                         covarianceAt(subdivision.twin, piece.at, d, d) -
+                                             covarianceAt(subdivision.twin, piece.since, d, d)));
+                for (const Drop& drop : local->asset(d).drops)
+                    hasInnerDrops =
+                        hasInnerDrops || (Real(drop.knot) > from && Real(drop.knot) < end);
+            }
+            piece.overlaps.assign(axes() * axes(), 1.0);
+            for (Size a = 0; a < axes(); ++a) {
+                for (Size b = 0; b < a; ++b)
+                    piece.overlaps[a * axes() + b] = piece.overlaps[b * axes() + a] =
+                        local->overlap(drivers[a], drivers[b], from, end) *
+                        piece.legs[a]->coherence() * piece.legs[b]->coherence();
+                if (!piece.cut)
+                    continue;
+                for (Intervals* levels : {&piece.cut->goingOn, &piece.cut->ending})
+                    (*levels)[a] = movedAlong(*piece.legs[a], piece.cut->written[a], (*levels)[a]);
+            }
+            from = end;
+            field.since = piece.at;
+            fields.push_back(std::move(piece));
+        }
+    }
+
+    Network::Network(const Stages& stages, const Thinned& thinned,
+                     const std::optional<Subdivision>& subdivision)
+    : drivers(stages.drivers), root(stages.root), menus(stages.menus),
+      local(subdivision ? &subdivision->legs.walk() : nullptr) {
         std::vector<std::uint32_t> entries; // the first field on the way to each stage
         std::vector<Size> ownFields;
         for (const Stage& stage : stages.stages) {
+            const auto add = [&](Field field) {
+                if (subdivision)
+                    addPieces(std::move(field), stage, !thinned.isExact(), *subdivision);
+                else
+                    fields.push_back(std::move(field));
+            };
             entries.push_back(std::uint32_t(fields.size()));
             Field own{Instant(stage.step), stage.since,         stage.terms, {},
                       stage.menu,          stage.isStillWatched};
@@ -43,14 +111,14 @@ namespace QLMBinary::detail {
                 if (cut.at == own.at)
                     own.cut = cut;
                 else
-                    fields.push_back({cut.at,
-                                      std::exchange(own.since, cut.at),
-                                      {{1.0, {}, Target::State, std::uint32_t(fields.size() + 1)}},
-                                      cut,
-                                      {}});
+                    add({cut.at,
+                         std::exchange(own.since, cut.at),
+                         {{1.0, {}, Target::State, std::uint32_t(fields.size() + 1)}},
+                         cut,
+                         {}});
             }
-            ownFields.push_back(fields.size());
-            fields.push_back(std::move(own));
+            add(std::move(own));
+            ownFields.push_back(fields.size() - 1);
         }
         const auto link = [&entries](GridTerms& terms) {
             for (GridTerm& term : terms)

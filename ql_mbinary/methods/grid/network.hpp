@@ -6,6 +6,7 @@
 #define qlmbinary_methods_grid_network_hpp
 
 #include <ql_mbinary/methods/grid/stages.hpp>
+#include <ql_mbinary/models/local/leg.hpp>
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -21,14 +22,35 @@ namespace QLMBinary::detail {
         std::optional<Cut> cut;
         std::optional<Size> menu; //!< none if it is just a cut
         bool isStillWatched = true;
+        //! Under local volatility, each axis is the variable of a leg, whose mean is zero.
+        SmallVector<const Leg*, mostAxes> legs{};
+        //! By pair of axes, what the move keeps of their correlation.
+        std::vector<Real> overlaps{};
+
+        //! What a cell's log-prices are measured from.
+        Real originOf(const GaussianWalk& walk, Size driver) const {
+            return legs.empty() ? meanAt(walk, at, driver) : 0.0;
+        }
+        //! From such a log-price to a place on the axis.
+        Real placeOf(Size axis, Real level) const {
+            return legs.empty() ? level : legs[axis]->placeOf(level);
+        }
 
         //! The terms within the cut. The shifts of one axis's levels may be scaled.
         GridTerms cutTerms(Size axis = 0, Real scale = 1.0) const;
     };
 
+    //! How a local walk cuts the moves of a network.
+    struct Subdivision {
+        Legs& legs;
+        const GaussianWalk& twin;
+        Size pieces; //!< of a period
+    };
+
     struct Network {
-        //! A field for each stage and each cut.
-        Network(const Stages& stages, const Thinned& thinned);
+        //! A field for each stage and each cut, and for each piece between them.
+        Network(const Stages& stages, const Thinned& thinned,
+                const std::optional<Subdivision>& subdivision = std::nullopt);
 
         //! The choices that some terms lead to, directly or not, in the order of their menu.
         std::vector<std::uint32_t> choicesOf(const Field& field) const;
@@ -58,6 +80,12 @@ namespace QLMBinary::detail {
         GridTerms root;
         std::vector<Field> fields; //!< each comes before those that it reads
         std::vector<Menu> menus;
+        const LocalWalk* local = nullptr;
+        bool hasInnerDrops = false; //!< that are shared between the ends of a move
+
+      private:
+        void addPieces(Field field, const Stage& stage, bool isThinned,
+                       const Subdivision& subdivision);
     };
 
 }

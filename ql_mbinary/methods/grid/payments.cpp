@@ -31,8 +31,10 @@ namespace QLMBinary::detail {
             void add(const GridTerm& term) {
                 Limits limits = impliedLimits(term.cell);
                 for (Size a = 0; a < axes_; ++a) {
-                    limits.lower[a] = std::max(limits.lower[a], layout_.series[a].start);
-                    limits.upper[a] = std::min(limits.upper[a], layout_.series[a].end());
+                    limits.lower[a] = std::max(limits.lower[a],
+                                               layout_.series[a].levelAt(layout_.series[a].start));
+                    limits.upper[a] = std::min(limits.upper[a],
+                                               layout_.series[a].levelAt(layout_.series[a].end()));
                     if (!(limits.lower[a] < limits.upper[a]))
                         return;
                 }
@@ -49,14 +51,15 @@ namespace QLMBinary::detail {
             void addProduct(const GridTerm& term, const Limits& limits, Size pivot, Real point,
                             Real weight) {
                 for (Size a = 0; a < axes_; ++a) {
-                    AxisMap& vectors = out_.vectors[a];
-                    vectors.entries.resize(vectors.entries.size() + vectors.columns, 0.0);
-                    Real* row = vectors.row(vectors.rows++);
+                    const Series& series = layout_.series[a];
+                    Real* row = out_.vectors[a].newRow();
                     if (a == pivot)
-                        layout_.series[a].addMass(point, std::exp(term.cell.power[a] * point), row);
+                        series.addMass(point, std::exp(term.cell.power[a] * series.levelAt(point)),
+                                       row);
                     else
-                        layout_.series[a].addInterval(limits.lower[a], limits.upper[a],
-                                                      term.cell.power[a], row);
+                        series.addInterval(series.placeOf(limits.lower[a]),
+                                           series.placeOf(limits.upper[a]), term.cell.power[a],
+                                           row);
                 }
                 out_.weights.push_back(weight * term.weight);
                 out_.payments.push_back(term.to);
@@ -78,6 +81,24 @@ namespace QLMBinary::detail {
                     most = std::max(most, sum);
                 }
                 return cutoff_ * std::sqrt(most);
+            }
+
+            // Between legs a face is curved, and counts as its steepest tangent.
+            SmallVector<Face> straightened(SmallVector<Face> faces, Size pivot, Real from,
+                                           Real to) const {
+                const Leg* own = layout_.series[pivot].leg;
+                for (Size i = 0; own != nullptr && i < faces.size(); ++i) {
+                    const Leg& other = *layout_.series[faces[i].axis].leg;
+                    Real steepest = 0.0;
+                    for (Real share : {0.1, 0.5, 0.9}) {
+                        const Real place = from + share * (to - from);
+                        steepest = std::max(steepest, own->slopeAt(place) /
+                                                          other.slopeAt(other.placeOf(
+                                                              faces[i].at(own->levelAt(place)))));
+                    }
+                    faces[i].slope *= std::min(1.1 * steepest, 4.0);
+                }
+                return faces;
             }
 
             // Given the pivot, the others lie in a box. Its panels end where faces cross.
@@ -104,10 +125,13 @@ namespace QLMBinary::detail {
                         if (other.axis == face.axis && other.slope < face.slope)
                             addBreak((other.level - face.level) / (face.slope - other.slope));
                 }
+                for (Real& point : breaks)
+                    point = layout_.series[pivot].placeOf(point);
                 keepDistinct(breaks);
                 const Real bandwidth =
                     faces.size() <= 10
-                        ? bandwidthOf(faces, pivot)
+                        ? bandwidthOf(straightened(faces, pivot, breaks.front(), breaks.back()),
+                                      pivot)
                         : Real(axes_) * cutoff_ * std::sqrt(layout_.precision[pivot][pivot]);
                 for (Size b = 0; b + 1 < breaks.size(); ++b) {
                     const Real radians = bandwidth * (breaks[b + 1] - breaks[b]),
@@ -125,11 +149,12 @@ namespace QLMBinary::detail {
 
             void addSlice(const GridTerm& term, Limits limits, const SmallVector<Face>& faces,
                           Size pivot, Real point, Real weight) {
+                const Real level = layout_.series[pivot].levelAt(point);
                 for (const Face& face : faces) {
                     if (face.isUpper)
-                        limits.upper[face.axis] = std::min(limits.upper[face.axis], face.at(point));
+                        limits.upper[face.axis] = std::min(limits.upper[face.axis], face.at(level));
                     else
-                        limits.lower[face.axis] = std::max(limits.lower[face.axis], face.at(point));
+                        limits.lower[face.axis] = std::max(limits.lower[face.axis], face.at(level));
                     if (!(limits.lower[face.axis] < limits.upper[face.axis]))
                         return;
                 }

@@ -38,7 +38,7 @@ namespace QLMBinary::detail {
         for (auto c = choices.rbegin(); c != choices.rend(); ++c) {
             std::vector<GridTerms> alternatives;
             for (const GridTerms& alternative : work.network.menus[*own.menu][*c])
-                alternatives.push_back(work.centred(alternative, own.at));
+                alternatives.push_back(work.centred(alternative, own));
             choices_.emplace(*c, choose(std::move(alternatives)));
         }
     }
@@ -94,8 +94,8 @@ namespace QLMBinary::detail {
                 const auto pointOn = [this](Size axis) {
                     const Size stride = std::accumulate(counts_.begin() + axis + 1, counts_.end(),
                                                         Size(1), std::multiplies<>());
-                    return [points = layout_.points[axis], stride](Size i) {
-                        return points.at(i / stride % points.count);
+                    return [&points = layout_.points[axis], stride](Size i) {
+                        return points.levelOf(i / stride % points.count);
                     };
                 };
                 const ArrayPool::Array distance = work_.pool.take();
@@ -125,8 +125,9 @@ namespace QLMBinary::detail {
         for (Size a = axes, stride = 1; a-- > 0; stride *= counts_[a]) {
             strides[a] = stride;
             for (Size i = 0; !cell.isWhole() && i < counts_[a]; ++i)
-                growths[a].push_back(
-                    cell.power[a] == 0.0 ? 1.0 : std::exp(cell.power[a] * layout_.points[a].at(i)));
+                growths[a].push_back(cell.power[a] == 0.0
+                                         ? 1.0
+                                         : std::exp(cell.power[a] * layout_.points[a].levelOf(i)));
         }
         for (const Cell::Slant& face : faces)
             for (const auto& [level, sign] :
@@ -140,14 +141,15 @@ namespace QLMBinary::detail {
                     Size start = 0;
                     Real scale = sign;
                     for (Size a = 0; a < axes; ++a) {
-                        x[a] = layout_.points[a].at(index[a]);
+                        x[a] = layout_.points[a].levelOf(index[a]);
                         start += strides[a] * index[a];
                         scale *= a == axis ? 1.0 : growths[a][index[a]];
                     }
                     for (Size a = axes; a-- > 0 && (a == axis || ++index[a] == counts_[a]);)
                         index[a] = 0;
                     x[axis] = level - face.slope * x[face.first];
-                    const Real position = (x[axis] - along.first) * unit;
+                    const Real position =
+                        (layout_.series[axis].placeOf(x[axis]) - along.first) * unit;
                     const auto isInside = [&](const Cell::Slant& s) {
                         return &s == &face || holds(s, x);
                     };
@@ -178,13 +180,12 @@ namespace QLMBinary::detail {
             const Points& points = layout_.points[a];
             std::vector<Real> own(points.count), above(points.count);
             if (faces == Faces::Integrated) {
-                own = weightsAbove((cell.lower[a] - points.first) / points.spacing, points.count);
-                above = weightsAbove((std::max(cell.upper[a], cell.lower[a]) - points.first) /
-                                         points.spacing,
+                own = weightsAbove(positionOf(a, cell.lower[a]), points.count);
+                above = weightsAbove(positionOf(a, std::max(cell.upper[a], cell.lower[a])),
                                      points.count);
             }
             for (Size i = 0; i < points.count; ++i) {
-                const Real x = points.at(i);
+                const Real x = points.levelOf(i);
                 own[i] = faces == Faces::Integrated                ? own[i] - above[i]
                          : x >= cell.lower[a] && x < cell.upper[a] ? 1.0
                                                                    : 0.0;
@@ -194,7 +195,7 @@ namespace QLMBinary::detail {
         }
         const ArrayPool::Array slanted =
             faces == Faces::Integrated ? slantWeights(cell) : ArrayPool::Array();
-        const Points& along = layout_.points[last];
+
         forEachTask(counts_[0], 5e-10 * Real(size_), [&](Size slab) {
             std::array<Size, mostAxes> index{slab};
             for (Size row = 0; row < rows; ++row) {
@@ -204,13 +205,12 @@ namespace QLMBinary::detail {
                     scale *= factors[a][index[a]];
                 for (Size i = 0; !slanted && i < cell.slants.size(); ++i) {
                     const Cell::Slant& s = cell.slants[i];
-                    const Real known = s.slope * layout_.points[s.first].at(index[s.first]);
+                    const Real known = s.slope * layout_.points[s.first].levelOf(index[s.first]);
                     if (s.second == last) {
-                        from = std::max(from,
-                                        std::ceil((s.lower - known - along.first) / along.spacing));
-                        to = std::min(to,
-                                      std::ceil((s.upper - known - along.first) / along.spacing));
-                    } else if (const Real x = known + layout_.points[s.second].at(index[s.second]);
+                        from = std::max(from, std::ceil(positionOf(last, s.lower - known)));
+                        to = std::min(to, std::ceil(positionOf(last, s.upper - known)));
+                    } else if (const Real x =
+                                   known + layout_.points[s.second].levelOf(index[s.second]);
                                x < s.lower || x >= s.upper) {
                         scale = 0.0;
                     }
@@ -280,7 +280,8 @@ namespace QLMBinary::detail {
         const GridPart part{
             mask.get(), [this, faces = facesOf(region)](ByAxis x) {
                 for (Size a = 0; a < counts_.size(); ++a)
-                    x[a] = layout_.points[a].first + x[a] * layout_.points[a].spacing;
+                    x[a] = layout_.series[a].levelAt(layout_.points[a].first +
+                                                     x[a] * layout_.points[a].spacing);
                 return std::all_of(faces.begin(), faces.end(),
                                    [&](const Cell::Slant& s) { return holds(s, x); });
             }};

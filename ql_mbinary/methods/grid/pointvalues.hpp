@@ -40,6 +40,11 @@ namespace QLMBinary::detail {
             std::vector<std::vector<Contender>> others;
         };
 
+        //! Of a level, counted in points.
+        Real positionOf(Size axis, Real level) const {
+            return (layout_.series[axis].placeOf(level) - layout_.points[axis].first) /
+                   layout_.points[axis].spacing;
+        }
         AxisMaps valueMaps(Size later) const;
         AxisMaps coefficientMaps() const;
         Chosen choose(std::vector<GridTerms> alternatives);

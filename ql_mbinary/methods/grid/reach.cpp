@@ -52,9 +52,9 @@ namespace QLMBinary::detail {
                 const Limits limits = impliedLimits(term.cell);
                 ByAxis powers = term.cell.power;
                 for (Size b = 0; b < axes_ && term.target == Target::Payment; ++b) {
-                    const Real mean = meanAt(walk_, field.at, network_.drivers[b]),
-                               room = powers[b] > 0.0 ? limits.upper[b] - mean
-                                                      : mean - limits.lower[b];
+                    const Real mean = field.originOf(walk_, network_.drivers[b]),
+                               room = powers[b] > 0.0 ? field.placeOf(b, limits.upper[b] - mean)
+                                                      : -field.placeOf(b, limits.lower[b] - mean);
                     powers[b] *= room > 2.0 * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
                 }
                 for (Size a = 0; a < axes_; ++a) {
@@ -77,8 +77,11 @@ namespace QLMBinary::detail {
         for (const Field& field : network_.fields)
             network_.forEachTerm(
                 field, [&, &hulls = all[field.at]](const GridTerm& term, const Limits& outer) {
-                    for (Size a = 0; a < axes_; ++a)
-                        addChanges(term.cell, outer, a, hulls[a]);
+                    for (Size a = 0; a < axes_; ++a) {
+                        Hull own;
+                        addChanges(term.cell, outer, a, own);
+                        hulls[a].add(field.placeOf(a, own.from), field.placeOf(a, own.to));
+                    }
                 });
         const Size stride = 1 + all.size() / 100;
         for (Size a = 0; a < axes_; ++a) {
@@ -91,8 +94,10 @@ namespace QLMBinary::detail {
                 if (levels.isEmpty() || (isInRun && ++skipped % stride != 0))
                     continue;
                 const Size d = network_.drivers[a];
-                changes_[a].push_back({date->first, levels, meanAt(walk_, date->first, d),
-                                       covarianceAt(walk_, date->first, d, d)});
+                changes_[a].push_back(
+                    {date->first, levels,
+                     network_.local != nullptr ? 0.0 : meanAt(walk_, date->first, d),
+                     covarianceAt(walk_, date->first, d, d)});
             }
         }
     }

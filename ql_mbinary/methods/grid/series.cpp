@@ -1,8 +1,10 @@
 #include <ql_mbinary/methods/grid/series.hpp>
+#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <algorithm>
 #include <cmath>
 #include <complex>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -44,6 +46,46 @@ namespace QLMBinary::detail {
                    Phasor{1.0 - z2.re / 3.0 + z4.re / 7.5, z4.im / 7.5 - z2.im / 3.0};
         }
 
+        // Sixteen points integrate so many radians to nine digits.
+        constexpr Real radiansPerPanel = 24.0;
+
+        //! Calls visit(place, weight) for a rule that suits a frequency.
+        template <class Visitor>
+        void forEachNode(Real from, Real to, Real frequency, const Visitor& visit) {
+            const Real radians = frequency * (to - from),
+                       panels = std::max(std::ceil(radians / radiansPerPanel), 1.0),
+                       width = (to - from) / panels;
+            const ShortRule& rule = gaussLegendre(
+                Size(std::min(std::ceil(0.4 * radians / panels + 6.0), Real(panelSize))));
+            for (Real panel = 0.0; panel < panels; ++panel)
+                for (Size i = 0; i < rule.nodes.size(); ++i)
+                    visit(from + width * (panel + rule.nodes[i]), width * rule.weights[i]);
+        }
+
+        // The later series is read through both legs, which no formula integrates.
+        void addWarped(const Series& own, const Series& later, Real from, Real to, Real power,
+                       Real factor, AxisMap& map) {
+            const Real stretch =
+                (later.startOf(own.levelAt(to)) - later.startOf(own.levelAt(from))) / (to - from);
+            const Size width = padded(later.size);
+            AxisMap masses(0, own.size), values(0, width);
+            forEachNode(
+                from, to, own.highest() + 1.2 * std::clamp(stretch, 1.0, 3.0) * later.highest(),
+                [&](Real place, Real weight) {
+                    const Real level = own.levelAt(place);
+                    own.addMass(place,
+                                factor * weight * (power != 0.0 ? std::exp(power * level) : 1.0),
+                                masses.newRow());
+                    later.valuesAt(later.startOf(level), values.newRow());
+                });
+            AlignedReals product(own.size * width);
+            multiply(own.size, masses.rows, width, {masses.transposed().row(0), masses.rows},
+                     {values.row(0), width}, {product.data(), width}, Update::Overwrite);
+            for (Size i = 0; i < own.size; ++i)
+                for (Size j = 0; j < later.size; ++j)
+                    map.row(i)[j] += product[i * width + j];
+        }
+
         Size sineOf(const Series& series, Size mode) {
             return series.size - series.modes + mode;
         }
@@ -66,6 +108,14 @@ namespace QLMBinary::detail {
             values[m] = phasors[m].re;
     }
 
+    void Series::differentiate(Real* values) const {
+        values[0] = 0.0;
+        for (Size m = 1; m < modes; ++m) {
+            const Real frequency = spacing() * Real(m);
+            values[m] = -frequency * std::exchange(values[sineOf(*this, m)], frequency * values[m]);
+        }
+    }
+
     void Series::addMass(Real x, Real mass, Real* coefficients) const {
         const auto phasors = phasorsAt(*this, x, mass);
         for (Size m = 0; m < modes; ++m)
@@ -77,6 +127,10 @@ namespace QLMBinary::detail {
         to = std::min(to, end());
         if (!(from < to))
             return;
+        if (leg != nullptr && power != 0.0)
+            return forEachNode(from, to, highest(), [&](Real place, Real weight) {
+                addMass(place, weight * std::exp(power * levelAt(place)), coefficients);
+            });
         const auto left = phasorsAt(*this, from, std::exp(power * from)),
                    right = phasorsAt(*this, to, std::exp(power * to));
         for (Size m = 0; m < modes; ++m)
@@ -88,6 +142,8 @@ namespace QLMBinary::detail {
     AxisMap cutMap(const Series& own, const Series& later, Real from, Real to, Real power,
                    Real factor) {
         AxisMap map(own.size, later.size);
+        from = own.placeOf(from);
+        to = own.placeOf(to);
         std::vector<Real> coefficients(own.size), values(later.size);
         for (const auto& [left, right, edge] :
              {std::tuple(from, std::min(to, own.coreFrom), own.coreFrom),
@@ -96,7 +152,7 @@ namespace QLMBinary::detail {
                 continue;
             std::fill(coefficients.begin(), coefficients.end(), 0.0);
             own.addInterval(left, right, power, coefficients.data());
-            later.valuesAt(edge, values.data());
+            later.valuesAt(later.startOf(own.levelAt(edge)), values.data());
             for (Size i = 0; i < own.size; ++i)
                 for (Size j = 0; j < later.size; ++j)
                     map.row(i)[j] += factor * coefficients[i] * values[j];
@@ -105,6 +161,10 @@ namespace QLMBinary::detail {
         to = std::min(to, own.coreTo);
         if (!(from < to))
             return map;
+        if (own.leg != nullptr) {
+            addWarped(own, later, from, to, power, factor, map);
+            return map;
+        }
         const auto ownLeft = phasorsAt(own, from, factor / own.period * std::exp(power * from)),
                    ownRight = phasorsAt(own, to, factor / own.period * std::exp(power * to)),
                    left = phasorsAt(later, from, 1.0), right = phasorsAt(later, to, 1.0);
@@ -134,7 +194,9 @@ namespace QLMBinary::detail {
     AxisMap valueMap(const Series& own, const Points& points, const Series& later) {
         AxisMap map(points.count, later.size);
         for (Size i = 0; i < points.count; ++i)
-            later.valuesAt(std::clamp(points.at(i), own.coreFrom, own.coreTo), map.row(i));
+            later.valuesAt(
+                later.startOf(own.levelAt(std::clamp(points.at(i), own.coreFrom, own.coreTo))),
+                map.row(i));
         return map;
     }
 

@@ -30,10 +30,10 @@ namespace QLMBinary::detail {
         return array;
     }
 
-    GridTerms Workspace::centred(GridTerms terms, Instant at) const {
+    GridTerms Workspace::centred(GridTerms terms, const Field& field) const {
         ByAxis means{};
         for (Size a = 0; a < network.axes(); ++a)
-            means[a] = meanAt(walk, at, network.drivers[a]);
+            means[a] = field.originOf(walk, network.drivers[a]);
         for (GridTerm& term : terms) {
             Real exponent = 0.0;
             for (Size a = 0; a < network.axes(); ++a) {

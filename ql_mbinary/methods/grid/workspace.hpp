@@ -40,8 +40,8 @@ namespace QLMBinary::detail {
         : network(network), layout(layout), walk(walk), pool(layout.largest),
           expected(network.fields.size()), gradients(network.fields.size()) {}
 
-        //! The terms with their cells measured from the mean at an instant.
-        GridTerms centred(GridTerms terms, Instant at) const;
+        //! The terms with their cells measured from a field's origin.
+        GridTerms centred(GridTerms terms, const Field& field) const;
         //! Whether the layout of a field found that it needs a later one.
         bool reads(Size field, Size later) const;
         //! Applies maps to an array, and adds the result to another, made if there is none.

@@ -5,17 +5,10 @@
 #ifndef qlmbinary_methods_line_american_hpp
 #define qlmbinary_methods_line_american_hpp
 
+#include <ql_mbinary/methods/chain/americanterms.hpp>
 #include <ql_mbinary/methods/method.hpp>
 
 namespace QLMBinary::detail {
-
-    struct AmericanTerms {
-        enum class Payment { AtExercise, AtExpiry };
-
-        Real sign, strike; //!< 1 for a call, -1 for a put
-        Size firstStep;    //!< of the exercise
-        Payment payment;
-    };
 
     //! The walk has one driver, starts today, and has a payment on each step. Throws if an explicit
     //! tolerance is not met.

@@ -14,12 +14,6 @@
 
 namespace QLMBinary::detail {
 
-    //! The switches of one choice, as positions of the walk.
-    struct Decision {
-        std::uint32_t label;
-        Switches switches;
-    };
-
     //! Carries the value of each state on panels that end wherever it jumps or kinks.
     /*! Every move of the chain must have some variance. */
     class LineSweep {

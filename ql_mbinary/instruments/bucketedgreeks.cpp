@@ -1,0 +1,99 @@
+#include <ql_mbinary/instruments/mbinaryoption.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/support/errors.hpp>
+
+namespace QLMBinary {
+
+    using namespace QuantLib;
+    using namespace detail;
+
+    namespace {
+
+        constexpr Size mostPillars = 1000;
+
+        template <class Pillar, class Text>
+        void requirePillars(const std::vector<Pillar>& pillars, const char* name,
+                            const Text& text) {
+            QL_REQUIRE(!pillars.empty() && pillars.size() <= mostPillars,
+                       name << " must hold from 1 to " << mostPillars
+                            << " pillars: " << pillars.size() << " given");
+            for (Size i = 1; i < pillars.size(); ++i)
+                QL_REQUIRE(pillars[i - 1] < pillars[i],
+                           name << " must increase: " << text(pillars[i - 1]) << " and then "
+                                << text(pillars[i]) << " given");
+        }
+
+        std::vector<Hat> hatsOn(const std::vector<Date>& dates, const Date& today,
+                                const char* name) {
+            std::vector<Real> days;
+            days.reserve(dates.size());
+            for (const Date& date : dates)
+                days.push_back(daysBetween(today, requireDate(date, name)));
+            requirePillars(dates, name, dateText);
+            return detail::hatsOn(days);
+        }
+
+        std::vector<Date> datesOf(const std::vector<Period>& periods, const Date& today) {
+            std::vector<Date> dates;
+            dates.reserve(periods.size());
+            for (const Period& period : periods)
+                dates.push_back(today + period);
+            return dates;
+        }
+
+        void requireAsset(Size asset, const MarketSnapshot& market) {
+            QL_REQUIRE(asset < market.marketSize,
+                       "asset " << asset << " has no process: assets count from 0, and "
+                                << market.marketSize << " given");
+        }
+
+    }
+
+    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Date>& expiries,
+                                      const std::vector<Real>& strikes) const {
+        LastPrice& last = lastPrice();
+        requireAsset(asset, last.snapshot());
+        for (Real strike : strikes)
+            QL_REQUIRE(requireNumber(strike, "each of strikes") > 0.0,
+                       "strikes must be positive: " << strike << " given");
+        requirePillars(strikes, "strikes", [](Real strike) { return strike; });
+        const std::vector<Hat> rows = hatsOn(expiries, last.snapshot().today, "expiries"),
+                               columns = detail::hatsOn(strikes);
+        return last.with([&](PricedTrade& priced) {
+            Matrix result(rows.size(), columns.size());
+            for (Size i = 0; i < rows.size(); ++i)
+                for (Size j = 0; j < columns.size(); ++j)
+                    result[i][j] = priced.vega(last.snapshot(), asset, rows[i], columns[j]);
+            return result;
+        });
+    }
+
+    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Period>& expiries,
+                                      const std::vector<Real>& strikes) const {
+        return vegaBuckets(asset, datesOf(expiries, lastPrice().snapshot().today), strikes);
+    }
+
+    Array MBinaryOption::rhoBuckets(const std::vector<Date>& tenors) const {
+        LastPrice& last = lastPrice();
+        const std::vector<Hat> hats = hatsOn(tenors, last.snapshot().today, "tenors");
+        return last.with([&](PricedTrade& priced) {
+            Array result(hats.size());
+            for (Size i = 0; i < hats.size(); ++i)
+                result[i] = priced.rho(last.snapshot(), hats[i]);
+            return result;
+        });
+    }
+
+    Array MBinaryOption::rhoBuckets(const std::vector<Period>& tenors) const {
+        return rhoBuckets(datesOf(tenors, lastPrice().snapshot().today));
+    }
+
+    Array MBinaryOption::dividendSensitivities(Size asset) const {
+        LastPrice& last = lastPrice();
+        requireAsset(asset, last.snapshot());
+        return last.with([&](PricedTrade& priced) {
+            return priced.dividendSensitivities(last.snapshot(), asset);
+        });
+    }
+
+}

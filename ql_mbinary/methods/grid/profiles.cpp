@@ -1,0 +1,109 @@
+#include <ql_mbinary/methods/grid/profiles.hpp>
+#include <ql_mbinary/support/threads.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size chunk = 256, shares = 4;
+
+        //! An array as blocks of rows, with a row for each coefficient of one axis.
+        struct Rows {
+            Rows(const FieldLayout& layout, Size axes, Size axis) : series(layout.series[axis]) {
+                for (Size a = axis + 1; a < axes; ++a)
+                    length *= layout.series[a].size;
+                blocks = layout.size / length / series.size;
+            }
+
+            const Series& series;
+            Size length = 1, blocks;
+        };
+
+        //! Adds a multiple of the derivative along an axis.
+        void addSlope(const Rows& rows, Real factor, const Real* from, Real* to) {
+            const Series& series = rows.series;
+            const Size gap = (series.size - series.modes) * rows.length;
+            for (Size block = 0; block < rows.blocks; ++block)
+                for (Size m = 1; m < series.modes; ++m) {
+                    const Real frequency = factor * series.spacing() * Real(m);
+                    for (Size i = (block * series.size + m) * rows.length, end = i + rows.length;
+                         i < end; ++i) {
+                        to[i] += frequency * from[i + gap];
+                        to[i + gap] -= frequency * from[i];
+                    }
+                }
+        }
+
+        //! Sums over the other axes: a row for each of the gradient's, and columns for both
+        //! arrays'.
+        AxisMap contracted(const Rows& rows, const Real* gradient,
+                           const std::array<const Real*, 2>& arrays) {
+            const Size size = rows.series.size, width = padded(size),
+                       lines = rows.blocks * rows.length;
+            std::vector<AxisMap> sums(shares, AxisMap(size, 2 * width));
+            forEachTask(shares, 1e-10 * Real(lines * size * size), [&](Size share) {
+                AlignedReals left(size * chunk), right(chunk * 2 * width, 0.0);
+                for (Size first = lines * share / shares, last = lines * (share + 1) / shares;
+                     first < last; first += chunk) {
+                    const Size count = std::min(chunk, last - first);
+                    for (Size n = 0; n < count; ++n)
+                        for (Size j = 0, i = (first + n) / rows.length * size * rows.length +
+                                             (first + n) % rows.length;
+                             j < size; ++j, i += rows.length) {
+                            left[j * chunk + n] = gradient[i];
+                            right[2 * n * width + j] = arrays[0][i];
+                            right[(2 * n + 1) * width + j] = arrays[1][i];
+                        }
+                    multiply(size, count, 2 * width, {left.data(), chunk},
+                             {right.data(), 2 * width}, {sums[share].row(0), 2 * width},
+                             Update::Add);
+                }
+            });
+            for (Size share = 1; share < shares; ++share)
+                scaleAndAdd(sums[0].row(0), 1.0, sums[share].row(0), sums[0].entries.size());
+            return sums[0];
+        }
+
+        Profile profileOf(const Series& series, const AxisMap& sums) {
+            const Size count = std::max<Size>(2 * series.size, 96), width = sums.columns / 2;
+            const Real spacing = series.period / Real(count);
+            Profile profile;
+            AxisMap densities(count, series.size), products(count, sums.columns);
+            for (Size i = 0; i < count; ++i)
+                series.addMass(
+                    profile.points.emplace_back(series.start + (Real(i) + 0.5) * spacing), spacing,
+                    densities.row(i));
+            multiply(count, series.size, sums.columns, {densities.row(0), series.size},
+                     {sums.row(0), sums.columns}, {products.row(0), sums.columns},
+                     Update::Overwrite);
+            std::vector<Real> slopes(series.size);
+            for (Size i = 0; i < count; ++i) {
+                series.valuesAt(profile.points[i], slopes.data());
+                series.differentiate(slopes.data());
+                profile.slopes.push_back(dotProduct(products.row(i), slopes.data(), series.size));
+                profile.curvatures.push_back(
+                    dotProduct(products.row(i) + width, slopes.data(), series.size));
+            }
+            return profile;
+        }
+
+    }
+
+    std::vector<Profile> profilesOf(Workspace& work, Size field, const Real* values,
+                                    const Real* gradient) {
+        const FieldLayout& layout = work.layout.fields[field];
+        const Size axes = work.network.axes();
+        const Square move = moveInto(work.network, work.network.fields[field], work.walk);
+        const ArrayPool::Array mixed = work.pool.take();
+        std::vector<Profile> profiles;
+        for (Size a = 0; a < axes; ++a) {
+            std::fill_n(mixed.get(), layout.size, 0.0);
+            for (Size b = 0; b < axes; ++b)
+                addSlope({layout, axes, b}, move[a][b], values, mixed.get());
+            profiles.push_back(profileOf(
+                layout.series[a], contracted({layout, axes, a}, gradient, {values, mixed.get()})));
+        }
+        return profiles;
+    }
+
+}

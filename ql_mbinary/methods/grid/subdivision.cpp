@@ -1,0 +1,116 @@
+#include <ql_mbinary/methods/grid/ladder.hpp>
+#include <ql_mbinary/support/budget.hpp>
+#include <cmath>
+
+namespace QLMBinary::detail {
+
+    // The part of a ladder that removes the bias of the time steps. It goes as their square.
+
+    namespace {
+
+        using Greeks = Request::Greeks;
+
+        // The resolution takes this share of the error, and more pieces add up more of it.
+        constexpr Real gridShare = 0.6, gridGrowth = 1.3;
+        // The bias on one piece, over the size of the terms, as it falls once it is extrapolated.
+        constexpr Real usualBias = 2e-6;
+        constexpr Size mostRuns = 12, runsUsed = 4;
+
+    }
+
+    bool Ladder::isExactIn(Size pieces) {
+        const Network& network = scheduled(Thinning::everyDate, pieces);
+        return !network.hasInnerDrops &&
+               std::none_of(network.drivers.begin(), network.drivers.end(),
+                            [&](Size d) { return network.local->asset(d).table != nullptr; });
+    }
+
+    Ladder::Cost Ladder::subdividedCost(Real level, Real aim) {
+        const Effort first = effortOf(level * gridShare / gridGrowth, Thinning::everyDate);
+        Cost cost = costAt(first);
+        cost.work *= 1.6;
+        for (Size run = 1; cost.work < 1e3 && !isExactIn(densityOf(run - 1)); ++run) {
+            const Cost own = costAt({first.kind, first.level, first.density, densityOf(run)});
+            cost.work += run + 1 < mostRuns ? own.work : infinity;
+            cost.bytes = own.bytes;
+            if (usualBias * task_.growth().scale < aim * std::pow(Real(densityOf(run)), 3.0))
+                break;
+        }
+        return cost;
+    }
+
+    Measured Ladder::withoutSteps(const std::vector<Figure>& runs, Size pieces,
+                                  const Measured& settled) {
+        const Size last = runs.size() - 1, run = runOf(pieces);
+        // What is left of the bias on a run, going by the one before.
+        const auto biasOf = [&](Size back) {
+            return runs[last - back - 1].less(
+                runs[last - back],
+                1.0 /
+                    (square(Real(densityOf(run - back)) / Real(densityOf(run - back - 1))) - 1.0));
+        };
+        const auto limitOf = [&](Size back) { return runs[last - back].less(biasOf(back), 1.0); };
+
+        Measured result{runs[last], {}, 0.0, Real(pieces) * settled.rounding};
+        if (isExactIn(pieces)) {
+            // Exposures are read halfway through each move.
+            Figure doubt{0.0, result.best.adjoint.zeros()};
+            for (Real exposure : result.best.adjoint.exposures)
+                doubt.adjoint.exposures.push_back(3e-3 * exposure);
+            result.doubts.push_back(std::move(doubt));
+        } else if (last > 0) {
+            result.best = limitOf(0);
+            const LocalWalk& local = *task_.request.local;
+            const bool isErratic = local.isRough() || !local.isSteady() ||
+                                   scheduled(Thinning::everyDate, pieces).hasInnerDrops;
+            result.doubts.push_back(biasOf(0).times(last == 1   ? (isErratic ? 3.0 : 1.0)
+                                                    : isErratic ? 1.0
+                                                                : 0.15));
+            for (Size back = 1; back < std::min<Size>(last, isErratic ? 3 : 2); ++back)
+                result.doubts.push_back(limitOf(back).less(result.best, back == 1 ? 1.5 : 0.5));
+            // Two runs may agree by luck.
+            result.leastError = last == 1 ? (isErratic ? 1e-5 : 1e-6) * task_.growth().scale : 0.0;
+        }
+        result.leastError = result.error() - result.rounding + gridGrowth * settled.error();
+        for (const Figure& doubt : settled.doubts)
+            result.doubts.push_back(doubt.times(gridGrowth));
+        return result;
+    }
+
+    Ladder::Climbed Ladder::onEveryDate(const Effort& first, Real aim, Real mostWork,
+                                        Greeks greeks) {
+        if (!legs_)
+            return refine(first, aim, mostWork, greeks);
+        const Climbed settled = refine(
+            first, aim * gridShare / gridGrowth,
+            isExactIn(1) ? mostWork : spent_ + 0.2 * (mostWork - spent_) + 3.0 * costAt(first).work,
+            greeks);
+        std::vector<Figure> runs{settled.result.best};
+        for (Effort effort = settled.effort;; runs.push_back(sweep(effort, greeks))) {
+            const Measured result = withoutSteps(runs, effort.pieces, settled.result);
+            const Real floor = gridGrowth * settled.result.error();
+            if (isExactIn(effort.pieces) ||
+                (runs.size() > 1 &&
+                 (result.error() <= std::max(aim, 1.2 * floor) || runs.size() == mostRuns)))
+                return {result, effort, result.error()};
+            const Effort done = effort;
+            effort.pieces = densityOf(runs.size());
+            const Cost cost = costAt(effort);
+            if (runs.size() > 1 && (spent_ + cost.work > mostWork || cost.bytes > mostBytes))
+                return {result, done, result.error()};
+        }
+    }
+
+    Measured Ladder::repeatPieces(const Effort& effort, const Measured& settled, Greeks greeks) {
+        const Size last = std::max<Size>(runOf(effort.pieces), isExactIn(1) ? 0 : 1),
+                   used = greeks == Greeks::Wanted ? runsUsed : 2;
+        std::vector<Figure> runs;
+        for (Size run = last - std::min(last, used - 1); run <= last; ++run)
+            runs.push_back(
+                run == 0
+                    ? settled.best
+                    : sweep({effort.kind, effort.level, effort.density, densityOf(run)}, greeks));
+        return withoutSteps(runs, densityOf(last), settled);
+    }
+
+}

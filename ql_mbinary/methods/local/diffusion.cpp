@@ -1,0 +1,298 @@
+#include <ql_mbinary/methods/local/diffusion.hpp>
+#include <algorithm>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size stages = 5, times = VarianceTable::times;
+        constexpr Real diagonal = 0.25;
+        // Hairer and Wanner (1996), table 6.5, over the diagonal; the last stage is the result.
+        constexpr std::array<std::array<Real, stages - 1>, stages> earlier{
+            {{},
+             {2.0},
+             {34.0 / 25.0, -4.0 / 25.0},
+             {371.0 / 340.0, -137.0 / 680.0, 15.0 / 136.0},
+             {25.0 / 6.0, -49.0 / 12.0, 125.0 / 4.0, -85.0 / 3.0}}};
+        constexpr std::array<Real, stages> elapsed{0.25, 0.75, 0.55, 0.5, 1.0};
+
+        void addScaled(Real* to, Real factor, const Real* from, Size count) {
+            for (Size i = 0; i < count; ++i)
+                to[i] += factor * from[i];
+        }
+
+    }
+
+    Diffusion::Diffusion(const Itinerary& itinerary, const Elements& elements,
+                         const GaussianWalk& discounts, Size rung)
+    : itinerary_(itinerary), asset_(itinerary.asset), elements_(elements), discounts_(discounts),
+      rung_(rung), size_(elements.size()), solver_(elements), variances_(padded(size_), 1.0),
+      diffusion_(size_), drift_(size_), slopes_(size_) {}
+
+    std::vector<Diffusion::Walls> Diffusion::wallsAt(const Stop& stop) const {
+        const Chain& chain = itinerary_.chain;
+        std::vector<Walls> all(chain.statesEntered(stop.layer), {0, elements_.count(), 0, size_});
+        for (Size s = 0; stop.isWatched && s < all.size(); ++s) {
+            Walls& walls = all[s];
+            const Passage* passage = walls.passage = chain.passageInto(stop.layer, s);
+            if (passage != nullptr && passage->lower[0] > elements_.edges.front())
+                walls.below =
+                    Elements::degree * (walls.first = elements_.edgeOf(passage->lower[0])) + 1;
+            if (passage != nullptr && passage->upper[0] < elements_.edges.back())
+                walls.above =
+                    Elements::degree *
+                    (walls.last = std::max(elements_.edgeOf(passage->upper[0]), walls.first));
+            walls.above = std::max(walls.above, walls.below);
+            if (!chain.earnsInterest(stop.layer, s))
+                continue;
+            walls.interest = std::log(discounts_.discount(passage->firstPayment) /
+                                      discounts_.discount(passage->lastPayment));
+            for (const Transition& t : chain.transitionsOf(stop.layer))
+                walls.amount += t.from == s ? t.weight * discounts_.discount(t.to) : 0.0;
+        }
+        return all;
+    }
+
+    Real Diffusion::shareLeft(const Stop& stop, const Step& step, Real left) const {
+        const Moment& moment = itinerary_.moments[stop.layer];
+        return stop.isWatched ? (moment.at - step.to + left * (step.to - step.from)) /
+                                    (moment.at - moment.watchedSince)
+                              : 0.0;
+    }
+
+    Diffusion::Step Diffusion::stepOf(Position from, Position to) const {
+        const auto gain = [&](const std::vector<Real>& byKnot) {
+            return valueAt(byKnot, to) - valueAt(byKnot, from);
+        };
+        Step step{from,
+                  to,
+                  valueAt(asset_.clock, from),
+                  gain(asset_.clock),
+                  gain(asset_.growth),
+                  0.0,
+                  gain(asset_.quanto),
+                  0};
+        if (step.length > 0.0)
+            forEachDay(from, to, [&](Size k, Position a, Position b) {
+                step.lean +=
+                    12.0 * (b - a) * (asset_.growth[k] - asset_.growth[k - 1]) *
+                    ((valueAt(asset_.clock, 0.5 * (a + b)) - step.start) / step.length - 0.5);
+            });
+        step.panel = asset_.table ? asset_.table->panelAt(step.start + 0.5 * step.length) : 0;
+        return step;
+    }
+
+    // Where the table is finer than an element, each node takes the harmonic mean about it.
+    void Diffusion::readPanel(Size panel) {
+        if (std::exchange(readPanel_, panel) == panel)
+            return;
+        const VarianceTable& table = *asset_.table;
+        const VarianceTable::Panel& own = table.panels[panel];
+        const NodalRule<Elements::points>& rule = lobattoRule();
+        logVariances_.assign(times * size_, 0.0);
+        for (Size m = 0; m < (table.isSteady ? 1 : times); ++m) {
+            const VarianceTable::Slice slice(
+                table, panel, own.from + (own.to - own.from) * gaussRule<times>().nodes[m]);
+            Real* row = &logVariances_[m * size_];
+            for (Size i = 0; i < size_; ++i)
+                row[i] = slice.logVarianceAt(elements_.nodes[i]);
+            std::vector<Real> excess(table.isRough ? size_ : 0, 0.0);
+            for (Size e = 0; table.isRough && e < elements_.count(); ++e) {
+                Real from = elements_.edges[e];
+                for (auto edge = std::upper_bound(own.edges.begin(), own.edges.end(), from);
+                     from < elements_.edges[e + 1]; ++edge) {
+                    const Real to = edge == own.edges.end()
+                                        ? elements_.edges[e + 1]
+                                        : std::min(*edge, elements_.edges[e + 1]);
+                    for (Size n = 0; n < VarianceTable::prices; ++n) {
+                        const Real x =
+                            from + (to - from) * gaussRule<VarianceTable::prices>().nodes[n];
+                        const Real mass = (to - from) *
+                                          gaussRule<VarianceTable::prices>().weights[n] *
+                                          std::exp(-slice.logVarianceAt(x));
+                        addScaled(&excess[Elements::degree * e], mass,
+                                  rule.at((x - elements_.edges[e]) / elements_.width(e)).data(),
+                                  Elements::points);
+                    }
+                    from = to;
+                }
+            }
+            for (Size i = 0; i < excess.size(); ++i)
+                row[i] -= std::log(
+                    std::clamp(excess[i] / elements_.masses[i] * std::exp(row[i]), 0.25, 4.0));
+        }
+    }
+
+    void Diffusion::prepare(const Step& step, Real share) {
+        const VarianceTable* table = asset_.table.get();
+        const bool isSteady = table == nullptr || table->isSteady;
+        const Real growth = step.growth + (share - 0.5) * step.lean;
+        const std::array<Real, 4> key{step.length, growth, step.quanto,
+                                      isSteady ? 0.0 : step.start + share * step.length};
+        if (std::equal(key.begin(), key.end(), factored_.begin(), [](Real a, Real b) {
+                return std::fabs(a - b) <= 1e-12 * std::fabs(a) + 1e-15;
+            }))
+            return;
+        factored_ = key;
+        if (table != nullptr && !(isSteady && readPanel_)) {
+            readPanel(isSteady ? table->panels.size() - 1 : step.panel);
+            const VarianceTable::ByTime weights =
+                isSteady ? VarianceTable::ByTime{1.0}
+                         : gaussRule<times>().at(
+                               std::clamp(table->panels[step.panel].shareOf(key[3]), 0.0, 1.0));
+            for (Size i = 0; i < size_; ++i) {
+                Real sum = 0.0, most = -infinity;
+                for (Size m = 0; m < times; ++m) {
+                    sum += weights[m] * logVariances_[m * size_ + i];
+                    most = std::max(most, logVariances_[m * size_ + i]);
+                }
+                variances_[i] = std::min(sum, most + 0.6);
+            }
+            std::fill(variances_.begin() + size_, variances_.end(), 0.0);
+            applyExponential(variances_.data(), variances_.size());
+        }
+        for (Size i = 0; i < size_; ++i) {
+            diffusion_[i] = 0.5 * diagonal * step.length * variances_[i];
+            drift_[i] =
+                diagonal *
+                (growth - (step.quanto != 0.0 ? step.quanto * std::sqrt(variances_[i]) : 0.0));
+        }
+        solver_.factor(diffusion_.data(), drift_.data());
+    }
+
+    void Diffusion::back(Size stop, std::vector<Real>& values, Tape* tape) {
+        const Stop& own = itinerary_.stops[stop];
+        const std::vector<Walls> walls = wallsAt(own);
+        const std::vector<Position> ends = itinerary_.stepsTo(stop, rung_);
+        const Size all = values.size(), each = 2 * stages * all;
+        Tape scratch;
+        (tape != nullptr ? *tape : scratch).resize(each * (tape != nullptr ? ends.size() - 1 : 1));
+        for (Size n = ends.size() - 1; n-- > 0;) {
+            const Step step = stepOf(ends[n], ends[n + 1]);
+            Real* kept = tape != nullptr ? tape->data() + n * each : scratch.data();
+            for (Size i = 0; i < stages; ++i) {
+                prepare(step, 1.0 - elapsed[i]);
+                Real *stage = kept + 2 * i * all, *rates = stage + all;
+                std::copy(values.begin(), values.end(), stage);
+                for (Size j = 0; j < i; ++j)
+                    addScaled(stage, earlier[i][j], kept + (2 * j + 1) * all, all);
+                for (Size s = 0; s < walls.size(); ++s) {
+                    const Real outside = walls[s].amount != 0.0
+                                             ? walls[s].valueAt(shareLeft(own, step, elapsed[i]))
+                                             : 0.0;
+                    std::fill_n(stage + s * size_, walls[s].below, outside);
+                    std::fill(stage + s * size_ + walls[s].above, stage + (s + 1) * size_, outside);
+                }
+                std::copy_n(stage, all, rates);
+                for (Size s = 0; s < walls.size(); ++s)
+                    solver_.solve(walls[s].first, walls[s].last, stage + s * size_);
+                for (Size p = 0; p < all; ++p)
+                    rates[p] = stage[p] - rates[p];
+            }
+            std::copy_n(kept + 2 * (stages - 1) * all, all, values.begin());
+        }
+    }
+
+    // The rates are the diffusion's term plus the drift's, which a slope tells apart.
+    void Diffusion::expose(const Step& step, Real share, const Real* weights, const Real* values,
+                           const Real* rates, Real* exposures) {
+        elements_.slopesOf(values, slopes_.data());
+        const Real growth = diagonal * (step.growth + (share - 0.5) * step.lean);
+        const VarianceTable* table = asset_.table.get();
+        if (table != nullptr && exposedPanel_ != step.panel) {
+            finish(exposures);
+            exposedPanel_ = step.panel;
+            masses_.assign(size_, {});
+        }
+        const VarianceTable::ByTime basis =
+            table != nullptr
+                ? gaussRule<times>().at(std::clamp(
+                      table->panels[step.panel].shareOf(step.start + share * step.length), 0.0,
+                      1.0))
+                : VarianceTable::ByTime{};
+        Real inGrowth = 0.0, inQuanto = 0.0, inVariance = 0.0;
+        for (Size i = 1; i + 1 < size_; ++i) {
+            const Real inDrift = weights[i] * slopes_[i],
+                       mass = weights[i] * rates[i] - 0.5 * (drift_[i] + growth) * inDrift;
+            inGrowth += inDrift;
+            inVariance += mass;
+            if (table == nullptr)
+                continue;
+            inQuanto += inDrift * std::sqrt(variances_[i]);
+            addScaled(masses_[i].data(), mass, basis.data(), times);
+        }
+        sums_.growth += diagonal * inGrowth;
+        sums_.lean += diagonal * inGrowth * (share - 0.5);
+        sums_.quanto -= diagonal * (table != nullptr ? inQuanto : inGrowth);
+        sums_.variance += inVariance;
+    }
+
+    void Diffusion::exposeDays(const Step& step, Real* exposures) {
+        const LocalAsset::Exposures places = asset_.exposures();
+        forEachDay(step.from, step.to, [&](Size k, Position a, Position b) {
+            const Real offset =
+                step.length > 0.0
+                    ? (valueAt(asset_.clock, 0.5 * (a + b)) - step.start) / step.length - 0.5
+                    : 0.0;
+            exposures[places.growth + k] += (b - a) * (sums_.growth + 12.0 * offset * sums_.lean);
+            exposures[places.quanto + k] += (b - a) * sums_.quanto;
+            if (!asset_.table && step.length > 0.0)
+                exposures[places.variance + k] += (b - a) * sums_.variance / step.length;
+        });
+        sums_ = {};
+    }
+
+    void Diffusion::finish(Real* exposures) {
+        for (Size i = 0; exposedPanel_ && i < size_; ++i)
+            asset_.table->expose(*exposedPanel_, masses_[i], elements_.nodes[i],
+                                 exposures + asset_.exposures().variance);
+        exposedPanel_.reset();
+    }
+
+    void Diffusion::forth(Size stop, std::vector<Real>& gradient, const Tape& tape, Real* exposures,
+                          GaussianWalk& adjoint) {
+        const Stop& own = itinerary_.stops[stop];
+        const std::vector<Walls> walls = wallsAt(own);
+        const std::vector<Position> ends = itinerary_.stepsTo(stop, rung_);
+        const Size all = gradient.size();
+        std::vector<Real> inRates(stages * all), weights(all), before(all);
+        for (Size n = 0; n + 1 < ends.size(); ++n) {
+            const Step step = stepOf(ends[n], ends[n + 1]);
+            std::fill(inRates.begin(), inRates.end(), 0.0);
+            std::fill(before.begin(), before.end(), 0.0);
+            for (Size i = stages; i-- > 0;) {
+                prepare(step, 1.0 - elapsed[i]);
+                std::copy_n(i + 1 < stages ? &inRates[i * all] : gradient.data(), all,
+                            weights.begin());
+                for (Size s = 0; s < walls.size(); ++s) {
+                    const Walls& w = walls[s];
+                    Real* row = &weights[s * size_];
+                    solver_.solveTransposed(w.first, w.last, row);
+                    if (w.amount != 0.0) {
+                        const Real left = shareLeft(own, step, elapsed[i]),
+                                   sum = std::accumulate(row + w.above, row + size_,
+                                                         std::accumulate(row, row + w.below, 0.0)),
+                                   inInterest = sum * left * (w.valueAt(left) + w.amount);
+                        adjoint.discount(w.passage->firstPayment) +=
+                            inInterest / discounts_.discount(w.passage->firstPayment);
+                        adjoint.discount(w.passage->lastPayment) +=
+                            (sum * w.valueAt(left) - inInterest) /
+                            discounts_.discount(w.passage->lastPayment);
+                    }
+                    std::fill_n(row, w.below, 0.0);
+                    std::fill(row + w.above, row + size_, 0.0);
+                    const Real* stage = &tape[2 * (n * stages + i) * all + s * size_];
+                    expose(step, 1.0 - elapsed[i], row, stage, stage + all, exposures);
+                }
+                addScaled(weights.data(), -1.0, &inRates[i * all], all);
+                addScaled(before.data(), 1.0, weights.data(), all);
+                for (Size j = 0; j < i; ++j)
+                    addScaled(&inRates[j * all], earlier[i][j], weights.data(), all);
+            }
+            exposeDays(step, exposures);
+            gradient.swap(before);
+        }
+    }
+
+}

@@ -1,0 +1,155 @@
+#include <ql_mbinary/methods/local/localsweep.hpp>
+#include <ql_mbinary/methods/local/diffusion.hpp>
+#include <ql_mbinary/methods/local/projection.hpp>
+#include <deque>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size points = Elements::points, degree = Elements::degree, lastRung = 24;
+        // Beyond this many numbers, a move's stages are worked out again for the derivatives.
+        constexpr Size keptStages = 8000000;
+
+        //! The weights that read a value and its first two derivatives at a point.
+        struct Probe {
+            Size first;
+            std::array<Elements::Values, 3> weights;
+        };
+
+        // On an edge, each side has half a say.
+        SmallVector<Probe, 2> readingsAt(const Elements& elements, Real x) {
+            const NodalRule<points>& rule = lobattoRule();
+            const Size last = elements.elementOf(x),
+                       first = last > 0 && x == elements.edges[last] ? last - 1 : last;
+            SmallVector<Probe, 2> readings;
+            for (Size e = first; e <= last; ++e) {
+                Probe& own = readings.emplace_back(
+                    Probe{degree * e, {rule.at((x - elements.edges[e]) / elements.width(e))}});
+                for (Real& weight : own.weights[0])
+                    weight /= Real(last + 1 - first);
+                for (Size order = 1; order < own.weights.size(); ++order)
+                    for (Size i = 0; i < points; ++i)
+                        for (Size j = 0; j < points; ++j)
+                            own.weights[order][j] +=
+                                own.weights[order - 1][i] * rule.slopes[i][j] / elements.width(e);
+            }
+            return readings;
+        }
+
+        // A larger drop is a lower price before it.
+        void exposeDrop(const LocalAsset& asset, Size index, const Elements& elements,
+                        const std::vector<Real>& values, const std::vector<Real>& gradient,
+                        Real* exposures) {
+            std::vector<Real> slopes(elements.size());
+            for (Size first = 0; first < values.size(); first += slopes.size()) {
+                elements.slopesOf(&values[first], slopes.data());
+                for (Size i = 0; i < slopes.size(); ++i) {
+                    const Real mass = gradient[first + i] * slopes[i] /
+                                      (1.0 - asset.drops[index].fraction),
+                               price = std::exp(elements.nodes[i]);
+                    exposures[asset.exposures().cash + index] -=
+                        price > 1e-5 * asset.spot ? mass / price : 0.0;
+                    exposures[asset.exposures().fraction + index] -= mass;
+                }
+            }
+        }
+
+    }
+
+    Figure sweepElements(const Itinerary& itinerary, Size rung, const Request& request,
+                         const GaussianWalk& discounts, std::vector<Decision>* decisions) {
+        const bool wantsGreeks = request.greeks == Request::Greeks::Wanted;
+        const Elements elements = itinerary.elementsOn(rung);
+        const Size stops = itinerary.stops.size(), driver = itinerary.chain.drivers[0];
+        Diffusion diffusion(itinerary, elements, discounts, rung);
+
+        struct Kept {
+            Projection projection;
+            std::vector<Real> values;
+            Diffusion::Tape tape;
+        };
+        std::deque<Kept> kept;
+        std::vector<Real> values;
+        for (Size s = stops, taped = 0; s-- > 0;) {
+            Projection projection(itinerary, s, elements, discounts);
+            values = projection.back(values);
+            if (decisions != nullptr)
+                projection.addDecisions(*decisions);
+            if (wantsGreeks)
+                kept.push_front({std::move(projection), values, {}});
+            diffusion.back(s, values,
+                           wantsGreeks && taped < keptStages ? &kept.front().tape : nullptr);
+            taped += wantsGreeks ? kept.front().tape.size() : 0;
+        }
+
+        std::array<Real, 3> sums{};
+        std::vector<Real> gradient(values.size(), 0.0);
+        for (const Probe& reading :
+             readingsAt(elements, std::log(itinerary.asset.spot) + request.spotShift(driver)))
+            for (Size first = reading.first; first < values.size(); first += elements.size()) {
+                for (Size order = 0; order < sums.size(); ++order)
+                    sums[order] += Lagrange<points>::dot(reading.weights[order], &values[first]);
+                for (Size j = 0; j < points; ++j)
+                    gradient[first + j] += reading.weights[0][j];
+            }
+        if (!wantsGreeks)
+            return {sums[0], {}};
+
+        Figure figure{sums[0], discounts.zeros()};
+        figure.adjoint.mean(discounts.steps() - 1, driver) = sums[1];
+        figure.adjoint.covariance(discounts.steps() - 1, driver, driver) = 0.5 * sums[2];
+        figure.adjoint.exposures = request.local->noExposures();
+        Real* exposures = request.local->exposuresOf(driver, figure.adjoint.exposures);
+        for (Size s = 0; s < stops; ++s, kept.pop_front()) {
+            Kept& own = kept.front();
+            if (own.tape.empty())
+                diffusion.back(s, values = own.values, &own.tape);
+            diffusion.forth(s, gradient, own.tape, exposures, figure.adjoint);
+            if (const auto drop = itinerary.stops[s].drop)
+                exposeDrop(itinerary.asset, *drop, elements, own.values, gradient, exposures);
+            gradient = own.projection.forth(gradient, figure.adjoint);
+        }
+        diffusion.finish(exposures);
+        return figure;
+    }
+
+    Real Rungs::workOf(Size rung) const {
+        return itinerary_.bytesOn(rung) <= mostBytes ? 2.0 * itinerary_.workOn(rung) : infinity;
+    }
+
+    Size Rungs::rungFor(Real aim, Real mostWork) const {
+        Size rung = coarserRungs();
+        for (Real error = 4e-7 * scale_; error > aim && rung < 12 && workOf(rung + 1) <= mostWork;
+             error /= 5.0)
+            ++rung;
+        return rung;
+    }
+
+    Measured Rungs::climb(Size& rung, Real aim, Real mostWork) const {
+        std::vector<Figure> figures;
+        const bool measures =
+            request_.replay == nullptr || request_.greeks == Request::Greeks::Wanted;
+        Real spent = workOf(rung), before = infinity;
+        for (Size r = rung - (measures ? coarserRungs() : 0); r < rung; ++r)
+            figures.push_back(sweepElements(itinerary_, r, request_, discounts_));
+        for (;; ++rung) {
+            figures.push_back(sweepElements(itinerary_, rung, request_, discounts_));
+            Measured result{figures.back(), {}, 0.0, 2e-13 * scale_ * Real(rung + 1)};
+            // One rung may be near the next by luck, so those before it count too.
+            const std::array<Real, 3> cautions =
+                isRough() ? std::array{2.0, 1.0, 0.4} : std::array{1.0, 0.1, 0.0};
+            for (Size back = 1; measures && back <= coarserRungs(); ++back)
+                result.doubts.push_back(
+                    figures[figures.size() - 1 - back].less(figures.back(), cautions[back - 1]));
+            spent += itinerary_.workOn(rung + 1);
+            const bool isStuck = result.error() < 1e-10 * scale_ && result.error() > before;
+            if (request_.replay != nullptr ||
+                result.error() <= std::max(aim, 2.0 * result.rounding) || isStuck ||
+                rung == lastRung || spent > mostWork || std::isinf(workOf(rung + 1)))
+                return result;
+            before = result.error();
+        }
+    }
+
+}

@@ -1,0 +1,87 @@
+/*! \file
+    \brief an implied surface made to agree with itself across each ex-date
+*/
+
+#ifndef qlmbinary_models_local_exdates_hpp
+#define qlmbinary_models_local_exdates_hpp
+
+#include <ql_mbinary/models/local/surface.hpp>
+
+namespace QLMBinary::detail {
+
+    //! A value, and its first two derivatives in the logarithm of the strike.
+    struct Jet {
+        void add(const Jet& other, Real factor) {
+            value += factor * other.value;
+            slope += factor * other.slope;
+            curvature += factor * other.curvature;
+        }
+        Jet operator*(const Jet& other) const {
+            return {value * other.value, slope * other.value + value * other.slope,
+                    curvature * other.value + 2.0 * slope * other.slope + value * other.curvature};
+        }
+
+        Real value = 0.0, slope = 0.0, curvature = 0.0;
+    };
+
+    //! From three values a step apart, whose middle one lies so many steps beside the strike.
+    inline Jet jetOf(Real left, Real middle, Real right, Real step, Real offset) {
+        const Real curvature = (left - 2.0 * middle + right) / square(step);
+        return {offset == 0.0  ? middle
+                : offset > 0.0 ? left
+                               : right,
+                0.5 * (right - left) / step - offset * step * curvature, curvature};
+    }
+
+    //! A call just before a drop is one just after it, struck lower by the dividend.
+    /*! A surface that runs smoothly through the ex-date says otherwise. The difference in total
+        variance is added little by little on the days before, so that later expiries keep their
+        quotes. See docs/methods/local-volatility.md.
+    */
+    class ExDates {
+      public:
+        //! Derivatives of a difference in what belongs to one drop.
+        template <class T>
+        struct Link {
+            T before, after; //!< a shift of the implied volatility, on either side of the drop
+            T logForward, cash, fraction;
+        };
+
+        //! The links are those of its own drop, and of each later one whose days reach back to it.
+        struct Difference {
+            Jet variance;
+            std::vector<Link<Jet>> links;
+        };
+
+        //! The fixings, by knot, keep their quotes where the days between them allow it.
+        ExDates(const LocalAsset& asset, const std::vector<Position>& fixings);
+
+        std::vector<Position> starts() const;
+        //! The drop whose difference is being added in a span; the number of drops if none.
+        Size dropAfter(const Span& span) const;
+        Real shareAt(Size drop, Time t) const {
+            return std::max(t - windows_[drop].from, 0.0) * rateOf(drop);
+        }
+        Real rateOf(Size drop) const { return 1.0 / (windows_[drop].to - windows_[drop].from); }
+        Difference differenceAt(Size drop, Real logStrike, Real step,
+                                const SurfaceQuery& variance) const;
+
+      private:
+        struct Window : Span {
+            Drop drop;
+            Real forward; //!< just before the drop
+        };
+
+        struct Point {
+            Real value = 0.0, slope = 0.0;
+            std::vector<Link<Real>> links;
+        };
+
+        Point pointAt(Size drop, Real strike, Real step, const SurfaceQuery& variance) const;
+
+        std::vector<Window> windows_;
+    };
+
+}
+
+#endif

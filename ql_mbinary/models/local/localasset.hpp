@@ -1,0 +1,116 @@
+/*! \file
+    \brief one asset under a local volatility and dividends, as plain numbers
+*/
+
+#ifndef qlmbinary_models_local_localasset_hpp
+#define qlmbinary_models_local_localasset_hpp
+
+#include <ql_mbinary/models/local/variancetable.hpp>
+#include <ql_mbinary/models/marketsnapshot.hpp>
+#include <cmath>
+#include <memory>
+
+namespace QLMBinary::detail {
+
+    class Dupire;
+
+    //! A knot, or a share of the way to the next. Nothing has accrued at knot 0, and 1 is today.
+    using Position = Real;
+
+    //! Linear between the knots.
+    inline Real valueAt(const std::vector<Real>& byKnot, Position p) {
+        const Size k = std::min(Size(p), byKnot.size() - 2);
+        return p == Real(k + 1) ? byKnot[k + 1]
+                                : byKnot[k] + (p - Real(k)) * (byKnot[k + 1] - byKnot[k]);
+    }
+
+    //! The first position at which a rising function reaches a value, between two others.
+    Position positionOf(const std::vector<Real>& byKnot, Real value, Position from, Position to);
+
+    //! Calls visit(knot, from, to) for each part of a period that leads up to a knot.
+    template <class Visitor>
+    void forEachDay(Position from, Position to, const Visitor& visit) {
+        for (auto k = Size(from) + 1; Real(k - 1) < to; ++k)
+            visit(k, std::max(from, Real(k - 1)), std::min(to, Real(k)));
+    }
+
+    //! All the dividends of one date, which are paid on reaching its knot.
+    struct Drop {
+        Real of(Real price) const { return (1.0 - fraction) * price - cash; }
+        Real before(Real price) const { return (price + cash) / (1.0 - fraction); }
+
+        Size knot;
+        Real cash, fraction;
+    };
+
+    //! What is not known of a table.
+    struct SurfaceDoubts {
+        //! Where a surface gives no variance, and how many deviations away that is.
+        struct Gap {
+            Real score = infinity, price = 0.0;
+            Position position = 0.0;
+        };
+
+        Real meanError = 0.0; //!< of the logarithm of the variance, where the paths go
+        Gap arbitrage;
+        std::shared_ptr<const VarianceTable> raised; //!< by its residuals, and tenfold in the gaps
+    };
+
+    //! Between its drops, d log S = d growth - sigma d quanto - sigma^2 d clock / 2 + sigma dW.
+    /*! With no table, sigma is one and the clock is the total variance. */
+    struct LocalAsset {
+        //! Where the derivatives in its inputs lie, from the asset's first.
+        struct Exposures {
+            Size growth, quanto, variance, cash, fraction, end;
+        };
+
+        Size knots() const { return clock.size(); }
+        //! Growth and quanto are by the knot that a day leads to, and so is variance with no table.
+        Exposures exposures() const;
+        //! Just before a drop on that knot, or just after.
+        Real forwardBefore(Position p) const;
+        Real forwardAfter(Position p) const;
+        Real cashPaidBy(Position p) const;
+        Position horizon() const { return Real(knots() - 1); }
+
+        Real spot = 0.0;
+        std::vector<Real> clock, growth, quanto; //!< by knot
+        std::vector<Real> forwards;              //!< by knot, after its drop
+        std::vector<Real> variances;             //!< by knot, along the forward
+        std::vector<Real> exchangeOverlap;       //!< the quanto at a correlation of one
+        std::vector<Real> exchangeSlopes; //!< of the quanto, in the exchange rate's volatility
+        std::vector<MarketSnapshot::Accrual> accruals; //!< from knot 1; their times size the shifts
+        bool isQuanto = false;
+        Real strike = 0.0; //!< at which a volatility with no table was read
+        std::vector<Drop> drops;
+        std::shared_ptr<const VarianceTable> table;
+        std::shared_ptr<const Dupire> dupire; //!< if the table is derived from implied volatilities
+        SurfaceDoubts doubts;
+    };
+
+    //! The variance that a price would gather over a period if it stood still.
+    class PeriodVariance {
+      public:
+        PeriodVariance(const LocalAsset& asset, Position from, Position to);
+
+        Real operator()(Real logPrice) const;
+        //! Adds derivatives in its logarithm at some prices to the exposures of the asset.
+        void expose(const std::vector<Real>& logPrices, const std::vector<Real>& masses,
+                    Real* exposures) const;
+
+      private:
+        struct Part {
+            Size panel;
+            Time from, to;
+        };
+
+        const LocalAsset* asset_;
+        Position from_, to_;
+        Real elapsed_;
+        std::vector<Part> parts_;
+        std::vector<std::pair<Real, VarianceTable::Slice>> slices_; //!< with their weights
+    };
+
+}
+
+#endif

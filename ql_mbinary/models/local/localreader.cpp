@@ -1,0 +1,174 @@
+#include <ql_mbinary/models/local/localreader.hpp>
+#include <ql_mbinary/models/local/dupire.hpp>
+#include <ql_mbinary/models/local/localwalk.hpp>
+#include <ql_mbinary/models/local/tabulation.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <iomanip>
+#include <sstream>
+#include <ql/errors.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // In deviations. Further out, an arbitrage is judged by what it does to the price.
+        constexpr Real plainReach = 2.5, shortfallReach = 1.8;
+        // The twin gains this much each day, so that no fixing seems certain.
+        constexpr Real leastDailyVariance = 1e-13;
+
+        std::string placeText(const MarketSnapshot& market, const SurfaceDoubts::Gap& gap) {
+            std::ostringstream text;
+            text << "on "
+                 << dateText(market.knots[Size(std::max(std::ceil(gap.position), 1.0)) - 1])
+                 << " at strike " << std::setprecision(5) << gap.price;
+            return text.str();
+        }
+
+        // As for the Gaussian walk, the share by which two kinds of clock overlap is divided out.
+        void addQuanto(const MarketSnapshot::Asset& source, LocalAsset& asset) {
+            asset.exchangeOverlap.assign(asset.knots(), 0.0);
+            asset.exchangeSlopes = asset.quanto = asset.exchangeOverlap;
+            MarketSnapshot::Accrual before;
+            Real overlap = 0.0, slope = 0.0, shared = 0.0;
+            for (Size k = 1; source.isQuanto && k < asset.knots(); ++k) {
+                const MarketSnapshot::Accrual& now = source.accruals[k - 1];
+                const MarketSnapshot::Variance &from = before.exchangeRate, &to = now.exchangeRate;
+                const Real own = std::sqrt(asset.clock[k] - asset.clock[k - 1]),
+                           other = std::sqrt(to.total - from.total);
+                const Time time = std::max(to.time - from.time, 0.0);
+                overlap += own * other;
+                slope += own * (other > 0.0 ? (std::sqrt(to.total * to.time) -
+                                               std::sqrt(from.total * from.time)) /
+                                                  other
+                                            : std::sqrt(time));
+                shared += std::sqrt(time * std::max(now.own.time - before.own.time, 0.0));
+                const Real factor = source.clock != source.exchangeClock && shared > 0.0
+                                        ? std::sqrt(now.own.time * to.time) / shared
+                                        : 1.0;
+                asset.exchangeOverlap[k] = factor * overlap;
+                asset.exchangeSlopes[k] = source.exchangeCorrelation * factor * slope;
+                asset.quanto[k] = source.exchangeCorrelation * asset.exchangeOverlap[k];
+                before = now;
+            }
+        }
+
+        LocalAsset curvesOf(const MarketSnapshot& market, const MarketSnapshot::Asset& source,
+                            const QuantLib::Date& end) {
+            LocalAsset asset;
+            asset.spot = source.spot;
+            asset.strike = source.strike;
+            for (const MarketSnapshot::Dividend& dividend : source.dividends) {
+                if (dividend.date <= market.today || dividend.date > end)
+                    continue;
+                const Size knot =
+                    std::lower_bound(market.knots.begin(), market.knots.end(), dividend.date) -
+                    market.knots.begin() + 1;
+                auto drop = std::find_if(asset.drops.begin(), asset.drops.end(),
+                                         [knot](const Drop& d) { return d.knot >= knot; });
+                if (drop == asset.drops.end() || drop->knot != knot)
+                    drop = asset.drops.insert(drop, {knot, 0.0, 0.0});
+                drop->cash += dividend.cash;
+                drop->fraction += dividend.fraction;
+            }
+            asset.clock = asset.growth = {0.0};
+            asset.accruals.assign(source.accruals.begin(), source.accruals.end());
+            asset.isQuanto = source.isQuanto;
+            asset.forwards = {source.spot};
+            auto drop = asset.drops.begin();
+            for (const MarketSnapshot::Accrual& now : source.accruals) {
+                Real forward = asset.forwards.back() * std::exp(now.growth - asset.growth.back());
+                if (drop != asset.drops.end() && drop->knot == asset.knots())
+                    forward = std::max((drop++)->of(forward), 0.01 * forward);
+                asset.forwards.push_back(forward);
+                asset.clock.push_back(now.own.total);
+                asset.growth.push_back(now.growth);
+            }
+            addQuanto(source, asset);
+            return asset;
+        }
+
+        void readSmile(const MarketSnapshot& market, Size place, const Timeline& timeline,
+                       const SmileSource& source, Real accuracy, LocalAsset& asset) {
+            const Size index = market.assets[place].index;
+            if (source.kind == SmileSource::Kind::Local) {
+                SuppliedSurface surface(source.query);
+                tabulate(asset, surface, accuracy);
+                return;
+            }
+            for (const Drop& drop : asset.drops)
+                QL_REQUIRE(
+                    drop.cash < asset.forwards[drop.knot],
+                    "the dividends of asset "
+                        << index << " must leave a forward to quote implied volatilities on: "
+                        << drop.cash << " given on " << dateText(market.knots[drop.knot - 1]));
+            std::vector<Position> fixings;
+            fixings.reserve(timeline.steps.size());
+            for (const QuantLib::Date& step : timeline.steps)
+                fixings.push_back(
+                    Real(std::lower_bound(market.knots.begin(), market.knots.end(), step) -
+                         market.knots.begin() + 1));
+            const auto dupire = std::make_shared<Dupire>(asset, fixings, source.query);
+            const SurfaceDoubts::Gap shortfall = tabulate(asset, *dupire, accuracy);
+            QL_REQUIRE(
+                shortfall.score > shortfallReach || asset.doubts.arbitrage.score < plainReach,
+                "the implied volatility of asset " << index
+                                                   << " must leave a positive local variance once "
+                                                      "its dividends are paid: it does not "
+                                                   << placeText(market, shortfall)
+                                                   << "; give later dividends as fractions, or "
+                                                      "give the process a local volatility");
+            asset.dupire = dupire;
+        }
+
+        void makeTwin(LocalAsset& asset, MarketSnapshot::Asset& twin) {
+            asset.variances = {0.0};
+            for (Size k = 1; k < asset.knots(); ++k) {
+                Real gain = asset.clock[k] - asset.clock[k - 1];
+                if (asset.table && gain > 0.0)
+                    gain *= std::exp(asset.table->logVarianceAt(asset.clock[k] - 0.5 * gain,
+                                                                std::log(asset.forwards[k - 1])));
+                asset.variances.push_back(asset.variances.back() + gain +
+                                          (k > 1 ? leastDailyVariance : 0.0));
+                twin.accruals[k - 1].own.total = asset.variances[k];
+                twin.accruals[k - 1].drops =
+                    asset.drops.empty()
+                        ? 0.0
+                        : std::log(asset.forwards[k] / asset.spot) - asset.growth[k];
+            }
+        }
+
+    }
+
+    std::string arbitrageText(const MarketSnapshot& market, Size place,
+                              const SurfaceDoubts::Gap& gap) {
+        return "the volatility of asset " + std::to_string(market.assets[place].index) +
+               " must give a local variance that is not negative within the asset's reach: it has "
+               "an arbitrage " +
+               placeText(market, gap) +
+               "; smooth the surface, or give the process a local volatility that overwrites it, "
+               "such as a NoExceptLocalVolSurface";
+    }
+
+    void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
+                        const std::vector<SmileSource>& sources, Real accuracy) {
+        for (const MarketSnapshot::Asset& asset : market.assets)
+            QL_REQUIRE(asset.clock == market.assets[0].clock,
+                       "under local volatility or cash dividends, the assets' volatilities must "
+                       "move on the same days: "
+                           << market.clocks[market.assets[0].clock] << " and "
+                           << market.clocks[asset.clock] << " given; give them one day counter");
+        LocalMarket local;
+        for (Size a = 0; a < sources.size(); ++a) {
+            LocalAsset& asset = local.assets.emplace_back(
+                curvesOf(market, market.assets[a], timeline.steps.back()));
+            if (sources[a].query && asset.clock.back() > 0.0)
+                readSmile(market, a, timeline, sources[a], accuracy, asset);
+            QL_REQUIRE(asset.doubts.arbitrage.score >= plainReach,
+                       arbitrageText(market, a, asset.doubts.arbitrage));
+            makeTwin(asset, market.assets[a]);
+        }
+        market.local = std::make_shared<const LocalMarket>(std::move(local));
+    }
+
+}

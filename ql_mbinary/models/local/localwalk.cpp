@@ -1,0 +1,109 @@
+#include <ql_mbinary/models/local/localwalk.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    LocalWalk::LocalWalk(const MarketSnapshot& market, const Timeline& timeline) {
+        std::vector<Size> sources;
+        for (const Driver& driver : timeline.drivers) {
+            const Size source = market.find(driver.asset) - market.assets.data();
+            assetOf_.push_back(std::find(sources.begin(), sources.end(), source) - sources.begin());
+            if (assetOf_.back() < sources.size())
+                continue;
+            sources.push_back(source);
+            assets_.push_back(market.local->assets[source]);
+            firsts_.push_back(firsts_.back() + assets_.back().exposures().end);
+        }
+        for (Size a : sources)
+            for (Size b : sources)
+                correlation_.push_back(market.correlation[a * market.assets.size() + b]);
+        for (const QuantLib::Date& step : timeline.steps)
+            positions_.push_back(
+                Real(std::lower_bound(market.knots.begin(), market.knots.end(), step) -
+                     market.knots.begin() + 1));
+
+        days_.push_back(0.0);
+        for (const QuantLib::Date& knot : market.knots)
+            days_.push_back(QuantLib::daysBetween(market.today, knot));
+        pace_.assign(days_.size(), 0.0);
+        for (const LocalAsset& asset : assets_)
+            for (Size k = 0; k < pace_.size(); ++k)
+                pace_[k] += asset.variances[k] / asset.variances.back() / Real(assets());
+    }
+
+    Position LocalWalk::positionAt(Instant at) const {
+        const auto k = Size(std::max(std::ceil(at), 0.0));
+        const Position from = k > 0 ? positions_[k - 1] : 0.0, to = positions_[k];
+        if (at == Real(k) || at == origin)
+            return at == origin ? 0.0 : to;
+        const Position p = positionOf(
+            pace_, pace_[Size(to)] - (Real(k) - at) * (pace_[Size(to)] - pace_[Size(from)]), from,
+            to);
+        // An instant that was made from an ex-date must lead back to it.
+        return std::fabs(p - std::round(p)) < 1e-6 ? std::round(p) : p;
+    }
+
+    Instant LocalWalk::instantAt(Position p) const {
+        const Size k =
+            std::lower_bound(positions_.begin(), positions_.end() - 1, p) - positions_.begin();
+        const Real from = k > 0 ? pace_[Size(positions_[k - 1])] : 0.0,
+                   to = pace_[Size(positions_[k])];
+        return Real(k) - (to > from ? (to - valueAt(pace_, p)) / (to - from) : 0.0);
+    }
+
+    Real LocalWalk::overlap(Size a, Size b, Position from, Position to) const {
+        std::array<Real, 3> sums{};
+        forEachDay(from, to, [&](Size k, Position start, Position end) {
+            const Real x = (end - start) * (assets_[a].clock[k] - assets_[a].clock[k - 1]),
+                       y = (end - start) * (assets_[b].clock[k] - assets_[b].clock[k - 1]);
+            sums = {sums[0] + x, sums[1] + y, sums[2] + std::sqrt(x * y)};
+        });
+        return sums[2] > 0.0 ? std::min(sums[2] / std::sqrt(sums[0] * sums[1]), 1.0) : 0.0;
+    }
+
+    bool LocalWalk::isRough() const {
+        return std::any_of(assets_.begin(), assets_.end(),
+                           [](const LocalAsset& a) { return a.table && a.table->isRough; });
+    }
+
+    bool LocalWalk::isSteady() const {
+        return std::all_of(assets_.begin(), assets_.end(),
+                           [](const LocalAsset& a) { return !a.table || a.table->isSteady; });
+    }
+
+    Real LocalWalk::gradedAt(Position p) const {
+        const Real share = valueAt(pace_, p);
+        return isSteady() ? 4.0 * share : 8.0 * std::sqrt(share);
+    }
+
+    std::vector<Position> LocalWalk::piecesOf(Position from, Position to, Real pieces) const {
+        const Real start = gradedAt(from), length = lengthOf(from, to) / pieces;
+        std::vector<Position> ends;
+        for (Size i = 1; Real(i) < pieces; ++i) {
+            const Real graded = start + length * Real(i);
+            Position end =
+                positionOf(pace_, isSteady() ? graded / 4.0 : square(graded / 8.0), from, to);
+            Real largest = 0.0;
+            for (const LocalAsset& asset : assets_)
+                for (const Drop& drop : asset.drops)
+                    if (const Real yield = drop.cash / asset.spot + drop.fraction;
+                        yield > largest &&
+                        std::fabs(gradedAt(Real(drop.knot)) - graded) < 0.26 * length) {
+                        largest = yield;
+                        end = Real(drop.knot);
+                    }
+            if (end > (ends.empty() ? from : ends.back()) && end < to)
+                ends.push_back(end);
+        }
+        ends.push_back(to);
+        return ends;
+    }
+
+    LocalWalk LocalWalk::doubted() const {
+        LocalWalk result = *this;
+        for (LocalAsset& asset : result.assets_)
+            asset.table = asset.doubts.raised;
+        return result;
+    }
+
+}

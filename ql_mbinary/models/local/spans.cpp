@@ -1,0 +1,207 @@
+#include <ql_mbinary/models/local/spans.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <algorithm>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size firstSpans = 8, mostSpans = 64;
+        // Of the life. Shorter ones would mostly show how a surface was differenced.
+        constexpr Real shortestShare = 2e-5;
+
+        class Partition {
+          public:
+            Partition(const LocalAsset& asset, Surface& surface)
+            : asset_(asset), surface_(surface),
+              isTotal_(surface.probeKind() == Surface::Probe::TotalVariance),
+              probes_(asset.knots(), 0.0), totals_(asset.knots(), 0.0) {
+                // Each day is looked at, so that no event falls between the nodes.
+                for (Size k = 1; k < asset.knots(); ++k) {
+                    const Time length = asset.clock[k] - asset.clock[k - 1];
+                    if (length > 0.0) {
+                        const Real probe = surface.probe(asset.clock[k] - 0.5 * length, asset.spot);
+                        probes_[k] = probe > 0.0 ? probe : 0.0;
+                    }
+                    totals_[k] = isTotal_ && length > 0.0
+                                     ? std::max(totals_[k - 1], probes_[k] * asset.clock[k] /
+                                                                    (asset.clock[k] - 0.5 * length))
+                                     : totals_[k - 1] + length * probes_[k];
+                }
+            }
+
+            std::vector<SmoothSpan> run(Real accuracy) {
+                std::vector<Position> ends = surface_.breaks();
+                for (const Drop& drop : asset_.drops)
+                    ends.push_back(Real(drop.knot));
+                for (Size i = 1; i < firstSpans; ++i)
+                    ends.push_back(std::round(positionOf(
+                        asset_.clock, asset_.clock.back() * std::pow(Real(i) / firstSpans, 1.5),
+                        0.0, asset_.horizon())));
+                ends.insert(ends.end(), {0.0, asset_.horizon()});
+                keepDistinct(ends);
+                for (Size i = 1; i < ends.size(); ++i)
+                    add(ends[i - 1], ends[i]);
+
+                // A split that gains little, as on noise, is not followed by another.
+                for (const Size most = spans_.size() + mostSpans; spans_.size() < most;) {
+                    Real error = 0.0;
+                    for (const Candidate& span : spans_)
+                        error += span.reducible;
+                    if (error <= accuracy)
+                        break;
+                    std::iter_swap(std::max_element(spans_.begin(), spans_.end(),
+                                                    [](const Candidate& a, const Candidate& b) {
+                                                        return a.reducible < b.reducible;
+                                                    }),
+                                   spans_.end() - 1);
+                    const Candidate worst = spans_.back();
+                    spans_.pop_back();
+                    const Size before = spans_.size();
+                    const Position middle = splitOf(worst);
+                    add(worst.first, middle);
+                    add(middle, worst.last);
+                    for (Size i = before; i < spans_.size(); ++i) {
+                        spans_[i].idleSplits =
+                            worst.idleSplits +
+                            (spans_[i].reducible > 0.8 * worst.reducible ? 1 : 0);
+                        spans_[i].reducible *= spans_[i].idleSplits > 3 ? 0.0 : 1.0;
+                    }
+                }
+                std::sort(spans_.begin(), spans_.end(),
+                          [](const Span& a, const Span& b) { return a.first < b.first; });
+                return {spans_.begin(), spans_.end()};
+            }
+
+          private:
+            struct Candidate : SmoothSpan {
+                Real reducible = 0.0;
+                Size idleSplits = 0;
+            };
+
+            Real whole() const { return std::max(totals_.back(), 1e-12); }
+
+            void add(Position first, Position last) {
+                Candidate span{
+                    {{first, last, valueAt(asset_.clock, first), valueAt(asset_.clock, last)},
+                     0.0,
+                     0.0}};
+                if (!(span.to > span.from))
+                    return;
+                // A spot of no variance must not hide the surface around it.
+                span.deviation =
+                    std::max(std::sqrt(valueAt(totals_, last)), 0.01 * std::sqrt(span.to));
+                span.reducible = span.error = missedOnDays(span);
+                const Real centre = std::log(asset_.forwardAfter(first));
+                for (Real score : {-2.3, -1.1, 0.05, 1.2, 2.4}) {
+                    VarianceTable::ByTime logs =
+                        surface_.column(span, centre + score * span.deviation, span.deviation)
+                            .variances;
+                    if (!std::all_of(logs.begin(), logs.end(), [](Real v) { return v > 0.0; }))
+                        continue;
+                    const Real variance =
+                        *std::min_element(logs.begin(), logs.end()) * (span.to - span.from);
+                    for (Real& entry : logs)
+                        entry = std::log(entry);
+                    span.reducible +=
+                        1.2 * normalDensity(score) * std::min(variance / whole(), 1.0) *
+                        std::min(residualOf<VarianceTable::times>(logs.data(), 1), 1.0);
+                }
+                span.reducible *=
+                    span.to - span.from > shortestShare * asset_.clock.back() ? 1.0 : 0.0;
+                spans_.push_back(span);
+            }
+
+            //! The knots that end the whole days of a span on which the clock moves.
+            std::vector<Size> daysOf(const Span& span) const {
+                std::vector<Size> days;
+                for (auto k = Size(std::ceil(span.first)) + 1; Real(k) <= span.last; ++k)
+                    if (asset_.clock[k] > asset_.clock[k - 1])
+                        days.push_back(k);
+                return days;
+            }
+
+            Real missedOnDays(const Span& span) const {
+                const auto& rule = gaussRule<VarianceTable::prices>();
+                VarianceTable::ByPrice nodes;
+                for (Size m = 0; m < nodes.size(); ++m)
+                    nodes[m] =
+                        std::max(0.0, surface_.probe(span.timeAt(rule.nodes[m]), asset_.spot));
+                Real sum = 0.0;
+                for (Size k : daysOf(span)) {
+                    const Time length = asset_.clock[k] - asset_.clock[k - 1];
+                    const Real missed = std::fabs(
+                        probes_[k] - rule.valueAt((asset_.clock[k] - 0.5 * length - span.from) /
+                                                      (span.to - span.from),
+                                                  nodes.data()));
+                    sum = isTotal_ ? std::max(sum, 2.0 * missed) : sum + length * missed;
+                }
+                return sum / whole();
+            }
+
+            //! At the day on which the variance jumps, if one stands out.
+            Position splitOf(const Span& span) const {
+                const std::vector<Size> days = daysOf(span);
+                std::vector<Real> differences;
+                differences.reserve(days.size());
+                for (Size k : days)
+                    differences.push_back(probes_[k]);
+                // Differences of this order show a jump or a kink between their middle two days.
+                const Size order = 5;
+                for (Size n = 0; n < order && differences.size() > 1; ++n) {
+                    std::adjacent_difference(differences.begin(), differences.end(),
+                                             differences.begin());
+                    differences.erase(differences.begin());
+                }
+                if (days.size() > 3 * order) {
+                    for (Real& entry : differences)
+                        entry = std::fabs(entry);
+                    const Size peak = std::max_element(differences.begin(), differences.end()) -
+                                      differences.begin();
+                    const Real height = differences[peak];
+                    const Real beside =
+                        differences[peak + order < differences.size() ? peak + order
+                                                                      : peak - order];
+                    if (height > 1e-11 * probes_[days.back()] && height > 300.0 * beside)
+                        return Real(days[cornerNear(days, peak + order / 2)]);
+                }
+                const Position middle =
+                    positionOf(asset_.clock, span.timeAt(span.from == 0.0 ? 0.25 : 0.5), span.first,
+                               span.last);
+                const Time rounded = valueAt(asset_.clock, std::round(middle));
+                return rounded > span.from && rounded < span.to ? std::round(middle) : middle;
+            }
+
+            //! Of the ends of some days, the one that leaves both sides smoothest.
+            Size cornerNear(const std::vector<Size>& days, Size guess) const {
+                const auto bend = [&](Size i) {
+                    return std::fabs(probes_[days[i - 1]] - 2.0 * probes_[days[i]] +
+                                     probes_[days[i + 1]]);
+                };
+                std::pair best(infinity, guess);
+                for (Size corner = guess - std::min<Size>(guess, 3);
+                     corner <= guess + 3 && corner + 1 < days.size(); ++corner) {
+                    Real left = 0.0;
+                    for (Size i = guess - std::min<Size>(guess - 1, 5);
+                         i <= guess + 6 && i + 1 < days.size(); ++i)
+                        left += i == corner || i == corner + 1 ? 0.0 : bend(i);
+                    best = std::min(best, {left, corner});
+                }
+                return best.second;
+            }
+
+            const LocalAsset& asset_;
+            Surface& surface_;
+            bool isTotal_;
+            std::vector<Real> probes_, totals_; // by knot; a probe is from the middle of its day
+            std::vector<Candidate> spans_;
+        };
+
+    }
+
+    std::vector<SmoothSpan> findSpans(const LocalAsset& asset, Surface& surface, Real accuracy) {
+        return Partition(asset, surface).run(accuracy);
+    }
+
+}

@@ -1,0 +1,73 @@
+/*! \file
+    \brief what a table of local variances is read from
+*/
+
+#ifndef qlmbinary_models_local_surface_hpp
+#define qlmbinary_models_local_surface_hpp
+
+#include <ql_mbinary/models/local/localasset.hpp>
+#include <functional>
+
+namespace QLMBinary::detail {
+
+    //! A period with no drop inside, on the knots and on the asset's clock.
+    struct Span {
+        Time timeAt(Real share) const { return from + share * (to - from); }
+
+        Position first, last;
+        Time from, to;
+    };
+
+    //! A number at a time and a price; not a number where there is none.
+    using SurfaceQuery = std::function<Real(Time, Real)>;
+
+    class Surface {
+      public:
+        struct Column {
+            VarianceTable::ByTime variances; //!< negative where there is an arbitrage
+            Size record = 0;                 //!< of what the surface has kept of it
+            Size firstShortfall =
+                VarianceTable::times; //!< the first that the dividends leave too little
+        };
+
+        enum class Probe { Variance, TotalVariance };
+
+        virtual ~Surface() = default;
+
+        //! The knots at which a span must end, beside the drops.
+        virtual std::vector<Position> breaks() const { return {}; }
+        //! A single query, which shows how the surface changes with time.
+        virtual Real probe(Time t, Real price) const = 0;
+        virtual Probe probeKind() const = 0;
+        //! At the times of a span's nodes. \p deviation is the scale of the log-price by its end.
+        virtual Column column(const Span& span, Real logPrice, Real deviation) = 0;
+        //! Says which columns, by cell and price, the table is made of.
+        virtual void keep(const std::vector<Span>&, const std::vector<Size>&) {}
+    };
+
+    //! A local volatility, taken as it is.
+    class SuppliedSurface final : public Surface {
+      public:
+        explicit SuppliedSurface(SurfaceQuery volatility) : volatility_(std::move(volatility)) {}
+
+        Real probe(Time t, Real price) const override {
+            const Volatility sigma = volatility_(t, price);
+            return sigma >= 0.0 && sigma < infinity ? square(sigma) : -1.0;
+        }
+        Probe probeKind() const override { return Probe::Variance; }
+        Column column(const Span& span, Real logPrice, Real) override {
+            Column result{};
+            const Real price = std::exp(logPrice);
+            for (Size m = 0; m < VarianceTable::times; ++m)
+                result.variances[m] =
+                    probe(span.timeAt(gaussRule<VarianceTable::times>().nodes[m]), price);
+            return result;
+        }
+
+      private:
+        SurfaceQuery volatility_;
+    };
+
+}
+
+#endif

@@ -1,0 +1,313 @@
+#include <ql_mbinary/models/local/tabulation.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/models/local/spans.hpp>
+#include <algorithm>
+#include <queue>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
+        // Each takes 66 queries of a local volatility, or about 260 of an implied one.
+        constexpr Size mostSplits = 500;
+        constexpr Real leastVariance = 1e-16, mostVariance = 1e8;
+
+        //! Linear between its points, and flat beyond them.
+        struct Profile {
+            Real at(Real x) const {
+                const auto next =
+                    std::upper_bound(points.begin(), points.end(), std::pair(x, infinity));
+                if (next == points.begin() || next == points.end())
+                    return points.empty()         ? 0.0
+                           : next == points.end() ? points.back().second
+                                                  : next->second;
+                const auto [from, value] = next[-1];
+                return value + (next->second - value) * (x - from) / (next->first - from);
+            }
+            std::vector<std::pair<Real, Real>> points;
+        };
+
+        class Tabulation {
+          public:
+            Tabulation(LocalAsset& asset, Surface& surface, Real accuracy)
+            : asset_(asset), surface_(surface), accuracy_(accuracy),
+              spans_(findSpans(asset, surface, 0.3 * accuracy)), low_(std::log(asset.spot)),
+              high_(low_) {}
+
+            SurfaceDoubts::Gap run() {
+                for (Size s = 0; s < spans_.size(); ++s)
+                    layCells(s);
+                refine();
+                assemble();
+                return shortfall_;
+            }
+
+          private:
+            struct Piece {
+                Size span;
+                Real from, to;
+                VarianceTable::Cell cell;
+                std::array<Size, prices> records;
+                std::array<Size, prices> firstShortfalls;
+                std::array<bool, VarianceTable::cellSize> isGap;
+                Real inPrice, inTime; // residuals
+            };
+
+            struct Panel {
+                Real fill;       // stands for the variance in a gap
+                Real before, by; // the variance at the forward, up to the span and with it
+                Profile scores;
+            };
+
+            Real logOf(Real variance, Size span) const {
+                return std::log(std::clamp(variance >= 0.0 ? variance : panels_[span].fill,
+                                           leastVariance, mostVariance));
+            }
+
+            Piece read(Size span, Real from, Real to) {
+                Piece piece{span, from, to, {}, {}, {}, {}, 0.0, 0.0};
+                const auto columnAt = [&](Real share) {
+                    return surface_.column(spans_[span], from + share * (to - from),
+                                           spans_[span].deviation);
+                };
+                Real* values = piece.cell.values.data();
+                for (Size j = 0; j < prices; ++j) {
+                    const Surface::Column column = columnAt(gaussRule<prices>().nodes[j]);
+                    piece.records[j] = column.record;
+                    piece.firstShortfalls[j] = column.firstShortfall;
+                    for (Size m = 0; m < times; ++m) {
+                        piece.isGap[m * prices + j] = !(column.variances[m] >= 0.0);
+                        values[m * prices + j] = logOf(column.variances[m], span);
+                    }
+                    piece.inTime += gaussRule<prices>().weights[j] *
+                                    std::min(residualOf<times>(values + j, prices), 1.0);
+                }
+                piece.cell.bound();
+                for (Size m = 0; m < times; ++m)
+                    piece.inPrice += gaussRule<times>().weights[m] *
+                                     std::min(residualOf<prices>(values + m * prices, 1), 1.0);
+                // A jump may hide between an edge and the nearest node.
+                for (Real edge : {1e-4, 1.0 - 1e-4}) {
+                    const Surface::Column column = columnAt(edge);
+                    for (Size m = 0; m < times; ++m)
+                        piece.inPrice +=
+                            gaussRule<prices>().nodes[0] * gaussRule<times>().weights[m] *
+                            std::min(
+                                std::fabs(logOf(column.variances[m], span) -
+                                          gaussRule<prices>().valueAt(edge, values + m * prices)),
+                                1.0);
+                }
+                return piece;
+            }
+
+            // Outward from the forwards so far, until no likely path gets further.
+            void layCells(Size s) {
+                const SmoothSpan& span = spans_[s];
+                const Real centre = std::log(asset_.forwardAfter(span.first));
+                const VarianceTable::ByTime atForward =
+                    surface_.column(span, centre, span.deviation).variances;
+                Real fill = 0.0;
+                for (Size m = 0; m < times; ++m)
+                    fill += gaussRule<times>().weights[m] *
+                            (atForward[m] >= 0.0 ? std::min(atForward[m], mostVariance)
+                                                 : square(span.deviation) / span.to);
+                const Real before = s > 0 ? panels_.back().by : 0.0,
+                           by = before + std::max(fill, leastVariance) * (span.to - span.from);
+                panels_.push_back({fill, before, by, {}});
+
+                const Real end = std::log(asset_.forwardBefore(span.last)),
+                           quanto = valueAt(asset_.quanto, span.last) * std::sqrt(by / span.to);
+                low_ = std::min(low_, std::min(centre, end) - 0.5 * by - std::max(quanto, 0.0));
+                high_ = std::max(high_, std::max(centre, end) + 0.5 * by - std::min(quanto, 0.0));
+                Profile totals;
+                for (Real side : {-1.0, 1.0})
+                    march(s, side, totals);
+                std::sort(totals.points.begin(), totals.points.end());
+                std::sort(panels_[s].scores.points.begin(), panels_[s].scores.points.end());
+                totals_ = std::move(totals);
+            }
+
+            void march(Size s, Real side, Profile& totals) {
+                const SmoothSpan& span = spans_[s];
+                const Real usual = std::max(
+                               {span.deviation, std::sqrt(panels_[s].by), (high_ - low_) / 12.0}),
+                           cash = side < 0.0 ? asset_.cashPaidBy(span.last) : 0.0;
+                // Round strikes are kept off the nodes.
+                Real edge = 0.5 * (low_ + high_) + 0.0137 * usual, score = 0.0, deviation = usual;
+                for (Size count = 0;
+                     count < 60 && score < farthestScore &&
+                     std::fabs(edge - std::log(asset_.spot)) < -std::log(leastPrice);
+                     ++count) {
+                    const Real width = std::min(
+                        (score < 3.0 ? 1.0 : 2.5) *
+                            std::clamp(deviation, (edge > low_ && edge < high_ ? 1.0 : 0.1) * usual,
+                                       (score < 3.0 ? 2.0 : 8.0) * usual),
+                        4.0);
+                    const Piece& piece =
+                        pieces_.emplace_back(read(s, std::min(edge, edge + side * width),
+                                                  std::max(edge, edge + side * width)));
+                    for (Size n = 0; n < prices; ++n) {
+                        const Size j = side > 0.0 ? n : prices - 1 - n;
+                        const Real x = piece.from + width * gaussRule<prices>().nodes[j];
+                        Real total = totals_.at(x);
+                        for (Size m = 0; m < times; ++m)
+                            total += (span.to - span.from) * gaussRule<times>().weights[m] *
+                                     std::exp(piece.cell.values[m * prices + j]);
+                        deviation = std::sqrt(total);
+                        // Cash that has been paid brings a low price nearer.
+                        const Real rise =
+                            x > low_ && x < high_
+                                ? 0.0
+                                : width * gaussRule<prices>().weights[j] / deviation /
+                                      (1.0 + (cash > 0.0 ? cash * std::exp(-x) : 0.0));
+                        totals.points.emplace_back(x, total);
+                        panels_[s].scores.points.emplace_back(x, score + 0.5 * rise);
+                        score += rise;
+                    }
+                    edge += side * width;
+                }
+            }
+
+            //! The share of all the variance that is gathered in a piece.
+            Real weightOf(const Piece& piece) const {
+                const Panel& panel = panels_[piece.span];
+                const Real from = panel.scores.at(piece.from), to = panel.scores.at(piece.to);
+                const Real width =
+                    std::min((piece.to - piece.from) / std::sqrt(panel.by),
+                             from > 0.0 && to > 0.0 ? std::fabs(to - from) : infinity);
+                return (panel.by - panel.before) / panels_.back().by * std::min(width, 1.0) *
+                       normalDensity(std::min(from, to));
+            }
+
+            void refine() {
+                std::priority_queue<std::pair<Real, Size>> queue;
+                Real error = 0.0;
+                const auto offer = [&](Size i) {
+                    const Piece& piece = pieces_[i];
+                    // What changes as much with time would not be mended.
+                    if (piece.inPrice > 0.2 * piece.inTime &&
+                        piece.to - piece.from > 4e-3 * spans_[piece.span].deviation) {
+                        queue.emplace(weightOf(piece) * piece.inPrice, i);
+                        error += weightOf(piece) * piece.inPrice;
+                    }
+                };
+                for (Size i = 0; i < pieces_.size(); ++i)
+                    offer(i);
+                for (Size splits = 0;
+                     splits < mostSplits && !queue.empty() && error > 0.5 * accuracy_; ++splits) {
+                    const auto [own, i] = queue.top();
+                    queue.pop();
+                    error -= own;
+                    const Piece whole = pieces_[i];
+                    const Real middle = 0.5 * (whole.from + whole.to);
+                    pieces_[i] = read(whole.span, whole.from, middle);
+                    pieces_.push_back(read(whole.span, middle, whole.to));
+                    offer(i);
+                    offer(pieces_.size() - 1);
+                }
+            }
+
+            // A node speaks for the time up to the next.
+            void note(SurfaceDoubts::Gap& nearest, const Piece& piece, Size m, Size j) const {
+                const Panel& panel = panels_[piece.span];
+                const Span& span = spans_[piece.span];
+                const Real x = piece.from + (piece.to - piece.from) * gaussRule<prices>().nodes[j],
+                           share = m + 1 < times ? gaussRule<times>().nodes[m + 1] : 1.0;
+                const Real score =
+                    panel.scores.at(x) *
+                        std::sqrt(panel.by / (panel.before + share * (panel.by - panel.before))) +
+                    1e-3 * std::fabs(x - std::log(asset_.spot));
+                if (score < nearest.score)
+                    nearest = {score, std::exp(x),
+                               positionOf(asset_.clock, span.timeAt(gaussRule<times>().nodes[m]),
+                                          span.first, span.last)};
+            }
+
+            bool isSteady(const VarianceTable& table) const {
+                const VarianceTable::Slice last(table, spans_.size() - 1, spans_.back().to);
+                Real change = 0.0;
+                for (const Piece& piece : pieces_) {
+                    const auto& values = piece.cell.values;
+                    for (Size i = prices; i < values.size(); ++i)
+                        if (std::fabs(values[i] - values[i - prices]) > 1e-13)
+                            return false;
+                    for (Size j = 0; j < prices; j += 2)
+                        change += 0.2 * weightOf(piece) *
+                                  std::fabs(values[j] -
+                                            last.logVarianceAt(piece.from +
+                                                               (piece.to - piece.from) *
+                                                                   gaussRule<prices>().nodes[j]));
+                }
+                return change < 0.1 * accuracy_;
+            }
+
+            void assemble() {
+                std::sort(pieces_.begin(), pieces_.end(), [](const Piece& a, const Piece& b) {
+                    return std::pair(a.span, a.from) < std::pair(b.span, b.from);
+                });
+                VarianceTable table;
+                std::vector<Size> records;
+                SurfaceDoubts& doubts = asset_.doubts;
+                Real roughness = 0.0;
+                for (const Piece& piece : pieces_) {
+                    if (piece.span == table.panels.size())
+                        table.panels.push_back({spans_[piece.span].from,
+                                                spans_[piece.span].to,
+                                                {piece.from},
+                                                table.cells.size()});
+                    table.panels.back().edges.push_back(piece.to);
+                    table.cells.push_back(piece.cell);
+                    records.insert(records.end(), piece.records.begin(), piece.records.end());
+                    doubts.meanError += weightOf(piece) * (piece.inPrice + piece.inTime);
+                    // Bends on a scale far below the paths' own.
+                    if (const Real width = (piece.to - piece.from) / spans_[piece.span].deviation;
+                        width < 0.2 || piece.inPrice > 1e-3)
+                        roughness += weightOf(piece) / std::min(width, 1.0);
+                    for (Size i = 0; i < piece.isGap.size(); ++i) {
+                        if (piece.isGap[i])
+                            note(doubts.arbitrage, piece, i / prices, i % prices);
+                        if (i / prices == piece.firstShortfalls[i % prices])
+                            note(shortfall_, piece, i / prices, i % prices);
+                    }
+                }
+                table.isRough = roughness > 0.02;
+                table.isSteady = isSteady(table);
+                surface_.keep({spans_.begin(), spans_.end()}, records);
+
+                VarianceTable raised = table;
+                for (Size c = 0; c < pieces_.size(); ++c) {
+                    const Piece& piece = pieces_[c];
+                    const Panel& panel = panels_[piece.span];
+                    const Real residual = piece.inPrice + piece.inTime +
+                                          std::min(spans_[piece.span].error * panels_.back().by /
+                                                       (panel.by - panel.before),
+                                                   1.0);
+                    for (Size i = 0; i < piece.isGap.size(); ++i)
+                        raised.cells[c].values[i] += piece.isGap[i] ? std::log(10.0) : residual;
+                    raised.cells[c].bound();
+                }
+                for (const SmoothSpan& span : spans_)
+                    doubts.meanError += span.error;
+                doubts.raised = std::make_shared<const VarianceTable>(std::move(raised));
+                asset_.table = std::make_shared<const VarianceTable>(std::move(table));
+            }
+
+            LocalAsset& asset_;
+            Surface& surface_;
+            Real accuracy_;
+            std::vector<SmoothSpan> spans_;
+            Real low_, high_; // of the likeliest log-prices so far
+            std::vector<Panel> panels_;
+            std::vector<Piece> pieces_;
+            Profile totals_; // the variance at each price, up to the last panel
+            SurfaceDoubts::Gap shortfall_;
+        };
+
+    }
+
+    SurfaceDoubts::Gap tabulate(LocalAsset& asset, Surface& surface, Real accuracy) {
+        return Tabulation(asset, surface, accuracy).run();
+    }
+
+}

@@ -1,0 +1,26 @@
+/*! \file
+    \brief queries of QuantLib's volatility surfaces
+*/
+
+#ifndef qlmbinary_models_smiles_hpp
+#define qlmbinary_models_smiles_hpp
+
+#include <ql_mbinary/models/local/localreader.hpp>
+#include <ql/processes/blackscholesprocess.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Whether the process was given a local volatility, or derives one.
+    bool hasOwnLocalVolatility(const QuantLib::GeneralizedBlackScholesProcess& process);
+
+    //! The surface that its local volatility comes from. Throws if there is none.
+    const QuantLib::TermStructure& smileOf(const QuantLib::GeneralizedBlackScholesProcess& process,
+                                           Size asset);
+
+    //! The process must outlive it. Throws unless the surface reaches \p end, on its own clock.
+    SmileSource sourceOf(const QuantLib::GeneralizedBlackScholesProcess& process, Size asset,
+                         Time end);
+
+}
+
+#endif

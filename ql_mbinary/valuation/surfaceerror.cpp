@@ -1,0 +1,103 @@
+#include <ql_mbinary/valuation/surfaceerror.hpp>
+#include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/models/local/localreader.hpp>
+#include <ql_mbinary/models/local/localwalk.hpp>
+#include <ql_mbinary/support/errors.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Of the terms. With the default tolerance, an arbitrage may move a price by this much.
+        constexpr Real usualAllowance = 1e-6;
+
+        Real scaleOf(Trade& trade, const GaussianWalk& walk) {
+            return measureGrowth(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes,
+                                 walk)
+                .scale;
+        }
+
+    }
+
+    ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
+                              const Tolerance& tolerance) {
+        const Timeline& timeline = trade.lowered.timeline;
+        rules.accuracy = timeline.drivers.size() > 1 ? 1e-6 : 1e-8;
+        if (!tolerance.isExplicit() || !reader.isLocalUpTo())
+            return rules;
+        const MarketReader::Bookmark mark = reader.bookmark();
+        GaussianWalk still(timeline.steps.size(), timeline.drivers.size(),
+                           timeline.payments.size());
+        for (Size d = 0;
+             d < still.drivers() && timeline.drivers[d].kind == Driver::Kind::LogPrice &&
+             timeline.drivers[d].asset < mark.spots.size();
+             ++d)
+            for (Size k = 0; k < still.steps(); ++k)
+                still.mean(k, d) = std::log(mark.spots[timeline.drivers[d].asset]);
+        for (Size p = 0; p < still.payments(); ++p)
+            still.discount(p) = 1.0;
+        const Real scale = scaleOf(trade, still),
+                   share = tolerance.allowedError(0.02 * scale) / scale;
+        if (share > 0.0)
+            rules.accuracy = std::clamp(0.3 * share / Real(timeline.drivers.size()), 1e-10, 1e-5);
+        return rules;
+    }
+
+    Outcome valueWithSurfaceError(Trade& trade, const Request& request,
+                                  const MarketSnapshot& market) {
+        const LocalWalk& local = *request.local;
+        const Tolerance& tolerance = request.tolerance;
+        Outcome outcome = trade.value(request);
+        const Real scale = trade.valuer ? 2.0 * local.asset(0).spot : scaleOf(trade, request.base);
+
+        // A relative error in a variance moves a price by a share of its terms' deviation, and a
+        // path that meets an arbitrage may be worth anything.
+        Real ofTables = 0.0, ofGaps = 0.0;
+        Size nearest = 0;
+        for (Size a = 0; a < local.assets(); ++a) {
+            const LocalAsset& asset = local.asset(a);
+            const SurfaceDoubts::Gap& gap = asset.doubts.arbitrage;
+            ofTables += scale * std::clamp(std::sqrt(asset.variances.back()), 0.3, 1.0) *
+                        asset.doubts.meanError;
+            ofGaps += scale * normalCdf(-gap.score) * std::max(gap.price / asset.spot, 1.0);
+            nearest = gap.score < local.asset(nearest).doubts.arbitrage.score ? a : nearest;
+        }
+        const Real allowed = tolerance.isExplicit()
+                                 ? tolerance.allowedError(outcome.estimate.value)
+                                 : std::max(usualAllowance * scale, outcome.estimate.error);
+        Real error = ofTables + ofGaps;
+        // Those bounds are rough, so where they matter the effect is measured.
+        if (error > (tolerance.isExplicit()
+                         ? allowed - outcome.estimate.error
+                         : std::max(0.5 * outcome.estimate.error, 2e-9 * scale))) {
+            const LocalWalk doubted = local.doubted();
+            Request again = request;
+            again.greeks = Request::Greeks::NotWanted;
+            again.replay = &outcome.recipe;
+            again.local = &doubted;
+            const Real change =
+                std::fabs(trade.value(again).estimate.value - outcome.estimate.value);
+            error = std::min(error, 0.01 * ofTables + 1e-4 * ofGaps + change);
+        }
+        QL_REQUIRE(error < 0.9 * allowed || ofGaps < std::max(0.5 * allowed, ofTables),
+                   arbitrageText(market,
+                                 market.find(trade.lowered.timeline.drivers[nearest].asset) -
+                                     market.assets.data(),
+                                 local.asset(nearest).doubts.arbitrage)
+                       << ". It may move the price by " << roughText(error));
+        if (tolerance.isExplicit() && outcome.estimate.error + error > allowed &&
+            error < 0.9 * allowed) {
+            Request finer = request;
+            finer.tolerance =
+                Tolerance::absolute(allowed - error).withWorkLimit(tolerance.workLimit());
+            outcome = trade.value(finer);
+        }
+        outcome.estimate.error += outcome.surfaceError = error;
+        requireMet(outcome.estimate, tolerance,
+                   ". Of that, " + roughText(error) +
+                       " is from a volatility surface that is too rough to read more finely");
+        return outcome;
+    }
+
+}
