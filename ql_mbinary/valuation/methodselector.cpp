@@ -75,6 +75,8 @@ namespace QLMBinary::detail {
                        ? request.replay->aim
                        : tolerance.allowedError(
                              isRelative ? 0.02 * Task(part(root), request).growth().scale : 0.0);
+        // The rest is kept for the error of reading a surface.
+        aim *= request.local != nullptr && request.replay == nullptr ? 0.9 : 1.0;
         reasons_.clear();
         Outcome outcome = attempt(root, request.aimedAt(aim));
         QL_REQUIRE(std::isfinite(outcome.estimate.value + outcome.estimate.error),

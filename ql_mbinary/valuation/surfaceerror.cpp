@@ -23,7 +23,7 @@ namespace QLMBinary::detail {
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
                               const Tolerance& tolerance) {
         const Timeline& timeline = trade.lowered.timeline;
-        rules.accuracy = timeline.drivers.size() > 1 ? 1e-6 : 1e-8;
+        rules.accuracy = timeline.drivers.size() > 1 ? 1e-6 : 2e-8;
         if (!tolerance.isExplicit() || !reader.isLocalUpTo())
             return rules;
         const MarketReader::Bookmark mark = reader.bookmark();
@@ -40,7 +40,7 @@ namespace QLMBinary::detail {
         const Real scale = scaleOf(trade, still),
                    share = tolerance.allowedError(0.02 * scale) / scale;
         if (share > 0.0)
-            rules.accuracy = std::clamp(0.3 * share / Real(timeline.drivers.size()), 1e-10, 1e-5);
+            rules.accuracy = std::clamp(0.2 * share / Real(timeline.drivers.size()), 5e-9, 1e-5);
         return rules;
     }
 

@@ -112,7 +112,8 @@ namespace QLMBinary::detail {
             (thinning_.isContinuous() && scheduled(1).fields.size() * densityOf(run) > mostFields);
         if (stages_.watches.empty() || areTooMany || thinning_.schedule(densityOf(run)).isExact())
             return whole;
-        Cost thinned = costAt(effortOf(level * gridShare / gridGrowth, densityOf(run)));
+        const Effort effort = effortOf(level * gridShare / gridGrowth, densityOf(run));
+        Cost thinned = legs_ ? twinCostAt(effort) : costAt(effort);
         thinned.work *= withRuns;
         // The run before may do, and the climb stops short of one that does not fit.
         if (thinned.bytes > mostBytes && run == Extrapolation::fewestRuns)

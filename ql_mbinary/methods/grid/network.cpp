@@ -69,9 +69,9 @@ namespace QLMBinary::detail {
                     &subdivision.legs.of(d, from, end,
                                          covarianceAt(subdivision.twin, piece.at, d, d) -
                                              covarianceAt(subdivision.twin, piece.since, d, d)));
-                for (const Drop& drop : local->asset(d).drops)
-                    hasInnerDrops =
-                        hasInnerDrops || (Real(drop.knot) > from && Real(drop.knot) < end);
+                for (const auto& corner : local->asset(d).corners)
+                    hasInnerCorners =
+                        hasInnerCorners || (corner.first > from && corner.first < end);
             }
             piece.overlaps.assign(axes() * axes(), 1.0);
             for (Size a = 0; a < axes(); ++a) {

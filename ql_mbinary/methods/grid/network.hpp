@@ -81,7 +81,7 @@ namespace QLMBinary::detail {
         std::vector<Field> fields; //!< each comes before those that it reads
         std::vector<Menu> menus;
         const LocalWalk* local = nullptr;
-        bool hasInnerDrops = false; //!< that are shared between the ends of a move
+        bool hasInnerCorners = false; //!< of an asset, which a move can only average over
 
       private:
         void addPieces(Field field, const Stage& stage, bool isThinned,

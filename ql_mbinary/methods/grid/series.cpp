@@ -69,6 +69,8 @@ namespace QLMBinary::detail {
                 (later.startOf(own.levelAt(to)) - later.startOf(own.levelAt(from))) / (to - from);
             const Size width = padded(later.size);
             AxisMap masses(0, own.size), values(0, width);
+            masses.entries.reserve(6 * own.size * width);
+            values.entries.reserve(6 * width * width);
             forEachNode(
                 from, to, own.highest() + 1.2 * std::clamp(stretch, 1.0, 3.0) * later.highest(),
                 [&](Real place, Real weight) {

@@ -20,21 +20,40 @@ namespace QLMBinary::detail {
 
     bool Ladder::isExactIn(Size pieces) {
         const Network& network = scheduled(Thinning::everyDate, pieces);
-        return !network.hasInnerDrops &&
+        return !network.hasInnerCorners &&
                std::none_of(network.drivers.begin(), network.drivers.end(),
                             [&](Size d) { return network.local->asset(d).table != nullptr; });
     }
 
+    // Legs take long to make, so a forecast goes by the twin. The powers are as measured.
+    Ladder::Cost Ladder::twinCostAt(const Effort& effort) {
+        const auto layout = layOut(Network(stages_, thinning_.schedule(effort.density)),
+                                   task_.request.base, shape_.resolutionAt(effort.level));
+        const Real more = (task_.request.local->isSteady() ? 1.5 : 2.5) *
+                          (effort.density == Thinning::everyDate ? 1.0 : 2.5);
+        return layout ? Cost{more * layout->work + 2e-4 * Real(layout->fields.size()),
+                             more * layout->bytes, effort,
+                             shape_.roundingAt(effort.level, layout->fields.size())}
+                      : Cost{infinity, infinity, effort, 0.0, true};
+    }
+
     Ladder::Cost Ladder::subdividedCost(Real level, Real aim) {
-        const Effort first = effortOf(level * gridShare / gridGrowth, Thinning::everyDate);
-        Cost cost = costAt(first);
+        const Cost first =
+            twinCostAt(effortOf(level * gridShare / gridGrowth, Thinning::everyDate));
+        const LocalWalk& local = *task_.request.local;
+        const auto axes = Real(stages_.drivers.size());
+        const Real bias = (local.isRough()    ? 100.0
+                           : local.isSteady() ? 1.0
+                                              : 30.0) *
+                          usualBias * task_.growth().scale;
+        Cost cost = first;
         cost.work *= 1.6;
-        for (Size run = 1; cost.work < 1e3 && !isExactIn(densityOf(run - 1)); ++run) {
-            const Cost own = costAt({first.kind, first.level, first.density, densityOf(run)});
-            cost.work += run + 1 < mostRuns ? own.work : infinity;
-            cost.bytes = own.bytes;
-            if (usualBias * task_.growth().scale < aim * std::pow(Real(densityOf(run)), 3.0))
-                break;
+        for (Size run = 1; run == 1 || bias > aim * std::pow(Real(densityOf(run - 1)), 3.0);
+             ++run) {
+            if (run == mostRuns)
+                return {infinity, cost.bytes, cost.effort, cost.rounding, cost.isSingular};
+            cost.work += first.work * std::pow(Real(densityOf(run)), 1.0 + 0.4 * axes);
+            cost.bytes = first.bytes * std::pow(Real(densityOf(run)), 0.4 * axes);
         }
         return cost;
     }
@@ -61,15 +80,17 @@ namespace QLMBinary::detail {
         } else if (last > 0) {
             result.best = limitOf(0);
             const LocalWalk& local = *task_.request.local;
-            const bool isErratic = local.isRough() || !local.isSteady() ||
-                                   scheduled(Thinning::everyDate, pieces).hasInnerDrops;
+            const bool isErratic =
+                local.isRough() || scheduled(Thinning::everyDate, pieces).hasInnerCorners;
             result.doubts.push_back(biasOf(0).times(last == 1   ? (isErratic ? 3.0 : 1.0)
-                                                    : isErratic ? 1.0
-                                                                : 0.15));
+                                                    : isErratic ? 0.7
+                                                                : 0.2 / Real(pieces)));
             for (Size back = 1; back < std::min<Size>(last, isErratic ? 3 : 2); ++back)
-                result.doubts.push_back(limitOf(back).less(result.best, back == 1 ? 1.5 : 0.5));
+                result.doubts.push_back(limitOf(back).less(result.best, back == 1 ? 1.5 : 0.3));
             // Two runs may agree by luck.
-            result.leastError = last == 1 ? (isErratic ? 1e-5 : 1e-6) * task_.growth().scale : 0.0;
+            result.leastError =
+                last == 1 ? (isErratic || !local.isSteady() ? 1e-5 : 1e-6) * task_.growth().scale
+                          : 0.0;
         }
         result.leastError = result.error() - result.rounding + gridGrowth * settled.error();
         for (const Figure& doubt : settled.doubts)

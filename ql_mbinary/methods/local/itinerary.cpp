@@ -244,9 +244,8 @@ namespace QLMBinary::detail {
             Real steps = stepsIn(stop, from, to, rung);
             if (table != nullptr)
                 steps = std::max(steps,
-                                 std::ceil(0.25 * std::pow(moreSteps, Real(rung)) * length /
-                                           (table->panels[panel].to - table->panels[panel].from) *
-                                           std::pow(shareBetween(from, to), 0.25)));
+                                 std::ceil(0.45 * std::pow(moreSteps, 0.8 * Real(rung)) * length /
+                                           (table->panels[panel].to - table->panels[panel].from)));
             for (Size i = 1; Real(i) < steps; ++i)
                 ends.push_back(length > 0.0 ? positionOf(asset.clock,
                                                          start + length * Real(i) / steps, from, to)
@@ -259,7 +258,9 @@ namespace QLMBinary::detail {
     Real Itinerary::workOn(Size rung) const {
         const Real elements = densityOn(rung) * (counts_.back() - counts_.front()) + 2.0;
         const bool isSteady = !asset.table || asset.table->isSteady;
-        Real work = isSteady ? 0.0 : 1e-5 * Real(asset.table->panels.size());
+        Real work = isSteady ? 0.0
+                             : 2e-6 * std::pow(moreSteps, 0.8 * Real(rung)) *
+                                   Real(asset.table->panels.size());
         for (Size s = 0; s < stops.size(); ++s)
             work +=
                 stepsIn(s, s > 0 ? stops[s - 1].at : 0.0, stops[s].at, rung) *

@@ -120,7 +120,7 @@ namespace QLMBinary::detail {
 
     Size Rungs::rungFor(Real aim, Real mostWork) const {
         Size rung = coarserRungs();
-        for (Real error = 4e-7 * scale_; error > aim && rung < 12 && workOf(rung + 1) <= mostWork;
+        for (Real error = 2e-8 * scale_; error > aim && rung < 12 && workOf(rung + 1) <= mostWork;
              error /= 5.0)
             ++rung;
         return rung;
@@ -131,8 +131,11 @@ namespace QLMBinary::detail {
         const bool measures =
             request_.replay == nullptr || request_.greeks == Request::Greeks::Wanted;
         Real spent = workOf(rung), before = infinity;
+        // Greeks that come with the first price are a drop-in's, and nothing asks for their errors.
+        Request coarser = request_;
+        coarser.greeks = request_.replay != nullptr ? request_.greeks : Request::Greeks::NotWanted;
         for (Size r = rung - (measures ? coarserRungs() : 0); r < rung; ++r)
-            figures.push_back(sweepElements(itinerary_, r, request_, discounts_));
+            figures.push_back(sweepElements(itinerary_, r, coarser, discounts_));
         for (;; ++rung) {
             figures.push_back(sweepElements(itinerary_, rung, request_, discounts_));
             Measured result{figures.back(), {}, 0.0, 2e-13 * scale_ * Real(rung + 1)};
@@ -141,7 +144,7 @@ namespace QLMBinary::detail {
                 isRough() ? std::array{2.0, 1.0, 0.4} : std::array{1.0, 0.1, 0.0};
             for (Size back = 1; measures && back <= coarserRungs(); ++back)
                 result.doubts.push_back(
-                    figures[figures.size() - 1 - back].less(figures.back(), cautions[back - 1]));
+                    figures.back().less(figures[figures.size() - 1 - back], cautions[back - 1]));
             spent += itinerary_.workOn(rung + 1);
             const bool isStuck = result.error() < 1e-10 * scale_ && result.error() > before;
             if (request_.replay != nullptr ||

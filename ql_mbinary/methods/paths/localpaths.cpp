@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
             explicit LocalRun(const Task& task)
             : task_(task), request_(task.request), program_(task.part, request_) {}
 
-            Forecast forecast() {
+            Forecast forecast(Real workToBeat) {
                 const Effort* replayed =
                     request_.replay != nullptr && request_.replay->has(localPaths)
                         ? request_.replay->effortOn(kind)
@@ -32,6 +32,8 @@ namespace QLMBinary::detail {
                     return declined("is too large for the work limit of " + roughText(limit) +
                                     ": its first paths need " + roughText(workAt(pieces_, 1)) +
                                     "; use Tolerance::withWorkLimit");
+                if (workAt(pieces_, 1) > 0.05 * workToBeat)
+                    return declined("is swept in less time than a pilot is worth");
                 start(replayed != nullptr ? request_.replay->blocks : 1);
                 const Real floor = PathIntegral::leastError(task_.growth()),
                            excess = request_.aim > 0.0
@@ -157,10 +159,10 @@ namespace QLMBinary::detail {
         };
 
         struct LocalPlan final : Plan {
-            Forecast forecast(const Task& task, Real) const override {
+            Forecast forecast(const Task& task, Real workToBeat) const override {
                 try {
                     const auto paths = std::make_shared<LocalRun>(task);
-                    Forecast result = paths->forecast();
+                    Forecast result = paths->forecast(workToBeat);
                     if (result.reason.empty())
                         result.run = [paths](Outcome& outcome) { return paths->run(outcome); };
                     return result;

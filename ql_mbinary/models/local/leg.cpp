@@ -151,8 +151,9 @@ namespace QLMBinary::detail {
             }
         if (!asset_->table)
             return levels;
-        const auto passes =
-            Size(std::max(std::round(2.0 * square(smoothing * deviation / spacing)), 1.0));
+        const auto passes = Size(std::max(
+            std::round(2.0 * square((isRough ? smoothing : 0.5 * smoothing) * deviation / spacing)),
+            1.0));
         smooth(levels, passes);
         makeRising(levels, below);
         if (!isRough)
@@ -176,7 +177,10 @@ namespace QLMBinary::detail {
     // The second derivative of the price over its first.
     Real Leg::bendAt(Real z) const {
         const Real h = middle_.spacing(), slope = middle_.slopeAt(z);
-        return slope + 0.5 * std::log(middle_.slopeAt(z + h) / middle_.slopeAt(z - h)) / h;
+        const auto turnOver = [&](Real by) {
+            return 0.5 * std::log(middle_.slopeAt(z + by) / middle_.slopeAt(z - by)) / by;
+        };
+        return slope + (4.0 * turnOver(h) - turnOver(2.0 * h)) / 3.0;
     }
 
     Leg::Leg(const LocalAsset& asset, Position from, Position to, Real variance, const Front& start,

@@ -83,6 +83,8 @@ namespace QLMBinary::detail {
         bool isQuanto = false;
         Real strike = 0.0; //!< at which a volatility with no table was read
         std::vector<Drop> drops;
+        //! Where a step should end, and how much that matters: drops, and jumps of the variance.
+        std::vector<std::pair<Position, Real>> corners;
         std::shared_ptr<const VarianceTable> table;
         std::shared_ptr<const Dupire> dupire; //!< if the table is derived from implied volatilities
         SurfaceDoubts doubts;

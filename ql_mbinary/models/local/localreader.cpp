@@ -13,7 +13,9 @@ namespace QLMBinary::detail {
     namespace {
 
         // In deviations. Further out, an arbitrage is judged by what it does to the price.
-        constexpr Real plainReach = 2.5, shortfallReach = 1.8;
+        constexpr Real plainReach = 2.5;
+        // Of the forward. Below it, cash dividends are at odds with any quoted wing.
+        constexpr Real lowPrice = 0.3;
         // The twin gains this much each day, so that no fixing seems certain.
         constexpr Real leastDailyVariance = 1e-13;
 
@@ -110,15 +112,33 @@ namespace QLMBinary::detail {
                          market.knots.begin() + 1));
             const auto dupire = std::make_shared<Dupire>(asset, fixings, source.query);
             const SurfaceDoubts::Gap shortfall = tabulate(asset, *dupire, accuracy);
-            QL_REQUIRE(
-                shortfall.score > shortfallReach || asset.doubts.arbitrage.score < plainReach,
-                "the implied volatility of asset " << index
-                                                   << " must leave a positive local variance once "
-                                                      "its dividends are paid: it does not "
-                                                   << placeText(market, shortfall)
-                                                   << "; give later dividends as fractions, or "
-                                                      "give the process a local volatility");
+            QL_REQUIRE(shortfall.score > plainReach ||
+                           shortfall.price < lowPrice * asset.forwardAfter(shortfall.position) ||
+                           asset.doubts.arbitrage.score < plainReach,
+                       "the implied volatility of asset "
+                           << index
+                           << " must leave a positive local variance once "
+                              "its dividends are paid: it does not "
+                           << placeText(market, shortfall)
+                           << "; give later dividends as fractions, or "
+                              "give the process a local volatility");
             asset.dupire = dupire;
+        }
+
+        void findCorners(LocalAsset& asset) {
+            for (const Drop& drop : asset.drops)
+                asset.corners.emplace_back(Real(drop.knot),
+                                           drop.cash / asset.spot + drop.fraction + 1e-9);
+            for (Size p = 1; asset.table && p < asset.table->panels.size(); ++p) {
+                const Time t = asset.table->panels[p].from;
+                const Position at = positionOf(asset.clock, t, 0.0, asset.horizon());
+                const Real forward = std::log(asset.forwardAfter(at)),
+                           jump = std::fabs(asset.table->logVarianceAt(t, forward) -
+                                            asset.table->logVarianceAt(t * (1.0 - 1e-9), forward));
+                if (jump > 0.02)
+                    asset.corners.emplace_back(
+                        std::fabs(at - std::round(at)) < 1e-6 ? std::round(at) : at, 0.1 * jump);
+            }
         }
 
         void makeTwin(LocalAsset& asset, MarketSnapshot::Asset& twin) {
@@ -166,6 +186,7 @@ namespace QLMBinary::detail {
                 readSmile(market, a, timeline, sources[a], accuracy, asset);
             QL_REQUIRE(asset.doubts.arbitrage.score >= plainReach,
                        arbitrageText(market, a, asset.doubts.arbitrage));
+            findCorners(asset);
             makeTwin(asset, market.assets[a]);
         }
         market.local = std::make_shared<const LocalMarket>(std::move(local));

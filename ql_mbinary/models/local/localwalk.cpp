@@ -73,7 +73,7 @@ namespace QLMBinary::detail {
 
     Real LocalWalk::gradedAt(Position p) const {
         const Real share = valueAt(pace_, p);
-        return isSteady() ? 4.0 * share : 8.0 * std::sqrt(share);
+        return isSteady() ? 4.0 * share : 9.0 * std::cbrt(share);
     }
 
     std::vector<Position> LocalWalk::piecesOf(Position from, Position to, Real pieces) const {
@@ -81,16 +81,14 @@ namespace QLMBinary::detail {
         std::vector<Position> ends;
         for (Size i = 1; Real(i) < pieces; ++i) {
             const Real graded = start + length * Real(i);
-            Position end =
-                positionOf(pace_, isSteady() ? graded / 4.0 : square(graded / 8.0), from, to);
+            Position end = positionOf(
+                pace_, isSteady() ? graded / 4.0 : std::pow(graded / 9.0, 3.0), from, to);
             Real largest = 0.0;
             for (const LocalAsset& asset : assets_)
-                for (const Drop& drop : asset.drops)
-                    if (const Real yield = drop.cash / asset.spot + drop.fraction;
-                        yield > largest &&
-                        std::fabs(gradedAt(Real(drop.knot)) - graded) < 0.26 * length) {
-                        largest = yield;
-                        end = Real(drop.knot);
+                for (const auto& [corner, size] : asset.corners)
+                    if (size > largest && std::fabs(gradedAt(corner) - graded) < 0.26 * length) {
+                        largest = size;
+                        end = corner;
                     }
             if (end > (ends.empty() ? from : ends.back()) && end < to)
                 ends.push_back(end);

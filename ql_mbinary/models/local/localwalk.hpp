@@ -41,7 +41,7 @@ namespace QLMBinary::detail {
         Real correlation(Size a, Size b) const { return correlation_[a * assets() + b]; }
         bool isRough() const;
         //! The ends of the pieces of a period, at so many to each of the usual length.
-        /*! They are shorter early on, where a smile is steep, and end on an ex-date that is near.
+        /*! They are shorter early on, where a smile is steep, and end on a corner that is near.
          */
         std::vector<Position> piecesOf(Position from, Position to, Real pieces) const;
         //! The length of a period, in those of the usual one.
