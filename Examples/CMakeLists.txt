@@ -4,5 +4,6 @@ foreach(name Autocallable BarrierMax CallableNote DropInBook PaperProducts Skewe
     qlmbinary_warnings(${name})
     if(BUILD_TESTING)
         add_test(NAME example-${name} COMMAND ${name})
+        set_tests_properties(example-${name} PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1)
     endif()
 endforeach()

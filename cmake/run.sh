@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, builds what a task needs, and runs it.
-# Usage: bash cmake/run.sh [example | test | conda | sanitize | benchmark | study | packages <name>...]
+# Usage: bash cmake/run.sh [example | test | conda [quick] | sanitize | benchmark | study | packages <name>...]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -49,7 +49,12 @@ conda)
         quantlib libboost-devel libhwy gxx_linux-64 cmake pkg-config
     need ninja-build
     inside() { micromamba run --prefix "$prefix" "$@"; }
-    inside cmake -S . -B build-conda -G Ninja -DCMAKE_PREFIX_PATH="$prefix" -Werror=dev \
+    extent=(-DQLMBINARY_ONLY_QUANTLIB_TESTS=OFF -DQLMBINARY_EXAMPLES=ON "-DCMAKE_CXX_FLAGS_RELEASE=-O3 -DNDEBUG")
+    if [[ ${1:-} == quick ]]; then
+        shift
+        extent=(-DQLMBINARY_ONLY_QUANTLIB_TESTS=ON -DQLMBINARY_EXAMPLES=OFF "-DCMAKE_CXX_FLAGS_RELEASE=-O2 -DNDEBUG")
+    fi
+    inside cmake -S . -B build-conda -G Ninja -DCMAKE_PREFIX_PATH="$prefix" -Werror=dev "${extent[@]}" \
         -DQLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}"
     inside cmake --build build-conda --parallel "$(nproc)"
     inside ctest --test-dir build-conda --output-on-failure --no-tests=error --parallel "$(nproc)" "$@"

@@ -1,5 +1,6 @@
-// One autocallable, under Black-Scholes and under the local volatility of a skewed surface.
+// A worst-of note on market-like implied surfaces with cash dividends, and its Greeks by bucket.
 #include "../examples.hpp"
+#include <cmath>
 #include <cstdio>
 
 using namespace Examples;
@@ -7,10 +8,10 @@ using namespace QLMBinary::products;
 
 namespace {
 
-    // Implied volatility that falls smoothly with the strike, and is the given one at the spot.
-    class SkewedSurface : public BlackVolatilityTermStructure {
+    // Gatheral and Jacquier's SSVI, whose skew is steep at short expiries.
+    class Surface : public BlackVolatilityTermStructure {
       public:
-        SkewedSurface(const Date& today, Real spot, Volatility atTheMoney)
+        Surface(const Date& today, Real spot, Volatility atTheMoney)
         : BlackVolatilityTermStructure(today, TARGET(), Following, Actual360()), spot_(spot),
           atTheMoney_(atTheMoney) {}
         Date maxDate() const override { return Date::maxDate(); }
@@ -18,28 +19,37 @@ namespace {
         Real maxStrike() const override { return QL_MAX_REAL; }
 
       private:
-        Volatility blackVolImpl(Time, Real strike) const override {
-            return atTheMoney_ * (1.0 + 0.3 * (spot_ - strike) / (spot_ + strike));
+        Volatility blackVolImpl(Time t, Real strike) const override {
+            const Real rho = -0.6,
+                       x = 0.8 * std::log(strike / spot_) / (atTheMoney_ * std::sqrt(t + 0.02));
+            return atTheMoney_ * std::sqrt(0.5 * (1.0 + rho * x +
+                                                  std::hypot(x + rho, std::sqrt(1.0 - rho * rho))));
         }
-
         Real spot_;
         Volatility atTheMoney_;
     };
 
     void example() {
         const Date today = startOn(Date(15, January, 2025));
-        const auto skewed = [&](Real spot, Volatility volatility, Rate dividend) {
+        const auto share = [&](Real spot, Volatility volatility) {
             return ext::make_shared<BlackScholesMertonProcess>(
-                quote(spot), flatCurve(dividend), flatCurve(0.04),
-                Handle<BlackVolTermStructure>(
-                    ext::make_shared<SkewedSurface>(today, spot, volatility)));
+                quote(spot), flatCurve(0.0), flatCurve(0.04),
+                Handle<BlackVolTermStructure>(ext::make_shared<Surface>(today, spot, volatility)));
         };
-        const auto processes = correlated(skewed(100.0, 0.25, 0.01), skewed(95.0, 0.30, 0.02),
-                                          skewed(105.0, 0.20, 0.0));
+        const auto twice = [&](Integer first, Real amount) {
+            return DividendVector({today + first, today + first + 180}, {amount, amount});
+        };
+        const BlackScholesMarket atTheMoney =
+            BlackScholesMarket(
+                correlated(share(100.0, 0.25), share(95.0, 0.30), share(105.0, 0.20)))
+                .withDividends(0, twice(45, 1.0))
+                .withDividends(1, twice(135, 1.5));
+        const BlackScholesMarket skewed = atTheMoney.withLocalVolatility();
 
         AutocallTerms terms;
-        for (Integer k = 1; k <= 12; ++k)
-            terms.observations.push_back({today + 90 * k, 1.0, 0.02 * k});
+        const std::vector<Date> quarters = datesAfter(today, 4, 90);
+        for (const Date& date : quarters)
+            terms.observations.push_back({date, 1.0, 0.0, 0.7, 0.025});
         terms.knockInLevel = 0.6;
         MBinaryOption note(autocallable(
             worstOf({performance(0, 100.0), performance(1, 95.0), performance(2, 105.0)}), terms));
@@ -48,18 +58,28 @@ namespace {
             note.setPricingEngine(engine);
             std::printf("%-36s %9.4f %8.4f\n", name, note.NPV(), note.errorEstimate());
         };
-        auto simulation = MakeMCMBinaryEngine<PseudoRandom>(processes)
-                              .withStepsPerYear(12)
-                              .withSamples(10000)
-                              .withSeed(1);
+        const Tolerance tolerance = Tolerance::absolute(5e-3);
         std::printf("%-36s %9s %8s\n", "", "value", "error");
-        row("Black-Scholes at the money",
-            ext::make_shared<MBinaryEngine>(processes, Tolerance::absolute(1e-4)));
-        row("local volatility", simulation);
-        row("local volatility, with the control", simulation.withControlVariate());
-        std::printf("\nThe control has coefficient %.2f, and cuts the variance %.1f times.\n",
-                    note.result<Real>("controlCoefficient"),
-                    note.result<Real>("varianceReduction"));
+        row("at the money", ext::make_shared<MBinaryEngine>(atTheMoney, tolerance));
+        row("local volatility, simulated", MakeMCMBinaryEngine<PseudoRandom>(skewed)
+                                               .withStepsPerYear(100)
+                                               .withSamples(50000)
+                                               .withControlVariate());
+        row("local volatility", ext::make_shared<MBinaryEngine>(skewed, tolerance));
+
+        const std::vector<Real> strikes{45.0, 57.0, 67.0, 80.0, 95.0, 110.0};
+        const Matrix vegas = note.vegaBuckets(1, quarters, strikes);
+        std::printf(
+            "\nThe second share: delta %.4f, %.4f for its first dividend, and vega per point\n%6s",
+            note.deltas()[1], note.dividendSensitivities(1)[0], "");
+        for (Real strike : strikes)
+            std::printf("%8.0f", strike);
+        for (Size i = 0; i < vegas.rows(); ++i) {
+            std::printf("\n%5zum", 3 * (i + 1));
+            for (Size j = 0; j < vegas.columns(); ++j)
+                std::printf("%8.4f", 0.01 * vegas[i][j]);
+        }
+        std::printf("\n");
     }
 
 }

@@ -41,6 +41,32 @@ namespace QLMBinary {
             return dates;
         }
 
+        // A continuous watch on flat curves is one step, and a bucket's shift is not flat.
+        template <class Use>
+        auto byBucket(LastPrice& last, const Use& use) {
+            return last.with([&](PricedTrade& priced) {
+                const Trade& trade = priced.trade();
+                if (priced.local() != nullptr || trade.curves != Curves::Flat ||
+                    !trade.lowered.timeline.readsThroughout)
+                    return use(priced, last.snapshot());
+                const auto daily = std::make_shared<Trade>(trade.contract, trade.history,
+                                                           trade.asOf, Curves::Sloped);
+                MarketSnapshot market = last.snapshot();
+                market.knots.insert(market.knots.end(), daily->lowered.timeline.steps.begin(),
+                                    daily->lowered.timeline.steps.end());
+                keepDistinct(market.knots);
+                for (MarketSnapshot::Asset& asset : market.assets) {
+                    asset.accruals.clear();
+                    for (const Date& knot : market.knots)
+                        asset.accruals.push_back(
+                            last.snapshot().accrual(*last.snapshot().find(asset.index), knot));
+                }
+                PricedTrade again(daily, market, priced.request().tolerance,
+                                  Request::Greeks::Wanted);
+                return use(again, market);
+            });
+        }
+
         void requireAsset(Size asset, const MarketSnapshot& market) {
             QL_REQUIRE(asset < market.marketSize,
                        "asset " << asset << " has no process: assets count from 0, and "
@@ -59,11 +85,11 @@ namespace QLMBinary {
         requirePillars(strikes, "strikes", [](Real strike) { return strike; });
         const std::vector<Hat> rows = hatsOn(expiries, last.snapshot().today, "expiries"),
                                columns = detail::hatsOn(strikes);
-        return last.with([&](PricedTrade& priced) {
+        return byBucket(last, [&](PricedTrade& priced, const MarketSnapshot& market) {
             Matrix result(rows.size(), columns.size());
             for (Size i = 0; i < rows.size(); ++i)
                 for (Size j = 0; j < columns.size(); ++j)
-                    result[i][j] = priced.vega(last.snapshot(), asset, rows[i], columns[j]);
+                    result[i][j] = priced.vega(market, asset, rows[i], columns[j]);
             return result;
         });
     }
@@ -76,10 +102,10 @@ namespace QLMBinary {
     Array MBinaryOption::rhoBuckets(const std::vector<Date>& tenors) const {
         LastPrice& last = lastPrice();
         const std::vector<Hat> hats = hatsOn(tenors, last.snapshot().today, "tenors");
-        return last.with([&](PricedTrade& priced) {
+        return byBucket(last, [&](PricedTrade& priced, const MarketSnapshot& market) {
             Array result(hats.size());
             for (Size i = 0; i < hats.size(); ++i)
-                result[i] = priced.rho(last.snapshot(), hats[i]);
+                result[i] = priced.rho(market, hats[i]);
             return result;
         });
     }

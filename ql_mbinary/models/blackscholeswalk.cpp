@@ -238,8 +238,14 @@ namespace QLMBinary::detail {
                         out_.correlation(a, b) * (x.own.deviation * assets_[b].own.deviation) /
                         years;
             }
-            const Real before = hasStart ? market_.discount(market_.thetaStart).factor : 1.0;
-            out_.runOff_.discount(0) = std::log(market_.discount(end).factor / before) / years;
+            // A payment that waits for delivery still earns interest by the day.
+            const MarketSnapshot::Discount last = market_.discount(end);
+            const Real days = daysBetween(market_.today, end),
+                       before = hasStart ? market_.discount(market_.thetaStart).factor : 1.0;
+            out_.runOff_.discount(0) =
+                (last.lagDays > 0.0 ? std::log(last.factor) * days / (days + last.lagDays)
+                                    : std::log(last.factor / before)) /
+                years;
         }
 
         const MarketSnapshot& market_;

@@ -200,8 +200,8 @@ namespace QLMBinary::detail {
             const auto first = std::upper_bound(steps.begin(), steps.end(), start);
             // Some day counters stand still on the 31st, or on holidays, for up to a fortnight.
             constexpr Integer longestPause = 14;
-            if (rules_.theta == ReadingRules::Theta::FirstPeriod && first != steps.end() &&
-                (*first - start > longestPause || clock(*first) > 0.0)) {
+            if (rules_.theta == ReadingRules::Theta::FirstPeriod && !isLocal_ &&
+                first != steps.end() && (*first - start > longestPause || clock(*first) > 0.0)) {
                 out_.thetaEnd = *first;
                 return;
             }

@@ -65,17 +65,22 @@ namespace QLMBinary {
                     : normalInterval(Crossing(walk, payoff.secondStrike).score, at.score);
 
             const Time time = priced.model().accrued().own.time;
+            const MarketSnapshot::Accrual& accrued = priced.model().accrued();
             const Real dividendDiscount =
-                process.dividendYield()->discount(priced.model().accrued().dividendTime, true);
+                std::exp(accrued.drops) *
+                process.dividendYield()->discount(accrued.lag.spotTime + accrued.dividendTime,
+                                                  true) /
+                process.dividendYield()->discount(accrued.lag.spotTime, true);
             auto& more = results.additionalResults;
             more["spot"] = spot;
             more["dividendDiscount"] = dividendDiscount;
             more["riskFreeDiscount"] = spot * dividendDiscount / forward;
             more["forward"] = forward;
             more["strike"] = payoff.strike;
-            more["volatility"] = time > 0.0
-                                     ? std::sqrt(variance / time)
-                                     : process.blackVolatility()->blackVol(0.0, payoff.strike);
+            if (time > 0.0 || !process.blackVolatility().empty())
+                more["volatility"] = time > 0.0
+                                         ? std::sqrt(variance / time)
+                                         : process.blackVolatility()->blackVol(0.0, payoff.strike);
             more["timeToExpiry"] = time;
         }
 
@@ -117,9 +122,19 @@ namespace QLMBinary {
             terms.numbers.push_back(-1.0); // no Bermudan has this many dates
             terms.curves = state.reader()->curves();
             const auto steps = [&] { return stepsBetween(start, expiry, terms.curves); };
-            if (payoff.kind != Kind::Plain)
-                return priceInto(results, state, terms, atStrike(payoff.strike),
-                                 [&] { return oneTouch(payoff, exercise.payment, steps()); });
+            if (payoff.kind != Kind::Plain) {
+                PricedTrade priced = state.price(terms, atStrike(payoff.strike), [&] {
+                    return oneTouch(payoff, exercise.payment, steps());
+                });
+                QL_REQUIRE(payoff.kind == Kind::Cash || payoff.type == Option::Call ||
+                               exercise.payment == ExerciseTerms::Payment::AtExpiry ||
+                               priced.local() == nullptr || priced.local()->asset(0).drops.empty(),
+                           "an American asset-or-nothing put on an asset with dividends must pay "
+                           "at expiry, since a drop may carry the price through its strike: "
+                           "payment at exercise given");
+                fillResults(priced, results);
+                return state.noteQuanto(priced);
+            }
             const auto eachStep = [&] {
                 Contract dates = pay(fixing(0, std::min(today, expiry)), today);
                 for (const Date& date : steps())

@@ -9,13 +9,21 @@
 int main(int argc, char** argv) {
     using namespace Fixtures;
     const std::vector<std::pair<std::string, void (*)()>> tables{
-        {"notes", benchmarkNotes},         {"exercise", benchmarkEarlyExercise},
-        {"sums", benchmarkSums},           {"prices", benchmarkPrices},
-        {"rival", benchmarkRival},         {"scaling", benchmarkScaling},
-        {"greeks", benchmarkGreeks},       {"threads", benchmarkThreads},
-        {"repricing", benchmarkRepricing}, {"probabilities", benchmarkProbabilities},
-        {"tails", benchmarkTails},         {"controls", benchmarkControls},
-        {"curves", printCurves},           {"ladder", printLadder},
+        {"notes", benchmarkNotes},
+        {"exercise", benchmarkEarlyExercise},
+        {"sums", benchmarkSums},
+        {"smile", benchmarkSmile},
+        {"prices", benchmarkPrices},
+        {"rival", benchmarkRival},
+        {"scaling", benchmarkScaling},
+        {"greeks", benchmarkGreeks},
+        {"threads", benchmarkThreads},
+        {"repricing", benchmarkRepricing},
+        {"probabilities", benchmarkProbabilities},
+        {"tails", benchmarkTails},
+        {"controls", benchmarkControls},
+        {"curves", printCurves},
+        {"ladder", printLadder},
         {"references", printReferences}};
     std::vector<std::string> wanted(argv + 1, argv + argc);
     for (Size i = 0; argc == 1 && i + 3 < tables.size(); ++i)
@@ -25,11 +33,12 @@ int main(int argc, char** argv) {
         const auto table = std::find_if(tables.begin(), tables.end(),
                                         [&](const auto& t) { return t.first == name; });
         if (table == tables.end()) {
-            std::fprintf(stderr,
-                         "a table must be notes, exercise, sums, prices, rival, scaling, greeks, "
-                         "threads, repricing, probabilities, tails, controls, curves, ladder or "
-                         "references: %s given\n",
-                         name.c_str());
+            std::fprintf(
+                stderr,
+                "a table must be notes, exercise, sums, smile, prices, rival, scaling, greeks, "
+                "threads, repricing, probabilities, tails, controls, curves, ladder or "
+                "references: %s given\n",
+                name.c_str());
             return 2;
         }
         useThreads(1);

@@ -37,6 +37,7 @@ namespace Fixtures {
     void benchmarkNotes();
     void benchmarkEarlyExercise();
     void benchmarkSums();
+    void benchmarkSmile();
     void benchmarkPrices();
     void benchmarkRival();
     void benchmarkScaling();

@@ -63,7 +63,8 @@ int main(int argc, char** argv) {
                firstSeed = argc > 2 ? std::stoul(argv[2]) : 1000000;
     setToday(0);
     std::vector<Family> families = probabilityFamilies();
-    for (const auto& more : {priceFamilies(), slopedFamilies(), greekFamilies(), sumFamilies()})
+    for (const auto& more :
+         {priceFamilies(), slopedFamilies(), greekFamilies(), sumFamilies(), localFamilies()})
         families.insert(families.end(), more.begin(), more.end());
     Size shares = 0;
     for (const Family& family : families)

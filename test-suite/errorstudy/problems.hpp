@@ -33,6 +33,8 @@ namespace Fixtures {
     std::vector<Family> greekFamilies();
     //! Baskets, spreads, Asians, targets and cliquets, most with every Greek.
     std::vector<Family> sumFamilies();
+    //! Under local volatility and dividends, by the line sweep, the grid and paths.
+    std::vector<Family> localFamilies();
 
 }
 

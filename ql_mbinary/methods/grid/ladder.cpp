@@ -58,7 +58,7 @@ namespace QLMBinary::detail {
     // A thinned watch has a date for each piece.
     std::optional<Subdivision> Ladder::subdivisionOf(Size density, Size pieces) {
         return legs_ ? std::optional(Subdivision{*legs_, task_.request.base,
-                                                 density != Thinning::everyDate ? density : pieces})
+                                                 std::max<Size>(density, 1) * pieces})
                      : std::nullopt;
     }
 
@@ -268,10 +268,12 @@ namespace QLMBinary::detail {
                                ? subdividedCost(settled.effort.level * gridGrowth / gridShare, aim)
                                : costAt(effortOf(settled.effort.level * gridGrowth / gridShare,
                                                  Thinning::everyDate));
+        const Figure stepBias = stepBiasOf(settled.effort, settled.result.best, greeks);
         Extrapolation runs;
         for (;;) {
             const Effort effort = effortOf(settled.effort.level, densityOf(runs.runs()));
-            runs.add(runs.runs() == settlingRun ? settled.result.best : sweep(effort, greeks),
+            runs.add((runs.runs() == settlingRun ? settled.result.best : sweep(effort, greeks))
+                         .less(stepBias.times(1.0 / square(Real(effort.density))), 1.0),
                      thinning_.schedule(effort.density).coarseness);
             if (runs.runs() < Extrapolation::fewestRuns)
                 continue;
@@ -337,10 +339,12 @@ namespace QLMBinary::detail {
         Measured settled = measure(rungs, density);
         if (!isThinned)
             return legs_ ? repeatPieces(effort, settled, greeks) : settled;
+        const Figure stepBias = stepBiasOf(effortOf(effort.level, density), settled.best, greeks);
         Extrapolation runs;
         for (Size run = last - std::min(last, Extrapolation::fewestRuns);; ++run) {
-            runs.add(run == settlingRun ? settled.best
-                                        : sweep(effortOf(effort.level, densityOf(run)), greeks),
+            runs.add((run == settlingRun ? settled.best
+                                         : sweep(effortOf(effort.level, densityOf(run)), greeks))
+                         .less(stepBias.times(1.0 / square(Real(densityOf(run)))), 1.0),
                      thinning_.schedule(densityOf(run)).coarseness);
             if (run < last)
                 continue;

@@ -67,7 +67,7 @@ namespace QLMBinary::detail {
         std::optional<Subdivision> subdivisionOf(Size density, Size pieces);
         const Network& scheduled(Size density, Size pieces = 1);
 
-        //! \name Under local volatility, every date is swept in more and more pieces
+        //! \name Under local volatility, each period is swept in more and more pieces
         //@{
         Climbed onEveryDate(const Effort& effort, Real aim, Real mostWork, Request::Greeks greeks);
         Cost twinCostAt(const Effort& effort);
@@ -77,6 +77,8 @@ namespace QLMBinary::detail {
         Measured withoutSteps(const std::vector<Figure>& runs, Size pieces,
                               const Measured& settled);
         bool isExactIn(Size pieces);
+        //! At density 1, from a thinned sweep and the same in twice the pieces.
+        Figure stepBiasOf(const Effort& effort, const Figure& settled, Request::Greeks greeks);
         //@}
 
         const Stages& stages_;

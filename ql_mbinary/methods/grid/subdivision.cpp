@@ -82,7 +82,9 @@ namespace QLMBinary::detail {
             const LocalWalk& local = *task_.request.local;
             const bool isErratic =
                 local.isRough() || scheduled(Thinning::everyDate, pieces).hasInnerCorners;
-            result.doubts.push_back(biasOf(0).times(last == 1   ? (isErratic ? 3.0 : 1.0)
+            result.doubts.push_back(biasOf(0).times(last == 1   ? (isErratic          ? 3.0
+                                                                   : local.isSteady() ? 0.6
+                                                                                      : 1.0)
                                                     : isErratic ? 0.7
                                                                 : 0.2 / Real(pieces)));
             for (Size back = 1; back < std::min<Size>(last, isErratic ? 3 : 2); ++back)
@@ -120,6 +122,14 @@ namespace QLMBinary::detail {
             if (runs.size() > 1 && (spent_ + cost.work > mostWork || cost.bytes > mostBytes))
                 return {result, done, result.error()};
         }
+    }
+
+    // Beside a steep smile's, the bias of thinning is small, and is fitted once that is taken out.
+    Figure Ladder::stepBiasOf(const Effort& effort, const Figure& settled, Greeks greeks) {
+        if (!legs_ || (task_.request.local->isSteady() && !task_.request.local->isRough()))
+            return settled.times(0.0);
+        return settled.less(sweep({effort.kind, effort.level, effort.density, 2}, greeks),
+                            4.0 / 3.0 * square(Real(effort.density)));
     }
 
     Measured Ladder::repeatPieces(const Effort& effort, const Measured& settled, Greeks greeks) {

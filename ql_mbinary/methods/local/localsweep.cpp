@@ -10,6 +10,9 @@ namespace QLMBinary::detail {
         constexpr Size points = Elements::points, degree = Elements::degree, lastRung = 24;
         // Beyond this many numbers, a move's stages are worked out again for the derivatives.
         constexpr Size keptStages = 8000000;
+        // Of the terms, on the first rung that is measured. All the rungs before may be near by
+        // luck.
+        constexpr Real usualError = 2e-8;
 
         //! The weights that read a value and its first two derivatives at a point.
         struct Probe {
@@ -120,8 +123,8 @@ namespace QLMBinary::detail {
 
     Size Rungs::rungFor(Real aim, Real mostWork) const {
         Size rung = coarserRungs();
-        for (Real error = 2e-8 * scale_; error > aim && rung < 12 && workOf(rung + 1) <= mostWork;
-             error /= 5.0)
+        for (Real error = usualError * scale_;
+             error > aim && rung < 12 && workOf(rung + 1) <= mostWork; error /= 5.0)
             ++rung;
         return rung;
     }
@@ -138,10 +141,15 @@ namespace QLMBinary::detail {
             figures.push_back(sweepElements(itinerary_, r, coarser, discounts_));
         for (;; ++rung) {
             figures.push_back(sweepElements(itinerary_, rung, request_, discounts_));
-            Measured result{figures.back(), {}, 0.0, 2e-13 * scale_ * Real(rung + 1)};
+            Measured result{figures.back(),
+                            {},
+                            measures ? 0.4 * usualError * scale_ *
+                                           std::pow(0.2, Real(rung - coarserRungs()))
+                                     : 0.0,
+                            2e-13 * scale_ * Real(rung + 1)};
             // One rung may be near the next by luck, so those before it count too.
             const std::array<Real, 3> cautions =
-                isRough() ? std::array{2.0, 1.0, 0.4} : std::array{1.0, 0.1, 0.0};
+                isRough() ? std::array{2.0, 1.0, 0.4} : std::array{1.0, 0.15, 0.0};
             for (Size back = 1; measures && back <= coarserRungs(); ++back)
                 result.doubts.push_back(
                     figures.back().less(figures[figures.size() - 1 - back], cautions[back - 1]));
