@@ -85,6 +85,20 @@ BOOST_AUTO_TEST_CASE(notesMatchTheirTable) {
                98.435, 2e-3, 5e-4);
 }
 
+// Under a steep skew, dividends take some paths to zero. A second asset calls for the grid.
+BOOST_AUTO_TEST_CASE(theGridHoldsPathsThatReachZero) {
+    const DeskNote note = quarterly(1);
+    const BlackScholesMarket market =
+        marketLike(Market({Asset(100.0, 0.35, 0.0, 0.04), Asset(100.0, 0.2, 0.0, 0.04)}, 0.3))
+            .withDividends(0, cashDividends({{90, 1.0}, {270, 1.0}, {450, 1.0}, {630, 1.0}}));
+    checkPrice("note",
+               priced(optionOn(market,
+                               autocallable(worstOf({performance(0, 100.0), performance(1, 1e-12)}),
+                                            note.terms()),
+                               Tolerance::absolute(2e-3))),
+               optionOn(market, note.contract(), Tolerance::absolute(1e-5)).NPV(), 2e-3, 1e-5);
+}
+
 BOOST_AUTO_TEST_CASE(cevMatchesItsFormula) {
     for (Real power : {0.3, 0.5, 0.9})
         for (Real strike : {50.0, 100.0, 160.0}) {
@@ -111,11 +125,14 @@ BOOST_AUTO_TEST_CASE(dropInsMatchFiniteDifferences) {
     for (Barrier::Type type : {Barrier::DownOut, Barrier::UpOut}) {
         const BarrierOption option(type, type == Barrier::DownOut ? 85.0 : 130.0, 2.0,
                                    plain(Option::Call, 100.0), expiring(360));
+        // Their error falls as the spacing.
+        const auto theirs = [&](Size points) {
+            return with<FdBlackScholesBarrierEngine>(option, process, points / 2, points, 4,
+                                                     FdmSchemeDesc::Douglas(), true)
+                .NPV();
+        };
         checkNear("barrier", with<MBinaryBarrierEngine>(option, localOf(process)).NPV(),
-                  with<FdBlackScholesBarrierEngine>(option, process, 400, 800, 4,
-                                                    FdmSchemeDesc::Douglas(), true)
-                      .NPV(),
-                  5e-3);
+                  2.0 * theirs(800) - theirs(400), 1e-3);
     }
     const Process other = cev(Asset(95.0, 0.3, 0.02, 0.04), 0.7);
     const BasketOption worst(ext::make_shared<MinBasketPayoff>(plain(Option::Put, 100.0)),

@@ -73,7 +73,9 @@ namespace QLMBinary::detail {
         Real squares = 0.0;
         for (const GaussianWalk& doubt : outcome_.doubts)
             squares += square(doubt.dot(direction));
-        const Real unseen = outcome_.estimate.error - 0.99 * outcome_.errorInDoubts +
+        // Exposures are the rates of the true model, which a scheme only comes near.
+        const Real unseen = outcome_.estimate.error -
+                            (twin != nullptr ? 0.8 : 0.99) * outcome_.errorInDoubts +
                             1e-14 * std::fabs(estimate_.value);
         return std::sqrt(squares) +
                steepness * unseen / naturalStep(model_.walk(), twin != nullptr ? *twin : direction);

@@ -182,7 +182,8 @@ namespace Fixtures {
                                 DeskNote::KnockIn(random.chance(0.6) ? 0 : random.integer(1, 2)),
                                 0.0,
                                 0.0};
-            const Real error = random.scale(3e-3, 5e-2);
+            const Real error =
+                random.scale(note.knockIn == DeskNote::KnockIn::AtMaturity ? 3e-3 : 1.5e-2, 5e-2);
             return against(
                 optionOn(market,
                          autocallable(worstOf({performance(0, 100.0), performance(1, 1e-12)}),

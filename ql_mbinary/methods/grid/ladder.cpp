@@ -245,6 +245,11 @@ namespace QLMBinary::detail {
                                   const Measured& onOneDensity) const {
         // The corners between barriers bend the power of the first term, the more so on few dates.
         Measured result = runs.limit(0.03 + 0.7 / Real(density) + unknownShare(density));
+        // A drop near a barrier falls differently among the dates of each run.
+        if (legs_ && std::any_of(stages_.drivers.begin(), stages_.drivers.end(),
+                                 [this](Size d) { return !legs_->walk().asset(d).drops.empty(); }))
+            for (Figure& doubt : result.doubts)
+                doubt = doubt.times(2.5);
         const Real bias =
             result.error() + 0.5 * std::fabs(runs.firstTerm()) * unknownShare(density);
         for (const Figure& doubt : onOneDensity.doubts)

@@ -70,6 +70,7 @@ namespace QLMBinary::detail {
         //! \name Under local volatility, each period is swept in more and more pieces
         //@{
         Climbed onEveryDate(const Effort& effort, Real aim, Real mostWork, Request::Greeks greeks);
+
         Cost twinCostAt(const Effort& effort);
         Cost subdividedCost(Real level, Real aim);
         Measured repeatPieces(const Effort& effort, const Measured& settled,

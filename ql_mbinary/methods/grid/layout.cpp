@@ -20,6 +20,8 @@ namespace QLMBinary::detail {
         constexpr Real coreShortfall = 4.0; // of the square of the range
         // Of those that would integrate the product of a move and a later value to the same error.
         constexpr Real pointsPerMode = 0.9;
+        // Of the spot; and of the range, since few paths are on the floor.
+        constexpr Real nearZero = 0.03, floorRoom = 0.85;
         // Their roots set each axis's points apart from the others'.
         constexpr ByAxis primes{2.0, 3.0, 7.0, 11.0, 13.0};
 
@@ -107,8 +109,21 @@ namespace QLMBinary::detail {
                                std::sqrt(move[a][a] * (square(range) - square(score) + crowding));
                     };
                     const auto [below, above] = stretchesOf(field, a, variance);
-                    const Real from = -std::min(room(-used_[f][a].from, reach_.downward(a)),
-                                                below * far + reach_.downward(a) * variance),
+                    // Paths that near a price of zero run far down. They are held at a floor, with
+                    // room below it.
+                    const bool hasFloor = !field.legs.empty() &&
+                                          field.legs[a]->end().low <
+                                              std::log(nearZero * network_.local->asset(d).spot);
+                    const Real floor =
+                        hasFloor ? std::max(used_[f][a].from,
+                                            -below * range * std::sqrt(std::max(before, 0.0)))
+                                 : -infinity;
+                    const Real from =
+                                   hasFloor
+                                       ? std::min(floor, 0.0) - (before > 0.0 ? floorRoom : 1.0) *
+                                                                    range * std::sqrt(move[a][a])
+                                       : -std::min(room(-used_[f][a].from, reach_.downward(a)),
+                                                   below * far + reach_.downward(a) * variance),
                                to = std::min(room(used_[f][a].to, reach_.upward(a)),
                                              above * far + reach_.upward(a) * variance);
                     const Real needed =
@@ -139,7 +154,8 @@ namespace QLMBinary::detail {
                                    from, to),
                         std::clamp(core.isEmpty() ? 0.0 : core.to * (core.to > 0.0 ? above : 1.0),
                                    from, to),
-                        field.legs.empty() ? nullptr : field.legs[a]};
+                        field.legs.empty() ? nullptr : field.legs[a],
+                        before > 0.0 ? floor : -infinity};
                     means[a] = field.originOf(walk_, d);
                 }
                 own.size = 1;

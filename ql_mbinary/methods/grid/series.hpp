@@ -22,7 +22,9 @@ namespace QLMBinary::detail {
         Real levelAt(Real place) const { return leg != nullptr ? leg->levelAt(place) : place; }
         //! Where the move starts from a log-price.
         Real startOf(Real level) const {
-            return leg != nullptr ? std::clamp(leg->startOf(level), start, end()) : level;
+            return leg != nullptr
+                       ? std::clamp(leg->startOf(level), std::max(start, lowestStart), end())
+                       : level;
         }
 
         //! Sets the value of each cosine and sine at a point.
@@ -40,6 +42,7 @@ namespace QLMBinary::detail {
         //! Beyond these, the later values that a field reads do not change along the axis.
         Real coreFrom = 0.0, coreTo = 0.0;
         const Leg* leg = nullptr;
+        Real lowestStart = -infinity;
     };
 
     //! From a later series to the coefficients of factor exp(power x) times it, between two levels.

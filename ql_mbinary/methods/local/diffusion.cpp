@@ -22,6 +22,27 @@ namespace QLMBinary::detail {
                 to[i] += factor * from[i];
         }
 
+        //! Calls visit(x, weights) for a rule that integrates an element's polynomials times a
+        //! panel's.
+        template <class Visitor>
+        void forEachPoint(const Elements& elements, Size e, const VarianceTable::Panel& panel,
+                          const Visitor& visit) {
+            const NodalRule<VarianceTable::prices>& rule = gaussRule<VarianceTable::prices>();
+            auto edge = std::upper_bound(panel.edges.begin(), panel.edges.end(), elements.edges[e]);
+            for (Real from = elements.edges[e], end = elements.edges[e + 1]; from < end;) {
+                const Real to = edge == panel.edges.end() ? end : std::min(*edge++, end);
+                for (Size n = 0; n < rule.nodes.size(); ++n) {
+                    const Real x = from + (to - from) * rule.nodes[n];
+                    Elements::Values weights =
+                        lobattoRule().at((x - elements.edges[e]) / elements.width(e));
+                    for (Real& weight : weights)
+                        weight *= (to - from) * rule.weights[n];
+                    visit(x, weights);
+                }
+                from = to;
+            }
+        }
+
     }
 
     Diffusion::Diffusion(const Itinerary& itinerary, const Elements& elements,
@@ -89,7 +110,7 @@ namespace QLMBinary::detail {
             return;
         const VarianceTable& table = *asset_.table;
         const VarianceTable::Panel& own = table.panels[panel];
-        const NodalRule<Elements::points>& rule = lobattoRule();
+
         logVariances_.assign(times * size_, 0.0);
         for (Size m = 0; m < (table.isSteady ? 1 : times); ++m) {
             const VarianceTable::Slice slice(
@@ -98,26 +119,11 @@ namespace QLMBinary::detail {
             for (Size i = 0; i < size_; ++i)
                 row[i] = slice.logVarianceAt(elements_.nodes[i]);
             std::vector<Real> excess(table.isRough ? size_ : 0, 0.0);
-            for (Size e = 0; table.isRough && e < elements_.count(); ++e) {
-                Real from = elements_.edges[e];
-                for (auto edge = std::upper_bound(own.edges.begin(), own.edges.end(), from);
-                     from < elements_.edges[e + 1]; ++edge) {
-                    const Real to = edge == own.edges.end()
-                                        ? elements_.edges[e + 1]
-                                        : std::min(*edge, elements_.edges[e + 1]);
-                    for (Size n = 0; n < VarianceTable::prices; ++n) {
-                        const Real x =
-                            from + (to - from) * gaussRule<VarianceTable::prices>().nodes[n];
-                        const Real mass = (to - from) *
-                                          gaussRule<VarianceTable::prices>().weights[n] *
-                                          std::exp(-slice.logVarianceAt(x));
-                        addScaled(&excess[Elements::degree * e], mass,
-                                  rule.at((x - elements_.edges[e]) / elements_.width(e)).data(),
-                                  Elements::points);
-                    }
-                    from = to;
-                }
-            }
+            for (Size e = 0; table.isRough && e < elements_.count(); ++e)
+                forEachPoint(elements_, e, own, [&](Real x, const Elements::Values& weights) {
+                    addScaled(&excess[Elements::degree * e], std::exp(-slice.logVarianceAt(x)),
+                              weights.data(), weights.size());
+                });
             for (Size i = 0; i < excess.size(); ++i)
                 row[i] -= std::log(
                     std::clamp(excess[i] / elements_.masses[i] * std::exp(row[i]), 0.25, 4.0));
@@ -243,10 +249,21 @@ namespace QLMBinary::detail {
         sums_ = {};
     }
 
+    // The nodes are further apart than the table's, so their masses are spread as densities.
     void Diffusion::finish(Real* exposures) {
-        for (Size i = 0; exposedPanel_ && i < size_; ++i)
-            asset_.table->expose(*exposedPanel_, masses_[i], elements_.nodes[i],
-                                 exposures + asset_.exposures().variance);
+        if (!exposedPanel_)
+            return;
+        for (Size e = 0; e < elements_.count(); ++e)
+            forEachPoint(elements_, e, asset_.table->panels[*exposedPanel_],
+                         [&](Real x, const Elements::Values& weights) {
+                             VarianceTable::ByTime masses{};
+                             for (Size j = 0, i = Elements::degree * e; j < weights.size();
+                                  ++j, ++i)
+                                 addScaled(masses.data(), weights[j] / elements_.masses[i],
+                                           masses_[i].data(), times);
+                             asset_.table->expose(*exposedPanel_, masses, x,
+                                                  exposures + asset_.exposures().variance);
+                         });
         exposedPanel_.reset();
     }
 

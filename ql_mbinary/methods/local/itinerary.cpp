@@ -38,6 +38,15 @@ namespace QLMBinary::detail {
         findStops();
         findFeatures();
         measure(power);
+        Real growth = 0.0, lumps = 0.0;
+        for (Size k = 3; k < asset.knots(); ++k) {
+            const Real now = asset.growth[k] - asset.growth[k - 1];
+            growth += std::fabs(now);
+            lumps += asset.clock[k] > asset.clock[k - 1]
+                         ? std::fabs(now - asset.growth[k - 1] + asset.growth[k - 2])
+                         : std::fabs(now);
+        }
+        isErratic = (asset.table && asset.table->isRough) || lumps > 0.1 * growth + 1e-9;
     }
 
     Real Itinerary::shareBetween(Position from, Position to) const {
@@ -101,6 +110,8 @@ namespace QLMBinary::detail {
             if (std::isfinite(place))
                 scales[place] = std::min(scales.try_emplace(place, 1.0).first->second, scale);
         };
+        // A vega by strike reads the gamma next to a level, right up to its date.
+        const Real sharpness = asset.dupire ? 0.25 : 1.0;
         Real first = 0.0;
         for (Size i = 0; i < events.size(); ++i) {
             const Stop& stop = stops[events[i]];
@@ -115,7 +126,7 @@ namespace QLMBinary::detail {
             for (Size c = 0; stop.hasLayer && c < chain.cellsOf(stop.layer).size(); ++c)
                 for (Real level :
                      {chain.cellsOf(stop.layer)[c].lower[0], chain.cellsOf(stop.layer)[c].upper[0]})
-                    note(level, scale);
+                    note(level, sharpness * scale);
             if (stop.hasLayer && chain.choicesOf(stop.layer).size() > 0)
                 choiceScale_ = std::min(
                     choiceScale_, std::max(scale, 0.7 * std::sqrt(1.0 / Real(events.size()))));

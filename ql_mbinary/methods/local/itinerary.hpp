@@ -49,6 +49,8 @@ namespace QLMBinary::detail {
         const std::vector<Moment>& moments;
         const LocalAsset& asset;
         std::vector<Stop> stops;
+        //! The error falls unsteadily: the variance is rough, or the growth comes in lumps.
+        bool isErratic = false;
 
       private:
         //! Where a value or a density bends, and within what share of the whole deviation.

@@ -149,10 +149,13 @@ namespace QLMBinary::detail {
                             2e-13 * scale_ * Real(rung + 1)};
             // One rung may be near the next by luck, so those before it count too.
             const std::array<Real, 3> cautions =
-                isRough() ? std::array{2.0, 1.0, 0.4} : std::array{1.0, 0.15, 0.0};
+                itinerary_.isErratic ? std::array{2.0, 1.0, 0.4} : std::array{1.0, 0.15, 0.0};
             for (Size back = 1; measures && back <= coarserRungs(); ++back)
                 result.doubts.push_back(
                     figures.back().less(figures[figures.size() - 1 - back], cautions[back - 1]));
+            // Derivatives at a point settle less steadily than the value.
+            for (Figure& doubt : result.doubts)
+                doubt.adjoint.add(doubt.adjoint, 1.5);
             spent += itinerary_.workOn(rung + 1);
             const bool isStuck = result.error() < 1e-10 * scale_ && result.error() > before;
             if (request_.replay != nullptr ||

@@ -32,8 +32,7 @@ namespace QLMBinary::detail {
         Measured climb(Size& rung, Real aim, Real mostWork) const;
 
       private:
-        bool isRough() const { return itinerary_.asset.table && itinerary_.asset.table->isRough; }
-        Size coarserRungs() const { return isRough() ? 3 : 2; }
+        Size coarserRungs() const { return itinerary_.isErratic ? 3 : 2; }
 
         const Itinerary& itinerary_;
         const Request& request_;

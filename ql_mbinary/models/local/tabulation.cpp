@@ -139,8 +139,14 @@ namespace QLMBinary::detail {
                      count < 60 && score < farthestScore &&
                      std::fabs(edge - std::log(asset_.spot)) < -std::log(leastPrice);
                      ++count) {
+                    // A vega by strike reads the gamma where it is narrowest, just before the last
+                    // date.
+                    const Real core = s + 1 == spans_.size() &&
+                                              surface_.probeKind() == Surface::Probe::TotalVariance
+                                          ? 0.3
+                                          : 1.0;
                     const Real width = std::min(
-                        (score < 3.0 ? 1.0 : 2.5) *
+                        (score < 3.0 ? core : 2.5) *
                             std::clamp(deviation, (edge > low_ && edge < high_ ? 1.0 : 0.1) * usual,
                                        (score < 3.0 ? 2.0 : 8.0) * usual),
                         4.0);

@@ -17,7 +17,7 @@ namespace QLMBinary::detail {
     constexpr Real farthestScore = 7.5;
 
     //! Of the spot. Below it a price counts as zero.
-    constexpr Real leastPrice = 1e-8;
+    constexpr Real leastPrice = 1e-11;
 
 }
 
