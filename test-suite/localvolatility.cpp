@@ -12,7 +12,9 @@
 #include <ql/termstructures/volatility/equityfx/andreasenhugelocalvoladapter.hpp>
 #include <ql/termstructures/volatility/equityfx/andreasenhugevolatilityinterpl.hpp>
 #include <ql/termstructures/volatility/equityfx/noexceptlocalvolsurface.hpp>
+#include <ql/time/calendars/target.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#include <ql/time/daycounters/business252.hpp>
 
 BOOST_AUTO_TEST_SUITE(LocalVolatility)
 
@@ -301,6 +303,16 @@ BOOST_AUTO_TEST_CASE(theSweepsAndTheMonteCarloEngineAgreeOnAQuanto) {
                                                    .withSamples(100000)
                                                    .withControlVariate()));
     checkSimulated("twelve steps", 10.6062661469, {stepped.value, stepped.error});
+}
+
+BOOST_AUTO_TEST_CASE(aVolatilityMayRestAtWeekends) {
+    const BlackScholesMarket market(withVolatility(referenceMarket(1).processes[0],
+                                                   flatVolatility(0.25, Business252(TARGET()))));
+    for (const Contract& contract :
+         {european(Option::Call, 95.0, 3),
+          when(continuousMinimum(0, day(0), day(90)) > 90.0, european(Option::Call, 95.0, 90))})
+        checkPrice("call", priced(optionOn(market.withLocalVolatility(), contract)),
+                   optionOn(market, contract).NPV(), 1e-4);
 }
 
 BOOST_AUTO_TEST_CASE(choicesAreAnalysed) {

@@ -375,8 +375,9 @@ namespace QLMBinary::detail {
             std::all_of(market_.assets_.begin(), market_.assets_.end(), [&](const auto& asset) {
                 return asset.spotLag == 0 && isFlatRate(asset.process->riskFreeRate()) &&
                        isFlatRate(asset.process->dividendYield()) &&
-                       (market_.hasLocalVolatility_ ||
-                        isFlatVolatility(asset.process->blackVolatility())) &&
+                       (market_.hasLocalVolatility_
+                            ? isEven(smileOf(*asset.process, 0))
+                            : isFlatVolatility(asset.process->blackVolatility())) &&
                        (!asset.isQuanto || isFlatVolatility(asset.exchangeRateVolatility));
             });
         return isFlat ? Curves::Flat : Curves::Sloped;

@@ -91,12 +91,25 @@ namespace Fixtures {
         }
 
         void raceAmerican() {
-#if QL_HEX_VERSION >= 0x013000f0
+
             const Process process = Asset(100.0, 0.25, 0.0, 0.04).process;
             const DividendSchedule dividends =
                 cashDividends({{60, 2.0}, {150, 2.0}, {240, 2.0}, {330, 2.0}});
-            const VanillaOption option(plain(Option::Call, 90.0),
-                                       ext::make_shared<AmericanExercise>(day(0), day(360)));
+            const auto exercise = ext::make_shared<AmericanExercise>(day(0), day(360));
+            const VanillaOption option(plain(Option::Call, 90.0), exercise);
+            const auto theirs = [&] {
+#if QL_HEX_VERSION >= 0x013000f0
+                return with<FdBlackScholesVanillaEngine>(option, process, dividends, 800, 800)
+                    .NPV();
+#else
+                return with<FdBlackScholesVanillaEngine>(
+                           DividendVanillaOption(plain(Option::Call, 90.0), exercise,
+                                                 {day(60), day(150), day(240), day(330)},
+                                                 std::vector<Real>(4, 2.0)),
+                           process, 800, 800)
+                    .NPV();
+#endif
+            };
             const auto [own, other] = timedInTurns(
                 [&] {
                     return with<MBinaryVanillaEngine>(
@@ -104,18 +117,11 @@ namespace Fixtures {
                                Tolerance::absolute(1e-6))
                         .NPV();
                 },
-                [&] {
-                    return with<FdBlackScholesVanillaEngine>(option, process, dividends, 800, 800)
-                        .NPV();
-                });
+                theirs);
             constexpr Real exact = 13.7173503609;
             printRow("American call, four cash dividends", 1e-6, std::fabs(own.value - exact),
                      own.seconds, "FdBlackScholesVanillaEngine, 800 x 800",
                      std::fabs(other.value - exact), other.seconds, "20");
-#else
-            std::printf(
-                "| an engine with dividends needs QuantLib 1.30 or later | | | | | | | | |\n");
-#endif
         }
 
         void printCost(const char* name, const DeskNote& note, const BlackScholesMarket& market,

@@ -44,8 +44,11 @@ namespace Fixtures {
         //! On lognormal assets the same contract reads each price plus its shift.
         Trial shifted(Random& random, Size size, const Tolerance& tolerance, const Tolerance& finer,
                       const std::function<Contract(const Prices&)>& write) {
+            // A shift that grows moves the price at which the volatility vanishes, which a table
+            // reads less finely.
+            const bool isFine = tolerance.isExplicit() && tolerance.allowedError(0.0) < 3e-4;
             const Real shift = random.between(0.0, 45.0), rate = random.between(-0.01, 0.07),
-                       growth = random.chance(0.5) ? 0.0 : random.between(-0.04, 0.05),
+                       growth = random.chance(0.5) || isFine ? 0.0 : random.between(-0.04, 0.05),
                        correlation = random.between(size > 2 ? -0.2 : -0.7, 0.85);
             std::vector<Asset> lognormal;
             std::vector<Process> local;

@@ -129,7 +129,9 @@ namespace QLMBinary::detail {
                 for (const auto& [share, work] :
                      {std::pair(2e-10, 0.5), std::pair(2e-9, 1.0), std::pair(3e-8, 1.0),
                       std::pair(4e-7, 1.5), std::pair(5e-6, 2.0),
-                      std::pair(5e-5, isAlone ? infinity : 2.0)}) {
+                      std::pair(5e-5, isAlone                     ? infinity
+                                      : request_.local != nullptr ? 8.0
+                                                                  : 2.0)}) {
                     aim_ = share * task_.growth().scale;
                     cost_ = ladder_.costOf(aim_);
                     mostWork_ = std::min(std::max(defaultWork, 2.0 * cost_.work), limit_);

@@ -261,6 +261,11 @@ namespace QLMBinary::detail {
                 ends.push_back(length > 0.0 ? positionOf(asset.clock,
                                                          start + length * Real(i) / steps, from, to)
                                             : from + (to - from) * Real(i) / steps);
+            // That gamma is narrowest just before a date.
+            for (Size halving = 0; asset.dupire && to == last && stops[stop].hasLayer &&
+                                   stops[stop].period > 0.1 && halving < 5;
+                 ++halving)
+                ends.push_back(0.5 * (ends.back() + to));
             ends.push_back(to);
         }
         return ends;

@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/local/localline.hpp>
 #include <ql_mbinary/methods/local/localsweep.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 
 namespace QLMBinary::detail {
@@ -63,6 +64,15 @@ namespace QLMBinary::detail {
                 Chain chain;
                 GaussianWalk discounts;
             };
+
+            void requireWithinLimit(Real work) const {
+                QL_REQUIRE(work <= request_.tolerance.workLimit(),
+                           "an American option under local volatility or dividends must have a "
+                           "volatility that is not negligible beside its drift, to keep within the "
+                           "work limit: a total variance of "
+                               << roughText(asset_.variances.back()) << " given, which "
+                               << tooMuchWork(work));
+            }
 
             //! The step that a payment follows, and the share of the way to the next.
             std::pair<Size, Real> paymentAt(Position p) const {
@@ -178,8 +188,7 @@ namespace QLMBinary::detail {
                     request_.tolerance.isExplicit() ? aim_ : 2.0 * defaultLocalAim * scale_;
                 reached_ = request_.replay != nullptr ? request_.replay->efforts.at(0).density
                                                       : rungs.rungFor(aim, mostWork_);
-                QL_REQUIRE(rungs.workOf(reached_) <= request_.tolerance.workLimit(),
-                           "the option " << tooMuchWork(rungs.workOf(reached_)));
+                requireWithinLimit(rungs.workOf(reached_));
                 Measured result = rungs.climb(reached_, aim, mostWork_);
                 result.best = restated(std::move(result.best), bermudan);
                 for (Figure& doubt : result.doubts)
@@ -235,9 +244,7 @@ namespace QLMBinary::detail {
                     const Itinerary itinerary(bermudan.chain, bermudan.moments, asset_, 1.0);
                     const Size rung = 2;
                     const Real work = itinerary.workOn(rung);
-                    QL_REQUIRE(work <= request_.tolerance.workLimit() &&
-                                   itinerary.bytesOn(rung) <= mostBytes,
-                               "the option " << tooMuchWork(8.0 * work));
+                    requireWithinLimit(itinerary.bytesOn(rung) <= mostBytes ? work : infinity);
                     const Figure figure = restated(
                         sweepElements(itinerary, rung, request_, bermudan.discounts), bermudan);
                     finest_ = figure.value;

@@ -23,7 +23,7 @@ namespace QLMBinary::detail {
         static std::vector<Position> endsOf(const LocalProgram& program, Size pieces);
         static Real workPerPoint(const LocalProgram& program, Size legs) {
             return Real(legs) *
-                       (1.1e-8 * Real(program.assets.size()) + 4e-8 * Real(program.extremes())) +
+                       (2e-8 * Real(program.assets.size()) + 6e-8 * Real(program.extremes())) +
                    program.program.workPerPoint;
         }
 

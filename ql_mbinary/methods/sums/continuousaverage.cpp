@@ -8,7 +8,6 @@
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <vector>
 
 namespace QLMBinary::detail {

@@ -143,7 +143,7 @@ namespace QLMBinary::detail {
                     // date.
                     const Real core = s + 1 == spans_.size() &&
                                               surface_.probeKind() == Surface::Probe::TotalVariance
-                                          ? 0.3
+                                          ? 0.2
                                           : 1.0;
                     const Real width = std::min(
                         (score < 3.0 ? core : 2.5) *
@@ -191,11 +191,13 @@ namespace QLMBinary::detail {
                 Real error = 0.0;
                 const auto offer = [&](Size i) {
                     const Piece& piece = pieces_[i];
-                    // What changes as much with time would not be mended.
-                    if (piece.inPrice > 0.2 * piece.inTime &&
-                        piece.to - piece.from > 4e-3 * spans_[piece.span].deviation) {
-                        queue.emplace(weightOf(piece) * piece.inPrice, i);
-                        error += weightOf(piece) * piece.inPrice;
+                    // A split mends what changes with time only where a jump moves through the
+                    // piece.
+                    const Real width = (piece.to - piece.from) / spans_[piece.span].deviation,
+                               moving = piece.inTime > 1e-3 && width > 0.04 ? piece.inTime : 0.0;
+                    if ((piece.inPrice > 0.2 * piece.inTime || moving > 0.0) && width > 4e-3) {
+                        queue.emplace(weightOf(piece) * (piece.inPrice + moving), i);
+                        error += weightOf(piece) * (piece.inPrice + moving);
                     }
                 };
                 for (Size i = 0; i < pieces_.size(); ++i)
