@@ -79,8 +79,11 @@ namespace Fixtures {
             };
             const Real exact = ours(1e-7);
             Size points = 100;
-            while (points < 6400 && std::fabs(theirs(points) - exact) > 1e-4)
-                points += points / 4;
+            // One grid may be near by luck, so the next two must be as well.
+            for (Size next = points, near = 0; near < 3 && next < 6400; next += next / 4) {
+                near = std::fabs(theirs(next) - exact) <= 1e-4 ? near + 1 : 0;
+                points = near == 1 ? next : points;
+            }
             const auto [own, other] =
                 timedInTurns([&] { return ours(1e-5); }, [&] { return theirs(points); });
             printRow("continuous barrier under CEV", 1e-5, std::fabs(own.value - exact),

@@ -43,7 +43,8 @@ namespace QLMBinary::detail {
 
     Ladder::Ladder(const Stages& stages, const Task& task)
     : stages_(stages), task_(task), shape_(stages, task.request.base, task.growth()),
-      thinning_(stages.watches, stages.drivers, task.request.walk, task.request.base,
+      thinning_(stages.watches, stages.drivers, walkToMatchOn(stages, task.request),
+                task.request.base,
                 task.request.replay != nullptr && task.request.greeks == Greeks::Wanted
                     ? Thinning::Suiting::AnySpot
                     : Thinning::Suiting::TheSpot) {
@@ -292,7 +293,8 @@ namespace QLMBinary::detail {
             Real work = 0.0, reachable = result.error();
             bool mayTurnToEveryDate = false;
             for (Size run = runs.runs(); reachable > aim && run < mostRuns; ++run) {
-                const Cost cost = costAt(effortOf(effort.level, densityOf(run)));
+                const Effort next = effortOf(effort.level, densityOf(run));
+                const Cost cost = legs_ && run > runs.runs() ? twinCostAt(next) : costAt(next);
                 const bool isExact = thinning_.schedule(densityOf(run)).isExact();
                 work += cost.work;
                 if ((work > whole.work || isExact) && spent_ + withRungs * whole.work <= mostWork &&

@@ -71,6 +71,7 @@ namespace QLMBinary::detail {
         //@{
         Climbed onEveryDate(const Effort& effort, Real aim, Real mostWork, Request::Greeks greeks);
 
+        static GaussianWalk walkToMatchOn(const Stages& stages, const Request& request);
         Cost twinCostAt(const Effort& effort);
         Cost subdividedCost(Real level, Real aim);
         Measured repeatPieces(const Effort& effort, const Measured& settled,

@@ -11,7 +11,7 @@ namespace QLMBinary::detail {
         using Greeks = Request::Greeks;
 
         // The resolution takes this share of the error, and more pieces add up more of it.
-        constexpr Real gridShare = 0.6, gridGrowth = 1.3;
+        constexpr Real gridShare = 0.75, gridGrowth = 1.15;
         // The bias on one piece, over the size of the terms, as it falls once it is extrapolated.
         constexpr Real usualBias = 2e-6;
         constexpr Size mostRuns = 12, runsUsed = 4;
@@ -23,6 +23,37 @@ namespace QLMBinary::detail {
         return !network.hasInnerCorners &&
                std::none_of(network.drivers.begin(), network.drivers.end(),
                             [&](Size d) { return network.local->asset(d).table != nullptr; });
+    }
+
+    // The twin, moved so that a barrier is as many deviations away as it is under the smile.
+    GaussianWalk Ladder::walkToMatchOn(const Stages& stages, const Request& request) {
+        GaussianWalk walk = request.walk;
+        for (Size a = 0;
+             request.local != nullptr && !stages.watches.empty() && a < stages.drivers.size();
+             ++a) {
+            const Size d = stages.drivers[a];
+            const LocalAsset& asset = request.local->asset(d);
+            const Interval& levels = stages.watches.front().gates.front().levels[a];
+            const Real spot = std::log(asset.spot), way = spot - levels.lower < levels.upper - spot
+                                                              ? levels.lower - spot
+                                                              : levels.upper - spot;
+            const Position end = request.local->position(stages.watches.back().gates.back().step);
+            // One that is near has much the volatility of the spot, and thinning moves the walk
+            // itself.
+            if (!asset.table || !(std::fabs(way) < 3.0) ||
+                square(way) < 0.6 * valueAt(asset.variances, end))
+                continue;
+            const PeriodVariance variance(asset, 0.0, end);
+            Real share = 0.0;
+            for (Size n = 0; n < VarianceTable::prices; ++n)
+                share +=
+                    gaussRule<VarianceTable::prices>().weights[n] *
+                    std::sqrt(variance(spot) /
+                              variance(spot + way * gaussRule<VarianceTable::prices>().nodes[n]));
+            for (Size k = 0; k < walk.steps(); ++k)
+                walk.mean(k, d) += way * (1.0 - std::clamp(share, 0.3, 3.0));
+        }
+        return walk;
     }
 
     // Legs take long to make, so a forecast goes by the twin. The powers are as measured.
@@ -105,7 +136,7 @@ namespace QLMBinary::detail {
         if (!legs_)
             return refine(first, aim, mostWork, greeks);
         const Climbed settled = refine(
-            first, aim * gridShare / gridGrowth,
+            first, aim * (task_.request.local->isSteady() ? 1.0 : 0.6) * gridShare / gridGrowth,
             isExactIn(1) ? mostWork : spent_ + 0.2 * (mostWork - spent_) + 3.0 * costAt(first).work,
             greeks);
         std::vector<Figure> runs{settled.result.best};

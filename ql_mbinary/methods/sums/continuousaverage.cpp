@@ -154,8 +154,8 @@ namespace QLMBinary::detail {
                                          << tolerance.workLimit() << ": it " << tooMuchWork(spent));
         Outcome outcome(request);
         result.addTo(outcome, averageSweep);
-        if (!meets(outcome.estimate, tolerance))
-            requireMet(outcome.estimate, tolerance, ". That was by the average sweep.");
+
+        requireMet(outcome.estimate, tolerance, ". That was by the average sweep.");
         return outcome;
     }
 
