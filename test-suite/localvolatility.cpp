@@ -101,6 +101,16 @@ BOOST_AUTO_TEST_CASE(theGridHoldsPathsThatReachZero) {
                optionOn(market, note.contract(), Tolerance::absolute(1e-5)).NPV(), 2e-3, 1e-5);
 }
 
+BOOST_AUTO_TEST_CASE(aRemoteBarrierLeavesTheLikelyPathsAlone) {
+    const Market flat({Asset(100.0, 0.13, 0.04, 0.04), Asset(100.0, 0.15, 0.04, 0.04)}, 0.5);
+    const Contract digital =
+        when(fixing(0, day(180)) > 68.0 && fixing(1, day(180)) > 68.0, pay(100.0, day(180)));
+    const Priced found =
+        priced(optionOn(flat.market().withLocalVolatility(), digital, Tolerance::absolute(1e-3)));
+    checkPrice("digital", found, flat.price(digital).value, 1e-3);
+    BOOST_CHECK_EQUAL(found.method, "grid sweep");
+}
+
 BOOST_AUTO_TEST_CASE(cevMatchesItsFormula) {
     for (Real power : {0.3, 0.5, 0.9})
         for (Real strike : {50.0, 100.0, 160.0}) {

@@ -123,6 +123,9 @@ namespace QLMBinary::detail {
             core.add(farthest(-1.0) - downward_[axis] * (from == -reach ? variance : spread),
                      farthest(1.0) + upward_[axis] * (to == reach ? variance : spread));
         }
+        // The likeliest paths must not be moved to an end that lies next to a remote level.
+        if (!core.isEmpty())
+            core.add(0.0, 0.0);
         return core;
     }
 
