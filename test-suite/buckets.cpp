@@ -2,6 +2,7 @@
 #include "checks.hpp"
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
+#include <ql_mbinary/qlmbinary.hpp>
 #include <numeric>
 #include <ql/termstructures/yield/piecewisezerospreadedtermstructure.hpp>
 

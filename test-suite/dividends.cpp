@@ -3,6 +3,7 @@
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
 #include "fixtures/quadrature.hpp"
+#include <ql_mbinary/qlmbinary.hpp>
 #include <ql/pricingengines/barrier/fdblackscholesbarrierengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/time/calendars/weekendsonly.hpp>

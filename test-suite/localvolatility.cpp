@@ -3,6 +3,7 @@
 #include "checks.hpp"
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
+#include <ql_mbinary/qlmbinary.hpp>
 #include <ql/math/interpolations/bicubicsplineinterpolation.hpp>
 #include <ql/pricingengines/barrier/fdblackscholesbarrierengine.hpp>
 #include <ql/pricingengines/basket/fd2dblackscholesvanillaengine.hpp>

@@ -3,6 +3,7 @@
 #include "../fixtures/localmarkets.hpp"
 #include "measure.hpp"
 #include <cstdio>
+#include <ql_mbinary/qlmbinary.hpp>
 #include <ql/pricingengines/barrier/fdblackscholesbarrierengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/version.hpp>

@@ -47,13 +47,13 @@ namespace QLMBinary::detail {
         }
 
         // Sixteen points integrate so many radians to nine digits.
-        constexpr Real radiansPerPanel = 24.0;
+        constexpr Real mostRadians = 24.0;
 
         //! Calls visit(place, weight) for a rule that suits a frequency.
         template <class Visitor>
         void forEachNode(Real from, Real to, Real frequency, const Visitor& visit) {
             const Real radians = frequency * (to - from),
-                       panels = std::max(std::ceil(radians / radiansPerPanel), 1.0),
+                       panels = std::max(std::ceil(radians / mostRadians), 1.0),
                        width = (to - from) / panels;
             const ShortRule& rule = gaussLegendre(
                 Size(std::min(std::ceil(0.4 * radians / panels + 6.0), Real(panelSize))));

@@ -11,10 +11,10 @@ namespace QLMBinary::detail {
         using Greeks = Request::Greeks;
 
         // The resolution takes this share of the error, and more pieces add up more of it.
-        constexpr Real gridShare = 0.75, gridGrowth = 1.15;
+        constexpr Real resolutionShare = 0.75, resolutionGrowth = 1.15;
         // The bias on one piece, over the size of the terms, as it falls once it is extrapolated.
-        constexpr Real usualBias = 2e-6;
-        constexpr Size mostRuns = 12, runsUsed = 4;
+        constexpr Real usualStepBias = 2e-6;
+        constexpr Size mostStepRuns = 12, runsUsed = 4;
 
     }
 
@@ -70,18 +70,18 @@ namespace QLMBinary::detail {
 
     Ladder::Cost Ladder::subdividedCost(Real level, Real aim) {
         const Cost first =
-            twinCostAt(effortOf(level * gridShare / gridGrowth, Thinning::everyDate));
+            twinCostAt(effortOf(level * resolutionShare / resolutionGrowth, Thinning::everyDate));
         const LocalWalk& local = *task_.request.local;
         const auto axes = Real(stages_.drivers.size());
         const Real bias = (local.isRough()    ? 100.0
                            : local.isSteady() ? 1.0
                                               : 30.0) *
-                          usualBias * task_.growth().scale;
+                          usualStepBias * task_.growth().scale;
         Cost cost = first;
         cost.work *= 1.6;
         for (Size run = 1; run == 1 || bias > aim * std::pow(Real(densityOf(run - 1)), 3.0);
              ++run) {
-            if (run == mostRuns)
+            if (run == mostStepRuns)
                 return {infinity, cost.bytes, cost.effort, cost.rounding, cost.isSingular};
             cost.work += first.work * std::pow(Real(densityOf(run)), 1.0 + 0.4 * axes);
             cost.bytes = first.bytes * std::pow(Real(densityOf(run)), 0.4 * axes);
@@ -125,9 +125,9 @@ namespace QLMBinary::detail {
                 last == 1 ? (isErratic || !local.isSteady() ? 1e-5 : 1e-6) * task_.growth().scale
                           : 0.0;
         }
-        result.leastError = result.error() - result.rounding + gridGrowth * settled.error();
+        result.leastError = result.error() - result.rounding + resolutionGrowth * settled.error();
         for (const Figure& doubt : settled.doubts)
-            result.doubts.push_back(doubt.times(gridGrowth));
+            result.doubts.push_back(doubt.times(resolutionGrowth));
         return result;
     }
 
@@ -136,16 +136,18 @@ namespace QLMBinary::detail {
         if (!legs_)
             return refine(first, aim, mostWork, greeks);
         const Climbed settled = refine(
-            first, aim * (task_.request.local->isSteady() ? 1.0 : 0.6) * gridShare / gridGrowth,
+            first,
+            aim * (task_.request.local->isSteady() ? 1.0 : 0.6) * resolutionShare /
+                resolutionGrowth,
             isExactIn(1) ? mostWork : spent_ + 0.2 * (mostWork - spent_) + 3.0 * costAt(first).work,
             greeks);
         std::vector<Figure> runs{settled.result.best};
         for (Effort effort = settled.effort;; runs.push_back(sweep(effort, greeks))) {
             const Measured result = withoutSteps(runs, effort.pieces, settled.result);
-            const Real floor = gridGrowth * settled.result.error();
+            const Real floor = resolutionGrowth * settled.result.error();
             if (isExactIn(effort.pieces) ||
                 (runs.size() > 1 &&
-                 (result.error() <= std::max(aim, 1.2 * floor) || runs.size() == mostRuns)))
+                 (result.error() <= std::max(aim, 1.2 * floor) || runs.size() == mostStepRuns)))
                 return {result, effort, result.error()};
             const Effort done = effort;
             effort.pieces = densityOf(runs.size());

@@ -7,7 +7,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size points = Elements::points, degree = Elements::degree, lastRung = 24;
+        constexpr Size lastRung = 24;
         // Beyond this many numbers, a move's stages are worked out again for the derivatives.
         constexpr Size keptStages = 8000000;
         // Of the terms, on the first rung that is measured. All the rungs before may be near by
@@ -22,18 +22,18 @@ namespace QLMBinary::detail {
 
         // On an edge, each side has half a say.
         SmallVector<Probe, 2> readingsAt(const Elements& elements, Real x) {
-            const NodalRule<points>& rule = lobattoRule();
+            const NodalRule<Elements::points>& rule = lobattoRule();
             const Size last = elements.elementOf(x),
                        first = last > 0 && x == elements.edges[last] ? last - 1 : last;
             SmallVector<Probe, 2> readings;
             for (Size e = first; e <= last; ++e) {
-                Probe& own = readings.emplace_back(
-                    Probe{degree * e, {rule.at((x - elements.edges[e]) / elements.width(e))}});
+                Probe& own = readings.emplace_back(Probe{
+                    Elements::degree * e, {rule.at((x - elements.edges[e]) / elements.width(e))}});
                 for (Real& weight : own.weights[0])
                     weight /= Real(last + 1 - first);
                 for (Size order = 1; order < own.weights.size(); ++order)
-                    for (Size i = 0; i < points; ++i)
-                        for (Size j = 0; j < points; ++j)
+                    for (Size i = 0; i < Elements::points; ++i)
+                        for (Size j = 0; j < Elements::points; ++j)
                             own.weights[order][j] +=
                                 own.weights[order - 1][i] * rule.slopes[i][j] / elements.width(e);
             }
@@ -92,8 +92,9 @@ namespace QLMBinary::detail {
              readingsAt(elements, std::log(itinerary.asset.spot) + request.spotShift(driver)))
             for (Size first = reading.first; first < values.size(); first += elements.size()) {
                 for (Size order = 0; order < sums.size(); ++order)
-                    sums[order] += Lagrange<points>::dot(reading.weights[order], &values[first]);
-                for (Size j = 0; j < points; ++j)
+                    sums[order] +=
+                        Lagrange<Elements::points>::dot(reading.weights[order], &values[first]);
+                for (Size j = 0; j < Elements::points; ++j)
                     gradient[first + j] += reading.weights[0][j];
             }
         if (!wantsGreeks)

@@ -6,7 +6,6 @@ namespace QLMBinary::detail {
     namespace {
 
         using Target = Transition::Target;
-        constexpr Size points = Elements::points, degree = Elements::degree;
         constexpr Size mostTurns = 12; // in one piece; more are ripples
 
     }
@@ -47,25 +46,25 @@ namespace QLMBinary::detail {
     }
 
     void Projection::place(const Piece& piece) {
-        const NodalRule<points>& rule = lobattoRule();
+        const NodalRule<Elements::points>& rule = lobattoRule();
         const Real start = elements_.edges[piece.element], width = elements_.width(piece.element);
         isWhole_ = drop_ == nullptr && piece.from == start &&
                    piece.to == elements_.edges[piece.element + 1];
-        for (Size n = 0; n < points; ++n)
+        for (Size n = 0; n < Elements::points; ++n)
             points_[n] = piece.from + (piece.to - piece.from) * rule.nodes[n];
         source_ = piece.element;
         if (isWhole_)
             return;
-        for (Size n = 0; n < points; ++n) {
+        for (Size n = 0; n < Elements::points; ++n) {
             reading_[n] = writing_[n] = rule.at((points_[n] - start) / width);
-            for (Size j = 0; j < points; ++j)
+            for (Size j = 0; j < Elements::points; ++j)
                 writing_[n][j] *= (piece.to - piece.from) * rule.weights[n];
             points_[n] = afterDrop(points_[n]);
         }
         if (drop_ == nullptr)
             return;
-        source_ = elements_.elementOf(points_[degree / 2]);
-        for (Size n = 0; n < points; ++n)
+        source_ = elements_.elementOf(points_[Elements::degree / 2]);
+        for (Size n = 0; n < Elements::points; ++n)
             reading_[n] = rule.at(std::clamp(
                 (points_[n] - elements_.edges[source_]) / elements_.width(source_), 0.0, 1.0));
     }
@@ -76,16 +75,17 @@ namespace QLMBinary::detail {
         if (!stop_.hasLayer)
             return 1.0;
         const Cell& cell = chain_.cellsOf(stop_.layer)[t.cell];
-        if (!(points_[degree / 2] > cell.lower[0] && points_[degree / 2] < cell.upper[0]))
+        if (!(points_[Elements::degree / 2] > cell.lower[0] &&
+              points_[Elements::degree / 2] < cell.upper[0]))
             return 0.0;
-        for (Size n = 0; cell.power[0] != 0.0 && n < points; ++n)
+        for (Size n = 0; cell.power[0] != 0.0 && n < Elements::points; ++n)
             factors[n] = std::exp(cell.power[0] * points_[n]);
         return t.weight;
     }
 
     std::optional<Real> Projection::choose(const Choice& choice, bool maySplit,
                                            std::uint32_t& best) const {
-        const NodalRule<points>& rule = lobattoRule();
+        const NodalRule<Elements::points>& rule = lobattoRule();
         const Values* own = &values_[choice.firstState];
         best = 0;
         for (std::uint32_t a = 1; a < choice.states; ++a)
@@ -95,12 +95,12 @@ namespace QLMBinary::detail {
         for (std::uint32_t a = 0; maySplit && a < choice.states; ++a) {
             Values excess;
             Real noise = 0.0;
-            for (Size n = 0; n < points; ++n) {
+            for (Size n = 0; n < Elements::points; ++n) {
                 excess[n] = own[a][n] - own[best][n];
                 noise = std::max(noise, 1e-12 * std::fabs(own[best][n]));
             }
             const Size peak = std::max_element(excess.begin(), excess.end()) - excess.begin();
-            for (Size n = 0; excess[peak] > noise && n < degree; ++n) {
+            for (Size n = 0; excess[peak] > noise && n < Elements::degree; ++n) {
                 if ((excess[n] > 0.0) == (excess[n + 1] > 0.0))
                     continue;
                 // By the Illinois rule.
@@ -144,11 +144,12 @@ namespace QLMBinary::detail {
             } else if (t->target == Target::Payment) {
                 read.fill(discounts_.discount(t->to));
             } else {
-                const Real* nodal = &later[t->to * elements_.size() + degree * source_];
-                for (Size n = 0; n < points; ++n)
-                    read[n] = isWhole_ ? nodal[n] : Lagrange<points>::dot(reading_[n], nodal);
+                const Real* nodal = &later[t->to * elements_.size() + Elements::degree * source_];
+                for (Size n = 0; n < Elements::points; ++n)
+                    read[n] =
+                        isWhole_ ? nodal[n] : Lagrange<Elements::points>::dot(reading_[n], nodal);
             }
-            for (Size n = 0; n < points; ++n)
+            for (Size n = 0; n < Elements::points; ++n)
                 values_[t->from][n] += weight * factors[n] * target[n];
         }
         return std::nullopt;
@@ -171,13 +172,13 @@ namespace QLMBinary::detail {
                     continue;
                 }
                 for (Size s = 0; s < states_; ++s) {
-                    Real* nodal = &result[s * size + degree * piece.element];
-                    for (Size n = 0; n < points; ++n)
+                    Real* nodal = &result[s * size + Elements::degree * piece.element];
+                    for (Size n = 0; n < Elements::points; ++n)
                         if (isWhole_)
                             nodal[n] +=
                                 (piece.to - piece.from) * lobattoRule().weights[n] * values_[s][n];
                         else
-                            for (Size j = 0; j < points; ++j)
+                            for (Size j = 0; j < Elements::points; ++j)
                                 nodal[j] += writing_[n][j] * values_[s][n];
                 }
                 pieces_.push_back(piece);
@@ -202,17 +203,18 @@ namespace QLMBinary::detail {
             std::fill(values_.begin(), values_.end(), Values{});
             for (Size s = 0; s < states_; ++s) {
                 Values density;
-                for (Size j = 0, i = degree * piece.element; j < points; ++j, ++i)
+                for (Size j = 0, i = Elements::degree * piece.element; j < Elements::points;
+                     ++j, ++i)
                     density[j] = gradient[s * size + i] / elements_.masses[i];
-                for (Size n = 0; n < points; ++n)
+                for (Size n = 0; n < Elements::points; ++n)
                     values_[s][n] =
                         isWhole_ ? (piece.to - piece.from) * lobattoRule().weights[n] * density[n]
-                                 : Lagrange<points>::dot(writing_[n], density.data());
+                                 : Lagrange<Elements::points>::dot(writing_[n], density.data());
             }
             Values factors;
             for (const Transition& t : transitions_) {
                 const Real weight = factorOf(t, factors);
-                for (Size n = 0; weight != 0.0 && n < points; ++n) {
+                for (Size n = 0; weight != 0.0 && n < Elements::points; ++n) {
                     const Real mass = weight * factors[n] * values_[t.from][n];
                     if (t.target == Target::Payment)
                         adjoint.discount(t.to) += mass;
@@ -220,10 +222,11 @@ namespace QLMBinary::detail {
                         values_[chain_.choicesOf(stop_.layer)[t.to].firstState +
                                 taken_[p * choices_ + t.to]][n] += mass;
                     else if (isWhole_)
-                        result[t.to * size + degree * source_ + n] += mass;
+                        result[t.to * size + Elements::degree * source_ + n] += mass;
                     else
-                        for (Size j = 0; j < points; ++j)
-                            result[t.to * size + degree * source_ + j] += mass * reading_[n][j];
+                        for (Size j = 0; j < Elements::points; ++j)
+                            result[t.to * size + Elements::degree * source_ + j] +=
+                                mass * reading_[n][j];
                 }
             }
         }

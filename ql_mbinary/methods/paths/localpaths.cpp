@@ -174,15 +174,14 @@ namespace QLMBinary::detail {
             }
         };
 
-        Answer plan(const Part& part, Real) {
+        Answer planLocally(const Part& part, Real) {
             return part.node().hasChoice ? Answer("leaves its holder a choice")
                                          : std::make_unique<LocalPlan>();
         }
 
     }
 
-    const Method localPaths{
-        "path integration",  Accuracy::Sampled, 0.05, Method::Fixings::MustVary, plan,
-        Method::Walks::Local};
+    const Method localPaths{"path integration",        Accuracy::Sampled, 0.05,
+                            Method::Fixings::MustVary, planLocally,       Method::Walks::Local};
 
 }

@@ -11,7 +11,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostKeptRegisters = 200000, copies = QuasiRandomIntegral::firstCopies;
+        constexpr Size copies = QuasiRandomIntegral::firstCopies;
         constexpr std::uint64_t firstSeed = std::uint64_t(3) << 25U;
         // Of the deviation of what is compared, on the coarse scheme; the fine one takes half.
         constexpr Real rampShare = 0.12;

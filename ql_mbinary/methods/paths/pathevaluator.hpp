@@ -12,6 +12,9 @@
 
 namespace QLMBinary::detail {
 
+    //! 200 MB for each thread, with their derivatives.
+    constexpr Size mostKeptRegisters = 200000;
+
     //! Holds a program's registers. Its inputs are the rows of the paths, and then the discounts.
     class PathEvaluator {
       public:

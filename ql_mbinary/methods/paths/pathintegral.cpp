@@ -15,8 +15,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostKeptRegisters = 200000; // 200 MB for each thread, with their derivatives
-        constexpr Size mostTilts = 48;             // each runs the whole program
+        constexpr Size mostTilts = 48; // each runs the whole program
 
         // A common shift cancels against levels set by averaging in. Those are the divisors, or
         // else what comes before the first comparison across dates.

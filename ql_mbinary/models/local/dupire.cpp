@@ -5,19 +5,19 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size times = VarianceTable::times;
         // In deviations. Truncation and rounding both leave about 1e-8 of the variance.
         constexpr Real stepShare = 5e-4;
         // Of the variance that the quotes alone give, dividends leave at least this in the wings.
         constexpr Real leastShare = 0.1;
 
         //! Gauss's nodes and both ends, so that a span gathers just the variance that is quoted.
-        const Lagrange<times + 2>& withEnds() {
-            static const Lagrange<times + 2> basis = [] {
-                std::array<Real, times + 2> nodes{1e-9};
-                std::copy_n(gaussRule<times>().nodes.begin(), times, nodes.begin() + 1);
+        const Lagrange<VarianceTable::times + 2>& withEnds() {
+            static const Lagrange<VarianceTable::times + 2> basis = [] {
+                std::array<Real, VarianceTable::times + 2> nodes{1e-9};
+                std::copy_n(gaussRule<VarianceTable::times>().nodes.begin(), VarianceTable::times,
+                            nodes.begin() + 1);
                 nodes.back() = 1.0 - 1e-9;
-                return Lagrange<times + 2>(nodes);
+                return Lagrange<VarianceTable::times + 2>(nodes);
             }();
             return basis;
         }
@@ -37,18 +37,18 @@ namespace QLMBinary::detail {
     // Within a span the growth is projected on polynomials, which smooths over weekends.
     Dupire::Forwards Dupire::forwardsIn(const LocalAsset& asset, const Span& span,
                                         const std::vector<Real>& growth, Real start) {
-        const auto& rule = gaussRule<times>();
+        const auto& rule = gaussRule<VarianceTable::times>();
         const Time length = span.to - span.from;
         Forwards result{};
         forEachDay(span.first, span.last, [&](Size k, Position from, Position to) {
             const VarianceTable::ByTime means =
                 rule.meansOver((valueAt(asset.clock, from) - span.from) / length,
                                (valueAt(asset.clock, to) - span.from) / length);
-            for (Size m = 0; m < times; ++m)
+            for (Size m = 0; m < VarianceTable::times; ++m)
                 result.rates[m] += (to - from) * (growth[k] - growth[k - 1]) * means[m] /
                                    (rule.weights[m] * length);
         });
-        for (Size m = 0; m < times; ++m)
+        for (Size m = 0; m < VarianceTable::times; ++m)
             result.levels[m] =
                 start + length * rule.nodes[m] *
                             rule.dot(rule.meansOver(0.0, rule.nodes[m]), result.rates.data());
@@ -79,12 +79,13 @@ namespace QLMBinary::detail {
         const Forwards& forwards = known->second;
 
         const Real strike = std::exp(logPrice), step = stepShare * deviation;
-        std::array<Jet, times> quoted;
-        std::array<Real, times + 2> totals;
+        std::array<Jet, VarianceTable::times> quoted;
+        std::array<Real, VarianceTable::times + 2> totals;
         for (Size m = 0; m < totals.size(); ++m) {
             const Time t = span.timeAt(withEnds().nodes[m]);
-            totals[m] = m == 0 || m > times ? variance_(t, strike)
-                                            : (quoted[m - 1] = quotedAt(t, strike, step)).value;
+            totals[m] = m == 0 || m > VarianceTable::times
+                            ? variance_(t, strike)
+                            : (quoted[m - 1] = quotedAt(t, strike, step)).value;
         }
         const auto rates = withEnds().slopesOf(totals.data());
         const Size drop = exDates_.dropAfter(span);
@@ -95,8 +96,8 @@ namespace QLMBinary::detail {
 
         Column result{{}, records_.size()};
         Record& record = records_.emplace_back(Record{{}, std::move(difference.links)});
-        for (Size m = 0; m < times; ++m) {
-            const Time t = span.timeAt(gaussRule<times>().nodes[m]);
+        for (Size m = 0; m < VarianceTable::times; ++m) {
+            const Time t = span.timeAt(gaussRule<VarianceTable::times>().nodes[m]);
             const Real moneyness = logPrice - forwards.levels[m], growth = forwards.rates[m],
                        rate = rates[m + 1] / (span.to - span.from);
             Node& node = record.nodes[m];

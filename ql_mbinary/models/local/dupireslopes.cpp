@@ -5,8 +5,6 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
-
         //! A hat between two points, in a variable that is linear in them or in their exponential.
         struct HatView {
             enum class Scale { Linear, Exponential };
@@ -68,10 +66,12 @@ namespace QLMBinary::detail {
     void Dupire::addDifference(const Span& span, const Record& record, const Jet& change,
                                Real* column) const {
         const Size drop = exDates_.dropAfter(span);
-        for (Size m = 0; m < times; ++m) {
+        for (Size m = 0; m < VarianceTable::times; ++m) {
             Jet share;
-            share.add(change, exDates_.shareAt(drop, span.timeAt(gaussRule<times>().nodes[m])));
-            column[m * prices] += record.nodes[m].of(share, exDates_.rateOf(drop) * change.value);
+            share.add(change, exDates_.shareAt(
+                                  drop, span.timeAt(gaussRule<VarianceTable::times>().nodes[m])));
+            column[m * VarianceTable::prices] +=
+                record.nodes[m].of(share, exDates_.rateOf(drop) * change.value);
         }
     }
 
@@ -79,37 +79,39 @@ namespace QLMBinary::detail {
                           Real* changes) const {
         for (Size s = 0; s < spans_.size(); ++s) {
             const VarianceTable::Panel& panel = asset.table->panels[s];
-            const auto byTime =
-                projected<times>({inTime, HatView::Scale::Linear}, panel.from, panel.to);
+            const auto byTime = projected<VarianceTable::times>({inTime, HatView::Scale::Linear},
+                                                                panel.from, panel.to);
             const bool isQuoted = panel.to > inTime.left && panel.from < inTime.right;
             for (Size c = 0; c < panel.cells(); ++c) {
-                const Record* records = &records_[(panel.firstCell + c) * prices];
+                const Record* records = &records_[(panel.firstCell + c) * VarianceTable::prices];
                 Real* cell = changes + (panel.firstCell + c) * VarianceTable::cellSize;
                 HatView view{inStrike, HatView::Scale::Exponential};
                 const auto byPrice = [&] {
-                    return projected<prices>(view, panel.edges[c], panel.edges[c + 1]);
+                    return projected<VarianceTable::prices>(view, panel.edges[c],
+                                                            panel.edges[c + 1]);
                 };
                 if (isQuoted && view.argumentAt(panel.edges[c + 1]) >= inStrike.left &&
                     view.argumentAt(panel.edges[c]) < inStrike.right) {
                     const auto shape = byPrice();
-                    for (Size j = 0; j < prices; ++j)
-                        for (Size m = 0; m < times; ++m) {
+                    for (Size j = 0; j < VarianceTable::prices; ++j)
+                        for (Size m = 0; m < VarianceTable::times; ++m) {
                             const Node& node = records[j].nodes[m];
                             Jet change;
                             change.add(node.shift * shape[j], byTime[m].value);
-                            cell[m * prices + j] += node.of(
+                            cell[m * VarianceTable::prices + j] += node.of(
                                 change, shape[j].value * (node.shiftRate * byTime[m].value +
                                                           node.shift.value * byTime[m].slope));
                         }
                 }
 
-                std::array<Jet, prices> differences{};
+                std::array<Jet, VarianceTable::prices> differences{};
                 for (Size l = 0; l < records->links.size(); ++l) {
                     const Drop& drop = asset.drops[exDates_.dropAfter(spans_[s]) + l];
                     const Real height = inTime.at(asset.clock[drop.knot]);
                     const auto add = [&](Jet ExDates::Link<Jet>::*side) {
-                        const auto shape = height > 0.0 ? byPrice() : std::array<Jet, prices>{};
-                        for (Size j = 0; j < prices; ++j)
+                        const auto shape =
+                            height > 0.0 ? byPrice() : std::array<Jet, VarianceTable::prices>{};
+                        for (Size j = 0; j < VarianceTable::prices; ++j)
                             differences[j].add(records[j].links[l].*side * shape[j], height);
                     };
                     add(&ExDates::Link<Jet>::before);
@@ -117,7 +119,7 @@ namespace QLMBinary::detail {
                     view.offset = view.offset * (1.0 - drop.fraction) + drop.cash;
                     add(&ExDates::Link<Jet>::after);
                 }
-                for (Size j = 0; j < prices && !records->links.empty(); ++j)
+                for (Size j = 0; j < VarianceTable::prices && !records->links.empty(); ++j)
                     addDifference(spans_[s], records[j], differences[j], cell + j);
             }
         }
@@ -145,13 +147,15 @@ namespace QLMBinary::detail {
             const Forwards forwards = forwardsIn(
                 asset, span, growth, after[knot] + valueAt(growth, span.first) - growth[knot]);
             const Size next = exDates_.dropAfter(span);
-            for (Size r = panel.firstCell * prices; r < (panel.firstCell + panel.cells()) * prices;
-                 ++r) {
+            for (Size r = panel.firstCell * VarianceTable::prices;
+                 r < (panel.firstCell + panel.cells()) * VarianceTable::prices; ++r) {
                 const Record& record = records_[r];
-                Real* column = changes + r / prices * VarianceTable::cellSize + r % prices;
-                for (Size m = 0; m < times; ++m)
-                    column[m * prices] += record.nodes[m].inLogForward * forwards.levels[m] +
-                                          record.nodes[m].inGrowth * forwards.rates[m];
+                Real* column = changes + r / VarianceTable::prices * VarianceTable::cellSize +
+                               r % VarianceTable::prices;
+                for (Size m = 0; m < VarianceTable::times; ++m)
+                    column[m * VarianceTable::prices] +=
+                        record.nodes[m].inLogForward * forwards.levels[m] +
+                        record.nodes[m].inGrowth * forwards.rates[m];
                 Jet difference;
                 for (Size l = 0; l < record.links.size(); ++l) {
                     difference.add(record.links[l].logForward, before[next + l]);
