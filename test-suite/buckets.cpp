@@ -4,7 +4,9 @@
 #include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <numeric>
+#include <ql/instruments/quantovanillaoption.hpp>
 #include <ql/termstructures/yield/piecewisezerospreadedtermstructure.hpp>
+#include <ql/time/daycounters/actual360.hpp>
 
 BOOST_AUTO_TEST_SUITE(Buckets)
 
@@ -109,6 +111,24 @@ BOOST_AUTO_TEST_CASE(theGridMatchesBumps) {
 BOOST_AUTO_TEST_CASE(pathsMatchBumps) {
     checkAgainstBumps(arithmeticAveragePrice(Option::Call, asset(0), 95.0, every(12, 30)), 1,
                       Smile::Local, 2e-3, 1e-2);
+}
+
+BOOST_AUTO_TEST_CASE(quantoGreeksMatchBumps) {
+    const auto on = [](Volatility exchange, Real correlation, Rate foreign) {
+        return with<MBinaryVanillaEngine>(
+            QuantoVanillaOption(plain(Option::Put, 95.0), expiring(360)),
+            marketOf(1, Smile::Local, {0.0, 0.0, foreign})
+                .withDiscountCurve(flatRate(0.02, Actual360()))
+                .withQuanto(0, flatVolatility(exchange, Actual360()), quoteOf(correlation)));
+    };
+    const Real h = 1e-3;
+    const QuantoVanillaOption option = on(0.15, -0.5, 0.0);
+    checkNear("qvega", option.qvega(),
+              (on(0.15 + h, -0.5, 0.0).NPV() - on(0.15 - h, -0.5, 0.0).NPV()) / (2.0 * h), 1e-3);
+    checkNear("qlambda", option.qlambda(),
+              (on(0.15, -0.5 + h, 0.0).NPV() - on(0.15, -0.5 - h, 0.0).NPV()) / (2.0 * h), 1e-3);
+    checkNear("qrho", option.qrho(),
+              (on(0.15, -0.5, h).NPV() - on(0.15, -0.5, -h).NPV()) / (2.0 * h), 1e-3);
 }
 
 BOOST_AUTO_TEST_CASE(thetaIsTheValueOfADay) {
