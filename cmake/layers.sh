@@ -5,7 +5,7 @@ cd "$(dirname "$0")/../ql_mbinary"
 
 grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ | awk -F '[/:]' '
     BEGIN {
-        split("support math models contracts graph methods valuation instruments", names, " ")
+        split("support math models contracts graph methods valuation instruments storage", names, " ")
         for (i in names) level[names[i]] = i + 0
         level["pricingengines"] = level["instruments"]
     }

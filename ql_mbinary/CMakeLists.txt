@@ -33,12 +33,14 @@ set(public_headers
     pricingengines/quantlibinstruments.hpp
     pricingengines/rainbowengines.hpp
     pricingengines/vanillaengine.hpp
+    storage/json.hpp
     support/unshared.hpp)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(QLMBinary ${sources})
 add_library(QLMBinary::QLMBinary ALIAS QLMBinary)
 qlmbinary_warnings(QLMBinary)
+qlmbinary_by_folder(QLMBinary)
 qlmbinary_precompile(QLMBinary algorithm array cmath functional map memory numeric optional sstream string
     unordered_map variant vector ql/exercise.hpp ql/instruments/payoffs.hpp
     ql/instruments/oneassetoption.hpp ql/math/matrix.hpp ql/processes/blackscholesprocess.hpp)
@@ -53,6 +55,8 @@ target_compile_features(QLMBinary PUBLIC cxx_std_17)
 target_include_directories(QLMBinary PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(QLMBinary PUBLIC QLMBinary::QuantLib PRIVATE hwy::hwy)
+# It has headers only, so a program that links the library need not find it.
+target_link_libraries(QLMBinary PRIVATE $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
 
 # The kernels need vectors of a size known when compiling, and gain little below AVX2.
 set(idle_targets HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)

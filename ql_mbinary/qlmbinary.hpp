@@ -21,5 +21,6 @@
 #include <ql_mbinary/pricingengines/mcmbinaryengine.hpp>
 #include <ql_mbinary/pricingengines/rainbowengines.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
+#include <ql_mbinary/storage/json.hpp>
 
 #endif

@@ -1,4 +1,5 @@
-#include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/contracts/printing.hpp>
+#include <cctype>
 #include <iomanip>
 #include <sstream>
 #include <string>
@@ -18,27 +19,43 @@ namespace QLMBinary::detail {
             return out.str();
         }
 
+        enum class Language { Cpp, Python };
+
+        // The words between operands are names, brackets and dates.
+        std::string inPython(const std::string& words) {
+            std::string text;
+            for (char c : words)
+                if (std::isupper(static_cast<unsigned char>(c)) != 0 && !text.empty() &&
+                    std::islower(static_cast<unsigned char>(text.back())) != 0)
+                    text += {'_', char(std::tolower(c))};
+                else
+                    text += c == '{' ? '[' : c == '}' ? ']' : c == '!' ? '~' : c;
+            return text;
+        }
+
         struct Infix {
             const char* symbol;
             int precedence;
         };
 
         // Calls have no symbol, and bind tightest.
-        Infix infixOf(const Expression& e) {
+        Infix infixOf(const Expression& e, Language language) {
             constexpr Infix call{nullptr, 9};
+            const bool isCpp = language == Language::Cpp;
+            const int comparison = isCpp ? 3 : 0;
             switch (e.syntax) {
             case Syntax::Any:
-                return e.operands.size() == 2 ? Infix{" || ", 1} : call;
+                return e.operands.size() == 2 ? Infix{isCpp ? " || " : " | ", 1} : call;
             case Syntax::All:
-                return e.operands.size() == 2 ? Infix{" && ", 2} : call;
+                return e.operands.size() == 2 ? Infix{isCpp ? " && " : " & ", 2} : call;
             case Syntax::Greater:
-                return {" > ", 3};
+                return {" > ", comparison};
             case Syntax::GreaterOrEqual:
-                return {" >= ", 3};
+                return {" >= ", comparison};
             case Syntax::Less:
-                return {" < ", 3};
+                return {" < ", comparison};
             case Syntax::LessOrEqual:
-                return {" <= ", 3};
+                return {" <= ", comparison};
             case Syntax::Sum:
                 return {" + ", 4};
             case Syntax::Difference:
@@ -54,8 +71,8 @@ namespace QLMBinary::detail {
 
         class Spelling {
           public:
-            explicit Spelling(const Expression& e) : e_(e) {
-                const Infix infix = infixOf(e);
+            Spelling(const Expression& e, Language language) : e_(e), language_(language) {
+                const Infix infix = infixOf(e, language);
                 if (infix.symbol == nullptr) {
                     spellCall();
                     return;
@@ -71,10 +88,15 @@ namespace QLMBinary::detail {
 
           private:
             void operand(Size i, int precedence) {
-                const bool needsBrackets = infixOf(*e_.operands[i]).precedence < precedence;
+                const bool needsBrackets =
+                    infixOf(*e_.operands[i], language_).precedence < precedence;
                 tokens.emplace_back(needsBrackets ? "(" : "");
                 tokens.emplace_back(e_.operands[i].get());
                 tokens.emplace_back(needsBrackets ? ")" : "");
+            }
+
+            std::string dateWord(const QuantLib::Date& date) const {
+                return language_ == Language::Cpp ? dateText(date) : '"' + dateText(date) + '"';
             }
 
             void call(const std::string& opening, const std::string& closing) {
@@ -86,7 +108,7 @@ namespace QLMBinary::detail {
                     tokens.emplace_back(i > 0 ? ", " : "");
                     if (e_.syntax == Syntax::ArithmeticAverage ||
                         e_.syntax == Syntax::GeometricAverage)
-                        tokens.emplace_back(dateText(e_.operands[i]->date));
+                        tokens.emplace_back(dateWord(e_.operands[i]->date));
                     else
                         tokens.emplace_back(e_.operands[i].get());
                 }
@@ -94,7 +116,7 @@ namespace QLMBinary::detail {
             }
 
             void window(const std::string& opening) {
-                call(opening + dateText(e_.start), ", " + dateText(e_.date) + ")");
+                call(opening + dateWord(e_.start), ", " + dateWord(e_.date) + ")");
             }
 
             void spellCall() {
@@ -104,7 +126,7 @@ namespace QLMBinary::detail {
                 case Syntax::Number:
                     return call(numberText(e_.number), "");
                 case Syntax::Fixing:
-                    return call("fixing(" + index + dateText(e_.date), ")");
+                    return call("fixing(" + index + dateWord(e_.date), ")");
                 case Syntax::ArithmeticAverage:
                     return call("arithmeticAverage(" + index + "{", "})");
                 case Syntax::GeometricAverage:
@@ -134,35 +156,44 @@ namespace QLMBinary::detail {
                 case Syntax::AtLeast:
                     return call("atLeast(" + index + "{", "})");
                 case Syntax::Pay:
-                    return call("pay(", ", " + dateText(e_.date) + ")");
+                    return call("pay(", ", " + dateWord(e_.date) + ")");
                 case Syntax::When:
                     return call("when(", ")");
                 case Syntax::Choose:
-                    return call("choose(" + dateText(e_.date) + ", {", "})");
+                    return call("choose(" + dateWord(e_.date) + ", {", "})");
                 default:
                     return call("Contract(", ")");
                 }
             }
 
             const Expression& e_;
+            Language language_;
         };
+
+        std::string spelt(const Expression& expression, Size longest, Language language) {
+            std::string text;
+            std::vector<Token> pending{&expression};
+            while (!pending.empty() && text.size() <= longest) {
+                const Token token = std::move(pending.back());
+                pending.pop_back();
+                if (const auto* word = std::get_if<std::string>(&token)) {
+                    text += language == Language::Cpp ? *word : inPython(*word);
+                } else {
+                    const Spelling spelling(*std::get<const Expression*>(token), language);
+                    pending.insert(pending.end(), spelling.tokens.rbegin(), spelling.tokens.rend());
+                }
+            }
+            return text.size() <= longest ? text : text.substr(0, longest) + "...";
+        }
 
     }
 
     std::string sourceText(const Expression& expression, Size longest) {
-        std::string text;
-        std::vector<Token> pending{&expression};
-        while (!pending.empty() && text.size() <= longest) {
-            const Token token = std::move(pending.back());
-            pending.pop_back();
-            if (const auto* word = std::get_if<std::string>(&token)) {
-                text += *word;
-            } else {
-                const Spelling spelling(*std::get<const Expression*>(token));
-                pending.insert(pending.end(), spelling.tokens.rbegin(), spelling.tokens.rend());
-            }
-        }
-        return text.size() <= longest ? text : text.substr(0, longest) + "...";
+        return spelt(expression, longest, Language::Cpp);
+    }
+
+    std::string pythonText(const Expression& expression, Size longest) {
+        return spelt(expression, longest, Language::Python);
     }
 
 }

@@ -8,7 +8,7 @@ namespace QLMBinary::detail {
     namespace {
 
         // Term sheets nest a few operations around a comparison; deeper ones are left as they are.
-        constexpr int deepest = 6;
+        constexpr int deepestUnfolding = 6;
         constexpr Size mostSums = 8;
 
         // Operand i is k-th if exactly k - 1 others come before it; ties go by position.
@@ -83,7 +83,7 @@ namespace QLMBinary::detail {
             const Trend trend = isTerm ? timesSign(Trend::Rising, picked.weight, picked.weight)
                                 : picked.node == noNode
                                     ? Trend::Unknown
-                                    : trendIn(graph, difference, picked.node, deepest);
+                                    : trendIn(graph, difference, picked.node, deepestUnfolding);
             if (trend != Trend::Rising && trend != Trend::Falling)
                 return noNode;
             if (isTerm)
@@ -154,16 +154,16 @@ namespace QLMBinary::detail {
         NodeId withoutDenominator(Graph& graph, NodeId, Linear terms) {
             NodeId reciprocal = noNode;
             for (const Weighted& term : terms)
-                reciprocal = std::min(reciprocal, reciprocalIn(graph, term.node, deepest));
+                reciprocal = std::min(reciprocal, reciprocalIn(graph, term.node, deepestUnfolding));
             if (reciprocal == noNode)
                 return noNode;
             const auto cleared = [&](NodeId id, const auto& self) -> NodeId {
                 const Node node = graph[id];
                 if (id == reciprocal)
                     return Graph::one;
-                if (reciprocalIn(graph, id, deepest) != reciprocal)
+                if (reciprocalIn(graph, id, deepestUnfolding) != reciprocal)
                     return graph.multiply(id, graph[reciprocal].a);
-                return reciprocalIn(graph, node.a, deepest) == reciprocal
+                return reciprocalIn(graph, node.a, deepestUnfolding) == reciprocal
                            ? graph.multiply(self(node.a, self), node.b)
                            : graph.multiply(node.a, self(node.b, self));
             };
@@ -196,7 +196,7 @@ namespace QLMBinary::detail {
             if (std::none_of(terms.begin(), terms.end(),
                              [&](const Weighted& t) { return graph[t.node].op == Op::Multiply; }))
                 return noNode;
-            const NodeId expanded = graph.sum(polynomial(graph, difference, deepest));
+            const NodeId expanded = graph.sum(polynomial(graph, difference, deepestUnfolding));
             return expanded == difference || expanded == graph.sum(std::move(terms))
                        ? noNode
                        : graph.greater(expanded, Graph::zero);

@@ -1,11 +1,11 @@
-#include <ql_mbinary/instruments/mbinaryoption.hpp>
-#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/support/errors.hpp>
 
-namespace QLMBinary {
+namespace QLMBinary::detail {
 
-    using namespace QuantLib;
-    using namespace detail;
+    using QuantLib::Array;
+    using QuantLib::Date;
+    using QuantLib::Matrix;
 
     namespace {
 
@@ -31,14 +31,6 @@ namespace QLMBinary {
                 days.push_back(daysBetween(today, requireDate(date, name)));
             requirePillars(dates, name, dateText);
             return detail::hatsOn(days);
-        }
-
-        std::vector<Date> datesOf(const std::vector<Period>& periods, const Date& today) {
-            std::vector<Date> dates;
-            dates.reserve(periods.size());
-            for (const Period& period : periods)
-                dates.push_back(today + period);
-            return dates;
         }
 
         // A continuous watch on flat curves is one step, and a bucket's shift is not flat.
@@ -75,17 +67,16 @@ namespace QLMBinary {
 
     }
 
-    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Date>& expiries,
-                                      const std::vector<Real>& strikes) const {
-        LastPrice& last = lastPrice();
-        requireAsset(asset, last.snapshot());
+    Matrix LastPrice::vegaBuckets(Size asset, const std::vector<Date>& expiries,
+                                  const std::vector<Real>& strikes) {
+        requireAsset(asset, snapshot_);
         for (Real strike : strikes)
             QL_REQUIRE(requireNumber(strike, "each of strikes") > 0.0,
                        "strikes must be positive: " << strike << " given");
         requirePillars(strikes, "strikes", [](Real strike) { return strike; });
-        const std::vector<Hat> rows = hatsOn(expiries, last.snapshot().today, "expiries"),
+        const std::vector<Hat> rows = hatsOn(expiries, snapshot_.today, "expiries"),
                                columns = detail::hatsOn(strikes);
-        return byBucket(last, [&](PricedTrade& priced, const MarketSnapshot& market) {
+        return byBucket(*this, [&](PricedTrade& priced, const MarketSnapshot& market) {
             Matrix result(rows.size(), columns.size());
             for (Size i = 0; i < rows.size(); ++i)
                 for (Size j = 0; j < columns.size(); ++j)
@@ -94,15 +85,9 @@ namespace QLMBinary {
         });
     }
 
-    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Period>& expiries,
-                                      const std::vector<Real>& strikes) const {
-        return vegaBuckets(asset, datesOf(expiries, lastPrice().snapshot().today), strikes);
-    }
-
-    Array MBinaryOption::rhoBuckets(const std::vector<Date>& tenors) const {
-        LastPrice& last = lastPrice();
-        const std::vector<Hat> hats = hatsOn(tenors, last.snapshot().today, "tenors");
-        return byBucket(last, [&](PricedTrade& priced, const MarketSnapshot& market) {
+    Array LastPrice::rhoBuckets(const std::vector<Date>& tenors) {
+        const std::vector<Hat> hats = hatsOn(tenors, snapshot_.today, "tenors");
+        return byBucket(*this, [&](PricedTrade& priced, const MarketSnapshot& market) {
             Array result(hats.size());
             for (Size i = 0; i < hats.size(); ++i)
                 result[i] = priced.rho(market, hats[i]);
@@ -110,16 +95,18 @@ namespace QLMBinary {
         });
     }
 
-    Array MBinaryOption::rhoBuckets(const std::vector<Period>& tenors) const {
-        return rhoBuckets(datesOf(tenors, lastPrice().snapshot().today));
+    std::vector<Date> LastPrice::datesOf(const std::vector<QuantLib::Period>& periods) const {
+        std::vector<Date> dates;
+        dates.reserve(periods.size());
+        for (const QuantLib::Period& period : periods)
+            dates.push_back(snapshot_.today + period);
+        return dates;
     }
 
-    Array MBinaryOption::dividendSensitivities(Size asset) const {
-        LastPrice& last = lastPrice();
-        requireAsset(asset, last.snapshot());
-        return last.with([&](PricedTrade& priced) {
-            return priced.dividendSensitivities(last.snapshot(), asset);
-        });
+    Array LastPrice::dividendSensitivities(Size asset) {
+        requireAsset(asset, snapshot_);
+        return with(
+            [&](PricedTrade& priced) { return priced.dividendSensitivities(snapshot_, asset); });
     }
 
 }

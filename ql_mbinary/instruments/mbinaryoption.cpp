@@ -1,11 +1,11 @@
 #include <ql_mbinary/instruments/mbinaryoption.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/valuation/replication.hpp>
 #include <ql_mbinary/valuation/choiceprobabilities.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
-#include <cmath>
 #include <memory>
 #include <vector>
 
@@ -15,70 +15,40 @@ namespace QLMBinary {
 
     using namespace detail;
 
-    namespace {
-
-        Real requirePrice(Real price, const char* kind, Size asset, const Date& date) {
-            QL_REQUIRE(std::isfinite(price) && price > 0.0 && price != Null<Real>(),
-                       "the " << kind << " of asset " << asset << " on " << dateText(date)
-                              << " must be positive and finite: " << price << " given");
-            return price;
-        }
-
-    }
-
     MBinaryOption::MBinaryOption(const Contract& contract,
                                  const std::vector<TimeSeries<Real>>& pastFixings)
     : contract_(contract), record_(std::make_shared<TradeRecord>()) {
         for (Size asset = 0; asset < pastFixings.size(); ++asset)
             for (const auto& [date, price] : pastFixings[asset])
                 if (price != Null<Real>()) // a mere look-up leaves these in a series
-                    record_->changedHistory().fixings[{asset, date}] =
-                        requirePrice(price, "fixing", asset, date);
+                    record_->recordFixing(asset, date, price);
         registerWith(Settings::instance().evaluationDate());
     }
 
     void MBinaryOption::recordFixing(Size asset, const Date& date, Real price) {
-        requirePrice(price, "fixing", asset, requireDate(date, "the date of a fixing"));
-        record_->changedHistory().fixings[{asset, date}] = price;
+        record_->recordFixing(asset, date, price);
         update();
     }
 
     void MBinaryOption::recordChoice(const Date& date, Size alternative) {
-        requireDate(date, "the date of a choice");
-        record_->changedHistory().choices[dayOf(date)] = {{}, alternative};
+        record_->recordChoice(date, alternative);
         update();
     }
 
     void MBinaryOption::recordChoices(const Date& date, const std::vector<Size>& alternatives) {
-        requireDate(date, "the date of a choice");
-        QL_REQUIRE(!alternatives.empty(),
-                   "recordChoices: alternatives must hold at least one entry: none given");
-        record_->changedHistory().choices[dayOf(date)] = {alternatives, 0};
+        record_->recordChoices(date, alternatives);
         update();
     }
 
     void MBinaryOption::recordAverage(Size asset, const Date& start, const Date& end,
                                       Real average) {
-        QL_REQUIRE(requireDate(start, "the start of an average") <
-                       requireDate(end, "the end of an average"),
-                   "recordAverage: start must be before end: " << dateText(start) << " and "
-                                                               << dateText(end) << " given");
-        requirePrice(average, "average", asset, end);
-        record_->changedHistory().averages[{asset, start, end}] = average;
+        record_->recordAverage(asset, start, end, average);
         update();
     }
 
     void MBinaryOption::recordExtremes(Size asset, const Date& start, const Date& end, Real lowest,
                                        Real highest) {
-        QL_REQUIRE(requireDate(start, "the start of a window") <=
-                       requireDate(end, "the end of a window"),
-                   "recordExtremes: start must not be after end: " << dateText(start) << " and "
-                                                                   << dateText(end) << " given");
-        QL_REQUIRE(requirePrice(lowest, "lowest price", asset, end) <=
-                       requirePrice(highest, "highest price", asset, end),
-                   "recordExtremes: lowest must not exceed highest: " << lowest << " and "
-                                                                      << highest << " given");
-        record_->changedHistory().extremes[{asset, start, end}] = {lowest, highest};
+        record_->recordExtremes(asset, start, end, lowest, highest);
         update();
     }
 
@@ -121,16 +91,29 @@ namespace QLMBinary {
     }
 
     GreekErrors MBinaryOption::greekErrors() const {
-        return lastPrice().with([](PricedTrade& p) -> GreekErrors {
-            constexpr auto error = PricedTrade::Of::Error;
-            return {p.each(&PricedTrade::delta, error),
-                    p.eachPair(&PricedTrade::gamma, error),
-                    p.each(&PricedTrade::vega, error),
-                    p.each(&PricedTrade::dividendRho, error),
-                    p.eachPair(&PricedTrade::correlationSensitivity, error),
-                    p.rho(error),
-                    p.theta(error)};
-        });
+        return lastPrice().with([](PricedTrade& p) { return p.greekErrors(); });
+    }
+
+    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Date>& expiries,
+                                      const std::vector<Real>& strikes) const {
+        return lastPrice().vegaBuckets(asset, expiries, strikes);
+    }
+
+    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Period>& expiries,
+                                      const std::vector<Real>& strikes) const {
+        return vegaBuckets(asset, lastPrice().datesOf(expiries), strikes);
+    }
+
+    Array MBinaryOption::rhoBuckets(const std::vector<Date>& tenors) const {
+        return lastPrice().rhoBuckets(tenors);
+    }
+
+    Array MBinaryOption::rhoBuckets(const std::vector<Period>& tenors) const {
+        return rhoBuckets(lastPrice().datesOf(tenors));
+    }
+
+    Array MBinaryOption::dividendSensitivities(Size asset) const {
+        return lastPrice().dividendSensitivities(asset);
     }
 
     std::vector<ChoiceProbability> MBinaryOption::choiceProbabilities() const {

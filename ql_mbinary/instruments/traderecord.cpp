@@ -1,15 +1,23 @@
 #include <ql_mbinary/instruments/traderecord.hpp>
-#include <ql_mbinary/valuation/surfaceerror.hpp>
-#include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <ql/settings.hpp>
-#include <algorithm>
+#include <cmath>
 #include <memory>
-#include <mutex>
-#include <utility>
 
 namespace QLMBinary::detail {
 
     using QuantLib::Date;
+
+    namespace {
+
+        Real requirePrice(Real price, const char* kind, Size asset, const Date& date) {
+            QL_REQUIRE(std::isfinite(price) && price > 0.0 && price != QuantLib::Null<Real>(),
+                       "the " << kind << " of asset " << asset << " on " << dateText(date)
+                              << " must be positive and finite: " << price << " given");
+            return price;
+        }
+
+    }
 
     AsOf currentAsOf() {
         QuantLib::Settings& settings = QuantLib::Settings::instance();
@@ -17,8 +25,43 @@ namespace QLMBinary::detail {
                 settings.includeReferenceDateEvents() ? AsOf::Today::Due : AsOf::Today::Paid};
     }
 
-    Curves curvesFor(const Contract& contract, const MarketReader& reader) {
-        return Expression::of(contract)->hasContinuousExtreme ? reader.curves() : Curves::Sloped;
+    void TradeRecord::recordFixing(Size asset, const Date& date, Real price) {
+        requirePrice(price, "fixing", asset, requireDate(date, "the date of a fixing"));
+        changedHistory().fixings[{asset, date}] = price;
+    }
+
+    void TradeRecord::recordChoice(const Date& date, Size alternative) {
+        requireDate(date, "the date of a choice");
+        changedHistory().choices[dayOf(date)] = {{}, alternative};
+    }
+
+    void TradeRecord::recordChoices(const Date& date, const std::vector<Size>& alternatives) {
+        requireDate(date, "the date of a choice");
+        QL_REQUIRE(!alternatives.empty(),
+                   "recordChoices: alternatives must hold at least one entry: none given");
+        changedHistory().choices[dayOf(date)] = {alternatives, 0};
+    }
+
+    void TradeRecord::recordAverage(Size asset, const Date& start, const Date& end, Real average) {
+        QL_REQUIRE(requireDate(start, "the start of an average") <
+                       requireDate(end, "the end of an average"),
+                   "recordAverage: start must be before end: " << dateText(start) << " and "
+                                                               << dateText(end) << " given");
+        requirePrice(average, "average", asset, end);
+        changedHistory().averages[{asset, start, end}] = average;
+    }
+
+    void TradeRecord::recordExtremes(Size asset, const Date& start, const Date& end, Real lowest,
+                                     Real highest) {
+        QL_REQUIRE(requireDate(start, "the start of a window") <=
+                       requireDate(end, "the end of a window"),
+                   "recordExtremes: start must not be after end: " << dateText(start) << " and "
+                                                                   << dateText(end) << " given");
+        QL_REQUIRE(requirePrice(lowest, "lowest price", asset, end) <=
+                       requirePrice(highest, "highest price", asset, end),
+                   "recordExtremes: lowest must not exceed highest: " << lowest << " and "
+                                                                      << highest << " given");
+        changedHistory().extremes[{asset, start, end}] = {lowest, highest};
     }
 
     History& TradeRecord::changedHistory() {
@@ -34,67 +77,6 @@ namespace QLMBinary::detail {
         if (!trade_ || !(trade_->asOf == now) || trade_->curves != curves)
             trade_ = std::make_shared<Trade>(contract, history_, now, curves);
         return trade_;
-    }
-
-    LastPrice::LastPrice(const std::shared_ptr<Trade>& trade,
-                         const std::shared_ptr<const MarketReader>& reader,
-                         const Tolerance& tolerance)
-    : reader_(reader), bookmark_(reader->bookmark()),
-      snapshot_(reader->read(trade->lowered.timeline,
-                             [&] {
-                                 const std::lock_guard lock(trade->mutex);
-                                 return withAccuracy({}, *trade, *reader, tolerance);
-                             }())),
-      priced_([&] {
-          const std::lock_guard lock(trade->mutex);
-          return PricedTrade(trade, snapshot_, tolerance, Request::Greeks::NotWanted);
-      }()) {}
-
-    // A frozen option keeps its price while the market moves on.
-    MarketSnapshot LastPrice::undiscounted(const Timeline& timeline) const {
-        const auto isKnot = [this](const Date& date) {
-            return date == snapshot_.today ||
-                   std::binary_search(snapshot_.knots.begin(), snapshot_.knots.end(), date);
-        };
-        const auto isHeld = [&](const Driver& driver) {
-            return timeline.steps.empty() || (snapshot_.find(driver.asset) != nullptr &&
-                                              (driver.kind == Driver::Kind::LogPrice ||
-                                               priced_.trade().lowered.timeline.hasAreas()));
-        };
-        if (const auto reader = reader_.lock(); reader && reader->canReturnTo(bookmark_)) {
-            ReadingRules rules;
-            rules.discounting = ReadingRules::Discounting::None;
-            return reader->read(timeline, rules, &bookmark_);
-        }
-        QL_REQUIRE(std::all_of(timeline.steps.begin(), timeline.steps.end(), isKnot) &&
-                       std::all_of(timeline.drivers.begin(), timeline.drivers.end(), isHeld),
-                   "the condition must keep to the contract's own assets and dates while the "
-                   "option is frozen and its curves or its engine have changed: others given; "
-                   "unfreeze or recalculate the option");
-        QL_REQUIRE(
-            snapshot_.local || snapshot_.scheduleSizes.empty() || !timeline.readsThroughout,
-            "the condition must read prices on dates while the option is frozen and its dividends "
-            "have changed: a continuous extreme given; unfreeze or recalculate the option");
-        MarketSnapshot result = snapshot_;
-        result.discounts = {{std::max(result.knots.back(), timeline.payments.back()), 0.0, 1.0}};
-        if (timeline.steps.empty())
-            result.assets[0].index = 0; // stands in for a driver that is not read
-        return result;
-    }
-
-    Estimate LastPrice::probability(const Condition& condition, const Tolerance& tolerance) const {
-        const Trade& own = priced_.trade();
-        const Date known = Expression::of(condition)->lastFixing;
-        const Contract bet = pay(indicator(condition),
-                                 isNull(known) ? own.asOf.date : std::max(known, own.asOf.date));
-        const auto reader = reader_.lock();
-        const auto trade = std::make_shared<Trade>(
-            bet, own.history, AsOf{own.asOf.date, AsOf::Today::Due},
-            reader && reader->canReturnTo(bookmark_) ? curvesFor(bet, *reader) : own.curves);
-        const Estimate result = PricedTrade(trade, undiscounted(trade->lowered.timeline), tolerance,
-                                            Request::Greeks::NotWanted)
-                                    .estimate();
-        return {std::clamp(result.value, 0.0, 1.0), result.error};
     }
 
 }

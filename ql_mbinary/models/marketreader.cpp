@@ -337,11 +337,14 @@ namespace QLMBinary::detail {
         market_.registerWithCurves(watch_);
     }
 
+    Date MarketReader::today() const {
+        return QuantLib::Settings::instance().evaluationDate();
+    }
+
     bool MarketReader::isLocalUpTo(const Date& date) const {
         for (const auto& asset : market_.assets_)
             for (const auto& dividend : asset.dividends)
-                if (const Date exDate = dayOf(dividend->date());
-                    exDate <= date && exDate > QuantLib::Settings::instance().evaluationDate())
+                if (const Date exDate = dayOf(dividend->date()); exDate <= date && exDate > today())
                     return true;
         return market_.hasLocalVolatility_;
     }

@@ -41,6 +41,9 @@ namespace QLMBinary::detail {
         };
 
         explicit MarketReader(BlackScholesMarket market);
+        MarketReader(const MarketReader&) = delete;
+        MarketReader& operator=(const MarketReader&) = delete;
+        virtual ~MarketReader() = default;
 
         const BlackScholesMarket& market() const { return market_; }
         //! Flat only if every curve is, by its type, and all count actual days from one date.
@@ -51,10 +54,14 @@ namespace QLMBinary::detail {
 
         Bookmark bookmark() const;
         bool canReturnTo(const Bookmark& mark) const { return mark.curveChanges == watch_.changes; }
-        MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
-                            const Bookmark* mark = nullptr) const;
+        //! The only call that queries a surface.
+        virtual MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
+                                    const Bookmark* mark = nullptr) const;
 
       private:
+        //! QuantLib's evaluation date, unless the market has its own.
+        virtual QuantLib::Date today() const;
+
         class Reading;
         struct CurveWatch : QuantLib::Observer {
             void update() override { ++changes; }

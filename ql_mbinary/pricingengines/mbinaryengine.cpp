@@ -1,4 +1,5 @@
 #include <ql_mbinary/pricingengines/mbinaryengine.hpp>
+#include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <memory>

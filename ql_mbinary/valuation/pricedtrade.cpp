@@ -222,6 +222,16 @@ namespace QLMBinary::detail {
         return along(model_.timeDirection(), what);
     }
 
+    GreekErrors PricedTrade::greekErrors() {
+        return {each(&PricedTrade::delta, Of::Error),
+                eachPair(&PricedTrade::gamma, Of::Error),
+                each(&PricedTrade::vega, Of::Error),
+                each(&PricedTrade::dividendRho, Of::Error),
+                eachPair(&PricedTrade::correlationSensitivity, Of::Error),
+                rho(Of::Error),
+                theta(Of::Error)};
+    }
+
     QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size, Of), Of what) {
         QuantLib::Array result(assets_);
         for (Size i = 0; i < assets_; ++i)

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_valuation_pricedtrade_hpp
 #define qlmbinary_valuation_pricedtrade_hpp
 
+#include <ql_mbinary/contracts/analysis.hpp>
 #include <ql_mbinary/models/blackscholeswalk.hpp>
 #include <ql_mbinary/models/localdirections.hpp>
 #include <ql_mbinary/valuation/bumping.hpp>
@@ -54,6 +55,7 @@ namespace QLMBinary::detail {
         }
         Real rho(Of what = Of::Value);
         Real theta(Of what = Of::Value);
+        GreekErrors greekErrors();
         //! The slope as the walk moves.
         Real along(const GaussianWalk& direction, Of what = Of::Value);
 

@@ -1,4 +1,5 @@
 #include <ql_mbinary/math/integration/quasirandom.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <ql_mbinary/support/threads.hpp>
 #include <boost/random/sobol.hpp>
 #include <algorithm>
@@ -67,6 +68,7 @@ namespace QLMBinary::detail {
     template <class T>
     void sobolBlock(Size dimensions, std::uint64_t seed, Size block, Scrambler<T> scramble,
                     T* rows) {
+        checkpoint();
         const std::vector<Dimension>& known = table();
         const std::uint64_t stream = mix(seed);
         for (Size d = 0; d < dimensions; ++d, rows += blockSize) {

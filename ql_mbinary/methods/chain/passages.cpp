@@ -9,7 +9,7 @@ namespace QLMBinary::detail {
     namespace {
 
         // One part of a state that is entered.
-        struct Part {
+        struct Branch {
             std::uint32_t state;
             Passage passage;
 
@@ -22,13 +22,14 @@ namespace QLMBinary::detail {
             return ofCell.data() + (chain.cellsOf(k).begin() - chain.cells.data());
         }
 
-        std::vector<Part> partsOf(const Chain& chain, const std::vector<Passage>& ofCell, Size k) {
-            std::vector<Part> parts;
+        std::vector<Branch> partsOf(const Chain& chain, const std::vector<Passage>& ofCell,
+                                    Size k) {
+            std::vector<Branch> parts;
             for (const Transition& t : chain.transitionsOf(k)) {
                 const Passage& passage = passagesOf(chain, ofCell, k)[t.cell];
                 if (t.from < chain.statesEntered(k) &&
                     std::none_of(parts.begin(), parts.end(),
-                                 [&](const Part& p) { return p.holds(t.from, passage); }))
+                                 [&](const Branch& p) { return p.holds(t.from, passage); }))
                     parts.push_back({t.from, passage});
             }
             return parts;
@@ -39,11 +40,11 @@ namespace QLMBinary::detail {
     Chain withPassages(const Chain& chain, const std::vector<Passage>& ofCell) {
         Chain result;
         result.drivers = chain.drivers;
-        std::vector<Part> next = partsOf(chain, ofCell, 0);
+        std::vector<Branch> next = partsOf(chain, ofCell, 0);
         for (Size k = 0; k < chain.layers.size(); ++k) {
-            const std::vector<Part> parts =
+            const std::vector<Branch> parts =
                 std::exchange(next, k + 1 < chain.layers.size() ? partsOf(chain, ofCell, k + 1)
-                                                                : std::vector<Part>());
+                                                                : std::vector<Branch>());
             const Passage* passages = passagesOf(chain, ofCell, k);
             const auto moved = [&](Size state) {
                 return std::uint32_t(state + parts.size() - chain.statesEntered(k));
@@ -59,7 +60,7 @@ namespace QLMBinary::detail {
                     t.from >= chain.statesEntered(k)
                         ? moved(t.from)
                         : std::uint32_t(std::find_if(parts.begin(), parts.end(),
-                                                     [&](const Part& p) {
+                                                     [&](const Branch& p) {
                                                          return p.holds(t.from, passages[t.cell]);
                                                      }) -
                                         parts.begin());
@@ -75,7 +76,7 @@ namespace QLMBinary::detail {
                 [](const Transition& a, const Transition& b) { return a.from < b.from; });
             for (const Choice& choice : chain.choicesOf(k))
                 result.choices.push_back({moved(choice.firstState), choice.states, choice.label});
-            for (const Part& part : parts)
+            for (const Branch& part : parts)
                 result.passages.push_back(part.passage);
             result.endLayer(chain.layers[k].step, moved(chain.layers[k].states));
         }

@@ -426,7 +426,7 @@ namespace QLMBinary::detail {
             return result;
         }
 
-        Answer plan(const Part& part, Real) {
+        Answer planExtreme(const Part& part, Real) {
             if (part.node().hasChoice || driversOf(part.node()).size() > 1)
                 return "depends on several assets, or on a choice";
             Answer answer = planUnless<RunningExtreme>(nullptr, part);
@@ -438,6 +438,6 @@ namespace QLMBinary::detail {
 
     // Only a contract that has no chain needs it.
     const Method runningExtremeSweep{"running-extreme sweep", Accuracy::TenDigits, 0.1,
-                                     Method::Fixings::MustVary, plan};
+                                     Method::Fixings::MustVary, planExtreme};
 
 }

@@ -269,7 +269,7 @@ namespace QLMBinary::detail {
             GraphWatches watches;
         };
 
-        Answer plan(const Part& part, Real) {
+        Answer planThinned(const Part& part, Real) {
             if (part.node().hasChoice)
                 return "leaves its holder a choice";
             if (std::any_of(part.nodes.begin(), part.nodes.end(),
@@ -281,6 +281,6 @@ namespace QLMBinary::detail {
     }
 
     const Method thinnedPaths{"thinned paths", Accuracy::Sampled, 0.05, Method::Fixings::MustVary,
-                              plan};
+                              planThinned};
 
 }

@@ -1,0 +1,44 @@
+/*! \file
+    \brief a market with its own date, which any thread may read
+*/
+
+#ifndef qlmbinary_python_bindings_reader_hpp
+#define qlmbinary_python_bindings_reader_hpp
+
+#include "bindings.hpp"
+#include <ql_mbinary/graph/history.hpp>
+#include <ql_mbinary/models/marketreader.hpp>
+#include <optional>
+#include <utility>
+
+namespace QLMBinary::python {
+
+    //! QuantLib's observers are not thread-safe: make and destroy it under the interpreter lock.
+    class PythonReader final : public MarketReader {
+      public:
+        enum class Surfaces { None, InPython };
+
+        PythonReader(BlackScholesMarket market, const AsOf& asOf, Surfaces surfaces)
+        : MarketReader(std::move(market)), asOf_(asOf), surfaces_(surfaces) {}
+
+        const AsOf& asOf() const { return asOf_; }
+
+        MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
+                            const Bookmark* mark) const override {
+            // Taken for each query, the lock could cost a wait of milliseconds each time.
+            std::optional<nb::gil_scoped_acquire> locked;
+            if (surfaces_ == Surfaces::InPython)
+                locked.emplace();
+            return MarketReader::read(timeline, rules, mark);
+        }
+
+      private:
+        Date today() const override { return asOf_.date; }
+
+        AsOf asOf_;
+        Surfaces surfaces_;
+    };
+
+}
+
+#endif

@@ -1,0 +1,154 @@
+"""Checks on arguments, and their conversion to what the extension module takes."""
+
+import datetime as dt
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping, Set
+from enum import Enum
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qlmbinary._errors import Error, WrongType
+
+
+class QuantLibDate(Protocol):
+    def serialNumber(self) -> int: ...
+
+
+DateLike: TypeAlias = dt.date | str | np.datetime64 | QuantLibDate
+Floats: TypeAlias = NDArray[np.float64]
+
+_EPOCH = dt.date(1899, 12, 30).toordinal()
+FIRST_SERIAL, LAST_SERIAL = 367, 109574  # QuantLib's range, 1901 to 2199
+NO_DATE = 0
+
+_T = TypeVar("_T")
+_E = TypeVar("_E", bound=Enum)
+_SHORT = reprlib.Repr()
+_SHORT.maxother = _SHORT.maxstring = 100
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    is_wrapped = "Swig Object" in (text := _SHORT.repr(value)) or hasattr(value, "thisown")
+    return f"QuantLib's {type(value).__name__}" if is_wrapped else text
+
+
+def wrong_type(name: str, kind: str, value: object) -> WrongType:
+    return WrongType(f"{name} must be {kind}: {shown(value)} given")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, float | int | numbers.Real) and not isinstance(value, bool)
+
+
+def number(value: Any, name: str) -> float:
+    if not is_number(value):
+        raise wrong_type(name, "a number", value)
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise Error(f"{name} must be finite: {result} given")
+    return result
+
+
+def count(value: Any, name: str) -> int:
+    if not isinstance(value, int | numbers.Integral) or isinstance(value, bool):
+        raise wrong_type(name, "a whole number", value)
+    if not 0 <= int(value) < 2**31:
+        raise Error(f"{name} must be from 0 to {2**31 - 1}: {shown(value)} given")
+    return int(value)
+
+
+def listed(values: Iterable[_T], name: str) -> list[_T]:
+    """Text, a set or a mapping would be taken apart in a way that was not meant."""
+    if not isinstance(values, str | bytes | Set | Mapping):
+        try:
+            entries = iter(values)
+        except TypeError:
+            pass
+        else:
+            return list(entries)
+    raise wrong_type(name, "a list", values)
+
+
+def number_list(values: Iterable[float], name: str) -> list[float]:
+    return [number(value, f"each of {name}") for value in listed(values, name)]
+
+
+def floats(values: Any, dimensions: int, name: str) -> Floats:
+    """Takes QuantLib's arrays and matrices too."""
+    if hasattr(values, "rows") and hasattr(values, "thisown"):
+        values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
+    elif hasattr(values, "thisown") and hasattr(values, "__len__"):
+        values = list(values)
+    kind = "a list of numbers" if dimensions == 1 else "a matrix of numbers"
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise Error(
+            f"{name} must be {kind}, in rows of one length: {shown(values)} given"
+        ) from None
+    if array.shape == (0,):
+        return np.zeros((0,) * dimensions)
+    if array.dtype.kind not in "iuf" or array.ndim != dimensions:
+        raise wrong_type(name, kind, values)
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def member(value: object, kind: type[_E], name: str) -> _E:
+    """A member of an enumeration, or its name as a string."""
+    if isinstance(value, kind):
+        return value
+    if isinstance(value, str) and value.upper() in kind.__members__:
+        return kind[value.upper()]
+    names = ", ".join(repr(each.lower()) for each in kind.__members__)
+    raise Error(f"{name} must be one of {names}: {shown(value)} given")
+
+
+def serial(value: Any, name: str) -> int:
+    """A date as QuantLib numbers it."""
+    if type(value) is dt.date:
+        result = value.toordinal() - _EPOCH
+    elif hasattr(value, "serialNumber"):
+        if hasattr(value, "fractionOfDay") and value.serialNumber() and value.fractionOfDay():
+            raise Error(f"{name} must have no time of day: {value.ISO()} with one given")
+        result = int(value.serialNumber())
+    else:
+        result = _day_of(value, name).toordinal() - _EPOCH
+    if not FIRST_SERIAL <= result <= LAST_SERIAL:
+        raise Error(f"{name} must be a date from 1901 to 2199: {value} given")
+    return result
+
+
+def _day_of(value: Any, name: str) -> dt.date:
+    moment = value
+    if isinstance(value, np.datetime64):
+        moment = value.astype("datetime64[us]").item()
+    elif isinstance(value, str):
+        try:
+            moment = dt.datetime.fromisoformat(value)
+        except ValueError:
+            raise Error(f"{name} must be a date such as '2027-01-31': {value!r} given") from None
+    if not isinstance(moment, dt.date) or moment != moment:  # pandas' NaT differs from itself
+        raise wrong_type(name, "a date", value)
+    if isinstance(moment, dt.datetime) and moment.time() != dt.time():
+        raise Error(f"{name} must have no time of day: {value} given; take its date")
+    return moment
+
+
+def optional_serial(value: DateLike | None, name: str) -> int:
+    return NO_DATE if value is None else serial(value, name)
+
+
+def serials(values: Iterable[DateLike], name: str) -> list[int]:
+    return [serial(value, f"each of {name}") for value in listed(values, name)]
+
+
+def date_of(serial_number: int) -> dt.date:
+    return dt.date.fromordinal(serial_number + _EPOCH)

@@ -1,0 +1,158 @@
+"""A book on a Dask cluster. Workers need this package, and no QuantLib-Python."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qlmbinary import _core
+from qlmbinary._accuracy import native_tolerance
+from qlmbinary._arguments import Floats
+from qlmbinary._errors import Error
+from qlmbinary._market import Market
+from qlmbinary._rows import Pricer, Row, failure_text
+from qlmbinary._tables import MarketTables, Query
+from qlmbinary._trade import Trade, as_trade, parts_of, to_json, trade_from_json
+from qlmbinary._workers import as_finished
+
+_LARGEST_CHUNK = 16
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What all trades share, which is sent once."""
+
+    tables: MarketTables
+    fixings: Trade | None
+    pricer: Pricer
+
+
+class _Order(NamedTuple):
+    """One trade, with what its price will ask of each surface."""
+
+    place: int
+    end: int
+    text: str
+    answers: list[Floats]
+
+
+def _asked(answers: dict[tuple[float, float], float], query: Query, *place: float) -> float:
+    answers[place[0], place[1]] = answer = query(*place)
+    return answer
+
+
+def _answered(answers: dict[tuple[float, float], float], *place: float) -> float:
+    try:
+        return answers[place[0], place[1]]
+    except KeyError:
+        raise Error(
+            "under local volatility, a worker must round as the client does: it asked for the "
+            f"surface at {place}, and the client did not; use one build on one kind of processor"
+        ) from None
+
+
+def _price_orders(job: _Job, orders: bytes) -> list[Row]:
+    fixings = None if job.fixings is None else job.fixings._record
+    shared = None if job.tables.queries() else job.tables.reader()
+
+    def prepare(order: _Order) -> tuple[_core.Contract, _core.Record, _core.Reader]:
+        queries: list[Query] = [
+            partial(_answered, {(t, x): value for t, x, value in each.tolist()})
+            for each in order.answers
+        ]
+        reader = shared or job.tables.with_queries(queries).reader()
+        return *parts_of(trade_from_json(order.text), fixings), reader
+
+    with _core.Batch():
+        return [job.pricer.row(partial(prepare, order)) for order in pickle.loads(orders)]
+
+
+class _Dispatcher:
+    def __init__(self, client: Any, market: Market, fixings: Trade | None, pricer: Pricer) -> None:
+        self._client, self._terms, self._fixings, self._pricer = (
+            client,
+            market._terms,
+            fixings,
+            pricer,
+        )
+        self._executor = client.get_executor(pure=False)
+        self._tables: dict[int, MarketTables] = {}
+        self._jobs: dict[int, Any] = {}
+
+    def order(self, place: int, entry: object) -> _Order:
+        trade = as_trade(entry)
+        contract, record = parts_of(trade, None if self._fixings is None else self._fixings._record)
+        end = self._terms.end_for(contract.last_date)
+        if end not in self._tables:
+            self._tables[end] = self._terms.tables(end)
+        tables = self._tables[end]
+        asked: list[dict[tuple[float, float], float]] = [{} for _ in tables.queries()]
+        if asked:
+            # A surface cannot travel, so it is asked here all that the price will ask.
+            noting: list[Query] = [
+                partial(_asked, *pair) for pair in zip(asked, tables.queries(), strict=True)
+            ]
+            reader = tables.with_queries(noting).reader()
+            _core.rehearse(contract, record, reader, native_tolerance(self._pricer.tolerance))
+        answers = [np.array([(*at, value) for at, value in each.items()]) for each in asked]
+        return _Order(place, end, to_json(trade), answers)
+
+    def submit(self, orders: list[_Order]) -> Future[Any]:
+        end = orders[0].end
+        if end not in self._jobs:
+            tables = self._tables[end]
+            bare = tables.with_queries([partial(_answered, {})] * len(tables.queries()))
+            # Scattered data would die with its worker; a task is run again.
+            job = pickle.dumps(_Job(bare, self._fixings, self._pricer))
+            self._jobs[end] = self._client.submit(pickle.loads, job, pure=False)
+        # As bytes, Dask does not search the orders for tasks of its own.
+        future: Future[Any] = self._executor.submit(
+            _price_orders, self._jobs[end], pickle.dumps(orders)
+        )
+        return future
+
+
+def on_cluster(
+    entries: Iterable[object],
+    size: int | None,
+    client: Any,
+    market: Market,
+    fixings: Trade | None,
+    pricer: Pricer,
+    keep: Callable[[int, Row], None],
+) -> None:
+    """Gives `keep` each trade's place and row."""
+    dispatcher = _Dispatcher(client, market, fixings, pricer)
+    threads = max(sum(client.nthreads().values()), 2)
+    chunk = _LARGEST_CHUNK // 2 if size is None else min(size // (8 * threads) + 1, _LARGEST_CHUNK)
+
+    def orders() -> Iterator[_Order]:
+        for place, entry in enumerate(entries):
+            try:
+                yield dispatcher.order(place, entry)
+            except Exception as error:
+                keep(place, Row(failure=failure_text(error)))
+
+    def chunks(rest: Iterator[_Order]) -> Iterator[list[_Order]]:
+        while some := list(islice(rest, chunk)):
+            for end in dict.fromkeys(order.end for order in some):
+                yield [order for order in some if order.end == end]
+
+    suspects: list[_Order] = []
+    for some, future in as_finished(chunks(orders()), dispatcher.submit, 4 * threads):
+        if future.cancelled() or future.exception():
+            suspects += some
+        else:
+            for order, row in zip(some, future.result(), strict=True):
+                keep(order.place, row)
+    # A trade that kills its workers takes others with it, so each is tried again alone.
+    for (order,), future in as_finished(([each] for each in suspects), dispatcher.submit, 1):
+        try:
+            keep(order.place, future.result()[0])
+        except Exception as error:
+            keep(order.place, Row(failure=failure_text(error)))

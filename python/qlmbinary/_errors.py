@@ -1,0 +1,31 @@
+"""The one exception that the package refuses with."""
+
+import re
+
+
+class Error(RuntimeError):
+    """A refusal. Its message names the argument, the rule and the value."""
+
+    __module__ = "qlmbinary"
+
+
+class WrongType(Error, TypeError):
+    """A refusal that Python would call a TypeError."""
+
+
+_CAMEL_CASE = re.compile(r"\b[a-z]+(?:[A-Z][a-z]*)+\b")
+_RENAMED = {
+    "MBinaryOption::": "Valuation.",
+    "Tolerance::": "Tolerance.",
+    "QL_MAX_REAL": "None",
+}
+
+
+def refusal(cpp_message: bytes) -> Error:
+    """The library's error, with the names that it has in Python."""
+    message = cpp_message.decode(errors="replace")
+    if message.startswith("stored trade"):  # these quote the file
+        return Error(message)
+    for cpp, python in _RENAMED.items():
+        message = message.replace(cpp, python)
+    return Error(_CAMEL_CASE.sub(lambda name: re.sub("([A-Z])", r"_\1", name[0]).lower(), message))

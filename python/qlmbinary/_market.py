@@ -1,0 +1,301 @@
+"""The assets that a contract is priced on."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qlmbinary import _core
+from qlmbinary._arguments import (
+    LAST_SERIAL,
+    DateLike,
+    Floats,
+    count,
+    date_of,
+    floats,
+    is_number,
+    listed,
+    number,
+    serial,
+    shown,
+    wrong_type,
+)
+from qlmbinary._errors import Error
+from qlmbinary._market_terms import AssetTerms, MarketTerms
+from qlmbinary._plain import PlainDays
+from qlmbinary._quantlib import QuantLibVolatility, has_method, library_of
+from qlmbinary._sources import (
+    Asset,
+    Dividend,
+    QuantLibObject,
+    RatesLike,
+    VolatilityLike,
+    asset_of,
+    calendar_source,
+    is_process,
+    local_source,
+    quoted,
+    rate_source,
+    read_dividends,
+    volatility_source,
+)
+from qlmbinary._tables import ACTUAL_DAYS
+
+_PICKLED_DAYS = 40 * 366
+
+
+class Market:
+    """Correlated assets on one date. Each with_... method gives a new market.
+
+    A market is a snapshot: moving a quote or the evaluation date afterwards does not move it, so
+    build another. Curves beyond six years, other strikes, and the surfaces of a local volatility
+    are read only when needed, and are refused if they have changed by then.
+
+    Args:
+        assets: QuantLib's Black-Scholes processes, or Assets; or just one.
+        correlation: A matrix, or one number for every pair. One asset needs none.
+        today: By default QuantLib's evaluation date, if any of its objects is given.
+        include_reference_date_events: Whether a payment today is still to come. By default
+            QuantLib's setting, or False.
+        days_per_year: 365 or 360, for whatever is given in plain numbers.
+    """
+
+    __slots__ = ("_readers", "_terms")
+
+    def __init__(
+        self,
+        assets: Asset | QuantLibObject | Iterable[Asset | QuantLibObject],
+        correlation: ArrayLike | QuantLibObject | None = None,
+        *,
+        today: DateLike | None = None,
+        include_reference_date_events: bool | None = None,
+        days_per_year: int = 365,
+    ) -> None:
+        if has_method(assets, "factors") and not is_process(assets):
+            kinds = "a list of Black-Scholes processes, since other processes hide their terms"
+            raise wrong_type("assets", kinds, assets)
+        given = (
+            [assets]
+            if isinstance(assets, Asset) or is_process(assets)
+            else listed(assets, "assets")
+        )
+        described = [asset_of(each, f"asset {i}") for i, each in enumerate(given)]
+        settings = _settings_behind(described)
+        if today is None:
+            if settings is None:
+                raise Error("today must be a date when no asset comes from QuantLib: none given")
+            today = settings.evaluationDate
+        pays_today = include_reference_date_events
+        if pays_today is None:
+            pays_today = settings is not None and settings.includeReferenceDateEvents
+        if not isinstance(pays_today, bool | np.bool_):
+            raise wrong_type("include_reference_date_events", "True or False", pays_today)
+        if count(days_per_year, "days_per_year") not in ACTUAL_DAYS.values():
+            raise Error(f"days_per_year must be 365 or 360: {days_per_year} given")
+        days = PlainDays(serial(today, "today"), int(days_per_year))
+        terms = tuple(_terms_of(asset, i, days) for i, asset in enumerate(described))
+        self._adopt(MarketTerms(days, bool(pays_today), terms, _matrix_of(correlation, len(terms))))
+
+    @property
+    def today(self) -> dt.date:
+        """The date of every price on this market."""
+        return date_of(self._terms.days.today)
+
+    @property
+    def spots(self) -> Floats:
+        """Today's price of each asset."""
+        return np.array([asset.spot for asset in self._terms.assets])
+
+    @property
+    def correlation(self) -> Floats:
+        """A copy of the correlation matrix."""
+        return self._terms.correlation.copy()
+
+    @property
+    def size(self) -> int:
+        """The number of assets."""
+        return len(self._terms.assets)
+
+    def with_discount_curve(self, curve: RatesLike) -> Market:
+        """Discounts on this curve, in place of the first asset's."""
+        return self._with(discounts=rate_source(curve, self._terms.days, "the discount curve"))
+
+    def with_quanto(
+        self,
+        asset: int,
+        exchange_rate_volatility: VolatilityLike,
+        correlation: float | QuantLibObject,
+        exchange_rate_strike: float = 1.0,
+    ) -> Market:
+        """The asset is quoted in a foreign currency, whose rate it has.
+
+        The exchange rate is the price of that currency in the payment currency. Give the payment
+        currency's curve to with_discount_curve, unless the first asset is a domestic one.
+        """
+        name = f"the exchange-rate volatility of asset {asset}"
+        quanto = (
+            volatility_source(exchange_rate_volatility, self._terms.days, name),
+            quoted(correlation, "the exchange-rate correlation"),
+            number(exchange_rate_strike, "exchange_rate_strike"),
+        )
+        return self._with_asset(asset, quanto=quanto)
+
+    def with_volatility_strike(self, asset: int, strike: float) -> Market:
+        """Reads the asset's one volatility at this strike, in place of its spot."""
+        return self._with_asset(asset, read_at=number(strike, "strike"), has_strike=True)
+
+    def with_local_volatility(self) -> Market:
+        """Each asset moves with its local volatility: its own, or else Dupire's.
+
+        QuantLib's BlackVarianceSurface is bilinear unless told otherwise, and vanillas then miss
+        its quotes. Call its setInterpolation("bicubic") before building the market.
+        """
+        return self._with(is_local=True)
+
+    def with_dividends(
+        self,
+        asset: int,
+        dividends: Mapping[Any, float]
+        | Iterable[Dividend | tuple[DateLike, float] | QuantLibObject],
+    ) -> Market:
+        """The spot drops on each ex-date, before that day's fixing and on top of the yield.
+
+        Each is a Dividend, QuantLib's FixedDividend or (date, cash); or all are a dictionary or
+        Series of cash by date. They replace any given before.
+        """
+        return self._with_asset(asset, dividends=read_dividends(dividends))
+
+    def with_spot_lag(
+        self, asset: int, business_days: int, calendar: Iterable[DateLike] | QuantLibObject = ()
+    ) -> Market:
+        """Today's quote and every fixing are for delivery so many business days later.
+
+        The calendar is QuantLib's, or a list of the holidays besides Saturdays and Sundays.
+        """
+        lag = count(business_days, "business_days"), calendar_source(calendar)
+        return self._with_asset(asset, spot_lag=lag)
+
+    def with_spot(self, asset: int, spot: float) -> Market:
+        """Another spot. The asset's one volatility is held, or else its whole surface."""
+        return self._with_asset(asset, spot=_spot_of(spot, asset))
+
+    def with_volatility_shift(self, asset: int, shift: float) -> Market:
+        """Adds to the asset's implied volatilities, or to a local one that was given."""
+        total = self._terms.assets[self._checked(asset)].shift + number(shift, "shift")
+        return self._with_asset(asset, shift=total)
+
+    def __repr__(self) -> str:
+        terms = self._terms
+        notes = [f"spots {shown([asset.spot for asset in terms.assets])}"]
+        notes += ["local volatility"] * terms.is_local + ["a discount curve"] * bool(
+            terms.discounts
+        )
+        for option in ("dividends", "quanto", "spot_lag", "shift"):
+            if which := [i for i, asset in enumerate(terms.assets) if getattr(asset, option)]:
+                notes.append(f"{option.replace('_', ' ')} on {which}")
+        return f"<Market of {self.today}: {', '.join(notes)}>"
+
+    def __deepcopy__(self, memo: object = None) -> Market:
+        return self
+
+    __copy__ = __deepcopy__
+
+    def __getstate__(self) -> MarketTerms:
+        terms = self._terms
+        for i, asset in enumerate(terms.assets):
+            if terms.is_local and isinstance(asset.local or asset.implied, QuantLibVolatility):
+                raise Error(
+                    "a local market must not hold QuantLib's surfaces to be pickled: "
+                    f"asset {i} does; price_book can still send it to Dask"
+                )
+        end, last = 0, min(terms.days.today + _PICKLED_DAYS, LAST_SERIAL)
+        with suppress(Error):  # what can no longer be read is refused when it is needed
+            while end < last:
+                end = terms.end_for(end)
+                terms.tables(end)
+        return terms
+
+    def __setstate__(self, terms: MarketTerms) -> None:
+        self._adopt(terms)
+
+    def _adopt(self, terms: MarketTerms) -> None:
+        self._terms = terms
+        self._readers: dict[int, _core.Reader] = {}
+        end = terms.end_for(0)
+        readable = terms.with_readable_volatilities(end)
+        reader = readable.tables(end).reader()  # which checks the rest
+        if readable is terms:
+            self._readers[end] = reader
+
+    def _with(self, **changes: Any) -> Market:
+        result = object.__new__(Market)
+        result._adopt(replace(self._terms, **changes))
+        return result
+
+    def _with_asset(self, asset: int, **changes: Any) -> Market:
+        assets = list(self._terms.assets)
+        assets[asset] = replace(assets[self._checked(asset)], **changes)
+        return self._with(assets=tuple(assets))
+
+    def _checked(self, asset: int) -> int:
+        if count(asset, "asset") >= self.size:
+            raise Error(f"asset must be below {self.size}, the number of assets: {asset} given")
+        return int(asset)
+
+    def _reader(self, last_date: int) -> _core.Reader:
+        end = self._terms.end_for(last_date)
+        if end not in self._readers:
+            self._readers[end] = self._terms.tables(end).reader()
+        return self._readers[end]
+
+
+def require_market(market: object) -> Market:
+    if not isinstance(market, Market):
+        raise wrong_type("market", "a Market, such as mb.Market(process)", market)
+    return market
+
+
+def _settings_behind(assets: list[Asset]) -> Any:
+    libraries = (library_of(getattr(a, each.name)) for a in assets for each in fields(a))
+    library = next(filter(None, libraries), None)
+    return library and library.Settings.instance()
+
+
+def _spot_of(given: object, asset: int) -> float:
+    spot = quoted(given, f"the spot of asset {asset}")
+    if spot <= 0.0:
+        raise Error(f"the spot of asset {asset} must be positive: {spot} given")
+    return spot
+
+
+def _terms_of(asset: Asset, i: int, days: PlainDays) -> AssetTerms:
+    spot = _spot_of(asset.spot, i)
+    implied = local = None
+    if asset.local_volatility is not None:
+        local = local_source(asset.local_volatility, days, f"the local volatility of asset {i}")
+    if asset.volatility is not None or local is None:
+        implied = volatility_source(asset.volatility, days, f"the volatility of asset {i}")
+    return AssetTerms(
+        spot,
+        spot,
+        rate_source(asset.rate, days, f"the risk-free curve of asset {i}"),
+        rate_source(asset.dividend_yield, days, f"the dividend curve of asset {i}"),
+        implied,
+        local,
+    )
+
+
+def _matrix_of(correlation: Any, size: int) -> Floats:
+    if correlation is None:
+        if size > 1:
+            raise Error(f"correlation must be a matrix or a number for {size} assets: none given")
+        return np.eye(size)
+    if is_number(correlation) or has_method(correlation, "isValid"):
+        return np.where(np.eye(size, dtype=bool), 1.0, quoted(correlation, "correlation"))
+    return floats(correlation, 2, "correlation")

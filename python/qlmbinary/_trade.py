@@ -1,0 +1,128 @@
+"""A contract with its history, and both as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from qlmbinary import _core
+from qlmbinary._arguments import DateLike, count, listed, number, serial, wrong_type
+from qlmbinary._expressions import NO_HISTORY, Contract, contract_of, native_contract
+from qlmbinary._fixings import Fixings, read_fixings
+from qlmbinary._language import window
+
+
+class Trade:
+    """A contract, and what has happened to it so far: MBinaryOption without the engine.
+
+    `fixings` is a DataFrame with a row for each date and a column for each asset, or a Series or
+    dictionary for the first asset, or a list of those. Columns that are all whole numbers name
+    their assets; any others count from the left. Records after the market's date are ignored, and
+    a gap is refused only if the price depends on it.
+    """
+
+    __slots__ = ("_contract", "_record")
+
+    def __init__(self, contract: Contract, fixings: Fixings | None = None) -> None:
+        native_contract(contract, "contract")
+        self._contract = contract
+        self._record = _core.Record()
+        if fixings is not None:
+            self.record_fixings(fixings)
+
+    @property
+    def contract(self) -> Contract:
+        """The terms of the trade."""
+        return self._contract
+
+    def record_fixings(self, fixings: Fixings) -> None:
+        """Adds or corrects fixings, in any form that the constructor takes."""
+        self._record.record_fixings(read_fixings(fixings))
+
+    def record_fixing(self, asset: int, date: DateLike, price: float) -> None:
+        """Adds or corrects one fixing."""
+        self._record.record_fixings(
+            [(count(asset, "asset"), serial(date, "date"), number(price, "price"))]
+        )
+
+    def record_choice(self, date: DateLike, alternative: int) -> None:
+        """The alternative, counted from 0, that was taken at every choice on that date."""
+        self._record.record_choice(serial(date, "date"), count(alternative, "alternative"))
+
+    def record_choices(self, date: DateLike, alternatives: Iterable[int]) -> None:
+        """An alternative for each choice on that date, in the order in which they are written."""
+        taken = [count(a, "each of alternatives") for a in listed(alternatives, "alternatives")]
+        self._record.record_choices(serial(date, "date"), taken)
+
+    def record_average(self, asset: int, start: DateLike, end: DateLike, average: float) -> None:
+        """A continuous geometric average from its start to its end, or to today if it runs."""
+        self._record.record_average(*window(asset, start, end), number(average, "average"))
+
+    def record_extremes(
+        self, asset: int, start: DateLike, end: DateLike, lowest: float, highest: float
+    ) -> None:
+        """The lowest and highest price of a window. Several records may cover one window."""
+        self._record.record_extremes(
+            *window(asset, start, end), number(lowest, "lowest"), number(highest, "highest")
+        )
+
+    def __repr__(self) -> str:
+        counts = zip(
+            ("fixings", "averages", "extremes", "choices"), self._record.counts(), strict=True
+        )
+        history = ", ".join(f"{name}: {size}" for name, size in counts if size) or "no history"
+        return f"<Trade, {history}: {self._contract!r}>"
+
+    def __reduce__(self) -> tuple[Callable[[str], Trade], tuple[str]]:
+        return trade_from_json, (to_json(self),)
+
+
+def parts_of(
+    trade: Contract | Trade, fixings: _core.Record | None = None
+) -> tuple[_core.Contract, _core.Record]:
+    """The terms and the history, in which the trade's own fixings come before those given."""
+    if isinstance(trade, Contract):
+        return trade._native, NO_HISTORY if fixings is None else fixings
+    if not isinstance(trade, Trade):
+        raise wrong_type("a trade", "a Contract, such as mb.pay(amount, date), or a Trade", trade)
+    if fixings is None:
+        return trade._contract._native, trade._record
+    record = trade._record.copy()
+    record.add_missing_fixings(fixings)
+    return trade._contract._native, record
+
+
+def as_trade(entry: object) -> Contract | Trade:
+    """An entry of a book, which may be a stored trade."""
+    if isinstance(entry, str | bytes):
+        return trade_from_json(entry)
+    if not isinstance(entry, Contract | Trade):
+        raise wrong_type("each trade of a book", "a Contract, a Trade or its JSON", entry)
+    return entry
+
+
+def to_json(trade: Contract | Trade) -> str:
+    """A contract, or a trade with its history, as JSON that every later version will read."""
+    return _core.to_json(*parts_of(trade))
+
+
+def contract_from_json(text: str | bytes) -> Contract:
+    """Reads what to_json wrote, here or in C++. Bytes may be UTF-8, UTF-16 or UTF-32.
+
+    A history is refused, since it would be lost: use trade_from_json.
+    """
+    return contract_of(_core.from_json(_encoded(text), None))
+
+
+def trade_from_json(text: str | bytes) -> Trade:
+    """Reads a contract with its history, if it has one."""
+    trade = Trade(Contract())
+    trade._contract = contract_of(_core.from_json(_encoded(text), trade._record))
+    return trade
+
+
+def _encoded(text: object) -> bytes:
+    if isinstance(text, str):
+        return text.encode(errors="surrogatepass")
+    if not isinstance(text, bytes | bytearray | memoryview):
+        raise wrong_type("text", "a string or bytes, such as path.read_bytes()", text)
+    return bytes(text)

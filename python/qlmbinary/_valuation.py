@@ -1,0 +1,234 @@
+"""A price, its Greeks and its analysis."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple, NoReturn
+
+from qlmbinary import _core
+from qlmbinary._accuracy import Estimate, ToleranceLike, native_tolerance
+from qlmbinary._arguments import (
+    NO_DATE,
+    DateLike,
+    Floats,
+    count,
+    date_of,
+    listed,
+    number_list,
+    serial,
+)
+from qlmbinary._binary import MBinary
+from qlmbinary._errors import Error
+from qlmbinary._expressions import Condition, Contract, native_condition
+from qlmbinary._fixings import Fixings, read_fixings
+from qlmbinary._market import Market, require_market
+from qlmbinary._quantlib import has_method
+from qlmbinary._sources import QuantLibObject
+from qlmbinary._trade import Trade, parts_of
+
+_PERIOD = re.compile(r"(\d{1,4}[DWMY])+", re.IGNORECASE)
+
+
+class GreekErrors(NamedTuple):
+    """Bounds that the errors of the Greeks respect at least 99 times in 100, shaped as they are."""
+
+    deltas: Floats
+    gammas: Floats
+    vegas: Floats
+    dividend_rhos: Floats
+    correlation_sensitivities: Floats
+    rho: float
+    theta: float
+
+
+class Holding(NamedTuple):
+    """One line of a static replication: so many units of a binary, each of this value."""
+
+    weight: float
+    binary: MBinary
+    value: Estimate
+
+
+class ChoiceBoundary(NamedTuple):
+    """Where the best alternative of one choice changes.
+
+    The i-th alternative is taken just below the i-th critical price, and the last above them all.
+    """
+
+    date: dt.date
+    asset: int
+    critical_prices: list[float]
+    alternatives: list[int]
+
+
+class ChoiceProbability(NamedTuple):
+    """The risk-neutral probability of reaching a choice and taking each alternative."""
+
+    date: dt.date
+    alternatives: list[float]
+
+
+class Valuation:
+    """What price() gives. Greeks are worked out when first asked for, with an entry for each asset.
+
+    Attributes:
+        value: The price.
+        error: A bound that its true error respects at least 99 times in 100.
+        method: What priced it.
+    """
+
+    __slots__ = ("_market", "_native", "error", "method", "value")
+
+    def __init__(
+        self,
+        contract: _core.Contract,
+        record: _core.Record,
+        market: Market,
+        tolerance: _core.Tolerance,
+    ) -> None:
+        self._market = market
+        self._native = _core.Valuation(
+            contract, record, market._reader(contract.last_date), tolerance
+        )
+        self.value, self.error, self.method = self._native.price()
+
+    @property
+    def deltas(self) -> Floats:
+        """Per unit of each spot, with its volatility or local volatility held."""
+        return self._native.deltas()
+
+    @property
+    def gammas(self) -> Floats:
+        """A matrix, by pair of assets."""
+        return self._native.gammas()
+
+    @property
+    def vegas(self) -> Floats:
+        """Per 1.00 of parallel shift in each implied volatility, or in a given local one."""
+        return self._native.vegas()
+
+    @property
+    def dividend_rhos(self) -> Floats:
+        """Per 1.00 of each dividend yield."""
+        return self._native.dividend_rhos()
+
+    @property
+    def correlation_sensitivities(self) -> Floats:
+        """Entry [i, j] moves the correlations ij and ji together."""
+        return self._native.correlation_sensitivities()
+
+    @property
+    def rho(self) -> float:
+        """Per 1.00 of parallel shift in the discount curve and in the domestic assets' curves."""
+        return self._native.rho()
+
+    @property
+    def theta(self) -> float:
+        """Per year, with spots and forward rates held."""
+        return self._native.theta()
+
+    @property
+    def greek_errors(self) -> GreekErrors:
+        """A bound on the error of each Greek above."""
+        return GreekErrors(*self._native.greek_errors())
+
+    def vega_buckets(
+        self, asset: int, expiries: Iterable[DateLike | QuantLibObject], strikes: Iterable[float]
+    ) -> Floats:
+        """A row for each expiry and a column for each strike; they add up to the vega.
+
+        An expiry is a date, or a period from today: QuantLib's, or a string such as "6M".
+        """
+        return self._native.vega_buckets(
+            count(asset, "asset"),
+            self._pillars(expiries, "expiries"),
+            number_list(strikes, "strikes"),
+        )
+
+    def rho_buckets(self, tenors: Iterable[DateLike | QuantLibObject]) -> Floats:
+        """In continuous zero rates, on dates or periods; they add up to the rho."""
+        return self._native.rho_buckets(self._pillars(tenors, "tenors"))
+
+    def dividend_sensitivities(self, asset: int) -> Floats:
+        """For each of the asset's dividends: per unit of cash, or per 1.00 of a fraction."""
+        return self._native.dividend_sensitivities(count(asset, "asset"))
+
+    def replication(self, most_terms: int = 10000) -> list[Holding]:
+        """The M-binaries that pay what is still to pay, with choices taken as they would be now."""
+        lines = self._native.replication(count(most_terms, "most_terms"))
+        holdings = []
+        for weight, value, entries, powers, conditions, levels, sides, payment in lines:
+            fixings = [
+                (asset, date_of(end), None if start == NO_DATE else date_of(start))
+                for asset, end, start in entries
+            ]
+            binary = MBinary(
+                fixings, powers, conditions, levels, map(MBinary.Side, sides), date_of(payment)
+            )
+            holdings.append(Holding(weight, binary, Estimate(*value)))
+        return holdings
+
+    def critical_prices(self) -> list[ChoiceBoundary]:
+        """One entry for each choice after today, by date; refused if a boundary is a surface."""
+        return [
+            ChoiceBoundary(date_of(date), asset, prices, alternatives)
+            for date, asset, prices, alternatives in self._native.critical_prices()
+        ]
+
+    def choice_probabilities(self) -> list[ChoiceProbability]:
+        """One entry for each choice after today, by date."""
+        return [
+            ChoiceProbability(date_of(date), alternatives)
+            for date, alternatives in self._native.choice_probabilities()
+        ]
+
+    def probability(self, condition: Condition, tolerance: ToleranceLike = None) -> Estimate:
+        """The risk-neutral probability of any condition, in the market and history of the price."""
+        native = native_condition(condition, "condition")
+        reader = self._market._reader(native.last_date)
+        return Estimate(*self._native.probability(native, reader, native_tolerance(tolerance)))
+
+    def __repr__(self) -> str:
+        return f"<Valuation: {self.value:.12g} +- {self.error:.1e} by {self.method}>"
+
+    def __reduce__(self) -> NoReturn:
+        raise Error("a Valuation cannot be pickled or copied: keep the numbers that it gives")
+
+    def _pillars(self, given: Iterable[Any], name: str) -> list[int]:
+        pillars = []
+        for pillar in listed(given, name):
+            text = str(pillar) if has_method(pillar, "units") else pillar
+            if isinstance(text, str) and _PERIOD.fullmatch(text):
+                pillar = date_of(_core.after(self._market._terms.days.today, text))
+            pillars.append(serial(pillar, f"each of {name}, unless it is a period such as '6M',"))
+        return pillars
+
+
+def record_of(fixings: Fixings | None) -> _core.Record | None:
+    if fixings is None:
+        return None
+    record = _core.Record()
+    record.record_fixings(read_fixings(fixings))
+    return record
+
+
+def price(
+    contract: Contract | Trade,
+    market: Market,
+    tolerance: ToleranceLike = None,
+    *,
+    fixings: Fixings | None = None,
+) -> Valuation:
+    """Prices a contract, or a trade with its history. Other threads run, and Ctrl-C stops it.
+
+    Args:
+        contract: A Contract, or a Trade.
+        market: What it is priced on.
+        tolerance: An absolute error, or a Tolerance. If it cannot be met, Error says what could.
+        fixings: Past prices, as Trade takes them. A trade's own come first.
+    """
+    return Valuation(
+        *parts_of(contract, record_of(fixings)), require_market(market), native_tolerance(tolerance)
+    )

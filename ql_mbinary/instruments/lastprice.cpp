@@ -1,0 +1,76 @@
+#include <ql_mbinary/instruments/lastprice.hpp>
+#include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/valuation/surfaceerror.hpp>
+#include <algorithm>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    using QuantLib::Date;
+
+    Curves curvesFor(const Contract& contract, const MarketReader& reader) {
+        return Expression::of(contract)->hasContinuousExtreme ? reader.curves() : Curves::Sloped;
+    }
+
+    LastPrice::LastPrice(const std::shared_ptr<Trade>& trade,
+                         const std::shared_ptr<const MarketReader>& reader,
+                         const Tolerance& tolerance)
+    : reader_(reader), bookmark_(reader->bookmark()),
+      snapshot_(reader->read(trade->lowered.timeline,
+                             [&] {
+                                 const std::lock_guard lock(trade->mutex);
+                                 return withAccuracy({}, *trade, *reader, tolerance);
+                             }())),
+      priced_([&] {
+          const std::lock_guard lock(trade->mutex);
+          return PricedTrade(trade, snapshot_, tolerance, Request::Greeks::NotWanted);
+      }()) {}
+
+    // A frozen option keeps its price while the market moves on.
+    MarketSnapshot LastPrice::undiscounted(const Timeline& timeline) const {
+        const auto isKnot = [this](const Date& date) {
+            return date == snapshot_.today ||
+                   std::binary_search(snapshot_.knots.begin(), snapshot_.knots.end(), date);
+        };
+        const auto isHeld = [&](const Driver& driver) {
+            return timeline.steps.empty() || (snapshot_.find(driver.asset) != nullptr &&
+                                              (driver.kind == Driver::Kind::LogPrice ||
+                                               priced_.trade().lowered.timeline.hasAreas()));
+        };
+        if (const auto reader = reader_.lock(); reader && reader->canReturnTo(bookmark_)) {
+            ReadingRules rules;
+            rules.discounting = ReadingRules::Discounting::None;
+            return reader->read(timeline, rules, &bookmark_);
+        }
+        QL_REQUIRE(std::all_of(timeline.steps.begin(), timeline.steps.end(), isKnot) &&
+                       std::all_of(timeline.drivers.begin(), timeline.drivers.end(), isHeld),
+                   "the condition must keep to the contract's own assets and dates while the "
+                   "option is frozen and its curves or its engine have changed: others given; "
+                   "unfreeze or recalculate the option");
+        QL_REQUIRE(
+            snapshot_.local || snapshot_.scheduleSizes.empty() || !timeline.readsThroughout,
+            "the condition must read prices on dates while the option is frozen and its dividends "
+            "have changed: a continuous extreme given; unfreeze or recalculate the option");
+        MarketSnapshot result = snapshot_;
+        result.discounts = {{std::max(result.knots.back(), timeline.payments.back()), 0.0, 1.0}};
+        if (timeline.steps.empty())
+            result.assets[0].index = 0; // stands in for a driver that is not read
+        return result;
+    }
+
+    Estimate LastPrice::probability(const Condition& condition, const Tolerance& tolerance) const {
+        const Trade& own = priced_.trade();
+        const Date known = Expression::of(condition)->lastFixing;
+        const Contract bet = pay(indicator(condition),
+                                 isNull(known) ? own.asOf.date : std::max(known, own.asOf.date));
+        const auto reader = reader_.lock();
+        const auto trade = std::make_shared<Trade>(
+            bet, own.history, AsOf{own.asOf.date, AsOf::Today::Due},
+            reader && reader->canReturnTo(bookmark_) ? curvesFor(bet, *reader) : own.curves);
+        const Estimate result = PricedTrade(trade, undiscounted(trade->lowered.timeline), tolerance,
+                                            Request::Greeks::NotWanted)
+                                    .estimate();
+        return {std::clamp(result.value, 0.0, 1.0), result.error};
+    }
+
+}

@@ -1,0 +1,57 @@
+/*! \file
+    \brief a price, kept for its Greeks and its analysis
+*/
+
+#ifndef qlmbinary_instruments_lastprice_hpp
+#define qlmbinary_instruments_lastprice_hpp
+
+#include <ql_mbinary/models/marketreader.hpp>
+#include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+namespace QLMBinary::detail {
+
+    //! Asks the market only if the contract cares.
+    Curves curvesFor(const Contract& contract, const MarketReader& reader);
+
+    //! A price and the market that it saw, which Greeks and analysis must see too.
+    class LastPrice {
+      public:
+        LastPrice(const std::shared_ptr<Trade>& trade,
+                  const std::shared_ptr<const MarketReader>& reader, const Tolerance& tolerance);
+
+        //! Calls use(PricedTrade&), one thread at a time.
+        template <class Use>
+        auto with(const Use& use) {
+            const std::lock_guard lock(priced_.trade().mutex);
+            return use(priced_);
+        }
+
+        const MarketSnapshot& snapshot() const { return snapshot_; }
+        Estimate probability(const Condition& condition, const Tolerance& tolerance) const;
+
+        //! \name By bucket, as MBinaryOption describes them
+        //@{
+        QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Date>& expiries,
+                                     const std::vector<Real>& strikes);
+        QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors);
+        QuantLib::Array dividendSensitivities(Size asset);
+        //! Counted from the date of the price.
+        std::vector<QuantLib::Date> datesOf(const std::vector<QuantLib::Period>& periods) const;
+        //@}
+
+      private:
+        MarketSnapshot undiscounted(const Timeline& timeline) const;
+
+        // Were it owned, its observers would leave QuantLib's lists on whatever thread priced next.
+        std::weak_ptr<const MarketReader> reader_;
+        MarketReader::Bookmark bookmark_;
+        MarketSnapshot snapshot_;
+        PricedTrade priced_;
+    };
+
+}
+
+#endif

@@ -1,0 +1,30 @@
+/*! \file
+    \brief contracts and trades as JSON text
+*/
+
+#ifndef qlmbinary_storage_json_hpp
+#define qlmbinary_storage_json_hpp
+
+#include <ql_mbinary/instruments/mbinaryoption.hpp>
+#include <string>
+#include <string_view>
+
+namespace QLMBinary {
+
+    //! The contract as JSON. Parts that it shares are written once.
+    /*! Every later version of the library reads the text, and the contract that it gives back has
+        the same price to the bit. The manual's page on stored trades has the format and its limits.
+    */
+    std::string toJson(const Contract& contract);
+    //! The option's contract and all that has been recorded of its past; not its engine.
+    std::string toJson(const MBinaryOption& trade);
+
+    //! Reads UTF-8, UTF-16 or UTF-32. Throws, saying where, for anything but a stored contract.
+    /*! A history is refused, since it would be lost: use tradeFromJson(). */
+    Contract contractFromJson(std::string_view text);
+    //! Reads a contract with its history, if it has one.
+    MBinaryOption tradeFromJson(std::string_view text);
+
+}
+
+#endif
