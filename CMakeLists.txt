@@ -5,6 +5,7 @@ project(QLMBinary VERSION 1.1.0 LANGUAGES CXX
 include(GNUInstallDirs)
 option(QLMBINARY_OPENMP "Use OpenMP threads where they pay, if the compiler has them" ON)
 option(QLMBINARY_WERROR "Treat compiler warnings as errors" OFF)
+option(QLMBINARY_BY_FOLDER "Compile the sources of a folder as one" ON)
 option(QLMBINARY_PYTHON "Build the extension module of the Python package" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -47,10 +48,10 @@ function(qlmbinary_precompile target)
     target_precompile_headers(${target} PRIVATE ${headers})
 endfunction()
 
-# With CMAKE_UNITY_BUILD, a folder's sources are compiled as one. A kernel includes itself once for
+# A folder's sources are compiled as one, in a third of the time. A kernel includes itself once for
 # each instruction set, and so stays alone.
 function(qlmbinary_by_folder target)
-    set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ${QLMBINARY_BY_FOLDER} UNITY_BUILD_MODE GROUP)
     if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
         # It takes an included source for a header, whose private types would differ between users.
         target_compile_options(${target} PRIVATE -Wno-subobject-linkage)

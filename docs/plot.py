@@ -16,10 +16,14 @@ Curves = dict[str, dict[str, list[tuple[float, float]]]]
 
 
 def draw_errors(curves: Curves, path: str) -> None:
-    figure, axes = plt.subplots(2, 3, figsize=(11, 6), sharex=True, sharey=True, layout="constrained")
-    for axis, (work, sides) in zip(axes.flat, curves.items()):
+    figure, axes = plt.subplots(
+        2, 3, figsize=(11, 6), sharex=True, sharey=True, layout="constrained"
+    )
+    for axis, (work, sides) in zip(axes.flat, curves.items(), strict=False):
         for who, points in sides.items():
-            axis.loglog(*zip(*sorted((x, max(y, FLOOR)) for x, y in points)), "o-", label=who)
+            axis.loglog(
+                *zip(*sorted((x, max(y, FLOOR)) for x, y in points), strict=True), "o-", label=who
+            )
         axis.set_title(work)
         axis.grid(alpha=0.3)
     figure.supxlabel("seconds on one core")
@@ -30,9 +34,9 @@ def draw_errors(curves: Curves, path: str) -> None:
 
 def draw_ladder(curves: Curves, path: str) -> None:
     figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-    for axis, (greek, sides) in zip(axes, curves.items()):
-        for (who, points), style in zip(sides.items(), ("-", "o")):
-            axis.plot(*zip(*points), style, label=who)
+    for axis, (greek, sides) in zip(axes, curves.items(), strict=True):
+        for (who, points), style in zip(sides.items(), ("-", "o"), strict=False):
+            axis.plot(*zip(*points, strict=True), style, label=who)
         axis.axvline(60, color="grey", linestyle=":")
         axis.set_title(greek)
         axis.grid(alpha=0.3)

@@ -12,6 +12,7 @@ add_library(qlmbinary-fixtures STATIC ${fixtures})
 target_link_libraries(qlmbinary-fixtures PUBLIC QLMBinary::QLMBinary)
 target_include_directories(qlmbinary-fixtures PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 qlmbinary_warnings(qlmbinary-fixtures)
+qlmbinary_by_folder(qlmbinary-fixtures)
 qlmbinary_precompile(qlmbinary-fixtures ql_mbinary/pricingengines/mbinaryengine.hpp)
 if(QLMBINARY_OPENMP AND OpenMP_CXX_FOUND)
     target_link_libraries(qlmbinary-fixtures PUBLIC OpenMP::OpenMP_CXX)
@@ -19,20 +20,21 @@ endif()
 
 file(GLOB tests CONFIGURE_DEPENDS *.cpp)
 if(QLMBINARY_ONLY_QUANTLIB_TESTS)
-    list(FILTER tests INCLUDE REGEX "/(main|american|dividends|dropin[a-z]*|instruments|localvolatility)\\.cpp$")
+    list(FILTER tests INCLUDE REGEX "/(main|american|dividends|dropin[a-z]*|instruments|localvolatility|storage)\\.cpp$")
 endif()
 qlmbinary_program(qlmbinary-test-suite ${tests})
 target_link_libraries(qlmbinary-test-suite PRIVATE Boost::unit_test_framework Threads::Threads hwy::hwy)
 qlmbinary_precompile(qlmbinary-test-suite ql_mbinary/qlmbinary.hpp)
+target_compile_definitions(qlmbinary-test-suite PRIVATE QLMBINARY_STORED_FILES="${CMAKE_CURRENT_SOURCE_DIR}/stored")
 # Tests spend their time in the library, so they are compiled for a quick build.
 target_compile_options(qlmbinary-test-suite PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
-# Suites run side by side, each on one thread but for the one that tests threads.
+# Suites run side by side, each on one thread but for those that test threads.
 foreach(source IN LISTS tests)
     file(STRINGS ${source} suites REGEX "^BOOST_AUTO_TEST_SUITE\\(")
     list(TRANSFORM suites REPLACE ".*\\((.*)\\)" "\\1")
     foreach(suite IN LISTS suites)
         add_test(NAME ${suite} COMMAND qlmbinary-test-suite --run_test=${suite} --report_level=short)
-        if(NOT suite STREQUAL Safety)
+        if(NOT suite MATCHES "Safety|Interruptions")
             set_tests_properties(${suite} PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1)
         endif()
     endforeach()
@@ -49,10 +51,19 @@ set_tests_properties(error-study PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1 COST 1
 
 file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
 qlmbinary_program(qlmbinary-benchmark ${benchmark})
+qlmbinary_by_folder(qlmbinary-benchmark)
 qlmbinary_precompile(qlmbinary-benchmark ql_mbinary/qlmbinary.hpp)
 # The rival gets every advantage that the library denies itself.
 set_source_files_properties(benchmark/plainsobol.cpp PROPERTIES COMPILE_OPTIONS "-O3;-march=native;-ffast-math"
-                            SKIP_PRECOMPILE_HEADERS ON)
+                            SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+
+qlmbinary_program(qlmbinary-peer peer/main.cpp)
+
+# Needs Clang; see cmake/run.sh.
+add_executable(qlmbinary-fuzzer EXCLUDE_FROM_ALL fuzz/storedtrade.cpp)
+target_link_libraries(qlmbinary-fuzzer PRIVATE QLMBinary::QLMBinary)
+target_link_options(qlmbinary-fuzzer PRIVATE -fsanitize=fuzzer)
+qlmbinary_warnings(qlmbinary-fuzzer)
 
 # A release's program sees the installed headers alone, as its users do.
 get_target_property(public_headers QLMBinary QLMBINARY_PUBLIC_HEADERS)

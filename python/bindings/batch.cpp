@@ -52,7 +52,7 @@ namespace QLMBinary::python {
         nb::class_<Batch>(module, "Batch")
             .def(nb::init<>())
             .def("__enter__", enter)
-            .def("__exit__", leave)
+            .def("__exit__", leave, nb::sig("def __exit__(self, *details: object) -> None"))
             .def("cancel", [](Batch& batch) { batch.isCancelled = true; });
     }
 

@@ -6,6 +6,7 @@ import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Set
 from enum import Enum
+from functools import cache
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -116,14 +117,24 @@ def serial(value: Any, name: str) -> int:
     if type(value) is dt.date:
         result = value.toordinal() - _EPOCH
     elif hasattr(value, "serialNumber"):
-        if hasattr(value, "fractionOfDay") and value.serialNumber() and value.fractionOfDay():
-            raise Error(f"{name} must have no time of day: {value.ISO()} with one given")
         result = int(value.serialNumber())
+        if result != NO_DATE and _keeps_time_of_day(value.__class__) and value.fractionOfDay():
+            raise Error(f"{name} must have no time of day: {value.ISO()} with one given")
     else:
         result = _day_of(value, name).toordinal() - _EPOCH
     if not FIRST_SERIAL <= result <= LAST_SERIAL:
         raise Error(f"{name} must be a date from 1901 to 2199: {value} given")
     return result
+
+
+@cache
+def _keeps_time_of_day(date_class: Any) -> bool:
+    """Only some builds of QuantLib do."""
+    try:
+        date_class.minDate().fractionOfDay()
+    except (AttributeError, RuntimeError):
+        return False
+    return True
 
 
 def _day_of(value: Any, name: str) -> dt.date:

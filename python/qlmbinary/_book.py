@@ -70,7 +70,7 @@ def price_book(
     rows: dict[int, Row] = {}
 
     def prepare(entry: object) -> Any:
-        contract, record = parts_of(as_trade(entry), history and history._record)
+        contract, record = parts_of(as_trade(entry), None if history is None else history._record)
         return contract, record, market._reader(contract.last_date)
 
     with tqdm(total=size, unit="trade", disable=not progress) as bar:

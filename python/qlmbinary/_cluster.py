@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -152,7 +152,5 @@ def on_cluster(
                 keep(order.place, row)
     # A trade that kills its workers takes others with it, so each is tried again alone.
     for (order,), future in as_finished(([each] for each in suspects), dispatcher.submit, 1):
-        try:
-            keep(order.place, future.result()[0])
-        except Exception as error:
-            keep(order.place, Row(failure=failure_text(error)))
+        error = CancelledError("the cluster dropped it") if future.cancelled() else future.exception()
+        keep(order.place, Row(failure=failure_text(error)) if error else future.result()[0])

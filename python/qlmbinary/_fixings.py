@@ -1,7 +1,7 @@
 """Past prices, from pandas, dictionaries or QuantLib's time series."""
 
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from qlmbinary._arguments import count, date_of, is_number, number, serial, wrong_type
@@ -56,9 +56,9 @@ def _by_asset(fixings: Any) -> list[tuple[int, Any]]:
     return [(0, fixings)]
 
 
-def _by_date(series: Any) -> Iterator[tuple[Any, Any]]:
+def _by_date(series: Any) -> Iterable[tuple[Any, Any]]:
     if hasattr(series, "dates"):
         return zip(series.dates(), series.values(), strict=True)
     if not hasattr(series, "items"):
         raise wrong_type("the fixings of an asset", "a Series or a dictionary by date", series)
-    return iter(series.items())
+    return list(series.items())

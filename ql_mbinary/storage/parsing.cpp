@@ -100,6 +100,8 @@ namespace QLMBinary::detail {
         Encoding encodingOf(std::string_view text) {
             using namespace std::string_view_literals;
             const auto isZero = [text](Size i) { return i < text.size() && text[i] == 0; };
+            QL_REQUIRE(text.substr(0, 1) != "\xC0"sv,
+                       "stored trade: the text must be in UTF-8, UTF-16 or UTF-32: EBCDIC given");
             if (isZero(0) && isZero(1))
                 return {"UTF-32BE", 4, true};
             if (isZero(0) || text.substr(0, 2) == "\xFE\xFF"sv)

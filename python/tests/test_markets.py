@@ -1,0 +1,238 @@
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import QuantLib as ql
+
+import desk
+import qlmbinary as mb
+import quantlib_desk as qd
+from desk import TODAY, black_call, call, call_value, day
+
+
+def value(contract, market, tolerance=1e-9):
+    return mb.price(contract, market, tolerance).value
+
+
+def test_a_sloped_process_gives_quantlibs_own_price():
+    process = qd.sloped(100.0, 0.25, 0.01, 1.0)
+    option = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Call, 95), ql.EuropeanExercise(qd.day(500))
+    )
+    option.setPricingEngine(ql.AnalyticEuropeanEngine(process))
+    result = mb.price(call(95, 500), mb.Market(process))
+    assert result.value == pytest.approx(option.NPV(), abs=1e-11)
+    assert result.deltas[0] == pytest.approx(option.delta(), abs=1e-11)
+
+
+def test_a_bump_of_one_day_is_not_taken_for_a_flat_curve():
+    dates, zeros = [qd.day(n) for n in (0, 199, 200, 201, 9000)], [0.04, 0.04, 0.0401, 0.04, 0.04]
+    market = mb.Market(
+        qd.process(rate=ql.YieldTermStructureHandle(ql.ZeroCurve(dates, zeros, qd.ACTUAL)))
+    )
+    assert value(mb.pay(1, day(200)), market) == pytest.approx(math.exp(-0.0401 / 1.8), rel=1e-14)
+
+
+def test_plain_curves_by_date():
+    asset = mb.Asset(
+        100,
+        volatility=pd.Series({day(365): 0.2, day(730): 0.3}),
+        rate={day(730): 0.05, day(365): 0.03},
+    )
+    market = mb.Market(asset, today=TODAY)
+    for days, growth, variance in [(73, 0.006, 0.008), (438, 0.044, 0.068), (1095, 0.15, 0.27)]:
+        expected = math.exp(-growth) * black_call(100 * math.exp(growth), 100, math.sqrt(variance))
+        assert value(call(100, days), market) == pytest.approx(expected, abs=1e-11)
+        assert value(call(100, days), market.with_local_volatility(), 1e-5) == pytest.approx(
+            expected, abs=1e-5
+        )
+
+
+def test_a_smile_is_repriced_at_a_strike_and_locally():
+    def smile(years, strike):
+        return 0.25 - 0.03 * np.tanh(math.log(strike / 100))
+
+    market = desk.plain_market(volatility=smile)
+    for shift in (0.0, 0.02):
+        moved, expected = (
+            market.with_volatility_shift(0, shift),
+            call_value(80, volatility=smile(1, 80) + shift),
+        )
+        assert value(call(80), moved.with_volatility_strike(0, 80)) == pytest.approx(expected)
+        assert value(call(80), moved.with_local_volatility(), 1e-5) == pytest.approx(
+            expected, abs=1e-5
+        )
+
+
+def test_plain_dividends_lag_and_quanto(market):
+    forward = mb.pay(mb.fixing(0, day(360)), day(360))
+    expected = 100 * math.exp(-0.01) - 2 * math.exp(-0.02 - 0.005)
+    for dividends in (
+        {day(180): 2},
+        [(day(180), 2)],
+        [mb.Dividend(day(180), cash=2)],
+        [ql.FixedDividend(2, qd.day(180))],
+    ):
+        assert value(forward, market.with_dividends(0, dividends), 1e-5) == pytest.approx(
+            expected, abs=1e-5
+        )
+    # From Wednesday to Monday, since Friday is a holiday; and from Saturday to Tuesday.
+    lagged = market.with_spot_lag(0, 2, [day(2)])
+    assert value(forward, lagged) == pytest.approx(100 * math.exp(0.03 * 358 / 360 - 0.04))
+    quanto = market.with_discount_curve(0.02).with_quanto(0, 0.1, 0.3)
+    assert value(forward, quanto) == pytest.approx(100 * math.exp(0.03 - 0.0075 - 0.02))
+
+
+def test_a_market_is_a_snapshot_and_never_a_mixture():
+    spot, rate, volatility = ql.SimpleQuote(100), ql.SimpleQuote(0.04), ql.SimpleQuote(0.25)
+    process = qd.process(spot, volatility, rate=rate)
+    market = mb.Market(process)
+    local = market.with_local_volatility()
+    spot.setValue(120)
+    rate.setValue(0.01)
+    ql.Settings.instance().evaluationDate = qd.day(10)
+    assert value(call(), local, 1e-5) == pytest.approx(call_value(), abs=1e-5)
+    volatility.setValue(0.5)
+    assert market.today == TODAY
+    assert value(call(days=1800), market) == pytest.approx(call_value(years=5))
+    for late in (
+        lambda: mb.price(call(days=3600), market),
+        lambda: mb.price(call(), local),
+        lambda: market.with_volatility_strike(0, 90),
+    ):
+        with pytest.raises(mb.Error, match="has changed; build a new Market"):
+            late()
+    assert mb.Market(process).spots.tolist() == [120]
+
+
+def test_curves_are_read_as_far_as_a_contract_or_a_condition_needs():
+    market = mb.Market(qd.process(volatility=qd.volatility_curve([100, 20000], [0.25, 0.25])))
+    for each in (market, pickle.loads(pickle.dumps(market))):
+        assert value(call(days=10800), each) == pytest.approx(call_value(years=30))
+    median = 100 * math.exp((0.03 - 0.25**2 / 2) * 50)
+    chance = mb.price(call(), market).probability(mb.fixing(0, day(18000)) > median)
+    assert chance.value == pytest.approx(0.5)
+
+
+def test_a_curve_that_ends_is_not_extended():
+    curve = ql.ZeroCurve([qd.day(0), qd.day(400)], [0.04, 0.04], qd.ACTUAL)
+    process = qd.process(rate=ql.YieldTermStructureHandle(curve))
+    assert value(call(), mb.Market(process)) == pytest.approx(call_value())
+    with pytest.raises(mb.Error, match="past max curve time"):
+        value(call(days=720), mb.Market(process))
+    curve.enableExtrapolation()
+    assert value(call(days=720), mb.Market(process)) == pytest.approx(call_value(years=2))
+
+
+def test_a_surface_that_overwrites_an_arbitrage_is_told_from_dupires():
+    quotes = ql.Matrix([[0.3, 0.1], [0.3, 0.1]])
+    surface = ql.BlackVarianceSurface(
+        qd.day(0), ql.TARGET(), [qd.day(180), qd.day(360)], [1, 1000], quotes, qd.ACTUAL
+    )
+    terms = ql.BlackVolTermStructureHandle(surface), qd.flat_rate(0.04), qd.flat_rate(0.01)
+    derived = ql.GeneralizedBlackScholesProcess(qd.quote(100), terms[2], terms[1], terms[0])
+    with pytest.raises(mb.Error, match="it has an arbitrage"):
+        mb.price(call(), mb.Market(derived).with_local_volatility())
+    own = qd.process(
+        volatility=terms[0], local=ql.NoExceptLocalVolSurface(*terms, qd.quote(100), 0.1)
+    )
+    found = value(call(), mb.Market(own).with_local_volatility(), 1e-2)
+    assert found == pytest.approx(call_value(volatility=math.sqrt(0.05)), abs=1e-2)
+
+
+def test_a_payment_today_follows_quantlibs_setting():
+    assert value(mb.pay(3, TODAY), mb.Market(qd.process())) == 0
+    assert value(mb.pay(3, TODAY), mb.Market(qd.process(), include_reference_date_events=True)) == 3
+    ql.Settings.instance().includeReferenceDateEvents = True
+    assert value(mb.pay(3, TODAY), mb.Market(qd.process())) == 3
+    assert value(mb.pay(mb.fixing(0, day(-5)), day(-1)), mb.Market(qd.process())) == 0
+
+
+@pytest.mark.parametrize(
+    ("wrong", "message"),
+    [
+        (lambda: mb.Market(mb.Asset(100, volatility=0.2)), "today must be a date"),
+        (lambda: mb.Market(mb.Asset(100), today=TODAY), "the volatility of asset 0 must be"),
+        (lambda: mb.Market([], today=TODAY), "from 1 to 200 assets: 0 given"),
+        (lambda: desk.plain_market(spot=0), "the spot of asset 0 must be positive: 0.0"),
+        (lambda: desk.plain_market(volatility=-0.2), "must not be negative: -0.2"),
+        (lambda: desk.plain_market(rate={day(-1): 0.01}), "distinct dates after 2025-01-15"),
+        (lambda: desk.plain_market(rate=qd.flat_volatility(0.2)), "QuantLib's BlackVolTerm"),
+        (lambda: mb.Market([qd.process()] * 2), "correlation must be a matrix or a number"),
+        (lambda: mb.Market([qd.process()] * 3, -0.9), "correlation must be positive semi"),
+        (lambda: mb.Market([qd.process()] * 2, [[1, 0], [0]]), "rows of one length"),
+        (lambda: mb.Market([qd.process()] * 2, np.eye(3)), "correlation must be 2 by 2"),
+        (
+            lambda: mb.Market(ql.StochasticProcessArray([qd.process()], ql.Matrix(1, 1, 1))),
+            "a list of Black-Scholes processes",
+        ),
+        (lambda: mb.Market(qd.process(rate=ql.YieldTermStructureHandle())), "an empty handle"),
+        (
+            lambda: mb.price(
+                call(), mb.Market(qd.process(volatility=ql.BlackVolTermStructureHandle()))
+            ),
+            "an empty handle",
+        ),
+        (
+            lambda: mb.price(call(), desk.plain_market(volatility=None, local_volatility=0.2)),
+            "with_local_volatility()",
+        ),
+        (lambda: mb.price(desk.note(2), mb.Market(qd.process())), "asset 1 has no process"),
+        (lambda: mb.price(call(), qd.process()), "market must be a Market"),
+        (lambda: qd.flat().with_spot(3, 100), "asset must be below 3"),
+        (lambda: qd.flat().with_dividends(0, {day(9): -1}), "not negative: -1"),
+        (
+            lambda: qd.flat().with_dividends(0, [ql.FractionalDividend(0.01, qd.day(9))]),
+            "mb.Dividend(date, fraction=rate)",
+        ),
+        (
+            lambda: qd.flat().with_volatility_strike(0, 90).with_local_volatility(),
+            "no volatility strike",
+        ),
+        (lambda: qd.flat().with_spot_lag(0, 31), "business_days must be from 0 to 30"),
+        (lambda: pickle.dumps(qd.flat().with_local_volatility()), "to be pickled"),
+    ],
+)
+def test_bad_markets_are_named(wrong, message):
+    with pytest.raises(mb.Error) as caught:
+        wrong()
+    assert message in str(caught.value)
+
+
+def test_the_error_of_a_users_function_comes_through():
+    market = desk.plain_market(local_volatility=lambda t, s: {}[t]).with_local_volatility()
+    with pytest.raises(KeyError):
+        mb.price(call(), market)
+
+
+@pytest.mark.parametrize("order", ["qlmbinary, QuantLib", "QuantLib, qlmbinary"])
+def test_neither_quantlib_disturbs_the_other(new_python, order):
+    printed = new_python(f"""
+import {order}
+import QuantLib as ql, qlmbinary as mb, desk, quantlib_desk as qd
+settings = ql.Settings.instance()
+settings.evaluationDate = qd.day(0)
+curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, qd.ACTUAL)
+theirs = mb.Market(qd.process(rate=ql.YieldTermStructureHandle(curve)))
+ours = mb.Market(mb.Asset(100, volatility=0.2, rate=0.04), today=desk.day(-5))
+print(mb.price(mb.pay(1, desk.day(360)), ours).value)
+assert settings.evaluationDate == curve.referenceDate() == qd.day(0)
+settings.evaluationDate = qd.day(400)
+assert curve.referenceDate() == qd.day(400)
+print(mb.price(mb.pay(1, desk.day(360)), ours).value, mb.price(desk.call(), theirs).value)
+""")
+    assert list(map(float, printed.split())) == pytest.approx(
+        [math.exp(-0.04)] * 2 + [call_value()]
+    )
+
+
+def test_plain_numbers_need_no_quantlib(new_python):
+    printed = new_python("""
+import sys
+sys.modules["QuantLib"] = None
+import desk, qlmbinary as mb
+print(mb.price_book([desk.call()], desk.plain_market()).value[0])
+""")
+    assert float(printed) == pytest.approx(call_value())

@@ -1,0 +1,68 @@
+import ast
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import qlmbinary as mb
+from qlmbinary import _core
+
+
+def test_the_version_is_the_librarys():
+    assert mb.__version__ == version("qlmbinary")
+
+
+@pytest.mark.parametrize("module", [mb, mb.products])
+def test_every_public_name_is_documented(module):
+    named = {name: getattr(module, name) for name in module.__all__ if name != "__version__"}
+    for name, kind in list(named.items()):
+        if isinstance(kind, type) and not issubclass(kind, tuple):
+            members = {key: value for key, value in vars(kind).items() if not key.startswith("_")}
+            named |= {
+                f"{name}.{key}": value
+                for key, value in members.items()
+                if callable(value) or isinstance(value, property)
+            }
+    assert [name for name, value in named.items() if not value.__doc__] == []
+
+
+def test_the_stubs_name_what_the_module_has():
+    def names_in(body):
+        named = (
+            getattr(node, "name", None) or getattr(getattr(node, "target", None), "id", None)
+            for node in body
+        )
+        return {name for name in named if name and not name.startswith("_")}
+
+    def names_of(thing):
+        return {name for name in vars(thing) if not name.startswith(("_", "@"))}
+
+    folder = Path(mb.__file__).parent
+    stubs = ast.parse((folder / "_core.pyi").read_text()).body
+    assert (folder / "py.typed").exists()
+    assert names_in(stubs) == names_of(_core)
+    for kind in stubs:
+        if isinstance(kind, ast.ClassDef) and not kind.bases:
+            assert names_in(kind.body) == names_of(getattr(_core, kind.name)), kind.name
+
+
+def test_no_quantlib_of_the_system_is_loaded(new_python):
+    maps = new_python("import qlmbinary; print(open('/proc/self/maps').read())")
+    loaded = {Path(path) for path in re.findall(r"/\S*(?:QuantLib|hwy)\S*", maps)}
+    assert {path.parent for path in loaded} == {(Path(mb.__file__).parent / "libs").resolve()}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/stored-trades.md"])
+def test_the_manuals_python_runs(root, new_python, page):
+    blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
+    assert new_python("\n".join(blocks)).strip()
+
+
+def test_the_notebook_runs(root, tmp_path):
+    notebook = nbformat.read(root / "python/examples/callable-note.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
