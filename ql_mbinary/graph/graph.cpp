@@ -1,4 +1,5 @@
 #include <ql_mbinary/graph/graph.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
@@ -135,6 +136,8 @@ namespace QLMBinary::detail {
                    "every amount of a contract must be finite: one comes out as " << node.number);
         node.number += 0.0; // one zero, not two
         const auto fresh = NodeId(nodes_.size());
+        if (fresh % 1024 == 0)
+            checkpoint();
         const NodeId id = nodeIndex_.findOrInsert(
             hashed(std::uint64_t(node.op) * 0x632be59bd9b4e019ULL, node.a, node.b, node.number),
             fresh, [&](NodeId known) {

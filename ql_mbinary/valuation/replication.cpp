@@ -1,6 +1,7 @@
 #include <ql_mbinary/valuation/replication.hpp>
 #include <ql_mbinary/graph/loglinear.hpp>
 #include <ql_mbinary/methods/closedform/closedform.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
@@ -134,6 +135,7 @@ namespace QLMBinary::detail {
                            Tolerance().withWorkLimit(workEach)};
         std::vector<Holding> holdings;
         for (Term& term : terms) {
+            checkpoint();
             const Real weight = std::exchange(term.weight, 1.0);
             holdings.push_back({weight, binaryOf(graph, term, trade.lowered.timeline),
                                 termByTerm(graph, {term}, each, {}).estimate});

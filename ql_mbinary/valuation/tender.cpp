@@ -1,6 +1,7 @@
 #include <ql_mbinary/valuation/tender.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/graph/rebasing.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -64,6 +65,7 @@ namespace QLMBinary::detail {
     }
 
     Forecast Tender::ask(Size method, const Task& task, Real workToBeat) {
+        checkpoint();
         Bid& bid = bids_[method];
         const Real limit = task.request.tolerance.workLimit();
         if (bid.workLimit == 0.0 || (bid.answer.index() != 0 && limit > bid.workLimit)) {

@@ -1,4 +1,5 @@
 #include <ql_mbinary/math/integration/normalrule.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <algorithm>
 #include <array>
@@ -77,6 +78,7 @@ namespace QLMBinary::detail {
                 Real* weights = &points[axes * blockSize];
                 Size count = 0;
                 const auto flush = [&] {
+                    checkpoint();
                     visit(Block{points.data(), count, grid, 1, weights});
                     count = 0;
                 };

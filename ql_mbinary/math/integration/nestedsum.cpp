@@ -1,6 +1,7 @@
 #include <ql_mbinary/math/integration/nestedsum.hpp>
 #include <ql_mbinary/math/kernels/gridding.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -45,6 +46,7 @@ namespace QLMBinary::detail {
         layers_.back().masses = {1.0};
         Real width = 0.0; // of the narrowest feature of the density
         for (Size k = links_.size(); k-- > firstRandom_;) {
+            checkpoint();
             const Link& link = links_[k];
             const Layer& source = layers_[k + 1];
             Layer& layer = layers_[k];
@@ -134,6 +136,7 @@ namespace QLMBinary::detail {
 
     void NestedSum::gather(Values values, std::vector<Slopes>& slopes) const {
         for (Size k = firstRandom_;; ++k) {
+            checkpoint();
             const Layer& layer = layers_[k + 1];
             const Size count = layer.masses.size();
             slopes[k] = {dotProduct(layer.masses.data(), values[1].data(), count),

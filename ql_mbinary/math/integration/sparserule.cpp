@@ -1,4 +1,5 @@
 #include <ql_mbinary/math/integration/normalrule.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <ql/math/integrals/gaussianquadratures.hpp>
 #include <algorithm>
@@ -257,6 +258,7 @@ namespace QLMBinary::detail {
                         owners[count] = c;
                         weights[count] = weight;
                         if (++count == blockSize || (isLast && c + 1 == cells_.size())) {
+                            checkpoint();
                             visit(points.data(), std::exchange(count, 0), owners.data(),
                                   weights.data());
                             std::fill(points.begin(), points.end(), 0.0);

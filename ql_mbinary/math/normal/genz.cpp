@@ -1,6 +1,7 @@
 #include <ql_mbinary/math/normal/genz.hpp>
 #include <ql_mbinary/math/integration/quasirandom.hpp>
 #include <ql_mbinary/math/normal/tilting.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <memory>
@@ -41,6 +42,7 @@ namespace QLMBinary::detail {
             Conditioning result;
             logProbability = 0.0;
             while (!pending.empty()) {
+                checkpoint();
                 // A tiny pivot would magnify rounding, so such rows wait for the others.
                 Real largest = 0.0, tightest = infinity;
                 for (const Pending& p : pending)

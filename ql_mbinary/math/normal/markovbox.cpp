@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/normal/markovbox.hpp>
 #include <ql_mbinary/math/integration/panelgrid.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -51,6 +52,7 @@ namespace QLMBinary::detail {
             PanelGrid grid, next;
             std::vector<Real> mass, nextMass;
             for (Size k = chain.size(); k-- > 0;) {
+                checkpoint();
                 const Real noise = noiseInto(chain, k + 1);
                 const Real from = std::max(chain[k].lower, -range),
                            to = std::min(chain[k].upper, range);

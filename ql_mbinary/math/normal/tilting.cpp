@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/normal/tilting.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -35,6 +36,7 @@ namespace QLMBinary::detail {
                 Vector m(rows_.size(), 0.0);
                 Mismatch current = mismatch(m);
                 for (int iteration = 0; iteration < 40 && current.norm > 1e-6; ++iteration) {
+                    checkpoint();
                     const Vector step = newtonStep(current);
                     bool improved = false;
                     for (Real length = 1.0; length > 1e-3 && !improved; length *= 0.25) {

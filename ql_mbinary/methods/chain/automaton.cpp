@@ -3,6 +3,7 @@
 #include <ql_mbinary/methods/chain/span.hpp>
 #include <ql_mbinary/methods/chain/surepayments.hpp>
 #include <ql_mbinary/methods/chain/passages.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -54,6 +55,7 @@ namespace QLMBinary::detail {
                 const Size firstTransition = chain_.transitions.size();
                 const Size firstChoice = chain_.choices.size();
                 for (Size s = 0; s < states_.size(); ++s) {
+                    checkpoint();
                     for (const Weighted& part : states_[s])
                         for (const Term& term : expander_.expand(part.node))
                             route(std::uint32_t(s), term, part.weight * term.weight, step);

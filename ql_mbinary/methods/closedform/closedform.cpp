@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/normal/plackett.hpp>
 #include <ql_mbinary/methods/closedform/binary.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -84,6 +85,7 @@ namespace QLMBinary::detail {
                       const BoxAccuracy& accuracy, Combination& sum) {
             std::uint64_t seed = 0;
             for (const Term& term : terms) {
+                checkpoint();
                 const BinaryValue binary(graph, term, request.walk, request.base);
                 const BoxProbability probability = splitProbability(binary.box(), accuracy);
                 sum.add(binary.price(probability.known), probability.startGeneral(seed));
@@ -160,6 +162,7 @@ namespace QLMBinary::detail {
         constexpr Size mostDifferentiated = 60;
         Outcome sum(request);
         for (const Term& term : terms) {
+            checkpoint();
             const BinaryValue binary(graph, term, request.walk, request.base);
             BoxAccuracy accuracy;
             if (request.aim > 0.0)

@@ -2,6 +2,7 @@
 #include <ql_mbinary/methods/grid/payments.hpp>
 #include <ql_mbinary/methods/grid/pointvalues.hpp>
 #include <ql_mbinary/methods/grid/profiles.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -50,6 +51,7 @@ namespace QLMBinary::detail {
                     halfway_.resize(count);
                 }
                 for (Size f = count; f-- > 0;) {
+                    checkpoint();
                     solve(f);
                     for (std::uint32_t read : layout_.fields[f].reads)
                         if (layout_.fields[read].firstReader == f &&

@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/integration/edges.hpp>
 #include <ql_mbinary/methods/grid/reach.hpp>
 #include <ql_mbinary/methods/grid/smoothpieces.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -324,6 +325,7 @@ namespace QLMBinary::detail {
                 std::vector<Size> released(out_.fields.size(), 0);
                 Size held = 0, most = 0;
                 for (Size f = out_.fields.size(); f-- > 0;) {
+                    checkpoint();
                     if (!out_.fields[f].isReached())
                         continue;
                     most = std::max(most, ++held);

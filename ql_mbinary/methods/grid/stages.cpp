@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/grid/stages.hpp>
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/methods/chain/span.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cstdint>
 #include <deque>
@@ -39,6 +40,7 @@ namespace QLMBinary::detail {
 
             void run() {
                 for (Size k = chain_.layers.size(); k-- > 0;) {
+                    checkpoint();
                     isStage_[k] = !onlyWatches(k);
                     if (isStage_[k])
                         routes_[k].clear();

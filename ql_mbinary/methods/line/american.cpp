@@ -6,6 +6,7 @@
 #include <ql_mbinary/methods/line/linesweep.hpp>
 #include <ql_mbinary/models/instants.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -172,6 +173,7 @@ namespace QLMBinary::detail {
                 std::optional<ExerciseBoundary> boundary;
                 std::vector<Figure> figures;
                 for (const Size nodes : std::array<Size, 7>{5, 8, 12, 17, 24, 34, mostNodes}) {
+                    checkpoint();
                     // On few nodes the equations may have no solution near the true one.
                     auto solved =
                         ExerciseBoundary::solve(market, nodes, boundary ? &*boundary : nullptr);
@@ -322,6 +324,7 @@ namespace QLMBinary::detail {
                 Extrapolation runs;
                 Measured result;
                 for (Real spent = 0.0;;) {
+                    checkpoint();
                     const Size density = densityOf(runs.runs());
                     const Schedule schedule = scheduleAt(density);
                     const GaussianWalk walk = walkOn(schedule);

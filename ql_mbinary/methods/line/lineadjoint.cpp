@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/line/linesweep.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -27,6 +28,7 @@ namespace QLMBinary::detail {
             void run(const std::vector<LineLayer>& layers) {
                 atoms_.assign(chain_.statesEntered(0), 1.0);
                 for (Size k = 0; k < layers.size(); ++k) {
+                    checkpoint();
                     const LineLayer &layer = layers[k], *previous = k > 0 ? &layer - 1 : nullptr,
                                     *next = k + 1 < layers.size() ? &layer + 1 : nullptr;
                     slope_ = curvature_ = 0.0;

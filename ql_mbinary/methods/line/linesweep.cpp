@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/line/linesweep.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -50,6 +51,7 @@ namespace QLMBinary::detail {
         const Real tilt = std::max(growth_.downward, growth_.upward);
         Real centre = 0.0; // of a reflected walk without noise
         for (Size k = 0; k < chain_.layers.size(); ++k) {
+            checkpoint();
             const Real variance = chain_.covariance(walk_, k, 0, 0),
                        mean = chain_.mean(walk_, k, 0);
             const Real move = std::sqrt(chain_.moveCovariance(walk_, k, 0, 0));
@@ -208,6 +210,7 @@ namespace QLMBinary::detail {
     Real LineSweep::sweep(std::vector<LineLayer>& layers, std::vector<Decision>* decisions) {
         const LineLayer* next = nullptr;
         for (Size k = layouts_.size(); k-- > 0;) {
+            checkpoint();
             LineLayer& layer = layers[k % layers.size()];
             layer.index = k;
             solve(layer, next, decisions);

@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/local/diffusion.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
 
@@ -175,6 +176,7 @@ namespace QLMBinary::detail {
         Tape scratch;
         (tape != nullptr ? *tape : scratch).resize(each * (tape != nullptr ? ends.size() - 1 : 1));
         for (Size n = ends.size() - 1; n-- > 0;) {
+            checkpoint();
             const Step step = stepOf(ends[n], ends[n + 1]);
             Real* kept = tape != nullptr ? tape->data() + n * each : scratch.data();
             for (Size i = 0; i < stages; ++i) {
@@ -275,6 +277,7 @@ namespace QLMBinary::detail {
         const Size all = gradient.size();
         std::vector<Real> inRates(stages * all), weights(all), before(all);
         for (Size n = 0; n + 1 < ends.size(); ++n) {
+            checkpoint();
             const Step step = stepOf(ends[n], ends[n + 1]);
             std::fill(inRates.begin(), inRates.end(), 0.0);
             std::fill(before.begin(), before.end(), 0.0);

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/local/localsweep.hpp>
 #include <ql_mbinary/methods/local/diffusion.hpp>
 #include <ql_mbinary/methods/local/projection.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <deque>
 
 namespace QLMBinary::detail {
@@ -75,6 +76,7 @@ namespace QLMBinary::detail {
         std::deque<Kept> kept;
         std::vector<Real> values;
         for (Size s = stops, taped = 0; s-- > 0;) {
+            checkpoint();
             Projection projection(itinerary, s, elements, discounts);
             values = projection.back(values);
             if (decisions != nullptr)

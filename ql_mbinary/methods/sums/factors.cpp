@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/sums/factors.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -236,6 +237,7 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < size_; ++i)
                     mix[i] /= dot(shares_, slopes_);
                 for (Size sweep = 0; sweep < 50 + 20000 / (size_ * size_); ++sweep) {
+                    checkpoint();
                     Real largest = 0.0;
                     for (Size i = 0; i < size_; ++i) {
                         const Real push =
@@ -275,6 +277,7 @@ namespace QLMBinary::detail {
                 }
                 std::vector<Vector> columns;
                 for (;;) {
+                    checkpoint();
                     Size pivot = size_;
                     for (Size i = 0; i < size_; ++i)
                         if (left[i] > Real(size_) * negligible_ &&

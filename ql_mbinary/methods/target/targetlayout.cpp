@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/target/targetlayout.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -59,6 +60,7 @@ namespace QLMBinary::detail {
             void run(Real workLimit) {
                 Facts before{0.0, 0.0, {0.0, 0.0}, {}};
                 for (Size k = 0; k < out_.dates.size(); ++k) {
+                    checkpoint();
                     const TargetLayout::Date& date = out_.dates[k];
                     Facts& own = facts_.emplace_back(before);
                     own.mean += date.drift;
@@ -71,6 +73,7 @@ namespace QLMBinary::detail {
                               {}};
                 }
                 for (Size k = out_.dates.size(); k-- > 0;) {
+                    checkpoint();
                     stepBack(k);
                     if (!lay(k, workLimit)) {
                         out_.work = infinity;

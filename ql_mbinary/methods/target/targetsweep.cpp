@@ -2,6 +2,7 @@
 #include <ql_mbinary/methods/target/targetdate.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <memory>
@@ -22,6 +23,7 @@ namespace QLMBinary::detail {
               masses_(contract.dates.size()) {
                 Table values;
                 for (Size k = masses_.size(); k-- > 0;) {
+                    checkpoint();
                     masses_[k] = massesOf(contract, layout_, k, walk, values);
                     values = expectation(k, 0);
                     if (greeks == Request::Greeks::NotWanted)
@@ -39,6 +41,7 @@ namespace QLMBinary::detail {
                 for (Size s = 0; s < inValues.rows; ++s)
                     *inValues.row(s, 0) = 1.0;
                 for (Size k = 0; k < masses_.size(); ++k) {
+                    checkpoint();
                     const auto slope = [&](int derivative) {
                         return dotProduct(inValues.entries.data(),
                                           expectation(k, derivative).entries.data(),

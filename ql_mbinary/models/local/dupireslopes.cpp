@@ -1,4 +1,5 @@
 #include <ql_mbinary/models/local/dupire.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 
 namespace QLMBinary::detail {
@@ -78,6 +79,7 @@ namespace QLMBinary::detail {
     void Dupire::addShift(const LocalAsset& asset, const Hat& inTime, const Hat& inStrike,
                           Real* changes) const {
         for (Size s = 0; s < spans_.size(); ++s) {
+            checkpoint();
             const VarianceTable::Panel& panel = asset.table->panels[s];
             const auto byTime = projected<VarianceTable::times>({inTime, HatView::Scale::Linear},
                                                                 panel.from, panel.to);
@@ -141,6 +143,7 @@ namespace QLMBinary::detail {
             }
         }
         for (Size s = 0; s < spans_.size(); ++s) {
+            checkpoint();
             const Span& span = spans_[s];
             const VarianceTable::Panel& panel = asset.table->panels[s];
             const auto knot = Size(span.first);

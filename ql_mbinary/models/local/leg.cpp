@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/local/leg.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 
 namespace QLMBinary::detail {
 
@@ -74,6 +75,7 @@ namespace QLMBinary::detail {
             return point(i) + (value - c[0]) / (c[1] * unit_);
         Real t = (value - c[0]) / (cubics_[i + 1][0] - c[0]);
         for (int tries = 0; tries < 12; ++tries) {
+            checkpoint();
             const Real change = (c[0] - value + t * (c[1] + t * (c[2] + t * c[3]))) /
                                 std::max(c[1] + t * (2.0 * c[2] + 3.0 * t * c[3]), 0.05 * c[1]);
             t = std::clamp(t - change, 0.0, 1.0);

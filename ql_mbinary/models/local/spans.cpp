@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/local/spans.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
 
@@ -46,6 +47,7 @@ namespace QLMBinary::detail {
 
                 // A split that gains little, as on noise, is not followed by another.
                 for (const Size most = spans_.size() + mostSpans; spans_.size() < most;) {
+                    checkpoint();
                     Real error = 0.0;
                     for (const Candidate& span : spans_)
                         error += span.reducible;

@@ -1,6 +1,7 @@
 #include <ql_mbinary/models/local/tabulation.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/models/local/spans.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <queue>
 
@@ -73,6 +74,7 @@ namespace QLMBinary::detail {
                 };
                 Real* values = piece.cell.values.data();
                 for (Size j = 0; j < prices; ++j) {
+                    checkpoint();
                     const Surface::Column column = columnAt(gaussRule<prices>().nodes[j]);
                     piece.records[j] = column.record;
                     piece.firstShortfalls[j] = column.firstShortfall;
