@@ -2,6 +2,7 @@
 # Runs clang-tidy on every source, and through them on every header.
 # Most of a run goes on QuantLib's and Boost's headers, so a folder's sources are read as one unless
 # their private names clash.
+# Usage: bash cmake/tidy.sh <a Python that has nanobind>
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -24,10 +25,11 @@ together() {
 }
 export -f tidy together
 
-cmake -S . -B build-lint -G Ninja -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON > /dev/null
+cmake -S . -B build-lint -G Ninja -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON -DQLMBINARY_BY_FOLDER=OFF \
+    -DQLMBINARY_PYTHON=ON -DPython_EXECUTABLE="$(realpath --no-symlinks "$1")" > /dev/null
 
 # A kernel includes itself once for each instruction set, and so is read alone.
-find test-suite ql_mbinary Examples -type d | while read -r folder; do
+find test-suite ql_mbinary Examples python/bindings -type d | while read -r folder; do
     find "$folder" -maxdepth 1 -name '*.cpp' -exec grep -L foreach_target {} + | sort | xargs -r echo || true
     find "$folder" -maxdepth 1 -name '*.cpp' -exec grep -l foreach_target {} + || true
 done | xargs -P "$(nproc)" -L 1 bash -c 'together "$@"' _

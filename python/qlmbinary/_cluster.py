@@ -152,5 +152,7 @@ def on_cluster(
                 keep(order.place, row)
     # A trade that kills its workers takes others with it, so each is tried again alone.
     for (order,), future in as_finished(([each] for each in suspects), dispatcher.submit, 1):
-        error = CancelledError("the cluster dropped it") if future.cancelled() else future.exception()
+        error = (
+            CancelledError("the cluster dropped it") if future.cancelled() else future.exception()
+        )
         keep(order.place, Row(failure=failure_text(error)) if error else future.result()[0])
