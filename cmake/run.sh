@@ -123,7 +123,7 @@ benchmark)
     ;;
 python-benchmark)
     installWheel
-    "$venv/bin/python" python/benchmark.py "$@"
+    "$venv/bin/python" python/benchmark/main.py "$@"
     ;;
 study)
     build build qlmbinary-error-study
