@@ -8,6 +8,7 @@
 #include <ql_mbinary/models/hat.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <ql/time/date.hpp>
+#include <algorithm>
 #include <memory>
 #include <string>
 #include <vector>
@@ -70,6 +71,11 @@ namespace QLMBinary::detail {
             Real factor;
             Real lagDays = 0.0; //!< until it is paid
         };
+
+        //! The first knot on or after a date, counting from 1.
+        Size knotOn(const QuantLib::Date& date) const {
+            return std::lower_bound(knots.begin(), knots.end(), date) - knots.begin() + 1;
+        }
 
         QuantLib::Date today;
         SmallVector<QuantLib::Date, 4> knots; //!< increasing, from today on

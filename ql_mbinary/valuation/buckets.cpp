@@ -54,9 +54,7 @@ namespace QLMBinary::detail {
             GaussianWalk direction = model_.walk().zeros();
             if (local_) {
                 const Real cash = dividend.kind == MarketSnapshot::Dividend::Kind::Cash ? 1.0 : 0.0;
-                const Size knot =
-                    std::lower_bound(market.knots.begin(), market.knots.end(), dividend.date) -
-                    market.knots.begin() + 1;
+                const Size knot = market.knotOn(dividend.date);
                 result[i] = alongLocal(direction, [&](auto& to) {
                     addDrop(*local_, *a, {knot, cash, 1.0 - cash}, to);
                 });

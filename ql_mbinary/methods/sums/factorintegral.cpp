@@ -99,8 +99,7 @@ namespace QLMBinary::detail {
             };
 
             // Hermite's nodes stay near the origin, and would miss a fold, or a boundary that
-            // curves
-            // in from far away.
+            // curves in from far away.
             void listRules() {
                 const Size axes = factors_.axes;
                 const bool isGentle =

@@ -63,9 +63,7 @@ namespace QLMBinary::detail {
             for (const MarketSnapshot::Dividend& dividend : source.dividends) {
                 if (dividend.date <= market.today || dividend.date > end)
                     continue;
-                const Size knot =
-                    std::lower_bound(market.knots.begin(), market.knots.end(), dividend.date) -
-                    market.knots.begin() + 1;
+                const Size knot = market.knotOn(dividend.date);
                 auto drop = std::find_if(asset.drops.begin(), asset.drops.end(),
                                          [knot](const Drop& d) { return d.knot >= knot; });
                 if (drop == asset.drops.end() || drop->knot != knot)
@@ -107,9 +105,7 @@ namespace QLMBinary::detail {
             std::vector<Position> fixings;
             fixings.reserve(timeline.steps.size());
             for (const QuantLib::Date& step : timeline.steps)
-                fixings.push_back(
-                    Real(std::lower_bound(market.knots.begin(), market.knots.end(), step) -
-                         market.knots.begin() + 1));
+                fixings.push_back(Real(market.knotOn(step)));
             const auto dupire = std::make_shared<Dupire>(asset, fixings, source.query);
             const SurfaceDoubts::Gap shortfall = tabulate(asset, *dupire, accuracy);
             QL_REQUIRE(shortfall.score > plainReach ||

@@ -18,9 +18,7 @@ namespace QLMBinary::detail {
             for (Size b : sources)
                 correlation_.push_back(market.correlation[a * market.assets.size() + b]);
         for (const QuantLib::Date& step : timeline.steps)
-            positions_.push_back(
-                Real(std::lower_bound(market.knots.begin(), market.knots.end(), step) -
-                     market.knots.begin() + 1));
+            positions_.push_back(Real(market.knotOn(step)));
 
         days_.push_back(0.0);
         for (const QuantLib::Date& knot : market.knots)

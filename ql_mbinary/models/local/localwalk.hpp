@@ -26,7 +26,6 @@ namespace QLMBinary::detail {
 
         Size assets() const { return assets_.size(); }
         const LocalAsset& asset(Size a) const { return assets_[a]; }
-        const LocalAsset& assetOf(Size driver) const { return assets_[assetOf_[driver]]; }
         Size placeOf(Size driver) const { return assetOf_[driver]; }
         //! Of a step of the timeline.
         Position position(Size step) const { return positions_[step]; }
