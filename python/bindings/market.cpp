@@ -77,7 +77,7 @@ namespace QLMBinary::python {
     void bindMarket(nb::module_& module) {
         using Market = BlackScholesMarket;
         bindCurves(module);
-        nb::class_<PythonReader>(module, "Reader");
+        const nb::class_<PythonReader> opaque(module, "Reader");
         nb::class_<Market>(module, "Market")
             .def_static("of", marketOf)
             .def("with_discount_curve", &Market::withDiscountCurve)
