@@ -188,4 +188,29 @@ BOOST_AUTO_TEST_CASE(relativeAccuracyFarOutOfTheMoney) {
     checkNear("tail", market.price(remote, Tolerance::relative(1e-4)).value, exact, 1e-4 * exact);
 }
 
+// Independent assets survive with the product of their own chances.
+BOOST_AUTO_TEST_CASE(aRemoteBarrierIsNotLostByTheGrid) {
+    const Market market({Asset(100.0, 0.2, 0.02, 0.04), Asset(100.0, 0.2, 0.02, 0.04)}, 0.0);
+    for (Real score : {4.3, 4.6, 4.9, 5.1, 5.4})
+        for (Real tolerance : {1e-3, 1e-5}) {
+            const Real distance = 0.2 * score, barrier = 100.0 * std::exp(-distance);
+            std::vector<Condition> monthly, always;
+            for (Size asset : {0, 1}) {
+                for (const Date& date : every(12, 30))
+                    monthly.push_back(fixing(asset, date) > barrier);
+                always.push_back(continuousMinimum(asset, day(0), day(360)) > barrier);
+            }
+            const auto check = [&](const std::vector<Condition>& alive, Real chance) {
+                const Priced found = market.price(when(allOf(alive), pay(100.0, day(360))),
+                                                  Tolerance::absolute(tolerance));
+                checkPrice("at " + std::to_string(score), found,
+                           100.0 * std::exp(-0.04) * chance * chance, tolerance, 1e-7);
+                BOOST_CHECK_EQUAL(found.method, "grid sweep");
+            };
+            check(monthly, passingProbability(std::vector<Gate>(
+                               12, {0.0, 0.2 / std::sqrt(12.0), -distance, HUGE_VAL})));
+            check(always, std::erf(score / std::sqrt(2.0)));
+        }
+}
+
 BOOST_AUTO_TEST_SUITE_END()

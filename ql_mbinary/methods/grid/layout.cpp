@@ -19,6 +19,9 @@ namespace QLMBinary::detail {
 
         // A path beyond the core is only moved to its edge, which costs less than wrapping round.
         constexpr Real coreShortfall = 4.0; // of the square of the range
+        // A level that no core takes in is missed by the coarser sweeps too, so they cannot show
+        // the loss. The range is widened for one that matters: up to this much beyond its square.
+        constexpr Real remoteExcess = 8.0;
         // Of those that would integrate the product of a move and a later value to the same error.
         constexpr Real pointsPerMode = 0.9;
         // Of the spot; and of the range, since few paths are on the floor.
@@ -34,6 +37,11 @@ namespace QLMBinary::detail {
                                                  std::vector<FieldLayout>(network.fields.size())} {}
 
             std::optional<GridLayout> run() {
+                const Real usual = square(out_.resolution.range);
+                for (Size a = 0; a < axes_; ++a) {
+                    const Real farthest = reach_.farthestLevel(a, std::sqrt(usual + remoteExcess));
+                    squaredRanges_[a] = std::max(usual, square(farthest + 0.1) + coreShortfall);
+                }
                 for (const Field& field : network_.fields)
                     mostMoves_ = std::max(mostMoves_, movesInto(field));
                 for (const GridTerm& term : network_.root) {
@@ -87,7 +95,6 @@ namespace QLMBinary::detail {
                 if (!invert(own.precision, axes_))
                     return false;
                 const Real spare = spareOf(field);
-                const Real range = std::sqrt(square(out_.resolution.range) + 3.0 * spare);
                 for (Size a = 0; a < axes_; ++a)
                     own.cutoffs[a] = out_.resolution.cutoffs[a] + 0.35 * spare;
                 // Paths gather at the end of a core, and may leave from there on every date.
@@ -96,6 +103,7 @@ namespace QLMBinary::detail {
                 ByAxis means{};
                 for (Size a = 0; a < axes_; ++a) {
                     const Size d = network_.drivers[a];
+                    const Real range = std::sqrt(squaredRanges_[a] + 3.0 * spare);
                     const Real variance = covarianceAt(walk_, field.at, d, d),
                                far = range * std::sqrt(variance), before = variance - move[a][a];
                     // The less likely the end of what is read, the less room a move needs.
@@ -343,6 +351,7 @@ namespace QLMBinary::detail {
             Size axes_;
             Reach reach_;
             std::vector<std::array<Hull, mostAxes>> used_; // where each field's expectation is read
+            ByAxis squaredRanges_{};
             Real mostMoves_ = 1.0, largest_ = 0.0, pointArrays_ = 0.0;
             GridLayout out_;
         };

@@ -102,6 +102,40 @@ namespace QLMBinary::detail {
         }
     }
 
+    Real Reach::farthestLevel(Size axis, Real range) const {
+        const Size d = network_.drivers[axis];
+        std::map<Real, Real> nearest; // by level, as written
+        for (const Field& field : network_.fields) {
+            const Real variance = covarianceAt(walk_, field.at, d, d),
+                       origin = field.originOf(walk_, d);
+            const auto note = [&](Real lower, Real upper) {
+                for (Real level : {lower, upper}) {
+                    if (std::isinf(level) || !(variance > 0.0))
+                        continue;
+                    const Real place = field.placeOf(axis, level - origin),
+                               tilt = place > 0.0 ? upward_[axis] : downward_[axis];
+                    Real& score = nearest.try_emplace(level, infinity).first->second;
+                    score =
+                        std::min(score, (std::fabs(place) - tilt * variance) / std::sqrt(variance));
+                }
+            };
+            const auto noteAll = [&](const GridTerms& terms) {
+                for (const GridTerm& term : terms)
+                    note(term.cell.lower[axis], term.cell.upper[axis]);
+            };
+            noteAll(field.terms);
+            if (field.cut)
+                note(field.cut->written[axis].lower, field.cut->written[axis].upper);
+            for (std::uint32_t choice : network_.choicesOf(field))
+                for (const GridTerms& alternative : network_.menus[*field.menu][choice])
+                    noteAll(alternative);
+        }
+        Real farthest = 0.0;
+        for (const auto& [level, score] : nearest)
+            farthest = score < range ? std::max(farthest, score) : farthest;
+        return farthest;
+    }
+
     Hull Reach::coreOf(Size axis, Instant at, Real variance, Real range) const {
         const Real peak = range * std::sqrt(variance);
         Hull core;

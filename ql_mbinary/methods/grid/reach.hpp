@@ -36,6 +36,8 @@ namespace QLMBinary::detail {
 
         //! Where a likely path can be now, if it is to meet a later change: a Brownian bridge.
         Hull coreOf(Size axis, Instant at, Real variance, Real range) const;
+        //! In deviations, the farthest of the levels that come within \p range on some date.
+        Real farthestLevel(Size axis, Real range) const;
         //! The most that powers move a mean, per variance.
         Real downward(Size axis) const { return downward_[axis]; }
         Real upward(Size axis) const { return upward_[axis]; }
