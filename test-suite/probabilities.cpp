@@ -108,6 +108,22 @@ BOOST_AUTO_TEST_CASE(twoAndThreeFactors) {
     }
 }
 
+// With the tightest variable first, this work limit is far too low.
+BOOST_AUTO_TEST_CASE(aCommonFactorSavesWork) {
+    Random random(2);
+    for (Real shift : {-1.5, 0.0}) {
+        FactorBox box = randomFactorBox(random, 30, 2, 0.9);
+        for (Size i = 0; i < box.upper.size(); ++i) {
+            box.loadings[i][0] = 0.7;
+            box.loadings[i][1] *= 0.15;
+            box.upper[i] += shift;
+        }
+        checkEstimate("shift " + std::to_string(shift),
+                      box.estimate(Tolerance::absolute(5e-6).withWorkLimit(0.03)), box.exact(),
+                      5e-6);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(inputsThatHaveBrokenOtherLibraries) {
     const Matrix covariance =
         tabulate(10, [](Real i, Real j) { return 2.0 * ((i == j ? 1.0 : 0.0) - 1.0 / 11.0); });

@@ -59,7 +59,7 @@ namespace {
 }
 
 int main(int argc, char** argv) {
-    const Size problems = argc > 1 ? std::stoul(argv[1]) : 3287,
+    const Size problems = argc > 1 ? std::stoul(argv[1]) : 3401,
                firstSeed = argc > 2 ? std::stoul(argv[2]) : 1000000;
     setToday(0);
     std::vector<Family> families = probabilityFamilies();

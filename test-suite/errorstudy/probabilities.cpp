@@ -81,6 +81,21 @@ namespace Fixtures {
                          box.exact(isTail ? 13.0 : 7.0));
         }
 
+        // As among shares, one factor explains most.
+        Trial led(Random& random) {
+            FactorBox box = randomFactorBox(random, random.integer(6, 40), 2, 0.9);
+            const Real level = random.between(0.4, 0.93), rest = random.scale(0.03, 0.3),
+                       shift = random.between(-1.5, 1.5);
+            for (Size i = 0; i < box.upper.size(); ++i) {
+                box.loadings[i][0] = level + 0.02 * box.loadings[i][0];
+                box.loadings[i][1] *= rest;
+                box.upper[i] += shift;
+            }
+            return trial("Genz integration, with a common factor",
+                         box.estimate(Tolerance::absolute(random.scale(3e-6, 1e-3))),
+                         box.exact(7.0));
+        }
+
         // Limits so far out that the box is seldom left.
         Trial nearOne(Random& random) {
             FactorBox box = randomFactorBox(random, random.integer(6, 14), 2, 0.9);
@@ -143,6 +158,7 @@ namespace Fixtures {
                 {"factor", 4, oneFactor},
                 {"markov", 4, markov},
                 {"general", 10, general},
+                {"led", 6, led},
                 {"certain", 3, nearOne},
                 {"singular", 4, singular}};
     }

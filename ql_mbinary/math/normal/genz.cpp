@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/normal/genz.hpp>
 #include <ql_mbinary/math/integration/quasirandom.hpp>
+#include <ql_mbinary/math/normal/commonfactor.hpp>
 #include <ql_mbinary/math/normal/tilting.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
@@ -29,7 +30,8 @@ namespace QLMBinary::detail {
             return {std::min(a, b), std::max(a, b), std::move(loadings)};
         }
 
-        Conditioning separate(const Box& box, Real& logProbability) {
+        Conditioning separate(const Box& box, Real& logProbability,
+                              std::optional<Size> first = std::nullopt) {
             constexpr Real negligibleVariance = 1e-12;
             std::vector<Pending> pending;
             for (Size i = 0; i < box.size(); ++i)
@@ -56,6 +58,10 @@ namespace QLMBinary::detail {
                         tightest = chance;
                         best = i;
                     }
+                }
+                if (first && result.variables.empty()) {
+                    best = *first;
+                    tightest = expected(pending[best]).logProbability;
                 }
                 const Pending pivot = std::move(pending[best]);
                 pending.erase(pending.begin() + best);
@@ -186,11 +192,24 @@ namespace QLMBinary::detail {
     }
 
     std::unique_ptr<Refinable> genzIntegral(const Box& box, std::uint64_t seed) {
+        constexpr Real rareBox = 1e-3;
         Real logProbability = 0.0, ceiling = 1.0;
         Conditioning problem = separate(box, logProbability);
         for (Size i = 0; i < box.size(); ++i)
             ceiling = std::min(ceiling, normalInterval(box[i].lower, box[i].upper));
         auto plain = std::make_unique<GenzIntegral>(problem, seed, ceiling, logProbability);
+        // Given a common factor the variables are nearly independent, and the integrand nearly one
+        // of that factor alone. In the tails the tilt does as much.
+        if (const auto factored =
+                logProbability > std::log(rareBox) ? withCommonFactor(box) : std::nullopt) {
+            Real givenNoMove = 0.0;
+            Conditioning other = separate(*factored, givenNoMove, box.size());
+            auto rival = std::make_unique<GenzIntegral>(other, seed, ceiling, logProbability);
+            if (rival->estimate().error < 0.8 * plain->estimate().error) {
+                problem = std::move(other);
+                plain = std::move(rival);
+            }
+        }
         // With so much of the mass inside, the tilt would be next to nothing.
         if (logProbability > std::log(0.3))
             return plain;
@@ -199,7 +218,7 @@ namespace QLMBinary::detail {
             std::make_unique<GenzIntegral>(std::move(problem), seed, ceiling, logProbability);
         // Far in the tail the plain scatter is itself too small, so only disaster brings it back.
         const Estimate with = tilted->estimate(), without = plain->estimate();
-        const Real benefitOfDoubt = logProbability < std::log(1e-3) ? 10.0 : 1.0;
+        const Real benefitOfDoubt = logProbability < std::log(rareBox) ? 10.0 : 1.0;
         if (with.value > 0.0 &&
             with.error / with.value < benefitOfDoubt * without.error / (without.value + 1e-300))
             return tilted;
