@@ -200,6 +200,10 @@ BOOST_AUTO_TEST_CASE(badMarketsAreRefusedAndLeaveTheOptionUsable) {
         priceWith(Handle<BlackVolTermStructure>(ext::make_shared<BlackVarianceCurve>(
             day(0), every(2, 180), std::vector{0.4, 0.2}, Actual360(), false)));
     });
+    checkRefused("the volatility of asset 0 must be readable", [&] {
+        priceWith(Handle<BlackVolTermStructure>(ext::make_shared<BlackVarianceCurve>(
+            day(0), every(1, 180), std::vector{0.2}, Actual360())));
+    });
     checkRefused("asset 2 has no process", [&] { market.price(barrierMax(3, every(2, 90))); });
     checkRefused("correlation must be 2 by 2",
                  [&] { MBinaryEngine(market.processes, Matrix(1, 1, 1.0)); });

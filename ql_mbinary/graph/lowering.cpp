@@ -158,8 +158,9 @@ namespace QLMBinary::detail {
                         candidates.push_back(gap(e, e.index, [&e, from = seen.gap, to] {
                             return "missing past extremes of asset " + std::to_string(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
-                                   ": use recordExtremes(), with no day left out and no end after "
-                                   "today";
+                                   ": use recordExtremes(), with no day left out, no start before "
+                                   "the "
+                                   "window's and no end after today";
                         }));
                 }
                 if (agenda_.dateOf(e) > agenda_.today()) {

@@ -1,4 +1,5 @@
 #include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <utility>
 #include <vector>
 
@@ -24,6 +25,8 @@ namespace QLMBinary::detail {
             for (std::vector<NodeId> pending{root}; !pending.empty();) {
                 const NodeId id = pending.back();
                 const auto [image, isNew] = images.try_emplace(id, noNode);
+                if (images.size() % 1024 == 0)
+                    checkpoint();
                 const Node node = from[id];
                 if (isNew && replacements.ofNode)
                     image->second = replacements.ofNode(id);

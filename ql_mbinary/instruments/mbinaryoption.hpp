@@ -44,6 +44,9 @@ namespace QLMBinary {
         //! Adds or corrects a fixing.
         void recordFixing(Size asset, const QuantLib::Date& date, Real price);
         //! The alternative, counted from 0, that the holder took at every choice on that date.
+        /*! \warning Give the date of the choice, not of its payment: a record on a date with no
+                     choice has no effect.
+        */
         void recordChoice(const QuantLib::Date& date, Size alternative);
         //! An alternative for each choice on that date, in the order in which they are written.
         /*! Choices that are written the same count once. */

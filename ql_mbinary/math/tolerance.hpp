@@ -29,8 +29,8 @@ namespace QLMBinary {
         static Tolerance relative(Real fraction);
 
         //! The same accuracy under another work limit; the default is 30.
-        /*! Work is counted, not timed, so results are reproducible. One unit is roughly a second
-            of one current core.
+        /*! Work is counted, not timed, so results are reproducible. One unit is one to three
+            seconds of a core.
         */
         Tolerance withWorkLimit(Real units) const;
 

@@ -18,6 +18,17 @@ namespace QLMBinary::detail {
             return handle.currentLink().get();
         }
 
+        // QuantLib's own errors do not say which curve it was.
+        template <class Query>
+        Real named(const CurveName& name, const Query& query) {
+            try {
+                return query();
+            } catch (const Error& error) {
+                QL_FAIL(name << " must be readable wherever the contract needs it: "
+                             << error.what());
+            }
+        }
+
         // The weekdays on which a clock usually ticks, and its name unless it counts actual or
         // business days.
         std::pair<unsigned, std::string> habitOf(const CurveClock& clock) {
@@ -81,7 +92,8 @@ namespace QLMBinary::detail {
     : curve_(linked(handle, name)), clock_(*curve_), name_(name) {}
 
     Real YieldCurve::discount(Time t) const {
-        const Real result = curve_->discount(t, range_.surelyHolds(*curve_, t));
+        const Real result =
+            named(name_, [&] { return curve_->discount(t, range_.surelyHolds(*curve_, t)); });
         QL_REQUIRE(std::isfinite(result) && result > 0.0,
                    name_ << " must give positive, finite discounts: " << result << " at time "
                          << t);
@@ -97,7 +109,8 @@ namespace QLMBinary::detail {
     }
 
     Volatility VarianceCurve::volatility(Time t) const {
-        const Volatility result = curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t));
+        const Volatility result = named(
+            name_, [&] { return curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t)); });
         QL_REQUIRE(std::isfinite(result) && result >= 0.0,
                    name_ << " must be finite and not negative: " << result << " at time " << t);
         return result;

@@ -15,8 +15,8 @@ namespace QLMBinary {
     /*! It picks the method from the contract's structure, and names it in the additional result
         "method". The true error is under errorEstimate() at least 99 times in 100.
 
-        \warning With a smile, each volatility is read at the spot, unless the market was given a
-                 strike with BlackScholesMarket::withVolatilityStrike().
+        \warning With a smile, each volatility is read at the spot, unless the market was made
+                 BlackScholesMarket::withLocalVolatility() or withVolatilityStrike().
 
         \test Every method is checked on seeded problems whose answers are known independently.
     */

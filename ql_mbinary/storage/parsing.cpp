@@ -1,4 +1,5 @@
 #include <ql_mbinary/storage/document.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <utility>
 #include <vector>
 
@@ -72,6 +73,7 @@ namespace QLMBinary::detail {
             }
 
             bool close() {
+                checkpoint();
                 open_.pop_back();
                 return true;
             }

@@ -128,7 +128,7 @@ namespace QLMBinary::detail {
                 read(list.entry(i), *record);
                 QL_REQUIRE(recordsIn(record->history()) > before,
                            "stored trade: " << key << "[" << i
-                                            << "] must be the only record of its asset and dates: "
+                                            << "] must be the only record of its event: "
                                                "an earlier one given too");
             }
         }

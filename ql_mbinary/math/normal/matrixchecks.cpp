@@ -1,4 +1,5 @@
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -22,6 +23,8 @@ namespace QLMBinary::detail {
             const Size n = matrix.rows();
             std::vector<Real> factor(n * n, 0.0);
             for (Size i = 0; i < n; ++i) {
+                if (i % 64 == 63)
+                    checkpoint();
                 Real* row = &factor[i * n];
                 for (Size j = 0; j <= i; ++j) {
                     const Real* other = &factor[j * n];

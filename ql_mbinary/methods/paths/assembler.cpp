@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <functional>
@@ -26,6 +27,8 @@ namespace QLMBinary::detail {
     }
 
     Register Assembler::emit(const Instruction& op) {
+        if (code_.size() % 1024 == 1023)
+            checkpoint();
         const auto [place, isNew] = known_.try_emplace(op, Register(code_.size()));
         if (isNew)
             code_.push_back(op);

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
 #include <algorithm>
 #include <array>
@@ -119,6 +120,7 @@ namespace QLMBinary::detail {
                 moves_[k] = {moves_[k].slot, factors_.size() - 1, std::sqrt(ratio)};
                 continue;
             }
+            checkpoint();
             const QuantLib::SymmetricSchurDecomposition spectrum(correlationOf(move));
             const Matrix& vectors = spectrum.eigenvectors();
             Matrix root = vectors, inverse = vectors;
@@ -268,7 +270,8 @@ namespace QLMBinary::detail {
     void PathGenerator::addToAdjoint(const Real* moments, Real weight,
                                      GaussianWalk& adjoint) const {
         const Size width = padded(drivers_ + 1);
-        for (Size k = 0; k < moves_.size(); ++k)
+        for (Size k = 0; k < moves_.size(); ++k) {
+            checkpoint();
             for (Size i = 0; i < drivers_; ++i, moments += width)
                 for (Size back = 0; back <= std::min<Size>(k, 1); ++back) {
                     const Size step = selection_.steps[k - back], driver = selection_.drivers[i];
@@ -281,6 +284,7 @@ namespace QLMBinary::detail {
                                                factors_[moves_[k].factor].inverse.column_begin(j),
                                                0.0);
                 }
+        }
     }
 
 }

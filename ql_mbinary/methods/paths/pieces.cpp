@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/paths/pieces.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -106,6 +107,8 @@ namespace QLMBinary::detail {
     }
 
     Pieces PieceAlgebra::merged(Pieces pieces) {
+        if (pieces.size() > 100)
+            checkpoint();
         std::sort(pieces.begin(), pieces.end(), [](const Piece& a, const Piece& b) {
             return std::tie(a.lower, a.upper, a.slope, a.size) <
                    std::tie(b.lower, b.upper, b.slope, b.size);
