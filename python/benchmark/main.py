@@ -15,6 +15,7 @@ import time
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 # Both sides of every race use one thread.
@@ -33,7 +34,6 @@ Floats = NDArray[np.float64]
 TODAY = dt.date(2025, 1, 15)
 ASSETS = [(100.0, 0.25, 0.01), (95.0, 0.30, 0.02), (105.0, 0.20, 0.0)]
 CORRELATION = [[1.0, 0.5, 0.3], [0.5, 1.0, 0.4], [0.3, 0.4, 1.0]]
-BOOK_TOLERANCE = 1e-3
 
 
 def flat_market() -> mb.Market:
@@ -75,7 +75,7 @@ def calls() -> None:
     print_header("Contract", "C++", "Python", "Over C++ (at most 50 us)")
     for name, contract in contracts.items():
         price, cpp, python = partial(mb.price, contract, market), math.inf, math.inf
-        for _ in range(5):
+        for _ in range(15):  # the machine drifts, so the two sides take many turns
             cpp = min(cpp, seconds_in_cpp(contract))
             python = min(python, min(timeit.repeat(price, number=20, repeat=100)) / 20)
         print_row(name, *(f"{1e6 * t:.1f} us" for t in (cpp, python, python - cpp)))
@@ -103,9 +103,9 @@ def mixed_notes(count: int) -> Iterator[mb.Contract]:
             yield products.range_accrual(worst, 8, barrier, 1.2, dates)
 
 
-def seconds_for_book(notes: Any, market: mb.Market, **where: Any) -> float:
+def seconds_for_book(notes: Any, market: mb.Market, tolerance: float, **where: Any) -> float:
     start = time.perf_counter()
-    frame = mb.price_book(notes, market, BOOK_TOLERANCE, progress=False, **where)
+    frame = mb.price_book(notes, market, tolerance, progress=False, **where)
     if frame.failure.notna().any():
         sys.exit(frame.failure.dropna().iloc[0])
     return time.perf_counter() - start
@@ -116,23 +116,24 @@ def books() -> None:
 
     market, notes = flat_market(), list(mixed_notes(1000))
 
-    def on_threads(workers: int) -> float:
-        return seconds_for_book(notes, market, workers=workers)
+    def on_threads(tolerance: float, workers: int) -> float:
+        return seconds_for_book(notes, market, tolerance, workers=workers)
 
-    def on_dask(workers: int) -> float:
+    def on_dask(tolerance: float, workers: int) -> float:
         cluster: Any = Client
         with cluster(n_workers=workers, threads_per_worker=1, dashboard_address=None) as client:
-            seconds_for_book(notes[:16], market, client=client)  # imports the package there
-            return seconds_for_book(notes, market, client=client)
+            seconds_for_book(notes[:16], market, tolerance, client=client)  # imports the package
+            return seconds_for_book(notes, market, tolerance, client=client)
 
-    print_header("1,000 notes on", "One worker", "Two workers", "Gain (at least 1.8)")
+    print_header("1,000 notes on", "Tolerance", "One worker", "Two workers", "Gain (at least 1.8)")
     for name, run in {"threads": on_threads, "a Dask cluster": on_dask}.items():
-        one, two = np.min([[run(1), run(2)] for _ in range(3)], axis=0)
-        print_row(name, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
+        for tolerance in (1e-3, 1e-5):
+            one, two = np.min([[run(tolerance, 1), run(tolerance, 2)] for _ in range(3)], axis=0)
+            print_row(name, f"{tolerance:.0e}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
 
 
 def peak_megabytes(count: int) -> float:
-    seconds_for_book(mixed_notes(count), flat_market(), workers=2)
+    seconds_for_book(mixed_notes(count), flat_market(), 1e-3, workers=2)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
@@ -144,13 +145,18 @@ def memory() -> None:
             print_row(count, round(pool.apply(peak_megabytes, [count])))
 
 
-def factor_problem(size: int, seed: int) -> tuple[Floats, Floats, float]:
-    """Upper limits, a correlation of four factors that neither side is told of, and the truth."""
+def normal_problem(kind: str, size: int, seed: int) -> tuple[Floats, Floats, float]:
+    """Upper limits, a correlation whose structure neither side is told of, and the truth."""
     draw = np.random.default_rng([size, seed])
+    upper = math.sqrt(2 * math.log(size)) - 1.2 + draw.uniform(0, 1.5, size)
+    if kind == "dense":
+        correlation = np.asarray(np.corrcoef(draw.normal(size=(size, 2 * size))))
+        return upper, correlation, in_qlmbinary(1.5e-5, upper, correlation)
     loadings = draw.normal(size=(size, 4))
+    if kind == "shares":
+        loadings[:, 0] = 5.0  # the market, beside three sectors
     common = draw.uniform(0.3, 0.7, size)
     loadings *= (np.sqrt(common) / np.linalg.norm(loadings, axis=1))[:, None]
-    upper = math.sqrt(2 * math.log(size)) - 1.2 + draw.uniform(0, 1.5, size)
     nodes, weights = scipy.special.roots_hermitenorm(40)
     places = np.indices([len(nodes)] * 4).reshape(4, -1)
     masses = (weights / weights.sum())[places].prod(axis=0)
@@ -164,6 +170,7 @@ def error_and_seconds(
     method: Callable[[Floats, Floats], float], problems: list[tuple[Floats, Floats, float]]
 ) -> tuple[float, float]:
     """The root mean square of the true errors, and the mean time."""
+    method(*problems[0][:2])  # so that no import or table is timed
     start = time.perf_counter()
     errors = [method(upper, correlation) - truth for upper, correlation, truth in problems]
     seconds = (time.perf_counter() - start) / len(problems)
@@ -182,20 +189,19 @@ def in_qlmbinary(tolerance: float, upper: Floats, correlation: Floats) -> float:
 
 def probabilities() -> None:
     print(f"\nSciPy {scipy.__version__}")
-    names = "Dimensions", "SciPy's tolerance", "Its error", "Its time", "Our error", "Our time"
-    print_header(*names, "Faster by (at least 10)")
-    for size in (5, 10, 20, 50):
-        problems = [factor_problem(size, seed) for seed in range(10)]
-        for tolerance in (1e-4, 1e-5):
+    names = "Correlation", "Dimensions", "SciPy's tolerance", "Its error", "Its time"
+    print_header(*names, "Our error", "Our time", "Faster by (at least 10)")
+    for kind, size in product(("shares", "factors", "dense"), (5, 10, 20, 50)):
+        problems = [normal_problem(kind, size, seed) for seed in range(20)]
+        # Elsewhere the finer one would take minutes, or outdo the reference.
+        for tolerance in (1e-4, 1e-5) if kind != "dense" and size in (10, 20) else (1e-4,):
             theirs = error_and_seconds(partial(in_scipy, tolerance), problems)
             ours, aim = (math.inf, 0.0), 4 * tolerance
             while ours[0] > theirs[0]:
                 ours = error_and_seconds(partial(in_qlmbinary, aim), problems)
-                aim /= math.sqrt(2)
-            sides = [
-                (f"{error:.1e}", f"{1e3 * seconds:.4g} ms") for error, seconds in (theirs, ours)
-            ]
-            print_row(size, f"{tolerance:.0e}", *sides[0], *sides[1], f"{theirs[1] / ours[1]:.1f}")
+                aim /= 2**0.25
+            sides = [f"{error:.1e} | {1e3 * seconds:,.2f} ms" for error, seconds in (theirs, ours)]
+            print_row(kind, size, f"{tolerance:.0e}", *sides, f"{theirs[1] / ours[1]:.1f}")
 
 
 if __name__ == "__main__":

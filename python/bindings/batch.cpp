@@ -1,8 +1,8 @@
 #include "bindings.hpp"
 #include <ql_mbinary/support/threads.hpp>
 #include <atomic>
-#include <stdexcept>
 #include <optional>
+#include <stdexcept>
 
 namespace QLMBinary::python {
 

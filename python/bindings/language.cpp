@@ -1,6 +1,7 @@
 #include "bindings.hpp"
 #include <ql_mbinary/contracts/mbinary.hpp>
 #include <ql_mbinary/contracts/printing.hpp>
+#include <ql_mbinary/graph/syntaxorder.hpp>
 #include <functional>
 
 namespace QLMBinary::python {
@@ -30,6 +31,15 @@ namespace QLMBinary::python {
         template <class Kind>
         Kind unwrapped(const Contract& contract) {
             return Kind(Expression::of(contract)->operands.at(0));
+        }
+
+        std::vector<Date> choiceDatesOf(const Contract& contract) {
+            const SyntaxOrder order(*Expression::of(contract));
+            std::vector<Date> dates;
+            for (const SyntaxOrder::Entry& entry : order.entries())
+                if (entry.expression->syntax == Syntax::Choose)
+                    dates.push_back(entry.expression->date);
+            return dates;
         }
 
         Contract binaryOf(const std::vector<std::tuple<Size, Date, Date>>& entries,
@@ -69,6 +79,7 @@ namespace QLMBinary::python {
             .def("minus", applied<std::minus<>, Contract>)
             .def("times", [](const Contract& a, Real quantity) { return quantity * a; })
             .def("maturity_date", &Contract::maturityDate)
+            .def("choice_dates", choiceDatesOf)
             .def("amount_paid", unwrapped<Amount>)
             .def("condition_tested", unwrapped<Condition>);
 

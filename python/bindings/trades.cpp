@@ -43,6 +43,11 @@ namespace QLMBinary::python {
             .def("record_choices", &TradeRecord::recordChoices)
             .def("record_average", &TradeRecord::recordAverage)
             .def("record_extremes", &TradeRecord::recordExtremes)
+            .def_prop_ro("assets_fixed",
+                         [](const TradeRecord& record) {
+                             const auto& fixings = record.history().fixings;
+                             return fixings.empty() ? 0 : fixings.rbegin()->first.first + 1;
+                         })
             .def("counts", [](const TradeRecord& record) {
                 const History& h = record.history();
                 return std::tuple(h.fixings.size(), h.averages.size(), h.extremes.size(),

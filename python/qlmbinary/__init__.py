@@ -16,7 +16,7 @@ from qlmbinary._accuracy import Estimate, Tolerance
 from qlmbinary._binary import MBinary
 from qlmbinary._book import ladder, price_book
 from qlmbinary._core import version as __version__
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, InputWarning
 from qlmbinary._expressions import Amount, Condition, Contract
 from qlmbinary._language import (
     all_of,
@@ -64,6 +64,7 @@ __all__ = [
     "Estimate",
     "GreekErrors",
     "Holding",
+    "InputWarning",
     "MBinary",
     "Market",
     "Tolerance",

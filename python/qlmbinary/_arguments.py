@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Iterable, Mapping, Set
 from enum import Enum
@@ -12,6 +13,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from qlmbinary import _core
 from qlmbinary._errors import Error, WrongType
 
 
@@ -28,6 +30,7 @@ NO_DATE = 0
 
 _T = TypeVar("_T")
 _E = TypeVar("_E", bound=Enum)
+_PERIOD = re.compile(r"(\d{1,4}[DWMY])+", re.IGNORECASE)
 _SHORT = reprlib.Repr()
 _SHORT.maxother = _SHORT.maxstring = 100
 
@@ -149,8 +152,19 @@ def _day_of(value: Any, name: str) -> dt.date:
     if not isinstance(moment, dt.date) or moment != moment:  # pandas' NaT differs from itself
         raise wrong_type(name, "a date", value)
     if isinstance(moment, dt.datetime) and moment.time() != dt.time():
-        raise Error(f"{name} must have no time of day: {value} given; take its date")
+        raise Error(
+            f"{name} must have no time of day: {value} given; take its date, in the exchange's "
+            "time zone"
+        )
     return moment
+
+
+def pillar(value: Any, today: int, name: str) -> int:
+    """A date, or a period from today: QuantLib's, or a string such as "6M"."""
+    text = str(value) if hasattr(value, "thisown") and hasattr(value, "units") else value
+    if isinstance(text, str) and _PERIOD.fullmatch(text):
+        value = date_of(_core.after(today, text))
+    return serial(value, f"{name}, unless it is a period such as '6M',")
 
 
 def optional_serial(value: DateLike | None, name: str) -> int:

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 from qlmbinary._accuracy import ToleranceLike
 from qlmbinary._arguments import number_list, wrong_type
 from qlmbinary._cluster import on_cluster
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, caution
 from qlmbinary._expressions import Contract
 from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
 from qlmbinary._rows import Pricer, Row
-from qlmbinary._trade import Trade, as_trade, parts_of
-from qlmbinary._valuation import record_of
+from qlmbinary._trade import Trade, as_trade, parts_of, require_same_assets, shared_fixings
 from qlmbinary._workers import on_threads, worker_count
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def price_book(
             runs on threads of this process.
         greeks: Names of a Valuation's Greeks, such as ["deltas", "theta"], which become the
             columns delta_0, delta_1, ... and theta.
-        fixings: Past prices for every trade, as Trade takes them. A trade's own come first.
+        fixings: Past prices for every trade, as in price(). A trade's own come first.
         workers: The number of threads; by default one for each core.
         progress: Whether to show a bar.
 
@@ -59,9 +58,12 @@ def price_book(
     from tqdm.auto import tqdm
 
     pricer = Pricer.of(tolerance, greeks, require_market(market).size)
-    history = None if fixings is None else Trade(Contract(), fixings)
+    caution(*market._cautions)
+    history = shared_fixings(fixings, market)
     if client is not None and not hasattr(client, "get_executor"):
         raise wrong_type("client", "a dask.distributed Client", client)
+    if client is not None and client.status != "running":
+        raise Error(f"client must be running: one that is {client.status} given")
     if client is not None and workers is not None:
         raise Error(f"workers must be left out when a client is given: {workers} given")
     threads = worker_count(workers)
@@ -70,7 +72,8 @@ def price_book(
     rows: dict[int, Row] = {}
 
     def prepare(entry: object) -> Any:
-        contract, record = parts_of(as_trade(entry), None if history is None else history._record)
+        require_same_assets(trade := as_trade(entry), market)
+        contract, record = parts_of(trade, history)
         return contract, record, market._reader(contract.last_date)
 
     with tqdm(total=size, unit="trade", disable=not progress) as bar:
@@ -127,7 +130,9 @@ def ladder(
     import pandas as pd
 
     pricer = Pricer.of(tolerance, greeks, require_market(market).size)
-    contract, record = parts_of(trade, record_of(fixings))
+    caution(*market._cautions)
+    require_same_assets(trade, market)
+    contract, record = parts_of(trade, shared_fixings(fixings, market))
     moved = range(market.size) if asset is None else [market._checked(asset)]
     given = {"spot_factor": spot_factors, "volatility_shift": volatility_shifts}
     axes = {name: number_list(axis, name + "s") for name, axis in given.items() if axis is not None}

@@ -1,6 +1,8 @@
 """A book on a Dask cluster. Workers need this package, and no QuantLib-Python."""
 
+import math
 import pickle
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass
@@ -17,10 +19,20 @@ from qlmbinary._errors import Error
 from qlmbinary._market import Market
 from qlmbinary._rows import Pricer, Row, failure_text
 from qlmbinary._tables import MarketTables, Query
-from qlmbinary._trade import Trade, as_trade, parts_of, to_json, trade_from_json
+from qlmbinary._trade import (
+    Trade,
+    as_trade,
+    parts_of,
+    require_same_assets,
+    to_json,
+    trade_from_json,
+)
 from qlmbinary._workers import as_finished
 
-_LARGEST_CHUNK = 16
+# Dask spends some ten milliseconds on a task, so each holds many quick trades or one slow one.
+_TASK_SECONDS = 0.5
+_FIRST_CHUNK, _LARGEST_CHUNK = 4, 128
+_LARGEST_LOCAL_CHUNK = 8  # such an order carries the points of its surfaces
 
 
 @dataclass(frozen=True)
@@ -56,8 +68,9 @@ def _answered(answers: dict[tuple[float, float], float], *place: float) -> float
         ) from None
 
 
-def _price_orders(job: _Job, orders: bytes) -> list[Row]:
-    fixings = None if job.fixings is None else job.fixings._record
+def _price_orders(job: _Job, orders: bytes) -> tuple[list[Row], float]:
+    """The rows, and the seconds that they took."""
+    start = time.perf_counter()
     shared = None if job.tables.queries() else job.tables.reader()
 
     def prepare(order: _Order) -> tuple[_core.Contract, _core.Record, _core.Reader]:
@@ -66,30 +79,26 @@ def _price_orders(job: _Job, orders: bytes) -> list[Row]:
             for each in order.answers
         ]
         reader = shared or job.tables.with_queries(queries).reader()
-        return *parts_of(trade_from_json(order.text), fixings), reader
+        return *parts_of(trade_from_json(order.text), job.fixings), reader
 
     with _core.Batch():
-        return [job.pricer.row(partial(prepare, order)) for order in pickle.loads(orders)]
+        rows = [job.pricer.row(partial(prepare, order)) for order in pickle.loads(orders)]
+    return rows, time.perf_counter() - start
 
 
 class _Dispatcher:
     def __init__(self, client: Any, market: Market, fixings: Trade | None, pricer: Pricer) -> None:
-        self._client, self._terms, self._fixings, self._pricer = (
-            client,
-            market._terms,
-            fixings,
-            pricer,
-        )
+        self._client, self._market, self._fixings, self._pricer = client, market, fixings, pricer
         self._executor = client.get_executor(pure=False)
         self._tables: dict[int, MarketTables] = {}
         self._jobs: dict[int, Any] = {}
 
     def order(self, place: int, entry: object) -> _Order:
-        trade = as_trade(entry)
-        contract, record = parts_of(trade, None if self._fixings is None else self._fixings._record)
-        end = self._terms.end_for(contract.last_date)
+        require_same_assets(trade := as_trade(entry), self._market)
+        contract, record = parts_of(trade, self._fixings)
+        end = self._market._terms.end_for(contract.last_date)
         if end not in self._tables:
-            self._tables[end] = self._terms.tables(end)
+            self._tables[end] = self._market._terms.tables(end)
         tables = self._tables[end]
         asked: list[dict[tuple[float, float], float]] = [{} for _ in tables.queries()]
         if asked:
@@ -117,6 +126,25 @@ class _Dispatcher:
         return future
 
 
+class _ChunkSize:
+    """Follows the time that trades have taken, and shrinks so that the workers end together."""
+
+    def __init__(self, trades: int | None, threads: int, is_local: bool) -> None:
+        self._left, self._threads = math.inf if trades is None else trades, threads
+        self._largest = _LARGEST_LOCAL_CHUNK if is_local else _LARGEST_CHUNK
+        self._priced, self._seconds = 0, 0.0
+
+    def learn(self, trades: int, seconds: float) -> None:
+        self._priced += trades
+        self._seconds += seconds
+
+    def next(self) -> int:
+        usual = _TASK_SECONDS * self._priced / self._seconds if self._seconds else _FIRST_CHUNK
+        size = max(math.ceil(min(usual, self._largest, self._left / (2 * self._threads))), 1)
+        self._left -= size
+        return size
+
+
 def on_cluster(
     entries: Iterable[object],
     size: int | None,
@@ -129,7 +157,7 @@ def on_cluster(
     """Gives `keep` each trade's place and row."""
     dispatcher = _Dispatcher(client, market, fixings, pricer)
     threads = max(sum(client.nthreads().values()), 2)
-    chunk = _LARGEST_CHUNK // 2 if size is None else min(size // (8 * threads) + 1, _LARGEST_CHUNK)
+    chunk = _ChunkSize(size, threads, market._terms.is_local)
 
     def orders() -> Iterator[_Order]:
         for place, entry in enumerate(entries):
@@ -139,20 +167,22 @@ def on_cluster(
                 keep(place, Row(failure=failure_text(error)))
 
     def chunks(rest: Iterator[_Order]) -> Iterator[list[_Order]]:
-        while some := list(islice(rest, chunk)):
+        while some := list(islice(rest, chunk.next())):
             for end in dict.fromkeys(order.end for order in some):
                 yield [order for order in some if order.end == end]
 
     suspects: list[_Order] = []
-    for some, future in as_finished(chunks(orders()), dispatcher.submit, 4 * threads):
+    for some, future in as_finished(chunks(orders()), dispatcher.submit, 3 * threads):
         if future.cancelled() or future.exception():
             suspects += some
         else:
-            for order, row in zip(some, future.result(), strict=True):
+            rows, seconds = future.result()
+            chunk.learn(len(rows), seconds)
+            for order, row in zip(some, rows, strict=True):
                 keep(order.place, row)
     # A trade that kills its workers takes others with it, so each is tried again alone.
     for (order,), future in as_finished(([each] for each in suspects), dispatcher.submit, 1):
         error = (
             CancelledError("the cluster dropped it") if future.cancelled() else future.exception()
         )
-        keep(order.place, Row(failure=failure_text(error)) if error else future.result()[0])
+        keep(order.place, Row(failure=failure_text(error)) if error else future.result()[0][0])

@@ -1,6 +1,7 @@
-"""The one exception that the package refuses with."""
+"""The one exception that the package refuses with, and its one warning."""
 
 import re
+import warnings
 
 
 class Error(RuntimeError):
@@ -13,11 +14,24 @@ class WrongType(Error, TypeError):
     """A refusal that Python would call a TypeError."""
 
 
+class InputWarning(UserWarning):
+    """An input is priced as it was given, but is seldom what was meant."""
+
+    __module__ = "qlmbinary"
+
+
+def caution(*messages: str) -> None:
+    """Warns at the line that called the caller."""
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
 _CAMEL_CASE = re.compile(r"\b[a-z]+(?:[A-Z][a-z]*)+\b")
 _RENAMED = {
     "MBinaryOption::": "Valuation.",
     "Tolerance::": "Tolerance.",
     "QL_MAX_REAL": "None",
+    "must be null": "must be None",
 }
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
+import operator
 from collections.abc import Callable, Iterable
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from qlmbinary import _core
 from qlmbinary._arguments import (
@@ -16,7 +17,7 @@ from qlmbinary._arguments import (
     number,
     wrong_type,
 )
-from qlmbinary._errors import WrongType
+from qlmbinary._errors import Error, WrongType
 
 _LONGEST_REPR, _LONGEST_TEXT = 1000, 1_000_000
 NO_HISTORY = _core.Record()
@@ -31,12 +32,34 @@ a condition is not true or false until its fixings are known, so Python would dr
     mb.when(a, then, otherwise)  for  if; between amounts, use mb.indicator(a)"""
 
 
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+}
+
+
 class _Expression:
     """Immutable, so a copy is the thing itself."""
 
     __slots__ = ()
-    __array_ufunc__ = None  # makes NumPy's numbers defer to our operators
     _native: _core.Amount | _core.Condition | _core.Contract
+
+    def __array_ufunc__(self, function: Any, method: str, *operands: Any, **options: Any) -> Any:
+        """NumPy's numbers reach our operators through here."""
+        plain = [each.item() if getattr(each, "ndim", None) == 0 else each for each in operands]
+        operation = _OPERATORS.get(function.__name__)
+        if operation is None or method != "__call__" or any(hasattr(x, "ndim") for x in plain):
+            raise WrongType(
+                f"NumPy's {function.__name__} cannot take a term of a contract: write mb.max(x, y),"
+                " mb.min(x, y), abs(x), x ** 0.5, a & b or a | b, and a list for an array"
+            )
+        return operation(*plain)
 
     def __repr__(self) -> str:
         return self._native.text(_LONGEST_REPR)
@@ -190,7 +213,7 @@ class Condition(_Expression):
 class Contract(_Expression):
     """What its holder receives, and when. It knows no market, and Contract() pays nothing.
 
-    Contracts add and subtract, also with sum(), and are multiplied by numbers.
+    Contracts add and subtract, also with sum(), and are multiplied and divided by numbers.
     """
 
     __slots__ = ("_native",)
@@ -221,6 +244,11 @@ class Contract(_Expression):
         return contract_of(self._native.times(number(quantity, "the quantity of a contract")))
 
     __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Contract:
+        if number(divisor, "the divisor of a contract") == 0.0:
+            raise Error("the divisor of a contract must not be zero: 0 given")
+        return self * (1.0 / divisor)
 
     def __neg__(self) -> Contract:
         return -1.0 * self

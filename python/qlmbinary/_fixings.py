@@ -1,10 +1,10 @@
 """Past prices, from pandas, dictionaries or QuantLib's time series."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from qlmbinary._arguments import count, date_of, is_number, number, serial, wrong_type
+from qlmbinary._arguments import count, date_of, is_number, number, serial, shown, wrong_type
 from qlmbinary._errors import Error
 
 Fixings: TypeAlias = Mapping[Any, Any] | Iterable[Any]
@@ -12,15 +12,23 @@ Fixings: TypeAlias = Mapping[Any, Any] | Iterable[Any]
 _FORMS = "a DataFrame, a Series, a dictionary of prices by date, or a list of those by asset"
 
 
-def read_fixings(fixings: Fixings) -> list[tuple[int, int, float]]:
-    """Each asset, serial date and price. A missing value is no fixing, as on a holiday."""
+def read_fixings(fixings: Fixings, names: Sequence[object]) -> list[tuple[int, int, float]]:
+    """Each asset, serial date and price. A missing value is no fixing, as on a holiday.
+
+    Args:
+        fixings: In any form that Trade takes.
+        names: Of the assets, if they are known. Columns of other names are then left out.
+    """
     prices: dict[tuple[int, int], float] = {}
-    for asset, series in _by_asset(fixings):
-        for date, price in _by_date(series):
-            if _is_missing(price):
-                continue
+    for asset, series in _by_asset(fixings, list(names)):
+        given = [entry for entry in _by_date(series) if not _is_missing(entry[1])]
+        # One stray word makes text of a whole column, and is the cell to blame.
+        for date, price in sorted(given, key=lambda entry: _reads_as_number(entry[1])):
+            if is_number(date):
+                kind = "a date, so pandas must have the dates as its index"
+                raise wrong_type("the date of a fixing", kind, date)
             day = serial(date, "the date of a fixing")
-            price = number(price, "a fixing")
+            price = number(price, f"the fixing of asset {asset} on {date_of(day)}")
             if prices.setdefault((asset, day), price) != price:
                 raise Error(
                     f"asset {asset} must have one fixing on {date_of(day)}: "
@@ -29,36 +37,72 @@ def read_fixings(fixings: Fixings) -> list[tuple[int, int, float]]:
     return [(asset, day, price) for (asset, day), price in prices.items()]
 
 
+def names_in(fixings: Fixings) -> list[object]:
+    """The labels of the columns, unless they are the assets' numbers."""
+    labels = [label for label, _ in _columns_of(fixings)]
+    return [] if all(map(_is_index, labels)) else labels
+
+
 def _is_missing(price: object) -> bool:
     return (
         price is None or type(price).__name__ == "NAType" or (is_number(price) and price != price)
     )
 
 
+def _reads_as_number(price: object) -> bool:
+    return not isinstance(price, str) or price.replace(".", "", 1).isdecimal()
+
+
 def _is_index(label: object) -> bool:
+    # A file gives numbered columns back as text. A longer number is a ticker.
+    if isinstance(label, str):
+        return label.isdecimal() and len(label) <= 3 and str(int(label)) == label
     return isinstance(label, numbers.Integral) and not isinstance(label, bool)
 
 
-def _by_asset(fixings: Any) -> list[tuple[int, Any]]:
-    if hasattr(fixings, "dates"):  # QuantLib's
-        return [(0, fixings)]
+def _is_series(value: object) -> bool:
+    return hasattr(value, "items") or hasattr(value, "dates")
+
+
+def _columns_of(fixings: Any) -> list[tuple[Any, Any]]:
+    """Empty unless the fixings are a frame, or a dictionary of series."""
+    if hasattr(fixings, "columns") and hasattr(fixings, "items"):
+        if fixings.columns.nlevels > 1 or fixings.columns.has_duplicates:
+            raise Error(
+                "fixings must have one column for each asset, under one row of distinct labels: "
+                f"{shown(list(fixings.columns))} given"
+            )
+        return list(fixings.items())
+    if isinstance(fixings, Mapping) and any(map(_is_series, fixings.values())):
+        return list(fixings.items())
+    return []
+
+
+def _by_asset(fixings: Any, names: list[object]) -> list[tuple[int, Any]]:
     if isinstance(fixings, list | tuple):
         return list(enumerate(fixings))
-    if not hasattr(fixings, "items"):
+    if not _is_series(fixings):
         raise wrong_type("fixings", _FORMS, fixings)
-    if getattr(fixings, "ndim", 0) == 1:  # a Series, which may be a numbered column
-        return [(count(fixings.name, "asset") if _is_index(fixings.name) else 0, fixings)]
-    columns = list(fixings.items())
-    if all(_is_index(label) for label, _ in columns):
-        return [(count(label, "asset"), series) for label, series in columns]
-    if hasattr(fixings, "columns"):
-        return [(place, series) for place, (_, series) in enumerate(columns)]
-    return [(0, fixings)]
+    columns = _columns_of(fixings)
+    if not columns:  # one series, which may have been a column
+        label = getattr(fixings, "name", None)
+        columns = [(label if label in names or _is_index(label) else 0, fixings)]
+    labels = [label for label, _ in columns]
+    if any(label in names for label in labels):
+        return [(names.index(label), series) for label, series in columns if label in names]
+    if all(map(_is_index, labels)):
+        return [(count(int(label), "asset"), series) for label, series in columns]
+    if names:
+        raise Error(
+            f"the columns of fixings must name some of the assets {shown(names)}: "
+            f"{shown(labels)} given"
+        )
+    return [(place, series) for place, (_, series) in enumerate(columns)]
 
 
 def _by_date(series: Any) -> Iterable[tuple[Any, Any]]:
-    if hasattr(series, "dates"):
-        return zip(series.dates(), series.values(), strict=True)
-    if not hasattr(series, "items"):
+    if not _is_series(series):
         raise wrong_type("the fixings of an asset", "a Series or a dictionary by date", series)
+    if hasattr(series, "dates"):  # QuantLib's
+        return zip(series.dates(), series.values(), strict=True)
     return list(series.items())

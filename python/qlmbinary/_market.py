@@ -26,6 +26,7 @@ from qlmbinary._arguments import (
     shown,
     wrong_type,
 )
+from qlmbinary._cautions import cautions_on, with_smile_probed
 from qlmbinary._errors import Error
 from qlmbinary._market_terms import AssetTerms, MarketTerms
 from qlmbinary._plain import PlainDays
@@ -58,7 +59,8 @@ class Market:
     are read only when needed, and are refused if they have changed by then.
 
     Args:
-        assets: QuantLib's Black-Scholes processes, or Assets; or just one.
+        assets: QuantLib's Black-Scholes processes, or Assets; or just one. Those of a dictionary
+            have names, by which the labels of fixings and of a correlation are then matched.
         correlation: A matrix, or one number for every pair. One asset needs none.
         today: By default QuantLib's evaluation date, if any of its objects is given.
         include_reference_date_events: Whether a payment today is still to come. By default
@@ -66,11 +68,11 @@ class Market:
         days_per_year: 365 or 360, for whatever is given in plain numbers.
     """
 
-    __slots__ = ("_readers", "_terms")
+    __slots__ = ("_cautions", "_readers", "_terms")
 
     def __init__(
         self,
-        assets: Asset | QuantLibObject | Iterable[Asset | QuantLibObject],
+        assets: Asset | QuantLibObject | Iterable[Asset | QuantLibObject] | Mapping[str, Any],
         correlation: ArrayLike | QuantLibObject | None = None,
         *,
         today: DateLike | None = None,
@@ -80,11 +82,7 @@ class Market:
         if has_method(assets, "factors") and not is_process(assets):
             kinds = "a list of Black-Scholes processes, since other processes hide their terms"
             raise wrong_type("assets", kinds, assets)
-        given = (
-            [assets]
-            if isinstance(assets, Asset) or is_process(assets)
-            else listed(assets, "assets")
-        )
+        names, given = _names_and_assets(assets)
         described = [asset_of(each, f"asset {i}") for i, each in enumerate(given)]
         settings = _settings_behind(described)
         if today is None:
@@ -100,12 +98,20 @@ class Market:
             raise Error(f"days_per_year must be 365 or 360: {days_per_year} given")
         days = PlainDays(serial(today, "today"), int(days_per_year))
         terms = tuple(_terms_of(asset, i, days) for i, asset in enumerate(described))
-        self._adopt(MarketTerms(days, bool(pays_today), terms, _matrix_of(correlation, len(terms))))
+        matrix = _matrix_of(correlation, len(terms), names)
+        market = MarketTerms(days, bool(pays_today), terms, matrix, names)
+        probed = tuple(with_smile_probed(asset, market.end_for(0)) for asset in terms)
+        self._adopt(replace(market, assets=probed))
 
     @property
     def today(self) -> dt.date:
         """The date of every price on this market."""
         return date_of(self._terms.days.today)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the assets, in their order; empty unless they were given as a dictionary."""
+        return list(self._terms.names)
 
     @property
     def spots(self) -> Floats:
@@ -192,7 +198,7 @@ class Market:
 
     def __repr__(self) -> str:
         terms = self._terms
-        notes = [f"spots {shown([asset.spot for asset in terms.assets])}"]
+        notes = [shown(self.names)] * bool(terms.names) + [f"spots {shown(self.spots.tolist())}"]
         notes += ["local volatility"] * terms.is_local + ["a discount curve"] * bool(
             terms.discounts
         )
@@ -229,7 +235,9 @@ class Market:
         self._readers: dict[int, _core.Reader] = {}
         end = terms.end_for(0)
         readable = terms.with_readable_volatilities(end)
-        reader = readable.tables(end).reader()  # which checks the rest
+        tables = readable.tables(end)
+        reader = tables.reader()  # which checks the rest
+        self._cautions = tuple(cautions_on(terms, tables))
         if readable is terms:
             self._readers[end] = reader
 
@@ -259,6 +267,17 @@ def require_market(market: object) -> Market:
     if not isinstance(market, Market):
         raise wrong_type("market", "a Market, such as mb.Market(process)", market)
     return market
+
+
+def _names_and_assets(assets: Any) -> tuple[tuple[str, ...], list[Any]]:
+    if isinstance(assets, Asset) or is_process(assets):
+        return (), [assets]
+    if not isinstance(assets, Mapping):
+        return (), listed(assets, "assets")
+    for name in assets:
+        if not isinstance(name, str):
+            raise wrong_type("the name of an asset", "a string", name)
+    return tuple(assets), list(assets.values())
 
 
 def _settings_behind(assets: list[Asset]) -> Any:
@@ -291,7 +310,23 @@ def _terms_of(asset: Asset, i: int, days: PlainDays) -> AssetTerms:
     )
 
 
-def _matrix_of(correlation: Any, size: int) -> Floats:
+def _in_order(frame: Any, size: int, names: tuple[str, ...]) -> Any:
+    """A DataFrame's rows and columns, by the assets' names or numbers if it has those."""
+    rows, columns = list(frame.index), list(frame.columns)
+    for order in (list(names), list(range(size)), [] if names else columns):
+        if order and all(label in rows and label in columns for label in order):
+            return frame.loc[order, order]
+    if names:
+        raise Error(
+            f"the rows and columns of correlation must name the assets {shown(list(names))}: "
+            f"{shown(rows)} and {shown(columns)} given"
+        )
+    return frame
+
+
+def _matrix_of(correlation: Any, size: int, names: tuple[str, ...]) -> Floats:
+    if hasattr(correlation, "loc") and hasattr(correlation, "columns"):
+        correlation = _in_order(correlation, size, names)
     if correlation is None:
         if size > 1:
             raise Error(f"correlation must be a matrix or a number for {size} assets: none given")

@@ -25,6 +25,8 @@ class AssetTerms:
     dividend_yields: RateSource
     implied: VolatilitySource | None
     local: VolatilitySource | None
+    has_smile: bool = False
+    has_kinks: bool = False  # in the strike
     has_strike: bool = False
     shift: float = 0.0
     dividends: list[tuple[int, float, bool]] = field(default_factory=list)
@@ -85,6 +87,7 @@ class MarketTerms:
     pays_today: bool
     assets: tuple[AssetTerms, ...]
     correlation: Floats
+    names: tuple[str, ...] = ()
     discounts: RateSource | None = None
     is_local: bool = False
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qlmbinary._arguments import DateLike, Floats, date_of, is_number, number, serial, serials
+from qlmbinary._arguments import DateLike, Floats, date_of, is_number, number, pillar, serials
 from qlmbinary._errors import Error
 from qlmbinary._tables import ACTUAL_DAYS, Clock, Query, Surface, Table
 
@@ -31,7 +31,7 @@ class _Accrual:
 
     def __init__(self, paces: Any, power: int, days: PlainDays, name: str) -> None:
         points = sorted(
-            (serial(date, f"each date of {name}"), _level(value, power, name))
+            (pillar(date, days.today, f"each date of {name}"), _level(value, power, name))
             for date, value in paces.items()
         )
         dates = [days.today, *(date for date, _ in points)]

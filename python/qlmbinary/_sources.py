@@ -33,10 +33,10 @@ class Asset:
 
     Attributes:
         spot: Today's price.
-        volatility: An implied volatility; or one for each date, with the variance linear between
-            them; or a function of the years from today and the strike.
-        rate: A continuous rate; or a zero rate for each date, with flat forward rates between
-            them. Beyond the last date, its rate or volatility holds.
+        volatility: An implied volatility; or one for each date or period such as "6M", with the
+            variance linear between them; or a function of the years from today and the strike.
+        rate: A continuous rate; or a zero rate for each date or period, with flat forward rates
+            between them. Beyond the last date, its rate or volatility holds.
         dividend_yield: The same, for the yield.
         local_volatility: A function of the years from today and the price, which
             Market.with_local_volatility takes in place of deriving one.
@@ -80,15 +80,20 @@ def asset_of(given: object, name: str) -> Asset:
         )
 
 
+def _unquoted(given: Any, name: str) -> Any:
+    if not has_method(given, "isValid"):
+        return given
+    with reading(name):
+        return given.value()
+
+
 def quoted(given: Any, name: str) -> float:
     """A number, or the value of QuantLib's quote."""
-    if has_method(given, "isValid"):
-        with reading(name):
-            given = given.value()
-    return number(given, name)
+    return number(_unquoted(given, name), name)
 
 
 def rate_source(given: Any, days: PlainDays, name: str) -> RateSource:
+    given = _unquoted(given, name)
     if has_method(given, "discount"):
         return QuantLibRates(given, name)
     if not is_number(given) and not hasattr(given, "items"):
@@ -97,6 +102,7 @@ def rate_source(given: Any, days: PlainDays, name: str) -> RateSource:
 
 
 def volatility_source(given: Any, days: PlainDays, name: str) -> VolatilitySource:
+    given = _unquoted(given, name)
     if has_method(given, "blackVol"):
         return QuantLibVolatility(given, name)
     if not (is_number(given) or hasattr(given, "items") or callable(given)):
@@ -106,6 +112,7 @@ def volatility_source(given: Any, days: PlainDays, name: str) -> VolatilitySourc
 
 
 def local_source(given: Any, days: PlainDays, name: str) -> VolatilitySource:
+    given = _unquoted(given, name)
     if has_method(given, "localVol"):
         return QuantLibVolatility(given, name)
     if not is_number(given) and not callable(given):

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from qlmbinary import _core
-from qlmbinary._arguments import DateLike, count, listed, number, serial, wrong_type
+from qlmbinary._arguments import DateLike, count, date_of, listed, number, serial, shown, wrong_type
+from qlmbinary._errors import Error
 from qlmbinary._expressions import NO_HISTORY, Contract, contract_of, native_contract
-from qlmbinary._fixings import Fixings, read_fixings
+from qlmbinary._fixings import Fixings, names_in, read_fixings
 from qlmbinary._language import window
+from qlmbinary._market import Market
 
 
 class Trade:
@@ -16,16 +18,18 @@ class Trade:
 
     `fixings` is a DataFrame with a row for each date and a column for each asset, or a Series or
     dictionary for the first asset, or a list of those. Columns that are all whole numbers name
-    their assets; any others count from the left. Records after the market's date are ignored, and
-    a gap is refused only if the price depends on it.
+    their assets. Any others count from the left, and a market whose assets have names refuses
+    another order; give closes[market.names]. Records after the market's date are ignored, and a
+    gap is refused only if the price depends on it.
     """
 
-    __slots__ = ("_contract", "_record")
+    __slots__ = ("_contract", "_names", "_record")
 
     def __init__(self, contract: Contract, fixings: Fixings | None = None) -> None:
         native_contract(contract, "contract")
         self._contract = contract
         self._record = _core.Record()
+        self._names: list[object] = []
         if fixings is not None:
             self.record_fixings(fixings)
 
@@ -35,8 +39,13 @@ class Trade:
         return self._contract
 
     def record_fixings(self, fixings: Fixings) -> None:
-        """Adds or corrects fixings, in any form that the constructor takes."""
-        self._record.record_fixings(read_fixings(fixings))
+        """Adds or corrects fixings, in any form that the constructor takes.
+
+        A column goes to the asset that had its label before.
+        """
+        names = self._names + [name for name in names_in(fixings) if name not in self._names]
+        self._record.record_fixings(read_fixings(fixings, names))
+        self._names = names
 
     def record_fixing(self, asset: int, date: DateLike, price: float) -> None:
         """Adds or corrects one fixing."""
@@ -46,7 +55,15 @@ class Trade:
 
     def record_choice(self, date: DateLike, alternative: int) -> None:
         """The alternative, counted from 0, that was taken at every choice on that date."""
-        self._record.record_choice(serial(date, "date"), count(alternative, "alternative"))
+        day, taken = serial(date, "date"), count(alternative, "alternative")
+        # To go on is harmless on any date, but an exercise on a wrong one would be lost.
+        if taken != 0 and day not in (days := self._contract._native.choice_dates()):
+            nearest = min(days, key=lambda each: abs(each - day), default=None)
+            hint = "it has none" if nearest is None else f"the nearest is {date_of(nearest)}"
+            raise Error(
+                f"date must be that of one of the contract's choices: {date_of(day)} given; {hint}"
+            )
+        self._record.record_choice(day, taken)
 
     def record_choices(self, date: DateLike, alternatives: Iterable[int]) -> None:
         """An alternative for each choice on that date, in the order in which they are written."""
@@ -76,18 +93,46 @@ class Trade:
         return trade_from_json, (to_json(self),)
 
 
+def shared_fixings(fixings: Fixings | None, market: Market) -> Trade | None:
+    """Those given beside a market, as the history of a trade that pays nothing."""
+    if fixings is None:
+        return None
+    holder = Trade(Contract())
+    holder._record.record_fixings(read_fixings(fixings, market.names))
+    require_same_assets(holder, market)
+    return holder
+
+
+def require_same_assets(trade: object, market: Market) -> None:
+    """A column too many, or one out of place, would give an asset another's past."""
+    if not isinstance(trade, Trade):
+        return
+    fixed = max(trade._record.assets_fixed, len(trade._names))
+    if fixed > market.size:
+        raise Error(
+            f"fixings must be of the market's assets, which count from 0 to {market.size - 1}: "
+            f"{shown(trade._names) if trade._names else f'asset {fixed - 1}'} given"
+        )
+    if trade._names and market.names and trade._names != market.names[: len(trade._names)]:
+        raise Error(
+            f"the columns of a trade's fixings must be the market's assets in their order, "
+            f"{shown(market.names)}: {shown(trade._names)} given; give it closes[market.names]"
+        )
+
+
 def parts_of(
-    trade: Contract | Trade, fixings: _core.Record | None = None
+    trade: Contract | Trade, fixings: Trade | None = None
 ) -> tuple[_core.Contract, _core.Record]:
     """The terms and the history, in which the trade's own fixings come before those given."""
     if isinstance(trade, Contract):
-        return trade._native, NO_HISTORY if fixings is None else fixings
+        return trade._native, NO_HISTORY if fixings is None else fixings._record
     if not isinstance(trade, Trade):
-        raise wrong_type("a trade", "a Contract, such as mb.pay(amount, date), or a Trade", trade)
+        kinds = "a Contract, such as mb.pay(amount, date), or a Trade, as trade_from_json gives"
+        raise wrong_type("a trade", kinds, trade)
     if fixings is None:
         return trade._contract._native, trade._record
     record = trade._record.copy()
-    record.add_missing_fixings(fixings)
+    record.add_missing_fixings(fixings._record)
     return trade._contract._native, record
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple, NoReturn
 
@@ -17,18 +16,15 @@ from qlmbinary._arguments import (
     date_of,
     listed,
     number_list,
-    serial,
+    pillar,
 )
 from qlmbinary._binary import MBinary
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, caution
 from qlmbinary._expressions import Condition, Contract, native_condition
-from qlmbinary._fixings import Fixings, read_fixings
+from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
-from qlmbinary._quantlib import has_method
 from qlmbinary._sources import QuantLibObject
-from qlmbinary._trade import Trade, parts_of
-
-_PERIOD = re.compile(r"(\d{1,4}[DWMY])+", re.IGNORECASE)
+from qlmbinary._trade import Trade, parts_of, require_same_assets, shared_fixings
 
 
 class GreekErrors(NamedTuple):
@@ -178,7 +174,10 @@ class Valuation:
         ]
 
     def choice_probabilities(self) -> list[ChoiceProbability]:
-        """One entry for each choice after today, by date."""
+        """One entry for each choice after today, by date.
+
+        A call by level is no choice: ask for probability(products.called_on(...)).
+        """
         return [
             ChoiceProbability(date_of(date), alternatives)
             for date, alternatives in self._native.choice_probabilities()
@@ -197,21 +196,8 @@ class Valuation:
         raise Error("a Valuation cannot be pickled or copied: keep the numbers that it gives")
 
     def _pillars(self, given: Iterable[Any], name: str) -> list[int]:
-        pillars = []
-        for pillar in listed(given, name):
-            text = str(pillar) if has_method(pillar, "units") else pillar
-            if isinstance(text, str) and _PERIOD.fullmatch(text):
-                pillar = date_of(_core.after(self._market._terms.days.today, text))
-            pillars.append(serial(pillar, f"each of {name}, unless it is a period such as '6M',"))
-        return pillars
-
-
-def record_of(fixings: Fixings | None) -> _core.Record | None:
-    if fixings is None:
-        return None
-    record = _core.Record()
-    record.record_fixings(read_fixings(fixings))
-    return record
+        today = self._market._terms.days.today
+        return [pillar(each, today, f"each of {name}") for each in listed(given, name)]
 
 
 def price(
@@ -227,8 +213,10 @@ def price(
         contract: A Contract, or a Trade.
         market: What it is priced on.
         tolerance: An absolute error, or a Tolerance. If it cannot be met, Error says what could.
-        fixings: Past prices, as Trade takes them. A trade's own come first.
+        fixings: Past prices, as Trade takes them, but columns are picked by the market's names if
+            it has any. A trade's own come first.
     """
-    return Valuation(
-        *parts_of(contract, record_of(fixings)), require_market(market), native_tolerance(tolerance)
-    )
+    caution(*require_market(market)._cautions)
+    require_same_assets(contract, market)
+    parts = parts_of(contract, shared_fixings(fixings, market))
+    return Valuation(*parts, market, native_tolerance(tolerance))

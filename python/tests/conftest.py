@@ -1,12 +1,14 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 import QuantLib as ql
 
 import desk
+import qlmbinary as mb
 
 ROOT = Path(__file__).parents[2]
 
@@ -15,6 +17,14 @@ ROOT = Path(__file__).parents[2]
 def fresh_settings():
     ql.Settings.instance().evaluationDate = ql.Date.from_date(desk.TODAY)
     ql.Settings.instance().includeReferenceDateEvents = False
+
+
+@pytest.fixture(autouse=True)
+def no_false_alarms():
+    """A test that expects a warning says so."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", mb.InputWarning)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import warnings
 from statistics import NormalDist
 
 import qlmbinary as mb
@@ -83,6 +84,9 @@ def catalogue():
         payments=[d + dt.timedelta(2) for d in dates],
     )
     corridor = p.Monitoring.outside(first, [70, 71, 72, 73], 140, dates)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "an issuer may call whatever the level")
+        callable_note = p.autocallable(p.performance(0, 100), callable_terms)
     return {
         "european": p.european(p.OptionType.PUT, p.kth_best_of(2, three), 101, end),
         "converted": p.european("call", p.converted(first, p.performance(1, 95)), 101, end),
@@ -122,7 +126,7 @@ def catalogue():
         "cliquet": p.capped_cliquet(first, dates, p.Collar(-0.05, 0.08), p.Collar(floor=0), later),
         "autocallable": p.autocallable(worst(2), terms),
         "called on": mb.when(p.called_on(2, worst(2), terms), mb.pay(1, end)),
-        "callable": p.autocallable(p.performance(0, 100), callable_terms),
+        "callable": callable_note,
         "reverse convertible": p.barrier_reverse_convertible(
             worst(2), 100, 0.02, dates, 0.65, every(8, 45)
         ),

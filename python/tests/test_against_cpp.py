@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -31,6 +33,8 @@ def test_every_product_is_the_one_of_cpp(peer):
 
 @pytest.mark.parametrize("name", MARKETS)
 def test_prices_and_greeks_are_those_of_cpp(peer, name):
+    if name == "clocks":
+        warnings.filterwarnings("ignore", "the dividend curve of asset 0 is dated")
     market = MARKETS[name]()
     dates = desk.every(4, 90)
     untouched = mb.continuous_minimum(0, desk.day(1), dates[-1]) > 75

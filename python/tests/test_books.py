@@ -122,6 +122,13 @@ def test_a_cluster_gives_the_same_bits(client, name):
     )
 
 
+def test_a_closed_client_is_refused(client, market):
+    with Client(client.scheduler.address, set_as_default=False) as other:
+        pass
+    with pytest.raises(mb.Error, match="client must be running"):
+        mb.price_book([call()], market, client=other)
+
+
 def test_a_worker_killed_midway_costs_no_price(client, market):
     book = [desk.note(2, barrier=0.5 + 0.001 * k) for k in range(200)]
     before = client.run(os.getpid)

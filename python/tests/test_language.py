@@ -37,6 +37,9 @@ X, Y = mb.fixing(0, END), mb.fixing(1, END)
         (lambda: X != Y, "(x >= y) & (x <= y)"),
         (lambda: (X > 80) == (Y > 75), "no =="),
         (lambda: math.sqrt(X), "x ** 0.5"),
+        (lambda: np.maximum(X - 100, 0), "mb.max"),
+        (lambda: np.logical_and(X > 80, Y > 75), "a & b"),
+        (lambda: np.array([1.0, 2.0]) * X, "a list for an array"),
         (lambda: sum([X > 80, Y > 75]), "mb.indicator"),
         (lambda: X * (Y > 75), "mb.indicator"),
         (lambda: desk.call() or desk.call(90), "mb.choose"),
@@ -60,12 +63,13 @@ def test_what_python_would_drop_shows_its_spelling(wrong, spelling):
         (lambda: mb.fixing(0, "01/02/2026"), "such as '2027-01-31'"),
         (lambda: mb.fixing(0, dt.datetime(2026, 1, 2, 17, 30)), "no time of day"),
         (lambda: mb.fixing(0, pd.NaT), "must be a date: NaT"),
-        (lambda: mb.fixing(0, np.datetime64("NaT")), "must be a date"),
+        (lambda: mb.fixing(0, np.datetime64("NaT", "D")), "must be a date"),
         (lambda: mb.fixing(0, ql.Date()), "from 1901 to 2199"),
         (lambda: mb.fixing(0, dt.date(2200, 1, 1)), "from 1901 to 2199: 2200-01-01"),
         (lambda: X + math.nan, "must be finite: nan"),
         (lambda: X * 10**400, "must be finite"),
         (lambda: X / 0, "divisor must not be zero"),
+        (lambda: desk.call() / 0, "divisor of a contract must not be zero"),
         (lambda: X**Y, "an exponent must be a number"),
         (lambda: mb.max([]), "max_of: amounts must hold at least one entry"),
         (lambda: mb.arithmetic_average(0, "2026-01-02"), "dates must be a list"),
@@ -102,7 +106,7 @@ def test_operators_compute_what_they_say(market):
     formulas = [
         lambda a, b: 3 - a + (+b) / 4 + 5 / a,
         lambda a, b: np.float64(2) * -a + abs(b - a) ** 1.5 + (1 + b) * np.int64(3),
-        lambda a, b: sum([a, b]),
+        lambda a, b: sum([a, b]) + np.float64(3) / a + (np.int64(2) - b) + (np.float32(1) + a),
     ]
     for formula in formulas:
         value = mb.price(mb.pay(formula(x, y), END), market, fixings=fixings).value
@@ -113,6 +117,11 @@ def test_operators_compute_what_they_say(market):
             mb.price(mb.when(c, mb.pay(1, END)), market, fixings=fixings).value for c in each
         ]
         assert [chance > 0 for chance in chances] == [truth] * len(each)
+
+
+def test_contracts_are_scaled(market):
+    position = np.float64(3) * desk.call() - desk.call() / 4
+    assert mb.price(position, market).value == pytest.approx(2.75 * desk.call_value())
 
 
 def test_a_repr_is_the_source_text():

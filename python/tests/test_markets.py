@@ -50,6 +50,28 @@ def test_plain_curves_by_date():
         )
 
 
+def test_plain_curves_by_period_and_from_quotes():
+    asset = mb.Asset(100, volatility=ql.SimpleQuote(0.2), rate={"1Y": 0.03, ql.Period("2Y"): 0.05})
+    expected = math.exp(-0.058) * black_call(100 * math.exp(0.058), 100, 0.2 * math.sqrt(1.4))
+    market = mb.Market(asset, today=TODAY)
+    assert value(call(100, 511), market) == pytest.approx(expected, abs=1e-11)
+
+
+def test_a_labelled_correlation_is_put_in_order():
+    assets = dict(zip("CAB", [qd.process()] * 3, strict=True))
+    named = pd.DataFrame(desk.CORRELATION, list("CAB"), list("CAB"))
+    numbered = pd.DataFrame(desk.CORRELATION)
+    for given, frame in [
+        (assets, named.sort_index().sort_index(axis=1)),
+        (assets, numbered),
+        (assets.values(), numbered.loc[[2, 0, 1], [1, 2, 0]]),
+        (assets.values(), named.sort_index()),
+    ]:
+        assert mb.Market(given, frame).correlation.tolist() == desk.CORRELATION
+    with pytest.raises(mb.Error, match=r"must name the assets \['C', 'A', 'B'\]"):
+        mb.Market(assets, named.rename(columns={"A": "Z"}))
+
+
 def test_a_smile_is_repriced_at_a_strike_and_locally():
     def smile(years, strike):
         return 0.25 - 0.03 * np.tanh(math.log(strike / 100))
@@ -120,7 +142,7 @@ def test_a_curve_that_ends_is_not_extended():
     curve = ql.ZeroCurve([qd.day(0), qd.day(400)], [0.04, 0.04], qd.ACTUAL)
     process = qd.process(rate=ql.YieldTermStructureHandle(curve))
     assert value(call(), mb.Market(process)) == pytest.approx(call_value())
-    with pytest.raises(mb.Error, match="past max curve time"):
+    with pytest.raises(mb.Error, match=r"risk-free curve of asset 0 .* past max curve time"):
         value(call(days=720), mb.Market(process))
     curve.enableExtrapolation()
     assert value(call(days=720), mb.Market(process)) == pytest.approx(call_value(years=2))

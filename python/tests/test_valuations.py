@@ -5,13 +5,11 @@ import threading
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 import pytest
 import QuantLib as ql
 
 import desk
 import qlmbinary as mb
-import quantlib_desk as qd
 from desk import call, call_value, day
 from qlmbinary import products as p
 
@@ -63,46 +61,6 @@ def test_a_price_does_not_depend_on_those_before_it(market):
         fresh = mb.price(mb.contract_from_json(mb.to_json(contract)), market, 0.05).value
         assert np.isfinite(mb.price(contract, other, 0.01).deltas).all()
         assert mb.price(contract, market, 0.05).value == fresh, name
-
-
-def test_fixings_come_in_every_usual_form(market):
-    contract = mb.pay(mb.fixing(0, day(-2)) + 10 * mb.fixing(1, day(-1)), day(360))
-    frame = pd.DataFrame({"a": [3, np.nan], "b": [None, 5.0]}, pd.to_datetime([day(-2), day(-1)]))
-    forms = [
-        frame,
-        frame.convert_dtypes(),
-        frame.set_axis([0, 1], axis=1)[[1, 0]],
-        [frame.a, frame.b],
-        {1: frame.b, 0: {day(-2): 3}},
-        [ql.RealTimeSeries([qd.day(-2)], [3.0]), {qd.day(-1): 5}],
-    ]
-    for fixings in forms:
-        for result in (
-            mb.price(mb.Trade(contract, fixings), market),
-            mb.price(contract, market, fixings=fixings),
-        ):
-            assert result.value == pytest.approx(53 * math.exp(-0.04))
-    trade = mb.Trade(contract, frame.a)
-    with pytest.raises(mb.Error, match="asset 1 on 2025-01-14"):
-        mb.price(trade, market)
-    assert mb.price(trade, market, fixings=2 * frame).value == pytest.approx(103 * math.exp(-0.04))
-    trade.record_fixings(frame.b.rename(1))
-    assert mb.price(trade, market).value == pytest.approx(53 * math.exp(-0.04))
-
-
-def test_bad_fixings_leave_the_trade_as_it_was():
-    trade = mb.Trade(call(), {day(-1): 99})
-    before = mb.to_json(trade)
-    for fixings, message in [
-        ({day(-3): 1, day(-2): -1}, "must be positive"),
-        (pd.Series([1, 2], [day(-1), day(-1)]), "one fixing on 2025-01-14: 1.0 and 2.0"),
-        (pd.Series([1, 2]), "the date of a fixing must be a date: 0"),
-        ({day(-1): "99"}, "a fixing must be a number"),
-        (5, "fixings must be a DataFrame"),
-    ]:
-        with pytest.raises(mb.Error, match=message):
-            trade.record_fixings(fixings)
-    assert mb.to_json(trade) == before
 
 
 def test_normal_probabilities():

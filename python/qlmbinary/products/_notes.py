@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 
@@ -20,6 +20,7 @@ from qlmbinary._arguments import (
     serials,
     wrong_type,
 )
+from qlmbinary._errors import caution
 from qlmbinary._expressions import (
     Condition,
     Contract,
@@ -57,11 +58,12 @@ class Watch(Enum):
 
 @dataclass(slots=True)
 class Observation:
-    """One observation date of an autocallable. Levels are in the underlying's units, 1 being par.
+    """One observation date of an autocallable. Levels are performances, 1 being par.
 
     Attributes:
         date: Of the fixing.
-        call_level: The note is called at or above this; None for no call on this date.
+        call_level: The note is called at or above this; None for no call on this date. An issuer
+            may call on any other date, whatever the level.
         call_premium: Paid with the notional when called, as a fraction of it.
         coupon_level: The coupon is earned at or above this.
         coupon: As a fraction of the notional.
@@ -135,9 +137,23 @@ def _native_terms(terms: AutocallTerms) -> _core.AutocallTerms:
     )
 
 
+def _on_barrier(name: str, barrier: float, strike: float) -> Iterator[str]:
+    if barrier > 2.0 * strike:
+        yield (
+            f"{name} is {barrier}, but the put is struck at {strike}: write levels as fractions of "
+            "par, on products.performance(asset, initial_level)"
+        )
+
+
 def autocallable(underlying: UnderlyingLike, terms: AutocallTerms) -> Contract:
     """An autocallable or a callable note, usually on the worst_of several performances."""
-    return contract_of(_core.autocallable(native_underlying(underlying), _native_terms(terms)))
+    note = contract_of(_core.autocallable(native_underlying(underlying), _native_terms(terms)))
+    caution(*_on_barrier("knock_in_level", terms.knock_in_level, terms.put_strike))
+    if member(terms.caller, Caller, "caller") is Caller.ISSUER:
+        levels = {each.call_level for each in terms.observations} - {None, math.inf, 0.0, 1.0}
+        if levels:
+            caution(f"an issuer may call whatever the level: call_level {levels.pop()} is not used")
+    return note
 
 
 def called_on(i: int, underlying: UnderlyingLike, terms: AutocallTerms) -> Condition:
@@ -160,6 +176,7 @@ def barrier_reverse_convertible(
     The underlying is a performance, and the coupon a fraction of the notional. The note matures
     on the last coupon date.
     """
+    caution(*_on_barrier("barrier", number(barrier, "barrier"), 1.0))
     return contract_of(
         _core.barrier_reverse_convertible(
             native_underlying(underlying),
