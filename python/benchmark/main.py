@@ -14,6 +14,7 @@ import sys
 import time
 import timeit
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from typing import Any
@@ -141,8 +142,8 @@ def memory() -> None:
     print_header("Notes, from a generator", "Peak MB")
     for count in (250, 1000, 4000):
         # A forked server starts small, and a process remembers its parent's peak.
-        with multiprocessing.get_context("forkserver").Pool(1) as pool:
-            print_row(count, round(pool.apply(peak_megabytes, [count])))
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+            print_row(count, round(pool.submit(peak_megabytes, count).result()))
 
 
 def normal_problem(kind: str, size: int, seed: int) -> tuple[Floats, Floats, float]:

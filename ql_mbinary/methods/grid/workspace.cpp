@@ -1,13 +1,26 @@
 #include <ql_mbinary/methods/grid/workspace.hpp>
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <new>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 namespace QLMBinary::detail {
 
     namespace {
 
         constexpr std::align_val_t alignment{64};
+
+        // Faults on small pages can take a quarter of a sweep's time. It is advice, and may fail.
+        void preferHugePages([[maybe_unused]] void* array, [[maybe_unused]] Size bytes) {
+#ifdef MADV_HUGEPAGE
+            constexpr Size hugePage = Size(2) << 20U;
+            if (std::align(hugePage, hugePage, array, bytes) != nullptr)
+                madvise(array, bytes - bytes % hugePage, MADV_HUGEPAGE);
+#endif
+        }
 
     }
 
@@ -23,7 +36,9 @@ namespace QLMBinary::detail {
     ArrayPool::Array ArrayPool::take() {
         if (free_.empty()) {
             free_.reserve(++taken_); // so that taking one back cannot throw
-            return {static_cast<Real*>(::operator new(size_ * sizeof(Real), alignment)), {this}};
+            void* fresh = ::operator new(size_ * sizeof(Real), alignment);
+            preferHugePages(fresh, size_ * sizeof(Real));
+            return {static_cast<Real*>(fresh), {this}};
         }
         Array array(free_.back(), {this});
         free_.pop_back();
