@@ -3,6 +3,7 @@
 #include <atomic>
 #include <optional>
 #include <stdexcept>
+#include <thread>
 
 namespace QLMBinary::python {
 
@@ -29,6 +30,16 @@ namespace QLMBinary::python {
             alone.reset();
         }
 
+    }
+
+    Unlocked::~Unlocked() {
+        try {
+            PyEval_RestoreThread(state_);
+        } catch (...) {
+            // At exit, Python ends a daemon thread by unwinding it, which would abort the process.
+            for (;;)
+                std::this_thread::sleep_for(std::chrono::hours(1));
+        }
     }
 
     void pollPython(std::chrono::steady_clock::time_point& next) {

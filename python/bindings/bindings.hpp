@@ -28,10 +28,22 @@ namespace QLMBinary::python {
     /*! Signals need the interpreter lock, and so are not looked at before \p next. */
     void pollPython(std::chrono::steady_clock::time_point& next);
 
+    //! Gives up the interpreter lock while it lives.
+    class Unlocked {
+      public:
+        Unlocked() = default;
+        Unlocked(const Unlocked&) = delete;
+        Unlocked& operator=(const Unlocked&) = delete;
+        ~Unlocked();
+
+      private:
+        PyThreadState* state_ = PyEval_SaveThread();
+    };
+
     //! Calls a function without the interpreter lock, and lets Ctrl-C stop it.
     template <class Calculation>
     auto released(const Calculation& calculation) {
-        const nb::gil_scoped_release unlocked;
+        const Unlocked unlocked;
         const Interruption interruption(
             [next = std::chrono::steady_clock::time_point()]() mutable { pollPython(next); });
         return calculation();

@@ -163,7 +163,10 @@ def pillar(value: Any, today: int, name: str) -> int:
     """A date, or a period from today: QuantLib's, or a string such as "6M"."""
     text = str(value) if hasattr(value, "thisown") and hasattr(value, "units") else value
     if isinstance(text, str) and _PERIOD.fullmatch(text):
-        value = date_of(_core.after(today, text))
+        try:
+            value = date_of(_core.after(today, text))
+        except Error as error:
+            raise Error(f"{name} must be a period that ends on a date: {text!r} given") from error
     return serial(value, f"{name}, unless it is a period such as '6M',")
 
 

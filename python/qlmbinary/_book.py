@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sized
+from copy import copy
 from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -83,6 +84,8 @@ def price_book(
             bar.update()
 
         if client is None:
+            # A generator may change a trade once it has given it.
+            entries = (copy(each) if isinstance(each, Trade) else each for each in entries)
             on_threads(entries, lambda entry: pricer.row(lambda: prepare(entry)), threads, keep)
         else:
             on_cluster(entries, size, client, market, history, pricer, keep)

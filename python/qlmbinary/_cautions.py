@@ -7,33 +7,51 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from qlmbinary._arguments import date_of
-from qlmbinary._market_terms import AssetTerms, MarketTerms
-from qlmbinary._tables import MarketTables, Surface, Table
+import numpy as np
 
-_LONGEST_SETTLEMENT = 7  # days by which a curve may start after today
-_LARGEST_RATE, _LARGEST_VOLATILITY = 1.0, 3.0
+from qlmbinary._arguments import date_of
+from qlmbinary._errors import Error
+from qlmbinary._market_terms import AssetTerms, MarketTerms
+from qlmbinary._tables import Clock, MarketTables, Surface, Table
+
+_LONGEST_SETTLEMENT = 7  # days by which a yield curve may start after today
+_DOUBTFUL_RATE, _DOUBTFUL_VOLATILITY = 1.0, 3.0
+_YEAR = 366
+_PROBED_YEARS = (0.1, 0.4, 1.0, 3.0)
 # Of the spot; round strikes are avoided, since they may be quoted ones.
 _PROBES = (0.7137, 0.8713, 0.9631, 1.0313, 1.1317, 1.3711)
 
 
 def with_smile_probed(asset: AssetTerms, end: int) -> AssetTerms:
-    """Whatever cannot be read here is refused when a price needs it."""
-    with suppress(Exception):
-        surface = asset.implied and asset.implied.implied(end)
-        if isinstance(surface, Surface):
-            time, step = min(1.0, float(surface.clock.daily_times()[-1])), 1e-3 * asset.spot
-            triples = [
-                [surface.query(time, share * asset.spot + k * step) for k in (-1, 0, 1)]
-                for share in _PROBES
-            ]
-            has_smile = any(abs(b - triples[0][1]) > 1e-9 * b for _, b, _ in triples)
-            straight = sum(math.isclose(a + c, 2 * b, rel_tol=1e-13) for a, b, c in triples)
+    has_smile = has_kinks = False
+    for triples in _slices(asset, end):
+        if any(abs(b - triples[0][1]) > 1e-9 * b for _, b, _ in triples):
+            straight = sum(math.isclose(a + c, 2 * b, rel_tol=1e-14) for a, b, c in triples)
             slopes = [c - a for a, _, c in triples]
-            bends = has_smile and max(slopes) - min(slopes) > 1e-6 * max(map(abs, slopes))
-            has_kinks = bends and straight >= len(triples) - 1
-            return replace(asset, has_smile=has_smile, has_kinks=has_kinks)
-    return asset
+            bends = max(slopes) - min(slopes) > 1e-6 * max(map(abs, slopes))
+            has_smile = True
+            has_kinks |= bends and straight >= max(len(triples) - 1, 3)
+    return replace(asset, has_smile=has_smile, has_kinks=has_kinks)
+
+
+def _slices(asset: AssetTerms, end: int) -> Iterator[list[list[float]]]:
+    """At a few times, the implied variance at three close strikes about each probe.
+
+    Whatever cannot be read here is refused when a price needs it.
+    """
+    surface = None
+    with suppress(Error):
+        surface = asset.implied and asset.implied.implied(end)
+    if not isinstance(surface, Surface):
+        return
+    last = float(surface.clock.daily_times().max(initial=0.0))
+    for time in {min(each, last) for each in _PROBED_YEARS}:
+        triples = []
+        for share in _PROBES:
+            with suppress(Exception):
+                strikes = [asset.spot * (share + step) for step in (-1e-5, 0.0, 1e-5)]
+                triples.append([surface.query(time, strike) for strike in strikes])
+        yield [triple for triple in triples if math.isfinite(sum(triple))]
 
 
 def cautions_on(terms: MarketTerms, tables: MarketTables) -> Iterator[str]:
@@ -53,14 +71,11 @@ def cautions_on(terms: MarketTerms, tables: MarketTables) -> Iterator[str]:
                 "says. Call setInterpolation('bicubic') on a BlackVarianceSurface before building "
                 "the market"
             )
-        for name, curve, largest in (
-            ("risk-free curve", own.rates, _LARGEST_RATE),
-            ("dividend curve", own.dividend_yields, _LARGEST_RATE),
-            ("volatility", own.volatility, _LARGEST_VOLATILITY),
-        ):
-            yield from _on_curve(f"the {name} of asset {i}", curve, largest, tables.today)
+        yield from _on_rates(f"the risk-free curve of asset {i}", own.rates, tables.today)
+        yield from _on_rates(f"the dividend curve of asset {i}", own.dividend_yields, tables.today)
+        yield from _on_volatility(f"the volatility of asset {i}", own.volatility, tables.today)
     if tables.discounts:
-        yield from _on_curve("the discount curve", tables.discounts, _LARGEST_RATE, tables.today)
+        yield from _on_rates("the discount curve", tables.discounts, tables.today)
     elif terms.assets[0].quanto:
         yield (
             "payments are discounted on the curve of asset 0, which is a quanto and so has a "
@@ -68,12 +83,29 @@ def cautions_on(terms: MarketTerms, tables: MarketTables) -> Iterator[str]:
         )
 
 
-def _on_curve(name: str, curve: Table | Surface, largest: float, today: int) -> Iterator[str]:
-    if not 0 <= curve.clock.reference - today <= _LONGEST_SETTLEMENT:
+def _on_rates(name: str, curve: Table, today: int) -> Iterator[str]:
+    yield from _on_date(name, curve.clock, today, _LONGEST_SETTLEMENT)
+    rate = curve.values
+    if not isinstance(rate, float):
+        discount, time = rate[:_YEAR][-1], curve.clock.daily_times()[:_YEAR][-1]
+        rate = -math.log(discount) / time if discount > 0.0 and time > 0.0 else 0.0
+    yield from _on_percent(name, rate, _DOUBTFUL_RATE)
+
+
+def _on_volatility(name: str, curve: Table | Surface, today: int) -> Iterator[str]:
+    yield from _on_date(name, curve.clock, today, 0)
+    if isinstance(curve, Table):
+        yield from _on_percent(name, np.ravel(curve.values)[:_YEAR][-1], _DOUBTFUL_VOLATILITY)
+
+
+def _on_date(name: str, clock: Clock, today: int, longest_lag: int) -> Iterator[str]:
+    if not 0 <= clock.reference - today <= longest_lag:
         yield (
-            f"{name} is dated {date_of(curve.clock.reference)} and today is {date_of(today)}: as "
-            "in QuantLib, its time runs from its own date. To move the market in time, build its "
-            "curves on the new date"
+            f"{name} is dated {date_of(clock.reference)} and today is {date_of(today)}: as in "
+            "QuantLib, its time runs from its own date. Build it on today's date"
         )
-    if isinstance(curve, Table) and isinstance(curve.values, float) and curve.values > largest:
-        yield f"{name} is {curve.values:.0%}: for {curve.values:g}%, write {curve.values / 100:g}"
+
+
+def _on_percent(name: str, level: float, doubtful: float) -> Iterator[str]:
+    if level >= doubtful:
+        yield f"{name} is {level:.0%}: for {level:.3g}%, write {level / 100:.3g}"

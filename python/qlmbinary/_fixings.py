@@ -40,7 +40,7 @@ def read_fixings(fixings: Fixings, names: Sequence[object]) -> list[tuple[int, i
 def names_in(fixings: Fixings) -> list[object]:
     """The labels of the columns, unless they are the assets' numbers."""
     labels = [label for label, _ in _columns_of(fixings)]
-    return [] if all(map(_is_index, labels)) else labels
+    return [] if all(map(is_index, labels)) else labels
 
 
 def _is_missing(price: object) -> bool:
@@ -53,7 +53,7 @@ def _reads_as_number(price: object) -> bool:
     return not isinstance(price, str) or price.replace(".", "", 1).isdecimal()
 
 
-def _is_index(label: object) -> bool:
+def is_index(label: object) -> bool:
     # A file gives numbered columns back as text. A longer number is a ticker.
     if isinstance(label, str):
         return label.isdecimal() and len(label) <= 3 and str(int(label)) == label
@@ -65,7 +65,7 @@ def _is_series(value: object) -> bool:
 
 
 def _columns_of(fixings: Any) -> list[tuple[Any, Any]]:
-    """Empty unless the fixings are a frame, or a dictionary of series."""
+    """Each series with its label, or else with its place."""
     if hasattr(fixings, "columns") and hasattr(fixings, "items"):
         if fixings.columns.nlevels > 1 or fixings.columns.has_duplicates:
             raise Error(
@@ -75,22 +75,28 @@ def _columns_of(fixings: Any) -> list[tuple[Any, Any]]:
         return list(fixings.items())
     if isinstance(fixings, Mapping) and any(map(_is_series, fixings.values())):
         return list(fixings.items())
-    return []
+    if isinstance(fixings, list | tuple):
+        labels = [_label_of(series) for series in fixings]
+        are_names = len(set(labels)) == len(labels) and not any(map(is_index, labels))
+        return list(zip(labels if are_names else range(len(labels)), fixings, strict=True))
+    if not _is_series(fixings):
+        raise wrong_type("fixings", _FORMS, fixings)
+    return [(_label_of(fixings), fixings)]
+
+
+def _label_of(series: Any) -> Any:
+    """A Series may have been a column."""
+    return (
+        label if isinstance(label := getattr(series, "name", None), str | numbers.Integral) else 0
+    )
 
 
 def _by_asset(fixings: Any, names: list[object]) -> list[tuple[int, Any]]:
-    if isinstance(fixings, list | tuple):
-        return list(enumerate(fixings))
-    if not _is_series(fixings):
-        raise wrong_type("fixings", _FORMS, fixings)
     columns = _columns_of(fixings)
-    if not columns:  # one series, which may have been a column
-        label = getattr(fixings, "name", None)
-        columns = [(label if label in names or _is_index(label) else 0, fixings)]
     labels = [label for label, _ in columns]
     if any(label in names for label in labels):
         return [(names.index(label), series) for label, series in columns if label in names]
-    if all(map(_is_index, labels)):
+    if all(map(is_index, labels)):
         return [(count(int(label), "asset"), series) for label, series in columns]
     if names:
         raise Error(

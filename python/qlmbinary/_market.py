@@ -28,6 +28,7 @@ from qlmbinary._arguments import (
 )
 from qlmbinary._cautions import cautions_on, with_smile_probed
 from qlmbinary._errors import Error
+from qlmbinary._fixings import is_index
 from qlmbinary._market_terms import AssetTerms, MarketTerms
 from qlmbinary._plain import PlainDays
 from qlmbinary._quantlib import QuantLibVolatility, has_method, library_of
@@ -277,6 +278,8 @@ def _names_and_assets(assets: Any) -> tuple[tuple[str, ...], list[Any]]:
     for name in assets:
         if not isinstance(name, str):
             raise wrong_type("the name of an asset", "a string", name)
+        if is_index(name) and int(name) < len(assets):
+            raise Error(f"the name of an asset must not read as an asset's number: {name!r} given")
     return tuple(assets), list(assets.values())
 
 

@@ -18,9 +18,9 @@ class Trade:
 
     `fixings` is a DataFrame with a row for each date and a column for each asset, or a Series or
     dictionary for the first asset, or a list of those. Columns that are all whole numbers name
-    their assets. Any others count from the left, and a market whose assets have names refuses
-    another order; give closes[market.names]. Records after the market's date are ignored, and a
-    gap is refused only if the price depends on it.
+    their assets. Other labels, a Series' too, count from the left as they first appear, and a
+    market whose assets have names refuses another order; give closes[market.names]. Records after
+    the market's date are ignored, and a gap is refused only if the price depends on it.
     """
 
     __slots__ = ("_contract", "_names", "_record")
@@ -89,8 +89,13 @@ class Trade:
         history = ", ".join(f"{name}: {size}" for name, size in counts if size) or "no history"
         return f"<Trade, {history}: {self._contract!r}>"
 
-    def __reduce__(self) -> tuple[Callable[[str], Trade], tuple[str]]:
-        return trade_from_json, (to_json(self),)
+    def __copy__(self) -> Trade:
+        result = Trade(self._contract)
+        result._record, result._names = self._record.copy(), self._names
+        return result
+
+    def __reduce__(self) -> tuple[Callable[[str], Trade], tuple[str], object]:
+        return trade_from_json, (to_json(self),), (None, {"_names": self._names})
 
 
 def shared_fixings(fixings: Fixings | None, market: Market) -> Trade | None:

@@ -97,19 +97,30 @@ def test_books_come_in_every_usual_form(market, capsys):
 
 
 def test_a_generator_is_not_held_in_memory(market):
-    class Watched(mb.Trade):
+    class Watched(mb.Contract):
         pass
 
     alive, most = weakref.WeakSet(), []
 
     def trades():
         for _ in range(1000):
-            alive.add(trade := Watched(call()))
+            alive.add(trade := Watched())
             most.append(len(alive))
             yield trade
 
     assert len(mb.price_book(trades(), market, workers=2, progress=False)) == 1000
     assert max(most) < 50
+
+
+def test_a_trade_is_priced_as_it_was_when_given(market):
+    def trades():
+        trade = mb.Trade(mb.pay(mb.fixing(0, day(-1)), day(360)))
+        for price in range(1, 30):
+            trade.record_fixing(0, day(-1), price)
+            yield trade
+
+    values = mb.price_book(trades(), market, progress=False).value
+    assert list(values) == pytest.approx([price * math.exp(-0.04) for price in range(1, 30)])
 
 
 @pytest.mark.parametrize("name", ["flat", "sloped", "implied", "cev"])

@@ -177,6 +177,8 @@ def test_a_payment_today_follows_quantlibs_setting():
     [
         (lambda: mb.Market(mb.Asset(100, volatility=0.2)), "today must be a date"),
         (lambda: mb.Market(mb.Asset(100), today=TODAY), "the volatility of asset 0 must be"),
+        (lambda: mb.Market({"1": qd.process(), "0": qd.process()}, 0), "an asset's number: '1'"),
+        (lambda: desk.plain_market(rate={"9999Y": 0.01}), "ends on a date: '9999Y'"),
         (lambda: mb.Market([], today=TODAY), "from 1 to 200 assets: 0 given"),
         (lambda: desk.plain_market(spot=0), "the spot of asset 0 must be positive: 0.0"),
         (lambda: desk.plain_market(volatility=-0.2), "must not be negative: -0.2"),

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -70,11 +72,18 @@ def test_named_assets_find_their_columns():
     trade = mb.Trade(WEIGHED, 2 * CLOSES[market.names])
     trade.record_fixings(CLOSES[["ABC", "XYZ"]])
     assert mb.price(trade, market).value == expected
-    with pytest.raises(mb.Error, match="must name some of the assets"):
-        mb.price(WEIGHED, market, fixings=CLOSES[["OTHER"]])
+    assert mb.price(WEIGHED, market, fixings=[CLOSES.ABC, CLOSES.XYZ]).value == expected
+    trade = mb.Trade(WEIGHED, CLOSES.XYZ)
+    trade.record_fixings(CLOSES.ABC)
+    assert mb.price(trade, market).value == expected
+    for other in (CLOSES[["OTHER"]], CLOSES.OTHER):
+        with pytest.raises(mb.Error, match="must name some of the assets"):
+            mb.price(WEIGHED, market, fixings=other)
     sorted_trade = mb.Trade(WEIGHED, CLOSES[["ABC", "XYZ"]])
-    with pytest.raises(mb.Error, match=r"closes\[market.names\]"):
-        mb.price(sorted_trade, market)
+    copies = copy.copy(sorted_trade), pickle.loads(pickle.dumps(sorted_trade))
+    for wrong in (sorted_trade, *copies, mb.Trade(WEIGHED, CLOSES.ABC)):
+        with pytest.raises(mb.Error, match=r"closes\[market.names\]"):
+            mb.price(wrong, market)
     assert "in their order" in mb.price_book([sorted_trade], market).failure[0]
 
 

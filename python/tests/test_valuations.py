@@ -125,3 +125,16 @@ def test_ctrl_c_stops_a_calculation(market, name):
         signal.signal(signal.SIGINT, handler)
     assert not [t for t in threading.enumerate() if t.name.startswith("qlmbinary")]
     assert mb.price(call(), market).value == pytest.approx(call_value())
+
+
+def test_python_exits_while_a_daemon_thread_prices(new_python):
+    printed = new_python("""
+import threading, desk, qlmbinary as mb
+market, note, begun = desk.plain_market(), desk.note(2), threading.Event()
+def work():
+    while mb.price(note, market, 1e-2):
+        begun.set()
+threading.Thread(target=work, daemon=True).start()
+print(begun.wait())
+""")
+    assert printed.strip() == "True"

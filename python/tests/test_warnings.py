@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import pytest
@@ -10,8 +11,8 @@ from desk import call, day
 from qlmbinary import products as p
 
 
-def bilinear():
-    strikes, quotes = [50, 80, 100, 120, 200], [[v] * 2 for v in (0.27, 0.26, 0.25, 0.245, 0.24)]
+def bilinear(strikes=(50, 80, 100, 120, 200)):
+    quotes = [[0.25 - 0.02 * math.tanh(math.log(strike / 100))] * 2 for strike in strikes]
     dates = [qd.day(360), qd.day(720)]
     surface = ql.BlackVarianceSurface(
         qd.day(0), ql.TARGET(), dates, strikes, ql.Matrix(quotes), qd.ACTUAL
@@ -27,6 +28,19 @@ def bilinear():
         (lambda: desk.plain_market(volatility=lambda t, k: 20 / k), "smile of asset 0 is not used"),
         (lambda: desk.plain_market(local_volatility=0.5), "local volatility of asset 0 is not"),
         (lambda: bilinear().with_local_volatility(), "setInterpolation"),
+        (
+            lambda: bilinear([k / 8 for k in range(400, 1600)]).with_local_volatility(),
+            "setInterpolation",
+        ),
+        (
+            lambda: desk.plain_market(
+                volatility=lambda t, k: 0.25 + max(0.5 - t, 0) / (k - 80) ** 0.5
+            ),
+            "smile of asset 0 is not used",
+        ),
+        (lambda: mb.Market(qd.process(), today=day(-6)), "volatility of asset 0 is dated"),
+        (lambda: desk.plain_market(volatility={"1Y": 25}), "for 25%, write 0.25"),
+        (lambda: desk.plain_market(rate={"1Y": 3}), "for 3%, write 0.03"),
         (lambda: mb.Market(qd.process(), today=day(30)), "dated 2025-01-15 and today is 2025-02"),
         (lambda: mb.Market(qd.process(), today=day(-30)), "dated 2025-01-15 and today is 2024-12"),
         (lambda: qd.flat().with_quanto(0, 0.1, 0.3), "with_discount_curve"),
@@ -57,8 +71,10 @@ def test_a_market_that_says_what_it_means_is_priced_in_silence():
 def test_levels_that_a_note_would_not_use_are_warned_of():
     dates = desk.every(4, 90)
     in_prices = [p.Observation(date, 100, 0, 70, 0.02) for date in dates]
-    with pytest.warns(mb.InputWarning, match="knock_in_level is 60, but the put is struck at 1"):
+    with pytest.warns(mb.InputWarning, match="level is (60|70|100), but the put is struck at 1"):
         p.autocallable(p.asset(0), p.AutocallTerms(in_prices, knock_in_level=60))
+    with pytest.warns(mb.InputWarning, match="(call|coupon)_level is (100|70)"):
+        p.autocallable(desk.worst(2), p.AutocallTerms(in_prices, knock_in_level=0.6))
     p.autocallable(p.asset(0), p.AutocallTerms(in_prices, knock_in_level=60, put_strike=100))
     with pytest.warns(mb.InputWarning, match="barrier is 65"):
         p.barrier_reverse_convertible(p.asset(0), 100, 0.02, dates, 65, dates)

@@ -34,6 +34,8 @@ from qlmbinary.products._underlyings import (
     native_underlying,
 )
 
+_LARGEST_PERCENT = 200.0  # a higher level is meant never to be reached
+
 
 class Coupons(Enum):
     """Whether a missed coupon is lost, or paid with the next one."""
@@ -137,10 +139,10 @@ def _native_terms(terms: AutocallTerms) -> _core.AutocallTerms:
     )
 
 
-def _on_barrier(name: str, barrier: float, strike: float) -> Iterator[str]:
-    if barrier > 2.0 * strike:
+def _on_level(name: str, level: float, strike: float) -> Iterator[str]:
+    if level > 5.0 * strike:
         yield (
-            f"{name} is {barrier}, but the put is struck at {strike}: write levels as fractions of "
+            f"{name} is {level}, but the put is struck at {strike}: write levels as fractions of "
             "par, on products.performance(asset, initial_level)"
         )
 
@@ -148,7 +150,11 @@ def _on_barrier(name: str, barrier: float, strike: float) -> Iterator[str]:
 def autocallable(underlying: UnderlyingLike, terms: AutocallTerms) -> Contract:
     """An autocallable or a callable note, usually on the worst_of several performances."""
     note = contract_of(_core.autocallable(native_underlying(underlying), _native_terms(terms)))
-    caution(*_on_barrier("knock_in_level", terms.knock_in_level, terms.put_strike))
+    caution(*_on_level("knock_in_level", terms.knock_in_level, terms.put_strike))
+    for each in terms.observations if terms.knock_in_level > 0.0 else ():
+        for name, level in (("call_level", each.call_level), ("coupon_level", each.coupon_level)):
+            if level is not None and level <= _LARGEST_PERCENT:
+                caution(*_on_level(name, level, terms.put_strike))
     if member(terms.caller, Caller, "caller") is Caller.ISSUER:
         levels = {each.call_level for each in terms.observations} - {None, math.inf, 0.0, 1.0}
         if levels:
@@ -176,7 +182,7 @@ def barrier_reverse_convertible(
     The underlying is a performance, and the coupon a fraction of the notional. The note matures
     on the last coupon date.
     """
-    caution(*_on_barrier("barrier", number(barrier, "barrier"), 1.0))
+    caution(*_on_level("barrier", number(barrier, "barrier"), 1.0))
     return contract_of(
         _core.barrier_reverse_convertible(
             native_underlying(underlying),
