@@ -110,7 +110,9 @@ sanitize)
     ;;
 fuzz)
     need clang libclang-rt-dev
+    # The reader runs no kernel, and Clang takes many minutes to instrument one.
     build build-fuzz qlmbinary-fuzzer -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=None -DQLMBINARY_OPENMP=OFF \
+        -DQLMBINARY_KERNEL_OPTIONS=-fno-sanitize=all \
         -DCMAKE_CXX_FLAGS='-O1 -g1 -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all'
     mkdir -p build-fuzz/corpus
     build-fuzz/test-suite/qlmbinary-fuzzer -seed=1 -timeout=5 -max_total_time="${1:-300}" \
