@@ -108,7 +108,7 @@ BOOST_AUTO_TEST_CASE(twoAndThreeFactors) {
     }
 }
 
-// With the tightest variable first, this work limit is far too low.
+// With the tightest variable first, this work limit is too low.
 BOOST_AUTO_TEST_CASE(aCommonFactorSavesWork) {
     Random random(2);
     for (Real shift : {-1.5, 0.0}) {
