@@ -16,7 +16,7 @@ from qlmbinary._expressions import Contract
 from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
 from qlmbinary._rows import Pricer, Row
-from qlmbinary._trade import Trade, as_trade, parts_of, require_same_assets, shared_fixings
+from qlmbinary._trade import Trade, as_trade, parts_on, shared_fixings
 from qlmbinary._workers import on_threads, worker_count
 
 if TYPE_CHECKING:
@@ -73,8 +73,7 @@ def price_book(
     rows: dict[int, Row] = {}
 
     def prepare(entry: object) -> Any:
-        require_same_assets(trade := as_trade(entry), market)
-        contract, record = parts_of(trade, history)
+        contract, record = parts_on(market, as_trade(entry), history)
         return contract, record, market._reader(contract.last_date)
 
     with tqdm(total=size, unit="trade", disable=not progress) as bar:
@@ -134,8 +133,7 @@ def ladder(
 
     pricer = Pricer.of(tolerance, greeks, require_market(market).size)
     caution(*market._cautions)
-    require_same_assets(trade, market)
-    contract, record = parts_of(trade, shared_fixings(fixings, market))
+    contract, record = parts_on(market, trade, shared_fixings(fixings, market))
     moved = range(market.size) if asset is None else [market._checked(asset)]
     given = {"spot_factor": spot_factors, "volatility_shift": volatility_shifts}
     axes = {name: number_list(axis, name + "s") for name, axis in given.items() if axis is not None}

@@ -19,14 +19,7 @@ from qlmbinary._errors import Error
 from qlmbinary._market import Market
 from qlmbinary._rows import Pricer, Row, failure_text
 from qlmbinary._tables import MarketTables, Query
-from qlmbinary._trade import (
-    Trade,
-    as_trade,
-    parts_of,
-    require_same_assets,
-    to_json,
-    trade_from_json,
-)
+from qlmbinary._trade import Trade, as_trade, parts_of, parts_on, to_json, trade_from_json
 from qlmbinary._workers import as_finished
 
 # Dask spends some ten milliseconds on a task, so each holds many quick trades or one slow one.
@@ -94,8 +87,8 @@ class _Dispatcher:
         self._jobs: dict[int, Any] = {}
 
     def order(self, place: int, entry: object) -> _Order:
-        require_same_assets(trade := as_trade(entry), self._market)
-        contract, record = parts_of(trade, self._fixings)
+        trade = as_trade(entry)
+        contract, record = parts_on(self._market, trade, self._fixings)
         end = self._market._terms.end_for(contract.last_date)
         if end not in self._tables:
             self._tables[end] = self._market._terms.tables(end)

@@ -104,14 +104,21 @@ def shared_fixings(fixings: Fixings | None, market: Market) -> Trade | None:
         return None
     holder = Trade(Contract())
     holder._record.record_fixings(read_fixings(fixings, market.names))
-    require_same_assets(holder, market)
+    _require_same_assets(holder, market)
     return holder
 
 
-def require_same_assets(trade: object, market: Market) -> None:
+def parts_on(
+    market: Market, trade: Contract | Trade, fixings: Trade | None
+) -> tuple[_core.Contract, _core.Record]:
+    """As parts_of, for a trade whose fixings must be of the market's assets."""
+    if isinstance(trade, Trade):
+        _require_same_assets(trade, market)
+    return parts_of(trade, fixings)
+
+
+def _require_same_assets(trade: Trade, market: Market) -> None:
     """A column too many, or one out of place, would give an asset another's past."""
-    if not isinstance(trade, Trade):
-        return
     fixed = max(trade._record.assets_fixed, len(trade._names))
     if fixed > market.size:
         raise Error(

@@ -24,7 +24,7 @@ from qlmbinary._expressions import Condition, Contract, native_condition
 from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
 from qlmbinary._sources import QuantLibObject
-from qlmbinary._trade import Trade, parts_of, require_same_assets, shared_fixings
+from qlmbinary._trade import Trade, parts_on, shared_fixings
 
 
 class GreekErrors(NamedTuple):
@@ -217,6 +217,5 @@ def price(
             it has any. A trade's own come first.
     """
     caution(*require_market(market)._cautions)
-    require_same_assets(contract, market)
-    parts = parts_of(contract, shared_fixings(fixings, market))
+    parts = parts_on(market, contract, shared_fixings(fixings, market))
     return Valuation(*parts, market, native_tolerance(tolerance))

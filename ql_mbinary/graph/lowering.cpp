@@ -159,8 +159,7 @@ namespace QLMBinary::detail {
                             return "missing past extremes of asset " + std::to_string(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
                                    ": use recordExtremes(), with no day left out, no start before "
-                                   "the "
-                                   "window's and no end after today";
+                                   "the window's and no end after today";
                         }));
                 }
                 if (agenda_.dateOf(e) > agenda_.today()) {
