@@ -234,7 +234,7 @@ BOOST_AUTO_TEST_CASE(anArbitrageIsRefusedOnlyWithinReach) {
     const Contract call = european(Option::Call, 100.0, 360);
     const Tolerance tolerance = Tolerance::absolute(1e-4);
     const Process near = withArbitrageAbove(110.0);
-    for (const char* text : {"asset 0", "on 2025-", "at strike 1", "NoExceptLocalVolSurface"})
+    for (const char* text : {"asset 0", "on 2025-", "at strike 1", "fitSmiles(market)"})
         checkRefused(text, [&] { optionOn(localOf(near), call, tolerance).NPV(); });
     const Process far = withArbitrageAbove(330.0);
     checkPrice("far in a wing", priced(optionOn(localOf(far), call, tolerance)),

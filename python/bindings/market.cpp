@@ -53,6 +53,21 @@ namespace QLMBinary::python {
             return schedule;
         }
 
+        //! What the other QuantLib threw is thrown again as ours.
+        Query rethrowing(Query query) {
+            return [query = std::move(query)](Time t, Real price) {
+                try {
+                    return query(t, price);
+                } catch (const nb::python_error& error) {
+                    const nb::gil_scoped_acquire locked;
+                    if (!error.matches(
+                            nb::module_::import_("qlmbinary._errors").attr("Unreadable")))
+                        throw;
+                    QL_FAIL(nb::str(error.value()).c_str());
+                }
+            };
+        }
+
         void bindCurves(nb::module_& module) {
             nb::class_<Clock>(module, "Clock").def(nb::init<std::string, Date, Date, Array>());
             nb::class_<Yields>(module, "Yields")
@@ -61,9 +76,13 @@ namespace QLMBinary::python {
             nb::class_<Volatilities>(module, "Volatilities")
                 .def_static("flat", flatVolatilities)
                 .def_static("daily", dailyVolatilities)
-                .def_static("surface", impliedSurface);
+                .def_static("surface", [](const Clock& clock, const Query& variance) {
+                    return impliedSurface(clock, rethrowing(variance));
+                });
             nb::class_<LocalVolatilities>(module, "LocalVolatilities")
-                .def_static("surface", localSurface);
+                .def_static("surface", [](const Clock& clock, const Query& volatility) {
+                    return localSurface(clock, rethrowing(volatility));
+                });
             nb::class_<Process>(module, "Process")
                 .def_static("implied", lognormal)
                 .def_static("local", withOwnLocalVolatility);

@@ -6,6 +6,7 @@
 #include <ql/time/daycounters/actual360.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
 #include <algorithm>
+#include <map>
 #include <utility>
 
 namespace QLMBinary::python {
@@ -181,10 +182,18 @@ namespace QLMBinary::python {
             clock.reference, QuantLib::NullCalendar(), volatility, clock.dayCounter));
     }
 
-    Volatilities dailyVolatilities(const Clock& clock, const Array& volatilities) {
+    Volatilities dailyVolatilities(const Clock& clock, const Array& volatilities,
+                                   const std::vector<std::pair<Size, std::string>>& failures) {
+        std::map<Time, std::string> messages;
+        for (const auto& [day, message] : failures)
+            messages[clock.dayCounter.yearFraction(clock.reference,
+                                                   clock.reference + Integer(day))] = message;
         return Volatilities(ext::make_shared<VolatilityQueries>(
-            clock,
-            [values = DailyValues(clock, volatilities)](Time t, Real) { return values.at(t); }));
+            clock, [values = DailyValues(clock, volatilities), messages](Time t, Real) {
+                const auto failure = messages.find(t);
+                QL_REQUIRE(failure == messages.end(), failure->second);
+                return values.at(t);
+            }));
     }
 
     Volatilities impliedSurface(const Clock& clock, const Query& variance) {

@@ -12,6 +12,7 @@
 #include <ql/termstructures/yieldtermstructure.hpp>
 #include <functional>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace QLMBinary::python {
@@ -38,7 +39,9 @@ namespace QLMBinary::python {
     Yields flatYields(const Clock& clock, Rate rate);
     Yields dailyYields(const Clock& clock, const QuantLib::Array& discounts);
     Volatilities flatVolatilities(const Clock& clock, Volatility volatility);
-    Volatilities dailyVolatilities(const Clock& clock, const QuantLib::Array& volatilities);
+    //! \p failures has a day's place and what QuantLib said, for each day that it could not read.
+    Volatilities dailyVolatilities(const Clock& clock, const QuantLib::Array& volatilities,
+                                   const std::vector<std::pair<Size, std::string>>& failures);
     Volatilities impliedSurface(const Clock& clock, const Query& variance);
     LocalVolatilities localSurface(const Clock& clock, const Query& volatility);
     QuantLib::Calendar dailyCalendar(const QuantLib::Date& first, std::vector<bool> isBusinessDay);

@@ -15,7 +15,7 @@ import numpy as np
 from qlmbinary import _core
 from qlmbinary._accuracy import native_tolerance
 from qlmbinary._arguments import Floats
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, Unreadable
 from qlmbinary._market import Market
 from qlmbinary._rows import Pricer, Row, failure_text
 from qlmbinary._tables import MarketTables, Query
@@ -26,6 +26,8 @@ from qlmbinary._workers import as_finished
 _TASK_SECONDS = 0.5
 _FIRST_CHUNK, _LARGEST_CHUNK = 4, 128
 _LARGEST_LOCAL_CHUNK = 8  # such an order carries the points of its surfaces
+
+_Place = tuple[float, float]  # a time and a price
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,26 @@ class _Order(NamedTuple):
     end: int
     text: str
     answers: list[Floats]
+    failures: list[dict[_Place, str]]
 
 
-def _asked(answers: dict[tuple[float, float], float], query: Query, *place: float) -> float:
-    answers[place[0], place[1]] = answer = query(*place)
+def _asked(
+    answers: dict[_Place, float], failures: dict[_Place, str], query: Query, *place: float
+) -> float:
+    try:
+        answers[place[0], place[1]] = answer = query(*place)
+    except Unreadable as error:
+        failures[place[0], place[1]] = str(error)
+        raise
     return answer
 
 
-def _answered(answers: dict[tuple[float, float], float], *place: float) -> float:
+def _answered(answers: dict[_Place, float], failures: dict[_Place, str], *place: float) -> float:
     try:
         return answers[place[0], place[1]]
     except KeyError:
+        if place in failures:
+            raise Unreadable(failures[place[0], place[1]]) from None
         raise Error(
             "under local volatility, a worker must round as the client does: it asked for the "
             f"surface at {place}, and the client did not; use one build on one kind of processor"
@@ -68,8 +79,8 @@ def _price_orders(job: _Job, orders: bytes) -> tuple[list[Row], float]:
 
     def prepare(order: _Order) -> tuple[_core.Contract, _core.Record, _core.Reader]:
         queries: list[Query] = [
-            partial(_answered, {(t, x): value for t, x, value in each.tolist()})
-            for each in order.answers
+            partial(_answered, {(t, x): value for t, x, value in each.tolist()}, failures)
+            for each, failures in zip(order.answers, order.failures, strict=True)
         ]
         reader = shared or job.tables.with_queries(queries).reader()
         return *parts_of(trade_from_json(order.text), job.fixings), reader
@@ -93,22 +104,24 @@ class _Dispatcher:
         if end not in self._tables:
             self._tables[end] = self._market._terms.tables(end)
         tables = self._tables[end]
-        asked: list[dict[tuple[float, float], float]] = [{} for _ in tables.queries()]
+        asked: list[dict[_Place, float]] = [{} for _ in tables.queries()]
+        failures: list[dict[_Place, str]] = [{} for _ in asked]
         if asked:
             # A surface cannot travel, so it is asked here all that the price will ask.
             noting: list[Query] = [
-                partial(_asked, *pair) for pair in zip(asked, tables.queries(), strict=True)
+                partial(_asked, *each)
+                for each in zip(asked, failures, tables.queries(), strict=True)
             ]
             reader = tables.with_queries(noting).reader()
             _core.rehearse(contract, record, reader, native_tolerance(self._pricer.tolerance))
         answers = [np.array([(*at, value) for at, value in each.items()]) for each in asked]
-        return _Order(place, end, to_json(trade), answers)
+        return _Order(place, end, to_json(trade), answers, failures)
 
     def submit(self, orders: list[_Order]) -> Future[Any]:
         end = orders[0].end
         if end not in self._jobs:
             tables = self._tables[end]
-            bare = tables.with_queries([partial(_answered, {})] * len(tables.queries()))
+            bare = tables.with_queries([partial(_answered, {}, {})] * len(tables.queries()))
             # Scattered data would die with its worker; a task is run again.
             job = pickle.dumps(_Job(bare, self._fixings, self._pricer))
             self._jobs[end] = self._client.submit(pickle.loads, job, pure=False)

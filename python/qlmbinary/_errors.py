@@ -14,6 +14,10 @@ class WrongType(Error, TypeError):
     """A refusal that Python would call a TypeError."""
 
 
+class Unreadable(Error):
+    """What a surface of QuantLib's threw at one place. The library judges whether that matters."""
+
+
 class InputWarning(UserWarning):
     """An input is priced as it was given, but is seldom what was meant."""
 
@@ -27,7 +31,9 @@ def caution(*messages: str) -> None:
 
 
 _CAMEL_CASE = re.compile(r"\b[a-z]+(?:[A-Z][a-z]*)+\b")
+_BEFORE_QUOTATION = re.compile("(QuantLib says: |the contract needs it: )")
 _RENAMED = {
+    "fitSmiles(market)": "market.with_fitted_smiles()",
     "MBinaryOption::": "Valuation.",
     "Tolerance::": "Tolerance.",
     "QL_MAX_REAL": "None",
@@ -40,6 +46,8 @@ def refusal(cpp_message: bytes) -> Error:
     message = cpp_message.decode(errors="replace")
     if message.startswith("stored trade"):  # these quote the file
         return Error(message)
+    message, *quotation = _BEFORE_QUOTATION.split(message, maxsplit=1)
     for cpp, python in _RENAMED.items():
         message = message.replace(cpp, python)
-    return Error(_CAMEL_CASE.sub(lambda name: re.sub("([A-Z])", r"_\1", name[0]).lower(), message))
+    message = _CAMEL_CASE.sub(lambda name: re.sub("([A-Z])", r"_\1", name[0]).lower(), message)
+    return Error("".join([message, *quotation]))

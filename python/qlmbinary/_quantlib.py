@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qlmbinary._arguments import Floats, serial
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, Unreadable
 from qlmbinary._tables import ACTUAL_DAYS, Clock, Surface, Table
 
 _T = TypeVar("_T")
@@ -143,12 +143,19 @@ class QuantLibVolatility(_TermStructure):
     def _read(self, strike: float, end: int) -> Table:
         clock, volatility = self._clock(end), self._link().blackVol
         times = clock.daily_times()
-        values = np.array([volatility(t, strike) for t in times[times > 0.0].tolist()])
+        daily, failures = np.zeros(times.size), []
+        for day, time in enumerate(times.tolist()):
+            try:
+                daily[day] = volatility(time, strike) if time > 0.0 else 0.0
+            except RuntimeError as error:  # only a contract that reads this day is refused
+                daily[day] = math.nan
+                failures.append((day, str(error)))
+        values = daily[times > 0.0]
+        if failures and len(failures) == values.size:
+            raise RuntimeError(failures[0][1])
         if values.size and self._is_whole(clock, end) and np.all(values == values[0]):
             return Table(clock, float(values[0]))
-        daily = np.zeros(times.size)
-        daily[times > 0.0] = values
-        return Table(clock, daily)
+        return Table(clock, daily, tuple(failures))
 
     def implied(self, end: int) -> Surface:
         return self._surface(end, "blackVariance")
@@ -166,8 +173,8 @@ class QuantLibVolatility(_TermStructure):
                 raise self._stale()
             try:
                 value: float = ask(time, price, True)
-            except RuntimeError:  # QuantLib's Dupire formula throws at an arbitrage
-                return math.nan
+            except RuntimeError as error:
+                raise Unreadable(str(error)) from None
             return value
 
         return Surface(clock, False, query)

@@ -39,6 +39,7 @@ class Table:
 
     clock: Clock
     values: Floats | float
+    failures: tuple[tuple[int, str], ...] = ()  # what QuantLib said on the days that have none
 
     def yields(self) -> _core.Yields:
         if isinstance(self.values, float):
@@ -48,14 +49,15 @@ class Table:
     def volatilities(self) -> _core.Volatilities:
         if isinstance(self.values, float):
             return _core.Volatilities.flat(self.clock.native(), self.values)
-        return _core.Volatilities.daily(self.clock.native(), self.values)
+        return _core.Volatilities.daily(self.clock.native(), self.values, self.failures)
 
 
 @dataclass(frozen=True)
 class Surface:
     """An implied total variance or a local volatility, by time and price; NaN where it has none.
 
-    Where it is read depends on the contract, so it stays a function.
+    Where it is read depends on the contract, so it stays a function. That raises Unreadable
+    where QuantLib throws.
     """
 
     clock: Clock

@@ -3,6 +3,7 @@
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <typeinfo>
 #include <utility>
 
@@ -108,12 +109,30 @@ namespace QLMBinary::detail {
             constant_ = volatility(0.0);
     }
 
+    Volatility VarianceCurve::checked(Volatility volatility, Time t) const {
+        QL_REQUIRE(std::isfinite(volatility) && volatility >= 0.0,
+                   name_ << " must be finite and not negative: " << volatility << " at time " << t);
+        return volatility;
+    }
+
     Volatility VarianceCurve::volatility(Time t) const {
-        const Volatility result = named(
-            name_, [&] { return curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t)); });
-        QL_REQUIRE(std::isfinite(result) && result >= 0.0,
-                   name_ << " must be finite and not negative: " << result << " at time " << t);
-        return result;
+        return checked(
+            named(name_,
+                  [&] { return curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t)); }),
+            t);
+    }
+
+    Real VarianceCurve::varianceIfAny(Time t) const {
+        if (isConstant_ || t == 0.0)
+            return variance(t);
+        Volatility found = 0.0;
+        try {
+            found = curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t));
+        } catch (const Error&) {
+            range_.forget();
+            return std::numeric_limits<Real>::quiet_NaN();
+        }
+        return square(checked(found, t)) * t;
     }
 
     Real VarianceCurve::variance(Time t) const {

@@ -68,6 +68,11 @@ namespace QLMBinary::detail {
                 end_ = curve.maxTime();
             return t <= end_;
         }
+        //! A query that threw may have failed those checks, so the next takes them again.
+        void forget() const {
+            queries_ = 0;
+            end_ = -1.0;
+        }
 
       private:
         mutable Size queries_ = 0;
@@ -99,10 +104,13 @@ namespace QLMBinary::detail {
         const CurveClock& clock() const { return clock_; }
         bool isConstant() const { return isConstant_; }
         Real variance(Time t) const;
+        //! Not a number where the curve throws.
+        Real varianceIfAny(Time t) const;
         const CurveName& name() const { return name_; }
 
       private:
         Volatility volatility(Time t) const;
+        Volatility checked(Volatility volatility, Time t) const;
 
         const QuantLib::BlackVolTermStructure* curve_;
         CurveClock clock_;

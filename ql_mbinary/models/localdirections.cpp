@@ -51,19 +51,22 @@ namespace QLMBinary::detail {
             }
             return;
         }
-        // Beyond the knots the clock keeps its mean rate.
+        // Beyond the knots its time keeps its mean rate.
         const auto timeOf = [&](Real day) {
             return std::isinf(day) ? day
                    : day <= 0.0 || day >= walk.days().back()
-                       ? asset.clock[1] +
-                             (asset.clock.back() - asset.clock[1]) * day / walk.days().back()
-                       : valueAt(asset.clock, positionOf(walk.days(), day, 1.0, asset.horizon())) +
+                       ? asset.times[1] +
+                             (asset.times.back() - asset.times[1]) * day / walk.days().back()
+                       : valueAt(asset.times, positionOf(walk.days(), day, 1.0, asset.horizon())) +
                              1e-12 * day;
         };
         const Hat inTime{timeOf(inDays.left), timeOf(inDays.peak), timeOf(inDays.right)};
         if (asset.dupire)
             return asset.dupire->addShift(asset, inTime, inStrike, changes);
-        for (const VarianceTable::Panel& panel : asset.table->panels)
+        for (const VarianceTable::Panel& panel : asset.table->panels) {
+            const Time from = asset.ownTimeAt(panel.from), to = asset.ownTimeAt(panel.to);
+            // The table's volatility is per unit of the clock, and the shift is per year.
+            const Real unit = std::sqrt((to - from) / (panel.to - panel.from));
             for (Size c = 0; c < panel.cells(); ++c) {
                 const VarianceTable::Cell& cell = asset.table->cells[panel.firstCell + c];
                 VarianceTable::ByPrice shape;
@@ -73,14 +76,15 @@ namespace QLMBinary::detail {
                                                       gaussRule<VarianceTable::prices>().nodes[j]));
                 for (Size m = 0, i = 0; m < VarianceTable::times; ++m) {
                     const Real height =
-                        inTime.at(panel.from + (panel.to - panel.from) *
-                                                   gaussRule<VarianceTable::times>().nodes[m]);
+                        unit *
+                        inTime.at(from + (to - from) * gaussRule<VarianceTable::times>().nodes[m]);
                     for (Size j = 0; j < shape.size(); ++j, ++i, ++changes)
                         if (height * shape[j] > 0.0)
                             *changes += 2.0 * height * shape[j] *
                                         std::min(std::exp(-0.5 * cell.values[i]), 1e3);
                 }
             }
+        }
     }
 
     void addCarry(const LocalWalk& walk, Size a, BlackScholesWalk::Carry parameter,

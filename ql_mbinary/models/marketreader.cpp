@@ -29,6 +29,13 @@ namespace QLMBinary::detail {
             const QuantLib::Calendar* calendar = nullptr;
         };
 
+        //! Whether the contract reads the variance on a date, or only passes through it.
+        enum class Need { Read, Passed };
+
+        Real varianceOf(const VarianceCurve& curve, Time t, Need need) {
+            return need == Need::Read ? curve.variance(t) : curve.varianceIfAny(t);
+        }
+
         struct AssetCurves {
             YieldCurve rate, dividend;
             VarianceCurve volatility;
@@ -38,7 +45,7 @@ namespace QLMBinary::detail {
             Delivery delivery{};
             Accrual atSpotDate{};
 
-            Accrual at(const Date& date) {
+            Accrual at(const Date& date, Need need) {
                 Accrual now;
                 const Date delivered = delivery.of(date);
                 now.rateTime = rate.clock()(delivered);
@@ -53,10 +60,10 @@ namespace QLMBinary::detail {
                                atSpotDate.rateTime};
                 now.rateTime -= atSpotDate.rateTime;
                 now.dividendTime -= atSpotDate.dividendTime;
-                now.own.total = volatility.variance(now.own.time);
+                now.own.total = varianceOf(volatility, now.own.time, need);
                 if (exchangeRate) {
                     now.exchangeRate.time = exchangeRate->clock()(date);
-                    now.exchangeRate.total = exchangeRate->variance(now.exchangeRate.time);
+                    now.exchangeRate.total = varianceOf(*exchangeRate, now.exchangeRate.time, need);
                 }
                 return now;
             }
@@ -140,7 +147,7 @@ namespace QLMBinary::detail {
             }
             if (source.spotLag > 0) {
                 curves.delivery = {source.spotLag, &source.deliveryCalendar};
-                curves.atSpotDate = curves.at(timeline_.today);
+                curves.atSpotDate = curves.at(timeline_.today, Need::Passed);
             }
             if (!source.dividends.empty())
                 asset.dividends = readDividends(source.dividends, index);
@@ -181,8 +188,7 @@ namespace QLMBinary::detail {
             std::vector<SmileSource> sources(out_.assets.size());
             for (Size a = 0; market_.hasLocalVolatility_ && a < sources.size(); ++a) {
                 const Size index = out_.assets[a].index;
-                sources[a] = sourceOf(*market_.process(index), index,
-                                      curves_[a].volatility.clock()(timeline_.steps.back()));
+                sources[a] = sourceOf(*market_.process(index), index, timeline_.steps.back());
             }
             addLocalMarket(out_, timeline_, sources, rules_.accuracy);
         }
@@ -249,10 +255,15 @@ namespace QLMBinary::detail {
                 dates.push_back(++date);
             keepDistinct(dates);
             dates.push_back(to);
+            const bool isInContract = hasStepsToCome() && to <= timeline_.steps.back(),
+                       readsEachDay = timeline_.hasAreas() ||
+                                      rules_.dynamics == ReadingRules::Dynamics::ReadThroughout;
             for (const Date& date : dates) {
                 out_.knots.push_back(date);
+                const Need need =
+                    isInContract && (date == to || readsEachDay) ? Need::Read : Need::Passed;
                 for (Size a = 0; a < curves_.size(); ++a) {
-                    Accrual& now = out_.assets[a].accruals.emplace_back(curves_[a].at(date));
+                    Accrual& now = out_.assets[a].accruals.emplace_back(curves_[a].at(date, need));
                     if (!isLocal_ && !exDates_.empty())
                         now.drops = logDropsBy(out_.assets[a].dividends, timeline_.today, date);
                 }
@@ -264,9 +275,31 @@ namespace QLMBinary::detail {
             }
         }
 
+        // Across the days on which a curve throws, the variance grows evenly. After the last that
+        // it answers for, the volatility holds.
+        void bridge(Size a, Size first, Variance Accrual::*which) {
+            auto& accruals = out_.assets[a].accruals;
+            for (Size k = first, next = first; k < accruals.size(); ++k) {
+                Variance& now = accruals[k].*which;
+                if (!std::isnan(now.total))
+                    continue;
+                next = std::max(next, k);
+                while (next < accruals.size() && std::isnan((accruals[next].*which).total))
+                    ++next;
+                const Variance from = k > 0 ? accruals[k - 1].*which : Variance(),
+                               to = next < accruals.size() ? accruals[next].*which : Variance();
+                now.total = from.total + (to.time != from.time
+                                              ? (to.total - from.total) * (now.time - from.time) /
+                                                    (to.time - from.time)
+                                              : 0.0);
+            }
+        }
+
         // A variance that dips has no volatility to follow day by day. Unless the contract reads
         // those days, it is spread evenly over the period, as in QuantLib's European engines.
         void settle(Size a, Size first, Variance Accrual::*which, const VarianceCurve& curve) {
+            if (!curve.isConstant())
+                bridge(a, first, which);
             auto& accruals = out_.assets[a].accruals;
             const Variance start = first > 0 ? accruals[first - 1].*which : Variance();
             Variance before = start;

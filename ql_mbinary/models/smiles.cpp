@@ -1,5 +1,5 @@
 #include <ql_mbinary/models/smiles.hpp>
-#include <limits>
+#include <ql_mbinary/models/curves.hpp>
 
 namespace QLMBinary::detail {
 
@@ -10,18 +10,6 @@ namespace QLMBinary::detail {
         std::ptrdiff_t placeOfLocalVolatility(const GeneralizedBlackScholesProcess& process) {
             return reinterpret_cast<const char*>(&process.localVolatility()) -
                    reinterpret_cast<const char*>(&process);
-        }
-
-        // QuantLib's Dupire formula throws at an arbitrage.
-        template <class Query>
-        SurfaceQuery guarded(Query query) {
-            return [query](Time t, Real price) {
-                try {
-                    return query(t, price);
-                } catch (const Error&) {
-                    return std::numeric_limits<Real>::quiet_NaN();
-                }
-            };
         }
 
     }
@@ -48,25 +36,29 @@ namespace QLMBinary::detail {
         return **process.blackVolatility();
     }
 
-    SmileSource sourceOf(const GeneralizedBlackScholesProcess& process, Size asset, Time end) {
+    SmileSource sourceOf(const GeneralizedBlackScholesProcess& process, Size asset,
+                         const Date& last) {
         const TermStructure& smile = smileOf(process, asset);
+        const Time end = CurveClock(smile)(last);
         QL_REQUIRE(smile.allowsExtrapolation() || end <= smile.maxTime() * (1.0 + 1e-12),
                    "the volatility of asset " << asset << " must reach the last fixing, at time "
                                               << end << ": it ends at " << smile.maxTime()
                                               << "; extend it, or enable its extrapolation");
         if (const auto* local = dynamic_cast<const LocalVolTermStructure*>(&smile))
-            return {SmileSource::Kind::Local, guarded([local](Time t, Real price) {
-                        return local->localVol(t, price, true);
-                    })};
+            return {SmileSource::Kind::Local,
+                    [local](Time t, Real price) { return local->localVol(t, price, true); }};
         const auto* implied = static_cast<const BlackVolTermStructure*>(&smile);
-        // A surface that cannot be built says so itself.
-        const Volatility atSpot = implied->blackVol(end, process.x0(), true);
+        Volatility atSpot = 0.0;
+        try {
+            atSpot = implied->blackVol(end, process.x0(), true);
+        } catch (const Error& error) {
+            QL_FAIL(unreadableText(asset, last, process.x0(), error.what()));
+        }
         QL_REQUIRE(atSpot >= 0.0 && atSpot < infinity,
                    "the volatility of asset " << asset << " must be finite and not negative: "
                                               << atSpot << " at time " << end);
-        return {SmileSource::Kind::Implied, guarded([implied](Time t, Real strike) {
-                    return implied->blackVariance(t, strike, true);
-                })};
+        return {SmileSource::Kind::Implied,
+                [implied](Time t, Real strike) { return implied->blackVariance(t, strike, true); }};
     }
 
 }

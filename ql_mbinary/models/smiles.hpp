@@ -17,9 +17,9 @@ namespace QLMBinary::detail {
     const QuantLib::TermStructure& smileOf(const QuantLib::GeneralizedBlackScholesProcess& process,
                                            Size asset);
 
-    //! The process must outlive it. Throws unless the surface reaches \p end, on its own clock.
+    //! The process must outlive it. Throws unless the surface reaches the last fixing.
     SmileSource sourceOf(const QuantLib::GeneralizedBlackScholesProcess& process, Size asset,
-                         Time end);
+                         const QuantLib::Date& last);
 
 }
 

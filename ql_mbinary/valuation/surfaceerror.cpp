@@ -9,8 +9,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // Of the terms. With the default tolerance, an arbitrage may move a price by this much.
-        constexpr Real usualAllowance = 1e-6;
+        // Of the terms. With the default tolerance, an arbitrage may take half of this: a basis
+        // point of either leg of a vanilla.
+        constexpr Real usualAllowance = 1e-4;
 
         Real scaleOf(Trade& trade, const GaussianWalk& walk) {
             return measureGrowth(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes,
@@ -63,29 +64,42 @@ namespace QLMBinary::detail {
             ofGaps += scale * normalCdf(-gap.score) * std::max(gap.price / asset.spot, 1.0);
             nearest = gap.score < local.asset(nearest).doubts.arbitrage.score ? a : nearest;
         }
-        const Real allowed = tolerance.isExplicit()
-                                 ? tolerance.allowedError(outcome.estimate.value)
-                                 : std::max(usualAllowance * scale, outcome.estimate.error);
+        const SurfaceDoubts::Gap& gap = local.asset(nearest).doubts.arbitrage;
+        const auto changeOn = [&](const LocalWalk& doubted) {
+            Request again = request;
+            again.greeks = Request::Greeks::NotWanted;
+            again.replay = &outcome.recipe;
+            again.local = &doubted;
+            return std::fabs(trade.value(again).estimate.value - outcome.estimate.value);
+        };
+        // A near gap makes a table rough, so the error that it causes itself is no excuse for it.
+        const bool isNear = gap.score < SurfaceDoubts::plainReach;
+        const Real allowed =
+            tolerance.isExplicit()
+                ? tolerance.allowedError(outcome.estimate.value)
+                : std::max(usualAllowance * scale, isNear ? 0.0 : 2.0 * outcome.estimate.error);
         Real error = ofTables + ofGaps;
         // Those bounds are rough, so where they matter the effect is measured.
         if (error > (tolerance.isExplicit()
                          ? allowed - outcome.estimate.error
                          : std::max(0.5 * outcome.estimate.error, 2e-9 * scale))) {
-            const LocalWalk doubted = local.doubted();
-            Request again = request;
-            again.greeks = Request::Greeks::NotWanted;
-            again.replay = &outcome.recipe;
-            again.local = &doubted;
-            const Real change =
-                std::fabs(trade.value(again).estimate.value - outcome.estimate.value);
-            error = std::min(error, 0.01 * ofTables + 1e-4 * ofGaps + change);
+            const Real change = changeOn(local.doubted(&SurfaceDoubts::raised));
+            // Effects of both signs may cancel. But the roughness about a near gap may be where the
+            // contract never looks, and what a method cannot see of a gap is within its own error.
+            const Real hidden = std::min(
+                0.01 * ofTables, isNear ? outcome.estimate.error + 10.0 * change : infinity);
+            error =
+                std::min(error, change + hidden + std::min(1e-4 * ofGaps, outcome.estimate.error));
         }
-        QL_REQUIRE(error < 0.9 * allowed || ofGaps < std::max(0.5 * allowed, ofTables),
-                   arbitrageText(market,
-                                 market.find(trade.lowered.timeline.drivers[nearest].asset) -
-                                     market.assets.data(),
-                                 local.asset(nearest).doubts.arbitrage)
-                       << ". It may move the price by " << roughText(error));
+        if (error >= (tolerance.isExplicit() ? 0.9 : 0.5) * allowed &&
+            ofGaps >= std::max(0.5 * allowed, isNear ? 0.0 : ofTables)) {
+            const Real effect = changeOn(local.doubted(&SurfaceDoubts::raisedInGaps));
+            QL_REQUIRE(effect < 0.5 * allowed,
+                       gapText(market,
+                               market.find(trade.lowered.timeline.drivers[nearest].asset) -
+                                   market.assets.data(),
+                               gap, ", which may move the price by " + roughText(effect)));
+        }
         if (tolerance.isExplicit() && outcome.estimate.error + error > allowed &&
             error < 0.9 * allowed) {
             Request finer = request;

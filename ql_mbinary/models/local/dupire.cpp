@@ -57,13 +57,13 @@ namespace QLMBinary::detail {
 
     // As in QuantLib, a kink at a quoted strike is not seen.
     Jet Dupire::quotedAt(Time t, Real strike, Real step) const {
-        const Real ratio = std::exp(step), left = variance_(t, strike / ratio),
-                   middle = variance_(t, strike), right = variance_(t, strike * ratio);
+        const Real ratio = std::exp(step), left = query_(t, strike / ratio),
+                   middle = query_(t, strike), right = query_(t, strike * ratio);
         const Jet central = jetOf(left, middle, right, step, 0.0);
         if (std::fabs(central.curvature) < 0.4)
             return central;
-        const Jet below = jetOf(variance_(t, strike / square(ratio)), left, middle, step, -1.0),
-                  above = jetOf(middle, right, variance_(t, strike * square(ratio)), step, 1.0);
+        const Jet below = jetOf(query_(t, strike / square(ratio)), left, middle, step, -1.0),
+                  above = jetOf(middle, right, query_(t, strike * square(ratio)), step, 1.0);
         const Jet& side = std::fabs(below.curvature) < std::fabs(above.curvature) ? below : above;
         return std::fabs(central.curvature) > 2.0 * std::fabs(side.curvature) ? side : central;
     }
@@ -84,15 +84,19 @@ namespace QLMBinary::detail {
         for (Size m = 0; m < totals.size(); ++m) {
             const Time t = span.timeAt(withEnds().nodes[m]);
             totals[m] = m == 0 || m > VarianceTable::times
-                            ? variance_(t, strike)
+                            ? query_(t, strike)
                             : (quoted[m - 1] = quotedAt(t, strike, step)).value;
         }
         const auto rates = withEnds().slopesOf(totals.data());
         const Size drop = exDates_.dropAfter(span);
         const bool hasDrop = drop < asset_->drops.size();
         ExDates::Difference difference =
-            hasDrop ? exDates_.differenceAt(drop, logPrice, 4.0 * step, variance_)
+            hasDrop ? exDates_.differenceAt(drop, logPrice, 4.0 * step, query_)
                     : ExDates::Difference();
+
+        // A volatility is per year of the surface's own time.
+        const Time ownFrom = asset_->ownTimeAt(span.from);
+        const Real slowness = (asset_->ownTimeAt(span.to) - ownFrom) / (span.to - span.from);
 
         Column result{{}, records_.size()};
         Record& record = records_.emplace_back(Record{{}, std::move(difference.links)});
@@ -143,11 +147,12 @@ namespace QLMBinary::detail {
                         terms.butterfly,
                 -0.5 / terms.butterfly};
             const Jet& q = quoted[m];
-            const Real half = std::sqrt(std::max(q.value, 0.0) * t);
+            const Time own = ownFrom + slowness * (t - span.from);
+            const Real half = std::sqrt(std::max(q.value, 0.0) * own);
             if (half > 0.0) {
                 node.shift = {2.0 * half, half * q.slope / q.value,
                               half * (q.curvature - 0.5 * square(q.slope) / q.value) / q.value};
-                node.shiftRate = half * (1.0 / t + rate / q.value);
+                node.shiftRate = half * (slowness / own + rate / q.value);
             }
         }
         return result;
@@ -161,7 +166,7 @@ namespace QLMBinary::detail {
         records_ = std::move(kept);
         spans_ = spans;
         asset_ = nullptr;
-        variance_ = nullptr;
+        query_ = nullptr;
     }
 
 }

@@ -17,17 +17,17 @@ namespace QLMBinary::detail {
       public:
         //! The asset's curves and drops must be set. They and the query are used until keep().
         Dupire(const LocalAsset& asset, const std::vector<Position>& fixings, SurfaceQuery variance)
-        : asset_(&asset), exDates_(asset, fixings), variance_(std::move(variance)) {}
+        : Surface(std::move(variance)), asset_(&asset), exDates_(asset, fixings) {}
 
         std::vector<Position> breaks() const override { return exDates_.starts(); }
-        Real probe(Time t, Real price) const override { return variance_(t, price); }
+        Real probe(Time t, Real price) const override { return query_(t, price); }
         Probe probeKind() const override { return Probe::TotalVariance; }
         Column column(const Span& span, Real logPrice, Real deviation) override;
         void keep(const std::vector<Span>& spans, const std::vector<Size>& records) override;
 
         //! \name Each adds the change in the logarithm of the variance at every node of the table
         //@{
-        //! For a shift of the implied volatility. The hats are on the asset's clock and in the
+        //! For a shift of the implied volatility. The hats are in the surface's own time and in the
         //! strike.
         void addShift(const LocalAsset& asset, const Hat& inTime, const Hat& inStrike,
                       Real* changes) const;
@@ -69,7 +69,6 @@ namespace QLMBinary::detail {
 
         const LocalAsset* asset_;
         ExDates exDates_;
-        SurfaceQuery variance_;
         std::map<std::pair<Position, Position>, Forwards> forwards_;
         std::vector<Record> records_;
         std::vector<Span> spans_;

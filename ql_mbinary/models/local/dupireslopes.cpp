@@ -81,9 +81,11 @@ namespace QLMBinary::detail {
         for (Size s = 0; s < spans_.size(); ++s) {
             checkpoint();
             const VarianceTable::Panel& panel = asset.table->panels[s];
-            const auto byTime = projected<VarianceTable::times>({inTime, HatView::Scale::Linear},
-                                                                panel.from, panel.to);
-            const bool isQuoted = panel.to > inTime.left && panel.from < inTime.right;
+            const Time from = asset.ownTimeAt(panel.from), to = asset.ownTimeAt(panel.to);
+            const Real slowness = (to - from) / (panel.to - panel.from);
+            const auto byTime =
+                projected<VarianceTable::times>({inTime, HatView::Scale::Linear}, from, to);
+            const bool isQuoted = to > inTime.left && from < inTime.right;
             for (Size c = 0; c < panel.cells(); ++c) {
                 const Record* records = &records_[(panel.firstCell + c) * VarianceTable::prices];
                 Real* cell = changes + (panel.firstCell + c) * VarianceTable::cellSize;
@@ -100,16 +102,17 @@ namespace QLMBinary::detail {
                             const Node& node = records[j].nodes[m];
                             Jet change;
                             change.add(node.shift * shape[j], byTime[m].value);
-                            cell[m * VarianceTable::prices + j] += node.of(
-                                change, shape[j].value * (node.shiftRate * byTime[m].value +
-                                                          node.shift.value * byTime[m].slope));
+                            cell[m * VarianceTable::prices + j] +=
+                                node.of(change, shape[j].value * (node.shiftRate * byTime[m].value +
+                                                                  node.shift.value * slowness *
+                                                                      byTime[m].slope));
                         }
                 }
 
                 std::array<Jet, VarianceTable::prices> differences{};
                 for (Size l = 0; l < records->links.size(); ++l) {
                     const Drop& drop = asset.drops[exDates_.dropAfter(spans_[s]) + l];
-                    const Real height = inTime.at(asset.clock[drop.knot]);
+                    const Real height = inTime.at(asset.times[drop.knot]);
                     const auto add = [&](Jet ExDates::Link<Jet>::*side) {
                         const auto shape =
                             height > 0.0 ? byPrice() : std::array<Jet, VarianceTable::prices>{};

@@ -60,7 +60,8 @@ namespace QLMBinary::detail {
                 owed + to * (windowPerYield * (drop.cash / forward + drop.fraction) + 1e-6);
             const Position first =
                 std::min(anchor, std::floor(positionOf(asset.clock, to - needed, 0.0, last)));
-            windows_[i] = {{first, last, valueAt(asset.clock, first), to}, drop, forward};
+            windows_[i] = {
+                {first, last, valueAt(asset.clock, first), to}, drop, forward, asset.ownTimeAt(to)};
         }
     }
 
@@ -120,9 +121,9 @@ namespace QLMBinary::detail {
                    inStrike = inExStrike - cumBlack.inStrike;
         point.value = matched - before.value;
         point.slope = isTooLow ? 0.0 : cum * inStrike - before.slope;
-        point.links[0] = {-2.0 * std::sqrt(before.value * window.to),
-                          2.0 * gearing * std::sqrt(quoted.value * window.to), forward * inForward,
-                          -gearing * exBlack.inForward - inExStrike,
+        point.links[0] = {-2.0 * std::sqrt(before.value * window.ownTime),
+                          2.0 * gearing * std::sqrt(quoted.value * window.ownTime),
+                          forward * inForward, -gearing * exBlack.inForward - inExStrike,
                           -(forward * inForward + cum * inStrike) / kept};
         for (Size l = 0; l < later.links.size(); ++l) {
             const Link<Real>& link = later.links[l];

@@ -70,6 +70,7 @@ namespace QLMBinary::detail {
         struct Window : Span {
             Drop drop;
             Real forward; //!< just before the drop
+            Time ownTime; //!< of the surface, at the drop
         };
 
         struct Point {

@@ -35,6 +35,11 @@ namespace QLMBinary::detail {
         return sum;
     }
 
+    Time LocalAsset::ownTimeAt(Time reading) const {
+        return paceChanges.empty() ? reading
+                                   : valueAt(times, positionOf(clock, reading, 0.0, horizon()));
+    }
+
     PeriodVariance::PeriodVariance(const LocalAsset& asset, Position from, Position to)
     : asset_(&asset), from_(from), to_(to),
       elapsed_(valueAt(asset.clock, to) - valueAt(asset.clock, from)) {

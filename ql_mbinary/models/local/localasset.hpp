@@ -9,6 +9,7 @@
 #include <ql_mbinary/models/marketsnapshot.hpp>
 #include <cmath>
 #include <memory>
+#include <string>
 
 namespace QLMBinary::detail {
 
@@ -49,11 +50,16 @@ namespace QLMBinary::detail {
         struct Gap {
             Real score = infinity, price = 0.0;
             Position position = 0.0;
+            std::shared_ptr<const std::string> failure{}; //!< what it threw, if not an arbitrage
         };
+
+        //! In deviations. A gap that is nearer is in plain reach of the paths.
+        static constexpr Real plainReach = 2.5;
 
         Real meanError = 0.0; //!< of the logarithm of the variance, where the paths go
         Gap arbitrage;
         std::shared_ptr<const VarianceTable> raised; //!< by its residuals, and tenfold in the gaps
+        std::shared_ptr<const VarianceTable> raisedInGaps; //!< alone; null if there are none
     };
 
     //! Between its drops, d log S = d growth - sigma d quanto - sigma^2 d clock / 2 + sigma dW.
@@ -71,10 +77,14 @@ namespace QLMBinary::detail {
         Real forwardBefore(Position p) const;
         Real forwardAfter(Position p) const;
         Real cashPaidBy(Position p) const;
+        //! The volatility's own time when the clock first shows a reading.
+        Time ownTimeAt(Time reading) const;
         Position horizon() const { return Real(knots() - 1); }
 
         Real spot = 0.0;
         std::vector<Real> clock, growth, quanto; //!< by knot
+        std::vector<Time> times;                 //!< by knot, on the volatility's own day counter
+        std::vector<Position> paceChanges;       //!< of a clock that follows a jagged variance
         std::vector<Real> forwards;              //!< by knot, after its drop
         std::vector<Real> variances;             //!< by knot, along the forward
         std::vector<Real> exchangeOverlap;       //!< the quanto at a correlation of one

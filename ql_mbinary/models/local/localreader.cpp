@@ -2,6 +2,7 @@
 #include <ql_mbinary/models/local/dupire.hpp>
 #include <ql_mbinary/models/local/localwalk.hpp>
 #include <ql_mbinary/models/local/tabulation.hpp>
+#include <ql_mbinary/models/local/varianceclock.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <iomanip>
@@ -12,19 +13,23 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // In deviations. Further out, an arbitrage is judged by what it does to the price.
-        constexpr Real plainReach = 2.5;
+        // In deviations. A surface that throws so near leaves nothing to stand in for it.
+        constexpr Real atForward = 0.1;
+        // In deviations of the first day: where its first hours are looked at.
+        constexpr std::array firstWings{-3.1, -2.3, -1.6, 1.6, 2.3, 3.1};
         // Of the forward. Below it, cash dividends are at odds with any quoted wing.
         constexpr Real lowPrice = 0.3;
         // The twin gains this much each day, so that no fixing seems certain.
         constexpr Real leastDailyVariance = 1e-13;
 
-        std::string placeText(const MarketSnapshot& market, const SurfaceDoubts::Gap& gap) {
+        std::string placeText(const QuantLib::Date& date, Real strike) {
             std::ostringstream text;
-            text << "on "
-                 << dateText(market.knots[Size(std::max(std::ceil(gap.position), 1.0)) - 1])
-                 << " at strike " << std::setprecision(5) << gap.price;
+            text << "on " << dateText(date) << " at strike " << std::setprecision(5) << strike;
             return text.str();
+        }
+
+        QuantLib::Date dateOf(const MarketSnapshot& market, const SurfaceDoubts::Gap& gap) {
+            return market.knots[Size(std::max(std::ceil(gap.position), 1.0)) - 1];
         }
 
         // As for the Gaussian walk, the share by which two kinds of clock overlap is divided out.
@@ -71,7 +76,7 @@ namespace QLMBinary::detail {
                 drop->cash += dividend.cash;
                 drop->fraction += dividend.fraction;
             }
-            asset.clock = asset.growth = {0.0};
+            asset.clock = asset.times = asset.growth = {0.0};
             asset.accruals.assign(source.accruals.begin(), source.accruals.end());
             asset.isQuanto = source.isQuanto;
             asset.forwards = {source.spot};
@@ -82,14 +87,63 @@ namespace QLMBinary::detail {
                     forward = std::max((drop++)->of(forward), 0.01 * forward);
                 asset.forwards.push_back(forward);
                 asset.clock.push_back(now.own.total);
+                asset.times.push_back(now.own.time);
                 asset.growth.push_back(now.growth);
             }
             addQuanto(source, asset);
             return asset;
         }
 
-        void readSmile(const MarketSnapshot& market, Size place, const Timeline& timeline,
-                       const SmileSource& source, Real accuracy, LocalAsset& asset) {
+        std::optional<VarianceClock> clockFor(const LocalAsset& asset, const SmileSource& source,
+                                              const std::vector<Position>& fixings) {
+            const auto of = [&](const Surface& surface) {
+                return VarianceClock::of(surface, asset, fixings);
+            };
+            return source.kind == SmileSource::Kind::Local
+                       ? of(SuppliedSurface(source.query))
+                       : of(Dupire(asset, fixings, source.query));
+        }
+
+        //! Gives the asset that clock, and returns its surface on it.
+        SmileSource moveToClock(const VarianceClock& clock, const SmileSource& source,
+                                const MarketSnapshot::Asset& curves, LocalAsset& asset) {
+            asset.clock = clock.readings();
+            asset.paceChanges = clock.breaks();
+            addQuanto(curves, asset);
+            return {source.kind, source.kind == SmileSource::Kind::Local
+                                     ? clock.localVolatility(source.query)
+                                     : clock.totalVariance(source.query)};
+        }
+
+        // Quotes that a solver implies are noise in the wings of the first hours. If those show a
+        // gap, the first day's total variance is taken to grow evenly, which keeps every quote.
+        SurfaceQuery withFirstDayMended(const LocalAsset& asset,
+                                        const std::vector<Position>& fixings,
+                                        const SurfaceQuery& variance) {
+            const Size knot =
+                std::upper_bound(asset.clock.begin(), asset.clock.end(), 0.0) - asset.clock.begin();
+            const Time end = asset.clock[knot];
+            Dupire surface(asset, fixings, variance);
+            const Real deviation = std::sqrt(surface.probe(end, asset.spot));
+            const auto hasGapAt = [&](Real score) {
+                const VarianceTable::ByTime column =
+                    surface
+                        .column({Real(knot - 1), Real(knot), 0.0, end},
+                                std::log(asset.spot) + score * deviation, deviation)
+                        .variances;
+                return *std::min_element(column.begin(), column.end()) < 0.0;
+            };
+            if (knot == 1 || !(deviation > 0.0) ||
+                std::none_of(firstWings.begin(), firstWings.end(), hasGapAt))
+                return variance;
+            return [variance, end](Time t, Real strike) {
+                return t < end ? variance(end, strike) * t / end : variance(t, strike);
+            };
+        }
+
+        void readSmile(const MarketSnapshot& market, Size place,
+                       const std::vector<Position>& fixings, const SmileSource& source,
+                       Real accuracy, LocalAsset& asset) {
             const Size index = market.assets[place].index;
             if (source.kind == SmileSource::Kind::Local) {
                 SuppliedSurface surface(source.query);
@@ -102,20 +156,17 @@ namespace QLMBinary::detail {
                     "the dividends of asset "
                         << index << " must leave a forward to quote implied volatilities on: "
                         << drop.cash << " given on " << dateText(market.knots[drop.knot - 1]));
-            std::vector<Position> fixings;
-            fixings.reserve(timeline.steps.size());
-            for (const QuantLib::Date& step : timeline.steps)
-                fixings.push_back(Real(market.knotOn(step)));
-            const auto dupire = std::make_shared<Dupire>(asset, fixings, source.query);
+            const auto dupire = std::make_shared<Dupire>(
+                asset, fixings, withFirstDayMended(asset, fixings, source.query));
             const SurfaceDoubts::Gap shortfall = tabulate(asset, *dupire, accuracy);
-            QL_REQUIRE(shortfall.score > plainReach ||
+            QL_REQUIRE(shortfall.score > SurfaceDoubts::plainReach ||
                            shortfall.price < lowPrice * asset.forwardAfter(shortfall.position) ||
-                           asset.doubts.arbitrage.score < plainReach,
+                           asset.doubts.arbitrage.score < SurfaceDoubts::plainReach,
                        "the implied volatility of asset "
                            << index
                            << " must leave a positive local variance once "
                               "its dividends are paid: it does not "
-                           << placeText(market, shortfall)
+                           << placeText(dateOf(market, shortfall), shortfall.price)
                            << "; give later dividends as fractions, or "
                               "give the process a local volatility");
             asset.dupire = dupire;
@@ -156,14 +207,23 @@ namespace QLMBinary::detail {
 
     }
 
-    std::string arbitrageText(const MarketSnapshot& market, Size place,
-                              const SurfaceDoubts::Gap& gap) {
-        return "the volatility of asset " + std::to_string(market.assets[place].index) +
+    std::string unreadableText(Size asset, const QuantLib::Date& date, Real strike,
+                               const std::string& failure) {
+        return "the volatility of asset " + std::to_string(asset) +
+               " must be readable within the asset's reach: " + placeText(date, strike) +
+               " QuantLib says: " + failure;
+    }
+
+    std::string gapText(const MarketSnapshot& market, Size place, const SurfaceDoubts::Gap& gap,
+                        const std::string& effect) {
+        const Size asset = market.assets[place].index;
+        if (gap.failure)
+            return unreadableText(asset, dateOf(market, gap), gap.price, *gap.failure);
+        return "the volatility of asset " + std::to_string(asset) +
                " must give a local variance that is not negative within the asset's reach: it has "
                "an arbitrage " +
-               placeText(market, gap) +
-               "; smooth the surface, or give the process a local volatility that overwrites it, "
-               "such as a NoExceptLocalVolSurface";
+               placeText(dateOf(market, gap), gap.price) + effect +
+               "; refit it with fitSmiles(market)";
     }
 
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
@@ -174,14 +234,23 @@ namespace QLMBinary::detail {
                        "move on the same days: "
                            << market.clocks[market.assets[0].clock] << " and "
                            << market.clocks[asset.clock] << " given; give them one day counter");
+        std::vector<Position> fixings;
+        fixings.reserve(timeline.steps.size());
+        for (const QuantLib::Date& step : timeline.steps)
+            fixings.push_back(Real(market.knotOn(step)));
         LocalMarket local;
         for (Size a = 0; a < sources.size(); ++a) {
             LocalAsset& asset = local.assets.emplace_back(
                 curvesOf(market, market.assets[a], timeline.steps.back()));
-            if (sources[a].query && asset.clock.back() > 0.0)
-                readSmile(market, a, timeline, sources[a], accuracy, asset);
-            QL_REQUIRE(asset.doubts.arbitrage.score >= plainReach,
-                       arbitrageText(market, a, asset.doubts.arbitrage));
+            if (sources[a].query && asset.clock.back() > 0.0) {
+                const std::optional<VarianceClock> clock = clockFor(asset, sources[a], fixings);
+                readSmile(market, a, fixings,
+                          clock ? moveToClock(*clock, sources[a], market.assets[a], asset)
+                                : sources[a],
+                          accuracy, asset);
+            }
+            const SurfaceDoubts::Gap& gap = asset.doubts.arbitrage;
+            QL_REQUIRE(!gap.failure || gap.score > atForward, gapText(market, a, gap, ""));
             findCorners(asset);
             makeTwin(asset, market.assets[a]);
         }

@@ -15,19 +15,23 @@ namespace QLMBinary::detail {
         enum class Kind { Local, Implied };
 
         Kind kind = Kind::Local;
-        SurfaceQuery query; //!< a local volatility, or an implied total variance
+        SurfaceQuery query; //!< a local volatility, or an implied total variance; it may throw
     };
 
     //! Adds the local market, and turns the snapshot's own assets into their Gaussian twins.
     /*! There is a source for each asset. An asset that has one comes with a variance equal to its
-        time. Throws for an arbitrage that is plainly within reach.
+        time. Throws if a surface does so at the forward.
     */
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
                         const std::vector<SmileSource>& sources, Real accuracy);
 
+    //! The refusal of a surface that has thrown.
+    std::string unreadableText(Size asset, const QuantLib::Date& date, Real strike,
+                               const std::string& failure);
+
     //! The refusal of a surface that has no local variance at a place.
-    std::string arbitrageText(const MarketSnapshot& market, Size place,
-                              const SurfaceDoubts::Gap& gap);
+    std::string gapText(const MarketSnapshot& market, Size place, const SurfaceDoubts::Gap& gap,
+                        const std::string& effect);
 
 }
 

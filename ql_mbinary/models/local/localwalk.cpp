@@ -95,10 +95,11 @@ namespace QLMBinary::detail {
         return ends;
     }
 
-    LocalWalk LocalWalk::doubted() const {
+    LocalWalk LocalWalk::doubted(std::shared_ptr<const VarianceTable> SurfaceDoubts::*table) const {
         LocalWalk result = *this;
         for (LocalAsset& asset : result.assets_)
-            asset.table = asset.doubts.raised;
+            if (asset.doubts.*table)
+                asset.table = asset.doubts.*table;
         return result;
     }
 

@@ -48,8 +48,8 @@ namespace QLMBinary::detail {
         //! No volatility changes its shape with time.
         bool isSteady() const;
 
-        //! The same with each table raised by its doubts.
-        LocalWalk doubted() const;
+        //! The same with each table replaced by one of those that show its doubts, if it has it.
+        LocalWalk doubted(std::shared_ptr<const VarianceTable> SurfaceDoubts::*table) const;
 
         std::vector<Real> noExposures() const {
             return std::vector<Real>(firsts_.back() + correlation_.size(), 0.0);

@@ -11,6 +11,11 @@ namespace QLMBinary::detail {
         constexpr Size firstSpans = 8, mostSpans = 64;
         // Of the life. Shorter ones would mostly show how a surface was differenced.
         constexpr Real shortestShare = 2e-5;
+        // Of a span's error: each half of a smooth one keeps about 1%, and a jump stays in one.
+        constexpr Real noisyShare = 0.05;
+        // Of all the variance: what differences make of a solver's noise, and what the quotes at
+        // the spot then show of it.
+        constexpr Real mostNoise = 1e-6, mostNoiseAtSpot = 1e-11;
 
         class Partition {
           public:
@@ -34,6 +39,7 @@ namespace QLMBinary::detail {
 
             std::vector<SmoothSpan> run(Real accuracy) {
                 std::vector<Position> ends = surface_.breaks();
+                ends.insert(ends.end(), asset_.paceChanges.begin(), asset_.paceChanges.end());
                 for (const Drop& drop : asset_.drops)
                     ends.push_back(Real(drop.knot));
                 for (Size i = 1; i < firstSpans; ++i)
@@ -64,11 +70,17 @@ namespace QLMBinary::detail {
                     const Position middle = splitOf(worst);
                     add(worst.first, middle);
                     add(middle, worst.last);
+                    const bool isNoise =
+                        isTotal_ && worst.reducible < mostNoise && worst.error < mostNoiseAtSpot &&
+                        std::all_of(spans_.begin() + before, spans_.end(),
+                                    [&](const Candidate& half) {
+                                        return half.reducible > noisyShare * worst.reducible;
+                                    });
                     for (Size i = before; i < spans_.size(); ++i) {
                         spans_[i].idleSplits =
                             worst.idleSplits +
                             (spans_[i].reducible > 0.8 * worst.reducible ? 1 : 0);
-                        spans_[i].reducible *= spans_[i].idleSplits > 3 ? 0.0 : 1.0;
+                        spans_[i].reducible *= isNoise || spans_[i].idleSplits > 3 ? 0.0 : 1.0;
                     }
                 }
                 std::sort(spans_.begin(), spans_.end(),

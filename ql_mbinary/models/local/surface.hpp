@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/models/local/localasset.hpp>
 #include <functional>
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -32,7 +33,14 @@ namespace QLMBinary::detail {
 
         enum class Probe { Variance, TotalVariance };
 
+        //! The query may throw QuantLib's errors.
+        explicit Surface(SurfaceQuery query);
+        Surface(const Surface&) = delete;
+        Surface& operator=(const Surface&) = delete;
         virtual ~Surface() = default;
+
+        //! What a query has thrown since the last call, unless that named an arbitrage.
+        std::shared_ptr<const std::string> takeFailure() { return std::exchange(failure_, {}); }
 
         //! The knots at which a span must end, beside the drops.
         virtual std::vector<Position> breaks() const { return {}; }
@@ -43,15 +51,21 @@ namespace QLMBinary::detail {
         virtual Column column(const Span& span, Real logPrice, Real deviation) = 0;
         //! Says which columns, by cell and price, the table is made of.
         virtual void keep(const std::vector<Span>&, const std::vector<Size>&) {}
+
+      protected:
+        SurfaceQuery query_; //!< not a number where the one given throws
+
+      private:
+        mutable std::shared_ptr<const std::string> failure_;
     };
 
     //! A local volatility, taken as it is.
     class SuppliedSurface final : public Surface {
       public:
-        explicit SuppliedSurface(SurfaceQuery volatility) : volatility_(std::move(volatility)) {}
+        explicit SuppliedSurface(SurfaceQuery volatility) : Surface(std::move(volatility)) {}
 
         Real probe(Time t, Real price) const override {
-            const Volatility sigma = volatility_(t, price);
+            const Volatility sigma = query_(t, price);
             return sigma >= 0.0 && sigma < infinity ? square(sigma) : -1.0;
         }
         Probe probeKind() const override { return Probe::Variance; }
@@ -63,9 +77,6 @@ namespace QLMBinary::detail {
                     probe(span.timeAt(gaussRule<VarianceTable::times>().nodes[m]), price);
             return result;
         }
-
-      private:
-        SurfaceQuery volatility_;
     };
 
 }

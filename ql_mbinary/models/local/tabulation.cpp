@@ -13,6 +13,21 @@ namespace QLMBinary::detail {
         // Each takes 66 queries of a local volatility, or about 260 of an implied one.
         constexpr Size mostSplits = 500;
         constexpr Real leastVariance = 1e-16, mostVariance = 1e8;
+        // A gap is tried at so many times the variance at the forward; and if that is unknown too,
+        // at no less than a volatility of 50%, which brings any usual strike within reach.
+        constexpr Real gapFactor = 10.0, blindVariance = 0.25;
+        // A cell with such a residual says little of its variance. In a wing, that is then taken
+        // to be at most so many times the last that was resolved.
+        constexpr Real unresolved = 0.1, wingGrowth = 2.0;
+        // A split is idle if both halves keep this share of the residual, which a kink's does not.
+        // One may be so by luck.
+        constexpr Real idleShare = 0.6;
+        constexpr Size mostIdleSplits = 2;
+        // In deviations. Quotes that a solver implies turn to noise about here, where prices
+        // sink below its accuracy.
+        constexpr Real farScore = 4.0;
+        // Of all the variance. More is an arbitrage, which a contract may never come near.
+        constexpr Real mostWingNoise = 5e-6;
 
         //! Linear between its points, and flat beyond them.
         struct Profile {
@@ -46,20 +61,31 @@ namespace QLMBinary::detail {
 
           private:
             struct Piece {
+                Real residual() const { return inPrice + inTime; }
+                bool hasGap() const {
+                    return std::find(isGap.begin(), isGap.end(), true) != isGap.end();
+                }
+
                 Size span;
                 Real from, to;
                 VarianceTable::Cell cell;
                 std::array<Size, prices> records;
                 std::array<Size, prices> firstShortfalls;
+                std::array<std::shared_ptr<const std::string>, prices> failures;
                 std::array<bool, VarianceTable::cellSize> isGap;
                 Real inPrice, inTime; // residuals
+                Size idleSplits = 0;  // in a row, that led to it
             };
 
             struct Panel {
                 Real fill;       // stands for the variance in a gap
+                Real highFill;   // and so does this, to measure what the gap may do
                 Real before, by; // the variance at the forward, up to the span and with it
                 Profile scores;
             };
+
+            //! By differences of quotes, which magnify their noise.
+            bool isDerived() const { return surface_.probeKind() == Surface::Probe::TotalVariance; }
 
             Real logOf(Real variance, Size span) const {
                 return std::log(std::clamp(variance >= 0.0 ? variance : panels_[span].fill,
@@ -67,7 +93,7 @@ namespace QLMBinary::detail {
             }
 
             Piece read(Size span, Real from, Real to) {
-                Piece piece{span, from, to, {}, {}, {}, {}, 0.0, 0.0};
+                Piece piece{span, from, to, {}, {}, {}, {}, {}, 0.0, 0.0};
                 const auto columnAt = [&](Real share) {
                     return surface_.column(spans_[span], from + share * (to - from),
                                            spans_[span].deviation);
@@ -75,7 +101,9 @@ namespace QLMBinary::detail {
                 Real* values = piece.cell.values.data();
                 for (Size j = 0; j < prices; ++j) {
                     checkpoint();
+                    surface_.takeFailure();
                     const Surface::Column column = columnAt(gaussRule<prices>().nodes[j]);
+                    piece.failures[j] = surface_.takeFailure();
                     piece.records[j] = column.record;
                     piece.firstShortfalls[j] = column.firstShortfall;
                     for (Size m = 0; m < times; ++m) {
@@ -116,7 +144,14 @@ namespace QLMBinary::detail {
                                                  : square(span.deviation) / span.to);
                 const Real before = s > 0 ? panels_.back().by : 0.0,
                            by = before + std::max(fill, leastVariance) * (span.to - span.from);
-                panels_.push_back({fill, before, by, {}});
+                const bool isGuessed = !std::all_of(atForward.begin(), atForward.end(),
+                                                    [](Real v) { return v >= 0.0; });
+                panels_.push_back(
+                    {fill,
+                     std::max(gapFactor * fill, isGuessed ? blindVariance : leastVariance),
+                     before,
+                     by,
+                     {}});
 
                 const Real end = std::log(asset_.forwardBefore(span.last)),
                            quanto = valueAt(asset_.quanto, span.last) * std::sqrt(by / span.to);
@@ -136,17 +171,15 @@ namespace QLMBinary::detail {
                                {span.deviation, std::sqrt(panels_[s].by), (high_ - low_) / 12.0}),
                            cash = side < 0.0 ? asset_.cashPaidBy(span.last) : 0.0;
                 // Round strikes are kept off the nodes.
-                Real edge = 0.5 * (low_ + high_) + 0.0137 * usual, score = 0.0, deviation = usual;
+                Real edge = 0.5 * (low_ + high_) + 0.0137 * usual, score = 0.0, deviation = usual,
+                     trusted = panels_[s].by - panels_[s].before;
                 for (Size count = 0;
                      count < 60 && score < farthestScore &&
                      std::fabs(edge - std::log(asset_.spot)) < -std::log(leastPrice);
                      ++count) {
                     // A vega by strike reads the gamma where it is narrowest, just before the last
                     // date.
-                    const Real core = s + 1 == spans_.size() &&
-                                              surface_.probeKind() == Surface::Probe::TotalVariance
-                                          ? 0.2
-                                          : 1.0;
+                    const Real core = s + 1 == spans_.size() && isDerived() ? 0.2 : 1.0;
                     const Real width = std::min(
                         (score < 3.0 ? core : 2.5) *
                             std::clamp(deviation, (edge > low_ && edge < high_ ? 1.0 : 0.1) * usual,
@@ -158,10 +191,17 @@ namespace QLMBinary::detail {
                     for (Size n = 0; n < prices; ++n) {
                         const Size j = side > 0.0 ? n : prices - 1 - n;
                         const Real x = piece.from + width * gaussRule<prices>().nodes[j];
-                        Real total = totals_.at(x);
+                        Real gain = 0.0;
                         for (Size m = 0; m < times; ++m)
-                            total += (span.to - span.from) * gaussRule<times>().weights[m] *
-                                     std::exp(piece.cell.values[m * prices + j]);
+                            gain += (span.to - span.from) * gaussRule<times>().weights[m] *
+                                    std::exp(piece.cell.values[m * prices + j]);
+                        // Noise that passed for variance would bring ever more of it within reach.
+                        if (isDerived() && score > SurfaceDoubts::plainReach &&
+                            piece.residual() > unresolved)
+                            gain = std::min(gain, wingGrowth * trusted);
+                        else
+                            trusted = gain;
+                        const Real total = totals_.at(x) + gain;
                         deviation = std::sqrt(total);
                         // Cash that has been paid brings a low price nearer.
                         const Real rise =
@@ -188,6 +228,28 @@ namespace QLMBinary::detail {
                        normalDensity(std::min(from, to));
             }
 
+            Real scoreOf(const Piece& piece) const {
+                const Profile& scores = panels_[piece.span].scores;
+                return std::min(scores.at(piece.from), scores.at(piece.to));
+            }
+
+            bool isNoise(const Piece& piece) const {
+                if (!isDerived())
+                    return false;
+                const Real score = scoreOf(piece);
+                return (score > SurfaceDoubts::plainReach && piece.idleSplits >= mostIdleSplits) ||
+                       (score > farScore && piece.hasGap() && piece.inTime > unresolved);
+            }
+
+            //! What no split can mend, and so what the rest need not be finer than.
+            Real wingNoise() const {
+                Real sum = 0.0;
+                for (const Piece& piece : pieces_)
+                    if (isDerived() && piece.hasGap())
+                        sum += weightOf(piece) * piece.inTime;
+                return sum;
+            }
+
             void refine() {
                 std::priority_queue<std::pair<Real, Size>> queue;
                 Real error = 0.0;
@@ -197,15 +259,17 @@ namespace QLMBinary::detail {
                     // piece.
                     const Real width = (piece.to - piece.from) / spans_[piece.span].deviation,
                                moving = piece.inTime > 1e-3 && width > 0.04 ? piece.inTime : 0.0;
-                    if ((piece.inPrice > 0.2 * piece.inTime || moving > 0.0) && width > 4e-3) {
+                    if ((piece.inPrice > 0.2 * piece.inTime || moving > 0.0) && width > 4e-3 &&
+                        !isNoise(piece)) {
                         queue.emplace(weightOf(piece) * (piece.inPrice + moving), i);
                         error += weightOf(piece) * (piece.inPrice + moving);
                     }
                 };
                 for (Size i = 0; i < pieces_.size(); ++i)
                     offer(i);
-                for (Size splits = 0;
-                     splits < mostSplits && !queue.empty() && error > 0.5 * accuracy_; ++splits) {
+                const Real aim = std::max(0.5 * accuracy_, std::min(wingNoise(), mostWingNoise));
+                for (Size splits = 0; splits < mostSplits && !queue.empty() && error > aim;
+                     ++splits) {
                     const auto [own, i] = queue.top();
                     queue.pop();
                     error -= own;
@@ -213,6 +277,10 @@ namespace QLMBinary::detail {
                     const Real middle = 0.5 * (whole.from + whole.to);
                     pieces_[i] = read(whole.span, whole.from, middle);
                     pieces_.push_back(read(whole.span, middle, whole.to));
+                    // A jump or a kink stays in one half, and noise fills both.
+                    if (isDerived() && std::min(pieces_[i].inPrice, pieces_.back().inPrice) >
+                                           idleShare * whole.inPrice)
+                        pieces_[i].idleSplits = pieces_.back().idleSplits = whole.idleSplits + 1;
                     offer(i);
                     offer(pieces_.size() - 1);
                 }
@@ -231,7 +299,8 @@ namespace QLMBinary::detail {
                 if (score < nearest.score)
                     nearest = {score, std::exp(x),
                                positionOf(asset_.clock, span.timeAt(gaussRule<times>().nodes[m]),
-                                          span.first, span.last)};
+                                          span.first, span.last),
+                               piece.failures[j]};
             }
 
             bool isSteady(const VarianceTable& table) const {
@@ -250,6 +319,24 @@ namespace QLMBinary::detail {
                                                                    gaussRule<prices>().nodes[j]));
                 }
                 return change < 0.1 * accuracy_;
+            }
+
+            //! In its gaps, and elsewhere by a share of each cell's residual.
+            std::shared_ptr<const VarianceTable> raised(VarianceTable table, Real share) const {
+                for (Size c = 0; c < pieces_.size(); ++c) {
+                    const Piece& piece = pieces_[c];
+                    const Panel& panel = panels_[piece.span];
+                    const Real residual = piece.inPrice + piece.inTime +
+                                          std::min(spans_[piece.span].error * panels_.back().by /
+                                                       (panel.by - panel.before),
+                                                   1.0);
+                    for (Size i = 0; i < piece.isGap.size(); ++i)
+                        table.cells[c].values[i] = piece.isGap[i]
+                                                       ? std::log(panel.highFill)
+                                                       : piece.cell.values[i] + share * residual;
+                    table.cells[c].bound();
+                }
+                return std::make_shared<const VarianceTable>(std::move(table));
             }
 
             void assemble() {
@@ -282,24 +369,15 @@ namespace QLMBinary::detail {
                     }
                 }
                 table.isRough = roughness > 0.02;
-                table.isSteady = isSteady(table);
+                // A vega is uneven on an uneven clock, so steps must still keep to the panels.
+                table.isSteady = asset_.paceChanges.empty() && isSteady(table);
                 surface_.keep({spans_.begin(), spans_.end()}, records);
 
-                VarianceTable raised = table;
-                for (Size c = 0; c < pieces_.size(); ++c) {
-                    const Piece& piece = pieces_[c];
-                    const Panel& panel = panels_[piece.span];
-                    const Real residual = piece.inPrice + piece.inTime +
-                                          std::min(spans_[piece.span].error * panels_.back().by /
-                                                       (panel.by - panel.before),
-                                                   1.0);
-                    for (Size i = 0; i < piece.isGap.size(); ++i)
-                        raised.cells[c].values[i] += piece.isGap[i] ? std::log(10.0) : residual;
-                    raised.cells[c].bound();
-                }
                 for (const SmoothSpan& span : spans_)
                     doubts.meanError += span.error;
-                doubts.raised = std::make_shared<const VarianceTable>(std::move(raised));
+                doubts.raised = raised(table, 1.0);
+                if (doubts.arbitrage.score < infinity)
+                    doubts.raisedInGaps = raised(table, 0.0);
                 asset_.table = std::make_shared<const VarianceTable>(std::move(table));
             }
 
