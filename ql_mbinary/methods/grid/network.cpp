@@ -67,8 +67,8 @@ namespace QLMBinary::detail {
             for (Size d : drivers) {
                 piece.legs.push_back(
                     &subdivision.legs.of(d, from, end,
-                                         covarianceAt(subdivision.twin, piece.at, d, d) -
-                                             covarianceAt(subdivision.twin, piece.since, d, d)));
+                                         valueAt(local->asset(d).variances, end) -
+                                             valueAt(local->asset(d).variances, from)));
                 for (const auto& corner : local->asset(d).corners)
                     hasInnerCorners =
                         hasInnerCorners || (corner.first > from && corner.first < end);
