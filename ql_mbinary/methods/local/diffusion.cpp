@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/local/diffusion.hpp>
+#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
@@ -42,6 +43,62 @@ namespace QLMBinary::detail {
                 }
                 from = to;
             }
+        }
+
+        // Of the time that paths spend about a node. With less, a step is ill-conditioned.
+        constexpr Real leastLingering = 0.25;
+
+        //! The integrals of one over the variance, on the stretch that each node's weight covers.
+        Elements::Values lingeringAbout(const Elements& elements, Size e,
+                                        const VarianceTable::Panel& panel,
+                                        const VarianceTable::Slice& slice) {
+            const ShortRule& rule = gaussLegendre(3);
+            Elements::Values result{};
+            auto edge = std::upper_bound(panel.edges.begin(), panel.edges.end(), elements.edges[e]);
+            Real from = elements.edges[e];
+            for (Size j = 0; j < result.size(); ++j)
+                for (const Real end = from + elements.width(e) * lobattoRule().weights[j];
+                     from < end;) {
+                    const Real to = edge != panel.edges.end() && *edge < end ? *edge++ : end;
+                    for (Size n = 0; n < rule.nodes.size(); ++n)
+                        result[j] +=
+                            (to - from) * rule.weights[n] *
+                            std::exp(-slice.logVarianceAt(from + (to - from) * rule.nodes[n]));
+                    from = to;
+                }
+            return result;
+        }
+
+        // A node's polynomial changes sign, so beside a trough its mean may do so too. It is then
+        // mixed with the plain one, which keeps the time that paths spend in the element.
+        void takeHarmonicMeans(const Elements& elements, const VarianceTable::Panel& panel,
+                               const VarianceTable::Slice& slice, Real* logVariances) {
+            std::vector<Real> sums(elements.size(), 0.0);
+            for (Size e = 0; e < elements.count(); ++e) {
+                Elements::Values fine{};
+                forEachPoint(elements, e, panel, [&](Real x, const Elements::Values& weights) {
+                    addScaled(fine.data(), std::exp(-slice.logVarianceAt(x)), weights.data(),
+                              weights.size());
+                });
+                const Real* atNodes = logVariances + Elements::degree * e;
+                bool isMild = true;
+                for (Size j = 0; j < fine.size(); ++j)
+                    isMild = isMild && fine[j] * std::exp(atNodes[j]) >
+                                           2.0 * leastLingering * elements.width(e) *
+                                               lobattoRule().weights[j];
+                const Elements::Values plain =
+                    isMild ? fine : lingeringAbout(elements, e, panel, slice);
+                Real share = 0.0;
+                for (Size j = 0; j < fine.size(); ++j)
+                    if (fine[j] < leastLingering * plain[j])
+                        share = std::max(share, (leastLingering * plain[j] - fine[j]) /
+                                                    (plain[j] - fine[j]));
+                for (Size j = 0; j < fine.size(); ++j)
+                    sums[Elements::degree * e + j] +=
+                        std::max(fine[j] + share * (plain[j] - fine[j]), leastLingering * plain[j]);
+            }
+            for (Size i = 0; i < sums.size(); ++i)
+                logVariances[i] = std::log(elements.masses[i] / sums[i]);
         }
 
     }
@@ -119,15 +176,8 @@ namespace QLMBinary::detail {
             Real* row = &logVariances_[m * size_];
             for (Size i = 0; i < size_; ++i)
                 row[i] = slice.logVarianceAt(elements_.nodes[i]);
-            std::vector<Real> excess(table.isRough ? size_ : 0, 0.0);
-            for (Size e = 0; table.isRough && e < elements_.count(); ++e)
-                forEachPoint(elements_, e, own, [&](Real x, const Elements::Values& weights) {
-                    addScaled(&excess[Elements::degree * e], std::exp(-slice.logVarianceAt(x)),
-                              weights.data(), weights.size());
-                });
-            for (Size i = 0; i < excess.size(); ++i)
-                row[i] -= std::log(
-                    std::clamp(excess[i] / elements_.masses[i] * std::exp(row[i]), 0.25, 4.0));
+            if (table.isRough)
+                takeHarmonicMeans(elements_, own, slice, row);
         }
     }
 

@@ -2,6 +2,7 @@
 #include <ql_mbinary/models/local/dupire.hpp>
 #include <ql_mbinary/models/local/localwalk.hpp>
 #include <ql_mbinary/models/local/tabulation.hpp>
+#include <ql_mbinary/models/local/typicalvariance.hpp>
 #include <ql_mbinary/models/local/varianceclock.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
@@ -192,9 +193,17 @@ namespace QLMBinary::detail {
             asset.variances = {0.0};
             for (Size k = 1; k < asset.knots(); ++k) {
                 Real gain = asset.clock[k] - asset.clock[k - 1];
-                if (asset.table && gain > 0.0)
-                    gain *= std::exp(asset.table->logVarianceAt(asset.clock[k] - 0.5 * gain,
-                                                                std::log(asset.forwards[k - 1])));
+                if (asset.table && gain > 0.0) {
+                    const auto beside = [&, t = asset.clock[k] - 0.5 * gain](Real offset) {
+                        return std::exp(asset.table->logVarianceAt(
+                            t, std::log(asset.forwards[k - 1]) + offset));
+                    };
+                    const Real own = beside(0.0);
+                    gain *= asset.table->isRough
+                                ? typicalVariance(
+                                      own, std::sqrt(asset.variances.back() + gain * own), beside)
+                                : own;
+                }
                 asset.variances.push_back(asset.variances.back() + gain +
                                           (k > 1 ? leastDailyVariance : 0.0));
                 twin.accruals[k - 1].own.total = asset.variances[k];

@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/local/spans.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/models/local/typicalvariance.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
@@ -11,6 +12,8 @@ namespace QLMBinary::detail {
         constexpr Size firstSpans = 8, mostSpans = 64;
         // Of the life. Shorter ones would mostly show how a surface was differenced.
         constexpr Real shortestShare = 2e-5;
+        // A scale may be off by so much before it is taken again.
+        constexpr Real staleRatio = 1.5;
         // Of a span's error: each half of a smooth one keeps about 1%, and a jump stays in one.
         constexpr Real noisyShare = 0.05;
         // Of all the variance: what differences make of a solver's noise, and what the quotes at
@@ -33,7 +36,7 @@ namespace QLMBinary::detail {
                     totals_[k] = isTotal_ && length > 0.0
                                      ? std::max(totals_[k - 1], probes_[k] * asset.clock[k] /
                                                                     (asset.clock[k] - 0.5 * length))
-                                     : totals_[k - 1] + length * probes_[k];
+                                     : totals_[k - 1] + length * typicalOn(k);
                 }
             }
 
@@ -93,6 +96,24 @@ namespace QLMBinary::detail {
                 Real reducible = 0.0;
                 Size idleSplits = 0;
             };
+
+            // The neighbours are looked at only when the spot's variance or the reach has moved.
+            Real typicalOn(Size k) {
+                const Time length = asset_.clock[k] - asset_.clock[k - 1];
+                if (!(length > 0.0 && probes_[k] > 0.0))
+                    return 0.0;
+                const Real total = totals_[k - 1] + length * probes_[k];
+                if (total > staleRatio * looked_.total || probes_[k] > staleRatio * looked_.probe ||
+                    looked_.probe > staleRatio * probes_[k]) {
+                    const Real typical =
+                        typicalVariance(probes_[k], std::sqrt(total), [&](Real offset) {
+                            return surface_.probe(asset_.clock[k] - 0.5 * length,
+                                                  asset_.spot * std::exp(offset));
+                        });
+                    looked_ = {total, probes_[k], typical / probes_[k]};
+                }
+                return looked_.share * probes_[k];
+            }
 
             Real whole() const { return std::max(totals_.back(), 1e-12); }
 
@@ -210,6 +231,9 @@ namespace QLMBinary::detail {
             bool isTotal_;
             std::vector<Real> probes_, totals_; // by knot; a probe is from the middle of its day
             std::vector<Candidate> spans_;
+            struct Look {
+                Real total = 0.0, probe = 0.0, share = 1.0;
+            } looked_;
         };
 
     }

@@ -1,6 +1,7 @@
 #include <ql_mbinary/models/local/tabulation.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/models/local/spans.hpp>
+#include <ql_mbinary/models/local/typicalvariance.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <queue>
@@ -12,6 +13,9 @@ namespace QLMBinary::detail {
         constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
         // Each takes 66 queries of a local volatility, or about 260 of an implied one.
         constexpr Size mostSplits = 500;
+        // A given local volatility may take as many queries, while its mean error is this large.
+        constexpr Size mostCoarseSplits = 2000;
+        constexpr Real coarseError = 3e-4;
         constexpr Real leastVariance = 1e-16, mostVariance = 1e8;
         // A gap is tried at so many times the variance at the forward; and if that is unknown too,
         // at no less than a volatility of 50%, which brings any usual strike within reach.
@@ -137,11 +141,19 @@ namespace QLMBinary::detail {
                 const Real centre = std::log(asset_.forwardAfter(span.first));
                 const VarianceTable::ByTime atForward =
                     surface_.column(span, centre, span.deviation).variances;
-                Real fill = 0.0;
-                for (Size m = 0; m < times; ++m)
-                    fill += gaussRule<times>().weights[m] *
-                            (atForward[m] >= 0.0 ? std::min(atForward[m], mostVariance)
-                                                 : square(span.deviation) / span.to);
+                const auto meanOf = [&](const VarianceTable::ByTime& variances) {
+                    Real sum = 0.0;
+                    for (Size m = 0; m < times; ++m)
+                        sum += gaussRule<times>().weights[m] *
+                               (variances[m] >= 0.0 ? std::min(variances[m], mostVariance)
+                                                    : square(span.deviation) / span.to);
+                    return sum;
+                };
+                const Real fill =
+                    typicalVariance(meanOf(atForward), span.deviation, [&](Real offset) {
+                        return meanOf(
+                            surface_.column(span, centre + offset, span.deviation).variances);
+                    });
                 const Real before = s > 0 ? panels_.back().by : 0.0,
                            by = before + std::max(fill, leastVariance) * (span.to - span.from);
                 const bool isGuessed = !std::all_of(atForward.begin(), atForward.end(),
@@ -268,7 +280,10 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < pieces_.size(); ++i)
                     offer(i);
                 const Real aim = std::max(0.5 * accuracy_, std::min(wingNoise(), mostWingNoise));
-                for (Size splits = 0; splits < mostSplits && !queue.empty() && error > aim;
+                for (Size splits = 0;
+                     splits <
+                         (isDerived() || error < coarseError ? mostSplits : mostCoarseSplits) &&
+                     !queue.empty() && error > aim;
                      ++splits) {
                     const auto [own, i] = queue.top();
                     queue.pop();
