@@ -137,8 +137,8 @@ BOOST_AUTO_TEST_CASE(anArbitrageIsJudgedByItsEffect) {
     checkPrice("with a tolerance",
                priced(with<MBinaryBarrierEngine>(out, asLocal(above), Tolerance::absolute(1e-4))),
                exact, 1e-4);
-    checkPrice("slight", priced(optionOn(asLocal(above), callOn(100.0, 360))),
-               quoteOn(above, 100.0, 360), 1e-2);
+    checkPrice("slight", priced(optionOn(asLocal(above), callOn(90.0, 360))),
+               quoteOn(above, 90.0, 360), 1e-2);
     for (const char* text : {"an arbitrage on 202", "may move the price", "fitSmiles(market)"})
         checkRefused(text, [&] { optionOn(asLocal(above), callOn(140.0, 360)).NPV(); });
 }

@@ -78,12 +78,16 @@ namespace QLMBinary::detail {
             tolerance.isExplicit()
                 ? tolerance.allowedError(outcome.estimate.value)
                 : std::max(usualAllowance * scale, isNear ? 0.0 : 2.0 * outcome.estimate.error);
-        Real error = ofTables + ofGaps;
+        Real error = ofTables + ofGaps, downward = 0.0;
         // Those bounds are rough, so where they matter the effect is measured.
         if (error > (tolerance.isExplicit()
                          ? allowed - outcome.estimate.error
                          : std::max(0.5 * outcome.estimate.error, 2e-9 * scale))) {
-            const Real change = changeOn(local.doubted(&SurfaceDoubts::raised));
+            // Paths cannot cross a gap faster than at once, so raising it shows only one side.
+            downward = ofGaps > outcome.estimate.error
+                           ? changeOn(local.doubted(&SurfaceDoubts::loweredInGaps))
+                           : 0.0;
+            const Real change = changeOn(local.doubted(&SurfaceDoubts::raised)) + downward;
             // Effects of both signs may cancel. But the roughness about a near gap may be where the
             // contract never looks, and what a method cannot see of a gap is within its own error.
             const Real hidden = std::min(
@@ -93,7 +97,7 @@ namespace QLMBinary::detail {
         }
         if (error >= (tolerance.isExplicit() ? 0.9 : 0.5) * allowed &&
             ofGaps >= std::max(0.5 * allowed, isNear ? 0.0 : ofTables)) {
-            const Real effect = changeOn(local.doubted(&SurfaceDoubts::raisedInGaps));
+            const Real effect = changeOn(local.doubted(&SurfaceDoubts::raisedInGaps)) + downward;
             QL_REQUIRE(effect < 0.5 * allowed,
                        gapText(market,
                                market.find(trade.lowered.timeline.drivers[nearest].asset) -

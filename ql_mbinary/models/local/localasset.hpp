@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
         Real meanError = 0.0; //!< of the logarithm of the variance, where the paths go
         Gap arbitrage;
         std::shared_ptr<const VarianceTable> raised; //!< by its residuals, and tenfold in the gaps
-        std::shared_ptr<const VarianceTable> raisedInGaps; //!< alone; null if there are none
+        std::shared_ptr<const VarianceTable> raisedInGaps, loweredInGaps; //!< null with no gaps
     };
 
     //! Between its drops, d log S = d growth - sigma d quanto - sigma^2 d clock / 2 + sigma dW.

@@ -18,7 +18,8 @@ namespace QLMBinary::detail {
         constexpr Real coarseError = 3e-4;
         constexpr Real leastVariance = 1e-16, mostVariance = 1e8;
         // A gap is tried at so many times the variance at the forward; and if that is unknown too,
-        // at no less than a volatility of 50%, which brings any usual strike within reach.
+        // at no less than a volatility of 50%, which brings any usual strike within reach. It is
+        // also tried at next to nothing, the nearest that a table can come to a negative variance.
         constexpr Real gapFactor = 10.0, blindVariance = 0.25;
         // A cell with such a residual says little of its variance. In a wing, that is then taken
         // to be at most so many times the last that was resolved.
@@ -82,9 +83,9 @@ namespace QLMBinary::detail {
             };
 
             struct Panel {
-                Real fill;       // stands for the variance in a gap
-                Real highFill;   // and so does this, to measure what the gap may do
-                Real before, by; // the variance at the forward, up to the span and with it
+                Real fill;              // stands for the variance in a gap
+                Real lowFill, highFill; // and so do these, to measure what the gap may do
+                Real before, by;        // the variance at the forward, up to the span and with it
                 Profile scores;
             };
 
@@ -160,6 +161,7 @@ namespace QLMBinary::detail {
                                                     [](Real v) { return v >= 0.0; });
                 panels_.push_back(
                     {fill,
+                     std::max(fill / square(gapFactor), leastVariance),
                      std::max(gapFactor * fill, isGuessed ? blindVariance : leastVariance),
                      before,
                      by,
@@ -336,8 +338,9 @@ namespace QLMBinary::detail {
                 return change < 0.1 * accuracy_;
             }
 
-            //! In its gaps, and elsewhere by a share of each cell's residual.
-            std::shared_ptr<const VarianceTable> raised(VarianceTable table, Real share) const {
+            //! With another variance in its gaps, and the rest raised by a share of each residual.
+            std::shared_ptr<const VarianceTable> varied(VarianceTable table, Real Panel::*inGaps,
+                                                        Real share) const {
                 for (Size c = 0; c < pieces_.size(); ++c) {
                     const Piece& piece = pieces_[c];
                     const Panel& panel = panels_[piece.span];
@@ -347,7 +350,7 @@ namespace QLMBinary::detail {
                                                    1.0);
                     for (Size i = 0; i < piece.isGap.size(); ++i)
                         table.cells[c].values[i] = piece.isGap[i]
-                                                       ? std::log(panel.highFill)
+                                                       ? std::log(panel.*inGaps)
                                                        : piece.cell.values[i] + share * residual;
                     table.cells[c].bound();
                 }
@@ -390,9 +393,11 @@ namespace QLMBinary::detail {
 
                 for (const SmoothSpan& span : spans_)
                     doubts.meanError += span.error;
-                doubts.raised = raised(table, 1.0);
-                if (doubts.arbitrage.score < infinity)
-                    doubts.raisedInGaps = raised(table, 0.0);
+                doubts.raised = varied(table, &Panel::highFill, 1.0);
+                if (doubts.arbitrage.score < infinity) {
+                    doubts.raisedInGaps = varied(table, &Panel::highFill, 0.0);
+                    doubts.loweredInGaps = varied(table, &Panel::lowFill, 0.0);
+                }
                 asset_.table = std::make_shared<const VarianceTable>(std::move(table));
             }
 
