@@ -1,4 +1,4 @@
-foreach(name Autocallable BarrierMax CallableNote DropInBook PaperProducts SkewedAutocallable)
+foreach(name Autocallable BarrierMax CallableNote DropInBook FittedNote PaperProducts SkewedAutocallable)
     add_executable(${name} ${name}/${name}.cpp)
     target_link_libraries(${name} PRIVATE QLMBinary::QLMBinary)
     qlmbinary_warnings(${name})

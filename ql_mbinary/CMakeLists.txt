@@ -2,6 +2,7 @@
 set(public_headers
     qlmbinary.hpp
     types.hpp
+    calibration/fitsmile.hpp
     contracts/amount.hpp
     contracts/analysis.hpp
     contracts/condition.hpp
@@ -18,6 +19,8 @@ set(public_headers
     instruments/discretebarriermaxoption.hpp
     instruments/higherorderbinaryoption.hpp
     instruments/mbinaryoption.hpp
+    market/fittedsmile.hpp
+    market/quotes.hpp
     math/multivariatenormal.hpp
     math/tolerance.hpp
     models/blackscholesmarket.hpp

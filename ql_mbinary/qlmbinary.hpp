@@ -5,6 +5,7 @@
 #ifndef qlmbinary_qlmbinary_hpp
 #define qlmbinary_qlmbinary_hpp
 
+#include <ql_mbinary/calibration/fitsmile.hpp>
 #include <ql_mbinary/contracts/products/barriers.hpp>
 #include <ql_mbinary/contracts/products/choices.hpp>
 #include <ql_mbinary/contracts/products/european.hpp>

@@ -195,7 +195,9 @@ BOOST_AUTO_TEST_CASE(quotedSurfacesArePriced) {
     const auto priceOn = [&](const Process& own) {
         return priced(with<MBinaryVanillaEngine>(put, localOf(own), tolerance));
     };
-    checkNear("bilinear", priceOn(process).value, byDifferences(put, process, 0.25), 5e-3);
+    checkNear("bilinear", with<MBinaryVanillaEngine>(put, localOf(process)).NPV(),
+              byDifferences(put, process, 0.25), 5e-3);
+    checkRefused("fitSmiles", [&] { priceOn(process); });
 
     quotes->setInterpolation<Bicubic>();
     const Real black = with<MBinaryVanillaEngine>(put, process).NPV();

@@ -21,6 +21,7 @@ namespace QLMBinary::python {
     void bindLanguage(nb::module_& module);
     void bindProducts(nb::module_& module);
     void bindMarket(nb::module_& module);
+    void bindSmiles(nb::module_& module);
     void bindTrades(nb::module_& module);
     void bindValuation(nb::module_& module);
 

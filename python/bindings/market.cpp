@@ -1,5 +1,6 @@
 #include "reader.hpp"
 #include "tables.hpp"
+#include <ql_mbinary/market/smilesurfaces.hpp>
 #include <ql/quotes/simplequote.hpp>
 #include <ql/utilities/dataparsers.hpp>
 #include <memory>
@@ -26,9 +27,25 @@ namespace QLMBinary::python {
         }
 
         Process withOwnLocalVolatility(Real spot, const Yields& rates, const Yields& dividends,
-                                       const LocalVolatilities& volatilities) {
+                                       const LocalVolatilities& volatilities,
+                                       const std::optional<Volatilities>& quotes) {
             return {ext::make_shared<QuantLib::GeneralizedBlackScholesProcess>(
-                quoteOf(spot), dividends, rates, Volatilities(), volatilities)};
+                quoteOf(spot), dividends, rates, quotes.value_or(Volatilities()), volatilities)};
+        }
+
+        Process onSmile(Real spot, const Yields& rates, const Yields& dividends,
+                        const FittedSmile& smile) {
+            return {processOn(smile.smile(), quoteOf(spot), rates, dividends)};
+        }
+
+        //! The surfaces are quoted at the spots that the market has, which then move to the new.
+        BlackScholesMarket withDynamicsAt(const BlackScholesMarket& market, int dynamics,
+                                          const Array& spots) {
+            BlackScholesMarket result = market.withSmileDynamics(SmileDynamics(dynamics));
+            for (Size a = 0; a < spots.size(); ++a)
+                dynamic_cast<QuantLib::SimpleQuote&>(**market.process(a)->stateVariable())
+                    .setValue(spots[a]);
+            return result;
         }
 
         BlackScholesMarket marketOf(const std::vector<Process>& processes,
@@ -38,19 +55,6 @@ namespace QLMBinary::python {
             for (const Process& process : processes)
                 pointers.push_back(process.pointer);
             return {pointers, correlation};
-        }
-
-        //! Each is a date, an amount, and whether that is a fraction.
-        QuantLib::DividendSchedule
-        scheduleOf(const std::vector<std::tuple<Date, Real, bool>>& dividends) {
-            QuantLib::DividendSchedule schedule;
-            for (const auto& [date, amount, isFraction] : dividends)
-                if (isFraction)
-                    schedule.push_back(
-                        ext::make_shared<QuantLib::FractionalDividend>(amount, date));
-                else
-                    schedule.push_back(ext::make_shared<QuantLib::FixedDividend>(amount, date));
-            return schedule;
         }
 
         //! What the other QuantLib threw is thrown again as ours.
@@ -69,6 +73,7 @@ namespace QLMBinary::python {
         }
 
         void bindCurves(nb::module_& module) {
+            using namespace nb::literals;
             nb::class_<Clock>(module, "Clock").def(nb::init<std::string, Date, Date, Array>());
             nb::class_<Yields>(module, "Yields")
                 .def_static("flat", flatYields)
@@ -76,8 +81,9 @@ namespace QLMBinary::python {
             nb::class_<Volatilities>(module, "Volatilities")
                 .def_static("flat", flatVolatilities)
                 .def_static("daily", dailyVolatilities)
-                .def_static("surface", [](const Clock& clock, const Query& variance) {
-                    return impliedSurface(clock, rethrowing(variance));
+                .def_static("surface", [](const Clock& clock, const Query& variance,
+                                          const StrikeRange& strikes) {
+                    return impliedSurface(clock, rethrowing(variance), strikes);
                 });
             nb::class_<LocalVolatilities>(module, "LocalVolatilities")
                 .def_static("surface", [](const Clock& clock, const Query& volatility) {
@@ -85,7 +91,9 @@ namespace QLMBinary::python {
                 });
             nb::class_<Process>(module, "Process")
                 .def_static("implied", lognormal)
-                .def_static("local", withOwnLocalVolatility);
+                .def_static("local", withOwnLocalVolatility, "spot"_a, "rates"_a, "dividends"_a,
+                            "volatilities"_a, "quotes"_a.none())
+                .def_static("fitted", onSmile);
             module.def("after", [](const Date& date, const std::string& period) {
                 return date + QuantLib::PeriodParser::parse(period);
             });
@@ -96,20 +104,24 @@ namespace QLMBinary::python {
     void bindMarket(nb::module_& module) {
         using Market = BlackScholesMarket;
         bindCurves(module);
-        const nb::class_<PythonReader> opaque(module, "Reader");
+        bindSmiles(module);
+        nb::class_<PythonReader>(module, "Reader")
+            .def("warnings", [](PythonReader& reader, const std::vector<int>& unused) {
+                return reader.warningsWith(unused);
+            });
         nb::class_<Market>(module, "Market")
             .def_static("of", marketOf)
             .def("with_discount_curve", &Market::withDiscountCurve)
             .def("with_volatility_strike", &Market::withVolatilityStrike)
             .def("with_local_volatility", &Market::withLocalVolatility)
+            .def("with_smile_dynamics", withDynamicsAt)
             .def("with_quanto",
                  [](const Market& market, Size asset, const Volatilities& volatilities,
                     Real correlation) {
                      return market.withQuanto(asset, volatilities, quoteOf(correlation));
                  })
             .def("with_dividends",
-                 [](const Market& market, Size asset,
-                    const std::vector<std::tuple<Date, Real, bool>>& dividends) {
+                 [](const Market& market, Size asset, const Dividends& dividends) {
                      return market.withDividends(asset, scheduleOf(dividends));
                  })
             .def("with_spot_lag",

@@ -32,11 +32,23 @@ namespace QLMBinary::python {
             return MarketReader::read(timeline, rules, mark);
         }
 
+        //! Only the package knows what it left out of each asset, which it gives as Unused.
+        std::vector<std::string> warningsWith(const std::vector<int>& unused) {
+            unused_ = unused;
+            return warnings(ReadingRules::Smiles::Expected);
+        }
+
       private:
+        Unused unusedOf(Size asset, ReadingRules::Smiles) const override {
+            return Unused(unused_.at(asset));
+        }
+        //! The package asks once for each market, since a surface may not be there for a price.
+        std::vector<std::string> warningsOfPrice(ReadingRules::Smiles) const override { return {}; }
         Date today() const override { return asOf_.date; }
 
         AsOf asOf_;
         Surfaces surfaces_;
+        std::vector<int> unused_;
     };
 
 }

@@ -122,19 +122,21 @@ namespace QLMBinary::python {
         template <class Base>
         class AtAnyStrike : public Base {
           public:
-            AtAnyStrike(const Clock& clock, Query query)
+            AtAnyStrike(const Clock& clock, Query query,
+                        StrikeRange strikes = {QL_MIN_REAL, QL_MAX_REAL})
             : Base(clock.reference, QuantLib::NullCalendar(), QuantLib::Following,
                    clock.dayCounter),
-              query_(std::move(query)), end_(clock.end) {}
+              query_(std::move(query)), end_(clock.end), strikes_(strikes) {}
             Date maxDate() const override { return end_; }
-            Real minStrike() const override { return QL_MIN_REAL; }
-            Real maxStrike() const override { return QL_MAX_REAL; }
+            Real minStrike() const override { return strikes_.first; }
+            Real maxStrike() const override { return strikes_.second; }
 
           protected:
             Query query_;
 
           private:
             Date end_;
+            StrikeRange strikes_;
         };
 
         struct VolatilityQueries : AtAnyStrike<QuantLib::BlackVolatilityTermStructure> {
@@ -196,12 +198,23 @@ namespace QLMBinary::python {
             }));
     }
 
-    Volatilities impliedSurface(const Clock& clock, const Query& variance) {
-        return Volatilities(ext::make_shared<VarianceQueries>(clock, variance));
+    Volatilities impliedSurface(const Clock& clock, const Query& variance,
+                                const StrikeRange& strikes) {
+        return Volatilities(ext::make_shared<VarianceQueries>(clock, variance, strikes));
     }
 
     LocalVolatilities localSurface(const Clock& clock, const Query& volatility) {
         return LocalVolatilities(ext::make_shared<LocalQueries>(clock, volatility));
+    }
+
+    QuantLib::DividendSchedule scheduleOf(const Dividends& dividends) {
+        QuantLib::DividendSchedule schedule;
+        for (const auto& [date, amount, isFraction] : dividends)
+            if (isFraction)
+                schedule.push_back(ext::make_shared<QuantLib::FractionalDividend>(amount, date));
+            else
+                schedule.push_back(ext::make_shared<QuantLib::FixedDividend>(amount, date));
+        return schedule;
     }
 
     QuantLib::Calendar dailyCalendar(const Date& first, std::vector<bool> isBusinessDay) {

@@ -6,12 +6,14 @@
 #define qlmbinary_python_bindings_tables_hpp
 
 #include <ql_mbinary/types.hpp>
+#include <ql/instruments/dividendschedule.hpp>
 #include <ql/math/array.hpp>
 #include <ql/termstructures/volatility/equityfx/blackvoltermstructure.hpp>
 #include <ql/termstructures/volatility/equityfx/localvoltermstructure.hpp>
 #include <ql/termstructures/yieldtermstructure.hpp>
 #include <functional>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -35,6 +37,10 @@ namespace QLMBinary::python {
     using LocalVolatilities = QuantLib::Handle<QuantLib::LocalVolTermStructure>;
     //! Of a time and a price; not a number where there is none.
     using Query = std::function<Real(Time, Real)>;
+    //! Where a surface's pillars end. It is read beyond them all the same.
+    using StrikeRange = std::pair<Real, Real>;
+    //! Each is a date, an amount, and whether that is a fraction.
+    using Dividends = std::vector<std::tuple<QuantLib::Date, Real, bool>>;
 
     Yields flatYields(const Clock& clock, Rate rate);
     Yields dailyYields(const Clock& clock, const QuantLib::Array& discounts);
@@ -42,8 +48,10 @@ namespace QLMBinary::python {
     //! \p failures has a day's place and what QuantLib said, for each day that it could not read.
     Volatilities dailyVolatilities(const Clock& clock, const QuantLib::Array& volatilities,
                                    const std::vector<std::pair<Size, std::string>>& failures);
-    Volatilities impliedSurface(const Clock& clock, const Query& variance);
+    Volatilities impliedSurface(const Clock& clock, const Query& variance,
+                                const StrikeRange& strikes);
     LocalVolatilities localSurface(const Clock& clock, const Query& volatility);
+    QuantLib::DividendSchedule scheduleOf(const Dividends& dividends);
     QuantLib::Calendar dailyCalendar(const QuantLib::Date& first, std::vector<bool> isBusinessDay);
 
 }

@@ -44,6 +44,7 @@ namespace QLMBinary::python {
                     price_->with([this](const PricedTrade& priced) {
                         estimate = priced.estimate();
                         method = priced.method();
+                        warnings = priced.warnings();
                     });
                     lastTrade = std::move(trade);
                 });
@@ -76,6 +77,7 @@ namespace QLMBinary::python {
 
             Estimate estimate;
             std::string method;
+            std::vector<std::string> warnings;
 
           private:
             Reader reader_;
@@ -159,7 +161,8 @@ namespace QLMBinary::python {
             .def(nb::init<const Contract&, const TradeRecord&, Reader, const Tolerance&>())
             .def("price",
                  [](const Valuation& own) {
-                     return std::tuple(own.estimate.value, own.estimate.error, own.method);
+                     return std::tuple(own.estimate.value, own.estimate.error, own.method,
+                                       own.warnings);
                  })
             .def("deltas", byAsset(&PricedTrade::delta))
             .def("gammas", byPair(&PricedTrade::gamma))
@@ -172,6 +175,7 @@ namespace QLMBinary::python {
                  [](Valuation& own) { return own.with([](PricedTrade& p) { return p.theta(); }); })
             .def("greek_errors", greekErrorsOf)
             .def("vega_buckets", Valuation::asking(&LastPrice::vegaBuckets))
+            .def("quote_vegas", Valuation::asking(&LastPrice::quoteVegas))
             .def("rho_buckets", Valuation::asking(&LastPrice::rhoBuckets))
             .def("dividend_sensitivities", Valuation::asking(&LastPrice::dividendSensitivities))
             .def("replication", holdingsOf)

@@ -7,17 +7,20 @@ Write a contract, describe a market, and price the one on the other:
     call = mb.pay(mb.max(mb.fixing(0, "2028-01-04") - 100, 0), "2028-01-04")
     result = mb.price(call, market)    # .value, .error, .deltas, .gammas, ...
 
-A market may also be made of QuantLib-Python's processes. A date is a datetime.date, QuantLib's,
-pandas', NumPy's or an ISO string. Named products are in qlmbinary.products.
+A market may also be made of QuantLib-Python's processes, or of smiles that fit_smile has fitted to
+quotes. A date is a datetime.date, QuantLib's, pandas', NumPy's or an ISO string. Named products are
+in qlmbinary.products.
 """
 
 from qlmbinary import products
 from qlmbinary._accuracy import Estimate, Tolerance
 from qlmbinary._binary import MBinary
 from qlmbinary._book import ladder, price_book
+from qlmbinary._chains import read_chain
 from qlmbinary._core import version as __version__
 from qlmbinary._errors import Error, InputWarning
 from qlmbinary._expressions import Amount, Condition, Contract
+from qlmbinary._fit import fit_smile
 from qlmbinary._language import (
     all_of,
     any_of,
@@ -41,6 +44,7 @@ from qlmbinary._language import (
 )
 from qlmbinary._market import Market
 from qlmbinary._normal import multivariate_normal_probability
+from qlmbinary._smile import FittedSmile
 from qlmbinary._sources import Asset, Dividend
 from qlmbinary._trade import Trade, contract_from_json, to_json, trade_from_json
 from qlmbinary._valuation import (
@@ -62,6 +66,7 @@ __all__ = [
     "Dividend",
     "Error",
     "Estimate",
+    "FittedSmile",
     "GreekErrors",
     "Holding",
     "InputWarning",
@@ -80,6 +85,7 @@ __all__ = [
     "continuous_maximum",
     "continuous_minimum",
     "contract_from_json",
+    "fit_smile",
     "fixing",
     "geometric_average",
     "indicator",
@@ -95,6 +101,7 @@ __all__ = [
     "price",
     "price_book",
     "products",
+    "read_chain",
     "to_json",
     "trade_from_json",
     "when",

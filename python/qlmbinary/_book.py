@@ -15,7 +15,7 @@ from qlmbinary._errors import Error, caution
 from qlmbinary._expressions import Contract
 from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
-from qlmbinary._rows import Pricer, Row
+from qlmbinary._rows import Pricer, Row, warnings_of
 from qlmbinary._trade import Trade, as_trade, parts_on, shared_fixings
 from qlmbinary._workers import on_threads, worker_count
 
@@ -89,7 +89,9 @@ def price_book(
         else:
             on_cluster(entries, size, client, market, history, pricer, keep)
     index = pd.RangeIndex(len(rows)) if keys is None else keys
-    return pricer.frame([rows[place] for place in range(len(rows))], index)
+    in_order = [rows[place] for place in range(len(rows))]
+    caution(*warnings_of(in_order, index))
+    return pricer.frame(in_order, index)
 
 
 def _keys_and_entries(trades: Any) -> tuple[pd.Index[Any] | None, Iterable[object]]:
@@ -118,7 +120,8 @@ def ladder(
 ) -> pd.DataFrame:
     """Revalues one trade over spots, volatilities or both.
 
-    A fixing dated today moves with the spot unless it is recorded.
+    Each spot is reached as by Market.with_spot, under the market's smile dynamics. A fixing dated
+    today moves with the spot unless it is recorded.
 
     Args:
         spot_factors: Multiples of today's spots, such as numpy.linspace(0.6, 1.4, 17).
@@ -160,7 +163,7 @@ def ladder(
         rows.__setitem__,
     )
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pricer.frame(
-        [rows[place] for place in range(len(rungs))],
-        index if len(axes) > 1 else index.get_level_values(0),
-    )
+    labels = index if len(axes) > 1 else index.get_level_values(0)
+    in_order = [rows[place] for place in range(len(rungs))]
+    caution(*warnings_of(in_order, labels))
+    return pricer.frame(in_order, labels)

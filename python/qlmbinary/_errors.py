@@ -42,12 +42,14 @@ _RENAMED = {
 
 
 def refusal(cpp_message: bytes) -> Error:
-    """The library's error, with the names that it has in Python."""
     message = cpp_message.decode(errors="replace")
-    if message.startswith("stored trade"):  # these quote the file
-        return Error(message)
+    return Error(message if message.startswith("stored ") else in_python(message))  # quotes a file
+
+
+def in_python(message: str) -> str:
+    """The library's message, with the names that it has in Python."""
     message, *quotation = _BEFORE_QUOTATION.split(message, maxsplit=1)
     for cpp, python in _RENAMED.items():
         message = message.replace(cpp, python)
     message = _CAMEL_CASE.sub(lambda name: re.sub("([A-Z])", r"_\1", name[0]).lower(), message)
-    return Error("".join([message, *quotation]))
+    return "".join([message, *quotation])

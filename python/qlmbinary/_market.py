@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from qlmbinary._arguments import (
     floats,
     is_number,
     listed,
+    member,
     number,
     serial,
     shown,
@@ -29,14 +30,16 @@ from qlmbinary._arguments import (
 from qlmbinary._cautions import cautions_on, with_smile_probed
 from qlmbinary._errors import Error
 from qlmbinary._fixings import is_index
-from qlmbinary._market_terms import AssetTerms, MarketTerms
+from qlmbinary._market_terms import AssetTerms, MarketTerms, SmileDynamics
 from qlmbinary._plain import PlainDays
 from qlmbinary._quantlib import QuantLibVolatility, has_method, library_of
+from qlmbinary._smile import FittedSmile
 from qlmbinary._sources import (
     Asset,
     Dividend,
     QuantLibObject,
     RatesLike,
+    SmileRates,
     VolatilityLike,
     asset_of,
     calendar_source,
@@ -45,9 +48,12 @@ from qlmbinary._sources import (
     quoted,
     rate_source,
     read_dividends,
+    smile_behind,
     volatility_source,
 )
 from qlmbinary._tables import ACTUAL_DAYS
+
+AssetLike: TypeAlias = Asset | FittedSmile | QuantLibObject
 
 _PICKLED_DAYS = 40 * 366
 
@@ -60,10 +66,12 @@ class Market:
     are read only when needed, and are refused if they have changed by then.
 
     Args:
-        assets: QuantLib's Black-Scholes processes, or Assets; or just one. Those of a dictionary
-            have names, by which the labels of fixings and of a correlation are then matched.
+        assets: FittedSmiles, QuantLib's Black-Scholes processes or Assets; or just one. Those of a
+            dictionary have names, by which the labels of fixings and of a correlation are matched.
+            A smile brings its curves, dividends and quotes.
         correlation: A matrix, or one number for every pair. One asset needs none.
-        today: By default QuantLib's evaluation date, if any of its objects is given.
+        today: By default the date of the smiles, or else QuantLib's evaluation date if any of its
+            objects is given.
         include_reference_date_events: Whether a payment today is still to come. By default
             QuantLib's setting, or False.
         days_per_year: 365 or 360, for whatever is given in plain numbers.
@@ -73,7 +81,7 @@ class Market:
 
     def __init__(
         self,
-        assets: Asset | QuantLibObject | Iterable[Asset | QuantLibObject] | Mapping[str, Any],
+        assets: AssetLike | Iterable[AssetLike] | Mapping[str, Any],
         correlation: ArrayLike | QuantLibObject | None = None,
         *,
         today: DateLike | None = None,
@@ -84,11 +92,21 @@ class Market:
             kinds = "a list of Black-Scholes processes, since other processes hide their terms"
             raise wrong_type("assets", kinds, assets)
         names, given = _names_and_assets(assets)
-        described = [asset_of(each, f"asset {i}") for i, each in enumerate(given)]
+        smiles = [smile_behind(each) for each in given]
+        described = [
+            Asset(each.x0() if is_process(each) else each.spot)
+            if smile
+            else asset_of(each, f"asset {i}")
+            for i, (each, smile) in enumerate(zip(given, smiles, strict=True))
+        ]
         settings = _settings_behind(described)
         if today is None:
+            today = max((smile.today for smile in smiles if smile), default=None)
+        if today is None:
             if settings is None:
-                raise Error("today must be a date when no asset comes from QuantLib: none given")
+                raise Error(
+                    "today must be a date when no asset is a smile or QuantLib's: none given"
+                )
             today = settings.evaluationDate
         pays_today = include_reference_date_events
         if pays_today is None:
@@ -98,7 +116,7 @@ class Market:
         if count(days_per_year, "days_per_year") not in ACTUAL_DAYS.values():
             raise Error(f"days_per_year must be 365 or 360: {days_per_year} given")
         days = PlainDays(serial(today, "today"), int(days_per_year))
-        terms = tuple(_terms_of(asset, i, days) for i, asset in enumerate(described))
+        terms = tuple(_terms_of(asset, smiles[i], i, days) for i, asset in enumerate(described))
         matrix = _matrix_of(correlation, len(terms), names)
         market = MarketTerms(days, bool(pays_today), terms, matrix, names)
         probed = tuple(with_smile_probed(asset, market.end_for(0)) for asset in terms)
@@ -160,10 +178,38 @@ class Market:
     def with_local_volatility(self) -> Market:
         """Each asset moves with its local volatility: its own, or else Dupire's.
 
-        QuantLib's BlackVarianceSurface is bilinear unless told otherwise, and vanillas then miss
-        its quotes. Call its setInterpolation("bicubic") before building the market.
+        On a surface with kinks, such as QuantLib's bilinear BlackVarianceSurface, vanillas miss
+        their quotes. The miss joins the error; with_fitted_smiles removes it.
         """
         return self._with(is_local=True)
+
+    def with_fitted_smiles(self) -> Market:
+        """Local volatility, with a fit in place of each implied surface that has a smile.
+
+        The quotes are a surface's own pillars where those can be found, and else a grid of its
+        values. Give dividends and spot lags first, since they are part of the fit.
+        """
+        terms = replace(self._terms, is_local=True)
+        assets = tuple(each.refitted(terms.days.today, terms.dynamics) for each in terms.assets)
+        return self._with(is_local=True, assets=assets)
+
+    def with_smile_dynamics(self, dynamics: str) -> Market:
+        """What delta, gamma, with_spot and a ladder all hold, under local volatility.
+
+        It is "sticky_strike" for the implied volatility of each strike, "sticky_moneyness" for
+        that of each ratio to the spot, or "local" for the local volatility.
+        """
+        return self._with(dynamics=member(dynamics, SmileDynamics, "dynamics"))
+
+    def smile(self, asset: int) -> FittedSmile:
+        """The asset's fitted smile, before any move of its spot or volatilities."""
+        smile = self._terms.assets[self._checked(asset)].smile
+        if smile is None:
+            raise Error(
+                f"asset {asset} must have a fitted smile: another volatility given; make the "
+                "market of fit_smile's result, or use market.with_fitted_smiles()"
+            )
+        return smile
 
     def with_dividends(
         self,
@@ -189,7 +235,10 @@ class Market:
         return self._with_asset(asset, spot_lag=lag)
 
     def with_spot(self, asset: int, spot: float) -> Market:
-        """Another spot. The asset's one volatility is held, or else its whole surface."""
+        """Another spot. The asset's one volatility is held, or else its whole surface.
+
+        Of a fitted smile that is the local one. with_smile_dynamics chooses otherwise.
+        """
         return self._with_asset(asset, spot=_spot_of(spot, asset))
 
     def with_volatility_shift(self, asset: int, shift: float) -> Market:
@@ -203,7 +252,8 @@ class Market:
         notes += ["local volatility"] * terms.is_local + ["a discount curve"] * bool(
             terms.discounts
         )
-        for option in ("dividends", "quanto", "spot_lag", "shift"):
+        notes += [terms.dynamics.name.lower().replace("_", " ")] if terms.dynamics else []
+        for option in ("smile", "dividends", "quanto", "spot_lag", "shift"):
             if which := [i for i, asset in enumerate(terms.assets) if getattr(asset, option)]:
                 notes.append(f"{option.replace('_', ' ')} on {which}")
         return f"<Market of {self.today}: {', '.join(notes)}>"
@@ -236,9 +286,8 @@ class Market:
         self._readers: dict[int, _core.Reader] = {}
         end = terms.end_for(0)
         readable = terms.with_readable_volatilities(end)
-        tables = readable.tables(end)
-        reader = tables.reader()  # which checks the rest
-        self._cautions = tuple(cautions_on(terms, tables))
+        reader = readable.tables(end).reader()  # which checks the rest
+        self._cautions = cautions_on(terms, reader)
         if readable is terms:
             self._readers[end] = reader
 
@@ -271,7 +320,7 @@ def require_market(market: object) -> Market:
 
 
 def _names_and_assets(assets: Any) -> tuple[tuple[str, ...], list[Any]]:
-    if isinstance(assets, Asset) or is_process(assets):
+    if isinstance(assets, Asset | FittedSmile) or is_process(assets):
         return (), [assets]
     if not isinstance(assets, Mapping):
         return (), listed(assets, "assets")
@@ -296,8 +345,12 @@ def _spot_of(given: object, asset: int) -> float:
     return spot
 
 
-def _terms_of(asset: Asset, i: int, days: PlainDays) -> AssetTerms:
+def _terms_of(asset: Asset, smile: FittedSmile | None, i: int, days: PlainDays) -> AssetTerms:
     spot = _spot_of(asset.spot, i)
+    if smile:
+        curves = SmileRates(smile, is_yield=False), SmileRates(smile, is_yield=True)
+        dividends = smile._native.dividends()
+        return AssetTerms(spot, spot, *curves, None, None, dividends=dividends, smile=smile)
     implied = local = None
     if asset.local_volatility is not None:
         local = local_source(asset.local_volatility, days, f"the local volatility of asset {i}")

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from functools import partial
 
+from qlmbinary import _core
 from qlmbinary._arguments import LAST_SERIAL, Floats
 from qlmbinary._errors import Error
 from qlmbinary._plain import PlainDays, PlainVolatility
+from qlmbinary._smile import Fitted, FittedSmile, pillar_table
 from qlmbinary._sources import CalendarSource, RateSource, VolatilitySource
 from qlmbinary._tables import AssetTables, MarketTables, Query, Surface, Table
 
 # Curves are read for so many days at once, and for twice as many while a contract needs more.
 _FIRST_DAYS = 2304
 _MARGIN = 100  # for the longest spot lag, and for theta
+_REFITTED_DAYS = 2 * _FIRST_DAYS  # a little beyond the twelve years that a refit reads
+
+
+class SmileDynamics(Enum):
+    LOCAL, STICKY_STRIKE, STICKY_MONEYNESS = range(3)
 
 
 @dataclass(frozen=True)
@@ -26,12 +35,12 @@ class AssetTerms:
     implied: VolatilitySource | None
     local: VolatilitySource | None
     has_smile: bool = False
-    has_kinks: bool = False  # in the strike
     has_strike: bool = False
     shift: float = 0.0
     dividends: list[tuple[int, float, bool]] = field(default_factory=list)
     quanto: tuple[VolatilitySource, float, float] | None = None
     spot_lag: tuple[int, CalendarSource] | None = None
+    smile: FittedSmile | None = None  # in place of both volatilities
 
     def tables(self, today: int, end: int, is_local: bool) -> AssetTables:
         quanto = spot_lag = None
@@ -44,14 +53,57 @@ class AssetTerms:
             self.spot,
             self.rates.table(end),
             self.dividend_yields.table(end),
-            _shifted(self.volatility(end, is_local), self.shift),
+            self.volatility(end, is_local),
             None if is_local else self.read_at,
             self.dividends,
             quanto,
             spot_lag,
+            self.read_at,
+            self._quotes(end) if is_local else None,
         )
 
-    def volatility(self, end: int, is_local: bool) -> Table | Surface:
+    def volatility(self, end: int, is_local: bool) -> Table | Surface | Fitted:
+        if self.smile:
+            return Fitted(self.smile, self.shift)
+        return _shifted(self._unshifted(end, is_local), self.shift)
+
+    def refitted(self, today: int, dynamics: SmileDynamics | None) -> AssetTerms:
+        """With a fit in place of its implied smile, if it has one."""
+        if not (self.has_smile and self.implied):
+            return self
+        end = min(today + _REFITTED_DAYS, LAST_SERIAL)
+        follows_spot = dynamics in (None, SmileDynamics.STICKY_STRIKE)
+        spot = self.spot if follows_spot else self.read_at
+        curves = (each.table(end).yields() for each in (self.rates, self.dividend_yields))
+        terms = _core.SmileTerms.of(today, spot, next(curves), next(curves), self.dividends, False)
+        lag, open_days = 0, []
+        if self.spot_lag:
+            lag, open_days = self.spot_lag[0], self.spot_lag[1].business_days(today, end)
+        surface = _shifted(self.implied.implied(end), self.shift)
+        if isinstance(surface, Surface):  # what it extrapolates is no quote
+            last = min(surface.clock.end, surface.last_date)
+            surface = replace(surface, clock=replace(surface.clock, end=last))
+        native = _core.Smile.of_surface(surface.volatilities(), terms, lag, today, open_days)
+        smile = FittedSmile(native, pillar_table(native))
+        return replace(
+            self, read_at=spot, implied=None, local=None, has_smile=False, shift=0.0, smile=smile
+        )
+
+    def _quotes(self, end: int) -> Surface | None:
+        """The implied smile that audits its own local volatility, until a scenario parts them."""
+        if (
+            self.local
+            and self.implied
+            and self.has_smile
+            and self.spot == self.read_at
+            and not self.shift
+        ):
+            with suppress(Error):  # it may have been left behind by a pickle
+                quotes = self.implied.implied(end)
+                return quotes if isinstance(quotes, Surface) else None
+        return None
+
+    def _unshifted(self, end: int, is_local: bool) -> Table | Surface:
         if is_local and self.local:
             return self.local.local(end)
         if self.implied is None:
@@ -90,6 +142,7 @@ class MarketTerms:
     names: tuple[str, ...] = ()
     discounts: RateSource | None = None
     is_local: bool = False
+    dynamics: SmileDynamics | None = None
 
     def __post_init__(self) -> None:
         for asset in self.assets:
@@ -114,6 +167,7 @@ class MarketTerms:
             self.correlation,
             self.discounts.table(end) if self.discounts else None,
             self.is_local,
+            self.dynamics.value if self.dynamics and self.is_local else None,
         )
 
     def with_readable_volatilities(self, end: int) -> MarketTerms:

@@ -177,7 +177,9 @@ class QuantLibVolatility(_TermStructure):
                 raise Unreadable(str(error)) from None
             return value
 
-        return Surface(clock, False, query)
+        link = self._link()
+        strikes = link.minStrike(), link.maxStrike()
+        return Surface(clock, False, query, strikes, link.maxDate().serialNumber())
 
 
 class QuantLibCalendar(_Source):

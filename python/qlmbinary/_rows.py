@@ -12,7 +12,7 @@ import numpy as np
 from qlmbinary import _core
 from qlmbinary._accuracy import ToleranceLike, native_tolerance
 from qlmbinary._arguments import listed, shown
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, in_python
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,7 @@ _GREEKS = {
     "rho": ("rho", 0),
     "theta": ("theta", 0),
 }
+_MOST_WARNINGS = 10
 
 
 class Row(NamedTuple):
@@ -35,10 +36,24 @@ class Row(NamedTuple):
     failure: str | None = None
     method: str | None = None
     greeks: Sequence[float] = ()
+    warnings: Sequence[str] = ()  # beside those of the market
 
 
 def failure_text(error: BaseException) -> str:
     return str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
+
+
+def warnings_of(rows: Sequence[Row], index: pd.Index[Any]) -> list[str]:
+    """Each once, with the first row that it is of. A few stand for the rest."""
+    firsts: dict[str, Any] = {}
+    for label, row in zip(index, rows, strict=True):
+        for warning in row.warnings:
+            firsts.setdefault(warning, label)
+    warnings = [f"in row {label!r}, {warning}" for warning, label in firsts.items()]
+    if len(warnings) > _MOST_WARNINGS:
+        count = sum(bool(row.warnings) for row in rows)
+        warnings[_MOST_WARNINGS:] = [f"{count} rows have warnings in all; price() gives each one's"]
+    return warnings
 
 
 @dataclass(frozen=True)
@@ -65,8 +80,8 @@ class Pricer:
         row = Row()
         try:
             valuation = _core.Valuation(*prepare(), native_tolerance(self.tolerance))
-            value, error, method = valuation.price()
-            row = Row(value, error, None, method)
+            value, error, method, warnings = valuation.price()
+            row = Row(value, error, None, method, (), tuple(map(in_python, warnings)))
             greeks: list[float] = []
             for name in self.greeks:
                 entries = np.asarray(getattr(valuation, name)())

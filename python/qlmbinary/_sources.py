@@ -15,12 +15,30 @@ from qlmbinary._quantlib import (
     own_local_volatility,
     reading,
 )
+from qlmbinary._smile import FittedSmile
+from qlmbinary._smile_quantlib import SMILE_ATTRIBUTE
+from qlmbinary._tables import Table
 
 QuantLibObject: TypeAlias = Any
 RatesLike: TypeAlias = float | Mapping[Any, float] | QuantLibObject
 VolatilityLike: TypeAlias = RatesLike | Callable[[float, float], float]
 
-RateSource: TypeAlias = PlainRates | QuantLibRates
+
+@dataclass(frozen=True)
+class SmileRates:
+    """One of a fitted smile's two curves."""
+
+    smile: FittedSmile
+    is_yield: bool
+
+    def table(self, end: int) -> Table:
+        native = self.smile._native
+        clock = PlainDays(native.today(), 365).clock(max(end, native.today() + 100))
+        read = native.daily_yield_discounts if self.is_yield else native.daily_discounts
+        return Table(clock, read(clock.end - clock.reference + 1))
+
+
+RateSource: TypeAlias = PlainRates | QuantLibRates | SmileRates
 VolatilitySource: TypeAlias = PlainVolatility | QuantLibVolatility
 CalendarSource: TypeAlias = PlainCalendar | QuantLibCalendar
 
@@ -64,11 +82,18 @@ def is_process(value: object) -> bool:
     return has_method(value, "blackVolatility") and has_method(value, "stateVariable")
 
 
+def smile_behind(given: object) -> FittedSmile | None:
+    """The smile itself, or the one whose process it is."""
+    return given if isinstance(given, FittedSmile) else getattr(given, SMILE_ATTRIBUTE, None)
+
+
 def asset_of(given: object, name: str) -> Asset:
     if isinstance(given, Asset):
         return given
     if not is_process(given):
-        raise wrong_type(name, "an Asset or one of QuantLib's Black-Scholes processes", given)
+        raise wrong_type(
+            name, "an Asset, a FittedSmile or one of QuantLib's Black-Scholes processes", given
+        )
     process: Any = given
     with reading(name):
         return Asset(

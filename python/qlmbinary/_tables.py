@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from qlmbinary import _core
-from qlmbinary._arguments import Floats
+from qlmbinary._arguments import LAST_SERIAL, Floats
+from qlmbinary._smile import Fitted
 
 Query: TypeAlias = Callable[[float, float], float]
 
@@ -63,6 +65,11 @@ class Surface:
     clock: Clock
     is_local: bool
     query: Query
+    strikes: tuple[float, float] = (-math.inf, math.inf)  # where its pillars end, if it says
+    last_date: int = LAST_SERIAL  # the same
+
+    def volatilities(self) -> _core.Volatilities:
+        return _core.Volatilities.surface(self.clock.native(), self.query, self.strikes)
 
 
 @dataclass(frozen=True)
@@ -70,20 +77,29 @@ class AssetTables:
     spot: float
     rates: Table
     dividend_yields: Table
-    volatility: Table | Surface
+    volatility: Table | Surface | Fitted
     strike: float | None
     dividends: list[tuple[int, float, bool]]
     quanto: tuple[Table, float] | None
     spot_lag: tuple[int, int, list[bool]] | None
+    quoted_spot: float  # at which its surface was given
+    quotes: Surface | None  # the implied surface beside a local one
 
-    def process(self) -> _core.Process:
-        curves = self.spot, self.rates.yields(), self.dividend_yields.yields()
-        if isinstance(self.volatility, Table):
-            return _core.Process.implied(*curves, self.volatility.volatilities())
-        surface = self.volatility.clock.native(), self.volatility.query
-        if self.volatility.is_local:
-            return _core.Process.local(*curves, _core.LocalVolatilities.surface(*surface))
-        return _core.Process.implied(*curves, _core.Volatilities.surface(*surface))
+    def surfaces(self) -> dict[str, Any]:
+        """By the name of their field."""
+        both = {"volatility": self.volatility, "quotes": self.quotes}
+        return {name: each for name, each in both.items() if isinstance(each, Surface)}
+
+    def process(self, spot: float) -> _core.Process:
+        curves, own = (spot, self.rates.yields(), self.dividend_yields.yields()), self.volatility
+        if isinstance(own, Fitted):
+            return _core.Process.fitted(*curves, own.native())
+        if isinstance(own, Surface) and own.is_local:
+            local = _core.LocalVolatilities.surface(own.clock.native(), own.query)
+            return _core.Process.local(
+                *curves, local, self.quotes.volatilities() if self.quotes else None
+            )
+        return _core.Process.implied(*curves, own.volatilities())
 
 
 @dataclass(frozen=True)
@@ -94,22 +110,28 @@ class MarketTables:
     correlation: Floats
     discounts: Table | None
     is_local: bool
+    dynamics: int | None
 
     def queries(self) -> list[Query]:
-        return [a.volatility.query for a in self.assets if isinstance(a.volatility, Surface)]
+        return [each.query for a in self.assets for each in a.surfaces().values()]
 
     def with_queries(self, queries: list[Query]) -> MarketTables:
         rest = iter(queries)
         assets = tuple(
-            replace(a, volatility=replace(a.volatility, query=next(rest)))
-            if isinstance(a.volatility, Surface)
-            else a
+            replace(a, **{name: replace(s, query=next(rest)) for name, s in a.surfaces().items()})
             for a in self.assets
         )
         return replace(self, assets=assets)
 
     def reader(self) -> _core.Reader:
-        market = _core.Market.of([asset.process() for asset in self.assets], self.correlation)
+        processes = [
+            a.process(a.spot if self.dynamics is None else a.quoted_spot) for a in self.assets
+        ]
+        market = _core.Market.of(processes, self.correlation)
+        if self.dynamics is not None:
+            market = market.with_smile_dynamics(
+                self.dynamics, np.array([a.spot for a in self.assets])
+            )
         if self.discounts:
             market = market.with_discount_curve(self.discounts.yields())
         if self.is_local:
@@ -117,7 +139,7 @@ class MarketTables:
         for i, asset in enumerate(self.assets):
             if asset.strike is not None:
                 market = market.with_volatility_strike(i, asset.strike)
-            if asset.dividends:
+            if asset.dividends or isinstance(asset.volatility, Fitted):
                 market = market.with_dividends(i, asset.dividends)
             if asset.quanto:
                 market = market.with_quanto(i, asset.quanto[0].volatilities(), asset.quanto[1])

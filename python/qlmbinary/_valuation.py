@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable
-from typing import Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from qlmbinary import _core
 from qlmbinary._accuracy import Estimate, ToleranceLike, native_tolerance
@@ -19,12 +19,15 @@ from qlmbinary._arguments import (
     pillar,
 )
 from qlmbinary._binary import MBinary
-from qlmbinary._errors import Error, caution
+from qlmbinary._errors import Error, caution, in_python
 from qlmbinary._expressions import Condition, Contract, native_condition
 from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
 from qlmbinary._sources import QuantLibObject
 from qlmbinary._trade import Trade, parts_on, shared_fixings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class GreekErrors(NamedTuple):
@@ -73,9 +76,10 @@ class Valuation:
         value: The price.
         error: A bound that its true error respects at least 99 times in 100.
         method: What priced it.
+        warnings: What it was given that is valid, but seldom meant; each with its remedy.
     """
 
-    __slots__ = ("_market", "_native", "error", "method", "value")
+    __slots__ = ("_market", "_native", "error", "method", "value", "warnings")
 
     def __init__(
         self,
@@ -88,11 +92,12 @@ class Valuation:
         self._native = _core.Valuation(
             contract, record, market._reader(contract.last_date), tolerance
         )
-        self.value, self.error, self.method = self._native.price()
+        self.value, self.error, self.method, own = self._native.price()
+        self.warnings = [*market._cautions, *map(in_python, own)]
 
     @property
     def deltas(self) -> Floats:
-        """Per unit of each spot, with its volatility or local volatility held."""
+        """Per unit of each spot, under the market's smile dynamics."""
         return self._native.deltas()
 
     @property
@@ -142,6 +147,16 @@ class Valuation:
             self._pillars(expiries, "expiries"),
             number_list(strikes, "strikes"),
         )
+
+    def quote_vegas(self, asset: int) -> pd.Series[float]:
+        """Per 1.00 of each quote's implied volatility; they add up to the vega.
+
+        The asset must have a fitted smile, whose report has the same index.
+        """
+        import pandas as pd
+
+        vegas = self._native.quote_vegas(count(asset, "asset"))
+        return pd.Series(vegas, self._market.smile(asset)._table.labels(vegas.size), name="vega")
 
     def rho_buckets(self, tenors: Iterable[DateLike | QuantLibObject]) -> Floats:
         """In continuous zero rates, on dates or periods; they add up to the rho."""
@@ -218,4 +233,6 @@ def price(
     """
     caution(*require_market(market)._cautions)
     parts = parts_on(market, contract, shared_fixings(fixings, market))
-    return Valuation(*parts, market, native_tolerance(tolerance))
+    result = Valuation(*parts, market, native_tolerance(tolerance))
+    caution(*result.warnings[len(market._cautions) :])
+    return result

@@ -27,11 +27,6 @@ def bilinear(strikes=(50, 80, 100, 120, 200)):
         (lambda: pickle.loads(pickle.dumps(bilinear())), "smile of asset 0 is not used"),
         (lambda: desk.plain_market(volatility=lambda t, k: 20 / k), "smile of asset 0 is not used"),
         (lambda: desk.plain_market(local_volatility=0.5), "local volatility of asset 0 is not"),
-        (lambda: bilinear().with_local_volatility(), "setInterpolation"),
-        (
-            lambda: bilinear([k / 8 for k in range(400, 1600)]).with_local_volatility(),
-            "setInterpolation",
-        ),
         (
             lambda: desk.plain_market(
                 volatility=lambda t, k: 0.25 + max(0.5 - t, 0) / (k - 80) ** 0.5
@@ -59,6 +54,19 @@ def test_every_way_of_pricing_warns_of_a_doubtful_market(build, message):
             use()
         assert all(message in str(each.message) for each in caught)
         assert caught[0].filename == __file__
+    with pytest.warns(mb.InputWarning):
+        assert message in mb.price(bond, market).warnings[0]
+
+
+@pytest.mark.parametrize("strikes", [(50, 80, 100, 120, 200), [k / 8 for k in range(400, 1600)]])
+def test_a_surface_with_kinks_is_audited_at_each_price(strikes):
+    market, option = bilinear(strikes).with_local_volatility(), call(120)
+    quote = mb.price(option, bilinear(strikes).with_volatility_strike(0, 120)).value
+    with pytest.warns(mb.InputWarning, match=r"with_fitted_smiles\(\)") as caught:
+        result = mb.price(option, market)
+    assert result.warnings == [str(each.message) for each in caught]
+    assert abs(result.value - quote) < result.error
+    assert mb.price(option, market.with_fitted_smiles()).value == pytest.approx(quote, abs=2e-3)
 
 
 def test_a_market_that_says_what_it_means_is_priced_in_silence():

@@ -85,6 +85,18 @@ namespace QLMBinary::detail {
         });
     }
 
+    Array LastPrice::quoteVegas(Size asset) {
+        requireAsset(asset, snapshot_);
+        QL_REQUIRE(!snapshot_.smiles.empty() && snapshot_.smiles[asset],
+                   "quote vegas need a fitted smile under local volatility: asset "
+                       << asset
+                       << " has none; use fitSmiles(market), or withLocalVolatility() on a market "
+                          "of fits");
+        return with([&](PricedTrade& priced) {
+            return priced.quoteVegas(asset, *snapshot_.smiles[asset]);
+        });
+    }
+
     Array LastPrice::rhoBuckets(const std::vector<Date>& tenors) {
         const std::vector<Hat> hats = hatsOn(tenors, snapshot_.today, "tenors");
         return byBucket(*this, [&](PricedTrade& priced, const MarketSnapshot& market) {

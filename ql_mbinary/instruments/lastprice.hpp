@@ -36,6 +36,7 @@ namespace QLMBinary::detail {
         //@{
         QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Date>& expiries,
                                      const std::vector<Real>& strikes);
+        QuantLib::Array quoteVegas(Size asset);
         QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors);
         QuantLib::Array dividendSensitivities(Size asset);
         //! Counted from the date of the price.

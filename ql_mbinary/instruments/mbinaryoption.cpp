@@ -61,6 +61,17 @@ namespace QLMBinary {
         return *lastPrice_;
     }
 
+    std::vector<std::string> MBinaryOption::warnings() const {
+        calculate();
+        return additionalResults_.count("warnings") > 0
+                   ? result<std::vector<std::string>>("warnings")
+                   : std::vector<std::string>();
+    }
+
+    Array MBinaryOption::quoteVegas(Size asset) const {
+        return lastPrice().quoteVegas(asset);
+    }
+
     Array MBinaryOption::deltas() const {
         return lastPrice().with([](PricedTrade& p) { return p.each(&PricedTrade::delta); });
     }

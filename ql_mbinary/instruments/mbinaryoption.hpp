@@ -10,6 +10,7 @@
 #include <ql/instrument.hpp>
 #include <ql/timeseries.hpp>
 #include <memory>
+#include <string>
 #include <vector>
 
 namespace QLMBinary {
@@ -60,6 +61,11 @@ namespace QLMBinary {
                             Real lowest, Real highest);
         //@}
 
+        //! What the price was given that is valid, but seldom meant; each with its remedy.
+        /*! The drop-in engines give the same as the additional result "warnings", if there are any.
+         */
+        std::vector<std::string> warnings() const;
+
         //! \name Greeks
         //@{
         QuantLib::Array deltas() const;
@@ -89,6 +95,8 @@ namespace QLMBinary {
         //! The same, on expiries that count from today.
         QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Period>& expiries,
                                      const std::vector<Real>& strikes) const;
+        //! By row of the report of the asset's fitted smile, per 1.00 of the quote's volatility.
+        QuantLib::Array quoteVegas(Size asset) const;
         //! In continuous zero rates, of the curves that rho() moves.
         QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors) const;
         //! The same, on tenors that count from today.

@@ -1,4 +1,5 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/models/curves.hpp>
 #include <ql_mbinary/models/dividends.hpp>
 #include <ql_mbinary/models/smiles.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
@@ -48,6 +49,8 @@ namespace QLMBinary {
         for (Size i = 0; i < size(); ++i) {
             QL_REQUIRE(processes[i], "process " << i << " must be set: a null pointer given");
             assets_[i].process = processes[i];
+            if (const auto fitted = detail::fittedSmileOf(processes[i]->blackVolatility()))
+                assets_[i].dividends = FittedSmile(fitted).dividends();
         }
         detail::requireCorrelation(correlation_, size(), "correlation");
         // An array's matrix is a square root squared, which blurs 0 and 1.
@@ -67,6 +70,35 @@ namespace QLMBinary {
 
     BlackScholesMarket::BlackScholesMarket(const ext::shared_ptr<StochasticProcessArray>& processes)
     : BlackScholesMarket(processesOf(nonNull(processes)), nonNull(processes).correlation()) {}
+
+    BlackScholesMarket::BlackScholesMarket(const FittedSmile& smile)
+    : BlackScholesMarket(smile.process()) {}
+
+    std::vector<BlackScholesMarket::Process>
+    BlackScholesMarket::processesOn(const std::vector<FittedSmile>& smiles) {
+        std::vector<Process> processes;
+        processes.reserve(smiles.size());
+        for (const FittedSmile& smile : smiles)
+            processes.push_back(smile.process());
+        return processes;
+    }
+
+    FittedSmile BlackScholesMarket::smile(Size asset) const {
+        const auto fitted = detail::fittedSmileOf(*process(asset));
+        QL_REQUIRE(fitted, "asset "
+                               << asset
+                               << " must have a fitted smile: another volatility given; "
+                                  "make the market of fitSmile's result, or use fitSmiles(market)");
+        return FittedSmile(fitted);
+    }
+
+    BlackScholesMarket BlackScholesMarket::withSmileDynamics(SmileDynamics dynamics) const {
+        BlackScholesMarket result = *this;
+        result.dynamics_ = dynamics;
+        for (Size a = 0; a < size(); ++a)
+            result.assets_[a].quotedSpot = detail::spotValue(process(a)->stateVariable(), a);
+        return result;
+    }
 
     BlackScholesMarket
     BlackScholesMarket::withDiscountCurve(const Handle<YieldTermStructure>& curve) const {

@@ -5,11 +5,12 @@
 #ifndef qlmbinary_models_blackscholesmarket_hpp
 #define qlmbinary_models_blackscholesmarket_hpp
 
-#include <ql_mbinary/types.hpp>
+#include <ql_mbinary/market/fittedsmile.hpp>
 #include <ql/instruments/dividendschedule.hpp>
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
+#include <optional>
 #include <vector>
 
 namespace QLMBinary {
@@ -39,6 +40,13 @@ namespace QLMBinary {
         explicit BlackScholesMarket(
             const QuantLib::ext::shared_ptr<QuantLib::StochasticProcessArray>& processes);
 
+        //! One asset on a fitted smile, with its dividends. Add withLocalVolatility() to use it.
+        explicit BlackScholesMarket(const FittedSmile& smile);
+        //! Several. To mix smiles with other processes, give each smile's process().
+        template <class = void> // so that empty braces still mean processes
+        BlackScholesMarket(const std::vector<FittedSmile>& smiles, QuantLib::Matrix correlation)
+        : BlackScholesMarket(processesOn(smiles), std::move(correlation)) {}
+
         //! Discounts on this curve, or on the first process's risk-free curve while it is empty.
         BlackScholesMarket
         withDiscountCurve(const QuantLib::Handle<QuantLib::YieldTermStructure>& curve) const;
@@ -61,10 +69,17 @@ namespace QLMBinary {
         /*! One that the process was given is taken as it is. Otherwise it is derived from the
             implied surface and the dividends, so that vanillas keep their implied volatilities.
 
-            \warning A BlackVarianceSurface is bilinear unless told otherwise, and vanillas then
-                     miss its quotes, as they do under QuantLib's engines. Make it Bicubic.
+            \warning On a surface with kinks, such as a bilinear BlackVarianceSurface, vanillas miss
+                     their quotes. The miss joins the error; fitSmiles() removes it.
         */
         BlackScholesMarket withLocalVolatility() const;
+
+        //! What delta, gamma and a move of a spot's quote all hold, under local volatility.
+        /*! Each surface is taken to be quoted at the present spot, and a fitted one at its own.
+            Without this, delta and gamma hold the local volatility. So does a moved quote, unless
+            the local volatility is derived from an implied surface, which then stays as it is.
+        */
+        BlackScholesMarket withSmileDynamics(SmileDynamics dynamics) const;
 
         //! The spot drops on each ex-date, before that day's fixing, and never below zero.
         /*! The dividends are fixed or fractional, come on top of the process's yield, and
@@ -82,11 +97,14 @@ namespace QLMBinary {
         Size size() const { return assets_.size(); }
         //! The process of an asset.
         const Process& process(Size asset) const { return assets_[checked(asset)].process; }
+        //! Throws unless the asset has a fitted smile.
+        FittedSmile smile(Size asset) const;
         //! Makes the observer follow everything that a price depends on.
         void registerObserver(QuantLib::Observer& observer) const;
 
       private:
         friend class detail::MarketReader;
+        friend BlackScholesMarket fitSmiles(const BlackScholesMarket& market);
         struct Asset {
             Process process;
             Real volatilityStrike = QuantLib::Null<Real>();
@@ -97,7 +115,9 @@ namespace QLMBinary {
             QuantLib::DividendSchedule dividends;
             Integer spotLag = 0;
             QuantLib::Calendar deliveryCalendar;
+            Real quotedSpot = QuantLib::Null<Real>();
         };
+        static std::vector<Process> processesOn(const std::vector<FittedSmile>& smiles);
         Size checked(Size asset) const;
         //! With everything but the spots.
         void registerWithCurves(QuantLib::Observer& observer) const;
@@ -105,6 +125,7 @@ namespace QLMBinary {
         std::vector<Asset> assets_;
         QuantLib::Matrix correlation_;
         bool hasCorrelationQuote_ = false, hasDiscountCurve_ = false, hasLocalVolatility_ = false;
+        std::optional<SmileDynamics> dynamics_;
         QuantLib::Handle<QuantLib::Quote> correlationQuote_;
         QuantLib::Handle<QuantLib::YieldTermStructure> discountCurve_;
     };

@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/localdirections.hpp>
 #include <ql_mbinary/models/local/dupire.hpp>
+#include <ql_mbinary/models/local/fittedtable.hpp>
 #include <algorithm>
 
 namespace QLMBinary::detail {
@@ -21,6 +22,29 @@ namespace QLMBinary::detail {
                 asset.dupire->addCarry(asset, growth, drops, changes + places.variance);
         }
 
+        void addSpline(const LocalWalk& walk, Size a, const Smile::Coefficients& slopes,
+                       std::vector<Real>& direction) {
+            const LocalAsset& asset = walk.asset(a);
+            addAtNodes(asset, asset.smile->spline(), slopes,
+                       walk.exposuresOf(a, direction) + asset.exposures().variance);
+        }
+
+        //! A smile's days count from its own date.
+        Real daysSinceFit(const LocalAsset& asset) {
+            return asset.times[1] * daysPerYear;
+        }
+
+        Smile::Coefficients slopesInRates(const LocalAsset& asset, const Hat& inDays) {
+            const Smile& smile = *asset.smile;
+            if (std::isinf(inDays.left) && std::isinf(inDays.right))
+                return smile.slopesInRate();
+            return smile.slopesAlong([&](Real amount) {
+                return withRatesRaised(smile.carry(), smile.spline().lastExpiry(), [&](Real days) {
+                    return amount * inDays.at(days - daysSinceFit(asset));
+                });
+            });
+        }
+
         std::vector<Drop> unchanged(std::vector<Drop> drops) {
             for (Drop& drop : drops)
                 drop.cash = drop.fraction = 0.0;
@@ -34,6 +58,8 @@ namespace QLMBinary::detail {
             for (Size k = 1; k < growth.size(); ++k)
                 growth[k] = asset.accruals[k - 1].rateShift(walk.days()[k], inDays);
             addForwards(walk, a, growth, unchanged(asset.drops), direction);
+            if (asset.smile)
+                addSpline(walk, a, slopesInRates(asset, inDays), direction);
         }
 
     }
@@ -51,6 +77,12 @@ namespace QLMBinary::detail {
             }
             return;
         }
+        if (asset.smile)
+            return addSpline(walk, a, asset.smile->slopesAlong([&](const Vanilla& option) {
+                return inDays.at(option.time * daysPerYear - daysSinceFit(asset)) *
+                       inStrike.at(option.strike);
+            }),
+                             direction);
         // Beyond the knots its time keeps its mean rate.
         const auto timeOf = [&](Real day) {
             return std::isinf(day) ? day
@@ -97,6 +129,12 @@ namespace QLMBinary::detail {
             std::vector<Real> growth(asset.knots(), 0.0);
             for (Size k = 1; k < growth.size(); ++k)
                 growth[k] = -asset.accruals[k - 1].dividendTime;
+            if (asset.smile) {
+                Smile::Coefficients slopes = asset.smile->slopesInRate();
+                for (Real& slope : slopes)
+                    slope = -slope;
+                addSpline(walk, a, slopes, direction);
+            }
             return addForwards(walk, a, growth, unchanged(asset.drops), direction);
         }
         const std::vector<Real>& quanto =
@@ -110,6 +148,24 @@ namespace QLMBinary::detail {
         for (Size a = 0; a < walk.assets(); ++a)
             if (!walk.asset(a).isQuanto)
                 addRate(walk, a, inDays, direction);
+    }
+
+    void addRefitToDividend(const LocalWalk& walk, Size a, const MarketSnapshot::Dividend& change,
+                            std::vector<Real>& direction) {
+        const Smile& smile = *walk.asset(a).smile;
+        const Time t = smile.timeOf(change.date);
+        if (t > smile.spline().lastExpiry())
+            return;
+        // In cash, a step is a share of the spot, as it is for a fraction.
+        const Real unit = change.cash > 0.0 ? smile.carry().spot : 1.0;
+        Smile::Coefficients slopes = smile.slopesAlong([&](Real amount) {
+            Carry carry = smile.carry();
+            carry.add({t, unit * amount * change.cash, amount * change.fraction});
+            return carry;
+        });
+        for (Real& slope : slopes)
+            slope /= unit;
+        addSpline(walk, a, slopes, direction);
     }
 
     void addDrop(const LocalWalk& walk, Size a, const Drop& change, std::vector<Real>& direction) {

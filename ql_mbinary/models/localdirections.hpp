@@ -23,6 +23,9 @@ namespace QLMBinary::detail {
     void addRates(const LocalWalk& walk, const Hat& inDays, std::vector<Real>& direction);
     //! \p change is that of one drop, on its knot.
     void addDrop(const LocalWalk& walk, Size a, const Drop& change, std::vector<Real>& direction);
+    //! What a fitted smile does to keep its quotes as a dividend changes, which may be a later one.
+    void addRefitToDividend(const LocalWalk& walk, Size a, const MarketSnapshot::Dividend& change,
+                            std::vector<Real>& direction);
 
 }
 

@@ -97,6 +97,8 @@ namespace QLMBinary::detail {
             if (market_.hasCorrelationQuote_ && curves_.size() == 2)
                 out_.correlation[1] = out_.correlation[2] = correlationValue(
                     market_.correlationQuote_, {"correlation", QuantLib::Null<Size>()});
+            for (Size a = 0; market_.hasLocalVolatility_ && a < market_.size(); ++a)
+                out_.smiles.push_back(fittedSmileOf(*market_.process(a)));
             noteDividends();
             chooseThetaPeriod();
             readKnots();
@@ -189,8 +191,12 @@ namespace QLMBinary::detail {
             for (Size a = 0; market_.hasLocalVolatility_ && a < sources.size(); ++a) {
                 const Size index = out_.assets[a].index;
                 sources[a] = sourceOf(*market_.process(index), index, timeline_.steps.back());
+                const Real quoted = market_.assets_[index].quotedSpot;
+                sources[a].dynamics = market_.dynamics_;
+                sources[a].quotedSpot =
+                    quoted != QuantLib::Null<Real>() ? quoted : out_.assets[a].spot;
             }
-            addLocalMarket(out_, timeline_, sources, rules_.accuracy);
+            addLocalMarket(out_, timeline_, sources, rules_.accuracy, rules_.levels);
         }
 
         template <class Curve>
@@ -432,6 +438,7 @@ namespace QLMBinary::detail {
     MarketSnapshot MarketReader::read(const Timeline& timeline, const ReadingRules& rules,
                                       const Bookmark* mark) const {
         MarketSnapshot snapshot;
+        snapshot.warnings = warningsOfPrice(rules.smiles);
         Reading(market_, timeline, rules, snapshot).run(mark);
         return snapshot;
     }

@@ -8,6 +8,7 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/models/marketsnapshot.hpp>
 #include <ql_mbinary/models/timeline.hpp>
+#include <ql_mbinary/support/lazy.hpp>
 #include <cstdint>
 
 namespace QLMBinary::detail {
@@ -22,6 +23,9 @@ namespace QLMBinary::detail {
         //! A Gaussian walk carries fractional dividends if only its steps are read.
         enum class Dynamics { AsNeeded, ReadThroughout, AlwaysLocal };
 
+        //! QuantLib's engines read one volatility from a smile, so a drop-in does not warn of that.
+        enum class Smiles { Expected, AsInQuantLib };
+
         Theta theta = Theta::NextDay;
         Discounting discounting = Discounting::Market;
         //! For assets that the market gives no strike: the strike, or else a multiple of the spot.
@@ -29,6 +33,8 @@ namespace QLMBinary::detail {
         Payments payments = Payments::OnTheirDates;
         Dynamics dynamics = Dynamics::AsNeeded;
         Real accuracy = 1e-8; //!< of a local variance, as a share of it
+        Smiles smiles = Smiles::Expected;
+        std::vector<ContractLevel> levels{}; //!< at which a smile is checked
     };
 
     //! The only way from a market to a snapshot.
@@ -58,7 +64,16 @@ namespace QLMBinary::detail {
         virtual MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
                                     const Bookmark* mark = nullptr) const;
 
+        //! Those that hold for any contract.
+        std::vector<std::string> warnings(ReadingRules::Smiles smiles) const;
+
+        //! What an asset has that the market does not read.
+        enum class Unused { Nothing, Smile, LocalVolatility };
+
       private:
+        virtual Unused unusedOf(Size asset, ReadingRules::Smiles smiles) const;
+        //! The same list, kept until a curve changes.
+        virtual std::vector<std::string> warningsOfPrice(ReadingRules::Smiles smiles) const;
         //! QuantLib's evaluation date, unless the market has its own.
         virtual QuantLib::Date today() const;
 
@@ -70,6 +85,7 @@ namespace QLMBinary::detail {
 
         BlackScholesMarket market_;
         CurveWatch watch_;
+        Memo<std::pair<std::uint64_t, ReadingRules::Smiles>, std::vector<std::string>, 1> warnings_;
     };
 
 }

@@ -16,6 +16,7 @@
 namespace QLMBinary::detail {
 
     struct LocalMarket;
+    class Smile;
 
     //! Needs no curve and no evaluation date. Forward rates and variances are flat between knots.
     struct MarketSnapshot {
@@ -91,8 +92,14 @@ namespace QLMBinary::detail {
         //! Names a curve whose time starts before today; usually empty.
         std::string outdatedCurve;
 
+        //! Of inputs that are valid, but seldom what was meant.
+        std::vector<std::string> warnings;
+
         //! The length of each asset's schedule of dividends; empty if there is none.
         std::vector<Size> scheduleSizes;
+
+        //! Under local volatility, each asset's fitted smile or null, even if it is not read.
+        std::vector<std::shared_ptr<const Smile>> smiles;
 
         //! If set, the assets above are only Gaussian twins of the true ones.
         std::shared_ptr<const LocalMarket> local;

@@ -23,6 +23,12 @@ namespace QLMBinary::detail {
     //! How a market's curves run between two dates. A sloped one is taken as flat for each day.
     enum class Curves { Flat, Sloped };
 
+    //! A price at which a contract turns, such as a strike or a barrier.
+    struct ContractLevel {
+        Size driver, step;
+        Real price;
+    };
+
     struct Timeline {
         QuantLib::Date today;              //!< without a time of day
         std::vector<QuantLib::Date> steps; //!< increasing, from today on

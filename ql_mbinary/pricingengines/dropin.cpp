@@ -39,6 +39,8 @@ namespace QLMBinary::detail {
         results.errorEstimate = priced.estimate().error;
         results.valuationDate = priced.trade().asOf.date;
         results.additionalResults["method"] = priced.method();
+        if (!priced.warnings().empty())
+            results.additionalResults["warnings"] = priced.warnings();
     }
 
     void fillResults(PricedTrade& priced, OneAssetOption::results& results) {

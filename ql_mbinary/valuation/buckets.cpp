@@ -1,5 +1,6 @@
 #include <ql_mbinary/valuation/pricedtrade.hpp>
 #include <ql_mbinary/models/dividends.hpp>
+#include <ql_mbinary/models/local/fittedtable.hpp>
 #include <algorithm>
 
 namespace QLMBinary::detail {
@@ -28,6 +29,20 @@ namespace QLMBinary::detail {
                              : along(walk.volatilityDirection(*a)));
     }
 
+    QuantLib::Array PricedTrade::quoteVegas(Size asset, const Smile& smile) {
+        QuantLib::Array result(smile.record().report->size(), 0.0);
+        const auto a = placeOf(asset);
+        if (!a || !local_ || !local_->asset(*a).smile)
+            return result;
+        requireExposures();
+        const LocalAsset& own = local_->asset(*a);
+        if (outcome_.adjoint.exposures.empty())
+            return result;
+        const std::vector<Real> vegas = own.smile->quoteVegas(gatherFromNodes(
+            own, local_->exposuresOf(*a, outcome_.adjoint.exposures) + own.exposures().variance));
+        return {vegas.begin(), vegas.end()};
+    }
+
     Real PricedTrade::rho(const MarketSnapshot& market, const Hat& inDays) {
         MarketSnapshot shifted = market;
         for (MarketSnapshot::Asset& asset : shifted.assets)
@@ -49,14 +64,19 @@ namespace QLMBinary::detail {
         for (Size i = 0; a && !steps.empty() && i < result.size(); ++i) {
             const auto& schedule = market.find(asset)->dividends;
             const MarketSnapshot::Dividend& dividend = schedule[i];
-            if (dividend.date <= market.today || dividend.date > steps.back())
+            const bool isPaid = dividend.date <= steps.back(),
+                       isFitted = local_ && local_->asset(*a).smile;
+            if (dividend.date <= market.today || !(isPaid || isFitted))
                 continue;
             GaussianWalk direction = model_.walk().zeros();
             if (local_) {
                 const Real cash = dividend.kind == MarketSnapshot::Dividend::Kind::Cash ? 1.0 : 0.0;
-                const Size knot = market.knotOn(dividend.date);
                 result[i] = alongLocal(direction, [&](auto& to) {
-                    addDrop(*local_, *a, {knot, cash, 1.0 - cash}, to);
+                    if (isPaid)
+                        addDrop(*local_, *a, {market.knotOn(dividend.date), cash, 1.0 - cash}, to);
+                    if (isFitted)
+                        addRefitToDividend(*local_, *a,
+                                           {dividend.date, cash, 1.0 - cash, dividend.kind}, to);
                 });
                 continue;
             }

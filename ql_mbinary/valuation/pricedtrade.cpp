@@ -34,10 +34,17 @@ namespace QLMBinary::detail {
       tolerance_(tolerance),
       outcome_(local_ ? valueWithSurfaceError(*trade_, request(greeks), market)
                       : trade_->value(request(greeks))),
-      estimate_(outcome_.estimate), method_(methodsText(outcome_.recipe)) {
+      estimate_(outcome_.estimate), method_(methodsText(outcome_.recipe)),
+      warnings_(market.warnings) {
         requireProcesses(trade_->lowered, assets_);
         requireCurvesOfToday(market.outdatedCurve, trade_->lowered.timeline, estimate_.value);
     }
+
+    PricedTrade::PricedTrade(const PricedTrade& base, LocalWalk moved)
+    : trade_(base.trade_), assets_(base.assets_), model_(base.model_),
+      local_(std::make_unique<LocalWalk>(std::move(moved))), tolerance_(base.tolerance_),
+      outcome_(trade_->value(request(Request::Greeks::Wanted, &base.outcome_.recipe))),
+      estimate_(outcome_.estimate) {}
 
     Request PricedTrade::request(Request::Greeks greeks, const Recipe* replay) const {
         return {model_.walk(), model_.walk(), trade_->lowered.timeline.startsToday(),
@@ -95,12 +102,16 @@ namespace QLMBinary::detail {
                                                : errorAlong(direction);
     }
 
-    Real PricedTrade::alongLocal(const GaussianWalk& twin,
-                                 const std::function<void(std::vector<Real>&)>& addExposures,
-                                 Of what) {
+    void PricedTrade::requireExposures() {
         QL_REQUIRE(coverage() < Coverage::NoGreek,
                    "under local volatility or cash dividends, Greeks need a contract whose paths "
                    "take at most 200,000 operations: a larger one given");
+    }
+
+    Real PricedTrade::alongLocal(const GaussianWalk& twin,
+                                 const std::function<void(std::vector<Real>&)>& addExposures,
+                                 Of what) {
+        requireExposures();
         GaussianWalk direction = twin.zeros();
         for (Size p = 0; p < twin.payments(); ++p)
             direction.discount(p) = twin.discount(p);
@@ -135,21 +146,22 @@ namespace QLMBinary::detail {
         return spotBumps_[{a, b}] = bumper().along({direction, {}});
     }
 
+    Real PricedTrade::heldSlope(Size a, Of what) {
+        if (coverage() != Coverage::AllGreeks)
+            return isScaleFree(a)      ? 0.0
+                   : what == Of::Value ? inSpots(a, a).first
+                                       : inSpots(a, a).firstError;
+        if (what == Of::Error)
+            return errorAlong(model_.logSpotDirection(a));
+        Real slope = 0.0;
+        for (Size k = 0; k < model_.walk().steps(); ++k)
+            slope += outcome_.adjoint.mean(k, a);
+        return slope;
+    }
+
     Real PricedTrade::delta(Size asset, Of what) {
         const auto a = placeOf(asset);
-        if (!a)
-            return 0.0;
-        Real slope = 0.0;
-        if (coverage() != Coverage::AllGreeks)
-            slope = isScaleFree(*a)     ? 0.0
-                    : what == Of::Value ? inSpots(*a, *a).first
-                                        : inSpots(*a, *a).firstError;
-        else if (what == Of::Error)
-            slope = errorAlong(model_.logSpotDirection(*a));
-        else
-            for (Size k = 0; k < model_.walk().steps(); ++k)
-                slope += outcome_.adjoint.mean(k, *a);
-        return slope / model_.spot(*a);
+        return a ? (heldSlope(*a, what) + smileSlope(*a, what)) / model_.spot(*a) : 0.0;
     }
 
     Real PricedTrade::gamma(Size first, Size second, Of what) {
@@ -173,6 +185,7 @@ namespace QLMBinary::detail {
             for (Size k = 0; k < model_.walk().steps(); ++k)
                 curvature +=
                     outcome_.adjoint.covariance(k, *a, *b) + outcome_.adjoint.covariance(k, *b, *a);
+        curvature += smileCurvature(*a, *b, what);
         return (curvature / model_.spot(*a) + (a == b ? less * delta(first, what) : 0.0)) /
                model_.spot(*b);
     }

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/contracts/analysis.hpp>
 #include <ql_mbinary/models/blackscholeswalk.hpp>
+#include <ql_mbinary/models/local/spotslopes.hpp>
 #include <ql_mbinary/models/localdirections.hpp>
 #include <ql_mbinary/valuation/bumping.hpp>
 #include <ql/math/matrix.hpp>
@@ -32,6 +33,7 @@ namespace QLMBinary::detail {
 
         const Estimate& estimate() const { return estimate_; }
         const std::string& method() const { return method_; }
+        const std::vector<std::string>& warnings() const { return warnings_; }
         Trade& trade() const { return *trade_; }
         //! Under local volatility or cash dividends, only a twin of the true walk.
         const BlackScholesWalk& model() const { return model_; }
@@ -63,6 +65,8 @@ namespace QLMBinary::detail {
         //@{
         Real vega(const MarketSnapshot& market, Size asset, const Hat& inDays, const Hat& inStrike);
         Real rho(const MarketSnapshot& market, const Hat& inDays);
+        //! By row of the report of the asset's smile.
+        QuantLib::Array quoteVegas(Size asset, const Smile& smile);
         //! One for each entry of the asset's schedule.
         QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset);
         //@}
@@ -72,6 +76,24 @@ namespace QLMBinary::detail {
                                   Of what = Of::Value);
 
       private:
+        //! By the same recipe, on a walk in which one table has moved.
+        PricedTrade(const PricedTrade& base, LocalWalk moved);
+
+        //! \name In the logarithms of spots, by their places in the walk
+        //@{
+        //! With the local volatility held.
+        Real heldSlope(Size a, Of what);
+        //! What the move of an asset's table adds, once that has moved so far.
+        Real smileSlope(Size a, const SpotSlopes& slopes, Real moved, Of what);
+        Real smileSlope(Size a, Of what);
+        Real smileCurvature(Size a, Size b, Of what);
+        //! Null if the table stays.
+        const SpotSlopes* spotSlopes(Size a);
+        //! The derivatives of each asset's held slope and smile slope, as one table moves.
+        const std::vector<std::array<Estimate, 2>>& slopesAlongTable(Size a);
+        //@}
+
+        void requireExposures();
         //! The asset's place in the walk; empty if the trade does not depend on it.
         std::optional<Size> placeOf(Size asset) const;
         Coverage coverage();
@@ -97,6 +119,9 @@ namespace QLMBinary::detail {
         Outcome outcome_;
         Estimate estimate_;
         std::string method_;
+        std::vector<std::string> warnings_;
+        std::map<Size, SpotSlopes> spotSlopes_;
+        std::map<Size, std::vector<std::array<Estimate, 2>>> slopesAlongTables_;
         std::optional<Bumper> bumper_;
         std::map<std::pair<Size, Size>, Differences> spotBumps_;
         std::vector<std::pair<GaussianWalk, Differences>> otherBumps_;

@@ -1,9 +1,11 @@
 #include <ql_mbinary/valuation/surfaceerror.hpp>
+#include <ql_mbinary/graph/levels.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <ql_mbinary/models/local/localreader.hpp>
+#include <ql_mbinary/models/local/givensurface.hpp>
 #include <ql_mbinary/models/local/localwalk.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <numeric>
 
 namespace QLMBinary::detail {
 
@@ -19,13 +21,47 @@ namespace QLMBinary::detail {
                 .scale;
         }
 
+        // A miss is what a vanilla would move by if all its variance were off by a share. So the
+        // contract's sensitivity to the variance at each node is counted without its sign.
+        Real effectOfMisses(Trade& trade, const Request& request, const Outcome& priced,
+                            Real scale) {
+            // The variance that was lost lies at a few strikes, and not evenly.
+            constexpr Real unevenness = 1.5;
+            const LocalWalk& local = *request.local;
+            std::optional<Outcome> derived;
+            Real effect = 0.0;
+            for (Size a = 0; a < local.assets(); ++a) {
+                const LocalAsset& asset = local.asset(a);
+                // A local volatility that was given is the model, and is never refused for quotes.
+                if (asset.doubts.miss.share == 0.0 ||
+                    (!asset.dupire && request.tolerance.isExplicit()))
+                    continue;
+                if (!derived) {
+                    Request again = request;
+                    again.greeks = Request::Greeks::Wanted;
+                    again.replay = &priced.recipe;
+                    derived = priced.coverage < Coverage::NoGreek ? priced : trade.value(again);
+                }
+                Real sensitivity = scale * std::min(std::sqrt(asset.variances.back()), 1.0);
+                if (derived->coverage < Coverage::NoGreek && !derived->adjoint.exposures.empty()) {
+                    const Real* first = local.exposuresOf(a, derived->adjoint.exposures) +
+                                        asset.exposures().variance;
+                    sensitivity =
+                        std::accumulate(first, first + asset.table->size(), 0.0,
+                                        [](Real sum, Real x) { return sum + std::fabs(x); });
+                }
+                effect += unevenness * asset.doubts.miss.share * sensitivity;
+            }
+            return effect;
+        }
+
     }
 
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
                               const Tolerance& tolerance) {
         const Timeline& timeline = trade.lowered.timeline;
         rules.accuracy = timeline.drivers.size() > 1 ? 1e-6 : 2e-8;
-        if (!tolerance.isExplicit() || !reader.isLocalUpTo())
+        if (!reader.isLocalUpTo())
             return rules;
         const MarketReader::Bookmark mark = reader.bookmark();
         GaussianWalk still(timeline.steps.size(), timeline.drivers.size(),
@@ -38,6 +74,14 @@ namespace QLMBinary::detail {
                 still.mean(k, d) = std::log(mark.spots[timeline.drivers[d].asset]);
         for (Size p = 0; p < still.payments(); ++p)
             still.discount(p) = 1.0;
+        rules.levels =
+            findLevels(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes, still);
+        // The contract of a valuer names only its dates.
+        if (trade.valuer && rules.strike > 0.0 && rules.strike < infinity &&
+            !timeline.steps.empty())
+            rules.levels.push_back({0, timeline.steps.size() - 1, rules.strike});
+        if (!tolerance.isExplicit())
+            return rules;
         const Real scale = scaleOf(trade, still),
                    share = tolerance.allowedError(0.02 * scale) / scale;
         if (share > 0.0)
@@ -104,6 +148,14 @@ namespace QLMBinary::detail {
                                    market.assets.data(),
                                gap, ", which may move the price by " + roughText(effect)));
         }
+        const Real ofMisses = effectOfMisses(trade, request, outcome, scale);
+        QL_REQUIRE(
+            !tolerance.isExplicit() || ofMisses < 0.9 * allowed,
+            "the tolerance must allow for what the surface misses of its own vanillas, which "
+            "may move the price by "
+                << roughText(ofMisses) << ": " << roughText(allowed)
+                << " given; refit it with fitSmiles(market)");
+        error += ofMisses;
         if (tolerance.isExplicit() && outcome.estimate.error + error > allowed &&
             error < 0.9 * allowed) {
             Request finer = request;
@@ -114,7 +166,8 @@ namespace QLMBinary::detail {
         outcome.estimate.error += outcome.surfaceError = error;
         requireMet(outcome.estimate, tolerance,
                    ". Of that, " + roughText(error) +
-                       " is from a volatility surface that is too rough to read more finely");
+                       " is from a volatility surface that is too rough to read more finely; refit "
+                       "it with fitSmiles(market)");
         return outcome;
     }
 

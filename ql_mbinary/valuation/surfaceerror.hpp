@@ -10,7 +10,8 @@
 
 namespace QLMBinary::detail {
 
-    //! The rules, with a surface read as finely as the trade's tolerance needs.
+    //! The rules, with a surface read as finely as the trade's tolerance needs, and checked at its
+    //! levels.
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
                               const Tolerance& tolerance);
 

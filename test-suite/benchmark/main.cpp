@@ -13,6 +13,7 @@ int main(int argc, char** argv) {
         {"exercise", benchmarkEarlyExercise},
         {"sums", benchmarkSums},
         {"smile", benchmarkSmile},
+        {"fit", benchmarkFit},
         {"prices", benchmarkPrices},
         {"rival", benchmarkRival},
         {"scaling", benchmarkScaling},
@@ -33,12 +34,12 @@ int main(int argc, char** argv) {
         const auto table = std::find_if(tables.begin(), tables.end(),
                                         [&](const auto& t) { return t.first == name; });
         if (table == tables.end()) {
-            std::fprintf(
-                stderr,
-                "a table must be notes, exercise, sums, smile, prices, rival, scaling, greeks, "
-                "threads, repricing, probabilities, tails, controls, curves, ladder or "
-                "references: %s given\n",
-                name.c_str());
+            std::fprintf(stderr,
+                         "a table must be notes, exercise, sums, smile, fit, prices, rival, "
+                         "scaling, greeks, "
+                         "threads, repricing, probabilities, tails, controls, curves, ladder or "
+                         "references: %s given\n",
+                         name.c_str());
             return 2;
         }
         useThreads(1);

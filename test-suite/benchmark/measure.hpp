@@ -38,6 +38,7 @@ namespace Fixtures {
     void benchmarkEarlyExercise();
     void benchmarkSums();
     void benchmarkSmile();
+    void benchmarkFit();
     void benchmarkPrices();
     void benchmarkRival();
     void benchmarkScaling();

@@ -7,7 +7,7 @@ import numpy as np
 from qlmbinary._arguments import shown
 from qlmbinary._chains._cells import Array, Column, Quotes, Table, interleaved
 from qlmbinary._chains._dates import expiries
-from qlmbinary._chains._headers import WINGS, missing, words_of
+from qlmbinary._chains._headers import CONVENTIONS, WINGS, missing, words_of
 from qlmbinary._chains._numbers import AT_THE_MONEY, RATE, fractions, hundredths, readings, scaled
 from qlmbinary._errors import Error
 
@@ -44,6 +44,10 @@ def quotes_by_delta(table: Table) -> Quotes:
     if "zero_rate" in shared:
         rates = fractions(shared["zero_rate"], table, RATE)
         columns["zero_rate"] = np.repeat(rates, len(deltas) or 1)
+    for role in CONVENTIONS:
+        if role in shared:
+            words = ["_".join(words_of(value)) for value in shared[role].values]
+            columns[role] = np.repeat(shared[role].spread(words), len(deltas) or 1)
     return Quotes(columns, [shared[role] for role in columns if role in shared], not deltas)
 
 

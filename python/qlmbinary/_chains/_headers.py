@@ -15,6 +15,7 @@ SIDES = ("call", "put")
 QUOTE_GROUPS = (("bid", "ask"), ("bid_volatility", "ask_volatility"), ("price",), ("volatility",))
 QUOTES = tuple(role for group in QUOTE_GROUPS for role in group)
 WINGS = ("risk_reversal", "butterfly")
+CONVENTIONS = ("delta_type", "at_the_money_type", "butterfly_type")
 NUMBERS = (*QUOTES, *WINGS, "strike", "at_the_money", "delta", "zero_rate", "spot")
 
 _VOLATILITY = "volatility iv ivol vol impliedvol impliedvolatility implvol impvol"
@@ -45,6 +46,9 @@ _SPELLINGS = {
     "delta": "delta",
     "risk_reversal": "riskreversal | rr",
     "butterfly": "butterfly | bf fly bfly",
+    "delta_type": "deltatype | deltaconvention",
+    "at_the_money_type": "atthemoneytype | atmtype atmconvention",
+    "butterfly_type": "butterflytype | bftype flytype butterflyconvention",
     "symbol": "contractsymbol | optionsymbol occsymbol contractname | symbol | contract ticker",
     "root": "root | optionroot",
     "underlying": "underlyingsymbol underlyingticker | underlying | pair currencypair",

@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/local/diffusion.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/math/integration/sdirk.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
@@ -8,16 +9,8 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size stages = 5, times = VarianceTable::times;
-        constexpr Real diagonal = 0.25;
-        // Hairer and Wanner (1996), table 6.5, over the diagonal; the last stage is the result.
-        constexpr std::array<std::array<Real, stages - 1>, stages> earlier{
-            {{},
-             {2.0},
-             {34.0 / 25.0, -4.0 / 25.0},
-             {371.0 / 340.0, -137.0 / 680.0, 15.0 / 136.0},
-             {25.0 / 6.0, -49.0 / 12.0, 125.0 / 4.0, -85.0 / 3.0}}};
-        constexpr std::array<Real, stages> elapsed{0.25, 0.75, 0.55, 0.5, 1.0};
+        using namespace sdirk;
+        constexpr Size times = VarianceTable::times;
 
         void addScaled(Real* to, Real factor, const Real* from, Size count) {
             for (Size i = 0; i < count; ++i)

@@ -25,6 +25,9 @@ namespace QLMBinary::detail {
         Column column(const Span& span, Real logPrice, Real deviation) override;
         void keep(const std::vector<Span>& spans, const std::vector<Size>& records) override;
 
+        //! Those of the table's panels, once it is kept.
+        const std::vector<Span>& spans() const { return spans_; }
+
         //! \name Each adds the change in the logarithm of the variance at every node of the table
         //@{
         //! For a shift of the implied volatility. The hats are in the surface's own time and in the

@@ -28,6 +28,25 @@ namespace QLMBinary::detail {
         return p == std::floor(p) ? forwards[Size(p)] : forwardBefore(p);
     }
 
+    void LocalAsset::setSpot(Real price) {
+        // Of the forward before it. Dividends may ask for more than there is.
+        constexpr Real leastLeft = 0.01;
+        forwards = {spot = price};
+        auto drop = drops.begin();
+        for (Size k = 1; k < knots(); ++k) {
+            Real forward = forwards.back() * std::exp(growth[k] - growth[k - 1]);
+            if (drop != drops.end() && drop->knot == k)
+                forward = std::max((drop++)->of(forward), leastLeft * forward);
+            forwards.push_back(forward);
+        }
+    }
+
+    Real LocalAsset::scoreOf(const AssetLevel& level) const {
+        const Real centre = std::log(forwardAfter(level.position)), x = std::log(level.price),
+                   variance = PeriodVariance(*this, 0.0, level.position)(0.5 * (x + centre));
+        return variance > 0.0 ? std::fabs(x - centre) / std::sqrt(variance) : infinity;
+    }
+
     Real LocalAsset::cashPaidBy(Position p) const {
         Real sum = 0.0;
         for (const Drop& drop : drops)

@@ -8,12 +8,15 @@
 #include <ql_mbinary/models/local/variancetable.hpp>
 #include <ql_mbinary/models/marketsnapshot.hpp>
 #include <cmath>
+#include <functional>
 #include <memory>
 #include <string>
 
 namespace QLMBinary::detail {
 
     class Dupire;
+    class Smile;
+    class SpotSlopes;
 
     //! A knot, or a share of the way to the next. Nothing has accrued at knot 0, and 1 is today.
     using Position = Real;
@@ -44,6 +47,12 @@ namespace QLMBinary::detail {
         Real cash, fraction;
     };
 
+    //! A strike or a barrier of the contract, on one asset's knots.
+    struct AssetLevel {
+        Position position;
+        Real price;
+    };
+
     //! What is not known of a table.
     struct SurfaceDoubts {
         //! Where a surface gives no variance, and how many deviations away that is.
@@ -53,11 +62,20 @@ namespace QLMBinary::detail {
             std::shared_ptr<const std::string> failure{}; //!< what it threw, if not an arbitrage
         };
 
+        //! The vanilla that the table gives back worst, of those that the contract leans on.
+        struct Miss {
+            Real share = 0.0; //!< of its total variance
+            Volatility points = 0.0;
+            Real strike = 0.0;
+            Position position = 0.0;
+        };
+
         //! In deviations. A gap that is nearer is in plain reach of the paths.
         static constexpr Real plainReach = 2.5;
 
         Real meanError = 0.0; //!< of the logarithm of the variance, where the paths go
         Gap arbitrage;
+        Miss miss;
         std::shared_ptr<const VarianceTable> raised; //!< by its residuals, and tenfold in the gaps
         std::shared_ptr<const VarianceTable> raisedInGaps, loweredInGaps; //!< null with no gaps
     };
@@ -79,6 +97,10 @@ namespace QLMBinary::detail {
         Real cashPaidBy(Position p) const;
         //! The volatility's own time when the clock first shows a reading.
         Time ownTimeAt(Time reading) const;
+        //! Also sets the forwards, from the growth and the drops.
+        void setSpot(Real price);
+        //! How many deviations a level lies from the forward, by the variance halfway out.
+        Real scoreOf(const AssetLevel& level) const;
         Position horizon() const { return Real(knots() - 1); }
 
         Real spot = 0.0;
@@ -97,6 +119,9 @@ namespace QLMBinary::detail {
         std::vector<std::pair<Position, Real>> corners;
         std::shared_ptr<const VarianceTable> table;
         std::shared_ptr<const Dupire> dupire; //!< if the table is derived from implied volatilities
+        std::shared_ptr<const Smile> smile;   //!< if the table is that of a fit
+        //! Set if the table moves with the spot.
+        std::function<SpotSlopes()> spotSlopes;
         SurfaceDoubts doubts;
     };
 

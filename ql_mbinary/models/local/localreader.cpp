@@ -1,37 +1,19 @@
 #include <ql_mbinary/models/local/localreader.hpp>
-#include <ql_mbinary/models/local/dupire.hpp>
+#include <ql_mbinary/models/local/fittedtable.hpp>
+#include <ql_mbinary/models/local/givensurface.hpp>
 #include <ql_mbinary/models/local/localwalk.hpp>
-#include <ql_mbinary/models/local/tabulation.hpp>
+#include <ql_mbinary/models/local/spotslopes.hpp>
 #include <ql_mbinary/models/local/typicalvariance.hpp>
-#include <ql_mbinary/models/local/varianceclock.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
-#include <iomanip>
-#include <sstream>
 #include <ql/errors.hpp>
 
 namespace QLMBinary::detail {
 
     namespace {
 
-        // In deviations. A surface that throws so near leaves nothing to stand in for it.
-        constexpr Real atForward = 0.1;
-        // In deviations of the first day: where its first hours are looked at.
-        constexpr std::array firstWings{-3.1, -2.3, -1.6, 1.6, 2.3, 3.1};
-        // Of the forward. Below it, cash dividends are at odds with any quoted wing.
-        constexpr Real lowPrice = 0.3;
         // The twin gains this much each day, so that no fixing seems certain.
         constexpr Real leastDailyVariance = 1e-13;
-
-        std::string placeText(const QuantLib::Date& date, Real strike) {
-            std::ostringstream text;
-            text << "on " << dateText(date) << " at strike " << std::setprecision(5) << strike;
-            return text.str();
-        }
-
-        QuantLib::Date dateOf(const MarketSnapshot& market, const SurfaceDoubts::Gap& gap) {
-            return market.knots[Size(std::max(std::ceil(gap.position), 1.0)) - 1];
-        }
 
         // As for the Gaussian walk, the share by which two kinds of clock overlap is divided out.
         void addQuanto(const MarketSnapshot::Asset& source, LocalAsset& asset) {
@@ -64,7 +46,6 @@ namespace QLMBinary::detail {
         LocalAsset curvesOf(const MarketSnapshot& market, const MarketSnapshot::Asset& source,
                             const QuantLib::Date& end) {
             LocalAsset asset;
-            asset.spot = source.spot;
             asset.strike = source.strike;
             for (const MarketSnapshot::Dividend& dividend : source.dividends) {
                 if (dividend.date <= market.today || dividend.date > end)
@@ -80,97 +61,41 @@ namespace QLMBinary::detail {
             asset.clock = asset.times = asset.growth = {0.0};
             asset.accruals.assign(source.accruals.begin(), source.accruals.end());
             asset.isQuanto = source.isQuanto;
-            asset.forwards = {source.spot};
-            auto drop = asset.drops.begin();
             for (const MarketSnapshot::Accrual& now : source.accruals) {
-                Real forward = asset.forwards.back() * std::exp(now.growth - asset.growth.back());
-                if (drop != asset.drops.end() && drop->knot == asset.knots())
-                    forward = std::max((drop++)->of(forward), 0.01 * forward);
-                asset.forwards.push_back(forward);
                 asset.clock.push_back(now.own.total);
                 asset.times.push_back(now.own.time);
                 asset.growth.push_back(now.growth);
             }
-            addQuanto(source, asset);
+            asset.setSpot(source.spot);
             return asset;
         }
 
-        std::optional<VarianceClock> clockFor(const LocalAsset& asset, const SmileSource& source,
-                                              const std::vector<Position>& fixings) {
-            const auto of = [&](const Surface& surface) {
-                return VarianceClock::of(surface, asset, fixings);
-            };
-            return source.kind == SmileSource::Kind::Local
-                       ? of(SuppliedSurface(source.query))
-                       : of(Dupire(asset, fixings, source.query));
+        std::vector<AssetLevel> levelsOf(Size driver, const std::vector<ContractLevel>& levels,
+                                         const std::vector<Position>& fixings) {
+            std::vector<AssetLevel> own;
+            for (const ContractLevel& level : levels)
+                if (level.driver == driver && fixings[level.step] > 1.0)
+                    own.push_back({fixings[level.step], level.price});
+            return own;
         }
 
-        //! Gives the asset that clock, and returns its surface on it.
-        SmileSource moveToClock(const VarianceClock& clock, const SmileSource& source,
-                                const MarketSnapshot::Asset& curves, LocalAsset& asset) {
-            asset.clock = clock.readings();
-            asset.paceChanges = clock.breaks();
-            addQuanto(curves, asset);
-            return {source.kind, source.kind == SmileSource::Kind::Local
-                                     ? clock.localVolatility(source.query)
-                                     : clock.totalVariance(source.query)};
-        }
-
-        // Quotes that a solver implies are noise in the wings of the first hours. If those show a
-        // gap, the first day's total variance is taken to grow evenly, which keeps every quote.
-        SurfaceQuery withFirstDayMended(const LocalAsset& asset,
-                                        const std::vector<Position>& fixings,
-                                        const SurfaceQuery& variance) {
-            const Size knot =
-                std::upper_bound(asset.clock.begin(), asset.clock.end(), 0.0) - asset.clock.begin();
-            const Time end = asset.clock[knot];
-            Dupire surface(asset, fixings, variance);
-            const Real deviation = std::sqrt(surface.probe(end, asset.spot));
-            const auto hasGapAt = [&](Real score) {
-                const VarianceTable::ByTime column =
-                    surface
-                        .column({Real(knot - 1), Real(knot), 0.0, end},
-                                std::log(asset.spot) + score * deviation, deviation)
-                        .variances;
-                return *std::min_element(column.begin(), column.end()) < 0.0;
-            };
-            if (knot == 1 || !(deviation > 0.0) ||
-                std::none_of(firstWings.begin(), firstWings.end(), hasGapAt))
-                return variance;
-            return [variance, end](Time t, Real strike) {
-                return t < end ? variance(end, strike) * t / end : variance(t, strike);
-            };
-        }
-
-        void readSmile(const MarketSnapshot& market, Size place,
-                       const std::vector<Position>& fixings, const SmileSource& source,
-                       Real accuracy, LocalAsset& asset) {
-            const Size index = market.assets[place].index;
-            if (source.kind == SmileSource::Kind::Local) {
-                SuppliedSurface surface(source.query);
-                tabulate(asset, surface, accuracy);
-                return;
-            }
-            for (const Drop& drop : asset.drops)
-                QL_REQUIRE(
-                    drop.cash < asset.forwards[drop.knot],
-                    "the dividends of asset "
-                        << index << " must leave a forward to quote implied volatilities on: "
-                        << drop.cash << " given on " << dateText(market.knots[drop.knot - 1]));
-            const auto dupire = std::make_shared<Dupire>(
-                asset, fixings, withFirstDayMended(asset, fixings, source.query));
-            const SurfaceDoubts::Gap shortfall = tabulate(asset, *dupire, accuracy);
-            QL_REQUIRE(shortfall.score > SurfaceDoubts::plainReach ||
-                           shortfall.price < lowPrice * asset.forwardAfter(shortfall.position) ||
-                           asset.doubts.arbitrage.score < SurfaceDoubts::plainReach,
-                       "the implied volatility of asset "
-                           << index
-                           << " must leave a positive local variance once "
-                              "its dividends are paid: it does not "
-                           << placeText(dateOf(market, shortfall), shortfall.price)
-                           << "; give later dividends as fractions, or "
-                              "give the process a local volatility");
-            asset.dupire = dupire;
+        void readFittedSmile(const SmileSource& source, const SurfaceUse& use, LocalAsset& asset,
+                             std::vector<std::string>& warnings) {
+            const SmileDynamics dynamics = source.dynamics.value_or(SmileDynamics::Local);
+            const bool stays =
+                dynamics == SmileDynamics::Local || asset.spot == source.fitted->carry().spot;
+            adoptSmile(asset, stays ? source.fitted : source.fitted->movedTo(asset.spot, dynamics));
+            if (dynamics != SmileDynamics::Local)
+                asset.spotSlopes = [asset, dynamics] { return fittedSpotSlopes(asset, dynamics); };
+            const std::string name = "asset " + std::to_string(use.index());
+            // The market has warned of the fit itself, but not of this scenario.
+            const std::vector<std::string>& own = asset.smile->record().warnings;
+            for (Size i = source.fitted->record().warnings.size(); i < own.size(); ++i)
+                warnings.push_back("the smile of " + name + " " + own[i]);
+            if (const std::string text = beyondQuotesText(asset, use.fixings.back(), use.levels);
+                !text.empty())
+                warnings.push_back("for " + name + " the price rests on " + text +
+                                   ". The error does not cover how the smile is extended there");
         }
 
         void findCorners(LocalAsset& asset) {
@@ -216,27 +141,9 @@ namespace QLMBinary::detail {
 
     }
 
-    std::string unreadableText(Size asset, const QuantLib::Date& date, Real strike,
-                               const std::string& failure) {
-        return "the volatility of asset " + std::to_string(asset) +
-               " must be readable within the asset's reach: " + placeText(date, strike) +
-               " QuantLib says: " + failure;
-    }
-
-    std::string gapText(const MarketSnapshot& market, Size place, const SurfaceDoubts::Gap& gap,
-                        const std::string& effect) {
-        const Size asset = market.assets[place].index;
-        if (gap.failure)
-            return unreadableText(asset, dateOf(market, gap), gap.price, *gap.failure);
-        return "the volatility of asset " + std::to_string(asset) +
-               " must give a local variance that is not negative within the asset's reach: it has "
-               "an arbitrage " +
-               placeText(dateOf(market, gap), gap.price) + effect +
-               "; refit it with fitSmiles(market)";
-    }
-
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
-                        const std::vector<SmileSource>& sources, Real accuracy) {
+                        const std::vector<SmileSource>& sources, Real accuracy,
+                        const std::vector<ContractLevel>& levels) {
         for (const MarketSnapshot::Asset& asset : market.assets)
             QL_REQUIRE(asset.clock == market.assets[0].clock,
                        "under local volatility or cash dividends, the assets' volatilities must "
@@ -249,19 +156,23 @@ namespace QLMBinary::detail {
             fixings.push_back(Real(market.knotOn(step)));
         LocalMarket local;
         for (Size a = 0; a < sources.size(); ++a) {
-            LocalAsset& asset = local.assets.emplace_back(
-                curvesOf(market, market.assets[a], timeline.steps.back()));
-            if (sources[a].query && asset.clock.back() > 0.0) {
-                const std::optional<VarianceClock> clock = clockFor(asset, sources[a], fixings);
-                readSmile(market, a, fixings,
-                          clock ? moveToClock(*clock, sources[a], market.assets[a], asset)
-                                : sources[a],
-                          accuracy, asset);
-            }
-            const SurfaceDoubts::Gap& gap = asset.doubts.arbitrage;
-            QL_REQUIRE(!gap.failure || gap.score > atForward, gapText(market, a, gap, ""));
+            MarketSnapshot::Asset& curves = market.assets[a];
+            LocalAsset& asset =
+                local.assets.emplace_back(curvesOf(market, curves, timeline.steps.back()));
+            const SurfaceUse use{market, a, fixings, levelsOf(a, levels, fixings), accuracy};
+            SmileSource source = asset.clock.back() > 0.0 ? sources[a] : SmileSource();
+            std::optional<VarianceClock> clock; // the source refers to it
+            if (source.fitted)
+                readFittedSmile(source, use, asset, market.warnings);
+            else if (source.query)
+                source = onOwnClock(atSpot(source, use, asset), use, asset, clock);
+            addQuanto(curves, asset);
+            if (source.query)
+                tabulateSurface(source, use, asset);
             findCorners(asset);
-            makeTwin(asset, market.assets[a]);
+            makeTwin(asset, curves);
+            if (source.query)
+                checkSurface(source, use, asset, market.warnings);
         }
         market.local = std::make_shared<const LocalMarket>(std::move(local));
     }

@@ -5,8 +5,10 @@
 #ifndef qlmbinary_models_local_localreader_hpp
 #define qlmbinary_models_local_localreader_hpp
 
+#include <ql_mbinary/market/quotes.hpp>
 #include <ql_mbinary/models/local/surface.hpp>
 #include <ql_mbinary/models/timeline.hpp>
+#include <optional>
 
 namespace QLMBinary::detail {
 
@@ -15,23 +17,22 @@ namespace QLMBinary::detail {
         enum class Kind { Local, Implied };
 
         Kind kind = Kind::Local;
-        SurfaceQuery query; //!< a local volatility, or an implied total variance; it may throw
+        SurfaceQuery query;    //!< a local volatility, or an implied total variance; it may throw
+        SurfaceQuery quotes{}; //!< beside a local volatility, the implied total variance, if any
+        std::shared_ptr<const Smile> fitted{}; //!< in place of both
+
+        //! If none is chosen, a surface stays as it is wherever the spot goes.
+        std::optional<SmileDynamics> dynamics{};
+        Real quotedSpot = 0.0; //!< at which the surface is as it was given
     };
 
     //! Adds the local market, and turns the snapshot's own assets into their Gaussian twins.
     /*! There is a source for each asset. An asset that has one comes with a variance equal to its
-        time. Throws if a surface does so at the forward.
+        time. Throws if a surface does so at the forward. Warns of what the levels find.
     */
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
-                        const std::vector<SmileSource>& sources, Real accuracy);
-
-    //! The refusal of a surface that has thrown.
-    std::string unreadableText(Size asset, const QuantLib::Date& date, Real strike,
-                               const std::string& failure);
-
-    //! The refusal of a surface that has no local variance at a place.
-    std::string gapText(const MarketSnapshot& market, Size place, const SurfaceDoubts::Gap& gap,
-                        const std::string& effect);
+                        const std::vector<SmileSource>& sources, Real accuracy,
+                        const std::vector<ContractLevel>& levels);
 
 }
 

@@ -95,6 +95,12 @@ namespace QLMBinary::detail {
         return ends;
     }
 
+    LocalWalk LocalWalk::withTable(Size a, std::shared_ptr<const VarianceTable> table) const {
+        LocalWalk result = *this;
+        result.assets_[a].table = std::move(table);
+        return result;
+    }
+
     LocalWalk LocalWalk::doubted(std::shared_ptr<const VarianceTable> SurfaceDoubts::*table) const {
         LocalWalk result = *this;
         for (LocalAsset& asset : result.assets_)

@@ -51,10 +51,16 @@ namespace QLMBinary::detail {
         //! The same with each table replaced by one of those that show its doubts, if it has it.
         LocalWalk doubted(std::shared_ptr<const VarianceTable> SurfaceDoubts::*table) const;
 
+        //! The same with another table for one asset.
+        LocalWalk withTable(Size a, std::shared_ptr<const VarianceTable> table) const;
+
         std::vector<Real> noExposures() const {
             return std::vector<Real>(firsts_.back() + correlation_.size(), 0.0);
         }
         Real* exposuresOf(Size a, std::vector<Real>& all) const { return all.data() + firsts_[a]; }
+        const Real* exposuresOf(Size a, const std::vector<Real>& all) const {
+            return all.data() + firsts_[a];
+        }
         Real& exposureOf(Size a, Size b, std::vector<Real>& all) const {
             return all[firsts_.back() + std::min(a, b) * assets() + std::max(a, b)];
         }

@@ -1,0 +1,68 @@
+#include <ql_mbinary/calibration/chainfit.hpp>
+#include <ql_mbinary/calibration/pillars.hpp>
+#include <ql_mbinary/market/smilesurfaces.hpp>
+#include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/models/smiles.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <ql/settings.hpp>
+
+namespace QLMBinary {
+
+    using QuantLib::Date;
+
+    namespace detail {
+
+        FittedSmile fitSurface(const QuantLib::BlackVolTermStructure& surface,
+                               const SmileTerms& given, Integer spotLag,
+                               const QuantLib::Calendar& calendar) {
+            FitTerms::Delivery delivery;
+            if (spotLag > 0)
+                delivery = [&](const Date& date) {
+                    return calendar.advance(date, spotLag, QuantLib::Days);
+                };
+            // Listed and broker quotes end before this, and a formula needs some end.
+            constexpr Integer longestSurface = 12 * 366;
+            Date last = std::min(given.today + longestSurface, surface.maxDate());
+            for (const auto* curve : {&given.riskFreeRate, &given.dividendYield}) {
+                QL_REQUIRE(
+                    !curve->empty(),
+                    "the curves of a surface that is refitted must be set: an empty handle given");
+                for (; !(*curve)->allowsExtrapolation() && last > given.today &&
+                       (last > (*curve)->maxDate() ||
+                        (delivery && delivery(last) > (*curve)->maxDate()));)
+                    last = std::min(last - 1, (*curve)->maxDate());
+            }
+            QL_REQUIRE(last > given.today,
+                       "a surface that is refitted, and its curves, must reach beyond today, "
+                           << dateText(given.today) << ": they end on " << dateText(last));
+            FitTerms terms(given, last, delivery);
+            terms.origin = Origin::Surface;
+            return fitChain(quotesOf(surface, terms.carry, terms.today, last), terms);
+        }
+
+    }
+
+    BlackScholesMarket fitSmiles(const BlackScholesMarket& market) {
+        BlackScholesMarket result = market.withLocalVolatility();
+        for (Size a = 0; a < result.size(); ++a) {
+            BlackScholesMarket::Asset& asset = result.assets_[a];
+            const BlackScholesMarket::Process process = asset.process;
+            const bool isAnchored = result.dynamics_.value_or(SmileDynamics::StickyStrike) !=
+                                    SmileDynamics::StickyStrike;
+            const SmileTerms terms{
+                isAnchored ? asset.quotedSpot : detail::spotValue(process->stateVariable(), a),
+                detail::dayOf(QuantLib::Settings::instance().evaluationDate()),
+                process->riskFreeRate(), process->dividendYield(), asset.dividends};
+            if (process->blackVolatility().empty() || detail::fittedSmileOf(*process) ||
+                !detail::hasSmile(**process->blackVolatility(), terms.spot))
+                continue;
+            asset.process = detail::processOn(
+                detail::fitSurface(**process->blackVolatility(), terms, asset.spotLag,
+                                   asset.deliveryCalendar)
+                    .smile(),
+                process->stateVariable(), process->riskFreeRate(), process->dividendYield());
+        }
+        return result;
+    }
+
+}

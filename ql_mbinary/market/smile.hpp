@@ -1,0 +1,102 @@
+/*! \file
+    \brief a fitted smile as plain numbers, and how it moves with its quotes, its curves and its
+   spot
+*/
+
+#ifndef qlmbinary_market_smile_hpp
+#define qlmbinary_market_smile_hpp
+
+#include <ql_mbinary/market/impliedsurface.hpp>
+#include <ql_mbinary/market/quotes.hpp>
+#include <ql_mbinary/market/vanillas.hpp>
+#include <ql_mbinary/support/lazy.hpp>
+
+namespace QLMBinary::detail {
+
+    //! The options that a spline was fitted to, in order of time.
+    struct FittedOptions {
+        std::vector<Vanilla> options;
+        std::vector<Real> weights; //!< of their squared misses, in volatility
+        std::vector<Size> rows;    //!< in the report
+    };
+
+    //! All that is stored of a smile. The rest follows from it.
+    struct SmileRecord {
+        QuantLib::Date today;
+        Carry carry;
+        std::vector<DatedDividend> schedule; //!< as it was given
+        VolatilitySpline spline;
+        FittedOptions fitted;
+        std::shared_ptr<const std::vector<FittedQuote>> report;
+        std::vector<std::string> warnings;
+    };
+
+    //! It never changes, and threads may share it.
+    class Smile {
+      public:
+        using Coefficients = std::vector<Real>;
+
+        explicit Smile(SmileRecord record) : record_(std::move(record)) {}
+
+        const SmileRecord& record() const { return record_; }
+        const Carry& carry() const { return record_.carry; }
+        const VolatilitySpline& spline() const { return record_.spline; }
+        Time timeOf(const QuantLib::Date& date) const {
+            return QuantLib::daysBetween(record_.today, date) / daysPerYear;
+        }
+
+        //! Before the first hours, the smile is the one that they end with.
+        ImpliedSurface::Section section(Time t) const;
+        Volatility localVolatility(Time t, Real price) const;
+
+        /*! \name Derivatives of the fit
+            They solve the normal equations of its last step, and need no other fit.
+        */
+        //@{
+        //! By row of the report: of a value with this gradient, in each implied volatility.
+        std::vector<Real> quoteVegas(const Coefficients& gradient) const;
+        //! As each implied volatility shifts by its share.
+        Coefficients slopesAlong(const std::function<Real(const Vanilla&)>& share) const;
+        //! As the carry moves by some amount, with the implied volatilities held.
+        Coefficients slopesAlong(const std::function<Carry(Real)>& movedBy) const;
+        //! The same for a parallel shift of the rates, which most prices ask for.
+        const Coefficients& slopesInRate() const;
+        //@}
+
+        //! \name Scenarios
+        //@{
+        std::shared_ptr<const Smile> shifted(Volatility shift) const;
+        //! The dynamics must hold implied volatilities.
+        std::shared_ptr<const Smile> movedTo(Real spot, SmileDynamics dynamics) const;
+        //! The splines at two spots, a step above and below in the logarithm.
+        struct Neighbours {
+            Real step;
+            VolatilitySpline up, down;
+        };
+        const Neighbours& neighbours(SmileDynamics dynamics) const;
+        //@}
+
+      private:
+        struct NormalEquations {
+            Jacobian jacobian;
+            Cholesky factor;
+        };
+
+        const NormalEquations& normalEquations() const;
+        Coefficients slopesAlong(std::vector<Real> changes) const;
+
+        SmileRecord record_;
+        Lazy<ImpliedSurface> surface_;
+        Lazy<NormalEquations> normalEquations_;
+        Lazy<Coefficients> slopesInRate_;
+        Lazy<Neighbours> byStrike_, byMoneyness_;
+        //! A book prices all its trades on one scenario before the next.
+        Memo<std::pair<Real, SmileDynamics>, Smile, 2> moved_;
+    };
+
+    //! The carry with its zero rates raised by a function of the days, up to a time.
+    Carry withRatesRaised(Carry carry, Time end, const std::function<Rate(Real)>& shift);
+
+}
+
+#endif
