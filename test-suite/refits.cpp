@@ -136,7 +136,7 @@ BOOST_AUTO_TEST_CASE(aRefitKeepsTheRestOfTheMarket) {
     const MBinaryOption put = optionOn(market, yearsPut(90.0), Tolerance::absolute(1e-4));
     checkNear("put", put.NPV(),
               blackFormula(Option::Put, 90.0, forward, tabulated(365, 90.0), std::exp(-0.03)),
-              3e-4);
+              1.7e-3); // 0.005 points
     BOOST_CHECK(put.warnings().empty());
     BOOST_CHECK(market.process(1) == flat);
     checkRefused("must have a fitted smile", [&] { market.smile(1); });

@@ -1,5 +1,6 @@
 import ast
 import re
+import shutil
 from importlib.metadata import version
 from pathlib import Path
 
@@ -55,14 +56,20 @@ def test_no_quantlib_of_the_system_is_loaded(new_python):
     assert {path.parent for path in loaded} == {(Path(mb.__file__).parent / "libs").resolve()}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/stored-trades.md"])
-def test_the_manuals_python_runs(root, new_python, page):
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", "docs/market.md", "docs/python.md", "docs/smiles.md", "docs/stored-trades.md"],
+)
+def test_the_manuals_python_runs(root, tmp_path, new_python, page):
+    shutil.copytree(root / "python/examples", tmp_path / "python/examples")
     blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
     assert new_python("\n".join(blocks)).strip()
 
 
-def test_the_notebook_runs(root, tmp_path):
-    notebook = nbformat.read(root / "python/examples/callable-note.ipynb", as_version=4)
+@pytest.mark.parametrize("name", ["callable-note", "fitted-note"])
+def test_the_notebooks_run(root, tmp_path, name):
+    notebook = nbformat.read(root / f"python/examples/{name}.ipynb", as_version=4)
+    shutil.copytree(root / "python/examples", tmp_path, dirs_exist_ok=True)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

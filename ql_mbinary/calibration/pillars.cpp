@@ -207,7 +207,7 @@ namespace QLMBinary::detail {
                 const auto strikeAt = [&](Real score) {
                     const Real own =
                         std::sqrt(varianceAt(t, forward * std::exp(score * deviation)));
-                    return forward * std::exp(score * (own > 0.0 ? std::clamp(own, 0.5 * deviation,
+                    return forward * std::exp(score * (own > 0.0 ? std::clamp(own, 0.8 * deviation,
                                                                               2.0 * deviation)
                                                                  : deviation));
                 };

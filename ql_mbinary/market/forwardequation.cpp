@@ -8,8 +8,6 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        using Row = ForwardEquation::Stage::Row;
-
         // In deviations at the forward. A real wing has several times its volatility.
         constexpr Real gridReach = 25.0;
         // In log-moneyness. Beyond it a time value is lost in rounding.
@@ -37,42 +35,10 @@ namespace QLMBinary::detail {
             return masses;
         }
 
-        //! Thomas's algorithm on W right-hand sides at once. The first and last nodes keep theirs.
-        /*! A single side is the values, which the kink feeds; several are their derivatives. */
-        template <Size W>
-        void solveRows(const std::vector<Row>& rows, const Real* __restrict given,
-                       Real* __restrict result) {
-            const Size last = rows.size() - 1;
-            std::copy_n(given, W, result);
-            for (Size i = 1; i < last; ++i) {
-                const Row row = rows[i];
-                for (Size at = i * W; at < (i + 1) * W; ++at)
-                    result[at] = (W == 1 ? row.kink : 0.0) + row.fromBelow * given[at - W] +
-                                 row.fromOwn * given[at] + row.fromAbove * given[at + W] -
-                                 row.below * result[at - W];
-            }
-            std::copy_n(given + last * W, W, result + last * W);
-            for (Size i = last; --i > 0;) {
-                const Real above = rows[i].above;
-                for (Size at = i * W; at < (i + 1) * W; ++at)
-                    result[at] -= above * result[at + W];
-            }
-        }
-
-        //! The values that a stage starts from: those of the step, and the earlier stages' gains.
-        void startOfStage(Size stage, const Real* values, const Real* gains, Size count,
-                          Real* __restrict start) {
-            std::copy_n(values, count, start);
-            for (Size j = 0; j < stage; ++j) {
-                const Real weight = sdirk::earlier[stage][j], *own = gains + j * count;
-                for (Size i = 0; i < count; ++i)
-                    start[i] += weight * own[i];
-            }
-        }
-
     }
 
-    ForwardEquation::ForwardEquation(const std::vector<Stop>& stops, const Resolution& resolution) {
+    ForwardEquation::ForwardEquation(const std::vector<Stop>& stops, const Resolution& resolution)
+    : reading_(resolution.reading) {
         // Steps are even up to the first stop, and then grow with the variance.
         const Real first = stops.front().variance;
         layNodes(std::sqrt(first), std::sqrt(stops.back().variance), resolution.spacing);
@@ -131,45 +97,67 @@ namespace QLMBinary::detail {
     }
 
     // With a = length sigma^2 / 2, a stage solves (M / a - D) result = (M / a) start + kink.
-    void ForwardEquation::factor(Stage& stage, Real length,
-                                 const LogVariances& logVariances) const {
-        const Size size = strikes_.size();
-        AlignedReals inverse(padded(size), 0.0);
-        logVariances(stage.time, logMoneyness_, inverse.data());
+    ForwardEquation::Factors ForwardEquation::factor(AlignedReals logVariances, Real length) const {
+        AlignedReals& inverse = logVariances;
         const Real offset = std::log(0.5 * length);
         for (Real& entry : inverse)
             entry = -offset - std::clamp(entry, leastLogVariance, mostLogVariance);
         applyExponential(inverse.data(), inverse.size());
-        stage.rows.resize(size);
+        Factors result{std::vector<TridiagonalRow>(strikes_.size()), 0.0};
         Real above = 0.0;
-        for (Size i = 1; i + 1 < size; ++i) {
+        for (Size i = 1; i + 1 < strikes_.size(); ++i) {
             const Weights& w = weights_[i];
             const Real left = w.mass[0] * inverse[i - 1], own = w.mass[1] * inverse[i],
                        right = w.mass[2] * inverse[i + 1],
-                       pivot = 1.0 / (own + w.down + w.up - (left - w.down) * above);
-            above = (right - w.up) * pivot;
-            stage.rows[i] = {left * pivot,  own * pivot,
-                             right * pivot, (left - w.down) * pivot,
-                             above,         i == centre_ ? pivot : 0.0};
+                       diagonal = own + w.down + w.up - (left - w.down) * above,
+                       pivot = 1.0 / diagonal;
+            above = (right - w.up) / diagonal;
+            result.rows[i] = {left * pivot, own * pivot, right * pivot, (left - w.down) * pivot,
+                              above};
+            result.kink = i == centre_ ? pivot : result.kink;
         }
+        return result;
+    }
+
+    void ForwardEquation::solveValues(const Factors& factors, const Values& start,
+                                      Values& result) const {
+        const Size last = start.size() - 1;
+        Real x = result[0] = start[0];
+        for (Size i = 1; i < last; ++i) {
+            const TridiagonalRow& row = factors.rows[i];
+            const Real side = row.fromBelow * start[i - 1] + row.fromOwn * start[i] +
+                              row.fromAbove * start[i + 1] + (i == centre_ ? factors.kink : 0.0);
+            result[i] = x = side - row.below * x;
+        }
+        x = result[last] = start[last];
+        for (Size i = last; --i > 0;)
+            result[i] = x = result[i] - factors.rows[i].above * x;
     }
 
     void ForwardEquation::advance(Values& values, Time from, Time to,
                                   const LogVariances& logVariances, Tape* tape) const {
         const Size size = values.size();
         Values gains(sdirk::stages * size), start(size), result(size);
-        Stage stage;
+        AlignedReals read(padded(size), 0.0), factored;
+        Stage stage{0.5 * (from + to), nullptr, {}};
         for (Size s = 0; s < sdirk::stages; ++s) {
-            stage.time = to - (1.0 - sdirk::elapsed[s]) * (to - from);
-            factor(stage, sdirk::diagonal * (to - from), logVariances);
-            startOfStage(s, values.data(), gains.data(), size, start.data());
-            solveRows<1>(stage.rows, start.data(), result.data());
+            if (reading_ == Resolution::Reading::EachStage)
+                stage.time = to - (1.0 - sdirk::elapsed[s]) * (to - from);
+            if (s == 0 || reading_ == Resolution::Reading::EachStage)
+                logVariances(stage.time, logMoneyness_, read.data());
+            if (read != factored)
+                stage.factors = std::make_shared<Factors>(
+                    factor(factored = read, sdirk::diagonal * (to - from)));
+            start = values;
+            for (Size j = 0; j < s; ++j)
+                for (Size i = 0; i < size; ++i)
+                    start[i] += sdirk::earlier[s][j] * gains[j * size + i];
+            solveValues(*stage.factors, start, result);
             for (Size i = 0; i < size; ++i)
                 gains[s * size + i] = result[i] - start[i];
-            if (tape != nullptr) {
-                stage.gains.assign(&gains[s * size], &gains[s * size] + size);
-                tape->push_back(stage);
-            }
+            if (tape != nullptr)
+                tape->push_back(
+                    {stage.time, stage.factors, {&gains[s * size], &gains[s * size] + size}});
         }
         values = std::move(result);
     }
@@ -209,25 +197,21 @@ namespace QLMBinary::detail {
 
     void
     ForwardEquation::advanceTangents(std::vector<Tangent>& tangents, Size step, const Tape& tape,
-                                     const std::function<void(Size, Tangent*)>& addSource) const {
-        const Size size = tangents.size(), count = size * lanes;
+                                     const std::function<const Tangent*(Size)>& sourceOf) const {
+        const Size size = tangents.size();
+        // The result of a stage, and then the gains of all.
         thread_local std::vector<Tangent> room;
         room.resize((sdirk::stages + 1) * size);
-        Real *gains = room[0].data(), *start = gains + (sdirk::stages - 1) * count;
-        Tangent* given = &room[sdirk::stages * size];
         for (Size s = 0, index = step * sdirk::stages; s < sdirk::stages; ++s, ++index) {
-            startOfStage(s, tangents[0].data(), gains, count, start);
-            std::copy_n(start, count, given->data());
-            addSource(index, given);
-            const bool isLast = s + 1 == sdirk::stages;
-            Real* result = isLast ? tangents[0].data() : gains + s * count;
-            solveRows<lanes>(tape[index].rows, given->data(), result);
-            for (Size i = 0; !isLast && i < count; ++i)
-                result[i] -= start[i];
+            const Tangent* source = sourceOf(index);
+            solveStage({size, tape[index].factors->rows.data(), tangents[0].data(),
+                        room[size].data(), sdirk::earlier[s].data(), s,
+                        source != nullptr ? source->data() : nullptr},
+                       room[0].data(), room[(s + 1) * size].data());
         }
+        std::copy_n(room.begin(), size, tangents.begin());
         if (cashShares_[step] == 0.0)
             return;
-        std::copy(tangents.begin(), tangents.end(), room.begin());
         for (Size i = 0; i + 1 < size; ++i) {
             const Stencil origin = originOf(i, cashShares_[step]);
             tangents[i] = {};

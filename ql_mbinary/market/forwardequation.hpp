@@ -6,8 +6,10 @@
 #define qlmbinary_market_forwardequation_hpp
 
 #include <ql_mbinary/math/kernels/elementary.hpp>
+#include <ql_mbinary/math/kernels/tridiagonal.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <functional>
+#include <memory>
 
 namespace QLMBinary::detail {
 
@@ -27,6 +29,8 @@ namespace QLMBinary::detail {
         struct Resolution {
             Real spacing; //!< of the nodes, over their distance from the forward
             Real growth;  //!< of the total variance in a step, as a share of it
+            //! When the local variance is read. Once for a step is only of order two, but quicker.
+            enum class Reading { EachStage, MidStep } reading = Reading::EachStage;
         };
 
         using Values = std::vector<Real>; //!< by node
@@ -40,21 +44,21 @@ namespace QLMBinary::detail {
             std::array<Real, points> weights;
         };
 
-        //! The factored matrix of one stage, and what the stage added to the values.
+        struct Factors {
+            std::vector<TridiagonalRow> rows;
+            Real kink; //!< the source that the intrinsic value's kink leaves at the forward
+        };
+
+        //! One stage's matrix, and what the stage added to the values.
         struct Stage {
-            struct Row {
-                Real fromBelow, fromOwn, fromAbove; //!< weights of the right-hand side
-                Real below, above;                  //!< of the elimination
-                Real kink; //!< the source that the intrinsic value's leaves at the forward
-            };
-            Time time;
-            std::vector<Row> rows;
+            Time time; //!< at which the variance was read
+            std::shared_ptr<const Factors> factors;
             Values gains;
         };
         using Tape = std::vector<Stage>;
 
         //! The derivatives of a node's value in several parameters.
-        static constexpr Size lanes = 16;
+        static constexpr Size lanes = tridiagonalSides;
         using Tangent = std::array<Real, lanes>;
 
         //! What values and tangents start from. Wings that fell further would be slow subnormals.
@@ -80,11 +84,11 @@ namespace QLMBinary::detail {
         void advance(Values& values, Time from, Time to, const LogVariances& logVariances,
                      Tape* tape = nullptr) const;
         //! Carries derivatives across a step of a solution.
-        /*! \p addSource adds, for a stage's index in the tape, its gains times the derivatives of
-            the logarithm of the local variance.
+        /*! For a stage's index in the tape, \p sourceOf gives its gains times the derivatives of
+           the logarithm of the local variance; or null if those are zero.
         */
         void advanceTangents(std::vector<Tangent>& tangents, Size step, const Tape& tape,
-                             const std::function<void(Size, Tangent*)>& addSource) const;
+                             const std::function<const Tangent*(Size)>& sourceOf) const;
 
       private:
         struct Weights {
@@ -93,13 +97,15 @@ namespace QLMBinary::detail {
         };
 
         void layNodes(Real firstDeviation, Real lastDeviation, Real spacing);
-        void factor(Stage& stage, Real length, const LogVariances& logVariances) const;
+        Factors factor(AlignedReals logVariances, Real length) const;
+        void solveValues(const Factors& factors, const Values& start, Values& result) const;
         //! Where a node's strike lay before a dividend.
         Stencil originOf(Size node, Real cashShare) const;
         void payDividend(Values& values, Real cashShare) const;
 
         std::vector<Real> logMoneyness_, strikes_;
         Size centre_ = 0;
+        Resolution::Reading reading_;
         std::vector<Weights> weights_;
         std::vector<Time> times_{0.0};
         std::vector<Real> cashShares_; //!< by step

@@ -9,6 +9,8 @@ namespace QLMBinary::detail {
         constexpr Real longestMove = 1.5;
         // Levenberg's, in the units of the roughness. It rises tenfold when a step is cut.
         constexpr Real leastDamping = 1e-3;
+        // The same, as a root mean square, within which derivatives are as good as new.
+        constexpr Real linearReach = 0.15;
         constexpr int mostHalvings = 6;
 
     }
@@ -60,9 +62,21 @@ namespace QLMBinary::detail {
         return sum;
     }
 
-    std::vector<Real> GaussNewton::directionFor(const Targets& targets) const {
-        Jacobian jacobian;
-        coarse_.volatilities(spline_, &jacobian);
+    const Jacobian& GaussNewton::jacobian() {
+        Real squares = 0.0;
+        for (Size c = 0; c < linearisedAt_.size(); ++c)
+            squares += square(spline_.coefficients[c] - linearisedAt_[c]);
+        if (!jacobian_ || squares > square(linearReach) * Real(linearisedAt_.size())) {
+            const auto fresh = std::make_shared<Jacobian>();
+            coarse_.volatilities(spline_, fresh.get());
+            jacobian_ = fresh;
+            linearisedAt_ = spline_.coefficients;
+        }
+        return *jacobian_;
+    }
+
+    std::vector<Real> GaussNewton::directionFor(const Targets& targets) {
+        const Jacobian& jacobian = this->jacobian();
         std::vector<Real> weights(volatilities_.size()), pulls(weights.size());
         for (Size i = 0; i < weights.size(); ++i) {
             const Target& target = targets.byOption[i];
@@ -98,13 +112,17 @@ namespace QLMBinary::detail {
             const Real after = costOf(targets, trial, volatilities);
             if (after < before) {
                 damping_ = share < 0.6 ? 10.0 * damping_ : std::max(damping_ / 3.0, leastDamping);
+                if (halvings > 0)
+                    jacobian_.reset();
                 spline_ = std::move(trial);
                 volatilities_ = std::move(volatilities);
                 return (before - after) / before / share;
             }
         }
         damping_ *= 10.0;
-        return 0.0;
+        // The fault may lie with old derivatives, and then another step is worth taking.
+        jacobian_.reset();
+        return linearisedAt_ != spline_.coefficients ? 1.0 : 0.0;
     }
 
 }

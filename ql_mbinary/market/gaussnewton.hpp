@@ -10,7 +10,9 @@
 namespace QLMBinary::detail {
 
     //! Enough for the derivatives of a fit; and for its values, to about 1e-5.
-    constexpr ForwardEquation::Resolution coarseResolution{0.1, 0.35}, fineResolution{0.035, 0.08};
+    constexpr ForwardEquation::Resolution coarseResolution{
+        0.1, 0.35, ForwardEquation::Resolution::Reading::MidStep},
+        fineResolution{0.04, 0.11};
 
     //! What a miss of one option's volatility costs.
     struct Target {
@@ -54,13 +56,17 @@ namespace QLMBinary::detail {
         Real roughnessAt(const VolatilitySpline& spline) const;
         Real costOf(const Targets& targets, const VolatilitySpline& spline,
                     const std::vector<Volatility>& volatilities) const;
-        std::vector<Real> directionFor(const Targets& targets) const;
+        std::vector<Real> directionFor(const Targets& targets);
+        //! Works it out anew only once the spline has moved far from where it last did.
+        const Jacobian& jacobian();
 
         VolatilitySpline spline_;
         Vanillas coarse_, fine_;
         SymmetricMatrix roughness_;
         std::vector<Real> origin_;
         std::vector<Volatility> volatilities_, corrections_;
+        std::shared_ptr<const Jacobian> jacobian_;
+        std::vector<Real> linearisedAt_;
         Real damping_;
     };
 

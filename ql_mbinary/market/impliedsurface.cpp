@@ -5,7 +5,7 @@ namespace QLMBinary::detail {
     namespace {
 
         // Implied volatilities to about 1e-5, out to five deviations.
-        constexpr ForwardEquation::Resolution surfaceResolution{0.02, 0.04};
+        constexpr ForwardEquation::Resolution surfaceResolution{0.025, 0.06};
 
     }
 

@@ -82,6 +82,7 @@ namespace QLMBinary::detail {
                               Jacobian& jacobian) const {
         constexpr Size lanes = ForwardEquation::lanes;
         const std::vector<Real>& nodes = equation_.logMoneyness();
+        std::vector<Tangent> shapes(nodes.size()), source(nodes.size());
         Tangent nothing;
         nothing.fill(ForwardEquation::nearlyZero);
         for (Size first = 0, p = 0; first < jacobian.expiries_.back().coefficients;
@@ -89,23 +90,33 @@ namespace QLMBinary::detail {
             checkpoint();
             while (spline.periods[p + 1].first <= first && p + 2 < spline.periods.size())
                 ++p;
-            const auto addSource = [&](Size index, Tangent* tangents) {
+            // The splines at the nodes are kept while the variance is read at one time.
+            Time readAt = -1.0;
+            const auto sourceOf = [&](Size index) -> const Tangent* {
                 const ForwardEquation::Stage& stage = tape[index];
                 const VolatilitySpline::Period& period =
                     spline.periods[spline.periodOf(stage.time)];
                 if (period.first >= first + lanes)
-                    return;
-                const Real logForward = std::log(carry_.forwardBefore(stage.time));
+                    return nullptr;
+                if (std::exchange(readAt, stage.time) != stage.time) {
+                    const Real logForward = std::log(carry_.forwardBefore(stage.time));
+                    for (Size i = 0; i < nodes.size(); ++i) {
+                        shapes[i] = {};
+                        for (const auto& [own, value] : period.basis.at(logForward + nodes[i]))
+                            if (const Size lane = period.first + own - first; lane < lanes)
+                                shapes[i][lane] += value;
+                    }
+                }
                 for (Size i = 0; i < nodes.size(); ++i)
-                    for (const auto& [own, value] : period.basis.at(logForward + nodes[i]))
-                        if (const Size lane = period.first + own - first; lane < lanes)
-                            tangents[i][lane] += value * stage.gains[i];
+                    for (Size l = 0; l < lanes; ++l)
+                        source[i][l] = shapes[i][l] * stage.gains[i];
+                return source.data();
             };
             std::vector<Tangent> tangents(nodes.size(), nothing);
             Size step = p > 0 ? equation_.indexOf(spline.periods[p - 1].end) : 0;
             for (Size e = 0; e < expiries_.size(); ++e) {
                 for (; step < expiries_[e].step; ++step)
-                    equation_.advanceTangents(tangents, step, tape, addSource);
+                    equation_.advanceTangents(tangents, step, tape, sourceOf);
                 Jacobian::Expiry& block = jacobian.expiries_[e];
                 for (Size n = 0; first < block.coefficients && n < block.nodes; ++n) {
                     const auto [inOwn, inFirst] = inValues[e][n];

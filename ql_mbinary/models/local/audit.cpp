@@ -11,6 +11,9 @@ namespace QLMBinary::detail {
 
         // A surface that passes on the first grid is not solved on the second.
         constexpr ForwardEquation::Resolution firstLook{0.06, 0.15}, closerLook{0.025, 0.06};
+        // Of their difference, the second's own error: on a rough table they converge as the
+        // square.
+        constexpr Real unresolvedShare = 0.25;
         // Of a total variance. Less is within the error of those grids.
         constexpr Real leastMiss = 2e-5;
         // In deviations: how far a level may be on the way, and at the end, where it may be all
@@ -73,15 +76,18 @@ namespace QLMBinary::detail {
                 const Deviations doubted = inGaps ? deviationsOn(*inGaps, firstLook) : rough;
                 for (Size i = 0; i < vanillas_.size(); ++i) {
                     const AuditedVanilla& own = vanillas_[i];
-                    const Real miss = missOf(own, fine[i], own.quoted),
-                               unresolved = missOf(own, fine[i], rough[i]),
-                               explained = missOf(own, rough[i], doubted[i]);
-                    if (miss > leastMiss + unresolved + explained &&
-                        miss + unresolved > result.share)
-                        result = {miss + unresolved,
-                                  (fine[i][1] - own.quoted[1]) /
-                                      std::sqrt(valueAt(asset_.times, own.position)),
-                                  own.strikes[1], own.position};
+                    const Shares miss = missOf(own, fine[i], own.quoted),
+                                 coarseness = missOf(own, fine[i], rough[i]),
+                                 explained = missOf(own, rough[i], doubted[i]);
+                    for (Size kind = 0; kind < miss.size(); ++kind) {
+                        const Real unresolved = unresolvedShare * coarseness[kind];
+                        if (miss[kind] > leastMiss + unresolved + explained[kind] &&
+                            miss[kind] + unresolved > result.share)
+                            result = {miss[kind] + unresolved, 0.0, own.strikes[1], own.position};
+                    }
+                    if (result.strike == own.strikes[1] && result.position == own.position)
+                        result.points = (fine[i][1] - own.quoted[1]) /
+                                        std::sqrt(valueAt(asset_.times, own.position));
                 }
                 return result;
             }
@@ -115,10 +121,12 @@ namespace QLMBinary::detail {
                 vanillas_.push_back(own);
             }
 
-            //! As the share of the total variance that would move the vanilla or its digital so
-            //! far.
-            Real missOf(const AuditedVanilla& own, const std::array<Real, 3>& deviations,
-                        const std::array<Real, 3>& others) const {
+            //! The shares of the total variance that would move the vanilla so far, and its
+            //! digital.
+            using Shares = std::array<Real, 2>;
+
+            Shares missOf(const AuditedVanilla& own, const std::array<Real, 3>& deviations,
+                          const std::array<Real, 3>& others) const {
                 std::array<Real, 3> shares{};
                 for (Size i = 0; i < shares.size(); ++i) {
                     const Real k = std::log(own.strikes[i] / asset_.forwardAfter(own.position)),
@@ -130,17 +138,16 @@ namespace QLMBinary::detail {
                             (blackTimeValue(k, deviations[i]) - blackTimeValue(k, others[i])) /
                             slope;
                 }
-                return std::max(std::fabs(shares[1]),
-                                digitalShare / digitalWidth *
-                                    std::max(std::fabs(shares[0] - shares[1]),
-                                             std::fabs(shares[2] - shares[1])));
+                return {std::fabs(shares[1]), digitalShare / digitalWidth *
+                                                  std::max(std::fabs(shares[0] - shares[1]),
+                                                           std::fabs(shares[2] - shares[1]))};
             }
 
             Real largestMiss(const Deviations& deviations) const {
                 Real largest = 0.0;
                 for (Size i = 0; i < vanillas_.size(); ++i)
-                    largest =
-                        std::max(largest, missOf(vanillas_[i], deviations[i], vanillas_[i].quoted));
+                    for (Real share : missOf(vanillas_[i], deviations[i], vanillas_[i].quoted))
+                        largest = std::max(largest, share);
                 return largest;
             }
 
