@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(QLMBinary VERSION 1.1.0 LANGUAGES CXX
+project(QLMBinary VERSION 1.2.0 LANGUAGES CXX
         DESCRIPTION "Exotic options as portfolios of M-binaries, for QuantLib")
 
 include(GNUInstallDirs)

@@ -210,6 +210,25 @@ BOOST_AUTO_TEST_CASE(aWorstOfNoteAgreesWithSimulation) {
                    {simulated.value, simulated.error});
 }
 
+// A second asset that cannot matter sends the note to the grid, and the line judges it.
+BOOST_AUTO_TEST_CASE(theGridKeepsItsBoundOnRealQuotes) {
+    for (const PublishedQuotes& table : {sx5eQuotes(), daxQuotes()}) {
+        Settings::instance().evaluationDate() = table.date;
+        const FittedSmile smile = fitSmile(quotesOf(table), termsOf(table));
+        const BlackScholesMarket pair =
+            BlackScholesMarket({smile, smile}, {{1.0, 0.5}, {0.5, 1.0}}).withLocalVolatility();
+        for (Integer quarters : {2, 7}) {
+            const MBinaryOption grid = optionOn(
+                                    pair, quarterlyNote({table.spot, 1e-9}, quarters, table.date),
+                                    Tolerance::absolute(1e-2)),
+                                line = optionOn(localOn(smile),
+                                                quarterlyNote({table.spot}, quarters, table.date),
+                                                fine);
+            checkNear("note", grid.NPV(), line.NPV(), grid.errorEstimate() + line.errorEstimate());
+        }
+    }
+}
+
 BOOST_AUTO_TEST_CASE(dividendsAreNeitherLostNorCountedTwice) {
     const MadeUpChain chain = withDividends();
     const FittedSmile smile = fitSmile(chain.quotes(), chain.terms());
@@ -265,6 +284,13 @@ BOOST_AUTO_TEST_CASE(doubtfulMarketsAreWarnedOf) {
                       "smile of asset 0 is not used"));
     BOOST_CHECK(warns(BlackScholesMarket(cev(Asset(100.0, 0.2, 0.0, 0.0))),
                       "local volatility of asset 0 is not used"));
+    const auto highFrom = [&](Time start) {
+        return BlackScholesMarket(
+                   withLocalVolatility(flat, [=](Time t, Real) { return t > start ? 4.0 : 0.2; }))
+            .withLocalVolatility();
+    };
+    BOOST_CHECK(warns(highFrom(-1.0), "for 4%, write 0.04"));
+    BOOST_CHECK(optionOn(highFrom(0.95), putOn(100.0, 30)).warnings().empty());
     BOOST_CHECK(warns(oneAsset(100.0, 0.2, 0.0, -1.5).market(), "for -1.5%, write -0.015"));
     BOOST_CHECK(warns(
         BlackScholesMarket(withVolatility(flat, flatVolatility(0.2, Actual365Fixed(), day(-3)))),

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy
 import numpy.typing
 
-version: str = "1.1.0"
+version: str = "1.2.0"
 
 class Batch:
     def __init__(self) -> None: ...

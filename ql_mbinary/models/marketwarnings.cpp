@@ -49,10 +49,13 @@ namespace QLMBinary::detail {
                     const Time t = timeToRead(surface);
                     const auto* local =
                         dynamic_cast<const QuantLib::LocalVolTermStructure*>(&surface);
+                    // A local volatility in percent is high at all times, unlike one with a spike.
                     checkPercent(
                         name,
                         local != nullptr
-                            ? local->localVol(t, strike, true)
+                            ? std::min({local->localVol(t, strike, true),
+                                        local->localVol(0.7 * t, strike, true),
+                                        local->localVol(0.4 * t, strike, true)})
                             : static_cast<const QuantLib::BlackVolTermStructure&>(surface).blackVol(
                                   t, strike, true),
                         doubtfulVolatility);
