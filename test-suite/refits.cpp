@@ -7,6 +7,7 @@
 #include <ql/termstructures/volatility/equityfx/noexceptlocalvolsurface.hpp>
 #include <ql/time/calendars/target.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
+#include <ql/time/daycounters/business252.hpp>
 
 BOOST_AUTO_TEST_SUITE(Refits)
 
@@ -96,6 +97,51 @@ BOOST_AUTO_TEST_CASE(aBilinearTable) {
         90.0);
 }
 
+BOOST_AUTO_TEST_CASE(aDividendOnADayWithNoVarianceIsAuditedToo) {
+    const Matrix volatilities{{0.26, 0.26}, {0.23, 0.23}, {0.21, 0.21}, {0.2, 0.2}, {0.2, 0.2}};
+    const Process process = processOn(ext::make_shared<BlackVarianceSurface>(
+        day(0), TARGET(), std::vector<Date>{day(182), day(365)},
+        std::vector<Real>{70.0, 85.0, 100.0, 115.0, 130.0}, volatilities, Business252(TARGET())));
+    for (Integer exDay = 200; exDay < 207; ++exDay) {
+        const MBinaryOption put =
+            optionOn(BlackScholesMarket(process).withLocalVolatility().withDividends(
+                         0, cashDividends({{exDay, 1.0}})),
+                     yearsPut(100.0));
+        const Real forward = 100.0 * std::exp(0.02) - std::exp(0.02 * (365 - exDay) / 365.0);
+        checkNear(
+            "put", put.NPV(),
+            blackFormula(Option::Put, 100.0, forward,
+                         std::sqrt(process->blackVolatility()->blackVariance(day(365), 100.0)),
+                         std::exp(-0.03)),
+            put.errorEstimate());
+        BOOST_CHECK_EQUAL(put.warnings().size(), 1U);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(aFarStrikeIsAuditedBeforeTheLastDate) {
+    const Process process = withImpliedVolatility(
+        processOn(table(BlackVarianceSurface::ConstantExtrapolation)),
+        [](Time, Real strike) { return std::sqrt(0.04 + 4e-4 * std::max(60.0 - strike, 0.0)); });
+    const MBinaryOption strip =
+        optionOn(BlackScholesMarket(process).withLocalVolatility(),
+                 yearsPut(58.0) + 1e-9 * pay(max(100.0 - fixing(0, day(366)), 0.0), day(366)));
+    checkNear("put", strip.NPV(), quotedPut(process, 58.0), strip.errorEstimate());
+}
+
+BOOST_AUTO_TEST_CASE(aTableIsRefittedToItsLastPillar) {
+    const std::vector<Date> dates{day(365), day(1825), day(3650), day(5475), day(7300)};
+    Matrix volatilities(pillarStrikes.size(), dates.size());
+    for (Size i = 0; i < pillarStrikes.size(); ++i)
+        for (Size j = 0; j < dates.size(); ++j)
+            volatilities[i][j] = 0.2 + 0.015 * Real(j) - 0.02 * std::log(pillarStrikes[i] / 100.0);
+    const FittedSmile smile =
+        fitSmiles(BlackScholesMarket(processOn(ext::make_shared<BlackVarianceSurface>(
+                      day(0), TARGET(), dates, pillarStrikes, volatilities, Actual365Fixed()))))
+            .smile(0);
+    checkNear("fifteen years", smile.volatility(dates[3], 100.0), 0.245, 5e-5);
+    checkNear("twenty years", smile.volatility(dates[4], 100.0), 0.26, 5e-5);
+}
+
 BOOST_AUTO_TEST_CASE(aBicubicTableWithFlatWings) {
     const auto surface = table(BlackVarianceSurface::ConstantExtrapolation);
     surface->setInterpolation<Bicubic>();
@@ -136,7 +182,7 @@ BOOST_AUTO_TEST_CASE(aRefitKeepsTheRestOfTheMarket) {
     const MBinaryOption put = optionOn(market, yearsPut(90.0), Tolerance::absolute(1e-4));
     checkNear("put", put.NPV(),
               blackFormula(Option::Put, 90.0, forward, tabulated(365, 90.0), std::exp(-0.03)),
-              1.7e-3); // 0.005 points
+              3e-4);
     BOOST_CHECK(put.warnings().empty());
     BOOST_CHECK(market.process(1) == flat);
     checkRefused("must have a fitted smile", [&] { market.smile(1); });

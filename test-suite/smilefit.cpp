@@ -52,6 +52,17 @@ namespace {
         return std::sqrt(squares / Real(smile.report().size())) / point;
     }
 
+    //! Those of the fit alone, since a forward has no strike.
+    std::string warningsOn(const FittedSmile& smile) {
+        const Date date = smile.report().back().quote.expiry;
+        std::string text;
+        for (const std::string& warning :
+             optionOn(BlackScholesMarket(smile).withLocalVolatility(), pay(fixing(0, date), date))
+                 .warnings())
+            text += warning;
+        return text;
+    }
+
     Real shareInside(const FittedSmile& smile) {
         Real inside = 0.0, all = 0.0;
         for (const FittedQuote& row : smile.report()) {
@@ -166,6 +177,73 @@ BOOST_AUTO_TEST_CASE(parityGivesTheCurvesAndTheSpot) {
         BOOST_CHECK_EQUAL(shareInside(smile), 1.0);
         checkSurface(smile, chain, 0.05);
     }
+}
+
+BOOST_AUTO_TEST_CASE(twoWingsGiveTheForwardAndOneIsWarnedOf) {
+    MadeUpChain chain;
+    chain.yield = 0.06;
+    std::vector<OptionQuote> wings, calls;
+    for (const OptionQuote& quote : chain.quotes()) {
+        if ((quote.type == Option::Call) == (quote.strike > 100.0))
+            wings.push_back(quote);
+        if (quote.type == Option::Call && quote.strike > 100.0)
+            calls.push_back(quote);
+    }
+    SmileTerms terms = chain.termsWithCurves();
+    BOOST_CHECK(warningsOn(fitSmile(calls, terms)).empty());
+    terms.dividendYield = {};
+    const FittedSmile smile = fitSmile(wings, terms);
+    for (Integer days : chain.expiries)
+        checkNear("forward", smile.forward(day(days)), chain.forward(days), 0.01);
+    checkSurface(smile, chain, 0.05);
+    BOOST_CHECK(warningsOn(smile).empty());
+    BOOST_CHECK(warningsOn(fitSmile(calls, terms)).find("yield to be zero") != std::string::npos);
+}
+
+BOOST_AUTO_TEST_CASE(aFitThatMissesItsQuotesSaysSo) {
+    const MadeUpChain chain;
+    std::vector<OptionQuote> inCents = chain.quotes();
+    for (OptionQuote& quote : inCents)
+        if (quote.expiry == day(182)) {
+            quote.bid *= 100.0;
+            quote.ask *= 100.0;
+        }
+    const FittedSmile smile = fitSmile(inCents, chain.terms());
+    BOOST_CHECK(warningsOn(smile).find("quotes that expire on") != std::string::npos);
+    for (const FittedQuote& row : smile.report())
+        BOOST_CHECK(row.quote.bid < 200.0 || (!row.used && row.note == "above its upper bound"));
+
+    // The total variance falls from the first expiry to the second.
+    std::vector<OptionQuote> table;
+    for (Real strike : {90.0, 100.0, 110.0})
+        for (const auto& [days, volatility] : {std::pair(335, 0.22), std::pair(365, 0.19)})
+            table.push_back(OptionQuote::ofVolatility(day(days), strike, volatility));
+    BOOST_CHECK(warningsOn(fitSmile(table, {100.0})).find("of 6 quotes") != std::string::npos);
+}
+
+BOOST_AUTO_TEST_CASE(americansAtAHighRateGiveBackTheirVolatility) {
+    const Process truth = Asset(100.0, 0.2 * std::sqrt(360.0 / 365.0), 0.0, 0.1).process;
+    std::vector<OptionQuote> quotes, deep;
+    for (Integer days : {182, 730})
+        for (Real strike : {70.0, 80.0, 90.0, 95.0, 100.0, 110.0, 120.0, 130.0, 145.0})
+            for (Option::Type type : {Option::Put, Option::Call}) {
+                const Real price =
+                    with<MBinaryVanillaEngine>(
+                        VanillaOption(plain(type, strike),
+                                      ext::make_shared<AmericanExercise>(day(0), day(days))),
+                        truth)
+                        .NPV();
+                quotes.push_back({day(days), strike, type, price - 0.01, price + 0.01});
+                if (strike > 125.0 && days == 182)
+                    deep.push_back(quotes.back());
+            }
+    const FittedSmile smile =
+        fitSmile(quotes, {100.0, day(0), truth->riskFreeRate(), {}, {}, Exercise::American});
+    for (Real strike : {85.0, 100.0, 120.0})
+        checkNear("volatility", smile.volatility(day(730), strike), 0.2, 0.05 * point);
+    checkRefused("near the money", [&] {
+        fitSmile(deep, {100.0, day(0), {}, {}, {}, Exercise::American});
+    });
 }
 
 BOOST_AUTO_TEST_CASE(oneExpiryWillDoAndSoWillSixty) {

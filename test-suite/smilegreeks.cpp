@@ -249,6 +249,22 @@ BOOST_AUTO_TEST_CASE(dividendsAreNeitherLostNorCountedTwice) {
         "dividends of asset 0"));
 }
 
+BOOST_AUTO_TEST_CASE(aSmileOnOtherCurvesOrAnotherDayIsWarnedOf) {
+    const MadeUpChain chain;
+    const FittedSmile smile = fitSmile(chain.quotes(), chain.terms());
+    const auto withYield = [&](Rate yield) {
+        const Process own = smile.process();
+        return BlackScholesMarket(ext::make_shared<BlackScholesMertonProcess>(
+                                      own->stateVariable(), flatRate(yield, Actual365Fixed()),
+                                      own->riskFreeRate(), own->blackVolatility()))
+            .withLocalVolatility();
+    };
+    BOOST_CHECK(optionOn(withYield(chain.yield), putOn(100.0, 365), fine).warnings().empty());
+    BOOST_CHECK(warnsOf(optionOn(withYield(0.04), putOn(100.0, 365), fine), "curves of asset 0"));
+    setToday(1);
+    BOOST_CHECK(warnsOf(optionOn(localOn(smile), putOn(100.0, 365), fine), "Fit it to today's"));
+}
+
 BOOST_AUTO_TEST_CASE(aPriceThatRestsOnNoQuoteSaysSo) {
     MadeUpChain chain;
     chain.below = chain.above = 1.0;
@@ -260,6 +276,7 @@ BOOST_AUTO_TEST_CASE(aPriceThatRestsOnNoQuoteSaysSo) {
     BOOST_CHECK(
         on(pay(max(arithmeticAverage(0, every(4, 90)) - 100.0, 0.0), day(360))).warnings().empty());
     BOOST_CHECK(warnsOf(on(putOn(100.0, 1100)), "dates beyond the quotes"));
+    BOOST_CHECK(warnsOf(on(putOn(100.0, 1)), "dates before the quotes"));
     BOOST_CHECK(warnsOf(on(putOn(30.0, 365)), "it turns at 30"));
     BOOST_CHECK(warnsOf(on(quarterlyNote({100.0}, 8)), "strikes beyond the quotes"));
     const VanillaOption dropIn = with<MBinaryVanillaEngine>(

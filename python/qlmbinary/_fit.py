@@ -76,7 +76,7 @@ def fit_smile(
         rate: As for an Asset. By default from a zero_rate column; or from put-call parity; or
             zero, if the quotes are volatilities.
         dividend_yield: On top of the dividends, and the foreign rate of a currency pair. By
-            default from parity, or zero if no strike has both prices.
+            default from the prices of calls and puts, or zero if there are not both.
         dividends: As for Market.with_dividends. A market takes them from the smile.
         exercise: "european", or "american" as on single shares.
         delta_type: For quotes by delta: "spot" (the default), "forward", "premium_adjusted_spot"
@@ -89,6 +89,14 @@ def fit_smile(
     expiries = _expiries_of(chain, days.today)
     if rate is None and "zero_rate" in chain:
         rate = _zero_rates(chain, expiries, days.today)
+    if dividend_yield is None and not {"bid", "price"} & set(chain):
+        caution(
+            *(
+                f"the column {name} is not read. Give the rate and the dividend_yield that make it"
+                for name in chain
+                if str(name).lower() in ("forward", "fwd")
+            )
+        )
     spot = chain.attrs.get("spot") if spot is None else spot
     terms = _core.SmileTerms.of(
         days.today,
@@ -172,6 +180,11 @@ def _delta_rows(
         rows[:, i] = chain[name].to_numpy(float) if name in chain else 0.0
     # A row whose wings are both blank has only its volatility at the money.
     rows[np.isnan(rows[:, 3]) & np.isnan(rows[:, 4]), 2:5] = 0.0
+    for expiry, _, delta, *_ in rows[np.isnan(rows[:, 1:5]).any(axis=1)].tolist():
+        raise Error(
+            f"the quotes of {date_of(int(expiry))} at delta {delta} must have a volatility at the "
+            "money, and both a risk reversal and a butterfly or neither: a blank given"
+        )
     for i, (name, kind) in enumerate(_CONVENTIONS.items(), start=5):
         given = conventions[name]
         if name in chain and given is not None:

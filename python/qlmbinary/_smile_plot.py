@@ -57,6 +57,8 @@ def _days_to_show(
         places = np.linspace(0, len(quoted) - 1, min(len(quoted), _USUAL_PANELS))
         return [quoted[round(place)] for place in places]
     days = [smile._serial(each) for each in listed(expiries, "expiries")]
+    if not days:
+        raise Error("expiries must hold at least one date: none given")
     for day in days:
         if day not in quoted:
             nearest = date_of(min(quoted, key=lambda each: abs(each - day)))

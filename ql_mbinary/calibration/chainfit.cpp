@@ -1,7 +1,8 @@
 #include <ql_mbinary/calibration/chainfit.hpp>
 #include <ql_mbinary/calibration/earlyexercise.hpp>
+#include <ql_mbinary/calibration/fitwarnings.hpp>
 #include <ql_mbinary/calibration/median.hpp>
-#include <ql_mbinary/math/normal/black.hpp>
+#include <ql_mbinary/calibration/wings.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <map>
 #include <variant>
@@ -14,7 +15,7 @@ namespace QLMBinary::detail {
         // Early exercise, and dividends that a fallen price cannot pay, depend on the fit. Rounds
         // end once they move by no more than this, in volatility at the money.
         constexpr Volatility settledRound = 5e-5;
-        constexpr int mostRounds = 8;
+        constexpr int mostRounds = 16;
         // A fit that still moves by this at the end warns of it.
         constexpr Volatility unsettledRound = 5e-4;
         // After these, the same quotes are used, lest a few go in and out for ever.
@@ -23,52 +24,15 @@ namespace QLMBinary::detail {
         constexpr Real furthestQuote = 6.0;
         // A quote that has no spread counts as matched within this.
         constexpr Volatility singleQuoteMargin = 5e-4;
+        // Such a quote counts as missed beyond a share of its volatility, and a price's rounding,
+        // which is a share of the forward.
+        constexpr Real singleQuoteMiss = 0.025, priceRounding = 1e-4;
         // An American's price tells nothing more once so much of its time value is its premium.
         constexpr Real largestPremiumShare = 0.5;
         // Nor, before its premium is known, once it is so many times that value in the money.
         constexpr Real deepestAmerican = 5.0;
         // Where the search for the rate starts. At zero a put has no premium, nor any slope in it.
         constexpr Rate firstRate = 0.03;
-        // Of the quotes that could be used. A fit that leaves out more, or misses more, warns of
-        // it.
-        constexpr Real usualOutliers = 0.1, usualOutside = 0.25;
-
-        //! Black's formula on one expiry's forward, for the options as the model sees them.
-        struct ExpiryBlack {
-            Real logMoneyness(const ListedOption& own) const {
-                return std::log(own.option.strike / forward);
-            }
-            Real intrinsic(const ListedOption& own) const {
-                return std::max(own.sign() * (forward - own.option.strike), 0.0);
-            }
-            Real priceOf(const ListedOption& own, Volatility volatility) const {
-                return own.share * discount *
-                       (intrinsic(own) +
-                        forward * blackTimeValue(logMoneyness(own), volatility * root));
-            }
-            Volatility volatilityOf(const ListedOption& own, Real price) const {
-                return impliedDeviation(logMoneyness(own),
-                                        (price / (own.share * discount) - intrinsic(own)) /
-                                            forward) /
-                       root;
-            }
-            //! What a quoted volatility is on the price before a dividend, or the other way round.
-            Volatility acrossDividend(const ListedOption& own, Volatility volatility,
-                                      bool toModel) const {
-                if (own.option.strike == own.quote->strike)
-                    return volatility;
-                const Real after = own.quote->strike + own.share * (forward - own.option.strike);
-                std::pair from(after, std::log(own.quote->strike / after)),
-                    to(own.share * forward, logMoneyness(own));
-                if (!toModel)
-                    std::swap(from, to);
-                return impliedDeviation(to.second, blackTimeValue(from.second, volatility * root) *
-                                                       from.first / to.first) /
-                       root;
-            }
-
-            Real forward, discount, root;
-        };
 
         class ChainFit {
           public:
@@ -76,7 +40,7 @@ namespace QLMBinary::detail {
             : terms_(terms), carry_(terms.carry), unknowns_(terms.unknowns),
               expiries_(screen(quotes, terms.today, terms.carry, screened_)),
               meanPrices_(expiries_.size(), 1.0), premiums_(quotes.size()),
-              isDeep_(quotes.size(), false) {
+              isDeep_(quotes.size(), false), matches_(quotes.size(), Match::NotJudged) {
                 settleUnknowns();
             }
 
@@ -111,22 +75,18 @@ namespace QLMBinary::detail {
                 return {carry_.forward(t) * meanPrices_[e], carry_.discount(t), std::sqrt(t)};
             }
 
-            // Without both prices of a strike there is no parity, and what was not given is zero.
+            // Volatilities say nothing of the curves, and what was not given is then zero.
             void settleUnknowns() {
                 bool hasPrices = false;
-                Size mostPairs = 0;
                 std::vector<Real> forwards;
                 for (const ListedExpiry& expiry : expiries_) {
-                    Size pairs = 0;
                     const bool isFirst = forwards.empty();
                     forEachPair(expiry, [&](Size put, Size call) {
                         const auto& own = expiry.options;
-                        ++pairs;
                         if (isFirst)
                             forwards.push_back(own[call].middle() - own[put].middle() +
                                                own[put].option.strike);
                     });
-                    mostPairs = std::max(mostPairs, pairs);
                     for (const ListedOption& own : expiry.options) {
                         hasPrices = hasPrices || (own.isTwoSided && own.isPrice());
                         QL_REQUIRE(own.isPrice() || !isAmerican(),
@@ -139,12 +99,9 @@ namespace QLMBinary::detail {
                 QL_REQUIRE(!unknowns_.spot || median(forwards) > 0.0,
                            "spot must be given unless a strike has the prices of both its call and "
                            "its put: none given");
-                QL_REQUIRE(!unknowns_.rate || !hasPrices || mostPairs > 1,
-                           "a rate must be given for prices, unless two strikes of one expiry have "
-                           "both their call and their put: none given");
                 if (unknowns_.spot)
                     carry_.spot = median(forwards);
-                if (mostPairs == 0)
+                if (!hasPrices)
                     unknowns_ = {false, false, false};
                 requireSpotNear(median(forwards));
             }
@@ -155,7 +112,8 @@ namespace QLMBinary::detail {
                 QL_REQUIRE(firstForward == 0.0 || (firstForward < furthest * carry_.spot &&
                                                    carry_.spot < furthest * firstForward),
                            "spot must be near the first forward that the quotes imply, "
-                               << roughText(firstForward) << ": " << carry_.spot << " given");
+                               << roughText(firstForward) << ": " << carry_.spot
+                               << " given; are the prices in the units of the strikes?");
             }
 
             //! Leaves out the Americans whose prices say more of early exercise than of the smile.
@@ -166,41 +124,82 @@ namespace QLMBinary::detail {
                         const Real intrinsic = black.priceOf(own, 0.0),
                                    timeValue = own.middle() - intrinsic;
                         isDeep_[own.row] =
-                            intrinsic > 0.0 &&
+                            (intrinsic > 0.0 ||
+                             own.sign() * (carry_.spot - own.option.strike) > 0.0) &&
                             (premiums_[own.row].value > largestPremiumShare * timeValue ||
                              intrinsic > deepestAmerican * timeValue);
                     }
                 }
             }
 
+            //! Of a strike's put and call. Their premiums move with the curves.
+            ParityPair pairOf(const ListedOption& put, const ListedOption& call, Time t,
+                              const ExpiryBlack& black) const {
+                const Premium &less = premiums_[put.row], &more = premiums_[call.row];
+                ParityPair::Excess excess{0.0, more.inRate - less.inRate,
+                                          more.inYield - less.inYield};
+                excess.constant = more.value - less.value - excess.inRate * carry_.rate(t) -
+                                  excess.inYield * carry_.yield(t) +
+                                  black.discount * (black.forward - carry_.forward(t));
+                return {t, put.option.strike, (call.middle() - put.middle()) / put.share,
+                        0.5 * std::hypot(put.quote->ask - put.quote->bid,
+                                         call.quote->ask - call.quote->bid),
+                        excess};
+            }
+
+            //! A pair at the forward, as the two wings imply it.
+            std::optional<ParityPair> pairBetweenWings(const ListedExpiry& expiry,
+                                                       const ExpiryBlack& black) const {
+                std::vector<EuropeanPrice> prices;
+                std::vector<Real> spreads;
+                for (const ListedOption& own : expiry.options)
+                    if (own.isTwoSided && own.isPrice() && !isDeep_[own.row]) {
+                        prices.push_back({&own, own.middle() - premiums_[own.row].value});
+                        spreads.push_back(own.quote->ask - own.quote->bid);
+                    }
+                const std::optional<Real> forward = forwardWhereWingsMeet(prices, black);
+                if (!forward)
+                    return std::nullopt;
+                return ParityPair{expiry.time,
+                                  *forward,
+                                  0.0,
+                                  0.5 * median(spreads),
+                                  {black.discount * (black.forward - carry_.forward(expiry.time))}};
+            }
+
             void findCarry(const Unknowns& unknowns) {
                 std::vector<ParityPair> pairs;
+                std::map<Size, std::pair<Size, Size>> rowsOfPairs;
+                Size mostPairs = 0;
                 for (Size e = 0;
-                     (unknowns.spot || unknowns.rate || unknowns.yield) && e < expiries_.size();
+                     (unknowns_.spot || unknowns_.rate || unknowns_.yield) && e < expiries_.size();
                      ++e) {
+                    const ListedExpiry& expiry = expiries_[e];
+                    const Size before = pairs.size();
                     const ExpiryBlack black = blackOf(e);
-                    const Time t = expiries_[e].time;
-                    forEachPair(expiries_[e], [&](Size i, Size j) {
-                        const ListedOption &put = expiries_[e].options[i],
-                                           &call = expiries_[e].options[j];
+                    forEachPair(expiry, [&](Size i, Size j) {
+                        const ListedOption &put = expiry.options[i], &call = expiry.options[j];
                         if (isDeep_[put.row] || isDeep_[call.row])
                             return;
-                        const Premium &less = premiums_[put.row], &more = premiums_[call.row];
-                        ParityPair::Excess excess{0.0, more.inRate - less.inRate,
-                                                  more.inYield - less.inYield};
-                        excess.constant = more.value - less.value - excess.inRate * carry_.rate(t) -
-                                          excess.inYield * carry_.yield(t) +
-                                          black.discount * (black.forward - carry_.forward(t));
-                        pairs.push_back({t, put.option.strike,
-                                         (call.middle() - put.middle()) / put.share,
-                                         0.5 * std::hypot(put.quote->ask - put.quote->bid,
-                                                          call.quote->ask - call.quote->bid),
-                                         excess});
-                        report_[put.row].used = report_[call.row].used = true;
+                        rowsOfPairs[pairs.size()] = {put.row, call.row};
+                        pairs.push_back(pairOf(put, call, expiry.time, black));
                     });
+                    mostPairs = std::max(mostPairs, pairs.size() - before);
+                    if (pairs.size() == before && unknowns.yield)
+                        if (const auto pair = pairBetweenWings(expiry, black))
+                            pairs.push_back(*pair);
                 }
-                if (!pairs.empty())
+                QL_REQUIRE(!unknowns_.rate || mostPairs > 1,
+                           "a rate must be given for prices, unless two strikes of one expiry have "
+                           "both their call and their put"
+                               << (isAmerican() ? " near the money" : "") << ": none given");
+                hasForwards_ = !pairs.empty();
+                if (hasForwards_ && (unknowns.spot || unknowns.rate || unknowns.yield))
                     carry_ = carryFromParity(carry_, unknowns, pairs);
+                const std::vector<bool> holds = whereParityHolds(carry_, pairs);
+                for (const auto& [pair, rows] : rowsOfPairs)
+                    if (holds[pair])
+                        report_[rows.first].used = report_[rows.second].used = true;
                 for (const Carry::Dividend& dividend : carry_.dividends)
                     QL_REQUIRE(carry_.forward(dividend.time) > 0.0,
                                "dividends must leave a positive forward: "
@@ -257,7 +256,7 @@ namespace QLMBinary::detail {
                 QL_REQUIRE(!quotes.empty(), "quotes must hold one that can be fitted on "
                                                 << dateText(terms_.today) << ", with a spot of "
                                                 << carry_.spot << ": none given (" << reasons()
-                                                << ")");
+                                                << "); check their dates, types and units");
                 return quotes;
             }
 
@@ -320,11 +319,21 @@ namespace QLMBinary::detail {
                 FittedQuote& row = report_[own.row];
                 row.model = valueAt(volatility);
                 const Real bid = own.quote->bid, ask = own.quote->ask;
-                row.inside = bid == ask
-                                 ? valueAt(volatility - singleQuoteMargin) <= ask &&
-                                       valueAt(volatility + singleQuoteMargin) >= bid && bid > 0.0
-                                 : row.model <= ask && ask != QuantLib::Null<Real>() &&
-                                       !(row.model < bid && bid != QuantLib::Null<Real>());
+                const auto isWithin = [&](Volatility margin, Real rounding) {
+                    return valueAt(volatility - margin) <= ask + rounding &&
+                           valueAt(volatility + margin) >= bid - rounding;
+                };
+                row.inside = bid == ask ? bid > 0.0 && isWithin(singleQuoteMargin, 0.0)
+                                        : row.model <= ask && ask != QuantLib::Null<Real>() &&
+                                              !(row.model < bid && bid != QuantLib::Null<Real>());
+                const bool isMet =
+                    row.inside ||
+                    (bid == ask && isWithin(singleQuoteMiss * volatility,
+                                            own.isPrice() ? priceRounding * black.forward : 0.0));
+                matches_[own.row] = !own.isTwoSided || (isMet && !row.used) ? Match::NotJudged
+                                    : isMet                                 ? Match::Met
+                                    : row.note == "an outlier"              ? Match::Outlier
+                                                                            : Match::Missed;
             }
 
             std::string reasons() const {
@@ -339,27 +348,16 @@ namespace QLMBinary::detail {
             }
 
             std::vector<std::string> warnings() const {
-                Size used = 0, outliers = 0, spreads = 0, outside = 0;
-                for (const FittedQuote& row : report_) {
-                    used += row.used ? 1 : 0;
-                    spreads += row.used && row.quote.ask > row.quote.bid ? 1 : 0;
-                    outside += row.used && row.quote.ask > row.quote.bid && !row.inside ? 1 : 0;
-                    outliers += row.note == "an outlier" ? 1 : 0;
-                }
                 std::vector<std::string> result;
-                const std::string remedy =
-                    ". Read its report, and check its spot, curves, dividends and exercise";
-                if (Real(outliers) > usualOutliers * Real(used + outliers))
-                    result.push_back("left out " + std::to_string(outliers) + " of " +
-                                     std::to_string(used + outliers) + " quotes as outliers" +
-                                     remedy);
-                else if (Real(outside) > usualOutside * Real(spreads))
-                    result.push_back("lies outside the spreads of " + std::to_string(outside) +
-                                     " of " + std::to_string(spreads) + " quotes" + remedy);
-                if (moved_ > unsettledRound)
+                if (unknowns_.yield && !hasForwards_ && carry_.dividends.empty())
                     result.emplace_back(
-                        "did not settle on its forwards and early exercise. Give it "
-                        "the rate, and check its dividends");
+                        "took the dividend yield to be zero, since no expiry has both calls and "
+                        "puts near the money. Give it the yield, even if that is zero");
+                if (std::string text = missesText(expiries_, matches_); !text.empty())
+                    result.push_back(std::move(text));
+                if (moved_ > unsettledRound)
+                    result.emplace_back("did not settle on its forwards and early exercise. Give "
+                                        "it both curves, and check its dividends");
                 return result;
             }
 
@@ -371,6 +369,8 @@ namespace QLMBinary::detail {
             std::vector<Real> meanPrices_;  // by expiry, over the forward of the carry
             std::vector<Premium> premiums_; // by row
             std::vector<bool> isDeep_;      // by row
+            std::vector<Match> matches_;    // by row
+            bool hasForwards_ = false;      // that the quotes imply
             Volatility moved_ = infinity;   // in the last round
         };
 

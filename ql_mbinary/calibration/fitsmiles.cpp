@@ -20,9 +20,11 @@ namespace QLMBinary {
                 delivery = [&](const Date& date) {
                     return calendar.advance(date, spotLag, QuantLib::Days);
                 };
-            // Listed and broker quotes end before this, and a formula needs some end.
-            constexpr Integer longestSurface = 12 * 366;
-            Date last = std::min(given.today + longestSurface, surface.maxDate());
+            // A formula has no end of its own.
+            constexpr Integer longestFormula = 12 * 366;
+            Date last = surface.maxDate() < lastDateOf(given.today)
+                            ? surface.maxDate()
+                            : std::min(given.today + longestFormula, surface.maxDate());
             for (const auto* curve : {&given.riskFreeRate, &given.dividendYield}) {
                 QL_REQUIRE(
                     !curve->empty(),

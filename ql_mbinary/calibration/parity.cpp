@@ -19,7 +19,22 @@ namespace QLMBinary::detail {
         constexpr Real leastPairError = 1e-8;
         // Far from the others a pair's weight falls with the square of its miss, in usual ones.
         constexpr Real pairCorner = 3.0;
+        // One that misses by so many has had no say.
+        constexpr Real pairOutlier = 10.0;
         constexpr int mostParitySteps = 40;
+
+        //! What a pair's value depends on: the integrals of the rate and of the yield, and the
+        //! forward.
+        using Readings = std::array<Real, 3>;
+
+        Readings readingsOf(const Carry& carry, Time t) {
+            return {carry.rate(t), carry.yield(t), carry.forward(t)};
+        }
+
+        Real missOf(const ParityPair& pair, const Readings& at) {
+            return pair.difference - std::exp(-at[0]) * (at[2] - pair.strike) -
+                   pair.excess.constant - pair.excess.inRate * at[0] - pair.excess.inYield * at[1];
+        }
 
         class ParityFit {
           public:
@@ -60,20 +75,6 @@ namespace QLMBinary::detail {
             }
 
           private:
-            //! What a pair's value depends on: the integrals of the rate and of the yield, and the
-            //! forward.
-            using Readings = std::array<Real, 3>;
-
-            static Readings readingsOf(const Carry& carry, Time t) {
-                return {carry.rate(t), carry.yield(t), carry.forward(t)};
-            }
-
-            static Real missOf(const ParityPair& pair, const Readings& at) {
-                return pair.difference - std::exp(-at[0]) * (at[2] - pair.strike) -
-                       pair.excess.constant - pair.excess.inRate * at[0] -
-                       pair.excess.inYield * at[1];
-            }
-
             //! Beyond the last node goes the mean rate of the later half, since the last may be
             //! noise.
             RateIntegral curveAt(const Real* values) const {
@@ -216,6 +217,21 @@ namespace QLMBinary::detail {
     Carry carryFromParity(Carry carry, const Unknowns& unknowns,
                           const std::vector<ParityPair>& pairs) {
         return ParityFit(std::move(carry), unknowns, pairs).run();
+    }
+
+    std::vector<bool> whereParityHolds(const Carry& carry, const std::vector<ParityPair>& pairs) {
+        std::vector<Real> misses;
+        Readings at{};
+        for (Size i = 0; i < pairs.size(); ++i) {
+            if (i == 0 || pairs[i].time > pairs[i - 1].time)
+                at = readingsOf(carry, pairs[i].time);
+            misses.push_back(std::fabs(missOf(pairs[i], at)));
+        }
+        const Real usual = std::max(median(misses), leastPairError * carry.spot);
+        std::vector<bool> holds(pairs.size());
+        for (Size i = 0; i < pairs.size(); ++i)
+            holds[i] = misses[i] < pairOutlier * std::max(pairs[i].halfSpread, usual);
+        return holds;
     }
 
 }

@@ -31,6 +31,9 @@ namespace QLMBinary::detail {
     Carry carryFromParity(Carry carry, const Unknowns& unknowns,
                           const std::vector<ParityPair>& pairs);
 
+    //! For each pair, whether it is near enough to the carry to have had a say in it.
+    std::vector<bool> whereParityHolds(const Carry& carry, const std::vector<ParityPair>& pairs);
+
 }
 
 #endif

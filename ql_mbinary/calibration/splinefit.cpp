@@ -28,7 +28,7 @@ namespace QLMBinary::detail {
         constexpr Real cornerMisses = 3.0, leastCorner = 0.02;
 
         // Steps end once they take less than this share of the cost: on the way, and at the end.
-        constexpr Real roughFall = 0.25, lastFall = 2e-3;
+        constexpr Real roughFall = 0.15, lastFall = 2e-3;
         constexpr int mostFitSteps = 15;
 
         std::vector<Vanilla> optionsOf(const std::vector<ImpliedQuote>& quotes) {

@@ -18,6 +18,8 @@ namespace QLMBinary::detail {
         // Days by which a yield curve may start after today.
         constexpr Integer longestSettlement = 7;
         constexpr Real doubtfulRate = 1.0, doubtfulVolatility = 3.0;
+        // Of a forward. A spot lag moves it by less.
+        constexpr Real doubtfulForward = 2e-3;
 
         class WarningList {
           public:
@@ -87,6 +89,30 @@ namespace QLMBinary::detail {
                                    "the market takes them from it");
             }
 
+            void checkCurves(const Smile& smile, Size asset,
+                             const QuantLib::GeneralizedBlackScholesProcess& process) {
+                const Carry& carry = smile.carry();
+                const Real days = std::ceil(smile.spline().lastExpiry() * daysPerYear - 1e-6);
+                const Date last = today_ + Integer(days);
+                try {
+                    const auto growth = [&](const Date& date) {
+                        return std::log(process.dividendYield()->discount(date, true) /
+                                        process.riskFreeRate()->discount(date, true));
+                    };
+                    const Real excess = growth(last) - growth(today_) -
+                                        carry.rate(days / daysPerYear) +
+                                        carry.yield(days / daysPerYear);
+                    if (std::fabs(excess) > doubtfulForward)
+                        add("the curves of asset ", asset,
+                            " are not those that its smile was fitted with: they move the forward "
+                            "of ",
+                            dateText(last), " by ", 100.0 * std::expm1(excess),
+                            "%, so vanillas miss the quotes. Refit it on these curves");
+                } catch (const std::exception&) {
+                    return;
+                }
+            }
+
             std::vector<std::string> all;
 
           private:
@@ -144,6 +170,18 @@ namespace QLMBinary::detail {
                          " is not used: one implied volatility is read. Use "
                          "market.withLocalVolatility(), or market.withVolatilityStrike(",
                          a, ", strike) to keep to one");
+            if (const auto smile = market_.hasLocalVolatility_
+                                       ? fittedSmileOf(process)
+                                       : fittedSmileOf(process.blackVolatility())) {
+                list.checkFit(*smile, a, asset.dividends);
+                if (smile->record().today != dayOf(today())) {
+                    list.add("the smile of asset ", a, " is dated ",
+                             dateText(smile->record().today), " and today is ", dateText(today()),
+                             ": its time runs from its own date. Fit it to today's quotes");
+                    continue;
+                }
+                list.checkCurves(*smile, a, process);
+            }
             list.checkRates(process.riskFreeRate(), {"risk-free curve", a});
             list.checkRates(process.dividendYield(), {"dividend curve", a});
             const Real strike = asset.volatilityStrike != QuantLib::Null<Real>()
@@ -157,10 +195,6 @@ namespace QLMBinary::detail {
             if (asset.isQuanto && !asset.exchangeRateVolatility.empty())
                 list.checkVolatility(**asset.exchangeRateVolatility,
                                      {"exchange-rate volatility", a}, asset.exchangeRateStrike);
-            if (const auto smile = market_.hasLocalVolatility_
-                                       ? fittedSmileOf(process)
-                                       : fittedSmileOf(process.blackVolatility()))
-                list.checkFit(*smile, a, asset.dividends);
         }
         if (market_.hasDiscountCurve_ && !market_.discountCurve_.empty())
             list.checkRates(market_.discountCurve_, {"discount curve", QuantLib::Null<Size>()});

@@ -16,8 +16,8 @@ namespace QLMBinary::detail {
         constexpr Real unresolvedShare = 0.25;
         // Of a total variance. Less is within the error of those grids.
         constexpr Real leastMiss = 2e-5;
-        // In deviations: how far a level may be on the way, and at the end, where it may be all
-        // that there is; and how far to either side a digital looks.
+        // In deviations: how far a level may be on the way, and on its last date, where it may be
+        // all that there is; and how far to either side a digital looks.
         constexpr Real auditedScore = 2.5, lastAuditedScore = 4.5, digitalWidth = 0.05;
         // A digital moves with the slope of the miss by deviation, as a vanilla does with so much
         // of it.
@@ -47,8 +47,11 @@ namespace QLMBinary::detail {
                   const std::vector<Position>& fixings, const std::vector<AssetLevel>& levels)
             : asset_(asset), quotes_(quotes), exDates_(asset, fixings) {
                 std::map<Position, std::vector<Real>> strikes;
+                std::map<Real, Position> lastDates;
                 for (const AssetLevel& level : levels)
-                    if (asset.scoreOf(level) < (level.position == levels.back().position
+                    lastDates[level.price] = level.position;
+                for (const AssetLevel& level : levels)
+                    if (asset.scoreOf(level) < (level.position == lastDates[level.price]
                                                     ? lastAuditedScore
                                                     : auditedScore))
                         strikes[level.position].push_back(level.price);
@@ -98,8 +101,9 @@ namespace QLMBinary::detail {
             // Shortly before an ex-date, a smooth surface contradicts itself and is not kept.
             bool keepsQuotesAt(Position p) const {
                 const Size drop = exDates_.dropAfter({p, p + 0.5, 0.0, 0.0});
-                return drop == asset_.drops.size() ||
-                       exDates_.shareAt(drop, valueAt(asset_.clock, p)) == 0.0;
+                const Time t = valueAt(asset_.clock, p);
+                return drop == asset_.drops.size() || (asset_.clock[asset_.drops[drop].knot] > t &&
+                                                       exDates_.shareAt(drop, t) == 0.0);
             }
 
             void addAbout(Position p, Real level) {
@@ -162,10 +166,12 @@ namespace QLMBinary::detail {
                             return std::fabs(stop.first - panel.to) < 1e-9 * end;
                         }))
                         cashShares[panel.to];
+                // Drops share a stop if the clock stands still between them. Before it starts, one
+                // only moves the forward.
                 for (const Drop& drop : asset_.drops)
-                    if (asset_.clock[drop.knot] <= end)
-                        cashShares[asset_.clock[drop.knot]] =
-                            drop.cash / (asset_.forwards[drop.knot] + drop.cash);
+                    if (const Time t = asset_.clock[drop.knot]; t > 0.0 && t <= end)
+                        cashShares[t] += (1.0 - cashShares[t]) * drop.cash /
+                                         (asset_.forwards[drop.knot] + drop.cash);
                 std::vector<ForwardEquation::Stop> result;
                 // The first panels may be minutes long, and the grid need not resolve them.
                 const Real least = 0.01 * square(deviationAt(vanillas_.front().position));
@@ -215,12 +221,7 @@ namespace QLMBinary::detail {
     SurfaceDoubts::Miss auditVanillas(const LocalAsset& asset, const SurfaceQuery& quotes,
                                       const std::vector<Position>& fixings,
                                       const std::vector<AssetLevel>& levels) {
-        // The equation runs on the clock, and so cannot place a dividend while that stands still.
-        const bool hasIdleDrop =
-            std::any_of(asset.drops.begin(), asset.drops.end(), [&](const Drop& drop) {
-                return asset.clock[drop.knot] == asset.clock[drop.knot - 1];
-            });
-        return hasIdleDrop ? SurfaceDoubts::Miss() : Audit(asset, quotes, fixings, levels).worst();
+        return Audit(asset, quotes, fixings, levels).worst();
     }
 
 }

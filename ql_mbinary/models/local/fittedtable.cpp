@@ -100,6 +100,8 @@ namespace QLMBinary::detail {
                                  const std::vector<AssetLevel>& levels) {
         // A note is often fixed some days after the listed expiry of its month.
         constexpr Real usualOverrun = 0.03;
+        // Of the time to the first expiry, whose smile speaks for the later part of it.
+        constexpr Real earliestShare = 0.2;
         // In deviations, which a price passes once in a hundred times; and within which a level
         // lies as good as at the last quote.
         constexpr Real likelyScore = 2.33, usualMargin = 0.02;
@@ -111,6 +113,11 @@ namespace QLMBinary::detail {
             text << "dates beyond the quotes, which end on "
                  << dateText(dateAt(smile, spline.lastExpiry())) << ": it is fixed on "
                  << dateText(dateAt(smile, end));
+            return text.str();
+        }
+        if (const Time first = spline.periods[0].end; end > 0.0 && end < earliestShare * first) {
+            text << "dates before the quotes, which begin on " << dateText(dateAt(smile, first))
+                 << ": it is fixed on " << dateText(dateAt(smile, end));
             return text.str();
         }
         bool hasQuotedLevel = false;
