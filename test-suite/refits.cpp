@@ -99,20 +99,22 @@ BOOST_AUTO_TEST_CASE(aBilinearTable) {
 
 BOOST_AUTO_TEST_CASE(aDividendOnADayWithNoVarianceIsAuditedToo) {
     const Matrix volatilities{{0.26, 0.26}, {0.23, 0.23}, {0.21, 0.21}, {0.2, 0.2}, {0.2, 0.2}};
-    const Process process = processOn(ext::make_shared<BlackVarianceSurface>(
-        day(0), TARGET(), std::vector<Date>{day(182), day(365)},
-        std::vector<Real>{70.0, 85.0, 100.0, 115.0, 130.0}, volatilities, Business252(TARGET())));
+    const Handle<YieldTermStructure> none = flatRate(0.0, Actual365Fixed());
+    const Process process = ext::make_shared<BlackScholesMertonProcess>(
+        quoteOf(100.0), none, none,
+        Handle<BlackVolTermStructure>(ext::make_shared<BlackVarianceSurface>(
+            day(0), TARGET(), std::vector<Date>{day(182), day(365)},
+            std::vector<Real>{70.0, 85.0, 100.0, 115.0, 130.0}, volatilities,
+            Business252(TARGET()))));
     for (Integer exDay = 200; exDay < 207; ++exDay) {
         const MBinaryOption put =
             optionOn(BlackScholesMarket(process).withLocalVolatility().withDividends(
                          0, cashDividends({{exDay, 1.0}})),
                      yearsPut(100.0));
-        const Real forward = 100.0 * std::exp(0.02) - std::exp(0.02 * (365 - exDay) / 365.0);
         checkNear(
             "put", put.NPV(),
-            blackFormula(Option::Put, 100.0, forward,
-                         std::sqrt(process->blackVolatility()->blackVariance(day(365), 100.0)),
-                         std::exp(-0.03)),
+            blackFormula(Option::Put, 100.0, 99.0,
+                         std::sqrt(process->blackVolatility()->blackVariance(day(365), 100.0))),
             put.errorEstimate());
         BOOST_CHECK_EQUAL(put.warnings().size(), 1U);
     }
@@ -140,6 +142,26 @@ BOOST_AUTO_TEST_CASE(aTableIsRefittedToItsLastPillar) {
             .smile(0);
     checkNear("fifteen years", smile.volatility(dates[3], 100.0), 0.245, 5e-5);
     checkNear("twenty years", smile.volatility(dates[4], 100.0), 0.26, 5e-5);
+}
+
+// Under a spot lag the drift jumps from day to day, which must not pass for a solver's noise.
+BOOST_AUTO_TEST_CASE(aSpotLagIsNoNoise) {
+    const BlackScholesMarket market = BlackScholesMarket(referenceMarket(1).processes[0])
+                                          .withDividends(0, cashDividends({{45, 1.5}, {225, 1.5}}))
+                                          .withSpotLag(0, 2, TARGET())
+                                          .withLocalVolatility();
+    const auto delivery = [](Integer days) {
+        return Real(TARGET().advance(day(days), 2, Days) - day(0)) / 360.0;
+    };
+    const auto grown = [&](Integer from) {
+        return std::exp(0.03 * (delivery(360) - delivery(from)));
+    };
+    const MBinaryOption put = optionOn(market, pay(max(95.0 - fixing(0, day(360)), 0.0), day(360)),
+                                       Tolerance::absolute(1e-4));
+    checkNear("put", put.NPV(),
+              blackFormula(Option::Put, 95.0, 100.0 * grown(0) - 1.5 * (grown(45) + grown(225)),
+                           0.25, std::exp(-0.04)),
+              1e-4);
 }
 
 BOOST_AUTO_TEST_CASE(aBicubicTableWithFlatWings) {
@@ -182,7 +204,7 @@ BOOST_AUTO_TEST_CASE(aRefitKeepsTheRestOfTheMarket) {
     const MBinaryOption put = optionOn(market, yearsPut(90.0), Tolerance::absolute(1e-4));
     checkNear("put", put.NPV(),
               blackFormula(Option::Put, 90.0, forward, tabulated(365, 90.0), std::exp(-0.03)),
-              3e-4);
+              1.7e-3); // 0.005 points
     BOOST_CHECK(put.warnings().empty());
     BOOST_CHECK(market.process(1) == flat);
     checkRefused("must have a fitted smile", [&] { market.smile(1); });

@@ -179,6 +179,14 @@ BOOST_AUTO_TEST_CASE(parityGivesTheCurvesAndTheSpot) {
     }
 }
 
+BOOST_AUTO_TEST_CASE(parityFindsDividendsThatItWasNotToldOf) {
+    MadeUpChain chain;
+    chain.dividends = {{50, 3.0}, {415, 3.0}};
+    const FittedSmile smile = fitSmile(chain.quotes(), {100.0});
+    for (Integer days : chain.expiries)
+        checkNear("forward", smile.forward(day(days)), chain.forward(days), chain.halfSpread);
+}
+
 BOOST_AUTO_TEST_CASE(twoWingsGiveTheForwardAndOneIsWarnedOf) {
     MadeUpChain chain;
     chain.yield = 0.06;
@@ -202,14 +210,18 @@ BOOST_AUTO_TEST_CASE(twoWingsGiveTheForwardAndOneIsWarnedOf) {
 
 BOOST_AUTO_TEST_CASE(aFitThatMissesItsQuotesSaysSo) {
     const MadeUpChain chain;
-    std::vector<OptionQuote> inCents = chain.quotes();
-    for (OptionQuote& quote : inCents)
-        if (quote.expiry == day(182)) {
-            quote.bid *= 100.0;
-            quote.ask *= 100.0;
-        }
-    const FittedSmile smile = fitSmile(inCents, chain.terms());
-    BOOST_CHECK(warningsOn(smile).find("quotes that expire on") != std::string::npos);
+    const auto withOneExpiryScaled = [&](Real factor) {
+        std::vector<OptionQuote> quotes = chain.quotes();
+        for (OptionQuote& quote : quotes)
+            if (quote.expiry == day(182)) {
+                quote.bid *= factor;
+                quote.ask *= factor;
+            }
+        return fitSmile(quotes, chain.terms());
+    };
+    BOOST_CHECK(warningsOn(withOneExpiryScaled(0.8)).find("that expire on") != std::string::npos);
+    const FittedSmile smile = withOneExpiryScaled(100.0);
+    BOOST_CHECK(warningsOn(smile).find("misses") != std::string::npos);
     for (const FittedQuote& row : smile.report())
         BOOST_CHECK(row.quote.bid < 200.0 || (!row.used && row.note == "above its upper bound"));
 
@@ -218,7 +230,7 @@ BOOST_AUTO_TEST_CASE(aFitThatMissesItsQuotesSaysSo) {
     for (Real strike : {90.0, 100.0, 110.0})
         for (const auto& [days, volatility] : {std::pair(335, 0.22), std::pair(365, 0.19)})
             table.push_back(OptionQuote::ofVolatility(day(days), strike, volatility));
-    BOOST_CHECK(warningsOn(fitSmile(table, {100.0})).find("of 6 quotes") != std::string::npos);
+    BOOST_CHECK(warningsOn(fitSmile(table, {100.0})).find("misses") != std::string::npos);
 }
 
 BOOST_AUTO_TEST_CASE(americansAtAHighRateGiveBackTheirVolatility) {

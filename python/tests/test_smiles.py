@@ -259,6 +259,17 @@ def test_bad_terms_are_refused_by_name(arguments, message):
         mb.fit_smile(made_up_chain(), **dict(spot=100, today=TODAY) | arguments)
 
 
+def test_what_a_table_leaves_blank_or_adds_is_named(smile):
+    pair = pd.DataFrame({"expiry": ["3M"], "ATM": [0.1], "25RR": [np.nan], "25BF": [0.003]})
+    with pytest.raises(mb.Error, match=r"at delta 0\.25 must have"):
+        mb.fit_smile(pair, spot=1.1, today=TODAY, rate=0.01, dividend_yield=0.02)
+    table = pd.DataFrame({"expiry": ["1Y"], "strike": 100, "volatility": 0.2, "forward": 102})
+    with pytest.warns(mb.InputWarning, match="the column forward is not read"):
+        mb.fit_smile(table, spot=100, today=TODAY)
+    with pytest.raises(mb.Error, match="at least one date"):
+        smile.plot([])
+
+
 def test_what_needs_a_fit_says_so(market, fitted):
     with pytest.raises(mb.Error, match=r"with_fitted_smiles\(\)"):
         mb.price(call(), market).quote_vegas(0)

@@ -34,6 +34,16 @@ namespace QLMBinary::detail {
         // Where the search for the rate starts. At zero a put has no premium, nor any slope in it.
         constexpr Rate firstRate = 0.03;
 
+        constexpr const char* aboveBound = "above its upper bound";
+
+        //! A quote that has no volatility may still have told of the forward, if it is a price at
+        //! all.
+        void leaveOut(FittedQuote& row, const std::string& reason) {
+            row.used = row.used && reason != aboveBound;
+            if (!row.used)
+                row.note = reason;
+        }
+
         class ChainFit {
           public:
             ChainFit(const std::vector<OptionQuote>& quotes, const FitTerms& terms)
@@ -226,7 +236,7 @@ namespace QLMBinary::detail {
                 const Volatility ask = isSingle ? bid : volatilityOf(own.quote->ask),
                                  middle = isSingle ? bid : volatilityOf(own.middle());
                 if (std::isinf(ask))
-                    return "above its upper bound";
+                    return aboveBound;
                 const Real k = black.logMoneyness(own), deviation = middle * black.root;
                 if (std::fabs(k) > furthestQuote * deviation)
                     return "too far from the money";
@@ -249,8 +259,8 @@ namespace QLMBinary::detail {
                         const auto implied = impliedOf(own, black);
                         if (const auto* quote = std::get_if<ImpliedQuote>(&implied))
                             quotes.push_back(*quote);
-                        else if (!report_[own.row].used)
-                            report_[own.row].note = std::get<const char*>(implied);
+                        else
+                            leaveOut(report_[own.row], std::get<const char*>(implied));
                     }
                 }
                 QL_REQUIRE(!quotes.empty(), "quotes must hold one that can be fitted on "

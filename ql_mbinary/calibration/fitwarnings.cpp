@@ -38,16 +38,17 @@ namespace QLMBinary::detail {
             if (own.beyond(usualMissesOfAnExpiry) > worst.beyond(usualMissesOfAnExpiry))
                 std::tie(worst, worstDate) = std::pair(own, expiry.date);
         }
-        const std::string remedy =
-            ". Read its report, and check its spot, curves, dividends and exercise";
-        if (Real(all.outliers) > usualOutliers * Real(all.judged))
-            return "left out " + all.text(all.outliers) + " as outliers" + remedy;
-        if (all.beyond(usualMisses) > 0.0)
-            return "misses " + all.text(all.missed) + remedy;
-        if (worst.missed > 0)
-            return "misses " + worst.text(worst.missed) + " that expire on " + dateText(worstDate) +
-                   ". Check those, or leave them out";
-        return "";
+        const bool hasOutliers = Real(all.outliers) > usualOutliers * Real(all.judged),
+                   hasMisses = all.beyond(usualMisses) > 0.0;
+        const bool isOneExpiry = 2 * worst.missed > all.missed && worst.judged < all.judged;
+        if ((hasOutliers || hasMisses) && !isOneExpiry)
+            return (hasOutliers ? "left out " + all.text(all.outliers) + " as outliers"
+                                : "misses " + all.text(all.missed)) +
+                   ". Read its report, and check its spot, curves, dividends and exercise";
+        if (worst.missed == 0)
+            return "";
+        return "misses " + worst.text(worst.missed) + " that expire on " + dateText(worstDate) +
+               ". Check those, or leave them out";
     }
 
 }

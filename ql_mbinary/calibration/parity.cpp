@@ -21,6 +21,7 @@ namespace QLMBinary::detail {
         constexpr Real pairCorner = 3.0;
         // One that misses by so many has had no say.
         constexpr Real pairOutlier = 10.0;
+        constexpr Size fewestAgreeing = 3;
         constexpr int mostParitySteps = 40;
 
         //! What a pair's value depends on: the integrals of the rate and of the yield, and the
@@ -127,7 +128,12 @@ namespace QLMBinary::detail {
                 for (Size e = 0; e < slopes.size(); ++e) {
                     const Readings at = readingsOf(carry, pairs_[starts_[e]].time);
                     for (Size i = starts_[e]; i < starts_[e + 1]; ++i)
-                        sizes.push_back(std::fabs(misses.emplace_back(missOf(pairs_[i], at))));
+                        misses.push_back(missOf(pairs_[i], at));
+                    // A miss on which the pairs agree is no noise: a dividend may have made it.
+                    const std::vector<Real> own(misses.begin() + starts_[e], misses.end());
+                    const Real common = own.size() >= fewestAgreeing ? median(own) : 0.0;
+                    for (Real miss : own)
+                        sizes.push_back(std::fabs(miss - common));
                 }
                 const Real overall = std::max(median(sizes), leastPairError * carry.spot);
                 for (Size e = 0; e < slopes.size(); ++e) {
@@ -142,7 +148,7 @@ namespace QLMBinary::detail {
                     for (Size i = first; i < end; ++i) {
                         const ParityPair& pair = pairs_[i];
                         const Real weight = share / (square(std::max(pair.halfSpread, usual)) +
-                                                     square(misses[i] / pairCorner));
+                                                     square(sizes[i] / pairCorner));
                         const Readings row{pair.excess.inRate - discount * (at[2] - pair.strike),
                                            pair.excess.inYield, discount};
                         for (Size r = 0; r < row.size(); ++r) {

@@ -22,6 +22,8 @@ namespace QLMBinary::detail {
         // In the standardised coordinate, about 2.5 deviations; and a factor on the stiff fit's
         // highest local volatility there. An expiry that passes it is chasing an arbitrage.
         constexpr Real likelyPrices = 1.4, largestSpike = 2.0;
+        // One that is held there still settles a little, which must not stop the others.
+        constexpr Real largestHeldSpike = 3.0;
 
         // A cost turns from the square at so many usual misses; and not before this share of the
         // volatility, so that a slight arbitrage is shared evenly between its quotes.
@@ -156,7 +158,9 @@ namespace QLMBinary::detail {
                 for (Size p = 0, first = 0; p < peaks.size(); ++p) {
                     while (quote(first).option.time < fit_.spline().periods[p].end)
                         ++first;
-                    if (peaks[p] <= stiffPeaks_[p] + 2.0 * std::log(largestSpike))
+                    if (peaks[p] <=
+                        stiffPeaks_[p] +
+                            2.0 * std::log(heldAt_[first] > 0.0 ? largestHeldSpike : largestSpike))
                         continue;
                     spikes = true;
                     for (Size i = first;

@@ -20,6 +20,20 @@ namespace QLMBinary::detail {
         // the spot then show of it.
         constexpr Real mostNoise = 1e-6, mostNoiseAtSpot = 1e-11;
 
+        //! Under a spot lag, or on business days. That looks like noise, but splits resolve it.
+        bool hasJaggedDrift(const LocalAsset& asset) {
+            constexpr Real leastJump = 0.5, leastShare = 0.1;
+            const auto driftOn = [&](Size k) {
+                return std::log(asset.forwardBefore(Real(k)) / asset.forwardAfter(Real(k - 1)));
+            };
+            Size jumps = 0;
+            for (Size k = 2; k < asset.clock.size(); ++k) {
+                const Real before = driftOn(k - 1), own = driftOn(k);
+                jumps += std::fabs(own - before) > leastJump * std::fabs(before) + 1e-12 ? 1 : 0;
+            }
+            return Real(jumps) > leastShare * Real(asset.clock.size());
+        }
+
         class Partition {
           public:
             Partition(const LocalAsset& asset, Surface& surface)
@@ -78,7 +92,8 @@ namespace QLMBinary::detail {
                         std::all_of(spans_.begin() + before, spans_.end(),
                                     [&](const Candidate& half) {
                                         return half.reducible > noisyShare * worst.reducible;
-                                    });
+                                    }) &&
+                        !hasJaggedDrift(asset_);
                     for (Size i = before; i < spans_.size(); ++i) {
                         spans_[i].idleSplits =
                             worst.idleSplits +
