@@ -22,7 +22,8 @@ namespace QLMBinary::detail {
         // In the standardised coordinate, about 2.5 deviations; and a factor on the stiff fit's
         // highest local volatility there. An expiry that passes it is chasing an arbitrage.
         constexpr Real likelyPrices = 1.4, largestSpike = 2.0;
-        // One that is held there still settles a little, which must not stop the others.
+        // One that is held there still settles a little, which must not keep the other pillars of a
+        // surface from coming back.
         constexpr Real largestHeldSpike = 3.0;
 
         // A cost turns from the square at so many usual misses; and not before this share of the
@@ -30,7 +31,7 @@ namespace QLMBinary::detail {
         constexpr Real cornerMisses = 3.0, leastCorner = 0.02;
 
         // Steps end once they take less than this share of the cost: on the way, and at the end.
-        constexpr Real roughFall = 0.15, lastFall = 2e-3;
+        constexpr Real roughFall = 0.25, lastFall = 2e-3;
         constexpr int mostFitSteps = 15;
 
         std::vector<Vanilla> optionsOf(const std::vector<ImpliedQuote>& quotes) {
@@ -158,9 +159,9 @@ namespace QLMBinary::detail {
                 for (Size p = 0, first = 0; p < peaks.size(); ++p) {
                     while (quote(first).option.time < fit_.spline().periods[p].end)
                         ++first;
-                    if (peaks[p] <=
-                        stiffPeaks_[p] +
-                            2.0 * std::log(heldAt_[first] > 0.0 ? largestHeldSpike : largestSpike))
+                    const bool maySettle = origin_ == Origin::Surface && heldAt_[first] > 0.0;
+                    if (peaks[p] <= stiffPeaks_[p] +
+                                        2.0 * std::log(maySettle ? largestHeldSpike : largestSpike))
                         continue;
                     spikes = true;
                     for (Size i = first;
