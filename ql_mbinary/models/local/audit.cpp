@@ -173,6 +173,7 @@ namespace QLMBinary::detail {
                         cashShares[t] += (1.0 - cashShares[t]) * drop.cash /
                                          (asset_.forwards[drop.knot] + drop.cash);
                 std::vector<ForwardEquation::Stop> result;
+                result.reserve(cashShares.size());
                 // The first panels may be minutes long, and the grid need not resolve them.
                 const Real least = 0.01 * square(deviationAt(vanillas_.front().position));
                 for (const auto& [t, share] : cashShares)
