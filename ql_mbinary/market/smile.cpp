@@ -28,7 +28,7 @@ namespace QLMBinary::detail {
 
     const Smile::NormalEquations& Smile::normalEquations() const {
         return normalEquations_.get([this] {
-            const auto result = std::make_shared<NormalEquations>();
+            auto result = std::make_shared<NormalEquations>();
             Vanillas(carry(), spline(), record_.fitted.options, slopeResolution)
                 .volatilities(spline(), &result->jacobian);
             SymmetricMatrix matrix = roughnessOf(spline());

@@ -172,7 +172,7 @@ namespace QLMBinary::detail {
         // Of the first deviation, whose smile is the narrowest.
         constexpr Real stepShare = 0.1, longestStep = 5e-3;
         return (dynamics == SmileDynamics::StickyStrike ? byStrike_ : byMoneyness_).get([&] {
-            const auto result = std::make_shared<Neighbours>(
+            auto result = std::make_shared<Neighbours>(
                 Neighbours{std::min(stepShare * spline().periods[0].deviation, longestStep),
                            spline(), spline()});
             for (const auto& [own, side] :
