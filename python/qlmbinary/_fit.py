@@ -180,7 +180,8 @@ def _delta_rows(
         rows[:, i] = chain[name].to_numpy(float) if name in chain else 0.0
     # A row whose wings are both blank has only its volatility at the money.
     rows[np.isnan(rows[:, 3]) & np.isnan(rows[:, 4]), 2:5] = 0.0
-    for expiry, _, delta, *_ in rows[np.isnan(rows[:, 1:5]).any(axis=1)].tolist():
+    if blanks := rows[np.isnan(rows[:, 1:5]).any(axis=1)].tolist():
+        expiry, _, delta, *_ = blanks[0]
         raise Error(
             f"the quotes of {date_of(int(expiry))} at delta {delta} must have a volatility at the "
             "money, and both a risk reversal and a butterfly or neither: a blank given"

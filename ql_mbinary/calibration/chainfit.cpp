@@ -35,6 +35,7 @@ namespace QLMBinary::detail {
         constexpr Rate firstRate = 0.03;
 
         constexpr const char* aboveBound = "above its upper bound";
+        constexpr const char* outlier = "an outlier";
 
         //! A quote that has no volatility may still have told of the forward, if it is a price at
         //! all.
@@ -90,13 +91,12 @@ namespace QLMBinary::detail {
                 bool hasPrices = false;
                 std::vector<Real> forwards;
                 for (const ListedExpiry& expiry : expiries_) {
-                    const bool isFirst = forwards.empty();
-                    forEachPair(expiry, [&](Size put, Size call) {
-                        const auto& own = expiry.options;
-                        if (isFirst)
+                    if (forwards.empty())
+                        forEachPair(expiry, [&](Size put, Size call) {
+                            const auto& own = expiry.options;
                             forwards.push_back(own[call].middle() - own[put].middle() +
                                                own[put].option.strike);
-                    });
+                        });
                     for (const ListedOption& own : expiry.options) {
                         hasPrices = hasPrices || (own.isTwoSided && own.isPrice());
                         QL_REQUIRE(own.isPrice() || !isAmerican(),
@@ -106,14 +106,15 @@ namespace QLMBinary::detail {
                                           "stands for a European price");
                     }
                 }
-                QL_REQUIRE(!unknowns_.spot || median(forwards) > 0.0,
+                const Real firstForward = median(std::move(forwards));
+                QL_REQUIRE(!unknowns_.spot || firstForward > 0.0,
                            "spot must be given unless a strike has the prices of both its call and "
                            "its put: none given");
                 if (unknowns_.spot)
-                    carry_.spot = median(forwards);
+                    carry_.spot = firstForward;
                 if (!hasPrices)
                     unknowns_ = {false, false, false};
-                requireSpotNear(median(forwards));
+                requireSpotNear(firstForward);
             }
 
             void requireSpotNear(Real firstForward) const {
@@ -181,9 +182,7 @@ namespace QLMBinary::detail {
                 std::vector<ParityPair> pairs;
                 std::map<Size, std::pair<Size, Size>> rowsOfPairs;
                 Size mostPairs = 0;
-                for (Size e = 0;
-                     (unknowns_.spot || unknowns_.rate || unknowns_.yield) && e < expiries_.size();
-                     ++e) {
+                for (Size e = 0; unknowns_.any() && e < expiries_.size(); ++e) {
                     const ListedExpiry& expiry = expiries_[e];
                     const Size before = pairs.size();
                     const ExpiryBlack black = blackOf(e);
@@ -204,7 +203,7 @@ namespace QLMBinary::detail {
                            "both their call and their put"
                                << (isAmerican() ? " near the money" : "") << ": none given");
                 hasForwards_ = !pairs.empty();
-                if (hasForwards_ && (unknowns.spot || unknowns.rate || unknowns.yield))
+                if (hasForwards_ && unknowns.any())
                     carry_ = carryFromParity(carry_, unknowns, pairs);
                 const std::vector<bool> holds = whereParityHolds(carry_, pairs);
                 for (const auto& [pair, rows] : rowsOfPairs)
@@ -278,7 +277,7 @@ namespace QLMBinary::detail {
                     FittedQuote& row = report_[quotes[i].row];
                     row.used = fit.weights[i] > 0.0;
                     if (!row.used) {
-                        row.note = "an outlier";
+                        row.note = outlier;
                         continue;
                     }
                     fitted.options.push_back(quotes[i].option);
@@ -342,7 +341,7 @@ namespace QLMBinary::detail {
                                             own.isPrice() ? priceRounding * black.forward : 0.0));
                 matches_[own.row] = !own.isTwoSided || (isMet && !row.used) ? Match::NotJudged
                                     : isMet                                 ? Match::Met
-                                    : row.note == "an outlier"              ? Match::Outlier
+                                    : row.note == outlier                   ? Match::Outlier
                                                                             : Match::Missed;
             }
 

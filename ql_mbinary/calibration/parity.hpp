@@ -23,6 +23,8 @@ namespace QLMBinary::detail {
     };
 
     struct Unknowns {
+        bool any() const { return spot || rate || yield; }
+
         bool spot, rate, yield;
     };
 
