@@ -5,13 +5,13 @@ cd "$(dirname "$0")/../ql_mbinary"
 
 grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ | awk -F '[/:]' '
     BEGIN {
-        split("support math market models contracts graph methods valuation calibration instruments storage", names, " ")
+        split("support math market models contracts graph methods valuation risk calibration instruments storage", names, " ")
         for (i in names) level[names[i]] = i + 0
         level["pricingengines"] = level["instruments"]
     }
     {
         from = $1; to = $(NF - 1)
-        isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF != "chain" && $NF != "method"
+        isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF !~ /^(chain|refinement|method)$/
         if (level[to] > level[from] || isAnotherMethod || (from == "contracts" && to ~ /^(market|models)$/)) {
             print
             failed = 1

@@ -1,7 +1,7 @@
 // The list of methods, their reasons, their proved constants, and a market of plain numbers.
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
-#include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <ql_mbinary/risk/pricedtrade.hpp>
 #include <boost/math/quadrature/gauss.hpp>
 #include <algorithm>
 #include <cmath>

@@ -7,7 +7,7 @@
 
 #include "bindings.hpp"
 #include <ql_mbinary/graph/history.hpp>
-#include <ql_mbinary/models/marketreader.hpp>
+#include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <optional>
 #include <utility>
 

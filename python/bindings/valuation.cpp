@@ -2,9 +2,9 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/math/multivariatenormal.hpp>
-#include <ql_mbinary/valuation/choiceprobabilities.hpp>
-#include <ql_mbinary/valuation/replication.hpp>
-#include <ql_mbinary/valuation/surfaceerror.hpp>
+#include <ql_mbinary/risk/choiceprobabilities.hpp>
+#include <ql_mbinary/risk/replication.hpp>
+#include <ql_mbinary/risk/surfaceerror.hpp>
 #include <memory>
 #include <utility>
 

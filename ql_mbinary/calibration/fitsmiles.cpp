@@ -1,8 +1,8 @@
 #include <ql_mbinary/calibration/chainfit.hpp>
 #include <ql_mbinary/calibration/pillars.hpp>
 #include <ql_mbinary/market/smilesurfaces.hpp>
-#include <ql_mbinary/models/curves.hpp>
-#include <ql_mbinary/models/smiles.hpp>
+#include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/market/snapshot/smilesource.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/settings.hpp>
 

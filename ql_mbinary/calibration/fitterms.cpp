@@ -1,6 +1,6 @@
 #include <ql_mbinary/calibration/chainfit.hpp>
-#include <ql_mbinary/models/curves.hpp>
-#include <ql_mbinary/models/dividends.hpp>
+#include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/market/snapshot/dividends.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/settings.hpp>
 

@@ -49,13 +49,13 @@ namespace QLMBinary::detail {
         }
     }
 
-    const Date& Agenda::firstWatched(const Expression& e) const {
+    const Date& Agenda::firstMonitored(const Expression& e) const {
         return e.start > asOf_.date ? e.start : today();
     }
 
     // A window that is running starts from today's spot, which the walk must then hold.
-    void Agenda::addWatchedDays(std::vector<std::pair<Date, Date>>& windows,
-                                std::vector<Date>& steps) const {
+    void Agenda::addMonitoredDays(std::vector<std::pair<Date, Date>>& windows,
+                                  std::vector<Date>& steps) const {
         keepDistinct(windows);
         Date reached = today();
         for (const auto& [start, end] : windows) {
@@ -69,7 +69,7 @@ namespace QLMBinary::detail {
     void Agenda::buildTimeline(Lowered& out) {
         Timeline& timeline = out.timeline;
         timeline.today = today();
-        std::vector<std::pair<Date, Date>> watched;
+        std::vector<std::pair<Date, Date>> monitored;
         for (Size entry = 0; entry < order_.entries().size(); ++entry) {
             const Expression& e = at(entry);
             const bool isAverage = e.syntax == Syntax::ContinuousAverage;
@@ -94,10 +94,10 @@ namespace QLMBinary::detail {
             if (e.isWindow() && e.start > asOf_.date)
                 timeline.steps.push_back(e.start);
             if (e.hasContinuousExtreme)
-                watched.emplace_back(firstWatched(e), e.date);
+                monitored.emplace_back(firstMonitored(e), e.date);
         }
-        timeline.readsThroughout = !watched.empty();
-        addWatchedDays(watched, timeline.steps);
+        timeline.readsThroughout = !monitored.empty();
+        addMonitoredDays(monitored, timeline.steps);
         if (assets_.empty())
             assets_.push_back(0);
         keepDistinct(timeline.steps);

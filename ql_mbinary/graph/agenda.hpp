@@ -26,7 +26,7 @@ namespace QLMBinary::detail {
 
         const QuantLib::Date& today() const { return asOf_.day; }
         const QuantLib::Date& dateOf(const Expression& e) const { return asOf_.placed(e.date); }
-        const QuantLib::Date& firstWatched(const Expression& e) const;
+        const QuantLib::Date& firstMonitored(const Expression& e) const;
         bool isKnown(const Expression& e) const;
         bool isDue(const Expression& e, bool isInOpenChoice) const;
         bool opensChoiceToday(const Expression& e) const;
@@ -42,8 +42,8 @@ namespace QLMBinary::detail {
       private:
         const Expression& at(Size entry) const { return *order_.entries()[entry].expression; }
         void findContexts();
-        void addWatchedDays(std::vector<std::pair<QuantLib::Date, QuantLib::Date>>& windows,
-                            std::vector<QuantLib::Date>& steps) const;
+        void addMonitoredDays(std::vector<std::pair<QuantLib::Date, QuantLib::Date>>& windows,
+                              std::vector<QuantLib::Date>& steps) const;
         void buildTimeline(Lowered& out);
 
         const SyntaxOrder& order_;

@@ -6,7 +6,7 @@
 #define qlmbinary_graph_levels_hpp
 
 #include <ql_mbinary/graph/graph.hpp>
-#include <ql_mbinary/models/timeline.hpp>
+#include <ql_mbinary/market/snapshot/timeline.hpp>
 
 namespace QLMBinary::detail {
 

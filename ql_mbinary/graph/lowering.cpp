@@ -164,7 +164,7 @@ namespace QLMBinary::detail {
                 }
                 if (agenda_.dateOf(e) > agenda_.today()) {
                     const std::uint32_t driver = positionOf(e.index, agenda_.assets());
-                    const Step first = stepOf(agenda_.firstWatched(e));
+                    const Step first = stepOf(agenda_.firstMonitored(e));
                     if (e.start > asOf_.date)
                         candidates.push_back(graph_.power(graph_.intern({{first, driver, 1.0}})));
                     for (Step k = stepOf(e.date); k > first; --k)

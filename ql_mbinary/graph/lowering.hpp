@@ -8,7 +8,7 @@
 #include <ql_mbinary/contracts/contract.hpp>
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/graph/history.hpp>
-#include <ql_mbinary/models/timeline.hpp>
+#include <ql_mbinary/market/snapshot/timeline.hpp>
 #include <utility>
 #include <vector>
 

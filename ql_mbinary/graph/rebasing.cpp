@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
         }
 
         template <class Visitor>
-        void forEachMoment(GaussianWalk& walk, Size step, Size other, const Visitor& visit) {
+        void forEachMoment(Moments& walk, Size step, Size other, const Visitor& visit) {
             for (Size i = 0; i < walk.drivers(); ++i) {
                 visit(walk.mean(step, i), walk.mean(other, i));
                 for (Size j = 0; j < walk.drivers(); ++j)
@@ -97,8 +97,8 @@ namespace QLMBinary::detail {
         return moves;
     }
 
-    GaussianWalk slopesBefore(const GaussianWalk& slopesSince, Step start) {
-        GaussianWalk slopes = slopesSince;
+    Gradient slopesBefore(const Gradient& slopesSince, Step start) {
+        Gradient slopes = slopesSince;
         for (Size k = 0; k < slopes.steps(); ++k)
             forEachMoment(slopes, k, start, [&](Real& own, Real& atStart) {
                 if (k > start)

@@ -20,7 +20,7 @@ namespace QLMBinary::detail {
     GaussianWalk movesSince(const GaussianWalk& walk, Step start);
 
     //! For derivatives, its transpose.
-    GaussianWalk slopesBefore(const GaussianWalk& slopesSince, Step start);
+    Gradient slopesBefore(const Gradient& slopesSince, Step start);
 
 }
 

@@ -33,12 +33,12 @@ namespace QLMBinary::detail {
             return detail::hatsOn(days);
         }
 
-        // A continuous watch on flat curves is one step, and a bucket's shift is not flat.
+        // A continuous monitoring on flat curves is one step, and a bucket's shift is not flat.
         template <class Use>
         auto byBucket(LastPrice& last, const Use& use) {
             return last.with([&](PricedTrade& priced) {
                 const Trade& trade = priced.trade();
-                if (priced.local() != nullptr || trade.curves != Curves::Flat ||
+                if (!priced.model().offers(Capability::ExactWalk) || trade.curves != Curves::Flat ||
                     !trade.lowered.timeline.readsThroughout)
                     return use(priced, last.snapshot());
                 const auto daily = std::make_shared<Trade>(trade.contract, trade.history,

@@ -12,8 +12,8 @@
 
 namespace QLMBinary {
 
-    //! An option on the highest asset, lost if any asset is at or below its barrier when watched.
-    /*! Section 5.5 of Skipper and Buchen (2003). The expiry is watched only if it is listed.
+    //! An option on the highest asset, lost if any asset is at or below its barrier when monitored.
+    /*! Section 5.5 of Skipper and Buchen (2003). The expiry is monitored only if it is listed.
 
         \test Checked against quadrature, Monte Carlo, and Stulz's formula for remote barriers.
     */

@@ -1,6 +1,6 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
-#include <ql_mbinary/valuation/surfaceerror.hpp>
+#include <ql_mbinary/risk/surfaceerror.hpp>
 #include <algorithm>
 #include <utility>
 
@@ -48,7 +48,7 @@ namespace QLMBinary::detail {
                    "option is frozen and its curves or its engine have changed: others given; "
                    "unfreeze or recalculate the option");
         QL_REQUIRE(
-            snapshot_.local || snapshot_.scheduleSizes.empty() || !timeline.readsThroughout,
+            snapshot_.modelData || snapshot_.scheduleSizes.empty() || !timeline.readsThroughout,
             "the condition must read prices on dates while the option is frozen and its dividends "
             "have changed: a continuous extreme given; unfreeze or recalculate the option");
         MarketSnapshot result = snapshot_;

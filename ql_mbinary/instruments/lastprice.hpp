@@ -5,8 +5,8 @@
 #ifndef qlmbinary_instruments_lastprice_hpp
 #define qlmbinary_instruments_lastprice_hpp
 
-#include <ql_mbinary/models/marketreader.hpp>
-#include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <ql_mbinary/market/snapshot/marketreader.hpp>
+#include <ql_mbinary/risk/pricedtrade.hpp>
 #include <memory>
 #include <mutex>
 #include <vector>

@@ -2,8 +2,8 @@
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
-#include <ql_mbinary/valuation/replication.hpp>
-#include <ql_mbinary/valuation/choiceprobabilities.hpp>
+#include <ql_mbinary/risk/replication.hpp>
+#include <ql_mbinary/risk/choiceprobabilities.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
 #include <memory>

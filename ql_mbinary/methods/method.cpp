@@ -35,7 +35,7 @@ namespace QLMBinary::detail {
     Outcome::Outcome(const Request& request)
     : coverage(request.greeks == Request::Greeks::Wanted ? Coverage::AllGreeks
                                                          : Coverage::NotTried),
-      adjoint(coverage == Coverage::AllGreeks ? request.walk.zeros() : GaussianWalk()) {}
+      adjoint(coverage == Coverage::AllGreeks ? request.walk.zeros() : Gradient()) {}
 
     void Outcome::add(const Estimate& part, const Method& method) {
         estimate = {estimate.value + part.value, estimate.error + part.error};
@@ -52,13 +52,14 @@ namespace QLMBinary::detail {
         limitCoverage(part.coverage);
         for (const Effort& effort : part.recipe.efforts)
             recipe.note(effort);
-        errorInDoubts += part.errorInDoubts;
+        errorInGradients += part.errorInGradients;
         if (!part.copies.empty())
             copies = part.copies;
         if (adjointToFill() == nullptr)
             return;
         adjoint.add(part.adjoint, 1.0);
-        doubts.insert(doubts.end(), part.doubts.begin(), part.doubts.end());
+        errorGradients.insert(errorGradients.end(), part.errorGradients.begin(),
+                              part.errorGradients.end());
     }
 
     const Growth& Task::growth() const {

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_methods_method_hpp
 #define qlmbinary_methods_method_hpp
 
+#include <ql_mbinary/models/model.hpp>
 #include <ql_mbinary/graph/growth.hpp>
 #include <ql_mbinary/graph/unfolding.hpp>
 #include <ql_mbinary/math/tolerance.hpp>
@@ -21,13 +22,12 @@
 namespace QLMBinary::detail {
 
     struct Method;
-    class LocalWalk;
 
     //! How finely a method that measures its error came to work, on one kind of part.
     struct Effort {
         std::uint64_t kind;
         Real level;      //!< the smaller, the finer
-        Size density;    //!< of the dates that stand for a daily or continuous watch; or zero
+        Size density;    //!< of the dates that stand for a daily or continuous monitoring; or zero
         Size pieces = 1; //!< into which a local volatility cuts each period
     };
 
@@ -61,10 +61,20 @@ namespace QLMBinary::detail {
 
         Real aim = 0.0; //!< absolute error allowed to this part; zero for the method's default
 
-        //! If set, it is what moves, and the walk is its twin, with its discounts.
-        const LocalWalk* local = nullptr;
+        //! The walk is its proxy. Null where a method has made a walk of its own, which is exact.
+        const Model* model = nullptr;
 
-        //! Of a local walk, only the spots are ever bumped, and the twin shows how far.
+        bool offers(Capability capability) const {
+            return model != nullptr ? model->offers(capability)
+                                    : capability == Capability::ExactWalk ||
+                                          capability == Capability::GaussianSteps;
+        }
+        //! Null unless they are offered.
+        const Diffusions* diffusions() const {
+            return model != nullptr ? model->diffusions() : nullptr;
+        }
+
+        //! Unless the walk is exact, only the spots are ever bumped, and the proxy shows how far.
         Real spotShift(Size driver) const { return walk.mean(0, driver) - base.mean(0, driver); }
         Request aimedAt(Real error) const {
             Request result = *this;
@@ -77,7 +87,7 @@ namespace QLMBinary::detail {
         explicit Outcome(const Request& request);
 
         //! Null once derivatives are of no more use.
-        GaussianWalk* adjointToFill() { return coverage < Coverage::NoGreek ? &adjoint : nullptr; }
+        Gradient* adjointToFill() { return coverage < Coverage::NoGreek ? &adjoint : nullptr; }
         void limitCoverage(Coverage limit) { coverage = std::max(coverage, limit); }
         void add(const Estimate& part, const Method& method);
         void add(const Outcome& part);
@@ -86,12 +96,12 @@ namespace QLMBinary::detail {
         Real work = 0.0; //!< as forecast
         Recipe recipe;
         Coverage coverage;
-        GaussianWalk adjoint; //!< the value's derivative in each moment and discount of the walk
+        Gradient adjoint; //!< the value's derivative in each moment and discount of the walk
         //! Along any direction, the root of the sum of their squares bounds the adjoint's error.
-        std::vector<GaussianWalk> doubts;
-        Real errorInDoubts = 0.0; //!< the part of the value's error that they account for
-        Real surfaceError = 0.0;  //!< the part that comes from reading a local volatility
-        std::vector<Real> copies; //!< if sampled, each copy's value less the mean of all
+        std::vector<Gradient> errorGradients;
+        Real errorInGradients = 0.0; //!< the part of the value's error that they account for
+        Real surfaceError = 0.0;     //!< the part that comes from reading a local volatility
+        std::vector<Real> copies;    //!< if sampled, each copy's value less the mean of all
     };
 
     //! A node of a graph, to be valued by one method.
@@ -154,14 +164,13 @@ namespace QLMBinary::detail {
 
     struct Method {
         enum class Fixings { MayBeCertain, MustVary };
-        enum class Walks { Gaussian, Local, Either };
 
         const char* name;
         Accuracy accuracy; //!< at best
         Real leastWork;    //!< it is not asked while another method offers less
         Fixings fixings;
         Answer (*plan)(const Part& part, Real workLimit);
-        Walks walks = Walks::Gaussian;
+        Capability needs = Capability::ExactWalk;
     };
 
     std::string tooMuchWork(Real work);

@@ -48,10 +48,10 @@ namespace QLMBinary::detail {
 
     std::pair<Size, Size> movesOf(const Form& form) {
         for (const Loading& x : form) {
-            Real exposure = 0.0;
+            Real total = 0.0;
             for (const Loading& y : form)
-                exposure += y.driver == x.driver ? y.coefficient : 0.0;
-            if (std::fabs(exposure) > 16.0 * epsilon * std::fabs(x.coefficient))
+                total += y.driver == x.driver ? y.coefficient : 0.0;
+            if (std::fabs(total) > 16.0 * epsilon * std::fabs(x.coefficient))
                 return {0, form.back().step};
         }
         return {form.front().step + 1, form.back().step};
@@ -69,9 +69,9 @@ namespace QLMBinary::detail {
     }
 
     QuantLib::Matrix GaussianWalk::moveInto(Size k) const {
-        QuantLib::Matrix result(drivers_, drivers_);
-        for (Size i = 0; i < drivers_; ++i)
-            for (Size j = 0; j < drivers_; ++j)
+        QuantLib::Matrix result(drivers(), drivers());
+        for (Size i = 0; i < drivers(); ++i)
+            for (Size j = 0; j < drivers(); ++j)
                 result[i][j] = increment(k, i, j);
         return result;
     }
@@ -85,7 +85,7 @@ namespace QLMBinary::detail {
 
     Real GaussianWalk::covariance(const Form& a, const Form& b) const {
         Real sum = 0.0;
-        forEachEntry(a, b, drivers_, [&](Size k, Size i, Size j, Real weight) {
+        forEachEntry(a, b, drivers(), [&](Size k, Size i, Size j, Real weight) {
             sum += weight * covariance(k, i, j);
         });
         return sum;
@@ -93,7 +93,7 @@ namespace QLMBinary::detail {
 
     Real GaussianWalk::variance(const Form& form) const {
         Real sum = 0.0, size = 0.0;
-        forEachEntry(form, form, drivers_, [&](Size k, Size i, Size j, Real weight) {
+        forEachEntry(form, form, drivers(), [&](Size k, Size i, Size j, Real weight) {
             sum += weight * covariance(k, i, j);
             size += std::fabs(weight * covariance(k, i, j));
         });
@@ -110,31 +110,22 @@ namespace QLMBinary::detail {
         return sum;
     }
 
-    void GaussianWalk::addToMean(const Form& form, Real amount) {
+    void Gradient::addToMean(const Form& form, Real amount) {
         for (const Loading& x : form)
             mean(x.step, x.driver) += amount * x.coefficient;
     }
 
-    void GaussianWalk::addToCovariance(const Form& a, const Form& b, Real amount) {
-        forEachEntry(a, b, drivers_, [&](Size k, Size i, Size j, Real weight) {
+    void Gradient::addToCovariance(const Form& a, const Form& b, Real amount) {
+        forEachEntry(a, b, drivers(), [&](Size k, Size i, Size j, Real weight) {
             covariance(k, i, j) += amount * weight;
         });
     }
 
-    void GaussianWalk::add(const GaussianWalk& other, Real factor) {
-        for (Size i = 0; i < other.data_.size(); ++i)
-            data_[i] += factor * other.data_[i];
-        exposures.resize(std::max(exposures.size(), other.exposures.size()), 0.0);
-        for (Size i = 0; i < other.exposures.size(); ++i)
-            exposures[i] += factor * other.exposures[i];
-    }
-
-    Real GaussianWalk::dot(const GaussianWalk& other) const {
-        return std::inner_product(data_.begin(), data_.end(), other.data_.begin(),
-                                  exposures.empty() || other.exposures.empty()
-                                      ? 0.0
-                                      : std::inner_product(exposures.begin(), exposures.end(),
-                                                           other.exposures.begin(), 0.0));
+    void Gradient::add(const Gradient& other, Real factor) {
+        addMultiple(other, factor);
+        sensitivities.resize(std::max(sensitivities.size(), other.sensitivities.size()), 0.0);
+        for (Size i = 0; i < other.sensitivities.size(); ++i)
+            sensitivities[i] += factor * other.sensitivities[i];
     }
 
 }

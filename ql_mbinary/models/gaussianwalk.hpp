@@ -5,7 +5,7 @@
 #ifndef qlmbinary_models_gaussianwalk_hpp
 #define qlmbinary_models_gaussianwalk_hpp
 
-#include <ql_mbinary/support/numbers.hpp>
+#include <ql_mbinary/models/moments.hpp>
 #include <ql/math/matrix.hpp>
 #include <cstdint>
 #include <tuple>
@@ -40,65 +40,48 @@ namespace QLMBinary::detail {
     //! Whether no two of the forms depend on one move.
     bool areIndependent(const std::vector<Form>& forms);
 
-    //! Cumulative moments of a walk with independent steps, and a weight for each payment.
-    /*! The same shape holds a direction in which the walk moves, or a value's derivatives in it. */
-    class GaussianWalk {
+    //! A value's derivatives in the moments of a walk, and in a model's own inputs.
+    class Gradient : public Moments {
       public:
-        GaussianWalk() = default;
-        GaussianWalk(Size steps, Size drivers, Size payments)
-        : steps_(steps), drivers_(drivers), data_(steps * drivers * (drivers + 1) + payments, 0.0) {
-        }
+        using Moments::Moments;
 
-        Size steps() const { return steps_; }
-        Size drivers() const { return drivers_; }
-        Size payments() const { return data_.size() - discounts(); }
-        GaussianWalk zeros() const { return {steps_, drivers_, payments()}; }
+        Gradient zeros() const { return {steps(), drivers(), payments()}; }
+        //! \name The transposes of the walk's mean and covariance of forms
+        //@{
+        void addToMean(const Form& form, Real amount);
+        void addToCovariance(const Form& a, const Form& b, Real amount);
+        //@}
+        void add(const Gradient& other, Real factor);
 
-        Real& mean(Size k, Size i) { return data_[k * drivers_ + i]; }
-        Real mean(Size k, Size i) const { return data_[k * drivers_ + i]; }
-        Real& covariance(Size k, Size i, Size j) { return data_[entry(k, i, j)]; }
-        Real covariance(Size k, Size i, Size j) const { return data_[entry(k, i, j)]; }
-        Real& discount(Size payment) { return data_[discounts() + payment]; }
-        Real discount(Size payment) const { return data_[discounts() + payment]; }
+        //! Laid out by the model; empty if the moments are all its inputs.
+        std::vector<Real> sensitivities;
+    };
+
+    //! Cumulative moments of a walk with independent steps, and a discount for each payment.
+    class GaussianWalk : public Moments {
+      public:
+        using Moments::covariance;
+        using Moments::mean;
+        using Moments::Moments;
+
+        //! A gradient in this walk.
+        Gradient zeros() const { return {steps(), drivers(), payments()}; }
+
         //! Covariance of step k alone.
         Real increment(Size k, Size i, Size j) const {
             return covariance(k, i, j) - (k > 0 ? covariance(k - 1, i, j) : 0.0);
         }
-
         QuantLib::Matrix moveInto(Size k) const;
 
         Real mean(const Form& form) const;
         Real covariance(const Form& a, const Form& b) const;
         //! Zero where the terms cancel to rounding.
         Real variance(const Form& form) const;
-
         //! Sizes of the terms that may cancel in a form's mean and deviation.
         struct Leverage {
             Real mean = 0.0, deviation = 0.0;
         };
         Leverage leverage(const Form& form) const;
-
-        //! \name For derivatives: the transposes of the above
-        //@{
-        void addToMean(const Form& form, Real amount);
-        void addToCovariance(const Form& a, const Form& b, Real amount);
-        //@}
-
-        void add(const GaussianWalk& other, Real factor);
-        Real dot(const GaussianWalk& other) const;
-        bool operator==(const GaussianWalk& other) const { return data_ == other.data_; }
-
-        //! Derivatives in the inputs of a LocalWalk, or a direction of them; else empty.
-        std::vector<Real> exposures;
-
-      private:
-        Size entry(Size k, Size i, Size j) const {
-            return (steps_ + k * drivers_ + i) * drivers_ + j;
-        }
-        Size discounts() const { return steps_ * drivers_ * (drivers_ + 1); }
-
-        Size steps_ = 0, drivers_ = 0;
-        SmallVector<Real, 16> data_;
     };
 
 }

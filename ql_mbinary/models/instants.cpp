@@ -31,11 +31,11 @@ namespace QLMBinary::detail {
         return walk.covariance(k, i, j) - (Real(k) - at) * walk.increment(k, i, j);
     }
 
-    void addToMeanAt(GaussianWalk& adjoint, Instant at, Size driver, Real amount) {
+    void addToMeanAt(Gradient& adjoint, Instant at, Size driver, Real amount) {
         forBothSteps(at, [&](Size k, Real share) { adjoint.mean(k, driver) += share * amount; });
     }
 
-    void addToCovarianceAt(GaussianWalk& adjoint, Instant at, Size i, Size j, Real amount) {
+    void addToCovarianceAt(Gradient& adjoint, Instant at, Size i, Size j, Real amount) {
         forBothSteps(at,
                      [&](Size k, Real share) { adjoint.covariance(k, i, j) += share * amount; });
     }
@@ -54,8 +54,8 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    void addResampled(const GaussianWalk& slopes, const std::vector<Instant>& steps,
-                      GaussianWalk& adjoint) {
+    void addResampled(const Gradient& slopes, const std::vector<Instant>& steps,
+                      Gradient& adjoint) {
         for (Size k = 0; k < steps.size(); ++k)
             for (Size i = 0; i < adjoint.drivers(); ++i) {
                 addToMeanAt(adjoint, steps[k], i, slopes.mean(k, i));

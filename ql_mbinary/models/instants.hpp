@@ -21,8 +21,8 @@ namespace QLMBinary::detail {
 
     //! \name For derivatives: the transposes of the above
     //@{
-    void addToMeanAt(GaussianWalk& adjoint, Instant at, Size driver, Real amount);
-    void addToCovarianceAt(GaussianWalk& adjoint, Instant at, Size i, Size j, Real amount);
+    void addToMeanAt(Gradient& adjoint, Instant at, Size driver, Real amount);
+    void addToCovarianceAt(Gradient& adjoint, Instant at, Size i, Size j, Real amount);
     //@}
 
     //! The walk on other steps, with the same payments and room for \p morePayments.
@@ -30,8 +30,7 @@ namespace QLMBinary::detail {
                            Size morePayments = 0);
 
     //! Adds derivatives in a resampled walk to those in the original.
-    void addResampled(const GaussianWalk& slopes, const std::vector<Instant>& steps,
-                      GaussianWalk& adjoint);
+    void addResampled(const Gradient& slopes, const std::vector<Instant>& steps, Gradient& adjoint);
 
 }
 

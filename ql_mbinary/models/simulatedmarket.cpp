@@ -1,9 +1,10 @@
+#include <ql_mbinary/models/model.hpp>
 #include <ql_mbinary/models/simulatedprocess.hpp>
 #include <numeric>
 
 namespace QLMBinary::detail {
 
-    // A simulated process that steps by the legs of a market's own snapshot.
+    // A simulated process that steps by the time steps of a market's own snapshot.
 
     SimulatedAssets::SimulatedAssets(const BlackScholesMarket& market) {
         for (Size a = 0; a < market.size(); ++a) {
@@ -26,7 +27,7 @@ namespace QLMBinary::detail {
         if (steps() == 0)
             return;
         isLognormal_ = false;
-        local_ = std::make_unique<LocalWalk>(market, timeline);
+        local_ = std::make_unique<Diffusions>(*modelOf(market, timeline)->diffusions());
         std::vector<Position> ends;
         for (Size d = 1; d < grid_.dates.size(); ++d) {
             const Position from = d > 1 ? local_->position(d - 2) : 1.0,
@@ -40,7 +41,7 @@ namespace QLMBinary::detail {
 
         for (Size k = 0; k < steps(); ++k)
             for (Size a = 0; a < assets(); ++a) {
-                const LocalAsset& asset = local_->asset(a);
+                const Diffusion& asset = local_->asset(a);
                 const Position from = scheme_->start(k), to = scheme_->end(k);
                 const Real variance = valueAt(asset.variances, to) - valueAt(asset.variances, from),
                            elapsed = scheme_->covariance(k, a, a);
@@ -74,7 +75,7 @@ namespace QLMBinary::detail {
         };
         forEachRow([&](const LocalScheme::Stretch& stretch, Size first) {
             std::transform(shocks + first, shocks + first + blockSize, rows + first,
-                           [deviation = std::sqrt(stretch.leg->variance())](Real shock) {
+                           [deviation = std::sqrt(stretch.timeStep->variance())](Real shock) {
                                return deviation * shock;
                            });
         });

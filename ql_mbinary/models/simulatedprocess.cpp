@@ -1,5 +1,5 @@
 #include <ql_mbinary/models/simulatedprocess.hpp>
-#include <ql_mbinary/models/blackscholeswalk.hpp>
+#include <ql_mbinary/models/proxy/gaussianproxy.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
 #include <ql/termstructures/volatility/equityfx/localconstantvol.hpp>
@@ -142,10 +142,11 @@ namespace QLMBinary::detail {
 
     // Clocks that differ change the correlation of each period, just as they do for MBinaryEngine.
     void SimulatedProcess::layNoise(const std::vector<CurveClock>& clocks) {
-        std::optional<BlackScholesWalk> unit;
+        Timeline timeline{grid_.dates[0], {grid_.dates.begin() + 1, grid_.dates.end()}, {}, {}};
+        std::optional<GaussianProxy> unit;
         if (steps() > 0 &&
             std::count(clocks.begin(), clocks.end(), clocks[0]) < std::ptrdiff_t(clocks.size())) {
-            Timeline timeline{grid_.dates[0], {grid_.dates.begin() + 1, grid_.dates.end()}, {}, {}};
+
             for (Size a = 0; a < assets(); ++a)
                 timeline.drivers.push_back({a, Driver::Kind::LogPrice});
             unit.emplace(unitVolatilities(clocks, model_.correlation, timeline), timeline);
@@ -225,7 +226,7 @@ namespace QLMBinary::detail {
                          (a == b ? 1.0 : noise_.increment(step, a, b) / grid_.times.dt(step));
     }
 
-    // The twin moves as the process does at its forward.
+    // The proxy moves as the process does at its forward.
     void SimulatedProcess::matchLocalVolatility(Size step, Size asset, Real forward) {
         const Move& move = moves_[step * assets() + asset];
         const auto after = [&](Real shock) {
@@ -303,7 +304,7 @@ namespace QLMBinary::detail {
 
     void SimulatedProcess::evolve(const Real* shocks, Real* logPrices) {
         if (isLognormal_)
-            return evolveTwin(shocks, logPrices, nullptr);
+            return evolveProxy(shocks, logPrices, nullptr);
         for (Size a = 0; a < assets(); ++a)
             std::fill_n(logPrices + a * blockSize, blockSize, logSpot(a));
         if (scheme_)
@@ -340,8 +341,8 @@ namespace QLMBinary::detail {
         }
     }
 
-    void SimulatedProcess::evolveTwin(const Real* shocks, Real* logPrices,
-                                      Real* hedgeValues) const {
+    void SimulatedProcess::evolveProxy(const Real* shocks, Real* logPrices,
+                                       Real* hedgeValues) const {
         const Size layer = assets() * blockSize, each = factors_ / assets();
         for (Size a = 0; a < assets(); ++a)
             std::fill_n(logPrices + a * blockSize, blockSize, logSpot(a));
@@ -354,7 +355,7 @@ namespace QLMBinary::detail {
                 multiply(1, each, blockSize, {&loadings_[first], 0},
                          {shocks + first * blockSize, blockSize}, {next + a * blockSize, 0},
                          Update::Overwrite);
-            // The process strays from its twin by the gap in their volatilities times the shock.
+            // The process strays from its proxy by the gap in their volatilities times the shock.
             // What that does to a payoff depends on the price so far, and on the time left.
             if (hasHedges() && meanVariances_[k] > 0.0 && variance > 0.0) {
                 const Real late = grid_.times[k] / grid_.times.back(), centre = logSpot(0),

@@ -1,15 +1,15 @@
 /*! \file
-    \brief a QuantLib process stepped along a grid, beside its lognormal twin
+    \brief a QuantLib process stepped along a grid, beside its lognormal proxy
 */
 
 #ifndef qlmbinary_models_simulatedprocess_hpp
 #define qlmbinary_models_simulatedprocess_hpp
 
 #include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/models/gaussianwalk.hpp>
-#include <ql_mbinary/models/local/localscheme.hpp>
+#include <ql_mbinary/models/diffusion/localscheme.hpp>
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/hestonprocess.hpp>
@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
     //! Arrays hold a row of blockSize paths for each grid point and asset, or step and factor.
     class SimulatedProcess {
       public:
-        //! Sums of the twin's shocks with known weights, whose means are therefore zero.
+        //! Sums of the proxy's shocks with known weights, whose means are therefore zero.
         static constexpr Size hedges = 6;
 
         SimulatedProcess(SimulatedAssets assets, DatedGrid grid);
@@ -80,10 +80,10 @@ namespace QLMBinary::detail {
         void toShocks(Real* paths) const;
         //! Logarithms of the prices under the process.
         void evolve(const Real* shocks, Real* logPrices);
-        //! The same under the twin, on the shocks of the last evolve(); fills the hedges if any.
-        void evolveTwin(const Real* shocks, Real* logPrices, Real* hedgeValues) const;
+        //! The same under the proxy, on the shocks of the last evolve(); fills the hedges if any.
+        void evolveProxy(const Real* shocks, Real* logPrices, Real* hedgeValues) const;
 
-        //! Of the twin, over one step of the grid.
+        //! Of the proxy, over one step of the grid.
         Real drift(Size step, Size asset) const { return moves_[step * assets() + asset].drift; }
         Real covariance(Size step, Size a, Size b) const;
         Real logSpot(Size asset) const { return std::log(spots_[asset]); }
@@ -109,12 +109,12 @@ namespace QLMBinary::detail {
         GaussianWalk noise_;
         std::vector<Real> spots_;
         std::vector<Move> moves_;    //!< by step and asset
-        std::vector<Real> loadings_; //!< of the twin, by step and factor
-        bool isLognormal_ = true;    //!< the process is its own twin, which steps far faster
+        std::vector<Real> loadings_; //!< of the proxy, by step and factor
+        bool isLognormal_ = true;    //!< the process is its own proxy, which steps far faster
         std::vector<Real> meanVariances_;
         AlignedReals variances_; //!< of Heston's paths, at the start of each step
         std::string outdatedCurve_;
-        std::unique_ptr<const LocalWalk> local_;
+        std::unique_ptr<const Diffusions> local_;
         std::unique_ptr<const LocalScheme> scheme_;
     };
 

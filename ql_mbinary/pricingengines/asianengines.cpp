@@ -102,8 +102,8 @@ namespace QLMBinary {
         if (payoff.kind != PayoffTerms::Kind::Plain)
             return;
         // Scaling the average and the strike together scales the value, unless either is stuck.
-        const Real spot = priced.model().spot(0), strike = asian.liveStrike(payoff.strike);
-        if (strike > 1e-3 * spot && priced.local() == nullptr) {
+        const Real spot = priced.proxy().spot(0), strike = asian.liveStrike(payoff.strike);
+        if (strike > 1e-3 * spot && priced.model().offers(Capability::ExactWalk)) {
             results_.strikeSensitivity =
                 (results_.value - spot * results_.delta / asian.power()) / strike;
             return;

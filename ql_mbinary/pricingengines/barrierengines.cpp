@@ -22,25 +22,25 @@ namespace QLMBinary {
             const ExerciseTerms exercise(*arguments.exercise, americanEngine);
             const Date& expiry = exercise.dates.back();
             TermSheet terms = termsOf(payoff, exercise);
-            Watching watching;
+            BarrierDates monitoring;
             if (monitoringDates.empty()) {
                 QL_REQUIRE(b.below == b.above || b.below == Knock::Never || b.above == Knock::Never,
                            "barriers that are watched continuously must both knock in or both "
                            "knock out: one of each given; give the engine monitoring dates");
                 terms.curves = state.reader()->curves();
-                watching.since = currentAsOf().date;
+                monitoring.since = currentAsOf().date;
             } else {
-                watching.dates = watchedDates(monitoringDates, expiry);
+                monitoring.dates = monitoredDates(monitoringDates, expiry);
             }
             terms.numbers.insert(terms.numbers.end(),
                                  {Real(b.below), b.lower, Real(b.above), b.upper, b.rebate});
             priceInto(results, state, terms, atStrike(payoff.strike), [&] {
                 // A rebate at the touch needs the interest of each step.
-                if (monitoringDates.empty() && b.rebate != 0.0 && watching.since < expiry) {
-                    watching.dates = stepsBetween(watching.since, expiry, terms.curves);
-                    watching.dates.erase(watching.dates.begin());
+                if (monitoringDates.empty() && b.rebate != 0.0 && monitoring.since < expiry) {
+                    monitoring.dates = stepsBetween(monitoring.since, expiry, terms.curves);
+                    monitoring.dates.erase(monitoring.dates.begin());
                 }
-                return exercisable(payoff, exercise, products::asset(0), b, watching);
+                return exercisable(payoff, exercise, products::asset(0), b, monitoring);
             });
         }
 

@@ -1,5 +1,5 @@
 /*! \file
-    \brief drop-in engines for barrier options, watched on dates or continuously
+    \brief drop-in engines for barrier options, monitored on dates or continuously
 */
 
 #ifndef qlmbinary_pricingengines_barrierengines_hpp
@@ -13,7 +13,8 @@ namespace QLMBinary {
 
     //! European and Bermudan options with one barrier, which is breached on touching.
     /*! A knock-out pays its rebate at the breach, and a knock-in at expiry. Between monitoring
-        dates the spot may lie beyond the barrier; if the watch is continuous, that is a breach now.
+        dates the spot may lie beyond the barrier; if the monitoring is continuous, that is a breach
+       now.
 
         \test Checked against Broadie and Yamamoto (2005), and QuantLib's barrier engines.
     */

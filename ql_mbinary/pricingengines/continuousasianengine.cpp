@@ -27,7 +27,7 @@ namespace QLMBinary {
             return {};
         }
 
-        std::vector<ContinuousAverage::Leg> legsOf(const PayoffTerms& payoff) {
+        std::vector<ContinuousAverage::LampertiStep> legsOf(const PayoffTerms& payoff) {
             using Kind = PayoffTerms::Kind;
             const auto sign = Real(payoff.type);
             const auto [slope, offset] = [&]() -> std::pair<Real, Real> {
@@ -73,16 +73,16 @@ namespace QLMBinary {
             });
             fillResults(priced, results);
             // It lacks the variance within each day, and takes each drop half a day early.
-            const GaussianWalk& walk = priced.model().walk();
-            const Real spot = priced.model().spot(0),
+            const GaussianWalk& walk = priced.proxy().walk();
+            const Real spot = priced.proxy().spot(0),
                        deviation = std::sqrt(walk.covariance(walk.steps() - 1, 0, 0));
             const Real size =
                 payoff.kind == PayoffTerms::Kind::Plain
                     ? spot
                     : spot * std::fabs(results.delta) + std::fabs(results.value) / deviation;
-            results.errorEstimate +=
-                window.share * size * walk.discount(0) *
-                (0.1 * deviation / square(days) - 0.5 * priced.model().accrued().drops / days);
+            results.errorEstimate += window.share * size * walk.discount(0) *
+                                     (0.1 * deviation / square(days) -
+                                      0.5 * priced.proxy().accrued().dividendGrowth / days);
             requireMet({results.value, results.errorEstimate}, state.tolerance(),
                        ". A continuous arithmetic average is read daily under local volatility or "
                        "dividends");
@@ -159,8 +159,7 @@ namespace QLMBinary {
         if (arguments_.averageType == Average::Arithmetic && window.from < expiry) {
             PricedTrade priced = priceArithmetic(*state_, terms, payoff, window);
             fillResults(priced, results_);
-            results_.theta =
-                priced.along(priced.model().timeDirection(BlackScholesWalk::Today::Runs));
+            results_.theta = priced.sensitivity({RiskFactor::Kind::TimeWithinToday});
             results_.thetaPerDay = results_.theta / 365.0;
             return;
         }

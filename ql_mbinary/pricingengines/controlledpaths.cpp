@@ -3,7 +3,7 @@
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
-#include <ql_mbinary/models/curves.hpp>
+#include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/pricingengines/simulatedtrade.hpp>
 #include <ql/math/matrixutilities/svd.hpp>
@@ -53,9 +53,10 @@ namespace QLMBinary::detail {
                           const std::optional<MarketSnapshot>& market,
                           const std::vector<const Trade*>& trades) {
             std::vector<Date> dates{trades[0]->asOf.day};
-            for (Size a = 0; market && market->local && a < model.assets.size(); ++a)
-                for (const Drop& drop : market->local->assets[a].drops)
-                    dates.push_back(market->knots[drop.knot - 1]);
+            for (Size a = 0; market && market->modelData && a < model.assets.size(); ++a)
+                for (const MarketSnapshot::Dividend& dividend : market->assets[a].dividends)
+                    if (dividend.date > market->today && dividend.date <= market->knots.back())
+                        dates.push_back(dividend.date);
             for (const Trade* trade : trades)
                 dates.insert(dates.end(), trade->lowered.timeline.steps.begin(),
                              trade->lowered.timeline.steps.end());
@@ -155,7 +156,7 @@ namespace QLMBinary::detail {
                 generator.emplace(all, model.noise(), model.noise());
             if (settings.controlVariate) {
                 control.emplace(controlTrade, model, discountOn);
-                controlValue = control->valueOnTwin();
+                controlValue = control->valueOnProxy();
                 coefficients = Array(model.hasHedges() ? 1 + SimulatedProcess::hedges : 1, 0.0);
             }
             for (AlignedReals& side : rows)
@@ -183,9 +184,9 @@ namespace QLMBinary::detail {
                             << i / blockSize << " ends at " << std::exp(last[i]));
                 std::copy_n(payoff.on(logPrices.data()), blockSize, row);
                 if (control) {
-                    model.evolveTwin(shocks.data(), logPrices.data(), row + 2 * blockSize);
-                    const Real* twin = control->on(logPrices.data());
-                    std::transform(twin, twin + blockSize, row + blockSize,
+                    model.evolveProxy(shocks.data(), logPrices.data(), row + 2 * blockSize);
+                    const Real* proxy = control->on(logPrices.data());
+                    std::transform(proxy, proxy + blockSize, row + blockSize,
                                    [this](Real x) { return x - controlValue.value; });
                 }
                 for (Real entry : rows[side])

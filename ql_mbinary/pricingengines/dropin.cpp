@@ -29,7 +29,7 @@ namespace QLMBinary::detail {
                  << dateText(date) << " given; an MBinaryOption can record it");
     }
 
-    std::vector<Date> watchedDates(const std::vector<Date>& monitoringDates, const Date& expiry) {
+    std::vector<Date> monitoredDates(const std::vector<Date>& monitoringDates, const Date& expiry) {
         requireNoneAfter({monitoringDates.back()}, expiry, "monitoringDates");
         return datesToCome(monitoringDates);
     }
@@ -52,7 +52,7 @@ namespace QLMBinary::detail {
         results.dividendRho = priced.dividendRho(0);
         results.theta = priced.theta();
         results.thetaPerDay = results.theta / 365.0;
-        const Real exposure = results.delta * priced.model().spot(0);
+        const Real exposure = results.delta * priced.proxy().spot(0);
         results.elasticity = std::fabs(results.value) > QL_EPSILON ? exposure / results.value
                              : std::fabs(results.delta) < QL_EPSILON
                                  ? 0.0

@@ -34,8 +34,8 @@ namespace QLMBinary::detail {
     void requireNotPast(const QuantLib::Date& date, const char* name);
 
     //! The monitoring dates from today on.
-    std::vector<QuantLib::Date> watchedDates(const std::vector<QuantLib::Date>& monitoringDates,
-                                             const QuantLib::Date& expiry);
+    std::vector<QuantLib::Date> monitoredDates(const std::vector<QuantLib::Date>& monitoringDates,
+                                               const QuantLib::Date& expiry);
 
     void fillValue(const PricedTrade& priced, QuantLib::Instrument::results& results);
     void fillResults(PricedTrade& priced, QuantLib::OneAssetOption::results& results);

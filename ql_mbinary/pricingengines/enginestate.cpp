@@ -1,6 +1,6 @@
 #include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/support/errors.hpp>
-#include <ql_mbinary/valuation/surfaceerror.hpp>
+#include <ql_mbinary/risk/surfaceerror.hpp>
 #include <ql/settings.hpp>
 #include <iterator>
 #include <memory>
@@ -13,13 +13,13 @@ namespace QLMBinary::detail {
     }
 
     void EngineState::noteQuanto(PricedTrade& priced) {
-        using Carry = BlackScholesWalk::Carry;
-        if (!priced.model().isQuanto(0))
+        using Kind = RiskFactor::Kind;
+        if (!priced.proxy().isQuanto(0))
             return;
         quanto_.emplace();
-        quanto_->qvega = priced.carrySensitivity(0, Carry::ExchangeVolatility);
-        quanto_->qrho = priced.carrySensitivity(0, Carry::Rate);
-        quanto_->qlambda = priced.carrySensitivity(0, Carry::ExchangeCorrelation);
+        quanto_->qvega = priced.sensitivity({Kind::ExchangeVolatility, 0});
+        quanto_->qrho = priced.sensitivity({Kind::AssetRate, 0});
+        quanto_->qlambda = priced.sensitivity({Kind::ExchangeCorrelation, 0});
     }
 
     const QuantLib::PricingEngine::results*

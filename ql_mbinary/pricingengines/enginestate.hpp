@@ -5,8 +5,8 @@
 #ifndef qlmbinary_pricingengines_enginestate_hpp
 #define qlmbinary_pricingengines_enginestate_hpp
 
-#include <ql_mbinary/models/marketreader.hpp>
-#include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <ql_mbinary/market/snapshot/marketreader.hpp>
+#include <ql_mbinary/risk/pricedtrade.hpp>
 #include <ql/instruments/quantovanillaoption.hpp>
 #include <map>
 #include <memory>
@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
     struct TermSheet {
         SmallVector<Real, 10> numbers;
         SmallVector<QuantLib::Date, 3> dates;
-        Curves curves = Curves::Sloped; //!< matters only to what is watched continuously
+        Curves curves = Curves::Sloped; //!< matters only to what is monitored continuously
 
         TermSheet& add(const std::vector<QuantLib::Date>& more) {
             numbers.push_back(Real(more.size()));

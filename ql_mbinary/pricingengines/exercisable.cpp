@@ -22,12 +22,12 @@ namespace QLMBinary::detail {
     // Built backward, so that each date refers to what follows it.
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
                          const products::Underlying& underlying, const Barriers& b,
-                         const Watching& watching) {
-        const std::vector<Date>& watched = watching.dates;
-        const bool isContinuous = !isNull(watching.since);
+                         const BarrierDates& monitoring) {
+        const std::vector<Date>& monitored = monitoring.dates;
+        const bool isContinuous = !isNull(monitoring.since);
         std::vector<Date> dates;
-        std::set_union(watched.begin(), watched.end(), exercise.dates.begin(), exercise.dates.end(),
-                       std::back_inserter(dates));
+        std::set_union(monitored.begin(), monitored.end(), exercise.dates.begin(),
+                       exercise.dates.end(), std::back_inserter(dates));
         const bool startsAlive = b.below != Knock::In && b.above != Knock::In;
         // Where holding on is never worth less than zero, exercise needs no floor.
         const bool needsFloor = payoff.kind != PayoffTerms::Kind::Plain || b.rebate < 0.0;
@@ -50,19 +50,19 @@ namespace QLMBinary::detail {
                 Contract& held = startsAlive ? waiting : knockedIn;
                 held = isLast ? exercised : choose(*date, {held, exercised});
             }
-            if (!isContinuous && !std::binary_search(watched.begin(), watched.end(), *date))
+            if (!isContinuous && !std::binary_search(monitored.begin(), monitored.end(), *date))
                 continue;
             const Date start =
                 !isContinuous
                     ? *date
-                    : std::min(date + 1 == dates.rend() ? watching.since : date[1], *date);
+                    : std::min(date + 1 == dates.rend() ? monitoring.since : date[1], *date);
             if (b.below != Knock::Never)
                 waiting = when((isContinuous ? continuousMinimum(0, start, *date) : price) <= lower,
                                b.below == Knock::In ? knockedIn : rebateOn(*date), waiting);
             if (b.above != Knock::Never)
                 waiting = when((isContinuous ? continuousMaximum(0, start, *date) : price) >= upper,
                                b.above == Knock::In ? knockedIn : rebateOn(*date), waiting);
-            if (startsAlive && b.rebate != 0.0 && start<*date&& * date> watching.since)
+            if (startsAlive && b.rebate != 0.0 && start<*date&& * date> monitoring.since)
                 waiting += b.rebate *
                            interestFromTouch(0, start, *date, b.below == Knock::Out ? b.lower : 0.0,
                                              b.above == Knock::Out

@@ -7,7 +7,7 @@
 
 #include <ql_mbinary/instruments/payoffterms.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
-#include <ql_mbinary/models/timeline.hpp>
+#include <ql_mbinary/market/snapshot/timeline.hpp>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -21,10 +21,10 @@ namespace QLMBinary::detail {
         Real upper = 0.0, rebate = 0.0;
     };
 
-    //! When the barriers are watched.
-    struct Watching {
+    //! When the barriers are monitored.
+    struct BarrierDates {
         std::vector<QuantLib::Date> dates;
-        //! If set, they are watched from it throughout, and the dates end the steps of the walk.
+        //! If set, they are monitored from it throughout, and the dates end the steps of the walk.
         QuantLib::Date since;
     };
 
@@ -32,10 +32,10 @@ namespace QLMBinary::detail {
     std::vector<QuantLib::Date> stepsBetween(const QuantLib::Date& start, const QuantLib::Date& end,
                                              Curves curves);
 
-    //! The barriers are on asset 0. One is watched before an exercise on the same date.
+    //! The barriers are on asset 0. One is monitored before an exercise on the same date.
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
                          const products::Underlying& underlying = products::asset(0),
-                         const Barriers& barriers = {}, const Watching& watching = {});
+                         const Barriers& barriers = {}, const BarrierDates& monitoring = {});
 
 }
 

@@ -22,7 +22,7 @@ namespace QLMBinary {
                 prices = {type == Option::Call ? continuousMaximum(0, start, expiry)
                                                : continuousMinimum(0, start, expiry)};
             else
-                for (const Date& date : watchedDates(monitoringDates, expiry))
+                for (const Date& date : monitoredDates(monitoringDates, expiry))
                     prices.push_back(fixing(0, date));
             prices.emplace_back(runningExtreme);
             return mostFavourable(type, prices);

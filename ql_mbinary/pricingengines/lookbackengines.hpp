@@ -1,5 +1,5 @@
 /*! \file
-    \brief drop-in engines for lookback options, watched on dates or continuously
+    \brief drop-in engines for lookback options, monitored on dates or continuously
 */
 
 #ifndef qlmbinary_pricingengines_lookbackengines_hpp
@@ -13,7 +13,7 @@ namespace QLMBinary {
     //! A call on the highest price, or a put on the lowest.
     /*! The extreme is taken over the instrument's running extreme and the monitoring dates from
         today on. Today's spot and the expiry count only if they are among those dates, or
-        if the watch is continuous.
+        if the monitoring is continuous.
 
         \test Checked against Broadie and Yamamoto (2005), and QuantLib's lookback engines.
     */

@@ -94,7 +94,8 @@ namespace QLMBinary {
 
     //! Gives an engine on one asset its monitoring dates, which QuantLib's instruments lack.
     /*! They may come in any order, and none may be after the expiry. Those before today are taken
-        to have passed without a breach or a new extreme. With no dates, the watch is continuous.
+        to have passed without a breach or a new extreme. With no dates, the monitoring is
+       continuous.
     */
     template <class Base>
     class MonitoringEngine : public OneAssetEngine<Base> {
@@ -111,19 +112,19 @@ namespace QLMBinary {
         : OneAssetEngine<Base>(market, tolerance),
           monitoringDates_(detail::monitoringSchedule(monitoringDates)) {}
 
-        //! On a process, watching continuously.
+        //! On a process, monitoring continuously.
         explicit MonitoringEngine(const BlackScholesMarket::Process& process)
         : OneAssetEngine<Base>(process) {}
-        //! On a market of one asset, watching continuously.
+        //! On a market of one asset, monitoring continuously.
         explicit MonitoringEngine(const BlackScholesMarket& market)
         : OneAssetEngine<Base>(market) {}
-        //! On either, watching continuously, with a Tolerance. Empty braces still mean dates.
+        //! On either, monitoring continuously, with a Tolerance. Empty braces still mean dates.
         template <class Market, class T, class = std::enable_if_t<std::is_same_v<T, Tolerance>>>
         MonitoringEngine(const Market& market, const T& tolerance)
         : OneAssetEngine<Base>(market, tolerance) {}
 
       protected:
-        //! Increasing; empty if the watch is continuous.
+        //! Increasing; empty if the monitoring is continuous.
         std::vector<QuantLib::Date> monitoringDates_;
     };
 

@@ -61,7 +61,7 @@ namespace QLMBinary {
     class MakeMCMBinaryEngine;
 
     //! Prices any contract without a holder's choice by simulation; built by MakeMCMBinaryEngine.
-    /*! The control is the contract on a lognormal twin of the process, driven by the same normals.
+    /*! The control is the contract on a lognormal proxy of the process, driven by the same normals.
         Its coefficient is fitted on separate paths, so it adds no bias. The additional results
         "controlCoefficient", "controlValue" and "varianceReduction" describe it.
 
@@ -155,11 +155,11 @@ namespace QLMBinary {
         MakeMCMBinaryEngine& withAntitheticVariate(bool isOn = true) {
             return set(settings_.antithetic, isOn);
         }
-        //! Controls with the option's own contract on the twin.
+        //! Controls with the option's own contract on the proxy.
         MakeMCMBinaryEngine& withControlVariate(bool isOn = true) {
             return set(settings_.controlVariate, isOn);
         }
-        //! Controls with another contract on the twin, such as the geometric form of an average.
+        //! Controls with another contract on the proxy, such as the geometric form of an average.
         MakeMCMBinaryEngine& withControlVariate(const Contract& control) {
             settings_.controlContract = control;
             return withControlVariate();

@@ -140,7 +140,7 @@ namespace QLMBinary {
             });
         fillResults(priced, results_);
         results_.yield =
-            results_.value / (arguments_.notional * priced.model().walk().discount(0)) - 1.0;
+            results_.value / (arguments_.notional * priced.proxy().walk().discount(0)) - 1.0;
     }
 
 }

@@ -2,8 +2,8 @@
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
-#include <ql_mbinary/models/curves.hpp>
-#include <ql_mbinary/valuation/pricedtrade.hpp>
+#include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/risk/pricedtrade.hpp>
 #include <algorithm>
 #include <memory>
 #include <mutex>
@@ -80,7 +80,7 @@ namespace QLMBinary::detail {
         return evaluator_->payoffs();
     }
 
-    Estimate SimulatedTrade::valueOnTwin() const {
+    Estimate SimulatedTrade::valueOnProxy() const {
         const std::vector<Driver>& drivers = trade_->lowered.timeline.drivers;
         const auto weight = [&](Size d, Time t) {
             return drivers[d].kind == Driver::Kind::Area ? t : 1.0;

@@ -23,8 +23,8 @@ namespace QLMBinary::detail {
         //! The payoffs of a block of paths; valid until the next call.
         const Real* on(const Real* logPrices);
 
-        //! The exact mean of on() over the twin's paths.
-        Estimate valueOnTwin() const;
+        //! The exact mean of on() over the proxy's paths.
+        Estimate valueOnProxy() const;
 
       private:
         //! Calls visit(grid step, its middle by the areas' clock) up to a step of the trade.

@@ -1,7 +1,8 @@
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/line/american.hpp>
-#include <ql_mbinary/methods/local/localamerican.hpp>
+#include <ql_mbinary/methods/pde/localamerican.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
 #include <ql_mbinary/contracts/touch.hpp>
@@ -53,8 +54,8 @@ namespace QLMBinary {
         void fillEuropean(const PricedTrade& priced, const PayoffTerms& payoff,
                           const GeneralizedBlackScholesProcess& process,
                           OneAssetOption::results& results) {
-            const GaussianWalk& walk = priced.model().walk();
-            const Real spot = priced.model().spot(0), variance = walk.covariance(0, 0, 0);
+            const GaussianWalk& walk = priced.proxy().walk();
+            const Real spot = priced.proxy().spot(0), variance = walk.covariance(0, 0, 0);
             const Real forward = std::exp(walk.mean(0, 0) + 0.5 * variance);
             const Crossing at(walk, payoff.strike);
             results.deltaForward = results.delta * spot / forward;
@@ -64,10 +65,10 @@ namespace QLMBinary {
                     ? normalCdf(Real(payoff.type) * at.score)
                     : normalInterval(Crossing(walk, payoff.secondStrike).score, at.score);
 
-            const Time time = priced.model().accrued().own.time;
-            const MarketSnapshot::Accrual& accrued = priced.model().accrued();
+            const Time time = priced.proxy().accrued().own.time;
+            const MarketSnapshot::Accrual& accrued = priced.proxy().accrued();
             const Real dividendDiscount =
-                std::exp(accrued.drops) *
+                std::exp(accrued.dividendGrowth) *
                 process.dividendYield()->discount(accrued.lag.spotTime + accrued.dividendTime,
                                                   true) /
                 process.dividendYield()->discount(accrued.lag.spotTime, true);
@@ -126,9 +127,10 @@ namespace QLMBinary {
                 PricedTrade priced = state.price(terms, atStrike(payoff.strike), [&] {
                     return oneTouch(payoff, exercise.payment, steps());
                 });
+                const Diffusions* diffusions = priced.model().diffusions();
                 QL_REQUIRE(payoff.kind == Kind::Cash || payoff.type == Option::Call ||
                                exercise.payment == ExerciseTerms::Payment::AtExpiry ||
-                               priced.local() == nullptr || priced.local()->asset(0).drops.empty(),
+                               diffusions == nullptr || diffusions->asset(0).dividends.empty(),
                            "an American asset-or-nothing put on an asset with dividends must pay "
                            "at expiry, since a drop may carry the price through its strike: "
                            "payment at exercise given");
@@ -149,8 +151,8 @@ namespace QLMBinary {
             PricedTrade priced = state.price(
                 terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
                 [american](const Request& request) {
-                    return (request.local != nullptr ? valueLocalAmerican : valueAmerican)(american,
-                                                                                           request);
+                    return (request.diffusions() != nullptr ? valueLocalAmerican
+                                                            : valueAmerican)(american, request);
                 });
             fillResults(priced, results);
             state.noteQuanto(priced);
@@ -167,7 +169,7 @@ namespace QLMBinary {
                               [&] { return pay(payoff.on(fixing(0, expiry)), expiry); });
             fillResults(priced, results_);
             state_->noteQuanto(priced);
-            if (priced.local() == nullptr)
+            if (priced.model().offers(Capability::ExactWalk))
                 return fillEuropean(priced, payoff, *state_->market().process(0), results_);
             return;
         }

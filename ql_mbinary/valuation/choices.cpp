@@ -1,7 +1,7 @@
 #include <ql_mbinary/valuation/choices.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
-#include <ql_mbinary/methods/local/localline.hpp>
+#include <ql_mbinary/methods/pde/localline.hpp>
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql/errors.hpp>
 #include <cstdint>
@@ -27,7 +27,7 @@ namespace QLMBinary::detail {
                 continue;
             const Part choice(from, *id);
             auto answer =
-                (request.local != nullptr ? decideLocally : decide)(Task(choice, request));
+                (request.diffusions() != nullptr ? decideLocally : decide)(Task(choice, request));
             QL_REQUIRE(answer.index() == 0,
                        "a choice must depend on the price of one asset on its date alone, "
                        "within the work limit: this one "

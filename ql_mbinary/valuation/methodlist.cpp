@@ -2,7 +2,7 @@
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/closedform/singlechoice.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
-#include <ql_mbinary/methods/local/localline.hpp>
+#include <ql_mbinary/methods/pde/localline.hpp>
 #include <ql_mbinary/methods/paths/localpaths.hpp>
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>

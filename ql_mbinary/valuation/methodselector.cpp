@@ -4,7 +4,7 @@
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
-#include <ql_mbinary/methods/local/localline.hpp>
+#include <ql_mbinary/methods/pde/localline.hpp>
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/graph/rebasing.hpp>
@@ -76,7 +76,7 @@ namespace QLMBinary::detail {
                        : tolerance.allowedError(
                              isRelative ? 0.02 * Task(part(root), request).growth().scale : 0.0);
         // The rest is kept for the error of reading a surface.
-        aim *= request.local != nullptr && request.replay == nullptr ? 0.9 : 1.0;
+        aim *= request.diffusions() != nullptr && request.replay == nullptr ? 0.9 : 1.0;
         reasons_.clear();
         Outcome outcome = attempt(root, request.aimedAt(aim));
         QL_REQUIRE(std::isfinite(outcome.estimate.value + outcome.estimate.error),
@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
             aim = finer;
         }
         // What is left is a value far below the size of its terms.
-        if (!isFinal() && !graph_[root].hasChoice && request.local == nullptr) {
+        if (!isFinal() && !graph_[root].hasChoice && request.offers(Capability::ExactWalk)) {
             try {
                 Outcome tail = termByTerm(graph_, fewTerms(part(root)), request, {2e-15, 1e-12});
                 if (tail.estimate.error < outcome.estimate.error)
@@ -135,7 +135,7 @@ namespace QLMBinary::detail {
             return attemptPinned(root, request, certainty);
         }
 
-        if (request.local == nullptr && tenderFor(root).startsForward() &&
+        if (request.offers(Capability::ExactWalk) && tenderFor(root).startsForward() &&
             !lowered_.timeline.hasAreas())
             return award(Tender::Open::ToInstant, task, outcome) ? outcome
                                                                  : attemptRebased(root, request);
@@ -159,7 +159,7 @@ namespace QLMBinary::detail {
         outcome.add(
             MethodSelector(resolved, *this).attempt(image, request.aimedAt(0.5 * request.aim)));
         // The sweep that found them may confuse alternatives within ten times its own error.
-        if (request.local == nullptr)
+        if (request.offers(Capability::ExactWalk))
             outcome.add({0.0, 1e-10 * task.growth().scale}, lineSweep);
         else
             outcome.add({0.0, 1e-8 * task.growth().scale}, localLineSweep);
@@ -193,8 +193,8 @@ namespace QLMBinary::detail {
                                                request.replay, request.aim});
         if (outcome.adjointToFill() != nullptr)
             outcome.adjoint = slopesBefore(outcome.adjoint, start);
-        for (GaussianWalk& doubt : outcome.doubts)
-            doubt = slopesBefore(doubt, start);
+        for (Gradient& errorGradient : outcome.errorGradients)
+            errorGradient = slopesBefore(errorGradient, start);
         if (outcome.coverage == Coverage::AllButSpots)
             outcome.coverage = Coverage::AllGreeks;
         return outcome;

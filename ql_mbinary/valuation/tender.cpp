@@ -33,8 +33,11 @@ namespace QLMBinary::detail {
         }
 
         bool suits(const Method& method, const Task& task) {
-            const bool isLocal = task.request.local != nullptr && task.part.node().drivers != 0;
-            return method.walks != (isLocal ? Method::Walks::Gaussian : Method::Walks::Local);
+            // What reads no asset needs the discounts alone, and the proxy's are true.
+            Request request = task.request;
+            if (task.part.node().drivers == 0)
+                request.model = nullptr;
+            return request.offers(method.needs);
         }
 
         bool mayBid(const Method& method, Tender::Open open, const Request& request,

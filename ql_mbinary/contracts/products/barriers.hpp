@@ -10,7 +10,7 @@
 
 namespace QLMBinary::products {
 
-    //! A barrier and the dates on which it is watched. Touching it is a breach.
+    //! A barrier and the dates on which it is monitored. Touching it is a breach.
     /*! The underlying may be another asset than the contract's, or the best or worst of several. */
     class Monitoring {
       public:

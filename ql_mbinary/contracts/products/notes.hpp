@@ -17,7 +17,7 @@ namespace QLMBinary::products {
 
         //! Whether the note is called at its call level, or when that is cheapest for the issuer.
         enum class Caller { Level, Issuer };
-        //! Whether the knock-in is watched on knockInDates, or at every moment from knockInStart.
+        //! Whether the knock-in is monitored on knockInDates, or at every moment from knockInStart.
         enum class Watch { OnDates, Continuous };
 
         //! One observation date.
@@ -40,9 +40,9 @@ namespace QLMBinary::products {
             pays on its payment date; at maturity, only if the premium is negative. Alternative 0
             of that choice goes on, and 1 calls. */
         Caller caller = Caller::Level;
-        //! A continuous watch needs an asset, a performance, or the worst of several.
+        //! Continuous monitoring needs an asset, a performance, or the worst of several.
         Watch knockInWatch = Watch::OnDates;
-        //! Of a continuous watch, which ends at maturity.
+        //! Of continuous monitoring, which ends at maturity.
         QuantLib::Date knockInStart = QuantLib::Date();
     };
 

@@ -1,6 +1,6 @@
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
-#include <ql_mbinary/methods/chain/span.hpp>
+#include <ql_mbinary/methods/chain/rowbasis.hpp>
 #include <ql_mbinary/methods/chain/surepayments.hpp>
 #include <ql_mbinary/methods/chain/passages.hpp>
 #include <ql_mbinary/support/interruption.hpp>
@@ -104,7 +104,7 @@ namespace QLMBinary::detail {
                 }
             }
 
-            // Left for the next date, a fixed coupon would make a stage of a watched day.
+            // Left for the next date, a fixed coupon would make a stage of a monitored day.
             bool paySurePart(const Remainder& sum) {
                 const SurePayments::Split split = surePayments_.of(sum.node);
                 const Linear sure = graph_.linearTerms({{split.sure, sum.weight}}, graph_.size());
@@ -230,7 +230,7 @@ namespace QLMBinary::detail {
                         row[entry.node] = snappedSum(row[entry.node], entry.weight);
                     return row;
                 };
-                Span span;
+                RowBasis span;
                 for (const auto& vector : vectors)
                     span.add(dense(vector.second));
                 if (span.rows.size() >= width)

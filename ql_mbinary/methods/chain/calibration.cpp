@@ -39,24 +39,24 @@ namespace QLMBinary::detail {
                 return deviationOf(at_, aim_);
             }
 
-            //! Ends that move; a continuous watch has lasted since an instant.
-            void cut(const Interval& levels, Watched watched, Instant since = origin) {
+            //! Ends that move; a continuous monitoring has lasted since an instant.
+            void cut(const Interval& levels, Monitored monitored, Instant since = origin) {
                 levels_ = levels;
-                watched_ = watched;
+                monitored_ = monitored;
                 since_ = since;
                 hasCut_ = true;
             }
 
             std::array<Real, 2> owed{}; //!< to each barrier, of the loss that the true gates cause
 
-            //! A continuous watch starts from the paths that are inside it.
+            //! A continuous monitoring starts from the paths that are inside it.
             void startAt(Instant at, const Interval& levels, Convolution& convolution) {
                 if (levels.isWhole())
                     return;
                 if (deviationOf(hasCut_ ? aim_ : at_, at) > 0.0) {
                     aimAt(at, convolution);
-                    cut(levels, Watched::OnTheDate);
-                } else if (hasCut_ && watched_ == Watched::OnTheDate) {
+                    cut(levels, Monitored::OnTheDate);
+                } else if (hasCut_ && monitored_ == Monitored::OnTheDate) {
                     levels_ = {std::max(levels_.lower, levels.lower),
                                std::min(levels_.upper, levels.upper)};
                 }
@@ -104,7 +104,7 @@ namespace QLMBinary::detail {
                                                           : s))));
                 std::optional<Corridor> corridor;
                 SmallVector<Real> breaks{levels_.lower - mean, levels_.upper - mean};
-                if (watched_ == Watched::Throughout) {
+                if (monitored_ == Monitored::Throughout) {
                     corridor.emplace(
                         levels_.lower, levels_.upper,
                         Corridor::Move{meanAt(*walk_, since_, driver_), mean, square(s)},
@@ -139,7 +139,7 @@ namespace QLMBinary::detail {
             PanelGrid grid_;
             std::vector<Real> mass_{1.0};
             Interval levels_;
-            Watched watched_ = Watched::OnTheDate;
+            Monitored monitored_ = Monitored::OnTheDate;
             bool hasCut_ = false;
         };
 
@@ -214,27 +214,28 @@ namespace QLMBinary::detail {
             return truths;
         Convolution convolution;
         std::vector<Survivors> ends;
-        for (Size w = 0; w < watches_.size(); ++w) {
-            const Watch& watch = watches_[w];
+        for (Size w = 0; w < monitorings_.size(); ++w) {
+            const MonitoredBarrier& monitoring = monitorings_[w];
             Survivors paths =
-                watch.previous ? ends[*watch.previous] : Survivors(walk_, drivers_[axis]);
-            std::vector<Truth>& own = truths.emplace_back(watch.gates.size());
+                monitoring.previous ? ends[*monitoring.previous] : Survivors(walk_, drivers_[axis]);
+            std::vector<Truth>& own = truths.emplace_back(monitoring.gates.size());
             for (const Run& run : runs_[w]) {
-                if (const Gate& first = watch.gates[run.first];
-                    first.watched == Watched::Throughout)
+                if (const Gate& first = monitoring.gates[run.first];
+                    first.monitored == Monitored::Throughout)
                     paths.startAt(Instant(first.step - 1), first.levels[axis], convolution);
                 for (Size g = run.first; g <= run.last; ++g) {
-                    const Gate& gate = watch.gates[g];
+                    const Gate& gate = monitoring.gates[g];
                     if (gate.levels[axis].isWhole() ||
                         paths.aimAt(Instant(gate.step), convolution) == 0.0)
                         continue;
-                    for (Size side = 0; side < 2 && gate.watched == Watched::OnTheDate; ++side)
+                    for (Size side = 0; side < 2 && gate.monitored == Monitored::OnTheDate; ++side)
                         if (const Real barrier = levelOf(gate.levels[axis], side);
                             std::isfinite(barrier))
                             own[g].exits[side] = paths.exits(barrier, side, 0.0).first;
-                    paths.cut(gate.levels[axis], gate.watched, Instant(gate.step) - 1.0);
+                    paths.cut(gate.levels[axis], gate.monitored, Instant(gate.step) - 1.0);
                 }
-                if (run.last == run.first && watch.gates[run.last].watched == Watched::OnTheDate)
+                if (run.last == run.first &&
+                    monitoring.gates[run.last].monitored == Monitored::OnTheDate)
                     continue;
                 Survivors counted = paths;
                 counted.aimAt(Instant(walk_.steps() - 1), convolution);
@@ -248,7 +249,7 @@ namespace QLMBinary::detail {
     // The mean depth at which paths leave, by side and level. It must be one for the whole life.
     std::map<std::pair<Size, Real>, Real> Thinning::exitDepths(Size axis) const {
         std::map<std::pair<Size, Real>, Exits> sums;
-        for (Size w = 0; w < watches_.size(); ++w)
+        for (Size w = 0; w < monitorings_.size(); ++w)
             for (const Run& run : runs_[w])
                 for (Size g = run.first; run.last > run.first && g <= run.last; ++g)
                     for (Size side = 0; side < 2; ++side)
@@ -265,25 +266,28 @@ namespace QLMBinary::detail {
         auto depths = exitDepths(axis);
         Convolution convolution;
         std::vector<Survivors> ends;
-        for (Size w = 0; w < watches_.size(); ++w) {
-            const Watch& watch = watches_[w];
+        for (Size w = 0; w < monitorings_.size(); ++w) {
+            const MonitoredBarrier& monitoring = monitorings_[w];
             const std::vector<Truth>& truth = truthOn(axis)[w];
-            Survivors paths = watch.previous ? ends[*watch.previous] : Survivors(walk_, driver);
-            auto cut = thinned.cuts[w].begin();
+            Survivors paths =
+                monitoring.previous ? ends[*monitoring.previous] : Survivors(walk_, driver);
+            auto cut = thinned.projections[w].begin();
             for (const Run& run : runs_[w]) {
-                const auto end = Instant(watch.gates[run.last].step);
-                if (const Gate& gate = watch.gates[run.first]; gate.watched == Watched::Throughout)
+                const auto end = Instant(monitoring.gates[run.last].step);
+                if (const Gate& gate = monitoring.gates[run.first];
+                    gate.monitored == Monitored::Throughout)
                     paths.startAt(Instant(gate.step - 1), gate.levels[axis], convolution);
-                const auto first = std::find_if(cut, thinned.cuts[w].end(), [&](const Cut& c) {
-                    return c.since < c.at || c.at > end;
-                });
-                const auto last = std::find_if(first, thinned.cuts[w].end(),
-                                               [&](const Cut& c) { return c.at > end; });
+                const auto first = std::find_if(
+                    cut, thinned.projections[w].end(),
+                    [&](const BarrierProjection& c) { return c.since < c.at || c.at > end; });
+                const auto last =
+                    std::find_if(first, thinned.projections[w].end(),
+                                 [&](const BarrierProjection& c) { return c.at > end; });
                 // Each gate's exits go to the cuts around it, as if the value's slope were linear
                 // between them.
                 std::vector<std::array<Exits, 2>> shares(last - first);
                 for (Size g = run.first, j = 0; first != last && g <= run.last; ++g) {
-                    const auto at = Instant(watch.gates[g].step);
+                    const auto at = Instant(monitoring.gates[g].step);
                     while (j + 2 < shares.size() && first[j + 1].at < at)
                         ++j;
                     const Real later = shares.size() > 1
@@ -295,7 +299,7 @@ namespace QLMBinary::detail {
                                                                              later);
                     }
                 }
-                for (; cut != thinned.cuts[w].end() && cut->at <= end; ++cut) {
+                for (; cut != thinned.projections[w].end() && cut->at <= end; ++cut) {
                     const Interval written = cut->written[axis];
                     const Real deviation =
                         written.isWhole() ? 0.0 : paths.aimAt(cut->at, convolution);
@@ -304,8 +308,9 @@ namespace QLMBinary::detail {
                     // No path is near the barrier yet, so the level is idle; the paths matched on
                     // are the true ones.
                     if (clockAt(cut->since) < firstDate_ * (1.0 - 1e-6) &&
-                        watch.gates[run.first].watched == Watched::Throughout && cut->at < end) {
-                        paths.cut(written, Watched::Throughout, std::max(cut->since, 0.0));
+                        monitoring.gates[run.first].monitored == Monitored::Throughout &&
+                        cut->at < end) {
+                        paths.cut(written, Monitored::Throughout, std::max(cut->since, 0.0));
                         continue;
                     }
                     Interval& levels = cut->goingOn[axis];
@@ -323,7 +328,8 @@ namespace QLMBinary::detail {
                                               ? std::clamp(inward[side] * drift / variance,
                                                            -0.25 / deviation, 0.25 / deviation)
                                               : 0.0;
-                        const Loss loss{watch.gates[run.last].watched == Watched::Throughout
+                        const Loss loss{monitoring.gates[run.last].monitored ==
+                                                Monitored::Throughout
                                             ? 0.0
                                             : depths[{side, barrier}],
                                         bend};
@@ -343,10 +349,10 @@ namespace QLMBinary::detail {
                             : levels;
                     // After a pause or the last gate, the value need not vanish at the barrier.
                     if (const Run* next = &run + 1; cut->at == end &&
-                                                    run.last + 1 < watch.gates.size() &&
+                                                    run.last + 1 < monitoring.gates.size() &&
                                                     !(next->levels[axis] == written))
                         levels = cut->ending[axis];
-                    paths.cut(levels, Watched::OnTheDate);
+                    paths.cut(levels, Monitored::OnTheDate);
                 }
             }
             ends.push_back(std::move(paths));

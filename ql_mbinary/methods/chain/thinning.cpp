@@ -24,12 +24,13 @@ namespace QLMBinary::detail {
             for (const Gate& gate : gates)
                 levels.push_back(gate.levels);
             const auto isDaily = [&gates](Size g) {
-                return g < gates.size() && gates[g].watched == Watched::OnTheDate;
+                return g < gates.size() && gates[g].monitored == Monitored::OnTheDate;
             };
             for (Size a = 0; a < levels[0].size(); ++a) {
                 std::vector<std::pair<Size, Interval>> holidays;
-                Size watched = 0;
-                for (Size first = 0, last = 0; first < gates.size(); first = last + 1, ++watched) {
+                Size monitored = 0;
+                for (Size first = 0, last = 0; first < gates.size();
+                     first = last + 1, ++monitored) {
                     for (last = first; isDaily(last) && levels[last][a].isWhole();)
                         ++last;
                     const Size other = first > 0 ? first - 1 : last + 1;
@@ -39,7 +40,7 @@ namespace QLMBinary::detail {
                             holidays.emplace_back(g, levels[last][a]);
                 }
                 // An asset that is left out more often has a schedule of its own.
-                for (Size i = 0; 5 * holidays.size() <= watched && i < holidays.size(); ++i)
+                for (Size i = 0; 5 * holidays.size() <= monitored && i < holidays.size(); ++i)
                     levels[holidays[i].first][a] = holidays[i].second;
             }
             return levels;
@@ -54,20 +55,20 @@ namespace QLMBinary::detail {
 
     }
 
-    Thinning::Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,
+    Thinning::Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                        const GaussianWalk& walk, const GaussianWalk& base, Suiting suiting)
-    : watches_(watches), drivers_(std::move(drivers)), walk_(walk), base_(base),
+    : monitorings_(monitorings), drivers_(std::move(drivers)), walk_(walk), base_(base),
       truths_(drivers_.size()) {
         Size last = 0;
-        for (const Watch& watch : watches)
-            last = std::max(last, watch.gates.back().step);
+        for (const MonitoredBarrier& monitoring : monitorings)
+            last = std::max(last, monitoring.gates.back().step);
         clock_.assign(last + 1, 0.0);
         for (Size d : drivers_)
             for (Size k = 0; k <= last && base.covariance(last, d, d) > 0.0; ++k)
                 clock_[k] +=
                     base.covariance(k, d, d) / base.covariance(last, d, d) / Real(drivers_.size());
-        for (const Watch& watch : watches)
-            findRuns(watch);
+        for (const MonitoredBarrier& monitoring : monitorings)
+            findRuns(monitoring);
         gradeByDistance(suiting);
     }
 
@@ -77,11 +78,11 @@ namespace QLMBinary::detail {
                         : clock_[k] - (k > 0 ? (Real(k) - at) * (clock_[k] - clock_[k - 1]) : 0.0);
     }
 
-    void Thinning::findRuns(const Watch& watch) {
-        const std::vector<Gate>& gates = watch.gates;
+    void Thinning::findRuns(const MonitoredBarrier& monitoring) {
+        const std::vector<Gate>& gates = monitoring.gates;
         const std::vector<Intervals> levels = withoutHolidays(gates);
         const auto before = [&](Size g) {
-            return g > 0 ? Instant(gates[g - 1].step) : watch.start;
+            return g > 0 ? Instant(gates[g - 1].step) : monitoring.start;
         };
         std::vector<Real> gaps(gates.size());
         for (Size g = 0; g < gates.size(); ++g)
@@ -93,21 +94,22 @@ namespace QLMBinary::detail {
         std::vector<Run>& runs = runs_.emplace_back();
         bool mayJoin = false;
         for (Size g = 0; g < gates.size(); ++g) {
-            const bool isThroughout = gates[g].watched == Watched::Throughout;
+            const bool isThroughout = gates[g].monitored == Monitored::Throughout;
             isContinuous_ = isContinuous_ || isThroughout;
             const bool followsOn = isThroughout || gaps[g] <= longest;
-            if (mayJoin && followsOn && gates[g].watched == gates[g - 1].watched &&
+            if (mayJoin && followsOn && gates[g].monitored == gates[g - 1].monitored &&
                 levels[g] == levels[g - 1]) {
                 runs.back().last = g;
                 continue;
             }
             // A barrier that comes into force cuts deep into the density, so that date is kept.
-            const Intervals* earlier = g > 0            ? &levels[g - 1]
-                                       : watch.previous ? &runs_[*watch.previous].back().levels
-                                                        : nullptr;
-            mayJoin =
-                isThroughout || (followsOn && (earlier != nullptr ? isWithin(*earlier, levels[g])
-                                                                  : clockAt(watch.start) == 0.0));
+            const Intervals* earlier = g > 0 ? &levels[g - 1]
+                                       : monitoring.previous
+                                           ? &runs_[*monitoring.previous].back().levels
+                                           : nullptr;
+            mayJoin = isThroughout ||
+                      (followsOn && (earlier != nullptr ? isWithin(*earlier, levels[g])
+                                                        : clockAt(monitoring.start) == 0.0));
             runs.push_back({g, g, before(g), levels[g]});
         }
     }
@@ -115,10 +117,10 @@ namespace QLMBinary::detail {
     void Thinning::gradeByDistance(Suiting suiting) {
         // By driver, the way to a continuous barrier that is near today.
         std::map<Size, Real> towards;
-        for (Size w = 0; w < watches_.size(); ++w)
+        for (Size w = 0; w < monitorings_.size(); ++w)
             for (const Run& run : runs_[w]) {
-                const Gate& gate = watches_[w].gates[run.first];
-                const bool isThroughout = gate.watched == Watched::Throughout;
+                const Gate& gate = monitorings_[w].gates[run.first];
+                const bool isThroughout = gate.monitored == Monitored::Throughout;
                 const Size from = gate.step - (isThroughout ? 1 : 0);
                 for (Size a = 0; a < drivers_.size() && (isThroughout || run.last > run.first);
                      ++a) {
@@ -127,7 +129,7 @@ namespace QLMBinary::detail {
                                distance = std::max(
                                    std::min(spot - run.levels[a].lower, run.levels[a].upper - spot),
                                    0.0);
-                    // A spot beyond a continuous barrier has ended the watch.
+                    // A spot beyond a continuous barrier has ended the monitoring.
                     if (distance == 0.0 && isThroughout)
                         continue;
                     const Real felt = std::max(
@@ -173,11 +175,11 @@ namespace QLMBinary::detail {
         return k == 0 ? 0.0 : Real(k) - (clock_[k] - t) / (clock_[k] - clock_[k - 1]);
     }
 
-    void Thinning::scheduleRun(const Watch& watch, const Run& run, Size density,
+    void Thinning::scheduleRun(const MonitoredBarrier& monitoring, const Run& run, Size density,
                                Thinned& out) const {
-        std::vector<Cut>& cuts = out.cuts.back();
-        const auto stepOf = [&](Size g) { return Instant(watch.gates[g].step); };
-        const bool isThroughout = watch.gates[run.first].watched == Watched::Throughout;
+        std::vector<BarrierProjection>& projections = out.projections.back();
+        const auto stepOf = [&](Size g) { return Instant(monitoring.gates[g].step); };
+        const bool isThroughout = monitoring.gates[run.first].monitored == Monitored::Throughout;
         const Real length = gradedAt(stepOf(run.last)) - gradedAt(run.start);
         const Real piece = std::max(length, 1e-300) /
                            (Real(density) * std::max(std::round(fewestDates * length), 1.0));
@@ -191,8 +193,8 @@ namespace QLMBinary::detail {
                 fewestGates * (gradedAt(stepOf(ahead)) - gradedAt(reached)) <
                     piece * Real(ahead + 1 - g))
                 break;
-            const Intervals& levels = watch.gates[g].levels;
-            cuts.push_back({stepOf(g), stepOf(g), levels, levels, levels});
+            const Intervals& levels = monitoring.gates[g].levels;
+            projections.push_back({stepOf(g), stepOf(g), levels, levels, levels});
             reached = stepOf(g);
         }
         if (g > run.last)
@@ -217,37 +219,37 @@ namespace QLMBinary::detail {
                                    ? stepOf(run.last)
                                    : instantOf(from + rest * i / pieces, reached, stepOf(run.last));
             if (at > reached)
-                cuts.push_back(
+                projections.push_back(
                     {at, std::exchange(reached, at), run.levels, run.levels, run.levels});
         }
     }
 
     Thinned Thinning::schedule(Size density) const {
         Thinned result;
-        for (Size w = 0; w < watches_.size(); ++w) {
-            result.cuts.emplace_back();
+        for (Size w = 0; w < monitorings_.size(); ++w) {
+            result.projections.emplace_back();
             for (const Run& run : runs_[w])
-                scheduleRun(watches_[w], run, density, result);
+                scheduleRun(monitorings_[w], run, density, result);
         }
         return result;
     }
 
-    Thinned Thinning::cuts(Size density) const {
+    Thinned Thinning::projections(Size density) const {
         Thinned result = schedule(density);
         for (Size axis = 0; !result.isExact() && axis < drivers_.size(); ++axis)
             calibrate(axis, result);
         return result;
     }
 
-    void addShiftSlope(const Cut& cut, Size driver, Real slope, const GaussianWalk& walk,
-                       GaussianWalk& adjoint) {
+    void addShiftSlope(const BarrierProjection& projection, Size driver, Real slope,
+                       const GaussianWalk& walk, Gradient& adjoint) {
         // What is added to every step is the spot's own variance, which moves no level.
-        const Instant since = std::max(cut.since, 0.0);
-        const Real variance =
-            covarianceAt(walk, cut.at, driver, driver) - covarianceAt(walk, since, driver, driver);
+        const Instant since = std::max(projection.since, 0.0);
+        const Real variance = covarianceAt(walk, projection.at, driver, driver) -
+                              covarianceAt(walk, since, driver, driver);
         if (!(variance > 0.0))
             return;
-        addToCovarianceAt(adjoint, cut.at, driver, driver, 0.5 * slope / variance);
+        addToCovarianceAt(adjoint, projection.at, driver, driver, 0.5 * slope / variance);
         addToCovarianceAt(adjoint, since, driver, driver, -0.5 * slope / variance);
     }
 

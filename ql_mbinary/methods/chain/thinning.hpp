@@ -1,5 +1,6 @@
 /*! \file
-    \brief a barrier watched daily or continuously, as one watched on a few dates at other levels
+    \brief a barrier monitored daily or continuously, as one monitored on a few dates at other
+   levels
 */
 
 #ifndef qlmbinary_methods_chain_thinning_hpp
@@ -31,33 +32,33 @@ namespace QLMBinary::detail {
     //! One for each axis.
     using Intervals = SmallVector<Interval, 5>;
 
-    enum class Watched { OnTheDate, Throughout };
+    enum class Monitored { OnTheDate, Throughout };
 
     //! A path must pass it, at the end of a step or all through that step.
     struct Gate {
         Size step;
-        Watched watched;
+        Monitored monitored;
         Intervals levels;
     };
 
     //! Gates with nothing else between them.
-    struct Watch {
+    struct MonitoredBarrier {
         Instant start;
         std::vector<Gate> gates;
-        std::optional<Size> previous; //!< an earlier watch that ends at the start
+        std::optional<Size> previous; //!< an earlier monitoring that ends at the start
     };
 
     //! What stands for one or more gates.
-    struct Cut {
+    struct BarrierProjection {
         Instant at, since; //!< the same if it is a gate as written
         Intervals written;
-        //! For a value that vanishes at the barrier, as the watch goes on; and for a jump.
+        //! For a value that vanishes at the barrier, as the monitoring goes on; and for a jump.
         Intervals goingOn, ending;
     };
 
-    //! The cuts of each watch.
+    //! The cuts of each monitoring.
     struct Thinned {
-        std::vector<std::vector<Cut>> cuts;
+        std::vector<std::vector<BarrierProjection>> projections;
         //! The steps to the powers 1.5 and 1, as which the bias goes; zeros if every gate is kept.
         std::array<Real, 2> coarseness{};
 
@@ -75,18 +76,18 @@ namespace QLMBinary::detail {
             spoil its derivatives, which need levels that suit any spot as near. */
         enum class Suiting { TheSpot, AnySpot };
 
-        Thinning(const std::vector<Watch>& watches, SmallVector<Size> drivers,
+        Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                  const GaussianWalk& walk, const GaussianWalk& base,
                  Suiting suiting = Suiting::TheSpot);
 
-        //! The density that keeps every date. A continuous watch has no such cuts.
+        //! The density that keeps every date. A continuous monitoring has no such cuts.
         static constexpr Size everyDate = 0;
 
         //! About 4 \p density dates over the life, and more if the spot is near a barrier.
         /*! The levels are still those written, which is enough to count the work. */
         Thinned schedule(Size density) const;
         //! The same, with its levels moved.
-        Thinned cuts(Size density) const;
+        Thinned projections(Size density) const;
         bool isContinuous() const { return isContinuous_; }
 
         //! The mass that leaves through one barrier, and the first two moments of its depth inside.
@@ -111,26 +112,28 @@ namespace QLMBinary::detail {
             std::array<Exits, 2> exits; //!< below and above
             Real alive;
         };
-        void findRuns(const Watch& watch);
+        void findRuns(const MonitoredBarrier& monitoring);
         void gradeByDistance(Suiting suiting);
         Real clockAt(Instant at) const;
         Real gradedAt(Instant at) const;
         Instant instantOf(Real graded, Instant from, Instant to) const;
-        void scheduleRun(const Watch& watch, const Run& run, Size density, Thinned& out) const;
+        void scheduleRun(const MonitoredBarrier& monitoring, const Run& run, Size density,
+                         Thinned& out) const;
         const std::vector<std::vector<Truth>>& truthOn(Size axis) const;
         std::map<std::pair<Size, Real>, Real> exitDepths(Size axis) const;
         void calibrate(Size axis, Thinned& thinned) const;
 
-        const std::vector<Watch>& watches_;
+        const std::vector<MonitoredBarrier>& monitorings_;
         SmallVector<Size> drivers_;
         GaussianWalk walk_; //!< that the levels are matched on
         const GaussianWalk& base_;
         std::vector<Real> clock_;            //!< by step, rising to 1 at the last gate
-        std::vector<std::vector<Run>> runs_; //!< by watch
+        std::vector<std::vector<Run>> runs_; //!< by monitoring
         Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt
         Real firstDate_ = 0.0; //!< if not zero, the steps after it are in proportion to the clock
         bool isContinuous_ = false;
-        mutable std::vector<std::vector<std::vector<Truth>>> truths_; //!< by axis, watch and gate
+        mutable std::vector<std::vector<std::vector<Truth>>>
+            truths_; //!< by axis, monitoring and gate
     };
 
     //! How far the level of a one-sided barrier has been raised.
@@ -140,8 +143,8 @@ namespace QLMBinary::detail {
     }
 
     //! Adds a derivative in the scale of a cut's shifts, which are in proportion to the volatility.
-    void addShiftSlope(const Cut& cut, Size driver, Real slope, const GaussianWalk& walk,
-                       GaussianWalk& adjoint);
+    void addShiftSlope(const BarrierProjection& projection, Size driver, Real slope,
+                       const GaussianWalk& walk, Gradient& adjoint);
 
 }
 

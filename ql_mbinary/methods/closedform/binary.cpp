@@ -54,7 +54,7 @@ namespace QLMBinary::detail {
                     (probability.error + rounding_ * epsilon * probability.value)};
     }
 
-    bool BinaryValue::differentiate(Real probability, GaussianWalk& adjoint) const {
+    bool BinaryValue::differentiate(Real probability, Gradient& adjoint) const {
         const Form& power = graph_.form(term_.power);
         if (term_.rest != Graph::one)
             adjoint.discount(graph_[term_.rest].a) += undiscounted_ * probability;

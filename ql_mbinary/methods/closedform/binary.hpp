@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
         //! The price, given the probability; the error includes rounding.
         Estimate price(const Estimate& probability) const;
         //! Adds the price's derivatives in the walk; false if they are one-sided.
-        bool differentiate(Real probability, GaussianWalk& adjoint) const;
+        bool differentiate(Real probability, Gradient& adjoint) const;
 
       private:
         const Graph& graph_;

@@ -62,11 +62,11 @@ namespace QLMBinary::detail {
                 stepsWithPoints.insert(stage.step);
             isBounded_ = isBounded_ && areBounded(stage.terms);
         }
-        bool anyRidge = false, hasCorners = false;
+        bool anyKink = false, hasCorners = false;
         for (const Menu& menu : stages.menus)
             for (const auto& choice : menu) {
                 isBounded_ = isBounded_ && std::all_of(choice.begin(), choice.end(), areBounded);
-                anyRidge = anyRidge || std::any_of(choice.begin(), choice.end(), hasRidge);
+                anyKink = anyKink || std::any_of(choice.begin(), choice.end(), hasKink);
                 hasCorners = hasCorners || choice.size() > 2 ||
                              std::any_of(choice.begin(), choice.end(), haveFaces);
             }
@@ -74,12 +74,12 @@ namespace QLMBinary::detail {
             return;
         // As measured. Two axes have points to spare, and four have none, so they measure instead.
         const auto dates = Real(stepsWithPoints.size());
-        boundaries_ = anyRidge     ? 5e-3 / dates
+        boundaries_ = anyKink      ? 5e-3 / dates
                       : axes_ == 2 ? 1e-3 / dates
                       : hasCorners ? 6e-4 / std::pow(dates, 1.8)
                       : axes_ == 3 ? 5e-4 / dates
                                    : 3e-5 / dates;
-        doubtsPoints_ = hasCorners || axes_ > 3;
+        pointsMayAlias_ = hasCorners || axes_ > 3;
     }
 
     // Errors reach the window's far end, where the payoff is largest.
@@ -97,7 +97,7 @@ namespace QLMBinary::detail {
 
     Resolution ErrorShape::resolutionAt(Real level) const {
         Resolution result{{}, rangeAt(level)};
-        result.refinesEarly = doubtsPoints_;
+        result.refinesEarly = pointsMayAlias_;
         for (Size a = 0; a < axes_; ++a) {
             const Real narrowing = narrowing_[a],
                        corners = 4e-4 * std::pow(narrowing, -7.0) +
@@ -137,9 +137,9 @@ namespace QLMBinary::detail {
         return ratio;
     }
 
-    // A product of a hundred terms along each axis of each field.
-    Real ErrorShape::roundingAt(Real level, Size fields) const {
-        return sizeWithin(rangeAt(level)) * 4e-15 * Real(4 + fields);
+    // A product of a hundred terms along each axis of each value function.
+    Real ErrorShape::roundingAt(Real level, Size functions) const {
+        return sizeWithin(rangeAt(level)) * 4e-15 * Real(4 + functions);
     }
 
     Real ErrorShape::coarsest() const {

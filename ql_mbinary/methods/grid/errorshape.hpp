@@ -22,8 +22,8 @@ namespace QLMBinary::detail {
         //! The same for the error of the points.
         Real fallOfPoints(Real coarse, Real fine) const;
         //! Whether the error of the points needs a measurement of its own.
-        bool doubtsPoints() const { return doubtsPoints_; }
-        Real roundingAt(Real level, Size fields) const;
+        bool pointsMayAlias() const { return pointsMayAlias_; }
+        Real roundingAt(Real level, Size functions) const;
 
         //! Above it, second derivatives would be poor; a choice on four assets must put up with
         //! that.
@@ -38,7 +38,7 @@ namespace QLMBinary::detail {
         Growth growth_;
         Size axes_;
         ByAxis narrowing_{}; //!< each asset's deviation over what is left of it given the others
-        bool isBounded_ = true, doubtsPoints_ = false;
+        bool isBounded_ = true, pointsMayAlias_ = false;
         Real boundaries_ = 0.0; //!< the error of points at a cutoff of one; zero if none are needed
     };
 

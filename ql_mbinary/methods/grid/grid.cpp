@@ -40,7 +40,7 @@ namespace QLMBinary::detail {
                                              ? request_.replay->effortOn(task_.part.kind())
                                              : nullptr;
                 Effort effort = replayed != nullptr ? *replayed : cost_.effort;
-                if (request_.local == nullptr &&
+                if (request_.diffusions() == nullptr &&
                     startsTooNarrowForGreeks(task_.part.node(), request_.walk))
                     outcome.limitCoverage(Coverage::NoGreek);
                 Greeks greeks =
@@ -58,7 +58,7 @@ namespace QLMBinary::detail {
                 // The climb may go finer than expected, so near the limit the Greeks wait.
                 if (greeks == Greeks::Wanted &&
                     !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density,
-                                             request_.local != nullptr ? Size(3) : Size(1)}))
+                                             request_.diffusions() != nullptr ? Size(3) : Size(1)}))
                     greeks = Greeks::NotWanted;
                 const Ladder::Climbed climbed = ladder_.climb(cost_, aim_, mostWork_, greeks);
                 if (request_.aim > 0.0 && climbed.result.error() > aim_)
@@ -129,9 +129,9 @@ namespace QLMBinary::detail {
                 for (const auto& [share, work] :
                      {std::pair(2e-10, 0.5), std::pair(2e-9, 1.0), std::pair(3e-8, 1.0),
                       std::pair(4e-7, 1.5), std::pair(5e-6, 2.0),
-                      std::pair(5e-5, isAlone                     ? infinity
-                                      : request_.local != nullptr ? 8.0
-                                                                  : 2.0)}) {
+                      std::pair(5e-5, isAlone                            ? infinity
+                                      : request_.diffusions() != nullptr ? 8.0
+                                                                         : 2.0)}) {
                     aim_ = share * task_.growth().scale;
                     cost_ = ladder_.costOf(aim_);
                     mostWork_ = std::min(std::max(defaultWork, 2.0 * cost_.work), limit_);
@@ -163,8 +163,8 @@ namespace QLMBinary::detail {
                 if (stages.root.empty())
                     return {Accuracy::Rounding, 0.0, 0.0, 0.0,
                             [](Outcome&) { return std::string(); }};
-                if (task.request.local != nullptr &&
-                    stages.drivers.back() >= task.request.local->assets())
+                if (task.request.diffusions() != nullptr &&
+                    stages.drivers.back() >= task.request.diffusions()->assets())
                     return declined("depends on a continuous average");
                 // Where slanted faces meet, points are little better than paths.
                 for (const Stage& stage : stages.stages)
@@ -194,7 +194,7 @@ namespace QLMBinary::detail {
     }
 
     // The smallest sweeps take about so long.
-    const Method gridSweep{"grid sweep", Accuracy::Affordable, 1e-3, Method::Fixings::MustVary,
-                           plan,         Method::Walks::Either};
+    const Method gridSweep{"grid sweep", Accuracy::Affordable,     1e-3, Method::Fixings::MustVary,
+                           plan,         Capability::GaussianSteps};
 
 }

@@ -17,22 +17,24 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
 
-        // Derivatives need every field again. Beyond this many bytes, they are worked out twice.
+        // Derivatives need every value function again. Beyond this many bytes, they are worked out
+        // twice.
         constexpr Real keptBytes = 2.5e8;
 
-        // By field, the first of the stretch that is kept with it; and the most held at once.
+        // By value function, the first of the stretch that is kept with it; and the most held at
+        // once.
         std::pair<std::vector<Size>, Real> stretchesOf(const GridLayout& layout) {
-            std::vector<Size> firsts(layout.fields.size(), 0);
+            std::vector<Size> firsts(layout.functions.size(), 0);
             Real bytes = 0.0, most = 0.0, carried = 0.0;
             for (Size f = 0, first = 0; f < firsts.size(); ++f) {
-                const Real own = sizeof(Real) * Real(layout.fields[f].size);
+                const Real own = sizeof(Real) * Real(layout.functions[f].size);
                 if (bytes > 0.0 && bytes + own > keptBytes) {
                     first = f;
                     bytes = 0.0;
                 }
                 most = std::max(most, bytes += own);
                 firsts[f] = first;
-                carried += layout.fields[f].firstReader < first ? own : 0.0;
+                carried += layout.functions[f].firstReader < first ? own : 0.0;
             }
             return {firsts, most + carried};
         }
@@ -43,18 +45,18 @@ namespace QLMBinary::detail {
             : network_(network), layout_(layout), request_(request),
               work_(network, layout, request.walk) {}
 
-            Real run(GaussianWalk* adjoint) {
-                const Size count = network_.fields.size();
+            Real run(Gradient* adjoint) {
+                const Size count = network_.functions.size();
                 const std::vector<Size> stretches = stretchesOf(layout_).first;
-                if (adjoint != nullptr && network_.local != nullptr) {
-                    adjoint->exposures = network_.local->noExposures();
+                if (adjoint != nullptr && network_.diffusions != nullptr) {
+                    adjoint->sensitivities = network_.diffusions->zeroSensitivities();
                     halfway_.resize(count);
                 }
                 for (Size f = count; f-- > 0;) {
                     checkpoint();
                     solve(f);
-                    for (std::uint32_t read : layout_.fields[f].reads)
-                        if (layout_.fields[read].firstReader == f &&
+                    for (std::uint32_t read : layout_.functions[f].reads)
+                        if (layout_.functions[read].firstReader == f &&
                             (adjoint == nullptr || (stretches[read] > 0 && stretches[read] <= f))) {
                             work_.expected[read].reset();
                             if (!halfway_.empty())
@@ -65,9 +67,9 @@ namespace QLMBinary::detail {
                 for (const GridTerm& term : network_.root) {
                     AxisMaps start;
                     for (Size a = 0; a < network_.axes(); ++a) {
-                        const Series& series = layout_.fields[term.to].series[a];
-                        series.valuesAt(network_.local != nullptr ? series.startOf(logSpot(a))
-                                                                  : 0.0,
+                        const Series& series = layout_.functions[term.to].series[a];
+                        series.valuesAt(network_.diffusions != nullptr ? series.startOf(logSpot(a))
+                                                                       : 0.0,
                                         start.emplace_back(1, series.size).row(0));
                     }
                     value +=
@@ -91,17 +93,18 @@ namespace QLMBinary::detail {
 
           private:
             Real logSpot(Size axis) const {
-                return std::log(network_.local->asset(network_.drivers[axis]).spot) +
+                return std::log(network_.diffusions->asset(network_.drivers[axis]).spot) +
                        request_.spotShift(network_.drivers[axis]);
             }
 
-            Real* exposuresOf(Size axis, GaussianWalk& adjoint) const {
-                return network_.local->exposuresOf(network_.drivers[axis], adjoint.exposures);
+            Real* sensitivitiesOf(Size axis, Gradient& adjoint) const {
+                return network_.diffusions->sensitivitiesOf(network_.drivers[axis],
+                                                            adjoint.sensitivities);
             }
 
             void addSpotSlopes(const GridTerm& term, const AxisMaps& start,
-                               GaussianWalk& adjoint) const {
-                const auto& series = layout_.fields[term.to].series;
+                               Gradient& adjoint) const {
+                const auto& series = layout_.functions[term.to].series;
                 const auto derivative = [&](std::initializer_list<Size> axes) {
                     AxisMaps vectors = start;
                     for (Size a : axes)
@@ -111,13 +114,13 @@ namespace QLMBinary::detail {
                 };
                 const Size last = adjoint.steps() - 1;
                 for (Size a = 0; a < network_.axes(); ++a) {
-                    const auto [slope, bend] = series[a].leg->startSlopes(logSpot(a));
+                    const auto [slope, bend] = series[a].timeStep->startSlopes(logSpot(a));
                     const Size d = network_.drivers[a];
                     adjoint.mean(last, d) += slope * derivative({a});
                     adjoint.covariance(last, d, d) += 0.5 * bend * derivative({a});
                     for (Size b = 0; b < network_.axes(); ++b)
                         adjoint.covariance(last, d, network_.drivers[b]) +=
-                            0.5 * slope * series[b].leg->startSlopes(logSpot(b)).first *
+                            0.5 * slope * series[b].timeStep->startSlopes(logSpot(b)).first *
                             derivative({a, b});
                 }
             }
@@ -135,12 +138,12 @@ namespace QLMBinary::detail {
                 Spectrum spectrum{network_.axes(),
                                   {},
                                   {},
-                                  moveInto(network_, network_.fields[f], work_.walk),
-                                  -0.5 * square(layout_.fields[f].cutoff()) - 6.0,
-                                  layout_.fields[f].highest};
+                                  moveInto(network_, network_.functions[f], work_.walk),
+                                  -0.5 * square(layout_.functions[f].cutoff()) - 6.0,
+                                  layout_.functions[f].highest};
                 for (Size a = 0; a < network_.axes(); ++a) {
-                    spectrum.modes[a] = layout_.fields[f].series[a].modes;
-                    spectrum.spacing[a] = layout_.fields[f].series[a].spacing();
+                    spectrum.modes[a] = layout_.functions[f].series[a].modes;
+                    spectrum.spacing[a] = layout_.functions[f].series[a].spacing();
                 }
                 return spectrum;
             }
@@ -153,19 +156,19 @@ namespace QLMBinary::detail {
             AxisMaps cutMaps(Size f, const GridTerm& term) const {
                 AxisMaps maps;
                 for (Size a = 0; a < network_.axes(); ++a)
-                    maps.push_back(cutMap(layout_.fields[f].series[a],
-                                          layout_.fields[term.to].series[a], term.cell.lower[a],
+                    maps.push_back(cutMap(layout_.functions[f].series[a],
+                                          layout_.functions[term.to].series[a], term.cell.lower[a],
                                           term.cell.upper[a], term.cell.power[a],
                                           a == 0 ? term.weight : 1.0));
                 return maps;
             }
 
             ProjectedPayments paymentsOf(Size f, const GridTerms& terms) const {
-                return projectPayments(terms, layout_.fields[f], network_.axes());
+                return projectPayments(terms, layout_.functions[f], network_.axes());
             }
 
             std::optional<PointValues> pointValuesOf(Size f) {
-                return layout_.fields[f].points[0].count > 0
+                return layout_.functions[f].points[0].count > 0
                            ? std::optional<PointValues>(std::in_place, work_, f)
                            : std::nullopt;
             }
@@ -184,19 +187,19 @@ namespace QLMBinary::detail {
                 if (points)
                     points->addTo(terms, sum);
                 if (!sum)
-                    std::fill_n((sum = work_.pool.take()).get(), layout_.fields[f].size, 0.0);
+                    std::fill_n((sum = work_.pool.take()).get(), layout_.functions[f].size, 0.0);
                 return sum;
             }
 
             void solve(Size f) {
-                if (!layout_.fields[f].isReached() || work_.expected[f])
+                if (!layout_.functions[f].isReached() || work_.expected[f])
                     return;
-                const Field& field = network_.fields[f];
+                const ValueFunction& function = network_.functions[f];
                 std::optional<PointValues> points = pointValuesOf(f);
                 work_.expected[f] =
-                    coefficientsOf(f, work_.centred(field.cutTerms(), field), points);
+                    coefficientsOf(f, work_.centred(function.projectedTerms(), function), points);
                 if (!halfway_.empty()) {
-                    std::copy_n(work_.expected[f].get(), layout_.fields[f].size,
+                    std::copy_n(work_.expected[f].get(), layout_.functions[f].size,
                                 (halfway_[f] = work_.pool.take()).get());
                     damp(halfOf(f), halfway_[f].get());
                 }
@@ -205,11 +208,11 @@ namespace QLMBinary::detail {
 
             // Each gives the slopes in the means of the move.
             ByAxis carryMove(Size f, Real* gradient, const Real* expected,
-                             GaussianWalk& adjoint) const {
-                const Field& field = network_.fields[f];
+                             Gradient& adjoint) const {
+                const ValueFunction& function = network_.functions[f];
                 const SpectrumSlopes slopes = dampGradient(spectrumOf(f), gradient, expected);
                 for (const auto& [at, sign] :
-                     {std::pair(field.at, 1.0), std::pair(field.since, -1.0)})
+                     {std::pair(function.at, 1.0), std::pair(function.since, -1.0)})
                     for (Size a = 0; a < network_.axes(); ++a) {
                         addToMeanAt(adjoint, at, network_.drivers[a], sign * slopes.mean[a]);
                         for (Size b = 0; b < network_.axes(); ++b)
@@ -221,63 +224,68 @@ namespace QLMBinary::detail {
             }
 
             // The variable of a cut just before differs a little, and has slopes of its own.
-            ByAxis carryLegs(Size f, Real* gradient, const Real* expected, const Field* before,
-                             ByAxis& fromBefore, GaussianWalk& adjoint) {
-                const Field& field = network_.fields[f];
+            ByAxis carryTimeSteps(Size f, Real* gradient, const Real* expected,
+                                  const ValueFunction* before, ByAxis& fromBefore,
+                                  Gradient& adjoint) {
+                const ValueFunction& function = network_.functions[f];
                 const SpectrumSlopes slopes = dampGradient(halfOf(f), gradient, expected);
                 const std::vector<Profile> profiles =
                     profilesOf(work_, f, std::exchange(halfway_[f], {}).get(), gradient);
                 damp(halfOf(f), gradient);
                 for (Size a = 0; a < network_.axes(); ++a) {
-                    const Leg& leg = *field.legs[a];
+                    const LampertiStep& timeStep = *function.timeSteps[a];
                     const Profile& own = profiles[a];
-                    leg.expose(own.points, own.slopes, own.curvatures, exposuresOf(a, adjoint));
+                    timeStep.addSensitivities(own.points, own.slopes, own.curvatures,
+                                              sensitivitiesOf(a, adjoint));
                     for (Size b = 0; b < a; ++b)
-                        network_.local->exposureOf(network_.drivers[a], network_.drivers[b],
-                                                   adjoint.exposures) +=
+                        network_.diffusions->correlationSensitivityIn(
+                            network_.drivers[a], network_.drivers[b], adjoint.sensitivities) +=
                             2.0 * slopes.covariance[a][b] *
-                            field.overlaps[a * network_.axes() + b] *
-                            std::sqrt(leg.variance() * field.legs[b]->variance());
+                            function.overlaps[a * network_.axes() + b] *
+                            std::sqrt(timeStep.variance() * function.timeSteps[b]->variance());
                     fromBefore[a] = slopes.mean[a];
                     for (Size i = 0; before != nullptr && i < own.points.size(); ++i)
                         fromBefore[a] +=
                             own.slopes[i] *
                             (std::min(
-                                 before->legs[a]->slopeAt(own.points[i]) *
-                                     leg.startSlopes(before->legs[a]->levelAt(own.points[i])).first,
+                                 before->timeSteps[a]->slopeAt(own.points[i]) *
+                                     timeStep
+                                         .startSlopes(before->timeSteps[a]->levelAt(own.points[i]))
+                                         .first,
                                  2.0) -
                              1.0);
                 }
                 return slopes.mean;
             }
 
-            void carry(Size f, GaussianWalk& adjoint) {
-                const Field& field = network_.fields[f];
+            void carry(Size f, Gradient& adjoint) {
+                const ValueFunction& function = network_.functions[f];
                 const ArrayPool::Array gradient = std::move(work_.gradients[f]);
                 ArrayPool::Array expected = std::move(work_.expected[f]);
                 const std::optional<Size> before = std::exchange(oneSided_, std::nullopt);
                 if (!gradient)
                     return;
-                const Field* cutBefore = before ? &network_.fields[*before] : nullptr;
+                const ValueFunction* cutBefore = before ? &network_.functions[*before] : nullptr;
                 ByAxis fromBefore{};
                 const ByAxis inMeans =
-                    network_.local != nullptr
-                        ? carryLegs(f, gradient.get(), expected.get(), cutBefore, fromBefore,
-                                    adjoint)
+                    network_.diffusions != nullptr
+                        ? carryTimeSteps(f, gradient.get(), expected.get(), cutBefore, fromBefore,
+                                         adjoint)
                         : fromBefore = carryMove(f, gradient.get(), expected.get(), adjoint);
                 expected.reset();
                 if (before)
                     addShifts(*cutBefore, fromBefore, 1.0, adjoint);
 
-                const GridTerms terms = work_.centred(field.cutTerms(), field);
+                const GridTerms terms = work_.centred(function.projectedTerms(), function);
                 std::optional<PointValues> points = pointValuesOf(f);
-                if (field.cut && field.cut->since < field.at) {
+                if (function.projection && function.projection->since < function.at) {
                     // Raising the one level of a cut is lowering the walk at that instant alone.
-                    if (!field.menu &&
-                        std::none_of(
-                            field.cut->written.begin(), field.cut->written.end(),
-                            [](const Interval& x) { return std::isfinite(x.upper - x.lower); })) {
-                        addShifts(field, inMeans, -1.0, adjoint);
+                    if (!function.menu &&
+                        std::none_of(function.projection->written.begin(),
+                                     function.projection->written.end(), [](const Interval& x) {
+                                         return std::isfinite(x.upper - x.lower);
+                                     })) {
+                        addShifts(function, inMeans, -1.0, adjoint);
                         oneSided_ = f;
                     } else {
                         addStretches(f, gradient.get(), points, adjoint);
@@ -297,50 +305,54 @@ namespace QLMBinary::detail {
             }
 
             // The shift of a level is in proportion to the volatility there.
-            void addShift(const Field& field, Size axis, Real slope, GaussianWalk& adjoint) const {
-                const Interval& written = field.cut->written[axis];
-                if (network_.local == nullptr)
-                    return addShiftSlope(*field.cut, network_.drivers[axis], slope, work_.walk,
-                                         adjoint);
+            void addShift(const ValueFunction& function, Size axis, Real slope,
+                          Gradient& adjoint) const {
+                const Interval& written = function.projection->written[axis];
+                if (network_.diffusions == nullptr)
+                    return addShiftSlope(*function.projection, network_.drivers[axis], slope,
+                                         work_.walk, adjoint);
                 for (Real level : {written.lower, written.upper})
                     if (std::isfinite(level))
-                        field.legs[axis]->exposeAt(
+                        function.timeSteps[axis]->addSensitivityAt(
                             level,
                             std::isfinite(written.upper - written.lower) ? 0.5 * slope : slope,
-                            exposuresOf(axis, adjoint));
+                            sensitivitiesOf(axis, adjoint));
             }
 
-            void addShifts(const Field& field, const ByAxis& meanSlopes, Real sign,
-                           GaussianWalk& adjoint) const {
+            void addShifts(const ValueFunction& function, const ByAxis& meanSlopes, Real sign,
+                           Gradient& adjoint) const {
                 for (Size a = 0; a < network_.axes(); ++a) {
                     const auto placed = [&](const Interval& x) {
-                        return Interval{field.placeOf(a, x.lower), field.placeOf(a, x.upper)};
+                        return Interval{function.placeOf(a, x.lower), function.placeOf(a, x.upper)};
                     };
-                    if (!field.cut->written[a].isWhole())
-                        addShift(field, a,
+                    if (!function.projection->written[a].isWhole())
+                        addShift(function, a,
                                  sign * meanSlopes[a] *
-                                     shiftOf(placed(field.cut->written[a]),
-                                             placed(field.cut->goingOn[a])),
+                                     shiftOf(placed(function.projection->written[a]),
+                                             placed(function.projection->goingOn[a])),
                                  adjoint);
                 }
             }
 
-            // Elsewhere, the field is worked out again with each axis's shifts a little longer.
+            // Elsewhere, the value function is worked out again with each axis's shifts a little
+            // longer.
             void addStretches(Size f, const Real* gradient, std::optional<PointValues>& points,
-                              GaussianWalk& adjoint) {
+                              Gradient& adjoint) {
                 constexpr Real stretch = 1e-5;
-                const Field& field = network_.fields[f];
+                const ValueFunction& function = network_.functions[f];
                 const auto valueWith = [&](Size axis, Real scale) {
                     return dotProduct(
                         gradient,
-                        coefficientsOf(f, work_.centred(field.cutTerms(axis, scale), field), points)
+                        coefficientsOf(
+                            f, work_.centred(function.projectedTerms(axis, scale), function),
+                            points)
                             .get(),
-                        layout_.fields[f].size);
+                        layout_.functions[f].size);
                 };
                 const Real value = valueWith(0, 1.0);
                 for (Size a = 0; a < network_.axes(); ++a)
-                    if (!field.cut->written[a].isWhole())
-                        addShift(field, a, (valueWith(a, 1.0 + stretch) - value) / stretch,
+                    if (!function.projection->written[a].isWhole())
+                        addShift(function, a, (valueWith(a, 1.0 + stretch) - value) / stretch,
                                  adjoint);
             }
 
@@ -348,22 +360,23 @@ namespace QLMBinary::detail {
             const GridLayout& layout_;
             const Request& request_;
             Workspace work_;
-            std::vector<ArrayPool::Array> halfway_; // by field, if exposures are wanted
-            // The field just carried, if the next must finish its shifts.
+            std::vector<ArrayPool::Array>
+                halfway_; // by value function, if sensitivities are wanted
+            // The value function just carried, if the next must finish its shifts.
             std::optional<Size> oneSided_;
         };
 
     }
 
     Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
-                   GaussianWalk* adjoint) {
+                   Gradient* adjoint) {
         return GridSweep(network, layout, request).run(adjoint);
     }
 
     Real bytesWithAdjoint(const GridLayout& layout) {
         // Gradients take the place of what is let go.
-        return layout.bytes +
-               (layout.fields[0].series[0].leg != nullptr ? 2.0 : 1.0) * stretchesOf(layout).second;
+        return layout.bytes + (layout.functions[0].series[0].timeStep != nullptr ? 2.0 : 1.0) *
+                                  stretchesOf(layout).second;
     }
 
 }

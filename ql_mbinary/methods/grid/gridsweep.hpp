@@ -12,7 +12,7 @@ namespace QLMBinary::detail {
 
     //! Adds the derivatives in the walk to \p adjoint, unless that is null.
     Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
-                   GaussianWalk* adjoint);
+                   Gradient* adjoint);
 
     //! What the sweep takes with its derivatives.
     Real bytesWithAdjoint(const GridLayout& layout);

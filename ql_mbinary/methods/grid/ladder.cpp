@@ -32,35 +32,36 @@ namespace QLMBinary::detail {
         constexpr Real gridGrowth = 2.0;
         // The error of thinning at density 1, over the size of the terms.
         constexpr Real usualBias = 1e-5;
-        // Beyond about this, derivatives work their fields out twice.
+        // Beyond about this, derivatives work their value functions out twice.
         constexpr Real largeBytes = 2.5e8;
-        constexpr Size mostRuns = 24, mostFields = 20000;
+        constexpr Size mostRuns = 24, mostFunctions = 20000;
         // With the default tolerance, delta and gamma may take more dates than the price did.
-        // These shares are of the doubts, and those on delta are some five times its error.
+        // These shares are of the error gradients, and those on delta are some five times its
+        // error.
         constexpr Real deltaShare = 4e-3, gammaShare = 1e-2, greekWork = 1.5 * defaultWork;
 
     }
 
     Ladder::Ladder(const Stages& stages, const Task& task)
     : stages_(stages), task_(task), shape_(stages, task.request.base, task.growth()),
-      thinning_(stages.watches, stages.drivers, walkToMatchOn(stages, task.request),
+      thinning_(stages.monitorings, stages.drivers, walkToMatchOn(stages, task.request),
                 task.request.base,
                 task.request.replay != nullptr && task.request.greeks == Greeks::Wanted
                     ? Thinning::Suiting::AnySpot
                     : Thinning::Suiting::TheSpot) {
-        if (task.request.local != nullptr)
-            legs_.emplace(*task.request.local);
+        if (task.request.diffusions() != nullptr)
+            timeSteps_.emplace(*task.request.diffusions());
     }
 
     Effort Ladder::effortOf(Real level, Size density) const {
         return {task_.part.kind(), std::max(level, shape_.finest()), density};
     }
 
-    // A thinned watch has a date for each piece.
+    // A thinned monitoring has a date for each piece.
     std::optional<Subdivision> Ladder::subdivisionOf(Size density, Size pieces) {
-        return legs_ ? std::optional(Subdivision{*legs_, task_.request.base,
-                                                 std::max<Size>(density, 1) * pieces})
-                     : std::nullopt;
+        return timeSteps_ ? std::optional(Subdivision{*timeSteps_, task_.request.base,
+                                                      std::max<Size>(density, 1) * pieces})
+                          : std::nullopt;
     }
 
     const Network& Ladder::scheduled(Size density, Size pieces) {
@@ -82,7 +83,7 @@ namespace QLMBinary::detail {
     Ladder::Cost Ladder::costAt(const Effort& effort) {
         const std::optional<GridLayout> layout = layoutOf(effort);
         return layout ? Cost{layout->work, layout->bytes, effort,
-                             shape_.roundingAt(effort.level, layout->fields.size())}
+                             shape_.roundingAt(effort.level, layout->functions.size())}
                       : Cost{infinity, infinity, effort, 0.0, true};
     }
 
@@ -91,13 +92,14 @@ namespace QLMBinary::detail {
     }
 
     bool Ladder::convergesSlowly(const Cost& cost) const {
-        return cost.effort.density != Thinning::everyDate || task_.part.node().hasChoice || legs_;
+        return cost.effort.density != Thinning::everyDate || task_.part.node().hasChoice ||
+               timeSteps_;
     }
 
     Ladder::Cost Ladder::costOf(Real aim) {
         const Real level = std::min(aim / usualFactor, shape_.coarsest());
         Cost whole;
-        if (!thinning_.isContinuous() && legs_) {
+        if (!thinning_.isContinuous() && timeSteps_) {
             whole = subdividedCost(level, aim);
         } else if (!thinning_.isContinuous()) {
             whole = costAt(effortOf(level, Thinning::everyDate));
@@ -109,12 +111,13 @@ namespace QLMBinary::detail {
             ++run;
         // Even laying out so many would take seconds.
         const bool areTooMany =
-            run == mostRuns ||
-            (thinning_.isContinuous() && scheduled(1).fields.size() * densityOf(run) > mostFields);
-        if (stages_.watches.empty() || areTooMany || thinning_.schedule(densityOf(run)).isExact())
+            run == mostRuns || (thinning_.isContinuous() &&
+                                scheduled(1).functions.size() * densityOf(run) > mostFunctions);
+        if (stages_.monitorings.empty() || areTooMany ||
+            thinning_.schedule(densityOf(run)).isExact())
             return whole;
         const Effort effort = effortOf(level * gridShare / gridGrowth, densityOf(run));
-        Cost thinned = legs_ ? twinCostAt(effort) : costAt(effort);
+        Cost thinned = timeSteps_ ? proxyCostAt(effort) : costAt(effort);
         thinned.work *= withRuns;
         // The run before may do, and the climb stops short of one that does not fit.
         if (thinned.bytes > mostBytes && run == Extrapolation::fewestRuns)
@@ -136,14 +139,14 @@ namespace QLMBinary::detail {
         if (role == Role::CoarserModes || role == Role::ShiftedPoints)
             resolution.range = shape_.resolutionAt(effort.level / coarserBy.back()).range;
 
-        const Network network(stages_, thinning_.cuts(effort.density),
+        const Network network(stages_, thinning_.projections(effort.density),
                               subdivisionOf(effort.density, effort.pieces));
         // A bump keeps the windows of the price, so that their errors cancel.
         const GridLayout layout =
             *layOut(request.replay != nullptr ? scheduled(effort.density, effort.pieces) : network,
                     request.base, resolution);
         spent_ += layout.work;
-        Figure figure{0.0, greeks == Greeks::Wanted ? request.walk.zeros() : GaussianWalk()};
+        Figure figure{0.0, greeks == Greeks::Wanted ? request.walk.zeros() : Gradient()};
         figure.value = sweepGrid(network, layout, request,
                                  greeks == Greeks::Wanted ? &figure.adjoint : nullptr);
 
@@ -158,7 +161,7 @@ namespace QLMBinary::detail {
                 {factor * effort.level,
                  sweep(effortOf(factor * effort.level, effort.density), greeks,
                        factor == coarserBy.back() ? Role::CoarserModes : Role::Coarser)});
-        if (shape_.doubtsPoints())
+        if (shape_.pointsMayAlias())
             rungs.back().shifted =
                 sweep(effortOf(rungs.back().level, effort.density), greeks, Role::ShiftedPoints);
         return rungs;
@@ -169,17 +172,17 @@ namespace QLMBinary::detail {
         Measured result{top.figure,
                         {},
                         leastFactor * top.level,
-                        shape_.roundingAt(top.level, scheduled(density).fields.size())};
+                        shape_.roundingAt(top.level, scheduled(density).functions.size())};
         for (Size i = rungs.size() - std::min(rungs.size(), coarserBy.size() + 1);
              i + 1 < rungs.size(); ++i) {
             const Real kept = i + 2 == rungs.size() ? shape_.slowestFall(rungs[i].level, top.level)
                                                     : top.level / rungs[i].level;
-            result.doubts.push_back(
+            result.errorGradients.push_back(
                 rungs[i].figure.less(top.figure, caution * kept / (1.0 - kept)));
         }
         for (const Rung& rung : rungs)
             if (rung.shifted)
-                result.doubts.push_back(rung.shifted->less(
+                result.errorGradients.push_back(rung.shifted->less(
                     rung.figure, shiftCaution * shape_.fallOfPoints(rung.level, top.level)));
         return result;
     }
@@ -246,16 +249,17 @@ namespace QLMBinary::detail {
                                   const Measured& onOneDensity) const {
         // The corners between barriers bend the power of the first term, the more so on few dates.
         Measured result = runs.limit(0.03 + 0.7 / Real(density) + unknownShare(density));
-        // A drop near a barrier falls differently among the dates of each run.
-        if (legs_ && std::any_of(stages_.drivers.begin(), stages_.drivers.end(),
-                                 [this](Size d) { return !legs_->walk().asset(d).drops.empty(); }))
-            for (Figure& doubt : result.doubts)
-                doubt = doubt.times(2.5);
+        // A dividend near a barrier falls differently among the dates of each run.
+        if (timeSteps_ &&
+            std::any_of(stages_.drivers.begin(), stages_.drivers.end(),
+                        [this](Size d) { return !timeSteps_->walk().asset(d).dividends.empty(); }))
+            for (Figure& errorGradient : result.errorGradients)
+                errorGradient = errorGradient.times(2.5);
         const Real bias =
             result.error() + 0.5 * std::fabs(runs.firstTerm()) * unknownShare(density);
-        for (const Figure& doubt : onOneDensity.doubts)
-            result.doubts.push_back(
-                doubt.times(gridGrowth * std::max(std::sqrt(Real(density) / 6.0), 1.0)));
+        for (const Figure& errorGradient : onOneDensity.errorGradients)
+            result.errorGradients.push_back(
+                errorGradient.times(gridGrowth * std::max(std::sqrt(Real(density) / 6.0), 1.0)));
         result.rounding = 10.0 * onOneDensity.rounding;
         result.leastError = bias + gridGrowth * onOneDensity.error();
         return result;
@@ -270,7 +274,7 @@ namespace QLMBinary::detail {
         const Climbed settled = refine(effortOf(expected.effort.level, densityOf(settlingRun)),
                                        gridAim, std::min(settlingWork, 0.5 * mostWork), greeks);
         const Cost whole = thinning_.isContinuous() ? Cost()
-                           : legs_
+                           : timeSteps_
                                ? subdividedCost(settled.effort.level * gridGrowth / gridShare, aim)
                                : costAt(effortOf(settled.effort.level * gridGrowth / gridShare,
                                                  Thinning::everyDate));
@@ -294,7 +298,8 @@ namespace QLMBinary::detail {
             bool mayTurnToEveryDate = false;
             for (Size run = runs.runs(); reachable > aim && run < mostRuns; ++run) {
                 const Effort next = effortOf(effort.level, densityOf(run));
-                const Cost cost = legs_ && run > runs.runs() ? twinCostAt(next) : costAt(next);
+                const Cost cost =
+                    timeSteps_ && run > runs.runs() ? proxyCostAt(next) : costAt(next);
                 const bool isExact = thinning_.schedule(densityOf(run)).isExact();
                 work += cost.work;
                 if ((work > whole.work || isExact) && spent_ + withRungs * whole.work <= mostWork &&
@@ -309,7 +314,8 @@ namespace QLMBinary::detail {
                     break;
                 reachable = floor + 0.55 * (reachable - floor);
             }
-            // The first estimates are the roughest, so they are given the benefit of the doubt.
+            // The first estimates are the roughest, so they are given the benefit of the error
+            // gradient.
             const Real hope = runs.runs() == Extrapolation::fewestRuns ? 6.0 : 2.0;
             if (reachable == result.error() ||
                 (task_.request.aim > 0.0 && reachable > hope * aim && !mayTurnToEveryDate))
@@ -345,7 +351,7 @@ namespace QLMBinary::detail {
         rungs.push_back({effort.level, sweep(effortOf(effort.level, density), greeks)});
         Measured settled = measure(rungs, density);
         if (!isThinned)
-            return legs_ ? repeatPieces(effort, settled, greeks) : settled;
+            return timeSteps_ ? repeatPieces(effort, settled, greeks) : settled;
         const Figure stepBias = stepBiasOf(effortOf(effort.level, density), settled.best, greeks);
         Extrapolation runs;
         for (Size run = last - std::min(last, Extrapolation::fewestRuns);; ++run) {
@@ -365,7 +371,7 @@ namespace QLMBinary::detail {
                            std::min(greekWork, task_.request.tolerance.workLimit()) &&
                        fitsWithGreeks(e);
             };
-            if (!thinning_.isContinuous() && !legs_ &&
+            if (!thinning_.isContinuous() && !timeSteps_ &&
                 costAt(whole).work < 4.0 * costAt(next).work && fits(whole))
                 return repeat(whole, greeks);
             if (thinning_.schedule(next.density).isExact() || !fits(next))
@@ -392,8 +398,8 @@ namespace QLMBinary::detail {
         };
         const std::vector<Real> greeks = greeksOf(result.best);
         std::vector<Real> squares(greeks.size(), 0.0);
-        for (const Figure& doubt : result.doubts) {
-            const std::vector<Real> own = greeksOf(doubt);
+        for (const Figure& errorGradient : result.errorGradients) {
+            const std::vector<Real> own = greeksOf(errorGradient);
             for (Size i = 0; i < own.size(); ++i)
                 squares[i] += square(own[i]);
         }

@@ -5,7 +5,7 @@
 #ifndef qlmbinary_methods_grid_ladder_hpp
 #define qlmbinary_methods_grid_ladder_hpp
 
-#include <ql_mbinary/methods/chain/extrapolation.hpp>
+#include <ql_mbinary/methods/refinement/extrapolation.hpp>
 #include <ql_mbinary/methods/grid/errorshape.hpp>
 #include <map>
 #include <optional>
@@ -49,7 +49,7 @@ namespace QLMBinary::detail {
         struct Rung {
             Real level;
             Figure figure;
-            //! The same sweep on shifted points, if they are in doubt.
+            //! The same sweep on shifted points, if they are in error gradient.
             std::optional<Figure> shifted{};
         };
         std::optional<GridLayout> layoutOf(const Effort& effort);
@@ -72,7 +72,7 @@ namespace QLMBinary::detail {
         Climbed onEveryDate(const Effort& effort, Real aim, Real mostWork, Request::Greeks greeks);
 
         static GaussianWalk walkToMatchOn(const Stages& stages, const Request& request);
-        Cost twinCostAt(const Effort& effort);
+        Cost proxyCostAt(const Effort& effort);
         Cost subdividedCost(Real level, Real aim);
         Measured repeatPieces(const Effort& effort, const Measured& settled,
                               Request::Greeks greeks);
@@ -87,7 +87,7 @@ namespace QLMBinary::detail {
         const Task& task_;
         ErrorShape shape_;
         Thinning thinning_;
-        std::optional<Legs> legs_;
+        std::optional<LampertiSteps> timeSteps_;
         std::map<std::pair<Size, Size>, Network> scheduled_;
         Real spent_ = 0.0;
     };

@@ -33,8 +33,8 @@ namespace QLMBinary::detail {
           public:
             Planner(const Network& network, const GaussianWalk& walk, const Resolution& resolution)
             : network_(network), walk_(walk), axes_(network.axes()), reach_(network, walk),
-              used_(network.fields.size()), out_{resolution,
-                                                 std::vector<FieldLayout>(network.fields.size())} {}
+              used_(network.functions.size()), out_{resolution, std::vector<FunctionLayout>(
+                                                                    network.functions.size())} {}
 
             std::optional<GridLayout> run() {
                 const Real usual = square(out_.resolution.range);
@@ -42,69 +42,71 @@ namespace QLMBinary::detail {
                     const Real farthest = reach_.farthestLevel(a, std::sqrt(usual + remoteExcess));
                     squaredRanges_[a] = std::max(usual, square(farthest + 0.1) + coreShortfall);
                 }
-                for (const Field& field : network_.fields)
-                    mostMoves_ = std::max(mostMoves_, movesInto(field));
+                for (const ValueFunction& function : network_.functions)
+                    mostMoves_ = std::max(mostMoves_, movesInto(function));
                 for (const GridTerm& term : network_.root) {
-                    out_.fields[term.to].firstReader = term.to;
+                    out_.functions[term.to].firstReader = term.to;
                     for (Hull& hull : used_[term.to])
                         hull.add(0.0, 0.0);
                 }
-                for (Size f = 0; f < out_.fields.size(); ++f)
+                for (Size f = 0; f < out_.functions.size(); ++f)
                     if (!used_[f][0].isEmpty() && !place(f))
                         return std::nullopt;
-                for (Size f = 0; f < out_.fields.size() && std::isfinite(out_.work); ++f)
-                    if (out_.fields[f].isReached())
+                for (Size f = 0; f < out_.functions.size() && std::isfinite(out_.work); ++f)
+                    if (out_.functions[f].isReached())
                         count(f);
                 countBytes();
                 return std::move(out_);
             }
 
           private:
-            // The variance so far over that of the last move, which sets the size of a field.
-            Real movesInto(const Field& field) const {
+            // The variance so far over that of the last move, which sets the size of a value
+            // function.
+            Real movesInto(const ValueFunction& function) const {
                 Real all = 0.0, before = 0.0;
                 for (Size d : network_.drivers) {
-                    all += covarianceAt(walk_, field.at, d, d);
-                    before += covarianceAt(walk_, field.since, d, d);
+                    all += covarianceAt(walk_, function.at, d, d);
+                    before += covarianceAt(walk_, function.since, d, d);
                 }
                 return all > before ? all / (all - before) : 1.0;
             }
 
-            // A field far smaller than the largest can afford to add next to no error.
-            Real spareOf(const Field& field) const {
-                return std::min(std::log(mostMoves_ / movesInto(field)), 3.0);
+            // A value function far smaller than the largest can afford to add next to no error.
+            Real spareOf(const ValueFunction& function) const {
+                return std::min(std::log(mostMoves_ / movesInto(function)), 3.0);
             }
 
-            // The drift of a leg may spread its paths further than the moves alone would.
-            static std::pair<Real, Real> stretchesOf(const Field& field, Size axis, Real variance) {
-                if (field.legs.empty())
+            // The drift of a time step may spread its paths further than the moves alone would.
+            static std::pair<Real, Real> stretchesOf(const ValueFunction& function, Size axis,
+                                                     Real variance) {
+                if (function.timeSteps.empty())
                     return {1.0, 1.0};
-                const Leg& leg = *field.legs[axis];
+                const LampertiStep& timeStep = *function.timeSteps[axis];
                 const auto stretch = [&](Real level) {
-                    return std::clamp(std::fabs(leg.placeOf(level)) /
-                                          (Leg::frontScore * std::sqrt(variance)),
+                    return std::clamp(std::fabs(timeStep.placeOf(level)) /
+                                          (LampertiStep::frontScore * std::sqrt(variance)),
                                       1.0, 1.6);
                 };
-                return {stretch(leg.end().low), stretch(leg.end().high)};
+                return {stretch(timeStep.end().low), stretch(timeStep.end().high)};
             }
 
             bool place(Size f) {
-                const Field& field = network_.fields[f];
-                FieldLayout& own = out_.fields[f];
-                const Square move = own.precision = moveInto(network_, field, walk_);
+                const ValueFunction& function = network_.functions[f];
+                FunctionLayout& own = out_.functions[f];
+                const Square move = own.precision = moveInto(network_, function, walk_);
                 if (!invert(own.precision, axes_))
                     return false;
-                const Real spare = spareOf(field);
+                const Real spare = spareOf(function);
                 for (Size a = 0; a < axes_; ++a)
                     own.cutoffs[a] = out_.resolution.cutoffs[a] + 0.35 * spare;
                 // Paths gather at the end of a core, and may leave from there on every date.
-                const Real crowding = std::log(Real(out_.fields.size()));
+                const Real crowding = std::log(Real(out_.functions.size()));
                 Real size = 1.0;
                 ByAxis means{};
                 for (Size a = 0; a < axes_; ++a) {
                     const Size d = network_.drivers[a];
                     const Real range = std::sqrt(squaredRanges_[a] + 3.0 * spare);
-                    const Real variance = covarianceAt(walk_, field.at, d, d),
+                    const Real variance = covarianceAt(walk_, function.at, d, d),
                                far = range * std::sqrt(variance), before = variance - move[a][a];
                     // The less likely the end of what is read, the less room a move needs.
                     const auto room = [&](Real end, Real tilt) {
@@ -117,12 +119,13 @@ namespace QLMBinary::detail {
                         return end + tilt * move[a][a] +
                                std::sqrt(move[a][a] * (square(range) - square(score) + crowding));
                     };
-                    const auto [below, above] = stretchesOf(field, a, variance);
+                    const auto [below, above] = stretchesOf(function, a, variance);
                     // Paths that near a price of zero run far down. They are held at a floor, with
                     // room below it.
-                    const bool hasFloor = !field.legs.empty() &&
-                                          field.legs[a]->end().low <
-                                              std::log(nearZero * network_.local->asset(d).spot);
+                    const bool hasFloor =
+                        !function.timeSteps.empty() &&
+                        function.timeSteps[a]->end().low <
+                            std::log(nearZero * network_.diffusions->asset(d).spot);
                     const Real floor =
                         hasFloor ? std::max(used_[f][a].from,
                                             -below * range * std::sqrt(std::max(before, 0.0)))
@@ -151,7 +154,7 @@ namespace QLMBinary::detail {
                         return true;
                     }
                     const Hull core =
-                        reach_.coreOf(a, field.at, variance,
+                        reach_.coreOf(a, function.at, variance,
                                       std::sqrt(std::max(square(range) - coreShortfall, 1.0)));
                     own.series[a] = {
                         from,
@@ -163,14 +166,14 @@ namespace QLMBinary::detail {
                                    from, to),
                         std::clamp(core.isEmpty() ? 0.0 : core.to * (core.to > 0.0 ? above : 1.0),
                                    from, to),
-                        field.legs.empty() ? nullptr : field.legs[a],
+                        function.timeSteps.empty() ? nullptr : function.timeSteps[a],
                         before > 0.0 ? floor : -infinity};
-                    means[a] = field.originOf(walk_, d);
+                    means[a] = function.originOf(walk_, d);
                 }
                 own.size = 1;
                 for (Size a = 0; a < axes_; ++a)
                     own.size *= own.series[a].size;
-                network_.forEachTerm(field, [&](const GridTerm& term, const Limits& outer) {
+                network_.forEachTerm(function, [&](const GridTerm& term, const Limits& outer) {
                     if (term.target == Target::State)
                         use(f, term, outer, means);
                 });
@@ -181,7 +184,7 @@ namespace QLMBinary::detail {
             void use(Size f, const GridTerm& term, const Limits& outer, const ByAxis& means) {
                 Limits limits = term.cell;
                 limits.intersect(outer);
-                FieldLayout& own = out_.fields[f];
+                FunctionLayout& own = out_.functions[f];
                 for (Size a = 0; a < axes_; ++a) {
                     limits.lower[a] = own.series[a].placeOf(limits.lower[a] - means[a]);
                     limits.upper[a] = own.series[a].placeOf(limits.upper[a] - means[a]);
@@ -190,41 +193,45 @@ namespace QLMBinary::detail {
                         return;
                 }
                 if (used_[term.to][0].isEmpty())
-                    out_.fields[term.to].firstReader = f;
+                    out_.functions[term.to].firstReader = f;
                 own.reads.push_back(term.to);
                 for (Size a = 0; a < axes_; ++a) {
                     const Series& s = own.series[a];
                     for (Real place : {limits.lower[a], limits.upper[a]}) {
                         place = std::clamp(place, s.coreFrom, s.coreTo);
-                        place = s.leg != nullptr
-                                    ? network_.fields[term.to].legs[a]->startOf(s.levelAt(place))
+                        place = s.timeStep != nullptr
+                                    ? network_.functions[term.to].timeSteps[a]->startOf(
+                                          s.levelAt(place))
                                     : place;
                         used_[term.to][a].add(place, place);
                     }
                 }
             }
 
-            // Inside the cells of its choices, a field's points cover its core and its changes.
+            // Inside the cells of its choices, a value function's points cover its core and its
+            // changes.
             void placePoints(Size f) {
-                const Field& field = network_.fields[f];
-                FieldLayout& own = out_.fields[f];
+                const ValueFunction& function = network_.functions[f];
+                FunctionLayout& own = out_.functions[f];
                 for (Size a = 0; a < axes_; ++a) {
                     const Series& series = own.series[a];
                     Hull changes, cells;
-                    network_.forEachTerm(field, [&](const GridTerm& term, const Limits& outer) {
+                    network_.forEachTerm(function, [&](const GridTerm& term, const Limits& outer) {
                         addChanges(term.cell, outer, a, changes);
                     });
-                    for (const GridTerm& term : field.cutTerms())
+                    for (const GridTerm& term : function.projectedTerms())
                         if (needsPoints(term))
                             cells.add(term.cell.lower[a], term.cell.upper[a]);
                     Real later = 0.0;
                     for (std::uint32_t read : own.reads)
-                        later = std::max(later, out_.fields[read].cutoffs[a] *
-                                                    std::sqrt(out_.fields[read].precision[a][a]));
+                        later =
+                            std::max(later, out_.functions[read].cutoffs[a] *
+                                                std::sqrt(out_.functions[read].precision[a][a]));
                     const Real moved = own.cutoffs[a] * std::sqrt(own.precision[a][a]),
                                multiple = a + 1 == axes_ ? vectorWidth : 1.0;
-                    const Real early = out_.resolution.refinesEarly ? std::exp(0.4 * spareOf(field))
-                                                                    : 1.0,
+                    const Real early = out_.resolution.refinesEarly
+                                           ? std::exp(0.4 * spareOf(function))
+                                           : 1.0,
                                finer = std::max(
                                    early * out_.resolution.sampling[a] / own.cutoffs[a], 1.0);
                     const Real all = std::max(std::ceil(pointsPerMode * finer *
@@ -232,7 +239,7 @@ namespace QLMBinary::detail {
                                                         series.period / pi),
                                               4.0);
                     const Real spacing = series.period / all, margin = edgeReach * spacing;
-                    const auto placeOf = [&, mean = field.originOf(walk_, network_.drivers[a])](
+                    const auto placeOf = [&, mean = function.originOf(walk_, network_.drivers[a])](
                                              Real level) { return series.placeOf(level - mean); };
                     const Real from = std::max(
                                    std::min(series.coreFrom, placeOf(changes.from) - margin),
@@ -252,7 +259,8 @@ namespace QLMBinary::detail {
                                                      turns - std::floor(turns)) *
                                                         spacing,
                                      spacing, Size(count)};
-                    for (Size i = 0; series.leg != nullptr && i < Size(std::min(count, 1e6)); ++i)
+                    for (Size i = 0; series.timeStep != nullptr && i < Size(std::min(count, 1e6));
+                         ++i)
                         own.points[a].levels.push_back(series.levelAt(own.points[a].at(i)));
                 }
             }
@@ -265,8 +273,8 @@ namespace QLMBinary::detail {
                 for (Size a = 0; a < axes_; ++a) {
                     products += size * to[a];
                     size *= to[a] / from[a];
-                    out_.work +=
-                        (network_.local != nullptr ? 2e-8 + 2e-10 * to[a] : 4e-9) * from[a] * to[a];
+                    out_.work += (network_.diffusions != nullptr ? 2e-8 + 2e-10 * to[a] : 4e-9) *
+                                 from[a] * to[a];
                     // The scratch of the product, its result, and the scratch of its transpose.
                     if (a == 0 || a + 1 == axes_)
                         largest_ =
@@ -278,24 +286,24 @@ namespace QLMBinary::detail {
             ByAxis sizesOf(Size f) const {
                 ByAxis sizes{};
                 for (Size a = 0; a < axes_; ++a)
-                    sizes[a] = Real(out_.fields[f].series[a].size);
+                    sizes[a] = Real(out_.functions[f].series[a].size);
                 return sizes;
             }
 
             // As timed.
             void count(Size f) {
-                const Field& field = network_.fields[f];
-                FieldLayout& own = out_.fields[f];
+                const ValueFunction& function = network_.functions[f];
+                FunctionLayout& own = out_.functions[f];
                 const auto size = Real(own.size);
                 largest_ = std::max(largest_, size);
                 Real products = 0.0;
                 bool hasPoints = false;
-                for (const GridTerm& term : field.terms)
+                for (const GridTerm& term : function.terms)
                     if (needsPoints(term))
                         hasPoints = true;
                     else if (term.target == Target::Payment)
                         products += size * (term.cell.slants.empty() ? 1.0 : 16.0 + sizesOf(f)[0]);
-                    else if (out_.fields[term.to].isReached())
+                    else if (out_.functions[term.to].isReached())
                         products += productsOf(sizesOf(term.to), sizesOf(f));
                 if (hasPoints) {
                     placePoints(f);
@@ -307,12 +315,13 @@ namespace QLMBinary::detail {
                     products += productsOf(counts, sizesOf(f));
                     for (std::uint32_t read : own.reads)
                         products += productsOf(sizesOf(read), counts);
-                    network_.forEachTerm(field, [&](const GridTerm&, const Limits&) {
+                    network_.forEachTerm(function, [&](const GridTerm&, const Limits&) {
                         out_.work += 7e-10 * points;
                     });
-                    for (std::uint32_t choice : network_.choicesOf(field)) {
+                    for (std::uint32_t choice : network_.choicesOf(function)) {
                         arrays -= 1.0;
-                        for (const GridTerms& alternative : network_.menus[*field.menu][choice]) {
+                        for (const GridTerms& alternative :
+                             network_.menus[*function.menu][choice]) {
                             const std::vector<SmoothPiece> pieces = smoothPiecesOf(alternative);
                             // Pieces need a mask and a sum too.
                             arrays += pieces.empty() ? 1.0
@@ -328,17 +337,17 @@ namespace QLMBinary::detail {
                 out_.work += 1e-5 + 5.5e-11 * products + 1.5e-9 * size;
             }
 
-            // A field is held from when it is worked out until its first reader is.
+            // A value function is held from when it is worked out until its first reader is.
             void countBytes() {
-                std::vector<Size> released(out_.fields.size(), 0);
+                std::vector<Size> released(out_.functions.size(), 0);
                 Size held = 0, most = 0;
-                for (Size f = out_.fields.size(); f-- > 0;) {
+                for (Size f = out_.functions.size(); f-- > 0;) {
                     checkpoint();
-                    if (!out_.fields[f].isReached())
+                    if (!out_.functions[f].isReached())
                         continue;
                     most = std::max(most, ++held);
-                    if (out_.fields[f].firstReader != f)
-                        ++released[out_.fields[f].firstReader];
+                    if (out_.functions[f].firstReader != f)
+                        ++released[out_.functions[f].firstReader];
                     held -= released[f];
                 }
                 out_.bytes += sizeof(Real) * largest_ * (Real(most) + 1.0 + pointArrays_);
@@ -350,7 +359,8 @@ namespace QLMBinary::detail {
 
             Size axes_;
             Reach reach_;
-            std::vector<std::array<Hull, mostAxes>> used_; // where each field's expectation is read
+            std::vector<std::array<Hull, mostAxes>>
+                used_; // where each value function's expectation is read
             ByAxis squaredRanges_{};
             Real mostMoves_ = 1.0, largest_ = 0.0, pointArrays_ = 0.0;
             GridLayout out_;
@@ -376,17 +386,19 @@ namespace QLMBinary::detail {
         return true;
     }
 
-    Square moveInto(const Network& network, const Field& field, const GaussianWalk& walk) {
+    Square moveInto(const Network& network, const ValueFunction& function,
+                    const GaussianWalk& walk) {
         Square move{};
         for (Size a = 0; a < network.axes(); ++a)
             for (Size b = 0; b < network.axes(); ++b)
                 move[a][b] =
-                    !field.legs.empty()
-                        ? network.local->correlation(network.drivers[a], network.drivers[b]) *
-                              field.overlaps[a * network.axes() + b] *
-                              std::sqrt(field.legs[a]->variance() * field.legs[b]->variance())
-                        : covarianceAt(walk, field.at, network.drivers[a], network.drivers[b]) -
-                              covarianceAt(walk, field.since, network.drivers[a],
+                    !function.timeSteps.empty()
+                        ? network.diffusions->correlation(network.drivers[a], network.drivers[b]) *
+                              function.overlaps[a * network.axes() + b] *
+                              std::sqrt(function.timeSteps[a]->variance() *
+                                        function.timeSteps[b]->variance())
+                        : covarianceAt(walk, function.at, network.drivers[a], network.drivers[b]) -
+                              covarianceAt(walk, function.since, network.drivers[a],
                                            network.drivers[b]);
         return move;
     }

@@ -27,7 +27,7 @@ namespace QLMBinary::detail {
         enum class Rounding { Up, Down } rounding = Rounding::Up;
     };
 
-    struct FieldLayout {
+    struct FunctionLayout {
         bool isReached() const { return size > 0; }
         Real cutoff() const { return *std::max_element(cutoffs.begin(), cutoffs.end()); }
 
@@ -37,13 +37,13 @@ namespace QLMBinary::detail {
         ByAxis cutoffs{};
         Real highest = infinity; //!< frequency of the last axis, whose modes fill whole vectors
         Size size = 0;
-        std::vector<std::uint32_t> reads; //!< the later fields that it needs
+        std::vector<std::uint32_t> reads; //!< the later value functions that it needs
         Size firstReader = 0;             //!< itself, if the root reads it
     };
 
     struct GridLayout {
         Resolution resolution;
-        std::vector<FieldLayout> fields;
+        std::vector<FunctionLayout> functions;
         Size largest = 0; //!< of any array
         Real work = 0.0, bytes = 0.0;
         Real products = 0.0; //!< multiplications in products along axes
@@ -53,8 +53,9 @@ namespace QLMBinary::detail {
     std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
                                      const Resolution& resolution);
 
-    //! The covariance of the move that leads to a field.
-    Square moveInto(const Network& network, const Field& field, const GaussianWalk& walk);
+    //! The covariance of the move that leads to a value function.
+    Square moveInto(const Network& network, const ValueFunction& function,
+                    const GaussianWalk& walk);
 
     //! In place; false if a variable is all but determined by those before it.
     bool invert(Square& covariance, Size axes);

@@ -10,14 +10,14 @@ namespace QLMBinary::detail {
 
     using Target = Transition::Target;
 
-    GridTerms Field::cutTerms(Size axis, Real scale) const {
+    GridTerms ValueFunction::projectedTerms(Size axis, Real scale) const {
         GridTerms result = terms;
         for (GridTerm& term : result)
-            for (Size a = 0; cut && a < cut->written.size(); ++a) {
+            for (Size a = 0; projection && a < projection->written.size(); ++a) {
                 Interval levels =
-                    (isStillWatched && term.target != Target::Payment ? cut->goingOn
-                                                                      : cut->ending)[a];
-                if (const Interval& written = cut->written[a]; a == axis && scale != 1.0) {
+                    (isStillMonitored && term.target != Target::Payment ? projection->goingOn
+                                                                        : projection->ending)[a];
+                if (const Interval& written = projection->written[a]; a == axis && scale != 1.0) {
                     levels.lower += std::isfinite(written.lower)
                                         ? (scale - 1.0) * (levels.lower - written.lower)
                                         : 0.0;
@@ -33,10 +33,11 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // Thinning moves a level by deviations of the twin, which are those of a leg.
-        Interval movedAlong(const Leg& leg, const Interval& written, const Interval& moved) {
-            const auto level = [&leg](Real from, Real to) {
-                return from == to ? to : leg.levelAt(leg.placeOf(from) + to - from);
+        // Thinning moves a level by deviations of the proxy, which are those of a time step.
+        Interval movedAlong(const LampertiStep& timeStep, const Interval& written,
+                            const Interval& moved) {
+            const auto level = [&timeStep](Real from, Real to) {
+                return from == to ? to : timeStep.levelAt(timeStep.placeOf(from) + to - from);
             };
             return moved.lower < moved.upper ? Interval{level(written.lower, moved.lower),
                                                         level(written.upper, moved.upper)}
@@ -45,31 +46,31 @@ namespace QLMBinary::detail {
 
     }
 
-    void Network::addPieces(Field field, const Stage& stage, bool isThinned,
+    void Network::addPieces(ValueFunction function, const Stage& stage, bool isThinned,
                             const Subdivision& subdivision) {
-        Position from = local->positionAt(field.since);
-        const Position to = local->positionAt(field.at);
-        const Real length = local->lengthOf(from, to),
-                   period = isThinned ? local->lengthOf(local->positionAt(stage.since),
-                                                        local->position(stage.step))
+        Position from = diffusions->positionAt(function.since);
+        const Position to = diffusions->positionAt(function.at);
+        const Real length = diffusions->lengthOf(from, to),
+                   period = isThinned ? diffusions->lengthOf(diffusions->positionAt(stage.since),
+                                                             diffusions->position(stage.step))
                                       : length;
         const Real pieces = std::ceil(
             Real(subdivision.pieces) * std::max(std::round(period), 1.0) * length / period - 0.45);
-        for (Position end : local->piecesOf(from, to, pieces)) {
-            Field piece = end == to ? field
-                                    : Field{local->instantAt(end),
-                                            field.since,
-                                            {{1.0, {}, Target::State, 0}},
-                                            {},
-                                            {}};
+        for (Position end : diffusions->piecesOf(from, to, pieces)) {
+            ValueFunction piece = end == to ? function
+                                            : ValueFunction{diffusions->instantAt(end),
+                                                            function.since,
+                                                            {{1.0, {}, Target::State, 0}},
+                                                            {},
+                                                            {}};
             if (!piece.menu)
-                piece.terms[0].to = std::uint32_t(fields.size() + 1);
+                piece.terms[0].to = std::uint32_t(functions.size() + 1);
             for (Size d : drivers) {
-                piece.legs.push_back(
-                    &subdivision.legs.of(d, from, end,
-                                         valueAt(local->asset(d).variances, end) -
-                                             valueAt(local->asset(d).variances, from)));
-                for (const auto& corner : local->asset(d).corners)
+                piece.timeSteps.push_back(
+                    &subdivision.timeSteps.of(d, from, end,
+                                              valueAt(diffusions->asset(d).variances, end) -
+                                                  valueAt(diffusions->asset(d).variances, from)));
+                for (const auto& corner : diffusions->asset(d).corners)
                     hasInnerCorners =
                         hasInnerCorners || (corner.first > from && corner.first < end);
             }
@@ -77,48 +78,50 @@ namespace QLMBinary::detail {
             for (Size a = 0; a < axes(); ++a) {
                 for (Size b = 0; b < a; ++b)
                     piece.overlaps[a * axes() + b] = piece.overlaps[b * axes() + a] =
-                        local->overlap(drivers[a], drivers[b], from, end) *
-                        piece.legs[a]->coherence() * piece.legs[b]->coherence();
-                if (!piece.cut)
+                        diffusions->overlap(drivers[a], drivers[b], from, end) *
+                        piece.timeSteps[a]->coherence() * piece.timeSteps[b]->coherence();
+                if (!piece.projection)
                     continue;
-                for (Intervals* levels : {&piece.cut->goingOn, &piece.cut->ending})
-                    (*levels)[a] = movedAlong(*piece.legs[a], piece.cut->written[a], (*levels)[a]);
+                for (Intervals* levels : {&piece.projection->goingOn, &piece.projection->ending})
+                    (*levels)[a] =
+                        movedAlong(*piece.timeSteps[a], piece.projection->written[a], (*levels)[a]);
             }
             from = end;
-            field.since = piece.at;
-            fields.push_back(std::move(piece));
+            function.since = piece.at;
+            functions.push_back(std::move(piece));
         }
     }
 
     Network::Network(const Stages& stages, const Thinned& thinned,
                      const std::optional<Subdivision>& subdivision)
     : drivers(stages.drivers), root(stages.root), menus(stages.menus),
-      local(subdivision ? &subdivision->legs.walk() : nullptr) {
-        std::vector<std::uint32_t> entries; // the first field on the way to each stage
-        std::vector<Size> ownFields;
+      diffusions(subdivision ? &subdivision->timeSteps.walk() : nullptr) {
+        std::vector<std::uint32_t> entries; // the first value function on the way to each stage
+        std::vector<Size> ownFunctions;
         for (const Stage& stage : stages.stages) {
-            const auto add = [&](Field field) {
+            const auto add = [&](ValueFunction function) {
                 if (subdivision)
-                    addPieces(std::move(field), stage, !thinned.isExact(), *subdivision);
+                    addPieces(std::move(function), stage, !thinned.isExact(), *subdivision);
                 else
-                    fields.push_back(std::move(field));
+                    functions.push_back(std::move(function));
             };
-            entries.push_back(std::uint32_t(fields.size()));
-            Field own{Instant(stage.step), stage.since,         stage.terms, {},
-                      stage.menu,          stage.isStillWatched};
-            for (Size c = 0; stage.watch && c < thinned.cuts[*stage.watch].size(); ++c) {
-                const Cut& cut = thinned.cuts[*stage.watch][c];
-                if (cut.at == own.at)
-                    own.cut = cut;
+            entries.push_back(std::uint32_t(functions.size()));
+            ValueFunction own{Instant(stage.step), stage.since,           stage.terms, {},
+                              stage.menu,          stage.isStillMonitored};
+            for (Size c = 0; stage.monitoring && c < thinned.projections[*stage.monitoring].size();
+                 ++c) {
+                const BarrierProjection& projection = thinned.projections[*stage.monitoring][c];
+                if (projection.at == own.at)
+                    own.projection = projection;
                 else
-                    add({cut.at,
-                         std::exchange(own.since, cut.at),
-                         {{1.0, {}, Target::State, std::uint32_t(fields.size() + 1)}},
-                         cut,
+                    add({projection.at,
+                         std::exchange(own.since, projection.at),
+                         {{1.0, {}, Target::State, std::uint32_t(functions.size() + 1)}},
+                         projection,
                          {}});
             }
             add(std::move(own));
-            ownFields.push_back(fields.size() - 1);
+            ownFunctions.push_back(functions.size() - 1);
         }
         const auto link = [&entries](GridTerms& terms) {
             for (GridTerm& term : terms)
@@ -126,26 +129,26 @@ namespace QLMBinary::detail {
                     term.to = entries[term.to];
         };
         link(root);
-        for (Size f : ownFields)
-            link(fields[f].terms);
+        for (Size f : ownFunctions)
+            link(functions[f].terms);
         for (Menu& menu : menus)
             for (auto& choice : menu)
                 for (GridTerms& alternative : choice)
                     link(alternative);
     }
 
-    std::vector<std::uint32_t> Network::choicesOf(const Field& field) const {
+    std::vector<std::uint32_t> Network::choicesOf(const ValueFunction& function) const {
         std::vector<std::uint32_t> result;
-        if (!field.menu)
+        if (!function.menu)
             return result;
-        const Menu& menu = menus[*field.menu];
+        const Menu& menu = menus[*function.menu];
         std::vector<bool> isReached(menu.size(), false);
         const auto mark = [&isReached](const GridTerms& terms) {
             for (const GridTerm& term : terms)
                 if (term.target == Target::Choice)
                     isReached[term.to] = true;
         };
-        mark(field.terms);
+        mark(function.terms);
         for (std::uint32_t c = 0; c < menu.size(); ++c)
             if (isReached[c]) {
                 result.push_back(c);

@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
 
         class Projection {
           public:
-            Projection(const FieldLayout& layout, Size axes)
+            Projection(const FunctionLayout& layout, Size axes)
             : layout_(layout), axes_(axes), cutoff_(std::max(layout.cutoff(), 3.0)) {
                 for (Size a = 0; a < axes; ++a)
                     out_.vectors.emplace_back(0, layout.series[a].size);
@@ -83,12 +83,12 @@ namespace QLMBinary::detail {
                 return cutoff_ * std::sqrt(most);
             }
 
-            // Between legs a face is curved, and counts as its steepest tangent.
+            // Between time steps a face is curved, and counts as its steepest tangent.
             SmallVector<Face> straightened(SmallVector<Face> faces, Size pivot, Real from,
                                            Real to) const {
-                const Leg* own = layout_.series[pivot].leg;
+                const LampertiStep* own = layout_.series[pivot].timeStep;
                 for (Size i = 0; own != nullptr && i < faces.size(); ++i) {
-                    const Leg& other = *layout_.series[faces[i].axis].leg;
+                    const LampertiStep& other = *layout_.series[faces[i].axis].timeStep;
                     Real steepest = 0.0;
                     for (Real share : {0.1, 0.5, 0.9}) {
                         const Real place = from + share * (to - from);
@@ -161,7 +161,7 @@ namespace QLMBinary::detail {
                 addProduct(term, limits, pivot, point, weight);
             }
 
-            const FieldLayout& layout_;
+            const FunctionLayout& layout_;
             Size axes_;
             Real cutoff_;
             ProjectedPayments out_;
@@ -169,7 +169,7 @@ namespace QLMBinary::detail {
 
     }
 
-    ProjectedPayments projectPayments(const GridTerms& terms, const FieldLayout& layout,
+    ProjectedPayments projectPayments(const GridTerms& terms, const FunctionLayout& layout,
                                       Size axes) {
         Projection projection(layout, axes);
         for (const GridTerm& term : terms)

@@ -19,7 +19,8 @@ namespace QLMBinary::detail {
     };
 
     //! Of the terms that pay and need no points. Their cells are measured from the mean.
-    ProjectedPayments projectPayments(const GridTerms& terms, const FieldLayout& layout, Size axes);
+    ProjectedPayments projectPayments(const GridTerms& terms, const FunctionLayout& layout,
+                                      Size axes);
 
 }
 

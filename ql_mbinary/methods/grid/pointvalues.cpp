@@ -29,11 +29,11 @@ namespace QLMBinary::detail {
 
     }
 
-    PointValues::PointValues(Workspace& work, Size field)
-    : work_(work), field_(field), layout_(work.layout.fields[field]) {
+    PointValues::PointValues(Workspace& work, Size function)
+    : work_(work), function_(function), layout_(work.layout.functions[function]) {
         for (Size a = 0; a < work.network.axes(); ++a)
             size_ *= counts_.emplace_back(layout_.points[a].count);
-        const Field& own = work.network.fields[field];
+        const ValueFunction& own = work.network.functions[function];
         const std::vector<std::uint32_t> choices = work.network.choicesOf(own);
         for (auto c = choices.rbegin(); c != choices.rend(); ++c) {
             std::vector<GridTerms> alternatives;
@@ -47,7 +47,7 @@ namespace QLMBinary::detail {
         AxisMaps maps;
         for (Size a = 0; a < counts_.size(); ++a)
             maps.push_back(valueMap(layout_.series[a], layout_.points[a],
-                                    work_.layout.fields[later].series[a]));
+                                    work_.layout.functions[later].series[a]));
         return maps;
     }
 
@@ -77,7 +77,7 @@ namespace QLMBinary::detail {
     PointValues::Values* PointValues::targetOf(const GridTerm& term) {
         if (term.target == Target::Choice)
             return &choices_.at(term.to);
-        if (term.target == Target::Payment || !work_.reads(field_, term.to))
+        if (term.target == Target::Payment || !work_.reads(function_, term.to))
             return nullptr;
         Values& later = later_[term.to];
         if (!later.values)
@@ -292,9 +292,9 @@ namespace QLMBinary::detail {
     }
 
     PointValues::Chosen PointValues::choose(std::vector<GridTerms> alternatives) {
-        // The first is taken whole, so it should have no ridge.
+        // The first is taken whole, so it should have no kink.
         std::stable_partition(alternatives.begin(), alternatives.end(),
-                              [](const GridTerms& terms) { return !hasRidge(terms); });
+                              [](const GridTerms& terms) { return !hasKink(terms); });
         Chosen choice{{sumOf(alternatives[0], Faces::Sharp), {}}, alternatives[0], {}};
         for (Size a = 1; a < alternatives.size(); ++a) {
             std::vector<SmoothPiece> pieces = piecesOf(alternatives[a]);
@@ -320,7 +320,7 @@ namespace QLMBinary::detail {
     }
 
     void PointValues::distribute(const GridTerms& terms, Faces faces, const Real* gradient,
-                                 GaussianWalk& adjoint) {
+                                 Gradient& adjoint) {
         for (const GridTerm& term : terms) {
             if (faces == Faces::Integrated && !needsPoints(term))
                 continue;
@@ -335,7 +335,7 @@ namespace QLMBinary::detail {
                                 [&](Size i, Real lack) { sums[0] += lack * gradient[i]; });
                 adjoint.discount(term.to) +=
                     term.weight * std::accumulate(sums.begin(), sums.end(), 0.0);
-            } else if (term.target == Target::Choice || work_.reads(field_, term.to)) {
+            } else if (term.target == Target::Choice || work_.reads(function_, term.to)) {
                 Values& target =
                     term.target == Target::Choice ? choices_.at(term.to) : later_[term.to];
                 if (!target.gradient)
@@ -353,7 +353,7 @@ namespace QLMBinary::detail {
         }
     }
 
-    void PointValues::carry(const GridTerms& terms, const Real* gradient, GaussianWalk& adjoint) {
+    void PointValues::carry(const GridTerms& terms, const Real* gradient, Gradient& adjoint) {
         for (auto& entry : later_)
             entry.second.values.reset();
         ArrayPool::Array share;

@@ -1,5 +1,5 @@
 /*! \file
-    \brief the terms of a field that need its values at points: above all, choices
+    \brief the terms of a value function that need its values at points: above all, choices
 */
 
 #ifndef qlmbinary_methods_grid_pointvalues_hpp
@@ -13,17 +13,17 @@
 
 namespace QLMBinary::detail {
 
-    //! Works out the later values and the choices that one field needs, at its points.
+    //! Works out the later values and the choices that one value function needs, at its points.
     /*! The best of two values is the one, plus the other's excess times weights that integrate over
         where it is positive. Holding those weights fixed makes the step linear. */
     class PointValues {
       public:
-        PointValues(Workspace& work, Size field);
+        PointValues(Workspace& work, Size function);
 
         //! Adds the coefficients of those of the terms that need points; cells are centred.
         void addTo(const GridTerms& terms, ArrayPool::Array& coefficients);
-        //! The transpose: adds to later fields' gradients, and to the slopes in discounts.
-        void carry(const GridTerms& terms, const Real* gradient, GaussianWalk& adjoint);
+        //! The transpose: adds to later value functions' gradients, and to the slopes in discounts.
+        void carry(const GridTerms& terms, const Real* gradient, Gradient& adjoint);
 
       private:
         //! Inside a choice, a value has only kinks at its faces, and must stay near the truth.
@@ -54,7 +54,7 @@ namespace QLMBinary::detail {
         ArrayPool::Array zeros();
         ArrayPool::Array sumOf(const GridTerms& terms, Faces faces);
         void distribute(const GridTerms& terms, Faces faces, const Real* gradient,
-                        GaussianWalk& adjoint);
+                        Gradient& adjoint);
         ArrayPool::Array slantWeights(const Cell& cell);
         template <class Visitor>
         void forEachRow(const Cell& cell, Faces faces, const Visitor& visit);
@@ -65,8 +65,8 @@ namespace QLMBinary::detail {
         void forEachPoint(const Visitor& visit) const;
 
         Workspace& work_;
-        Size field_;
-        const FieldLayout& layout_;
+        Size function_;
+        const FunctionLayout& layout_;
         SmallVector<Size> counts_;
         Size size_ = 1;
         std::map<std::uint32_t, Values> later_;

@@ -9,7 +9,7 @@ namespace QLMBinary::detail {
 
         //! An array as blocks of rows, with a row for each coefficient of one axis.
         struct Rows {
-            Rows(const FieldLayout& layout, Size axes, Size axis) : series(layout.series[axis]) {
+            Rows(const FunctionLayout& layout, Size axes, Size axis) : series(layout.series[axis]) {
                 for (Size a = axis + 1; a < axes; ++a)
                     length *= layout.series[a].size;
                 blocks = layout.size / length / series.size;
@@ -89,11 +89,11 @@ namespace QLMBinary::detail {
 
     }
 
-    std::vector<Profile> profilesOf(Workspace& work, Size field, const Real* values,
+    std::vector<Profile> profilesOf(Workspace& work, Size function, const Real* values,
                                     const Real* gradient) {
-        const FieldLayout& layout = work.layout.fields[field];
+        const FunctionLayout& layout = work.layout.functions[function];
         const Size axes = work.network.axes();
-        const Square move = moveInto(work.network, work.network.fields[field], work.walk);
+        const Square move = moveInto(work.network, work.network.functions[function], work.walk);
         const ArrayPool::Array mixed = work.pool.take();
         std::vector<Profile> profiles;
         for (Size a = 0; a < axes; ++a) {

@@ -9,13 +9,13 @@
 
 namespace QLMBinary::detail {
 
-    //! What Leg::expose() takes.
+    //! What LampertiStep::expose() takes.
     struct Profile {
         std::vector<Real> points, slopes, curvatures;
     };
 
-    //! One for each axis, from a field's values and gradient after half of its move each.
-    std::vector<Profile> profilesOf(Workspace& work, Size field, const Real* values,
+    //! One for each axis, from a value function's values and gradient after half of its move each.
+    std::vector<Profile> profilesOf(Workspace& work, Size function, const Real* values,
                                     const Real* gradient);
 
 }

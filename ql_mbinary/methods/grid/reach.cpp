@@ -42,26 +42,29 @@ namespace QLMBinary::detail {
     // A power moves the weight of the paths along every axis that its own is correlated with.
     void Reach::findTilts() {
         std::map<Instant, std::array<Hull, mostAxes>> carried;
-        for (const Field& field : network_.fields)
-            network_.forEachTerm(field, [&](const GridTerm& term, const Limits&) {
+        for (const ValueFunction& function : network_.functions)
+            network_.forEachTerm(function, [&](const GridTerm& term, const Limits&) {
                 if (term.cell.power == ByAxis{})
                     return;
                 const auto covariance = [&](Size a, Size b) {
-                    return covarianceAt(walk_, field.at, network_.drivers[a], network_.drivers[b]);
+                    return covarianceAt(walk_, function.at, network_.drivers[a],
+                                        network_.drivers[b]);
                 };
                 const Limits limits = impliedLimits(term.cell);
                 ByAxis powers = term.cell.power;
                 for (Size b = 0; b < axes_ && term.target == Target::Payment; ++b) {
-                    const Real mean = field.originOf(walk_, network_.drivers[b]),
-                               room = powers[b] > 0.0 ? field.placeOf(b, limits.upper[b] - mean)
-                                                      : -field.placeOf(b, limits.lower[b] - mean);
+                    const Real mean = function.originOf(walk_, network_.drivers[b]),
+                               room = powers[b] > 0.0
+                                          ? function.placeOf(b, limits.upper[b] - mean)
+                                          : -function.placeOf(b, limits.lower[b] - mean);
                     powers[b] *= room > 2.0 * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
                 }
                 for (Size a = 0; a < axes_; ++a) {
                     Real tilt = 0.0;
                     for (Size b = 0; b < axes_; ++b)
                         tilt += powers[b] * covariance(a, b) / (covariance(a, a) + 1e-300);
-                    carried[term.target == Target::Payment ? origin : field.at][a].add(tilt, tilt);
+                    carried[term.target == Target::Payment ? origin : function.at][a].add(tilt,
+                                                                                          tilt);
                 }
             });
         for (const auto& date : carried)
@@ -74,15 +77,15 @@ namespace QLMBinary::detail {
     // Of a long run of equal dates, a few will do.
     void Reach::findChanges() {
         std::map<Instant, std::array<Hull, mostAxes>> all;
-        for (const Field& field : network_.fields)
-            network_.forEachTerm(
-                field, [&, &hulls = all[field.at]](const GridTerm& term, const Limits& outer) {
-                    for (Size a = 0; a < axes_; ++a) {
-                        Hull own;
-                        addChanges(term.cell, outer, a, own);
-                        hulls[a].add(field.placeOf(a, own.from), field.placeOf(a, own.to));
-                    }
-                });
+        for (const ValueFunction& function : network_.functions)
+            network_.forEachTerm(function, [&, &hulls = all[function.at]](const GridTerm& term,
+                                                                          const Limits& outer) {
+                for (Size a = 0; a < axes_; ++a) {
+                    Hull own;
+                    addChanges(term.cell, outer, a, own);
+                    hulls[a].add(function.placeOf(a, own.from), function.placeOf(a, own.to));
+                }
+            });
         const Size stride = 1 + all.size() / 100;
         for (Size a = 0; a < axes_; ++a) {
             Size skipped = 0;
@@ -96,7 +99,7 @@ namespace QLMBinary::detail {
                 const Size d = network_.drivers[a];
                 changes_[a].push_back(
                     {date->first, levels,
-                     network_.local != nullptr ? 0.0 : meanAt(walk_, date->first, d),
+                     network_.diffusions != nullptr ? 0.0 : meanAt(walk_, date->first, d),
                      covarianceAt(walk_, date->first, d, d)});
             }
         }
@@ -105,14 +108,14 @@ namespace QLMBinary::detail {
     Real Reach::farthestLevel(Size axis, Real range) const {
         const Size d = network_.drivers[axis];
         std::map<Real, Real> nearest; // by level, as written
-        for (const Field& field : network_.fields) {
-            const Real variance = covarianceAt(walk_, field.at, d, d),
-                       origin = field.originOf(walk_, d);
+        for (const ValueFunction& function : network_.functions) {
+            const Real variance = covarianceAt(walk_, function.at, d, d),
+                       origin = function.originOf(walk_, d);
             const auto note = [&](Real lower, Real upper) {
                 for (Real level : {lower, upper}) {
                     if (std::isinf(level) || !(variance > 0.0))
                         continue;
-                    const Real place = field.placeOf(axis, level - origin),
+                    const Real place = function.placeOf(axis, level - origin),
                                tilt = place > 0.0 ? upward_[axis] : downward_[axis];
                     Real& score = nearest.try_emplace(level, infinity).first->second;
                     score =
@@ -123,11 +126,12 @@ namespace QLMBinary::detail {
                 for (const GridTerm& term : terms)
                     note(term.cell.lower[axis], term.cell.upper[axis]);
             };
-            noteAll(field.terms);
-            if (field.cut)
-                note(field.cut->written[axis].lower, field.cut->written[axis].upper);
-            for (std::uint32_t choice : network_.choicesOf(field))
-                for (const GridTerms& alternative : network_.menus[*field.menu][choice])
+            noteAll(function.terms);
+            if (function.projection)
+                note(function.projection->written[axis].lower,
+                     function.projection->written[axis].upper);
+            for (std::uint32_t choice : network_.choicesOf(function))
+                for (const GridTerms& alternative : network_.menus[*function.menu][choice])
                     noteAll(alternative);
         }
         Real farthest = 0.0;

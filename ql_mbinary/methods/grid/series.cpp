@@ -62,7 +62,7 @@ namespace QLMBinary::detail {
                     visit(from + width * (panel + rule.nodes[i]), width * rule.weights[i]);
         }
 
-        // The later series is read through both legs, which no formula integrates.
+        // The later series is read through both time steps, which no formula integrates.
         void addWarped(const Series& own, const Series& later, Real from, Real to, Real power,
                        Real factor, AxisMap& map) {
             const Real stretch =
@@ -129,7 +129,7 @@ namespace QLMBinary::detail {
         to = std::min(to, end());
         if (!(from < to))
             return;
-        if (leg != nullptr && power != 0.0)
+        if (timeStep != nullptr && power != 0.0)
             return forEachNode(from, to, highest(), [&](Real place, Real weight) {
                 addMass(place, weight * std::exp(power * levelAt(place)), coefficients);
             });
@@ -163,7 +163,7 @@ namespace QLMBinary::detail {
         to = std::min(to, own.coreTo);
         if (!(from < to))
             return map;
-        if (own.leg != nullptr) {
+        if (own.timeStep != nullptr) {
             addWarped(own, later, from, to, power, factor, map);
             return map;
         }

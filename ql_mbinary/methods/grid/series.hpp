@@ -6,24 +6,28 @@
 #define qlmbinary_methods_grid_series_hpp
 
 #include <ql_mbinary/math/kernels/tensors.hpp>
-#include <ql_mbinary/models/local/leg.hpp>
+#include <ql_mbinary/models/diffusion/lampertistep.hpp>
 
 namespace QLMBinary::detail {
 
-    //! Places are measured from the mean of the walk, and so are levels unless there is a leg.
-    //! Coefficients are laid out as in Spectrum.
+    //! Places are measured from the mean of the walk, and so are levels unless there is a time
+    //! step. Coefficients are laid out as in Spectrum.
     struct Series {
         Real end() const { return start + period; }
         Real spacing() const { return 2.0 * pi / period; }
         Real highest() const { return spacing() * Real(modes - 1); }
 
         //! Between a log-price and a place on the axis, at the end of the move.
-        Real placeOf(Real level) const { return leg != nullptr ? leg->placeOf(level) : level; }
-        Real levelAt(Real place) const { return leg != nullptr ? leg->levelAt(place) : place; }
+        Real placeOf(Real level) const {
+            return timeStep != nullptr ? timeStep->placeOf(level) : level;
+        }
+        Real levelAt(Real place) const {
+            return timeStep != nullptr ? timeStep->levelAt(place) : place;
+        }
         //! Where the move starts from a log-price.
         Real startOf(Real level) const {
-            return leg != nullptr
-                       ? std::clamp(leg->startOf(level), std::max(start, lowestStart), end())
+            return timeStep != nullptr
+                       ? std::clamp(timeStep->startOf(level), std::max(start, lowestStart), end())
                        : level;
         }
 
@@ -39,9 +43,9 @@ namespace QLMBinary::detail {
 
         Real start = 0.0, period = 0.0;
         Size modes = 0, size = 0;
-        //! Beyond these, the later values that a field reads do not change along the axis.
+        //! Beyond these, the later values that a value function reads do not change along the axis.
         Real coreFrom = 0.0, coreTo = 0.0;
-        const Leg* leg = nullptr;
+        const LampertiStep* timeStep = nullptr;
         Real lowestStart = -infinity;
     };
 

@@ -64,13 +64,13 @@ namespace QLMBinary::detail {
         return faces;
     }
 
-    bool hasRidge(const GridTerms& terms) {
+    bool hasKink(const GridTerms& terms) {
         return std::any_of(terms.begin(), terms.end(), risesToAFace);
     }
 
     std::vector<SmoothPiece> smoothPiecesOf(const GridTerms& terms) {
         std::vector<SmoothPiece> pieces;
-        if (!hasRidge(terms))
+        if (!hasKink(terms))
             return pieces;
         for (const GridTerm& term : terms) {
             const Cell region = regionOf(term.cell);

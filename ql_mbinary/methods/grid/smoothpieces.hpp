@@ -19,9 +19,9 @@ namespace QLMBinary::detail {
 
     //! Whether a payment rises up to a face, as one on the worst of two assets does.
     /*! It may then win a choice in a strip that is narrower than the points are apart. */
-    bool hasRidge(const GridTerms& terms);
+    bool hasKink(const GridTerms& terms);
 
-    //! A piece for each region, which shows where such a strip ends. None without a ridge, or if
+    //! A piece for each region, which shows where such a strip ends. None without a kink, or if
     //! regions overlap.
     std::vector<SmoothPiece> smoothPiecesOf(const GridTerms& terms);
 

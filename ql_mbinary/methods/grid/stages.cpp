@@ -1,6 +1,6 @@
 #include <ql_mbinary/methods/grid/stages.hpp>
 #include <ql_mbinary/graph/graph.hpp>
-#include <ql_mbinary/methods/chain/span.hpp>
+#include <ql_mbinary/methods/chain/rowbasis.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cstdint>
@@ -64,26 +64,28 @@ namespace QLMBinary::detail {
           private:
             struct Link {
                 Size step;
-                Watched watched;
+                Monitored monitored;
                 Limits limits;
                 std::uint32_t next;
 
                 bool operator<(const Link& other) const {
-                    return std::tie(next, step, watched, limits.lower, limits.upper) <
-                           std::tie(other.next, other.step, other.watched, other.limits.lower,
+                    return std::tie(next, step, monitored, limits.lower, limits.upper) <
+                           std::tie(other.next, other.step, other.monitored, other.limits.lower,
                                     other.limits.upper);
                 }
             };
-            // The watch that every route to something has passed up to this date, if there is one.
+            // The monitoring that every route to something has passed up to this date, if there is
+            // one.
             struct Passed {
                 void merge(const Passed& other) {
-                    watch = !other.isReached || (isReached && watch == other.watch) ? watch
-                            : isReached                                             ? std::nullopt
-                                                                                    : other.watch;
+                    monitoring = !other.isReached || (isReached && monitoring == other.monitoring)
+                                     ? monitoring
+                                 : isReached ? std::nullopt
+                                             : other.monitoring;
                     isReached = isReached || other.isReached;
                 }
 
-                std::optional<Size> watch;
+                std::optional<Size> monitoring;
                 bool isReached = false;
             };
             // A term whose later stages are still to be made.
@@ -107,7 +109,7 @@ namespace QLMBinary::detail {
                 const Passage* passage = chain_.passageInto(k, state);
                 return passage == nullptr
                            ? next
-                           : listOf({chain_.layers[k].step, Watched::Throughout, *passage, next});
+                           : listOf({chain_.layers[k].step, Monitored::Throughout, *passage, next});
             }
 
             static Size listsIn(const std::vector<Routes>& states) {
@@ -135,8 +137,8 @@ namespace QLMBinary::detail {
                         const std::uint32_t list =
                             passage != nullptr ? throughPassage(k, t.from, key.first)
                             : cell.isWhole()   ? key.first
-                                               : listOf({chain_.layers[k].step, Watched::OnTheDate,
-                                                         cell, key.first});
+                                             : listOf({chain_.layers[k].step, Monitored::OnTheDate,
+                                                       cell, key.first});
                         addTo(routes_[k][t.from], {list, key.second}, t.weight * weight);
                     }
                 }
@@ -184,7 +186,7 @@ namespace QLMBinary::detail {
             void addStages(Size k) {
                 const Size states = chain_.statesEntered(k), step = chain_.layers[k].step;
                 const std::vector<Pending> waiting = std::exchange(pending_, {});
-                std::map<std::uint32_t, Span> spans;
+                std::map<std::uint32_t, RowBasis> spans;
                 std::map<std::uint32_t, Passed> before;
                 for (const Pending& term : waiting)
                     for (auto& [list, row] : byList(term.routes, states)) {
@@ -211,10 +213,11 @@ namespace QLMBinary::detail {
                             k, row, 0,
                             stages_.emplace_back(Stage{step, since_, {}, menus_.size(), {}}).terms);
                     if (list != 0)
-                        addWatch(list, first, firstPending, before[list].watch);
-                    const bool isCut = list != 0 && out_.watches.back().gates.back().step == step;
+                        addMonitoring(list, first, firstPending, before[list].monitoring);
+                    const bool isCut =
+                        list != 0 && out_.monitorings.back().gates.back().step == step;
                     for (Size s = first; s < stages_.size(); ++s)
-                        pass({isCut ? stages_[s].watch : std::nullopt, true}, stages_[s].terms,
+                        pass({isCut ? stages_[s].monitoring : std::nullopt, true}, stages_[s].terms,
                              firstPending);
                 }
                 for (const Pending& term : waiting)
@@ -239,7 +242,7 @@ namespace QLMBinary::detail {
             }
 
             Gate gateOf(const Link& link) const {
-                Gate gate{link.step, link.watched, {}};
+                Gate gate{link.step, link.monitored, {}};
                 for (Size a = 0; a < chain_.drivers.size(); ++a)
                     gate.levels.push_back({link.limits.lower[a], link.limits.upper[a]});
                 return gate;
@@ -261,29 +264,30 @@ namespace QLMBinary::detail {
                            });
             }
 
-            void addWatch(std::uint32_t list, Size firstStage, Size firstPending,
-                          std::optional<Size> previous) {
-                Watch watch{since_, {}, previous};
+            void addMonitoring(std::uint32_t list, Size firstStage, Size firstPending,
+                               std::optional<Size> previous) {
+                MonitoredBarrier monitoring{since_, {}, previous};
                 std::vector<const Link*> links;
                 for (; list != 0; list = links.back()->next)
-                    watch.gates.push_back(gateOf(*links.emplace_back(&links_[list - 1])));
-                // The stage's own date is usually watched too; the last few may be holidays.
+                    monitoring.gates.push_back(gateOf(*links.emplace_back(&links_[list - 1])));
+                // The stage's own date is usually monitored too; the last few may be holidays.
                 const Size step = stages_.back().step;
                 for (Size recent : {std::min<Size>(links.size(), 5), Size(1)}) {
-                    Link own{step, Watched::OnTheDate, {}, 0};
+                    Link own{step, Monitored::OnTheDate, {}, 0};
                     for (Size i = 1; i <= recent; ++i)
                         own.limits.intersect(links[links.size() - i]->limits);
-                    if (watch.gates.back().step < step &&
+                    if (monitoring.gates.back().step < step &&
                         vanishOutside(own.limits, firstStage, firstPending))
-                        watch.gates.push_back(gateOf(own));
+                        monitoring.gates.push_back(gateOf(own));
                 }
                 for (Size s = earlierStages_.first; previous && s < earlierStages_.second; ++s)
-                    if (stages_[s].watch == previous &&
-                        shareALevel(out_.watches[*previous].gates.back(), watch.gates.front()))
-                        stages_[s].isStillWatched = true;
+                    if (stages_[s].monitoring == previous &&
+                        shareALevel(out_.monitorings[*previous].gates.back(),
+                                    monitoring.gates.front()))
+                        stages_[s].isStillMonitored = true;
                 for (Size s = firstStage; s < stages_.size(); ++s)
-                    stages_[s].watch = out_.watches.size();
-                out_.watches.push_back(std::move(watch));
+                    stages_[s].monitoring = out_.monitorings.size();
+                out_.monitorings.push_back(std::move(monitoring));
             }
 
             const Chain& chain_;

@@ -25,14 +25,15 @@ namespace QLMBinary::detail {
     //! The alternatives of each choice of one date. One inside another comes after it.
     using Menu = std::vector<std::vector<GridTerms>>;
 
-    //! A value on a date with a payment or a choice, which is reached through one watch or none.
+    //! A value on a date with a payment or a choice, which is reached through one monitoring or
+    //! none.
     struct Stage {
         Size step;
         Instant since; //!< the step of the stages that lead to it
         GridTerms terms;
         Size menu;
-        std::optional<Size> watch;
-        bool isStillWatched = false; //!< after this date, at the same levels
+        std::optional<Size> monitoring;
+        bool isStillMonitored = false; //!< after this date, at the same levels
     };
 
     //! A knock-in becomes the value once knocked in, plus a difference that every gate cuts.
@@ -45,7 +46,7 @@ namespace QLMBinary::detail {
         GridTerms root;
         std::vector<Stage> stages; //!< by step
         std::vector<Menu> menus;
-        std::vector<Watch> watches;
+        std::vector<MonitoredBarrier> monitorings;
     };
 
     //! The limits of a cell, tightened by those that its slants imply.

@@ -22,22 +22,23 @@ namespace QLMBinary::detail {
         const Network& network = scheduled(Thinning::everyDate, pieces);
         return !network.hasInnerCorners &&
                std::none_of(network.drivers.begin(), network.drivers.end(),
-                            [&](Size d) { return network.local->asset(d).table != nullptr; });
+                            [&](Size d) { return network.diffusions->asset(d).table != nullptr; });
     }
 
-    // The twin, moved so that a barrier is as many deviations away as it is under the smile.
+    // The proxy, moved so that a barrier is as many deviations away as it is under the smile.
     GaussianWalk Ladder::walkToMatchOn(const Stages& stages, const Request& request) {
         GaussianWalk walk = request.walk;
-        for (Size a = 0;
-             request.local != nullptr && !stages.watches.empty() && a < stages.drivers.size();
+        for (Size a = 0; request.diffusions() != nullptr && !stages.monitorings.empty() &&
+                         a < stages.drivers.size();
              ++a) {
             const Size d = stages.drivers[a];
-            const LocalAsset& asset = request.local->asset(d);
-            const Interval& levels = stages.watches.front().gates.front().levels[a];
+            const Diffusion& asset = request.diffusions()->asset(d);
+            const Interval& levels = stages.monitorings.front().gates.front().levels[a];
             const Real spot = std::log(asset.spot), way = spot - levels.lower < levels.upper - spot
                                                               ? levels.lower - spot
                                                               : levels.upper - spot;
-            const Position end = request.local->position(stages.watches.back().gates.back().step);
+            const Position end =
+                request.diffusions()->position(stages.monitorings.back().gates.back().step);
             // One that is near has much the volatility of the spot, and thinning moves the walk
             // itself.
             if (!asset.table || !(std::fabs(way) < 3.0) ||
@@ -56,22 +57,22 @@ namespace QLMBinary::detail {
         return walk;
     }
 
-    // Legs take long to make, so a forecast goes by the twin. The powers are as measured.
-    Ladder::Cost Ladder::twinCostAt(const Effort& effort) {
+    // Time steps take long to make, so a forecast goes by the proxy. The powers are as measured.
+    Ladder::Cost Ladder::proxyCostAt(const Effort& effort) {
         const auto layout = layOut(Network(stages_, thinning_.schedule(effort.density)),
                                    task_.request.base, shape_.resolutionAt(effort.level));
-        const Real more = (task_.request.local->isSteady() ? 1.5 : 2.5) *
+        const Real more = (task_.request.diffusions()->isSteady() ? 1.5 : 2.5) *
                           (effort.density == Thinning::everyDate ? 1.0 : 2.5);
-        return layout ? Cost{more * layout->work + 2e-4 * Real(layout->fields.size()),
+        return layout ? Cost{more * layout->work + 2e-4 * Real(layout->functions.size()),
                              more * layout->bytes, effort,
-                             shape_.roundingAt(effort.level, layout->fields.size())}
+                             shape_.roundingAt(effort.level, layout->functions.size())}
                       : Cost{infinity, infinity, effort, 0.0, true};
     }
 
     Ladder::Cost Ladder::subdividedCost(Real level, Real aim) {
         const Cost first =
-            twinCostAt(effortOf(level * resolutionShare / resolutionGrowth, Thinning::everyDate));
-        const LocalWalk& local = *task_.request.local;
+            proxyCostAt(effortOf(level * resolutionShare / resolutionGrowth, Thinning::everyDate));
+        const Diffusions& local = *task_.request.diffusions();
         const auto axes = Real(stages_.drivers.size());
         const Real bias = (local.isRough()    ? 100.0
                            : local.isSteady() ? 1.0
@@ -103,41 +104,42 @@ namespace QLMBinary::detail {
 
         Measured result{runs[last], {}, 0.0, Real(pieces) * settled.rounding};
         if (isExactIn(pieces)) {
-            // Exposures are read halfway through each move.
-            Figure doubt{0.0, result.best.adjoint.zeros()};
-            for (Real exposure : result.best.adjoint.exposures)
-                doubt.adjoint.exposures.push_back(3e-3 * exposure);
-            result.doubts.push_back(std::move(doubt));
+            // Sensitivities are read halfway through each move.
+            Figure errorGradient{0.0, result.best.adjoint.zeros()};
+            for (Real exposure : result.best.adjoint.sensitivities)
+                errorGradient.adjoint.sensitivities.push_back(3e-3 * exposure);
+            result.errorGradients.push_back(std::move(errorGradient));
         } else if (last > 0) {
             result.best = limitOf(0);
-            const LocalWalk& local = *task_.request.local;
+            const Diffusions& local = *task_.request.diffusions();
             const bool isErratic =
                 local.isRough() || scheduled(Thinning::everyDate, pieces).hasInnerCorners;
-            result.doubts.push_back(biasOf(0).times(last == 1   ? (isErratic          ? 3.0
-                                                                   : local.isSteady() ? 0.6
-                                                                                      : 1.0)
-                                                    : isErratic ? 0.7
-                                                                : 0.2 / Real(pieces)));
+            result.errorGradients.push_back(biasOf(0).times(last == 1   ? (isErratic          ? 3.0
+                                                                           : local.isSteady() ? 0.6
+                                                                                              : 1.0)
+                                                            : isErratic ? 0.7
+                                                                        : 0.2 / Real(pieces)));
             for (Size back = 1; back < std::min<Size>(last, isErratic ? 3 : 2); ++back)
-                result.doubts.push_back(limitOf(back).less(result.best, back == 1 ? 1.5 : 0.3));
+                result.errorGradients.push_back(
+                    limitOf(back).less(result.best, back == 1 ? 1.5 : 0.3));
             // Two runs may agree by luck.
             result.leastError =
                 last == 1 ? (isErratic || !local.isSteady() ? 1e-5 : 1e-6) * task_.growth().scale
                           : 0.0;
         }
         result.leastError = result.error() - result.rounding + resolutionGrowth * settled.error();
-        for (const Figure& doubt : settled.doubts)
-            result.doubts.push_back(doubt.times(resolutionGrowth));
+        for (const Figure& errorGradient : settled.errorGradients)
+            result.errorGradients.push_back(errorGradient.times(resolutionGrowth));
         return result;
     }
 
     Ladder::Climbed Ladder::onEveryDate(const Effort& first, Real aim, Real mostWork,
                                         Greeks greeks) {
-        if (!legs_)
+        if (!timeSteps_)
             return refine(first, aim, mostWork, greeks);
         const Climbed settled = refine(
             first,
-            aim * (task_.request.local->isSteady() ? 1.0 : 0.6) * resolutionShare /
+            aim * (task_.request.diffusions()->isSteady() ? 1.0 : 0.6) * resolutionShare /
                 resolutionGrowth,
             isExactIn(1) ? mostWork : spent_ + 0.2 * (mostWork - spent_) + 3.0 * costAt(first).work,
             greeks);
@@ -159,7 +161,8 @@ namespace QLMBinary::detail {
 
     // Beside a steep smile's, the bias of thinning is small, and is fitted once that is taken out.
     Figure Ladder::stepBiasOf(const Effort& effort, const Figure& settled, Greeks greeks) {
-        if (!legs_ || (task_.request.local->isSteady() && !task_.request.local->isRough()))
+        if (!timeSteps_ ||
+            (task_.request.diffusions()->isSteady() && !task_.request.diffusions()->isRough()))
             return settled.times(0.0);
         return settled.less(sweep({effort.kind, effort.level, effort.density, 2}, greeks),
                             4.0 / 3.0 * square(Real(effort.density)));

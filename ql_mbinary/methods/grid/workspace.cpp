@@ -45,10 +45,10 @@ namespace QLMBinary::detail {
         return array;
     }
 
-    GridTerms Workspace::centred(GridTerms terms, const Field& field) const {
+    GridTerms Workspace::centred(GridTerms terms, const ValueFunction& function) const {
         ByAxis means{};
         for (Size a = 0; a < network.axes(); ++a)
-            means[a] = field.originOf(walk, network.drivers[a]);
+            means[a] = function.originOf(walk, network.drivers[a]);
         for (GridTerm& term : terms) {
             Real exponent = 0.0;
             for (Size a = 0; a < network.axes(); ++a) {
@@ -65,8 +65,8 @@ namespace QLMBinary::detail {
         return terms;
     }
 
-    bool Workspace::reads(Size field, Size later) const {
-        const auto& all = layout.fields[field].reads;
+    bool Workspace::reads(Size function, Size later) const {
+        const auto& all = layout.functions[function].reads;
         return std::binary_search(all.begin(), all.end(), later);
     }
 

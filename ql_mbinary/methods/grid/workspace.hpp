@@ -38,12 +38,12 @@ namespace QLMBinary::detail {
     struct Workspace {
         Workspace(const Network& network, const GridLayout& layout, const GaussianWalk& walk)
         : network(network), layout(layout), walk(walk), pool(layout.largest),
-          expected(network.fields.size()), gradients(network.fields.size()) {}
+          expected(network.functions.size()), gradients(network.functions.size()) {}
 
-        //! The terms with their cells measured from a field's origin.
-        GridTerms centred(GridTerms terms, const Field& field) const;
-        //! Whether the layout of a field found that it needs a later one.
-        bool reads(Size field, Size later) const;
+        //! The terms with their cells measured from a value function's origin.
+        GridTerms centred(GridTerms terms, const ValueFunction& function) const;
+        //! Whether the layout of a value function found that it needs a later one.
+        bool reads(Size function, Size later) const;
         //! Applies maps to an array, and adds the result to another, made if there is none.
         void addMapped(const AxisMaps& maps, const Real* from, ArrayPool::Array& to);
 
@@ -51,7 +51,7 @@ namespace QLMBinary::detail {
         const GridLayout& layout;
         const GaussianWalk& walk;
         ArrayPool pool;
-        //! By field: its expectation over its move, and the price's gradient in that.
+        //! By value function: its expectation over its move, and the price's gradient in that.
         std::vector<ArrayPool::Array> expected, gradients;
     };
 

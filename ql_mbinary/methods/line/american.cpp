@@ -1,7 +1,7 @@
 #include <ql_mbinary/methods/line/american.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <ql_mbinary/methods/chain/extrapolation.hpp>
+#include <ql_mbinary/methods/refinement/extrapolation.hpp>
 #include <ql_mbinary/methods/line/exerciseboundary.hpp>
 #include <ql_mbinary/methods/line/linesweep.hpp>
 #include <ql_mbinary/models/instants.hpp>
@@ -49,7 +49,7 @@ namespace QLMBinary::detail {
 
           private:
             bool wantsGreeks() { return outcome_.adjointToFill() != nullptr; }
-            Figure blank() { return {0.0, wantsGreeks() ? walk_.zeros() : GaussianWalk()}; }
+            Figure blank() { return {0.0, wantsGreeks() ? walk_.zeros() : Gradient()}; }
             const Effort* replayed() const {
                 return request_.replay != nullptr ? request_.replay->effortOn(onlyDriver) : nullptr;
             }
@@ -69,7 +69,7 @@ namespace QLMBinary::detail {
                                  std::pow(walk_.discount(k + 1) / walk_.discount(k), at - Real(k));
             }
 
-            void addToDiscountAt(GaussianWalk& adjoint, Instant at, Real amount) const {
+            void addToDiscountAt(Gradient& adjoint, Instant at, Real amount) const {
                 const auto k =
                     Size(terms_.payment == AmericanTerms::Payment::AtExpiry ? Instant(last_) : at);
                 const Real share = k == last_ ? 0.0 : at - Real(k);
@@ -133,7 +133,7 @@ namespace QLMBinary::detail {
                     return result;
                 const Real inRate = size * (isCall ? put.inMarket.yield : put.inMarket.rate),
                            inYield = size * (isCall ? put.inMarket.rate : put.inMarket.yield);
-                GaussianWalk& a = result.adjoint;
+                Gradient& a = result.adjoint;
                 a.mean(1, 0) = -inYield;
                 a.covariance(1, 0, 0) = size * put.inMarket.variance - 0.5 * inYield;
                 a.mean(0, 0) = size * (isCall ? put.value - put.inSpot : put.inSpot) - a.mean(1, 0);
@@ -297,7 +297,7 @@ namespace QLMBinary::detail {
             }
 
             void addSlopes(const Schedule& schedule, const GaussianWalk& walk,
-                           const GaussianWalk& slopes, GaussianWalk& adjoint) const {
+                           const Gradient& slopes, Gradient& adjoint) const {
                 addResampled(slopes, schedule.dates, adjoint);
                 Size payment = walk_.payments();
                 for (const auto& [k, moment] : schedule.moments) {
@@ -335,7 +335,7 @@ namespace QLMBinary::detail {
                         break;
                     spent += sweep.work();
                     Figure figure = blank();
-                    GaussianWalk slopes = wantsGreeks() ? walk.zeros() : GaussianWalk();
+                    Gradient slopes = wantsGreeks() ? walk.zeros() : Gradient();
                     const Estimate swept = sweep.run(wantsGreeks() ? &slopes : nullptr);
                     figure.value = swept.value;
                     if (wantsGreeks())

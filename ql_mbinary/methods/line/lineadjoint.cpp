@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
         class ForwardPass {
           public:
             ForwardPass(const Chain& chain, const GaussianWalk& walk, LayerEvaluator& evaluator,
-                        GaussianWalk& adjoint)
+                        Gradient& adjoint)
             : chain_(chain), walk_(walk), evaluator_(evaluator), adjoint_(adjoint) {}
 
             void run(const std::vector<LineLayer>& layers) {
@@ -284,7 +284,7 @@ namespace QLMBinary::detail {
             const Chain& chain_;
             const GaussianWalk& walk_;
             LayerEvaluator& evaluator_;
-            GaussianWalk& adjoint_;
+            Gradient& adjoint_;
             Real slope_ = 0.0, curvature_ = 0.0; // in the present layer's mean
             std::vector<Real> weights_, leaving_, expected_;
             std::vector<Real> atoms_; // weights at the start, or on the floor
@@ -295,7 +295,7 @@ namespace QLMBinary::detail {
 
     void differentiateLine(const Chain& chain, const GaussianWalk& walk,
                            const std::vector<LineLayer>& layers, LayerEvaluator& evaluator,
-                           GaussianWalk& adjoint) {
+                           Gradient& adjoint) {
         ForwardPass(chain, walk, evaluator, adjoint).run(layers);
     }
 

@@ -222,7 +222,7 @@ namespace QLMBinary::detail {
         return value;
     }
 
-    Estimate LineSweep::run(GaussianWalk* adjoint) {
+    Estimate LineSweep::run(Gradient* adjoint) {
         std::vector<LineLayer> layers(adjoint != nullptr ? layouts_.size() : 2);
         const Real value = sweep(layers, nullptr);
         if (adjoint != nullptr)

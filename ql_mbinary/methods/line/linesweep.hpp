@@ -30,7 +30,7 @@ namespace QLMBinary::detail {
         bool canDifferentiate() const;
 
         //! Adds the derivatives in the walk to \p adjoint, unless that is null.
-        Estimate run(GaussianWalk* adjoint);
+        Estimate run(Gradient* adjoint);
         //! Widens the grids well beyond the walk's likely range, as decisions() needs.
         void widen();
         std::vector<Decision> decisions();
@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
     //! The forward pass over solved layers, which gives the derivatives in every layer's moments.
     void differentiateLine(const Chain& chain, const GaussianWalk& walk,
                            const std::vector<LineLayer>& layers, LayerEvaluator& evaluator,
-                           GaussianWalk& adjoint);
+                           Gradient& adjoint);
 
 }
 

@@ -35,7 +35,7 @@ namespace QLMBinary::detail {
             struct Move {
                 Form form;
                 Real constant;
-                bool isWatched = false; //!< throughout; of a leaf, since the one before
+                bool isMonitored = false; //!< throughout; of a leaf, since the one before
             };
             //! The terms that share a tilt and a last fixing.
             struct Group {
@@ -51,18 +51,19 @@ namespace QLMBinary::detail {
             struct Reflection {
                 Reflection(const Group& group, const GaussianWalk& original, Real aim);
                 void addTo(Outcome& outcome);
-                bool layWatchedMoves();
+                bool layMonitoredMoves();
 
                 const Group& group;
                 GaussianWalk walk;
                 Real forward;
-                Chain watched; //!< in place of the group's, which is for dates alone
+                Chain monitored; //!< in place of the group's, which is for dates alone
                 bool endsOnSpot = false;
-                std::optional<LineSweep> sweep; //!< none if dates and a continuous watch are mixed
+                std::optional<LineSweep>
+                    sweep; //!< none if dates and a continuous monitoring are mixed
             };
 
             bool readLeaves(const Graph& graph, NodeId extreme);
-            void addWatchedLeaf(Loading loading, Real constant);
+            void addMonitoredLeaf(Loading loading, Real constant);
             NodeId withStandIn(Graph& graph, NodeId root);
             void split(Graph& graph, NodeId root);
             void addTerm(Graph& graph, const Term& term);
@@ -150,18 +151,18 @@ namespace QLMBinary::detail {
             leaves_.clear();
             for (Move& leaf : all) {
                 if (leaf.form[0].reading != Reading::Fixing)
-                    addWatchedLeaf(leaf.form[0], leaf.constant);
-                else if (leaves_.empty() || leaves_.back().isWatched ||
+                    addMonitoredLeaf(leaf.form[0], leaf.constant);
+                else if (leaves_.empty() || leaves_.back().isMonitored ||
                          isEarlier(leaves_.back(), leaf))
                     leaves_.push_back(std::move(leaf));
                 else
                     leaves_.back().constant = std::max(leaves_.back().constant, leaf.constant);
             }
             return isContinuous_ == std::any_of(leaves_.begin(), leaves_.end(),
-                                                [](const Move& leaf) { return leaf.isWatched; });
+                                                [](const Move& leaf) { return leaf.isMonitored; });
         }
 
-        void RunningExtreme::addWatchedLeaf(Loading loading, Real constant) {
+        void RunningExtreme::addMonitoredLeaf(Loading loading, Real constant) {
             leaves_.push_back(
                 {{{loading.step - 1, loading.driver, loading.coefficient}}, constant});
             leaves_.push_back(
@@ -191,7 +192,7 @@ namespace QLMBinary::detail {
             sign_ = found->reading == Reading::Highest ? 1.0 : -1.0;
             placeholder_.step = found->step;
             leaves_.clear();
-            addWatchedLeaf({found->step, found->driver, sign_}, 0.0);
+            addMonitoredLeaf({found->step, found->driver, sign_}, 0.0);
             return image;
         }
 
@@ -259,15 +260,15 @@ namespace QLMBinary::detail {
                 group.moves.push_back(
                     {{scaled(earlier.form[0], -direction), scaled(later.form[0], direction)},
                      direction * (later.constant - earlier.constant),
-                     later.isWatched});
+                     later.isMonitored});
             }
             group.moves.push_back(anchor.empty() ? leaves_.front() : leaves_.back());
-            group.moves.back().isWatched = false;
+            group.moves.back().isMonitored = false;
             if (!anchor.empty())
                 group.moves.back().form.push_back(scaled(anchor[0], -sign_));
 
             if (isContinuous_) {
-                // A watched move starts from the step before it.
+                // A monitored move starts from the step before it.
                 group.moves.insert(group.moves.begin(), {{}, 0.0});
                 return;
             }
@@ -309,58 +310,59 @@ namespace QLMBinary::detail {
                 growth.scale += std::fabs(payment.weight) * walk.discount(payment.to) *
                                 std::exp(power * centre) * (1.0 + square(power) * variance);
             }
-            if (!group.chain.layers.empty() || layWatchedMoves())
-                sweep.emplace(group.chain.layers.empty() ? watched : group.chain, walk, growth,
+            if (!group.chain.layers.empty() || layMonitoredMoves())
+                sweep.emplace(group.chain.layers.empty() ? monitored : group.chain, walk, growth,
                               aim / forward);
         }
 
-        // Between watched moves there are only certain ones: x goes to max(x + shift, floor).
-        bool RunningExtreme::Reflection::layWatchedMoves() {
-            watched.drivers = {0};
-            watched.reflects = true;
+        // Between monitored moves there are only certain ones: x goes to max(x + shift, floor).
+        bool RunningExtreme::Reflection::layMonitoredMoves() {
+            monitored.drivers = {0};
+            monitored.reflects = true;
             Cell above;
             above.lower[0] = 0.0;
             const Size last = walk.steps() - 1;
             Real shift = 0.0, floor = 0.0;
             for (Size k = 1; k < last; ++k) {
                 const Real drift = walk.mean(k, 0) - walk.mean(k - 1, 0);
-                if (!group.moves[k].isWatched) {
+                if (!group.moves[k].isMonitored) {
                     shift += drift;
                     floor = std::max(floor + drift, 0.0);
                 }
-                if (group.moves[k].isWatched ? floor > std::max(shift, 0.0) + 1e-14
-                                             : walk.increment(k, 0, 0) > 0.0)
+                if (group.moves[k].isMonitored ? floor > std::max(shift, 0.0) + 1e-14
+                                               : walk.increment(k, 0, 0) > 0.0)
                     return false;
-                if (!group.moves[k].isWatched)
+                if (!group.moves[k].isMonitored)
                     continue;
                 shift = floor = 0.0;
-                watched.cells.push_back(above);
-                watched.transitions.push_back({1.0, 0, 0, 0, Transition::Target::State});
-                watched.passages.push_back({above, Passage::Kind::IsReflected});
-                watched.endLayer(k, 1);
+                monitored.cells.push_back(above);
+                monitored.transitions.push_back({1.0, 0, 0, 0, Transition::Target::State});
+                monitored.passages.push_back({above, Passage::Kind::IsReflected});
+                monitored.endLayer(k, 1);
             }
             const Real flat = std::max(floor - shift, 0.0),
                        offset = walk.mean(last, 0) - walk.mean(last - 1, 0);
             if (walk.increment(last, 0, 0) > 0.0) {
-                watched.cells.insert(watched.cells.end(), group.cells.begin(), group.cells.end());
-                watched.transitions.insert(watched.transitions.end(), group.payments.begin(),
-                                           group.payments.end());
-                watched.endLayer(last, 1);
+                monitored.cells.insert(monitored.cells.end(), group.cells.begin(),
+                                       group.cells.end());
+                monitored.transitions.insert(monitored.transitions.end(), group.payments.begin(),
+                                             group.payments.end());
+                monitored.endLayer(last, 1);
                 return flat < 1e-14;
             }
-            // The last move is certain too, so the payments go on the last watched one.
+            // The last move is certain too, so the payments go on the last monitored one.
             endsOnSpot = group.moves[last].form.size() == 1;
-            const Size step = watched.layers.back().step;
-            watched.layers.pop_back();
-            watched.cells.pop_back();
-            watched.transitions.pop_back();
-            const Size firstCell = watched.cells.size();
+            const Size step = monitored.layers.back().step;
+            monitored.layers.pop_back();
+            monitored.cells.pop_back();
+            monitored.transitions.pop_back();
+            const Size firstCell = monitored.cells.size();
             const auto pay = [&](Transition payment, Real factor, Real power, Real lower,
                                  Real upper) {
                 payment.weight *= factor;
-                payment.cell = std::uint32_t(watched.cells.size() - firstCell);
-                watched.transitions.push_back(payment);
-                Cell& cell = watched.cells.emplace_back();
+                payment.cell = std::uint32_t(monitored.cells.size() - firstCell);
+                monitored.transitions.push_back(payment);
+                Cell& cell = monitored.cells.emplace_back();
                 std::tie(cell.power[0], cell.lower[0], cell.upper[0]) =
                     std::tuple(power, lower, std::max(lower, upper));
             };
@@ -372,15 +374,15 @@ namespace QLMBinary::detail {
                 if (flat > 0.0 && least >= cell.lower[0] && least < cell.upper[0])
                     pay(payment, std::exp(power * least), 0.0, 0.0, flat);
             }
-            watched.endLayer(step, 1);
+            monitored.endLayer(step, 1);
             return true;
         }
 
         void RunningExtreme::Reflection::addTo(Outcome& outcome) {
             if (endsOnSpot)
                 outcome.limitCoverage(Coverage::AllButSpots);
-            GaussianWalk* adjoint = outcome.adjointToFill();
-            GaussianWalk slopes = adjoint != nullptr ? walk.zeros() : GaussianWalk();
+            Gradient* adjoint = outcome.adjointToFill();
+            Gradient slopes = adjoint != nullptr ? walk.zeros() : Gradient();
             const Estimate part = sweep->run(adjoint != nullptr ? &slopes : nullptr);
             outcome.add({forward * part.value, forward * part.error}, runningExtremeSweep);
             if (adjoint == nullptr)

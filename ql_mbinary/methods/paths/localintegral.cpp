@@ -7,7 +7,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        std::vector<Position> halved(const LocalWalk& walk, const std::vector<Position>& ends) {
+        std::vector<Position> halved(const Diffusions& walk, const std::vector<Position>& ends) {
             std::vector<Position> result;
             for (Position end : ends) {
                 const Position from = result.empty() ? 0.0 : result.back(),
@@ -31,7 +31,7 @@ namespace QLMBinary::detail {
     }
 
     std::vector<Position> LocalLevels::endsOf(const LocalProgram& program, Size pieces) {
-        const LocalWalk& walk = program.walk;
+        const Diffusions& walk = program.walk;
         std::vector<Position> corners, ends;
         for (Size step : program.selection.steps) {
             corners.push_back(walk.position(step));
@@ -40,8 +40,8 @@ namespace QLMBinary::detail {
         }
         const Position last = walk.position(program.selection.steps.back());
         for (Size a : program.assets)
-            for (const Drop& drop : walk.asset(a).drops)
-                corners.push_back(std::min(Real(drop.knot), last));
+            for (const DiscreteDividend& dividend : walk.asset(a).dividends)
+                corners.push_back(std::min(Real(dividend.knot), last));
         keepDistinct(corners);
         const bool isExact =
             program.extremes() == 0 &&
@@ -62,13 +62,14 @@ namespace QLMBinary::detail {
     LocalLevels::LocalLevels(const LocalProgram& program, Size pieces)
     : program(program), coarse(program.walk, program.assets, endsOf(program, pieces)),
       fine(program.walk, program.assets, halved(program.walk, endsOf(program, pieces))),
-      noise_{{{coarse.legs(), coarse.assets(), 0}, {fine.legs(), fine.assets(), 0}}} {
-        for (Size leg = 0; leg < fine.legs(); ++leg)
+      noise_{{{coarse.timeSteps(), coarse.assets(), 0}, {fine.timeSteps(), fine.assets(), 0}}} {
+        for (Size timeStep = 0; timeStep < fine.timeSteps(); ++timeStep)
             for (Size a = 0; a < fine.assets(); ++a)
                 for (Size b = 0; b < fine.assets(); ++b)
-                    noise_[0].covariance(leg / 2, a, b) = noise_[1].covariance(leg, a, b) =
-                        (leg > 0 ? noise_[1].covariance(leg - 1, a, b) : 0.0) +
-                        fine.covariance(leg, a, b);
+                    noise_[0].covariance(timeStep / 2, a, b) =
+                        noise_[1].covariance(timeStep, a, b) =
+                            (timeStep > 0 ? noise_[1].covariance(timeStep - 1, a, b) : 0.0) +
+                            fine.covariance(timeStep, a, b);
         for (Size level = 0; level < noise_.size(); ++level)
             generators_[level].emplace(selections_[level] = Selection::allOf(noise_[level]),
                                        noise_[level], noise_[level]);

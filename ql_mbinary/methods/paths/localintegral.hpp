@@ -11,7 +11,7 @@
 
 namespace QLMBinary::detail {
 
-    //! A scheme, another with twice its legs, and Sobol paths that drive either or both.
+    //! A scheme, another with twice its time steps, and Sobol paths that drive either or both.
     class LocalLevels {
       public:
         enum class Wanted { Coarse, Both };
@@ -21,8 +21,8 @@ namespace QLMBinary::detail {
 
         //! Of the coarse scheme.
         static std::vector<Position> endsOf(const LocalProgram& program, Size pieces);
-        static Real workPerPoint(const LocalProgram& program, Size legs) {
-            return Real(legs) *
+        static Real workPerPoint(const LocalProgram& program, Size timeSteps) {
+            return Real(timeSteps) *
                        (2e-8 * Real(program.assets.size()) + 6e-8 * Real(program.extremes())) +
                    program.program.workPerPoint;
         }
@@ -31,8 +31,8 @@ namespace QLMBinary::detail {
         void draw(std::uint64_t seed, Size block, AlignedReals& scratch, LocalReadings& onCoarse,
                   LocalReadings* onFine) const;
         //! Of the moves that drive a level.
-        QuantLib::Matrix moveOf(const LocalScheme& scheme, Size leg) const {
-            return noise_[&scheme == &fine ? 1 : 0].moveInto(leg);
+        QuantLib::Matrix moveOf(const LocalScheme& scheme, Size timeStep) const {
+            return noise_[&scheme == &fine ? 1 : 0].moveInto(timeStep);
         }
 
         const LocalProgram& program;
@@ -55,14 +55,15 @@ namespace QLMBinary::detail {
         Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
         Real workPerPoint() const override {
             return (hasBoth_ ? 3.0 : 1.0) *
-                   LocalLevels::workPerPoint(levels_.program, levels_.coarse.legs());
+                   LocalLevels::workPerPoint(levels_.program, levels_.coarse.timeSteps());
         }
 
         const LocalLevels& levels_;
         bool hasBoth_;
     };
 
-    //! Adds the derivatives and their doubts, from so many blocks of each copy; false if it cannot.
+    //! Adds the derivatives and their error gradients, from so many blocks of each copy; false if
+    //! it cannot.
     bool differentiate(const LocalLevels& levels, Size blocks, Real scale, Outcome& outcome);
 
 }

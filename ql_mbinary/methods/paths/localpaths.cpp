@@ -56,7 +56,7 @@ namespace QLMBinary::detail {
                 outcome.recipe.note({kind, 0.0, 0, pieces_});
                 if (outcome.adjointToFill() == nullptr)
                     return {};
-                outcome.errorInDoubts += noise() + bias();
+                outcome.errorInGradients += noise() + bias();
                 if (!differentiate(*levels_, std::max<Size>(base_->blocks() / 2, 2),
                                    task_.growth().scale, outcome))
                     outcome.limitCoverage(Coverage::NoGreek);
@@ -182,6 +182,6 @@ namespace QLMBinary::detail {
     }
 
     const Method localPaths{"path integration",        Accuracy::Sampled, 0.05,
-                            Method::Fixings::MustVary, planLocally,       Method::Walks::Local};
+                            Method::Fixings::MustVary, planLocally,       Capability::PathScheme};
 
 }

@@ -5,7 +5,8 @@
 
 namespace QLMBinary::detail {
 
-    LocalProgram::LocalProgram(const Part& part, const Request& request) : walk(*request.local) {
+    LocalProgram::LocalProgram(const Part& part, const Request& request)
+    : walk(*request.diffusions()) {
         std::vector<std::pair<Size, Reading>> read;
         for (NodeId id : part.nodes) {
             if (part.graph[id].op == Op::Touch)
@@ -65,64 +66,67 @@ namespace QLMBinary::detail {
 
     PathSlopes::PathSlopes(const LocalScheme& scheme, Size payments)
     : inSpots(scheme.assets(), 0.0), inDiscounts(payments, 0.0),
-      withMoves(scheme.legs() * scheme.assets() * scheme.assets(), 0.0) {
-        for (Size row = 0; row < scheme.legs() * scheme.assets(); ++row)
+      withMoves(scheme.timeSteps() * scheme.assets() * scheme.assets(), 0.0) {
+        for (Size row = 0; row < scheme.timeSteps() * scheme.assets(); ++row)
             inDrift.emplace_back(
                 scheme.stretch(row / scheme.assets(), row % scheme.assets()).level.size(), 0.0);
         inNoise = inDrift;
     }
 
     LocalReadings::LocalReadings(const LocalProgram& program, const LocalScheme& scheme)
-    : moves(scheme.legs() * scheme.assets() * blockSize),
-      bridges(scheme.legs() * program.extremes() * blockSize), program_(program), scheme_(scheme),
-      readsEveryLeg_(
-          std::any_of(program.channels.begin(), program.channels.end(),
-                      [](const auto& c) { return c.isArea || c.reading != Reading::Fixing; })),
+    : moves(scheme.timeSteps() * scheme.assets() * blockSize),
+      bridges(scheme.timeSteps() * program.extremes() * blockSize), program_(program),
+      scheme_(scheme), readsEveryLeg_(std::any_of(
+                           program.channels.begin(), program.channels.end(),
+                           [](const auto& c) { return c.isArea || c.reading != Reading::Fixing; })),
       levels_(moves.size() + scheme.assets() * blockSize),
       bestLegs_(bridges.empty() ? 0 : program.selection.size() * blockSize) {
-        Size leg = 0;
+        Size timeStep = 0;
         for (Size step : program.selection.steps) {
-            while (step > 0 && scheme.start(leg) < program.walk.position(step - 1))
-                ++leg;
-            firstWatched_.push_back(leg);
-            while (scheme.end(leg) < program.walk.position(step))
-                ++leg;
-            lastLegs_.push_back(leg);
+            while (step > 0 && scheme.start(timeStep) < program.walk.position(step - 1))
+                ++timeStep;
+            firstMonitored_.push_back(timeStep);
+            while (scheme.end(timeStep) < program.walk.position(step))
+                ++timeStep;
+            lastLegs_.push_back(timeStep);
         }
     }
 
-    Real LocalReadings::beforeDrop(Size leg, Size asset, Real level) const {
-        const Drop* drop = scheme_.stretch(leg, asset).leg->finalDrop();
-        return drop != nullptr ? std::log(drop->before(std::exp(level))) : level;
+    Real LocalReadings::beforeDividend(Size timeStep, Size asset, Real level) const {
+        const DiscreteDividend* dividend =
+            scheme_.stretch(timeStep, asset).timeStep->finalDividend();
+        return dividend != nullptr ? std::log(dividend->before(std::exp(level))) : level;
     }
 
-    LocalReadings::Extreme LocalReadings::extremeOf(Size leg, const LocalProgram::Channel& channel,
-                                                    Size rank, Size path) const {
-        const Size row = (leg * scheme_.assets() + channel.asset) * blockSize + path;
-        const Leg& own = *scheme_.stretch(leg, channel.asset).leg;
+    LocalReadings::Extreme LocalReadings::extremeOf(Size timeStep,
+                                                    const LocalProgram::Channel& channel, Size rank,
+                                                    Size path) const {
+        const Size row = (timeStep * scheme_.assets() + channel.asset) * blockSize + path;
+        const LampertiStep& own = *scheme_.stretch(timeStep, channel.asset).timeStep;
         const Real sign = channel.reading == Reading::Highest ? 1.0 : -1.0,
-                   start = levelAt(leg, channel.asset, path),
-                   after = levelAt(leg + 1, channel.asset, path),
-                   end = beforeDrop(leg, channel.asset, after);
+                   start = levelAt(timeStep, channel.asset, path),
+                   after = levelAt(timeStep + 1, channel.asset, path),
+                   end = beforeDividend(timeStep, channel.asset, after);
         // The volatility is taken about where the extreme lies.
         const Real place = places_[row] - 0.5 * moves[row] + 0.4 * sign * std::sqrt(own.variance());
         const Real noise = own.variance() * square(own.middle().slopeAt(place)) *
-                           bridges[(leg * program_.extremes() + rank) * blockSize + path];
+                           bridges[(timeStep * program_.extremes() + rank) * blockSize + path];
         const Real spread = std::sqrt(square(end - start) + noise) + 1e-150,
                    value = 0.5 * (start + end + sign * spread),
                    lean = 0.5 * sign * (end - start) / spread;
         if (sign * after > sign * value)
             return {after, 0.0, 1.0, 0.0};
-        const Drop* drop = own.finalDrop();
+        const DiscreteDividend* dividend = own.finalDividend();
         return {value, 0.5 - lean,
-                (0.5 + lean) *
-                    (drop != nullptr ? std::exp(after - end) / (1.0 - drop->fraction) : 1.0),
+                (0.5 + lean) * (dividend != nullptr
+                                    ? std::exp(after - end) / (1.0 - dividend->fraction)
+                                    : 1.0),
                 0.5 * sign * noise / spread};
     }
 
-    std::array<Real, 2> LocalReadings::yearsOf(Size leg) const {
-        const Real end = valueAt(program_.walk.days(), scheme_.end(leg));
-        return {0.5 * (valueAt(program_.walk.days(), scheme_.start(leg)) + end) / 365.0,
+    std::array<Real, 2> LocalReadings::yearsOf(Size timeStep) const {
+        const Real end = valueAt(program_.walk.days(), scheme_.end(timeStep));
+        return {0.5 * (valueAt(program_.walk.days(), scheme_.start(timeStep)) + end) / 365.0,
                 end / 365.0};
     }
 
@@ -132,10 +136,11 @@ namespace QLMBinary::detail {
         scheme_.evolve(logSpots.data(), places_.data());
         for (Size a = 0; a < assets; ++a)
             std::fill_n(&levels_[a * blockSize], blockSize, logSpots[a]);
-        for (Size n = 0; n < (readsEveryLeg_ ? scheme_.legs() : lastLegs_.size()); ++n)
-            for (Size a = 0, leg = readsEveryLeg_ ? n : lastLegs_[n]; a < assets; ++a) {
-                const Chart& level = scheme_.stretch(leg, a).level;
-                for (Size i = (leg * assets + a) * blockSize, end = i + blockSize; i < end; ++i)
+        for (Size n = 0; n < (readsEveryLeg_ ? scheme_.timeSteps() : lastLegs_.size()); ++n)
+            for (Size a = 0, timeStep = readsEveryLeg_ ? n : lastLegs_[n]; a < assets; ++a) {
+                const Chart& level = scheme_.stretch(timeStep, a).level;
+                for (Size i = (timeStep * assets + a) * blockSize, end = i + blockSize; i < end;
+                     ++i)
                     levels_[i + assets * blockSize] = level.at(places_[i]);
             }
 
@@ -147,26 +152,27 @@ namespace QLMBinary::detail {
                 if (channel.isArea) {
                     for (Size i = 0; i < blockSize; ++i)
                         row[i] = k > 0 ? (row - channels * blockSize)[i] : 0.0;
-                    for (Size leg = k > 0 ? lastLegs_[k - 1] + 1 : 0; leg <= lastLegs_[k]; ++leg) {
-                        const auto [middle, end] = yearsOf(leg);
+                    for (Size timeStep = k > 0 ? lastLegs_[k - 1] + 1 : 0; timeStep <= lastLegs_[k];
+                         ++timeStep) {
+                        const auto [middle, end] = yearsOf(timeStep);
                         for (Size i = 0; i < blockSize; ++i) {
-                            const Real after = levelAt(leg + 1, a, i),
-                                       before = beforeDrop(leg, a, after);
-                            row[i] +=
-                                middle * (before - levelAt(leg, a, i)) + end * (after - before);
+                            const Real after = levelAt(timeStep + 1, a, i),
+                                       before = beforeDividend(timeStep, a, after);
+                            row[i] += middle * (before - levelAt(timeStep, a, i)) +
+                                      end * (after - before);
                         }
                     }
                 } else if (channel.reading == Reading::Fixing) {
                     std::copy_n(&levels_[((lastLegs_[k] + 1) * assets + a) * blockSize], blockSize,
                                 row);
                 } else {
-                    for (Size leg = firstWatched_[k]; leg <= lastLegs_[k]; ++leg)
+                    for (Size timeStep = firstMonitored_[k]; timeStep <= lastLegs_[k]; ++timeStep)
                         for (Size i = 0; i < blockSize; ++i)
-                            if (const Real value = extremeOf(leg, channel, rank, i).value;
-                                leg == firstWatched_[k] ||
+                            if (const Real value = extremeOf(timeStep, channel, rank, i).value;
+                                timeStep == firstMonitored_[k] ||
                                 (value > row[i]) == (channel.reading == Reading::Highest)) {
                                 row[i] = value;
-                                bestLegs_[first + i] = std::uint32_t(leg);
+                                bestLegs_[first + i] = std::uint32_t(timeStep);
                             }
                     ++rank;
                 }
@@ -187,34 +193,37 @@ namespace QLMBinary::detail {
                      i < blockSize; ++i, ++input, ++own)
                     if (channel.isArea) {
                         const Real weight = inAreas[c * blockSize + i] += inInputs[input];
-                        for (Size leg = k > 0 ? lastLegs_[k - 1] + 1 : 0; leg <= lastLegs_[k];
-                             ++leg) {
-                            inLevels[leg * layer + own] -= yearsOf(leg)[0] * weight;
-                            inLevels[(leg + 1) * layer + own] += yearsOf(leg)[0] * weight;
+                        for (Size timeStep = k > 0 ? lastLegs_[k - 1] + 1 : 0;
+                             timeStep <= lastLegs_[k]; ++timeStep) {
+                            inLevels[timeStep * layer + own] -= yearsOf(timeStep)[0] * weight;
+                            inLevels[(timeStep + 1) * layer + own] += yearsOf(timeStep)[0] * weight;
                         }
                     } else if (channel.reading == Reading::Fixing) {
                         inLevels[(lastLegs_[k] + 1) * layer + own] += inInputs[input];
                     } else if (inInputs[input] != 0.0) {
-                        const Size leg = bestLegs_[input];
-                        const Extreme extreme = extremeOf(leg, channel, rank, i);
-                        inLevels[leg * layer + own] += extreme.inStart * inInputs[input];
-                        inLevels[(leg + 1) * layer + own] += extreme.inEnd * inInputs[input];
-                        inVolatilities[leg * layer + own] += extreme.inVolatility * inInputs[input];
+                        const Size timeStep = bestLegs_[input];
+                        const Extreme extreme = extremeOf(timeStep, channel, rank, i);
+                        inLevels[timeStep * layer + own] += extreme.inStart * inInputs[input];
+                        inLevels[(timeStep + 1) * layer + own] += extreme.inEnd * inInputs[input];
+                        inVolatilities[timeStep * layer + own] +=
+                            extreme.inVolatility * inInputs[input];
                     }
                 rank += channel.reading != Reading::Fixing ? 1 : 0;
             }
 
         std::vector<Real> inPlaces(layer, 0.0);
-        for (Size leg = scheme_.legs(); leg-- > 0;)
+        for (Size timeStep = scheme_.timeSteps(); timeStep-- > 0;)
             for (Size a = 0; a < assets; ++a) {
-                const LocalScheme::Stretch& stretch = scheme_.stretch(leg, a);
-                Real *inDrift = slopes.inDrift[leg * assets + a].data(),
-                     *inNoise = slopes.inNoise[leg * assets + a].data(),
+                const LocalScheme::Stretch& stretch = scheme_.stretch(timeStep, a);
+                Real *inDrift = slopes.inDrift[timeStep * assets + a].data(),
+                     *inNoise = slopes.inNoise[timeStep * assets + a].data(),
                      *own = &inPlaces[a * blockSize];
                 const Real first = stretch.level.point(0), unit = 1.0 / stretch.level.spacing(),
                            last = Real(stretch.level.size()) - 1.001;
-                for (Size i = 0, n = leg * layer + a * blockSize; i < blockSize; ++i, ++n) {
-                    own[i] *= leg + 1 < scheme_.legs() ? stretch.onward.slopeAt(places_[n]) : 0.0;
+                for (Size i = 0, n = timeStep * layer + a * blockSize; i < blockSize; ++i, ++n) {
+                    own[i] *= timeStep + 1 < scheme_.timeSteps()
+                                  ? stretch.onward.slopeAt(places_[n])
+                                  : 0.0;
                     own[i] += inLevels[n + layer] != 0.0
                                   ? inLevels[n + layer] * stretch.level.slopeAt(places_[n])
                                   : 0.0;
@@ -230,12 +239,12 @@ namespace QLMBinary::detail {
                     inNoise[bin + 1] += share * noise;
                 }
                 for (Size b = 0; b < assets; ++b)
-                    slopes.withMoves[(leg * assets + a) * assets + b] +=
-                        dotProduct(own, &moves[leg * layer + b * blockSize], blockSize);
+                    slopes.withMoves[(timeStep * assets + a) * assets + b] +=
+                        dotProduct(own, &moves[timeStep * layer + b * blockSize], blockSize);
             }
         for (Size a = 0; a < assets; ++a) {
             const Real gearing =
-                scheme_.stretch(0, a).leg->startSlopes(levels_[a * blockSize]).first;
+                scheme_.stretch(0, a).timeStep->startSlopes(levels_[a * blockSize]).first;
             for (Size i = a * blockSize; i < (a + 1) * blockSize; ++i)
                 slopes.inSpots[a] += inLevels[i] + gearing * inPlaces[i];
         }

@@ -8,7 +8,7 @@
 #include <ql_mbinary/methods/method.hpp>
 #include <ql_mbinary/methods/paths/assembler.hpp>
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
-#include <ql_mbinary/models/local/localscheme.hpp>
+#include <ql_mbinary/models/diffusion/localscheme.hpp>
 
 namespace QLMBinary::detail {
 
@@ -26,7 +26,7 @@ namespace QLMBinary::detail {
         Program compiled(Assembler::Registers registers) const;
         Size extremes() const;
 
-        const LocalWalk& walk;
+        const Diffusions& walk;
         std::vector<Size> assets;
         std::vector<Real> logSpots;
         std::vector<Channel> channels;
@@ -41,10 +41,11 @@ namespace QLMBinary::detail {
     struct PathSlopes {
         PathSlopes(const LocalScheme& scheme, Size payments);
 
-        //! By leg and asset, on the points of its chart: the slope in z, and that times the move.
+        //! By time step and asset, on the points of its chart: the slope in z, and that times the
+        //! move.
         std::vector<std::vector<Real>> inDrift, inNoise;
         std::vector<Real> inSpots, inDiscounts;
-        //! By leg and pair of assets: the slope in the one, times the move of the other.
+        //! By time step and pair of assets: the slope in the one, times the move of the other.
         std::vector<Real> withMoves;
     };
 
@@ -53,8 +54,8 @@ namespace QLMBinary::detail {
       public:
         LocalReadings(const LocalProgram& program, const LocalScheme& scheme);
 
-        //! The caller fills these: by leg and asset, and by leg and extreme. The latter are
-        //! normals.
+        //! The caller fills these: by time step and asset, and by time step and extreme. The latter
+        //! are normals.
         AlignedReals moves, bridges;
 
         void fill(const std::vector<Real>& logSpots, Real* inputs);
@@ -67,20 +68,20 @@ namespace QLMBinary::detail {
             Real value, inStart, inEnd, inVolatility;
         };
 
-        Real levelAt(Size leg, Size asset, Size path) const {
-            return levels_[(leg * scheme_.assets() + asset) * blockSize + path];
+        Real levelAt(Size timeStep, Size asset, Size path) const {
+            return levels_[(timeStep * scheme_.assets() + asset) * blockSize + path];
         }
-        Real beforeDrop(Size leg, Size asset, Real level) const;
-        Extreme extremeOf(Size leg, const LocalProgram::Channel& channel, Size rank,
+        Real beforeDividend(Size timeStep, Size asset, Real level) const;
+        Extreme extremeOf(Size timeStep, const LocalProgram::Channel& channel, Size rank,
                           Size path) const;
-        std::array<Real, 2> yearsOf(Size leg) const;
+        std::array<Real, 2> yearsOf(Size timeStep) const;
 
         const LocalProgram& program_;
         const LocalScheme& scheme_;
         bool readsEveryLeg_;
-        std::vector<Size> lastLegs_, firstWatched_; //!< by selected step
-        AlignedReals places_, levels_;              //!< the levels have a first row for the spots
-        std::vector<std::uint32_t> bestLegs_;       //!< by input
+        std::vector<Size> lastLegs_, firstMonitored_; //!< by selected step
+        AlignedReals places_, levels_;                //!< the levels have a first row for the spots
+        std::vector<std::uint32_t> bestLegs_;         //!< by input
     };
 
 }

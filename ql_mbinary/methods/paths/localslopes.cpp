@@ -98,12 +98,12 @@ namespace QLMBinary::detail {
         struct Level {
             Level(const LocalLevels& levels, const LocalScheme& scheme, Program ramped)
             : scheme(scheme), ramped(std::move(ramped)) {
-                for (Size leg = 0; leg < scheme.legs(); ++leg) {
-                    const Matrix move = levels.moveOf(scheme, leg);
+                for (Size timeStep = 0; timeStep < scheme.timeSteps(); ++timeStep) {
+                    const Matrix move = levels.moveOf(scheme, timeStep);
                     auto [inverse, isRegular] = inverseOf(move);
                     inverses.push_back(std::move(inverse));
                     startsFreely =
-                        leg > 0 ? startsFreely : isRegular && levels.program.extremes() == 0;
+                        timeStep > 0 ? startsFreely : isRegular && levels.program.extremes() == 0;
                     const QuantLib::Array variances = move.diagonal();
                     isSingular =
                         isSingular ||
@@ -113,60 +113,60 @@ namespace QLMBinary::detail {
 
             const LocalScheme& scheme;
             Program ramped;
-            std::vector<Matrix> inverses; //!< by leg
+            std::vector<Matrix> inverses; //!< by time step
             bool startsFreely = false, isSingular = false;
         };
 
         // By Stein's identity, the slopes times the moves give the second derivatives.
         void addSlopes(const LocalProgram& program, const Level& level, const PathSlopes& slopes,
-                       Real weight, GaussianWalk& adjoint) {
+                       Real weight, Gradient& adjoint) {
             const LocalScheme& scheme = level.scheme;
             const Size assets = scheme.assets(), last = adjoint.steps() - 1;
-            const auto second = [&](Size leg, Size a, Size b) {
+            const auto second = [&](Size timeStep, Size a, Size b) {
                 const auto half = [&](Size i, Size j) {
                     return 0.5 * weight *
-                           dotProduct(&slopes.withMoves[(leg * assets + i) * assets],
-                                      level.inverses[leg][j], assets);
+                           dotProduct(&slopes.withMoves[(timeStep * assets + i) * assets],
+                                      level.inverses[timeStep][j], assets);
                 };
                 return half(a, b) + half(b, a);
             };
-            for (Size leg = 0; leg < scheme.legs(); ++leg)
+            for (Size timeStep = 0; timeStep < scheme.timeSteps(); ++timeStep)
                 for (Size a = 0; a < assets; ++a) {
-                    const LocalScheme::Stretch& stretch = scheme.stretch(leg, a);
-                    const std::vector<Real>&inDrift = slopes.inDrift[leg * assets + a],
-                          &inNoise = slopes.inNoise[leg * assets + a];
+                    const LocalScheme::Stretch& stretch = scheme.stretch(timeStep, a);
+                    const std::vector<Real>&inDrift = slopes.inDrift[timeStep * assets + a],
+                          &inNoise = slopes.inNoise[timeStep * assets + a];
                     std::vector<Real> points, drifts, curvatures;
                     for (Size i = 0; i < inDrift.size(); ++i) {
                         // Itô's correction for a volatility that is taken in the middle of the
                         // move.
                         const Real rise = (i + 1 < inDrift.size() ? inDrift[i + 1] : 0.0) -
                                           (i > 0 ? inDrift[i - 1] : 0.0),
-                                   curvature = inNoise[i] + 0.25 * stretch.leg->variance() * rise /
-                                                                stretch.level.spacing();
+                                   curvature = inNoise[i] + 0.25 * stretch.timeStep->variance() *
+                                                                rise / stretch.level.spacing();
                         if (curvature == 0.0 && inDrift[i] == 0.0)
                             continue;
                         points.push_back(stretch.level.point(i));
                         drifts.push_back(weight * inDrift[i]);
                         curvatures.push_back(weight * curvature);
                     }
-                    stretch.leg->expose(
+                    stretch.timeStep->addSensitivities(
                         points, drifts, curvatures,
-                        program.walk.exposuresOf(program.assets[a], adjoint.exposures));
+                        program.walk.sensitivitiesOf(program.assets[a], adjoint.sensitivities));
                     for (Size b = 0; b < a; ++b)
-                        program.walk.exposureOf(program.assets[a], program.assets[b],
-                                                adjoint.exposures) +=
-                            scheme.overlap(leg, a, b) * second(leg, a, b);
+                        program.walk.correlationSensitivityIn(program.assets[a], program.assets[b],
+                                                              adjoint.sensitivities) +=
+                            scheme.overlap(timeStep, a, b) * second(timeStep, a, b);
                 }
             for (Size a = 0; a < assets; ++a) {
                 const Size d = program.assets[a];
                 adjoint.mean(last, d) += weight * slopes.inSpots[a];
                 const auto [gearing, bend] =
-                    scheme.stretch(0, a).leg->startSlopes(program.logSpots[a]);
+                    scheme.stretch(0, a).timeStep->startSlopes(program.logSpots[a]);
                 for (Size b = 0; level.startsFreely && b < assets; ++b)
                     adjoint.covariance(last, d, program.assets[b]) +=
                         0.5 *
                         (gearing *
-                             scheme.stretch(0, b).leg->startSlopes(program.logSpots[b]).first *
+                             scheme.stretch(0, b).timeStep->startSlopes(program.logSpots[b]).first *
                              second(0, a, b) +
                          (a == b ? weight * bend / gearing * slopes.inSpots[a] : 0.0));
             }
@@ -175,12 +175,12 @@ namespace QLMBinary::detail {
         }
 
         //! The derivatives on both schemes, from the copies of one team.
-        std::array<GaussianWalk, 2> slopesOf(const LocalLevels& levels,
-                                             const std::array<Level, 2>& both, Size team,
-                                             Size teams, Size blocks, const GaussianWalk& shape) {
+        std::array<Gradient, 2> slopesOf(const LocalLevels& levels,
+                                         const std::array<Level, 2>& both, Size team, Size teams,
+                                         Size blocks, const Gradient& shape) {
             const LocalProgram& program = levels.program;
             const Size assets = program.assets.size(), last = shape.steps() - 1;
-            std::array<GaussianWalk, 2> result{shape, shape};
+            std::array<Gradient, 2> result{shape, shape};
             std::array readings{LocalReadings(program, levels.coarse),
                                 LocalReadings(program, levels.fine)};
             std::array evaluators{PathEvaluator(both[0].ramped, program.discounts),
@@ -207,7 +207,7 @@ namespace QLMBinary::detail {
                     for (Size a = 0;
                          !both[level].startsFreely && n % blocks < bumpedBlocks && a < assets; ++a)
                         for (Real side : {-1.0, 1.0}) {
-                            const LocalAsset& asset = program.walk.asset(program.assets[a]);
+                            const Diffusion& asset = program.walk.asset(program.assets[a]);
                             const Real step =
                                 side * spotShare / Real(level + 1) *
                                 std::sqrt(std::max(
@@ -243,20 +243,20 @@ namespace QLMBinary::detail {
             Level(levels, levels.coarse, withRamps(kept, gaps, rampShare)),
             Level(levels, levels.fine, withRamps(kept, gaps, 0.5 * rampShare))};
 
-        // Each team's slopes are turned into exposures, so a long scheme has few, and a wider
+        // Each team's slopes are turned into sensitivities, so a long scheme has few, and a wider
         // margin.
-        const bool isLong = levels.fine.legs() * levels.fine.assets() > 400;
+        const bool isLong = levels.fine.timeSteps() * levels.fine.assets() > 400;
         const Size teams = isLong ? 4 : copies;
-        GaussianWalk shape = outcome.adjoint.zeros();
-        shape.exposures = program.walk.noExposures();
-        std::vector<std::array<GaussianWalk, 2>> found(teams);
+        Gradient shape = outcome.adjoint.zeros();
+        shape.sensitivities = program.walk.zeroSensitivities();
+        std::vector<std::array<Gradient, 2>> found(teams);
         forEachTask(
             teams,
             6.0 * Real(copies * blocks * blockSize) *
-                LocalLevels::workPerPoint(program, levels.coarse.legs()),
+                LocalLevels::workPerPoint(program, levels.coarse.timeSteps()),
             [&](Size team) { found[team] = slopesOf(levels, both, team, teams, blocks, shape); });
 
-        GaussianWalk mean = shape, bias = shape;
+        Gradient mean = shape, bias = shape;
         for (auto& [coarse, fine] : found) {
             coarse.add(fine, -1.0);
             fine.add(coarse, -1.0 / 3.0);
@@ -269,15 +269,16 @@ namespace QLMBinary::detail {
         for (auto& [coarse, fine] : found) {
             fine.add(mean, -1.0);
             fine.add(fine, margin - 1.0);
-            outcome.doubts.push_back(std::move(fine));
+            outcome.errorGradients.push_back(std::move(fine));
         }
-        outcome.doubts.push_back(std::move(bias));
+        outcome.errorGradients.push_back(std::move(bias));
         if (both[1].isSingular) {
-            // No path shows what would happen if twins came apart.
+            // No path shows what would happen if proxies came apart.
             for (Size a : program.assets)
                 for (Size b : program.assets)
-                    program.walk.exposureOf(a, b, shape.exposures) = a == b ? 0.0 : 100.0 * scale;
-            outcome.doubts.push_back(std::move(shape));
+                    program.walk.correlationSensitivityIn(a, b, shape.sensitivities) =
+                        a == b ? 0.0 : 100.0 * scale;
+            outcome.errorGradients.push_back(std::move(shape));
         }
         return true;
     }

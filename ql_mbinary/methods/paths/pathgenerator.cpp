@@ -267,8 +267,7 @@ namespace QLMBinary::detail {
         }
     }
 
-    void PathGenerator::addToAdjoint(const Real* moments, Real weight,
-                                     GaussianWalk& adjoint) const {
+    void PathGenerator::addToAdjoint(const Real* moments, Real weight, Gradient& adjoint) const {
         const Size width = padded(drivers_ + 1);
         for (Size k = 0; k < moves_.size(); ++k) {
             checkpoint();

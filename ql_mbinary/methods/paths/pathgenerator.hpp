@@ -52,7 +52,7 @@ namespace QLMBinary::detail {
         //! By Stein's identity, the paths' gradients give the derivatives in the covariance.
         /*! \p shocks are as toWalk() left them. Both arrays are spoilt. */
         void gather(Real* shocks, Real* gradient, Real* moments) const;
-        void addToAdjoint(const Real* moments, Real weight, GaussianWalk& adjoint) const;
+        void addToAdjoint(const Real* moments, Real weight, Gradient& adjoint) const;
 
       private:
         struct Split {

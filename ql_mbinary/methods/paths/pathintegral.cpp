@@ -221,12 +221,12 @@ namespace QLMBinary::detail {
                     }
                 });
         });
-        GaussianWalk mean = walk_.zeros();
-        std::vector<GaussianWalk> means;
+        Gradient mean = walk_.zeros();
+        std::vector<Gradient> means;
         for (Size team = 0; team < teams; ++team) {
             const Size members = (copies() + teams - 1 - team) / teams;
             const Real share = 1.0 / Real(members * blocks() * blockSize);
-            GaussianWalk& own = means.emplace_back(walk_.zeros());
+            Gradient& own = means.emplace_back(walk_.zeros());
             generator_.addToAdjoint(moments[team].data(), share, own);
             for (Size p = 0; p < walk_.payments(); ++p)
                 own.discount(p) = share * moments[team][count + p];
@@ -235,12 +235,12 @@ namespace QLMBinary::detail {
         outcome.adjoint.add(mean, 1.0);
         const Real margin =
             (isLarge ? 2.0 : 1.0) * standardErrors / std::sqrt(Real(teams * (teams - 1)));
-        for (GaussianWalk& own : means) {
+        for (Gradient& own : means) {
             own.add(mean, -1.0);
             own.add(own, margin - 1.0);
-            outcome.doubts.push_back(std::move(own));
+            outcome.errorGradients.push_back(std::move(own));
         }
-        outcome.errorInDoubts += QuasiRandomIntegral::estimate().error;
+        outcome.errorInGradients += QuasiRandomIntegral::estimate().error;
         return true;
     }
 

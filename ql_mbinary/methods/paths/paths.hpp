@@ -12,7 +12,7 @@ namespace QLMBinary::detail {
     //! Any contract without a choice.
     extern const Method pathIntegration;
 
-    //! The same, with a daily or continuous watch replaced by a few dates.
+    //! The same, with a daily or continuous monitoring replaced by a few dates.
     extern const Method thinnedPaths;
 
 }

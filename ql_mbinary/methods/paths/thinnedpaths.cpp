@@ -1,7 +1,7 @@
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
-#include <ql_mbinary/methods/chain/extrapolation.hpp>
-#include <ql_mbinary/methods/paths/watches.hpp>
+#include <ql_mbinary/methods/refinement/extrapolation.hpp>
+#include <ql_mbinary/methods/paths/monitoring.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
@@ -24,10 +24,10 @@ namespace QLMBinary::detail {
         // The contract at one density, on paths of its own.
         class Run {
           public:
-            Run(const GraphWatches& watches, const Thinning& thinning, Size density,
+            Run(const GraphMonitoring& monitorings, const Thinning& thinning, Size density,
                 const Request& outer)
-            : watches_(watches), outer_(outer),
-              copy_(watches.thinned(thinning, density, outer.walk, outer.base)),
+            : monitorings_(monitorings), outer_(outer),
+              copy_(monitorings.thinned(thinning, density, outer.walk, outer.base)),
               walk_(resampled(outer.walk, copy_.steps)), base_(resampled(outer.base, copy_.steps)),
               part_(copy_.graph, copy_.root) {}
 
@@ -47,10 +47,11 @@ namespace QLMBinary::detail {
                            request);
             }
 
-            //! With the adjoint and the doubts in the original walk; empty if the paths decline.
+            //! With the adjoint and the error gradients in the original walk; empty if the paths
+            //! decline.
             std::optional<Outcome> value(const Tolerance& tolerance, const Recipe* replay) const {
                 const bool hasGreeks =
-                    outer_.greeks == Request::Greeks::Wanted && watches_.hasPlainShifts();
+                    outer_.greeks == Request::Greeks::Wanted && monitorings_.hasPlainShifts();
                 return with(tolerance, hasGreeks ? outer_.greeks : Request::Greeks::NotWanted,
                             replay,
                             [&](const Forecast& forecast,
@@ -61,23 +62,23 @@ namespace QLMBinary::detail {
                                 forecast.run(outcome);
                                 if (outcome.adjointToFill() != nullptr)
                                     outcome.adjoint = carriedBack(outcome.adjoint);
-                                for (GaussianWalk& doubt : outcome.doubts)
-                                    doubt = carriedBack(doubt);
+                                for (Gradient& errorGradient : outcome.errorGradients)
+                                    errorGradient = carriedBack(errorGradient);
                                 return outcome;
                             });
             }
 
           private:
-            GaussianWalk carriedBack(const GaussianWalk& slopes) const {
-                GaussianWalk adjoint = outer_.walk.zeros();
+            Gradient carriedBack(const Gradient& slopes) const {
+                Gradient adjoint = outer_.walk.zeros();
                 addResampled(slopes, copy_.steps, adjoint);
-                watches_.addShiftSlopes(copy_, slopes, outer_.walk, adjoint);
+                monitorings_.addShiftSlopes(copy_, slopes, outer_.walk, adjoint);
                 return adjoint;
             }
 
-            const GraphWatches& watches_;
+            const GraphMonitoring& monitorings_;
             const Request& outer_;
-            GraphWatches::Copy copy_;
+            GraphMonitoring::Copy copy_;
             GaussianWalk walk_, base_;
             Part part_;
         };
@@ -100,9 +101,10 @@ namespace QLMBinary::detail {
 
         class ThinnedRun {
           public:
-            ThinnedRun(const GraphWatches& watches, const Task& task)
-            : watches_(watches), task_(task), request_(task.request),
-              thinning_(watches.watches(), watches.drivers(), request_.walk, request_.base) {}
+            ThinnedRun(const GraphMonitoring& monitorings, const Task& task)
+            : monitorings_(monitorings), task_(task), request_(task.request),
+              thinning_(monitorings.monitorings(), monitorings.drivers(), request_.walk,
+                        request_.base) {}
 
             Forecast forecast() const {
                 const Run pilot = runAt(pilotRun);
@@ -195,7 +197,7 @@ namespace QLMBinary::detail {
 
           private:
             Run runAt(Size index) const {
-                return {watches_, thinning_, densityOf(index), request_};
+                return {monitorings_, thinning_, densityOf(index), request_};
             }
 
             Real expectedBias(const std::vector<Sampled>& runs, Size index) const {
@@ -219,7 +221,7 @@ namespace QLMBinary::detail {
                 const bool hasGreeks = result.adjointToFill() != nullptr;
                 const auto figureOf = [hasGreeks](const Sampled& run) {
                     return Figure{run.outcome.estimate.value,
-                                  hasGreeks ? run.outcome.adjoint : GaussianWalk()};
+                                  hasGreeks ? run.outcome.adjoint : Gradient()};
                 };
                 Measured measured{figureOf(fine),
                                   {figureOf(fine).less(figureOf(coarse), bias.spread),
@@ -234,9 +236,9 @@ namespace QLMBinary::detail {
                     std::min(fine.outcome.copies.size(), coarse.outcome.copies.size()), 0.0);
                 for (const auto& [run, weight] :
                      {std::pair(&fine, 1.0 + bias.weight), std::pair(&coarse, -bias.weight)}) {
-                    for (Size i = 0; hasGreeks && i < run->outcome.doubts.size(); ++i)
-                        result.doubts.emplace_back(request_.walk.zeros())
-                            .add(run->outcome.doubts[i], weight);
+                    for (Size i = 0; hasGreeks && i < run->outcome.errorGradients.size(); ++i)
+                        result.errorGradients.emplace_back(request_.walk.zeros())
+                            .add(run->outcome.errorGradients[i], weight);
                     for (Size i = 0; i < result.copies.size(); ++i)
                         result.copies[i] += weight * run->outcome.copies[i];
                 }
@@ -245,28 +247,29 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            const GraphWatches& watches_;
+            const GraphMonitoring& monitorings_;
             const Task& task_;
             const Request& request_;
             Thinning thinning_;
         };
 
         struct ThinnedPlan final : Plan {
-            explicit ThinnedPlan(const Part& part) : watches(part.graph, part.root, part.nodes) {}
+            explicit ThinnedPlan(const Part& part)
+            : monitorings(part.graph, part.root, part.nodes) {}
 
             Forecast forecast(const Task& task, Real) const override {
                 const Recipe* replay = task.request.replay;
-                if (watches.isEmpty() || (replay != nullptr && !replay->has(thinnedPaths) &&
-                                          !task.part.node().isContinuous))
+                if (monitorings.isEmpty() || (replay != nullptr && !replay->has(thinnedPaths) &&
+                                              !task.part.node().isContinuous))
                     return declined("has no barrier that is watched often enough");
-                const auto runs = std::make_shared<ThinnedRun>(watches, task);
+                const auto runs = std::make_shared<ThinnedRun>(monitorings, task);
                 Forecast result = runs->forecast();
                 if (result.reason.empty())
                     result.run = [runs](Outcome& outcome) { return runs->run(outcome); };
                 return result;
             }
 
-            GraphWatches watches;
+            GraphMonitoring monitorings;
         };
 
         Answer planThinned(const Part& part, Real) {

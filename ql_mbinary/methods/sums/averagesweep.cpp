@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
     }
 
     void AverageSweep::addTo(Outcome& outcome) {
-        GaussianWalk* adjoint = outcome.adjointToFill();
+        Gradient* adjoint = outcome.adjointToFill();
         const Real discount = walk_.discount(average_.payment);
         outcome.estimate.error += error();
         for (Size p = 0; p < sums_.size(); ++p) {

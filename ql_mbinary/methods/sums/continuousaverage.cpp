@@ -1,6 +1,6 @@
 #include <ql_mbinary/methods/sums/continuousaverage.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
-#include <ql_mbinary/methods/chain/extrapolation.hpp>
+#include <ql_mbinary/methods/refinement/extrapolation.hpp>
 #include <ql_mbinary/methods/sums/averagesweep.hpp>
 #include <ql_mbinary/methods/sums/sums.hpp>
 #include <ql_mbinary/models/instants.hpp>
@@ -32,7 +32,7 @@ namespace QLMBinary::detail {
                         weights.push_back(half);
                     }
                 walk_ = resampled(walk, instants_);
-                for (const ContinuousAverage::Leg& leg : average.legs)
+                for (const ContinuousAverage::LampertiStep& leg : average.legs)
                     if (leg.level > average.known && (leg.slope != 0.0 || leg.offset != 0.0))
                         add(leg, average.known, weights);
             }
@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
             }
 
           private:
-            void add(const ContinuousAverage::Leg& leg, Real known,
+            void add(const ContinuousAverage::LampertiStep& leg, Real known,
                      const std::vector<Real>& weights) {
                 SumBinary binary{{{{}, leg.level - known, leg.slope * known + leg.offset}}, 0};
                 Real median = known;
@@ -106,8 +106,8 @@ namespace QLMBinary::detail {
             const Size last = runs.size(), first = last - std::min(last, mostExtrapolated);
             Measured result = limitOf(runs, first, last);
             for (Size end = last - 1; end > first && end + 2 >= last; --end)
-                result.doubts.push_back(result.best.less(limitOf(runs, first, end).best,
-                                                         end + 1 == last ? 1.0 : 0.002));
+                result.errorGradients.push_back(result.best.less(limitOf(runs, first, end).best,
+                                                                 end + 1 == last ? 1.0 : 0.002));
             return result;
         }
 
@@ -123,7 +123,7 @@ namespace QLMBinary::detail {
             widest = std::max(widest, walk.increment(k, 0, 0));
         const Real fewest = std::max(4.0 / Real(steps), 4.0 * widest);
         Real scale = 0.0;
-        for (const ContinuousAverage::Leg& leg : average.legs)
+        for (const ContinuousAverage::LampertiStep& leg : average.legs)
             scale = std::max(scale, std::fabs(leg.slope) * std::exp(walk.mean(0, 0)) +
                                         std::fabs(leg.offset));
 

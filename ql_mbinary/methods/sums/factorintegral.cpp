@@ -73,7 +73,7 @@ namespace QLMBinary::detail {
                 return best_;
             }
 
-            //! The slopes in the integral, and then in each doubt.
+            //! The slopes in the integral, and then in each error gradient.
             std::vector<TermSlopes> differentiate() {
                 const Size terms = factors_.terms.size();
                 const NormalRule::Blends blends = leader_->blends();
@@ -227,7 +227,7 @@ namespace QLMBinary::detail {
 
         // By the heat equation, a slope in a covariance is half a second derivative.
         void addSlopes(const SumBinary& binary, const TermSlopes& slopes, Real unit,
-                       GaussianWalk& adjoint) {
+                       Gradient& adjoint) {
             const Size terms = binary.monomials.size(), width = padded(terms);
             for (Size i = 0; i < terms; ++i) {
                 const Form& exponent = binary.monomials[i].exponent;
@@ -256,8 +256,8 @@ namespace QLMBinary::detail {
         addSlopes(binary, slopes[0], unit, outcome.adjoint);
         outcome.adjoint.discount(binary.payment) += factors.forward * found.value;
         for (Size d = 1; d < slopes.size(); ++d)
-            addSlopes(binary, slopes[d], unit, outcome.doubts.emplace_back(walk.zeros()));
-        outcome.errorInDoubts += 0.8 * unit * found.error;
+            addSlopes(binary, slopes[d], unit, outcome.errorGradients.emplace_back(walk.zeros()));
+        outcome.errorInGradients += 0.8 * unit * found.error;
     }
 
 }

@@ -136,7 +136,7 @@ namespace QLMBinary::detail {
         return std::exp(walk.mean(form) + 0.5 * walk.variance(form));
     }
 
-    void addSlopesOfPower(const Form& form, Real value, GaussianWalk& adjoint) {
+    void addSlopesOfPower(const Form& form, Real value, Gradient& adjoint) {
         adjoint.addToMean(form, value);
         adjoint.addToCovariance(form, form, 0.5 * value);
     }
@@ -147,7 +147,7 @@ namespace QLMBinary::detail {
                        value = forward * walk.discount(flow.payment);
             outcome.estimate.value += value;
             outcome.estimate.error += 32.0 * epsilon * std::fabs(value);
-            if (GaussianWalk* adjoint = outcome.adjointToFill()) {
+            if (Gradient* adjoint = outcome.adjointToFill()) {
                 addSlopesOfPower(flow.exponent, value, *adjoint);
                 adjoint->discount(flow.payment) += forward;
             }

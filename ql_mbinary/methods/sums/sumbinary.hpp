@@ -40,7 +40,7 @@ namespace QLMBinary::detail {
     Real meanOfPower(const Form& form, const GaussianWalk& walk);
 
     //! For derivatives: adds those of a value that is in proportion to that mean.
-    void addSlopesOfPower(const Form& form, Real value, GaussianWalk& adjoint);
+    void addSlopesOfPower(const Form& form, Real value, Gradient& adjoint);
 
     void addSureFlows(const std::vector<Flow>& flows, const GaussianWalk& walk, Outcome& outcome);
 

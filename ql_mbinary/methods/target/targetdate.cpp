@@ -56,7 +56,7 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            void addSlopes(const Table& inMasses, Table& inLater, GaussianWalk& adjoint) {
+            void addSlopes(const Table& inMasses, Table& inLater, Gradient& adjoint) {
                 forEachStretch([&] {
                     Panel inPaid{}, inTarget{};
                     for (Size t = 0; t < active_.size(); ++t) {
@@ -303,7 +303,7 @@ namespace QLMBinary::detail {
     }
 
     void addSlopesOfMasses(const Accumulation& contract, const TargetLayout& layout, Size k,
-                           const Table& inMasses, Table& inLater, GaussianWalk& adjoint) {
+                           const Table& inMasses, Table& inLater, Gradient& adjoint) {
         Stretches(contract, layout, k).addSlopes(inMasses, inLater, adjoint);
     }
 

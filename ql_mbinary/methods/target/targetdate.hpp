@@ -32,7 +32,7 @@ namespace QLMBinary::detail {
 
     //! Its transpose: adds the derivatives in those values and in the discounts.
     void addSlopesOfMasses(const Accumulation& contract, const TargetLayout& layout, Size k,
-                           const Table& inMasses, Table& inLater, GaussianWalk& adjoint);
+                           const Table& inMasses, Table& inLater, Gradient& adjoint);
 
 }
 

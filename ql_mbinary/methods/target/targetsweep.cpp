@@ -35,8 +35,8 @@ namespace QLMBinary::detail {
 
             Real value() const { return value_; }
 
-            GaussianWalk adjoint() const {
-                GaussianWalk result = walk_.zeros();
+            Gradient adjoint() const {
+                Gradient result = walk_.zeros();
                 Table inValues = valuesBefore(0);
                 for (Size s = 0; s < inValues.rows; ++s)
                     *inValues.row(s, 0) = 1.0;
@@ -233,12 +233,12 @@ namespace QLMBinary::detail {
                 outcome.recipe.note({kindOf(task), accuracy, 0});
                 if (greeks == Request::Greeks::NotWanted)
                     return;
-                GaussianWalk slopes = fine->adjoint();
+                Gradient slopes = fine->adjoint();
                 outcome.adjoint.add(slopes, 1.0);
                 slopes.add(coarse->adjoint(), -1.0);
                 slopes.add(slopes, 1.0);
-                outcome.doubts.push_back(std::move(slopes));
-                outcome.errorInDoubts += 1.8 * std::fabs(fine->value() - coarse->value());
+                outcome.errorGradients.push_back(std::move(slopes));
+                outcome.errorInGradients += 1.8 * std::fabs(fine->value() - coarse->value());
             }
 
             Accumulation contract_;

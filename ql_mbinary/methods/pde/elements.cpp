@@ -1,0 +1,184 @@
+#include <ql_mbinary/methods/pde/elements.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr Size degree = Elements::degree, inner = degree - 1;
+        using Square = std::array<Elements::Values, Elements::points>;
+
+        //! The weak second derivative, negated, and the first; each row is over its node's weight.
+        const std::array<Square, 2>& derivatives() {
+            static const std::array<Square, 2> matrices = [] {
+                const NodalRule<Elements::points>& rule = lobattoRule();
+                Square second{};
+                for (Size i = 0; i <= degree; ++i)
+                    for (Size j = 0; j <= degree; ++j)
+                        for (Size n = 0; n <= degree; ++n)
+                            second[i][j] += rule.weights[n] * rule.slopes[n][i] *
+                                            rule.slopes[n][j] / rule.weights[i];
+                return std::array{second, rule.slopes};
+            }();
+            return matrices;
+        }
+
+        template <class Row>
+        void addScaled(Row& to, Real factor, const Row& from) {
+            for (Size j = 0; j < to.size(); ++j)
+                to[j] += factor * from[j];
+        }
+
+        // The last of the inner numbers is zero, so that the far end may be read with them.
+        template <class Row>
+        Real dot(const Row& row, const Real* values) {
+            std::array<Real, 2> sums{};
+            for (Size j = 0; j < row.size(); j += 2) {
+                sums[0] += row[j] * values[j];
+                sums[1] += row[j + 1] * values[j + 1];
+            }
+            return sums[0] + sums[1];
+        }
+
+    }
+
+    Elements::Elements(std::vector<Real> ends)
+    : edges(std::move(ends)), nodes(degree * count() + 1), masses(nodes.size(), 0.0) {
+        for (Size e = 0; e < count(); ++e)
+            for (Size j = 0; j <= degree; ++j) {
+                nodes[degree * e + j] =
+                    j < degree ? edges[e] + width(e) * lobattoRule().nodes[j] : edges[e + 1];
+                masses[degree * e + j] += width(e) * lobattoRule().weights[j];
+            }
+    }
+
+    Size Elements::elementOf(Real x) const {
+        return std::upper_bound(edges.begin() + 1, edges.end() - 1, x) - edges.begin() - 1;
+    }
+
+    Size Elements::edgeOf(Real x) const {
+        const Size e = elementOf(x);
+        return x - edges[e] <= edges[e + 1] - x ? e : e + 1;
+    }
+
+    void Elements::slopesOf(const Real* values, Real* slopes) const {
+        const NodalRule<points>& rule = lobattoRule();
+        Real carried = 0.0;
+        for (Size e = 0; e < count(); ++e, values += degree, slopes += degree) {
+            const Values own = rule.slopesOf(values);
+            const Real unit = 1.0 / width(e);
+            for (Size j = 1; j <= degree; ++j)
+                slopes[j] = unit * own[j];
+            slopes[0] = (std::exchange(carried, own[degree]) + own[0]) * rule.weights[0] /
+                        masses[degree * e];
+        }
+    }
+
+    void ImplicitStep::factor(const Real* diffusion, const Real* drift) {
+        const auto& [second, first] = derivatives();
+        pivoted_ = {0, 0};
+        for (Size e = 0; e < blocks_.size(); ++e) {
+            const Real unit = 1.0 / elements_.width(e);
+            Square rows;
+            for (Size i = 0, node = degree * e; i <= degree; ++i, ++node) {
+                const Real share = i % degree == 0 ? lobattoRule().weights[0] * elements_.width(e) /
+                                                         elements_.masses[node]
+                                                   : 1.0;
+                const Real a = share * diffusion[node] * square(unit),
+                           b = share * (diffusion[node] - drift[node]) * unit;
+                for (Size j = 0; j <= degree; ++j)
+                    rows[i][j] = a * second[i][j] + b * first[i][j];
+                rows[i][i] += share;
+            }
+
+            // By Gauss and Jordan, on the columns.
+            Block& block = blocks_[e];
+            auto& m = block.inverse;
+            for (Size j = 0; j < inner; ++j) {
+                for (Size i = 0; i < inner; ++i)
+                    m[j][i] = rows[i + 1][j + 1];
+                m[j][inner] = 0.0;
+            }
+            for (Size p = 0; p < inner; ++p) {
+                Inner lead = m[p];
+                const Real inverse = 1.0 / std::exchange(lead[p], 1.0);
+                for (Real& entry : lead)
+                    entry *= inverse;
+                for (Size j = 0; j < inner; ++j)
+                    if (j != p)
+                        addScaled(m[j], -std::exchange(m[j][p], 0.0), lead);
+                m[p] = lead;
+            }
+            for (Size side = 0; side < 2; ++side) {
+                block.responses[side] = block.shares[side] = {};
+                for (Size j = 0; j < inner; ++j) {
+                    addScaled(block.responses[side], rows[j + 1][side * degree], m[j]);
+                    block.shares[side][j] = dot(m[j], &rows[side * degree][1]);
+                }
+                for (Size row = 0; row < 2; ++row)
+                    block.ends[row][side] = rows[row * degree][side * degree] -
+                                            dot(block.responses[side], &rows[row * degree][1]);
+            }
+        }
+    }
+
+    void ImplicitStep::pivot(Size first, Size last) {
+        if (std::exchange(pivoted_, {first, last}) == std::pair(first, last))
+            return;
+        pivots_[first] = 0.0;
+        for (Size e = first + 1; e < last; ++e) {
+            const auto& before = blocks_[e - 1].ends;
+            pivots_[e] = 1.0 / (before[1][1] + blocks_[e].ends[0][0] -
+                                before[1][0] * pivots_[e - 1] * before[0][1]);
+        }
+    }
+
+    void ImplicitStep::solve(Size first, Size last, Real* values) {
+        pivot(first, last);
+        for (Size e = first + 1; e < last; ++e) {
+            Real* edge = values + degree * e;
+            const Block& before = blocks_[e - 1];
+            *edge = pivots_[e] *
+                    (*edge - dot(before.shares[1], edge - inner) -
+                     dot(blocks_[e].shares[0], edge + 1) - before.ends[1][0] * *(edge - degree));
+        }
+        for (Size e = last; e-- > first;) {
+            Real* edge = values + degree * e;
+            const Block& block = blocks_[e];
+            *edge -= pivots_[e] * block.ends[0][1] * edge[degree];
+            Inner sum{};
+            for (Size j = 0; j < inner; ++j)
+                addScaled(sum, edge[j + 1], block.inverse[j]);
+            addScaled(sum, -edge[degree], block.responses[1]);
+            addScaled(sum, -edge[0], block.responses[0]);
+            std::copy_n(sum.begin(), inner, edge + 1);
+        }
+    }
+
+    void ImplicitStep::solveTransposed(Size first, Size last, Real* values) {
+        pivot(first, last);
+        Real before = 0.0;
+        for (Size e = first; e < last; ++e) {
+            Real* edge = values + degree * e;
+            const Block& block = blocks_[e];
+            *edge -= dot(block.responses[0], edge + 1);
+            before = pivots_[e] * *edge;
+            edge[degree] -= dot(block.responses[1], edge + 1) + block.ends[0][1] * before;
+        }
+        Real after = 0.0;
+        for (Size e = last; e-- > first;) {
+            Real* edge = values + degree * e;
+            const Block& block = blocks_[e];
+            *edge -= block.ends[1][0] * after;
+            const Real own = pivots_[e] * *edge;
+            Inner sum;
+            for (Size j = 0; j < inner; ++j)
+                sum[j] = dot(block.inverse[j], edge + 1) - block.shares[0][j] * own -
+                         block.shares[1][j] * after;
+            std::copy_n(sum.begin(), inner, edge + 1);
+            *edge = e > first ? own : *edge;
+            after = own;
+        }
+    }
+
+}

@@ -1,0 +1,64 @@
+#include <ql_mbinary/models/diffusion/variancetable.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    std::pair<Size, Real> VarianceTable::Panel::locate(Real logPrice) const {
+        const Size cell =
+            std::upper_bound(edges.begin() + 1, edges.end() - 1, logPrice) - edges.begin() - 1;
+        return {cell,
+                std::clamp((logPrice - edges[cell]) / (edges[cell + 1] - edges[cell]), 0.0, 1.0)};
+    }
+
+    void VarianceTable::Cell::bound() {
+        const auto [least, most] = std::minmax_element(values.begin(), values.end());
+        const Real margin = 0.2 * std::min(*most - *least, 3.0);
+        lowest = *least - margin;
+        highest = *most + margin;
+    }
+
+    VarianceTable::Slice::Slice(const VarianceTable& table, Size panel, Time t)
+    : panel_(&table.panels[panel]), cells_(&table.cells[panel_->firstCell]),
+      values_(panel_->cells(), ByPrice{}) {
+        const ByTime weights = gaussRule<times>().at(std::clamp(panel_->shareOf(t), 0.0, 1.0));
+        for (Size c = 0; c < values_.size(); ++c)
+            for (Size m = 0; m < times; ++m)
+                for (Size j = 0; j < prices; ++j)
+                    values_[c][j] += weights[m] * cells_[c].values[m * prices + j];
+    }
+
+    Real VarianceTable::Slice::logVarianceAt(Real logPrice) const {
+        const auto [cell, share] = panel_->locate(logPrice);
+        return std::clamp(gaussRule<prices>().valueAt(share, values_[cell].data()),
+                          cells_[cell].lowest, cells_[cell].highest);
+    }
+
+    Size VarianceTable::panelAt(Time t) const {
+        return std::partition_point(panels.begin(), panels.end() - 1,
+                                    [t](const Panel& panel) { return panel.to <= t; }) -
+               panels.begin();
+    }
+
+    Real VarianceTable::logVarianceAt(Time t, Real logPrice) const {
+        const Panel& panel = panels[panelAt(t)];
+        const auto [index, share] = panel.locate(logPrice);
+        const Cell& cell = cells[panel.firstCell + index];
+        const ByPrice weights = gaussRule<prices>().at(share);
+        ByTime column;
+        for (Size m = 0; m < times; ++m)
+            column[m] = Lagrange<prices>::dot(weights, &cell.values[m * prices]);
+        return std::clamp(gaussRule<times>().valueAt(panel.shareOf(t), column.data()), cell.lowest,
+                          cell.highest);
+    }
+
+    void VarianceTable::addSensitivities(Size panel, const ByTime& masses, Real logPrice,
+                                         Real* sensitivities) const {
+        const auto [cell, share] = panels[panel].locate(logPrice);
+        const ByPrice weights = gaussRule<prices>().at(share);
+        sensitivities += (panels[panel].firstCell + cell) * cellSize;
+        for (Size m = 0; m < times; ++m)
+            for (Size j = 0; j < prices; ++j)
+                sensitivities[m * prices + j] += masses[m] * weights[j];
+    }
+
+}

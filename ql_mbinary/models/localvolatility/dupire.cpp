@@ -1,0 +1,172 @@
+#include <ql_mbinary/models/localvolatility/dupire.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // In deviations. Truncation and rounding both leave about 1e-8 of the variance.
+        constexpr Real stepShare = 5e-4;
+        // Of the variance that the quotes alone give, dividends leave at least this in the wings.
+        constexpr Real leastShare = 0.1;
+
+        //! Gauss's nodes and both ends, so that a span gathers just the variance that is quoted.
+        const Lagrange<VarianceTable::times + 2>& withEnds() {
+            static const Lagrange<VarianceTable::times + 2> basis = [] {
+                std::array<Real, VarianceTable::times + 2> nodes{1e-9};
+                std::copy_n(gaussRule<VarianceTable::times>().nodes.begin(), VarianceTable::times,
+                            nodes.begin() + 1);
+                nodes.back() = 1.0 - 1e-9;
+                return Lagrange<VarianceTable::times + 2>(nodes);
+            }();
+            return basis;
+        }
+
+        //! The local variance is their ratio.
+        struct Terms {
+            Terms(const Jet& w, Real rate, Real moneyness, Real growth)
+            : lean(1.0 - 0.5 * moneyness * w.slope / w.value), calendar(rate + growth * w.slope),
+              butterfly(square(lean) - 0.25 * square(w.slope) * (1.0 / w.value + 0.25) +
+                        0.5 * w.curvature) {}
+
+            Real lean, calendar, butterfly;
+        };
+
+    }
+
+    // Within a span the growth is projected on polynomials, which smooths over weekends.
+    Dupire::Forwards Dupire::forwardsIn(const LocalAsset& asset, const Span& span,
+                                        const std::vector<Real>& growth, Real start) {
+        const auto& rule = gaussRule<VarianceTable::times>();
+        const Time length = span.to - span.from;
+        Forwards result{};
+        forEachDay(span.first, span.last, [&](Size k, Position from, Position to) {
+            const VarianceTable::ByTime means =
+                rule.meansOver((valueAt(asset.clock, from) - span.from) / length,
+                               (valueAt(asset.clock, to) - span.from) / length);
+            for (Size m = 0; m < VarianceTable::times; ++m)
+                result.rates[m] += (to - from) * (growth[k] - growth[k - 1]) * means[m] /
+                                   (rule.weights[m] * length);
+        });
+        for (Size m = 0; m < VarianceTable::times; ++m)
+            result.levels[m] =
+                start + length * rule.nodes[m] *
+                            rule.dot(rule.meansOver(0.0, rule.nodes[m]), result.rates.data());
+        return result;
+    }
+
+    // As in QuantLib, a kink at a quoted strike is not seen.
+    Jet Dupire::quotedAt(Time t, Real strike, Real step) const {
+        const Real ratio = std::exp(step), left = query_(t, strike / ratio),
+                   middle = query_(t, strike), right = query_(t, strike * ratio);
+        const Jet central = jetOf(left, middle, right, step, 0.0);
+        if (std::fabs(central.curvature) < 0.4)
+            return central;
+        const Jet below = jetOf(query_(t, strike / square(ratio)), left, middle, step, -1.0),
+                  above = jetOf(middle, right, query_(t, strike * square(ratio)), step, 1.0);
+        const Jet& side = std::fabs(below.curvature) < std::fabs(above.curvature) ? below : above;
+        return std::fabs(central.curvature) > 2.0 * std::fabs(side.curvature) ? side : central;
+    }
+
+    Surface::Column Dupire::column(const Span& span, Real logPrice, Real deviation) {
+        auto known = forwards_.find({span.first, span.last});
+        if (known == forwards_.end())
+            known = forwards_
+                        .emplace(std::pair(span.first, span.last),
+                                 forwardsIn(*asset_, span, asset_->growth,
+                                            std::log(asset_->forwardAfter(span.first))))
+                        .first;
+        const Forwards& forwards = known->second;
+
+        const Real strike = std::exp(logPrice), step = stepShare * deviation;
+        std::array<Jet, VarianceTable::times> quoted;
+        std::array<Real, VarianceTable::times + 2> totals;
+        for (Size m = 0; m < totals.size(); ++m) {
+            const Time t = span.timeAt(withEnds().nodes[m]);
+            totals[m] = m == 0 || m > VarianceTable::times
+                            ? query_(t, strike)
+                            : (quoted[m - 1] = quotedAt(t, strike, step)).value;
+        }
+        const auto rates = withEnds().slopesOf(totals.data());
+        const Size dividend = exDates_.dividendAfter(span);
+        const bool hasDividend = dividend < asset_->dividends.size();
+        ExDates::Difference difference =
+            hasDividend ? exDates_.differenceAt(dividend, logPrice, 4.0 * step, query_)
+                        : ExDates::Difference();
+
+        // A volatility is per year of the surface's own time.
+        const Time ownFrom = asset_->ownTimeAt(span.from);
+        const Real slowness = (asset_->ownTimeAt(span.to) - ownFrom) / (span.to - span.from);
+
+        Column result{{}, records_.size()};
+        Record& record = records_.emplace_back(Record{{}, std::move(difference.links)});
+        for (Size m = 0; m < VarianceTable::times; ++m) {
+            const Time t = span.timeAt(gaussRule<VarianceTable::times>().nodes[m]);
+            const Real moneyness = logPrice - forwards.levels[m], growth = forwards.rates[m],
+                       rate = rates[m + 1] / (span.to - span.from);
+            Node& node = record.nodes[m];
+            Jet w = quoted[m];
+            Terms terms(w, rate, moneyness, growth);
+            const bool isSound = w.value > 0.0 && terms.calendar > 0.0 && terms.butterfly > 0.0;
+            if (hasDividend) {
+                Jet moved = w;
+                moved.add(difference.variance, exDates_.shareAt(dividend, t));
+                const Terms own(moved, rate + exDates_.rateOf(dividend) * difference.variance.value,
+                                moneyness, growth);
+                if (!isSound || (moved.value > 0.0 && own.calendar > leastShare * terms.calendar &&
+                                 own.butterfly > leastShare * terms.butterfly)) {
+                    w = moved;
+                    terms = own;
+                } else {
+                    result.firstShortfall = std::min(result.firstShortfall, m);
+                    result.variances[m] =
+                        std::max(own.calendar, leastShare * terms.calendar) /
+                        (moved.value > 0.0 ? std::max(own.butterfly, leastShare * terms.butterfly)
+                                           : terms.butterfly);
+                    continue;
+                }
+            }
+            if (!(w.value > 0.0 && terms.calendar > 0.0 && terms.butterfly > 0.0)) {
+                // A variance that stands still, but for rounding, is no arbitrage.
+                result.variances[m] = w.value >= 0.0 && std::fabs(terms.calendar) <=
+                                                            1e-11 * w.value / (span.to - span.from)
+                                          ? 0.0
+                                          : -1.0;
+                continue;
+            }
+            result.variances[m] = terms.calendar / terms.butterfly;
+
+            const Real tilt = w.slope / w.value;
+            node.inRate = 1.0 / terms.calendar;
+            node.inGrowth = w.slope / terms.calendar;
+            node.inLogForward = -terms.lean * tilt / terms.butterfly;
+            node.inVariance = {
+                -tilt * (terms.lean * moneyness / w.value + 0.25 * tilt) / terms.butterfly,
+                growth / terms.calendar +
+                    (terms.lean * moneyness / w.value + 0.5 * tilt + 0.125 * w.slope) /
+                        terms.butterfly,
+                -0.5 / terms.butterfly};
+            const Jet& q = quoted[m];
+            const Time own = ownFrom + slowness * (t - span.from);
+            const Real half = std::sqrt(std::max(q.value, 0.0) * own);
+            if (half > 0.0) {
+                node.shift = {2.0 * half, half * q.slope / q.value,
+                              half * (q.curvature - 0.5 * square(q.slope) / q.value) / q.value};
+                node.shiftRate = half * (slowness / own + rate / q.value);
+            }
+        }
+        return result;
+    }
+
+    void Dupire::keep(const std::vector<Span>& spans, const std::vector<Size>& records) {
+        std::vector<Record> kept;
+        kept.reserve(records.size());
+        for (Size r : records)
+            kept.push_back(std::move(records_[r]));
+        records_ = std::move(kept);
+        spans_ = spans;
+        asset_ = nullptr;
+        query_ = nullptr;
+    }
+
+}

@@ -1,0 +1,74 @@
+/*! \file
+    \brief the one interface between a model and the methods and Greeks that use it
+*/
+
+#ifndef qlmbinary_models_model_hpp
+#define qlmbinary_models_model_hpp
+
+#include <ql_mbinary/models/proxy/gaussianproxy.hpp>
+#include <memory>
+
+namespace QLMBinary::detail {
+
+    class Diffusions;
+
+    //! What a method may need of a model. It declines where that is missing.
+    enum class Capability {
+        ExactWalk,     //!< the proxy is the true law of the drivers
+        Diffusions,    //!< each asset on its own is a diffusion in one variable
+        GaussianSteps, //!< a step is a Gaussian move between maps of each axis
+        PathScheme     //!< paths can be stepped through time
+    };
+
+    //! The dynamics of a timeline's assets. They are the same for every contract, and never change.
+    /*! Assets are given by the index of their log-price driver. */
+    class Model {
+      public:
+        Model(const MarketSnapshot& market, const Timeline& timeline) : proxy_(market, timeline) {}
+        virtual ~Model() = default;
+
+        //! A lognormal law that is near the true one, for sizes and controls. Its discounts are
+        //! true.
+        const GaussianProxy& proxy() const { return proxy_; }
+
+        //! \name For the methods
+        //@{
+        virtual bool offers(Capability capability) const = 0;
+        //! Null unless they are offered.
+        virtual const Diffusions* diffusions() const { return nullptr; }
+        //! The same model on others, which differ in their tables alone.
+        virtual std::unique_ptr<Model> withDiffusions(const Diffusions&) const { return nullptr; }
+        //@}
+
+        //! \name For the Greeks
+        //@{
+        //! Empty if the model does not depend on the factor.
+        virtual std::optional<Shift> shift(const RiskFactor& factor) const = 0;
+        //! After the spot that an asset's smile is quoted at has moved. Null if that changes
+        //! nothing.
+        virtual std::unique_ptr<Model> requoted(Size /*asset*/, Real /*logMove*/) const {
+            return nullptr;
+        }
+        //! By row of the report of the asset's fit; empty if there is none.
+        virtual std::vector<Real> quoteVegas(Size /*asset*/, const Gradient&) const { return {}; }
+        //@}
+
+      private:
+        GaussianProxy proxy_;
+    };
+
+    //! What a model keeps in a snapshot, which then serves any timeline on its dates.
+    class ModelData {
+      public:
+        virtual ~ModelData() = default;
+        //! The timeline must outlive the model.
+        virtual std::unique_ptr<Model> modelOn(const MarketSnapshot& market,
+                                               const Timeline& timeline) const = 0;
+    };
+
+    //! The snapshot's own model, or else Black-Scholes. The timeline must outlive it.
+    std::unique_ptr<Model> modelOf(const MarketSnapshot& market, const Timeline& timeline);
+
+}
+
+#endif

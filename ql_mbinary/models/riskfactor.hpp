@@ -1,0 +1,55 @@
+/*! \file
+    \brief what a Greek is a derivative in, and how that moves a model
+*/
+
+#ifndef qlmbinary_models_riskfactor_hpp
+#define qlmbinary_models_riskfactor_hpp
+
+#include <ql_mbinary/market/snapshot/marketsnapshot.hpp>
+#include <ql_mbinary/models/direction.hpp>
+#include <optional>
+
+namespace QLMBinary::detail {
+
+    //! One parameter of the market. Assets are given by the index of their log-price driver.
+    struct RiskFactor {
+        enum class Kind {
+            Volatility, //!< quoted ones, in parallel or in a bucket
+            Correlation,
+            Rates,     //!< of the discount curve and of every asset but the quantos, or a bucket of
+                       //!< them
+            AssetRate, //!< of one asset's own curve
+            DividendYield,
+            Dividend, //!< one entry of the asset's schedule
+            ExchangeVolatility,
+            ExchangeCorrelation,
+            QuotedSpot, //!< the logarithm of the spot that a smile is quoted at; the paths' start
+                        //!< stays
+            Time,
+            TimeWithinToday //!< as Time, where today's step starts an average and is no fixing
+        };
+
+        Kind kind;
+        Size asset = 0;
+        Size other = 0; //!< the second asset of a correlation, or the entry of a dividend
+        //! That of the price, for a bucket or a dividend; else null.
+        const MarketSnapshot* market = nullptr;
+        Hat inDays{}, inStrike{}; //!< a bucket's shape; days count from today
+    };
+
+    //! What a move h of a risk factor does to a model.
+    struct Shift {
+        Real slopeOf(const Gradient& gradient) const;
+
+        //! The proxy's moments gain h times the one and h squared times the other.
+        Direction direction{}, curvature{};
+        //! The way to bump if both would leave the covariances indefinite; zero for both.
+        Real inward = 0.0;
+        //! If the model has inputs of its own: their rates, laid out as a gradient's sensitivities.
+        /*! The proxy's means and covariances then only say how large the move is. */
+        std::optional<std::vector<Real>> inputs{};
+    };
+
+}
+
+#endif

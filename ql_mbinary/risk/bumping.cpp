@@ -1,0 +1,234 @@
+#include <ql_mbinary/risk/bumping.hpp>
+#include <ql_mbinary/math/normal/matrixchecks.hpp>
+#include <ql_mbinary/math/integration/quasirandom.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <functional>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Steps, as shares of the natural one, at which truncation about matches the noise: of
+        // quadrature with five points, of quadrature with three on one side, and of sampling.
+        constexpr Real centralShare = 0.008, oneSidedShare = 1e-3, sampledShare = 0.05;
+
+        // The quartic through five values a step apart.
+        struct Stencil {
+            Differences atOrigin;
+            //! Below one if the higher differences are what a smooth function would have.
+            Real roughness = infinity;
+        };
+
+        Stencil fit(std::array<Real, 5> d, Real origin, Real h, Real share, Real noise) {
+            const Real size =
+                std::fabs(d[1] - 2.0 * d[2] + d[3]) + 0.5 * share * std::fabs(d[3] - d[1]);
+            for (Size order = 1; order < d.size(); ++order)
+                for (Size i = d.size() - 1; i >= order; --i)
+                    d[i] -= d[i - 1];
+            // On a normal density each difference is within five shares of the one before.
+            const Real third = std::max(std::fabs(d[3]), std::fabs(d[3] + d[4])) /
+                               (6.0 * share * size + noise),
+                       fourth = std::fabs(d[4]) / (30.0 * square(share) * size + noise);
+            const Real x = origin;
+            return {{(d[1] + (x - 0.5) * d[2] + ((3.0 * x - 6.0) * x + 2.0) / 6.0 * d[3] +
+                      (((2.0 * x - 9.0) * x + 11.0) * x - 3.0) / 12.0 * d[4]) /
+                         h,
+                     (d[2] + (x - 1.0) * d[3] + ((6.0 * x - 18.0) * x + 11.0) / 12.0 * d[4]) /
+                         square(h),
+                     // The last difference taken stands for those that are not.
+                     (std::fabs(d[4]) * (x == 2.0 ? 0.1 : 1.0) + 10.0 * noise) / std::fabs(h),
+                     (std::fabs(d[4]) * (x == 2.0 ? 0.2 : 2.0) + 30.0 * noise) / square(h)},
+                    std::max(third, fourth)};
+        }
+
+    }
+
+    // The values along one bump.
+    class Bumper::Line {
+      public:
+        Line(Bumper& owner, const Shift& bump)
+        : owner_(owner), bump_(bump), recipe_(owner.recipe_),
+          unit_(bump.direction.naturalStep(owner.request_.base)) {}
+
+        Differences differences() {
+            if (std::isinf(unit_))
+                return {};
+            const Formula formula = chooseFormula();
+            Differences result = formula();
+            // The error of the price moves with the bump too. If sampled, each copy shows how.
+            Size copies = ~Size(0);
+            for (const auto& entry : values_)
+                copies = std::min(copies, entry.second.size() - 1);
+            Real first = 0.0, second = 0.0;
+            for (copy_ = 1; copy_ <= copies; ++copy_) {
+                const Differences own = formula();
+                first += square(own.first - result.first) / Real(copies * (copies - 1));
+                second += square(own.second - result.second) / Real(copies * (copies - 1));
+            }
+            const Real error = (copies > 0 ? 1.0 : 10.0) * owner_.error_;
+            result.firstError +=
+                QuasiRandomIntegral::standardErrors * std::sqrt(first) + error / unit_;
+            result.secondError += QuasiRandomIntegral::standardErrors * std::sqrt(second) +
+                                  3.0 * error / square(unit_);
+            return result;
+        }
+
+      private:
+        //! Differences of values that are already known.
+        using Formula = std::function<Differences()>;
+
+        Formula chooseFormula() {
+            // A bump may break the structure that let quadrature do the price.
+            const bool wasSampled = recipe_.blocks > 0;
+            const Real side = chooseSide();
+            if (!wasSampled) {
+                at(unit_ * (side == 0.0 ? centralShare : side * oneSidedShare));
+                if (recipe_.blocks > 0) {
+                    values_.clear();
+                    return chooseFormula();
+                }
+            }
+            if (side != 0.0) {
+                // The value at the limit itself may come from another method, so it is left out.
+                const Real h = side * unit_ * (wasSampled ? sampledShare : oneSidedShare);
+                return [this, h]() -> Differences {
+                    const Real bend = at(h) - 2.0 * at(2.0 * h) + at(3.0 * h);
+                    return {(8.0 * at(2.0 * h) - 5.0 * at(h) - 3.0 * at(3.0 * h)) / (2.0 * h), 0.0,
+                            (3.0 * std::fabs(bend) + 10.0 * owner_.noise_) / std::fabs(h)};
+                };
+            }
+            return wasSampled ? sampled() : smoothest(centralShare, 3);
+        }
+
+        GaussianWalk moved(Real distance) const {
+            GaussianWalk walk = owner_.request_.base;
+            bump_.direction.move(walk, distance);
+            bump_.curvature.move(walk, square(distance));
+            return walk;
+        }
+
+        bool canReach(Real distance) const {
+            const GaussianWalk walk = moved(distance);
+            for (Size k = 0; k < walk.steps(); ++k)
+                if (!isSemiDefinite(walk.moveInto(k)))
+                    return false;
+            return true;
+        }
+
+        // Zero if the walk can go both ways.
+        Real chooseSide() {
+            const Real reach = recipe_.isSampled() ? 3.0 * sampledShare : 5.0 * centralShare;
+            for (Real shrink : {1.0, 0.25, 0.0625}) {
+                const bool up = canReach(shrink * reach * unit_),
+                           down = canReach(-shrink * reach * unit_);
+                if (up || down) {
+                    unit_ *= shrink;
+                    return up == down ? 0.0 : up ? 1.0 : -1.0;
+                }
+            }
+            return bump_.inward;
+        }
+
+        Real at(Real distance) {
+            // A line that has turned to paths of its own has its own centre too.
+            const bool isShared =
+                distance == 0.0 && (recipe_.blocks > 0) == (owner_.recipe_.blocks > 0);
+            if (isShared && owner_.unbumped_)
+                values_.try_emplace(distance, *owner_.unbumped_);
+            if (const auto known = values_.find(distance); known != values_.end())
+                return known->second[copy_];
+            // There may be many bumps, and common points need not be as many as the price took.
+            while (recipe_.blocks > 4 &&
+                   Real(recipe_.blocks) * recipe_.workPerBlock > owner_.workEach_)
+                recipe_.blocks /= 2;
+            const Request& request = owner_.request_;
+            const GaussianWalk walk = moved(distance);
+            const Outcome outcome =
+                owner_.trade_.value({walk, request.base, request.startsToday, request.tolerance,
+                                     Request::Greeks::NotWanted, &recipe_, 0.0, request.model});
+            Values& values = values_[distance] = {outcome.estimate.value};
+            for (Real copy : outcome.copies)
+                values.push_back(outcome.estimate.value + copy);
+            if (outcome.recipe.blocks > 0 && recipe_.blocks == 0)
+                recipe_ = outcome.recipe;
+            else if (isShared)
+                owner_.unbumped_ = values;
+            return values[0];
+        }
+
+        // A certain fixing puts kinks in the value, as today's spot does when it meets a strike. If
+        // the central points straddle one, those on the clear side are tried, and then closer ones.
+        Formula smoothest(Real share, int levels) {
+            Real least = infinity;
+            Formula best;
+            for (Real h = share * unit_; levels-- > 0; h /= 8.0)
+                for (bool isCentral : {true, false}) {
+                    const int first = isCentral                                   ? -2
+                                      : fifthDifference(h) <= fifthDifference(-h) ? 0
+                                                                                  : -4;
+                    const auto stencil = [this, first, h, share] {
+                        std::array<Real, 5> values;
+                        for (Size i = 0; i < values.size(); ++i)
+                            values[i] = at(Real(first + int(i)) * h);
+                        return fit(values, -first, h, share, owner_.noise_);
+                    };
+                    // The others magnify noise, so they must be clearly smoother.
+                    if (const Real roughness = stencil().roughness;
+                        !best || roughness < 0.25 * least) {
+                        least = roughness;
+                        best = [stencil] { return stencil().atOrigin; };
+                    }
+                    if (least <= 1.0)
+                        return best;
+                }
+            return best;
+        }
+
+        // It shows a kink even when that lies just beside the origin.
+        Real fifthDifference(Real h) {
+            return std::fabs(at(5.0 * h) - at(0.0) - 5.0 * (at(4.0 * h) - at(h)) +
+                             10.0 * (at(3.0 * h) - at(2.0 * h)));
+        }
+
+        Formula sampled() {
+            const Real h = sampledShare * unit_;
+            if (owner_.request_.startsToday &&
+                fit({at(-2.0 * h), at(-h), at(0.0), at(h), at(2.0 * h)}, 2.0, h, sampledShare,
+                    owner_.noise_)
+                        .roughness > 1.0)
+                return smoothest(sampledShare, 1);
+            return [this, h]() -> Differences {
+                const Real up = at(2.0 * h), down = at(-2.0 * h), first = (up - down) / (4.0 * h),
+                           second = (up - 2.0 * at(0.0) + down) / square(2.0 * h);
+                // Each higher derivative is within a few natural steps of these.
+                const Real truncation =
+                    square(2.0 * sampledShare) * (std::fabs(first) + unit_ * std::fabs(second));
+                return {first, second, truncation, truncation / unit_};
+            };
+        }
+
+        Bumper& owner_;
+        const Shift& bump_;
+        Recipe recipe_;
+        Real unit_;
+        std::map<Real, Values> values_;
+        Size copy_ = 0; // that at() reads; zero for the mean
+    };
+
+    Bumper::Bumper(Trade& trade, const Request& request, const Outcome& priced, Size assets)
+    : trade_(trade), request_(request), recipe_(priced.recipe),
+      // Most of a coarse method's error moves smoothly with the bump.
+      noise_(4.0 * std::min(priced.estimate.error, 1e-9 * std::fabs(priced.estimate.value)) +
+             1e-300),
+      error_(priced.estimate.error),
+      // So that all the second derivatives together take a few units of work.
+      workEach_(1.0 / square(Real(assets + 2))) {}
+
+    Differences Bumper::along(const Shift& bump) {
+        return Line(*this, bump).differences();
+    }
+
+}

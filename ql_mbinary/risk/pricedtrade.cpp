@@ -1,0 +1,185 @@
+#include <ql_mbinary/market/smile.hpp>
+#include <ql_mbinary/risk/pricedtrade.hpp>
+#include <ql_mbinary/risk/surfaceerror.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    void requireProcesses(const Lowered& lowered, Size marketSize) {
+        QL_REQUIRE(lowered.highestAsset < marketSize,
+                   "asset " << lowered.highestAsset << " has no process: assets count from 0, and "
+                            << marketSize << " given");
+    }
+
+    void requireCurvesOfToday(const std::string& outdatedCurve, const Timeline& timeline,
+                              Real value) {
+        QL_REQUIRE(
+            outdatedCurve.empty() || !timeline.readsToday || value == 0.0,
+            "a contract that reads today's fixing needs curves that start today, on "
+                << dateText(timeline.today) << ": " << outdatedCurve
+                << "; give it today's reference date, or let that follow the evaluation date");
+    }
+
+    PricedTrade::PricedTrade(std::shared_ptr<Trade> trade, const MarketSnapshot& market,
+                             const Tolerance& tolerance, Request::Greeks greeks)
+    : trade_(std::move(trade)), assets_(market.marketSize),
+      model_(modelOf(market, trade_->lowered.timeline)), tolerance_(tolerance),
+      outcome_(valueWithSurfaceError(*trade_, request(greeks), market)),
+      estimate_(outcome_.estimate), method_(methodsText(outcome_.recipe)),
+      warnings_(market.warnings) {
+        requireProcesses(trade_->lowered, assets_);
+        requireCurvesOfToday(market.outdatedCurve, trade_->lowered.timeline, estimate_.value);
+    }
+
+    PricedTrade::PricedTrade(const PricedTrade& base, std::unique_ptr<Model> moved)
+    : trade_(base.trade_), assets_(base.assets_), model_(std::move(moved)),
+      tolerance_(base.tolerance_),
+      outcome_(trade_->value(request(Request::Greeks::Wanted, &base.outcome_.recipe))),
+      estimate_(outcome_.estimate) {}
+
+    Request PricedTrade::request(Request::Greeks greeks, const Recipe* replay) const {
+        return {proxy().walk(),
+                proxy().walk(),
+                trade_->lowered.timeline.startsToday(),
+                tolerance_,
+                greeks,
+                replay,
+                0.0,
+                model_.get()};
+    }
+
+    std::optional<Size> PricedTrade::placeOf(Size asset) const {
+        for (Size place = 0; place < proxy().assets(); ++place)
+            if (trade_->lowered.timeline.drivers[place].asset == asset)
+                return place;
+        return std::nullopt;
+    }
+
+    Coverage PricedTrade::coverage() {
+        if (outcome_.coverage == Coverage::NotTried) {
+            const Real surfaceError = outcome_.surfaceError;
+            outcome_ = trade_->value(request(Request::Greeks::Wanted, &outcome_.recipe));
+            outcome_.coverage = std::min(outcome_.coverage, Coverage::NoGreek);
+            // What is not known of a surface was added to the first error only.
+            outcome_.estimate.error += surfaceError;
+        }
+        return outcome_.coverage;
+    }
+
+    void PricedTrade::requireAdjoint() {
+        QL_REQUIRE(coverage() < Coverage::NoGreek,
+                   "under local volatility or cash dividends, Greeks need a contract whose paths "
+                   "take at most 200,000 operations: a larger one given");
+    }
+
+    Real PricedTrade::sensitivity(RiskFactor factor, Of what) {
+        using Kind = RiskFactor::Kind;
+        if (factor.kind == Kind::Rates || factor.kind == Kind::Time ||
+            factor.kind == Kind::TimeWithinToday)
+            return along(model_->shift(factor), what);
+        const std::optional<Size> place = placeOf(factor.asset);
+        if (!place)
+            return 0.0;
+        factor.asset = *place;
+        if (factor.kind == Kind::Correlation) {
+            const std::optional<Size> other = placeOf(factor.other);
+            if (!other || other == place)
+                return 0.0;
+            factor.other = *other;
+        }
+        return along(model_->shift(factor), what);
+    }
+
+    Real PricedTrade::along(const std::optional<Shift>& shift, Of what) {
+        if (!shift)
+            return 0.0;
+        // A bump moves the proxy alone.
+        if (shift->inputs)
+            requireAdjoint();
+        if (coverage() < Coverage::NoGreek)
+            return what == Of::Value ? shift->slopeOf(outcome_.adjoint) : adjointErrorAlong(*shift);
+        const Differences differences = bumped(*shift);
+        return what == Of::Value ? differences.first : differences.firstError;
+    }
+
+    // A method gives the gradients of the errors that it measured, and those are differentiated as
+    // the value is. Of the rest of the price's error only the size is known.
+    Real PricedTrade::adjointErrorAlong(const Shift& shift) const {
+        // The rest is taken to change so many times over a natural step of the walk.
+        constexpr Real steepness = 30.0;
+        // The share of a measured error that counts among the rest all the same. It is larger for a
+        // model's own inputs, whose sensitivities are those of the true model and not of the
+        // scheme.
+        constexpr Real restOfMoments = 0.01, restOfInputs = 0.2;
+        constexpr Real rounding = 1e-14;
+
+        Real squares = 0.0;
+        for (const Gradient& errorGradient : outcome_.errorGradients)
+            squares += square(shift.slopeOf(errorGradient));
+        const Real rest =
+            outcome_.estimate.error -
+            (1.0 - (shift.inputs ? restOfInputs : restOfMoments)) * outcome_.errorInGradients +
+            rounding * std::fabs(estimate_.value);
+        return std::sqrt(squares) + steepness * rest / shift.direction.naturalStep(proxy().walk());
+    }
+
+    Differences PricedTrade::bumped(const Shift& shift) {
+        for (const auto& [direction, differences] : bumps_)
+            if (direction == shift.direction)
+                return differences;
+        if (!bumper_)
+            bumper_.emplace(*trade_, request(), outcome_, proxy().assets());
+        return bumps_.emplace_back(shift.direction, bumper_->along(shift)).second;
+    }
+
+    QuantLib::Array PricedTrade::quoteVegas(Size asset, const Smile& smile) {
+        QuantLib::Array result(smile.record().report->size(), 0.0);
+        if (const std::optional<Size> place = placeOf(asset);
+            place && !model_->offers(Capability::ExactWalk)) {
+            requireAdjoint();
+            const std::vector<Real> vegas = model_->quoteVegas(*place, outcome_.adjoint);
+            std::copy(vegas.begin(), vegas.end(), result.begin());
+        }
+        return result;
+    }
+
+    QuantLib::Array PricedTrade::dividendSensitivities(const MarketSnapshot& market, Size asset) {
+        QuantLib::Array result(market.scheduleSizes.empty() ? 0 : market.scheduleSizes[asset], 0.0);
+        for (Size i = 0; !trade_->lowered.timeline.steps.empty() && i < result.size(); ++i)
+            result[i] = sensitivity({RiskFactor::Kind::Dividend, asset, i, &market});
+        return result;
+    }
+
+    GreekErrors PricedTrade::greekErrors() {
+        return {each(&PricedTrade::delta, Of::Error),
+                eachPair(&PricedTrade::gamma, Of::Error),
+                each(&PricedTrade::vega, Of::Error),
+                each(&PricedTrade::dividendRho, Of::Error),
+                eachPair(&PricedTrade::correlationSensitivity, Of::Error),
+                rho(Of::Error),
+                theta(Of::Error)};
+    }
+
+    QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size, Of), Of what) {
+        QuantLib::Array result(assets_);
+        for (Size i = 0; i < assets_; ++i)
+            result[i] = (this->*greek)(i, what);
+        return result;
+    }
+
+    QuantLib::Matrix PricedTrade::eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
+                                           Of what) {
+        QuantLib::Matrix result(assets_, assets_);
+        for (Size i = 0; i < assets_; ++i)
+            for (Size j = 0; j <= i; ++j)
+                result[i][j] = result[j][i] = (this->*symmetricGreek)(j, i, what);
+        return result;
+    }
+
+}

@@ -1,0 +1,129 @@
+/*! \file
+    \brief a trade in a market: its value at once, its Greeks on demand
+*/
+
+#ifndef qlmbinary_risk_pricedtrade_hpp
+#define qlmbinary_risk_pricedtrade_hpp
+
+#include <ql_mbinary/contracts/analysis.hpp>
+#include <ql_mbinary/risk/bumping.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Holds plain numbers only, so Greeks touch no quote. Assets are numbered as in the market.
+    /*! Whoever shares its trade between threads holds the trade's mutex around every call. */
+    class PricedTrade {
+      public:
+        //! Saying that Greeks are wanted saves a pass; they can be had either way.
+        PricedTrade(std::shared_ptr<Trade> trade, const MarketSnapshot& market,
+                    const Tolerance& tolerance, Request::Greeks greeks);
+        PricedTrade(const PricedTrade&) = delete;
+        PricedTrade& operator=(const PricedTrade&) = delete;
+        ~PricedTrade() = default;
+
+        const Estimate& estimate() const { return estimate_; }
+        const std::string& method() const { return method_; }
+        const std::vector<std::string>& warnings() const { return warnings_; }
+        Trade& trade() const { return *trade_; }
+        const Model& model() const { return *model_; }
+        const GaussianProxy& proxy() const { return model_->proxy(); }
+        Request request(Request::Greeks greeks = Request::Greeks::NotWanted,
+                        const Recipe* replay = nullptr) const;
+        const Recipe& recipe() const { return outcome_.recipe; }
+
+        //! A Greek, or a bound on its error.
+        enum class Of { Value, Error };
+
+        //! The derivative in a risk factor. Every Greek but delta and gamma is one.
+        Real sensitivity(RiskFactor factor, Of what = Of::Value);
+
+        Real delta(Size asset, Of what = Of::Value);
+        Real gamma(Size first, Size second, Of what = Of::Value);
+        Real vega(Size asset, Of what = Of::Value) {
+            return sensitivity({RiskFactor::Kind::Volatility, asset}, what);
+        }
+        Real correlationSensitivity(Size first, Size second, Of what = Of::Value) {
+            return sensitivity({RiskFactor::Kind::Correlation, first, second}, what);
+        }
+        Real dividendRho(Size asset, Of what = Of::Value) {
+            return sensitivity({RiskFactor::Kind::DividendYield, asset}, what);
+        }
+        Real rho(Of what = Of::Value) { return sensitivity({RiskFactor::Kind::Rates}, what); }
+        Real theta(Of what = Of::Value) { return sensitivity({RiskFactor::Kind::Time}, what); }
+        GreekErrors greekErrors();
+
+        //! \name By bucket. The snapshot is that of the price, and the hats are in days from today
+        //@{
+        Real vega(const MarketSnapshot& market, Size asset, const Hat& inDays,
+                  const Hat& inStrike) {
+            return sensitivity({RiskFactor::Kind::Volatility, asset, 0, &market, inDays, inStrike});
+        }
+        Real rho(const MarketSnapshot& market, const Hat& inDays) {
+            return sensitivity({RiskFactor::Kind::Rates, 0, 0, &market, inDays});
+        }
+        //! By row of the report of the asset's smile.
+        QuantLib::Array quoteVegas(Size asset, const Smile& smile);
+        //! One for each entry of the asset's schedule.
+        QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset);
+        //@}
+
+        QuantLib::Array each(Real (PricedTrade::*greek)(Size, Of), Of what = Of::Value);
+        QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
+                                  Of what = Of::Value);
+
+      private:
+        //! By the same recipe, on a model that has moved.
+        PricedTrade(const PricedTrade& base, std::unique_ptr<Model> moved);
+
+        //! The asset's place in the model; empty if the trade does not depend on it.
+        std::optional<Size> placeOf(Size asset) const;
+        //! Runs the adjoint if it has not been tried.
+        Coverage coverage();
+        void requireAdjoint();
+        //! Zero for no shift.
+        Real along(const std::optional<Shift>& shift, Of what);
+        Real adjointErrorAlong(const Shift& shift) const;
+        //! A Greek and its error come from the same bumps, which are kept.
+        Differences bumped(const Shift& shift);
+
+        //! \name In the logarithms of spots, by their places in the model
+        //@{
+        //! With every smile held where it is.
+        Real heldSlope(Size a, Of what);
+        Real heldCurvature(Size a, Size b, Of what);
+        bool isScaleFree(Size a) const;
+        //! What the smiles add by following their spots.
+        Real smileSlope(Size a, Of what);
+        Real smileCurvature(Size a, Size b, Of what);
+        //! The derivatives of one asset's two slopes as a smile moves.
+        struct SlopeChanges {
+            Estimate held, smile;
+        };
+        //! By asset; empty if the smile stays.
+        const std::vector<SlopeChanges>& changesWithSmile(Size a);
+        //@}
+
+        std::shared_ptr<Trade> trade_;
+        Size assets_;
+        std::unique_ptr<const Model> model_;
+        Tolerance tolerance_;
+        Outcome outcome_;
+        Estimate estimate_;
+        std::string method_;
+        std::vector<std::string> warnings_;
+        std::map<Size, std::vector<SlopeChanges>> changesWithSmiles_;
+        std::optional<Bumper> bumper_;
+        std::vector<std::pair<Direction, Differences>> bumps_;
+    };
+
+    //! Throws unless the market has a process for every asset that the contract names.
+    void requireProcesses(const Lowered& lowered, Size marketSize);
+
+    //! Curves dated in the past make the spot a past price, which today's fixing contradicts.
+    /*! A trade that this fixing leaves worthless is so on any curves. */
+    void requireCurvesOfToday(const std::string& outdatedCurve, const Timeline& timeline,
+                              Real value);
+
+}
+
+#endif

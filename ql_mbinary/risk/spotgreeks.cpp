@@ -1,0 +1,136 @@
+#include <ql_mbinary/risk/pricedtrade.hpp>
+
+namespace QLMBinary::detail {
+
+    // Where implied volatilities are held, a value V(x, y) depends on each log-spot twice: as the
+    // start x of the paths, and as the y that its smile is quoted at. Delta is V_x + V_y, both from
+    // the adjoint. Gamma adds V_xy + V_yx + V_yy to V_xx; they are differences of adjoints between
+    // two smiles, with the start of the paths held.
+
+    namespace {
+
+        // Of the deviation by the last date, and at most: the move of y in those differences.
+        constexpr Real smileStepShare = 0.02, longestSmileStep = 2e-3;
+        // The next difference over the second: a step over the narrowest smile's width, over three.
+        constexpr Real truncatedShare = 0.05;
+        // A slope's error changes over about a third of a deviation.
+        constexpr Real errorChangesPerDeviation = 3.0;
+        // Powers that add up to less have cancelled, but for rounding.
+        constexpr Real cancelledPower = 1e-13;
+
+        // What is taken from a value is added to its error.
+        Real signOfSubtraction(PricedTrade::Of what) {
+            return what == PricedTrade::Of::Value ? -1.0 : 1.0;
+        }
+
+    }
+
+    Real PricedTrade::delta(Size asset, Of what) {
+        const auto a = placeOf(asset);
+        return a ? (heldSlope(*a, what) + smileSlope(*a, what)) / proxy().spot(*a) : 0.0;
+    }
+
+    Real PricedTrade::gamma(Size first, Size second, Of what) {
+        const auto a = placeOf(std::min(first, second)), b = placeOf(std::max(first, second));
+        if (!a || !b)
+            return 0.0;
+        const Real curvature = heldCurvature(*a, *b, what) + smileCurvature(*a, *b, what);
+        return (curvature / proxy().spot(*a) +
+                (a == b ? signOfSubtraction(what) * delta(first, what) : 0.0)) /
+               proxy().spot(*b);
+    }
+
+    Real PricedTrade::heldSlope(Size a, Of what) {
+        if (coverage() == Coverage::AllGreeks)
+            return along(Shift{proxy().logSpotDirection(a)}, what);
+        if (isScaleFree(a))
+            return 0.0;
+        const Differences differences = bumped({proxy().logSpotDirection(a)});
+        return what == Of::Value ? differences.first : differences.firstError;
+    }
+
+    Real PricedTrade::heldCurvature(Size a, Size b, Of what) {
+        // By the heat equation, it is a slope in the covariance.
+        if (coverage() == Coverage::AllGreeks)
+            return along(Shift{proxy().spotCovarianceDirection(a, b)}, what);
+        if (isScaleFree(a) || isScaleFree(b))
+            return 0.0;
+        const auto together = [&](Size i, Size j) {
+            Shift shift{proxy().logSpotDirection(i)};
+            if (i != j)
+                shift.direction.addMean(j, [](Size) { return 1.0; });
+            const Differences differences = bumped(shift);
+            return what == Of::Value ? differences.second : differences.secondError;
+        };
+        return a == b ? together(a, a)
+                      : 0.5 * (together(a, b) +
+                               signOfSubtraction(what) * (together(a, a) + together(b, b)));
+    }
+
+    // True if a lognormal asset enters through ratios of its own fixings alone.
+    bool PricedTrade::isScaleFree(Size a) const {
+        if (!model_->offers(Capability::ExactWalk))
+            return false;
+        const Graph& graph = trade_->lowered.graph;
+        for (NodeId id : trade_->selector.part(trade_->lowered.root).nodes) {
+            if (!graph[id].hasForm())
+                continue;
+            Real total = 0.0;
+            for (const Loading& loading : graph.form(graph[id].a))
+                total += loading.driver == a ? loading.coefficient : 0.0;
+            if (std::fabs(total) > cancelledPower)
+                return false;
+        }
+        return true;
+    }
+
+    Real PricedTrade::smileSlope(Size a, Of what) {
+        return along(model_->shift({RiskFactor::Kind::QuotedSpot, a}), what);
+    }
+
+    Real PricedTrade::smileCurvature(Size a, Size b, Of what) {
+        Real sum = 0.0;
+        for (const auto& [moved, read] : {std::pair(a, b), std::pair(b, a)}) {
+            const std::vector<SlopeChanges>& changes = changesWithSmile(moved);
+            if (changes.empty())
+                continue;
+            const auto& [held, smile] = changes[read];
+            sum +=
+                what == Of::Value ? held.value + 0.5 * smile.value : held.error + 0.5 * smile.error;
+        }
+        return sum;
+    }
+
+    const std::vector<PricedTrade::SlopeChanges>& PricedTrade::changesWithSmile(Size a) {
+        static const std::vector<SlopeChanges> none;
+        if (const auto known = changesWithSmiles_.find(a); known != changesWithSmiles_.end())
+            return known->second;
+        const GaussianWalk& walk = proxy().walk();
+        const Real deviation =
+                       walk.steps() > 0 ? std::sqrt(walk.covariance(walk.steps() - 1, a, a)) : 0.0,
+                   step = std::min(smileStepShare * deviation, longestSmileStep);
+        std::unique_ptr<Model> raised = model_->requoted(a, step);
+        if (!raised)
+            return none;
+        requireAdjoint();
+        PricedTrade up(*this, std::move(raised)), down(*this, model_->requoted(a, -step));
+
+        // The bend shows noise, which is also within the slope's own error; what is truncated is a
+        // small share of it.
+        const auto derivativeOf = [&](Real (PricedTrade::*slope)(Size, Of), Size b) {
+            const Real above = (up.*slope)(b, Of::Value), below = (down.*slope)(b, Of::Value);
+            const Real bend = std::fabs(above - 2.0 * (this->*slope)(b, Of::Value) + below),
+                       error = (this->*slope)(b, Of::Error);
+            return Estimate{0.5 * (above - below) / step,
+                            std::min(0.5 * bend, truncatedShare * bend + error) / step +
+                                errorChangesPerDeviation * error / deviation};
+        };
+        std::vector<SlopeChanges> changes;
+        changes.reserve(proxy().assets());
+        for (Size b = 0; b < proxy().assets(); ++b)
+            changes.push_back({derivativeOf(&PricedTrade::heldSlope, b),
+                               derivativeOf(&PricedTrade::smileSlope, b)});
+        return changesWithSmiles_[a] = std::move(changes);
+    }
+
+}

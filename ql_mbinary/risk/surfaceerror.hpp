@@ -1,0 +1,24 @@
+/*! \file
+    \brief what reading a local volatility adds to the error of a price
+*/
+
+#ifndef qlmbinary_risk_surfaceerror_hpp
+#define qlmbinary_risk_surfaceerror_hpp
+
+#include <ql_mbinary/market/snapshot/marketreader.hpp>
+#include <ql_mbinary/valuation/trade.hpp>
+
+namespace QLMBinary::detail {
+
+    //! The rules, with a surface read as finely as the trade's tolerance needs, and checked at its
+    //! levels.
+    ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
+                              const Tolerance& tolerance);
+
+    //! Values a trade on a local walk. Throws for an arbitrage that moves the price.
+    Outcome valueWithSurfaceError(Trade& trade, const Request& request,
+                                  const MarketSnapshot& market);
+
+}
+
+#endif
