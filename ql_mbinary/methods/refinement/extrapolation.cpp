@@ -5,6 +5,15 @@
 
 namespace QLMBinary::detail {
 
+    namespace {
+
+        // Sizes that hardly fall would magnify noise, so each term is taken to fall by this share.
+        constexpr Real leastFirstFall = 0.25, leastSecondFall = 0.3;
+        // The error over the second term, as measured: with the term before it to go by, or alone.
+        constexpr Real caution = 2.0, cautionAlone = 3.5, cautionBefore = 1.1;
+
+    }
+
     void Figure::add(const Figure& other, Real factor) {
         value += factor * other.value;
         adjoint.add(other.adjoint, factor);
@@ -39,15 +48,28 @@ namespace QLMBinary::detail {
             outcome.errorGradients.push_back(errorGradient.adjoint);
     }
 
-    Size densityOf(Size run) {
-        return run == 0 ? 1 : (run % 2 == 1 ? Size(2) : Size(3)) << (run - 1) / 2;
+    Size densityOf(Size level) {
+        return level == 0 ? 1 : (level % 2 == 1 ? Size(2) : Size(3)) << (level - 1) / 2;
     }
 
-    Size runOf(Size density) {
-        Size run = 0;
-        while (densityOf(run) < density)
-            ++run;
-        return run;
+    Size levelOf(Size density) {
+        Size level = 0;
+        while (densityOf(level) < density)
+            ++level;
+        return level;
+    }
+
+    Figure richardsonCorrection(const Figure& coarse, const Figure& fine, Real ratio, Real order) {
+        return fine.less(coarse, richardsonWeight(std::pow(ratio, order), 1.0));
+    }
+
+    std::vector<Real> rombergWeights(const std::vector<Real>& sizes) {
+        std::vector<Real> weights(sizes.size(), 1.0);
+        for (Size i = 0; i < sizes.size(); ++i)
+            for (Size j = 0; j < sizes.size(); ++j)
+                if (j != i)
+                    weights[i] *= sizes[j] / (sizes[j] - sizes[i]);
+        return weights;
     }
 
     void Extrapolation::add(Figure figure, const std::array<Real, 2>& sizes) {
@@ -55,35 +77,35 @@ namespace QLMBinary::detail {
         sizes_.push_back(sizes);
     }
 
-    Real Extrapolation::weightOf(Size run) const {
-        return sizes_[run][0] /
-               std::max(sizes_[run - 2][0] - sizes_[run][0], 0.25 * sizes_[run][0]);
+    Real Extrapolation::weightOf(Size level) const {
+        return sizes_[level][0] /
+               std::max(sizes_[level - 2][0] - sizes_[level][0], leastFirstFall * sizes_[level][0]);
     }
 
-    Figure Extrapolation::withoutFirst(Size run) const {
-        Figure result = figures_[run];
-        result.add(figures_[run].less(figures_[run - 2], weightOf(run)), 1.0);
+    Figure Extrapolation::withoutFirst(Size level) const {
+        Figure result = figures_[level];
+        result.add(figures_[level].less(figures_[level - 2], weightOf(level)), 1.0);
         return result;
     }
 
-    Figure Extrapolation::secondTerm(Size run) const {
+    Figure Extrapolation::secondTerm(Size level) const {
         const auto left = [this](Size j) {
             return std::fabs(sizes_[j][1] + weightOf(j) * (sizes_[j][1] - sizes_[j - 2][1]));
         };
-        return withoutFirst(run).less(withoutFirst(run - 1),
-                                      left(run) /
-                                          std::max(left(run - 1) - left(run), 0.3 * left(run)));
+        return withoutFirst(level).less(
+            withoutFirst(level - 1),
+            left(level) / std::max(left(level - 1) - left(level), leastSecondFall * left(level)));
     }
 
     Measured Extrapolation::limit(Real share) const {
-        const Size last = runs() - 1;
+        const Size last = levels() - 1;
         const Figure second = secondTerm(last);
         Measured result{withoutFirst(last), {}};
         // A term may pass through zero by luck, so the one before counts too.
-        result.errorGradients = {second.times(runs() > fewestRuns ? 2.0 : 3.5),
+        result.errorGradients = {second.times(levels() > fewestLevels ? caution : cautionAlone),
                                  result.best.less(figures_[last], share)};
-        if (runs() > fewestRuns)
-            result.errorGradients.push_back(secondTerm(last - 1).times(1.1));
+        if (levels() > fewestLevels)
+            result.errorGradients.push_back(secondTerm(last - 1).times(cautionBefore));
         result.best.add(second, 1.0);
         return result;
     }

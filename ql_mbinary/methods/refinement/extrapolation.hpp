@@ -34,30 +34,46 @@ namespace QLMBinary::detail {
         Real rounding = 0.0; //!< more error, which the error gradients do not show
     };
 
-    //! The dates that stand for a continuum come so many to a period, one run after another.
-    Size densityOf(Size run);
-    //! The first run with at least that density.
-    Size runOf(Size density);
+    //! 1, 2, 3, 4, 6, 8, 12 and so on: the dates or steps to a period, on each level.
+    Size densityOf(Size level);
+    //! The first level with at least that density.
+    Size levelOf(Size density);
+    inline Size runOf(Size density) {
+        return levelOf(density);
+    }
 
-    //! Removes the two leading terms of a bias, and takes the second for what is left.
+    //! Richardson's limit is fine + weight * (fine - coarse), if the bias goes as these sizes.
+    inline Real richardsonWeight(Real coarseSize, Real fineSize) {
+        return fineSize / (coarseSize - fineSize);
+    }
+
+    //! What the fine figure lacks of the limit, if the bias goes as the step to that order.
+    /*! The coarse step is \p ratio times the fine one. */
+    Figure richardsonCorrection(const Figure& coarse, const Figure& fine, Real ratio, Real order);
+
+    //! The weight of each level in the limit, if the bias is a polynomial in these sizes.
+    std::vector<Real> rombergWeights(const std::vector<Real>& sizes);
+
+    //! Richardson's extrapolation of a bias with two terms. The second measures what is left.
     class Extrapolation {
       public:
         //! With fewer there is no estimate.
-        static constexpr Size fewestRuns = 4;
+        static constexpr Size fewestLevels = 4, fewestRuns = fewestLevels;
 
         //! The bias is a combination of the two sizes; the first is the more important.
         void add(Figure figure, const std::array<Real, 2>& sizes);
-        Size runs() const { return figures_.size(); }
+        Size levels() const { return figures_.size(); }
+        Size runs() const { return levels(); }
         //! The error is at least a share of the first term, if that term's power is not exact.
         Measured limit(Real share) const;
-        //! Of the last run.
-        Real firstTerm() const { return withoutFirst(runs() - 1).value - figures_.back().value; }
+        //! Of the last level.
+        Real firstTerm() const { return withoutFirst(levels() - 1).value - figures_.back().value; }
 
       private:
-        //! The first term, from this run and the one before the last.
-        Real weightOf(Size run) const;
-        Figure withoutFirst(Size run) const;
-        Figure secondTerm(Size run) const;
+        //! Of the first term, from this level and the one two before, which has half its density.
+        Real weightOf(Size level) const;
+        Figure withoutFirst(Size level) const;
+        Figure secondTerm(Size level) const;
 
         std::vector<Figure> figures_;
         std::vector<std::array<Real, 2>> sizes_;
