@@ -3,7 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/../ql_mbinary"
 
-grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ | awk -F '[/:]' '
+# The one exception: market/ reads BlackScholesMarket, whose installed header must keep its path.
+grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ |
+    grep -v '^market/.*<ql_mbinary/models/blackscholesmarket$' | awk -F '[/:]' '
     BEGIN {
         split("support math market models contracts graph methods valuation risk calibration instruments storage", names, " ")
         for (i in names) level[names[i]] = i + 0

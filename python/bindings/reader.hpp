@@ -24,12 +24,12 @@ namespace QLMBinary::python {
         const AsOf& asOf() const { return asOf_; }
 
         MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
-                            const Bookmark* mark) const override {
+                            const Bookmark* mark, const SmileModel& model) const override {
             // Taken for each query, the lock could cost a wait of milliseconds each time.
             std::optional<nb::gil_scoped_acquire> locked;
             if (surfaces_ == Surfaces::InPython)
                 locked.emplace();
-            return MarketReader::read(timeline, rules, mark);
+            return MarketReader::read(timeline, rules, mark, model);
         }
 
         //! Only the package knows what it left out of each asset, which it gives as Unused.

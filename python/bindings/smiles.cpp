@@ -2,7 +2,7 @@
 #include "tables.hpp"
 #include <ql_mbinary/calibration/chainfit.hpp>
 #include <ql_mbinary/math/normal/black.hpp>
-#include <ql_mbinary/market/snapshot/smilesource.hpp>
+#include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/storage/storedsmile.hpp>
 #include <map>
 

@@ -2,6 +2,7 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/math/multivariatenormal.hpp>
+#include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/risk/choiceprobabilities.hpp>
 #include <ql_mbinary/risk/replication.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
@@ -91,8 +92,8 @@ namespace QLMBinary::python {
             const auto history = record.historySoFar();
             released([&] {
                 Trade trade(contract, history, reader->asOf(), curvesFor(contract, *reader));
-                reader->read(trade.lowered.timeline, withAccuracy({}, trade, *reader, tolerance),
-                             nullptr);
+                readMarket(*reader, trade.lowered.timeline,
+                           withAccuracy({}, trade, *reader, tolerance), nullptr);
             });
         }
 

@@ -1,5 +1,6 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <algorithm>
 #include <utility>
@@ -16,11 +17,11 @@ namespace QLMBinary::detail {
                          const std::shared_ptr<const MarketReader>& reader,
                          const Tolerance& tolerance)
     : reader_(reader), bookmark_(reader->bookmark()),
-      snapshot_(reader->read(trade->lowered.timeline,
-                             [&] {
-                                 const std::lock_guard lock(trade->mutex);
-                                 return withAccuracy({}, *trade, *reader, tolerance);
-                             }())),
+      snapshot_(readMarket(*reader, trade->lowered.timeline,
+                           [&] {
+                               const std::lock_guard lock(trade->mutex);
+                               return withAccuracy({}, *trade, *reader, tolerance);
+                           }())),
       priced_([&] {
           const std::lock_guard lock(trade->mutex);
           return PricedTrade(trade, snapshot_, tolerance, Request::Greeks::NotWanted);
@@ -40,7 +41,7 @@ namespace QLMBinary::detail {
         if (const auto reader = reader_.lock(); reader && reader->canReturnTo(bookmark_)) {
             ReadingRules rules;
             rules.discounting = ReadingRules::Discounting::None;
-            return reader->read(timeline, rules, &bookmark_);
+            return readMarket(*reader, timeline, rules, &bookmark_);
         }
         QL_REQUIRE(std::all_of(timeline.steps.begin(), timeline.steps.end(), isKnot) &&
                        std::all_of(timeline.drivers.begin(), timeline.drivers.end(), isHeld),

@@ -1,7 +1,7 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
-#include <ql_mbinary/market/snapshot/smilesource.hpp>
+#include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <ql/settings.hpp>
 #include <cmath>

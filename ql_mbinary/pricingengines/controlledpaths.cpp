@@ -4,6 +4,7 @@
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
 #include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/pricingengines/simulatedtrade.hpp>
 #include <ql/math/matrixutilities/svd.hpp>
@@ -46,7 +47,7 @@ namespace QLMBinary::detail {
             ReadingRules rules;
             rules.dynamics = ReadingRules::Dynamics::AlwaysLocal;
             rules.accuracy = 1e-5;
-            return MarketReader(*settings.market).read(timeline, rules);
+            return readMarket(MarketReader(*settings.market), timeline, rules);
         }
 
         DatedGrid gridFor(const SimulationSettings& settings, const SimulatedAssets& model,

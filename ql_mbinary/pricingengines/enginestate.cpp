@@ -1,4 +1,5 @@
 #include <ql_mbinary/pricingengines/enginestate.hpp>
+#include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <ql/settings.hpp>
@@ -34,8 +35,8 @@ namespace QLMBinary::detail {
         rules.payments = ReadingRules::Payments::OnDelivery;
         rules.smiles = ReadingRules::Smiles::AsInQuantLib;
         rules.dynamics = trade.valuer ? ReadingRules::Dynamics::ReadThroughout : rules.dynamics;
-        return reader_->read(trade.lowered.timeline,
-                             withAccuracy(rules, trade, *reader_, tolerance_));
+        return readMarket(*reader_, trade.lowered.timeline,
+                          withAccuracy(rules, trade, *reader_, tolerance_));
     }
 
     std::shared_ptr<Trade>& EngineState::slotFor(const TermSheet& terms) {

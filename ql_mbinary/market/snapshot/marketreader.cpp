@@ -1,7 +1,7 @@
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
-#include <ql_mbinary/market/snapshot/smilesource.hpp>
+#include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/support/exactly.hpp>
 #include <algorithm>
@@ -85,7 +85,7 @@ namespace QLMBinary::detail {
                 const ReadingRules& rules, MarketSnapshot& out)
         : market_(market), timeline_(timeline), rules_(rules), out_(out) {}
 
-        void run(const Bookmark* mark) {
+        void run(const Bookmark* mark, const SmileModel& model) {
             out_.today = timeline_.today;
             out_.marketSize = market_.size();
             for (const Driver& driver : timeline_.drivers)
@@ -104,7 +104,7 @@ namespace QLMBinary::detail {
             readKnots();
             readDiscounts();
             if (isLocal_)
-                readSmiles();
+                model(out_, smileSources());
         }
 
       private:
@@ -186,7 +186,7 @@ namespace QLMBinary::detail {
                     }
         }
 
-        void readSmiles() {
+        std::vector<SmileSource> smileSources() const {
             std::vector<SmileSource> sources(out_.assets.size());
             for (Size a = 0; market_.hasLocalVolatility_ && a < sources.size(); ++a) {
                 const Size index = out_.assets[a].index;
@@ -196,7 +196,7 @@ namespace QLMBinary::detail {
                 sources[a].quotedSpot =
                     quoted != QuantLib::Null<Real>() ? quoted : out_.assets[a].spot;
             }
-            addLocalMarket(out_, timeline_, sources, rules_.accuracy, rules_.levels);
+            return sources;
         }
 
         template <class Curve>
@@ -437,10 +437,10 @@ namespace QLMBinary::detail {
     }
 
     MarketSnapshot MarketReader::read(const Timeline& timeline, const ReadingRules& rules,
-                                      const Bookmark* mark) const {
+                                      const Bookmark* mark, const SmileModel& model) const {
         MarketSnapshot snapshot;
         snapshot.warnings = warningsOfPrice(rules.smiles);
-        Reading(market_, timeline, rules, snapshot).run(mark);
+        Reading(market_, timeline, rules, snapshot).run(mark, model);
         return snapshot;
     }
 

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/market/snapshot/marketsnapshot.hpp>
+#include <ql_mbinary/market/snapshot/smilesource.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
 #include <ql_mbinary/support/lazy.hpp>
 #include <cstdint>
@@ -60,9 +61,11 @@ namespace QLMBinary::detail {
 
         Bookmark bookmark() const;
         bool canReturnTo(const Bookmark& mark) const { return mark.curveChanges == watch_.changes; }
-        //! The only call that queries a surface.
+        //! Completes a snapshot that is not lognormal, from a source for each of its assets.
+        using SmileModel = std::function<void(MarketSnapshot&, const std::vector<SmileSource>&)>;
+        //! Prices call it through readMarket(), which knows the models.
         virtual MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
-                                    const Bookmark* mark = nullptr) const;
+                                    const Bookmark* mark, const SmileModel& model) const;
 
         //! Those that hold for any contract.
         std::vector<std::string> warnings(ReadingRules::Smiles smiles) const;

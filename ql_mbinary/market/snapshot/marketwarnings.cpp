@@ -2,7 +2,7 @@
 #include <ql_mbinary/market/smile.hpp>
 #include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
-#include <ql_mbinary/market/snapshot/smilesource.hpp>
+#include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <sstream>
 

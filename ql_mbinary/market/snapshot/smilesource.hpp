@@ -1,35 +1,42 @@
 /*! \file
-    \brief queries of QuantLib's volatility surfaces
+    \brief what a market hands to a model of an asset's smile
 */
 
 #ifndef qlmbinary_market_snapshot_smilesource_hpp
 #define qlmbinary_market_snapshot_smilesource_hpp
 
-#include <ql_mbinary/models/localvolatility/localreader.hpp>
-#include <ql/processes/blackscholesprocess.hpp>
+#include <ql_mbinary/market/quotes.hpp>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
 
 namespace QLMBinary::detail {
 
-    //! Whether the process was given a local volatility, or derives one.
-    bool hasOwnLocalVolatility(const QuantLib::GeneralizedBlackScholesProcess& process);
+    class Smile;
 
-    //! Null unless the surface is one of a fitted smile.
-    std::shared_ptr<const Smile>
-    fittedSmileOf(const QuantLib::Handle<QuantLib::BlackVolTermStructure>& surface);
-    //! The same, of the surface that its local volatility comes from.
-    std::shared_ptr<const Smile>
-    fittedSmileOf(const QuantLib::GeneralizedBlackScholesProcess& process);
+    //! A number at a time and a price; not a number where there is none.
+    using SurfaceQuery = std::function<Real(Time, Real)>;
 
-    //! Whether it is seen to depend on the strike, at a few times and strikes about the spot.
-    bool hasSmile(const QuantLib::BlackVolTermStructure& surface, Real spot);
+    //! A volatility that depends on the price. With no query, the snapshot's own is kept.
+    struct SmileSource {
+        enum class Kind { Local, Implied };
 
-    //! The surface that its local volatility comes from. Throws if there is none.
-    const QuantLib::TermStructure& smileOf(const QuantLib::GeneralizedBlackScholesProcess& process,
-                                           Size asset);
+        Kind kind = Kind::Local;
+        SurfaceQuery query;    //!< a local volatility, or an implied total variance; it may throw
+        SurfaceQuery quotes{}; //!< beside a local volatility, the implied total variance, if any
+        std::shared_ptr<const Smile> fitted{}; //!< in place of both
 
-    //! The process must outlive it. Throws unless the surface reaches the last fixing.
-    SmileSource sourceOf(const QuantLib::GeneralizedBlackScholesProcess& process, Size asset,
-                         const QuantLib::Date& last);
+        //! If none is chosen, a surface stays as it is wherever the spot goes.
+        std::optional<SmileDynamics> dynamics{};
+        Real quotedSpot = 0.0; //!< at which the surface is as it was given
+    };
+
+    //! A place on a surface, as a message names it.
+    std::string placeText(const QuantLib::Date& date, Real strike);
+    //! The refusal of a surface that has thrown.
+    std::string unreadableText(Size asset, const QuantLib::Date& date, Real strike,
+                               const std::string& failure);
 
 }
 

@@ -1,4 +1,3 @@
-#include <iomanip>
 #include <ql_mbinary/models/diffusion/gaptext.hpp>
 #include <ql_mbinary/support/errors.hpp>
 
@@ -6,19 +5,6 @@ namespace QLMBinary::detail {
 
     QuantLib::Date dateOf(const MarketSnapshot& market, Position p) {
         return market.knots[Size(std::max(std::ceil(p), 1.0)) - 1];
-    }
-
-    std::string placeText(const QuantLib::Date& date, Real strike) {
-        std::ostringstream text;
-        text << "on " << dateText(date) << " at strike " << std::setprecision(5) << strike;
-        return text.str();
-    }
-
-    std::string unreadableText(Size asset, const QuantLib::Date& date, Real strike,
-                               const std::string& failure) {
-        return "the volatility of asset " + std::to_string(asset) +
-               " must be readable within the asset's reach: " + placeText(date, strike) +
-               " QuantLib says: " + failure;
     }
 
     std::string gapText(const MarketSnapshot& market, Size place,

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/models/diffusion/gaptext.hpp>
 #include <ql_mbinary/models/localvolatility/localreader.hpp>
+#include <ql_mbinary/models/localvolatility/surface.hpp>
 #include <ql_mbinary/models/localvolatility/varianceclock.hpp>
 
 namespace QLMBinary::detail {

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_models_localvolatility_surface_hpp
 #define qlmbinary_models_localvolatility_surface_hpp
 
+#include <ql_mbinary/market/snapshot/smilesource.hpp>
 #include <ql_mbinary/models/localvolatility/localasset.hpp>
 #include <functional>
 #include <utility>
@@ -18,9 +19,6 @@ namespace QLMBinary::detail {
         Position first, last;
         Time from, to;
     };
-
-    //! A number at a time and a price; not a number where there is none.
-    using SurfaceQuery = std::function<Real(Time, Real)>;
 
     class Surface {
       public:

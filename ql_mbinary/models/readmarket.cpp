@@ -1,0 +1,15 @@
+#include <ql_mbinary/models/readmarket.hpp>
+#include <ql_mbinary/models/localvolatility/localreader.hpp>
+
+namespace QLMBinary::detail {
+
+    MarketSnapshot readMarket(const MarketReader& reader, const Timeline& timeline,
+                              const ReadingRules& rules, const MarketReader::Bookmark* mark) {
+        return reader.read(timeline, rules, mark,
+                           [&](MarketSnapshot& snapshot, const std::vector<SmileSource>& smiles) {
+                               addLocalMarket(snapshot, timeline, smiles, rules.accuracy,
+                                              rules.levels);
+                           });
+    }
+
+}
