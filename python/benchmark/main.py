@@ -73,7 +73,7 @@ def calls() -> None:
         ),
         "Bermudan put, 12 dates": products.bermudan("put", first, 100, every(12, 30)),
     }
-    print_header("Contract", "C++", "Python", "Over C++ (at most 50 us)")
+    print_header("Contract", "C++", "Python", "Over C++")
     for name, contract in contracts.items():
         price, cpp, python = partial(mb.price, contract, market), math.inf, math.inf
         for _ in range(15):  # the machine drifts, so the two sides take many turns
@@ -126,7 +126,7 @@ def books() -> None:
             seconds_for_book(notes[:16], market, tolerance, client=client)  # imports the package
             return seconds_for_book(notes, market, tolerance, client=client)
 
-    print_header("1,000 notes on", "Tolerance", "One worker", "Two workers", "Gain (at least 1.8)")
+    print_header("1,000 notes on", "Tolerance", "One worker", "Two workers", "Gain")
     for name, run in {"threads": on_threads, "a Dask cluster": on_dask}.items():
         for tolerance in (1e-3, 1e-5):
             one, two = np.min([[run(tolerance, 1), run(tolerance, 2)] for _ in range(3)], axis=0)
@@ -191,7 +191,7 @@ def in_qlmbinary(tolerance: float, upper: Floats, correlation: Floats) -> float:
 def probabilities() -> None:
     print(f"\nSciPy {scipy.__version__}")
     names = "Correlation", "Dimensions", "SciPy's tolerance", "Its error", "Its time"
-    print_header(*names, "Our error", "Our time", "Faster by (at least 10)")
+    print_header(*names, "Our error", "Our time", "Faster by")
     for kind, size in product(("shares", "factors", "dense"), (5, 10, 20, 50)):
         problems = [normal_problem(kind, size, seed) for seed in range(20)]
         # Elsewhere the finer one would take minutes, or outdo the reference.

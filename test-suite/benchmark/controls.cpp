@@ -9,7 +9,7 @@ namespace Fixtures {
 
     void benchmarkControls() {
         std::printf("| Work | Plain error | Its time | Controlled error | Its time | Variance cut "
-                    "(at least 5) | Extra time (at most 30%%) | Faster to equal error "
+                    "| Extra time | Faster to equal error "
                     "|\n|---|---|---|---|---|---|---|---|\n");
         const auto row = [](const char* name, const Contract& contract,
                             const ext::shared_ptr<StochasticProcess>& process, Size stepsPerYear) {

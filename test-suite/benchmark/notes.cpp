@@ -24,12 +24,12 @@ namespace Fixtures {
         };
 
         void printRace(const char* name, const std::function<Real()>& ours, const char* peerName,
-                       const std::function<Real()>& peer, Real exact, const char* target) {
+                       const std::function<Real()>& peer, Real exact) {
             const auto [own, other] = timedInTurns(ours, peer);
-            std::printf("| %s | %.0e | %s | %s | %.0e | %s | %.3g | %s |\n", name,
+            std::printf("| %s | %.0e | %s | %s | %.0e | %s | %.3g |\n", name,
                         std::fabs(own.value - exact), duration(own.seconds).c_str(), peerName,
                         std::fabs(other.value - exact), duration(other.seconds).c_str(),
-                        other.seconds / own.seconds, target);
+                        other.seconds / own.seconds);
         }
 
     }
@@ -76,8 +76,8 @@ namespace Fixtures {
     }
 
     void benchmarkEarlyExercise() {
-        std::printf("| Work | Our error | Our time | Peer | Its error | Its time | Faster by | "
-                    "Target |\n|---|---|---|---|---|---|---|---|\n");
+        std::printf("| Work | Our error | Our time | Peer | Its error | Its time | Faster by |"
+                    "\n|---|---|---|---|---|---|---|\n");
         const Process process = oneAsset(100.0, 0.25, 0.05, 0.05).processes[0];
         const auto put = [] {
             return VanillaOption(plain(Option::Put, 100.0),
@@ -93,8 +93,7 @@ namespace Fixtures {
                     .NPV();
             },
             with<QdFpAmericanEngine>(put(), process, QdFpAmericanEngine::highPrecisionScheme())
-                .NPV(),
-            "0.33");
+                .NPV());
 #if QL_HEX_VERSION >= 0x013700f0
         const Market market = independentMarket(3, 100.0);
         const Tolerance tolerance = Tolerance::absolute(1e-3);
@@ -116,11 +115,11 @@ namespace Fixtures {
                            tolerance)
                     .value;
             },
-            name, peer, 18.69026, "20");
+            name, peer, 18.69026);
         printRace(
             "the same as a drop-in, with Greeks",
             [&] { return with<MBinaryBasketEngine>(basket(), market.market(), tolerance).NPV(); },
-            name, peer, 18.69026, "none");
+            name, peer, 18.69026);
 #else
         std::printf("\nThe Bermudan basket's peer needs QuantLib 1.37 or later.\n");
 #endif

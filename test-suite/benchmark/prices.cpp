@@ -60,7 +60,6 @@ namespace Fixtures {
             const char* peerName;
             PeerRun (*peer)(const Market&, Size);
             Size effort;
-            const char* target;
         };
 
         std::vector<Race> races() {
@@ -72,39 +71,39 @@ namespace Fixtures {
             };
             return {
                 {"barrier-max 3x12", 3, written(barrierMaxMonthly), 1e-4, 15.1640159630, generator,
-                 peerBarrierMax, 1 << 20, "500"},
+                 peerBarrierMax, 1 << 20},
                 {"knock-out 252", 1, written([](Size) { return downAndOut(90.0, every(252, 1)); }),
-                 1e-8, 7.6691436377, "MCBarrierEngine, 2^17", peerKnockOut, 1 << 17, "10,000"},
+                 1e-8, 7.6691436377, "MCBarrierEngine, 2^17", peerKnockOut, 1 << 17},
                 {"Bermudan 52", 1,
                  written([](Size) { return bermudan(Option::Put, asset(0), 105.0, every(52, 7)); }),
-                 1e-8, 11.3909963595, grid, peerBermudan, 1664, "100"},
+                 1e-8, 11.3909963595, grid, peerBermudan, 1664},
                 {"the same as a drop-in, with Greeks", 1, bermudanDropIn, 1e-8, 11.3909963595, grid,
-                 peerBermudan, 1664, "150"},
+                 peerBermudan, 1664},
                 {"max-call 5", 5, written([](Size n) {
                      return european(Option::Call, bestOf(firstAssets(n)), 100.0, day(360));
                  }),
-                 1e-6, 29.6759635178, basket, peerMaxCall, 1 << 23, "5,000"},
+                 1e-6, 29.6759635178, basket, peerMaxCall, 1 << 23},
                 {"the same as a drop-in, with Greeks", 5, basketDropIn, 1e-6, 29.6759635178, basket,
-                 peerMaxCall, 1 << 23, "5,000"},
+                 peerMaxCall, 1 << 23},
                 {"autocallable 3x12", 3, written(autocall), 1e-4, 86.8221322, generator,
-                 peerAutocallable, 1 << 20, "300"},
+                 peerAutocallable, 1 << 20},
                 {"the same by path integration", 3, onPaths, 0.0, 86.8221322, generator,
-                 peerAutocallable, 1 << 20, "none"},
+                 peerAutocallable, 1 << 20},
                 {"autocallable 5x12", 5, written(autocall), 0.0, autocallOfFive, generator,
-                 peerAutocallable, 1 << 20, "50"},
+                 peerAutocallable, 1 << 20},
                 {"barrier-max 5x12", 5, written(barrierMaxMonthly), 0.0, barrierMaxOfFive,
-                 generator, peerBarrierMax, 1 << 20, "50"},
+                 generator, peerBarrierMax, 1 << 20},
                 {"lookback 252", 1, written([](Size) {
                      return fixedLookback(Option::Call, asset(0), 105.0, every(252, 1));
                  }),
-                 1e-8, 13.4350076123, "MCLookbackEngine, 2^17", peerLookback, 1 << 17, "2,000"}};
+                 1e-8, 13.4350076123, "MCLookbackEngine, 2^17", peerLookback, 1 << 17}};
         }
 
     }
 
     void benchmarkPrices() {
         std::printf("| Work | Tolerance | Our error | Our time | Peak MB | Peer | Its error | Its "
-                    "time | Faster by | Target |\n|---|---|---|---|---|---|---|---|---|---|\n");
+                    "time | Faster by |\n|---|---|---|---|---|---|---|---|---|\n");
         Timed peer{};
         PeerRun run;
         const Race* previous = nullptr;
@@ -126,10 +125,10 @@ namespace Fixtures {
                     timedInTurns(work, [&] { return race.peer(market, race.effort).value(); });
             else
                 ours = timedInTurns(work, work).first;
-            std::printf("| %s | %.0e | %.0e | %s | %.0f | %s | %.0e | %s | %.0f | %s |\n",
-                        race.name, tolerance, std::fabs(ours.value - exact),
-                        duration(ours.seconds).c_str(), megabytes, race.peerName, peerError,
-                        duration(peer.seconds).c_str(), peer.seconds / ours.seconds, race.target);
+            std::printf("| %s | %.0e | %.0e | %s | %.0f | %s | %.0e | %s | %.0f |\n", race.name,
+                        tolerance, std::fabs(ours.value - exact), duration(ours.seconds).c_str(),
+                        megabytes, race.peerName, peerError, duration(peer.seconds).c_str(),
+                        peer.seconds / ours.seconds);
             std::fflush(stdout);
         }
     }
@@ -178,8 +177,8 @@ namespace Fixtures {
 
     void benchmarkScaling() {
         const Market market = referenceMarket(1);
-        std::printf("| Contract | Dates | Time | Ten times the dates | Ratio (at most 40) | Heap "
-                    "ratio (at most 15) |\n|---|---|---|---|---|---|\n");
+        std::printf("| Contract | Dates | Time | Ten times the dates | Ratio | Heap "
+                    "ratio |\n|---|---|---|---|---|---|\n");
         const auto row = [&](const char* name, Integer dates, Contract (*write)(Integer, Integer)) {
             const auto few = [&] {
                 return market.option(write(dates, 10), Tolerance::absolute(1e-8)).NPV();
@@ -204,7 +203,7 @@ namespace Fixtures {
 
     void benchmarkGreeks() {
         const Market market = referenceMarket(3);
-        std::printf("| Work, to 1e-4 | Price | Price and all Greeks | Ratio (at most 4) "
+        std::printf("| Work, to 1e-4 | Price | Price and all Greeks | Ratio "
                     "|\n|---|---|---|---|\n");
         for (const auto& row : {std::pair("barrier-max 3x12", &barrierMaxMonthly),
                                 std::pair("autocallable 3x12", &autocall)}) {

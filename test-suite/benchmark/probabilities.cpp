@@ -102,8 +102,7 @@ namespace Fixtures {
                 std::fflush(stdout);
             }
         }
-        std::printf("\nGeometric mean: %.1f times faster (target 30).\n",
-                    std::pow(product, 1.0 / 8.0));
+        std::printf("\nGeometric mean: %.1f times faster.\n", std::pow(product, 1.0 / 8.0));
     }
 
     void benchmarkTails() {

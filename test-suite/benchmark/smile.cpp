@@ -24,11 +24,10 @@ namespace Fixtures {
         }
 
         void printRow(const char* name, Real tolerance, Real error, Real seconds,
-                      const std::string& peer, Real peerError, Real peerSeconds,
-                      const char* target) {
-            std::printf("| %s | %.0e | %.0e | %s | %s | %.0e | %s | %.3g | %s |\n", name, tolerance,
+                      const std::string& peer, Real peerError, Real peerSeconds) {
+            std::printf("| %s | %.0e | %.0e | %s | %s | %.0e | %s | %.3g |\n", name, tolerance,
                         error, duration(seconds).c_str(), peer.c_str(), peerError,
-                        duration(peerSeconds).c_str(), peerSeconds / seconds, target);
+                        duration(peerSeconds).c_str(), peerSeconds / seconds);
             std::fflush(stdout);
         }
 
@@ -46,7 +45,7 @@ namespace Fixtures {
                 return optionOn(local, skewedNote.contract(), Tolerance::absolute(1e-2)).NPV();
             });
             const auto race = [&](const char* peer, MakeMCMBinaryEngine<PseudoRandom> engine,
-                                  Size paths, const char* target) {
+                                  Size paths) {
                 Real error = 0.0;
                 const Timed other = timed([&] {
                     const Priced found = priced(withEngine(
@@ -56,11 +55,11 @@ namespace Fixtures {
                     return found.value;
                 });
                 printRow("skewed 3", 1e-2, std::fabs(own.value - 98.87835), own.seconds, peer, 1e-2,
-                         other.seconds * std::pow(error / 1e-2, 2.0), target);
+                         other.seconds * std::pow(error / 1e-2, 2.0));
             };
             race("our Monte Carlo engine, on the processes",
-                 MakeMCMBinaryEngine<PseudoRandom>(market.array()), 50000, "1,000");
-            race("the same, on the market", MakeMCMBinaryEngine<PseudoRandom>(local), 500000, "");
+                 MakeMCMBinaryEngine<PseudoRandom>(market.array()), 50000);
+            race("the same, on the market", MakeMCMBinaryEngine<PseudoRandom>(local), 500000);
         }
 
         void raceBarrier() {
@@ -91,7 +90,7 @@ namespace Fixtures {
                      own.seconds,
                      "FdBlackScholesBarrierEngine, " + std::to_string(points / 2) + " x " +
                          std::to_string(points),
-                     std::fabs(other.value - exact), other.seconds, "20");
+                     std::fabs(other.value - exact), other.seconds);
         }
 
         void raceAmerican() {
@@ -125,11 +124,11 @@ namespace Fixtures {
             constexpr Real exact = 13.7173503609;
             printRow("American call, four cash dividends", 1e-6, std::fabs(own.value - exact),
                      own.seconds, "FdBlackScholesVanillaEngine, 800 x 800",
-                     std::fabs(other.value - exact), other.seconds, "20");
+                     std::fabs(other.value - exact), other.seconds);
         }
 
         void printCost(const char* name, const DeskNote& note, const BlackScholesMarket& market,
-                       Real tolerance, const char* target) {
+                       Real tolerance) {
             const auto option = [&] {
                 return optionOn(market, note.contract(), Tolerance::absolute(tolerance));
             };
@@ -141,8 +140,8 @@ namespace Fixtures {
                                      .value;
                              });
             const Timed all = timed([&] { return withBuckets(option()); });
-            std::printf("| %s | %.0e | %s | %.1f | %s | %.1f |\n", name, tolerance,
-                        duration(own.seconds).c_str(), own.seconds / flat.seconds, target,
+            std::printf("| %s | %.0e | %s | %.1f | %.1f |\n", name, tolerance,
+                        duration(own.seconds).c_str(), own.seconds / flat.seconds,
                         all.seconds / own.seconds);
             std::fflush(stdout);
         }
@@ -151,18 +150,18 @@ namespace Fixtures {
 
     void benchmarkSmile() {
         std::printf("| Work | Our tolerance | Our error | Our time | Peer | Its error | Its time | "
-                    "Faster by | Target |\n|---|---|---|---|---|---|---|---|---|\n");
+                    "Faster by |\n|---|---|---|---|---|---|---|---|\n");
         raceSimulation();
         raceBarrier();
         raceAmerican();
-        std::printf("\n| Note | Tolerance | Our time | Over the time at one volatility | Target | "
-                    "With Greeks and buckets, in prices |\n|---|---|---|---|---|---|\n");
+        std::printf("\n| Note | Tolerance | Our time | Over the time at one volatility | "
+                    "With Greeks and buckets, in prices |\n|---|---|---|---|---|\n");
         const DeskNote& daily = deskNote("daily 3");
-        printCost("skewed 3", skewedNote, cev(skewedNote.market()), 1e-3, "10");
-        printCost("daily 3 under CEV", daily, cev(daily.market()), 1e-3, "10");
+        printCost("skewed 3", skewedNote, cev(skewedNote.market()), 1e-3);
+        printCost("daily 3 under CEV", daily, cev(daily.market()), 1e-3);
         printCost("skewed 3's terms on market-like surfaces", skewedNote,
-                  marketLike(skewedNote.market()), 1e-2, "");
-        printCost("daily 3 on market-like surfaces", daily, marketLike(daily.market()), 1e-2, "");
+                  marketLike(skewedNote.market()), 1e-2);
+        printCost("daily 3 on market-like surfaces", daily, marketLike(daily.market()), 1e-2);
     }
 
 }

@@ -28,7 +28,7 @@ namespace Fixtures {
         // The exact value is our own, to a hundredth of the tolerance; the tests check it.
         void printRace(const char* name, const Market& market,
                        const std::function<Contract()>& contract, Real tolerance, const Peer& peer,
-                       const char* target, std::function<Real()> ours = nullptr) {
+                       std::function<Real()> ours = nullptr) {
             const Real exact =
                 market.price(contract(), Tolerance::absolute(0.01 * tolerance)).value;
             const auto option = [&] {
@@ -41,10 +41,10 @@ namespace Fixtures {
             const auto [own, other] =
                 timedInTurns(ours, [&] { return (found = peer.run()).value(); });
             const auto [alone, all] = timedInTurns(price, [&] { return allGreeks(option()); });
-            std::printf("| %s | %.0e | %.0e | %s | %s | %.0e | %s | %.3g | %s | %.1f |\n", name,
+            std::printf("| %s | %.0e | %.0e | %s | %s | %.0e | %s | %.3g | %.1f |\n", name,
                         tolerance, std::fabs(own.value - exact), duration(own.seconds).c_str(),
                         peer.name.c_str(), found.typicalError(exact),
-                        duration(other.seconds).c_str(), other.seconds / own.seconds, target,
+                        duration(other.seconds).c_str(), other.seconds / own.seconds,
                         all.seconds / alone.seconds);
             std::fflush(stdout);
         }
@@ -59,11 +59,11 @@ namespace Fixtures {
         }
 
         void raceAsian(const char* name, const std::vector<Date>& dates, Real tolerance,
-                       const Peer& peer, const char* target) {
+                       const Peer& peer) {
             printRace(
                 name, referenceMarket(1),
                 [&] { return arithmeticAveragePrice(Option::Call, asset(0), 95.0, dates); },
-                tolerance, peer, target);
+                tolerance, peer);
         }
 
 #if QL_HEX_VERSION >= 0x013700f0
@@ -91,8 +91,7 @@ namespace Fixtures {
                 leastLambda(choi, market.price(contract(), Tolerance::absolute(1e-8)).value, 1e-6);
             printRace(name, market, contract, 1e-6,
                       {"ChoiBasketEngine, lambda " + std::to_string(int(lambda)),
-                       [&] { return choi(lambda); }},
-                      "10");
+                       [&] { return choi(lambda); }});
         }
 
         void raceSpread() {
@@ -114,7 +113,7 @@ namespace Fixtures {
                 [] {
                     return basketCall({1.0, -1.0}, 4.0, 360);
                 },
-                1e-7, {"ChoiBasketEngine, lambda 3", [&] { return repriced(theirs); }}, "0.5",
+                1e-7, {"ChoiBasketEngine, lambda 3", [&] { return repriced(theirs); }},
                 [&] { return repriced(ours); });
         }
 
@@ -124,15 +123,15 @@ namespace Fixtures {
             raceSpread();
             const Process process = referenceMarket(1).processes[0];
             for (const std::vector<Date>& dates : {every(12, 30), every(50, 7)})
-                raceAsian(
-                    dates.size() == 12 ? "Asian, 12 fixings" : "Asian, 50 fixings", dates, 1e-8,
-                    {"ChoiAsianEngine, lambda 10",
-                     [&] { return with<ChoiAsianEngine>(asianCall(dates), process, 10.0).NPV(); }},
-                    "100");
+                raceAsian(dates.size() == 12 ? "Asian, 12 fixings" : "Asian, 50 fixings", dates,
+                          1e-8,
+                          {"ChoiAsianEngine, lambda 10", [&] {
+                               return with<ChoiAsianEngine>(asianCall(dates), process, 10.0).NPV();
+                           }});
         }
 #else
         void raceChoi() {
-            std::printf("| Choi's engines need QuantLib 1.37 or later | | | | | | | | | |\n");
+            std::printf("| Choi's engines need QuantLib 1.37 or later | | | | | | | | |\n");
         }
 #endif
 
@@ -149,7 +148,7 @@ namespace Fixtures {
                              [&] { return PlainSobol::price(model, log2Points).value; });
             const Timed all = timed([&] { return allGreeks(option()); });
             std::printf("| autocallable on a basket of 5 | %.0e | %.0e | %s | hand-coded Sobol, 16 "
-                        "x 2^%d points | %.0e | %s | %.3g | 3 | %.1f |\n",
+                        "x 2^%d points | %.0e | %s | %.3g | %.1f |\n",
                         bound, std::fabs(own.value - exact), duration(own.seconds).c_str(),
                         log2Points, std::fabs(other.value - exact), duration(other.seconds).c_str(),
                         other.seconds / own.seconds, all.seconds / own.seconds);
@@ -160,12 +159,11 @@ namespace Fixtures {
     void benchmarkSums() {
         std::printf(
             "| Work | Our tolerance | Our error | Our time | Peer | Its error | Its time | Faster "
-            "by | Target | With Greeks, in prices |\n|---|---|---|---|---|---|---|---|---|---|\n");
+            "by | With Greeks, in prices |\n|---|---|---|---|---|---|---|---|---|\n");
         raceChoi();
         const Market market = referenceMarket(1);
         raceAsian("Asian, 250 fixings", every(250, 1), 1e-7,
-                  {"MCDiscreteArithmeticAPEngine, 2^16 paths",
-                   [&] {
+                  {"MCDiscreteArithmeticAPEngine, 2^16 paths", [&] {
                        return withEngine(asianCall(every(250, 1)),
                                          MakeMCDiscreteArithmeticAPEngine<LowDiscrepancy>(
                                              market.processes[0])
@@ -174,13 +172,11 @@ namespace Fixtures {
                                              .withSamples(1U << 16U)
                                              .withSeed(42))
                            .NPV();
-                   }},
-                  "500");
+                   }});
         printRace(
             "target redemption forward, 24 fixings", market,
             [] { return targetRedemptionForward(asset(0), referenceTargetForward(24)); }, 1e-3,
-            {"PathGenerator, 2^20 paths", [&] { return peerTargetForward(market, 1U << 20U); }},
-            "100");
+            {"PathGenerator, 2^20 paths", [&] { return peerTargetForward(market, 1U << 20U); }});
         const Market five = referenceMarket(5);
         PlainSobol::Model model = plainModel(five, WorstOf::Autocallable);
         model.isOnMean = true;
