@@ -20,7 +20,7 @@ endif()
 
 file(GLOB tests CONFIGURE_DEPENDS *.cpp)
 if(QLMBINARY_ONLY_QUANTLIB_TESTS)
-    list(FILTER tests INCLUDE REGEX "/(main|american|dividends|dropin[a-z]*|instruments|localvolatility|refits|smilefit|storage)\\.cpp$")
+    list(FILTER tests INCLUDE REGEX "/(main|american|dividends|dropin[a-z]*|instruments|localvolatility|refits|smilefit[a-z]*|storage)\\.cpp$")
 endif()
 qlmbinary_program(qlmbinary-test-suite ${tests})
 target_link_libraries(qlmbinary-test-suite PRIVATE Boost::unit_test_framework Threads::Threads hwy::hwy)

@@ -1,49 +1,16 @@
 // The fit of a smile: published tables, and chains that were made from known surfaces.
 #include "checks.hpp"
-#include "fixtures/chains.hpp"
+#include "fixtures/smilereadings.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql_mbinary/storage/storedsmile.hpp>
-#include <ql/math/distributions/normaldistribution.hpp>
 #include <ql/math/randomnumbers/mt19937uniformrng.hpp>
-#include <ql/math/solvers1d/brent.hpp>
 #include <ql/pricingengines/blackformula.hpp>
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
-#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
-#include <ql/version.hpp>
-#if QL_HEX_VERSION < 0x013000f0
-#include <ql/instruments/dividendvanillaoption.hpp>
-#endif
 
 BOOST_AUTO_TEST_SUITE(SmileFit)
 
 namespace {
-
-    constexpr Volatility point = 0.01;
-
-    Time yearsTo(const FittedSmile& smile, const Date& date) {
-        return Real(date - smile.today()) / 365.0;
-    }
-
-    Real blackOn(const FittedSmile& smile, Option::Type type, const Date& date, Real strike,
-                 Volatility shift = 0.0) {
-        return blackFormula(type, strike, smile.forward(date),
-                            (smile.volatility(date, strike) + shift) *
-                                std::sqrt(yearsTo(smile, date)),
-                            smile.discount(date));
-    }
-
-    //! What so many points of volatility are worth.
-    Real worthOf(Real points, const FittedSmile& smile, const Date& date, Real strike) {
-        return blackOn(smile, Option::Call, date, strike, points * point) -
-               blackOn(smile, Option::Call, date, strike);
-    }
-
-    Real strikeAt(const FittedSmile& smile, const Date& date, Real score) {
-        const Real forward = smile.forward(date);
-        return forward *
-               std::exp(score * smile.volatility(date, forward) * std::sqrt(yearsTo(smile, date)));
-    }
 
     Real pointsOff(const FittedSmile& smile) {
         Real squares = 0.0;
@@ -61,18 +28,6 @@ namespace {
                  .warnings())
             text += warning;
         return text;
-    }
-
-    Real shareInside(const FittedSmile& smile) {
-        Real inside = 0.0, all = 0.0;
-        for (const FittedQuote& row : smile.report()) {
-            all += row.quote.bid > 0.0 ? 1.0 : 0.0;
-            inside +=
-                row.quote.bid > 0.0 && row.model >= row.quote.bid && row.model <= row.quote.ask
-                    ? 1.0
-                    : 0.0;
-        }
-        return inside / all;
     }
 
     void checkSurface(const FittedSmile& smile, const MadeUpChain& chain, Real points) {
@@ -99,31 +54,6 @@ namespace {
                               .NPV(),
                           blackOn(smile, type, date, strike), allowed);
             }
-    }
-
-    Real byDifferences(const Process& process, const DividendSchedule& dividends, Option::Type type,
-                       Real strike, const ext::shared_ptr<Exercise>& exercise, Size steps) {
-        DividendSchedule paid;
-        std::copy_if(
-            dividends.begin(), dividends.end(), std::back_inserter(paid),
-            [&](const auto& dividend) { return dividend->date() <= exercise->lastDate(); });
-#if QL_HEX_VERSION < 0x013000f0
-        std::vector<Date> dates;
-        std::vector<Real> amounts;
-        for (const auto& dividend : paid) {
-            dates.push_back(dividend->date());
-            amounts.push_back(dividend->amount());
-        }
-        return with<FdBlackScholesVanillaEngine>(
-                   DividendVanillaOption(plain(type, strike), exercise, dates, amounts), process,
-                   steps, 500, 4, FdmSchemeDesc::Douglas(), true)
-            .NPV();
-#else
-        return with<FdBlackScholesVanillaEngine>(VanillaOption(plain(type, strike), exercise),
-                                                 process, paid, steps, 500, 4,
-                                                 FdmSchemeDesc::Douglas(), true)
-            .NPV();
-#endif
     }
 
 }
@@ -231,31 +161,6 @@ BOOST_AUTO_TEST_CASE(aFitThatMissesItsQuotesSaysSo) {
         for (const auto& [days, volatility] : {std::pair(335, 0.22), std::pair(365, 0.19)})
             table.push_back(OptionQuote::ofVolatility(day(days), strike, volatility));
     BOOST_CHECK(warningsOn(fitSmile(table, {100.0})).find("misses") != std::string::npos);
-}
-
-BOOST_AUTO_TEST_CASE(americansAtAHighRateGiveBackTheirVolatility) {
-    const Process truth = Asset(100.0, 0.2 * std::sqrt(360.0 / 365.0), 0.0, 0.1).process;
-    std::vector<OptionQuote> quotes, deep;
-    for (Integer days : {182, 730})
-        for (Real strike : {70.0, 80.0, 90.0, 95.0, 100.0, 110.0, 120.0, 130.0, 145.0})
-            for (Option::Type type : {Option::Put, Option::Call}) {
-                const Real price =
-                    with<MBinaryVanillaEngine>(
-                        VanillaOption(plain(type, strike),
-                                      ext::make_shared<AmericanExercise>(day(0), day(days))),
-                        truth)
-                        .NPV();
-                quotes.push_back({day(days), strike, type, price - 0.01, price + 0.01});
-                if (strike > 125.0 && days == 182)
-                    deep.push_back(quotes.back());
-            }
-    const FittedSmile smile =
-        fitSmile(quotes, {100.0, day(0), truth->riskFreeRate(), {}, {}, Exercise::American});
-    for (Real strike : {85.0, 100.0, 120.0})
-        checkNear("volatility", smile.volatility(day(730), strike), 0.2, 0.05 * point);
-    checkRefused("near the money", [&] {
-        fitSmile(deep, {100.0, day(0), {}, {}, {}, Exercise::American});
-    });
 }
 
 BOOST_AUTO_TEST_CASE(oneExpiryWillDoAndSoWillSixty) {
@@ -430,137 +335,6 @@ BOOST_AUTO_TEST_CASE(dividendsThatAFallenPriceCannotPayLeaveTheForwardsRight) {
                        Tolerance::absolute(1e-4))
                   .NPV(),
               chain.price(Option::Put, 1095, 60.0), chain.halfSpread);
-}
-
-BOOST_AUTO_TEST_CASE(americansGiveBackTheSurfaceThatMadeThem) {
-    const Process truth = cev(Asset(100.0, 0.3, 0.0, 0.05), 0.6);
-    const DividendSchedule dividends =
-        cashDividends({{20, 1.0}, {111, 1.0}, {202, 1.0}, {293, 1.0}});
-    const auto american = [](Integer days) {
-        return ext::make_shared<AmericanExercise>(day(0), day(days));
-    };
-    std::vector<OptionQuote> quotes;
-    for (Integer days : {30, 120, 365})
-        for (int tenths = -16; tenths <= 12; tenths += 4)
-            for (Option::Type type : {Option::Put, Option::Call}) {
-                const Real strike = std::round(100.0 *
-                                               std::exp(0.03 * tenths * std::sqrt(days / 365.0))),
-                           price =
-                               2.0 * byDifferences(truth, dividends, type, strike, american(days),
-                                                   400) -
-                               byDifferences(truth, dividends, type, strike, american(days), 200);
-                quotes.push_back({day(days), strike, type, price - 0.01, price + 0.01});
-            }
-    for (const Handle<YieldTermStructure>& rate :
-         {truth->riskFreeRate(), Handle<YieldTermStructure>()}) {
-        const FittedSmile smile =
-            fitSmile(quotes, {100.0, day(0), rate, {}, dividends, Exercise::American});
-        BOOST_CHECK_EQUAL(shareInside(smile), 1.0);
-        for (Integer days : {30, 120, 365})
-            for (Real score : {-1.3, 0.0, 1.0}) {
-                const Real strike = strikeAt(smile, day(days), score);
-                const Option::Type type = score < 0.0 ? Option::Put : Option::Call;
-                checkNear("European", blackOn(smile, type, day(days), strike),
-                          byDifferences(truth, dividends, type, strike, expiring(days), 400),
-                          worthOf(0.05, smile, day(days), strike));
-            }
-        if (rate.empty())
-            continue;
-        for (Size i : {7, 22, 25, 40, 41}) {
-            const FittedQuote& row = smile.report()[i];
-            const OptionQuote& quote = row.quote;
-            checkNear(
-                "American",
-                with<MBinaryVanillaEngine>(VanillaOption(plain(quote.type, quote.strike),
-                                                         american(Integer(quote.expiry - day(0)))),
-                                           BlackScholesMarket(smile).withLocalVolatility(),
-                                           Tolerance::absolute(1e-3))
-                    .NPV(),
-                row.model, worthOf(0.005, smile, quote.expiry, quote.strike));
-        }
-    }
-}
-
-BOOST_AUTO_TEST_CASE(currencyQuotesGiveBackTheSurfaceInEachConvention) {
-    using Delta = DeltaQuote::Delta;
-    MadeUpChain pair;
-    pair.surface = ssvi(0.11, -0.3, 0.7);
-    pair.rate = 0.01;
-    pair.yield = 0.05;
-    pair.expiries = {30, 365, 1095};
-    const auto root = [](const auto& function, Real from, Real to) {
-        return Brent().solve(function, 1e-12, 0.5 * (from + to), from, to);
-    };
-    for (Delta kind :
-         {Delta::Spot, Delta::Forward, Delta::PremiumAdjustedSpot, Delta::PremiumAdjustedForward})
-        for (DeltaQuote::Butterfly fly :
-             {DeltaQuote::Butterfly::Smile, DeltaQuote::Butterfly::Broker}) {
-            const auto atKind = DeltaQuote::AtTheMoney(int(kind) == 3 ? 0 : int(kind));
-            std::vector<DeltaQuote> quotes;
-            for (Integer days : pair.expiries) {
-                const Real t = days / 365.0, forward = pair.forward(days),
-                           width = 0.11 * std::sqrt(t);
-                const auto deltaOf = [&](Real sign, Real strike, Volatility volatility) {
-                    const Real deviation = volatility * std::sqrt(t),
-                               d1 = std::log(forward / strike) / deviation + 0.5 * deviation;
-                    const bool isAdjusted =
-                        kind == Delta::PremiumAdjustedSpot || kind == Delta::PremiumAdjustedForward;
-                    return (kind == Delta::Spot || kind == Delta::PremiumAdjustedSpot
-                                ? std::exp(-pair.yield * t)
-                                : 1.0) *
-                           (isAdjusted ? strike / forward : 1.0) *
-                           CumulativeNormalDistribution()(sign *
-                                                          (isAdjusted ? d1 - deviation : d1));
-                };
-                const auto onSmile = [&](Real strike) { return pair.volatility(days, strike); };
-                const auto strikeOf = [&](Real sign, Real delta, const auto& volatility) {
-                    const Real far = forward * std::exp(4.0 * sign * width);
-                    return root([&](Real k) { return deltaOf(sign, k, volatility(k)) - delta; },
-                                std::min(forward, far), std::max(forward, far));
-                };
-                const Volatility atTheMoney = onSmile(
-                    atKind == DeltaQuote::AtTheMoney::Spot ? 100.0
-                    : atKind == DeltaQuote::AtTheMoney::Forward
-                        ? forward
-                        : root(
-                              [&](Real k) {
-                                  return deltaOf(1.0, k, onSmile(k)) - deltaOf(-1.0, k, onSmile(k));
-                              },
-                              0.8 * forward, 1.2 * forward));
-                for (Real delta : {0.25, 0.1}) {
-                    const Volatility call = onSmile(strikeOf(1.0, delta, onSmile)),
-                                     put = onSmile(strikeOf(-1.0, delta, onSmile));
-                    const auto strangleMiss = [&](Volatility single) {
-                        Real miss = 0.0;
-                        for (Option::Type type : {Option::Put, Option::Call}) {
-                            const Real strike =
-                                strikeOf(Real(type), delta, [single](Real) { return single; });
-                            miss += blackFormula(type, strike, forward, single * std::sqrt(t),
-                                                 pair.discount(days)) -
-                                    pair.price(type, days, strike);
-                        }
-                        return miss;
-                    };
-                    const Volatility wings = fly == DeltaQuote::Butterfly::Smile
-                                                 ? 0.5 * (call + put)
-                                                 : root(strangleMiss, 0.09, 0.15);
-                    quotes.push_back({day(days), atTheMoney, delta, call - put, wings - atTheMoney,
-                                      kind, atKind, fly});
-                }
-            }
-            const FittedSmile smile = fitSmile(quotes, pair.termsWithCurves());
-            BOOST_REQUIRE_EQUAL(smile.report().size(), 15U);
-            for (const FittedQuote& row : smile.report())
-                checkNear("pillar", row.model,
-                          pair.volatility(Real(row.quote.expiry - day(0)), row.quote.strike),
-                          0.05 * point);
-            for (Integer days : pair.expiries)
-                for (Real score : {-1.0, 0.4, 0.9}) {
-                    const Real strike = strikeAt(smile, day(days), score);
-                    checkNear("between", smile.volatility(day(days), strike),
-                              pair.volatility(days, strike), 0.05 * point);
-                }
-        }
 }
 
 BOOST_AUTO_TEST_CASE(aStoredSmileIsTheSameToTheBit) {
