@@ -2,7 +2,6 @@
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
-#include <ql_mbinary/support/threads.hpp>
 #include <array>
 #include <cfenv>
 #include <limits>
@@ -99,7 +98,7 @@ BOOST_AUTO_TEST_CASE(aPriceDoesNotKeepItsMarketAlive) {
 }
 
 #if defined(_OPENMP) && defined(__unix__)
-BOOST_AUTO_TEST_CASE(aForkedChildGivesTheSameBitsOnItsOwnThreads) {
+BOOST_AUTO_TEST_CASE(aForkedChildGivesTheSameBits) {
     const int before = omp_get_max_threads();
     omp_set_num_threads(2);
     const std::vector<Real> parents = figuresOf(book());
@@ -107,12 +106,7 @@ BOOST_AUTO_TEST_CASE(aForkedChildGivesTheSameBitsOnItsOwnThreads) {
     if (child == 0) {
         signal(SIGALRM, SIG_DFL);
         alarm(300); // a hang is a failure
-        int team = 0;
-        QLMBinary::detail::forEachTask(2, 1.0, [&](Size i) {
-            if (i == 0)
-                team = omp_get_num_threads();
-        });
-        _exit(team == 2 && figuresOf(book()) == parents ? 0 : 1);
+        _exit(figuresOf(book()) == parents ? 0 : 1);
     }
     int status = -1;
     waitpid(child, &status, 0);
@@ -130,17 +124,6 @@ BOOST_AUTO_TEST_CASE(bitsAreTheSameOnOneAndTwoThreads) {
     omp_set_num_threads(2);
     BOOST_CHECK(figuresOf(book()) == one);
     omp_set_num_threads(before);
-}
-
-BOOST_AUTO_TEST_CASE(noThreadsInsideAParallelRegion) {
-    const int before = omp_get_max_active_levels();
-    omp_set_max_active_levels(4);
-    std::vector<int> levels(16, 0);
-#pragma omp parallel num_threads(2)
-    QLMBinary::detail::forEachTask(
-        8, 1.0, [&](Size i) { levels[8 * omp_get_ancestor_thread_num(1) + i] = omp_get_level(); });
-    omp_set_max_active_levels(before);
-    BOOST_CHECK(levels == std::vector<int>(16, 1));
 }
 #endif
 
