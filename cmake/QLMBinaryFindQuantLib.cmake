@@ -49,6 +49,8 @@ function(qlmbinary_find_quantlib)
         target_include_directories(QLMBinary::QuantLib INTERFACE ${includes} ${Boost_INCLUDE_DIRS})
     endif()
     set(QLMBINARY_QUANTLIB_VERSION "${version}" PARENT_SCOPE)
+    set(QLMBINARY_QUANTLIB_HEADERS "${headers}" PARENT_SCOPE)
+    set(QLMBINARY_BOOST_HEADERS "${Boost_INCLUDE_DIRS}" PARENT_SCOPE)
     set(QLMBINARY_QUANTLIB_PROBLEM "${problem}" PARENT_SCOPE)
 endfunction()
 
