@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, builds what a task needs, and runs it.
-# Usage: bash cmake/run.sh [example | test | pip | wheel | python | conda [quick] | sanitize |
+# Usage: bash cmake/run.sh [example | test | clang | pip | wheel | python | conda [quick] | sanitize |
 #                           fuzz [<seconds>] | benchmark | python-benchmark | study | packages <name>...]
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -20,16 +20,14 @@ need() {
 }
 
 toolchain=(g++ cmake ninja-build pkgconf libquantlib0-dev libboost-dev libhwy-dev nlohmann-json3-dev)
+pythonToolchain=(python3-dev python3-venv)
 
 # Usage: build <folder> <target> [<CMake option>...]
 build() {
-    need "${toolchain[@]}" ccache libboost-test-dev
+    need "${toolchain[@]}" libboost-test-dev
     local folder=$1 target=$2 first=()
     shift 2
-    if [[ ! -f $folder/CMakeCache.txt ]]; then
-        first=(-G Ninja)
-        if command -v ccache > /dev/null; then first+=(-DCMAKE_CXX_COMPILER_LAUNCHER=ccache); fi
-    fi
+    [[ -f $folder/CMakeCache.txt ]] || first=(-G Ninja)
     cmake -S . -B "$folder" "${first[@]}" -DQLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}" "$@"
     cmake --build "$folder" --parallel "$(nproc)" --target "$target"
 }
@@ -41,22 +39,50 @@ pipBuild() {
         --config-settings=cmake.define.QLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}"
 }
 
-# Builds the wheel from QLMBINARY_SOURCE, which may be a git URL, with a temporary Python in $venv.
-buildWheel() {
-    need python3-venv
+# Makes $venv, a Python that lasts as long as the shell that asked for it.
+makeVenv() {
+    need "${pythonToolchain[@]}"
     venv=$(mktemp -d)
     trap 'rm -rf "$venv"' EXIT
     python3 -m venv "$venv"
-    rm -f dist/qlmbinary-*.whl
-    pipBuild "$venv/bin/python" wheel --no-deps --wheel-dir dist "${QLMBINARY_SOURCE:-.}"
 }
 
-# Leaves $venv with a new wheel installed, beside the C++ program that it is compared with.
+# Usage: installWheel <folder in which qlmbinary-peer is built>
+# Leaves $venv with a wheel of that folder's library installed, and names the C++ program that the
+# wheel is compared with.
 installWheel() {
-    build build qlmbinary-peer
-    buildWheel
-    "$venv/bin/pip" install --quiet "$(echo dist/qlmbinary-*.whl)[test]"
-    export QLMBINARY_PEER=$PWD/build/test-suite/qlmbinary-peer
+    makeVenv
+    pipBuild "$venv/bin/python" wheel --no-deps --wheel-dir "$venv" . \
+        --config-settings=cmake.define.QLMBINARY_BUILT_IN="$PWD/$1"
+    "$venv/bin/pip" install --quiet --no-compile "$(echo "$venv"/qlmbinary-*.whl)[test]"
+    export QLMBINARY_PEER=$PWD/$1/test-suite/qlmbinary-peer
+}
+
+# Usage: testPython <folder in which qlmbinary-peer is built> [<pytest's option>...]
+testPython() {
+    installWheel "$1"
+    "$venv/bin/pytest" "${@:2}"
+}
+
+# Usage: testCxx <folder> [<CTest's option>...]
+testCxx() {
+    build "$1" all
+    ctest --test-dir "$1" --output-on-failure --no-tests=error --parallel "$(nproc)" "${@:2}"
+}
+
+# Usage: testAll <folder> [<CTest's option>...]
+# With an option, only the C++ tests run.
+testAll() {
+    if (($# > 1)); then
+        testCxx "$@"
+        return
+    fi
+    need "${pythonToolchain[@]}"
+    build "$1" qlmbinary-peer
+    log=$1/python-tests.log
+    trap 'cat "$log"' EXIT
+    # The pipe carries nothing. It runs both at once, fails if either does, and lets Ctrl-C stop both.
+    testPython "$1" > "$log" 2>&1 | testCxx "$1"
 }
 
 task=${1:-example}
@@ -67,20 +93,26 @@ example)
     build/Examples/BarrierMax
     ;;
 test)
-    build build all
-    ctest --test-dir build --output-on-failure --no-tests=error --parallel "$(nproc)" "$@"
-    (($#)) || bash cmake/run.sh python
+    testAll build "$@"
+    ;;
+clang)
+    need clang libomp-dev
+    export CXX=clang++
+    build build-clang qlmbinary-benchmark
+    testAll build-clang "$@"
     ;;
 pip)
     # Into the active environment.
     pipBuild python3 install "$PWD[quantlib,dask,plot]"
     ;;
 wheel)
-    buildWheel
+    makeVenv
+    rm -f dist/qlmbinary-*.whl
+    pipBuild "$venv/bin/python" wheel --no-deps --wheel-dir dist .
     ;;
 python)
-    installWheel
-    "$venv/bin/pytest" "$@"
+    build build qlmbinary-peer
+    testPython build "$@"
     ;;
 conda)
     # The tests on conda-forge's QuantLib, Boost, Highway, compiler and CMake.
@@ -103,10 +135,10 @@ sanitize)
     build build-address qlmbinary-test-suite -DCMAKE_BUILD_TYPE=None \
         -DCMAKE_CXX_FLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
     build-address/test-suite/qlmbinary-test-suite "$@"
-    # OpenMP's own locks are invisible to ThreadSanitizer.
-    build build-thread qlmbinary-test-suite -DCMAKE_BUILD_TYPE=None -DQLMBINARY_OPENMP=OFF \
+    build build-thread qlmbinary-test-suite -DCMAKE_BUILD_TYPE=None -DQLMBINARY_OPENMP=ON \
         -DCMAKE_CXX_FLAGS='-O1 -g1 -fsanitize=thread'
-    build-thread/test-suite/qlmbinary-test-suite --run_test='Safety/*AtOnce'
+    # Not the tests that open a region of OpenMP's, whose locks are invisible to ThreadSanitizer.
+    build-thread/test-suite/qlmbinary-test-suite --run_test='Safety,Threads/*AtOnce'
     ;;
 fuzz)
     need clang libclang-rt-dev
@@ -124,7 +156,8 @@ benchmark)
     build/test-suite/qlmbinary-benchmark "$@"
     ;;
 python-benchmark)
-    installWheel
+    build build qlmbinary-peer
+    installWheel build
     "$venv/bin/python" python/benchmark/main.py "$@"
     ;;
 study)
@@ -135,7 +168,7 @@ packages)
     need "$@"
     ;;
 *)
-    echo "the task must be example, test, pip, wheel, python, conda, sanitize, fuzz, benchmark," \
+    echo "the task must be example, test, clang, pip, wheel, python, conda, sanitize, fuzz, benchmark," \
         "python-benchmark, study or packages: $task given" >&2
     exit 2
     ;;
