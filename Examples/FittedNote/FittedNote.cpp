@@ -1,5 +1,5 @@
-// From bids and asks to a worst-of note's price, with a vega for each quote. The chains are made
-// up.
+// From bids and asks to a worst-of note's price, with a vega for each quote.
+// The chains are made up.
 #include "../examples.hpp"
 #include <ql/pricingengines/blackformula.hpp>
 #include <cmath>

@@ -58,7 +58,14 @@ def test_no_quantlib_of_the_system_is_loaded(new_python):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/market.md", "docs/python.md", "docs/smiles.md", "docs/stored-trades.md"],
+    [
+        "README.md",
+        "docs/market.md",
+        "docs/one-trade.md",
+        "docs/python.md",
+        "docs/smiles.md",
+        "docs/stored-trades.md",
+    ],
 )
 def test_the_manuals_python_runs(root, tmp_path, new_python, page):
     shutil.copytree(root / "python/examples", tmp_path / "python/examples")
