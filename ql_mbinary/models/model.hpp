@@ -11,6 +11,7 @@
 namespace QLMBinary::detail {
 
     class Diffusions;
+    class GaussianSteps;
 
     //! What a method may need of a model. It declines where that is missing.
     enum class Capability {
@@ -36,6 +37,9 @@ namespace QLMBinary::detail {
         virtual bool offers(Capability capability) const = 0;
         //! Null unless they are offered.
         virtual const Diffusions* diffusions() const { return nullptr; }
+        //! Null unless they are offered, and for each of these drivers. The model must outlive
+        //! them.
+        virtual std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const = 0;
         //! The same model on others, which differ in their tables alone.
         virtual std::unique_ptr<Model> withDiffusions(const Diffusions&) const { return nullptr; }
         //@}

@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/chain/thinning.hpp>
+#include <ql_mbinary/models/exactsteps.hpp>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -243,14 +244,7 @@ namespace QLMBinary::detail {
 
     void addShiftSlope(const BarrierProjection& projection, Size driver, Real slope,
                        const GaussianWalk& walk, Gradient& adjoint) {
-        // What is added to every step is the spot's own variance, which moves no level.
-        const Instant since = std::max(projection.since, 0.0);
-        const Real variance = covarianceAt(walk, projection.at, driver, driver) -
-                              covarianceAt(walk, since, driver, driver);
-        if (!(variance > 0.0))
-            return;
-        addToCovarianceAt(adjoint, projection.at, driver, driver, 0.5 * slope / variance);
-        addToCovarianceAt(adjoint, since, driver, driver, -0.5 * slope / variance);
+        addToLogVolatility(adjoint, walk, projection.since, projection.at, driver, slope);
     }
 
 }

@@ -21,8 +21,8 @@ namespace QLMBinary::detail {
 
         class GridRun {
           public:
-            GridRun(const Stages& stages, const Task& task)
-            : task_(task), request_(task.request), ladder_(stages, task),
+            GridRun(const Stages& stages, const Task& task, std::unique_ptr<GaussianSteps> steps)
+            : task_(task), request_(task.request), ladder_(stages, task, std::move(steps)),
               limit_(request_.tolerance.workLimit()) {}
 
             Forecast forecast() {
@@ -40,7 +40,7 @@ namespace QLMBinary::detail {
                                              ? request_.replay->effortOn(task_.part.kind())
                                              : nullptr;
                 Effort effort = replayed != nullptr ? *replayed : cost_.effort;
-                if (request_.diffusions() == nullptr &&
+                if (request_.offers(Capability::ExactWalk) &&
                     startsTooNarrowForGreeks(task_.part.node(), request_.walk))
                     outcome.limitCoverage(Coverage::NoGreek);
                 Greeks greeks =
@@ -58,7 +58,7 @@ namespace QLMBinary::detail {
                 // The climb may go finer than expected, so near the limit the Greeks wait.
                 if (greeks == Greeks::Wanted &&
                     !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density,
-                                             request_.diffusions() != nullptr ? Size(3) : Size(1)}))
+                                             ladder_.subdivides() ? Size(3) : Size(1)}))
                     greeks = Greeks::NotWanted;
                 const Ladder::Climbed climbed = ladder_.climb(cost_, aim_, mostWork_, greeks);
                 if (request_.aim > 0.0 && climbed.result.error() > aim_)
@@ -129,9 +129,9 @@ namespace QLMBinary::detail {
                 for (const auto& [share, work] :
                      {std::pair(2e-10, 0.5), std::pair(2e-9, 1.0), std::pair(3e-8, 1.0),
                       std::pair(4e-7, 1.5), std::pair(5e-6, 2.0),
-                      std::pair(5e-5, isAlone                            ? infinity
-                                      : request_.diffusions() != nullptr ? 8.0
-                                                                         : 2.0)}) {
+                      std::pair(5e-5, isAlone                ? infinity
+                                      : ladder_.subdivides() ? 8.0
+                                                             : 2.0)}) {
                     aim_ = share * task_.growth().scale;
                     cost_ = ladder_.costOf(aim_);
                     mostWork_ = std::min(std::max(defaultWork, 2.0 * cost_.work), limit_);
@@ -163,15 +163,18 @@ namespace QLMBinary::detail {
                 if (stages.root.empty())
                     return {Accuracy::Rounding, 0.0, 0.0, 0.0,
                             [](Outcome&) { return std::string(); }};
-                if (task.request.diffusions() != nullptr &&
-                    stages.drivers.back() >= task.request.diffusions()->assets())
+                const Model* model = task.request.model;
+                std::unique_ptr<GaussianSteps> steps =
+                    model != nullptr ? model->steps(stages.drivers)
+                                     : std::make_unique<ExactSteps>(stages.drivers);
+                if (!steps)
                     return declined("depends on a continuous average");
                 // Where slanted faces meet, points are little better than paths.
                 for (const Stage& stage : stages.stages)
                     if (!task.part.node().hasChoice &&
                         std::any_of(stage.terms.begin(), stage.terms.end(), needsPoints))
                         return declined("compares assets with each other before its last payment");
-                const auto sweep = std::make_shared<GridRun>(stages, task);
+                const auto sweep = std::make_shared<GridRun>(stages, task, std::move(steps));
                 Forecast result = sweep->forecast();
                 if (result.reason.empty())
                     result.run = [sweep](Outcome& outcome) { return sweep->run(outcome); };

@@ -17,9 +17,12 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
 
-        // Derivatives need every value function again. Beyond this many bytes, they are worked out
-        // twice.
-        constexpr Real keptBytes = 2.5e8;
+        // A mode is dropped once it is damped by this much more, in the exponent, than the cutoff.
+        constexpr Real dampingMargin = 6.0;
+        // Where the maps of two steps differ by more than this in slope, few paths are.
+        constexpr Real mostSlopeRatio = 2.0;
+        // The relative bump of a barrier's shift: it leaves five digits, and rounding takes none.
+        constexpr Real shiftBump = 1e-5;
 
         // By value function, the first of the stretch that is kept with it; and the most held at
         // once.
@@ -46,60 +49,68 @@ namespace QLMBinary::detail {
               work_(network, layout, request.walk) {}
 
             Real run(Gradient* adjoint) {
-                const Size count = network_.functions.size();
                 const std::vector<Size> stretches = stretchesOf(layout_).first;
-                if (adjoint != nullptr && network_.diffusions != nullptr) {
-                    adjoint->sensitivities = network_.diffusions->zeroSensitivities();
-                    halfway_.resize(count);
+                if (adjoint != nullptr) {
+                    adjoint->sensitivities = network_.steps.zeroSensitivities();
+                    halfway_.resize(network_.hasMaps() ? stretches.size() : 0);
                 }
-                for (Size f = count; f-- > 0;) {
+                sweepBackward(adjoint != nullptr ? &stretches : nullptr);
+                Real value = 0.0;
+                for (const GridTerm& term : network_.root)
+                    value += readAtSpots(term, adjoint);
+                if (adjoint != nullptr)
+                    sweepForward(stretches, *adjoint);
+                return value;
+            }
+
+          private:
+            // With stretches, it keeps what the forward sweep starts each of them from.
+            void sweepBackward(const std::vector<Size>* stretches) {
+                for (Size f = network_.functions.size(); f-- > 0;) {
                     checkpoint();
                     solve(f);
                     for (std::uint32_t read : layout_.functions[f].reads)
                         if (layout_.functions[read].firstReader == f &&
-                            (adjoint == nullptr || (stretches[read] > 0 && stretches[read] <= f))) {
+                            (stretches == nullptr ||
+                             ((*stretches)[read] > 0 && (*stretches)[read] <= f))) {
                             work_.expected[read].reset();
                             if (!halfway_.empty())
                                 halfway_[read].reset();
                         }
                 }
-                Real value = 0.0;
-                for (const GridTerm& term : network_.root) {
-                    AxisMaps start;
-                    for (Size a = 0; a < network_.axes(); ++a) {
-                        const Series& series = layout_.functions[term.to].series[a];
-                        series.valuesAt(network_.diffusions != nullptr ? series.startOf(logSpot(a))
-                                                                       : 0.0,
-                                        start.emplace_back(1, series.size).row(0));
-                    }
-                    value +=
-                        term.weight * contractProducts(start, work_.expected[term.to].get())[0];
-                    if (!halfway_.empty())
-                        addSpotSlopes(term, start, *adjoint);
-                    if (adjoint != nullptr)
-                        expandProducts(start, {term.weight},
-                                       (work_.gradients[term.to] = work_.pool.take()).get());
-                }
-                for (Size first = 0, last = 0; adjoint != nullptr && first < count; first = last) {
-                    while (last < count && stretches[last] == first)
+            }
+
+            void sweepForward(const std::vector<Size>& stretches, Gradient& adjoint) {
+                for (Size first = 0, last = 0; first < stretches.size(); first = last) {
+                    while (last < stretches.size() && stretches[last] == first)
                         ++last;
                     for (Size f = last; f-- > first;)
                         solve(f);
                     for (Size f = first; f < last; ++f)
-                        carry(f, *adjoint);
+                        carry(f, adjoint);
                 }
-                return value;
             }
 
-          private:
-            Real logSpot(Size axis) const {
-                return std::log(network_.diffusions->asset(network_.drivers[axis]).spot) +
-                       request_.spotShift(network_.drivers[axis]);
+            Real startingLevel(Size axis) const {
+                return network_.steps.startingLevel(axis,
+                                                    request_.spotShift(network_.drivers[axis]));
             }
 
-            Real* sensitivitiesOf(Size axis, Gradient& adjoint) const {
-                return network_.diffusions->sensitivitiesOf(network_.drivers[axis],
-                                                            adjoint.sensitivities);
+            // With an adjoint, it also seeds the forward sweep.
+            Real readAtSpots(const GridTerm& term, Gradient* adjoint) {
+                AxisMaps start;
+                for (Size a = 0; a < network_.axes(); ++a) {
+                    const Series& series = layout_.functions[term.to].series[a];
+                    series.valuesAt(series.startOf(startingLevel(a)),
+                                    start.emplace_back(1, series.size).row(0));
+                }
+                if (adjoint != nullptr) {
+                    if (network_.hasMaps())
+                        addSpotSlopes(term, start, *adjoint);
+                    expandProducts(start, {term.weight},
+                                   (work_.gradients[term.to] = work_.pool.take()).get());
+                }
+                return term.weight * contractProducts(start, work_.expected[term.to].get())[0];
             }
 
             void addSpotSlopes(const GridTerm& term, const AxisMaps& start,
@@ -114,13 +125,13 @@ namespace QLMBinary::detail {
                 };
                 const Size last = adjoint.steps() - 1;
                 for (Size a = 0; a < network_.axes(); ++a) {
-                    const auto [slope, bend] = series[a].timeStep->startSlopes(logSpot(a));
+                    const auto [slope, bend] = series[a].map->startSlopes(startingLevel(a));
                     const Size d = network_.drivers[a];
                     adjoint.mean(last, d) += slope * derivative({a});
                     adjoint.covariance(last, d, d) += 0.5 * bend * derivative({a});
                     for (Size b = 0; b < network_.axes(); ++b)
                         adjoint.covariance(last, d, network_.drivers[b]) +=
-                            0.5 * slope * series[b].timeStep->startSlopes(logSpot(b)).first *
+                            0.5 * slope * series[b].map->startSlopes(startingLevel(b)).first *
                             derivative({a, b});
                 }
             }
@@ -138,8 +149,8 @@ namespace QLMBinary::detail {
                 Spectrum spectrum{network_.axes(),
                                   {},
                                   {},
-                                  moveInto(network_, network_.functions[f], work_.walk),
-                                  -0.5 * square(layout_.functions[f].cutoff()) - 6.0,
+                                  network_.covarianceOf(network_.functions[f], work_.walk),
+                                  -0.5 * square(layout_.functions[f].cutoff()) - dampingMargin,
                                   layout_.functions[f].highest};
                 for (Size a = 0; a < network_.axes(); ++a) {
                     spectrum.modes[a] = layout_.functions[f].series[a].modes;
@@ -148,18 +159,18 @@ namespace QLMBinary::detail {
                 return spectrum;
             }
 
-            bool isCutExactly(Size f, const GridTerm& term) const {
+            bool isProjectedExactly(Size f, const GridTerm& term) const {
                 return term.target == Target::State && !needsPoints(term) &&
                        work_.reads(f, term.to);
             }
 
-            AxisMaps cutMaps(Size f, const GridTerm& term) const {
+            AxisMaps intervalMaps(Size f, const GridTerm& term) const {
                 AxisMaps maps;
                 for (Size a = 0; a < network_.axes(); ++a)
-                    maps.push_back(cutMap(layout_.functions[f].series[a],
-                                          layout_.functions[term.to].series[a], term.cell.lower[a],
-                                          term.cell.upper[a], term.cell.power[a],
-                                          a == 0 ? term.weight : 1.0));
+                    maps.push_back(intervalMap(layout_.functions[f].series[a],
+                                               layout_.functions[term.to].series[a],
+                                               term.cell.lower[a], term.cell.upper[a],
+                                               term.cell.power[a], a == 0 ? term.weight : 1.0));
                 return maps;
             }
 
@@ -168,7 +179,7 @@ namespace QLMBinary::detail {
             }
 
             std::optional<PointValues> pointValuesOf(Size f) {
-                return layout_.functions[f].points[0].count > 0
+                return layout_.functions[f].hasPoints()
                            ? std::optional<PointValues>(std::in_place, work_, f)
                            : std::nullopt;
             }
@@ -182,8 +193,8 @@ namespace QLMBinary::detail {
                     expandProducts(paid.vectors, paid.weights, (sum = work_.pool.take()).get());
                 }
                 for (const GridTerm& term : terms)
-                    if (isCutExactly(f, term))
-                        work_.addMapped(cutMaps(f, term), work_.expected[term.to].get(), sum);
+                    if (isProjectedExactly(f, term))
+                        work_.addMapped(intervalMaps(f, term), work_.expected[term.to].get(), sum);
                 if (points)
                     points->addTo(terms, sum);
                 if (!sum)
@@ -206,89 +217,72 @@ namespace QLMBinary::detail {
                 damp(spectrumOf(f), work_.expected[f].get());
             }
 
-            // Each gives the slopes in the means of the move.
-            ByAxis carryMove(Size f, Real* gradient, const Real* expected,
-                             Gradient& adjoint) const {
-                const ValueFunction& function = network_.functions[f];
-                const SpectrumSlopes slopes = dampGradient(spectrumOf(f), gradient, expected);
-                for (const auto& [at, sign] :
-                     {std::pair(function.at, 1.0), std::pair(function.since, -1.0)})
-                    for (Size a = 0; a < network_.axes(); ++a) {
-                        addToMeanAt(adjoint, at, network_.drivers[a], sign * slopes.mean[a]);
-                        for (Size b = 0; b < network_.axes(); ++b)
-                            addToCovarianceAt(
-                                adjoint, at, network_.drivers[a], network_.drivers[b],
-                                sign * slopes.covariance[std::max(a, b)][std::min(a, b)]);
-                    }
-                return slopes.mean;
+            // Takes a gradient through the move, and gives the slopes that it finds there.
+            StepSlopes carryThroughMove(Size f, Real* gradient, const Real* expected) {
+                const bool stopsHalfway = network_.hasMaps();
+                const SpectrumSlopes found =
+                    dampGradient(stopsHalfway ? halfOf(f) : spectrumOf(f), gradient, expected);
+                StepSlopes slopes;
+                for (Size a = 0; a < network_.axes(); ++a) {
+                    slopes.means.push_back(found.mean[a]);
+                    slopes.covariances.emplace_back(found.covariance[a].begin(),
+                                                    found.covariance[a].begin() + a + 1);
+                }
+                if (stopsHalfway) {
+                    slopes.profiles =
+                        profilesOf(work_, f, std::exchange(halfway_[f], {}).get(), gradient);
+                    damp(halfOf(f), gradient);
+                }
+                return slopes;
             }
 
-            // The variable of a cut just before differs a little, and has slopes of its own.
-            ByAxis carryTimeSteps(Size f, Real* gradient, const Real* expected,
-                                  const ValueFunction* before, ByAxis& fromBefore,
-                                  Gradient& adjoint) {
-                const ValueFunction& function = network_.functions[f];
-                const SpectrumSlopes slopes = dampGradient(halfOf(f), gradient, expected);
-                const std::vector<Profile> profiles =
-                    profilesOf(work_, f, std::exchange(halfway_[f], {}).get(), gradient);
-                damp(halfOf(f), gradient);
-                for (Size a = 0; a < network_.axes(); ++a) {
-                    const LampertiStep& timeStep = *function.timeSteps[a];
-                    const Profile& own = profiles[a];
-                    timeStep.addSensitivities(own.points, own.slopes, own.curvatures,
-                                              sensitivitiesOf(a, adjoint));
-                    for (Size b = 0; b < a; ++b)
-                        network_.diffusions->correlationSensitivityIn(
-                            network_.drivers[a], network_.drivers[b], adjoint.sensitivities) +=
-                            2.0 * slopes.covariance[a][b] *
-                            function.overlaps[a * network_.axes() + b] *
-                            std::sqrt(timeStep.variance() * function.timeSteps[b]->variance());
-                    fromBefore[a] = slopes.mean[a];
-                    for (Size i = 0; before != nullptr && i < own.points.size(); ++i)
-                        fromBefore[a] +=
-                            own.slopes[i] *
-                            (std::min(
-                                 before->timeSteps[a]->slopeAt(own.points[i]) *
-                                     timeStep
-                                         .startSlopes(before->timeSteps[a]->levelAt(own.points[i]))
-                                         .first,
-                                 2.0) -
-                             1.0);
+            // The slopes in the variables of the step before, which under maps differ a little.
+            static SmallVector<Real> slopesAtEndOf(const GaussianStep& before,
+                                                   const GaussianStep& step,
+                                                   const StepSlopes& slopes) {
+                SmallVector<Real> result = slopes.means;
+                for (Size a = 0; a < slopes.profiles.size(); ++a) {
+                    const SlopeProfile& profile = slopes.profiles[a];
+                    for (Size i = 0; i < profile.points.size(); ++i) {
+                        const Real z = profile.points[i],
+                                   ratio =
+                                       before.maps[a]->slopeAt(z) *
+                                       step.maps[a]->startSlopes(before.maps[a]->levelAt(z)).first;
+                        result[a] += profile.slopes[i] * (std::min(ratio, mostSlopeRatio) - 1.0);
+                    }
                 }
-                return slopes.mean;
+                return result;
+            }
+
+            static bool isOneSided(const BarrierProjection& projection) {
+                return std::none_of(
+                    projection.written.begin(), projection.written.end(),
+                    [](const Interval& x) { return std::isfinite(x.upper - x.lower); });
             }
 
             void carry(Size f, Gradient& adjoint) {
                 const ValueFunction& function = network_.functions[f];
                 const ArrayPool::Array gradient = std::move(work_.gradients[f]);
                 ArrayPool::Array expected = std::move(work_.expected[f]);
-                const std::optional<Size> before = std::exchange(oneSided_, std::nullopt);
+                const ValueFunction* before = std::exchange(oneSided_, nullptr);
                 if (!gradient)
                     return;
-                const ValueFunction* cutBefore = before ? &network_.functions[*before] : nullptr;
-                ByAxis fromBefore{};
-                const ByAxis inMeans =
-                    network_.diffusions != nullptr
-                        ? carryTimeSteps(f, gradient.get(), expected.get(), cutBefore, fromBefore,
-                                         adjoint)
-                        : fromBefore = carryMove(f, gradient.get(), expected.get(), adjoint);
+                const StepSlopes slopes = carryThroughMove(f, gradient.get(), expected.get());
                 expected.reset();
-                if (before)
-                    addShifts(*cutBefore, fromBefore, 1.0, adjoint);
+                network_.steps.addSlopes(function.step, slopes, adjoint);
+                if (before != nullptr)
+                    addShifts(*before, slopesAtEndOf(before->step, function.step, slopes), 1.0,
+                              adjoint);
 
                 const GridTerms terms = work_.centred(function.projectedTerms(), function);
                 std::optional<PointValues> points = pointValuesOf(f);
-                if (function.projection && function.projection->since < function.at) {
-                    // Raising the one level of a cut is lowering the walk at that instant alone.
-                    if (!function.menu &&
-                        std::none_of(function.projection->written.begin(),
-                                     function.projection->written.end(), [](const Interval& x) {
-                                         return std::isfinite(x.upper - x.lower);
-                                     })) {
-                        addShifts(function, inMeans, -1.0, adjoint);
-                        oneSided_ = f;
+                if (function.projection && function.projection->since < function.step.at) {
+                    // Raising a barrier's one level is lowering the walk at that instant alone.
+                    if (!function.menu && isOneSided(*function.projection)) {
+                        addShifts(function, slopes.means, -1.0, adjoint);
+                        oneSided_ = &function;
                     } else {
-                        addStretches(f, gradient.get(), points, adjoint);
+                        addShiftsByBumping(f, gradient.get(), points, adjoint);
                     }
                 }
                 if (const ProjectedPayments paid = paymentsOf(f, terms); !paid.weights.empty()) {
@@ -297,8 +291,8 @@ namespace QLMBinary::detail {
                         adjoint.discount(paid.payments[r]) += paid.weights[r] * sums[r];
                 }
                 for (const GridTerm& term : terms)
-                    if (isCutExactly(f, term))
-                        work_.addMapped(transposed(cutMaps(f, term)), gradient.get(),
+                    if (isProjectedExactly(f, term))
+                        work_.addMapped(transposed(intervalMaps(f, term)), gradient.get(),
                                         work_.gradients[term.to]);
                 if (points)
                     points->carry(terms, gradient.get(), adjoint);
@@ -308,19 +302,16 @@ namespace QLMBinary::detail {
             void addShift(const ValueFunction& function, Size axis, Real slope,
                           Gradient& adjoint) const {
                 const Interval& written = function.projection->written[axis];
-                if (network_.diffusions == nullptr)
-                    return addShiftSlope(*function.projection, network_.drivers[axis], slope,
-                                         work_.walk, adjoint);
+                const Real share = std::isfinite(written.upper - written.lower) ? 0.5 : 1.0;
                 for (Real level : {written.lower, written.upper})
                     if (std::isfinite(level))
-                        function.timeSteps[axis]->addSensitivityAt(
-                            level,
-                            std::isfinite(written.upper - written.lower) ? 0.5 * slope : slope,
-                            sensitivitiesOf(axis, adjoint));
+                        network_.steps.addVolatilitySlope(
+                            function.step, {axis, level, function.projection->since, share * slope},
+                            work_.walk, adjoint);
             }
 
-            void addShifts(const ValueFunction& function, const ByAxis& meanSlopes, Real sign,
-                           Gradient& adjoint) const {
+            void addShifts(const ValueFunction& function, const SmallVector<Real>& meanSlopes,
+                           Real sign, Gradient& adjoint) const {
                 for (Size a = 0; a < network_.axes(); ++a) {
                     const auto placed = [&](const Interval& x) {
                         return Interval{function.placeOf(a, x.lower), function.placeOf(a, x.upper)};
@@ -334,11 +325,9 @@ namespace QLMBinary::detail {
                 }
             }
 
-            // Elsewhere, the value function is worked out again with each axis's shifts a little
-            // longer.
-            void addStretches(Size f, const Real* gradient, std::optional<PointValues>& points,
-                              Gradient& adjoint) {
-                constexpr Real stretch = 1e-5;
+            // The value function is worked out again with each axis's shifts a little longer.
+            void addShiftsByBumping(Size f, const Real* gradient,
+                                    std::optional<PointValues>& points, Gradient& adjoint) {
                 const ValueFunction& function = network_.functions[f];
                 const auto valueWith = [&](Size axis, Real scale) {
                     return dotProduct(
@@ -352,7 +341,7 @@ namespace QLMBinary::detail {
                 const Real value = valueWith(0, 1.0);
                 for (Size a = 0; a < network_.axes(); ++a)
                     if (!function.projection->written[a].isWhole())
-                        addShift(function, a, (valueWith(a, 1.0 + stretch) - value) / stretch,
+                        addShift(function, a, (valueWith(a, 1.0 + shiftBump) - value) / shiftBump,
                                  adjoint);
             }
 
@@ -360,10 +349,10 @@ namespace QLMBinary::detail {
             const GridLayout& layout_;
             const Request& request_;
             Workspace work_;
-            std::vector<ArrayPool::Array>
-                halfway_; // by value function, if sensitivities are wanted
+            // By value function, after half of its move; only for derivatives under maps.
+            std::vector<ArrayPool::Array> halfway_;
             // The value function just carried, if the next must finish its shifts.
-            std::optional<Size> oneSided_;
+            const ValueFunction* oneSided_ = nullptr;
         };
 
     }
@@ -375,7 +364,7 @@ namespace QLMBinary::detail {
 
     Real bytesWithAdjoint(const GridLayout& layout) {
         // Gradients take the place of what is let go.
-        return layout.bytes + (layout.functions[0].series[0].timeStep != nullptr ? 2.0 : 1.0) *
+        return layout.bytes + (layout.functions[0].series[0].map != nullptr ? 2.0 : 1.0) *
                                   stretchesOf(layout).second;
     }
 

@@ -10,6 +10,10 @@
 
 namespace QLMBinary::detail {
 
+    //! Derivatives need every value function again. Beyond this many bytes, they are worked out
+    //! twice.
+    constexpr Real keptBytes = 2.5e8;
+
     //! Adds the derivatives in the walk to \p adjoint, unless that is null.
     Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
                    Gradient* adjoint);

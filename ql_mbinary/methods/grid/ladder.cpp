@@ -42,26 +42,16 @@ namespace QLMBinary::detail {
 
     }
 
-    Ladder::Ladder(const Stages& stages, const Task& task)
+    Ladder::Ladder(const Stages& stages, const Task& task, std::unique_ptr<GaussianSteps> steps)
     : stages_(stages), task_(task), shape_(stages, task.request.base, task.growth()),
-      thinning_(stages.monitorings, stages.drivers, walkToMatchOn(stages, task.request),
-                task.request.base,
+      steps_(std::move(steps)), bias_(steps_->bias()), timeSteps_(bias_.needsSubdividing),
+      thinning_(stages.monitorings, stages.drivers, walkToMatchOn(), task.request.base,
                 task.request.replay != nullptr && task.request.greeks == Greeks::Wanted
                     ? Thinning::Suiting::AnySpot
-                    : Thinning::Suiting::TheSpot) {
-        if (task.request.diffusions() != nullptr)
-            timeSteps_.emplace(*task.request.diffusions());
-    }
+                    : Thinning::Suiting::TheSpot) {}
 
     Effort Ladder::effortOf(Real level, Size density) const {
         return {task_.part.kind(), std::max(level, shape_.finest()), density};
-    }
-
-    // A thinned monitoring has a date for each piece.
-    std::optional<Subdivision> Ladder::subdivisionOf(Size density, Size pieces) {
-        return timeSteps_ ? std::optional(Subdivision{*timeSteps_, task_.request.base,
-                                                      std::max<Size>(density, 1) * pieces})
-                          : std::nullopt;
     }
 
     const Network& Ladder::scheduled(Size density, Size pieces) {
@@ -70,14 +60,14 @@ namespace QLMBinary::detail {
                    ? known->second
                    : scheduled_
                          .try_emplace({density, pieces}, stages_, thinning_.schedule(density),
-                                      subdivisionOf(density, pieces))
+                                      *steps_, std::max<Size>(density, 1) * pieces)
                          .first->second;
     }
 
     // It follows the walk before any bump, and the levels as written.
     std::optional<GridLayout> Ladder::layoutOf(const Effort& effort) {
         return layOut(scheduled(effort.density, effort.pieces), task_.request.base,
-                      shape_.resolutionAt(effort.level));
+                      shape_.resolutionFor(effort.level));
     }
 
     Ladder::Cost Ladder::costAt(const Effort& effort) {
@@ -132,15 +122,15 @@ namespace QLMBinary::detail {
 
     Figure Ladder::sweep(const Effort& effort, Greeks greeks, Role role) {
         const Request& request = task_.request;
-        Resolution resolution = shape_.resolutionAt(effort.level);
+        Resolution resolution = shape_.resolutionFor(effort.level);
         resolution.rounding =
             role == Role::Value ? Resolution::Rounding::Up : Resolution::Rounding::Down;
         resolution.phase = role == Role::ShiftedPoints ? 1.0 : 0.0;
         if (role == Role::CoarserModes || role == Role::ShiftedPoints)
-            resolution.range = shape_.resolutionAt(effort.level / coarserBy.back()).range;
+            resolution.range = shape_.resolutionFor(effort.level / coarserBy.back()).range;
 
-        const Network network(stages_, thinning_.projections(effort.density),
-                              subdivisionOf(effort.density, effort.pieces));
+        const Network network(stages_, thinning_.projections(effort.density), *steps_,
+                              std::max<Size>(effort.density, 1) * effort.pieces);
         // A bump keeps the windows of the price, so that their errors cancel.
         const GridLayout layout =
             *layOut(request.replay != nullptr ? scheduled(effort.density, effort.pieces) : network,
@@ -250,9 +240,7 @@ namespace QLMBinary::detail {
         // The corners between barriers bend the power of the first term, the more so on few dates.
         Measured result = runs.limit(0.03 + 0.7 / Real(density) + unknownShare(density));
         // A dividend near a barrier falls differently among the dates of each run.
-        if (timeSteps_ &&
-            std::any_of(stages_.drivers.begin(), stages_.drivers.end(),
-                        [this](Size d) { return !timeSteps_->walk().asset(d).dividends.empty(); }))
+        if (bias_.hasExDates)
             for (Figure& errorGradient : result.errorGradients)
                 errorGradient = errorGradient.times(2.5);
         const Real bias =

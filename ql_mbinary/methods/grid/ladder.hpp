@@ -6,7 +6,8 @@
 #define qlmbinary_methods_grid_ladder_hpp
 
 #include <ql_mbinary/methods/refinement/extrapolation.hpp>
-#include <ql_mbinary/methods/grid/errorshape.hpp>
+#include <ql_mbinary/methods/grid/apriorierror.hpp>
+#include <ql_mbinary/models/exactsteps.hpp>
 #include <map>
 #include <optional>
 #include <vector>
@@ -16,7 +17,8 @@ namespace QLMBinary::detail {
     //! The stages and the task must outlive it.
     class Ladder {
       public:
-        Ladder(const Stages& stages, const Task& task);
+        Ladder(const Stages& stages, const Task& task, std::unique_ptr<GaussianSteps> steps);
+        bool subdivides() const { return timeSteps_; }
 
         //! What reaching an error is expected to take. Infinite if a move is singular.
         struct Cost {
@@ -39,7 +41,7 @@ namespace QLMBinary::detail {
         Measured repeat(Effort effort, Request::Greeks greeks);
 
         bool fitsWithGreeks(const Effort& effort);
-        const ErrorShape& shape() const { return shape_; }
+        const AprioriError& shape() const { return shape_; }
         //! Whether the error falls only as a power of the work.
         bool convergesSlowly(const Cost& cost) const;
 
@@ -64,14 +66,13 @@ namespace QLMBinary::detail {
         Measured extrapolated(const Extrapolation& runs, Size density,
                               const Measured& onOneDensity) const;
         Effort effortOf(Real level, Size density) const;
-        std::optional<Subdivision> subdivisionOf(Size density, Size pieces);
         const Network& scheduled(Size density, Size pieces = 1);
 
         //! \name Under local volatility, each period is swept in more and more pieces
         //@{
         Climbed onEveryDate(const Effort& effort, Real aim, Real mostWork, Request::Greeks greeks);
 
-        static GaussianWalk walkToMatchOn(const Stages& stages, const Request& request);
+        GaussianWalk walkToMatchOn() const;
         Cost proxyCostAt(const Effort& effort);
         Cost subdividedCost(Real level, Real aim);
         Measured repeatPieces(const Effort& effort, const Measured& settled,
@@ -85,9 +86,11 @@ namespace QLMBinary::detail {
 
         const Stages& stages_;
         const Task& task_;
-        ErrorShape shape_;
+        AprioriError shape_;
+        std::unique_ptr<GaussianSteps> steps_;
+        GaussianSteps::Bias bias_;
+        bool timeSteps_;
         Thinning thinning_;
-        std::optional<LampertiSteps> timeSteps_;
         std::map<std::pair<Size, Size>, Network> scheduled_;
         Real spent_ = 0.0;
     };

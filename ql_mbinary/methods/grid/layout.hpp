@@ -7,15 +7,13 @@
 
 #include <ql_mbinary/methods/grid/network.hpp>
 #include <ql_mbinary/methods/grid/series.hpp>
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
-#include <algorithm>
 
 namespace QLMBinary::detail {
-
-    using Square = std::array<ByAxis, mostAxes>;
 
     struct Resolution {
         ByAxis cutoffs;    //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
@@ -29,6 +27,7 @@ namespace QLMBinary::detail {
 
     struct FunctionLayout {
         bool isReached() const { return size > 0; }
+        bool hasPoints() const { return points[0].count > 0; }
         Real cutoff() const { return *std::max_element(cutoffs.begin(), cutoffs.end()); }
 
         std::array<Series, mostAxes> series;
@@ -46,19 +45,14 @@ namespace QLMBinary::detail {
         std::vector<FunctionLayout> functions;
         Size largest = 0; //!< of any array
         Real work = 0.0, bytes = 0.0;
-        Real products = 0.0; //!< multiplications in products along axes
     };
 
     //! Empty if a move is singular. One that is far too large gets its cost, but no sizes.
     std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
                                      const Resolution& resolution);
 
-    //! The covariance of the move that leads to a value function.
-    Square moveInto(const Network& network, const ValueFunction& function,
-                    const GaussianWalk& walk);
-
-    //! In place; false if a variable is all but determined by those before it.
-    bool invert(Square& covariance, Size axes);
+    //! Empty if a variable is all but determined by those before it.
+    std::optional<Square> inverseOf(const Square& covariance, Size axes);
 
 }
 

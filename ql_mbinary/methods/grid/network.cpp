@@ -1,5 +1,4 @@
 #include <ql_mbinary/methods/grid/network.hpp>
-#include <cmath>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -33,94 +32,84 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // Thinning moves a level by deviations of the proxy, which are those of a time step.
-        Interval movedAlong(const LampertiStep& timeStep, const Interval& written,
+        // A part of a period takes one more step only once it is this far past a whole number.
+        constexpr Real stepSlack = 0.45;
+
+        // Each unit of a period's length takes so many steps, and a part of it takes its share.
+        Size stepsIn(Real part, Real period, Size subdivision) {
+            if (!(period > 0.0))
+                return 1;
+            const Real share =
+                Real(subdivision) * std::max(std::round(period), 1.0) * part / period;
+            return Size(std::max(std::ceil(share - stepSlack), 1.0));
+        }
+
+        // Thinning moves a level by deviations of the proxy, which are those of a step's variable.
+        Interval movedAlong(const CoordinateMap& map, const Interval& written,
                             const Interval& moved) {
-            const auto level = [&timeStep](Real from, Real to) {
-                return from == to ? to : timeStep.levelAt(timeStep.placeOf(from) + to - from);
+            const auto level = [&map](Real from, Real to) {
+                return from == to ? to : map.levelAt(map.placeOf(from) + to - from);
             };
             return moved.lower < moved.upper ? Interval{level(written.lower, moved.lower),
                                                         level(written.upper, moved.upper)}
                                              : moved;
         }
 
-    }
-
-    void Network::addPieces(ValueFunction function, const Stage& stage, bool isThinned,
-                            const Subdivision& subdivision) {
-        Position from = diffusions->positionAt(function.since);
-        const Position to = diffusions->positionAt(function.at);
-        const Real length = diffusions->lengthOf(from, to),
-                   period = isThinned ? diffusions->lengthOf(diffusions->positionAt(stage.since),
-                                                             diffusions->position(stage.step))
-                                      : length;
-        const Real pieces = std::ceil(
-            Real(subdivision.pieces) * std::max(std::round(period), 1.0) * length / period - 0.45);
-        for (Position end : diffusions->piecesOf(from, to, pieces)) {
-            ValueFunction piece = end == to ? function
-                                            : ValueFunction{diffusions->instantAt(end),
-                                                            function.since,
-                                                            {{1.0, {}, Target::State, 0}},
-                                                            {},
-                                                            {}};
-            if (!piece.menu)
-                piece.terms[0].to = std::uint32_t(functions.size() + 1);
-            for (Size d : drivers) {
-                piece.timeSteps.push_back(
-                    &subdivision.timeSteps.of(d, from, end,
-                                              valueAt(diffusions->asset(d).variances, end) -
-                                                  valueAt(diffusions->asset(d).variances, from)));
-                for (const auto& corner : diffusions->asset(d).corners)
-                    hasInnerCorners =
-                        hasInnerCorners || (corner.first > from && corner.first < end);
-            }
-            piece.overlaps.assign(axes() * axes(), 1.0);
-            for (Size a = 0; a < axes(); ++a) {
-                for (Size b = 0; b < a; ++b)
-                    piece.overlaps[a * axes() + b] = piece.overlaps[b * axes() + a] =
-                        diffusions->overlap(drivers[a], drivers[b], from, end) *
-                        piece.timeSteps[a]->coherence() * piece.timeSteps[b]->coherence();
-                if (!piece.projection)
-                    continue;
-                for (Intervals* levels : {&piece.projection->goingOn, &piece.projection->ending})
-                    (*levels)[a] =
-                        movedAlong(*piece.timeSteps[a], piece.projection->written[a], (*levels)[a]);
-            }
-            from = end;
-            function.since = piece.at;
-            functions.push_back(std::move(piece));
+        void moveLevelsAlong(const GaussianStep& step, BarrierProjection& projection) {
+            for (Size a = 0; a < step.maps.size(); ++a)
+                for (Intervals* levels : {&projection.goingOn, &projection.ending})
+                    (*levels)[a] = movedAlong(*step.maps[a], projection.written[a], (*levels)[a]);
         }
+
     }
 
-    Network::Network(const Stages& stages, const Thinned& thinned,
-                     const std::optional<Subdivision>& subdivision)
-    : drivers(stages.drivers), root(stages.root), menus(stages.menus),
-      diffusions(subdivision ? &subdivision->timeSteps.walk() : nullptr) {
+    // For the value function that is about to be added: just the one after it.
+    GridTerms Network::leadingOn() const {
+        return {{1.0, {}, Target::State, std::uint32_t(functions.size() + 1)}};
+    }
+
+    // The function comes last. If it is of no stage, it too only leads on.
+    void Network::addSubdivided(ValueFunction function, Size count) {
+        auto parts = steps.divide(function.step.since, function.step.at, count);
+        for (Size i = 0; i + 1 < parts.size(); ++i)
+            functions.push_back({std::move(parts[i]), leadingOn()});
+        function.step = std::move(parts.back());
+        if (!function.menu)
+            function.terms = leadingOn();
+        if (function.projection)
+            moveLevelsAlong(function.step, *function.projection);
+        functions.push_back(std::move(function));
+    }
+
+    void Network::addStage(const Stage& stage, const Thinned& thinned, Size subdivision) {
+        const auto end = Instant(stage.step);
+        // Thinned dates are themselves a subdivision of the stage's period.
+        const auto add = [&](ValueFunction function) {
+            const Real length = steps.lengthOf(function.step.since, function.step.at),
+                       period = thinned.isExact() ? length : steps.lengthOf(stage.since, end);
+            addSubdivided(std::move(function), stepsIn(length, period, subdivision));
+        };
+        ValueFunction own{{stage.since, end}, stage.terms, {}, stage.menu, stage.isStillMonitored};
+        if (stage.monitoring)
+            for (const BarrierProjection& projection : thinned.projections[*stage.monitoring]) {
+                if (projection.at == end)
+                    own.projection = projection;
+                else
+                    add({{std::exchange(own.step.since, projection.at), projection.at},
+                         {},
+                         projection});
+            }
+        add(std::move(own));
+    }
+
+    Network::Network(const Stages& stages, const Thinned& thinned, GaussianSteps& steps,
+                     Size subdivision)
+    : drivers(stages.drivers), root(stages.root), menus(stages.menus), steps(steps) {
         std::vector<std::uint32_t> entries; // the first value function on the way to each stage
         std::vector<Size> ownFunctions;
         for (const Stage& stage : stages.stages) {
-            const auto add = [&](ValueFunction function) {
-                if (subdivision)
-                    addPieces(std::move(function), stage, !thinned.isExact(), *subdivision);
-                else
-                    functions.push_back(std::move(function));
-            };
             entries.push_back(std::uint32_t(functions.size()));
-            ValueFunction own{Instant(stage.step), stage.since,           stage.terms, {},
-                              stage.menu,          stage.isStillMonitored};
-            for (Size c = 0; stage.monitoring && c < thinned.projections[*stage.monitoring].size();
-                 ++c) {
-                const BarrierProjection& projection = thinned.projections[*stage.monitoring][c];
-                if (projection.at == own.at)
-                    own.projection = projection;
-                else
-                    add({projection.at,
-                         std::exchange(own.since, projection.at),
-                         {{1.0, {}, Target::State, std::uint32_t(functions.size() + 1)}},
-                         projection,
-                         {}});
-            }
-            add(std::move(own));
+            addStage(stage, thinned, subdivision);
             ownFunctions.push_back(functions.size() - 1);
         }
         const auto link = [&entries](GridTerms& terms) {
@@ -135,6 +124,24 @@ namespace QLMBinary::detail {
             for (auto& choice : menu)
                 for (GridTerms& alternative : choice)
                     link(alternative);
+    }
+
+    Square Network::covarianceOf(const ValueFunction& function, const GaussianWalk& walk) const {
+        Square covariance{};
+        for (Size a = 0; a < axes(); ++a)
+            for (Size b = 0; b < axes(); ++b)
+                covariance[a][b] = steps.covariance(function.step, a, b, walk);
+        return covariance;
+    }
+
+    bool Network::isExact() const {
+        return std::all_of(functions.begin(), functions.end(),
+                           [](const ValueFunction& function) { return function.step.isExact; });
+    }
+
+    bool Network::spansJump() const {
+        return std::any_of(functions.begin(), functions.end(),
+                           [](const ValueFunction& function) { return function.step.spansJump; });
     }
 
     std::vector<std::uint32_t> Network::choicesOf(const ValueFunction& function) const {

@@ -6,8 +6,9 @@
 #define qlmbinary_methods_grid_network_hpp
 
 #include <ql_mbinary/methods/grid/stages.hpp>
-#include <ql_mbinary/models/diffusion/lampertistep.hpp>
+#include <ql_mbinary/models/gaussiansteps.hpp>
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <utility>
@@ -15,42 +16,33 @@
 
 namespace QLMBinary::detail {
 
-    //! A function of the log-prices at one instant, and the move that leads there.
-    struct ValueFunction {
-        Instant at, since;
-        GridTerms terms; //!< before its cut; later values are value functions
-        std::optional<BarrierProjection> projection;
-        std::optional<Size> menu; //!< none if it is just a cut
-        bool isStillMonitored = true;
-        //! Under local volatility, each axis is the variable of a time step, whose mean is zero.
-        SmallVector<const LampertiStep*, mostAxes> timeSteps{};
-        //! By pair of axes, what the move keeps of their correlation.
-        std::vector<Real> overlaps{};
+    using Square = std::array<ByAxis, mostAxes>;
 
+    //! A function of the log-prices at the end of a time step.
+    struct ValueFunction {
         //! What a cell's log-prices are measured from.
         Real originOf(const GaussianWalk& walk, Size driver) const {
-            return timeSteps.empty() ? meanAt(walk, at, driver) : 0.0;
+            return step.hasMaps() ? 0.0 : meanAt(walk, step.at, driver);
         }
         //! From such a log-price to a place on the axis.
         Real placeOf(Size axis, Real level) const {
-            return timeSteps.empty() ? level : timeSteps[axis]->placeOf(level);
+            return step.hasMaps() ? step.maps[axis]->placeOf(level) : level;
         }
-
-        //! The terms within the cut. The shifts of one axis's levels may be scaled.
+        //! The terms within the barrier projection. The shifts of one axis's levels may be scaled.
         GridTerms projectedTerms(Size axis = 0, Real scale = 1.0) const;
-    };
 
-    //! How a local walk cuts the moves of a network.
-    struct Subdivision {
-        LampertiSteps& timeSteps;
-        const GaussianWalk& proxy;
-        Size pieces; //!< of a period
+        GaussianStep step; //!< that leads to it
+        GridTerms terms;   //!< before its projection; later values are value functions
+        std::optional<BarrierProjection> projection{};
+        std::optional<Size> menu{}; //!< none unless it is that of a stage
+        bool isStillMonitored = true;
     };
 
     struct Network {
-        //! A value function for each stage and each cut, and for each piece between them.
-        Network(const Stages& stages, const Thinned& thinned,
-                const std::optional<Subdivision>& subdivision = std::nullopt);
+        //! A value function for each stage and each barrier projection, and for each step between.
+        /*! The steps must outlive it. They take \p subdivision to each unit of their length. */
+        Network(const Stages& stages, const Thinned& thinned, GaussianSteps& steps,
+                Size subdivision = 1);
 
         //! The choices that some terms lead to, directly or not, in the order of their menu.
         std::vector<std::uint32_t> choicesOf(const ValueFunction& function) const;
@@ -74,18 +66,27 @@ namespace QLMBinary::detail {
                         visit(term, outer);
         }
 
+        //! Of the move that leads to a value function.
+        Square covarianceOf(const ValueFunction& function, const GaussianWalk& walk) const;
+
         Size axes() const { return drivers.size(); }
+        bool hasMaps() const { return functions.front().step.hasMaps(); }
+        //! \name What is so of every step, and of some step
+        //@{
+        bool isExact() const;
+        bool spansJump() const;
+        //@}
 
         SmallVector<Size> drivers;
         GridTerms root;
         std::vector<ValueFunction> functions; //!< each comes before those that it reads
         std::vector<Menu> menus;
-        const Diffusions* diffusions = nullptr;
-        bool hasInnerCorners = false; //!< of an asset, which a move can only average over
+        GaussianSteps& steps;
 
       private:
-        void addPieces(ValueFunction function, const Stage& stage, bool isThinned,
-                       const Subdivision& subdivision);
+        void addStage(const Stage& stage, const Thinned& thinned, Size subdivision);
+        void addSubdivided(ValueFunction function, Size count);
+        GridTerms leadingOn() const;
     };
 
 }

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/grid/payments.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -10,6 +11,14 @@ namespace QLMBinary::detail {
 
         // Sixteen points lose less of so many radians than the move leaves of the last mode.
         constexpr Real radiansPerPanel = 30.0;
+        // A shorter panel takes so many points for each radian and each unit of the cutoff, which
+        // counts as at least this.
+        constexpr Real pointsPerRadian = 0.3, pointsPerCutoff = 0.9, leastPaymentCutoff = 3.0;
+        // Where a curved face's tangent is sampled, the margin for between, and the most it counts.
+        constexpr std::array<Real, 3> tangentPlaces{0.1, 0.5, 0.9};
+        constexpr Real tangentMargin = 1.1, steepestTangent = 4.0;
+        // The subsets of more faces would take longer to try than a safe bound costs.
+        constexpr Size mostFacesTried = 10;
 
         // One end of another axis's interval, as the pivot moves.
         struct Face {
@@ -23,7 +32,7 @@ namespace QLMBinary::detail {
         class Projection {
           public:
             Projection(const FunctionLayout& layout, Size axes)
-            : layout_(layout), axes_(axes), cutoff_(std::max(layout.cutoff(), 3.0)) {
+            : layout_(layout), axes_(axes), cutoff_(std::max(layout.cutoff(), leastPaymentCutoff)) {
                 for (Size a = 0; a < axes; ++a)
                     out_.vectors.emplace_back(0, layout.series[a].size);
             }
@@ -83,20 +92,20 @@ namespace QLMBinary::detail {
                 return cutoff_ * std::sqrt(most);
             }
 
-            // Between time steps a face is curved, and counts as its steepest tangent.
+            // Under maps a face is curved, and counts as its steepest tangent.
             SmallVector<Face> straightened(SmallVector<Face> faces, Size pivot, Real from,
                                            Real to) const {
-                const LampertiStep* own = layout_.series[pivot].timeStep;
+                const CoordinateMap* own = layout_.series[pivot].map;
                 for (Size i = 0; own != nullptr && i < faces.size(); ++i) {
-                    const LampertiStep& other = *layout_.series[faces[i].axis].timeStep;
+                    const CoordinateMap& other = *layout_.series[faces[i].axis].map;
                     Real steepest = 0.0;
-                    for (Real share : {0.1, 0.5, 0.9}) {
+                    for (Real share : tangentPlaces) {
                         const Real place = from + share * (to - from);
                         steepest = std::max(steepest, own->slopeAt(place) /
                                                           other.slopeAt(other.placeOf(
                                                               faces[i].at(own->levelAt(place)))));
                     }
-                    faces[i].slope *= std::min(1.1 * steepest, 4.0);
+                    faces[i].slope *= std::min(tangentMargin * steepest, steepestTangent);
                 }
                 return faces;
             }
@@ -115,7 +124,8 @@ namespace QLMBinary::detail {
                                                        isUpper == (s.slope > 0.0)});
                 SmallVector<Real, 16> breaks{limits.lower[pivot], limits.upper[pivot]};
                 const auto addBreak = [&](Real point) {
-                    if (point > limits.lower[pivot] + 1e-12 && point < limits.upper[pivot] - 1e-12)
+                    if (point > limits.lower[pivot] + limitRounding &&
+                        point < limits.upper[pivot] - limitRounding)
                         breaks.push_back(point);
                 };
                 for (const Face& face : faces) {
@@ -129,7 +139,7 @@ namespace QLMBinary::detail {
                     point = layout_.series[pivot].placeOf(point);
                 keepDistinct(breaks);
                 const Real bandwidth =
-                    faces.size() <= 10
+                    faces.size() <= mostFacesTried
                         ? bandwidthOf(straightened(faces, pivot, breaks.front(), breaks.back()),
                                       pivot)
                         : Real(axes_) * cutoff_ * std::sqrt(layout_.precision[pivot][pivot]);
@@ -138,7 +148,8 @@ namespace QLMBinary::detail {
                                panels = std::ceil(radians / radiansPerPanel),
                                width = (breaks[b + 1] - breaks[b]) / panels;
                     const ShortRule& rule = gaussLegendre(Size(std::min(
-                        std::ceil(0.3 * radians / panels + 0.9 * cutoff_), Real(panelSize))));
+                        std::ceil(pointsPerRadian * radians / panels + pointsPerCutoff * cutoff_),
+                        Real(panelSize))));
                     for (Real panel = 0.0; panel < panels; ++panel)
                         for (Size i = 0; i < rule.nodes.size(); ++i)
                             addSlice(term, limits, faces, pivot,

@@ -15,6 +15,8 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
 
+        constexpr Real workPerVisit = 5e-10; // of a point, as timed
+
         bool holds(const Cell::Slant& face, const ByAxis& x) {
             const Real position = x[face.second] + face.slope * x[face.first];
             return position > face.lower && position < face.upper;
@@ -61,7 +63,7 @@ namespace QLMBinary::detail {
     template <class Visitor>
     void PointValues::forEachPoint(const Visitor& visit) const {
         const Size slab = size_ / counts_[0];
-        forEachTask(counts_[0], 5e-10 * Real(size_), [&](Size s) {
+        forEachTask(counts_[0], workPerVisit * Real(size_), [&](Size s) {
             for (Size i = s * slab, end = i + slab; i < end; ++i)
                 visit(i);
         });
@@ -196,7 +198,7 @@ namespace QLMBinary::detail {
         const ArrayPool::Array slanted =
             faces == Faces::Integrated ? slantWeights(cell) : ArrayPool::Array();
 
-        forEachTask(counts_[0], 5e-10 * Real(size_), [&](Size slab) {
+        forEachTask(counts_[0], workPerVisit * Real(size_), [&](Size slab) {
             std::array<Size, mostAxes> index{slab};
             for (Size row = 0; row < rows; ++row) {
                 const Size start = (slab * rows + row) * width;

@@ -5,7 +5,12 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Lines are gathered so many at a time, to stay in the cache. The shares of threads are
+        // fixed, so that the sums are the same on any number of them.
         constexpr Size chunk = 256, shares = 4;
+        constexpr Real workPerGatheredProduct = 1e-10; // as timed
+        // A short series has more points than its modes need, since they also sample a volatility.
+        constexpr Size fewestProfilePoints = 96;
 
         //! An array as blocks of rows, with a row for each coefficient of one axis.
         struct Rows {
@@ -41,33 +46,35 @@ namespace QLMBinary::detail {
             const Size size = rows.series.size, width = padded(size),
                        lines = rows.blocks * rows.length;
             std::vector<AxisMap> sums(shares, AxisMap(size, 2 * width));
-            forEachTask(shares, 1e-10 * Real(lines * size * size), [&](Size share) {
-                AlignedReals left(size * chunk), right(chunk * 2 * width, 0.0);
-                for (Size first = lines * share / shares, last = lines * (share + 1) / shares;
-                     first < last; first += chunk) {
-                    const Size count = std::min(chunk, last - first);
-                    for (Size n = 0; n < count; ++n)
-                        for (Size j = 0, i = (first + n) / rows.length * size * rows.length +
-                                             (first + n) % rows.length;
-                             j < size; ++j, i += rows.length) {
-                            left[j * chunk + n] = gradient[i];
-                            right[2 * n * width + j] = arrays[0][i];
-                            right[(2 * n + 1) * width + j] = arrays[1][i];
-                        }
-                    multiply(size, count, 2 * width, {left.data(), chunk},
-                             {right.data(), 2 * width}, {sums[share].row(0), 2 * width},
-                             Update::Add);
-                }
-            });
+            forEachTask(
+                shares, workPerGatheredProduct * Real(lines * size * size), [&](Size share) {
+                    AlignedReals left(size * chunk), right(chunk * 2 * width, 0.0);
+                    for (Size first = lines * share / shares, last = lines * (share + 1) / shares;
+                         first < last; first += chunk) {
+                        const Size count = std::min(chunk, last - first);
+                        for (Size n = 0; n < count; ++n)
+                            for (Size j = 0, i = (first + n) / rows.length * size * rows.length +
+                                                 (first + n) % rows.length;
+                                 j < size; ++j, i += rows.length) {
+                                left[j * chunk + n] = gradient[i];
+                                right[2 * n * width + j] = arrays[0][i];
+                                right[(2 * n + 1) * width + j] = arrays[1][i];
+                            }
+                        multiply(size, count, 2 * width, {left.data(), chunk},
+                                 {right.data(), 2 * width}, {sums[share].row(0), 2 * width},
+                                 Update::Add);
+                    }
+                });
             for (Size share = 1; share < shares; ++share)
                 scaleAndAdd(sums[0].row(0), 1.0, sums[share].row(0), sums[0].entries.size());
             return sums[0];
         }
 
-        Profile profileOf(const Series& series, const AxisMap& sums) {
-            const Size count = std::max<Size>(2 * series.size, 96), width = sums.columns / 2;
+        SlopeProfile profileOf(const Series& series, const AxisMap& sums) {
+            const Size count = std::max<Size>(2 * series.size, fewestProfilePoints),
+                       width = sums.columns / 2;
             const Real spacing = series.period / Real(count);
-            Profile profile;
+            SlopeProfile profile;
             AxisMap densities(count, series.size), products(count, sums.columns);
             for (Size i = 0; i < count; ++i)
                 series.addMass(
@@ -89,13 +96,13 @@ namespace QLMBinary::detail {
 
     }
 
-    std::vector<Profile> profilesOf(Workspace& work, Size function, const Real* values,
-                                    const Real* gradient) {
+    std::vector<SlopeProfile> profilesOf(Workspace& work, Size function, const Real* values,
+                                         const Real* gradient) {
         const FunctionLayout& layout = work.layout.functions[function];
         const Size axes = work.network.axes();
-        const Square move = moveInto(work.network, work.network.functions[function], work.walk);
+        const Square move = work.network.covarianceOf(work.network.functions[function], work.walk);
         const ArrayPool::Array mixed = work.pool.take();
-        std::vector<Profile> profiles;
+        std::vector<SlopeProfile> profiles;
         for (Size a = 0; a < axes; ++a) {
             std::fill_n(mixed.get(), layout.size, 0.0);
             for (Size b = 0; b < axes; ++b)

@@ -9,14 +9,9 @@
 
 namespace QLMBinary::detail {
 
-    //! What LampertiStep::expose() takes.
-    struct Profile {
-        std::vector<Real> points, slopes, curvatures;
-    };
-
     //! One for each axis, from a value function's values and gradient after half of its move each.
-    std::vector<Profile> profilesOf(Workspace& work, Size function, const Real* values,
-                                    const Real* gradient);
+    std::vector<SlopeProfile> profilesOf(Workspace& work, Size function, const Real* values,
+                                         const Real* gradient);
 
 }
 

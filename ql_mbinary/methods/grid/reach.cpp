@@ -3,11 +3,21 @@
 #include <array>
 #include <cmath>
 #include <iterator>
+#include <limits>
 #include <map>
 
 namespace QLMBinary::detail {
 
     using Target = Transition::Target;
+
+    namespace {
+
+        // A payment's power that is cut off within so many deviations tilts no paths.
+        constexpr Real leastTiltRoom = 2.0;
+        // A long run of dates with equal levels is sampled on about so many.
+        constexpr Size datesSampled = 100;
+
+    }
 
     void addChanges(const Cell& cell, const Limits& outer, Size axis, Hull& hull) {
         Limits limits = impliedLimits(cell);
@@ -29,7 +39,7 @@ namespace QLMBinary::detail {
                                             : (level - ends[s.second]) / s.slope;
                 };
                 const auto [low, high] = std::minmax({face(limits.lower), face(limits.upper)});
-                addInside(low - 1e-12, high + 1e-12);
+                addInside(low - limitRounding, high + limitRounding);
             }
     }
 
@@ -37,6 +47,7 @@ namespace QLMBinary::detail {
     : network_(network), walk_(walk), axes_(network.axes()) {
         findTilts();
         findChanges();
+        findLevelScores();
     }
 
     // A power moves the weight of the paths along every axis that its own is correlated with.
@@ -47,7 +58,7 @@ namespace QLMBinary::detail {
                 if (term.cell.power == ByAxis{})
                     return;
                 const auto covariance = [&](Size a, Size b) {
-                    return covarianceAt(walk_, function.at, network_.drivers[a],
+                    return covarianceAt(walk_, function.step.at, network_.drivers[a],
                                         network_.drivers[b]);
                 };
                 const Limits limits = impliedLimits(term.cell);
@@ -57,14 +68,15 @@ namespace QLMBinary::detail {
                                room = powers[b] > 0.0
                                           ? function.placeOf(b, limits.upper[b] - mean)
                                           : -function.placeOf(b, limits.lower[b] - mean);
-                    powers[b] *= room > 2.0 * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
+                    powers[b] *= room > leastTiltRoom * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
                 }
                 for (Size a = 0; a < axes_; ++a) {
                     Real tilt = 0.0;
                     for (Size b = 0; b < axes_; ++b)
-                        tilt += powers[b] * covariance(a, b) / (covariance(a, a) + 1e-300);
-                    carried[term.target == Target::Payment ? origin : function.at][a].add(tilt,
-                                                                                          tilt);
+                        tilt += powers[b] * covariance(a, b) /
+                                (covariance(a, a) + std::numeric_limits<Real>::min());
+                    carried[term.target == Target::Payment ? origin : function.step.at][a].add(
+                        tilt, tilt);
                 }
             });
         for (const auto& date : carried)
@@ -74,19 +86,18 @@ namespace QLMBinary::detail {
             }
     }
 
-    // Of a long run of equal dates, a few will do.
     void Reach::findChanges() {
         std::map<Instant, std::array<Hull, mostAxes>> all;
         for (const ValueFunction& function : network_.functions)
-            network_.forEachTerm(function, [&, &hulls = all[function.at]](const GridTerm& term,
-                                                                          const Limits& outer) {
+            network_.forEachTerm(function, [&, &hulls = all[function.step.at]](
+                                               const GridTerm& term, const Limits& outer) {
                 for (Size a = 0; a < axes_; ++a) {
                     Hull own;
                     addChanges(term.cell, outer, a, own);
                     hulls[a].add(function.placeOf(a, own.from), function.placeOf(a, own.to));
                 }
             });
-        const Size stride = 1 + all.size() / 100;
+        const Size stride = 1 + all.size() / datesSampled;
         for (Size a = 0; a < axes_; ++a) {
             Size skipped = 0;
             for (auto date = all.begin(); date != all.end(); ++date) {
@@ -97,45 +108,50 @@ namespace QLMBinary::detail {
                 if (levels.isEmpty() || (isInRun && ++skipped % stride != 0))
                     continue;
                 const Size d = network_.drivers[a];
-                changes_[a].push_back(
-                    {date->first, levels,
-                     network_.diffusions != nullptr ? 0.0 : meanAt(walk_, date->first, d),
-                     covarianceAt(walk_, date->first, d, d)});
+                changes_[a].push_back({date->first, levels,
+                                       network_.hasMaps() ? 0.0 : meanAt(walk_, date->first, d),
+                                       covarianceAt(walk_, date->first, d, d)});
             }
         }
     }
 
-    Real Reach::farthestLevel(Size axis, Real range) const {
-        const Size d = network_.drivers[axis];
-        std::map<Real, Real> nearest; // by level, as written
+    void Reach::findLevelScores() {
         for (const ValueFunction& function : network_.functions) {
-            const Real variance = covarianceAt(walk_, function.at, d, d),
-                       origin = function.originOf(walk_, d);
-            const auto note = [&](Real lower, Real upper) {
+            ByAxis variances{}, origins{};
+            for (Size a = 0; a < axes_; ++a) {
+                const Size d = network_.drivers[a];
+                variances[a] = covarianceAt(walk_, function.step.at, d, d);
+                origins[a] = function.originOf(walk_, d);
+            }
+            const auto note = [&](Size a, Real lower, Real upper) {
                 for (Real level : {lower, upper}) {
-                    if (std::isinf(level) || !(variance > 0.0))
+                    if (std::isinf(level) || !(variances[a] > 0.0))
                         continue;
-                    const Real place = function.placeOf(axis, level - origin),
-                               tilt = place > 0.0 ? upward_[axis] : downward_[axis];
-                    Real& score = nearest.try_emplace(level, infinity).first->second;
-                    score =
-                        std::min(score, (std::fabs(place) - tilt * variance) / std::sqrt(variance));
+                    const Real place = function.placeOf(a, level - origins[a]),
+                               tilt = place > 0.0 ? upward_[a] : downward_[a];
+                    Real& score = levelScores_[a].try_emplace(level, infinity).first->second;
+                    score = std::min(score, (std::fabs(place) - tilt * variances[a]) /
+                                                std::sqrt(variances[a]));
                 }
             };
             const auto noteAll = [&](const GridTerms& terms) {
                 for (const GridTerm& term : terms)
-                    note(term.cell.lower[axis], term.cell.upper[axis]);
+                    for (Size a = 0; a < axes_; ++a)
+                        note(a, term.cell.lower[a], term.cell.upper[a]);
             };
             noteAll(function.terms);
-            if (function.projection)
-                note(function.projection->written[axis].lower,
-                     function.projection->written[axis].upper);
+            for (Size a = 0; function.projection && a < axes_; ++a)
+                note(a, function.projection->written[a].lower,
+                     function.projection->written[a].upper);
             for (std::uint32_t choice : network_.choicesOf(function))
                 for (const GridTerms& alternative : network_.menus[*function.menu][choice])
                     noteAll(alternative);
         }
+    }
+
+    Real Reach::farthestLevel(Size axis, Real range) const {
         Real farthest = 0.0;
-        for (const auto& [level, score] : nearest)
+        for (const auto& [level, score] : levelScores_[axis])
             farthest = score < range ? std::max(farthest, score) : farthest;
         return farthest;
     }

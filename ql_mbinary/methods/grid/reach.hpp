@@ -8,6 +8,7 @@
 #include <ql_mbinary/methods/grid/network.hpp>
 #include <algorithm>
 #include <array>
+#include <map>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -51,11 +52,15 @@ namespace QLMBinary::detail {
 
         void findTilts();
         void findChanges();
+        void findLevelScores();
 
         const Network& network_;
         const GaussianWalk& walk_;
         Size axes_;
         std::array<std::vector<Changes>, mostAxes> changes_;
+        //! By axis and level as written: its distance in deviations, on the date when it is
+        //! nearest.
+        std::array<std::map<Real, Real>, mostAxes> levelScores_;
         ByAxis downward_{}, upward_{};
     };
 

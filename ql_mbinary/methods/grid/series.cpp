@@ -32,11 +32,14 @@ namespace QLMBinary::detail {
             return result;
         }
 
+        // Below this square of an exponent, a difference of the ends would lose digits.
+        constexpr Real leastSquaredExponent = 1e-4;
+
         // The integral of a function that goes as exp((power + i frequency) x), from its ends.
         Phasor integralOf(const Phasor& left, const Phasor& right, Real power, Real frequency,
                           Real length) {
             const Real size = square(power) + square(frequency);
-            if (size * square(length) > 1e-4)
+            if (size * square(length) > leastSquaredExponent)
                 return (right - left) * Phasor{power / size, -frequency / size};
             // The trapezoid, times tanh(z) / z.
             const Phasor z{0.5 * length * power, 0.5 * length * frequency}, z2 = z * z,
@@ -46,8 +49,13 @@ namespace QLMBinary::detail {
                    Phasor{1.0 - z2.re / 3.0 + z4.re / 7.5, z4.im / 7.5 - z2.im / 3.0};
         }
 
-        // Sixteen points integrate so many radians to nine digits.
-        constexpr Real mostRadians = 24.0;
+        // Sixteen points integrate so many radians to nine digits, and fewer radians take fewer.
+        constexpr Real mostRadians = 24.0, nodesPerRadian = 0.4, fewestNodes = 6.0;
+        // A later series' frequencies grow by the mean stretch of the maps, up to a limit, and by a
+        // margin for where it is above its mean.
+        constexpr Real mostMapStretch = 3.0, mapStretchMargin = 1.2;
+        // Room is reserved for about so many nodes to each coefficient.
+        constexpr Size nodesPerCoefficient = 6;
 
         //! Calls visit(place, weight) for a rule that suits a frequency.
         template <class Visitor>
@@ -55,24 +63,26 @@ namespace QLMBinary::detail {
             const Real radians = frequency * (to - from),
                        panels = std::max(std::ceil(radians / mostRadians), 1.0),
                        width = (to - from) / panels;
-            const ShortRule& rule = gaussLegendre(
-                Size(std::min(std::ceil(0.4 * radians / panels + 6.0), Real(panelSize))));
+            const ShortRule& rule = gaussLegendre(Size(std::min(
+                std::ceil(nodesPerRadian * radians / panels + fewestNodes), Real(panelSize))));
             for (Real panel = 0.0; panel < panels; ++panel)
                 for (Size i = 0; i < rule.nodes.size(); ++i)
                     visit(from + width * (panel + rule.nodes[i]), width * rule.weights[i]);
         }
 
-        // The later series is read through both time steps, which no formula integrates.
-        void addWarped(const Series& own, const Series& later, Real from, Real to, Real power,
-                       Real factor, AxisMap& map) {
+        // The later series is read through the maps of both steps, which no formula integrates.
+        void addThroughMaps(const Series& own, const Series& later, Real from, Real to, Real power,
+                            Real factor, AxisMap& map) {
             const Real stretch =
                 (later.startOf(own.levelAt(to)) - later.startOf(own.levelAt(from))) / (to - from);
             const Size width = padded(later.size);
             AxisMap masses(0, own.size), values(0, width);
-            masses.entries.reserve(6 * own.size * width);
-            values.entries.reserve(6 * width * width);
+            masses.entries.reserve(nodesPerCoefficient * own.size * width);
+            values.entries.reserve(nodesPerCoefficient * width * width);
             forEachNode(
-                from, to, own.highest() + 1.2 * std::clamp(stretch, 1.0, 3.0) * later.highest(),
+                from, to,
+                own.highest() +
+                    mapStretchMargin * std::clamp(stretch, 1.0, mostMapStretch) * later.highest(),
                 [&](Real place, Real weight) {
                     const Real level = own.levelAt(place);
                     own.addMass(place,
@@ -129,7 +139,7 @@ namespace QLMBinary::detail {
         to = std::min(to, end());
         if (!(from < to))
             return;
-        if (timeStep != nullptr && power != 0.0)
+        if (map != nullptr && power != 0.0)
             return forEachNode(from, to, highest(), [&](Real place, Real weight) {
                 addMass(place, weight * std::exp(power * levelAt(place)), coefficients);
             });
@@ -141,8 +151,8 @@ namespace QLMBinary::detail {
                            coefficients);
     }
 
-    AxisMap cutMap(const Series& own, const Series& later, Real from, Real to, Real power,
-                   Real factor) {
+    AxisMap intervalMap(const Series& own, const Series& later, Real from, Real to, Real power,
+                        Real factor) {
         AxisMap map(own.size, later.size);
         from = own.placeOf(from);
         to = own.placeOf(to);
@@ -163,8 +173,8 @@ namespace QLMBinary::detail {
         to = std::min(to, own.coreTo);
         if (!(from < to))
             return map;
-        if (own.timeStep != nullptr) {
-            addWarped(own, later, from, to, power, factor, map);
+        if (own.map != nullptr) {
+            addThroughMaps(own, later, from, to, power, factor, map);
             return map;
         }
         const auto ownLeft = phasorsAt(own, from, factor / own.period * std::exp(power * from)),

@@ -6,28 +6,26 @@
 #define qlmbinary_methods_grid_series_hpp
 
 #include <ql_mbinary/math/kernels/tensors.hpp>
-#include <ql_mbinary/models/diffusion/lampertistep.hpp>
+#include <ql_mbinary/models/gaussiansteps.hpp>
+#include <algorithm>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    //! Places are measured from the mean of the walk, and so are levels unless there is a time
-    //! step. Coefficients are laid out as in Spectrum.
+    //! Places are measured from the mean of the walk, and so are levels unless the axis has a
+    //! map. Coefficients are laid out as in Spectrum.
     struct Series {
         Real end() const { return start + period; }
         Real spacing() const { return 2.0 * pi / period; }
         Real highest() const { return spacing() * Real(modes - 1); }
 
         //! Between a log-price and a place on the axis, at the end of the move.
-        Real placeOf(Real level) const {
-            return timeStep != nullptr ? timeStep->placeOf(level) : level;
-        }
-        Real levelAt(Real place) const {
-            return timeStep != nullptr ? timeStep->levelAt(place) : place;
-        }
+        Real placeOf(Real level) const { return map != nullptr ? map->placeOf(level) : level; }
+        Real levelAt(Real place) const { return map != nullptr ? map->levelAt(place) : place; }
         //! Where the move starts from a log-price.
         Real startOf(Real level) const {
-            return timeStep != nullptr
-                       ? std::clamp(timeStep->startOf(level), std::max(start, lowestStart), end())
+            return map != nullptr
+                       ? std::clamp(map->startOf(level), std::max(start, lowestStart), end())
                        : level;
         }
 
@@ -45,14 +43,14 @@ namespace QLMBinary::detail {
         Size modes = 0, size = 0;
         //! Beyond these, the later values that a value function reads do not change along the axis.
         Real coreFrom = 0.0, coreTo = 0.0;
-        const LampertiStep* timeStep = nullptr;
-        Real lowestStart = -infinity;
+        const CoordinateMap* map = nullptr;
+        Real lowestStart = -infinity; //!< the floor of paths that near a price of zero
     };
 
     //! From a later series to the coefficients of factor exp(power x) times it, between two levels.
     /*! The integrals are exact, so a barrier need not lie on any grid. */
-    AxisMap cutMap(const Series& own, const Series& later, Real from, Real to, Real power,
-                   Real factor);
+    AxisMap intervalMap(const Series& own, const Series& later, Real from, Real to, Real power,
+                        Real factor);
 
     //! Evenly spaced points, of which a whole number would fill the period.
     struct Points {

@@ -15,6 +15,11 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
 
+        // A date that leaves more lists of gates than this is cheaper as a stage.
+        constexpr Size mostGateLists = 8;
+        // Enough gates to reach back over the longest holiday of an asset.
+        constexpr Size recentGates = 5;
+
         // Weights, by a list of gates and by the state of the next stage date that it leads to.
         using Routes = std::map<std::pair<std::uint32_t, std::uint32_t>, Real>;
 
@@ -41,7 +46,7 @@ namespace QLMBinary::detail {
             void run() {
                 for (Size k = chain_.layers.size(); k-- > 0;) {
                     checkpoint();
-                    isStage_[k] = !onlyWatches(k);
+                    isStage_[k] = !onlyMonitors(k);
                     if (isStage_[k])
                         routes_[k].clear();
                     for (std::uint32_t s = 0; isStage_[k] && s < chain_.statesEntered(k); ++s)
@@ -122,7 +127,7 @@ namespace QLMBinary::detail {
             }
 
             // Conditions that are no barrier would double the lists on each date.
-            bool onlyWatches(Size k) {
+            bool onlyMonitors(Size k) {
                 if (chain_.statesAfter(k) == 0)
                     return false;
                 routes_[k].resize(chain_.statesEntered(k));
@@ -142,7 +147,8 @@ namespace QLMBinary::detail {
                         addTo(routes_[k][t.from], {list, key.second}, t.weight * weight);
                     }
                 }
-                return listsIn(routes_[k]) <= (isStage_[k + 1] ? 8 : listsIn(routes_[k + 1]));
+                return listsIn(routes_[k]) <=
+                       (isStage_[k + 1] ? mostGateLists : listsIn(routes_[k + 1]));
             }
 
             // Of a combination of a layer's states, from the given one on.
@@ -214,11 +220,11 @@ namespace QLMBinary::detail {
                             stages_.emplace_back(Stage{step, since_, {}, menus_.size(), {}}).terms);
                     if (list != 0)
                         addMonitoring(list, first, firstPending, before[list].monitoring);
-                    const bool isCut =
+                    const bool isProjected =
                         list != 0 && out_.monitorings.back().gates.back().step == step;
                     for (Size s = first; s < stages_.size(); ++s)
-                        pass({isCut ? stages_[s].monitoring : std::nullopt, true}, stages_[s].terms,
-                             firstPending);
+                        pass({isProjected ? stages_[s].monitoring : std::nullopt, true},
+                             stages_[s].terms, firstPending);
                 }
                 for (const Pending& term : waiting)
                     for (const auto& [list, row] : byList(term.routes, states))
@@ -251,8 +257,8 @@ namespace QLMBinary::detail {
             // Whether the stages from one on are worth nothing outside the limits.
             bool vanishOutside(Limits limits, Size firstStage, Size firstPending) const {
                 for (Size a = 0; a < mostAxes; ++a) {
-                    limits.lower[a] -= 1e-12; // the rounding of a limit that a slant implies
-                    limits.upper[a] += 1e-12;
+                    limits.lower[a] -= limitRounding;
+                    limits.upper[a] += limitRounding;
                 }
                 const auto isInside = [&](const auto& term) {
                     return impliedLimits(term.cell).isWithin(limits);
@@ -272,7 +278,7 @@ namespace QLMBinary::detail {
                     monitoring.gates.push_back(gateOf(*links.emplace_back(&links_[list - 1])));
                 // The stage's own date is usually monitored too; the last few may be holidays.
                 const Size step = stages_.back().step;
-                for (Size recent : {std::min<Size>(links.size(), 5), Size(1)}) {
+                for (Size recent : {std::min<Size>(links.size(), recentGates), Size(1)}) {
                     Link own{step, Monitored::OnTheDate, {}, 0};
                     for (Size i = 1; i <= recent; ++i)
                         own.limits.intersect(links[links.size() - i]->limits);

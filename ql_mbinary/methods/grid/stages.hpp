@@ -49,6 +49,9 @@ namespace QLMBinary::detail {
         std::vector<MonitoredBarrier> monitorings;
     };
 
+    //! How far rounding may move a limit that a slant implies.
+    constexpr Real limitRounding = 1e-12;
+
     //! The limits of a cell, tightened by those that its slants imply.
     Limits impliedLimits(const Cell& cell);
 

@@ -19,49 +19,28 @@ namespace QLMBinary::detail {
     }
 
     bool Ladder::isExactIn(Size pieces) {
-        const Network& network = scheduled(Thinning::everyDate, pieces);
-        return !network.hasInnerCorners &&
-               std::none_of(network.drivers.begin(), network.drivers.end(),
-                            [&](Size d) { return network.diffusions->asset(d).table != nullptr; });
+        return scheduled(Thinning::everyDate, pieces).isExact();
     }
 
-    // The proxy, moved so that a barrier is as many deviations away as it is under the smile.
-    GaussianWalk Ladder::walkToMatchOn(const Stages& stages, const Request& request) {
-        GaussianWalk walk = request.walk;
-        for (Size a = 0; request.diffusions() != nullptr && !stages.monitorings.empty() &&
-                         a < stages.drivers.size();
-             ++a) {
-            const Size d = stages.drivers[a];
-            const Diffusion& asset = request.diffusions()->asset(d);
-            const Interval& levels = stages.monitorings.front().gates.front().levels[a];
-            const Real spot = std::log(asset.spot), way = spot - levels.lower < levels.upper - spot
-                                                              ? levels.lower - spot
-                                                              : levels.upper - spot;
-            const Position end =
-                request.diffusions()->position(stages.monitorings.back().gates.back().step);
-            // One that is near has much the volatility of the spot, and thinning moves the walk
-            // itself.
-            if (!asset.table || !(std::fabs(way) < 3.0) ||
-                square(way) < 0.6 * valueAt(asset.variances, end))
-                continue;
-            const PeriodVariance variance(asset, 0.0, end);
-            Real share = 0.0;
-            for (Size n = 0; n < VarianceTable::prices; ++n)
-                share +=
-                    gaussRule<VarianceTable::prices>().weights[n] *
-                    std::sqrt(variance(spot) /
-                              variance(spot + way * gaussRule<VarianceTable::prices>().nodes[n]));
+    GaussianWalk Ladder::walkToMatchOn() const {
+        GaussianWalk walk = task_.request.walk;
+        for (Size a = 0; !stages_.monitorings.empty() && a < stages_.drivers.size(); ++a) {
+            const Interval& levels = stages_.monitorings.front().gates.front().levels[a];
+            const Real shift =
+                steps_->proxyShift(a, levels.lower, levels.upper,
+                                   Instant(stages_.monitorings.back().gates.back().step));
             for (Size k = 0; k < walk.steps(); ++k)
-                walk.mean(k, d) += way * (1.0 - std::clamp(share, 0.3, 3.0));
+                walk.mean(k, stages_.drivers[a]) += shift;
         }
         return walk;
     }
 
     // Time steps take long to make, so a forecast goes by the proxy. The powers are as measured.
     Ladder::Cost Ladder::proxyCostAt(const Effort& effort) {
-        const auto layout = layOut(Network(stages_, thinning_.schedule(effort.density)),
-                                   task_.request.base, shape_.resolutionAt(effort.level));
-        const Real more = (task_.request.diffusions()->isSteady() ? 1.5 : 2.5) *
+        ExactSteps proxy(stages_.drivers);
+        const auto layout = layOut(Network(stages_, thinning_.schedule(effort.density), proxy),
+                                   task_.request.base, shape_.resolutionFor(effort.level));
+        const Real more = (bias_.isTimeHomogeneous ? 1.5 : 2.5) *
                           (effort.density == Thinning::everyDate ? 1.0 : 2.5);
         return layout ? Cost{more * layout->work + 2e-4 * Real(layout->functions.size()),
                              more * layout->bytes, effort,
@@ -72,11 +51,11 @@ namespace QLMBinary::detail {
     Ladder::Cost Ladder::subdividedCost(Real level, Real aim) {
         const Cost first =
             proxyCostAt(effortOf(level * resolutionShare / resolutionGrowth, Thinning::everyDate));
-        const Diffusions& local = *task_.request.diffusions();
+
         const auto axes = Real(stages_.drivers.size());
-        const Real bias = (local.isRough()    ? 100.0
-                           : local.isSteady() ? 1.0
-                                              : 30.0) *
+        const Real bias = (bias_.isRough             ? 100.0
+                           : bias_.isTimeHomogeneous ? 1.0
+                                                     : 30.0) *
                           usualStepBias * task_.growth().scale;
         Cost cost = first;
         cost.work *= 1.6;
@@ -111,21 +90,22 @@ namespace QLMBinary::detail {
             result.errorGradients.push_back(std::move(errorGradient));
         } else if (last > 0) {
             result.best = limitOf(0);
-            const Diffusions& local = *task_.request.diffusions();
+
             const bool isErratic =
-                local.isRough() || scheduled(Thinning::everyDate, pieces).hasInnerCorners;
-            result.errorGradients.push_back(biasOf(0).times(last == 1   ? (isErratic          ? 3.0
-                                                                           : local.isSteady() ? 0.6
-                                                                                              : 1.0)
+                bias_.isRough || scheduled(Thinning::everyDate, pieces).spansJump();
+            result.errorGradients.push_back(biasOf(0).times(last == 1
+                                                                ? (isErratic                 ? 3.0
+                                                                   : bias_.isTimeHomogeneous ? 0.6
+                                                                                             : 1.0)
                                                             : isErratic ? 0.7
                                                                         : 0.2 / Real(pieces)));
             for (Size back = 1; back < std::min<Size>(last, isErratic ? 3 : 2); ++back)
                 result.errorGradients.push_back(
                     limitOf(back).less(result.best, back == 1 ? 1.5 : 0.3));
             // Two runs may agree by luck.
-            result.leastError =
-                last == 1 ? (isErratic || !local.isSteady() ? 1e-5 : 1e-6) * task_.growth().scale
-                          : 0.0;
+            result.leastError = last == 1 ? (isErratic || !bias_.isTimeHomogeneous ? 1e-5 : 1e-6) *
+                                                task_.growth().scale
+                                          : 0.0;
         }
         result.leastError = result.error() - result.rounding + resolutionGrowth * settled.error();
         for (const Figure& errorGradient : settled.errorGradients)
@@ -138,9 +118,7 @@ namespace QLMBinary::detail {
         if (!timeSteps_)
             return refine(first, aim, mostWork, greeks);
         const Climbed settled = refine(
-            first,
-            aim * (task_.request.diffusions()->isSteady() ? 1.0 : 0.6) * resolutionShare /
-                resolutionGrowth,
+            first, aim * (bias_.isTimeHomogeneous ? 1.0 : 0.6) * resolutionShare / resolutionGrowth,
             isExactIn(1) ? mostWork : spent_ + 0.2 * (mostWork - spent_) + 3.0 * costAt(first).work,
             greeks);
         std::vector<Figure> runs{settled.result.best};
@@ -161,8 +139,7 @@ namespace QLMBinary::detail {
 
     // Beside a steep smile's, the bias of thinning is small, and is fitted once that is taken out.
     Figure Ladder::stepBiasOf(const Effort& effort, const Figure& settled, Greeks greeks) {
-        if (!timeSteps_ ||
-            (task_.request.diffusions()->isSteady() && !task_.request.diffusions()->isRough()))
+        if (!timeSteps_ || (bias_.isTimeHomogeneous && !bias_.isRough))
             return settled.times(0.0);
         return settled.less(sweep({effort.kind, effort.level, effort.density, 2}, greeks),
                             4.0 / 3.0 * square(Real(effort.density)));

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_models_blackscholes_blackscholesmodel_hpp
 #define qlmbinary_models_blackscholes_blackscholesmodel_hpp
 
+#include <ql_mbinary/models/exactsteps.hpp>
 #include <ql_mbinary/models/model.hpp>
 
 namespace QLMBinary::detail {
@@ -15,6 +16,9 @@ namespace QLMBinary::detail {
 
         bool offers(Capability capability) const override {
             return capability == Capability::ExactWalk || capability == Capability::GaussianSteps;
+        }
+        std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const override {
+            return std::make_unique<ExactSteps>(drivers);
         }
         std::optional<Shift> shift(const RiskFactor& factor) const override {
             return proxy().shift(factor);

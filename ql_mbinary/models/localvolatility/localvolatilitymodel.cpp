@@ -1,4 +1,5 @@
 #include <ql_mbinary/models/localvolatility/localvolatilitymodel.hpp>
+#include <ql_mbinary/models/diffusion/lampertigaussiansteps.hpp>
 #include <ql_mbinary/models/localvolatility/fittedtable.hpp>
 #include <ql_mbinary/models/localvolatility/assetshift.hpp>
 
@@ -29,6 +30,14 @@ namespace QLMBinary::detail {
         for (Size a = 0; a < diffusions_.assets(); ++a)
             assets_.emplace_back(
                 data, &data->assets[market.find(timeline.drivers[a].asset) - market.assets.data()]);
+    }
+
+    std::unique_ptr<GaussianSteps>
+    LocalVolatilityModel::steps(const SmallVector<Size>& drivers) const {
+        // The drivers after the assets are their continuous averages, which have no such steps.
+        if (drivers.back() >= diffusions_.assets())
+            return nullptr;
+        return std::make_unique<LampertiGaussianSteps>(diffusions_, drivers);
     }
 
     std::unique_ptr<Model> LocalVolatilityModel::withDiffusions(const Diffusions& others) const {

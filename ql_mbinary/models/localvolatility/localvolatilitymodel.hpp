@@ -31,6 +31,7 @@ namespace QLMBinary::detail {
             return capability != Capability::ExactWalk;
         }
         const Diffusions* diffusions() const override { return &diffusions_; }
+        std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const override;
         std::unique_ptr<Model> withDiffusions(const Diffusions& others) const override;
 
         std::optional<Shift> shift(const RiskFactor& factor) const override;
