@@ -13,6 +13,11 @@
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
 #include <ql/rebatedexercise.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#if QL_HEX_VERSION >= 0x013000f0
+#include <ql/pricingengines/barrier/analyticdoublebarrierbinaryengine.hpp>
+#else
+#include <ql/experimental/barrieroption/analyticdoublebarrierbinaryengine.hpp>
+#endif
 #include <algorithm>
 #include <cmath>
 #include <functional>
@@ -126,6 +131,24 @@ BOOST_AUTO_TEST_CASE(whatQuantLibsEnginesTake) {
         1.1, day(90), ext::make_shared<PercentageStrikePayoff>(Option::Put, 1.1), expiring(360));
     checkNear("a percentage strike", with<MBinaryForwardVanillaEngine>(forward, p).NPV(),
               with<ForwardVanillaEngine<AnalyticEuropeanEngine>>(forward, p).NPV(), 1e-11);
+}
+
+// QuantLib's binary engine pays the cash whatever the payoff's type and strike.
+BOOST_AUTO_TEST_CASE(aDoubleBarrierKeepsTheStrikeOfACashPayoff) {
+    const Process p = referenceMarket(1).processes[0];
+    const auto option = [](Option::Type type, Real strike) {
+        return DoubleBarrierOption(DoubleBarrier::KnockOut, 80.0, 125.0, 0.0,
+                                   ext::make_shared<CashOrNothingPayoff>(type, strike, 10.0),
+                                   expiring(180));
+    };
+    const auto ours = [&](Option::Type type, Real strike) {
+        return with<MBinaryDoubleBarrierEngine>(option(type, strike), p).NPV();
+    };
+    const Real noTouch =
+        with<AnalyticDoubleBarrierBinaryEngine>(option(Option::Put, 100.0), p).NPV();
+    checkNear("struck at zero", ours(Option::Call, 0.0), noTouch, 1e-8);
+    checkNear("a call and a put", ours(Option::Call, 100.0) + ours(Option::Put, 100.0), noTouch,
+              1e-8);
 }
 
 BOOST_AUTO_TEST_CASE(quantoInstruments) {

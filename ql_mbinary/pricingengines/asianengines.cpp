@@ -103,7 +103,8 @@ namespace QLMBinary {
             return;
         // Scaling the average and the strike together scales the value, unless either is stuck.
         const Real spot = priced.proxy().spot(0), strike = asian.liveStrike(payoff.strike);
-        if (strike > 1e-3 * spot && priced.model().offers(Capability::ExactWalk)) {
+        constexpr Real leastStrike = 1e-3; // of the spot; dividing by less would magnify the error
+        if (strike > leastStrike * spot && priced.model().offers(Capability::ExactWalk)) {
             results_.strikeSensitivity =
                 (results_.value - spot * results_.delta / asian.power()) / strike;
             return;

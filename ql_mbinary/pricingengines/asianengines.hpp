@@ -29,8 +29,9 @@ namespace QLMBinary {
     };
 
     //! An option on the geometric or arithmetic mean of the price at every moment until expiry.
-    /*! Every calendar day weighs the same. The mean starts today, unless the engine or, in newer
-        versions of QuantLib, the option has a start date.
+    /*! Every calendar day weighs the same. The mean starts on the engine's start date or, in newer
+        versions of QuantLib, the option's; if both have one, they must agree. If neither has, it
+        starts today, and the engine must have no quote of the mean so far.
 
         \test Checked against AnalyticContinuousGeometricAveragePriceAsianEngine, and against
         Linetsky (2004).
@@ -40,7 +41,8 @@ namespace QLMBinary {
       public:
         using OneAssetEngine::OneAssetEngine;
         //! As ContinuousArithmeticAsianLevyEngine. The quote is the mean so far, of the option's
-        //! type, and is read only once the start has passed. A null date leaves it to the option.
+        //! type, and is read only once the start has passed. With a null date, the option must
+        //! have a start date or the quote must be empty.
         MBinaryContinuousAsianEngine(const BlackScholesMarket::Process& process,
                                      const QuantLib::Handle<QuantLib::Quote>& currentAverage,
                                      const QuantLib::Date& startDate = QuantLib::Date(),

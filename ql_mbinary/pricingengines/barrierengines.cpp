@@ -25,7 +25,7 @@ namespace QLMBinary {
             BarrierDates monitoring;
             if (monitoringDates.empty()) {
                 QL_REQUIRE(b.below == b.above || b.below == Knock::Never || b.above == Knock::Never,
-                           "barriers that are watched continuously must both knock in or both "
+                           "barriers that are monitored continuously must both knock in or both "
                            "knock out: one of each given; give the engine monitoring dates");
                 terms.curves = state.reader()->curves();
                 monitoring.since = currentAsOf().date;
@@ -40,7 +40,7 @@ namespace QLMBinary {
                     monitoring.dates = stepsBetween(monitoring.since, expiry, terms.curves);
                     monitoring.dates.erase(monitoring.dates.begin());
                 }
-                return exercisable(payoff, exercise, products::asset(0), b, monitoring);
+                return exercisable(payoff, exercise, b, monitoring);
             });
         }
 
@@ -52,6 +52,7 @@ namespace QLMBinary {
             type == Barrier::DownIn || type == Barrier::UpIn ? Knock::In : Knock::Out;
         const bool isDown = type == Barrier::DownIn || type == Barrier::DownOut;
         const Real barrier = requireBarrier(arguments_.barrier, "the barrier");
+        state_->useDividends(arguments_.cashFlow, arguments_.exercise->lastDate());
         priceBarriers(*state_,
                       {isDown ? knock : Knock::Never, barrier, isDown ? Knock::Never : knock,
                        barrier, arguments_.rebate},
@@ -71,6 +72,11 @@ namespace QLMBinary {
                       {knock(DoubleBarrier::KIKO), lower, knock(DoubleBarrier::KOKI), upper,
                        arguments_.rebate},
                       arguments_, monitoringDates_, "BinomialDoubleBarrierEngine", results_);
+    }
+
+    void MBinaryBarrierEngine::reset() {
+        MonitoringEngine::reset();
+        arguments_.cashFlow.clear();
     }
 
     const PricingEngine::results* MBinaryBarrierEngine::getResults() const {

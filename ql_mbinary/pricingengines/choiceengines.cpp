@@ -11,8 +11,8 @@ namespace QLMBinary {
     namespace {
 
         // One of the two options that a compound or a writer-extensible is made of.
-        struct LampertiStep {
-            LampertiStep(const PayoffTerms& payoff, const Exercise* exercise)
+        struct EuropeanTerms {
+            EuropeanTerms(const PayoffTerms& payoff, const Exercise* exercise)
             : payoff(payoff), expiry(europeanExpiry(exercise)) {}
             Contract contract() const { return pay(payoff.on(fixing(0, expiry)), expiry); }
 
@@ -20,7 +20,7 @@ namespace QLMBinary {
             Date expiry;
         };
 
-        TermSheet termsOfBoth(const LampertiStep& first, const LampertiStep& second) {
+        TermSheet termsOfBoth(const EuropeanTerms& first, const EuropeanTerms& second) {
             TermSheet terms = termsOf(second.payoff, second.expiry);
             terms.numbers.insert(terms.numbers.end(),
                                  {Real(first.payoff.type), first.payoff.strike});
@@ -31,10 +31,10 @@ namespace QLMBinary {
     }
 
     void MBinaryCompoundEngine::calculate() const {
-        const LampertiStep outer(PayoffTerms::plain(arguments_.payoff.get()),
-                                 arguments_.exercise.get());
-        const LampertiStep inner(PayoffTerms(arguments_.daughterPayoff.get()),
-                                 arguments_.daughterExercise.get());
+        const EuropeanTerms outer(PayoffTerms::plain(arguments_.payoff.get()),
+                                  arguments_.exercise.get());
+        const EuropeanTerms inner(PayoffTerms(arguments_.daughterPayoff.get()),
+                                  arguments_.daughterExercise.get());
         priceInto(results_, *state_, termsOfBoth(outer, inner), atStrike(inner.payoff.strike), [&] {
             return products::compound(outer.payoff.type, inner.contract(), outer.payoff.strike,
                                       outer.expiry);
@@ -80,10 +80,10 @@ namespace QLMBinary {
     }
 
     void MBinaryWriterExtensibleEngine::calculate() const {
-        const LampertiStep first(PayoffTerms::plain(arguments_.payoff.get()),
-                                 arguments_.exercise.get());
-        const LampertiStep second(PayoffTerms(arguments_.payoff2.get()),
-                                  arguments_.exercise2.get());
+        const EuropeanTerms first(PayoffTerms::plain(arguments_.payoff.get()),
+                                  arguments_.exercise.get());
+        const EuropeanTerms second(PayoffTerms(arguments_.payoff2.get()),
+                                   arguments_.exercise2.get());
         requireNotPast(first.expiry, "the first expiry");
         priceInto(results_, *state_, termsOfBoth(first, second), atStrike(first.payoff.strike),
                   [&] {

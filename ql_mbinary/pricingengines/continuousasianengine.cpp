@@ -7,7 +7,6 @@
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <cmath>
-
 #include <utility>
 #include <vector>
 
@@ -57,35 +56,66 @@ namespace QLMBinary {
             Real share, meanSoFar;
         };
 
-        // With no Gaussian walk to integrate, the mean is the trapezoid's on each day.
+        // The trapezoidal rule on each day of the window.
+        Amount dailyMean(const Window& window) {
+            const Real days = daysBetween(window.from, window.expiry);
+            const std::vector<Date> steps =
+                stepsBetween(window.from, window.expiry, Curves::Sloped);
+            Amount mean = (1.0 - window.share) * window.meanSoFar;
+            for (Size k = 1; k < steps.size(); ++k)
+                mean = mean + 0.5 * window.share * daysBetween(steps[k - 1], steps[k]) / days *
+                                  (fixing(0, steps[k - 1]) + fixing(0, steps[k]));
+            return mean;
+        }
+
+        // That rule lacks the variance within each day, and takes each dividend half a day early.
+        Real trapezoidalBias(PricedTrade& priced, const PayoffTerms& payoff, const Window& window) {
+            // At the money, the variance missed is worth sqrt(3 / (2 pi)) / 24 = 0.029 of
+            // deviation / days^2. The rest allows for a smile.
+            constexpr Real missedVariance = 0.1;
+            const GaussianWalk& walk = priced.proxy().walk();
+            const Real days = daysBetween(window.from, window.expiry),
+                       spot = priced.proxy().spot(0),
+                       deviation = std::sqrt(walk.covariance(walk.steps() - 1, 0, 0));
+            const Real size = payoff.kind == PayoffTerms::Kind::Plain
+                                  ? spot
+                                  : spot * std::fabs(priced.delta(0)) +
+                                        std::fabs(priced.estimate().value) / deviation;
+            return window.share * size * walk.discount(0) *
+                   (missedVariance * deviation / square(days) -
+                    0.5 * priced.proxy().accrued().dividendGrowth / days);
+        }
+
+        // With no Gaussian walk to integrate, the price is read daily.
         void priceOnDays(EngineState& state, TermSheet terms, const PayoffTerms& payoff,
                          const Window& window, OneAssetOption::results& results) {
             terms.numbers.push_back(0.0); // another contract on the same terms
-            const Real days = daysBetween(window.from, window.expiry);
-            PricedTrade priced = state.price(terms, atStrike(payoff.strike), [&] {
-                const std::vector<Date> steps =
-                    stepsBetween(window.from, window.expiry, Curves::Sloped);
-                Amount mean = (1.0 - window.share) * window.meanSoFar;
-                for (Size k = 1; k < steps.size(); ++k)
-                    mean = mean + 0.5 * window.share * daysBetween(steps[k - 1], steps[k]) / days *
-                                      (fixing(0, steps[k - 1]) + fixing(0, steps[k]));
-                return pay(payoff.on(mean), window.expiry);
-            });
-            fillResults(priced, results);
-            // It lacks the variance within each day, and takes each drop half a day early.
-            const GaussianWalk& walk = priced.proxy().walk();
-            const Real spot = priced.proxy().spot(0),
-                       deviation = std::sqrt(walk.covariance(walk.steps() - 1, 0, 0));
-            const Real size =
-                payoff.kind == PayoffTerms::Kind::Plain
-                    ? spot
-                    : spot * std::fabs(results.delta) + std::fabs(results.value) / deviation;
-            results.errorEstimate += window.share * size * walk.discount(0) *
-                                     (0.1 * deviation / square(days) -
-                                      0.5 * priced.proxy().accrued().dividendGrowth / days);
-            requireMet({results.value, results.errorEstimate}, state.tolerance(),
-                       ". A continuous arithmetic average is read daily under local volatility or "
-                       "dividends");
+            const auto priceIn = [&](EngineState& engine) {
+                return engine.price(terms, atStrike(payoff.strike), [&] {
+                    return pay(payoff.on(dailyMean(window)), window.expiry);
+                });
+            };
+            const Tolerance& tolerance = state.tolerance();
+            PricedTrade priced = priceIn(state);
+            const Real bias = trapezoidalBias(priced, payoff, window);
+            const auto fill = [&](PricedTrade& trade) {
+                requireMet(
+                    {trade.estimate().value, trade.estimate().error + bias}, tolerance,
+                    ". A continuous arithmetic average is read daily under local volatility or "
+                    "dividends");
+                fillResults(trade, results);
+                results.errorEstimate += bias;
+            };
+            // Only a first price shows the bias, and so what it leaves of the tolerance.
+            const auto [value, error] = priced.estimate();
+            const Real left =
+                tolerance.allowedError(std::max(std::fabs(value) - 2.0 * error, 0.0)) - bias;
+            if (meets({value, error + bias}, tolerance) || !(left > 0.0))
+                return fill(priced);
+            EngineState finer(state,
+                              Tolerance::absolute(left).withWorkLimit(tolerance.workLimit()));
+            PricedTrade repriced = priceIn(finer);
+            fill(repriced);
         }
 
         PricedTrade priceArithmetic(EngineState& state, TermSheet terms, const PayoffTerms& payoff,
@@ -159,8 +189,7 @@ namespace QLMBinary {
         if (arguments_.averageType == Average::Arithmetic && window.from < expiry) {
             PricedTrade priced = priceArithmetic(*state_, terms, payoff, window);
             fillResults(priced, results_);
-            results_.theta = priced.sensitivity({RiskFactor::Kind::TimeWithinToday});
-            results_.thetaPerDay = results_.theta / 365.0;
+            fillTheta(priced.sensitivity({RiskFactor::Kind::TimeWithinToday}), results_);
             return;
         }
         priceInto(results_, *state_, terms, atStrike(payoff.strike), [&] {

@@ -1,5 +1,6 @@
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/market/carry.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <cmath>
 #include <numeric>
@@ -34,6 +35,11 @@ namespace QLMBinary::detail {
         return datesToCome(monitoringDates);
     }
 
+    void fillTheta(Real theta, OneAssetOption::results& results) {
+        results.theta = theta;
+        results.thetaPerDay = theta / daysPerYear;
+    }
+
     void fillValue(const PricedTrade& priced, Instrument::results& results) {
         results.value = priced.estimate().value;
         results.errorEstimate = priced.estimate().error;
@@ -50,8 +56,7 @@ namespace QLMBinary::detail {
         results.vega = priced.vega(0);
         results.rho = priced.rho();
         results.dividendRho = priced.dividendRho(0);
-        results.theta = priced.theta();
-        results.thetaPerDay = results.theta / 365.0;
+        fillTheta(priced.theta(), results);
         const Real exposure = results.delta * priced.proxy().spot(0);
         results.elasticity = std::fabs(results.value) > QL_EPSILON ? exposure / results.value
                              : std::fabs(results.delta) < QL_EPSILON

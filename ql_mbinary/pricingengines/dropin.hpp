@@ -37,6 +37,8 @@ namespace QLMBinary::detail {
     std::vector<QuantLib::Date> monitoredDates(const std::vector<QuantLib::Date>& monitoringDates,
                                                const QuantLib::Date& expiry);
 
+    //! Per year and per day.
+    void fillTheta(Real theta, QuantLib::OneAssetOption::results& results);
     void fillValue(const PricedTrade& priced, QuantLib::Instrument::results& results);
     void fillResults(PricedTrade& priced, QuantLib::OneAssetOption::results& results);
     //! Scalar Greeks move every asset together; those of each asset are additional results.

@@ -1,5 +1,7 @@
 #include <ql_mbinary/pricingengines/enginestate.hpp>
 #include <ql_mbinary/models/readmarket.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/market/snapshot/dividends.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <ql/settings.hpp>
@@ -11,6 +13,40 @@ namespace QLMBinary::detail {
     void requireAssets(Size expected, Size given) {
         QL_REQUIRE(given == expected, "the engine must have a process for each of the option's "
                                           << expected << " assets: " << given << " given");
+    }
+
+    std::map<QuantLib::Date, std::pair<Real, Real>>
+    dividendsToCome(const QuantLib::DividendSchedule& dividends, const QuantLib::Date& expiry) {
+        const QuantLib::Date today = currentAsOf().day;
+        std::map<QuantLib::Date, std::pair<Real, Real>> result;
+        for (const MarketSnapshot::Dividend& dividend : readDividends(dividends, 0))
+            if (dividend.date > today && dividend.date <= expiry) {
+                result[dividend.date].first += dividend.cash;
+                result[dividend.date].second += dividend.fraction;
+            }
+        return result;
+    }
+
+    void EngineState::useDividends(const QuantLib::DividendSchedule& dividends,
+                                   const QuantLib::Date& expiry) {
+        if (dividends.empty()) {
+            reader_ = given_;
+            return;
+        }
+        const auto ofOption = dividendsToCome(dividends, expiry),
+                   ofMarket = dividendsToCome(given_->dividendsOf(0), expiry);
+        if (ofOption.empty() || ofOption == ofMarket) {
+            reader_ = given_;
+            return;
+        }
+        QL_REQUIRE(ofMarket.empty(),
+                   "if the option and the engine's market both have dividends, they must be the "
+                   "same up to the expiry: "
+                       << ofOption.size() << " from " << dateText(ofOption.begin()->first)
+                       << " and a different " << ofMarket.size() << " from "
+                       << dateText(ofMarket.begin()->first) << " given");
+        if (dividends != reader_->dividendsOf(0))
+            reader_ = std::make_shared<MarketReader>(given_->market().withDividends(0, dividends));
     }
 
     void EngineState::noteQuanto(PricedTrade& priced) {

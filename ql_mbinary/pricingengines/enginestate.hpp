@@ -11,6 +11,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -36,16 +37,23 @@ namespace QLMBinary::detail {
     class EngineState {
       public:
         EngineState(const BlackScholesMarket& market, const Tolerance& tolerance)
-        : reader_(std::make_shared<MarketReader>(market)), tolerance_(tolerance) {}
+        : given_(std::make_shared<MarketReader>(market)), reader_(given_), tolerance_(tolerance) {}
+        //! The same market at another tolerance.
+        EngineState(const EngineState& other, const Tolerance& tolerance)
+        : given_(other.given_), reader_(other.reader_), tolerance_(tolerance) {}
         //! A copy builds its own trades, so that it may price on another thread.
-        EngineState(const EngineState& other)
-        : reader_(other.reader_), tolerance_(other.tolerance_) {}
+        EngineState(const EngineState& other) : EngineState(other, other.tolerance_) {}
         EngineState& operator=(const EngineState&) = delete;
         ~EngineState() = default;
 
         const std::shared_ptr<const MarketReader>& reader() const { return reader_; }
         const BlackScholesMarket& market() const { return reader_->market(); }
         const Tolerance& tolerance() const { return tolerance_; }
+
+        //! Later prices have an option's own dividends, or the market's if it has none.
+        /*! Throws if both have some before the expiry, and they differ. */
+        void useDividends(const QuantLib::DividendSchedule& dividends,
+                          const QuantLib::Date& expiry);
 
         //! Calls \p write for the contract only if these terms are new today.
         template <class Writer>
@@ -70,7 +78,8 @@ namespace QLMBinary::detail {
         std::shared_ptr<Trade>& slotFor(const TermSheet& terms);
         MarketSnapshot read(Trade& trade, ReadingRules rules) const;
 
-        std::shared_ptr<const MarketReader> reader_;
+        std::shared_ptr<const MarketReader> given_;
+        std::shared_ptr<const MarketReader> reader_; // the same, or with an option's dividends
         Tolerance tolerance_;
         // QuantLib calls an engine only for an instrument that it holds to be alive.
         AsOf asOf_{{}, AsOf::Today::Due};
@@ -79,6 +88,10 @@ namespace QLMBinary::detail {
     };
 
     void requireAssets(Size expected, Size given);
+
+    //! The ex-dates after today and by the expiry, with the cash and the fraction paid on each.
+    std::map<QuantLib::Date, std::pair<Real, Real>>
+    dividendsToCome(const QuantLib::DividendSchedule& dividends, const QuantLib::Date& expiry);
 
 }
 

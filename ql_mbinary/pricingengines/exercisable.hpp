@@ -32,10 +32,19 @@ namespace QLMBinary::detail {
     std::vector<QuantLib::Date> stepsBetween(const QuantLib::Date& start, const QuantLib::Date& end,
                                              Curves curves);
 
-    //! The barriers are on asset 0. One is monitored before an exercise on the same date.
+    //! How a plain option is written on its last date.
+    enum class LastDate {
+        Payoff,
+        Choice //!< for a Bermudan on a sum, since the sweeps compare no sum with a strike
+    };
+
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
                          const products::Underlying& underlying = products::asset(0),
-                         const Barriers& barriers = {}, const BarrierDates& monitoring = {});
+                         LastDate lastDate = LastDate::Payoff);
+
+    //! On asset 0. A barrier is monitored before an exercise on the same date.
+    Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                         const Barriers& barriers, const BarrierDates& monitoring);
 
 }
 

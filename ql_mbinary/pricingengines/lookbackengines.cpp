@@ -56,7 +56,7 @@ namespace QLMBinary {
         priceInto(results_, *state_,
                   {{Real(type), arguments_.minmax}, {expiry}, curvesFor(monitoringDates_, *state_)},
                   atStrike(arguments_.minmax), [&] {
-                      // Watching the expiry as well is the same as never paying less than zero.
+                      // Monitoring the expiry as well is the same as never paying less than zero.
                       const Amount last = fixing(0, expiry);
                       return pay(Real(type) * (last - extremeOf(type == Option::Call ? Option::Put
                                                                                      : Option::Call,

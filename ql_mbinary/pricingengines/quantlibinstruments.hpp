@@ -1,10 +1,13 @@
 /*! \file
-    \brief QuantLib's instruments whose headers have moved between its versions
+    \brief QuantLib's instruments that have moved, or gone, between its versions
 */
 
 #ifndef qlmbinary_pricingengines_quantlibinstruments_hpp
 #define qlmbinary_pricingengines_quantlibinstruments_hpp
 
+#include <ql/instruments/barrieroption.hpp>
+#include <ql/instruments/dividendschedule.hpp>
+#include <ql/instruments/vanillaoption.hpp>
 #include <ql/version.hpp>
 
 #if QL_HEX_VERSION >= 0x013000f0
@@ -34,5 +37,31 @@
 #include <ql/experimental/exoticoptions/twoassetcorrelationoption.hpp>
 #include <ql/experimental/exoticoptions/writerextensibleoption.hpp>
 #endif
+
+#if QL_HEX_VERSION < 0x013500f0
+#include <ql/instruments/dividendbarrieroption.hpp>
+#include <ql/instruments/dividendvanillaoption.hpp>
+#endif
+
+//! \cond
+namespace QLMBinary::detail {
+
+    // The arguments of an option that may hold dividends. QuantLib 1.30 deprecated such options.
+#if QL_HEX_VERSION < 0x013500f0
+    QL_DEPRECATED_DISABLE_WARNING
+    struct VanillaArguments : QuantLib::DividendVanillaOption::arguments {};
+    struct BarrierArguments : QuantLib::DividendBarrierOption::arguments {};
+    QL_DEPRECATED_ENABLE_WARNING
+#else
+    struct VanillaArguments : QuantLib::VanillaOption::arguments {
+        QuantLib::DividendSchedule cashFlow;
+    };
+    struct BarrierArguments : QuantLib::BarrierOption::arguments {
+        QuantLib::DividendSchedule cashFlow;
+    };
+#endif
+
+}
+//! \endcond
 
 #endif

@@ -20,7 +20,7 @@ namespace QLMBinary {
             return payoff.weights();
 #else
             // They are private here, and accumulate() reads as many prices as there are weights.
-            constexpr Size mostWeights = 1U << 16U;
+            constexpr Size mostWeights = 1U << 16U; // far more than a market has assets
             thread_local Array prices(mostWeights, 0.0);
             const auto weightTimes = [&](Size i, Real price) {
                 prices[i] = price;
@@ -57,18 +57,6 @@ namespace QLMBinary {
             return {};
         }
 
-        // Even on the last date it is a choice, since the sweeps compare no sum with a strike.
-        Contract bermudanOnSum(const PayoffTerms& payoff, const ExerciseTerms& exercise,
-                               const products::Underlying& sum) {
-            Contract held;
-            for (auto date = exercise.dates.rbegin(); date != exercise.dates.rend(); ++date)
-                held = choose(*date, {held, pay(Real(payoff.type) * (sum(*date) - payoff.strike),
-                                                exercise.payment == ExerciseTerms::Payment::AtExpiry
-                                                    ? exercise.dates.back()
-                                                    : *date)});
-            return held;
-        }
-
     }
 
     void MBinaryBasketEngine::calculate() const {
@@ -92,10 +80,10 @@ namespace QLMBinary {
                 return exercisable(payoff, exercise,
                                    isOnMaximum ? products::bestOf(assets)
                                                : products::worstOf(assets));
-            const products::Underlying sum = products::basket(assets, weights);
-            return exercise.dates.size() > 1 && payoff.kind == PayoffTerms::Kind::Plain
-                       ? bermudanOnSum(payoff, exercise, sum)
-                       : exercisable(payoff, exercise, sum);
+            return exercisable(payoff, exercise, products::basket(assets, weights),
+                               exercise.dates.size() > 1 && payoff.kind == PayoffTerms::Kind::Plain
+                                   ? LastDate::Choice
+                                   : LastDate::Payoff);
         });
     }
 

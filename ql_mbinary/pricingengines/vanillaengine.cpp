@@ -1,4 +1,3 @@
-#include <ql_mbinary/models/diffusion/diffusions.hpp>
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/line/american.hpp>
@@ -124,18 +123,14 @@ namespace QLMBinary {
             terms.curves = state.reader()->curves();
             const auto steps = [&] { return stepsBetween(start, expiry, terms.curves); };
             if (payoff.kind != Kind::Plain) {
-                PricedTrade priced = state.price(terms, atStrike(payoff.strike), [&] {
-                    return oneTouch(payoff, exercise.payment, steps());
-                });
-                const Diffusions* diffusions = priced.model().diffusions();
                 QL_REQUIRE(payoff.kind == Kind::Cash || payoff.type == Option::Call ||
                                exercise.payment == ExerciseTerms::Payment::AtExpiry ||
-                               diffusions == nullptr || diffusions->asset(0).dividends.empty(),
+                               dividendsToCome(state.reader()->dividendsOf(0), expiry).empty(),
                            "an American asset-or-nothing put on an asset with dividends must pay "
-                           "at expiry, since a drop may carry the price through its strike: "
+                           "at expiry, since a dividend may carry the price through its strike: "
                            "payment at exercise given");
-                fillResults(priced, results);
-                return state.noteQuanto(priced);
+                return priceInto(results, state, terms, atStrike(payoff.strike),
+                                 [&] { return oneTouch(payoff, exercise.payment, steps()); });
             }
             const auto eachStep = [&] {
                 Contract dates = pay(fixing(0, std::min(today, expiry)), today);
@@ -162,6 +157,7 @@ namespace QLMBinary {
 
     void MBinaryVanillaEngine::calculate() const {
         const PayoffTerms payoff(arguments_.payoff.get());
+        state_->useDividends(arguments_.cashFlow, arguments_.exercise->lastDate());
         if (arguments_.exercise->type() == Exercise::European) {
             const Date& expiry = europeanExpiry(arguments_.exercise.get());
             PricedTrade priced =
@@ -170,7 +166,7 @@ namespace QLMBinary {
             fillResults(priced, results_);
             state_->noteQuanto(priced);
             if (priced.model().offers(Capability::ExactWalk))
-                return fillEuropean(priced, payoff, *state_->market().process(0), results_);
+                fillEuropean(priced, payoff, *state_->market().process(0), results_);
             return;
         }
 
@@ -187,6 +183,11 @@ namespace QLMBinary {
             results_.strikeSensitivity = ((payoff.kind == Kind::Cash ? 0.0 : results_.value) -
                                           state_->market().process(0)->x0() * results_.delta) /
                                          payoff.strike;
+    }
+
+    void MBinaryVanillaEngine::reset() {
+        OneAssetEngine::reset();
+        arguments_.cashFlow.clear();
     }
 
     const PricingEngine::results* MBinaryVanillaEngine::getResults() const {

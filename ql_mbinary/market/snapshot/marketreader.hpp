@@ -53,6 +53,9 @@ namespace QLMBinary::detail {
         virtual ~MarketReader() = default;
 
         const BlackScholesMarket& market() const { return market_; }
+        const QuantLib::DividendSchedule& dividendsOf(Size asset) const {
+            return market_.assets_[asset].dividends;
+        }
         //! Flat only if every curve is, by its type, and all count actual days from one date.
         /*! The sweep of a single asset follows its local volatility and dividends by itself. */
         Curves curves() const;
