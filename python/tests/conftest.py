@@ -57,7 +57,8 @@ def new_python(tmp_path):
     """Runs code in an interpreter of its own, and gives what it printed."""
 
     def run(code):
-        environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+        folders = [Path(__file__).parent, Path(mb.__file__).parents[1]]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
         done = subprocess.run(
             [sys.executable, "-c", code],
             capture_output=True,

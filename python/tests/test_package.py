@@ -1,6 +1,7 @@
 import ast
 import re
 import shutil
+import subprocess
 from importlib.metadata import version
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+import desk
 import qlmbinary as mb
 from qlmbinary import _core
 
@@ -54,6 +56,29 @@ def test_no_quantlib_of_the_system_is_loaded(new_python):
     maps = new_python("import qlmbinary; print(open('/proc/self/maps').read())")
     loaded = {Path(path) for path in re.findall(r"/\S*(?:QuantLib|hwy)\S*", maps)}
     assert {path.parent for path in loaded} == {(Path(mb.__file__).parent / "libs").resolve()}
+
+
+@pytest.mark.parametrize("first", ["QuantLib", "qlmbinary"])
+def test_either_quantlib_may_be_loaded_globally(new_python, first):
+    printed = new_python(f"""
+import os, sys
+sys.setdlopenflags(os.RTLD_NOW | os.RTLD_GLOBAL)
+import {first}
+import QuantLib as ql
+import desk, qlmbinary as mb, quantlib_desk as qd
+ql.Settings.instance().evaluationDate = qd.day(0)
+option = ql.VanillaOption(ql.PlainVanillaPayoff(1, 100), ql.EuropeanExercise(qd.day(360)))
+option.setPricingEngine(ql.AnalyticEuropeanEngine(qd.process()))
+print(option.NPV(), mb.price(desk.call(), mb.Market(qd.process())).value)
+""")
+    assert list(map(float, printed.split())) == pytest.approx([desk.call_value()] * 2)
+
+
+def test_no_symbol_of_a_bundled_library_is_offered_or_sought_by_its_own_name():
+    files = [_core.__file__, *(Path(mb.__file__).parent / "libs").iterdir()]
+    listing = subprocess.run(["nm", "-D", *files], capture_output=True, text=True, check=True)
+    assert re.findall(r" _Z\S*(?:8QuantLib|5boost|3hwy)\S*", listing.stdout) == []
+    assert "8QuantLib" in listing.stdout
 
 
 @pytest.mark.parametrize(
