@@ -36,7 +36,10 @@ def price_book(
     workers: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Prices each trade, with the same bits as price() on any number of threads or machines.
+    """Prices each trade, with the same bits as price() on any number of threads.
+
+    A worker with another build, or other vector instructions (AVX2 against AVX-512), rounds
+    differently: its prices agree within their errors, but not bit for bit.
 
     Args:
         trades: Contracts, Trades or their JSON. The keys of a dictionary or a Series become the
@@ -44,7 +47,8 @@ def price_book(
         market: What they are priced on.
         tolerance: For each trade, as in price().
         client: A dask.distributed client, whose workers have this package. By default the book
-            runs on threads of this process.
+            runs on threads of this process. What a restart drops is submitted again. If the
+            cluster is closed, the finished rows are kept, and each other row fails and says so.
         greeks: Names of a Valuation's Greeks, such as ["deltas", "theta"], which become the
             columns delta_0, delta_1, ... and theta.
         fixings: Past prices for every trade, as in price(). A trade's own come first.
@@ -154,16 +158,16 @@ def ladder(
         tables = replace(terms, assets=assets).tables(terms.end_for(contract.last_date))
         return contract, record, tables.reader()
 
-    rungs = list(product(axes.get("spot_factor", [1.0]), axes.get("volatility_shift", [0.0])))
+    scenarios = list(product(axes.get("spot_factor", [1.0]), axes.get("volatility_shift", [0.0])))
     rows: dict[int, Row] = {}
     on_threads(
-        rungs,
-        lambda rung: pricer.row(lambda: prepare(*rung)),
+        scenarios,
+        lambda scenario: pricer.row(lambda: prepare(*scenario)),
         worker_count(workers),
         rows.__setitem__,
     )
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     labels = index if len(axes) > 1 else index.get_level_values(0)
-    in_order = [rows[place] for place in range(len(rungs))]
+    in_order = [rows[place] for place in range(len(scenarios))]
     caution(*warnings_of(in_order, labels))
     return pricer.frame(in_order, labels)

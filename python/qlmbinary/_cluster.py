@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from qlmbinary import _core
 from qlmbinary._accuracy import native_tolerance
 from qlmbinary._arguments import Floats
+from qlmbinary._dask import ClusterGone, DaskTasks
 from qlmbinary._errors import Error, Unreadable
 from qlmbinary._market import Market
 from qlmbinary._rows import Pricer, Row, failure_text
@@ -26,6 +27,7 @@ from qlmbinary._workers import as_finished
 _TASK_SECONDS = 0.5
 _FIRST_CHUNK, _LARGEST_CHUNK = 4, 128
 _LARGEST_LOCAL_CHUNK = 8  # such an order carries the points of its surfaces
+_QUEUED_PER_THREAD = 3  # so that no worker waits for the next task to travel
 
 _Place = tuple[float, float]  # a time and a price
 
@@ -91,11 +93,12 @@ def _price_orders(job: _Job, orders: bytes) -> tuple[list[Row], float]:
 
 
 class _Dispatcher:
-    def __init__(self, client: Any, market: Market, fixings: Trade | None, pricer: Pricer) -> None:
-        self._client, self._market, self._fixings, self._pricer = client, market, fixings, pricer
-        self._executor = client.get_executor(pure=False)
+    def __init__(
+        self, tasks: DaskTasks, market: Market, fixings: Trade | None, pricer: Pricer
+    ) -> None:
+        self._tasks, self._market, self._fixings, self._pricer = tasks, market, fixings, pricer
         self._tables: dict[int, MarketTables] = {}
-        self._jobs: dict[int, Any] = {}
+        self._jobs: dict[int, bytes] = {}
 
     def order(self, place: int, entry: object) -> _Order:
         trade = as_trade(entry)
@@ -122,14 +125,8 @@ class _Dispatcher:
         if end not in self._jobs:
             tables = self._tables[end]
             bare = tables.with_queries([partial(_answered, {}, {})] * len(tables.queries()))
-            # Scattered data would die with its worker; a task is run again.
-            job = pickle.dumps(_Job(bare, self._fixings, self._pricer))
-            self._jobs[end] = self._client.submit(pickle.loads, job, pure=False)
-        # As bytes, Dask does not search the orders for tasks of its own.
-        future: Future[Any] = self._executor.submit(
-            _price_orders, self._jobs[end], pickle.dumps(orders)
-        )
-        return future
+            self._jobs[end] = pickle.dumps(_Job(bare, self._fixings, self._pricer))
+        return self._tasks.submit(_price_orders, self._jobs[end], pickle.dumps(orders))
 
 
 class _ChunkSize:
@@ -160,35 +157,55 @@ def on_cluster(
     pricer: Pricer,
     keep: Callable[[int, Row], None],
 ) -> None:
-    """Gives `keep` each trade's place and row."""
-    dispatcher = _Dispatcher(client, market, fixings, pricer)
+    """Gives `keep` each trade's place and row, also if the cluster goes before the work is done."""
+    tasks = DaskTasks(client)
+    dispatcher = _Dispatcher(tasks, market, fixings, pricer)
     threads = max(sum(client.nthreads().values()), 2)
     chunk = _ChunkSize(size, threads, market._terms.is_local)
+    unread, unfinished = enumerate(entries), set[int]()
 
     def orders() -> Iterator[_Order]:
-        for place, entry in enumerate(entries):
+        for place, entry in unread:
             try:
-                yield dispatcher.order(place, entry)
+                order = dispatcher.order(place, entry)
             except Exception as error:
                 keep(place, Row(failure=failure_text(error)))
+            else:
+                unfinished.add(place)
+                yield order
 
     def chunks(rest: Iterator[_Order]) -> Iterator[list[_Order]]:
-        while some := list(islice(rest, chunk.next())):
+        while tasks.is_open and (some := list(islice(rest, chunk.next()))):
             for end in dict.fromkeys(order.end for order in some):
                 yield [order for order in some if order.end == end]
 
-    suspects: list[_Order] = []
-    for some, future in as_finished(chunks(orders()), dispatcher.submit, 3 * threads):
-        if future.cancelled() or future.exception():
-            suspects += some
-        else:
+    def failures(work: Iterable[list[_Order]], most: int) -> Iterator[tuple[_Order, BaseException]]:
+        """Keeps the rows of the tasks that succeed, and gives the orders of the others."""
+        for some, future in as_finished(work, dispatcher.submit, most, tasks.require_running):
+            error = (
+                CancelledError("its task was cancelled")
+                if future.cancelled()
+                else future.exception()
+            )
+            if error is not None:
+                yield from ((order, error) for order in some)
+                continue
             rows, seconds = future.result()
             chunk.learn(len(rows), seconds)
             for order, row in zip(some, rows, strict=True):
+                unfinished.remove(order.place)
                 keep(order.place, row)
-    # A trade that kills its workers takes others with it, so each is tried again alone.
-    for (order,), future in as_finished(([each] for each in suspects), dispatcher.submit, 1):
-        error = (
-            CancelledError("the cluster dropped it") if future.cancelled() else future.exception()
-        )
-        keep(order.place, Row(failure=failure_text(error)) if error else future.result()[0][0])
+
+    try:
+        suspects = [
+            [order] for order, _ in failures(chunks(orders()), _QUEUED_PER_THREAD * threads)
+        ]
+        tasks.require_running()
+        # A trade that kills its workers takes others with it, so each is tried again alone.
+        for order, error in failures(suspects, 1):
+            tasks.require_running()
+            unfinished.remove(order.place)
+            keep(order.place, Row(failure=failure_text(error)))
+    except ClusterGone as gone:
+        for place in chain(unfinished, (place for place, _ in unread)):
+            keep(place, Row(failure=f"{gone} before this trade was priced"))

@@ -11,31 +11,40 @@ from qlmbinary._errors import Error
 from qlmbinary._rows import Row
 
 _Task = TypeVar("_Task")
+_POLL_SECONDS = 0.1  # too short for a person at Ctrl-C to notice
+_QUEUED_PER_THREAD = 8  # so that no thread waits for the next task to be read
 
 
 def as_finished(
-    tasks: Iterable[_Task], submit: Callable[[_Task], Future[Any]], most: int
+    tasks: Iterable[_Task],
+    submit: Callable[[_Task], Future[Any]],
+    most: int,
+    check: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[_Task, Future[Any]]]:
-    """Keeps at most so many submitted, and cancels those if it is left early."""
+    """Keeps at most so many submitted, and cancels those if it is left early.
+
+    `check` is called while none is finished, and raises to end the wait.
+    """
     pending: dict[Future[Any], _Task] = {}
+
+    def next_finished() -> Iterator[tuple[_Task, Future[Any]]]:
+        # A wait with no timeout cannot be interrupted everywhere, and misses a cancelled future.
+        while not (done := [future for future in pending if future.done()]):
+            check()
+            wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED)
+        for future in done:
+            yield pending.pop(future), future
+
     try:
         for task in tasks:
             pending[submit(task)] = task
             if len(pending) >= most:
-                yield from _next_finished(pending)
+                yield from next_finished()
         while pending:
-            yield from _next_finished(pending)
+            yield from next_finished()
     finally:
         for future in pending:
             future.cancel()
-
-
-def _next_finished(pending: dict[Future[Any], _Task]) -> Iterator[tuple[_Task, Future[Any]]]:
-    # A wait with no timeout cannot be interrupted everywhere, and one misses a cancelled future.
-    while not (done := [future for future in pending if future.done()]):
-        wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
-    for future in done:
-        yield pending.pop(future), future
 
 
 def worker_count(workers: int | None) -> int:
@@ -63,7 +72,9 @@ def on_threads(
     with ThreadPoolExecutor(workers, thread_name_prefix="qlmbinary") as pool:
         try:
             for (place, _), future in as_finished(
-                enumerate(tasks), lambda task: pool.submit(run, task[1]), 8 * workers
+                enumerate(tasks),
+                lambda task: pool.submit(run, task[1]),
+                _QUEUED_PER_THREAD * workers,
             ):
                 keep(place, future.result())
         finally:

@@ -159,6 +159,49 @@ def test_a_worker_killed_midway_costs_no_price(client, market):
     assert min(before.values()) not in client.run(os.getpid).values()
 
 
+def test_a_restart_midway_costs_no_price(client, market):
+    def restarting():
+        for k in range(400):
+            if k in (30, 200):
+                client.restart(wait_for_workers=k == 30, timeout=300)
+            yield call(80 + k / 10)
+
+    frame = mb.price_book(restarting(), market, client=client, progress=False)
+    assert list(frame.value) == pytest.approx([call_value(80 + k / 10) for k in range(400)])
+    client.wait_for_workers(2)
+
+
+def local_cluster():
+    """Its worker is a thread of this process, which a restart cannot bring back."""
+    options = dict(n_workers=1, threads_per_worker=1, dashboard_address=None, silence_logs=50)
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(host="127.0.0.1", protocol="tcp://", processes=False, **options)
+
+
+@pytest.mark.parametrize("ending", ["client", "cluster", "workers"])
+def test_the_finished_rows_outlive_the_cluster(market, monkeypatch, ending):
+    monkeypatch.setattr("qlmbinary._dask._RESTART_SECONDS", 1.0)
+
+    def trades():
+        # Too many to be submitted before some are finished.
+        yield from (call(80 + k / 100) for k in range(1000))
+        if ending == "workers":
+            own.restart(wait_for_workers=False)
+        else:
+            (own if ending == "client" else cluster).close()
+        yield from (call(80 + k / 100) for k in range(1000, 1300))
+
+    with local_cluster() as cluster, Client(cluster, timeout=3, set_as_default=False) as own:
+        frame = mb.price_book(trades(), market, client=own, progress=False)
+    done = frame[frame.failure.isna()]
+    assert len(frame) == 1300
+    assert 0 < len(done) <= 1000
+    assert list(done.value) == pytest.approx([call_value(80 + k / 100) for k in done.index])
+    fate = "left without workers by a restart" if ending == "workers" else "closed"
+    assert set(frame.failure.dropna()) == {f"the cluster was {fate} before this trade was priced"}
+    assert frame.value.notna().sum() == len(done)
+
+
 class Poison(WorkerPlugin):
     """Ends the worker that meets one trade, as running out of memory would."""
 
