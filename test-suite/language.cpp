@@ -216,6 +216,7 @@ BOOST_AUTO_TEST_CASE(refusals) {
     });
     checkRefused("a fixing must not be after a payment or choice that it decides",
                  [&] { when(late > 100.0, pay(1.0, day(90))); });
+    checkRefused("initialLevel must be positive: -100 given", [] { performance(0, -100.0); });
     checkRefused("no alternative may pay or choose before",
                  [&] { choose(day(180), {pay(1.0, day(90))}); });
     checkRefused("k must be from 1 to 2: 3", [&] { kthLargest(3, {early, late}); });

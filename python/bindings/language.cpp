@@ -73,7 +73,14 @@ namespace QLMBinary::python {
             .def("less_or_equal", applied<std::less_equal<>, Amount>)
             .def("greater", applied<std::greater<>, Amount>)
             .def("greater_or_equal", applied<std::greater_equal<>, Amount>);
-        condition.def("negated", [](const Condition& a) { return !a; });
+        condition.def("negated", [](const Condition& a) { return !a; })
+            .def("alternatives", [](const Condition& any) {
+                const Expression& e = *Expression::of(any);
+                QL_REQUIRE(e.syntax == Syntax::Any,
+                           "a stored monitoring must hold any_of its breaches: "
+                               << sourceText(e, 100) << " given");
+                return std::vector<Condition>(e.operands.begin(), e.operands.end());
+            });
         contract.def(nb::init<>())
             .def("plus", applied<std::plus<>, Contract>)
             .def("minus", applied<std::minus<>, Contract>)

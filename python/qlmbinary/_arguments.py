@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from enum import Enum
 from functools import cache
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -30,7 +30,11 @@ NO_DATE = 0
 
 _T = TypeVar("_T")
 _E = TypeVar("_E", bound=Enum)
+_NOT_NUMBERS = (bool, np.timedelta64)  # though each passes for a whole number
 _PERIOD = re.compile(r"(\d{1,4}[DWMY])+", re.IGNORECASE)
+_WEEK = re.compile(r"\d{4}-?W\d\d(?!-?\d)")  # which Python takes for its Monday
+# Of a second. Python drops what is under a microsecond, and 3.10 reads only three digits or six.
+_DECIMALS = re.compile(r"(?<=\d\d)[.,](\d+)(?![\d:])")
 _SHORT = reprlib.Repr()
 _SHORT.maxother = _SHORT.maxstring = 100
 
@@ -46,23 +50,28 @@ def wrong_type(name: str, kind: str, value: object) -> WrongType:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, float | int | numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, float | int | numbers.Real) and not isinstance(value, _NOT_NUMBERS)
 
 
-def number(value: Any, name: str) -> float:
+def is_whole_number(value: object) -> bool:
+    return isinstance(value, int | numbers.Integral) and not isinstance(value, _NOT_NUMBERS)
+
+
+def number(value: Any, name: str | Callable[[], str]) -> float:
+    """A name that takes time to write may be a function, which only a refusal calls."""
     if not is_number(value):
-        raise wrong_type(name, "a number", value)
+        raise wrong_type(name() if callable(name) else name, "a number", value)
     try:
         result = float(value)
     except OverflowError:
         result = math.inf
     if not math.isfinite(result):
-        raise Error(f"{name} must be finite: {result} given")
+        raise Error(f"{name() if callable(name) else name} must be finite: {result} given")
     return result
 
 
 def count(value: Any, name: str) -> int:
-    if not isinstance(value, int | numbers.Integral) or isinstance(value, bool):
+    if not is_whole_number(value):
         raise wrong_type(name, "a whole number", value)
     if not 0 <= int(value) < 2**31:
         raise Error(f"{name} must be from 0 to {2**31 - 1}: {shown(value)} given")
@@ -70,8 +79,8 @@ def count(value: Any, name: str) -> int:
 
 
 def listed(values: Iterable[_T], name: str) -> list[_T]:
-    """Text, a set or a mapping would be taken apart in a way that was not meant."""
-    if not isinstance(values, str | bytes | Set | Mapping):
+    """Text, a set, a mapping or a DataFrame would be taken apart in a way that was not meant."""
+    if not isinstance(values, str | bytes | Set | Mapping) and not hasattr(values, "iterrows"):
         try:
             entries = iter(values)
         except TypeError:
@@ -86,7 +95,7 @@ def number_list(values: Iterable[float], name: str) -> list[float]:
 
 
 def floats(values: Any, dimensions: int, name: str) -> Floats:
-    """Takes QuantLib's arrays and matrices too."""
+    """Takes QuantLib's arrays and matrices too, and pandas' nullable numbers if none is missing."""
     if hasattr(values, "rows") and hasattr(values, "thisown"):
         values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
     elif hasattr(values, "thisown") and hasattr(values, "__len__"):
@@ -100,8 +109,14 @@ def floats(values: Any, dimensions: int, name: str) -> Floats:
         ) from None
     if array.shape == (0,):
         return np.zeros((0,) * dimensions)
-    if array.dtype.kind not in "iuf" or array.ndim != dimensions:
+    if array.dtype.kind not in "iufO" or array.ndim != dimensions:
         raise wrong_type(name, kind, values)
+    if hasattr(values, "recordmask") and np.ma.is_masked(values):
+        raise Error(f"{name} must have no missing entry: a masked one given")
+    if array.dtype.kind == "O":
+        for entry in array.flat:
+            if not isinstance(entry, float | np.floating):  # which may be infinite
+                number(entry, f"each entry of {name}")
     return np.array(array, dtype=np.float64, order="C")
 
 
@@ -140,18 +155,28 @@ def _keeps_time_of_day(date_class: Any) -> bool:
     return True
 
 
+def spans_days(value: np.datetime64) -> bool:
+    """As a month does, which NumPy would take for its first day."""
+    unit, length = np.datetime_data(value.dtype)
+    return unit in ("Y", "M", "W") or (unit == "D" and length > 1)
+
+
 def _day_of(value: Any, name: str) -> dt.date:
-    moment = value
-    if isinstance(value, np.datetime64):
-        moment = value.astype("datetime64[us]").item()
-    elif isinstance(value, str):
+    moment, is_late = value, getattr(value, "nanosecond", 0) > 0  # only pandas' have them
+    if isinstance(value, str | np.datetime64):
+        # As text, for a change of unit may round a time away or overflow.
+        text = str(value)
+        if _WEEK.match(text) or (isinstance(value, np.datetime64) and spans_days(value)):
+            period = value.dtype if isinstance(value, np.datetime64) else "a week"
+            raise Error(f"{name} must be one day, not a longer period: {text!r}, {period}, given")
         try:
-            moment = dt.datetime.fromisoformat(value)
+            moment = dt.datetime.fromisoformat(_DECIMALS.sub("", text))
         except ValueError:
-            raise Error(f"{name} must be a date such as '2027-01-31': {value!r} given") from None
+            raise Error(f"{name} must be a date such as '2027-01-31': {text!r} given") from None
+        is_late = any(digits.strip("0") for digits in _DECIMALS.findall(text))
     if not isinstance(moment, dt.date) or moment != moment:  # pandas' NaT differs from itself
         raise wrong_type(name, "a date", value)
-    if isinstance(moment, dt.datetime) and moment.time() != dt.time():
+    if isinstance(moment, dt.datetime) and (is_late or moment.time() != dt.time()):
         raise Error(
             f"{name} must have no time of day: {value} given; take its date, in the exchange's "
             "time zone"

@@ -44,6 +44,13 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
+def _scalar(value: Any) -> Any:
+    """Python's own kind of what NumPy holds, which does not come back to __array_ufunc__."""
+    if value.dtype.kind in "mM":  # item() would give the nanoseconds as a number
+        raise wrong_type("what is combined with a term of a contract", "a number", value)
+    return float(value) if value.dtype.kind == "f" else value.item()
+
+
 class _Expression:
     """Immutable, so a copy is the thing itself."""
 
@@ -52,7 +59,7 @@ class _Expression:
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any, **options: Any) -> Any:
         """NumPy's numbers reach our operators through here."""
-        plain = [each.item() if getattr(each, "ndim", None) == 0 else each for each in operands]
+        plain = [_scalar(each) if getattr(each, "ndim", None) == 0 else each for each in operands]
         operation = _OPERATORS.get(function.__name__)
         if operation is None or method != "__call__" or any(hasattr(x, "ndim") for x in plain):
             raise WrongType(
@@ -246,7 +253,8 @@ class Contract(_Expression):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Contract:
-        if number(divisor, "the divisor of a contract") == 0.0:
+        divisor = number(divisor, "the divisor of a contract")  # a float32 would divide in float32
+        if divisor == 0.0:
             raise Error("the divisor of a contract must not be zero: 0 given")
         return self * (1.0 / divisor)
 

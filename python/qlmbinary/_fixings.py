@@ -2,9 +2,20 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
-from qlmbinary._arguments import count, date_of, is_number, number, serial, shown, wrong_type
+from qlmbinary import _core
+from qlmbinary._arguments import (
+    count,
+    date_of,
+    is_number,
+    is_whole_number,
+    number,
+    serial,
+    shown,
+    wrong_type,
+)
 from qlmbinary._errors import Error
 
 Fixings: TypeAlias = Mapping[Any, Any] | Iterable[Any]
@@ -28,7 +39,7 @@ def read_fixings(fixings: Fixings, names: Sequence[object]) -> list[tuple[int, i
                 kind = "a date, so pandas must have the dates as its index"
                 raise wrong_type("the date of a fixing", kind, date)
             day = serial(date, "the date of a fixing")
-            price = number(price, f"the fixing of asset {asset} on {date_of(day)}")
+            price = number(price, partial(_name_of_fixing, asset, day))
             if prices.setdefault((asset, day), price) != price:
                 raise Error(
                     f"asset {asset} must have one fixing on {date_of(day)}: "
@@ -43,7 +54,14 @@ def names_in(fixings: Fixings) -> list[object]:
     return [] if all(map(is_index, labels)) else labels
 
 
+def _name_of_fixing(asset: int, day: int) -> str:
+    return f"the fixing of asset {asset} on {date_of(day)}"
+
+
 def _is_missing(price: object) -> bool:
+    if isinstance(price, float):
+        # QuantLib's time series stores its null for any date that is looked up in vain.
+        return price != price or price == _core.unset
     return (
         price is None or type(price).__name__ == "NAType" or (is_number(price) and price != price)
     )
@@ -57,7 +75,7 @@ def is_index(label: object) -> bool:
     # A file gives numbered columns back as text. A longer number is a ticker.
     if isinstance(label, str):
         return label.isdecimal() and len(label) <= 3 and str(int(label)) == label
-    return isinstance(label, numbers.Integral) and not isinstance(label, bool)
+    return is_whole_number(label)
 
 
 def _is_series(value: object) -> bool:

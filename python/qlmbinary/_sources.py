@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from qlmbinary._arguments import DateLike, date_of, is_number, listed, number, serial, wrong_type
 from qlmbinary._errors import Error
+from qlmbinary._pickling import Terms
 from qlmbinary._plain import PlainCalendar, PlainDays, PlainRates, PlainVolatility
 from qlmbinary._quantlib import (
     QuantLibCalendar,
@@ -44,7 +45,7 @@ CalendarSource: TypeAlias = PlainCalendar | QuantLibCalendar
 
 
 @dataclass(frozen=True)
-class Asset:
+class Asset(Terms):
     """One asset, described without a QuantLib process.
 
     Each field may also be QuantLib's quote, term structure or handle.
@@ -69,7 +70,7 @@ class Asset:
 
 
 @dataclass(frozen=True)
-class Dividend:
+class Dividend(Terms):
     """A drop of the price on an ex-date: either cash, or a fraction of the price."""
 
     date: DateLike

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qlmbinary._arguments import date_of, is_number
+from qlmbinary._arguments import date_of, is_number, spans_days
 from qlmbinary._chains._cells import Array, Column, Table
 from qlmbinary._chains._headers import folded
 
@@ -72,7 +72,7 @@ def _date(year: int, month: int, day: int) -> Readings:
 def readings(cell: Any) -> Readings:
     """The date that a cell is with the day first, and with the month first."""
     if isinstance(cell, np.datetime64):
-        cell = cell.astype("datetime64[D]").item()
+        cell = None if spans_days(cell) else str(cell).partition("T")[0]
     elif hasattr(cell, "serialNumber"):
         cell = date_of(cell.serialNumber())
     elif isinstance(cell, str) and re.fullmatch(r"[0-9]{1,8}([.,][0-9]+)?", cell):

@@ -86,6 +86,14 @@ class Monitoring:
         dates = self.dates
         return f"<Monitoring on {len(dates)} dates, from {dates[0]} to {dates[-1]}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As one condition, the breaches store what they share once.
+        return _monitoring_of, (self.dates, self.breached())
+
+
+def _monitoring_of(dates: list[dt.date], breached: Condition) -> Monitoring:
+    return Monitoring(dates, map(condition_of, breached._native.alternatives()))
+
 
 def _watching(
     side: str, underlying: UnderlyingLike, dates: Iterable[DateLike], **levels: Any

@@ -12,6 +12,7 @@ from qlmbinary import _core
 from qlmbinary._arguments import (
     DateLike,
     count,
+    is_number,
     listed,
     member,
     number,
@@ -27,6 +28,7 @@ from qlmbinary._expressions import (
     condition_of,
     contract_of,
 )
+from qlmbinary._pickling import Terms
 from qlmbinary.products._underlyings import (
     OptionTypeLike,
     UnderlyingLike,
@@ -59,7 +61,7 @@ class Watch(Enum):
 
 
 @dataclass(slots=True)
-class Observation:
+class Observation(Terms):
     """One observation date of an autocallable. Levels are performances, 1 being par.
 
     Attributes:
@@ -81,7 +83,7 @@ class Observation:
 
 
 @dataclass(slots=True)
-class AutocallTerms:
+class AutocallTerms(Terms):
     """The term sheet of an autocallable or a callable note.
 
     Attributes:
@@ -112,10 +114,11 @@ class AutocallTerms:
 def _native_observation(given: Observation) -> _core.Observation:
     if not isinstance(given, Observation):
         raise wrong_type("each of observations", "an Observation", given)
-    is_callable = given.call_level is not None and given.call_level != math.inf
+    level = given.call_level
+    is_callable = level is not None and not (is_number(level) and level == math.inf)
     return _core.Observation(
         serial(given.date, "an observation's date"),
-        number(given.call_level, "call_level") if is_callable else sys.float_info.max,
+        number(level, "call_level") if is_callable else sys.float_info.max,
         number(given.call_premium, "call_premium"),
         number(given.coupon_level, "coupon_level"),
         number(given.coupon, "coupon"),

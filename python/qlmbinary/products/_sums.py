@@ -22,6 +22,7 @@ from qlmbinary._expressions import (
     Contract,
     contract_of,
 )
+from qlmbinary._pickling import Terms
 from qlmbinary.products._underlyings import (
     OptionTypeLike,
     UnderlyingLike,
@@ -77,7 +78,7 @@ class LastGain(Enum):
 
 
 @dataclass(kw_only=True, slots=True)
-class TargetForwardTerms:
+class TargetForwardTerms(Terms):
     """The term sheet of a target redemption forward, for one unit of the underlying on each date.
 
     Attributes:

@@ -12,6 +12,7 @@ from qlmbinary._arguments import (
     DateLike,
     count,
     date_of,
+    is_whole_number,
     listed,
     member,
     number_list,
@@ -39,7 +40,7 @@ OptionTypeLike: TypeAlias = OptionType | str | int
 
 
 def native_type(given: OptionTypeLike) -> _core.OptionType:
-    kind = OptionType(given) if type(given) is int and abs(given) == 1 else given
+    kind = OptionType(given) if is_whole_number(given) and given in (1, -1) else given
     return _core.OptionType[member(kind, OptionType, "option_type").name]
 
 
@@ -90,7 +91,7 @@ def asset(index: int) -> Underlying:
 
 
 def performance(index: int, initial_level: AmountLike) -> Underlying:
-    """The price of an asset over its initial level, which may be a fixing."""
+    """The price of an asset over its initial level: a positive number, or a fixing."""
     native = _core.performance(count(index, "index"), native_amount(initial_level, "initial_level"))
     return Underlying(native, performance, index, initial_level)
 

@@ -75,6 +75,9 @@ namespace QLMBinary::products {
     }
 
     Underlying performance(Size index, const Amount& initialLevel) {
+        const detail::Expression& level = *detail::Expression::of(initialLevel);
+        QL_REQUIRE(level.syntax != detail::Syntax::Number || level.number > 0.0,
+                   "performance: initialLevel must be positive: " << level.number << " given");
         return [=](const Date& date) { return fixing(index, date) / initialLevel; };
     }
 
