@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
             }
         const Request request{walk, walk, trade_->lowered.timeline.startsToday(), Tolerance()};
         const std::lock_guard lock(trade_->mutex);
-        return trade_->selector.value(trade_->lowered.root, request).estimate;
+        return trade_->value(request).estimate;
     }
 
 }

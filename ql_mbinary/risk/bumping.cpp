@@ -15,6 +15,29 @@ namespace QLMBinary::detail {
         // quadrature with five points, of quadrature with three on one side, and of sampling.
         constexpr Real centralShare = 0.008, oneSidedShare = 1e-3, sampledShare = 0.05;
 
+        // Sampled differences reach two steps each way, and smooth ones five to one side.
+        constexpr Real sampledReach = 3.0 * sampledShare, smoothReach = 5.0 * centralShare;
+        // Beside a limit of the covariances, the natural step is cut to these shares in turn.
+        constexpr std::array shrinkings{1.0, 0.25, 0.0625};
+        // Beside a kink, steps are cut so many times, by this factor each.
+        constexpr int stepsTried = 3;
+        constexpr Real stepCut = 8.0;
+        // A one-sided stencil magnifies noise, so it must be this much smoother to be taken.
+        constexpr Real clearlySmoother = 0.25;
+        // On a normal density each difference is within five shares of the one before; a sixth is
+        // margin.
+        constexpr Real mostThird = 6.0, mostFourth = 30.0;
+        // About the sums of the weights with which first and second differences take the noise.
+        constexpr Real noiseInFirst = 10.0, noiseInSecond = 30.0;
+        // The price's error changes so many times over a natural step; sampling measures most of
+        // that.
+        constexpr Real errorSteepness = 10.0, errorCurvature = 3.0;
+        // Most of a coarse method's error moves smoothly with a bump, and this share of the value
+        // does not. A difference of differences gathers it four times.
+        constexpr Real roughShareOfValue = 1e-9, noiseInErrors = 4.0;
+        // Of each copy of the paths, in a bumped value.
+        constexpr Size fewestBlocks = 4;
+
         // The quartic through five values a step apart.
         struct Stencil {
             Differences atOrigin;
@@ -28,19 +51,22 @@ namespace QLMBinary::detail {
             for (Size order = 1; order < d.size(); ++order)
                 for (Size i = d.size() - 1; i >= order; --i)
                     d[i] -= d[i - 1];
-            // On a normal density each difference is within five shares of the one before.
+
             const Real third = std::max(std::fabs(d[3]), std::fabs(d[3] + d[4])) /
-                               (6.0 * share * size + noise),
-                       fourth = std::fabs(d[4]) / (30.0 * square(share) * size + noise);
-            const Real x = origin;
+                               (mostThird * share * size + noise),
+                       fourth = std::fabs(d[4]) / (mostFourth * square(share) * size + noise);
+            // The last difference taken stands for those that are not, and at the centre most
+            // cancels.
+            constexpr Real centre = 2.0, truncatedAtCentre = 0.1;
+            const Real x = origin, truncated = x == centre ? truncatedAtCentre : 1.0;
             return {{(d[1] + (x - 0.5) * d[2] + ((3.0 * x - 6.0) * x + 2.0) / 6.0 * d[3] +
                       (((2.0 * x - 9.0) * x + 11.0) * x - 3.0) / 12.0 * d[4]) /
                          h,
                      (d[2] + (x - 1.0) * d[3] + ((6.0 * x - 18.0) * x + 11.0) / 12.0 * d[4]) /
                          square(h),
-                     // The last difference taken stands for those that are not.
-                     (std::fabs(d[4]) * (x == 2.0 ? 0.1 : 1.0) + 10.0 * noise) / std::fabs(h),
-                     (std::fabs(d[4]) * (x == 2.0 ? 0.2 : 2.0) + 30.0 * noise) / square(h)},
+
+                     (std::fabs(d[4]) * truncated + noiseInFirst * noise) / std::fabs(h),
+                     (std::fabs(d[4]) * 2.0 * truncated + noiseInSecond * noise) / square(h)},
                     std::max(third, fourth)};
         }
 
@@ -68,11 +94,11 @@ namespace QLMBinary::detail {
                 first += square(own.first - result.first) / Real(copies * (copies - 1));
                 second += square(own.second - result.second) / Real(copies * (copies - 1));
             }
-            const Real error = (copies > 0 ? 1.0 : 10.0) * owner_.error_;
+            const Real error = (copies > 0 ? 1.0 : errorSteepness) * owner_.error_;
             result.firstError +=
                 QuasiRandomIntegral::standardErrors * std::sqrt(first) + error / unit_;
             result.secondError += QuasiRandomIntegral::standardErrors * std::sqrt(second) +
-                                  3.0 * error / square(unit_);
+                                  errorCurvature * error / square(unit_);
             return result;
         }
 
@@ -97,10 +123,10 @@ namespace QLMBinary::detail {
                 return [this, h]() -> Differences {
                     const Real bend = at(h) - 2.0 * at(2.0 * h) + at(3.0 * h);
                     return {(8.0 * at(2.0 * h) - 5.0 * at(h) - 3.0 * at(3.0 * h)) / (2.0 * h), 0.0,
-                            (3.0 * std::fabs(bend) + 10.0 * owner_.noise_) / std::fabs(h)};
+                            (3.0 * std::fabs(bend) + noiseInFirst * owner_.noise_) / std::fabs(h)};
                 };
             }
-            return wasSampled ? sampled() : smoothest(centralShare, 3);
+            return wasSampled ? sampled() : smoothest(centralShare, stepsTried);
         }
 
         GaussianWalk moved(Real distance) const {
@@ -120,8 +146,8 @@ namespace QLMBinary::detail {
 
         // Zero if the walk can go both ways.
         Real chooseSide() {
-            const Real reach = recipe_.isSampled() ? 3.0 * sampledShare : 5.0 * centralShare;
-            for (Real shrink : {1.0, 0.25, 0.0625}) {
+            const Real reach = recipe_.isSampled() ? sampledReach : smoothReach;
+            for (Real shrink : shrinkings) {
                 const bool up = canReach(shrink * reach * unit_),
                            down = canReach(-shrink * reach * unit_);
                 if (up || down) {
@@ -141,7 +167,7 @@ namespace QLMBinary::detail {
             if (const auto known = values_.find(distance); known != values_.end())
                 return known->second[copy_];
             // There may be many bumps, and common points need not be as many as the price took.
-            while (recipe_.blocks > 4 &&
+            while (recipe_.blocks > fewestBlocks &&
                    Real(recipe_.blocks) * recipe_.workPerBlock > owner_.workEach_)
                 recipe_.blocks /= 2;
             const Request& request = owner_.request_;
@@ -164,7 +190,7 @@ namespace QLMBinary::detail {
         Formula smoothest(Real share, int levels) {
             Real least = infinity;
             Formula best;
-            for (Real h = share * unit_; levels-- > 0; h /= 8.0)
+            for (Real h = share * unit_; levels-- > 0; h /= stepCut)
                 for (bool isCentral : {true, false}) {
                     const int first = isCentral                                   ? -2
                                       : fifthDifference(h) <= fifthDifference(-h) ? 0
@@ -175,9 +201,9 @@ namespace QLMBinary::detail {
                             values[i] = at(Real(first + int(i)) * h);
                         return fit(values, -first, h, share, owner_.noise_);
                     };
-                    // The others magnify noise, so they must be clearly smoother.
+
                     if (const Real roughness = stencil().roughness;
-                        !best || roughness < 0.25 * least) {
+                        !best || roughness < clearlySmoother * least) {
                         least = roughness;
                         best = [stencil] { return stencil().atOrigin; };
                     }
@@ -220,9 +246,10 @@ namespace QLMBinary::detail {
 
     Bumper::Bumper(Trade& trade, const Request& request, const Outcome& priced, Size assets)
     : trade_(trade), request_(request), recipe_(priced.recipe),
-      // Most of a coarse method's error moves smoothly with the bump.
-      noise_(4.0 * std::min(priced.estimate.error, 1e-9 * std::fabs(priced.estimate.value)) +
-             1e-300),
+
+      noise_(noiseInErrors * std::min(priced.estimate.error,
+                                      roughShareOfValue * std::fabs(priced.estimate.value)) +
+             std::numeric_limits<Real>::min()),
       error_(priced.estimate.error),
       // So that all the second derivatives together take a few units of work.
       workEach_(1.0 / square(Real(assets + 2))) {}

@@ -137,15 +137,16 @@ namespace QLMBinary::detail {
         const GaussianWalk base =
             resampled(asked.walk, steps, marking.payments() - asked.walk.payments());
         const auto valueOn = [&](const GaussianWalk& walk, Request::Greeks greeks) {
-            return trade.selector.value(marking.marked,
-                                        {walk, base, asked.startsToday, asked.tolerance, greeks,
-                                         &priced.recipe(), 0.0, asked.model});
+            return trade.valueOf(marking.marked, {walk, base, asked.startsToday, asked.tolerance,
+                                                  greeks, &priced.recipe(), 0.0, asked.model});
         };
         const Outcome outcome = valueOn(base, Request::Greeks::Wanted);
         const auto probabilityOf = [&](Size payment) {
             if (outcome.coverage < Coverage::NoGreek)
                 return outcome.adjoint.discount(payment);
-            const Real h = 1e-6 * Task(trade.selector.part(lowered.root), asked).growth().scale;
+            // Of the terms: too small to move a choice, and far above rounding.
+            constexpr Real markShare = 1e-6;
+            const Real h = markShare * trade.scaleOn(asked.base);
             GaussianWalk up = base, down = base;
             up.discount(payment) = h;
             down.discount(payment) = -h;

@@ -124,13 +124,15 @@ namespace QLMBinary::detail {
         NodeId root = trade.lowered.root;
         std::vector<Boundary> boundaries;
         if (trade.lowered.graph[root].hasChoice)
-            root = trade.selector.withoutChoices(root, request, graph, boundaries);
+            root = trade.withoutChoices(request, graph, boundaries);
         else
             graph = trade.lowered.graph;
 
         std::vector<Term> terms = termsOf(graph, root, mostTerms, trade.lowered);
-        const Real workEach =
-            std::max(0.1 * request.tolerance.workLimit() / Real(terms.size() + 1), 1e-3);
+        // The binaries together take a small share of the limit, but each enough for a few digits.
+        constexpr Real shareOfLimit = 0.1, leastWork = 1e-3;
+        const Real workEach = std::max(
+            shareOfLimit * request.tolerance.workLimit() / Real(terms.size() + 1), leastWork);
         const Request each{request.walk, request.base, request.startsToday,
                            Tolerance().withWorkLimit(workEach)};
         std::vector<Holding> holdings;
@@ -148,7 +150,7 @@ namespace QLMBinary::detail {
         const Timeline& timeline = trade.lowered.timeline;
         Graph resolved;
         std::vector<Boundary> boundaries;
-        trade.selector.withoutChoices(trade.lowered.root, priced.request(), resolved, boundaries);
+        trade.withoutChoices(priced.request(), resolved, boundaries);
         // They come innermost first.
         std::vector<ChoiceBoundary> result;
         for (auto b = boundaries.rbegin(); b != boundaries.rend(); ++b) {

@@ -1,172 +1,192 @@
 #include <ql_mbinary/risk/surfaceerror.hpp>
-#include <ql_mbinary/graph/levels.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <ql_mbinary/models/diffusion/gaptext.hpp>
 #include <ql_mbinary/models/diffusion/diffusions.hpp>
+#include <ql_mbinary/models/diffusion/gaptext.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <numeric>
 
 namespace QLMBinary::detail {
 
+    // A table of local variances differs from its surface in three ways: by its residuals, in the
+    // gaps where the surface gives no variance, and by what it misses of the surface's own
+    // vanillas.
+
     namespace {
 
-        // Of the terms. With the default tolerance, an arbitrage may take half of this: a basis
-        // point of either leg of a vanilla.
-        constexpr Real usualAllowance = 1e-4;
+        // Of a tolerance: the most that either the method or the surface may take.
+        constexpr Real largestShare = 0.9;
+        // With no tolerance given, the surface is allowed a basis point of the terms, or else twice
+        // the method's error.
+        constexpr Real usualAllowance = 1e-4, allowanceInErrors = 2.0;
+        // Of the allowance: an arbitrage that moves the price by more is refused.
+        constexpr Real shareOfArbitrage = 0.5;
+        // With no tolerance given, a rough bound is kept while it is under these shares of the
+        // method's error or of the terms.
+        constexpr Real minorShareOfError = 0.5, minorShareOfTerms = 2e-9;
+        // Of the rough bounds: what a measured effect may hide, since effects of both signs cancel.
+        constexpr Real hiddenOfResiduals = 0.01, hiddenOfGaps = 1e-4;
+        // Beside a near gap, what is hidden is at most so many times what is seen.
+        constexpr Real hiddenOverSeen = 10.0;
+        // A share of a variance moves a price by that share of its terms' deviation. A digital's is
+        // large however short it is, and none exceeds the terms.
+        constexpr Real leastDeviation = 0.3, largestDeviation = 1.0;
+        // The variance that a vanilla misses lies at a few strikes, and not evenly.
+        constexpr Real unevenness = 1.5;
 
-        Real scaleOf(Trade& trade, const GaussianWalk& walk) {
-            return measureGrowth(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes,
-                                 walk)
-                .scale;
-        }
-
-        // A miss is what a vanilla would move by if all its variance were off by a share. So the
-        // contract's sensitivity to the variance at each node is counted without its sign.
-        Real effectOfMisses(Trade& trade, const Request& request, const Outcome& priced,
-                            Real scale) {
-            // The variance that was lost lies at a few strikes, and not evenly.
-            constexpr Real unevenness = 1.5;
-            const Diffusions& local = *request.diffusions();
-            std::optional<Outcome> derived;
-            Real effect = 0.0;
-            for (Size a = 0; a < local.assets(); ++a) {
-                const Diffusion& asset = local.asset(a);
-                // A local volatility that was given is the model, and is never refused for quotes.
-                if (asset.uncertainty.miss.share == 0.0 ||
-                    (!asset.isDerived && request.tolerance.isExplicit()))
-                    continue;
-                if (!derived) {
-                    Request again = request;
-                    again.greeks = Request::Greeks::Wanted;
-                    again.replay = &priced.recipe;
-                    derived = priced.coverage < Coverage::NoGreek ? priced : trade.value(again);
+        class SurfaceError {
+          public:
+            SurfaceError(Trade& trade, const Request& request, const Outcome& priced)
+            : trade_(trade), request_(request), diffusions_(*request.diffusions()), priced_(priced),
+              // The contract of a valuer names only its dates; an option's terms are a spot and a
+              // strike.
+              scale_(trade.valuer ? 2.0 * diffusions_.asset(0).spot : trade.scaleOn(request.base)) {
+                for (Size a = 0; a < diffusions_.assets(); ++a) {
+                    const Diffusion& asset = diffusions_.asset(a);
+                    const SurfaceUncertainty::Gap& gap = asset.uncertainty.arbitrage;
+                    ofResiduals_ += scale_ *
+                                    std::clamp(std::sqrt(asset.variances.back()), leastDeviation,
+                                               largestDeviation) *
+                                    asset.uncertainty.meanError;
+                    // A path that meets an arbitrage may be worth anything.
+                    ofGaps_ +=
+                        scale_ * normalCdf(-gap.score) * std::max(gap.price / asset.spot, 1.0);
+                    nearest_ = gap.score < nearestGap().score ? a : nearest_;
                 }
-                Real sensitivity = scale * std::min(std::sqrt(asset.variances.back()), 1.0);
-                if (derived->coverage < Coverage::NoGreek &&
-                    !derived->adjoint.sensitivities.empty()) {
-                    const Real* first = local.sensitivitiesOf(a, derived->adjoint.sensitivities) +
-                                        asset.sensitivityLayout().variance;
-                    sensitivity =
-                        std::accumulate(first, first + asset.table->size(), 0.0,
-                                        [](Real sum, Real x) { return sum + std::fabs(x); });
-                }
-                effect += unevenness * asset.uncertainty.miss.share * sensitivity;
             }
-            return effect;
-        }
 
-    }
+            Real allowed() const {
+                if (isExplicit())
+                    return request_.tolerance.allowedError(priced_.estimate.value);
+                // A near gap makes a table rough, so the error that it causes itself is no excuse
+                // for it.
+                return std::max(usualAllowance * scale_,
+                                isNear() ? 0.0 : allowanceInErrors * priced_.estimate.error);
+            }
 
-    ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
-                              const Tolerance& tolerance) {
-        const Timeline& timeline = trade.lowered.timeline;
-        rules.accuracy = timeline.drivers.size() > 1 ? 1e-6 : 2e-8;
-        if (!reader.isLocalUpTo())
-            return rules;
-        const MarketReader::Bookmark mark = reader.bookmark();
-        GaussianWalk still(timeline.steps.size(), timeline.drivers.size(),
-                           timeline.payments.size());
-        for (Size d = 0;
-             d < still.drivers() && timeline.drivers[d].kind == Driver::Kind::LogPrice &&
-             timeline.drivers[d].asset < mark.spots.size();
-             ++d)
-            for (Size k = 0; k < still.steps(); ++k)
-                still.mean(k, d) = std::log(mark.spots[timeline.drivers[d].asset]);
-        for (Size p = 0; p < still.payments(); ++p)
-            still.discount(p) = 1.0;
-        rules.levels =
-            findLevels(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes, still);
-        // The contract of a valuer names only its dates.
-        if (trade.valuer && rules.strike > 0.0 && rules.strike < infinity &&
-            !timeline.steps.empty())
-            rules.levels.push_back({0, timeline.steps.size() - 1, rules.strike});
-        if (!tolerance.isExplicit())
-            return rules;
-        const Real scale = scaleOf(trade, still),
-                   share = tolerance.allowedError(0.02 * scale) / scale;
-        if (share > 0.0)
-            rules.accuracy = std::clamp(0.2 * share / Real(timeline.drivers.size()), 5e-9, 1e-5);
-        return rules;
+            //! Of the residuals and the gaps. Throws for an arbitrage that moves the price.
+            Real ofTables(const MarketSnapshot& market) {
+                const Real rough = ofResiduals_ + ofGaps_, own = priced_.estimate.error;
+                const Real minor =
+                    isExplicit() ? allowed() - own
+                                 : std::max(minorShareOfError * own, minorShareOfTerms * scale_);
+                const Real error = rough > minor ? std::min(rough, measured()) : rough;
+                if (error >= (isExplicit() ? largestShare : shareOfArbitrage) * allowed() &&
+                    ofGaps_ >=
+                        std::max(shareOfArbitrage * allowed(), isNear() ? 0.0 : ofResiduals_))
+                    requireHarmlessGaps(market);
+                return error;
+            }
+
+            // A miss is what a vanilla would move by if all its variance were off by a share. So
+            // the contract's sensitivity to the variance at each node is counted without its sign.
+            Real ofMisses() const {
+                std::optional<Outcome> derived;
+                Real effect = 0.0;
+                for (Size a = 0; a < diffusions_.assets(); ++a) {
+                    const Diffusion& asset = diffusions_.asset(a);
+                    // A local volatility that was given is the model, and is never refused for
+                    // quotes.
+                    if (asset.uncertainty.miss.share == 0.0 || (!asset.isDerived && isExplicit()))
+                        continue;
+                    if (!derived)
+                        derived = priced_.coverage < Coverage::NoGreek
+                                      ? priced_
+                                      : trade_.value(replayed(Request::Greeks::Wanted));
+                    effect +=
+                        unevenness * asset.uncertainty.miss.share * grossSensitivity(a, *derived);
+                }
+                return effect;
+            }
+
+          private:
+            bool isExplicit() const { return request_.tolerance.isExplicit(); }
+            const SurfaceUncertainty::Gap& nearestGap() const {
+                return diffusions_.asset(nearest_).uncertainty.arbitrage;
+            }
+            bool isNear() const { return nearestGap().score < SurfaceUncertainty::plainReach; }
+
+            Request replayed(Request::Greeks greeks) const {
+                Request again = request_;
+                again.greeks = greeks;
+                again.replay = &priced_.recipe;
+                return again;
+            }
+
+            Real changeOn(std::shared_ptr<const VarianceTable> SurfaceUncertainty::*table) const {
+                const std::unique_ptr<Model> model =
+                    request_.model->withDiffusions(diffusions_.perturbed(table));
+                Request again = replayed(Request::Greeks::NotWanted);
+                again.model = model.get();
+                return std::fabs(trade_.value(again).estimate.value - priced_.estimate.value);
+            }
+
+            Real measured() {
+                const Real own = priced_.estimate.error;
+                // Paths cannot cross a gap faster than at once, so raising it shows only one side.
+                downward_ = ofGaps_ > own ? changeOn(&SurfaceUncertainty::loweredInGaps) : 0.0;
+                const Real seen = changeOn(&SurfaceUncertainty::raised) + downward_;
+                // The roughness about a near gap may be where the contract never looks, and what a
+                // method cannot see of a gap is within its own error.
+                return seen +
+                       std::min(hiddenOfResiduals * ofResiduals_,
+                                isNear() ? own + hiddenOverSeen * seen : infinity) +
+                       std::min(hiddenOfGaps * ofGaps_, own);
+            }
+
+            void requireHarmlessGaps(const MarketSnapshot& market) const {
+                const Real effect = changeOn(&SurfaceUncertainty::raisedInGaps) + downward_;
+                const Size place = market.find(trade_.lowered.timeline.drivers[nearest_].asset) -
+                                   market.assets.data();
+                QL_REQUIRE(effect < shareOfArbitrage * allowed(),
+                           gapText(market, place, nearestGap(),
+                                   ", which may move the price by " + roughText(effect)));
+            }
+
+            Real grossSensitivity(Size a, const Outcome& derived) const {
+                const Diffusion& asset = diffusions_.asset(a);
+                if (derived.coverage >= Coverage::NoGreek || derived.adjoint.sensitivities.empty())
+                    return scale_ * std::min(std::sqrt(asset.variances.back()), largestDeviation);
+                const Real* first = diffusions_.sensitivitiesOf(a, derived.adjoint.sensitivities) +
+                                    asset.sensitivityLayout().variance;
+                return std::accumulate(first, first + asset.table->size(), 0.0,
+                                       [](Real sum, Real x) { return sum + std::fabs(x); });
+            }
+
+            Trade& trade_;
+            const Request& request_;
+            const Diffusions& diffusions_;
+            const Outcome& priced_;
+            Real scale_;
+            Real ofResiduals_ = 0.0, ofGaps_ = 0.0; // rough bounds
+            Real downward_ = 0.0;
+            Size nearest_ = 0; // the asset whose gap is
+        };
+
     }
 
     Outcome valueWithSurfaceError(Trade& trade, const Request& request,
                                   const MarketSnapshot& market) {
-        Outcome outcome = trade.value(request);
         if (!request.offers(Capability::Diffusions))
-            return outcome;
-        const Diffusions& local = *request.diffusions();
+            return trade.value(request);
         const Tolerance& tolerance = request.tolerance;
-        const Real scale = trade.valuer ? 2.0 * local.asset(0).spot : scaleOf(trade, request.base);
-
-        // A relative error in a variance moves a price by a share of its terms' deviation, and a
-        // path that meets an arbitrage may be worth anything.
-        Real ofTables = 0.0, ofGaps = 0.0;
-        Size nearest = 0;
-        for (Size a = 0; a < local.assets(); ++a) {
-            const Diffusion& asset = local.asset(a);
-            const SurfaceUncertainty::Gap& gap = asset.uncertainty.arbitrage;
-            ofTables += scale * std::clamp(std::sqrt(asset.variances.back()), 0.3, 1.0) *
-                        asset.uncertainty.meanError;
-            ofGaps += scale * normalCdf(-gap.score) * std::max(gap.price / asset.spot, 1.0);
-            nearest = gap.score < local.asset(nearest).uncertainty.arbitrage.score ? a : nearest;
-        }
-        const SurfaceUncertainty::Gap& gap = local.asset(nearest).uncertainty.arbitrage;
-        const auto changeOn = [&](const Diffusions& perturbed) {
-            Request again = request;
-            again.greeks = Request::Greeks::NotWanted;
-            again.replay = &outcome.recipe;
-            const std::unique_ptr<Model> model = request.model->withDiffusions(perturbed);
-            again.model = model.get();
-            return std::fabs(trade.value(again).estimate.value - outcome.estimate.value);
-        };
-        // A near gap makes a table rough, so the error that it causes itself is no excuse for it.
-        const bool isNear = gap.score < SurfaceUncertainty::plainReach;
-        const Real allowed =
-            tolerance.isExplicit()
-                ? tolerance.allowedError(outcome.estimate.value)
-                : std::max(usualAllowance * scale, isNear ? 0.0 : 2.0 * outcome.estimate.error);
-        Real error = ofTables + ofGaps, downward = 0.0;
-        // Those bounds are rough, so where they matter the effect is measured.
-        if (error > (tolerance.isExplicit()
-                         ? allowed - outcome.estimate.error
-                         : std::max(0.5 * outcome.estimate.error, 2e-9 * scale))) {
-            // Paths cannot cross a gap faster than at once, so raising it shows only one side.
-            downward = ofGaps > outcome.estimate.error
-                           ? changeOn(local.perturbed(&SurfaceUncertainty::loweredInGaps))
-                           : 0.0;
-            const Real change = changeOn(local.perturbed(&SurfaceUncertainty::raised)) + downward;
-            // Effects of both signs may cancel. But the roughness about a near gap may be where the
-            // contract never looks, and what a method cannot see of a gap is within its own error.
-            const Real hidden = std::min(
-                0.01 * ofTables, isNear ? outcome.estimate.error + 10.0 * change : infinity);
-            error =
-                std::min(error, change + hidden + std::min(1e-4 * ofGaps, outcome.estimate.error));
-        }
-        if (error >= (tolerance.isExplicit() ? 0.9 : 0.5) * allowed &&
-            ofGaps >= std::max(0.5 * allowed, isNear ? 0.0 : ofTables)) {
-            const Real effect =
-                changeOn(local.perturbed(&SurfaceUncertainty::raisedInGaps)) + downward;
-            QL_REQUIRE(effect < 0.5 * allowed,
-                       gapText(market,
-                               market.find(trade.lowered.timeline.drivers[nearest].asset) -
-                                   market.assets.data(),
-                               gap, ", which may move the price by " + roughText(effect)));
-        }
-        const Real ofMisses = effectOfMisses(trade, request, outcome, scale);
+        Outcome outcome = trade.value(request, largestShare);
+        SurfaceError surface(trade, request, outcome);
+        const Real allowed = surface.allowed(), ofTables = surface.ofTables(market),
+                   ofMisses = surface.ofMisses(), error = ofTables + ofMisses;
         QL_REQUIRE(
-            !tolerance.isExplicit() || ofMisses < 0.9 * allowed,
+            !tolerance.isExplicit() || ofMisses < largestShare * allowed,
             "the tolerance must allow for what the surface misses of its own vanillas, which "
             "may move the price by "
                 << roughText(ofMisses) << ": " << roughText(allowed)
                 << " given; refit it with fitSmiles(market)");
-        error += ofMisses;
+
         if (tolerance.isExplicit() && outcome.estimate.error + error > allowed &&
-            error < 0.9 * allowed) {
+            error < largestShare * allowed) {
             Request finer = request;
             finer.tolerance =
                 Tolerance::absolute(allowed - error).withWorkLimit(tolerance.workLimit());
-            outcome = trade.value(finer);
+            outcome = trade.value(finer, largestShare);
         }
         outcome.estimate.error += outcome.surfaceError = error;
         requireMet(outcome.estimate, tolerance,

@@ -15,7 +15,8 @@ namespace QLMBinary::detail {
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
                               const Tolerance& tolerance);
 
-    //! Values a trade on a local walk. Throws for an arbitrage that moves the price.
+    //! Values a trade, with what is not known of the model's tables in its error.
+    //! Throws for an arbitrage that moves the price.
     Outcome valueWithSurfaceError(Trade& trade, const Request& request,
                                   const MarketSnapshot& market);
 

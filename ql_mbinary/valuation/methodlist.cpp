@@ -24,6 +24,28 @@ namespace QLMBinary::detail {
         return methods;
     }
 
+    const Decider& deciderFor(const Request& request) {
+        static const Decider byConvolution{lineSweep, decide, 1e-10},
+            byPde{localLineSweep, decideLocally, 1e-8};
+        return request.offers(byConvolution.method.needs) ? byConvolution : byPde;
+    }
+
+    std::string improveInTails(const Task& task, Outcome& outcome) {
+        // Of each probability, absolute and relative: all that its integration can give.
+        constexpr BoxAccuracy finest{2e-15, 1e-12};
+        if (task.part.node().hasChoice || !task.request.offers(closedForm.needs))
+            return {};
+        try {
+            Outcome tail = termByTerm(task.part.graph, fewTerms(task.part), task.request, finest);
+            if (tail.estimate.error < outcome.estimate.error)
+                outcome = std::move(tail);
+            return {};
+        } catch (const Unfit& unfit) {
+            return std::string("\n  no finer method: the contract ") +
+                   reasonOf(unfit, "multiplies out into too many M-binaries");
+        }
+    }
+
     std::string methodsText(const Recipe& recipe) {
         std::string text;
         // Nearly every contract has a part in closed form, which is not worth naming.

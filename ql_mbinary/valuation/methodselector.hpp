@@ -1,61 +1,69 @@
 /*! \file
-    \brief splitting a graph into parts, and giving each to a method
+    \brief splitting a prepared graph into parts, and giving each to a method
 */
 
 #ifndef qlmbinary_valuation_methodselector_hpp
 #define qlmbinary_valuation_methodselector_hpp
 
-#include <ql_mbinary/graph/lowering.hpp>
-#include <ql_mbinary/graph/pinning.hpp>
-#include <ql_mbinary/valuation/choices.hpp>
-#include <ql_mbinary/valuation/tender.hpp>
+#include <ql_mbinary/valuation/candidates.hpp>
 #include <map>
-#include <string>
-#include <vector>
 
 namespace QLMBinary::detail {
 
-    //! Values the nodes of one graph under any walk, learning their structure once.
+    //! What the methods made of a node.
+    struct Selection {
+        explicit Selection(const Request& request) : outcome(request) {}
+
+        //! A node that a method left to others, and the error allowed to it.
+        struct Remainder {
+            NodeId node;
+            Real aim;
+        };
+
+        Outcome outcome;
+        std::vector<Remainder> remainders;
+        //! Has choices, which no method takes as they stand.
+        NodeId undecided = Graph::zero;
+        //! Why no quadrature took what was sampled or is undecided.
+        std::string reasons;
+    };
+
+    //! Selects methods for the nodes of one graph under any model, learning their structure once.
     class MethodSelector {
       public:
         //! Both must outlive it.
-        MethodSelector(Lowered& lowered, const MethodList& methods)
-        : lowered_(lowered), methods_(methods), graph_(lowered.graph) {}
+        MethodSelector(Graph& graph, const MethodList& methods)
+        : graph_(graph), methods_(methods) {}
 
-        //! Throws, with the methods' reasons, if an explicit tolerance is not met.
-        Outcome value(NodeId root, const Request& request);
+        Graph& graph() const { return graph_; }
+        const MethodList& methods() const { return methods_; }
+        const Part& part(NodeId root) { return candidatesFor(root).part(); }
+        bool startsForward(NodeId root) { return candidatesFor(root).startsForward(); }
 
-        //! Copies a node with every choice replaced by what the holder does.
-        NodeId withoutChoices(NodeId root, const Request& request, Graph& to,
-                              std::vector<Boundary>& boundaries);
-
-        const Part& part(NodeId root) { return tenderFor(root).part(); }
+        //! Values a node whole if that costs next to nothing. Its fixings may be certain.
+        bool addInstantly(NodeId root, const Request& request, Selection& selection);
+        //! No fixing may be certain. Throws, with the methods' reasons, if none takes a part.
+        void add(NodeId root, const Request& request, Selection& selection);
 
       private:
-        //! For a copy of the outer one's graph that has no certain fixing.
-        MethodSelector(Graph& pinned, MethodSelector& outer)
-        : lowered_(outer.lowered_), methods_(outer.methods_), graph_(pinned),
-          outermost_(outer.outermost_) {}
+        //! What no quadrature takes, and the last part of it that was tried.
+        struct Declined {
+            NodeId node = Graph::zero, last = Graph::zero;
+        };
 
-        Tender& tenderFor(NodeId root);
-        Outcome attempt(NodeId root, const Request& request);
-        Outcome attemptPinned(NodeId root, const Request& request, Certainty certainty);
-        Outcome attemptRebased(NodeId root, const Request& request);
-        NodeId pinInto(Graph& to, NodeId root, const Request& request);
-        bool award(Tender::Open open, const Task& task, Outcome& outcome);
-        //! Returns the part that needs sampling, or its choices made.
-        NodeId addByQuadrature(const Task& whole, Outcome& outcome);
-        bool addEach(const Linear& parts, const Request& request, Outcome& outcome);
-        void addBySampling(const Task& task, Outcome& outcome);
+        Candidates& candidatesFor(NodeId root);
+        bool runBest(Candidates::Admit admit, const Task& task, Selection& selection);
+        Declined addByQuadrature(const Task& whole, Selection& selection);
+        bool addSplit(const Task& group, const Linear& terms, Selection& selection);
+        bool addEach(const Linear& terms, const Request& request, Selection& selection);
 
-        Lowered& lowered_;
-        const MethodList& methods_;
         Graph& graph_;
-        MethodSelector* outermost_ = this;
-        std::map<NodeId, Tender> tenders_;
-        const Tender* declined_ = nullptr; //!< the last that no quadrature would take
-        std::string reasons_;
+        const MethodList& methods_;
+        std::map<NodeId, Candidates> candidates_;
     };
+
+    //! Begins the refusal of a contract; the methods' reasons follow.
+    std::string noMethodText(const Tolerance& tolerance);
 
 }
 

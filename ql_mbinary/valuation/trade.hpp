@@ -5,6 +5,8 @@
 #ifndef qlmbinary_valuation_trade_hpp
 #define qlmbinary_valuation_trade_hpp
 
+#include <ql_mbinary/graph/lowering.hpp>
+#include <ql_mbinary/valuation/criticalprices.hpp>
 #include <ql_mbinary/valuation/methodselector.hpp>
 #include <functional>
 #include <memory>
@@ -12,6 +14,9 @@
 #include <utility>
 
 namespace QLMBinary::detail {
+
+    //! An option is typically worth this share of the size of its terms.
+    constexpr Real typicalWorth = 0.02;
 
     //! Values what the contract language cannot write.
     using Valuer = std::function<Outcome(const Request&)>;
@@ -21,11 +26,22 @@ namespace QLMBinary::detail {
               Curves curves = Curves::Sloped, const MethodList& methods = allMethods())
         : contract(contract), history(std::move(history)), asOf(asOf), curves(curves),
           lowered(lower(contract, this->history ? *this->history : noHistory(), asOf, curves)),
-          selector(lowered, methods) {}
+          selector(lowered.graph, methods) {}
 
-        Outcome value(const Request& request) {
-            return valuer ? valuer(request) : selector.value(lowered.root, request);
+        //! Throws, with the methods' reasons, if an explicit tolerance is not met.
+        /*! The first attempt aims at \p share of it, which leaves room for an error from elsewhere.
+         */
+        Outcome value(const Request& request, Real share = 1.0) {
+            return valuer ? valuer(request) : valueOf(lowered.root, request, share);
         }
+        //! The same for any node of the graph.
+        Outcome valueOf(NodeId root, const Request& request, Real share = 1.0);
+        //! The size of its terms, which errors are measured against.
+        Real scaleOn(const GaussianWalk& walk) {
+            return measureGrowth(lowered.graph, selector.part(lowered.root).nodes, walk).scale;
+        }
+        //! Copies the contract with every choice replaced by what its holder does.
+        NodeId withoutChoices(const Request& request, Graph& to, std::vector<Boundary>& boundaries);
 
         Contract contract; //!< keeps alive the expressions that lowered points to
         std::shared_ptr<const History> history; //!< may be null

@@ -2,8 +2,8 @@
     \brief replacing the holder's choices by conditions at their critical prices
 */
 
-#ifndef qlmbinary_valuation_choices_hpp
-#define qlmbinary_valuation_choices_hpp
+#ifndef qlmbinary_valuation_criticalprices_hpp
+#define qlmbinary_valuation_criticalprices_hpp
 
 #include <ql_mbinary/math/integration/switchpoints.hpp>
 #include <ql_mbinary/methods/method.hpp>

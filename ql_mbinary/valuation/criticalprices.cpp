@@ -1,7 +1,6 @@
-#include <ql_mbinary/valuation/choices.hpp>
+#include <ql_mbinary/valuation/methodlist.hpp>
+#include <ql_mbinary/valuation/criticalprices.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
-#include <ql_mbinary/methods/line/line.hpp>
-#include <ql_mbinary/methods/pde/localline.hpp>
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql/errors.hpp>
 #include <cstdint>
@@ -26,8 +25,7 @@ namespace QLMBinary::detail {
             if (from[*id].op != Op::Choose || decisions.count(*id) > 0)
                 continue;
             const Part choice(from, *id);
-            auto answer =
-                (request.diffusions() != nullptr ? decideLocally : decide)(Task(choice, request));
+            auto answer = deciderFor(request).decide(Task(choice, request));
             QL_REQUIRE(answer.index() == 0,
                        "a choice must depend on the price of one asset on its date alone, "
                        "within the work limit: this one "

@@ -1,4 +1,4 @@
-#include <ql_mbinary/valuation/tender.hpp>
+#include <ql_mbinary/valuation/candidates.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/graph/rebasing.hpp>
 #include <ql_mbinary/support/interruption.hpp>
@@ -17,6 +17,9 @@ namespace QLMBinary::detail {
         // Less than it takes to pin the certain fixings of a large graph, or to split it by assets.
         constexpr Real instantWork = 0.02;
 
+        // A forecast from a pilot is rough, so sampling must win by this factor.
+        constexpr Real samplingHandicap = 2.0;
+
         // Lower is better.
         using Merit = std::pair<int, Real>;
 
@@ -26,10 +29,10 @@ namespace QLMBinary::detail {
             if (forecast.accuracy != Accuracy::Sampled)
                 return forecast.error <= request.aim ? Merit{0, forecast.work}
                                                      : Merit{1, forecast.error};
-            // A forecast from a pilot is rough, so sampling must win by half.
+
             const bool meets =
                 forecast.error <= request.aim && forecast.work <= request.tolerance.workLimit();
-            return {meets ? 0 : 2, 2.0 * forecast.work};
+            return {meets ? 0 : 2, samplingHandicap * forecast.work};
         }
 
         bool suits(const Method& method, const Task& task) {
@@ -40,12 +43,12 @@ namespace QLMBinary::detail {
             return request.offers(method.needs);
         }
 
-        bool mayBid(const Method& method, Tender::Open open, const Request& request,
-                    const Forecast& best) {
+        bool isWorthAsking(const Method& method, Candidates::Admit admit, const Request& request,
+                           const Forecast& best) {
             const bool samples = method.accuracy == Accuracy::Sampled;
-            if (open == Tender::Open::ToSampling)
+            if (admit == Candidates::Admit::Sampling)
                 return samples;
-            if (open == Tender::Open::ToInstant && method.fixings == Method::Fixings::MustVary)
+            if (admit == Candidates::Admit::Instant && method.fixings == Method::Fixings::MustVary)
                 return false;
             // A bumped value must use the methods of the price, so that their errors cancel.
             if (const Recipe* recipe = request.replay;
@@ -61,69 +64,69 @@ namespace QLMBinary::detail {
 
     }
 
-    bool Tender::startsForward() {
+    bool Candidates::startsForward() {
         if (!startsForward_)
             startsForward_ = detail::startsForward(part_.graph, part_.nodes);
         return *startsForward_;
     }
 
-    Forecast Tender::ask(Size method, const Task& task, Real workToBeat) {
+    Forecast Candidates::ask(Size method, const Task& task, Real workToBeat) {
         checkpoint();
-        Bid& bid = bids_[method];
+        LastAnswer& last = answers_[method];
         const Real limit = task.request.tolerance.workLimit();
-        if (bid.workLimit == 0.0 || (bid.answer.index() != 0 && limit > bid.workLimit)) {
-            bid.answer = methods_[method]->plan(part_, limit);
-            bid.workLimit = limit;
+        if (last.workLimit == 0.0 || (last.answer.index() != 0 && limit > last.workLimit)) {
+            last.answer = methods_[method]->plan(part_, limit);
+            last.workLimit = limit;
         }
-        bid.reason.clear();
-        if (bid.answer.index() != 0)
+        last.reason.clear();
+        if (last.answer.index() != 0)
             return {};
-        Forecast forecast = std::get<0>(bid.answer)->forecast(task, workToBeat);
+        Forecast forecast = std::get<0>(last.answer)->forecast(task, workToBeat);
         if (!forecast.run)
-            bid.reason = forecast.reason;
+            last.reason = forecast.reason;
         else if (!(forecast.bytes <= mostBytes))
-            bid.reason = tooMuchMemory(forecast.bytes);
+            last.reason = tooMuchMemory(forecast.bytes);
         else if (forecast.accuracy != Accuracy::Sampled && !(forecast.work <= limit))
-            bid.reason = tooMuchWork(forecast.work);
-        return bid.reason.empty() ? std::move(forecast) : Forecast();
+            last.reason = tooMuchWork(forecast.work);
+        return last.reason.empty() ? std::move(forecast) : Forecast();
     }
 
-    std::optional<NodeId> Tender::award(Open open, const Task& task, Outcome& outcome) {
+    std::optional<NodeId> Candidates::runBest(Admit admit, const Task& task, Outcome& outcome) {
         for (std::uint64_t failed = 0;;) {
             Forecast best;
-            Size winner = 0;
+            Size chosen = 0;
             for (Size m = 0; m < methods_.size(); ++m) {
                 if (!suits(*methods_[m], task))
-                    bids_[m] = {};
+                    answers_[m] = {};
                 if ((failed >> m & 1U) != 0 || !suits(*methods_[m], task) ||
-                    !mayBid(*methods_[m], open, task.request, best))
+                    !isWorthAsking(*methods_[m], admit, task.request, best))
                     continue;
                 Forecast forecast = ask(m, task, best.work);
                 if (forecast.run &&
                     (!best.run || meritOf(forecast, task.request) < meritOf(best, task.request))) {
                     best = std::move(forecast);
-                    winner = m;
+                    chosen = m;
                 }
             }
             // Sampled parts are better sampled together, since their errors may offset each other.
-            if (!best.run || (open == Open::ToInstant && best.work > instantWork) ||
-                (open == Open::ToQuadrature && best.accuracy == Accuracy::Sampled))
+            if (!best.run || (admit == Admit::Instant && best.work > instantWork) ||
+                (admit == Admit::Quadrature && best.accuracy == Accuracy::Sampled))
                 return std::nullopt;
             std::string reason = best.run(outcome);
             outcome.work += best.work;
             if (reason.empty())
                 return best.rest;
-            bids_[winner].reason = std::move(reason);
-            failed |= std::uint64_t(1) << winner;
+            answers_[chosen].reason = std::move(reason);
+            failed |= std::uint64_t(1) << chosen;
         }
     }
 
-    std::string Tender::reasons() const {
+    std::string Candidates::reasons() const {
         std::vector<std::pair<std::string, std::string>> found;
         for (Size m = 0; m < methods_.size(); ++m) {
-            const auto* structural = std::get_if<const char*>(&bids_[m].answer);
+            const auto* structural = std::get_if<const char*>(&answers_[m].answer);
             const std::string name = methods_[m]->name,
-                              reason = structural != nullptr ? *structural : bids_[m].reason;
+                              reason = structural != nullptr ? *structural : answers_[m].reason;
             // Of methods with one name, the first speaks for all.
             if (!reason.empty() && std::none_of(found.begin(), found.end(), [&](const auto& other) {
                     return other.first == name;

@@ -1,0 +1,186 @@
+#include <ql_mbinary/valuation/trade.hpp>
+#include <ql_mbinary/graph/cases.hpp>
+#include <ql_mbinary/graph/loglinear.hpp>
+#include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/valuation/preparedgraph.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // A relative tolerance needs a rough value first, and parts may share the error unevenly.
+        // Each further attempt aims under the tolerance and well under the last, and must gain to
+        // be kept.
+        constexpr int mostRetries = 3;
+        constexpr Real shareOfTolerance = 0.8, shareOfLastAim = 0.25, leastGain = 0.9;
+        // Of its error: what a value is taken to be while it cannot be told from zero.
+        constexpr Real unknownWorth = 0.01;
+        // Of the error aimed at, for a part whose choices are replaced; others have had their
+        // share.
+        constexpr Real shareOfDecidedPart = 0.5;
+
+        // Prepares a node, selects its methods, and then values whatever they left.
+        class Valuation {
+          public:
+            //! Of a graph that was pinned before, nothing is certain.
+            Valuation(Lowered& lowered, MethodSelector& selector, NodeId root,
+                      Certainty certainty = Certainty::None)
+            : lowered_(lowered), selector_(selector), root_(root), certainty_(certainty) {}
+
+            Outcome attempt(const Request& request) {
+                // A small closed form takes less time than the preparation would.
+                if (Selection instant(request);
+                    needsPreparing(request) && selector_.addInstantly(root_, request, instant))
+                    return completed(selector_, std::move(instant), request, certainty_);
+
+                // A choice that is made now may go another way at a finer aim.
+                if (!prepared_ ||
+                    (certainty_ != Certainty::None && selector_.graph()[root_].hasChoice))
+                    prepared_.emplace(selector_, root_, request, lowered_.timeline, certainty_,
+                                      judgeFor(request));
+                const Request adapted = prepared_->adapted(request);
+                Selection selection(adapted);
+                prepared_->selector().add(prepared_->root(), adapted, selection);
+                Outcome outcome = completed(prepared_->selector(), std::move(selection), adapted);
+                prepared_->restore(outcome);
+                return outcome;
+            }
+
+            NodeId withoutChoices(const Request& request, Graph& to,
+                                  std::vector<Boundary>& boundaries) {
+                const Request plain = request.aimedAt(0.0);
+                Graph pinned;
+                const NodeId image = pinAndChoose(selector_, pinned, root_, plain, judgeFor(plain));
+                return resolveChoices(pinned, to, image, request, boundaries);
+            }
+
+            //! Why no quadrature took what was last sampled.
+            const std::string& reasons() const { return reasons_; }
+
+          private:
+            bool needsPreparing(const Request& request) {
+                return certainty_ != Certainty::None ||
+                       isWorthRebasing(selector_, root_, request, lowered_.timeline);
+            }
+
+            Judge judgeFor(const Request& request) {
+                return [this, &request](MethodSelector& selector, NodeId alternative) {
+                    Request plain = request;
+                    plain.greeks = Request::Greeks::NotWanted;
+                    plain.replay = nullptr;
+                    return valueApart(selector, alternative, plain).estimate.value;
+                };
+            }
+
+            Outcome valueApart(MethodSelector& selector, NodeId node, const Request& request,
+                               Certainty certainty = Certainty::None) {
+                Valuation apart(lowered_, selector, node, certainty);
+                Outcome outcome = apart.attempt(request);
+                if (!apart.reasons_.empty())
+                    reasons_ = std::move(apart.reasons_);
+                return outcome;
+            }
+
+            Outcome completed(MethodSelector& selector, Selection selection, const Request& request,
+                              Certainty certainty = Certainty::None) {
+                for (const auto& [node, aim] : selection.remainders)
+                    selection.outcome.add(
+                        valueApart(selector, node, request.aimedAt(aim), certainty));
+                if (selection.undecided != Graph::zero)
+                    addAtCriticalPrices(selector, selection, request);
+                else if (!selection.reasons.empty())
+                    reasons_ = std::move(selection.reasons);
+                return std::move(selection.outcome);
+            }
+
+            // Critical prices are optimal, so holding them fixed costs no derivative.
+            void addAtCriticalPrices(MethodSelector& selector, Selection& selection,
+                                     const Request& request) {
+                const Part& part = selector.part(selection.undecided);
+                QL_REQUIRE(
+                    !choosesOnSums(part.graph, part.nodes),
+                    "the alternatives of a choice must not compare sums of fixings, since the "
+                    "sweeps that decide it carry no sum: "
+                        << notLogLinearPart(lowered_) << " given");
+                QL_REQUIRE(hasCriticalPrices(part.graph, part.nodes),
+                           noMethodText(request.tolerance) << selection.reasons);
+                Graph decided;
+                std::vector<Boundary> boundaries;
+                const NodeId image = Valuation(lowered_, selector, part.root)
+                                         .withoutChoices(request, decided, boundaries);
+                MethodSelector inner(decided, selector.methods());
+                selection.outcome.add(
+                    valueApart(inner, image, request.aimedAt(shareOfDecidedPart * request.aim)));
+                const Decider& decider = deciderFor(request);
+                selection.outcome.add({0.0, decider.error * Task(part, request).growth().scale},
+                                      decider.method);
+            }
+
+            Lowered& lowered_;
+            MethodSelector& selector_;
+            NodeId root_;
+            Certainty certainty_;
+            std::optional<PreparedGraph> prepared_;
+            std::string reasons_;
+        };
+
+        Real firstAim(const Task& task) {
+            const Tolerance& tolerance = task.request.tolerance;
+            const bool isRelative = tolerance.isExplicit() && tolerance.allowedError(0.0) == 0.0;
+            return tolerance.allowedError(isRelative ? typicalWorth * task.growth().scale : 0.0);
+        }
+
+        Real finerAim(const Estimate& estimate, const Tolerance& tolerance, Real lastAim) {
+            const Real least =
+                std::max(std::fabs(estimate.value) - estimate.error, unknownWorth * estimate.error);
+            return std::min(shareOfTolerance * tolerance.allowedError(least),
+                            shareOfLastAim * lastAim);
+        }
+
+        // Sampling has already done all that the tolerance allows.
+        bool isFinal(const Outcome& outcome, const Request& request) {
+            return request.replay != nullptr || meets(outcome.estimate, request.tolerance) ||
+                   outcome.recipe.isSampled();
+        }
+
+    }
+
+    Outcome Trade::valueOf(NodeId root, const Request& request, Real share) {
+        const Task task(selector.part(root), request);
+        Valuation valuation(lowered, selector, root,
+                            certaintyOf(task.part.node(), request.walk, request.startsToday));
+        Real aim = request.replay != nullptr ? request.replay->aim : share * firstAim(task);
+        Outcome outcome = valuation.attempt(request.aimedAt(aim));
+        QL_REQUIRE(std::isfinite(outcome.estimate.value + outcome.estimate.error),
+                   "the value of a contract must be finite: it comes out as "
+                       << outcome.estimate.value);
+
+        for (int retries = 0; retries < mostRetries && !isFinal(outcome, request); ++retries) {
+            const Real finer = finerAim(outcome.estimate, request.tolerance, aim);
+            Outcome next = valuation.attempt(request.aimedAt(finer));
+            if (!(next.estimate.error < leastGain * outcome.estimate.error))
+                break;
+            outcome = std::move(next);
+            aim = finer;
+        }
+        // What is left is a value far below the size of its terms.
+        const std::string ofTails = isFinal(outcome, request) ? "" : improveInTails(task, outcome);
+
+        outcome.recipe.aim = aim;
+        if (request.replay != nullptr)
+            return outcome;
+        if (!meets(outcome.estimate, request.tolerance))
+            requireMet(outcome.estimate, request.tolerance,
+                       ". That was by " + methodsText(outcome.recipe) + "." + valuation.reasons() +
+                           ofTails);
+        if (task.part.node().lowest >= 0.0)
+            outcome.estimate.value = std::max(outcome.estimate.value, 0.0);
+        return outcome;
+    }
+
+    NodeId Trade::withoutChoices(const Request& request, Graph& to,
+                                 std::vector<Boundary>& boundaries) {
+        return Valuation(lowered, selector, lowered.root).withoutChoices(request, to, boundaries);
+    }
+
+}
