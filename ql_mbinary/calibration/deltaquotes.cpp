@@ -171,7 +171,9 @@ namespace QLMBinary {
                 return smile;
             if (round == mostStrangleRounds) {
                 SmileRecord record = smile.smile()->record();
-                if (worst > 1e-4)
+                // In volatility: a hundredth of a point.
+                constexpr Real notableMiss = 1e-4;
+                if (worst > notableMiss)
                     record.warnings.push_back(
                         "misses a broker's strangle by " + roughText(100.0 * worst) +
                         " volatility points, since no smile free of arbitrage has it");

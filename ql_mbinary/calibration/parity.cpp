@@ -45,7 +45,8 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < pairs.size(); ++i)
                     if (i == 0 || pairs[i].time > pairs[i - 1].time) {
                         starts_.push_back(i);
-                        nodes_.push_back(std::ceil(pairs[i].time * daysPerYear - 1e-6) /
+                        constexpr Real roundingOfDays = 1e-6;
+                        nodes_.push_back(std::ceil(pairs[i].time * daysPerYear - roundingOfDays) /
                                          daysPerYear);
                     }
                 starts_.push_back(pairs.size());
@@ -69,7 +70,9 @@ namespace QLMBinary::detail {
                         parameters_[p] += std::clamp(move[p], -0.5, 0.5);
                         longest = std::max(longest, std::fabs(move[p]));
                     }
-                    if (longest < 0.01 * leastPairError)
+                    // Of the least error of a pair.
+                    constexpr Real settledShare = 0.01;
+                    if (longest < settledShare * leastPairError)
                         break;
                 }
                 return carryAt(parameters_);
@@ -110,9 +113,11 @@ namespace QLMBinary::detail {
                         const Time t = pairs_[starts_[e]].time;
                         const Readings before = readingsOf(carry, t), after = readingsOf(moved, t);
                         Readings& slope = slopes[e].emplace_back();
+                        // A smaller change is the noise of the reading.
+                        constexpr Real noiseShare = 1e-6;
                         for (Size r = 0; r < slope.size(); ++r)
                             slope[r] = std::fabs(after[r] - before[r]) >
-                                               1e-6 * step * (r == 2 ? before[r] : 1.0)
+                                               noiseShare * step * (r == 2 ? before[r] : 1.0)
                                            ? (after[r] - before[r]) / step
                                            : 0.0;
                     }

@@ -9,6 +9,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Of a step or a deviation: how far a strike may move to be a round number.
+        constexpr Real roundingShare = 0.05;
+
         // Of a value: what rounding leaves in a fourth difference, with room to spare.
         constexpr Real differenceNoise = 2e-13;
         // In deviations: where strikes are looked for, and how many values that takes.
@@ -149,8 +152,9 @@ namespace QLMBinary::detail {
                         days.push_back(date);
                     }
                 // Beside the spot, since a surface may be flat in time just there.
-                Samples samples(times,
-                                [this](Time t) { return varianceAt(t, 0.9631 * carry_.spot); });
+                constexpr Real oddMoneyness = 0.9631;
+                Samples samples(
+                    times, [this](Time t) { return varianceAt(t, oddMoneyness * carry_.spot); });
                 std::vector<Real> breaks = samples.kinks();
                 if (breaks.size() + 1 < fewestDates)
                     for (Time t : samples.breaks().value_or(std::vector<Real>()))
@@ -170,7 +174,10 @@ namespace QLMBinary::detail {
                     for (Date::serial_type day : gridDays)
                         if (day <= last - today_ &&
                             std::none_of(own.begin(), own.end(), [&](const Date& date) {
-                                return 20 * std::abs(date - today_ - day) < day;
+                                // A grid day within a twentieth of a surface's own date adds
+                                // nothing.
+                                constexpr Integer nearInShares = 20;
+                                return nearInShares * std::abs(date - today_ - day) < day;
                             }))
                             dates.push_back(today_ + day);
                 }
@@ -207,12 +214,15 @@ namespace QLMBinary::detail {
                 const auto strikeAt = [&](Real score) {
                     const Real own =
                         std::sqrt(varianceAt(t, forward * std::exp(score * deviation)));
-                    return forward * std::exp(score * (own > 0.0 ? std::clamp(own, 0.8 * deviation,
-                                                                              2.0 * deviation)
-                                                                 : deviation));
+                    constexpr Real leastWing = 0.8, mostWing = 2.0;
+                    return forward *
+                           std::exp(score * (own > 0.0 ? std::clamp(own, leastWing * deviation,
+                                                                    mostWing * deviation)
+                                                       : deviation));
                 };
+                constexpr Real highestMoneyness = 5.0;
                 const Real from = strikeAt(-scannedBelow),
-                           to = std::min(strikeAt(scannedAbove), 5.0 * forward),
+                           to = std::min(strikeAt(scannedAbove), highestMoneyness * forward),
                            step = (to - from) / Real(scannedStrikes - 1);
                 std::vector<Real> points(scannedStrikes), strikes;
                 for (Size i = 0; i < points.size(); ++i)
@@ -222,7 +232,7 @@ namespace QLMBinary::detail {
                 for (Real strike : breaks.value_or(std::vector<Real>()))
                     if (strike > surface_.minStrike() - step &&
                         strike < surface_.maxStrike() + step)
-                        strikes.push_back(roundest(strike, 0.05 * step));
+                        strikes.push_back(roundest(strike, roundingShare * step));
                 if (strikes.size() > mostStrikes)
                     strikes.clear();
                 const bool isTable = strikes.size() + 2 >= fewestStrikes;
@@ -235,16 +245,18 @@ namespace QLMBinary::detail {
                     const std::vector<Real> own = strikes;
                     const auto add = [&](Real strike) {
                         if (std::none_of(own.begin(), own.end(), [&](Real other) {
-                                return std::fabs(std::log(other / strike)) < 0.15 * deviation;
+                                // In deviations; nearer strikes say the same.
+                                constexpr Real leastGap = 0.15;
+                                return std::fabs(std::log(other / strike)) < leastGap * deviation;
                             }))
                             strikes.push_back(strike);
                     };
                     add(std::fabs(std::log(carry_.spot / forward)) < 0.25 * deviation
                             ? carry_.spot
-                            : roundest(forward, 0.05 * deviation * forward));
+                            : roundest(forward, roundingShare * deviation * forward));
                     for (Real score : gridScores)
                         add(roundest(strikeAt(score),
-                                     0.05 * std::min(deviation, 1.0) * strikeAt(score)));
+                                     roundingShare * std::min(deviation, 1.0) * strikeAt(score)));
                 }
                 keepDistinct(strikes);
                 return strikes;

@@ -5,6 +5,10 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Levenberg and Marquardt's rule: a step that was cut short raises the damping, and a whole
+        // one lowers it.
+        constexpr Real shortStep = 0.6, dampingRise = 10.0, dampingFall = 3.0;
+
         // In the logarithm of the variance, beyond which no price is nearly linear.
         constexpr Real longestMove = 1.5;
         // Levenberg's, in the units of the roughness. It rises tenfold when a step is cut.
@@ -111,7 +115,8 @@ namespace QLMBinary::detail {
                 volatilities[i] += corrections_[i];
             const Real after = costOf(targets, trial, volatilities);
             if (after < before) {
-                damping_ = share < 0.6 ? 10.0 * damping_ : std::max(damping_ / 3.0, leastDamping);
+                damping_ = share < shortStep ? dampingRise * damping_
+                                             : std::max(damping_ / dampingFall, leastDamping);
                 if (halvings > 0)
                     jacobian_.reset();
                 spline_ = std::move(trial);
@@ -119,7 +124,7 @@ namespace QLMBinary::detail {
                 return (before - after) / before / share;
             }
         }
-        damping_ *= 10.0;
+        damping_ *= dampingRise;
         // The fault may lie with old derivatives, and then another step is worth taking.
         jacobian_.reset();
         return linearisedAt_ != spline_.coefficients ? 1.0 : 0.0;

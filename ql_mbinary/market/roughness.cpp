@@ -9,7 +9,7 @@ namespace QLMBinary::detail {
         // The weights of the integrals, over the standardised price and the logarithm of time.
         constexpr Real bendWeight = 1.0;
         // That of the slope grows with the distance beyond the quotes, so that a wing turns flat.
-        const Real slopeWeight = 0.5, wingWidth = 0.06;
+        constexpr Real slopeWeight = 0.5, wingWidth = 0.06;
         // How the slope changes with time.
         constexpr Real twistWeight = 50.0;
         // The level wanders by so much as time grows e-fold. On top of that, a period may hold the

@@ -40,7 +40,9 @@ namespace QLMBinary {
             Estimate factor{1.0, 0.0};
             for (Size i = box.size(); i-- > 0;) {
                 const Real width = widths[i], middle = 0.5 * (box[i].lower + box[i].upper);
-                if (!(width > 0.0 && width < 1e-4))
+                // A wider interval keeps eleven digits as a difference.
+                constexpr Real widestSliver = 1e-4;
+                if (!(width > 0.0 && width < widestSliver))
                     continue;
                 // The logarithm of the integrand changes no faster than this, and so bends no more.
                 Real steepness = 1.0 + std::fabs(middle);
@@ -54,7 +56,8 @@ namespace QLMBinary {
                                                 noise);
                 const Real error =
                     square(width * steepness) / 24.0 + (4.0 + square(middle)) * epsilon;
-                if (!(error < 1e-11)) // beyond it, differences lose less
+                constexpr Real mostError = 1e-11;
+                if (!(error < mostError)) // beyond it, differences lose less
                     continue;
                 for (Size j = 0; j < box.size(); ++j)
                     widths[j] /= std::sqrt(1.0 - square(box.correlation(i, j)));
@@ -91,19 +94,24 @@ namespace QLMBinary {
         };
 
         const bool isAbsolute = tolerance.allowedError(0.0) > 0.0;
-        BoxAccuracy accuracy{1e-11, isAbsolute ? infinity : 1e-9};
+        // The first try is quick; the second is all that quadrature can give.
+        constexpr Real usualAbsolute = 1e-11, usualRelative = 1e-9;
+        BoxAccuracy accuracy{usualAbsolute, isAbsolute ? infinity : usualRelative};
         if (tolerance.isExplicit() && !isAbsolute)
             accuracy.relative = 0.25 * tolerance.allowedError(1.0);
         BoxProbability parts = split(accuracy);
+        constexpr Real finestAbsolute = 2e-15, finestRelative = 1e-14;
         if (!meets(parts.known, tolerance))
-            parts = split({2e-15, isAbsolute ? 1e-14 : accuracy.relative});
+            parts = split({finestAbsolute, isAbsolute ? finestRelative : accuracy.relative});
 
         Estimate result = parts.known;
         if (!parts.general.empty()) {
             std::uint64_t seed = 0;
             Combination product;
             product.add(parts.known, parts.startGeneral(seed));
-            result = converge(product, tolerance, {1e-3, 0.0, 1e-5});
+            // Three digits of a sampled probability, and five decimals.
+            constexpr DefaultAim usualAim{1e-3, 0.0, 1e-5};
+            result = converge(product, tolerance, usualAim);
         }
         requireMet(result, tolerance);
         return {std::clamp(result.value, 0.0, 1.0), result.error};

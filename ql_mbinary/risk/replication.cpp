@@ -70,7 +70,8 @@ namespace QLMBinary::detail {
                     if (std::isinf(limit))
                         continue;
                     // Levels of high powers would overflow, so such a row is scaled down.
-                    const Real shrink = std::min(1.0, 500.0 / std::fabs(limit));
+                    constexpr Real largestLogarithm = 500.0;
+                    const Real shrink = std::min(1.0, largestLogarithm / std::fabs(limit));
                     rows.push_back(columns.rowOf(graph.form(bound.form)));
                     for (auto& entry : rows.back())
                         entry.second *= shrink;
@@ -93,8 +94,12 @@ namespace QLMBinary::detail {
             std::vector<Term> terms;
             try {
                 // Partial sums may be longer than the whole.
-                const Size slack = 4 * std::min<Size>(mostTerms, 10000000) + 64;
-                terms = expandWhole(graph, root, {mostConditions, slack, 2000000 + 50 * slack});
+                constexpr Size longerBy = 4, mostEver = 10000000, spareTerms = 64;
+                const Size slack = longerBy * std::min<Size>(mostTerms, mostEver) + spareTerms;
+                // Of the expansion, so that one whose terms cancel still ends.
+                constexpr Size leastSteps = 2000000, stepsPerTerm = 50;
+                terms = expandWhole(graph, root,
+                                    {mostConditions, slack, leastSteps + stepsPerTerm * slack});
             } catch (const Unfit& unfit) {
                 QL_REQUIRE(unfit.reason != Unfit::Reason::NotLogLinear,
                            "a replication needs log-linear conditions: "

@@ -34,7 +34,8 @@ namespace QLMBinary::detail {
             }
             // Under negative rates the root is imaginary, so the moments of t are summed.
             Real moment = 2.0 * normalCdf(-distance), sum = moment, factor = 1.0;
-            for (Real n = 1.0; distance < farthest && factor > 1e-17; ++n) {
+            constexpr Real negligibleTerm = 1e-17;
+            for (Real n = 1.0; distance < farthest && factor > negligibleTerm; ++n) {
                 moment = distance * (2.0 * normalDensity(distance) - distance * moment) /
                          (2.0 * n - 1.0);
                 factor *= -0.5 * q / n;
@@ -90,8 +91,10 @@ namespace QLMBinary::detail {
         const Real level = move_.startMean + start;
         // The level is a logarithm, which a spot on the barrier may miss by its rounding.
         const Real tie = 4.0 * epsilon * (1.0 + std::fabs(level));
-        return walls_ == Walls::Reflect ||
-               (level > lower_ + tie && level < upper_ - tie && upper_ - lower_ > 0.3 * deviation_);
+        // In deviations. No path stays inside a narrower one, to rounding.
+        constexpr Real narrowestCorridor = 0.3;
+        return walls_ == Walls::Reflect || (level > lower_ + tie && level < upper_ - tie &&
+                                            upper_ - lower_ > narrowestCorridor * deviation_);
     }
 
     SmallVector<Real> Corridor::breaks(Real mean) const {
@@ -101,8 +104,9 @@ namespace QLMBinary::detail {
                 continue;
             points.push_back(wall - mean);
             // A drift of many deviations leaves a thin layer along the wall.
-            for (Real depth = 4.0 * move_.variance / std::fabs(drift()); depth < 3.0 * deviation_;
-                 depth *= 2.5)
+            constexpr Real firstDepth = 4.0, lastDepth = 3.0, deepening = 2.5;
+            for (Real depth = firstDepth * move_.variance / std::fabs(drift());
+                 depth < lastDepth * deviation_; depth *= deepening)
                 points.push_back(wall - mean + inward * depth);
         }
         return points;
@@ -238,7 +242,8 @@ namespace QLMBinary::detail {
         if (!(level > lower_ && level < upper_))
             return {std::expm1(interest), 0.0, 0.0, 0.0, 0.0, std::exp(interest)};
         // Between walls this close the first touch is immediate, to the last digit.
-        const Real width = std::max((upper_ - lower_) / deviation_, 1e-4);
+        constexpr Real leastWidth = 1e-4;
+        const Real width = std::max((upper_ - lower_) / deviation_, leastWidth);
         const auto at = [&](Real moved, Real drifted, Real stretched, Real raised) {
             const Real unit = 1.0 / std::sqrt(1.0 + stretched),
                        m = (drift() / deviation_ + drifted) * unit;
@@ -251,7 +256,8 @@ namespace QLMBinary::detail {
         if (wanted == Wanted::Value || (result.value == 0.0 && interest != 0.0))
             return result;
         // The formula is smooth through the walls, so differences of five points keep nine digits.
-        const Real h = 0.004 / (1.0 + std::fabs(drift()) / deviation_),
+        constexpr Real usualStep = 0.004;
+        const Real h = usualStep / (1.0 + std::fabs(drift()) / deviation_),
                    shift = h * std::min(width, 1.0);
         for (const auto& [steps, first, second] :
              {std::tuple(1.0, 2.0 / 3.0, 4.0 / 3.0), std::tuple(2.0, -1.0 / 12.0, -1.0 / 12.0)})

@@ -147,9 +147,11 @@ namespace QLMBinary::detail {
                     slopes[a] = (1.0 - root) * slopeAt(left, index[a]) +
                                 root * slopeAt(right, index[a] + (a == axis ? 1 : 0));
                 }
-                const Real own =
-                    square(square(std::max(std::fabs(slopes[axis]), 1e-3 * std::fabs(rise)))) +
-                    1e-300;
+                // Of the rise, so that an axis along the edge keeps some of the weight.
+                constexpr Real leastSlopeShare = 1e-3;
+                const Real own = square(square(std::max(std::fabs(slopes[axis]),
+                                                        leastSlopeShare * std::fabs(rise)))) +
+                                 1e-300;
                 Real total = own;
                 for (Size a = 0; a < sizes_.size(); ++a)
                     total += a == axis ? 0.0 : square(square(slopes[a]));
@@ -193,7 +195,9 @@ namespace QLMBinary::detail {
                               const GridPart* part) {
         const Boundary boundary(sizes, function, weights, part);
         const Size slab = boundary.stride(0);
-        const Real work = 2e-9 * Real(boundary.size());
+        // As timed.
+        constexpr Real workPerPoint = 2e-9;
+        const Real work = workPerPoint * Real(boundary.size());
         const std::unique_ptr<std::uint8_t[]> isPositive(new std::uint8_t[boundary.size() / 8]);
         forEachTask(sizes[0], work, [&](Size s) {
             markPositive(function + s * slab, slab, weights + s * slab,

@@ -36,7 +36,8 @@ namespace QLMBinary::detail {
             for (Size j = 0; j < nodes.size(); ++j) {
                 // The roots of x P8 - P7, whose slope is 9 P8.
                 Real x = -std::cos(pi * Real(j) / 8.0);
-                for (int tries = 0; tries < 8; ++tries) {
+                constexpr int newtonSteps = 8;
+                for (int tries = 0; tries < newtonSteps; ++tries) {
                     const auto [now, before] = legendre(8, x);
                     x -= (x * now - before) / (9.0 * now);
                 }

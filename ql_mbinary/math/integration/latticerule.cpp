@@ -17,7 +17,9 @@ namespace QLMBinary::detail {
           public:
             LatticeRule(const NormalProblem& problem, Real radius)
             : problem_(problem), radius_(radius) {
-                take(problem.axes == 1 ? 1.1 : 1.5);
+                // In deviations: a lattice this coarse has only a digit or two.
+                constexpr Real firstSpacingOnOneAxis = 1.1, firstSpacing = 1.5;
+                take(problem.axes == 1 ? firstSpacingOnOneAxis : firstSpacing);
                 refine(infinity);
             }
 
@@ -33,7 +35,10 @@ namespace QLMBinary::detail {
             // Each of the two gaps is about the error of a lattice that is coarser by the root of
             // two.
             Estimate estimate() const override {
-                return {value_, 1.5 * std::max(0.5 * std::fabs(gap_), std::fabs(value_ - before_))};
+                // A gap can be small by accident.
+                constexpr Real margin = 1.5;
+                return {value_,
+                        margin * std::max(0.5 * std::fabs(gap_), std::fabs(value_ - before_))};
             }
             Real work() const override { return work_; }
             Real nextWork() const override {

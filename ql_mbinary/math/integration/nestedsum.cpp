@@ -24,8 +24,10 @@ namespace QLMBinary::detail {
             if (link.variance == 0.0)
                 continue;
             const Real span = 2.0 * reach_ / spacingOf(k, std::sqrt(link.variance));
-            work_ +=
-                span * std::sqrt(variance) * (1.5e-8 + 4e-10 * span * std::sqrt(link.variance));
+            // As timed.
+            constexpr Real workPerNode = 1.5e-8, workPerPair = 4e-10;
+            work_ += span * std::sqrt(variance) *
+                     (workPerNode + workPerPair * span * std::sqrt(link.variance));
         }
     }
 
@@ -36,7 +38,9 @@ namespace QLMBinary::detail {
         while (links_[next].variance == 0.0)
             --next;
         const Real precision = 1.0 / square(width) + 1.0 / links_[next].variance;
-        const Real strip = std::min(reach_ / std::sqrt(precision), 2.2);
+        // The trapezoidal rule's error falls with the width of a strip about the real line.
+        constexpr Real widestStrip = 2.2;
+        const Real strip = std::min(reach_ / std::sqrt(precision), widestStrip);
         return 4.0 * pi * strip / (square(reach_) + square(strip) * precision);
     }
 

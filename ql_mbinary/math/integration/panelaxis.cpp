@@ -36,7 +36,9 @@ namespace QLMBinary::detail {
     }
 
     Real PanelAxis::widestPanel(Real accuracy) {
-        return 3.999 *
+        // The bound of interpolation has a four; a little less keeps rounding from adding a panel.
+        constexpr Real underFour = 3.999;
+        return underFour *
                std::pow(accuracy * std::sqrt(std::tgamma(panelSize + 1.0)), 1.0 / panelSize);
     }
 

@@ -12,7 +12,9 @@ namespace QLMBinary::detail {
         constexpr Size blockArea = panelSize * panelSize;
 
         std::ptrdiff_t floorOf(Real x) {
-            return std::ptrdiff_t(std::floor(std::clamp(x, -1e15, 1e15)));
+            // Far beyond any grid, and within the range of an integer.
+            constexpr Real largest = 1e15;
+            return std::ptrdiff_t(std::floor(std::clamp(x, -largest, largest)));
         }
 
     }
@@ -61,8 +63,9 @@ namespace QLMBinary::detail {
             return;
         const Size before = std::exchange(filled_, filled_ + panels * panelSize);
         const auto continues = [&](const Run& run) {
-            return run.width == width &&
-                   std::fabs(run.start + Real(run.panels) * width - start) < 1e-13 * width;
+            constexpr Real roundingOfStart = 1e-13;
+            return run.width == width && std::fabs(run.start + Real(run.panels) * width - start) <
+                                             roundingOfStart * width;
         };
         if (!runs_.empty() && continues(runs_.back()))
             runs_.back().panels += panels;
@@ -106,8 +109,9 @@ namespace QLMBinary::detail {
     const GaussianBlock& Convolution::aligned(Real sourceSpan, Real targetSpan) {
         // The block of equal widths is the one worth keeping.
         Aligned& known = aligned_[sourceSpan == targetSpan ? 0 : 1];
+        constexpr Real roundingOfSpans = 2e-13;
         if (std::fabs(known.sourceSpan - sourceSpan) + std::fabs(known.targetSpan - targetSpan) <
-            2e-13 * sourceSpan)
+            roundingOfSpans * sourceSpan)
             return known.block;
         known.sourceSpan = sourceSpan;
         known.targetSpan = targetSpan;
@@ -127,7 +131,8 @@ namespace QLMBinary::detail {
                                     Real deviation, int derivative) {
         // Equal steps differ by rounding, since they are differences of cumulative figures.
         const auto near = [deviation](Real a, Real b) {
-            return std::fabs(a - b) < 2e-12 * deviation;
+            constexpr Real roundingOfStep = 2e-12;
+            return std::fabs(a - b) < roundingOfStep * deviation;
         };
         for (const Blocks& known : cache_)
             if (known.count >= count && known.derivative == derivative &&

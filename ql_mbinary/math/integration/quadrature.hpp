@@ -61,8 +61,10 @@ namespace QLMBinary::detail {
             for (Size i = 0; i < panelSize; ++i)
                 spread += rule.weights[i] * std::fabs(y[i] - fine);
             // The usual model of how much better the Kronrod rule is than its embedded one.
+            constexpr Real quadpackFactor = 200.0;
             const Real ratio =
-                spread > 0.0 ? std::min(1.0, 200.0 * std::fabs(fine - coarse) / spread) : 0.0;
+                spread > 0.0 ? std::min(1.0, quadpackFactor * std::fabs(fine - coarse) / spread)
+                             : 0.0;
             const Real width = to - from;
             return Piece{from, to, width * fine, width * size,
                          width * spread * ratio * std::sqrt(ratio)};
@@ -72,7 +74,9 @@ namespace QLMBinary::detail {
         for (Size i = 1; i < points.size(); ++i)
             if (points[i] > points[i - 1])
                 pieces.push_back(measure(points[i - 1], points[i]));
-        const Size mostPieces = pieces.size() + 60;
+        // Enough to close in on a singular point to rounding.
+        constexpr Size mostBisections = 60;
+        const Size mostPieces = pieces.size() + mostBisections;
         for (;;) {
             Estimate sum;
             Real size = scale;

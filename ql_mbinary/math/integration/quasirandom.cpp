@@ -104,8 +104,9 @@ namespace QLMBinary::detail {
     void QuasiRandomIntegral::refine(Real excess) {
         // Copies cut the error only as their root, so they pay for less than a doubling's gain. A
         // tenth more keeps the next look from being a toss of a coin.
-        const Real needed = 1.1 * square(std::max(excess, 1.0)) * Real(copies());
-        if (!(needed <= 1.75 * firstCopies))
+        constexpr Real margin = 1.1, mostGrowth = 1.75;
+        const Real needed = margin * square(std::max(excess, 1.0)) * Real(copies());
+        if (!(needed <= mostGrowth * firstCopies))
             return extendTo(2 * blocks_);
         const Size first = copies();
         sums_.resize(2 * Size(std::ceil(0.5 * needed)));
@@ -128,11 +129,13 @@ namespace QLMBinary::detail {
             std::accumulate(sums_.begin(), sums_.end(), 0.0) / (each * Real(copies()));
         const Real unit = std::fabs(mean) + 1e-300; // keeps the squares of tiny values in range
         Real squares = 0.0;
+        constexpr Real largestToSquare = 1e150;
         for (Real sum : sums_)
-            squares += square(std::min(std::fabs(sum / each - mean) / unit, 1e150));
-        return {
-            mean,
-            unit * (standardErrors * std::sqrt(squares / Real(copies() * (copies() - 1))) + 1e-12)};
+            squares += square(std::min(std::fabs(sum / each - mean) / unit, largestToSquare));
+        constexpr Real roundingOfSums = 1e-12;
+        return {mean,
+                unit * (standardErrors * std::sqrt(squares / Real(copies() * (copies() - 1))) +
+                        roundingOfSums)};
     }
 
 }

@@ -15,6 +15,12 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // From one level of an axis to the next, until one is seen.
+        constexpr Real usualDecay = 0.1;
+
+        // Of the decay before a cell: how slowly a rough integrand's surpluses are trusted to fall.
+        constexpr Real mostMemory = 0.7;
+
         constexpr Size mostLevels = 16;
 
         // Level l has the origin and 2 l other nodes.
@@ -40,7 +46,9 @@ namespace QLMBinary::detail {
                                                        std::sqrt(Real(k)));
                             squares += square(now);
                         }
-                        if (std::fabs(x) < 0.1)
+                        // The rule holds the origin apart, and no other root lies so near.
+                        constexpr Real nearOrigin = 0.1;
+                        if (std::fabs(x) < nearOrigin)
                             continue;
                         result[l].nodes.push_back(x);
                         result[l].atOrigin -= result[l].weights.emplace_back(1.0 / squares);
@@ -69,7 +77,7 @@ namespace QLMBinary::detail {
           public:
             SparseRule(const NormalProblem& problem, Real roughness)
             : problem_(problem), caution_(std::max(square(roughness), 1.0)),
-              memory_(0.7 * std::min(2.0 * square(roughness) * roughness, 1.0)) {
+              memory_(mostMemory * std::min(2.0 * square(roughness) * roughness, 1.0)) {
                 for (Size axis = 0; axis < problem.axes; ++axis)
                     keys_.push_back(keyOf(axis));
                 places_[0] = 0;
@@ -83,7 +91,7 @@ namespace QLMBinary::detail {
                 return {{1.0, 0.0, 0.0}, {0.0, 2.0 * caution_, 0.0}, {0.0, 0.0, 2.0 * caution_}};
             }
 
-            // The doubts are the frontier's surpluses, as they are and with the signs of the
+            // The errors are the frontier's surpluses, as they are and with the signs of the
             // value's taken out.
             void forEachBlock(const std::function<void(const Block&)>& visit) const override {
                 std::vector<std::array<Real, 3>> shares(cells_.size());
@@ -111,18 +119,18 @@ namespace QLMBinary::detail {
                 Orders orders;
                 std::uint64_t key;
                 Real sum = 0.0;
-                Real surplus = 0.0; //!< what its orders add to the integral
-                Real doubt = 0.0;   //!< its size, unless that is small by accident
-                Real decay = 0.1;   //!< of the doubts, on the way to it
-                Real rest = 0.0;    //!< a bound on what its successors add
-                bool isOpen = true; //!< its successors are still to be tried
+                Real surplus = 0.0;      //!< what its orders add to the integral
+                Real size = 0.0;         //!< of the surplus, unless that is small by accident
+                Real decay = usualDecay; //!< of the sizes, on the way to it
+                Real rest = 0.0;         //!< a bound on what its successors add
+                bool isOpen = true;      //!< its successors are still to be tried
             };
 
             Estimate estimate() const override { return estimate_; }
             Real work() const override { return work_; }
             Real nextWork() const override { return isExhausted_ ? infinity : work_; }
 
-            // Takes the largest doubts, until what is left is within reach of the aim or well below
+            // Takes the largest sizes, until what is left is within reach of the aim or well below
             // the whole.
             void refine(Real excess) override {
                 std::vector<Size> open;
@@ -134,11 +142,15 @@ namespace QLMBinary::detail {
                         open.push_back(c);
                         left += cells_[c].rest;
                     }
-                isExhausted_ = !(left > 0.3 * estimate_.error);
+                // Of the error. With less in cells that can still be refined, more work is futile.
+                constexpr Real leastOpenShare = 0.3;
+                isExhausted_ = !(left > leastOpenShare * estimate_.error);
                 std::sort(open.begin(), open.end(), [this](Size a, Size b) {
                     return std::pair(cells_[a].rest, b) > std::pair(cells_[b].rest, a);
                 });
-                const Real spared = left * std::clamp(0.5 / excess, 0.1, 0.5);
+                // Of the error that is left, what a round leaves alone.
+                constexpr Real leastSpared = 0.1, mostSpared = 0.5;
+                const Real spared = left * std::clamp(0.5 / excess, leastSpared, mostSpared);
                 Size taken = 0;
                 while (taken < open.size() && left > spared)
                     left -= cells_[open[taken++]].rest;
@@ -147,12 +159,15 @@ namespace QLMBinary::detail {
             }
 
             void expand(const std::vector<Size>& chosen, Size firstNew) {
-                const Real affordable = std::max(2.0 * work_, work_ + 1e-3);
+                constexpr Real shortestRound = 1e-3;
+                const Real affordable = std::max(2.0 * work_, work_ + shortestRound);
                 for (auto c = chosen.begin(); c != chosen.end() && work_ < affordable; ++c) {
                     cells_[*c].isOpen = false;
                     for (std::uint32_t axis = 0; axis < problem_.axes; ++axis)
                         addSuccessor(*c, axis);
-                    work_ += 2e-8 * Real(problem_.axes);
+                    // As timed.
+                    constexpr Real workPerSuccessor = 2e-8;
+                    work_ += workPerSuccessor * Real(problem_.axes);
                 }
                 alignas(64) std::array<Real, blockSize> values;
                 forEachBlockFrom(firstNew, [&](const Real* points, Size count, const Size* owners,
@@ -182,14 +197,19 @@ namespace QLMBinary::detail {
                 Real least = cell.orders.empty() ? 0.0 : infinity, decayBefore = 0.0;
                 for (const Order& order : cell.orders) {
                     const Cell& before = cells_[places_.at(cell.key - keys_[order.axis])];
-                    least = std::min(least, before.doubt);
+                    least = std::min(least, before.size);
                     decayBefore = std::max(decayBefore, before.decay);
                 }
-                cell.doubt = std::max(std::fabs(cell.surplus),
-                                      least * std::max(0.004, memory_ * decayBefore));
+                // A surplus that falls faster is small by accident.
+                constexpr Real fastestDecay = 0.004;
+                cell.size = std::max(std::fabs(cell.surplus),
+                                     least * std::max(fastestDecay, memory_ * decayBefore));
                 if (least > 0.0)
-                    cell.decay = std::min(cell.doubt / least, 1.0);
-                cell.rest = caution_ * cell.doubt * std::clamp(10.0 * cell.decay, 0.3, 10.0);
+                    cell.decay = std::min(cell.size / least, 1.0);
+                // A cell's successors, in its own sizes; as measured.
+                constexpr Real restOverDecay = 10.0, leastRest = 0.3, mostRest = 10.0;
+                cell.rest = caution_ * cell.size *
+                            std::clamp(restOverDecay * cell.decay, leastRest, mostRest);
             }
 
             // It needs all of its predecessors to have been expanded.
@@ -210,7 +230,9 @@ namespace QLMBinary::detail {
                 Real points = 1.0;
                 for (const Order& order : orders)
                     points *= 2.0 * order.level;
-                work_ += points * problem_.workPerPoint + 3e-7;
+                // As timed.
+                constexpr Real workPerCell = 3e-7;
+                work_ += points * problem_.workPerPoint + workPerCell;
                 cells_.push_back({std::move(orders), key});
             }
 

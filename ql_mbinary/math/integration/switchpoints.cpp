@@ -8,6 +8,18 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Of a value: a smaller lead is rounding.
+        constexpr Real tiedShare = 1e-11;
+
+        // A lead that keeps this share from node to node hides no switch between them.
+        constexpr Real steadyShare = 0.75;
+
+        // Of the scale on which values are smooth: how far beside a jump they are read.
+        constexpr Real besideBreak = 1e-7;
+
+        // Bisection alone would reach rounding in so many.
+        constexpr Size mostIterations = 60;
+
         struct Sample {
             Real point;
             Size best;
@@ -16,7 +28,7 @@ namespace QLMBinary::detail {
 
         template <class Function>
         Real root(const Function& f, Real from, Real to, Real atFrom, Real atTo, Real accuracy) {
-            boost::uintmax_t iterations = 60;
+            boost::uintmax_t iterations = mostIterations;
             const auto [a, b] = boost::math::tools::toms748_solve(
                 f, from, to, atFrom, atTo,
                 [accuracy](Real x, Real y) { return std::fabs(x - y) <= accuracy; }, iterations);
@@ -31,7 +43,7 @@ namespace QLMBinary::detail {
                 const auto firstNodeFrom = [&nodes](Real x) {
                     return Size(std::lower_bound(nodes.begin(), nodes.end(), x) - nodes.begin());
                 };
-                const Real nudge = 1e-7 * search_.smoothness;
+                const Real nudge = besideBreak * search_.smoothness;
                 auto nextBreak =
                     std::lower_bound(search_.breaks.begin(), search_.breaks.end(), search_.from);
                 const Size end = firstNodeFrom(search_.to);
@@ -73,7 +85,9 @@ namespace QLMBinary::detail {
             }
 
           private:
-            static bool isSteady(Real a, Real b) { return std::min(a, b) > 0.75 * std::max(a, b); }
+            static bool isSteady(Real a, Real b) {
+                return std::min(a, b) > steadyShare * std::max(a, b);
+            }
 
             // Most nodes of a pair show one leader by a steady lead, and so hide nothing.
             Size endOfPlainLead(Size i, Size stop, const Real* first, const Real* second,
@@ -83,7 +97,7 @@ namespace QLMBinary::detail {
                 for (Real lead = from.lead; i < stop; ++i) {
                     const Real next = ahead[i] - behind[i];
                     if (!isSteady(lead, next) ||
-                        next <= search_.noise + 1e-11 * std::fabs(ahead[i]))
+                        next <= search_.noise + tiedShare * std::fabs(ahead[i]))
                         break;
                     lead = next;
                 }
@@ -106,7 +120,7 @@ namespace QLMBinary::detail {
                 }
                 const Real lead = highest - second;
                 return {point, best,
-                        lead > search_.noise + 1e-11 * std::fabs(highest) ? lead : 0.0};
+                        lead > search_.noise + tiedShare * std::fabs(highest) ? lead : 0.0};
             }
 
             Sample evaluate(Real point) { return rank(point, search_.valuesAt(point), 1); }
@@ -120,7 +134,7 @@ namespace QLMBinary::detail {
                     ((c.lead - b.lead) / (c.point - b.point) - left) / (c.point - a.point);
                 const Real vertex = 0.5 * (a.point + b.point - left / curvature);
                 if (!(vertex > a.point && vertex < c.point) ||
-                    b.lead > 0.75 * std::max(a.lead, c.lead))
+                    b.lead > steadyShare * std::max(a.lead, c.lead))
                     return;
                 const Sample dip = evaluate(vertex);
                 if (dip.best == b.best || dip.lead == 0.0)
@@ -141,7 +155,9 @@ namespace QLMBinary::detail {
 
             template <class Gap>
             Real endOfTie(const Gap& gap, Real tied, Real apart) const {
-                for (int i = 0; i < 50 && std::fabs(apart - tied) > search_.accuracy; ++i) {
+                constexpr int mostBisections = 50;
+                for (int i = 0; i < mostBisections && std::fabs(apart - tied) > search_.accuracy;
+                     ++i) {
                     const Real middle = 0.5 * (tied + apart);
                     (std::fabs(gap(middle)) <= search_.noise ? tied : apart) = middle;
                 }
@@ -165,7 +181,7 @@ namespace QLMBinary::detail {
                 if (known != search_.known.end())
                     point = *known;
                 else if (!isTiedLeft && !isTiedRight &&
-                         right.point - left.point > 3e-7 * search_.smoothness)
+                         right.point - left.point > 3.0 * besideBreak * search_.smoothness)
                     point = root(gap, left.point, right.point, atLeft, atRight, search_.accuracy);
                 else if (isTiedLeft != isTiedRight)
                     point = isTiedLeft ? endOfTie(gap, left.point, right.point)
@@ -192,7 +208,9 @@ namespace QLMBinary::detail {
 
     std::optional<Real> switchNear(Real guess, const SwitchSearch& search) {
         const Real deviation = search.smoothness;
-        const Real from = guess - 0.6 * deviation, to = guess + 0.6 * deviation;
+        // In deviations; farther off, there may be another switch.
+        constexpr Real reach = 0.6;
+        const Real from = guess - reach * deviation, to = guess + reach * deviation;
         const auto jump = std::lower_bound(search.breaks.begin(), search.breaks.end(), from);
         if (from < search.from || to > search.to || (jump != search.breaks.end() && *jump <= to))
             return std::nullopt;
@@ -201,14 +219,18 @@ namespace QLMBinary::detail {
             return values[0] - values[1];
         };
         // Newton's method, on a difference too short to cost a second evaluation.
-        const Real h = 1e-6 * deviation;
+        constexpr Real shortStep = 1e-6;
+        const Real h = shortStep * deviation;
         Real point = guess;
         for (int i = 0; i < 6; ++i) {
             const Real atPoint = gap(point), step = atPoint * h / (gap(point + h) - atPoint);
             point -= step;
             if (!(point > from && point < to))
                 break;
-            if (10.0 * std::fabs(step) * std::max(std::fabs(step), h) < search.accuracy * deviation)
+            // The next error is the step's square times a curvature, in deviations.
+            constexpr Real mostCurvature = 10.0;
+            if (mostCurvature * std::fabs(step) * std::max(std::fabs(step), h) <
+                search.accuracy * deviation)
                 return point;
         }
         return std::nullopt;

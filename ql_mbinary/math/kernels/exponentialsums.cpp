@@ -62,9 +62,10 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         store(upper, &brackets.upper[i]);
         // The next error is about the cube of the step, times the square of bend / rate.
         const Vec length = hn::Abs(step);
+        constexpr Real lastStep = 2e-4, closedBracket = 1e-12;
         const auto isSettled =
-            hn::Or(length * hn::Max(rate, splat(4.0) * hn::Abs(bend)) < splat(2e-4) * rate,
-                   upper - lower < splat(1e-12));
+            hn::Or(length * hn::Max(rate, splat(4.0) * hn::Abs(bend)) < splat(lastStep) * rate,
+                   upper - lower < splat(closedBracket));
         Vec next = hn::Min(hn::Max(z - step, lower), upper);
         if (round > 4 && round % 2 == 1)
             next = hn::IfThenElse(isSettled, next, splat(0.5) * (lower + upper));
@@ -84,7 +85,9 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             store(z, result + i);
             unsettled[left++] = i;
         }
-        for (int round = 0; left > 0 && round < 100; ++round) {
+        // Bisection alone would close every bracket sooner.
+        constexpr int mostRounds = 100;
+        for (int round = 0; left > 0 && round < mostRounds; ++round) {
             Size kept = 0;
             for (Size v = 0; v < left; ++v) {
                 unsettled[kept] = unsettled[v];

@@ -15,7 +15,10 @@ namespace QLMBinary::detail {
 
         template <class Task>
         void inShares(Size count, Real products, const Task& task) {
-            const Size parts = std::min(count, products * workPerProduct > 1e-4 ? shares : 1);
+            // Less would not pay for waking the threads.
+            constexpr Real leastSharedWork = 1e-4;
+            const Size parts =
+                std::min(count, products * workPerProduct > leastSharedWork ? shares : 1);
             forEachTask(parts, products * workPerProduct,
                         [&](Size i) { task(i, count * i / parts, count * (i + 1) / parts); });
         }

@@ -25,7 +25,8 @@ namespace QLMBinary::detail {
             Real sum = 0.0;
             for (Size i = 0; i < panelSize; ++i)
                 sum += weight[i] * density[i];
-            return {normalCdf(a) * normalCdf(b) + sum * end / pi, 6e-16};
+            constexpr Real measuredError = 6e-16;
+            return {normalCdf(a) * normalCdf(b) + sum * end / pi, measuredError};
         }
 
         Estimate stronglyCorrelated(Real a, Real b, Real correlation) {

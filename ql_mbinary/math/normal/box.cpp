@@ -34,8 +34,11 @@ namespace QLMBinary::detail {
             const Real r = correlation(from, variable);
             const Real lower = limits_[from].lower - r * value;
             const Real upper = limits_[from].upper - r * value;
-            if (std::fabs(r) >= 1.0 - 1e-13) {
-                touches = touches || std::min(std::fabs(lower), std::fabs(upper)) < 1e-6;
+            constexpr Real roundingOfCorrelation = 1e-13;
+            if (std::fabs(r) >= 1.0 - roundingOfCorrelation) {
+                // In deviations: about the noise that such a correlation leaves.
+                constexpr Real touching = 1e-6;
+                touches = touches || std::min(std::fabs(lower), std::fabs(upper)) < touching;
                 if (!(lower < 0.0 && upper >= 0.0))
                     result[i] = {0.0, 0.0};
                 continue;

@@ -14,6 +14,15 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Each exit is an integral, and so many take about a third of a unit of work to start.
+        constexpr Size mostExits = 160;
+
+        // Of a probability: about the least error that sampling reaches.
+        constexpr Real sampledShare = 1e-6;
+
+        // All that quadrature can give a probability.
+        constexpr Real finestAccuracy = 2e-15;
+
         Estimate intervalProbability(const Box::Limits& limits) {
             const Real nearest = std::max({limits.lower, -limits.upper, 0.0});
             const Real value = normalInterval(limits.lower, limits.upper);
@@ -29,8 +38,8 @@ namespace QLMBinary::detail {
             if (block.size() == 1)
                 return intervalProbability(block[0]);
             if (block.size() <= mostPlackettVariables) {
-                const Estimate result =
-                    plackettProbability(block, block.size() <= 3 ? 2e-15 : accuracy.absolute);
+                const Estimate result = plackettProbability(
+                    block, block.size() <= 3 ? finestAccuracy : accuracy.absolute);
                 if (accuracy.relative == infinity ||
                     result.error <= accuracy.relative * result.value)
                     return result;
@@ -39,7 +48,7 @@ namespace QLMBinary::detail {
                 if (auto better = markovProbability(block))
                     return better;
                 // Sampling beats the reduction only once cancellation has taken most digits.
-                if (result.error < 1e-6 * result.value)
+                if (result.error < sampledShare * result.value)
                     return result;
                 return std::nullopt;
             }
@@ -54,21 +63,22 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < box.size(); ++i) {
                     chances[i] = normalCdf(box[i].lower) + normalCdf(-box[i].upper);
                     // Plain sampling meets such an exit once in its first thousand points.
-                    (chances[i] < 1e-3 ? rare : ordinary).push_back(i);
-                    total += chances[i] < 1e-3 ? chances[i] : 0.0;
+                    constexpr Real rareChance = 1e-3;
+                    (chances[i] < rareChance ? rare : ordinary).push_back(i);
+                    total += chances[i] < rareChance ? chances[i] : 0.0;
                 }
                 std::stable_sort(rare.begin(), rare.end(),
                                  [this](Size a, Size b) { return chances[a] > chances[b]; });
                 // No sampling would see seven digits of the total.
-                while (!rare.empty() &&
-                       dropped + chances[rare.back()] <= std::max(1e-7 * total, 1e-17)) {
+                constexpr Real unseenShare = 1e-7, belowRounding = 1e-17;
+                while (!rare.empty() && dropped + chances[rare.back()] <=
+                                            std::max(unseenShare * total, belowRounding)) {
                     dropped += chances[rare.back()];
                     rare.pop_back();
                 }
             }
 
-            // Each exit is an integral, and so many take about a third of a unit of work to start.
-            bool isWorthwhile() const { return total > 0.0 && rare.size() <= 160; }
+            bool isWorthwhile() const { return total > 0.0 && rare.size() <= mostExits; }
 
             std::vector<Real> chances;
             SmallVector<Size> rare, ordinary;
@@ -82,10 +92,13 @@ namespace QLMBinary::detail {
             const RareExits exits(box);
             if (!exits.isWorthwhile())
                 return nullptr;
-            const BoxAccuracy accuracy{std::clamp(1e-6 * exits.total, 2e-15, 1e-10), infinity,
-                                       false};
+            const BoxAccuracy accuracy{
+                std::clamp(sampledShare * exits.total, finestAccuracy, BoxAccuracy().absolute),
+                infinity, false};
             const BoxProbability inside = splitProbability(box.subset(exits.ordinary), accuracy);
-            if (!inside.general.empty() || exits.total > 0.05 * inside.known.value)
+            // Where more leaves, sampling the box itself does as well.
+            constexpr Real mostExitShare = 0.05;
+            if (!inside.general.empty() || exits.total > mostExitShare * inside.known.value)
                 return nullptr;
 
             auto sum = std::make_unique<Combination>();
@@ -98,7 +111,7 @@ namespace QLMBinary::detail {
                                                    Box::Limits{box[leaving].upper, infinity}}) {
                     exit[variables.size() - 1] = outside;
                     const BoxProbability part =
-                        splitProbability(exit, {accuracy.absolute, 1e-6, false});
+                        splitProbability(exit, {accuracy.absolute, sampledShare, false});
                     Combination::Factors factors;
                     for (const Box& block : part.general)
                         factors.push_back(genzIntegral(block, seed++));
@@ -111,12 +124,15 @@ namespace QLMBinary::detail {
         Real settledProbability(const Box& box) {
             if (box.size() == 0)
                 return 1.0;
-            const BoxProbability split = splitProbability(box, {1e-9, infinity});
+            // These are the faces of a box, of which there are many, and only Greeks need them.
+            constexpr BoxAccuracy accuracy{1e-9, infinity};
+            constexpr DefaultAim aim{1e-4, 1e-5, 1e-5};
+            constexpr Real workEach = 0.01;
+            const BoxProbability split = splitProbability(box, accuracy);
             Real value = split.known.value;
             std::uint64_t seed = 0;
             for (auto& factor : split.startGeneral(seed))
-                value *=
-                    converge(*factor, Tolerance().withWorkLimit(0.01), {1e-4, 1e-5, 1e-5}).value;
+                value *= converge(*factor, Tolerance().withWorkLimit(workEach), aim).value;
             return value;
         }
 
@@ -134,9 +150,10 @@ namespace QLMBinary::detail {
                     continue;
                 const Real sign = box.correlation(merged, v) > 0.0 ? 1.0 : -1.0;
                 const Real own = sign * (isLower == (sign > 0.0) ? box[v].lower : box[v].upper);
+                constexpr Real sameFace = 1e-9;
                 if (own == limit && !owner)
                     owner = {v, sign};
-                else if (std::fabs(own - limit) < 1e-9)
+                else if (std::fabs(own - limit) < sameFace)
                     isShared = true;
             }
             return owner.value_or(Owner{merged, 1.0});
@@ -172,8 +189,9 @@ namespace QLMBinary::detail {
         const auto include = [&](const Box& block) {
             auto part = byQuadrature(block, accuracy);
             // Near one, what quadrature misses may be all that matters.
+            constexpr Real nearOne = 0.9999;
             if (part && accuracy.mayComplement && part->error > accuracy.relative * part->value &&
-                part->value > 0.9999 && RareExits(block).isWorthwhile())
+                part->value > nearOne && RareExits(block).isWorthwhile())
                 part.reset();
             if (part)
                 result.known = productOf(result.known, *part);

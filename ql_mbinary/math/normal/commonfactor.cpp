@@ -22,8 +22,10 @@ namespace QLMBinary::detail {
             constexpr Real leastOwnVariance = 0.01;
             const Size n = box.size();
             std::vector<Real> loadings(n), weights(n);
+            // The search starts where the factor explains half of the leader.
+            constexpr Real firstLoading = 0.7;
             for (Size i = 0; i < n; ++i)
-                loadings[i] = 0.7 * box.correlation(leader, i);
+                loadings[i] = firstLoading * box.correlation(leader, i);
             const auto weighted = [&] {
                 return std::inner_product(weights.begin(), weights.end(), loadings.begin(), 0.0);
             };

@@ -51,7 +51,9 @@ namespace QLMBinary::detail {
                     largest = std::max(largest, p.variance);
                 Size best = 0;
                 for (Size i = 0; i < pending.size(); ++i) {
-                    const Real chance = pending[i].variance < 1e-4 * largest
+                    // A variable with hardly any noise left makes a poor pivot.
+                    constexpr Real leastVarianceShare = 1e-4;
+                    const Real chance = pending[i].variance < leastVarianceShare * largest
                                             ? infinity
                                             : expected(pending[i]).logProbability;
                     if (chance < tightest) {
@@ -105,23 +107,28 @@ namespace QLMBinary::detail {
                     distance += square(tilt);
                     for (const auto& row : rows) {
                         // As timed: a distribution function and a quantile, and each loading.
-                        workPerPoint_ += 4e-9 + 4e-11 * Real(row.loadings.size());
+                        constexpr Real workPerRow = 4e-9, workPerLoading = 4e-11;
+                        workPerPoint_ += workPerRow + workPerLoading * Real(row.loadings.size());
                         // A row with little noise of its own cuts the cube like a wall.
+                        constexpr Real abruptLoadings = 100.0;
                         isAbrupt_ = isAbrupt_ || rows.size() > 1 ||
                                     std::inner_product(row.loadings.begin(), row.loadings.end(),
-                                                       row.loadings.begin(), 0.0) > 100.0;
+                                                       row.loadings.begin(), 0.0) > abruptLoadings;
                         hasSliver = hasSliver || row.upper - row.lower < 0.5;
                         bias_ += 4.0 * epsilon / (row.upper - row.lower);
                     }
                 }
                 // The product of the probabilities must stay well inside the range of a double.
                 const Real logProduct = std::min(logProbability, -0.5 * distance);
-                problem_.isFar = logProduct < -200.0;
+                constexpr Real farLogarithm = 200.0;
+                problem_.isFar = logProduct < -farLogarithm;
                 // The fits' errors differ in sign between variables, and grow in the tails.
                 const Real size = std::sqrt(Real(problem_.variables.size())) -
                                   (problem_.isFar ? logProbability : logProduct);
-                bias_ += 2e-8 * size;
-                singleBias_ = 1.5e-7 * size;
+                constexpr Real biasOfFits = 2e-8;
+                bias_ += biasOfFits * size;
+                constexpr Real biasOfSingleFits = 1.5e-7;
+                singleBias_ = biasOfSingleFits * size;
                 // In single precision a sliver loses too much, as the difference of two figures.
                 if (!isAbrupt_ && !hasSliver && logProduct > -12.0)
                     single_.emplace(problem_);
@@ -132,10 +139,12 @@ namespace QLMBinary::detail {
                 Estimate result = QuasiRandomIntegral::estimate();
                 // A sliver that no point has met leaves no trace in the scatter.
                 const Real height = result.value > 0.0 ? result.value : ceiling_;
+                // Both as measured.
+                constexpr Real cornerShare = 0.1, cornerOrder = 1.25;
                 if (isAbrupt_ || result.value == 0.0)
                     result.error += 3.0 * height / Real(points());
                 else // nor does the cube's last corner, where a smooth integrand is steep
-                    result.error += 0.1 * height * std::pow(Real(points()), -1.25);
+                    result.error += cornerShare * height * std::pow(Real(points()), -cornerOrder);
                 result.error += (single_ ? singleBias_ : bias_) * result.value;
                 return result;
             }
@@ -156,7 +165,8 @@ namespace QLMBinary::detail {
 
             bool needsDoubles() const {
                 const Estimate reached = estimate();
-                return single_ && reached.error < 1.5 * singleBias_ * reached.value;
+                constexpr Real nearBias = 1.5;
+                return single_ && reached.error < nearBias * singleBias_ * reached.value;
             }
 
             template <class T, class Problem>
@@ -205,22 +215,26 @@ namespace QLMBinary::detail {
             Real givenNoMove = 0.0;
             Conditioning other = separate(*factored, givenNoMove, box.size());
             auto rival = std::make_unique<GenzIntegral>(other, seed, ceiling, logProbability);
-            if (rival->estimate().error < 0.8 * plain->estimate().error) {
+            // The pilots' errors are themselves noisy.
+            constexpr Real clearGain = 0.8;
+            if (rival->estimate().error < clearGain * plain->estimate().error) {
                 problem = std::move(other);
                 plain = std::move(rival);
             }
         }
         // With so much of the mass inside, the tilt would be next to nothing.
-        if (logProbability > std::log(0.3))
+        constexpr Real likelyBox = 0.3;
+        if (logProbability > std::log(likelyBox))
             return plain;
         tilt(problem);
         auto tilted =
             std::make_unique<GenzIntegral>(std::move(problem), seed, ceiling, logProbability);
         // Far in the tail the plain scatter is itself too small, so only disaster brings it back.
         const Estimate with = tilted->estimate(), without = plain->estimate();
-        const Real benefitOfDoubt = logProbability < std::log(rareBox) ? 10.0 : 1.0;
+        constexpr Real inFarTail = 10.0;
+        const Real allowance = logProbability < std::log(rareBox) ? inFarTail : 1.0;
         if (with.value > 0.0 &&
-            with.error / with.value < benefitOfDoubt * without.error / (without.value + 1e-300))
+            with.error / with.value < allowance * without.error / (without.value + 1e-300))
             return tilted;
         return plain;
     }

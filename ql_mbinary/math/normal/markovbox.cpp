@@ -78,17 +78,28 @@ namespace QLMBinary::detail {
         for (Size k = 0; k < box.size(); ++k)
             fineness += square(std::sqrt(1.0 / noiseInto(*chain, k)) +
                                std::sqrt(1.0 / noiseInto(*chain, k + 1)));
-        if (fineness > 4e5)
+        // Steps with less noise need more nodes than sampling would cost.
+        constexpr Real mostFineness = 4e5;
+        if (fineness > mostFineness)
             return std::nullopt;
 
-        const Real value = sweep(*chain, 8.5, 4.0);
-        if (value > 1e-3)
-            return Estimate{value, (2e-12 + 2e-14 * n) * value + 4e-17 * n};
+        // In deviations: beyond the range the tails are below rounding, and panels of these widths
+        // resolve an ordinary density and a steep one.
+        constexpr Real usualRange = 8.5, usualPanel = 4.0, coarsePanel = 3.0, finePanel = 2.0;
+        constexpr Real rareValue = 1e-3, tailOfEachStep = 4e-17;
+        // As measured, of the value: the error of a sweep, and what each step adds.
+        const Real relativeError = 2e-12 + 2e-14 * n;
+        const Real value = sweep(*chain, usualRange, usualPanel);
+        if (value > rareValue)
+            return Estimate{value, relativeError * value + tailOfEachStep * n};
+
         // A rare event is made of rare steps: widen the range, and resolve steeper densities.
-        const Real range =
-            std::min(std::sqrt(2.0 * (32.0 + std::log(n) - std::log(value + 1e-300))), normalRange);
-        const Real fine = sweep(*chain, range, 2.0), coarse = sweep(*chain, range, 3.0);
-        return Estimate{fine, std::fabs(fine - coarse) + (2e-12 + 2e-14 * n) * fine + 1e-300};
+        constexpr Real logOfDigits = 32.0; // what is left out is so far below the value
+        const Real range = std::min(
+            std::sqrt(2.0 * (logOfDigits + std::log(n) - std::log(value + 1e-300))), normalRange);
+        const Real fine = sweep(*chain, range, finePanel),
+                   coarse = sweep(*chain, range, coarsePanel);
+        return Estimate{fine, std::fabs(fine - coarse) + relativeError * fine + 1e-300};
     }
 
 }

@@ -10,7 +10,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        struct Exposure {
+        struct Variable {
             Real loading, noise, lower, upper;
         };
 
@@ -41,7 +41,7 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < box.size(); ++i) {
                     const Real a = loadings[i];
                     if (std::fabs(a) < 1.0 - 8.0 * epsilon) {
-                        exposures_.push_back(
+                        variables_.push_back(
                             {a, std::sqrt((1.0 - a) * (1.0 + a)), box[i].lower, box[i].upper});
                     } else {
                         from_ = std::max(from_, a > 0.0 ? box[i].lower : -box[i].upper);
@@ -57,14 +57,19 @@ namespace QLMBinary::detail {
                 const Real peak =
                     boundary(from_, to_, [&](Real x) { return logarithm(x).slope > 0.0; });
                 const Real height = logarithm(peak).value;
-                const auto matters = [&](Real x) { return logarithm(x).value > height - 36.0; };
+                constexpr Real logOfRounding = 36.0;
+                const auto matters = [&](Real x) {
+                    return logarithm(x).value > height - logOfRounding;
+                };
                 const Real first = boundary(peak, from_, matters),
                            last = boundary(peak, to_, matters);
                 std::vector<Real> points{first, 0.5 * (first + peak), peak, 0.5 * (peak + last),
                                          last};
-                for (const Exposure& e : exposures_) {
+                for (const Variable& e : variables_) {
                     const Real width = e.noise / std::fabs(e.loading);
-                    if (width > 0.02 * (last - first))
+                    // A limit that is crossed over less of the range gets points of its own.
+                    constexpr Real sharpShare = 0.02;
+                    if (width > sharpShare * (last - first))
                         continue;
                     for (Real limit : {e.lower, e.upper})
                         for (Real offset : {-8.0, -2.0, 2.0, 8.0})
@@ -72,11 +77,13 @@ namespace QLMBinary::detail {
                                 std::clamp(limit / e.loading + offset * width, first, last));
                 }
                 std::sort(points.begin(), points.end());
-                Estimate result =
-                    integrate([this](const Panel& x) { return integrand(x); }, points, 1e-14, 0.0);
+                constexpr Real accuracy = 1e-14;
+                Estimate result = integrate([this](const Panel& x) { return integrand(x); }, points,
+                                            accuracy, 0.0);
                 Real rounding = 8.0 * std::fabs(height);
-                for (const Exposure& e : exposures_) // a difference of tails magnifies theirs
-                    rounding += 8.0 + std::min(4.0 * e.noise / (e.upper - e.lower), 300.0);
+                constexpr Real mostMagnified = 300.0;
+                for (const Variable& e : variables_) // a difference of tails magnifies theirs
+                    rounding += 8.0 + std::min(4.0 * e.noise / (e.upper - e.lower), mostMagnified);
                 result.error += rounding * epsilon * result.value + 1e-300;
                 return result;
             }
@@ -89,7 +96,9 @@ namespace QLMBinary::detail {
             // Bisects for the place where a property, true at `inside`, stops holding.
             template <class Property>
             static Real boundary(Real inside, Real outside, const Property& holds) {
-                for (int i = 0; i < 36; ++i) {
+                // They leave a billionth of a deviation.
+                constexpr int bisections = 36;
+                for (int i = 0; i < bisections; ++i) {
                     const Real middle = 0.5 * (inside + outside);
                     (holds(middle) ? inside : outside) = middle;
                 }
@@ -98,7 +107,7 @@ namespace QLMBinary::detail {
 
             Logarithm logarithm(Real x) const {
                 Logarithm result{-0.5 * x * x, -x};
-                for (const Exposure& e : exposures_) {
+                for (const Variable& e : variables_) {
                     const TruncatedNormal part((e.lower - e.loading * x) / e.noise,
                                                (e.upper - e.loading * x) / e.noise);
                     result.value += part.logProbability;
@@ -111,7 +120,7 @@ namespace QLMBinary::detail {
                 Panel result;
                 for (Size i = 0; i < panelSize; ++i)
                     result[i] = normalDensity(x[i]);
-                for (const Exposure& e : exposures_) {
+                for (const Variable& e : variables_) {
                     std::array<Real, 2 * panelSize> ends;
                     for (Size i = 0; i < panelSize; ++i) {
                         const Real a = (e.lower - e.loading * x[i]) / e.noise;
@@ -131,7 +140,7 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            std::vector<Exposure> exposures_;
+            std::vector<Variable> variables_;
             Real from_ = -normalRange, to_ = normalRange;
         };
 

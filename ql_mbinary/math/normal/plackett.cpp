@@ -36,7 +36,8 @@ namespace QLMBinary::detail {
         Real ownVariance(const Orthant& orthant, Size variable) {
             auto r = orthant.r;
             for (Size k = 0; k < orthant.size; ++k) {
-                if (k == variable || r[k][k] < 1e-14)
+                constexpr Real noVariance = 1e-14;
+                if (k == variable || r[k][k] < noVariance)
                     continue;
                 const Real inverse = 1.0 / r[k][k];
                 for (Size i = 0; i < orthant.size; ++i) {
@@ -90,8 +91,10 @@ namespace QLMBinary::detail {
                     const Real variance = (1.0 - r) * (1.0 + r), centre = o_.upper[v] - r * limit;
                     for (Size i = 0; i < panelSize; ++i) {
                         const Real c = loading[k][i] = (1.0 - slack[i]) * cross;
+                        // It keeps a singular matrix from dividing by zero.
+                        constexpr Real leastVariance = 1e-30;
                         scale[k][i] =
-                            1.0 / std::sqrt(std::max(variance - c * c * inverse[i], 1e-30));
+                            1.0 / std::sqrt(std::max(variance - c * c * inverse[i], leastVariance));
                         upper[k][i] = (centre - c * inverse[i] * distance[i]) * scale[k][i];
                     }
                 }
@@ -99,7 +102,8 @@ namespace QLMBinary::detail {
                 if (count == 1)
                     applyNormalCdf(inner.data(), panelSize);
                 for (Size i = 0; count > 1 && i < panelSize; ++i) {
-                    if (density[i] < 1e-30 || gaussKronrod().weights[i] == 0.0) {
+                    constexpr Real noDensity = 1e-30;
+                    if (density[i] < noDensity || gaussKronrod().weights[i] == 0.0) {
                         inner[i] = 0.0;
                         continue;
                     }
@@ -151,7 +155,8 @@ namespace QLMBinary::detail {
             } else {
                 // The matrix turns singular just past the end: crowd the nodes there.
                 SmallVector<Real, 16> points{0.0};
-                for (Real s = std::max(std::sqrt(own), 1e-5); s < 0.7; s *= 4.0)
+                constexpr Real firstPoint = 1e-5, lastPoint = 0.7, spreading = 4.0;
+                for (Real s = std::max(std::sqrt(own), firstPoint); s < lastPoint; s *= spreading)
                     points.push_back(s);
                 points.push_back(1.0);
                 const auto stretched = [&slope](const Panel& s) {
@@ -166,7 +171,9 @@ namespace QLMBinary::detail {
                 change = integrate(stretched, points, accuracy, marginal);
             }
             // Where many faces of a singular box meet, the inner integrals are less sure.
-            const Real inner = (own < 1e-10 && orthant.size > 3 ? 30.0 : 1.0) * accuracy;
+            constexpr Real singular = 1e-10, lossWhenSingular = 30.0;
+            const Real inner =
+                (own < singular && orthant.size > 3 ? lossWhenSingular : 1.0) * accuracy;
             return {marginal * base.value + change.value,
                     marginal * (base.error + inner) + change.error};
         }
@@ -174,8 +181,9 @@ namespace QLMBinary::detail {
         Estimate probability(Orthant orthant, Real accuracy) {
             constexpr Real sure = 8.5; // the tail beyond is below rounding
             for (Size i = orthant.size; i-- > 0;) {
+                constexpr Real tailBeyond = 1e-17;
                 if (orthant.upper[i] < -sure)
-                    return {0.0, 1e-17};
+                    return {0.0, tailBeyond};
                 if (orthant.upper[i] > sure)
                     orthant.remove(i);
             }

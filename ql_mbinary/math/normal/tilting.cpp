@@ -35,11 +35,16 @@ namespace QLMBinary::detail {
             Solution solve() const {
                 Vector m(rows_.size(), 0.0);
                 Mismatch current = mismatch(m);
-                for (int iteration = 0; iteration < 40 && current.norm > 1e-6; ++iteration) {
+                // Any tilt leaves the integral unbiased, so a rough one will do.
+                constexpr int mostNewtonSteps = 40;
+                constexpr Real closeEnough = 1e-6;
+                for (int iteration = 0; iteration < mostNewtonSteps && current.norm > closeEnough;
+                     ++iteration) {
                     checkpoint();
                     const Vector step = newtonStep(current);
                     bool improved = false;
-                    for (Real length = 1.0; length > 1e-3 && !improved; length *= 0.25) {
+                    constexpr Real shortestStep = 1e-3;
+                    for (Real length = 1.0; length > shortestStep && !improved; length *= 0.25) {
                         Vector trial = m;
                         for (Size i = 0; i < m.size(); ++i)
                             trial[i] += length * step[i];
@@ -93,7 +98,10 @@ namespace QLMBinary::detail {
                     const Real centre = shift[i] - m[i];
                     const TruncatedNormal kept(rows_[i]->lower - centre, rows_[i]->upper - centre);
                     result.residual.push_back(kept.mean - m[i]);
-                    result.stiffness.push_back(std::clamp(1.0 - kept.variance, 1e-10, 1.0 - 1e-10));
+                    // Newton's matrix divides by it, and by one less it.
+                    constexpr Real margin = 1e-10;
+                    result.stiffness.push_back(
+                        std::clamp(1.0 - kept.variance, margin, 1.0 - margin));
                 }
                 result.norm = dot(result.residual, result.residual);
                 return result;
@@ -109,11 +117,14 @@ namespace QLMBinary::detail {
                     diagonal[i] = extra[i] + 1.0 + dot(rows_[i]->loadings, rows_[i]->loadings);
                 }
                 Real previous = infinity;
-                for (Size iteration = 0; iteration < std::min<Size>(2 * n, 60); ++iteration) {
+                constexpr Size mostIterations = 60;
+                for (Size iteration = 0; iteration < std::min<Size>(2 * n, mostIterations);
+                     ++iteration) {
                     for (Size i = 0; i < n; ++i)
                         scaled[i] = rest[i] / diagonal[i];
                     const Real size = dot(rest, scaled);
-                    if (size < 1e-8 * at.norm)
+                    constexpr Real residualShare = 1e-8;
+                    if (size < residualShare * at.norm)
                         break;
                     for (Size i = 0; i < n; ++i)
                         direction[i] = scaled[i] + size / previous * direction[i];

@@ -5,7 +5,9 @@
 namespace QLMBinary::detail {
 
     Real millsRatio(Real x) {
-        if (x < 20.0)
+        // Beyond it, the continued fraction is exact to rounding.
+        constexpr Real farTail = 20.0;
+        if (x < farTail)
             return normalCdf(-x) / normalDensity(x);
         Real fraction = x;
         for (int k = 12; k > 0; --k)
@@ -30,7 +32,9 @@ namespace QLMBinary::detail {
             a = -a;
             b = -b;
         }
-        if ((b - a) * (1.0 + std::fabs(a)) < 1e-6) {
+        // Across it the density is constant to twelve digits.
+        constexpr Real sliver = 1e-6;
+        if ((b - a) * (1.0 + std::fabs(a)) < sliver) {
             logProbability = std::log(std::max(b - a, 1e-300) * inverseRootTwoPi) - 0.5 * a * b;
             mean = sign * 0.5 * (a + b);
             variance = square(b - a) / 12.0;

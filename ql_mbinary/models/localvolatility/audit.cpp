@@ -161,10 +161,11 @@ namespace QLMBinary::detail {
                 std::map<Time, Real> cashShares;
                 for (const AuditedVanilla& own : vanillas_)
                     cashShares[valueAt(asset_.clock, own.position)];
+                constexpr Real sameTime = 1e-9;
                 for (const VarianceTable::Panel& panel : asset_.table->panels)
-                    if (panel.to < end * (1.0 - 1e-9) &&
+                    if (panel.to < end * (1.0 - sameTime) &&
                         std::none_of(cashShares.begin(), cashShares.end(), [&](const auto& stop) {
-                            return std::fabs(stop.first - panel.to) < 1e-9 * end;
+                            return std::fabs(stop.first - panel.to) < sameTime * end;
                         }))
                         cashShares[panel.to];
                 // Dividends share a stop if the clock stands still between them. Before it starts,
@@ -176,7 +177,9 @@ namespace QLMBinary::detail {
                 std::vector<ForwardEquation::Stop> result;
                 result.reserve(cashShares.size());
                 // The first panels may be minutes long, and the grid need not resolve them.
-                const Real least = 0.01 * square(deviationAt(vanillas_.front().position));
+                constexpr Real leastVarianceShare = 0.01;
+                const Real least =
+                    leastVarianceShare * square(deviationAt(vanillas_.front().position));
                 for (const auto& [t, share] : cashShares)
                     result.push_back(
                         {t, std::max(square(deviationAt(positionAt(t))), least), share});
@@ -192,7 +195,9 @@ namespace QLMBinary::detail {
                 const ForwardEquation equation(stops(), resolution);
                 const auto solution =
                     equation.solve([&](Time t, const std::vector<Real>& nodes, Real* values) {
-                        const Time before = t * (1.0 - 1e-8);
+                        // A panel's end belongs to it, not to the next.
+                        constexpr Real justBefore = 1e-8;
+                        const Time before = t * (1.0 - justBefore);
                         const VarianceTable::Slice slice(table, table.panelAt(before), t);
                         const Real logForward = std::log(asset_.forwardBefore(positionAt(before)));
                         for (Size i = 0; i < nodes.size(); ++i)

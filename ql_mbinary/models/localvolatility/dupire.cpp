@@ -13,10 +13,12 @@ namespace QLMBinary::detail {
         //! Gauss's nodes and both ends, so that a span gathers just the variance that is quoted.
         const Lagrange<VarianceTable::times + 2>& withEnds() {
             static const Lagrange<VarianceTable::times + 2> basis = [] {
-                std::array<Real, VarianceTable::times + 2> nodes{1e-9};
+                // The surface may jump at either end.
+                constexpr Real justInside = 1e-9;
+                std::array<Real, VarianceTable::times + 2> nodes{justInside};
                 std::copy_n(gaussRule<VarianceTable::times>().nodes.begin(), VarianceTable::times,
                             nodes.begin() + 1);
-                nodes.back() = 1.0 - 1e-9;
+                nodes.back() = 1.0 - justInside;
                 return Lagrange<VarianceTable::times + 2>(nodes);
             }();
             return basis;
@@ -60,7 +62,9 @@ namespace QLMBinary::detail {
         const Real ratio = std::exp(step), left = query_(t, strike / ratio),
                    middle = query_(t, strike), right = query_(t, strike * ratio);
         const Jet central = jetOf(left, middle, right, step, 0.0);
-        if (std::fabs(central.curvature) < 0.4)
+        // More may be a kink between the points.
+        constexpr Real gentleCurvature = 0.4;
+        if (std::fabs(central.curvature) < gentleCurvature)
             return central;
         const Jet below = jetOf(query_(t, strike / square(ratio)), left, middle, step, -1.0),
                   above = jetOf(middle, right, query_(t, strike * square(ratio)), step, 1.0);
@@ -128,10 +132,12 @@ namespace QLMBinary::detail {
             }
             if (!(w.value > 0.0 && terms.calendar > 0.0 && terms.butterfly > 0.0)) {
                 // A variance that stands still, but for rounding, is no arbitrage.
-                result.variances[m] = w.value >= 0.0 && std::fabs(terms.calendar) <=
-                                                            1e-11 * w.value / (span.to - span.from)
-                                          ? 0.0
-                                          : -1.0;
+                constexpr Real rounding = 1e-11;
+                result.variances[m] =
+                    w.value >= 0.0 &&
+                            std::fabs(terms.calendar) <= rounding * w.value / (span.to - span.from)
+                        ? 0.0
+                        : -1.0;
                 continue;
             }
             result.variances[m] = terms.calendar / terms.butterfly;

@@ -31,12 +31,15 @@ namespace QLMBinary::detail {
         };
 
         Real varianceMatching(Real logPrice, Real forward, Real strike, Real sign, Real guess) {
-            for (int tries = 0; tries < 40; ++tries) {
+            constexpr int mostNewtonSteps = 40;
+            for (int tries = 0; tries < mostNewtonSteps; ++tries) {
                 const Black black(forward, strike, guess, sign);
                 const Real change =
                     std::clamp((logPrice - black.logPrice) * black.price / guess, -1.0, 1.0);
                 guess *= std::exp(change);
-                if (!(std::fabs(change) > 1e-9))
+                // Newton's method squares it.
+                constexpr Real lastChange = 1e-9;
+                if (!(std::fabs(change) > lastChange))
                     break;
             }
             return guess;
@@ -56,8 +59,10 @@ namespace QLMBinary::detail {
             const auto fixing = std::lower_bound(fixings.begin(), fixings.end(), last);
             const Position anchor = std::max(fixing == fixings.begin() ? 0.0 : fixing[-1],
                                              i > 0 ? Real(asset.dividends[i - 1].knot) : 0.0);
+            constexpr Real leastWindow = 1e-6;
             const Time needed =
-                owed + to * (windowPerYield * (dividend.cash / forward + dividend.fraction) + 1e-6);
+                owed +
+                to * (windowPerYield * (dividend.cash / forward + dividend.fraction) + leastWindow);
             const Position first =
                 std::min(anchor, std::floor(positionOf(asset.clock, to - needed, 0.0, last)));
             windows_[i] = {{first, last, valueAt(asset.clock, first), to},
@@ -90,13 +95,16 @@ namespace QLMBinary::detail {
         const bool isTooLow = dividend.of(strike) < dividend.cash;
         strike = isTooLow ? dividend.before(dividend.cash) : strike;
         const auto jetAt = [&](Time t, Real k) {
-            return jetOf(variance(t, k * std::exp(-0.2 * step)), variance(t, k),
-                         variance(t, k * std::exp(0.2 * step)), 0.2 * step, 0.0);
+            // Of the step, so that these differences stay well within those that use them.
+            constexpr Real innerShare = 0.2;
+            return jetOf(variance(t, k * std::exp(-innerShare * step)), variance(t, k),
+                         variance(t, k * std::exp(innerShare * step)), innerShare * step, 0.0);
         };
         const Real kept = 1.0 - dividend.fraction, forward = kept * window.forward,
                    cum = kept * strike, ex = cum - dividend.cash;
-        const Jet before = jetAt(window.to * (1.0 - 1e-12), strike),
-                  quoted = jetAt(window.to * (1.0 + 1e-12), ex);
+        constexpr Real instant = 1e-12;
+        const Jet before = jetAt(window.to * (1.0 - instant), strike),
+                  quoted = jetAt(window.to * (1.0 + instant), ex);
 
         Point later;
         const Real share = i + 1 < windows_.size() && windows_[i + 1].from < window.to
@@ -104,11 +112,14 @@ namespace QLMBinary::detail {
                                : 0.0;
         if (share > 0.0)
             later = pointAt(i + 1, ex, step, variance);
-        const Real after = std::max(quoted.value + share * later.value, 0.1 * quoted.value),
+        // Of the quoted variance, whatever the later dividends take.
+        constexpr Real leastKept = 0.1;
+        const Real after = std::max(quoted.value + share * later.value, leastKept * quoted.value),
                    afterSlope = quoted.slope + share * later.slope;
         Point point;
         point.links.resize(1 + later.links.size(), {});
-        if (!(after > 1e-14 && before.value > 0.0))
+        constexpr Real noVariance = 1e-14;
+        if (!(after > noVariance && before.value > 0.0))
             return point;
 
         const Real sign = cum > forward ? 1.0 : -1.0;
@@ -149,8 +160,9 @@ namespace QLMBinary::detail {
                    step *
                        std::fabs(points[n - 1].slope - 2.0 * points[n].slope + points[n + 1].slope);
         };
+        constexpr Real noiseOfBend = 1e-3;
         const Size side = bendAt(1) < bendAt(3) ? 1 : 3,
-                   n = bendAt(2) > 2.0 * bendAt(side) + 1e-3 * square(step) ? side : 2;
+                   n = bendAt(2) > 2.0 * bendAt(side) + noiseOfBend * square(step) ? side : 2;
         const auto jet = [&](const auto& of) {
             return jetOf(of(points[n - 1]), of(points[n]), of(points[n + 1]), step, Real(n) - 2.0);
         };

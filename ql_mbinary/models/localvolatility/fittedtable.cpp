@@ -26,7 +26,8 @@ namespace QLMBinary::detail {
         }
 
         QuantLib::Date dateAt(const Smile& smile, Time t) {
-            return smile.record().today + Integer(std::ceil(t * daysPerYear - 1e-6));
+            constexpr Real roundingOfDays = 1e-6;
+            return smile.record().today + Integer(std::ceil(t * daysPerYear - roundingOfDays));
         }
 
     }

@@ -9,6 +9,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // It keeps a share of no variance finite.
+        constexpr Real leastWhole = 1e-12;
+
         constexpr Size firstSpans = 8, mostSpans = 64;
         // Of the life. Shorter ones would mostly show how a surface was differenced.
         constexpr Real shortestShare = 2e-5;
@@ -29,7 +32,10 @@ namespace QLMBinary::detail {
             Size jumps = 0;
             for (Size k = 2; k < asset.clock.size(); ++k) {
                 const Real before = driftOn(k - 1), own = driftOn(k);
-                jumps += std::fabs(own - before) > leastJump * std::fabs(before) + 1e-12 ? 1 : 0;
+                constexpr Real roundingOfDrift = 1e-12;
+                jumps += std::fabs(own - before) > leastJump * std::fabs(before) + roundingOfDrift
+                             ? 1
+                             : 0;
             }
             return Real(jumps) > leastShare * Real(asset.clock.size());
         }
@@ -59,9 +65,11 @@ namespace QLMBinary::detail {
                 ends.insert(ends.end(), asset_.paceChanges.begin(), asset_.paceChanges.end());
                 for (const DiscreteDividend& dividend : asset_.dividends)
                     ends.push_back(Real(dividend.knot));
+                // A smile changes fastest early on.
+                constexpr Real grading = 1.5;
                 for (Size i = 1; i < firstSpans; ++i)
                     ends.push_back(std::round(positionOf(
-                        asset_.clock, asset_.clock.back() * std::pow(Real(i) / firstSpans, 1.5),
+                        asset_.clock, asset_.clock.back() * std::pow(Real(i) / firstSpans, grading),
                         0.0, asset_.horizon())));
                 ends.insert(ends.end(), {0.0, asset_.horizon()});
                 keepDistinct(ends);
@@ -95,10 +103,14 @@ namespace QLMBinary::detail {
                                     }) &&
                         !hasJaggedDrift(asset_);
                     for (Size i = before; i < spans_.size(); ++i) {
+                        // A split that leaves so much is idle, and a few in a row show noise.
+                        constexpr Real idleShare = 0.8;
+                        constexpr Size mostIdleSplits = 3;
                         spans_[i].idleSplits =
                             worst.idleSplits +
-                            (spans_[i].reducible > 0.8 * worst.reducible ? 1 : 0);
-                        spans_[i].reducible *= isNoise || spans_[i].idleSplits > 3 ? 0.0 : 1.0;
+                            (spans_[i].reducible > idleShare * worst.reducible ? 1 : 0);
+                        spans_[i].reducible *=
+                            isNoise || spans_[i].idleSplits > mostIdleSplits ? 0.0 : 1.0;
                     }
                 }
                 std::sort(spans_.begin(), spans_.end(),
@@ -130,7 +142,7 @@ namespace QLMBinary::detail {
                 return looked_.share * probes_[k];
             }
 
-            Real whole() const { return std::max(totals_.back(), 1e-12); }
+            Real whole() const { return std::max(totals_.back(), leastWhole); }
 
             void add(Position first, Position last) {
                 Candidate span{
@@ -140,11 +152,15 @@ namespace QLMBinary::detail {
                 if (!(span.to > span.from))
                     return;
                 // A spot of no variance must not hide the surface around it.
-                span.deviation =
-                    std::max(std::sqrt(valueAt(totals_, last)), 0.01 * std::sqrt(span.to));
+                constexpr Real leastVolatility = 0.01;
+                span.deviation = std::max(std::sqrt(valueAt(totals_, last)),
+                                          leastVolatility * std::sqrt(span.to));
                 span.reducible = span.error = missedOnDays(span);
                 const Real centre = std::log(asset_.forwardAfter(first));
-                for (Real score : {-2.3, -1.1, 0.05, 1.2, 2.4}) {
+                // In deviations; uneven, so that no two fall on round strikes together.
+                constexpr std::array scores{-2.3, -1.1, 0.05, 1.2, 2.4};
+                constexpr Real spacing = 1.2;
+                for (Real score : scores) {
                     VarianceTable::ByTime logs =
                         surface_.column(span, centre + score * span.deviation, span.deviation)
                             .variances;
@@ -155,7 +171,7 @@ namespace QLMBinary::detail {
                     for (Real& entry : logs)
                         entry = std::log(entry);
                     span.reducible +=
-                        1.2 * normalDensity(score) * std::min(variance / whole(), 1.0) *
+                        spacing * normalDensity(score) * std::min(variance / whole(), 1.0) *
                         std::min(residualOf<VarianceTable::times>(logs.data(), 1), 1.0);
                 }
                 span.reducible *=
@@ -213,7 +229,9 @@ namespace QLMBinary::detail {
                     const Real beside =
                         differences[peak + order < differences.size() ? peak + order
                                                                       : peak - order];
-                    if (height > 1e-11 * probes_[days.back()] && height > 300.0 * beside)
+                    // A corner stands out from rounding, and from the differences beside it.
+                    constexpr Real rounding = 1e-11, leastContrast = 300.0;
+                    if (height > rounding * probes_[days.back()] && height > leastContrast * beside)
                         return Real(days[cornerNear(days, peak + order / 2)]);
                 }
                 const Position middle =

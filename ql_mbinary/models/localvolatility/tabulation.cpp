@@ -10,6 +10,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Of the accuracy, for the division of time; the rest is for that of the prices.
+        constexpr Real shareOfTime = 0.3;
+
         constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
         // Each takes 66 queries of a local volatility, or about 260 of an implied one.
         constexpr Size mostSplits = 500;
@@ -53,7 +56,7 @@ namespace QLMBinary::detail {
           public:
             Tabulation(LocalAsset& asset, Surface& surface, Real accuracy)
             : asset_(asset), surface_(surface), accuracy_(accuracy),
-              spans_(findSpans(asset, surface, 0.3 * accuracy)), low_(std::log(asset.spot)),
+              spans_(findSpans(asset, surface, shareOfTime * accuracy)), low_(std::log(asset.spot)),
               high_(low_) {}
 
             SurfaceUncertainty::Gap run() {
@@ -123,7 +126,8 @@ namespace QLMBinary::detail {
                     piece.inPrice += gaussRule<times>().weights[m] *
                                      std::min(residualOf<prices>(values + m * prices, 1), 1.0);
                 // A jump may hide between an edge and the nearest node.
-                for (Real edge : {1e-4, 1.0 - 1e-4}) {
+                constexpr Real besideEdge = 1e-4;
+                for (Real edge : {besideEdge, 1.0 - besideEdge}) {
                     const Surface::Column column = columnAt(edge);
                     for (Size m = 0; m < times; ++m)
                         piece.inPrice +=
@@ -181,24 +185,35 @@ namespace QLMBinary::detail {
 
             void march(Size s, Real side, Profile& totals) {
                 const SmoothSpan& span = spans_[s];
-                const Real usual = std::max(
-                               {span.deviation, std::sqrt(panels_[s].by), (high_ - low_) / 12.0}),
+                // Between the lowest forward and the highest.
+                constexpr Real mostPiecesAcross = 12.0;
+                const Real usual = std::max({span.deviation, std::sqrt(panels_[s].by),
+                                             (high_ - low_) / mostPiecesAcross}),
                            cash = side < 0.0 ? asset_.cashPaidBy(span.last) : 0.0;
                 // Round strikes are kept off the nodes.
-                Real edge = 0.5 * (low_ + high_) + 0.0137 * usual, score = 0.0, deviation = usual,
-                     trusted = panels_[s].by - panels_[s].before;
+                constexpr Real offCentre = 0.0137;
+                Real edge = 0.5 * (low_ + high_) + offCentre * usual, score = 0.0,
+                     deviation = usual, trusted = panels_[s].by - panels_[s].before;
+                constexpr Size mostPiecesOnASide = 60;
                 for (Size count = 0;
-                     count < 60 && score < farthestScore &&
+                     count < mostPiecesOnASide && score < farthestScore &&
                      std::fabs(edge - std::log(asset_.spot)) < -std::log(leastPrice);
                      ++count) {
                     // A vega by strike reads the gamma where it is narrowest, just before the last
                     // date.
-                    const Real core = s + 1 == spans_.size() && isDerived() ? 0.2 : 1.0;
-                    const Real width = std::min(
-                        (score < 3.0 ? core : 2.5) *
-                            std::clamp(deviation, (edge > low_ && edge < high_ ? 1.0 : 0.1) * usual,
-                                       (score < 3.0 ? 2.0 : 8.0) * usual),
-                        4.0);
+                    constexpr Real narrowCore = 0.2;
+                    // In deviations: pieces are wider in the wings, and stay near the usual
+                    // deviation.
+                    constexpr Real wingScore = 3.0, wingWidth = 2.5, leastOutside = 0.1,
+                                   mostInCore = 2.0, mostInWing = 8.0;
+                    constexpr Real widestPiece = 4.0; // in the log-price
+                    const bool isCore = score<wingScore, isInside = edge> low_ && edge < high_;
+                    const Real core = s + 1 == spans_.size() && isDerived() ? narrowCore : 1.0;
+                    const Real width =
+                        std::min((isCore ? core : wingWidth) *
+                                     std::clamp(deviation, (isInside ? 1.0 : leastOutside) * usual,
+                                                (isCore ? mostInCore : mostInWing) * usual),
+                                 widestPiece);
                     const Piece& piece =
                         pieces_.emplace_back(read(s, std::min(edge, edge + side * width),
                                                   std::max(edge, edge + side * width)));
@@ -272,10 +287,14 @@ namespace QLMBinary::detail {
                     const Piece& piece = pieces_[i];
                     // A split mends what changes with time only where a jump moves through the
                     // piece.
+                    constexpr Real jumpResidual = 1e-3, narrowestForJump = 0.04;
                     const Real width = (piece.to - piece.from) / spans_[piece.span].deviation,
-                               moving = piece.inTime > 1e-3 && width > 0.04 ? piece.inTime : 0.0;
-                    if ((piece.inPrice > 0.2 * piece.inTime || moving > 0.0) && width > 4e-3 &&
-                        !isNoise(piece)) {
+                               moving = piece.inTime > jumpResidual && width > narrowestForJump
+                                            ? piece.inTime
+                                            : 0.0;
+                    constexpr Real leastShareInPrice = 0.2, narrowest = 4e-3;
+                    if ((piece.inPrice > leastShareInPrice * piece.inTime || moving > 0.0) &&
+                        width > narrowest && !isNoise(piece)) {
                         queue.emplace(weightOf(piece) * (piece.inPrice + moving), i);
                         error += weightOf(piece) * (piece.inPrice + moving);
                     }
@@ -310,10 +329,12 @@ namespace QLMBinary::detail {
                 const Span& span = spans_[piece.span];
                 const Real x = piece.from + (piece.to - piece.from) * gaussRule<prices>().nodes[j],
                            share = m + 1 < times ? gaussRule<times>().nodes[m + 1] : 1.0;
+                // Of equal scores, the one nearest the spot is named.
+                constexpr Real tieBreak = 1e-3;
                 const Real score =
                     panel.scores.at(x) *
                         std::sqrt(panel.by / (panel.before + share * (panel.by - panel.before))) +
-                    1e-3 * std::fabs(x - std::log(asset_.spot));
+                    tieBreak * std::fabs(x - std::log(asset_.spot));
                 if (score < nearest.score)
                     nearest = {score, std::exp(x),
                                positionOf(asset_.clock, span.timeAt(gaussRule<times>().nodes[m]),
@@ -326,17 +347,22 @@ namespace QLMBinary::detail {
                 Real change = 0.0;
                 for (const Piece& piece : pieces_) {
                     const auto& values = piece.cell.values;
+                    constexpr Real rounding = 1e-13;
                     for (Size i = prices; i < values.size(); ++i)
-                        if (std::fabs(values[i] - values[i - prices]) > 1e-13)
+                        if (std::fabs(values[i] - values[i - prices]) > rounding)
                             return false;
+                    // Every other node is read.
+                    constexpr Real weightOfNode = 0.2;
                     for (Size j = 0; j < prices; j += 2)
-                        change += 0.2 * weightOf(piece) *
+                        change += weightOfNode * weightOf(piece) *
                                   std::fabs(values[j] -
                                             last.logVarianceAt(piece.from +
                                                                (piece.to - piece.from) *
                                                                    gaussRule<prices>().nodes[j]));
                 }
-                return change < 0.1 * accuracy_;
+                // Of the accuracy.
+                constexpr Real steadyShare = 0.1;
+                return change < steadyShare * accuracy_;
             }
 
             //! With another variance in its gaps, and the rest raised by a share of each residual.
@@ -377,8 +403,9 @@ namespace QLMBinary::detail {
                     records.insert(records.end(), piece.records.begin(), piece.records.end());
                     uncertainty.meanError += weightOf(piece) * (piece.inPrice + piece.inTime);
                     // Bends on a scale far below the paths' own.
+                    constexpr Real fineScale = 0.2, largeResidual = 1e-3;
                     if (const Real width = (piece.to - piece.from) / spans_[piece.span].deviation;
-                        width < 0.2 || piece.inPrice > 1e-3)
+                        width < fineScale || piece.inPrice > largeResidual)
                         roughness += weightOf(piece) / std::min(width, 1.0);
                     for (Size i = 0; i < piece.isGap.size(); ++i) {
                         if (piece.isGap[i])
@@ -387,7 +414,9 @@ namespace QLMBinary::detail {
                             note(shortfall_, piece, i / prices, i % prices);
                     }
                 }
-                table.isRough = roughness > 0.02;
+                // The weight of such pieces at which steps no longer converge at their order.
+                constexpr Real mostRoughness = 0.02;
+                table.isRough = roughness > mostRoughness;
                 // A vega is uneven on an uneven clock, so steps must still keep to the panels.
                 table.isSteady = asset_.paceChanges.empty() && isSteady(table);
                 surface_.keep({spans_.begin(), spans_.end()}, records);
