@@ -72,47 +72,47 @@ namespace QLMBinary::detail {
                    : candidates_.try_emplace(root, Part(graph_, root), methods_).first->second;
     }
 
-    bool MethodSelector::runBest(Admit admit, const Task& task, Selection& selection) {
-        const auto rest = candidatesFor(task.part.root).runBest(admit, task, selection.outcome);
+    bool MethodSelector::runBest(Admit admit, const Task& task, PartialValue& partial) {
+        const auto rest = candidatesFor(task.part.root).runBest(admit, task, partial.outcome);
         if (rest && *rest != Graph::zero)
-            selection.remainders.push_back({*rest, smallShare * task.request.aim});
+            partial.remainders.push_back({*rest, smallShare * task.request.aim});
         return rest.has_value();
     }
 
-    bool MethodSelector::addInstantly(NodeId root, const Request& request, Selection& selection) {
-        return runBest(Admit::Instant, Task(part(root), request), selection);
+    bool MethodSelector::addInstantly(NodeId root, const Request& request, PartialValue& partial) {
+        return runBest(Admit::Instant, Task(part(root), request), partial);
     }
 
-    void MethodSelector::add(NodeId root, const Request& request, Selection& selection) {
+    void MethodSelector::add(NodeId root, const Request& request, PartialValue& partial) {
         const Task whole(part(root), request);
-        if (driversOf(graph_[root]).size() > 1 && runBest(Admit::Instant, whole, selection))
+        if (driversOf(graph_[root]).size() > 1 && runBest(Admit::Instant, whole, partial))
             return;
-        const auto [rest, last] = addByQuadrature(whole, selection);
+        const auto [rest, last] = addByQuadrature(whole, partial);
         if (rest == Graph::zero)
             return;
         if (graph_[rest].hasChoice) {
-            selection.undecided = rest;
-            selection.reasons = candidatesFor(last).reasons();
+            partial.undecided = rest;
+            partial.reasons = candidatesFor(last).reasons();
             return;
         }
         const bool isSampled =
-            runBest(Admit::Sampling, rest == root ? whole : Task(part(rest), request), selection);
-        selection.reasons =
+            runBest(Admit::Sampling, rest == root ? whole : Task(part(rest), request), partial);
+        partial.reasons =
             (last != rest ? candidatesFor(last).reasons() : "") + candidatesFor(rest).reasons();
-        QL_REQUIRE(isSampled, noMethodText(request.tolerance) << selection.reasons);
+        QL_REQUIRE(isSampled, noMethodText(request.tolerance) << partial.reasons);
     }
 
     MethodSelector::Declined MethodSelector::addByQuadrature(const Task& whole,
-                                                             Selection& selection) {
+                                                             PartialValue& partial) {
         const NodeId root = whole.part.root;
         const Real aim = whole.request.aim;
         const bool isTriedWhole = driversOf(graph_[root]).size() == 1;
-        if (isTriedWhole && runBest(Admit::Quadrature, whole, selection))
+        if (isTriedWhole && runBest(Admit::Quadrature, whole, partial))
             return {};
 
         // Groups on fewer assets have faster methods.
         const Groups groups = groupsOf(graph_, root);
-        const Outcome& outcome = selection.outcome;
+        const Outcome& outcome = partial.outcome;
         const Real allowed = outcome.estimate.error + aim;
         Size sharing = groups.size() - groups.count(surePayments);
         Linear rest;
@@ -126,9 +126,9 @@ namespace QLMBinary::detail {
             const Task group(part(node), share);
             const Real before = outcome.work;
             if (!(node == root && isTriedWhole) &&
-                runBest(Admit::Quadrature, node == root ? whole : group, selection))
+                runBest(Admit::Quadrature, node == root ? whole : group, partial))
                 continue;
-            if (outcome.work >= before + longRun || !addSplit(group, terms, selection))
+            if (outcome.work >= before + longRun || !addSplit(group, terms, partial))
                 rest.push_back({node, 1.0});
         }
         if (rest.empty())
@@ -136,23 +136,23 @@ namespace QLMBinary::detail {
         return {rest.size() == 1 ? rest[0].node : graph_.sum(rest), rest.back().node};
     }
 
-    bool MethodSelector::addSplit(const Task& group, const Linear& terms, Selection& selection) {
-        if (addEach(terms, group.request, selection))
+    bool MethodSelector::addSplit(const Task& group, const Linear& terms, PartialValue& partial) {
+        if (addEach(terms, group.request, partial))
             return true;
         const Node& node = group.part.node();
         if (group.part.nodes.size() >= smallGraph &&
             !(node.isContinuous && driversOf(node).size() == 1))
             return false;
         const Linear spread = withConditionsSpread(graph_, terms);
-        return spread.size() > terms.size() && addEach(spread, group.request, selection);
+        return spread.size() > terms.size() && addEach(spread, group.request, partial);
     }
 
     // All or none: the terms of one product offset each other, so sampling only some adds noise.
     bool MethodSelector::addEach(const Linear& terms, const Request& request,
-                                 Selection& selection) {
+                                 PartialValue& partial) {
         if (terms.size() < 2)
             return false;
-        Selection sum(request);
+        PartialValue sum(request);
         const Request share = request.aimedAt(request.aim / Real(terms.size()));
         Real cheapest = infinity;
         for (Size left = terms.size(); left-- > 0;) {
@@ -168,9 +168,9 @@ namespace QLMBinary::detail {
                 cheapest * Real(left) > request.tolerance.workLimit())
                 return false;
         }
-        selection.outcome.add(sum.outcome);
-        selection.remainders.insert(selection.remainders.end(), sum.remainders.begin(),
-                                    sum.remainders.end());
+        partial.outcome.add(sum.outcome);
+        partial.remainders.insert(partial.remainders.end(), sum.remainders.begin(),
+                                  sum.remainders.end());
         return true;
     }
 

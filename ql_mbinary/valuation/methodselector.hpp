@@ -10,9 +10,9 @@
 
 namespace QLMBinary::detail {
 
-    //! What the methods made of a node.
-    struct Selection {
-        explicit Selection(const Request& request) : outcome(request) {}
+    //! What the methods have valued of a node, and what they have left.
+    struct PartialValue {
+        explicit PartialValue(const Request& request) : outcome(request) {}
 
         //! A node that a method left to others, and the error allowed to it.
         struct Remainder {
@@ -41,9 +41,9 @@ namespace QLMBinary::detail {
         bool startsForward(NodeId root) { return candidatesFor(root).startsForward(); }
 
         //! Values a node whole if that costs next to nothing. Its fixings may be certain.
-        bool addInstantly(NodeId root, const Request& request, Selection& selection);
+        bool addInstantly(NodeId root, const Request& request, PartialValue& partial);
         //! No fixing may be certain. Throws, with the methods' reasons, if none takes a part.
-        void add(NodeId root, const Request& request, Selection& selection);
+        void add(NodeId root, const Request& request, PartialValue& partial);
 
       private:
         //! What no quadrature takes, and the last part of it that was tried.
@@ -52,10 +52,10 @@ namespace QLMBinary::detail {
         };
 
         Candidates& candidatesFor(NodeId root);
-        bool runBest(Candidates::Admit admit, const Task& task, Selection& selection);
-        Declined addByQuadrature(const Task& whole, Selection& selection);
-        bool addSplit(const Task& group, const Linear& terms, Selection& selection);
-        bool addEach(const Linear& terms, const Request& request, Selection& selection);
+        bool runBest(Candidates::Admit admit, const Task& task, PartialValue& partial);
+        Declined addByQuadrature(const Task& whole, PartialValue& partial);
+        bool addSplit(const Task& group, const Linear& terms, PartialValue& partial);
+        bool addEach(const Linear& terms, const Request& request, PartialValue& partial);
 
         Graph& graph_;
         const MethodList& methods_;

@@ -29,7 +29,7 @@ namespace QLMBinary::detail {
 
             Outcome attempt(const Request& request) {
                 // A small closed form takes less time than the preparation would.
-                if (Selection instant(request);
+                if (PartialValue instant(request);
                     needsPreparing(request) && selector_.addInstantly(root_, request, instant))
                     return completed(selector_, std::move(instant), request, certainty_);
 
@@ -39,9 +39,9 @@ namespace QLMBinary::detail {
                     prepared_.emplace(selector_, root_, request, lowered_.timeline, certainty_,
                                       judgeFor(request));
                 const Request adapted = prepared_->adapted(request);
-                Selection selection(adapted);
-                prepared_->selector().add(prepared_->root(), adapted, selection);
-                Outcome outcome = completed(prepared_->selector(), std::move(selection), adapted);
+                PartialValue partial(adapted);
+                prepared_->selector().add(prepared_->root(), adapted, partial);
+                Outcome outcome = completed(prepared_->selector(), std::move(partial), adapted);
                 prepared_->restore(outcome);
                 return outcome;
             }
@@ -81,39 +81,39 @@ namespace QLMBinary::detail {
                 return outcome;
             }
 
-            Outcome completed(MethodSelector& selector, Selection selection, const Request& request,
-                              Certainty certainty = Certainty::None) {
-                for (const auto& [node, aim] : selection.remainders)
-                    selection.outcome.add(
+            Outcome completed(MethodSelector& selector, PartialValue partial,
+                              const Request& request, Certainty certainty = Certainty::None) {
+                for (const auto& [node, aim] : partial.remainders)
+                    partial.outcome.add(
                         valueApart(selector, node, request.aimedAt(aim), certainty));
-                if (selection.undecided != Graph::zero)
-                    addAtCriticalPrices(selector, selection, request);
-                else if (!selection.reasons.empty())
-                    reasons_ = std::move(selection.reasons);
-                return std::move(selection.outcome);
+                if (partial.undecided != Graph::zero)
+                    addAtCriticalPrices(selector, partial, request);
+                else if (!partial.reasons.empty())
+                    reasons_ = std::move(partial.reasons);
+                return std::move(partial.outcome);
             }
 
             // Critical prices are optimal, so holding them fixed costs no derivative.
-            void addAtCriticalPrices(MethodSelector& selector, Selection& selection,
+            void addAtCriticalPrices(MethodSelector& selector, PartialValue& partial,
                                      const Request& request) {
-                const Part& part = selector.part(selection.undecided);
+                const Part& part = selector.part(partial.undecided);
                 QL_REQUIRE(
                     !choosesOnSums(part.graph, part.nodes),
                     "the alternatives of a choice must not compare sums of fixings, since the "
                     "sweeps that decide it carry no sum: "
                         << notLogLinearPart(lowered_) << " given");
                 QL_REQUIRE(hasCriticalPrices(part.graph, part.nodes),
-                           noMethodText(request.tolerance) << selection.reasons);
+                           noMethodText(request.tolerance) << partial.reasons);
                 Graph decided;
                 std::vector<Boundary> boundaries;
                 const NodeId image = Valuation(lowered_, selector, part.root)
                                          .withoutChoices(request, decided, boundaries);
                 MethodSelector inner(decided, selector.methods());
-                selection.outcome.add(
+                partial.outcome.add(
                     valueApart(inner, image, request.aimedAt(shareOfDecidedPart * request.aim)));
                 const Decider& decider = deciderFor(request);
-                selection.outcome.add({0.0, decider.error * Task(part, request).growth().scale},
-                                      decider.method);
+                partial.outcome.add({0.0, decider.error * Task(part, request).growth().scale},
+                                    decider.method);
             }
 
             Lowered& lowered_;
