@@ -1,11 +1,20 @@
 #include "checks.hpp"
+#include "fixtures/localmarkets.hpp"
 #include "fixtures/quadrature.hpp"
 #include "fixtures/smiles.hpp"
+#include <ql_mbinary/instruments/traderecord.hpp>
+#include <ql_mbinary/models/blackscholes/blackscholesmodel.hpp>
+#include <ql_mbinary/models/pathdiscretization.hpp>
+#include <ql_mbinary/models/readmarket.hpp>
+#include <ql_mbinary/risk/pricedtrade.hpp>
 #include <ql_mbinary/pricingengines/mcmbinaryengine.hpp>
 #include <ql/experimental/asian/analytic_discr_geom_av_price_heston.hpp>
 #include <ql/pricingengines/asian/mc_discr_arith_av_price.hpp>
+#include <ql/pricingengines/lookback/analyticcontinuousfloatinglookback.hpp>
 #include <ql/pricingengines/vanilla/analytichestonengine.hpp>
+#include <ql/pricingengines/vanilla/batesengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
+#include <ql/processes/merton76process.hpp>
 #include <ql/processes/ornsteinuhlenbeckprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
 #include <cmath>
@@ -68,6 +77,34 @@ BOOST_AUTO_TEST_CASE(hestonVanillas) {
                 estimateOf(simulated(european(type, asset(0), strike, day(360)),
                                      controlled(process, strike == 100.0 ? 20000 : 100000))));
         }
+}
+
+BOOST_AUTO_TEST_CASE(aBatesProcessKeepsItsJumps) {
+    const Process& p = stock().process;
+    for (auto scheme :
+         {HestonProcess::FullTruncation, HestonProcess::QuadraticExponentialMartingale}) {
+        const auto process = ext::make_shared<BatesProcess>(p->riskFreeRate(), p->dividendYield(),
+                                                            p->stateVariable(), 0.04, 2.0, 0.04,
+                                                            0.3, -0.5, 0.8, -0.2, 0.15, scheme);
+        const VanillaOption put(plain(Option::Put, 85.0), expiring(360));
+        const Real withJumps = with<BatesEngine>(put, ext::make_shared<BatesModel>(process)).NPV(),
+                   without = with<AnalyticHestonEngine>(put, ext::make_shared<HestonModel>(process))
+                                 .NPV();
+        for (const Make& engine :
+             {controlled(process),
+              controlled(process).withControlVariate(false).withAntitheticVariate()}) {
+            const Estimate found =
+                estimateOf(simulated(european(Option::Put, asset(0), 85.0, day(360)), engine));
+            checkSimulated("put", withJumps, found);
+            BOOST_CHECK_GT(withJumps - without, 20.0 * found.error);
+        }
+    }
+    checkRefused("process 0 must be a HestonProcess or", [&] {
+        simulated(european(Option::Put, asset(0), 85.0, day(360)),
+                  controlled(ext::make_shared<Merton76Process>(
+                      p->stateVariable(), p->dividendYield(), p->riskFreeRate(),
+                      p->blackVolatility(), quoteOf(0.8), quoteOf(-0.2), quoteOf(0.15))));
+    });
 }
 
 BOOST_AUTO_TEST_CASE(hestonAtTheEndsOfItsRanges) {
@@ -141,12 +178,12 @@ BOOST_AUTO_TEST_CASE(theControlCutsTheVarianceFivefold) {
     }
 }
 
-BOOST_AUTO_TEST_CASE(underBlackScholesTheTwinIsTheProcess) {
+BOOST_AUTO_TEST_CASE(underBlackScholesTheProxyIsTheProcess) {
     const Market market = referenceMarket(3);
     const MBinaryOption barrier =
         simulated(barrierMax(3, every(12, 30)), controlled(market.array(), 2000));
-    checkNear("the twin's price", barrier.result<Real>("controlValue"), 15.1640159630, 1e-6);
-    checkNear("the twin's paths are the process's", barrier.errorEstimate(), 0.0, 1e-6);
+    checkNear("the proxy's price", barrier.result<Real>("controlValue"), 15.1640159630, 1e-6);
+    checkNear("the proxy's paths are the process's", barrier.errorEstimate(), 0.0, 1e-6);
     checkNear(
         "and those are right",
         simulated(
@@ -259,6 +296,182 @@ BOOST_AUTO_TEST_CASE(pastFixings) {
     option.recordFixing(0, day(90), 115.0);
     setToday(90);
     checkNear("all fixed", option.NPV(), 15.0 * std::exp(-0.01), 1e-11);
+}
+
+BOOST_AUTO_TEST_CASE(theMarketsWarningsAreGiven) {
+    const auto warningsOf = [](Make engine) {
+        return simulated(european(Option::Call, asset(0), 100.0, day(30)),
+                         engine.withSteps(2).withSamples(64))
+            .warnings();
+    };
+    const auto checkOnly = [&](const Make& engine, const std::string& words) {
+        const std::vector<std::string> found = warningsOf(engine);
+        BOOST_REQUIRE_EQUAL(found.size(), 1U);
+        BOOST_CHECK_MESSAGE(found[0].find(words) != std::string::npos, found[0]);
+    };
+    const Asset rateInPercent(100.0, 0.25, 0.01, 4.0), volatilityInPercent(100.0, 5.0, 0.01, 0.04);
+    checkOnly(Make(BlackScholesMarket(rateInPercent.process)), "for 4%, write 0.04");
+    checkOnly(Make(rateInPercent.process), "for 4%, write 0.04");
+    checkOnly(Make(hestonOn(rateInPercent)), "for 4%, write 0.04");
+    checkOnly(Make(volatilityInPercent.process), "for 5%, write 0.05");
+    checkOnly(Make(BlackScholesMarket(skewed(stock()))), "of asset 0 is not used");
+    for (const Make& engine : {Make(stock().process), Make(skewed(stock())),
+                               Make(hestonOn(stock())), Make(BlackScholesMarket(stock().process))})
+        BOOST_CHECK(warningsOf(engine).empty());
+}
+
+BOOST_AUTO_TEST_CASE(aMarketsOtherAssetsAreNotRead) {
+    const Process& p = stock().process;
+    const Process unquoted = ext::make_shared<BlackScholesMertonProcess>(
+        Handle<Quote>(), Handle<YieldTermStructure>(), Handle<YieldTermStructure>(),
+        Handle<BlackVolTermStructure>());
+    const BlackScholesMarket market =
+        BlackScholesMarket({unquoted, p, unquoted},
+                           {{1.0, 0.5, 0.2}, {0.5, 1.0, 0.3}, {0.2, 0.3, 1.0}})
+            .withDiscountCurve(p->riskFreeRate());
+    const Real exact =
+        std::exp(-0.04) * Real(black(Option::Call, 100.0 * std::exp(0.03), 100.0, 0.25));
+    for (const BlackScholesMarket& own : {market, market.withLocalVolatility()})
+        checkSimulated("call", exact,
+                       estimateOf(simulated(european(Option::Call, asset(1), 100.0, day(360)),
+                                            Make(own).withSteps(7).withSamples(50000))));
+    checkRefused("asset 3 has no process", [&] {
+        simulated(european(Option::Call, asset(3), 100.0, day(360)),
+                  Make(market).withSteps(1).withSamples(64))
+            .NPV();
+    });
+}
+
+namespace {
+
+    using namespace QLMBinary::detail;
+
+    // Black-Scholes in which two independent factors share each move, beside a state that no price
+    // reads. It offers paths and nothing else, as a model with a stochastic volatility might.
+    class TwoFactorScheme final : public ModelScheme {
+      public:
+        explicit TwoFactorScheme(std::vector<StepLaw> laws)
+        : ModelScheme(1, 2, 3, std::move(laws)) {}
+
+        void start(const Real* spots, Real* state) const override {
+            std::fill_n(state, 3 * blockSize, std::log(spots[0]));
+        }
+        void advance(Size step, const Real* moves, const Real* before, Real* after) const override {
+            std::fill_n(after, 2 * blockSize, std::nan(""));
+            law(step).advanceProxy(moves, before + 2 * blockSize, after + 2 * blockSize);
+        }
+        void logPrices(Size, const Real* state, Real* result) const override {
+            std::copy_n(state + 2 * blockSize, blockSize, result);
+        }
+        void bridgeVariances(Size step, Size, Reading, const PathBlock&, Real* row) const override {
+            std::fill_n(row, blockSize, law(step).covariance[0][0]);
+        }
+    };
+
+    struct TwoFactorPaths final : PathDiscretization {
+        Traits traits() const override { return plain->traits(); }
+        StepEnds stepsThrough(const StepEnds& dates, Monitoring monitoring,
+                              Size density) const override {
+            return plain->stepsThrough(dates, monitoring, density);
+        }
+        StepEnds halved(const StepEnds& ends) const override { return plain->halved(ends); }
+        std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends) const override {
+            const auto one = plain->schemeOn(ends);
+            std::vector<StepLaw> laws;
+            for (Size k = 0; k < one->steps(); ++k) {
+                const Real variance = one->law(k).covariance[0][0];
+                laws.push_back(
+                    {{{variance, 0.0}, {0.0, variance}}, {{0, 0.8}, {0, 0.6}}, one->law(k).drifts});
+            }
+            return std::make_unique<TwoFactorScheme>(std::move(laws));
+        }
+
+        std::unique_ptr<PathDiscretization> plain;
+    };
+
+    struct PathsOnlyModel final : Model {
+        PathsOnlyModel(const MarketSnapshot& market, const Timeline& timeline, Size factors)
+        : Model(market, timeline), plain(market, timeline), factors(factors) {}
+
+        bool offers(Capability capability) const override {
+            return capability == Capability::PathScheme;
+        }
+        std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>&) const override {
+            return nullptr;
+        }
+        std::unique_ptr<PathDiscretization> paths(const std::vector<Size>& assets) const override {
+            if (factors == 1)
+                return plain.paths(assets);
+            auto result = std::make_unique<TwoFactorPaths>();
+            result->plain = plain.paths(assets);
+            return result;
+        }
+        std::optional<Shift> shift(const RiskFactor& factor) const override {
+            return plain.shift(factor);
+        }
+
+        BlackScholesModel plain;
+        Size factors;
+    };
+
+    struct PathsOnlyData final : ModelData {
+        explicit PathsOnlyData(Size factors) : factors(factors) {}
+        std::unique_ptr<Model> modelOn(const MarketSnapshot& market,
+                                       const Timeline& timeline) const override {
+            return std::make_unique<PathsOnlyModel>(market, timeline, factors);
+        }
+
+        Size factors;
+    };
+
+    Estimate onPathsOnly(const Contract& contract, Size factors) {
+        const MarketReader reader{BlackScholesMarket(stock().process)};
+        const auto trade =
+            std::make_shared<Trade>(contract, nullptr, currentAsOf(), reader.curves());
+        MarketSnapshot market = readMarket(reader, trade->lowered.timeline, {});
+        market.modelData = std::make_shared<PathsOnlyData>(factors);
+        const PricedTrade priced(trade, market, Tolerance::absolute(0.02),
+                                 Request::Greeks::NotWanted);
+        BOOST_CHECK_EQUAL(priced.method(), "path integration");
+        return priced.estimate();
+    }
+
+}
+
+BOOST_AUTO_TEST_CASE(aModelThatOffersOnlyPathsIsPriced) {
+    const Real call =
+        std::exp(-0.04) * Real(black(Option::Call, 100.0 * std::exp(0.03), 100.0, 0.25));
+    const Real lookback =
+        with<AnalyticContinuousFloatingLookbackEngine>(
+            ContinuousFloatingLookbackOption(
+                100.0, ext::make_shared<FloatingTypePayoff>(Option::Put), expiring(360)),
+            stock().process)
+            .NPV();
+    for (Size factors : {1, 2})
+        for (const auto& [contract, exact] :
+             {std::pair(european(Option::Call, asset(0), 100.0, day(360)), call),
+              std::pair(pay(continuousMaximum(0, day(0), day(360)) - fixing(0, day(360)), day(360)),
+                        lookback)}) {
+            const Estimate found = onPathsOnly(contract, factors);
+            checkNear("on paths", found.value, exact, found.error);
+        }
+}
+
+// A dividend of next to nothing sends it to stepped paths. Its value is in proportion to the spot.
+BOOST_AUTO_TEST_CASE(anExtremeIsMonitoredFromTheFirstTimeStep) {
+    const Real exact =
+        with<AnalyticContinuousFloatingLookbackEngine>(
+            ContinuousFloatingLookbackOption(
+                100.0, ext::make_shared<FloatingTypePayoff>(Option::Put), expiring(180)),
+            stock().process)
+            .NPV();
+    const MBinaryOption option =
+        optionOn(BlackScholesMarket(stock().process).withDividends(0, cashDividends({{90, 1e-9}})),
+                 pay(continuousMaximum(0, day(0), day(180)) - fixing(0, day(180)), day(180)),
+                 Tolerance::absolute(0.01).withWorkLimit(1.0));
+    BOOST_CHECK_EQUAL(option.result<std::string>("method"), "path integration");
+    checkNear("lookback", option.NPV(), exact, option.errorEstimate());
+    checkNear("delta", option.deltas()[0], exact / 100.0, 1e-3);
 }
 
 BOOST_AUTO_TEST_CASE(refusals) {

@@ -12,6 +12,7 @@ namespace QLMBinary::detail {
 
     class Diffusions;
     class GaussianSteps;
+    class PathDiscretization;
 
     //! What a method may need of a model. It declines where that is missing.
     enum class Capability {
@@ -42,6 +43,10 @@ namespace QLMBinary::detail {
         virtual std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const = 0;
         //! The same model on others, which differ in their tables alone.
         virtual std::unique_ptr<Model> withDiffusions(const Diffusions&) const { return nullptr; }
+        //! How those assets are stepped along paths. The model must outlive it, but not its
+        //! schemes.
+        virtual std::unique_ptr<PathDiscretization>
+        paths(const std::vector<Size>& assets) const = 0;
         //@}
 
         //! \name For the Greeks

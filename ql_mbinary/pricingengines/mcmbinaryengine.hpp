@@ -115,6 +115,7 @@ namespace QLMBinary {
     class MakeMCMBinaryEngine {
       public:
         //! A HestonProcess, a GeneralizedBlackScholesProcess, or an array of the latter.
+        /*! Paths take the process's own steps, so a BatesProcess keeps its jumps. */
         explicit MakeMCMBinaryEngine(
             QuantLib::ext::shared_ptr<QuantLib::StochasticProcess> process) {
             settings_.process = std::move(process);

@@ -2,8 +2,6 @@
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
-#include <ql_mbinary/market/snapshot/curves.hpp>
-#include <ql_mbinary/risk/pricedtrade.hpp>
 #include <algorithm>
 #include <memory>
 #include <mutex>
@@ -13,9 +11,8 @@
 
 namespace QLMBinary::detail {
 
-    SimulatedTrade::SimulatedTrade(std::shared_ptr<Trade> trade, const SimulatedProcess& model,
-                                   const std::function<Real(const QuantLib::Date&)>& discountOn)
-    : trade_(std::move(trade)), model_(model) {
+    SimulatedTrade::SimulatedTrade(std::shared_ptr<Trade> trade, const Simulation& simulation)
+    : trade_(std::move(trade)), simulation_(simulation) {
         const std::lock_guard lock(trade_->mutex);
         const Lowered& lowered = trade_->lowered;
         const Timeline& timeline = lowered.timeline;
@@ -25,14 +22,15 @@ namespace QLMBinary::detail {
         QL_REQUIRE(!lowered.graph[lowered.root].isContinuous,
                    "a simulated contract must read prices on dates: a continuous minimum or "
                    "maximum given; use MBinaryEngine");
-        requireProcesses(lowered, model.assets());
 
         discounts_ =
             GaussianWalk(timeline.steps.size(), timeline.drivers.size(), timeline.payments.size());
         for (Size p = 0; p < timeline.payments.size(); ++p)
-            discounts_.discount(p) = discountOn(timeline.payments[p]);
+            discounts_.discount(p) = simulation.discountOn(timeline.payments[p]);
         for (const QuantLib::Date& date : timeline.steps)
-            points_.push_back(model.grid().pointOf(date));
+            points_.push_back(simulation.grid.pointOf(date));
+        for (const Driver& driver : timeline.drivers)
+            places_.push_back(simulation.placeOf(driver.asset));
 
         const Selection all = Selection::allOf(discounts_);
         Graph graph = lowered.graph;
@@ -58,21 +56,20 @@ namespace QLMBinary::detail {
 
     const Real* SimulatedTrade::on(const Real* logPrices) {
         const std::vector<Driver>& drivers = trade_->lowered.timeline.drivers;
-        const auto pricesAt = [&](Size point, Size asset) {
-            return logPrices + (point * model_.assets() + asset) * blockSize;
+        const auto pricesAt = [&](Size point, Size driver) {
+            return logPrices + (point * simulation_.assets.size() + places_[driver]) * blockSize;
         };
         Real* row = evaluator_->paths();
         for (Size k = 0; k < points_.size(); ++k)
-            for (const Driver& driver : drivers) {
-                if (driver.kind == Driver::Kind::LogPrice) {
-                    std::copy_n(pricesAt(points_[k], driver.asset), blockSize, row);
+            for (Size d = 0; d < drivers.size(); ++d) {
+                if (drivers[d].kind == Driver::Kind::LogPrice) {
+                    std::copy_n(pricesAt(points_[k], d), blockSize, row);
                 } else {
                     for (Size i = 0; i < blockSize; ++i)
                         row[i] = k > 0 ? (row - drivers.size() * blockSize)[i] : 0.0;
                     forEachMoveInto(k, [&](Size g, Time t) {
                         for (Size i = 0; i < blockSize; ++i)
-                            row[i] += t * (pricesAt(g + 1, driver.asset)[i] -
-                                           pricesAt(g, driver.asset)[i]);
+                            row[i] += t * (pricesAt(g + 1, d)[i] - pricesAt(g, d)[i]);
                     });
                 }
                 row += blockSize;
@@ -86,20 +83,24 @@ namespace QLMBinary::detail {
             return drivers[d].kind == Driver::Kind::Area ? t : 1.0;
         };
         GaussianWalk walk = discounts_;
-        for (Size k = 0; k < points_.size(); ++k)
+        for (Size k = 0; k < points_.size(); ++k) {
             for (Size p = 0; p < drivers.size(); ++p) {
-                const Size asset = drivers[p].asset;
-                walk.mean(k, p) =
-                    k > 0 ? walk.mean(k - 1, p) : weight(p, 0.0) * model_.logSpot(asset);
+                walk.mean(k, p) = k > 0 ? walk.mean(k - 1, p)
+                                        : weight(p, 0.0) * std::log(simulation_.spots[places_[p]]);
                 for (Size q = 0; k > 0 && q < drivers.size(); ++q)
                     walk.covariance(k, p, q) = walk.covariance(k - 1, p, q);
-                forEachMoveInto(k, [&](Size g, Time t) {
-                    walk.mean(k, p) += weight(p, t) * model_.drift(g, asset);
-                    for (Size q = 0; q < drivers.size(); ++q)
-                        walk.covariance(k, p, q) += weight(p, t) * weight(q, t) *
-                                                    model_.covariance(g, asset, drivers[q].asset);
-                });
             }
+            forEachMoveInto(k, [&](Size g, Time t) {
+                const StepLaw& law = simulation_.scheme->law(g);
+                const QuantLib::Matrix covariance = law.proxyCovariance();
+                for (Size p = 0; p < drivers.size(); ++p) {
+                    walk.mean(k, p) += weight(p, t) * law.drifts[places_[p]];
+                    for (Size q = 0; q < drivers.size(); ++q)
+                        walk.covariance(k, p, q) +=
+                            weight(p, t) * weight(q, t) * covariance[places_[p]][places_[q]];
+                }
+            });
+        }
         const Request request{walk, walk, trade_->lowered.timeline.startsToday(), Tolerance()};
         const std::lock_guard lock(trade_->mutex);
         return trade_->value(request).estimate;

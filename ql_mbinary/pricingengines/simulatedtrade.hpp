@@ -6,7 +6,7 @@
 #define qlmbinary_pricingengines_simulatedtrade_hpp
 
 #include <ql_mbinary/methods/paths/pathevaluator.hpp>
-#include <ql_mbinary/models/simulatedprocess.hpp>
+#include <ql_mbinary/pricingengines/simulation.hpp>
 #include <ql_mbinary/valuation/trade.hpp>
 #include <memory>
 #include <optional>
@@ -16,9 +16,8 @@ namespace QLMBinary::detail {
 
     class SimulatedTrade {
       public:
-        //! The model's grid holds every date of the trade.
-        SimulatedTrade(std::shared_ptr<Trade> trade, const SimulatedProcess& model,
-                       const std::function<Real(const QuantLib::Date&)>& discountOn);
+        //! The simulation was made for the trade, and must outlive it.
+        SimulatedTrade(std::shared_ptr<Trade> trade, const Simulation& simulation);
 
         //! The payoffs of a block of paths; valid until the next call.
         const Real* on(const Real* logPrices);
@@ -32,7 +31,8 @@ namespace QLMBinary::detail {
         void forEachMoveInto(Size step, const Visitor& visit) const;
 
         std::shared_ptr<Trade> trade_;
-        const SimulatedProcess& model_;
+        const Simulation& simulation_;
+        std::vector<Size> places_; //!< among the simulated assets, by driver of the trade
         std::vector<Size> points_; //!< of the grid, by step of the trade
         GaussianWalk discounts_;   //!< otherwise zero, so that the program reads plain logarithms
         Program program_;

@@ -3,7 +3,7 @@
 #include <ql_mbinary/methods/closedform/singlechoice.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
 #include <ql_mbinary/methods/pde/localline.hpp>
-#include <ql_mbinary/methods/paths/localpaths.hpp>
+#include <ql_mbinary/methods/paths/steppedpaths.hpp>
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
             &closedForm,     &singleChoice,        &factorIntegration, &averageSweep,
             &lineSweep,      &runningExtremeSweep, &targetSweep,       &gridSweep,
             &wideClosedForm, &thinnedPaths,        &pathIntegration,   &genzIntegration,
-            &localLineSweep, &localPaths,
+            &localLineSweep, &steppedPaths,
         };
         return methods;
     }

@@ -167,8 +167,7 @@ namespace QLMBinary::detail {
         }
 
         void noteDividends() {
-            isLocal_ = hasStepsToCome() && (market_.hasLocalVolatility_ ||
-                                            rules_.dynamics == ReadingRules::Dynamics::AlwaysLocal);
+            isLocal_ = hasStepsToCome() && market_.hasLocalVolatility_;
             for (Size a = 0; a < market_.size(); ++a)
                 if (const Size size = market_.assets_[a].dividends.size(); size > 0) {
                     out_.scheduleSizes.resize(market_.size(), 0);
@@ -182,7 +181,7 @@ namespace QLMBinary::detail {
                         isLocal_ = isLocal_ ||
                                    dividend.kind == MarketSnapshot::Dividend::Kind::Cash ||
                                    timeline_.hasAreas() || timeline_.readsThroughout ||
-                                   rules_.dynamics == ReadingRules::Dynamics::ReadThroughout;
+                                   rules_.dynamics != ReadingRules::Dynamics::AsNeeded;
                     }
         }
 
@@ -226,7 +225,8 @@ namespace QLMBinary::detail {
 
         // A covariance is the integral of the product of two volatilities.
         bool needsDailyKnots() const {
-            if (isLocal_ || timeline_.hasAreas() || kinds_.needDailyKnots())
+            if (isLocal_ || timeline_.hasAreas() || kinds_.needDailyKnots() ||
+                rules_.dynamics == ReadingRules::Dynamics::Stepped)
                 return true;
             return (curves_.size() > 1 || curves_[0].exchangeRate) &&
                    std::any_of(curves_.begin(), curves_.end(), [](const AssetCurves& c) {

@@ -22,7 +22,8 @@ namespace QLMBinary::detail {
         enum class Discounting { Market, None };
         enum class Payments { OnTheirDates, OnDelivery };
         //! A Gaussian walk carries fractional dividends if only its steps are read.
-        enum class Dynamics { AsNeeded, ReadThroughout, AlwaysLocal };
+        /*! Stepped paths pass through every day, and pay each dividend on its own. */
+        enum class Dynamics { AsNeeded, ReadThroughout, Stepped };
 
         //! QuantLib's engines read one volatility from a smile, so a drop-in does not warn of that.
         enum class Smiles { Expected, AsInQuantLib };

@@ -11,6 +11,11 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Of one path, as timed.
+        constexpr Real workPerArithmetic = 1e-10, workPerFunction = 1e-9;
+        // Far less than a millisecond's worth.
+        constexpr Size instructionsPerCheckpoint = 1024;
+
         Size operandCount(Code code) {
             return code >= Code::AddScaled ? 2 : code >= Code::Affine ? 1 : 0;
         }
@@ -18,7 +23,8 @@ namespace QLMBinary::detail {
     }
 
     Size Assembler::Hash::operator()(const Instruction& op) const {
-        return ((Size(op.code) * 1000003U + op.a) * 1000003U + op.b) ^
+        constexpr Size prime = 1000003; // above most registers
+        return ((Size(op.code) * prime + op.a) * prime + op.b) ^
                std::hash<Real>()(op.p + pi * op.q);
     }
 
@@ -27,7 +33,7 @@ namespace QLMBinary::detail {
     }
 
     Register Assembler::emit(const Instruction& op) {
-        if (code_.size() % 1024 == 1023)
+        if ((code_.size() + 1) % instructionsPerCheckpoint == 0)
             checkpoint();
         const auto [place, isNew] = known_.try_emplace(op, Register(code_.size()));
         if (isNew)
@@ -158,8 +164,10 @@ namespace QLMBinary::detail {
             op.b = operands == 2 ? place[op.b] : operands == 1 ? place[op.a] : op.result;
             op.a = operands > 0 ? place[op.a] : op.result;
             program.instructions.push_back(op);
-            program.hasJumps = program.hasJumps || (op.code == Code::Exceeds && op.q == 0.0);
-            program.workPerPoint += op.code >= Code::Exp && op.code <= Code::Power ? 1e-9 : 1e-10;
+            program.hasJumps = program.hasJumps || op.isJump();
+            program.workPerPoint += op.code >= Code::Exp && op.code <= Code::Power
+                                        ? workPerFunction
+                                        : workPerArithmetic;
         }
         program.result = place[result];
         return program;

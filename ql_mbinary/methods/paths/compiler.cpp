@@ -13,7 +13,14 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Of an extreme that a comparison is split on; each operand lengthens the program.
         constexpr Size mostUnfolded = 64;
+        // Stored pieces count towards a program's size at this rate.
+        constexpr Size piecesPerInstruction = 16;
+        // Tiny, and yet with a logarithm.
+        constexpr Real aboveZero = 1e-290;
+        // A level this near to a whole number of conditions is that number.
+        constexpr Real countRounding = 8.0 * epsilon;
 
         // How a node moves with the variable; one that may jump is unknown.
         enum class Trend { Level, Rising, Falling, Unknown };
@@ -55,7 +62,9 @@ namespace QLMBinary::detail {
             using Attempt = std::optional<Pieces>;
 
             void spend(Size more) const {
-                if (code_.size() + stored_ / 16 + (graph_.size() - start_) + more > most_)
+                if (code_.size() + stored_ / piecesPerInstruction + (graph_.size() - start_) +
+                        more >
+                    most_)
                     throw Unfit{Unfit::Reason::TooLarge};
             }
 
@@ -177,7 +186,7 @@ namespace QLMBinary::detail {
                         Piece bar = *right;
                         // Zero is not above zero.
                         if (!isNeverZero(gains) && !isNeverZero(losses))
-                            bar.size = code_.affine(1.0, bar.size, 1e-290);
+                            bar.size = code_.affine(1.0, bar.size, aboveZero);
                         return Pieces{algebra_.whereAbove(*left, bar)};
                     }
                 }
@@ -285,7 +294,7 @@ namespace QLMBinary::detail {
                     conditions.push_back(of(term.node)[0]);
                 }
                 const Real level = -offset / weight, nearest = std::round(level);
-                const Real snapped = std::fabs(level - nearest) <= 8.0 * epsilon * std::fabs(level)
+                const Real snapped = std::fabs(level - nearest) <= countRounding * std::fabs(level)
                                          ? nearest
                                          : level;
                 const Real needed = weight > 0.0 ? std::floor(snapped) + 1.0 : std::ceil(snapped);

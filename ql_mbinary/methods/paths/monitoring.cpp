@@ -13,9 +13,19 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size fewestDates = 40; // that are worth thinning
+        // Instants that are nearer, in steps of the walk, are the same.
+        constexpr Instant sameInstant = 1e-7;
+        // Of the nodes that opening sums may add to the graph, which keeps a long contract quick.
+        constexpr Size mostAddedNodes = 10000;
+        // A monitored step with more than its share of the variance is read on as many more dates.
+        constexpr Real periodsPerWhole = 4.0;
+        // The bias of an extreme falls about as the step, or as its root where a level is next to
+        // the start.
+        constexpr Real usualBiasOrder = 1.1, slowestBiasOrder = 0.5;
 
         Step placeOf(Instant at, const std::vector<Instant>& steps) {
-            return Step(std::lower_bound(steps.begin(), steps.end(), at - 1e-7) - steps.begin());
+            return Step(std::lower_bound(steps.begin(), steps.end(), at - sameInstant) -
+                        steps.begin());
         }
 
         // Rebuilds the nodes that read the walk, on the copy's steps.
@@ -89,7 +99,7 @@ namespace QLMBinary::detail {
     }
 
     GraphMonitoring::GraphMonitoring(Graph& graph, NodeId root, const std::vector<NodeId>& nodes)
-    : graph_(graph), root_(root), mostNodes_(graph.size() + 10000) {
+    : graph_(graph), root_(root), mostNodes_(graph.size() + mostAddedNodes) {
         for (NodeId id : nodes)
             for (Size i = 0; graph[id].hasForm() && i < graph.form(graph[id].a).size(); ++i)
                 drivers_.push_back(graph.form(graph[id].a)[i].driver);
@@ -198,20 +208,20 @@ namespace QLMBinary::detail {
         for (Size k : periods_) {
             const Real share = base.increment(k, drivers_[0], drivers_[0]) /
                                base.covariance(periods_.back(), drivers_[0], drivers_[0]);
-            const Real pieces = Real(density) * (share > 0.25 ? std::round(4.0 * share) : 1.0);
+            const Real pieces =
+                Real(density) * (std::max(std::round(periodsPerWhole * share), 1.0));
             for (Real piece = 0.5; piece < pieces; ++piece)
                 copy.steps.push_back(middles[k].emplace_back(Real(k - 1) + piece / pieces));
         }
-        // The bias falls as the step, or as its root where a level is next to the start.
         if (!periods_.empty())
-            copy.thinned.coarseness = {std::pow(Real(density), -1.1),
-                                       std::pow(Real(density), -0.5)};
+            copy.thinned.coarseness = {std::pow(Real(density), -usualBiasOrder),
+                                       std::pow(Real(density), -slowestBiasOrder)};
         for (const auto& projections : copy.thinned.projections)
             for (const BarrierProjection& projection : projections)
                 copy.steps.push_back(projection.at);
         std::sort(copy.steps.begin(), copy.steps.end());
         copy.steps.erase(std::unique(copy.steps.begin(), copy.steps.end(),
-                                     [](Instant a, Instant b) { return b - a < 1e-7; }),
+                                     [](Instant a, Instant b) { return b - a < sameInstant; }),
                          copy.steps.end());
 
         const Copier copier(graph_, copy, walk, middles);
@@ -245,14 +255,14 @@ namespace QLMBinary::detail {
     }
 
     // Raising a level is lowering the walk at that step, unless something else reads it too; the
-    // cut before then stands in.
+    // projection before then stands in.
     void GraphMonitoring::addShiftSlopes(const Copy& copy, const Gradient& slopes,
                                          const GaussianWalk& walk, Gradient& adjoint) const {
         for (Size a = 0; a < drivers_.size(); ++a) {
             Real slope = 0.0;
             for (const BarrierProjection& projection : copy.thinned.projections[0]) {
                 const Step other = placeOf(projection.at, read_);
-                if (other == read_.size() || read_[other] > projection.at + 1e-7)
+                if (other == read_.size() || read_[other] > projection.at + sameInstant)
                     slope = -slopes.mean(placeOf(projection.at, copy.steps), drivers_[a]);
                 if (projection.since < projection.at && !projection.written[a].isWhole())
                     addShiftSlope(projection, drivers_[a],

@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/paths/pathgenerator.hpp>
+#include <ql_mbinary/math/correlation.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/support/interruption.hpp>
@@ -19,6 +20,17 @@ namespace QLMBinary::detail {
         // The share of the direction that is held back, and the share that is left. Stein's
         // identity needs some noise to remain.
         constexpr Real heldBack = 0.8, remaining = 0.6;
+        // As correlations: two moves that differ by less are taken to have one shape.
+        constexpr Real sameShape = 1e-11;
+        // Added to the bridge's clock at each step, so that one with no variance can be split.
+        constexpr Real leastTick = 1e-12;
+        // Of a correlation's eigenvalues: below the first one is rounding, and below the second
+        // its inverse makes Stein's identity too noisy.
+        constexpr Real zeroEigenvalue = 1e-13, singularEigenvalue = 1e-6;
+        // Of a shift: one that is this near to what was wanted has missed it by rounding alone.
+        constexpr Real shiftRounding = 1e-9;
+        // For each fixing, as timed: its normal and the bridge; and each term of the correlation.
+        constexpr Real workPerNormal = 2e-9, workPerLoading = 4e-11;
 
         Matrix moveOf(const Selection& s, const GaussianWalk& walk, Size from, Size to) {
             Matrix result(s.drivers.size(), s.drivers.size());
@@ -38,23 +50,11 @@ namespace QLMBinary::detail {
             return sum;
         }
 
-        Matrix correlationOf(const Matrix& covariance) {
-            Matrix result = covariance;
-            for (Size i = 0; i < result.rows(); ++i)
-                for (Size j = 0; j < result.rows(); ++j) {
-                    const bool isRandom = covariance[i][i] > 0.0 && covariance[j][j] > 0.0;
-                    result[i][j] = i == j     ? 1.0
-                                   : isRandom ? covariance[i][j] /
-                                                    std::sqrt(covariance[i][i] * covariance[j][j])
-                                              : 0.0;
-                }
-            return result;
-        }
-
         bool isMultiple(const Matrix& a, Real factor, const Matrix& b) {
             for (Size i = 0; i < a.rows(); ++i)
                 for (Size j = 0; j <= i; ++j)
-                    if (!(square(a[i][j] - factor * b[i][j]) <= 1e-22 * a[i][i] * a[j][j]))
+                    if (!(square(a[i][j] - factor * b[i][j]) <=
+                          square(sameShape) * a[i][i] * a[j][j]))
                         return false;
             return true;
         }
@@ -87,7 +87,7 @@ namespace QLMBinary::detail {
     void PathGenerator::layBridge(const GaussianWalk& base) {
         std::vector<Real> clock{0.0};
         for (Size step : selection_.steps) {
-            clock.push_back(1e-12 * Real(step + 1));
+            clock.push_back(leastTick * Real(step + 1));
             for (Size d : selection_.drivers)
                 clock.back() += base.covariance(step, d, d);
         }
@@ -128,10 +128,10 @@ namespace QLMBinary::detail {
                 for (Size j = 0; j < drivers_; ++j) {
                     const Real deviation = std::sqrt(std::max(move[i][i], 0.0));
                     const Real value = spectrum.eigenvalues()[j],
-                               size = value > 1e-13 ? deviation * std::sqrt(value) : 0.0;
+                               size = value > zeroEigenvalue ? deviation * std::sqrt(value) : 0.0;
                     root[i][j] *= size;
                     inverse[i][j] *= size > 0.0 ? 1.0 / size : 0.0;
-                    isSingular_ = isSingular_ || deviation == 0.0 || value < 1e-6;
+                    isSingular_ = isSingular_ || deviation == 0.0 || value < singularEigenvalue;
                 }
             const Matrix rotation = transpose(vectors) * axes;
             factors_.push_back({root * rotation, transpose(inverse * rotation)});
@@ -175,9 +175,9 @@ namespace QLMBinary::detail {
                 const Real reached =
                     (k > 0 ? shift_[(k - 1) * drivers_ + i] : 0.0) +
                     moves_[k].size * std::inner_product(own, own + drivers_, factor.root[i], 0.0);
-                shift_[k * drivers_ + i] = std::fabs(reached - wanted(k, i)) <= 1e-9 * wanted(k, i)
-                                               ? wanted(k, i)
-                                               : reached;
+                shift_[k * drivers_ + i] =
+                    std::fabs(reached - wanted(k, i)) <= shiftRounding * wanted(k, i) ? wanted(k, i)
+                                                                                      : reached;
             }
         }
         const Real length =
@@ -192,7 +192,7 @@ namespace QLMBinary::detail {
     }
 
     Real PathGenerator::workPerPoint() const {
-        return Real(shift_.size()) * (2e-9 + 4e-11 * Real(drivers_));
+        return Real(shift_.size()) * (workPerNormal + workPerLoading * Real(drivers_));
     }
 
     void PathGenerator::toShocks(Real* normals) const {

@@ -1,6 +1,8 @@
 #include <ql_mbinary/methods/paths/pathintegral.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/methods/paths/batchmeans.hpp>
 #include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <ql_mbinary/methods/paths/sampling.hpp>
 #include <ql_mbinary/support/threads.hpp>
 #include <algorithm>
 #include <array>
@@ -16,6 +18,17 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size mostTilts = 48; // each runs the whole program
+        // Of one power's tilt, where its multiples stand in for products.
+        constexpr Real mostMultiples = 4.0;
+        // In deviations: about as far as the paths of one tilt go.
+        constexpr Real reachOfTilt = 5.0;
+        // Apart from the seeds of the other sampled methods, so that their errors are independent.
+        constexpr unsigned pathSeed = 1U << 20U;
+        // Integrating the shift may make the program some forty times longer, and still pay. A
+        // short one may grow by more, and none beyond what takes seconds to compile.
+        constexpr Size shiftGrowth = 40, freeInstructions = 20000, mostShiftInstructions = 2000000;
+        // Of a walk's covariances. Each batch keeps a gradient in them.
+        constexpr Size mostEntriesForManyBatches = 1000000;
 
         // A common shift cancels against levels set by averaging in. Those are the divisors, or
         // else what comes before the first comparison across dates.
@@ -43,7 +56,7 @@ namespace QLMBinary::detail {
     };
 
     PathIntegral::PathIntegral(const Task& task)
-    : QuasiRandomIntegral(1U << 20U), graph_(task.part.graph), root_(task.part.root),
+    : QuasiRandomIntegral(pathSeed), graph_(task.part.graph), root_(task.part.root),
       walk_(task.request.walk), base_(task.request.base), nodes_(task.part.nodes),
       selection_(selectionOf(graph_, nodes_)), growth_(task.growth()),
       generator_(selection_, walk_, base_) {
@@ -59,9 +72,9 @@ namespace QLMBinary::detail {
     // The first shift that leaves no jump, or else the first that can be integrated at all.
     void PathIntegral::chooseShift() {
         using Shift = PathGenerator::Shift;
-        // Integrating the shift may make the program some forty times longer, and still pay.
         const Size affordable =
-            std::min<Size>(20000 + 40 * (nodes_.size() + selection_.size()), 2000000);
+            std::min<Size>(freeInstructions + shiftGrowth * (nodes_.size() + selection_.size()),
+                           mostShiftInstructions);
         // A sum keeps one slope if all its terms have the same shift.
         using Choice = std::pair<Shift, Size>;
         const bool hasSums = graph_[root_].seemsNotLogLinear;
@@ -101,7 +114,7 @@ namespace QLMBinary::detail {
             if (graph_[id].op == Op::Power)
                 largest = std::max(largest, base_.variance(graph_.form(graph_[id].a)));
         const auto multiples =
-            Size(std::min(std::round(growth_.deviation / std::sqrt(largest)), 4.0));
+            Size(std::min(std::round(growth_.deviation / std::sqrt(largest)), mostMultiples));
         for (auto id = nodes_.rbegin(); id != nodes_.rend(); ++id) {
             if (graph_[*id].op != Op::Power)
                 continue;
@@ -117,8 +130,8 @@ namespace QLMBinary::detail {
                 if (nearest <= nearEnough)
                     continue;
                 if (tiltCount_ == mostTilts) {
-                    unreached_ =
-                        std::max(unreached_, growth_.scale * normalCdf(std::sqrt(nearest) - 5.0));
+                    unreached_ = std::max(
+                        unreached_, growth_.scale * normalCdf(std::sqrt(nearest) - reachOfTilt));
                     continue;
                 }
                 for (Real entry : unit)
@@ -186,16 +199,9 @@ namespace QLMBinary::detail {
 
     Estimate PathIntegral::estimate() const {
         Estimate result = QuasiRandomIntegral::estimate();
-        // An event that few points have met, or none, leaves too little trace in the scatter.
-        // With no hit in n trials its chance is likely below 3 / n; smoothing spreads a hit.
-        const Real onePoint = growth_.scale / Real(points());
-        const Real hidden = (program_.hasJumps ? 3.0 : 0.5) * onePoint;
-        result.error = std::hypot(result.error, hidden) + unreached_ + leastError(growth_);
+        const Real hidden = rareEventError(growth_, points(), program_.hasJumps);
+        result.error = std::hypot(result.error, hidden) + unreached_ + leastSamplingError(growth_);
         return result;
-    }
-
-    Real PathIntegral::leastError(const Growth& growth) {
-        return 2e-7 * growth.scale * std::min(growth.deviation + 0.1, 1.0);
     }
 
     bool PathIntegral::differentiate(Outcome& outcome) const {
@@ -205,41 +211,34 @@ namespace QLMBinary::detail {
         const Program program = compiled(Assembler::Registers::Kept, mostInstructions);
         const Size size = selection_.size(), count = generator_.momentCount();
         // A fixed division of the copies keeps the sums the same on any number of threads.
-        // Each team's adjoint is kept, so a very large walk has few, and a wider margin.
-        const bool isLarge = walk_.steps() * walk_.drivers() * walk_.drivers() > 1000000;
-        const Size teams = isLarge ? 4 : firstCopies;
-        std::vector<AlignedReals> moments(teams);
-        forEachTask(teams, work(), [&](Size team) {
-            moments[team].assign(count + walk_.payments(), 0.0);
-            for (Size copy = team; copy < copies(); copy += teams)
+        const bool isLarge =
+            walk_.steps() * walk_.drivers() * walk_.drivers() > mostEntriesForManyBatches;
+        const Size batches = isLarge ? fewBatches : firstCopies;
+        std::vector<AlignedReals> moments(batches);
+        forEachTask(batches, work(), [&](Size batch) {
+            moments[batch].assign(count + walk_.payments(), 0.0);
+            for (Size copy = batch; copy < copies(); copy += batches)
                 forEachBlock(program, seedOf(copy), 0, blocks(), [&](Workspace& w, const Real*) {
                     Real* slopes = w.evaluator.derivatives(w.weights.data());
-                    generator_.gather(w.lastShocks, slopes, moments[team].data());
+                    generator_.gather(w.lastShocks, slopes, moments[batch].data());
                     for (Size p = 0; p < walk_.payments(); ++p) {
                         const Real* row = &slopes[(size + p) * blockSize];
-                        moments[team][count + p] += std::reduce(row, row + blockSize);
+                        moments[batch][count + p] += std::reduce(row, row + blockSize);
                     }
                 });
         });
         Gradient mean = walk_.zeros();
         std::vector<Gradient> means;
-        for (Size team = 0; team < teams; ++team) {
-            const Size members = (copies() + teams - 1 - team) / teams;
+        for (Size batch = 0; batch < batches; ++batch) {
+            const Size members = (copies() + batches - 1 - batch) / batches;
             const Real share = 1.0 / Real(members * blocks() * blockSize);
             Gradient& own = means.emplace_back(walk_.zeros());
-            generator_.addToAdjoint(moments[team].data(), share, own);
+            generator_.addToAdjoint(moments[batch].data(), share, own);
             for (Size p = 0; p < walk_.payments(); ++p)
-                own.discount(p) = share * moments[team][count + p];
+                own.discount(p) = share * moments[batch][count + p];
             mean.add(own, Real(members) / Real(copies()));
         }
-        outcome.adjoint.add(mean, 1.0);
-        const Real margin =
-            (isLarge ? 2.0 : 1.0) * standardErrors / std::sqrt(Real(teams * (teams - 1)));
-        for (Gradient& own : means) {
-            own.add(mean, -1.0);
-            own.add(own, margin - 1.0);
-            outcome.errorGradients.push_back(std::move(own));
-        }
+        addBatchMeans(mean, std::move(means), outcome);
         outcome.errorInGradients += QuasiRandomIntegral::estimate().error;
         return true;
     }

@@ -23,8 +23,6 @@ namespace QLMBinary::detail {
         explicit PathIntegral(const Task& task);
 
         Estimate estimate() const override;
-        //! What single precision leaves of the error, however many the points.
-        static Real leastError(const Growth& growth);
         //! Of one block for each copy.
         Real leastWork() const { return Real(firstCopies * blockSize) * workPerPoint(); }
         //! Adds the derivatives in the walk and their scatter, on the points so far; false if it

@@ -1,60 +1,99 @@
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/paths/pathintegral.hpp>
-#include <ql_mbinary/support/errors.hpp>
+#include <ql_mbinary/methods/paths/sampling.hpp>
 #include <memory>
 #include <string>
-#include <utility>
 
 namespace QLMBinary::detail {
 
     namespace {
 
+        // Compiling takes a microsecond a node: with more than these, too much for a hopeless
+        // request.
+        constexpr Size mostNodesToTry = 100000;
+        // The pilot takes a second block if that is less than this share of the work limit.
+        constexpr Real secondBlockShare = 0.25;
+
+        //! The first level is the pilot, and each further one has more points.
+        class ExactSampling final : public Scheme {
+          public:
+            explicit ExactSampling(const Task& task)
+            : paths(task), floor_(leastSamplingError(task.growth())) {}
+
+            Size coarserLevels() const override { return 0; }
+            Real order() const override { return bestSamplingOrder; }
+            Real prepare(Size level, Real wanted) override {
+                if (level == 0)
+                    return paths.work();
+                excess_ = paths.estimate().error / wanted;
+                return paths.nextWork();
+            }
+            void run(Size level) override {
+                if (level > 0)
+                    paths.refine(excess_);
+            }
+            Measured estimate() const override {
+                const auto [value, error] = paths.estimate();
+                QL_REQUIRE(std::isfinite(value + error),
+                           "the integrand must be finite: its mean came out as " << value);
+                return {{value, {}}, {}, error - floor_, floor_};
+            }
+
+            PathIntegral paths;
+
+          private:
+            Real floor_, excess_ = 1.0;
+        };
+
+        void addPaths(const PathIntegral& paths, Outcome& outcome) {
+            outcome.add(paths.estimate(), pathIntegration);
+            outcome.copies = paths.scatter();
+            outcome.recipe.blocks = paths.blocks();
+            outcome.recipe.workPerBlock = paths.leastWork();
+            if (outcome.adjointToFill() != nullptr && !paths.differentiate(outcome))
+                outcome.limitCoverage(Coverage::NoGreek);
+        }
+
         struct PathPlan final : Plan {
             Forecast forecast(const Task& task, Real) const override {
                 const Request& request = task.request;
                 const Real limit = request.tolerance.workLimit(),
-                           floor = PathIntegral::leastError(task.growth());
+                           floor = leastSamplingError(task.growth());
                 if (request.replay != nullptr && request.replay->has(thinnedPaths))
                     return declined("was priced on thinned paths");
-                // Compiling takes a microsecond a node, too much for a hopeless request.
                 if (request.replay == nullptr && request.aim > 0.0 && request.aim < floor &&
-                    task.part.nodes.size() > 100000)
+                    task.part.nodes.size() > mostNodesToTry)
                     return declined("is large, and its paths cannot reach an error below " +
                                     roughText(floor));
-                const auto sum = std::make_shared<Combination>();
-                Combination::Factors factors;
+                std::shared_ptr<ExactSampling> sampling;
                 try {
-                    factors.push_back(std::make_unique<PathIntegral>(task));
+                    sampling = std::make_shared<ExactSampling>(task);
                 } catch (const Unfit&) {
                     return declined(tooManyInstructions);
                 }
-                auto& paths = static_cast<PathIntegral&>(*factors[0]);
+                PathIntegral& paths = sampling->paths;
                 if (!(paths.leastWork() <= limit))
-                    return declined("is too large for the work limit of " + roughText(limit) +
-                                    ": its first paths need " + roughText(paths.leastWork()) +
-                                    "; use Tolerance::withWorkLimit");
+                    return declinedAsTooLarge(paths.leastWork(), limit);
                 const bool isFixed = request.replay != nullptr && request.replay->blocks > 0;
-                paths.extendTo(isFixed                           ? request.replay->blocks
-                               : 4.0 * paths.leastWork() < limit ? 2
-                                                                 : 1);
-                sum->add({1.0, 0.0}, std::move(factors));
+                paths.extendTo(isFixed ? request.replay->blocks
+                               : paths.leastWork() < secondBlockShare * limit ? 2
+                                                                              : 1);
 
-                const Tolerance tolerance = request.replay != nullptr
-                                                ? Tolerance().withWorkLimit(limit)
-                                                : request.tolerance;
-                const DefaultAim aim = defaultPriceAim(task.growth().scale);
-                const auto run = [sum, &paths, tolerance, aim, isFixed](Outcome& outcome) {
-                    sum->add(outcome.estimate, {});
-                    outcome.add({}, pathIntegration);
-                    outcome.estimate = isFixed ? sum->estimate() : converge(*sum, tolerance, aim);
-                    outcome.copies = paths.scatter();
-                    outcome.recipe.blocks = paths.blocks();
-                    outcome.recipe.workPerBlock = paths.leastWork();
-                    if (outcome.adjointToFill() != nullptr && !paths.differentiate(outcome))
-                        outcome.limitCoverage(Coverage::NoGreek);
+                // A bumped value of a price that took no paths has only the default to go by.
+                Request asked = request;
+                if (request.replay != nullptr) {
+                    asked.tolerance = Tolerance().withWorkLimit(limit);
+                    asked.aim = 0.0;
+                }
+                const auto run = [sampling, &task, asked, isFixed](Outcome& outcome) {
+                    if (!isFixed)
+                        refine(*sampling, samplingGoal(asked, task.growth(), outcome.estimate), 0);
+                    addPaths(sampling->paths, outcome);
                     return std::string();
                 };
-                return {Accuracy::Sampled, workToMeet(*sum, tolerance, aim), 0.0, floor, run};
+                return {Accuracy::Sampled,
+                        workToMeet(paths, asked.tolerance, defaultPriceAim(task.growth().scale)),
+                        0.0, floor, run};
             }
         };
 
@@ -69,8 +108,7 @@ namespace QLMBinary::detail {
 
     }
 
-    // Against a sweep that takes less than this, even a pilot is a waste.
-    const Method pathIntegration{"path integration", Accuracy::Sampled, 0.05,
+    const Method pathIntegration{"path integration", Accuracy::Sampled, leastSamplingWork,
                                  Method::Fixings::MustVary, plan};
 
 }

@@ -11,8 +11,19 @@
 
 namespace QLMBinary::detail {
 
+    namespace {
+
+        // What rounding may leave between two slopes, or between a capped sum and its cap.
+        constexpr Real slopeRounding = 1e-11, sumRounding = 1e-12, aboveZeroCap = 1e-150;
+        // Floors under two logarithms. They differ, so that where both bind the root is far away.
+        constexpr Real leastShortfall = 1e-300, leastMovingPart = 1e-200;
+        // Fewer are sorted too soon for an interruption to wait on them.
+        constexpr Size piecesPerCheckpoint = 100;
+
+    }
+
     bool areSameSlope(Real a, Real b) {
-        return std::fabs(a - b) <= 1e-11 * std::fabs(a);
+        return std::fabs(a - b) <= slopeRounding * std::fabs(a);
     }
 
     PieceAlgebra::PieceAlgebra(Assembler& code)
@@ -56,7 +67,7 @@ namespace QLMBinary::detail {
         if (slope == 0.0)
             return std::nullopt;
         // A sum that caps hold at the level is not above it.
-        const Register bar = code_.constant(level + 1e-12 * std::fabs(level) + 1e-150);
+        const Register bar = code_.constant(level + sumRounding * std::fabs(level) + aboveZeroCap);
         struct Parts {
             Register moving, still;
         };
@@ -91,8 +102,8 @@ namespace QLMBinary::detail {
                 code_.extreme(Code::Max, code_.affine(sign, x, 0.0), code_.constant(floor)));
         };
         const Register gap =
-            code_.addScaled(logOf(code_.addScaled(bar, -1.0, atRoot.still), 1e-300), -1.0,
-                            logOf(atRoot.moving, 1e-200));
+            code_.addScaled(logOf(code_.addScaled(bar, -1.0, atRoot.still), leastShortfall), -1.0,
+                            logOf(atRoot.moving, leastMovingPart));
         return Piece{one_, code_.affine(1.0 / slope, gap, 0.0), top_, 0.0};
     }
 
@@ -107,7 +118,7 @@ namespace QLMBinary::detail {
     }
 
     Pieces PieceAlgebra::merged(Pieces pieces) {
-        if (pieces.size() > 100)
+        if (pieces.size() > piecesPerCheckpoint)
             checkpoint();
         std::sort(pieces.begin(), pieces.end(), [](const Piece& a, const Piece& b) {
             return std::tie(a.lower, a.upper, a.slope, a.size) <

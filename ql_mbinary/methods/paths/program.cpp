@@ -18,6 +18,11 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         return hn::IfThenElse(x < zero, size * splat(parity == 0.0 ? infinity : parity), size);
     }
 
+    // Two sides that differ by a few roundings are equal.
+    constexpr Real tieRounding = 4.0 * epsilon;
+    // A logarithm that is held at this floor has no derivative.
+    constexpr Real leastLogArgument = 1e-300;
+
     template <Code C>
     HWY_INLINE Vec apply(Vec a, Vec b, Vec p, Real q) {
         if constexpr (C == Code::Constant)
@@ -41,7 +46,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             return hn::Max(a, b);
         if constexpr (C == Code::Min)
             return hn::Min(a, b);
-        return hn::IfThenElseZero(a - b > splat(4.0 * epsilon) * (p + hn::Abs(b)), splat(1.0));
+        return hn::IfThenElseZero(a - b > splat(tieRounding) * (p + hn::Abs(b)), splat(1.0));
     }
 
     template <Code C>
@@ -78,7 +83,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         case Code::Exp:
             return {result, zero};
         case Code::Log:
-            return {hn::IfThenElseZero(a > splat(1e-300), one / a), zero};
+            return {hn::IfThenElseZero(a > splat(leastLogArgument), one / a), zero};
         case Code::Cdf:
             return {density(a), zero};
         case Code::Power:

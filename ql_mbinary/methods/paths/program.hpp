@@ -30,6 +30,8 @@ namespace QLMBinary::detail {
 
     //! Registers are rows of blockSize numbers, and the inputs come first.
     struct Instruction {
+        bool isJump() const { return code == Code::Exceeds && q == 0.0; }
+
         Code code;
         Register a = 0, b = 0;
         Real p = 0.0, q = 0.0;

@@ -15,11 +15,13 @@ namespace QLMBinary::detail {
         using Model::Model;
 
         bool offers(Capability capability) const override {
-            return capability == Capability::ExactWalk || capability == Capability::GaussianSteps;
+            return capability == Capability::ExactWalk || capability == Capability::GaussianSteps ||
+                   capability == Capability::PathScheme;
         }
         std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const override {
             return std::make_unique<ExactSteps>(drivers);
         }
+        std::unique_ptr<PathDiscretization> paths(const std::vector<Size>& assets) const override;
         std::optional<Shift> shift(const RiskFactor& factor) const override {
             return proxy().shift(factor);
         }

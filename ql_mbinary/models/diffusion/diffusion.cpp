@@ -65,6 +65,7 @@ namespace QLMBinary::detail {
       elapsed_(valueAt(asset.clock, to) - valueAt(asset.clock, from)) {
         if (!asset.table || !(elapsed_ > 0.0))
             return;
+        constexpr Real longPart = 0.4; // of a panel: a longer part needs a third Gauss node
         const VarianceTable& table = *asset.table;
         const Time start = valueAt(asset.clock, from), end = valueAt(asset.clock, to);
         for (Size p = table.panelAt(start); p < table.panels.size() && table.panels[p].from < end;
@@ -73,7 +74,8 @@ namespace QLMBinary::detail {
             const Part part =
                 parts_.emplace_back(Part{p, std::max(start, panel.from), std::min(end, panel.to)});
             const Time length = part.to - part.from;
-            const ShortRule& rule = gaussLegendre(length > 0.4 * (panel.to - panel.from) ? 3 : 2);
+            const ShortRule& rule =
+                gaussLegendre(length > longPart * (panel.to - panel.from) ? 3 : 2);
             for (Size i = 0; !table.isSteady && i < rule.nodes.size(); ++i)
                 slices_.emplace_back(
                     length * rule.weights[i],

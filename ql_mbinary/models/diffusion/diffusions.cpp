@@ -3,6 +3,18 @@
 
 namespace QLMBinary::detail {
 
+    namespace {
+
+        // In knots: a position that is this near to one is off it by rounding alone.
+        constexpr Real knotRounding = 1e-6;
+        // The whole life counts as so many periods of the usual length, as measured. They are even
+        // in the variance, or in its cube root if the smile changes with time.
+        constexpr Real steadyPeriods = 4.0, gradedPeriods = 9.0;
+        // Of a piece: its end moves to a corner within just over a quarter, so pieces stay alike.
+        constexpr Real cornerPull = 0.26;
+
+    }
+
     Diffusions::Diffusions(const MarketSnapshot& market, const Timeline& timeline,
                            const Assets& all) {
         std::vector<Size> sources;
@@ -39,7 +51,7 @@ namespace QLMBinary::detail {
             pace_, pace_[Size(to)] - (Real(k) - at) * (pace_[Size(to)] - pace_[Size(from)]), from,
             to);
         // An instant that was made from an ex-date must lead back to it.
-        return std::fabs(p - std::round(p)) < 1e-6 ? std::round(p) : p;
+        return std::fabs(p - std::round(p)) < knotRounding ? std::round(p) : p;
     }
 
     Instant Diffusions::instantAt(Position p) const {
@@ -72,7 +84,7 @@ namespace QLMBinary::detail {
 
     Real Diffusions::gradedAt(Position p) const {
         const Real share = valueAt(pace_, p);
-        return isSteady() ? 4.0 * share : 9.0 * std::cbrt(share);
+        return isSteady() ? steadyPeriods * share : gradedPeriods * std::cbrt(share);
     }
 
     std::vector<Position> Diffusions::piecesOf(Position from, Position to, Real pieces) const {
@@ -81,11 +93,13 @@ namespace QLMBinary::detail {
         for (Size i = 1; Real(i) < pieces; ++i) {
             const Real graded = start + length * Real(i);
             Position end = positionOf(
-                pace_, isSteady() ? graded / 4.0 : std::pow(graded / 9.0, 3.0), from, to);
+                pace_, isSteady() ? graded / steadyPeriods : std::pow(graded / gradedPeriods, 3.0),
+                from, to);
             Real largest = 0.0;
             for (const auto& asset : assets_)
                 for (const auto& [corner, size] : asset->corners)
-                    if (size > largest && std::fabs(gradedAt(corner) - graded) < 0.26 * length) {
+                    if (size > largest &&
+                        std::fabs(gradedAt(corner) - graded) < cornerPull * length) {
                         largest = size;
                         end = corner;
                     }

@@ -14,8 +14,6 @@
 
 namespace QLMBinary::detail {
 
-    using Chart = MonotoneCubic;
-
     //! The volatility is frozen at its mean over the period.
     /*! In Lamperti's variable z, the integral of one over that volatility, the asset then moves by
         a normal of known variance, and by a drift. Strang splitting takes half of the drift before

@@ -12,7 +12,10 @@ namespace QLMBinary::detail {
 
     void VarianceTable::Cell::bound() {
         const auto [least, most] = std::minmax_element(values.begin(), values.end());
-        const Real margin = 0.2 * std::min(*most - *least, 3.0);
+        // Between its nodes a smooth cell may pass them by a share of their range; but no jump
+        // counts for more than a factor of twenty in the variance.
+        constexpr Real overshoot = 0.2, widestRange = 3.0;
+        const Real margin = overshoot * std::min(*most - *least, widestRange);
         lowest = *least - margin;
         highest = *most + margin;
     }

@@ -1,0 +1,127 @@
+#include <ql_mbinary/methods/paths/coupledpaths.hpp>
+#include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <ql_mbinary/methods/refinement/extrapolation.hpp>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Apart from the seeds of the other sampled methods, so that their errors are independent.
+        constexpr unsigned levelSeed = 1U << 21U;
+        // Of one path's extreme on one step, as timed.
+        constexpr Real workPerBridge = 6e-8;
+
+        //! Each layer of so many numbers is the factor times the sum of two in the halves.
+        void addHalves(const AlignedReals& halves, Size layer, Real factor, AlignedReals& wholes) {
+            for (Size first = 0; first < wholes.size(); first += layer)
+                for (Size i = 0; i < layer; ++i)
+                    wholes[first + i] =
+                        factor * (halves[2 * first + i] + halves[2 * first + layer + i]);
+        }
+
+        void normalsToBridgeDraws(AlignedReals& rows) {
+            applyNormalCdf(rows.data(), rows.size());
+            for (Real& entry : rows)
+                entry = -2.0 * std::log(entry);
+        }
+
+    }
+
+    CoupledPaths::Level::Level(const PathDiscretization& discretization, StepEnds ends)
+    : ends_(std::move(ends)), scheme_(discretization.schemeOn(ends_)),
+      noise_(scheme_->steps(), scheme_->factors(), 0), all_(Selection::allOf(noise_)) {}
+
+    void CoupledPaths::Level::driveBy(const PathScheme& fine) {
+        const Size each = fine.steps() / noise_.steps();
+        QuantLib::Matrix total(fine.factors(), fine.factors(), 0.0);
+        for (Size k = 0; k < fine.steps(); ++k) {
+            total += fine.law(k).covariance;
+            for (Size i = 0; i < fine.factors(); ++i)
+                for (Size j = 0; j < fine.factors(); ++j)
+                    noise_.covariance(k / each, i, j) = total[i][j];
+        }
+        generator_.emplace(all_, noise_, noise_);
+    }
+
+    void CoupledPaths::Level::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
+                                   PathReader& reader) const {
+        AlignedReals& moves = reader.paths.moves;
+        scratch.resize(moves.size() + reader.bridgeDraws.size());
+        sobolBlock<Real>(scratch.size() / blockSize, seed, block, scrambledNormals, scratch.data());
+        generator_->toShocks(scratch.data());
+        generator_->toWalk(scratch.data(), moves.data());
+        for (Size i = moves.size(), layer = scheme_->factors() * blockSize; i-- > layer;)
+            moves[i] -= moves[i - layer];
+        std::copy(scratch.begin() + moves.size(), scratch.end(), reader.bridgeDraws.begin());
+    }
+
+    CoupledPaths::CoupledPaths(const SteppedPayoff& payoff,
+                               const PathDiscretization& discretization, const StepEnds& ends)
+    : payoff_(payoff), traits_(discretization.traits()), coarse_(discretization, ends),
+      fine_(discretization, discretization.halved(ends)) {
+        coarse_.driveBy(fine_.scheme());
+        fine_.driveBy(fine_.scheme());
+    }
+
+    Real CoupledPaths::workPerPoint(const SteppedPayoff& payoff,
+                                    const PathDiscretization::Traits& traits, Size steps) {
+        return Real(steps) * (traits.workPerMove + workPerBridge * Real(payoff.extremes())) +
+               payoff.program.workPerPoint;
+    }
+
+    Real CoupledPaths::extrapolationWeight() const {
+        return richardsonWeight(std::exp2(traits_.order), 1.0);
+    }
+
+    void CoupledPaths::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
+                            PathReader& onCoarse) const {
+        coarse_.draw(seed, block, scratch, onCoarse);
+        normalsToBridgeDraws(onCoarse.bridgeDraws);
+    }
+
+    void CoupledPaths::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
+                            PathReader& onCoarse, PathReader& onFine) const {
+        fine_.draw(seed, block, scratch, onFine);
+        addHalves(onFine.paths.moves, fine_.scheme().factors() * blockSize, 1.0,
+                  onCoarse.paths.moves);
+        addHalves(onFine.bridgeDraws, payoff_.extremes() * blockSize, std::sqrt(0.5),
+                  onCoarse.bridgeDraws);
+        normalsToBridgeDraws(onFine.bridgeDraws);
+        normalsToBridgeDraws(onCoarse.bridgeDraws);
+    }
+
+    LevelIntegral::LevelIntegral(const CoupledPaths& paths, Term term)
+    : QuasiRandomIntegral(levelSeed + unsigned(term)), paths_(paths), term_(term) {}
+
+    Real LevelIntegral::workPerPoint() const {
+        return (term_ == Term::Correction ? CoupledPaths::costOfBoth : 1.0) * paths_.workPerPoint();
+    }
+
+    Real LevelIntegral::sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const {
+        const SteppedPayoff& payoff = paths_.payoff();
+        PathEvaluator evaluator(payoff.program, payoff.discounts);
+        const auto sumOn = [&](PathReader& reader) {
+            reader.read(payoff.spots, evaluator.paths());
+            const Real* payoffs = evaluator.payoffs();
+            return std::accumulate(payoffs, payoffs + blockSize, 0.0);
+        };
+        PathReader coarse = paths_.coarse().readerOf(payoff);
+        AlignedReals scratch;
+        Real total = 0.0;
+        if (term_ == Term::Coarse) {
+            for (Size block = firstBlock; block < lastBlock; ++block) {
+                paths_.draw(seed, block, scratch, coarse);
+                total += sumOn(coarse);
+            }
+            return total;
+        }
+        PathReader fine = paths_.fine().readerOf(payoff);
+        for (Size block = firstBlock; block < lastBlock; ++block) {
+            paths_.draw(seed, block, scratch, coarse, fine);
+            total += sumOn(fine) - sumOn(coarse);
+        }
+        return total;
+    }
+
+}

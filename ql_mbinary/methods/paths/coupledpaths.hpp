@@ -1,0 +1,94 @@
+/*! \file
+    \brief two-level Monte Carlo: the same paths on long time steps and on short ones
+*/
+
+#ifndef qlmbinary_methods_paths_coupledpaths_hpp
+#define qlmbinary_methods_paths_coupledpaths_hpp
+
+#include <ql_mbinary/math/integration/quasirandom.hpp>
+#include <ql_mbinary/methods/paths/pathreader.hpp>
+#include <optional>
+
+namespace QLMBinary::detail {
+
+    //! A scheme, another with its steps halved, and Sobol paths that drive the first or both.
+    class CoupledPaths {
+      public:
+        class Level {
+          public:
+            Level(const PathDiscretization& discretization, StepEnds ends);
+            Level(const Level&) = delete;
+            Level& operator=(const Level&) = delete;
+            ~Level() = default;
+
+            const ModelScheme& scheme() const { return *scheme_; }
+            //! Of the moves as they are drawn, which on both levels follow the fine scheme's law.
+            QuantLib::Matrix covarianceOf(Size step) const { return noise_.moveInto(step); }
+            PathReader readerOf(const SteppedPayoff& payoff) const {
+                return {payoff, *scheme_, ends_};
+            }
+
+          private:
+            friend class CoupledPaths;
+
+            void driveBy(const PathScheme& fine);
+            //! The bridges' draws are left as normals.
+            void draw(std::uint64_t seed, Size block, AlignedReals& scratch,
+                      PathReader& reader) const;
+
+            StepEnds ends_;
+            std::unique_ptr<const ModelScheme> scheme_;
+            GaussianWalk noise_;
+            Selection all_;
+            std::optional<PathGenerator> generator_;
+        };
+
+        //! The payoff must outlive it. The steps are those of the coarse level.
+        CoupledPaths(const SteppedPayoff& payoff, const PathDiscretization& discretization,
+                     const StepEnds& ends);
+
+        //! A path on both levels costs this many on the coarse one.
+        static constexpr Real costOfBoth = 3.0;
+        //! Of a path on a coarse level that has so many steps.
+        static Real workPerPoint(const SteppedPayoff& payoff,
+                                 const PathDiscretization::Traits& traits, Size steps);
+        Real workPerPoint() const { return workPerPoint(payoff_, traits_, coarse_.ends_.size()); }
+
+        const SteppedPayoff& payoff() const { return payoff_; }
+        const Level& coarse() const { return coarse_; }
+        const Level& fine() const { return fine_; }
+        //! Richardson's limit is the fine value, plus this times its excess over the coarse one.
+        Real extrapolationWeight() const;
+
+        //! \name The draws of one block
+        //@{
+        void draw(std::uint64_t seed, Size block, AlignedReals& scratch,
+                  PathReader& onCoarse) const;
+        void draw(std::uint64_t seed, Size block, AlignedReals& scratch, PathReader& onCoarse,
+                  PathReader& onFine) const;
+        //@}
+
+      private:
+        const SteppedPayoff& payoff_;
+        PathDiscretization::Traits traits_;
+        Level coarse_, fine_;
+    };
+
+    //! A term of the two-level estimate: the mean on the coarse level, or what the fine one adds.
+    class LevelIntegral final : public QuasiRandomIntegral {
+      public:
+        enum class Term { Coarse, Correction };
+
+        LevelIntegral(const CoupledPaths& paths, Term term);
+
+      private:
+        Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
+        Real workPerPoint() const override;
+
+        const CoupledPaths& paths_;
+        Term term_;
+    };
+
+}
+
+#endif

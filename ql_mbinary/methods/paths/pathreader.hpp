@@ -1,0 +1,75 @@
+/*! \file
+    \brief the fixings, areas and extremes of a block of stepped paths, and their adjoint
+*/
+
+#ifndef qlmbinary_methods_paths_pathreader_hpp
+#define qlmbinary_methods_paths_pathreader_hpp
+
+#include <ql_mbinary/methods/paths/steppedpayoff.hpp>
+
+namespace QLMBinary::detail {
+
+    //! Holds one block of paths. The arguments must outlive it.
+    class PathReader {
+      public:
+        PathReader(const SteppedPayoff& payoff, const ModelScheme& scheme, const StepEnds& ends);
+
+        //! Steps the paths by their moves, and fills the inputs of the payoff's program.
+        void read(const std::vector<Real>& spots, Real* inputs);
+        //! The reverse pass of the last reading: from derivatives in the inputs to those in the
+        //! paths.
+        void reverse(const Real* inInputs, PathAdjoints& adjoints) const;
+
+        //! The caller draws its moves,
+        PathBlock paths;
+        //! and these, by time step and extreme: minus twice the logarithms of uniforms.
+        AlignedReals bridgeDraws;
+
+      private:
+        using Channel = SteppedPayoff::Channel;
+
+        //! The time steps up to a date.
+        struct Period {
+            Size first;          //!< after the payoff's date before
+            Size firstMonitored; //!< after the timeline's
+            Size last;
+        };
+        //! A Brownian bridge's extreme, and its derivatives in both ends and in the log-volatility.
+        struct Extreme {
+            Real value, inStart, inEnd, inLogVolatility;
+        };
+
+        //! Point k is where time step k starts.
+        Size rowOf(Size point, Size asset) const {
+            return (point * scheme_.assets() + asset) * blockSize;
+        }
+        Size inputOf(Size date, Size c) const {
+            return (date * payoff_.channels.size() + c) * blockSize;
+        }
+        Size bridgeOf(Size step, Size c) const {
+            return (step * extremes_ + ranks_[c]) * blockSize;
+        }
+        Time yearsAt(Size point) const;
+        Extreme extremeOf(Size step, Size c, const DiscreteDividend* dividend, Size path) const;
+
+        void evolve(const std::vector<Real>& spots);
+        void readArea(Size date, Size c, Real* inputs) const;
+        void readExtreme(Size date, Size c, Real* inputs);
+        void reverseFixing(Size c, const Real* inInputs, PathAdjoints& adjoints) const;
+        void reverseArea(Size c, const Real* inInputs, PathAdjoints& adjoints) const;
+        void reverseExtreme(Size c, const Real* inInputs, PathAdjoints& adjoints) const;
+
+        const SteppedPayoff& payoff_;
+        const ModelScheme& scheme_;
+        const StepEnds& ends_;
+        Size extremes_ = 0;
+        std::vector<Size> ranks_;                 //!< by channel: how many extremes come before it
+        std::vector<Period> periods_;             //!< by date
+        std::vector<Size> pricedSteps_;           //!< those whose log-prices are read
+        AlignedReals scaledDraws_;                //!< each bridge's draw times its variance
+        std::vector<std::uint32_t> extremeSteps_; //!< by input: the time step that gave the extreme
+    };
+
+}
+
+#endif

@@ -1,0 +1,319 @@
+#include <ql_mbinary/methods/paths/pathwisegreeks.hpp>
+#include <ql_mbinary/methods/paths/batchmeans.hpp>
+#include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <ql_mbinary/methods/paths/payoffsmoothing.hpp>
+#include <ql_mbinary/support/threads.hpp>
+#include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
+#include <array>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    // On each path a reverse pass runs through the payoff, the readings and the scheme's steps.
+    // Second derivatives in a step's moves m, of covariance C, need no second pass: by Stein's
+    // identity, E[d2f/dm2] = E[df/dm m'] / C. Both levels are differentiated on the same paths and
+    // extrapolated.
+
+    using QuantLib::Matrix;
+
+    namespace {
+
+        constexpr Size copies = QuasiRandomIntegral::firstCopies;
+        // Apart from the price's seeds. The pilot that sizes the ramps takes the one before.
+        constexpr std::uint64_t firstSeed = std::uint64_t(3) << 25U;
+        constexpr Size pilotBlocks = 8; // 512 paths give a deviation to 3%
+        // Of the deviation of what is compared, as measured. The fine level takes half of it, and
+        // of a bump, so that their bias is extrapolated away with that of the steps.
+        constexpr Real rampShare = 0.12;
+        // A spot's bump, as a share of the deviation by the first date; whose variance is taken to
+        // be at least a share of the last date's. Both as measured.
+        constexpr Real bumpShare = 0.15, leastVarianceShare = 0.1;
+        // Of the largest eigenvalue: a direction with less variance is taken not to move.
+        constexpr Real leastEigenvalue = 1e-7;
+        // Of fine steps times assets. Each batch turns every step's sums into sensitivities.
+        constexpr Size mostStepsForManyBatches = 400;
+        // A path and its reverse pass, over the path alone.
+        constexpr Real costOfAdjoint = 2.0;
+        // Of the size of the contract's terms: an error that says a sensitivity is not known.
+        constexpr Real unknownSensitivity = 100.0;
+
+        //! Moore and Penrose's, of a covariance.
+        struct PseudoInverse {
+            explicit PseudoInverse(const Matrix& covariance) {
+                const QuantLib::SymmetricSchurDecomposition spectrum(covariance);
+                const QuantLib::Array& values = spectrum.eigenvalues();
+                Matrix scaled = spectrum.eigenvectors();
+                for (Size j = 0; j < scaled.columns(); ++j) {
+                    const bool moves = values[j] > leastEigenvalue * values[0];
+                    isInverse = isInverse && moves;
+                    std::for_each(scaled.column_begin(j), scaled.column_end(j),
+                                  [&](Real& x) { x = moves ? x / values[j] : 0.0; });
+                }
+                matrix = scaled * transpose(spectrum.eigenvectors());
+                const QuantLib::Array variances = covariance.diagonal();
+                hasLockedFactors =
+                    !isInverse && *std::min_element(variances.begin(), variances.end()) > 0.0;
+            }
+
+            Matrix matrix;
+            bool isInverse = true;
+            bool hasLockedFactors = false; //!< all move, but some only together
+        };
+
+        //! What all batches share on one level.
+        struct LevelPlan {
+            //! Ramps and bumps are scaled by the width.
+            LevelPlan(const CoupledPaths::Level& level, const SteppedPayoff& payoff,
+                      const PayoffSmoothing& smoothing, const GaussianWalk& proxy, Real width)
+            : level(level), payoff(payoff), program(smoothing.smoothed(width * rampShare)) {
+                for (Size k = 0; k < level.scheme().steps(); ++k)
+                    precisions.emplace_back(level.covarianceOf(k));
+                if (hasGammaInFirstMove())
+                    return;
+                for (Size d : payoff.assets)
+                    spotBumps.push_back(
+                        width * bumpShare *
+                        std::sqrt(std::max(proxy.covariance(payoff.selection.steps[0], d, d),
+                                           leastVarianceShare *
+                                               proxy.covariance(proxy.steps() - 1, d, d))));
+            }
+
+            // An extreme reads the spot itself, and not only what the first move makes of it.
+            bool hasGammaInFirstMove() const {
+                const auto adjoint = level.scheme().adjoint();
+                bool result = precisions[0].isInverse && payoff.extremes() == 0;
+                for (Size a = 0; a < payoff.spots.size(); ++a)
+                    result = result && adjoint->spotAsFirstMove(a, payoff.spots[a]).has_value();
+                return result;
+            }
+
+            bool hasLockedFactors() const {
+                return std::any_of(precisions.begin(), precisions.end(),
+                                   [](const PseudoInverse& p) { return p.hasLockedFactors; });
+            }
+
+            const CoupledPaths::Level& level;
+            const SteppedPayoff& payoff;
+            Program program;
+            std::vector<PseudoInverse> precisions; //!< by time step
+            std::vector<Real> spotBumps;           //!< by asset; empty if gamma needs none
+        };
+
+        //! Sums the derivatives of one batch of paths on one level.
+        class PathwiseSums {
+          public:
+            explicit PathwiseSums(const LevelPlan& plan)
+            : reader(plan.level.readerOf(plan.payoff)), plan_(plan), payoff_(plan.payoff),
+              scheme_(plan.level.scheme()), evaluator_(plan.program, payoff_.discounts),
+              adjoint_(scheme_.adjoint()), deltas_(scheme_.assets(), 0.0),
+              inDiscounts_(payoff_.discounts.payments(), 0.0),
+              steinMoments_(scheme_.steps(), Matrix(scheme_.factors(), scheme_.factors(), 0.0)),
+              bumpedGammas_(scheme_.assets(), scheme_.assets(), 0.0) {}
+
+            //! Of the paths that have been drawn for the reader.
+            void addBlock() {
+                const Real* inInputs = differentiateAt(payoff_.spots);
+                adjoint_->accumulate(reader.paths, adjoints_);
+                addSteinMoments();
+                for (Size a = 0; a < deltas_.size(); ++a)
+                    deltas_[a] += adjoints_.logSpots[a];
+                for (Size p = 0; p < inDiscounts_.size(); ++p) {
+                    const Real* row = inInputs + (payoff_.selection.size() + p) * blockSize;
+                    inDiscounts_[p] += std::reduce(row, row + blockSize);
+                }
+                paths_ += blockSize;
+            }
+
+            //! Central differences of the same paths' deltas, if gamma needs them.
+            void addBumpedBlock() {
+                for (Size a = 0; a < plan_.spotBumps.size(); ++a)
+                    for (Real bump : {-plan_.spotBumps[a], plan_.spotBumps[a]}) {
+                        std::vector<Real> spots = payoff_.spots;
+                        spots[a] *= std::exp(bump);
+                        differentiateAt(spots);
+                        for (Size b = 0; b < spots.size(); ++b)
+                            bumpedGammas_[a][b] += adjoints_.logSpots[b] / (2.0 * bump);
+                    }
+                bumpedPaths_ += blockSize;
+            }
+
+            //! The mean over the paths. Derivatives in the log-spots go with the proxy's last step.
+            Gradient mean(Gradient result) const {
+                const Real weight = 1.0 / Real(paths_);
+                const std::vector<Matrix> hessians = hessiansInMoves();
+                adjoint_->addTo(hessians, weight, result);
+                const Matrix gammas = plan_.spotBumps.empty()
+                                          ? weight * gammasFromFirstMove(hessians[0])
+                                          : bumpedGammas_ / Real(bumpedPaths_);
+                const Size last = result.steps() - 1;
+                for (Size a = 0; a < deltas_.size(); ++a) {
+                    result.mean(last, payoff_.assets[a]) += weight * deltas_[a];
+                    for (Size b = 0; b < deltas_.size(); ++b)
+                        result.covariance(last, payoff_.assets[a], payoff_.assets[b]) +=
+                            0.5 * gammas[a][b];
+                }
+                for (Size p = 0; p < inDiscounts_.size(); ++p)
+                    result.discount(p) += weight * inDiscounts_[p];
+                return result;
+            }
+
+            PathReader reader;
+
+          private:
+            //! Fills the paths' adjoints, and returns the derivatives in the program's inputs.
+            const Real* differentiateAt(const std::vector<Real>& spots) {
+                reader.read(spots, evaluator_.paths());
+                evaluator_.payoffs();
+                const Real* inInputs = evaluator_.derivatives(ones_.data());
+                reader.reverse(inInputs, adjoints_);
+                adjoint_->reverse(reader.paths, adjoints_);
+                return inInputs;
+            }
+
+            void addSteinMoments() {
+                const Size factors = scheme_.factors();
+                for (Size k = 0; k < steinMoments_.size(); ++k)
+                    for (Size i = 0; i < factors; ++i)
+                        for (Size j = 0; j < factors; ++j)
+                            steinMoments_[k][i][j] += dotProduct(
+                                &adjoints_.moves[(k * factors + i) * blockSize],
+                                &reader.paths.moves[(k * factors + j) * blockSize], blockSize);
+            }
+
+            std::vector<Matrix> hessiansInMoves() const {
+                std::vector<Matrix> hessians;
+                hessians.reserve(steinMoments_.size());
+                for (Size k = 0; k < steinMoments_.size(); ++k) {
+                    const Matrix sampled = steinMoments_[k] * plan_.precisions[k].matrix;
+                    hessians.push_back(0.5 * (sampled + transpose(sampled)));
+                }
+                return hessians;
+            }
+
+            // The chain rule, from the first move to the log-spots.
+            Matrix gammasFromFirstMove(const Matrix& hessian) const {
+                const Size assets = deltas_.size();
+                std::vector<std::pair<Real, Real>> shifts;
+                for (Size a = 0; a < assets; ++a)
+                    shifts.push_back(adjoint_->spotAsFirstMove(a, payoff_.spots[a])
+                                         .value_or(std::pair(1.0, 0.0)));
+                Matrix gammas(assets, assets);
+                for (Size a = 0; a < assets; ++a) {
+                    const auto [slope, curvature] = shifts[a];
+                    for (Size b = 0; b < assets; ++b)
+                        gammas[a][b] = slope * shifts[b].first * hessian[a][b];
+                    gammas[a][a] += curvature / slope * deltas_[a];
+                }
+                return gammas;
+            }
+
+            const LevelPlan& plan_;
+            const SteppedPayoff& payoff_;
+            const ModelScheme& scheme_;
+            PathEvaluator evaluator_;
+            std::unique_ptr<SchemeAdjoint> adjoint_;
+            PathAdjoints adjoints_;
+            std::vector<Real> ones_ = std::vector<Real>(blockSize, 1.0);
+
+            Size paths_ = 0, bumpedPaths_ = 0;
+            std::vector<Real> deltas_, inDiscounts_;
+            std::vector<Matrix>
+                steinMoments_; //!< by time step: the derivative in a move, times another
+            Matrix bumpedGammas_;
+        };
+
+        PayoffSmoothing smoothingFromPilot(const CoupledPaths& paths, const Program& program) {
+            const SteppedPayoff& payoff = paths.payoff();
+            PayoffSmoothing smoothing(program);
+            PathEvaluator evaluator(program, payoff.discounts);
+            PathReader reader = paths.coarse().readerOf(payoff);
+            AlignedReals scratch;
+            for (Size block = 0; program.hasJumps && block < pilotBlocks; ++block) {
+                paths.draw(firstSeed - 1, block, scratch, reader);
+                reader.read(payoff.spots, evaluator.paths());
+                evaluator.payoffs();
+                smoothing.observe(evaluator.paths());
+            }
+            return smoothing;
+        }
+
+        template <class T>
+        struct ByLevel {
+            T coarse, fine;
+        };
+
+        //! A batch takes every so-manyth copy of the points, so that threads change no sum.
+        ByLevel<Gradient> batchMeans(const CoupledPaths& paths, const ByLevel<LevelPlan>& plans,
+                                     Size batch, Size batches, Size blocks, const Gradient& zeros) {
+            // Bumping each spot both ways then costs as much as the rest.
+            const Size bumpedBlocks =
+                std::max<Size>(blocks / (2 * paths.payoff().assets.size()), 1);
+            PathwiseSums coarse(plans.coarse), fine(plans.fine);
+            AlignedReals scratch;
+            for (Size copy = batch; copy < copies; copy += batches)
+                for (Size block = 0; block < blocks; ++block) {
+                    paths.draw(firstSeed + copy, block, scratch, coarse.reader, fine.reader);
+                    for (PathwiseSums* sums : {&coarse, &fine}) {
+                        sums->addBlock();
+                        if (block < bumpedBlocks)
+                            sums->addBumpedBlock();
+                    }
+                }
+            return {coarse.mean(zeros), fine.mean(zeros)};
+        }
+
+        //! The scatter of the batches bounds the noise, and the gap between the levels the bias.
+        void addExtrapolated(std::vector<ByLevel<Gradient>> batches, Real weight,
+                             Outcome& outcome) {
+            Gradient mean = outcome.adjoint.zeros(), meanGap = mean;
+            std::vector<Gradient> limits;
+            for (auto& [coarse, fine] : batches) {
+                Gradient gap = std::move(coarse);
+                gap.add(fine, -1.0);
+                Gradient& limit = limits.emplace_back(std::move(fine));
+                limit.add(gap, -weight);
+                meanGap.add(gap, 1.0 / Real(batches.size()));
+                mean.add(limit, 1.0 / Real(batches.size()));
+            }
+            addBatchMeans(mean, std::move(limits), outcome);
+            outcome.errorGradients.push_back(std::move(meanGap));
+        }
+
+        // No path shows what would happen if assets that move together came apart.
+        Gradient unknownCorrelations(const ModelScheme& scheme, Real scale, Gradient result) {
+            const auto adjoint = scheme.adjoint();
+            for (Size a = 0; a < scheme.assets(); ++a)
+                for (Size b = 0; b < a; ++b)
+                    adjoint->addToCorrelation(a, b, unknownSensitivity * scale, result);
+            return result;
+        }
+
+    }
+
+    bool addPathwiseGreeks(const CoupledPaths& paths, const Task& task, Size blocks,
+                           Outcome& outcome) {
+        const SteppedPayoff& payoff = paths.payoff();
+        const ModelScheme& fine = paths.fine().scheme();
+        if (!fine.adjoint() ||
+            payoff.program.inputs + payoff.program.instructions.size() > mostKeptRegisters)
+            return false;
+        const Program program = payoff.compiled(Assembler::Registers::Kept);
+        const PayoffSmoothing smoothing = smoothingFromPilot(paths, program);
+        const ByLevel<LevelPlan> plans{{paths.coarse(), payoff, smoothing, task.request.base, 1.0},
+                                       {paths.fine(), payoff, smoothing, task.request.base, 0.5}};
+
+        const Gradient zeros = outcome.adjoint.zeros();
+        std::vector<ByLevel<Gradient>> batches(
+            fine.steps() * fine.assets() > mostStepsForManyBatches ? fewBatches : copies);
+        const Real work = costOfAdjoint * CoupledPaths::costOfBoth *
+                          Real(copies * blocks * blockSize) * paths.workPerPoint();
+        forEachTask(batches.size(), work, [&](Size batch) {
+            batches[batch] = batchMeans(paths, plans, batch, batches.size(), blocks, zeros);
+        });
+        addExtrapolated(std::move(batches), paths.extrapolationWeight(), outcome);
+        if (plans.fine.hasLockedFactors())
+            outcome.errorGradients.push_back(unknownCorrelations(fine, task.growth().scale, zeros));
+        return true;
+    }
+
+}

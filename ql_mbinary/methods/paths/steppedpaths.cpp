@@ -1,0 +1,253 @@
+#include <ql_mbinary/methods/paths/steppedpaths.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/methods/paths/pathwisegreeks.hpp>
+#include <ql_mbinary/methods/paths/sampling.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        constexpr std::uint64_t effortKind = 0; // of no sweep
+        // Of the time steps. The last gives a step a day for years.
+        constexpr Size firstDensity = 2, mostDensity = 512;
+        // A density is worth trying only if it has this many times the steps of the last.
+        constexpr Real leastStepGrowth = 1.4;
+        // The correction is small, so it takes a share of the paths. So do the Greeks.
+        constexpr Size blocksPerCorrection = 4, blocksPerGreekBlock = 2;
+        // A scatter is not trusted on the pilot's single block.
+        constexpr Size fewestBlocks = 2;
+        // The bias that extrapolation may leave, over the gap between the levels; as measured.
+        constexpr Real smoothBias = 0.7, roughBias = 1.5;
+        // Shorter steps pay where the bias exceeds these shares of the aim and of the noise.
+        constexpr Real biasOfAim = 0.4, biasOfNoise = 0.7;
+        // Work is lost at each change of steps, so a default tolerance buys more than usual.
+        constexpr Real defaultBudget = 1.5 * defaultWork;
+        // Of the work of the best method so far.
+        constexpr Real worthwhilePilot = 0.05;
+        // The error falls as the work to the power of minus one over this, as measured.
+        constexpr Real workExponent = 1.5;
+
+        // A volatile power has much of its mean beyond the farthest path.
+        Real unreachedError(const Growth& growth, Size points) {
+            // In deviations, as measured: where that starts to matter, and how far the farthest
+            // path is credited beyond its usual place.
+            constexpr Real volatileDeviation = 1.5, credit = 0.5;
+            const Real reach = std::sqrt(2.0 * std::log(Real(points))) + credit;
+            return growth.deviation > volatileDeviation
+                       ? growth.scale * normalCdf(growth.deviation - reach)
+                       : 0.0;
+        }
+
+        struct Resolution {
+            Size correctionBlocks() const {
+                return std::max<Size>(blocks / blocksPerCorrection, 1);
+            }
+
+            Size density, blocks;
+        };
+
+        //! The two-level estimate. Each level of refinement has more paths, or else shorter steps.
+        class SteppedSampling final : public Scheme {
+          public:
+            explicit SteppedSampling(const Task& task)
+            : task_(task), payoff_(task.part, task.request),
+              discretization_(task.request.model->paths(payoff_.assets)),
+              traits_(discretization_->traits()) {}
+
+            Real bytesAt(Size density) const { return traits_.bytesPerStep * stepsAt(density); }
+
+            Real workAt(const Resolution& at) const {
+                const Real steps = stepsAt(at.density),
+                           blocks = Real(at.blocks) +
+                                    CoupledPaths::costOfBoth * Real(at.correctionBlocks());
+                return traits_.workPerStep * steps +
+                       blocks * Real(QuasiRandomIntegral::firstCopies * blockSize) *
+                           CoupledPaths::workPerPoint(payoff_, traits_, Size(steps));
+            }
+
+            void sampleAt(const Resolution& at) {
+                if (!paths_ || at.density != now_.density) {
+                    paths_.emplace(payoff_, *discretization_, endsAt(at.density));
+                    coarse_.emplace(*paths_, LevelIntegral::Term::Coarse);
+                    correction_.emplace(*paths_, LevelIntegral::Term::Correction);
+                }
+                coarse_->extendTo(at.blocks);
+                correction_->extendTo(at.correctionBlocks());
+                now_ = at;
+            }
+
+            //! From the pilot on, until the goal is met or is seen to be out of reach.
+            void refineTo(const Goal& goal) {
+                budget_ = goal.budget();
+                refine(*this, goal, 0);
+            }
+
+            Measured estimate() const override {
+                const Growth& growth = task_.growth();
+                const Size points = coarse_->points();
+                Measured result;
+                result.best.value =
+                    coarse_->estimate().value + correctionWeight() * correction_->estimate().value;
+                result.leastError =
+                    std::hypot(noise(), rareEventError(growth, points, payoff_.program.hasJumps)) +
+                    bias() + unreachedError(growth, points);
+                result.rounding = leastSamplingError(growth);
+                return result;
+            }
+
+            void addTo(Outcome& outcome) const {
+                const Measured result = estimate();
+                outcome.add({result.best.value, result.error()}, steppedPaths);
+                outcome.copies = coarse_->scatter();
+                const std::vector<Real> corrections = correction_->scatter();
+                for (Size i = 0; i < corrections.size(); ++i)
+                    outcome.copies[i] += correctionWeight() * corrections[i];
+                outcome.recipe.blocks = now_.blocks;
+                outcome.recipe.workPerBlock = workAt({now_.density, 1});
+                outcome.recipe.note({effortKind, 0.0, 0, now_.density});
+                if (outcome.adjointToFill() == nullptr)
+                    return;
+                outcome.errorInGradients += noise() + bias();
+                if (!addPathwiseGreeks(*paths_, task_,
+                                       std::max(now_.blocks / blocksPerGreekBlock, fewestBlocks),
+                                       outcome))
+                    outcome.limitCoverage(Coverage::NoGreek);
+            }
+
+          private:
+            Size coarserLevels() const override { return 0; }
+            Real order() const override { return bestSamplingOrder; }
+
+            Real prepare(Size level, Real wanted) override {
+                if (level == 0) {
+                    const Resolution trusted{now_.density, fewestBlocks};
+                    next_ = workAt(trusted) <= budget_ ? trusted : now_;
+                    return workAt(next_);
+                }
+                if (wanted <= leastSamplingError(task_.growth()))
+                    return infinity;
+                const bool isBiased = bias() > std::max(biasOfAim * wanted, biasOfNoise * noise());
+                if (const std::optional<Resolution> finer =
+                        isBiased ? withShorterSteps() : std::nullopt)
+                    return workAt(next_ = *finer);
+                next_ = {now_.density, 2 * now_.blocks};
+                return workAt(next_) - workAt(now_);
+            }
+
+            void run(Size) override {
+                lostWork_ += next_.density != now_.density ? workAt(now_) : 0.0;
+                sampleAt(next_);
+            }
+
+            // Once the steps can be no shorter, the bias stays, but for what is only its noise.
+            Real errorFloor(const Measured& estimate) const override {
+                const auto [gap, error] = correction_->estimate();
+                return estimate.rounding + (std::fabs(gap) > error && !withShorterSteps()
+                                                ? biasPerGap() * (std::fabs(gap) - error)
+                                                : 0.0);
+            }
+
+            //! Empty if they do not fit in the memory or the budget.
+            std::optional<Resolution> withShorterSteps() const {
+                Resolution finer{2 * now_.density, now_.blocks};
+                while (finer.density < mostDensity &&
+                       stepsAt(finer.density) < leastStepGrowth * stepsAt(now_.density))
+                    finer.density *= 2;
+                const bool fits = finer.density <= mostDensity &&
+                                  bytesAt(finer.density) <= mostBytes &&
+                                  lostWork_ + workAt(now_) + workAt(finer) <= budget_;
+                return fits ? std::optional(finer) : std::nullopt;
+            }
+
+            StepEnds endsAt(Size density) const {
+                return discretization_->stepsThrough(payoff_.dates(), payoff_.monitoring(),
+                                                     density);
+            }
+            Real stepsAt(Size density) const { return Real(endsAt(density).size()); }
+
+            Real correctionWeight() const { return 1.0 + paths_->extrapolationWeight(); }
+            Real noise() const {
+                return std::hypot(coarse_->estimate().error,
+                                  correctionWeight() * correction_->estimate().error);
+            }
+            // It is removed as if it had the scheme's order, and may have a lower one.
+            Real biasPerGap() const { return traits_.isRough ? roughBias : smoothBias; }
+            Real bias() const { return biasPerGap() * std::fabs(correction_->estimate().value); }
+
+            const Task& task_;
+            SteppedPayoff payoff_;
+            std::unique_ptr<const PathDiscretization> discretization_;
+            PathDiscretization::Traits traits_;
+            Resolution now_{}, next_{};
+            Real budget_ = infinity, lostWork_ = 0.0;
+            std::optional<CoupledPaths> paths_;
+            std::optional<LevelIntegral> coarse_, correction_;
+        };
+
+        std::optional<Resolution> replayedResolution(const Request& request) {
+            const Recipe* recipe = request.replay;
+            const Effort* effort = recipe != nullptr && recipe->has(steppedPaths)
+                                       ? recipe->effortOn(effortKind)
+                                       : nullptr;
+            return effort != nullptr ? std::optional(Resolution{effort->pieces, recipe->blocks})
+                                     : std::nullopt;
+        }
+
+        Forecast forecastFromPilot(const Task& task, Real workToBeat) {
+            const Request& request = task.request;
+            const auto sampling = std::make_shared<SteppedSampling>(task);
+            const std::optional<Resolution> replayed = replayedResolution(request);
+            const Resolution pilot = replayed.value_or(Resolution{firstDensity, 1});
+            const Real bytes = sampling->bytesAt(pilot.density),
+                       leastWork = sampling->workAt({pilot.density, 1});
+            if (!(bytes <= mostBytes))
+                return declined(tooMuchMemory(bytes));
+            if (!replayed && !(leastWork <= request.tolerance.workLimit()))
+                return declinedAsTooLarge(leastWork, request.tolerance.workLimit());
+            if (leastWork > worthwhilePilot * workToBeat)
+                return declined("is swept in less time than a pilot is worth");
+
+            sampling->sampleAt(pilot);
+            constexpr Real mostBlocks = 1e15; // keeps a hopeless forecast within a Size
+            const Real excess =
+                request.aim > 0.0 ? std::max(sampling->estimate().error() / request.aim, 1.0) : 1.0;
+            const auto run = [sampling, &task, isFixed = replayed.has_value()](Outcome& outcome) {
+                if (!isFixed)
+                    sampling->refineTo(
+                        samplingGoal(task.request, task.growth(), outcome.estimate, defaultBudget));
+                sampling->addTo(outcome);
+                return std::string();
+            };
+            return {Accuracy::Sampled,
+                    sampling->workAt({pilot.density,
+                                      Size(std::min(std::pow(excess, workExponent), mostBlocks))}),
+                    0.0, leastSamplingError(task.growth()), run};
+        }
+
+        struct SteppedPlan final : Plan {
+            Forecast forecast(const Task& task, Real workToBeat) const override {
+                // An exact walk needs no time steps, and the other path methods speak for it.
+                if (task.request.offers(Capability::ExactWalk))
+                    return {};
+                try {
+                    return forecastFromPilot(task, workToBeat);
+                } catch (const Unfit& unfit) {
+                    return declined(unfit.reason == Unfit::Reason::Continuous
+                                        ? "pays at the moment of a touch"
+                                        : tooManyInstructions);
+                }
+            }
+        };
+
+        Answer planStepped(const Part& part, Real) {
+            return part.node().hasChoice ? Answer("leaves its holder a choice")
+                                         : std::make_unique<SteppedPlan>();
+        }
+
+    }
+
+    const Method steppedPaths{"path integration",        Accuracy::Sampled, leastSamplingWork,
+                              Method::Fixings::MustVary, planStepped,       Capability::PathScheme};
+
+}
