@@ -2,6 +2,7 @@
 
 #include "checks.hpp"
 #include "fixtures/barrierlaws.hpp"
+#include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/pricingengines/vanilla/analyticdigitalamericanengine.hpp>
 #include <ql/pricingengines/vanilla/analyticeuropeanengine.hpp>
@@ -40,6 +41,93 @@ namespace {
         }
         return (inverse(terms) * values)[0];
     }
+
+    // An option on a share with cash dividends and no yield, and its value by plain quadrature.
+    struct WithDividends {
+        using Function = std::function<Real(Real)>; // of the price
+
+        VanillaOption option(Option::Type type, const Tolerance& tolerance = {}) const {
+            return with<MBinaryVanillaEngine>(american(type, strike, expiry), market(), tolerance);
+        }
+
+        BlackScholesMarket market() const {
+            return oneAsset(spot, volatility, 0.0, rate)
+                .market()
+                .withDividends(0, cashDividends(dividends));
+        }
+
+        Real deviationOver(Integer days) const { return volatility * std::sqrt(days / 360.0); }
+
+        // The discounted mean of a function so many days later, on a rule in the log-price.
+        Function meanOf(const Function& f, const std::vector<Node>& rule, Integer days) const {
+            std::vector<Node> masses = rule;
+            for (Node& node : masses)
+                node.weight *= f(std::exp(node.point));
+            return [masses, deviation = deviationOver(days),
+                    interest = rate * days / 360.0](Real price) {
+                const NormalDistribution density(
+                    std::log(price) + interest - 0.5 * deviation * deviation, deviation);
+                Real sum = 0.0;
+                for (const Node& node : masses)
+                    sum += node.weight * density(node.point);
+                return std::exp(-interest) * sum;
+            };
+        }
+
+        // A call is exercised only just before a dividend, above a critical price.
+        Real call() const {
+            const Integer left = expiry - dividends.back().first;
+            Function held = [&](Real price) {
+                const Real growth = std::exp(rate * left / 360.0);
+                return Real(black(Option::Call, price * growth, strike, deviationOver(left))) /
+                       growth;
+            };
+            const Real reach = 9.0 * deviationOver(expiry), lowest = std::log(spot) - reach,
+                       highest = std::log(spot) + reach;
+            Integer next = expiry;
+            for (Size k = dividends.size(); k-- > 0;) {
+                const Integer date = dividends[k].first,
+                              days = date - (k > 0 ? dividends[k - 1].first : 0);
+                const auto kept = [&](Real price) { return held(price - dividends[k].second); };
+                Real below = std::log(strike), above = highest - 0.2 * reach;
+                for (int i = 0; i < 40; ++i) {
+                    const Real x = 0.5 * (below + above);
+                    (kept(std::exp(x)) > std::exp(x) - strike ? below : above) = x;
+                }
+                const Real width = 2.0 * deviationOver(std::min(days, next - date));
+                std::vector<Node> rule = nodesOver(lowest, below, width);
+                for (const Node& node : nodesOver(below, highest, width))
+                    rule.push_back(node);
+                held = meanOf([&](Real price) { return std::max(kept(price), price - strike); },
+                              rule, days);
+                next = date;
+            }
+            return held(spot);
+        }
+
+        // A put waits for a single dividend that exceeds the interest on the strike until then.
+        Real put() const {
+            const Integer date = dividends.front().first;
+            const Market after = oneAsset(spot, volatility, 0.0, rate);
+            const VanillaOption rest = with<QdFpAmericanEngine>(
+                american(Option::Put, strike, expiry - date), after.processes[0]);
+            const Real reach = 7.0 * deviationOver(date);
+            return meanOf(
+                [&](Real price) {
+                    after.assets[0].spot->setValue(price - dividends.front().second);
+                    return rest.NPV();
+                },
+                nodesOver(std::log(spot) - reach, std::log(spot) + reach,
+                          deviationOver(std::min(date, expiry - date))),
+                date)(spot);
+        }
+
+        Real spot, strike;
+        Volatility volatility;
+        Rate rate;
+        Integer expiry;
+        std::vector<std::pair<Integer, Real>> dividends;
+    };
 
 }
 
@@ -187,6 +275,57 @@ BOOST_AUTO_TEST_CASE(whereItIsExercisedAtOnce) {
                                    Tolerance::absolute(1e-12).withWorkLimit(0.1))
             .NPV();
     });
+}
+
+// The payoff's kink has had only days to spread when the holder weighs it against exercise.
+BOOST_AUTO_TEST_CASE(callsWithAnExDateBesideTheExpiry) {
+    // 20% by Actual/365.
+    const WithDividends index{2900.0, 3000.0, 0.2 * std::sqrt(360.0 / 365.0),
+                              0.0,    91,     {{86, 40.0}}};
+    checkNear("the quadrature", index.call(), 71.80600535, 1e-8);
+    for (const Tolerance& tolerance : {Tolerance(), Tolerance::absolute(1e-5)})
+        checkPrice("an index", priced(index.option(Option::Call, tolerance)), 71.80600535, 1e-5,
+                   1e-8);
+    for (Real spot : {93.0, 96.0, 104.0})
+        for (Integer gap : {1, 2, 5, 9})
+            for (Real amount : {0.5, 8.0}) {
+                const WithDividends share{spot, 100.0, 0.25, 0.01, 180, {{180 - gap, amount}}};
+                checkPrice("a share", priced(share.option(Option::Call, Tolerance::absolute(1e-5))),
+                           share.call(), 1e-5);
+            }
+}
+
+// The kink is then the exercise boundary's, whose place is not known beforehand.
+BOOST_AUTO_TEST_CASE(callsWithTwoExDatesTogether) {
+    for (const WithDividends& share :
+         {WithDividends{113.0, 100.0, 0.37, 0.04, 91, {{58, 1.4}, {59, 1.4}}},
+          WithDividends{101.0, 100.0, 0.2, 0.0, 360, {{79, 3.0}, {86, 3.0}}},
+          WithDividends{111.0, 100.0, 0.24, 0.04, 182, {{165, 3.0}, {170, 0.5}}}}) {
+        const Real expected = share.call();
+        checkPrice("American", priced(share.option(Option::Call)), expected, 1e-6);
+
+        Contract held = pay(max(fixing(0, day(share.expiry)) - 100.0, 0.0), day(share.expiry));
+        for (auto d = share.dividends.rbegin(); d != share.dividends.rend(); ++d)
+            held = choose(day(d->first),
+                          {held, pay(fixing(0, day(d->first)) + d->second - 100.0, day(d->first))});
+        checkPrice("as choices", priced(optionOn(share.market(), held)), expected, 1e-6);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(putsWithAnExDateBesideTodayOrTheExpiry) {
+    for (const WithDividends& share : {WithDividends{97.0, 100.0, 0.2, 0.03, 91, {{86, 1.4}}},
+                                       WithDividends{104.0, 100.0, 0.3, 0.04, 91, {{3, 3.0}}}})
+        checkPrice("put", priced(share.option(Option::Put, Tolerance::absolute(1e-4))), share.put(),
+                   1e-4, 5e-6);
+}
+
+BOOST_AUTO_TEST_CASE(aRelativeToleranceFarOutOfTheMoney) {
+    const WithDividends high{100.0, 140.0, 0.2, 0.03, 91, {{86, 1.0}}};
+    checkPrice("call", priced(high.option(Option::Call, Tolerance::relative(1e-4))), high.call(),
+               1e-4 * high.call(), 1e-11);
+    const WithDividends low{100.0, 70.0, 0.2, 0.03, 91, {{86, 1.0}}};
+    const Real put = low.put();
+    checkPrice("put", priced(low.option(Option::Put, Tolerance::relative(2e-4))), put, 2e-4 * put);
 }
 
 BOOST_AUTO_TEST_CASE(digitalsPayAtTheTouch) {

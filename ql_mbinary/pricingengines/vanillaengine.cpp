@@ -1,7 +1,6 @@
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <ql_mbinary/methods/line/american.hpp>
-#include <ql_mbinary/methods/pde/localamerican.hpp>
+#include <ql_mbinary/valuation/american.hpp>
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
 #include <ql_mbinary/contracts/touch.hpp>
@@ -145,10 +144,7 @@ namespace QLMBinary {
                                              : AmericanTerms::Payment::AtExercise};
             PricedTrade priced = state.price(
                 terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
-                [american](const Request& request) {
-                    return (request.diffusions() != nullptr ? valueLocalAmerican
-                                                            : valueAmerican)(american, request);
-                });
+                [american](const Request& request) { return valueAmerican(american, request); });
             fillResults(priced, results);
             state.noteQuanto(priced);
         }

@@ -2,7 +2,7 @@
 #include <ql_mbinary/methods/closedform/closedform.hpp>
 #include <ql_mbinary/methods/closedform/singlechoice.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
-#include <ql_mbinary/methods/pde/localline.hpp>
+#include <ql_mbinary/methods/pde/pde.hpp>
 #include <ql_mbinary/methods/paths/steppedpaths.hpp>
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>
@@ -19,14 +19,14 @@ namespace QLMBinary::detail {
             &closedForm,     &singleChoice,        &factorIntegration, &averageSweep,
             &lineSweep,      &runningExtremeSweep, &targetSweep,       &gridSweep,
             &wideClosedForm, &thinnedPaths,        &pathIntegration,   &genzIntegration,
-            &localLineSweep, &steppedPaths,
+            &pdeSweep,       &steppedPaths,
         };
         return methods;
     }
 
     const Decider& deciderFor(const Request& request) {
         static const Decider byConvolution{lineSweep, decide, 1e-10},
-            byPde{localLineSweep, decideLocally, 1e-8};
+            byPde{pdeSweep, decideByPde, 1e-8};
         return request.offers(byConvolution.method.needs) ? byConvolution : byPde;
     }
 

@@ -275,10 +275,15 @@ namespace QLMBinary::detail {
         return Builder(graph, reachable.back(), budget).run();
     }
 
+    bool isTooNarrowForGreeks(Real firstVariance) {
+        constexpr Real leastDeviation = 1e-4; // gamma divides the sweep's rounding by its square
+        return firstVariance < square(leastDeviation);
+    }
+
     bool startsTooNarrowForGreeks(const Node& node, const GaussianWalk& walk) {
         const auto drivers = driversOf(node);
         return std::any_of(drivers.begin(), drivers.end(), [&](Size d) {
-            return walk.covariance(node.first, d, d) < square(1e-4);
+            return isTooNarrowForGreeks(walk.covariance(node.first, d, d));
         });
     }
 

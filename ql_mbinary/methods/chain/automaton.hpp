@@ -17,6 +17,8 @@ namespace QLMBinary::detail {
 
     //! Derivatives of a kernel narrower than 1e-4 drown in rounding.
     bool startsTooNarrowForGreeks(const Node& node, const GaussianWalk& walk);
+    //! The same, from the variance up to the first fixing.
+    bool isTooNarrowForGreeks(Real firstVariance);
 
 }
 

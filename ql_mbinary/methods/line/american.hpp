@@ -1,5 +1,5 @@
 /*! \file
-    \brief calls and puts that may be exercised at any moment
+    \brief American calls and puts on a Gaussian walk
 */
 
 #ifndef qlmbinary_methods_line_american_hpp
@@ -13,7 +13,7 @@ namespace QLMBinary::detail {
     //! The walk has one driver, starts today, and has a payment on each step. Throws if an explicit
     //! tolerance is not met.
     /*! It must move evenly between its steps, so on sloped curves they are daily. */
-    Outcome valueAmerican(const AmericanTerms& terms, const Request& request);
+    Outcome valueAmericanOnWalk(const AmericanTerms& terms, const Request& request);
 
 }
 

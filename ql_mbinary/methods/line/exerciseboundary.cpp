@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <utility>
@@ -9,6 +10,44 @@
 namespace QLMBinary::detail {
 
     namespace {
+
+        // Times are shares of the option's life. Where no reason is given, a number is as measured.
+
+        // Keeps a division finite on a node, and changes nothing off it.
+        constexpr Real offNode = 1e-300;
+        // The boundary settles in this many of its own time scales; never, were it not for the
+        // least rate.
+        constexpr Real settlingScales = 8.0, leastSettlingRate = 1e-6;
+        // After this many times the variance over the squared drift, no path is near the boundary.
+        constexpr Real escapeScales = 70.0;
+        constexpr Size nodesPerPanel = 14;
+        // A rule has so many more points than the boundary has nodes: for its equation, and the
+        // price.
+        constexpr Size equationPoints = 4, pricePoints = 3;
+
+        constexpr int mostNewtonSteps = 25;
+        // Shares of a depth. The step after the last would be about its square.
+        constexpr Real largestNewtonStep = 0.4, lastNewtonStep = 1e-5;
+
+        // The first guess. Far from the strike the boundary leaves at this many deviations,
+        constexpr Real farDeparture = 0.64;
+        // and near it faster, by the logarithm of the carry and the interest with these weights.
+        constexpr Real carryWeight = 5.0, interestWeight = 7.0;
+        // The perpetual boundary's depth lies between these; below the least power there is none.
+        constexpr Real leastDepth = 1e-12, noDepth = 1e9, leastPower = 1e-9;
+
+        // The price's panels end at these times, and at a geometric series of early ones. That
+        // begins when the squared distance is so many variances, or at the earliest.
+        constexpr Real middleTime = 0.5, lateTime = 0.97;
+        constexpr Real earlyTimesEnd = 0.3, earlyRatio = 6.0, firstReach = 20.0,
+                       earliestTime = 1e-13;
+        // If the drift crosses the boundary within this share of its time, more end so many
+        // deviations about the crossing.
+        constexpr Real sharpCrossing = 0.2;
+        constexpr std::array<Real, 5> aboutCrossing{-7.0, -2.5, 0.0, 2.5, 7.0};
+
+        // Of a parameter, for a one-sided difference: about the root of its rounding.
+        constexpr Real relativeBump = 1e-7;
 
         // Gaussian elimination with pivoting; the right side becomes the solution.
         void solveLinear(std::vector<Real> m, std::vector<Real>& x) {
@@ -35,11 +74,11 @@ namespace QLMBinary::detail {
 
         // Of the polynomial that is zero at 0, through Chebyshev's points, in barycentric form.
         void interpolate(const std::vector<Real>& nodes, Real x, Real* weights) {
-            Real sum = 0.5 / (x + 1e-300), sign = 1.0;
+            Real sum = 0.5 / (x + offNode), sign = 1.0;
             for (Size i = 0; i < nodes.size(); ++i) {
                 sign = -sign;
                 sum += weights[i] =
-                    sign * (i + 1 == nodes.size() ? 0.5 : 1.0) / (x - nodes[i] + 1e-300);
+                    sign * (i + 1 == nodes.size() ? 0.5 : 1.0) / (x - nodes[i] + offNode);
             }
             for (Size i = 0; i < nodes.size(); ++i)
                 weights[i] /= sum;
@@ -54,9 +93,9 @@ namespace QLMBinary::detail {
     ExerciseBoundary::ExerciseBoundary(const Market& market, Size nodes)
     : market_(market),
       start_(market.yield > market.rate ? std::log(market.rate / market.yield) : 0.0),
-      settling_(8.0 * market.variance /
+      settling_(settlingScales * market.variance /
                 (square(driftOf(market) - market.variance) + 2.0 * market.rate * market.variance +
-                 1e-6 * market.variance)),
+                 leastSettlingRate * market.variance)),
       rules_(nodes) {
         for (Size i = 1; i <= nodes; ++i) {
             nodes_.push_back(square(std::sin(0.5 * pi * Real(i) / Real(nodes))));
@@ -64,14 +103,14 @@ namespace QLMBinary::detail {
             remaining_.push_back(i == nodes ? 1.0 : settling_ * share / (1.0 - share));
         }
         for (Size i = 0; i < nodes; ++i) {
-            // Beyond this the drift has carried every path away from the boundary.
             rules_[i].end =
-                std::min(remaining_[i], 70.0 * market.variance / square(driftOf(market)));
-            const Size panels = 1 + nodes / 14;
+                std::min(remaining_[i], escapeScales * market.variance / square(driftOf(market)));
+            const Size panels = 1 + nodes / nodesPerPanel;
             for (Size p = 0; p < panels; ++p)
                 addPoints(
                     rules_[i], remaining_[i], Real(p) / Real(panels), Real(p + 1) / Real(panels),
-                    rules_[i].end < remaining_[i] ? panelSize : std::min(nodes + 4, panelSize));
+                    rules_[i].end < remaining_[i] ? panelSize
+                                                  : std::min(nodes + equationPoints, panelSize));
         }
     }
 
@@ -155,7 +194,7 @@ namespace QLMBinary::detail {
 
     bool ExerciseBoundary::converge() {
         jacobian_.resize(nodes_.size() * nodes_.size());
-        for (int iteration = 0; iteration < 25; ++iteration) {
+        for (int iteration = 0; iteration < mostNewtonSteps; ++iteration) {
             std::vector<Real> step = residuals(market_, &jacobian_);
             solveLinear(jacobian_, step);
             Real largest = 0.0;
@@ -165,10 +204,8 @@ namespace QLMBinary::detail {
                 largest = std::max(largest, std::fabs(step[i]) / depths_[i]);
             }
             for (Size i = 0; i < step.size(); ++i)
-                depths_[i] -= step[i] * std::min(1.0, 0.4 / largest);
-            // The next step would be about the square of this one.
-
-            if (largest < 1e-5)
+                depths_[i] -= step[i] * std::min(1.0, largestNewtonStep / largest);
+            if (largest < lastNewtonStep)
                 return true;
         }
         return false;
@@ -179,19 +216,19 @@ namespace QLMBinary::detail {
         ExerciseBoundary result(market, nodes);
         const Real slope = driftOf(market) / market.variance - 1.0,
                    power = slope + std::sqrt(square(slope) + 2.0 * market.rate / market.variance);
-        const Real perpetual =
-            power > 1e-9 ? std::max(result.start_ + std::log1p(1.0 / power), 1e-12) : 1e9;
+        const Real perpetual = power > leastPower
+                                   ? std::max(result.start_ + std::log1p(1.0 / power), leastDepth)
+                                   : noDepth;
         std::vector<Real> weights(coarser != nullptr ? coarser->nodes_.size() : 0);
         for (Size i = 0; i < nodes; ++i) {
             const Real deviation = std::sqrt(market.variance * result.remaining_[i]);
-            // Far from the strike the boundary leaves at 0.64 deviations, and near it faster.
-            const Real near =
-                std::sqrt(std::max(-2.0 * std::log((std::max(market.rate - market.yield, 0.0) /
-                                                    std::sqrt(market.variance) * 5.0 *
-                                                    std::sqrt(result.remaining_[i])) +
-                                                   7.0 * market.rate * result.remaining_[i]),
-                                   2.0));
-            const Real guess = -perpetual * std::expm1(-std::max(0.64 * deviation,
+            const Real near = std::sqrt(
+                std::max(-2.0 * std::log((std::max(market.rate - market.yield, 0.0) /
+                                          std::sqrt(market.variance) * carryWeight *
+                                          std::sqrt(result.remaining_[i])) +
+                                         interestWeight * market.rate * result.remaining_[i]),
+                         2.0));
+            const Real guess = -perpetual * std::expm1(-std::max(farDeparture * deviation,
                                                                  near * deviation + result.start_) /
                                                        perpetual);
             if (coarser != nullptr)
@@ -207,22 +244,24 @@ namespace QLMBinary::detail {
     ExerciseBoundary::Rule ExerciseBoundary::priceRule(Real logSpot) const {
         const Real distance = std::max(logSpot - start_ + depths_.back(), 0.0),
                    drift = driftOf(market_);
-        std::vector<Real> times{0.0, 0.5, 0.97, 1.0, 1.0 - settling_};
+        std::vector<Real> times{0.0, middleTime, lateTime, 1.0, 1.0 - settling_};
         for (Real t =
-                 std::max(std::min(square(distance) / (20.0 * market_.variance), settling_), 1e-13);
-             t < 0.3; t *= 6.0)
+                 std::max(std::min(square(distance) / (firstReach * market_.variance), settling_),
+                          earliestTime);
+             t < earlyTimesEnd; t *= earlyRatio)
             times.push_back(t);
         const Real crossing = -distance / drift,
                    width = -std::sqrt(market_.variance * crossing) / drift;
-        for (Real z : {-7.0, -2.5, 0.0, 2.5, 7.0})
-            if (drift < 0.0 && width < 0.2 * crossing)
+        for (Real z : aboutCrossing)
+            if (drift < 0.0 && width < sharpCrossing * crossing)
                 times.push_back(crossing + z * width);
         for (Real& t : times)
             t = std::asin(std::sqrt(std::clamp(t, 0.0, 1.0))) / (0.5 * pi);
         keepDistinct(times);
         Rule rule{{}, {}, 1.0};
         for (Size p = 0; p + 1 < times.size(); ++p)
-            addPoints(rule, 1.0, times[p], times[p + 1], std::min(nodes_.size() + 3, panelSize));
+            addPoints(rule, 1.0, times[p], times[p + 1],
+                      std::min(nodes_.size() + pricePoints, panelSize));
         return rule;
     }
 
@@ -274,11 +313,11 @@ namespace QLMBinary::detail {
         Value result = valueWith(rule, market_, depths_, logSpot);
         const std::vector<Real> left = residuals(market_, nullptr);
         for (Real Market::*parameter : {&Market::rate, &Market::yield, &Market::variance}) {
-            const Real h =
-                1e-7 * (parameter == &Market::variance
-                            ? market_.variance
-                            : std::min(std::sqrt(market_.variance),
-                                       std::max(market_.rate, market_.rate - market_.yield)));
+            const Real h = relativeBump *
+                           (parameter == &Market::variance
+                                ? market_.variance
+                                : std::min(std::sqrt(market_.variance),
+                                           std::max(market_.rate, market_.rate - market_.yield)));
             Market moved = market_;
             moved.*parameter += h;
             std::vector<Real> depths = residuals(moved, nullptr);

@@ -19,9 +19,7 @@ namespace QLMBinary::detail {
                 const auto sweep = std::make_shared<LineSweep>(chain, task.request.walk,
                                                                task.growth(), task.request.aim);
                 const auto run = [sweep, &task](Outcome& outcome) {
-                    if (!sweep->canDifferentiate() ||
-                        startsTooNarrowForGreeks(task.part.node(), task.request.walk))
-                        outcome.limitCoverage(Coverage::NoGreek);
+                    outcome.limitCoverage(coverageOf(*sweep, task));
                     outcome.add(sweep->run(outcome.adjointToFill()), lineSweep);
                     return std::string();
                 };
@@ -44,6 +42,13 @@ namespace QLMBinary::detail {
     // Building a chain and laying grids takes as long as a few dozen trivariate probabilities.
     const Method lineSweep{"line sweep", Accuracy::TenDigits, 1e-4, Method::Fixings::MustVary,
                            plan};
+
+    Coverage coverageOf(const LineSweep& sweep, const Task& task) {
+        return sweep.canDifferentiate() &&
+                       !startsTooNarrowForGreeks(task.part.node(), task.request.walk)
+                   ? Coverage::AllGreeks
+                   : Coverage::NoGreek;
+    }
 
     std::variant<std::vector<Decision>, std::string> decide(const Task& choice) {
         const Real limit = choice.request.tolerance.workLimit();

@@ -16,6 +16,9 @@ namespace QLMBinary::detail {
     //! Intervals on each date, counts and choices.
     extern const Method lineSweep;
 
+    //! Whether the adjoint of a sweep for that task is to be trusted.
+    Coverage coverageOf(const LineSweep& sweep, const Task& task);
+
     //! The switches of a choice and of all those inside it, or the reason why they cannot be found.
     std::variant<std::vector<Decision>, std::string> decide(const Task& choice);
 

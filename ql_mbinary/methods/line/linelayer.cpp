@@ -130,8 +130,10 @@ namespace QLMBinary::detail {
                                                 const LineLayer* next) {
         const Size k = layer.index;
         // A root search comes back to nearly the same point, where a parabola is exact to 1e-12.
+        constexpr Real nearby = 1e-4;           // in deviations of the move
+        constexpr Real largestExponent = 700.0; // beyond it the exponential overflows
         if (k != expandedLayer_ ||
-            (next != nullptr && std::fabs(point - centre_) > 1e-4 * next->kernel.deviation)) {
+            (next != nullptr && std::fabs(point - centre_) > nearby * next->kernel.deviation)) {
             expandedLayer_ = k;
             centre_ = point;
             expansions_.resize(chain_.statesAfter(k));
@@ -158,7 +160,7 @@ namespace QLMBinary::detail {
                 target = c.value + step * (c.start + 0.5 * step * c.startTwice);
             }
             if (cell.power[0] != 0.0)
-                target *= std::exp(std::min(cell.power[0] * (layer.mean + point), 700.0));
+                target *= std::exp(std::min(cell.power[0] * (layer.mean + point), largestExponent));
             pointValues_[transition.from] += transition.weight * target;
         }
         return pointValues_;

@@ -10,14 +10,53 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Errors are shares of the size of the terms.
+
+        // The payments' exponentials lose a few digits, and each layer sums eighty products.
+        constexpr Real paymentRounding = 1e-13, layerRounding = 2e-15;
+        // A tiny move magnifies the rounding of a break by no more than this.
+        constexpr Real mostBreakMagnification = 1e4;
+        // Truncation takes this share of an aim; with none, eleven digits and a little for each
+        // layer.
+        constexpr Real aimShare = 0.9, defaultTruncation = 1e-11, defaultPerLayer = 3e-15;
+        // Of one layer. Finer would drown in rounding. Coarser would hide switches and blur Greeks.
+        constexpr Real finestShare = 2e-17, coarsestShare = 2e-11;
+        // Of that, the panels and each tail take so much.
+        constexpr Real panelShare = 0.75, tailShare = 0.1;
+
+        // Up to so many dates do best on a single width of panel, the narrowest.
+        constexpr Size fewDates = 3;
+        // A width is kept down to this share of the widest allowed: on few dates, and on many.
+        constexpr Real keptOnFew = 0.25, keptOnMany = 0.6;
+        // One that must shrink does so a little more, so that it also suits the next dates.
+        constexpr Real shrinkSpare = 0.96, widthRounding = 1e-9;
+
+        // As timed: a layer, a passage, a transition at a node, and a product with kept or with
+        // fresh weights. A layer with a choice is evaluated about three times.
+        constexpr Real workPerLayer = 4e-6, workPerPassage = 2e-5, workPerTransition = 3e-10,
+                       workPerKeptProduct = 3e-11, workPerFreshProduct = 6e-10,
+                       passesOfChoice = 3.0;
+
+        // Near its ends a grid misses the values beyond, and shows switches that are not there. For
+        // a price, the search keeps so many deviations away.
+        constexpr Real searchMargin = 0.7;
+        // Alternatives that differ by less are equal.
+        constexpr Real switchNoise = 1e-14;
+        // In deviations of the move. A price loses only the square of a switch's error.
+        constexpr Real decisionAccuracy = 1e-11, switchAccuracy = 1e-6;
+        // In the same: how far a guess may run ahead of the last switch.
+        constexpr Real mostLead = 0.1;
+
         // Sixteen Gauss-Legendre points a panel miss at most this much of a normal density,
         // wherever it lies, if panels are so many of its deviations wide.
+        constexpr Real knownWidth = 7.0, knownError = 1.25e-11, panelOrder = 26.0;
+
         Real panelError(Real width) {
-            return 1.25e-11 * std::pow(width / 7.0, 26.0);
+            return knownError * std::pow(width / knownWidth, panelOrder);
         }
 
         Real widthForPanelError(Real error) {
-            return 7.0 * std::pow(error / 1.25e-11, 1.0 / 26.0);
+            return knownWidth * std::pow(error / knownError, 1.0 / panelOrder);
         }
 
     }
@@ -26,19 +65,19 @@ namespace QLMBinary::detail {
                          Real aim)
     : chain_(chain), walk_(walk), growth_(growth), evaluator_(chain, walk) {
         const auto layers = Real(chain.layers.size());
-        // The payments' exponentials lose a few digits, and each layer sums eighty products.
-        const Real sums = 1e-13 + 2e-15 * layers;
+        const Real sums = paymentRounding + layerRounding * layers;
         // Rounding of the means shifts each break, which tells when moves are tiny.
         const Real rounding =
             sums + 2.0 * epsilon * (1.0 + std::fabs(chain.mean(walk, 0, 0))) *
-                       std::min(1.0 / std::sqrt(chain.moveCovariance(walk, 0, 0, 0)), 1e4);
-        const Real spare = aim > 0.0 ? 0.9 * aim / growth.scale - rounding : 1e-11 + 3e-15 * layers;
-        // Finer would drown in rounding. Coarser would hide switches and blur Greeks.
-        const Real share = std::clamp(spare / layers, 2e-17, 2e-11);
+                       std::min(1.0 / std::sqrt(chain.moveCovariance(walk, 0, 0, 0)),
+                                mostBreakMagnification);
+        const Real spare = aim > 0.0 ? aimShare * aim / growth.scale - rounding
+                                     : defaultTruncation + defaultPerLayer * layers;
+        const Real share = std::clamp(spare / layers, finestShare, coarsestShare);
         // The product of two kernels is narrower than either, by the root of two at most.
-        panelWidth_ = widthForPanelError(0.75 * share) / std::sqrt(2.0);
+        panelWidth_ = widthForPanelError(panelShare * share) / std::sqrt(2.0);
         // Inverts the normal tail well enough; the error below takes the tail itself.
-        const Real logOdds = -std::log(0.1 * share);
+        const Real logOdds = -std::log(tailShare * share);
         range_ = std::sqrt(2.0 * logOdds - std::log(pi * logOdds));
         relativeError_ = rounding + layers * (panelError(std::sqrt(2.0) * panelWidth_) +
                                               4.0 * normalCdf(-range_));
@@ -69,16 +108,15 @@ namespace QLMBinary::detail {
             layouts_.push_back(layout);
         }
         // Equal widths make the convolutions cheap, so a width is kept while it roughly fits.
-        // A few dates do best on a single width, the narrowest.
         Real following = infinity;
-        for (Size k = 0; layouts_.size() <= 3 && k < layouts_.size(); ++k)
+        for (Size k = 0; layouts_.size() <= fewDates && k < layouts_.size(); ++k)
             following = std::min(following, layouts_[k].deviation);
         Real width = panelWidth_ * std::exchange(following, infinity);
         for (Size k = layouts_.size(); k-- > 0;) {
             const Real widest = panelWidth_ * std::min(layouts_[k].deviation, following);
-            if (width > (1.0 + 1e-9) * widest)
-                width = (std::isinf(width) ? 1.0 : 0.96) * widest;
-            else if (width < (layouts_.size() <= 3 ? 0.25 : 0.6) * widest)
+            if (width > (1.0 + widthRounding) * widest)
+                width = (std::isinf(width) ? 1.0 : shrinkSpare) * widest;
+            else if (width < (layouts_.size() <= fewDates ? keptOnFew : keptOnMany) * widest)
                 width = widest;
             layouts_[k].width = width;
             following = layouts_[k].deviation;
@@ -86,7 +124,6 @@ namespace QLMBinary::detail {
         countWork();
     }
 
-    // As timed: a transition at a node, and a product with kept or with fresh weights.
     void LineSweep::countWork() {
         work_ = bytes_ = allBytes_ = 0.0;
         for (Size k = 0; k < layouts_.size(); ++k) {
@@ -96,15 +133,17 @@ namespace QLMBinary::detail {
             bytes_ = std::max(bytes_,
                               3.0 * kept + sizeof(Real) * nodes * Real(chain_.cellsOf(k).size()));
             allBytes_ += kept;
-            const Real passes = chain_.choicesOf(k).size() > 0 ? 3.0 : 1.0;
-            work_ += passes * (4e-6 + nodes * 3e-10 * Real(chain_.transitionsOf(k).size()));
-            work_ += passes * 2e-5 * Real(chain_.passagesOf(k).size());
+            const Real passes = chain_.choicesOf(k).size() > 0 ? passesOfChoice : 1.0;
+            work_ += passes * (workPerLayer +
+                               nodes * workPerTransition * Real(chain_.transitionsOf(k).size()));
+            work_ += passes * workPerPassage * Real(chain_.passagesOf(k).size());
             if (k + 1 == layouts_.size())
                 break;
             const Layout& next = layouts_[k + 1];
             const Real sources =
                 panelSize * (std::min(2.0 * next.band, next.to - next.from) / next.width + 1.0);
-            work_ += passes * nodes * sources * (next.width == own.width ? 3e-11 : 6e-10) *
+            work_ += passes * nodes * sources *
+                     (next.width == own.width ? workPerKeptProduct : workPerFreshProduct) *
                      Real(chain_.statesAfter(k));
         }
     }
@@ -146,8 +185,8 @@ namespace QLMBinary::detail {
         const Real from = isWhole ? layout.from : std::max(layout.from, lowest);
         const Real to = isWhole ? layout.to : std::min(layout.to, highest);
 
-        // Near its ends the grid misses the values beyond, and shows switches that are not there.
-        const Real margin = (isWhole ? range_ : 0.7) * std::sqrt(chain_.covariance(walk_, k, 0, 0));
+        const Real margin =
+            (isWhole ? range_ : searchMargin) * std::sqrt(chain_.covariance(walk_, k, 0, 0));
         const SmallVector<Real> jumps = breaks;
         const Choice* searched = nullptr;
         SwitchSearch search{
@@ -157,9 +196,8 @@ namespace QLMBinary::detail {
             layout.from + margin,
             layout.to - margin,
             layout.deviation,
-            1e-14 * growth_.scale,
-            // A price loses the square of a switch's error.
-            (isWhole ? 1e-11 : 1e-6) * layout.deviation,
+            switchNoise * growth_.scale,
+            (isWhole ? decisionAccuracy : switchAccuracy) * layout.deviation,
             {}};
 
         // Switches move little from date to date. Finding them first saves a trial grid.
@@ -187,8 +225,9 @@ namespace QLMBinary::detail {
             // The next guess moves on as far again, unless a switch has come or gone.
             guesses_ = switches.points;
             for (Size i = 0; lastSwitches_.size() == guesses_.size() && i < guesses_.size(); ++i)
-                guesses_[i] += std::clamp(guesses_[i] - lastSwitches_[i], -0.1 * layout.deviation,
-                                          0.1 * layout.deviation);
+                guesses_[i] +=
+                    std::clamp(guesses_[i] - lastSwitches_[i], -mostLead * layout.deviation,
+                               mostLead * layout.deviation);
             lastSwitches_ = switches.points;
             if (isWhole)
                 decisions->push_back({choice.label, std::move(switches)});
@@ -233,7 +272,7 @@ namespace QLMBinary::detail {
     }
 
     bool LineSweep::canDifferentiate() const {
-        // Beside a wall, terms that go as the fourth power of the drift in deviations cancel.
+        // Beside a barrier, terms that go as the fourth power of the drift in deviations cancel.
         constexpr Real steepest = 8.0;
         for (Size k = 0; !chain_.passages.empty() && k < layouts_.size(); ++k)
             if (const Size step = chain_.layers[k].step;
@@ -249,8 +288,9 @@ namespace QLMBinary::detail {
         for (const Layout& layout : layouts_)
             shortest = std::min(shortest, layout.deviation);
         // Eight deviations of the whole life, then a factor of 20 in price if affordable.
-        extraRange_ = 8.0 * std::sqrt(chain_.covariance(walk_, layouts_.size() - 1, 0, 0)) +
-                      std::min(3.0, 500.0 * shortest);
+        constexpr Real deviations = 8.0, logFactor = 3.0, affordableMoves = 500.0;
+        extraRange_ = deviations * std::sqrt(chain_.covariance(walk_, layouts_.size() - 1, 0, 0)) +
+                      std::min(logFactor, affordableMoves * shortest);
         layOut();
     }
 

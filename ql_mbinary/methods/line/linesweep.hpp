@@ -26,6 +26,7 @@ namespace QLMBinary::detail {
         Real work() const { return work_; }
         //! For the value; derivatives keep every layer.
         Real bytes() const { return bytes_; }
+        Real bytesWithDerivatives() const { return allBytes_; }
         //! False if the derivatives would not fit in memory, or would drown in cancellation.
         bool canDifferentiate() const;
 

@@ -1,8 +1,7 @@
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
-#include <ql_mbinary/methods/chain/automaton.hpp>
-#include <ql_mbinary/methods/line/linesweep.hpp>
+#include <ql_mbinary/methods/line/line.hpp>
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -17,6 +16,12 @@
 namespace QLMBinary::detail {
 
     namespace {
+
+        // Sums of drifts that cancel leave this much.
+        constexpr Real shiftRounding = 1e-14;
+        // A payoff on one extreme has few terms; one that multiplies out further is not of this
+        // kind.
+        constexpr Expander::Limits expansionLimits{5, 2000, 200000};
 
         Loading scaled(Loading loading, Real factor) {
             loading.coefficient *= factor;
@@ -199,7 +204,7 @@ namespace QLMBinary::detail {
         void RunningExtreme::split(Graph& graph, NodeId root) {
             groups_.clear();
             others_.clear();
-            for (const Term& term : expandWhole(graph, root, {5, 2000, 200000}))
+            for (const Term& term : expandWhole(graph, root, expansionLimits))
                 addTerm(graph, term);
             for (Group& group : groups_)
                 finish(group, graph.form(group.anchorId));
@@ -329,7 +334,7 @@ namespace QLMBinary::detail {
                     shift += drift;
                     floor = std::max(floor + drift, 0.0);
                 }
-                if (group.moves[k].isMonitored ? floor > std::max(shift, 0.0) + 1e-14
+                if (group.moves[k].isMonitored ? floor > std::max(shift, 0.0) + shiftRounding
                                                : walk.increment(k, 0, 0) > 0.0)
                     return false;
                 if (!group.moves[k].isMonitored)
@@ -348,7 +353,7 @@ namespace QLMBinary::detail {
                 monitored.transitions.insert(monitored.transitions.end(), group.payments.begin(),
                                              group.payments.end());
                 monitored.endLayer(last, 1);
-                return flat < 1e-14;
+                return flat < shiftRounding;
             }
             // The last move is certain too, so the payments go on the last monitored one.
             endsOnSpot = group.moves[last].form.size() == 1;
@@ -418,9 +423,7 @@ namespace QLMBinary::detail {
             }
             result.run = [reflections, &task](Outcome& outcome) {
                 for (Reflection& reflection : *reflections) {
-                    if (!reflection.sweep->canDifferentiate() ||
-                        startsTooNarrowForGreeks(task.part.node(), task.request.walk))
-                        outcome.limitCoverage(Coverage::NoGreek);
+                    outcome.limitCoverage(coverageOf(*reflection.sweep, task));
                     reflection.addTo(outcome);
                 }
                 return std::string();

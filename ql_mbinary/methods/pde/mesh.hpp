@@ -1,74 +1,39 @@
 /*! \file
-    \brief the stops of a sweep under local volatility, and the elements that suit them
+    \brief where the elements lie, on each level
 */
 
 #ifndef qlmbinary_methods_pde_mesh_hpp
 #define qlmbinary_methods_pde_mesh_hpp
 
-#include <ql_mbinary/methods/chain/chain.hpp>
 #include <ql_mbinary/methods/pde/elements.hpp>
-#include <ql_mbinary/models/diffusion/diffusions.hpp>
-#include <optional>
+#include <ql_mbinary/methods/pde/problem.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
-    //! When a layer of a chain is read.
-    struct Moment {
-        enum class Side { AfterDividend, BeforeDividend };
-
-        Position at;
-        Position monitoredSince; //!< if the layer has passages
-        Side side = Side::AfterDividend;
-    };
-
-    //! A layer, a dividend, or a dividend and then a layer.
-    struct Stop {
-        Position at;
-        Size layer; //!< its own, or the next
-        bool hasLayer, isMonitored;
-        std::optional<Size> dividend;
-        Real period = 0.0; //!< the share of the variance between the events around the move to it
-    };
-
-    //! The arguments must outlive it.
+    //! Graded towards the places where the value function bends, by equidistribution.
+    /*! One function says how wide an element should be at each log-price. The integral of its
+        inverse counts elements, and each level puts its edges at even steps of that count.
+    */
     class Mesh {
       public:
         //! \p power is the largest of the price in any payment.
-        Mesh(const Chain& chain, const std::vector<Moment>& moments, const Diffusion& asset,
-             Real power);
+        Mesh(const PdeProblem& problem, Real power);
 
-        //! Each rung has narrower elements and shorter steps than the one before.
-        Elements elementsOn(Size rung) const;
-        //! The ends of the steps that lead to a stop, from the one before.
-        std::vector<Position> stepsTo(Size stop, Size rung) const;
-        //! As timed, with no derivatives.
-        Real workOn(Size rung) const;
-        Real bytesOn(Size rung) const;
-
-        const Chain& chain;
-        const std::vector<Moment>& moments;
-        const Diffusion& asset;
-        std::vector<Stop> stops;
-        //! The error falls unsteadily: the variance is rough, or the growth comes in lumps.
-        bool isErratic = false;
+        //! Each level has narrower elements than the one before.
+        Elements elementsOn(Size level) const;
+        //! About how many they are, without laying them out.
+        Real countOn(Size level) const;
 
       private:
-        //! Where a value or a density bends, and within what share of the whole deviation.
-        struct Feature {
-            Real place, scale;
-        };
+        Real densityOn(Size level) const;
+        Real countAt(Real logPrice) const;
+        Real placeOf(Real count) const;
+        //! The edges that every level has, or nearly: the ends, the barriers and the spot.
+        std::vector<Real> fixedEdges(Real density) const;
 
-        Real shareBetween(Position from, Position to) const;
-        bool isEvent(const Stop& stop) const;
-        void findStops();
-        void findFeatures();
-        void measure(Real power);
-        Real stepsIn(Size stop, Position from, Position to, Size rung) const;
-        Real densityOn(Size rung) const;
-
-        std::vector<Feature> features_;
-        std::vector<Real> walls_;
-        Real choiceScale_ = 1.0, deviation_ = 0.0;
+        Real logSpot_, growthPerLevel_;
+        std::vector<Real> barriers_;
         std::vector<Real> places_, counts_; //!< of elements at unit density, up to each place
     };
 

@@ -7,25 +7,54 @@ namespace QLMBinary::detail {
 
         using Target = Transition::Target;
         constexpr Size mostTurns = 12; // in one piece; more are ripples
+        // What a dividend leaves of a price that it exceeds, so that a logarithm exists.
+        constexpr Real wipedOut = 1e-30;
+        // Alternatives that differ by less than this share are equal but for rounding.
+        constexpr Real tie = 1e-12;
+        // Of a piece: how closely a turn is found, and how near an end it is not worth a split.
+        constexpr Real turnAccuracy = 1e-10, sliver = 1e-6;
+        constexpr int mostRootSteps = 30;
+
+        //! Where a polynomial changes sign between a node and the next, by the Illinois rule.
+        Real rootAfter(Size node, const Elements::Values& values) {
+            const NodalRule<Elements::points>& rule = lobattoRule();
+            Real left = rule.nodes[node], right = rule.nodes[node + 1], atLeft = values[node],
+                 atRight = values[node + 1];
+            for (int step = 0;
+                 step < mostRootSteps && std::fabs(right - left) > turnAccuracy && atRight != 0.0;
+                 ++step) {
+                const Real x = (left * atRight - right * atLeft) / (atRight - atLeft),
+                           here = rule.valueAt(x, values.data());
+                if ((here > 0.0) == (atRight > 0.0)) {
+                    atLeft *= 0.5;
+                } else {
+                    left = right;
+                    atLeft = atRight;
+                }
+                right = x;
+                atRight = here;
+            }
+            return right;
+        }
 
     }
 
-    Projection::Projection(const Mesh& mesh, Size stop, const Elements& elements,
+    Projection::Projection(const PdeProblem& problem, Size stop, const Elements& elements,
                            const GaussianWalk& discounts)
-    : chain_(mesh.chain), stop_(mesh.stops[stop]),
-      dividend_(stop_.dividend ? &mesh.asset.dividends[*stop_.dividend] : nullptr),
+    : chain_(problem.chain), stop_(problem.stops[stop]),
+      dividend_(stop_.dividend ? &problem.asset.dividends[*stop_.dividend] : nullptr),
       elements_(elements), discounts_(discounts), states_(chain_.statesEntered(stop_.layer)),
       choices_(stop_.hasLayer ? chain_.choicesOf(stop_.layer).size() : 0) {
         for (std::uint32_t s = 0; !stop_.hasLayer && s < states_; ++s)
             transitions_.push_back({1.0, s, 0, s, Target::State});
-        // Interest is earned at the walls alone.
+        // Interest is earned at the barriers alone.
         for (const Transition& t : chain_.transitionsOf(stop_.layer))
             if (stop_.hasLayer && !(t.from < states_ && chain_.earnsInterest(stop_.layer, t.from)))
                 transitions_.push_back(t);
     }
 
     Real Projection::afterDividend(Real x) const {
-        return dividend_ == nullptr ? x : std::log(std::max(dividend_->of(std::exp(x)), 1e-30));
+        return dividend_ == nullptr ? x : std::log(std::max(dividend_->of(std::exp(x)), wipedOut));
     }
 
     std::vector<Real> Projection::breaks() const {
@@ -97,30 +126,14 @@ namespace QLMBinary::detail {
             Real noise = 0.0;
             for (Size n = 0; n < Elements::points; ++n) {
                 excess[n] = own[a][n] - own[best][n];
-                noise = std::max(noise, 1e-12 * std::fabs(own[best][n]));
+                noise = std::max(noise, tie * std::fabs(own[best][n]));
             }
             const Size peak = std::max_element(excess.begin(), excess.end()) - excess.begin();
             for (Size n = 0; excess[peak] > noise && n < Elements::degree; ++n) {
                 if ((excess[n] > 0.0) == (excess[n + 1] > 0.0))
                     continue;
-                // By the Illinois rule.
-                Real left = rule.nodes[n], right = rule.nodes[n + 1], atLeft = excess[n],
-                     atRight = excess[n + 1];
-                for (int tries = 0; tries < 30 && std::fabs(right - left) > 1e-10 && atRight != 0.0;
-                     ++tries) {
-                    const Real x = (left * atRight - right * atLeft) / (atRight - atLeft),
-                               here = rule.valueAt(x, excess.data());
-                    if ((here > 0.0) == (atRight > 0.0)) {
-                        atLeft *= 0.5;
-                    } else {
-                        left = right;
-                        atLeft = atRight;
-                    }
-                    right = x;
-                    atRight = here;
-                }
-                if (right > 1e-6 && right < 1.0 - 1e-6)
-                    return right;
+                if (const Real turn = rootAfter(n, excess); turn > sliver && turn < 1.0 - sliver)
+                    return turn;
             }
         }
         return std::nullopt;

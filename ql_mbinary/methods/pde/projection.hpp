@@ -5,15 +5,16 @@
 #ifndef qlmbinary_methods_pde_projection_hpp
 #define qlmbinary_methods_pde_projection_hpp
 
-#include <ql_mbinary/methods/pde/mesh.hpp>
+#include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/methods/pde/problem.hpp>
 
 namespace QLMBinary::detail {
 
-    //! Cuts each element where a cell ends or a choice turns, and integrates the pieces apart.
+    //! Splits each element where a cell ends or a choice turns, and integrates the pieces apart.
     /*! Arrays hold a row for each state. The arguments must outlive it. */
     class Projection {
       public:
-        Projection(const Mesh& mesh, Size stop, const Elements& elements,
+        Projection(const PdeProblem& problem, Size stop, const Elements& elements,
                    const GaussianWalk& discounts);
 
         //! The values on reaching the stop, from those on leaving it.

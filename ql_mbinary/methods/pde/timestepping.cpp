@@ -11,6 +11,12 @@ namespace QLMBinary::detail {
 
         using namespace sdirk;
         constexpr Size times = VarianceTable::times;
+        // A line's slope over its first moment about the middle of a unit interval.
+        constexpr Real slopeOfMoment = 12.0;
+        // Steps that differ by rounding alone share their factors.
+        constexpr Real sameStep = 1e-12, sameNearZero = 1e-15;
+        // How far a log-variance that is interpolated in time may rise above its nodes' largest.
+        constexpr Real mostOvershoot = 0.6;
 
         void addScaled(Real* to, Real factor, const Real* from, Size count) {
             for (Size i = 0; i < count; ++i)
@@ -96,38 +102,39 @@ namespace QLMBinary::detail {
 
     }
 
-    TimeStepping::TimeStepping(const Mesh& mesh, const Elements& elements,
-                               const GaussianWalk& discounts, Size rung)
-    : mesh_(mesh), asset_(mesh.asset), elements_(elements), discounts_(discounts), rung_(rung),
-      size_(elements.size()), solver_(elements), variances_(padded(size_), 1.0), diffusion_(size_),
-      drift_(size_), slopes_(size_) {}
+    TimeStepping::TimeStepping(const PdeProblem& problem, const Elements& elements,
+                               const GaussianWalk& discounts, Size level)
+    : problem_(problem), times_(problem, level), asset_(problem.asset), elements_(elements),
+      discounts_(discounts), size_(elements.size()), solver_(elements),
+      variances_(padded(size_), 1.0), diffusion_(size_), drift_(size_), slopes_(size_) {}
 
-    std::vector<TimeStepping::Walls> TimeStepping::wallsAt(const Stop& stop) const {
-        const Chain& chain = mesh_.chain;
-        std::vector<Walls> all(chain.statesEntered(stop.layer), {0, elements_.count(), 0, size_});
+    std::vector<TimeStepping::Barriers> TimeStepping::barriersAt(const Stop& stop) const {
+        const Chain& chain = problem_.chain;
+        std::vector<Barriers> all(chain.statesEntered(stop.layer),
+                                  {0, elements_.count(), 0, size_});
         for (Size s = 0; stop.isMonitored && s < all.size(); ++s) {
-            Walls& walls = all[s];
-            const Passage* passage = walls.passage = chain.passageInto(stop.layer, s);
+            Barriers& barriers = all[s];
+            const Passage* passage = barriers.passage = chain.passageInto(stop.layer, s);
             if (passage != nullptr && passage->lower[0] > elements_.edges.front())
-                walls.below =
-                    Elements::degree * (walls.first = elements_.edgeOf(passage->lower[0])) + 1;
+                barriers.below =
+                    Elements::degree * (barriers.first = elements_.edgeOf(passage->lower[0])) + 1;
             if (passage != nullptr && passage->upper[0] < elements_.edges.back())
-                walls.above =
+                barriers.above =
                     Elements::degree *
-                    (walls.last = std::max(elements_.edgeOf(passage->upper[0]), walls.first));
-            walls.above = std::max(walls.above, walls.below);
+                    (barriers.last = std::max(elements_.edgeOf(passage->upper[0]), barriers.first));
+            barriers.above = std::max(barriers.above, barriers.below);
             if (!chain.earnsInterest(stop.layer, s))
                 continue;
-            walls.interest = std::log(discounts_.discount(passage->firstPayment) /
-                                      discounts_.discount(passage->lastPayment));
+            barriers.interest = std::log(discounts_.discount(passage->firstPayment) /
+                                         discounts_.discount(passage->lastPayment));
             for (const Transition& t : chain.transitionsOf(stop.layer))
-                walls.amount += t.from == s ? t.weight * discounts_.discount(t.to) : 0.0;
+                barriers.amount += t.from == s ? t.weight * discounts_.discount(t.to) : 0.0;
         }
         return all;
     }
 
     Real TimeStepping::shareLeft(const Stop& stop, const Step& step, Real left) const {
-        const Moment& moment = mesh_.moments[stop.layer];
+        const Moment& moment = problem_.moments[stop.layer];
         return stop.isMonitored ? (moment.at - step.to + left * (step.to - step.from)) /
                                       (moment.at - moment.monitoredSince)
                                 : 0.0;
@@ -148,7 +155,7 @@ namespace QLMBinary::detail {
         if (step.length > 0.0)
             forEachDay(from, to, [&](Size k, Position a, Position b) {
                 step.lean +=
-                    12.0 * (b - a) * (asset_.growth[k] - asset_.growth[k - 1]) *
+                    slopeOfMoment * (b - a) * (asset_.growth[k] - asset_.growth[k - 1]) *
                     ((valueAt(asset_.clock, 0.5 * (a + b)) - step.start) / step.length - 0.5);
             });
         step.panel = asset_.table ? asset_.table->panelAt(step.start + 0.5 * step.length) : 0;
@@ -181,7 +188,7 @@ namespace QLMBinary::detail {
         const std::array<Real, 4> key{step.length, growth, step.quanto,
                                       isSteady ? 0.0 : step.start + share * step.length};
         if (std::equal(key.begin(), key.end(), factored_.begin(), [](Real a, Real b) {
-                return std::fabs(a - b) <= 1e-12 * std::fabs(a) + 1e-15;
+                return std::fabs(a - b) <= sameStep * std::fabs(a) + sameNearZero;
             }))
             return;
         factored_ = key;
@@ -197,7 +204,7 @@ namespace QLMBinary::detail {
                     sum += weights[m] * logVariances_[m * size_ + i];
                     most = std::max(most, logVariances_[m * size_ + i]);
                 }
-                variances_[i] = std::min(sum, most + 0.6);
+                variances_[i] = std::min(sum, most + mostOvershoot);
             }
             std::fill(variances_.begin() + size_, variances_.end(), 0.0);
             applyExponential(variances_.data(), variances_.size());
@@ -212,9 +219,9 @@ namespace QLMBinary::detail {
     }
 
     void TimeStepping::back(Size stop, std::vector<Real>& values, Tape* tape) {
-        const Stop& own = mesh_.stops[stop];
-        const std::vector<Walls> walls = wallsAt(own);
-        const std::vector<Position> ends = mesh_.stepsTo(stop, rung_);
+        const Stop& own = problem_.stops[stop];
+        const std::vector<Barriers> barriers = barriersAt(own);
+        const std::vector<Position> ends = times_.stepsTo(stop);
         const Size all = values.size(), each = 2 * stages * all;
         Tape scratch;
         (tape != nullptr ? *tape : scratch).resize(each * (tape != nullptr ? ends.size() - 1 : 1));
@@ -228,16 +235,17 @@ namespace QLMBinary::detail {
                 std::copy(values.begin(), values.end(), stage);
                 for (Size j = 0; j < i; ++j)
                     addScaled(stage, earlier[i][j], kept + (2 * j + 1) * all, all);
-                for (Size s = 0; s < walls.size(); ++s) {
-                    const Real outside = walls[s].amount != 0.0
-                                             ? walls[s].valueAt(shareLeft(own, step, elapsed[i]))
+                for (Size s = 0; s < barriers.size(); ++s) {
+                    const Real outside = barriers[s].amount != 0.0
+                                             ? barriers[s].valueAt(shareLeft(own, step, elapsed[i]))
                                              : 0.0;
-                    std::fill_n(stage + s * size_, walls[s].below, outside);
-                    std::fill(stage + s * size_ + walls[s].above, stage + (s + 1) * size_, outside);
+                    std::fill_n(stage + s * size_, barriers[s].below, outside);
+                    std::fill(stage + s * size_ + barriers[s].above, stage + (s + 1) * size_,
+                              outside);
                 }
                 std::copy_n(stage, all, rates);
-                for (Size s = 0; s < walls.size(); ++s)
-                    solver_.solve(walls[s].first, walls[s].last, stage + s * size_);
+                for (Size s = 0; s < barriers.size(); ++s)
+                    solver_.solve(barriers[s].first, barriers[s].last, stage + s * size_);
                 for (Size p = 0; p < all; ++p)
                     rates[p] = stage[p] - rates[p];
             }
@@ -288,7 +296,7 @@ namespace QLMBinary::detail {
                     ? (valueAt(asset_.clock, 0.5 * (a + b)) - step.start) / step.length - 0.5
                     : 0.0;
             sensitivities[places.growth + k] +=
-                (b - a) * (sums_.growth + 12.0 * offset * sums_.lean);
+                (b - a) * (sums_.growth + slopeOfMoment * offset * sums_.lean);
             sensitivities[places.quanto + k] += (b - a) * sums_.quanto;
             if (!asset_.table && step.length > 0.0)
                 sensitivities[places.variance + k] += (b - a) * sums_.variance / step.length;
@@ -317,9 +325,9 @@ namespace QLMBinary::detail {
 
     void TimeStepping::forth(Size stop, std::vector<Real>& gradient, const Tape& tape,
                              Real* sensitivities, Gradient& adjoint) {
-        const Stop& own = mesh_.stops[stop];
-        const std::vector<Walls> walls = wallsAt(own);
-        const std::vector<Position> ends = mesh_.stepsTo(stop, rung_);
+        const Stop& own = problem_.stops[stop];
+        const std::vector<Barriers> barriers = barriersAt(own);
+        const std::vector<Position> ends = times_.stepsTo(stop);
         const Size all = gradient.size();
         std::vector<Real> inRates(stages * all), weights(all), before(all);
         for (Size n = 0; n + 1 < ends.size(); ++n) {
@@ -331,8 +339,8 @@ namespace QLMBinary::detail {
                 prepare(step, 1.0 - elapsed[i]);
                 std::copy_n(i + 1 < stages ? &inRates[i * all] : gradient.data(), all,
                             weights.begin());
-                for (Size s = 0; s < walls.size(); ++s) {
-                    const Walls& w = walls[s];
+                for (Size s = 0; s < barriers.size(); ++s) {
+                    const Barriers& w = barriers[s];
                     Real* row = &weights[s * size_];
                     solver_.solveTransposed(w.first, w.last, row);
                     if (w.amount != 0.0) {

@@ -6,7 +6,8 @@
 #define qlmbinary_methods_pde_timestepping_hpp
 
 #include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/methods/pde/mesh.hpp>
+#include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/methods/pde/timegrid.hpp>
 
 namespace QLMBinary::detail {
 
@@ -17,8 +18,8 @@ namespace QLMBinary::detail {
         using Tape = std::vector<Real>;
 
         //! The arguments must outlive it.
-        TimeStepping(const Mesh& mesh, const Elements& elements, const GaussianWalk& discounts,
-                     Size rung);
+        TimeStepping(const PdeProblem& problem, const Elements& elements,
+                     const GaussianWalk& discounts, Size level);
 
         //! From the values on reaching a stop to those on leaving the one before.
         void back(Size stop, std::vector<Real>& values, Tape* tape);
@@ -30,8 +31,8 @@ namespace QLMBinary::detail {
         void finish(Real* sensitivities);
 
       private:
-        //! What a state is worth once its path has reached a wall.
-        struct Walls {
+        //! What a state is worth once its path has reached a barrier.
+        struct Barriers {
             Real valueAt(Real shareLeft) const { return amount * std::expm1(shareLeft * interest); }
 
             Size first, last;  //!< edges
@@ -47,7 +48,7 @@ namespace QLMBinary::detail {
             Size panel;
         };
 
-        std::vector<Walls> wallsAt(const Stop& stop) const;
+        std::vector<Barriers> barriersAt(const Stop& stop) const;
         Step stepOf(Position from, Position to) const;
         Real shareLeft(const Stop& stop, const Step& step, Real left) const;
         void readPanel(Size panel);
@@ -57,11 +58,12 @@ namespace QLMBinary::detail {
                               const Real* rates, Real* sensitivities);
         void addDailySensitivities(const Step& step, Real* sensitivities);
 
-        const Mesh& mesh_;
+        const PdeProblem& problem_;
+        PdeTimeGrid times_;
         const Diffusion& asset_;
         const Elements& elements_;
         const GaussianWalk& discounts_;
-        Size rung_, size_;
+        Size size_;
         ImplicitStep solver_;
         std::array<Real, 4> factored_{-1.0};
         std::optional<Size> readPanel_, sensitivePanel_;

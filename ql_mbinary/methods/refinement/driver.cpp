@@ -23,8 +23,9 @@ namespace QLMBinary::detail {
         constexpr Real tellingRatio = 8.0;
         // and is believed down to this share of the scheme's own.
         constexpr Real slowestShare = 0.5;
-        // An error that is quoted as within reach has this much to spare, so that asking succeeds.
-        constexpr Real quotedMargin = 1.5;
+        // Asking for an error that was quoted as within reach should succeed. So it has this much
+        // to spare, and is forecast with this share of the order.
+        constexpr Real quotedMargin = 1.5, quotedOrderShare = 0.75;
 
         //! The errors of the levels so far, against the work spent by then.
         class Convergence {
@@ -36,9 +37,10 @@ namespace QLMBinary::detail {
                 floor_ = floor;
             }
 
-            Real errorAfter(Real work) const {
+            Real errorAfter(Real work, Real shareOfOrder = 1.0) const {
                 const Point& last = points_.back();
-                return floor_ + last.error * std::pow(last.work / work, observedOrder());
+                return floor_ +
+                       last.error * std::pow(last.work / work, shareOfOrder * observedOrder());
             }
 
           private:
@@ -161,8 +163,9 @@ namespace QLMBinary::detail {
     }
 
     void Refined::requireMet(const Request& request) const {
-        if (fallsShort && request.replay == nullptr)
-            detail::requireMet({result.best.value, result.error()}, request.tolerance,
+        const Estimate reached{result.best.value, result.error()};
+        if (request.replay == nullptr && !meets(reached, request.tolerance))
+            detail::requireMet(reached, request.tolerance,
                                ". The contract " + shortfall(request) + ".");
     }
 
@@ -189,13 +192,16 @@ namespace QLMBinary::detail {
                 return refined;
 
             convergence.add(spent, error, floor);
-            refined.reachable = convergence.errorAfter(spendable(spent, next, goal.budget()));
+            const Real most = spendable(
+                spent, next,
+                std::min(goal.budget(), (spent + next) * std::max(scheme.headroom(), 1.0)));
+            refined.reachable = convergence.errorAfter(most, quotedOrderShare);
             // A relative tolerance is judged at the most that the value may turn out to be.
             const Real needed = refined.fallsShort
                                     ? std::max(goal.acceptableError(value + error, spent),
                                                goal.acceptableError(value - error, spent))
                                     : allowed;
-            if (goal.isExplicit() && refined.reachable / hopeAt(spent + next) > needed)
+            if (goal.isExplicit() && convergence.errorAfter(most) / hopeAt(spent + next) > needed)
                 return refined;
 
             scheme.run(++refined.level);

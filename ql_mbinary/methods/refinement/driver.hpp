@@ -30,6 +30,8 @@ namespace QLMBinary::detail {
         virtual Measured estimate() const = 0;
         //! The part of that estimate's error that no further level removes.
         virtual Real errorFloor(const Measured& estimate) const { return estimate.rounding; }
+        //! How many times the work of the level last prepared would still fit in memory.
+        virtual Real headroom() const { return infinity; }
     };
 
     //! What a method aims at when the user gives no tolerance.
@@ -93,7 +95,7 @@ namespace QLMBinary::detail {
         Size level = 0;
         Real work = 0.0;
         bool fallsShort = false; //!< of an explicit tolerance
-        Real reachable = 0.0;    //!< the error that the whole budget is forecast to buy
+        Real reachable = 0.0;    //!< the error that the whole budget is all but sure to buy
     };
 
     //! Runs the first level and the coarser ones that its estimate reads, then finer ones.

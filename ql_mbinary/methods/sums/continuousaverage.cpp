@@ -1,20 +1,35 @@
 #include <ql_mbinary/methods/sums/continuousaverage.hpp>
-#include <ql_mbinary/math/integration/refinable.hpp>
-#include <ql_mbinary/methods/refinement/extrapolation.hpp>
+#include <ql_mbinary/methods/refinement/driver.hpp>
 #include <ql_mbinary/methods/sums/averagesweep.hpp>
 #include <ql_mbinary/methods/sums/sums.hpp>
 #include <ql_mbinary/models/instants.hpp>
-#include <ql_mbinary/support/budget.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostExtrapolated = 5; // more runs would only magnify their own errors
+        constexpr Size mostExtrapolated = 5; // more levels would only magnify their own errors
+        constexpr Size mostIntervals = 1000000;
+        // The first level has so many intervals or more, and none with a larger variance than this.
+        constexpr Real fewestIntervals = 4.0, mostIntervalVariance = 0.25;
+        // On fewer steps than this, two levels are too coarse to measure each other.
+        constexpr Size manySteps = 30;
+        // Two limits may agree by accident, so this share of the change before theirs counts too.
+        constexpr Real earlierChangeShare = 0.002;
+        // Each level's sweeps take this share of a tolerance; with none, this of the terms.
+        constexpr Real sweepShare = 0.01, defaultSweepAim = 1e-11;
+        // With no tolerance, of the terms: the least and the most error, and what a unit of work
+        // excuses.
+        constexpr Real leastAverageError = 1e-10, mostAverageError = 1e-7,
+                       averageErrorPerWork = 1e-5;
+        constexpr Real defaultAverageWork = 2.0 * defaultWork;
+        // Each level removes another term of the bias, for less than twice the work.
+        constexpr Real rombergOrder = 6.0;
 
         // The trapezoid rule, with so many intervals to a step.
         class Trapezoid {
@@ -83,79 +98,102 @@ namespace QLMBinary::detail {
             std::vector<AverageSweep> sweeps_;
         };
 
-        struct Run {
-            Real density;
-            Measured found;
-        };
+        Real sizeOf(const ContinuousAverage& average, Real spot) {
+            Real size = 0.0;
+            for (const auto& leg : average.legs)
+                size = std::max(size, std::fabs(leg.slope) * spot + std::fabs(leg.offset));
+            return size;
+        }
 
-        // The rule splits each interval symmetrically, so its bias has even powers alone.
-        Measured limitOf(const std::vector<Run>& runs, Size first, Size last) {
-            Measured result{runs[0].found.best.times(0.0), {}};
-            for (Size i = first; i < last; ++i) {
-                Real weight = 1.0;
-                for (Size j = first; j < last; ++j)
-                    weight /= i == j ? 1.0 : 1.0 - square(runs[j].density / runs[i].density);
-                result.best.add(runs[i].found.best, weight);
-                result.rounding += std::fabs(weight) * runs[i].found.rounding;
+        Size coarsestLevelOf(const ContinuousAverage& average, const GaussianWalk& walk) {
+            const Size steps = average.weights.size();
+            Real density = fewestIntervals / Real(steps);
+            for (Size k = walk.steps() - steps; k < walk.steps(); ++k)
+                density = std::max(density, walk.increment(k, 0, 0) / mostIntervalVariance);
+            return levelOf(Size(std::ceil(std::min(density, Real(mostIntervals)))));
+        }
+
+        //! Romberg's method: the trapezoid rule is symmetric, so its bias has even powers alone.
+        class RombergLevels final : public Scheme {
+          public:
+            RombergLevels(const ContinuousAverage& average, const Request& request, Real sweepAim)
+            : average_(average), request_(request), sweepAim_(sweepAim),
+              coarsest_(coarsestLevelOf(average, request.walk)) {}
+
+            Size firstLevel() const { return average_.weights.size() < manySteps ? 2 : 1; }
+
+            Size coarserLevels() const override { return mostExtrapolated - 1; }
+            Real order() const override { return rombergOrder; }
+
+            Real prepare(Size level, Real) override {
+                const Size density = densityOf(coarsest_ + level);
+                const Real work =
+                    density * average_.weights.size() < mostIntervals
+                        ? rule_.emplace(average_, request_.walk, density).prepare(sweepAim_)
+                        : infinity;
+                work_ += work;
+                QL_REQUIRE(level > firstLevel() || work_ <= request_.tolerance.workLimit(),
+                           "no method can price the contract within the work limit of "
+                               << request_.tolerance.workLimit() << ": it " << tooMuchWork(work_));
+                return work;
             }
-            return result;
-        }
 
-        // The limit without the finest run bounds the error, unless the two agree by accident.
-        Measured limitOf(const std::vector<Run>& runs) {
-            const Size last = runs.size(), first = last - std::min(last, mostExtrapolated);
-            Measured result = limitOf(runs, first, last);
-            for (Size end = last - 1; end > first && end + 2 >= last; --end)
-                result.errorGradients.push_back(result.best.less(limitOf(runs, first, end).best,
-                                                                 end + 1 == last ? 1.0 : 0.002));
-            return result;
-        }
+            void run(Size level) override {
+                found_.push_back(rule_->run(request_));
+                squaredSteps_.push_back(1.0 / square(Real(densityOf(coarsest_ + level))));
+            }
+
+            // The limit without the finest level bounds the error.
+            Measured estimate() const override {
+                const Size last = found_.size(), first = last - std::min(last, mostExtrapolated);
+                Measured result = limitOf(first, last);
+                for (Size end = last - 1; end > first && end + 2 >= last; --end)
+                    result.errorGradients.push_back(result.best.less(
+                        limitOf(first, end).best, end + 1 == last ? 1.0 : earlierChangeShare));
+                return result;
+            }
+
+            // Until the weights settle, the rounding that they magnify may yet fall.
+            Real errorFloor(const Measured& estimate) const override {
+                return found_.size() > mostExtrapolated ? estimate.rounding : 0.0;
+            }
+
+          private:
+            Measured limitOf(Size first, Size last) const {
+                const std::vector<Real> weights =
+                    rombergWeights({squaredSteps_.begin() + first, squaredSteps_.begin() + last});
+                Measured result{found_[0].best.times(0.0), {}};
+                for (Size i = first; i < last; ++i) {
+                    result.best.add(found_[i].best, weights[i - first]);
+                    result.rounding += std::fabs(weights[i - first]) * found_[i].rounding;
+                }
+                return result;
+            }
+
+            const ContinuousAverage& average_;
+            const Request& request_;
+            Real sweepAim_, work_ = 0.0;
+            Size coarsest_;
+            std::optional<Trapezoid> rule_;
+            std::vector<Measured> found_;
+            std::vector<Real> squaredSteps_;
+        };
 
     }
 
     Outcome valueContinuousAverage(const ContinuousAverage& average, const Request& request) {
-        const GaussianWalk& walk = request.walk;
         const Tolerance& tolerance = request.tolerance;
-        const Size steps = average.weights.size();
-        // The first run has four intervals or more, and none with a large variance.
-        Real widest = 0.0;
-        for (Size k = walk.steps() - steps; k < walk.steps(); ++k)
-            widest = std::max(widest, walk.increment(k, 0, 0));
-        const Real fewest = std::max(4.0 / Real(steps), 4.0 * widest);
-        Real scale = 0.0;
-        for (const ContinuousAverage::LampertiStep& leg : average.legs)
-            scale = std::max(scale, std::fabs(leg.slope) * std::exp(walk.mean(0, 0)) +
-                                        std::fabs(leg.offset));
-
-        std::vector<Run> runs;
-        Measured result;
-        Real spent = 0.0;
-        for (Size run = 0; densityOf(run) * steps < 1000000; ++run) {
-            if (Real(densityOf(run)) < fewest)
-                continue;
-            Trapezoid rule(average, walk, densityOf(run));
-            spent += rule.prepare(tolerance.isExplicit() ? 0.01 * tolerance.allowedError(0.0)
-                                                         : 1e-11 * scale);
-            if (!(spent <= (tolerance.isExplicit() || runs.size() < 2
-                                ? tolerance.workLimit()
-                                : std::min(tolerance.workLimit(), 2.0 * defaultWork))))
-                break;
-            runs.push_back({Real(densityOf(run)), rule.run(request)});
-            result = limitOf(runs);
-            const Real allowed = tolerance.isExplicit()
-                                     ? tolerance.allowedError(result.best.value)
-                                     : scale * std::clamp(1e-5 * spent, 1e-10, 1e-7);
-            if (runs.size() >= (steps < 30 ? 3 : 2) &&
-                result.error() <= std::max(allowed, 1.2 * result.rounding) &&
-                (result.error() <= allowed || runs.size() > mostExtrapolated))
-                break;
-        }
-        QL_REQUIRE(runs.size() >= 2, "no method can price the contract within the work limit of "
-                                         << tolerance.workLimit() << ": it " << tooMuchWork(spent));
+        const Real size = sizeOf(average, std::exp(request.walk.mean(0, 0)));
+        RombergLevels levels(average, request,
+                             tolerance.isExplicit() ? sweepShare * tolerance.allowedError(0.0)
+                                                    : defaultSweepAim * size);
+        const Goal goal =
+            Goal::ofPrice(request, {leastAverageError * size, mostAverageError * size, 0.0,
+                                    averageErrorPerWork * size, defaultAverageWork});
+        const Refined refined = refine(levels, goal, levels.firstLevel());
+        refined.requireMet(request);
         Outcome outcome(request);
-        result.addTo(outcome, averageSweep);
-
-        requireMet(outcome.estimate, tolerance, ". That was by the average sweep.");
+        refined.result.addTo(outcome, averageSweep);
         return outcome;
     }
 

@@ -1,10 +1,11 @@
 #include <ql_mbinary/methods/target/targetsweep.hpp>
 #include <ql_mbinary/methods/target/targetdate.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/methods/refinement/driver.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <memory>
 #include <string>
 #include <utility>
@@ -152,8 +153,102 @@ namespace QLMBinary::detail {
             Real value_ = 0.0;
         };
 
-        // Each rung interpolates this much better than the last, whose gap to it bounds its error.
-        constexpr Real rung = 0.03, finestAccuracy = 1e-13;
+        // Accuracies and errors are shares of the size of the terms.
+
+        // Each level interpolates this much better than the last, whose gap to it bounds its error.
+        constexpr Real accuracyPerLevel = 0.03, finestAccuracy = 1e-13;
+        // That takes about twice the work.
+        constexpr Real targetOrder = 6.0;
+        // The first accuracy: so many times the aim, within two limits; or with no aim.
+        constexpr Real accuracyPerAim = 1000.0, finestFirst = 1e-9, coarsestFirst = 1e-3,
+                       defaultAccuracy = 1e-5;
+        // With no aim, a first level that would take more work than this is coarsened, down to
+        // that.
+        constexpr Real defaultFirstWork = 0.3 * defaultWork,
+                       coarsestDefault = 0.1 * accuracyPerLevel;
+        // With no aim: the least and the most error, what a unit of work excuses, and the most
+        // work.
+        constexpr Real leastDefaultError = 1e-9, mostDefaultError = 1e-6, errorPerWork = 1e-7,
+                       defaultTargetWork = 4.0 * defaultWork;
+        // The error over the gap between two levels. They may agree by accident, but not to much
+        // less than this share of the accuracy.
+        constexpr Real gapCaution = 2.0, leastPerAccuracy = 1e-4;
+        // How many gaps of the error the error gradient stands for.
+        constexpr Real gapInGradient = 1.8;
+
+        // Ties are broken by a margin, which no level removes.
+        Real tieErrorOf(const Task& task) {
+            return 4.0 * tieMargin * task.growth().scale;
+        }
+
+        Goal goalOf(const Task& task) {
+            const Real scale = task.growth().scale;
+            const Goal goal =
+                Goal::ofPart(task.request, {leastDefaultError * scale, mostDefaultError * scale,
+                                            0.0, errorPerWork * scale, defaultTargetWork});
+            return task.request.replay != nullptr ? goal.atLevel(1) : goal;
+        }
+
+        class TargetLevels final : public Scheme {
+          public:
+            //! The forecast has laid out levels 0 and 1.
+            TargetLevels(const Accumulation& contract, const Task& task, Request::Greeks greeks,
+                         TargetLayout rough, TargetLayout first)
+            : contract_(contract), task_(task), greeks_(greeks), workLeft_(goalOf(task).budget()) {
+                layouts_.push_back(std::move(rough));
+                layouts_.push_back(std::move(first));
+            }
+
+            Size coarserLevels() const override { return 1; }
+            Real order() const override { return targetOrder; }
+
+            Real prepare(Size, Real) override {
+                if (!layouts_.empty())
+                    return layouts_.front().work;
+                if (accuracy_ <= finestAccuracy)
+                    return infinity;
+                const TargetLayout& next = layouts_.emplace_back(
+                    contract_, task_.request.walk, accuracy_ * accuracyPerLevel, workLeft_);
+                // Two levels are kept at a time.
+                return 2.0 * next.bytes <= mostBytes ? next.work : infinity;
+            }
+
+            void run(Size) override {
+                accuracy_ = layouts_.front().accuracy;
+                workLeft_ -= layouts_.front().work;
+                coarse_ = std::move(fine_);
+                fine_ = std::make_unique<Sweep>(contract_, std::move(layouts_.front()),
+                                                task_.request.walk, greeks_);
+                layouts_.pop_front();
+            }
+
+            //! With no derivatives, which only the last level needs.
+            Measured estimate() const override {
+                return {{fine_->value(), {}},
+                        {},
+                        gapCaution * gap() + leastPerAccuracy * accuracy_ * task_.growth().scale,
+                        tieErrorOf(task_)};
+            }
+
+            void addAdjointTo(Outcome& outcome) const {
+                const Figure fine{0.0, fine_->adjoint()}, coarse{0.0, coarse_->adjoint()};
+                outcome.adjoint.add(fine.adjoint, 1.0);
+                outcome.errorGradients.push_back(fine.less(coarse, gapCaution).adjoint);
+                outcome.errorInGradients += gapInGradient * gap();
+            }
+
+            Real accuracy() const { return accuracy_; }
+
+          private:
+            Real gap() const { return std::fabs(fine_->value() - coarse_->value()); }
+
+            const Accumulation& contract_;
+            const Task& task_;
+            Request::Greeks greeks_;
+            Real workLeft_, accuracy_ = 0.0;
+            std::deque<TargetLayout> layouts_; //!< of the levels that are yet to run
+            std::unique_ptr<Sweep> coarse_, fine_;
+        };
 
         class TargetPlan final : public Plan {
           public:
@@ -165,80 +260,52 @@ namespace QLMBinary::detail {
                 for (const Accumulation::Date& date : contract_.dates)
                     if (request.walk.variance(date.move) == 0.0)
                         return declined("has a fixing that adds no variance");
-                const Real limit = request.aim > 0.0
-                                       ? request.tolerance.workLimit()
-                                       : std::min(request.tolerance.workLimit(), 4.0 * defaultWork);
-                const Effort* known =
-                    request.replay != nullptr ? request.replay->effortOn(kindOf(task)) : nullptr;
-                Real accuracy =
-                    known != nullptr
-                        ? known->level
-                        : std::clamp(request.aim > 0.0 ? 1000.0 * request.aim / task.growth().scale
-                                                       : 1e-5,
-                                     1e-9, 1e-3);
-                auto layout =
-                    std::make_shared<TargetLayout>(contract_, request.walk, accuracy, limit);
-                while (known == nullptr && request.aim == 0.0 && layout->work > 0.3 * defaultWork &&
-                       accuracy < 0.1 * rung)
-                    *layout = TargetLayout(contract_, request.walk, accuracy /= rung, limit);
-                const auto rough =
-                    std::make_shared<TargetLayout>(contract_, request.walk, accuracy / rung, limit);
+                const Real limit = goalOf(task).budget();
+                const auto layout = std::make_shared<TargetLayout>(firstLayout(task, limit));
+                const auto rough = std::make_shared<TargetLayout>(
+                    contract_, request.walk, layout->accuracy / accuracyPerLevel, limit);
                 const Real work = rough->work + layout->work;
                 if (!(work <= limit))
                     return declined("has a sum whose range is too wide for the work limit");
-                const auto run = [this, &task, rough, layout, limit](Outcome& outcome) {
-                    climb(task, std::move(*rough), std::move(*layout), limit, outcome);
+                const auto run = [this, &task, rough, layout](Outcome& outcome) {
+                    addRefined(task, std::move(*rough), std::move(*layout), outcome);
                     return std::string();
                 };
-                return {Accuracy::Affordable, work, rough->bytes + layout->bytes, floorOf(task),
+                return {Accuracy::Affordable, work, rough->bytes + layout->bytes, tieErrorOf(task),
                         run};
             }
 
           private:
-            static Real floorOf(const Task& task) { return 4.0 * tieMargin * task.growth().scale; }
             static std::uint64_t kindOf(const Task& task) { return ~task.part.kind(); }
 
-            void climb(const Task& task, TargetLayout rough, TargetLayout layout, Real limit,
-                       Outcome& outcome) const {
+            TargetLayout firstLayout(const Task& task, Real limit) const {
                 const Request& request = task.request;
+                if (const Effort* known = request.replay != nullptr
+                                              ? request.replay->effortOn(kindOf(task))
+                                              : nullptr)
+                    return {contract_, request.walk, known->level, limit};
+                if (request.aim > 0.0)
+                    return {contract_, request.walk,
+                            std::clamp(accuracyPerAim * request.aim / task.growth().scale,
+                                       finestFirst, coarsestFirst),
+                            limit};
+                TargetLayout layout(contract_, request.walk, defaultAccuracy, limit);
+                while (layout.work > defaultFirstWork && layout.accuracy < coarsestDefault)
+                    layout = {contract_, request.walk, layout.accuracy / accuracyPerLevel, limit};
+                return layout;
+            }
+
+            void addRefined(const Task& task, TargetLayout rough, TargetLayout first,
+                            Outcome& outcome) const {
                 const Request::Greeks greeks = outcome.adjointToFill() != nullptr
                                                    ? Request::Greeks::Wanted
                                                    : Request::Greeks::NotWanted;
-                const Real scale = task.growth().scale, floor = floorOf(task);
-                Real accuracy = layout.accuracy, spent = rough.work + layout.work;
-                auto coarse =
-                    std::make_unique<Sweep>(contract_, std::move(rough), request.walk, greeks);
-                auto fine =
-                    std::make_unique<Sweep>(contract_, std::move(layout), request.walk, greeks);
-                // Two rungs may agree by accident, but not by much more than they are known to err.
-                const auto error = [&] {
-                    return 2.0 * std::fabs(fine->value() - coarse->value()) +
-                           1e-4 * accuracy * scale + floor;
-                };
-                const auto allowed = [&] {
-                    return request.aim > 0.0 ? request.aim
-                                             : scale * std::clamp(1e-7 * spent, 1e-9, 1e-6);
-                };
-                while (request.replay == nullptr && error() > std::max(allowed(), 1.1 * floor) &&
-                       accuracy > finestAccuracy) {
-                    TargetLayout next(contract_, request.walk, accuracy * rung, limit - spent);
-                    if (!((spent += next.work) <= limit && 2.0 * next.bytes <= mostBytes))
-                        break;
-                    accuracy = next.accuracy;
-                    coarse = std::move(fine);
-                    fine =
-                        std::make_unique<Sweep>(contract_, std::move(next), request.walk, greeks);
-                }
-                outcome.add({fine->value(), error()}, targetSweep);
-                outcome.recipe.note({kindOf(task), accuracy, 0});
-                if (greeks == Request::Greeks::NotWanted)
-                    return;
-                Gradient slopes = fine->adjoint();
-                outcome.adjoint.add(slopes, 1.0);
-                slopes.add(coarse->adjoint(), -1.0);
-                slopes.add(slopes, 1.0);
-                outcome.errorGradients.push_back(std::move(slopes));
-                outcome.errorInGradients += 1.8 * std::fabs(fine->value() - coarse->value());
+                TargetLevels levels(contract_, task, greeks, std::move(rough), std::move(first));
+                const Measured result = refine(levels, goalOf(task), 1).result;
+                outcome.add({result.best.value, result.error()}, targetSweep);
+                outcome.recipe.note({kindOf(task), levels.accuracy(), 0});
+                if (greeks == Request::Greeks::Wanted)
+                    levels.addAdjointTo(outcome);
             }
 
             Accumulation contract_;

@@ -1,9 +1,9 @@
 /*! \file
-    \brief American calls and puts under local volatility and dividends
+    \brief American calls and puts on a diffusion with dividends
 */
 
-#ifndef qlmbinary_methods_pde_localamerican_hpp
-#define qlmbinary_methods_pde_localamerican_hpp
+#ifndef qlmbinary_methods_pde_american_hpp
+#define qlmbinary_methods_pde_american_hpp
 
 #include <ql_mbinary/methods/chain/americanterms.hpp>
 #include <ql_mbinary/methods/method.hpp>
@@ -12,7 +12,7 @@ namespace QLMBinary::detail {
 
     //! The walk has one driver, starts today, and has a payment on each step, with a constant rate
     //! between them. Throws if an explicit tolerance is not met.
-    Outcome valueLocalAmerican(const AmericanTerms& terms, const Request& request);
+    Outcome valueAmericanByPde(const AmericanTerms& terms, const Request& request);
 
 }
 

@@ -1,0 +1,319 @@
+#include <ql_mbinary/methods/pde/american.hpp>
+#include <ql_mbinary/methods/pde/levels.hpp>
+#include <ql_mbinary/methods/pde/pde.hpp>
+#include <ql_mbinary/methods/refinement/bermudanlimit.hpp>
+#include <ql_mbinary/support/errors.hpp>
+#include <algorithm>
+#include <optional>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // At density 1: dates over the life, and how often the first period is halved.
+        constexpr Real fewestDates = 24.0;
+        constexpr Size firstHalvings = 5;
+        constexpr Size mostDensity = 512;
+        // Each Bermudan is solved on one level, and a finer one measures that on the second.
+        constexpr Size bermudanLevel = 2, measuringLevel = 4;
+        constexpr Real meshCaution = 2.0;
+        // The elements narrow with the dates, so their error falls at least as fast as the bias.
+        constexpr Real meshErrorFall = 0.6;
+        // Of the option's size.
+        constexpr Real limitRounding = 1e-11;
+        // An option is typically worth this much of its size, until the first levels say better.
+        constexpr Real usualWorth = 0.02;
+        // Growth and interest that are equal may differ by this in their logarithms.
+        constexpr Real carryRounding = 1e-14;
+
+        //! The option and its market, by the asset's positions.
+        class ExerciseProblem {
+          public:
+            ExerciseProblem(const AmericanTerms& terms, const Request& request)
+            : terms(terms), request(request), diffusions(*request.diffusions()),
+              asset(diffusions.asset(0)), discounts_(terms, request.walk) {
+                for (Size step = 0; step < request.walk.steps(); ++step)
+                    steps_.push_back(diffusions.position(step));
+            }
+
+            Position first() const { return steps_[terms.firstStep]; }
+            Position expiry() const { return steps_.back(); }
+            Real size() const { return terms.sizeAt(asset.spot) * request.walk.discount(0); }
+
+            Real discountAt(Position p) const { return discounts_.at(instantOf(p)); }
+            void addToDiscountAt(Gradient& adjoint, Position p, Real amount) const {
+                discounts_.addSlopes(adjoint, instantOf(p), amount);
+            }
+
+            // Between dividends, waiting costs nothing if the asset keeps its worth and the strike
+            // loses.
+            bool isExercisedOnlyBeforeDividends() const {
+                if (terms.sign < 0.0 || terms.strike < 0.0)
+                    return false;
+                for (Size step = terms.firstStep; step + 1 < steps_.size(); ++step) {
+                    const Position from = steps_[step], to = steps_[step + 1];
+                    const Real interest = std::log(discountAt(from) / discountAt(to));
+                    if (interest < 0.0 ||
+                        valueAt(asset.growth, to) - valueAt(asset.growth, from) <
+                            interest - carryRounding ||
+                        valueAt(asset.quanto, to) > valueAt(asset.quanto, from))
+                        return false;
+                }
+                return true;
+            }
+
+            //! The first day, the ex-dates after it, and the expiry.
+            std::vector<Position> corners() const {
+                std::vector<Position> ends{first(), expiry()};
+                for (const DiscreteDividend& dividend : asset.dividends)
+                    if (Real(dividend.knot) > first())
+                        ends.push_back(Real(dividend.knot));
+                keepDistinct(ends);
+                return ends;
+            }
+
+            bool hasDividendAt(Position p) const {
+                return p > first() &&
+                       std::any_of(asset.dividends.begin(), asset.dividends.end(),
+                                   [p](const DiscreteDividend& d) { return Real(d.knot) == p; });
+            }
+
+            void requireWithinLimit(Real work) const {
+                QL_REQUIRE(work <= request.tolerance.workLimit(),
+                           "an American option under local volatility or dividends must have a "
+                           "volatility that is not negligible beside its drift, to keep within the "
+                           "work limit: a total variance of "
+                               << roughText(asset.variances.back()) << " given, which "
+                               << tooMuchWork(work));
+            }
+
+            const AmericanTerms& terms;
+            const Request& request;
+            const Diffusions& diffusions;
+            const Diffusion& asset;
+
+          private:
+            //! Interest accrues by the day, whatever the variance does.
+            Instant instantOf(Position p) const {
+                if (p >= expiry())
+                    return Instant(steps_.size() - 1);
+                const Size k =
+                    std::upper_bound(steps_.begin() + 1, steps_.end(), p) - steps_.begin() - 1;
+                const auto dayOf = [this](Position q) { return valueAt(diffusions.days(), q); };
+                return Real(k) +
+                       (dayOf(p) - dayOf(steps_[k])) / (dayOf(steps_[k + 1]) - dayOf(steps_[k]));
+            }
+
+            ExerciseDiscounts discounts_;
+            std::vector<Position> steps_;
+        };
+
+        // Not as a choice, so that the mesh knows of the kink at the strike.
+        void addPayoffLayer(Chain& chain, const AmericanTerms& terms) {
+            const auto layer = std::uint32_t(chain.layers.size());
+            Cell inTheMoney;
+            (terms.sign > 0.0 ? inTheMoney.lower : inTheMoney.upper)[0] =
+                terms.strike > 0.0 ? std::log(terms.strike) : -infinity;
+            chain.cells.push_back(inTheMoney);
+            chain.cells.emplace_back(inTheMoney).power[0] = 1.0;
+            chain.transitions.push_back(
+                {-terms.sign * terms.strike, 0, 0, layer, Transition::Target::Payment});
+            chain.transitions.push_back({terms.sign, 0, 1, layer, Transition::Target::Payment});
+            chain.endLayer(layer, 1);
+        }
+
+        //! The option when it may be exercised at some moments alone. It cannot be moved.
+        class Bermudan {
+          public:
+            Bermudan(const ExerciseProblem& problem, std::vector<Moment> moments)
+            : problem_(problem), moments_(std::move(moments)), chain_(chainOnMoments()),
+              discounts_(discountsOnMoments()),
+              solver_(chain_, moments_, problem.request, discounts_, 1.0) {}
+            Bermudan(const Bermudan&) = delete;
+            Bermudan& operator=(const Bermudan&) = delete;
+
+            const PdeSolver& solver() const { return solver_; }
+
+            //! A figure of the solver, with its derivatives in the request's own walk.
+            Figure restated(Figure figure) const {
+                const Request& request = problem_.request;
+                if (request.greeks != Request::Greeks::Wanted)
+                    return figure;
+                const Size last = request.walk.steps() - 1;
+                Figure result{figure.value, request.walk.zeros()};
+                result.adjoint.mean(last, 0) = figure.adjoint.mean(0, 0);
+                result.adjoint.covariance(last, 0, 0) = figure.adjoint.covariance(0, 0, 0);
+                for (Size k = 0; k < moments_.size(); ++k)
+                    problem_.addToDiscountAt(result.adjoint, moments_[k].at,
+                                             figure.adjoint.discount(k));
+                result.adjoint.sensitivities = std::move(figure.adjoint.sensitivities);
+                return result;
+            }
+
+          private:
+            Chain chainOnMoments() const {
+                Chain chain;
+                chain.drivers = {0};
+                for (std::uint32_t k = 0; k + 1 < moments_.size(); ++k)
+                    addExerciseLayer(chain, problem_.terms, {{k, k}}, Holding::GoesOn);
+                addPayoffLayer(chain, problem_.terms);
+                return chain;
+            }
+
+            GaussianWalk discountsOnMoments() const {
+                GaussianWalk discounts(1, 1, moments_.size());
+                for (Size k = 0; k < moments_.size(); ++k)
+                    discounts.discount(k) = problem_.discountAt(moments_[k].at);
+                return discounts;
+            }
+
+            const ExerciseProblem& problem_;
+            std::vector<Moment> moments_;
+            Chain chain_;
+            GaussianWalk discounts_;
+            PdeSolver solver_;
+        };
+
+        std::vector<Moment> momentsBeforeDividends(const ExerciseProblem& problem) {
+            std::vector<Moment> moments;
+            for (Position p : problem.corners())
+                if (problem.hasDividendAt(p))
+                    moments.push_back({p, p, Moment::Side::BeforeDividend});
+            if (!problem.hasDividendAt(problem.expiry()))
+                moments.push_back({problem.expiry(), 0.0});
+            return moments;
+        }
+
+        // Even in variance between the corners, and closer towards today, when the spot may be next
+        // to the boundary.
+        std::vector<Moment> momentsAt(const ExerciseProblem& problem, Size density) {
+            const std::vector<Position> ends = problem.corners();
+            const std::vector<Real>& pace = problem.diffusions.pace();
+            const Real life = valueAt(pace, ends.back()) - valueAt(pace, ends[0]);
+            const bool startsToday = problem.terms.firstStep == 0;
+            std::vector<Moment> moments;
+            if (!startsToday)
+                moments.push_back({ends[0], 0.0});
+            for (Size e = 1; e < ends.size(); ++e) {
+                const Real from = valueAt(pace, ends[e - 1]),
+                           length = valueAt(pace, ends[e]) - from;
+                const auto periods = Size(std::max(1.0, std::round(fewestDates * length / life)));
+                for (Real share : innerExerciseShares(
+                         periods, e == 1 && startsToday ? firstHalvings : 0, density))
+                    moments.push_back(
+                        {positionOf(pace, from + share * length, ends[e - 1], ends[e]), 0.0});
+                if (problem.hasDividendAt(ends[e]))
+                    moments.push_back({ends[e], 0.0, Moment::Side::BeforeDividend});
+                moments.push_back({ends[e], 0.0});
+            }
+            return moments;
+        }
+
+        class BermudansByPde final : public BermudanLimit {
+          public:
+            explicit BermudansByPde(const ExerciseProblem& problem)
+            : BermudanLimit(0.0), problem_(problem) {}
+
+            Real errorFloor(const Measured&) const override {
+                return limitRounding * problem_.size();
+            }
+
+            Real headroom() const override {
+                return std::min(std::pow(Real(mostDensity) / Real(density_), bermudanWorkPower),
+                                mostBytes / bermudan_->solver().bytesOn(bermudanLevel));
+            }
+
+          private:
+            Real layOut(Size density) override {
+                density_ = density;
+                if (density > mostDensity)
+                    return infinity;
+                const Real work = bermudan_.emplace(problem_, momentsAt(problem_, density))
+                                      .solver()
+                                      .workOn(bermudanLevel);
+                if (solved_ <= coarserLevels())
+                    problem_.requireWithinLimit(work);
+                return work;
+            }
+
+            Figure value() override {
+                const PdeSolver& solver = bermudan_->solver();
+                Figure figure =
+                    bermudan_->restated(solver.solve(bermudanLevel, problem_.request.greeks));
+                meshError_ *= meshErrorFall;
+                if (++solved_ == 2)
+                    meshError_ =
+                        meshCaution *
+                        std::fabs(solver.solve(measuringLevel, Request::Greeks::NotWanted).value -
+                                  figure.value);
+                return figure;
+            }
+
+            Real sweepError() const override { return meshError_ + errorFloor({}); }
+
+            const ExerciseProblem& problem_;
+            std::optional<Bermudan> bermudan_;
+            Size density_ = 1, solved_ = 0;
+            Real meshError_ = 0.0;
+        };
+
+        Outcome valueBeforeDividends(const ExerciseProblem& problem) {
+            constexpr std::uint64_t kind = 0;
+            const Request& request = problem.request;
+            const Bermudan bermudan(problem, momentsBeforeDividends(problem));
+            const Real scale = 2.0 * problem.size(); // the strike and the asset
+            const Goal goal = Goal::ofPrice(request, DefaultGoal::fixed(defaultPdeAim * scale))
+                                  .replaying(request, pdeSweep, kind);
+            PdeLevels levels(bermudan.solver(), request, scale);
+            const Size firstLevel = levels.firstLevelFor(goal, usualWorth * problem.size());
+            problem.requireWithinLimit(levels.workUpTo(firstLevel));
+            Refined refined = levels.refineFrom(firstLevel, goal);
+            refined.requireMet(request);
+            refined.result.best = bermudan.restated(std::move(refined.result.best));
+            for (Figure& errorGradient : refined.result.errorGradients)
+                errorGradient = bermudan.restated(std::move(errorGradient));
+            Outcome outcome(request);
+            refined.addTo(outcome, pdeSweep, kind);
+            return outcome;
+        }
+
+        Figure exercisedToday(const ExerciseProblem& problem) {
+            const Request& request = problem.request;
+            const Real price = problem.asset.spot * std::exp(request.spotShift(0)),
+                       gain = problem.terms.sign * (price - problem.terms.strike),
+                       discount = problem.discountAt(problem.first());
+            Figure figure{gain * discount, {}};
+            if (request.greeks == Request::Greeks::Wanted) {
+                figure.adjoint = request.walk.zeros();
+                figure.adjoint.sensitivities = problem.diffusions.zeroSensitivities();
+                figure.adjoint.mean(0, 0) = problem.terms.sign * price * discount;
+                figure.adjoint.covariance(0, 0, 0) = 0.5 * figure.adjoint.mean(0, 0);
+                problem.addToDiscountAt(figure.adjoint, problem.first(), gain);
+            }
+            return figure;
+        }
+
+        Outcome valueInTheLimit(const ExerciseProblem& problem) {
+            BermudansByPde bermudans(problem);
+            Refined refined = bermudans.refineFor(problem.request, problem.size());
+            const Real held = refined.result.best.value;
+            if (problem.terms.firstStep == 0)
+                if (Figure now = exercisedToday(problem);
+                    now.value > std::min(bermudans.finest(), held)) {
+                    const Real error = refined.result.error() + std::max(held - now.value, 0.0);
+                    refined.result = {std::move(now), {}, 0.0, error};
+                }
+            Outcome outcome(problem.request);
+            BermudanLimit::addTo(outcome, refined, problem.request);
+            return outcome;
+        }
+
+    }
+
+    Outcome valueAmericanByPde(const AmericanTerms& terms, const Request& request) {
+        const ExerciseProblem problem(terms, request);
+        return problem.isExercisedOnlyBeforeDividends() ? valueBeforeDividends(problem)
+                                                        : valueInTheLimit(problem);
+    }
+
+}

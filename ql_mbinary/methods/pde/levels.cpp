@@ -1,0 +1,117 @@
+#include <ql_mbinary/methods/pde/levels.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // The finest level to start on, and to end on.
+        constexpr Size finestFirstLevel = 12, finestLevel = 24;
+        // Of the terms, on the first level that can be measured, and its fall on each one after.
+        constexpr Real usualError = 2e-8, usualFall = 0.2;
+        // All the levels compared may agree by luck, so at least this share of that is reported.
+        constexpr Real leastShare = 0.4;
+        // The error over the differences from one, two and three levels back, as measured.
+        constexpr std::array<Real, 3> steadyCautions{1.0, 0.15, 0.0},
+            erraticCautions{2.0, 1.0, 0.4};
+        // Derivatives at a point settle less steadily than the value, and get this much more.
+        constexpr Real moreOnGreeks = 1.5;
+        // Of the terms, for each level.
+        constexpr Real roundingPerLevel = 2e-13;
+        // Of the terms. An error below this that rises is rounding, which finer levels add to.
+        constexpr Real nearRounding = 1e-10;
+        // A level takes about 1.75 times the work of the one before.
+        constexpr Real orderInWork = 3.0;
+        // The levels that measure one cost about as much again.
+        constexpr Real withCoarserLevels = 2.0;
+
+        bool growsInLumps(const Diffusion& asset) {
+            // Changes from day to day, over the whole growth; and what rounding may leave of them.
+            constexpr Real lumpyShare = 0.1, noise = 1e-9;
+            Real growth = 0.0, lumps = 0.0;
+            for (Size k = 3; k < asset.knots(); ++k) {
+                const Real now = asset.growth[k] - asset.growth[k - 1];
+                growth += std::fabs(now);
+                lumps += asset.clock[k] > asset.clock[k - 1]
+                             ? std::fabs(now - asset.growth[k - 1] + asset.growth[k - 2])
+                             : std::fabs(now);
+            }
+            return lumps > lumpyShare * growth + noise;
+        }
+
+    }
+
+    PdeLevels::PdeLevels(const PdeSolver& solver, const Request& request, Real scale)
+    : solver_(solver), request_(request), scale_(scale),
+      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps(solver.problem().asset)) {}
+
+    Real PdeLevels::usualErrorOn(Size level) const {
+        return usualError * scale_ * std::pow(usualFall, Real(level) - Real(levelsCompared()));
+    }
+
+    Real PdeLevels::workUpTo(Size level) const {
+        return withCoarserLevels * solver_.workOn(level);
+    }
+
+    Size PdeLevels::firstLevelFor(const Goal& goal, Real guess) const {
+        if (goal.fixedLevel())
+            return *goal.fixedLevel();
+        // Beyond the work of a default price, the driver's forecast decides on each level.
+        const Real aim = goal.allowedError(guess), work = std::min(goal.budget(), defaultWork);
+        Size level = levelsCompared();
+        while (usualErrorOn(level) > aim && level < finestFirstLevel && workUpTo(level + 1) <= work)
+            ++level;
+        return level;
+    }
+
+    Refined PdeLevels::refineFrom(Size firstLevel, const Goal& goal) {
+        firstLevel_ = firstLevel;
+        return refine(*this, request_.replay != nullptr ? goal.atLevel(firstLevel) : goal,
+                      firstLevel);
+    }
+
+    // Nothing asks for the error of a bumped value.
+    Size PdeLevels::coarserLevels() const {
+        return request_.replay == nullptr || request_.greeks == Request::Greeks::Wanted
+                   ? levelsCompared()
+                   : 0;
+    }
+
+    Real PdeLevels::order() const {
+        return orderInWork;
+    }
+
+    Real PdeLevels::prepare(Size level, Real) {
+        const bool isStuck = errors_.size() > 1 && errors_.back() < nearRounding * scale_ &&
+                             errors_.back() > errors_[errors_.size() - 2];
+        return isStuck || level > finestLevel ? infinity : solver_.workOn(level);
+    }
+
+    void PdeLevels::run(Size level) {
+        // Greeks that come with the first price are a drop-in's, and nothing asks for their errors.
+        const bool onlyMeasures = level < firstLevel_ && request_.replay == nullptr;
+        figures_.push_back(
+            solver_.solve(level, onlyMeasures ? Request::Greeks::NotWanted : request_.greeks));
+        level_ = level;
+        if (level >= firstLevel_)
+            errors_.push_back(estimate().error());
+    }
+
+    Measured PdeLevels::estimate() const {
+        const Size compared = std::min(coarserLevels(), figures_.size() - 1);
+        Measured result{figures_.back(),
+                        {},
+                        compared > 0 ? leastShare * usualErrorOn(level_) : 0.0,
+                        roundingPerLevel * scale_ * Real(level_ + 1)};
+        for (Size back = 1; back <= compared; ++back) {
+            Figure& difference = result.errorGradients.emplace_back(
+                figures_.back().less(figures_[figures_.size() - 1 - back],
+                                     (isErratic_ ? erraticCautions : steadyCautions)[back - 1]));
+            difference.adjoint.add(difference.adjoint, moreOnGreeks);
+        }
+        return result;
+    }
+
+}
