@@ -43,7 +43,7 @@ function(qlmbinary_warnings target)
     if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER 11)
         target_compile_options(${target} PRIVATE -Wno-stringop-overread -Wno-stringop-overflow)
     endif()
-    if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND QLMBINARY_BY_FOLDER)
+    if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
         # It takes an included source for a header, whose private types would differ between users.
         target_compile_options(${target} PRIVATE -Wno-subobject-linkage)
     endif()

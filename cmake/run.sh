@@ -122,13 +122,15 @@ conda)
     need ninja-build
     inside() { micromamba run --prefix "$prefix" "$@"; }
     extent=(-DQLMBINARY_ONLY_QUANTLIB_TESTS=OFF -DQLMBINARY_EXAMPLES=ON "-DCMAKE_CXX_FLAGS_RELEASE=-O3 -DNDEBUG")
+    targets=(all qlmbinary-benchmark)
     if [[ ${1:-} == quick ]]; then
         shift
+        targets=(all)
         extent=(-DQLMBINARY_ONLY_QUANTLIB_TESTS=ON -DQLMBINARY_EXAMPLES=OFF "-DCMAKE_CXX_FLAGS_RELEASE=-O2 -DNDEBUG")
     fi
     inside cmake -S . -B build-conda -G Ninja -DCMAKE_PREFIX_PATH="$prefix" -Werror=dev "${extent[@]}" \
         -DQLMBINARY_WERROR="${QLMBINARY_WERROR:-OFF}"
-    inside cmake --build build-conda --parallel "$(nproc)"
+    inside cmake --build build-conda --parallel "$(nproc)" --target "${targets[@]}"
     inside ctest --test-dir build-conda --output-on-failure --no-tests=error --parallel "$(nproc)" "$@"
     ;;
 sanitize)

@@ -3,7 +3,7 @@
 import asyncio
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from typing import Any
 
@@ -16,6 +16,14 @@ _RECONNECTION_POLL_SECONDS = 0.1  # as often as the client tries
 
 class ClusterGone(Error):
     """No more tasks will finish."""
+
+
+async def _uncancelled(fetch: Awaitable[Any]) -> Any:
+    """The client fetches several results at once, so to cancel one fetch would lose the others."""
+    running = asyncio.ensure_future(fetch)
+    # A failure that no one has read would be logged.
+    running.add_done_callback(lambda done: done.cancelled() or done.exception())
+    return await asyncio.shield(running)
 
 
 class DaskTasks:
@@ -65,8 +73,7 @@ class DaskTasks:
             self._require_open()
             task = self._client.submit(function, self._on_cluster(shared), own, pure=False)
             try:
-                # The client fetches several results at once, so no fetch may be cancelled.
-                return await asyncio.shield(self._client.gather(task, asynchronous=True))
+                return await _uncancelled(self._client.gather(task, asynchronous=True))
             except Exception:
                 if not task.cancelled():
                     raise

@@ -3,6 +3,7 @@ import os
 import signal
 import weakref
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,7 +35,12 @@ OPTIONS = dict(tolerance=0.05, greeks=["deltas", "rho"], fixings={day(-2): 7}, p
 def client():
     options = dict(n_workers=2, threads_per_worker=1, dashboard_address=None, silence_logs=50)
     options["scheduler_kwargs"] = {"allowed_failures": 1}
-    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as connected:
+    with (
+        # Otherwise a worker is given up for lost if it is away again 15 seconds after it last left.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster) as connected,
+    ):
         yield connected
 
 
@@ -169,6 +175,17 @@ def test_a_restart_midway_costs_no_price(client, market):
     frame = mb.price_book(restarting(), market, client=client, progress=False)
     assert list(frame.value) == pytest.approx([call_value(80 + k / 10) for k in range(400)])
     client.wait_for_workers(2)
+
+
+def test_a_book_that_is_left_early_leaves_the_client_usable(client, market):
+    def interrupted():
+        yield from (call(80 + k) for k in range(20))
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        mb.price_book(interrupted(), market, client=client, progress=False)
+    frame = mb.price_book([call()], market, client=client, progress=False)
+    assert frame.value[0] == pytest.approx(call_value())
 
 
 def local_cluster():
