@@ -182,6 +182,25 @@ BOOST_AUTO_TEST_CASE(greeksByBothMethods) {
     }
 }
 
+// A constant local volatility takes the PDE, where a flat one takes the boundary's equation.
+BOOST_AUTO_TEST_CASE(greeksByThePde) {
+    for (Real spot : {100.0, 60.0}) {
+        const Market market = oneAsset(spot, 0.25, 0.01, 0.06);
+        const VanillaOption put = american(Option::Put, 104.0, 270);
+        const VanillaOption flat = with<MBinaryVanillaEngine>(put, market.market()),
+                            local = with<MBinaryVanillaEngine>(
+                                put, market.market().withLocalVolatility(),
+                                Tolerance::absolute(1e-4));
+        BOOST_CHECK_EQUAL(priced(local).method, "limit of Bermudans");
+        checkPrice("value", priced(local), flat.NPV(), 1e-4, flat.errorEstimate());
+        checkNear("delta", local.delta(), flat.delta(), 1e-5);
+        checkNear("gamma", local.gamma(), flat.gamma(), 1e-5);
+        checkNear("vega", local.vega(), flat.vega(), 2e-3);
+        checkNear("rho", local.rho(), flat.rho(), 2e-3);
+        checkNear("dividend rho", local.dividendRho(), flat.dividendRho(), 2e-3);
+    }
+}
+
 // The drift carries the price away within hours, so the put is the perpetual one.
 BOOST_AUTO_TEST_CASE(atATinyVolatility) {
     const Real slope = 0.03 / 1e-6 - 0.5, power = slope + std::sqrt(slope * slope + 0.1 / 1e-6);

@@ -12,7 +12,7 @@ namespace QLMBinary::detail {
         constexpr Size todayHalvings = 7;
         // The bias has smaller terms than the two that are removed, as measured.
         constexpr Real shareOfBias = 0.003;
-        // Extrapolation magnifies the sweeps' own errors by less than this.
+        // Extrapolation magnifies the sweeps' own errors.
         constexpr Real magnification = 10.0;
 
         Growth growthOf(const AmericanTerms& terms, const GaussianWalk& walk) {

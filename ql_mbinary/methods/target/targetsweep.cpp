@@ -157,7 +157,7 @@ namespace QLMBinary::detail {
 
         // Each level interpolates this much better than the last, whose gap to it bounds its error.
         constexpr Real accuracyPerLevel = 0.03, finestAccuracy = 1e-13;
-        // That takes about twice the work.
+        // The work grows far more slowly. Too high an order only delays a refusal.
         constexpr Real targetOrder = 6.0;
         // The first accuracy: so many times the aim, within two limits; or with no aim.
         constexpr Real accuracyPerAim = 1000.0, finestFirst = 1e-9, coarsestFirst = 1e-3,
