@@ -7,6 +7,12 @@
 
 namespace Fixtures {
 
+    const char* nameOf(Greek greek) {
+        constexpr std::array<const char*, GreekCount> names{
+            "delta", "gamma", "cross gamma", "vega", "dividend rho", "correlation", "rho", "theta"};
+        return names[greek];
+    }
+
     // Richardson's differences at two steps, which also bound their error. No bump moves the
     // walk by more than a small share of its distance from a barrier, or of its deviation by
     // the first date.
@@ -40,7 +46,7 @@ namespace Fixtures {
         const Long carry = 0.1L * share * market.volatilities[0];
         Trial trial{found.priced, Real(value), Real(noise)};
         const auto add = [&](Greek greek, const Estimate& reference) {
-            trial.greeks.emplace_back(found.greeks[greek], reference);
+            trial.greeks.push_back({nameOf(greek), found.greeks[greek], reference});
         };
         add(Delta, delta);
         add(Gamma, gamma);
@@ -69,10 +75,14 @@ namespace Fixtures {
         return trial;
     }
 
-    Trial judgedByFiner(const WithGreeks& found, const WithGreeks& finer) {
+    Trial judgedByLibrary(const WithGreeks& found, const Market& market, const Contract& contract) {
+        const WithGreeks finer =
+            finelyEnoughFor(found.priced.error, [&](const Tolerance& tolerance) {
+                return valueBy(By::AnyMethod, market, contract, tolerance);
+            });
         Trial trial{found.priced, finer.priced.value, finer.priced.error};
         for (Size g = 0; g < GreekCount; ++g)
-            trial.greeks.emplace_back(found.greeks[g], finer.greeks[g]);
+            trial.greeks.push_back({nameOf(Greek(g)), found.greeks[g], finer.greeks[g]});
         return trial;
     }
 

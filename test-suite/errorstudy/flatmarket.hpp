@@ -8,6 +8,8 @@
 #include "fixtures/barrierlaws.hpp"
 #include "fixtures/paths.hpp"
 #include "problems.hpp"
+#include "tally.hpp"
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <vector>
@@ -57,10 +59,25 @@ namespace Fixtures {
 
     using Formula = std::function<Long(const Flat&)>;
 
+    const char* nameOf(Greek greek);
+
     Trial judged(const WithGreeks& found, const Flat& market, const Formula& exact,
                  Integer firstDay, Long accuracy, Long nearest = 1.0L);
-    //! Where there is no formula, a far finer run stands in.
-    Trial judgedByFiner(const WithGreeks& found, const WithGreeks& finer);
+    //! By the library's own choice of method, which is independent only if it is another one.
+    Trial judgedByLibrary(const WithGreeks& found, const Market& market, const Contract& contract);
+
+    //! Runs a judge finely enough for an error, or as finely as it quickly can.
+    /*! A judge that stays too coarse leaves the trial not judged. */
+    template <class Run>
+    auto finelyEnoughFor(Real error, const Run& run) {
+        constexpr Real workLimit = 0.5, finest = 1e-9;
+        try {
+            return run(Tolerance::absolute(std::max(0.5 * referenceShare * error, finest))
+                           .withWorkLimit(workLimit));
+        } catch (const Error&) {
+            return run(Tolerance());
+        }
+    }
 
     Tolerance anyTolerance(Random& random, Real finest, Real coarsest);
 

@@ -24,16 +24,36 @@ namespace Fixtures {
                 max(fixing(0, day(days)) - quantity * (isExchange ? fixing(1, day(days)) : 100.0),
                     0.0),
                 day(days));
-            const auto exact = [=](const Flat& m) {
-                const Long t = m.years(days), a = m.volatilities[0],
-                           b = isExchange ? m.volatilities[1] : 0.0L;
-                return black(Option::Call, m.spots[0] * std::exp(-m.yields[0] * t),
-                             quantity * (isExchange ? m.spots[1] * std::exp(-m.yields[1] * t)
-                                                    : 100.0L * m.discount(days)),
-                             std::sqrt((a * a + b * b - 2.0L * m.correlation * a * b) * t));
+            const WithGreeks found = valueBy(By::AnyMethod, market.market(), contract, {});
+
+            const Long t = market.years(days), a = market.volatilities[0],
+                       b = isExchange ? market.volatilities[1] : 0.0L,
+                       givenYield = isExchange ? market.yields[1] : market.rate,
+                       received = 100.0L * std::exp(-market.yields[0] * t),
+                       given = 100.0L * quantity * std::exp(-givenYield * t),
+                       variance = a * a + b * b - 2.0L * market.correlation * a * b,
+                       deviation = std::sqrt(variance * t),
+                       score = std::log(received / given) / deviation + 0.5L * deviation;
+            // The two terms of the value, and its derivative in the total variance.
+            const Long first = received * normalBetween(-HUGE_VALL, score),
+                       second = given * normalBetween(-HUGE_VALL, score - deviation),
+                       inVariance = 0.5L * received * std::exp(-0.5L * score * score) /
+                                    (deviation * std::sqrt(2.0L * std::acos(-1.0L)));
+            Trial trial{found.priced, Real(first - second)};
+            const auto add = [&](Greek greek, Long exact) {
+                trial.greeks.push_back({nameOf(greek), found.greeks[greek], {Real(exact), 0.0}});
             };
-            return judged(valueBy(By::AnyMethod, market.market(), contract, {}), market, exact,
-                          days, 1e-17L);
+            add(Delta, first / 100.0L);
+            add(Gamma, 2.0L * inVariance / 1e4L);
+            add(Vega, 2.0L * (a - market.correlation * b) * t * inVariance);
+            add(DividendRho, -t * first);
+            add(Rho, isExchange ? 0.0L : t * second);
+            add(Theta, market.yields[0] * first - givenYield * second - variance * inVariance);
+            if (isExchange) {
+                add(CrossGamma, -2.0L * inVariance / 1e4L);
+                add(Correlation, -2.0L * a * b * t * inVariance);
+            }
+            return trial;
         }
 
         // All but the last asset stay above levels on some dates, and the last is paid.
@@ -168,8 +188,10 @@ namespace Fixtures {
             return wedge(random, By::ThinnedPaths, tolerance);
         }
 
-        // A note on two assets, watched on calendar or business days, with its spots anywhere.
-        Trial note(Random& random, By method, Real finest, Real coarsest) {
+        enum class SecondAsset { Matters, NeverWorst };
+
+        // A note on two assets, monitored on calendar or business days, with its spots anywhere.
+        Trial note(Random& random, By method, SecondAsset second, Real finest, Real coarsest) {
             Flat market(random, 2);
             const Integer count = random.integer(2, 6), gap = random.integer(150, 330) / count;
             const Real spread = Real(market.motion(0, count * gap).deviation),
@@ -194,57 +216,98 @@ namespace Fixtures {
                 spot = random.chance(0.6)
                            ? spot
                            : spot * knockIn * std::exp(spread * random.scale(0.01, 1.0));
+            const Underlying first = performance(0, 100.0);
+            const bool isRemote = second == SecondAsset::NeverWorst;
             const Contract contract =
-                autocallable(worstOf({performance(0, 100.0), performance(1, 100.0)}), terms);
+                autocallable(worstOf({first, performance(1, isRemote ? 1e-6 : 100.0)}), terms);
             const Tolerance tolerance = Tolerance::absolute(random.scale(finest, coarsest));
-            return judgedByFiner(
-                valueBy(method, market.market(), contract, tolerance),
-                valueBy(By::AnyMethod, market.market(), contract,
-                        Tolerance::absolute(finest * (method == By::AnyMethod ? 0.1 : 0.003))));
+            return judgedByLibrary(valueBy(method, market.market(), contract, tolerance),
+                                   market.market(),
+                                   isRemote ? autocallable(first, terms) : contract);
         }
 
         Trial sweptNote(Random& random) {
-            return note(random, By::AnyMethod, 1e-4, 3e-3);
+            return note(random, By::AnyMethod, SecondAsset::Matters, 1e-4, 3e-3);
+        }
+
+        Trial sweptNoteOnOne(Random& random) {
+            return note(random, By::AnyMethod, SecondAsset::NeverWorst, 1e-4, 3e-3);
         }
 
         Trial sampledNote(Random& random) {
-            return note(random, By::ThinnedPaths, 2e-2, 0.2);
+            return note(random, By::ThinnedPaths, SecondAsset::Matters, 2e-2, 0.2);
         }
 
-        // On the best or worst of two, or on a product, which is one asset to the line sweep.
-        Trial choices(Random& random) {
-            const Size kind = random.integer(0, 2);
-            Flat market(random, kind == 2 ? random.integer(2, 3) : 2);
-            if (random.chance(0.3))
-                std::fill(market.volatilities.begin(), market.volatilities.end(),
-                          market.volatilities[0]);
-            const Size last = market.spots.size() - 1;
-            const auto count = random.integer(2, 9), gap = Integer(random.scale(10.0, 150.0));
-            const Option::Type type = random.chance(0.5) ? Option::Call : Option::Put;
-            const Real strike = market.away(0, count * gap, random.between(-0.7, 0.7));
-            const Tolerance tolerance = anyTolerance(random, last > 1 ? 1e-3 : 2e-4, 1e-2);
-            const auto contractOn = [&](const Underlying& x) {
-                return bermudan(type, x, strike, every(count, gap));
-            };
-            if (kind < 2) {
-                const Contract contract =
-                    contractOn(kind == 0 ? bestOf(firstAssets(2)) : worstOf(firstAssets(2)));
-                return judgedByFiner(
-                    valueBy(By::AnyMethod, market.market(), contract, tolerance),
-                    valueBy(By::AnyMethod, market.market(), contract, Tolerance::absolute(2e-5)));
+        //! The market, dates and tolerance of a Bermudan option on several assets.
+        struct SeveralAssetBermudan {
+            SeveralAssetBermudan(Random& random, Size size) : market(random, size) {
+                if (random.chance(0.3))
+                    std::fill(market.volatilities.begin(), market.volatilities.end(),
+                              market.volatilities[0]);
+                const auto count = random.integer(2, 9), gap = Integer(random.scale(10.0, 150.0));
+                dates = every(count, gap);
+                type = random.chance(0.5) ? Option::Call : Option::Put;
+                strike = market.away(0, count * gap, random.between(-0.7, 0.7));
+                tolerance = anyTolerance(random, size > 2 ? 1e-3 : 5e-5, 1e-2);
             }
+            Contract on(const Underlying& level) const {
+                return bermudan(type, level, strike, dates);
+            }
+
+            Flat market;
+            std::vector<Date> dates;
+            Option::Type type;
+            Real strike;
+            Tolerance tolerance;
+        };
+
+        Trial rainbowChoices(Random& random) {
+            const SeveralAssetBermudan option(random, 2);
+            const Market market = option.market.market();
+            const Contract contract =
+                option.on(random.chance(0.5) ? bestOf(firstAssets(2)) : worstOf(firstAssets(2)));
+            return judgedByLibrary(valueBy(By::AnyMethod, market, contract, option.tolerance),
+                                   market, contract);
+        }
+
+        // The geometric mean of two lognormal assets is one.
+        Trial choicesOnAProduct(Random& random) {
+            const SeveralAssetBermudan option(random, random.integer(2, 3));
+            const Flat& market = option.market;
+            const Size last = market.spots.size() - 1;
             const auto mean = [last](const Date& date) {
                 return pow(fixing(0, date) * fixing(last, date), 0.5);
             };
-            const Contract remote = when(fixing(last - 1, day(gap)) > 1.0, contractOn(mean));
+            const Contract remote = when(fixing(last - 1, option.dates[0]) > 1.0, option.on(mean));
             const Long a = market.volatilities[0], b = market.volatilities[last],
                        variance = 0.25L * (a * a + b * b + 2.0L * market.correlation * a * b);
             const Long yield = 0.5L * (market.yields[0] + market.yields[last]) +
                                0.25L * (a * a + b * b) - 0.5L * variance;
             const Priced exact =
                 oneAsset(100.0, Real(std::sqrt(variance)), Real(yield), Real(market.rate))
-                    .price(contractOn(asset(0)));
-            return {market.market().price(remote, tolerance), exact.value, exact.error};
+                    .price(option.on(asset(0)));
+            return {market.market().price(remote, option.tolerance), exact.value, exact.error};
+        }
+
+        // In units of the second asset, the best or worst of two with no strike is on one asset.
+        Trial choicesOnARatio(Random& random) {
+            const SeveralAssetBermudan option(random, 2);
+            const Flat& market = option.market;
+            const auto on = [&](const Underlying& first, const Underlying& second) {
+                const Underlying level = option.type == Option::Call ? bestOf({first, second})
+                                                                     : worstOf({first, second});
+                Contract rest = pay(level(option.dates.back()), option.dates.back());
+                for (auto date = option.dates.rbegin() + 1; date != option.dates.rend(); ++date)
+                    rest = choose(*date, {rest, pay(level(*date), *date)});
+                return rest;
+            };
+            const Long a = market.volatilities[0], b = market.volatilities[1];
+            const Priced exact =
+                oneAsset(100.0, Real(std::sqrt(a * a + b * b - 2.0L * market.correlation * a * b)),
+                         Real(market.yields[0]), Real(market.yields[1]))
+                    .price(on(asset(0), [](const Date&) { return Amount(100.0); }));
+            const Contract remote = when(fixing(0, option.dates[0]) > 1.0, on(asset(0), asset(1)));
+            return {market.market().price(remote, option.tolerance), exact.value, exact.error};
         }
 
         // The best of some payments on one date has a closed form, whatever their kinks and jumps.
@@ -275,12 +338,10 @@ namespace Fixtures {
             const Condition reached =
                 fixing(1, day(random.integer(days / 4, days))) > 0.9 * level();
             const Tolerance tolerance =
-                Tolerance::absolute(random.scale(market.spots.size() > 2 ? 1e-3 : 1e-4, 1e-2));
-            return judgedByFiner(valueBy(By::AnyMethod, market.market(),
-                                         when(reached, choose(date, alternatives)), tolerance),
-                                 valueBy(By::AnyMethod, market.market(),
-                                         when(reached, pay(best, date)),
-                                         Tolerance::absolute(1e-7)));
+                Tolerance::absolute(random.scale(market.spots.size() > 2 ? 1e-3 : 2e-5, 1e-2));
+            return judgedByLibrary(valueBy(By::AnyMethod, market.market(),
+                                           when(reached, choose(date, alternatives)), tolerance),
+                                   market.market(), when(reached, pay(best, date)));
         }
 
         // On long expiries, QuantLib's high-precision scheme is off by 3e-6, so a finer one judges.
@@ -294,32 +355,40 @@ namespace Fixtures {
                                        market.away(0, days, random.between(-1.8, 1.8))),
                                  ext::make_shared<AmericanExercise>(day(0), day(days)));
             const Process process = market.market().processes[0];
-            const Real exact = std::max(
-                with<QdFpAmericanEngine>(
-                    option, process, ext::make_shared<QdFpTanhSinhIterationScheme>(30, 60, 1e-12))
-                    .NPV(),
-                (*option.payoff())(100.0));
+            const auto onScheme = [&](Size iterations, Size nodes) {
+                return std::max(
+                    with<QdFpAmericanEngine>(
+                        option, process,
+                        ext::make_shared<QdFpTanhSinhIterationScheme>(iterations, nodes, 1e-12))
+                        .NPV(),
+                    (*option.payoff())(100.0));
+            };
+            const Real exact = onScheme(30, 60);
             return {priced(with<MBinaryVanillaEngine>(
                         option, isSloped ? disguised(process) : process,
                         random.chance(0.5) ? Tolerance()
                                            : Tolerance::absolute(random.scale(1e-5, 1e-3)))),
-                    exact, 3e-7};
+                    exact, std::fabs(exact - onScheme(20, 40)) + 1e-12};
         }
 
     }
 
     std::vector<Family> greekFamilies() {
-        return {{"european", 2, european},
-                {"dates", 5, sweptOnDates},
-                {"sampled dates", 3, sampledOnDates},
-                {"throughout", 4, oneAssetThroughout},
-                {"wedge", 3, sweptWedge},
-                {"sampled wedge", 2, sampledWedge},
-                {"daily", 3, sweptNote},
-                {"sampled daily", 2, sampledNote},
-                {"rainbow choices", 3, choices},
-                {"one choice", 3, oneChoice},
-                {"american", 5, american}};
+        return {
+            {"european", "a formula", 2, european},
+            {"dates", "a plain quadrature", 5, sweptOnDates},
+            {"sampled dates", "a plain quadrature", 3, sampledOnDates},
+            {"throughout", "a formula", 4, oneAssetThroughout},
+            {"wedge", "a series", 3, sweptWedge},
+            {"sampled wedge", "a series", 2, sampledWedge},
+            {"daily", noIndependentJudge, 1, sweptNote},
+            {"daily on one", "the line sweep, on the one asset that matters", 2, sweptNoteOnOne},
+            {"sampled daily", "the grid sweep", 2, sampledNote},
+            {"rainbow choices", noIndependentJudge, 1, rainbowChoices},
+            {"product choices", "the line sweep, on the product", 2, choicesOnAProduct},
+            {"ratio choices", "the line sweep, on the ratio", 2, choicesOnARatio},
+            {"one choice", "the closed form", 3, oneChoice},
+            {"american", "QuantLib's QdFpAmericanEngine", 5, american}};
     }
 
 }

@@ -1,129 +1,180 @@
-// Problems under local volatility and dividends.
-#include "../fixtures/desknotes.hpp"
-#include "../fixtures/localmarkets.hpp"
+// Problems under local volatility, where another law or another method gives the answer.
+#include "fixtures/desknotes.hpp"
 #include "flatmarket.hpp"
-#include "problems.hpp"
+#include "randomnote.hpp"
+#include <ql_mbinary/contracts/products/sums.hpp>
 #include <ql/pricingengines/vanilla/analyticcevengine.hpp>
+#include <algorithm>
+#include <cmath>
 
 namespace Fixtures {
 
     namespace {
 
-        Priced labelled(const Instrument& option) {
-            Priced result = priced(option);
-            result.method = "local " + result.method;
-            return result;
+        using Kind = RandomNote::Kind;
+
+        //! Priced finely enough to judge an error; for an error of zero, as by default.
+        MBinaryOption judgeOn(const BlackScholesMarket& market, const Contract& contract,
+                              Real error) {
+            const auto run = [&](const Tolerance& tolerance) {
+                MBinaryOption option = optionOn(market, contract, tolerance);
+                option.NPV();
+                return option;
+            };
+            return error > 0.0 ? finelyEnoughFor(error, run) : run({});
         }
 
         enum class Compared { SpotGreeks, AllGreeks };
 
         Trial against(const MBinaryOption& found, const MBinaryOption& exact, Compared compared) {
-            Trial trial{labelled(found), exact.NPV(), exact.errorEstimate()};
+            Trial trial{priced(found), exact.NPV(), exact.errorEstimate()};
             const GreekErrors own = found.greekErrors(), other = exact.greekErrors();
             const Size last = own.deltas.size() - 1;
             trial.greeks = {
-                {{found.deltas()[0], own.deltas[0]}, {exact.deltas()[0], other.deltas[0]}},
-                {{found.gammas()[0][last], own.gammas[0][last]},
+                {"theta", {found.theta(), own.theta}, {exact.theta(), other.theta}},
+                {"delta", {found.deltas()[0], own.deltas[0]}, {exact.deltas()[0], other.deltas[0]}},
+                {"gamma",
+                 {found.gammas()[0][last], own.gammas[0][last]},
                  {exact.gammas()[0][last], other.gammas[0][last]}}};
             if (last > 0)
-                trial.greeks.push_back({{found.correlationSensitivities()[0][last],
+                trial.greeks.push_back({"correlation",
+                                        {found.correlationSensitivities()[0][last],
                                          own.correlationSensitivities[0][last]},
                                         {exact.correlationSensitivities()[0][last],
                                          other.correlationSensitivities[0][last]}});
-            if (compared == Compared::AllGreeks)
-                trial.greeks.insert(
-                    trial.greeks.end(),
-                    {{{found.vegas()[0], own.vegas[0]}, {exact.vegas()[0], other.vegas[0]}},
-                     {{found.rho(), own.rho}, {exact.rho(), other.rho}}});
+            if (compared == Compared::AllGreeks) {
+                trial.greeks.push_back(
+                    {"vega", {found.vegas()[0], own.vegas[0]}, {exact.vegas()[0], other.vegas[0]}});
+                trial.greeks.push_back({"rho", {found.rho(), own.rho}, {exact.rho(), other.rho}});
+            }
             return trial;
         }
 
         //! The price of an asset on a date, as a contract reads it.
         using Prices = std::function<Amount(Size, const Date&)>;
 
-        //! On lognormal assets the same contract reads each price plus its shift.
-        Trial shifted(Random& random, Size size, const Tolerance& tolerance, const Tolerance& finer,
-                      const std::function<Contract(const Prices&)>& write) {
-            // A shift that grows moves the price at which the volatility vanishes, which a table
-            // reads less finely.
-            const bool isFine = tolerance.isExplicit() && tolerance.allowedError(0.0) < 3e-4;
-            const Real shift = random.between(0.0, 45.0), rate = random.between(-0.01, 0.07),
-                       growth = random.chance(0.5) || isFine ? 0.0 : random.between(-0.04, 0.05),
-                       correlation = random.between(size > 2 ? -0.2 : -0.7, 0.85);
-            std::vector<Asset> lognormal;
-            std::vector<Process> local;
-            for (Size i = 0; i < size; ++i) {
-                const Volatility volatility = random.scale(0.12, 0.55);
-                lognormal.emplace_back(100.0 - shift, volatility, rate - growth, rate);
-                local.push_back(
-                    shiftedLognormal(Asset(100.0, volatility, rate - growth, rate), shift));
-            }
-            return against(optionOn(Market::of(local, correlation).market().withLocalVolatility(),
-                                    write([](Size i, const Date& date) { return fixing(i, date); }),
-                                    tolerance),
-                           Market(lognormal, correlation)
-                               .option(write([=](Size i, const Date& date) {
-                                           return fixing(i, date) +
-                                                  shift * std::exp(growth * Real(date - day(0)) /
-                                                                   360.0);
-                                       }),
-                                       finer),
-                           Compared::SpotGreeks);
-        }
-
-        //! A note on the worst price, or a Bermudan put on it.
-        std::function<Contract(const Prices&)> anyNote(Random& random, Size size,
-                                                       Integer mostDates) {
-            const std::vector<Date> dates =
-                every(random.integer(1, mostDates), random.integer(20, 150));
-            const Real call = random.between(95.0, 110.0), barrier = random.between(60.0, 92.0);
-            const Integer kind = random.integer(0, size > 2 ? 1 : 2);
-            return [=](const Prices& prices) {
-                const auto worst = [&](const Date& date) {
-                    std::vector<Amount> all;
-                    all.reserve(size);
-                    for (Size i = 0; i < size; ++i)
-                        all.push_back(prices(i, date));
-                    return minOf(all);
-                };
-                Contract rest = kind == 2 ? Contract()
-                                          : pay(100.0 - indicator(worst(dates.back()) < barrier) *
-                                                            (100.0 - worst(dates.back())),
-                                                dates.back());
-                for (auto date = dates.rbegin() + (kind == 2 ? 0 : 1); date != dates.rend(); ++date)
-                    rest = kind == 2
-                               ? choose(*date, {rest, pay(call - worst(*date), *date)})
-                               : when(worst(*date) > barrier, pay(2.0, *date)) +
-                                     (kind == 0 ? when(worst(*date) > call, pay(100.0, *date), rest)
-                                                : -1.0 * choose(*date,
-                                                                {-1.0 * rest, pay(-100.0, *date)}));
-                return rest;
+        Underlying worstAmong(const Prices& prices, Size size) {
+            return [=](const Date& date) {
+                std::vector<Amount> all;
+                all.reserve(size);
+                for (Size i = 0; i < size; ++i)
+                    all.push_back(prices(i, date));
+                return minOf(all);
             };
         }
 
+        //! Assets that are lognormal but for a shift, which grows as their forwards do.
+        struct Shifted {
+            Shifted(Random& random, Size size, Real growth)
+            : shift(random.between(0.0, 45.0)), growth(growth) {
+                const Rate rate = random.between(-0.01, 0.07);
+                correlation = random.between(size > 2 ? -0.2 : -0.7, 0.85);
+                for (Size i = 0; i < size; ++i) {
+                    const Volatility volatility = random.scale(0.12, 0.55);
+                    lognormal.emplace_back(100.0 - shift, volatility, rate - growth, rate);
+                    local.push_back(
+                        shiftedLognormal(Asset(100.0, volatility, rate - growth, rate), shift));
+                }
+            }
+
+            BlackScholesMarket localMarket() const {
+                return Market::of(local, correlation).market().withLocalVolatility();
+            }
+            Market lognormalMarket() const { return Market(lognormal, correlation); }
+
+            Real shift, growth, correlation;
+            std::vector<Asset> lognormal;
+            std::vector<Process> local;
+        };
+
+        //! On lognormal assets the same contract reads each price plus its shift.
+        Trial shifted(Random& random, Size size, const Tolerance& tolerance,
+                      const std::function<Contract(const Prices&)>& write) {
+            const Shifted assets(random, size,
+                                 random.chance(0.5) ? 0.0 : random.between(-0.04, 0.05));
+            const MBinaryOption found = optionOn(assets.localMarket(), write(fixing), tolerance);
+            const MBinaryOption exact = judgeOn(
+                assets.lognormalMarket().market(), write([&](Size i, const Date& date) {
+                    return fixing(i, date) +
+                           assets.shift * std::exp(assets.growth * Real(date - day(0)) / 360.0);
+                }),
+                size == 1 ? 0.0 : found.errorEstimate());
+            Trial trial = against(found, exact, Compared::SpotGreeks);
+            // Theta holds the price, so the lognormal part falls as the shift grows. It also takes
+            // the first day's local variance, which is that at noon.
+            const Real part = 100.0 - assets.shift,
+                       atNoon = 100.0 - assets.shift * std::exp(assets.growth / 720.0);
+            Estimate& theta = trial.greeks.front().exact;
+            for (Size i = 0; i < size; ++i) {
+                theta.value -= assets.shift * assets.growth * exact.deltas()[i];
+                theta.error +=
+                    assets.shift * std::fabs(assets.growth) * exact.greekErrors().deltas[i];
+                for (Size j = 0; j < size; ++j)
+                    theta.value -= 0.5 * (i == j ? 1.0 : assets.correlation) *
+                                   assets.lognormal[i].volatility->value() *
+                                   assets.lognormal[j].volatility->value() *
+                                   (atNoon * atNoon - part * part) * exact.gammas()[i][j];
+            }
+            return trial;
+        }
+
+        Trial shiftedNote(Random& random, Size size, Integer mostDates,
+                          const Tolerance& tolerance) {
+            std::vector<Kind> kinds{Kind::Autocallable, Kind::Callable};
+            if (size < 3)
+                kinds.push_back(Kind::BermudanPut);
+            const RandomNote note(random, kinds, mostDates);
+            return shifted(random, size, tolerance, [&](const Prices& prices) {
+                return note.contract(worstAmong(prices, size));
+            });
+        }
+
         Trial shiftedOnALine(Random& random) {
-            const Tolerance tolerance = anyTolerance(random, 1e-6, 1e-2);
-            return shifted(random, 1, tolerance, {}, anyNote(random, 1, 16));
+            return shiftedNote(random, 1, 16, anyTolerance(random, 1e-6, 1e-2));
         }
 
         Trial shiftedOnAGrid(Random& random) {
             const Size size = random.chance(0.8) ? 2 : 3;
-            const Real error = random.scale(size == 2 ? 3e-4 : 3e-3, 2e-2);
-            return shifted(random, size, Tolerance::absolute(error),
-                           Tolerance::absolute(0.1 * error), anyNote(random, size, 6));
+            return shiftedNote(random, size, 6,
+                               Tolerance::absolute(random.scale(size == 2 ? 3e-4 : 3e-3, 2e-2)));
         }
 
-        Trial shiftedOnPaths(Random& random) {
-            const std::vector<Date> dates = every(random.integer(3, 12), random.integer(10, 90));
+        Trial shiftedAsian(Random& random) {
+            const Integer count = random.integer(3, 12);
+            const std::vector<Date> dates = every(count, random.integer(10, 90));
             const Real strike = random.between(85.0, 115.0), error = random.scale(3e-3, 3e-2);
             const bool isDigital = random.chance(0.4);
-            return shifted(random, 1, Tolerance::absolute(error), {}, [=](const Prices& prices) {
+            return shifted(random, 1, Tolerance::absolute(error), [=](const Prices& prices) {
                 Amount mean = 0.0;
                 for (const Date& date : dates)
                     mean = mean + prices(0, date) / Real(dates.size());
                 return pay(isDigital ? 10.0 * indicator(mean > strike) : max(mean - strike, 0.0),
                            dates.back());
             });
+        }
+
+        // With no smile, the local volatility is the lognormal law itself.
+        Trial volatileAsian(Random& random) {
+            const BlackScholesMarket market =
+                oneAsset(100.0, random.between(0.6, 1.5), 0.01, 0.03).market();
+            const Integer count = random.integer(4, 12);
+            const std::vector<Date> dates = every(count, random.integer(30, 90));
+            const Contract call =
+                arithmeticAveragePrice(Option::Call, asset(0), random.between(85.0, 115.0), dates);
+            return against(optionOn(market.withLocalVolatility(), call,
+                                    Tolerance::absolute(random.scale(5e-2, 0.3))),
+                           optionOn(market, call), Compared::AllGreeks);
+        }
+
+        // A shift that stands still cancels between the highest price and the last.
+        Trial shiftedLookback(Random& random) {
+            const Shifted assets(random, 1, 0.0);
+            const Date expiry = day(random.integer(30, 360));
+            const Contract put =
+                pay(continuousMaximum(0, day(0), expiry) - fixing(0, expiry), expiry);
+            return against(
+                optionOn(assets.localMarket(), put, Tolerance::absolute(random.scale(1e-2, 0.1))),
+                assets.lognormalMarket().option(put), Compared::SpotGreeks);
         }
 
         // With growth, CEV is the same law on another clock.
@@ -136,43 +187,89 @@ namespace Fixtures {
             const Real strike = 100.0 * std::exp(random.between(-2.0, 2.0) * sigma * std::sqrt(t));
             const Real exact = CEVCalculator(100.0, sigma * std::pow(100.0, power), 1.0 - power)
                                    .value(Option::Put, strike * std::exp(-growth * t), clock);
-            return {
-                labelled(optionOn(BlackScholesMarket(cev(Asset(100.0, sigma, 0.0, growth), power))
-                                      .withLocalVolatility(),
-                                  pay(max(strike - fixing(0, day(days)), 0.0), day(days)),
-                                  anyTolerance(random, 1e-6, 1e-2))),
-                exact, 1e-9};
+            return {priced(optionOn(BlackScholesMarket(cev(Asset(100.0, sigma, 0.0, growth), power))
+                                        .withLocalVolatility(),
+                                    pay(max(strike - fixing(0, day(days)), 0.0), day(days)),
+                                    anyTolerance(random, 1e-6, 1e-2))),
+                    exact, 1e-9};
         }
 
-        //! CEV, market-like or bumpy, and often with dividends.
+        //! Quarterly or yearly, and 1 to 4 a year.
+        std::vector<std::pair<Integer, Real>> anyDividends(Random& random) {
+            const Integer first = random.integer(1, 80), gap = random.chance(0.5) ? 91 : 364;
+            std::vector<std::pair<Integer, Real>> dividends;
+            for (Integer exDay = first; exDay < 800; exDay += gap)
+                dividends.emplace_back(exDay, random.between(1.0, 4.0) * gap / 364.0);
+            return dividends;
+        }
+
+        // Dupire's local volatility gives a vanilla its quote back, in every shifted market too.
+        Trial impliedVanilla(Random& random) {
+            const Volatility level = random.scale(0.15, 0.35);
+            const VolatilityFunction surface = marketLike(level, random.between(0.3, 1.0));
+            const auto days = Integer(random.scale(7.0, 750.0));
+            const Time t = days / 360.0;
+            const Real strike = 100.0 * std::exp(level * std::sqrt(t) * random.between(-2.0, 1.5));
+            std::vector<std::pair<Integer, Real>> dividends;
+            if (random.chance(0.6))
+                dividends = anyDividends(random);
+            const auto quote = [&](Long volatilityShift, Long rateShift) {
+                const Long rate = 0.04L + rateShift, growth = rate - 0.01L;
+                Long forward = 100.0L * std::exp(growth * t);
+                for (const auto& [exDay, cash] : dividends)
+                    forward -=
+                        exDay <= days ? cash * std::exp(growth * (days - exDay) / 360.0L) : 0.0L;
+                return std::exp(-rate * t) *
+                       black(Option::Put, forward, strike,
+                             (surface(t, strike) + volatilityShift) * std::sqrt(Long(t)));
+            };
+            const MBinaryOption option =
+                optionOn(BlackScholesMarket(withImpliedVolatility(
+                                                Asset(100.0, level, 0.01, 0.04).process, surface))
+                             .withDividends(0, cashDividends(dividends))
+                             .withLocalVolatility(),
+                         pay(max(strike - fixing(0, day(days)), 0.0), day(days)),
+                         Tolerance::absolute(random.scale(1e-3, 2e-2)));
+            const GreekErrors errors = option.greekErrors();
+            constexpr Long bump = 1e-6L;
+            constexpr Real bumpError = 1e-8;
+            return {
+                priced(option),
+                Real(quote(0.0L, 0.0L)),
+                0.0,
+                {{"vega",
+                  {option.vegas()[0], errors.vegas[0]},
+                  {Real((quote(bump, 0.0L) - quote(-bump, 0.0L)) / (2.0L * bump)), bumpError}},
+                 {"rho",
+                  {option.rho(), errors.rho},
+                  {Real((quote(0.0L, bump) - quote(0.0L, -bump)) / (2.0L * bump)), bumpError}}}};
+        }
+
+        //! Lognormal, CEV, market-like or bumpy, and often with dividends.
         BlackScholesMarket anyMarket(Random& random, Size size) {
             std::vector<Process> processes;
             const Integer kind = random.integer(0, 3);
             for (Size i = 0; i < size; ++i) {
                 const Asset asset(100.0, random.scale(0.15, 0.35), 0.01, 0.04);
                 const Volatility sigma = asset.volatility->value();
+                const Real bumps = random.between(0.02, 0.25);
                 processes.push_back(
                     kind == 0   ? asset.process
                     : kind == 1 ? cev(asset, random.between(0.2, 1.0))
-                    : kind == 2 ? withImpliedVolatility(asset.process,
-                                                        marketLike(sigma, random.between(0.3, 1.0)))
-                                : withLocalVolatility(
-                                      asset.process, bumpySurface(sigma, random.between(0.02, 0.25),
-                                                                  random.integer(1, 1000))));
+                    : kind == 2
+                        ? withImpliedVolatility(asset.process,
+                                                marketLike(sigma, random.between(0.3, 1.0)))
+                        : withLocalVolatility(asset.process,
+                                              bumpySurface(sigma, bumps, random.integer(1, 1000))));
             }
             BlackScholesMarket market = Market::of(processes, random.between(0.0, 0.8)).market();
-            for (Size i = 0; i < size && (kind == 0 || random.chance(0.6)); ++i) {
-                const Integer first = random.integer(1, 80), gap = random.chance(0.5) ? 91 : 364;
-                std::vector<std::pair<Integer, Real>> dividends;
-                for (Integer exDay = first; exDay < 800; exDay += gap)
-                    dividends.emplace_back(exDay, random.between(1.0, 4.0) * gap / 364.0);
-                market = market.withDividends(i, cashDividends(dividends));
-            }
+            for (Size i = 0; i < size && (kind == 0 || random.chance(0.6)); ++i)
+                market = market.withDividends(i, cashDividends(anyDividends(random)));
             return kind == 0 ? market : market.withLocalVolatility();
         }
 
         // A second asset that cannot matter sends the contract to the grid, and the line judges it.
-        Trial gridAgainstLine(Random& random) {
+        Trial gridAgainstLine(Random& random, DeskNote::KnockIn knockIn) {
             const BlackScholesMarket market = anyMarket(random, 2);
             const DeskNote note{"",
                                 1,
@@ -182,36 +279,61 @@ namespace Fixtures {
                                 1,
                                 random.chance(0.7) ? AutocallTerms::Caller::Level
                                                    : AutocallTerms::Caller::Issuer,
-                                DeskNote::KnockIn(random.chance(0.6) ? 0 : random.integer(1, 2)),
+                                knockIn,
                                 0.0,
                                 0.0};
-            const Real error =
-                random.scale(note.knockIn == DeskNote::KnockIn::AtMaturity ? 3e-3 : 1.5e-2, 5e-2);
-            return against(
-                optionOn(market,
-                         autocallable(worstOf({performance(0, 100.0), performance(1, 1e-12)}),
-                                      note.terms()),
-                         Tolerance::absolute(error)),
-                optionOn(market, note.contract(), Tolerance::absolute(0.2 * error)),
-                Compared::AllGreeks);
+            const MBinaryOption found = optionOn(
+                market,
+                autocallable(worstOf({performance(0, 100.0), performance(1, 1e-12)}), note.terms()),
+                Tolerance::absolute(random.scale(3e-3, 5e-2)));
+            return against(found, judgeOn(market, note.contract(), found.errorEstimate()),
+                           Compared::AllGreeks);
         }
 
-        Trial lineAgainstFiner(Random& random) {
-            const BlackScholesMarket market = anyMarket(random, 1);
-            const Contract contract =
-                anyNote(random, 1, 5)([](Size i, const Date& date) { return fixing(i, date); });
-            const Real error = random.scale(1e-3, 2e-2);
-            return against(optionOn(market, contract, Tolerance::absolute(error)),
-                           optionOn(market, contract, Tolerance::absolute(0.2 * error)),
+        Trial knockInAtMaturity(Random& random) {
+            return gridAgainstLine(random, DeskNote::KnockIn::AtMaturity);
+        }
+
+        Trial monitoredKnockIn(Random& random) {
+            return gridAgainstLine(random, random.chance(0.5) ? DeskNote::KnockIn::Daily
+                                                              : DeskNote::KnockIn::Continuously);
+        }
+
+        // With no smile, the local volatility is the lognormal law of the same variances.
+        Trial lumpyPair(Random& random) {
+            const RandomNote note(random, {Kind::Autocallable}, 6);
+            std::vector<Process> processes;
+            for (Size i = 0; i < 2; ++i) {
+                const Volatility sigma = random.scale(0.15, 0.4);
+                const Real move = random.between(0.03, 0.12), spot = random.between(70.0, 110.0);
+                processes.push_back(withVolatility(
+                    Asset(spot, sigma, 0.01, 0.03).process,
+                    withEarnings(sigma, move, random.integer(2, 90), note.days.back())));
+            }
+            const BlackScholesMarket market =
+                Market::of(processes, random.between(0.0, 0.8)).market();
+            const Contract contract = note.contract(worstOf(firstAssets(2)));
+            const MBinaryOption found = optionOn(market.withLocalVolatility(), contract,
+                                                 Tolerance::absolute(random.scale(3e-3, 5e-2)));
+            return against(found, judgeOn(market, contract, found.errorEstimate()),
                            Compared::AllGreeks);
         }
 
     }
 
     std::vector<Family> localFamilies() {
-        return {{"shifted line", 3, shiftedOnALine},  {"shifted grid", 3, shiftedOnAGrid},
-                {"shifted paths", 2, shiftedOnPaths}, {"cev", 3, cevVanilla},
-                {"local grid", 2, gridAgainstLine},   {"local line", 2, lineAgainstFiner}};
+        const char *lognormalGrid = "the same sweep or a closed form, on lognormal assets",
+                   *line = "the line sweep, on the one asset that matters";
+        return {{"shifted line", "the lognormal line sweep", 4, shiftedOnALine},
+                {"shifted grid", lognormalGrid, 3, shiftedOnAGrid},
+                {"shifted paths", "the lognormal average sweep", 6, shiftedAsian},
+                {"volatile paths", "the lognormal average sweep", 1, volatileAsian},
+                {"shifted lookback", "the lognormal line sweep", 1, shiftedLookback},
+                {"cev", "a formula", 3, cevVanilla},
+                {"implied line", "Black's formula", 3, impliedVanilla},
+                {"local grid", line, 2, knockInAtMaturity},
+                {"local monitored", line, 1, monitoredKnockIn},
+                {"lumpy pair", lognormalGrid, 1, lumpyPair}};
     }
 
 }

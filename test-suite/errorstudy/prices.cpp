@@ -273,7 +273,7 @@ namespace Fixtures {
                 worstOf({performance(0, first.spot), performance(1, second.spot)}), terms);
             const Priced swept = market.price(contract, Tolerance::absolute(1e-6));
             const Tolerance asked = Tolerance::absolute(random.scale(5e-3, 0.3));
-            return {priceOnPaths(market, contract, asked), swept.value};
+            return {priceOnPaths(market, contract, asked), swept.value, swept.error};
         }
 
         // The best or worst of assets that share one factor: given it, they are independent.
@@ -358,16 +358,16 @@ namespace Fixtures {
     }
 
     std::vector<Family> priceFamilies() {
-        return {{"asian", 3, asian},
-                {"barrier", 6, barrier},
-                {"choice", 4, choice},
-                {"lookback", 6, lookback},
-                {"corridors", 6, twoOrThreeAssets},
-                {"many", 5, manyAssets},
-                {"note", 4, note},
-                {"rainbow", 3, narrowRainbow},
-                {"swept", 5, sweptRainbow},
-                {"wide", 4, wideRainbow}};
+        return {{"asian", "a formula", 3, asian},
+                {"barrier", "a plain quadrature", 6, barrier},
+                {"choice", "a plain quadrature", 4, choice},
+                {"lookback", "Spitzer's identity", 6, lookback},
+                {"corridors", "a plain quadrature", 6, twoOrThreeAssets},
+                {"many", "a plain quadrature", 5, manyAssets},
+                {"note", "the grid sweep", 4, note},
+                {"rainbow", "a plain quadrature", 3, narrowRainbow},
+                {"swept", "a plain quadrature", 5, sweptRainbow},
+                {"wide", "a plain quadrature", 4, wideRainbow}};
     }
 
 }

@@ -2,7 +2,6 @@
 #include <ql_mbinary/math/multivariatenormal.hpp>
 #include <algorithm>
 #include <cmath>
-#include <string>
 #include <vector>
 
 namespace Fixtures {
@@ -10,7 +9,7 @@ namespace Fixtures {
     namespace {
 
         Trial trial(const char* method, const Estimate& found, Real exact) {
-            return {{found.value, found.error, std::string("probability: ") + method}, exact};
+            return {{found.value, found.error, method}, exact};
         }
 
         // Moves the box out along its first factor.
@@ -148,19 +147,19 @@ namespace Fixtures {
     }
 
     std::vector<Family> probabilityFamilies() {
-        return {{"bivariate", 3, bivariate},
-                {"trivariate", 4,
+        return {{"bivariate", "a plain quadrature", 3, bivariate},
+                {"trivariate", "a plain quadrature", 4,
                  [](Random& random) { return reduced(random, 3, "two and three dimensions"); }},
-                {"reduction", 6,
+                {"reduction", "a plain quadrature", 6,
                  [](Random& random) {
                      return reduced(random, random.integer(4, 5), "four and five dimensions");
                  }},
-                {"factor", 4, oneFactor},
-                {"markov", 4, markov},
-                {"general", 10, general},
-                {"led", 6, led},
-                {"certain", 3, nearOne},
-                {"singular", 4, singular}};
+                {"factor", "a plain quadrature", 4, oneFactor},
+                {"markov", "a plain quadrature", 4, markov},
+                {"general", "a plain quadrature", 10, general},
+                {"led", "a plain quadrature", 6, led},
+                {"certain", "a plain quadrature", 3, nearOne},
+                {"singular", "a plain quadrature", 4, singular}};
     }
 
 }

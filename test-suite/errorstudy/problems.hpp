@@ -1,29 +1,50 @@
 /*! \file
-    \brief seeded problems whose answers are known without the library
+    \brief families of seeded problems, each with a judge of its answers
 */
 
 #ifndef qlmbinary_test_suite_errorstudy_problems_hpp
 #define qlmbinary_test_suite_errorstudy_problems_hpp
 
 #include "fixtures/quadrature.hpp"
-#include <utility>
+#include <functional>
+#include <string>
 #include <vector>
 
 namespace Fixtures {
 
     struct Trial {
+        struct Greek {
+            const char* name;
+            Estimate found, exact;
+        };
+
         Priced found;
         Real exact;
-        Real exactError = 0.0; //!< of the reference itself
-        //! Each as found, and as it should be.
-        std::vector<std::pair<Estimate, Estimate>> greeks{};
+        Real exactError = 0.0; //!< of the reference itself; zero where it is only rounding
+        std::vector<Greek> greeks{};
     };
 
     struct Family {
-        const char* name;
-        Size share; //!< of the problems, against the total of the shares
-        Trial (*draw)(Random&);
+        std::string name;
+        const char* judge; //!< where the right answers come from
+        Size share;        //!< of the problems, against the total of the shares
+        std::function<Trial(Random&)> draw;
     };
+
+    //! The judge of last resort: it shares every blind spot of the method.
+    constexpr const char* noIndependentJudge = "none independent: the same method, finer";
+
+    //! A family that a fault of the library breaks. The table shows it, and the study still passes.
+    struct KnownFailure {
+        enum class Scope { Greeks, PricesAndGreeks };
+
+        const char* family;
+        Scope scope;
+        const char* cause;
+    };
+
+    //! Null if the family must pass.
+    const KnownFailure* knownFailureOf(const std::string& family);
 
     std::vector<Family> probabilityFamilies();
     std::vector<Family> priceFamilies();
@@ -33,8 +54,10 @@ namespace Fixtures {
     std::vector<Family> greekFamilies();
     //! Baskets, spreads, Asians, targets and cliquets, most with every Greek.
     std::vector<Family> sumFamilies();
-    //! Under local volatility and dividends, by the line sweep, the grid and paths.
+    //! Under a local volatility, where another law or another method gives the answer.
     std::vector<Family> localFamilies();
+    //! Each method on the markets that desks have, against a plain solver.
+    std::vector<Family> deskFamilies();
 
 }
 

@@ -275,10 +275,10 @@ namespace Fixtures {
     }
 
     std::vector<Family> slopedFamilies() {
-        return {{"pair", 5, correlatedPair},
-                {"three", 3, correlatedThree},
-                {"five", 3, correlatedFive},
-                {"choices", 5, manyChoices}};
+        return {{"pair", "a plain quadrature", 5, correlatedPair},
+                {"three", "a plain quadrature", 3, correlatedThree},
+                {"five", "a plain quadrature", 3, correlatedFive},
+                {"choices", "a plain quadrature", 5, manyChoices}};
     }
 
 }

@@ -3,8 +3,12 @@
 #include "fixtures/sums.hpp"
 #include "flatmarket.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
+#include <ql/math/fastfouriertransform.hpp>
+#include <ql/pricingengines/blackformula.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <complex>
 #include <functional>
 #include <utility>
 #include <vector>
@@ -86,23 +90,56 @@ namespace Fixtures {
             return ofTwo(random, By::Paths, Tolerance::absolute(random.scale(3e-2, 0.3)));
         }
 
-        // Against as fine a run as is quick.
         Trial againstFiner(const Market& market, const Contract& contract, Real tolerance,
                            By method = By::AnyMethod) {
-            const WithGreeks found =
-                valueBy(method, market, contract, Tolerance::absolute(tolerance));
-            for (Real share : {0.02, 0.15})
-                try {
-                    return judgedByFiner(
-                        found,
-                        valueBy(By::AnyMethod, market, contract,
-                                Tolerance::absolute(std::max(share * found.priced.error, 1e-7))
-                                    .withWorkLimit(0.3)));
-                } catch (const Error&) {
-                    continue;
-                }
-            return judgedByFiner(found, valueBy(By::AnyMethod, market, contract,
-                                                Tolerance::absolute(0.5 * tolerance)));
+            return judgedByLibrary(
+                valueBy(method, market, contract, Tolerance::absolute(tolerance)), market,
+                contract);
+        }
+
+        // Given the other two assets, a call on the first. The trapezoid rule takes those two.
+        Trial threeAssets(Random& random) {
+            const Flat flat(random, 3, lowestVolatility, highestVolatility);
+            Market market = flat.market();
+            market.correlation = randomFactorBox(random, 3, 3, 0.97).correlation();
+            const auto days = Integer(random.scale(30.0, 1000.0));
+            const std::vector<Real> weights{random.between(0.2, 0.6), random.between(0.1, 0.6),
+                                            random.between(0.1, 0.6) *
+                                                (random.chance(0.4) ? -1.0 : 1.0)};
+            const Real deviation = Real(flat.motion(0, days).deviation),
+                       strike = 100.0 * (weights[0] + weights[1] + weights[2] - 1.0) +
+                                anyStrike(random, 100.0, 0.5 * deviation);
+            const Real third = market.correlation[1][2], apart = std::sqrt(1.0 - third * third),
+                       onFirst = market.correlation[0][1],
+                       onSecond = (market.correlation[0][2] - third * onFirst) / apart,
+                       rest = deviation * std::sqrt(1.0 - onFirst * onFirst - onSecond * onSecond);
+            const std::array motions{flat.motion(0, days), flat.motion(1, days),
+                                     flat.motion(2, days)};
+            const auto term = [&](Size i, Real score) {
+                const Motion& x = motions[i];
+                return weights[i] * std::exp(Real(x.start + x.drift + x.deviation * score));
+            };
+            const auto valueAt = [&](Real step) {
+                const auto reach = Integer((7.5 + 2.0 * deviation) / step);
+                Long sum = 0.0L;
+                for (Integer i = -reach; i <= reach; ++i)
+                    for (Integer j = -reach; j <= reach; ++j) {
+                        const Real y = step * i, z = step * j,
+                                   forward = term(0, onFirst * y + onSecond * z) *
+                                             std::exp(0.5 * rest * rest),
+                                   left = strike - term(1, y) - term(2, third * y + apart * z);
+                        sum += std::exp(-0.5 * (y * y + z * z)) *
+                               (left <= 0.0 ? forward - left
+                                            : blackFormula(Option::Call, left, forward, rest));
+                    }
+                return Real(flat.discount(days) * sum * step * step / (2.0L * M_PI));
+            };
+            const Real finest = (weights[2] < 0.0 ? 5e-5 : 1e-5) *
+                                std::max(30.0 * deviation * deviation, 0.1),
+                       exact = valueAt(0.04);
+            return {market.price(basketCall(weights, strike, days),
+                                 Tolerance::absolute(random.scale(finest, 30.0 * finest))),
+                    exact, std::fabs(exact - valueAt(0.06)) + 1e-11};
         }
 
         // Correlations of either sign, from three factors.
@@ -137,16 +174,17 @@ namespace Fixtures {
         }
 
         // The density of the logarithm of the sum to come, over the last price, on Gauss-Legendre
-        // panels.
-        Long asianPut(const Flat& m, const std::vector<Integer>& days, Real strike) {
+        // panels. Given that, the mean is lognormal: the payoff takes its forward and deviation.
+        Long onAverage(const Flat& m, const std::vector<Long>& times,
+                       const std::function<Long(Long, Long)>& payoff) {
             std::vector<Node> masses{{-HUGE_VAL, 1.0}};
             const auto moveTo = [&](Size k) {
-                const Long years = m.years(days[k]) - (k > 0 ? m.years(days[k - 1]) : 0.0L),
+                const Long years = times[k] - (k > 0 ? times[k - 1] : 0.0L),
                            variance = years * m.volatilities[0] * m.volatilities[0];
                 return std::pair(Real((m.rate - m.yields[0]) * years - 0.5L * variance),
                                  Real(std::sqrt(variance)));
             };
-            for (Size k = days.size() - 1; k > 0; --k) {
+            for (Size k = times.size() - 1; k > 0; --k) {
                 const auto [drift, deviation] = moveTo(k);
                 Real lowest = HUGE_VAL, highest = -HUGE_VAL;
                 for (Node& mass : masses) {
@@ -167,14 +205,23 @@ namespace Fixtures {
                 }
                 masses = std::move(next);
             }
-            const Long forward = m.spots[0] * std::exp((m.rate - m.yields[0]) * m.years(days[0])) /
-                                 Long(days.size());
+            const Long forward =
+                m.spots[0] * std::exp((m.rate - m.yields[0]) * times[0]) / Long(times.size());
             Long value = 0.0L;
             for (const Node& mass : masses)
-                value +=
-                    mass.weight * black(Option::Put, forward * (1.0L + std::exp(Long(mass.point))),
-                                        strike, m.motion(0, days[0]).deviation);
-            return m.discount(days.back()) * value;
+                value += mass.weight * payoff(forward * (1.0L + std::exp(Long(mass.point))),
+                                              m.volatilities[0] * std::sqrt(times[0]));
+            return value;
+        }
+
+        Long asianPut(const Flat& m, const std::vector<Integer>& days, Real strike) {
+            std::vector<Long> times;
+            times.reserve(days.size());
+            for (Integer d : days)
+                times.push_back(m.years(d));
+            return m.discount(days.back()) * onAverage(m, times, [=](Long forward, Long deviation) {
+                       return black(Option::Put, forward, strike, deviation);
+                   });
         }
 
         Trial asian(Random& random) {
@@ -198,38 +245,57 @@ namespace Fixtures {
                           : judged(found, market, exact, days[0], 1e-14L);
         }
 
-        // Against the same average on daily steps, which shares no grid with it.
+        // Fixings at the middles of equal periods are a Strang splitting, whose error has even
+        // powers of the period alone. Romberg's table removes them.
+        Estimate onContinuousAverage(const Flat& m, Integer days,
+                                     const std::function<Long(Long, Long)>& payoff) {
+            const std::vector<Integer> counts{4, 6, 8, 12, 16, 24, 32};
+            std::vector<Long> table;
+            Long before = 0.0L;
+            for (Integer count : counts) {
+                std::vector<Long> times(count);
+                for (Integer k = 0; k < count; ++k)
+                    times[k] = m.years(days) * (k + 0.5L) / count;
+                before = table.empty() ? 0.0L : table[0];
+                table.push_back(m.discount(days) * onAverage(m, times, payoff));
+                for (Size i = table.size() - 1; i-- > 0;)
+                    table[i] = table[i + 1] + (table[i + 1] - table[i]) /
+                                                  (std::pow(Long(count) / counts[i], 2) - 1.0L);
+            }
+            return {Real(table[0]), Real(std::fabs(table[0] - before)) + 1e-11};
+        }
+
         Trial continuousAsian(Random& random) {
             const Flat market(random, 1, lowestVolatility, highestVolatility);
             const auto days = Integer(random.scale(5.0, 700.0));
             const Real strike =
                 anyStrike(random, 100.0, 0.6 * Real(market.motion(0, days).deviation));
+            const bool isCall = random.chance(0.7);
             const ContinuousAveragingAsianOption option(
                 Average::Arithmetic,
-                random.chance(0.7)
-                    ? ext::shared_ptr<StrikedTypePayoff>(plain(Option::Call, strike))
-                    : ext::make_shared<CashOrNothingPayoff>(Option::Put, strike, 20.0),
+                isCall ? ext::shared_ptr<StrikedTypePayoff>(plain(Option::Call, strike))
+                       : ext::make_shared<CashOrNothingPayoff>(Option::Put, strike, 20.0),
                 expiring(days));
-            const Process process = market.market().processes[0];
-            const Real volatility = Real(market.volatilities[0]);
-            const Priced daily = priced(with<MBinaryContinuousAsianEngine>(
-                option,
-                withVolatility(process,
-                               volatilityCurve({days, 2 * days}, {volatility, volatility})),
-                Tolerance::absolute(2e-8)));
-            return {priced(with<MBinaryContinuousAsianEngine>(option, process,
+            Estimate exact = onContinuousAverage(market, days, [=](Long forward, Long deviation) {
+                return isCall ? black(Option::Put, forward, strike, deviation)
+                              : 20.0L * normalBetween(std::log(forward / strike) / deviation -
+                                                          0.5L * deviation,
+                                                      HUGE_VALL);
+            });
+            // The call is by parity, since the quadrature cuts off the highest prices.
+            if (const Long growth = (market.rate - market.yields[0]) * market.years(days); isCall)
+                exact.value +=
+                    Real(market.discount(days) * (100.0L * std::expm1(growth) / growth - strike));
+            return {priced(with<MBinaryContinuousAsianEngine>(option, market.market().processes[0],
                                                               anyTolerance(random, 1e-7, 1e-2))),
-                    daily.value, daily.error};
+                    exact.value, exact.error};
         }
 
         TargetForwardTerms anyTargetForward(Random& random, const Flat& market, Integer fixings,
                                             Integer gap) {
             TargetForwardTerms terms;
             const Real deviation = std::min(Real(market.motion(0, fixings * gap).deviation), 1.0);
-            // On a very wide price a put is left to the paths, which are slow to reach these
-            // tolerances.
-            terms.type = random.chance(0.5) || (fixings > 3 && deviation == 1.0) ? Option::Call
-                                                                                 : Option::Put;
+            terms.type = random.chance(0.5) ? Option::Call : Option::Put;
             terms.strike =
                 terms.type == Option::Call && random.chance(0.1)
                     ? random.scale(0.01, 10.0)
@@ -329,6 +395,46 @@ namespace Fixtures {
             return longTarget(random, By::Paths, 3e-2, 0.3);
         }
 
+        //! The mean of a collared sum of collared returns, on a lattice of so many points.
+        /*! Each return's mass is shared between the two nearest points so as to keep its mean,
+            and a Fourier transform adds the returns. */
+        Real collaredSum(const Motion& first, const Motion& later, Integer periods,
+                         const Collar& local, const Collar& global, Size log2Points) {
+            using Spectrum = std::vector<std::complex<Real>>;
+            const Size points = Size(1) << log2Points, cells = (points - 1) / periods;
+            const Long lowest = std::max(Long(local.floor),
+                                         std::expm1(first.drift - 8.0L * first.deviation)),
+                       step = (local.cap - lowest) / cells;
+            const FastFourierTransform fourier(log2Points);
+            const auto spectrumOf = [&](const Motion& move) {
+                const Long forward = std::exp(move.drift + 0.5L * move.deviation * move.deviation);
+                const auto call = [&](Size i) {
+                    return black(Option::Call, forward, 1.0L + lowest + i * step, move.deviation);
+                };
+                Spectrum masses(points), spectrum(points);
+                Long above = 1.0L, before = call(0);
+                for (Size i = 0; i < cells; ++i) {
+                    const Long next = call(i + 1), stillAbove = (before - next) / step;
+                    masses[i] = Real(above - stillAbove);
+                    above = stillAbove;
+                    before = next;
+                }
+                masses[cells] = Real(above);
+                fourier.transform(masses.begin(), masses.end(), spectrum.begin());
+                return spectrum;
+            };
+            Spectrum ofSum = spectrumOf(first), masses(points);
+            const Spectrum ofLater = spectrumOf(later);
+            for (Size i = 0; i < points; ++i)
+                ofSum[i] *= std::pow(ofLater[i], periods - 1.0) / Real(points);
+            fourier.inverse_transform(ofSum.begin(), ofSum.end(), masses.begin());
+            Long mean = 0.0L;
+            for (Size i = 0; i <= cells * periods; ++i)
+                mean += masses[i].real() *
+                        std::clamp(Real(periods * lowest + i * step), global.floor, global.cap);
+            return Real(mean);
+        }
+
         Trial cliquet(Random& random) {
             const Flat market(random, 1, lowestVolatility, highestVolatility);
             const Integer periods = random.integer(2, 24), gap = Integer(random.scale(7.0, 180.0));
@@ -343,23 +449,36 @@ namespace Fixtures {
             const Collar global{floor, random.chance(0.4)
                                            ? QL_MAX_REAL
                                            : floor + random.between(0.3, 2.0) * spread};
-            return againstFiner(market.market(),
-                                100.0 * cappedCliquet(asset(0), dates, local, global),
-                                random.scale(1e-6, 1e-2));
+            Trial trial =
+                againstFiner(market.market(), 100.0 * cappedCliquet(asset(0), dates, local, global),
+                             random.scale(1e-6, 1e-2));
+            const auto valueOn = [&](Size log2Points) {
+                return 100.0 * Real(market.discount(Integer(dates.back() - day(0)))) *
+                       collaredSum(market.motion(0, Integer(dates[1] - dates[0])),
+                                   market.motion(0, gap), periods, local, global, log2Points);
+            };
+            trial.exact = valueOn(18);
+            // The lattice's error goes as the square of its step.
+            trial.exactError = std::fabs(trial.exact - valueOn(16)) / 8.0 + 1e-9;
+            return trial;
         }
 
     }
 
     std::vector<Family> sumFamilies() {
-        return {{"sum of two", 4, pair},
-                {"sampled sum of two", 2, sampledPair},
-                {"many assets", 3, manyAssets},
-                {"arithmetic asian", 3, asian},
-                {"continuous asian", 2, continuousAsian},
-                {"short target", 2, shortTarget},
-                {"target", 2, sweptTarget},
-                {"sampled target", 1, sampledTarget},
-                {"cliquet", 2, cliquet}};
+        return {{"sum of two", "a plain quadrature", 4, pair},
+                {"sampled sum of two", "a plain quadrature", 2, sampledPair},
+                {"sum of three", "a plain quadrature", 2, threeAssets},
+                {"many assets", noIndependentJudge, 2, manyAssets},
+                {"arithmetic asian", "a plain quadrature", 3, asian},
+                {"continuous asian", "a plain quadrature, in the limit of many fixings", 2,
+                 continuousAsian},
+                {"short target", "a plain quadrature", 2, shortTarget},
+                {"target", noIndependentJudge, 2, sweptTarget},
+                {"sampled target", "the target sweep, or finer paths where it declines", 1,
+                 sampledTarget},
+                {"cliquet", "a convolution on a lattice; Greeks by the same method, finer", 2,
+                 cliquet}};
     }
 
 }

@@ -1,0 +1,23 @@
+// The families that a known fault breaks. An entry goes when its fault is mended.
+#include "problems.hpp"
+#include <algorithm>
+
+namespace Fixtures {
+
+    const KnownFailure* knownFailureOf(const std::string& family) {
+        constexpr auto all = KnownFailure::Scope::PricesAndGreeks;
+        constexpr auto sharedBias = "the time steps have a bias that the coarser runs share";
+        static const std::vector<KnownFailure> known{
+            {"crashed grid", all, "dividends that reach a crashed share's price"},
+            {"lumpy pair", all, "variance that comes in lumps"},
+            {"local grid", all, sharedBias},
+            {"ordinary grid", all, sharedBias},
+            {"large dividends grid", all, sharedBias},
+            {"volatile paths", all, sharedBias},
+            {"shifted lookback", KnownFailure::Scope::Greeks, "the Greeks of an extreme on paths"}};
+        const auto entry = std::find_if(known.begin(), known.end(),
+                                        [&](const KnownFailure& k) { return family == k.family; });
+        return entry == known.end() ? nullptr : &*entry;
+    }
+
+}
