@@ -1,9 +1,9 @@
 // Greeks under local volatility and dividends, and Greeks by bucket, against revaluation.
 #include "checks.hpp"
+#include "fixtures/cranknicolson.hpp"
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
-#include <numeric>
 #include <ql/instruments/quantovanillaoption.hpp>
 #include <ql/termstructures/yield/piecewisezerospreadedtermstructure.hpp>
 #include <ql/time/daycounters/actual360.hpp>
@@ -18,34 +18,54 @@ namespace {
     struct Shifts {
         Real spot = 0.0, volatility = 0.0, rate = 0.0, yield = 0.0, dividend = 0.0,
              correlation = 0.0;
+        Real volatilityBucket = 0.0, rateBucket = 0.0; //!< at the middle one of pillars()
     };
+
+    std::vector<Date> pillars() {
+        return {day(90), day(180), day(360)};
+    }
+
+    //! One at the middle, and zero from either side on.
+    Real hat(Real x, Real left, Real middle, Real right) {
+        return std::max(std::min((x - left) / (middle - left), (right - x) / (right - middle)),
+                        0.0);
+    }
+
+    Process withRateBucket(const Process& process, Spread spread) {
+        const auto curve = ext::make_shared<PiecewiseZeroSpreadedTermStructure>(
+            process->riskFreeRate(),
+            std::vector<Handle<Quote>>{quoteOf(0.0), quoteOf(spread), quoteOf(0.0)}, pillars());
+        curve->enableExtrapolation();
+        return ext::make_shared<BlackScholesMertonProcess>(
+            process->stateVariable(), process->dividendYield(), Handle<YieldTermStructure>(curve),
+            process->blackVolatility());
+    }
 
     BlackScholesMarket marketOf(Size assets, Smile smile, const Shifts& by) {
         std::vector<Process> processes;
         for (Size i = 0; i < assets; ++i) {
             const Shifts own = i == 0 ? by : Shifts();
-            const Process flat =
+            Process flat =
                 Asset(100.0 + own.spot, 0.25 + own.volatility, 0.01 + own.yield, 0.04 + by.rate)
                     .process;
-            const VolatilityFunction skew = [own, implied = marketLike(0.25, 0.6),
-                                             smile](Time t, Real price) {
-                return own.volatility +
-                       (smile == Smile::Local ? 2.5 / std::sqrt(price) : implied(t, price));
+            if (by.rateBucket != 0.0)
+                flat = withRateBucket(flat, by.rateBucket);
+            const VolatilityFunction volatility = [own, implied = marketLike(0.25, 0.6),
+                                                   smile](Time t, Real price) {
+                return own.volatility + own.volatilityBucket * hat(t, 0.25, 0.5, 1.0) +
+                       (smile == Smile::None    ? 0.25
+                        : smile == Smile::Local ? 2.5 / std::sqrt(price)
+                                                : implied(t, price));
             };
-            processes.push_back(smile == Smile::None    ? flat
-                                : smile == Smile::Local ? withLocalVolatility(flat, skew)
-                                                        : withImpliedVolatility(flat, skew));
+            processes.push_back(smile == Smile::None && own.volatilityBucket == 0.0 ? flat
+                                : smile == Smile::Local ? withLocalVolatility(flat, volatility)
+                                                        : withImpliedVolatility(flat, volatility));
         }
         const BlackScholesMarket market =
             Market::of(processes, 0.5 + by.correlation)
                 .market()
                 .withDividends(0, cashDividends({{130, 2.0 + by.dividend}, {270, 2.0}}));
         return smile == Smile::None ? market : market.withLocalVolatility();
-    }
-
-    template <class Entries>
-    Real sumOf(const Entries& entries) {
-        return std::accumulate(entries.begin(), entries.end(), 0.0);
     }
 
     // The accuracy is a share of each Greek.
@@ -56,11 +76,14 @@ namespace {
         };
         const MBinaryOption option = on({});
         const Real size = std::sqrt(accuracy);
-        const auto check = [&](const char* name, Real found, Real Shifts::*which, Real step) {
+        const auto slopeIn = [&](Real Shifts::*which, Real step) {
             Shifts up, down;
             up.*which = step * size;
             down.*which = -step * size;
-            const Real slope = (on(up).NPV() - on(down).NPV()) / (2.0 * step * size);
+            return (on(up).NPV() - on(down).NPV()) / (2.0 * step * size);
+        };
+        const auto check = [&](const char* name, Real found, Real Shifts::*which, Real step) {
+            const Real slope = slopeIn(which, step);
             checkNear(name, found, slope, accuracy * std::fabs(slope));
         };
         // An implied surface would be derived anew, where delta holds the local one.
@@ -78,11 +101,13 @@ namespace {
         if (assets > 1)
             check("correlation", option.correlationSensitivities()[0][1], &Shifts::correlation,
                   0.5);
-        checkNear("vega buckets",
-                  sumOf(option.vegaBuckets(0, every(3, 100), {70.0, 90.0, 100.0, 120.0})),
-                  option.vegas()[0], 1e-8);
-        checkNear("rho buckets", sumOf(option.rhoBuckets({3 * Months, 6 * Months, 2 * Years})),
-                  option.rho(), 1e-8);
+        // A bucket may be near zero, so its accuracy is a share of the parallel Greek. A hat in the
+        // volatility is read at the table's nodes, whatever the tolerance.
+        checkNear("vega bucket", option.vegaBuckets(0, pillars(), {100.0})[1][0],
+                  slopeIn(&Shifts::volatilityBucket, 0.1),
+                  std::max(accuracy, 1e-3) * std::fabs(option.vegas()[0]));
+        checkNear("rho bucket", option.rhoBuckets(pillars())[1], slopeIn(&Shifts::rateBucket, 0.1),
+                  accuracy * std::fabs(option.rho()));
     }
 
     Contract put() {
@@ -165,6 +190,28 @@ BOOST_AUTO_TEST_CASE(aVanillaHasTheVegaOfItsOwnQuote) {
     checkNear("lognormal", read[1][2], vega / 6.0, 1e-9);
 }
 
+BOOST_AUTO_TEST_CASE(aBucketOfALocalVolatilityMatchesAPlainSolver) {
+    const MBinaryOption option = optionOn(marketOf(1, Smile::Local, {}), put());
+    const std::vector<Real> strikes{40.0, 70.0, 90.0, 110.0, 140.0};
+    const Matrix buckets = option.vegaBuckets(0, pillars(), strikes);
+    for (Size j = 1; j + 1 < strikes.size(); ++j) {
+        const auto bumpedBy = [&](Real size) {
+            const VolatilityFunction bumped = [&](Time t, Real price) {
+                return 2.5 / std::sqrt(price) +
+                       size * hat(t, 0.25, 0.5, 1.0) *
+                           hat(price, strikes[j - 1], strikes[j], strikes[j + 1]);
+            };
+            return CrankNicolson(
+                       {100.0, 0.04, 0.01, bumped, {{130, 2.0}, {270, 2.0}}, {90.0, 180.0}},
+                       PlainTrade::bermudan(Option::Put, 95.0, {360}))
+                .solve(1e-6)
+                .value.value;
+        };
+        checkNear("bucket", buckets[1][j], (bumpedBy(2e-3) - bumpedBy(-2e-3)) / 4e-3,
+                  1e-3 * option.vegas()[0]);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(rhoBucketsMatchASpreadedCurve) {
     const Process flat = cev(Asset(100.0, 0.25, 0.01, 0.04));
     const std::vector<Date> tenors{day(60), day(200), day(500)};
@@ -183,6 +230,8 @@ BOOST_AUTO_TEST_CASE(rhoBucketsMatchASpreadedCurve) {
         const Real slope = (up - option.NPV()) / 2e-3;
         spread->setValue(0.0);
         checkNear("the middle tenor", option.rhoBuckets(tenors)[1], slope, 1e-3);
+        checkNear("the same in periods", option.rhoBuckets({60 * Days, 200 * Days, 500 * Days})[1],
+                  slope, 1e-3);
     }
 }
 

@@ -21,6 +21,40 @@ namespace {
         return market;
     }
 
+    // Every spot falls and every volatility rises, each by a step of its own, so that all changes
+    // add up and no Greek can stand for another.
+    void checkAgainstBumps(const DeskNote& note, const MBinaryOption& option, Real tolerance) {
+        // The prices' errors are then about as large as the third derivative's term.
+        const Real longest = std::cbrt(tolerance / 1e-2);
+        Array spotSteps(note.assets), volatilitySteps(note.assets);
+        for (Size i = 0; i < note.assets; ++i) {
+            spotSteps[i] = -longest * Real(i + 1) / Real(note.assets);
+            volatilitySteps[i] = 0.01 * longest * Real(note.assets - i) / Real(note.assets);
+        }
+        const auto bumped = [&](Real sign) {
+            const Market market = note.market();
+            for (Size i = 0; i < note.assets; ++i) {
+                const Asset& moved = market.assets[i];
+                moved.spot->setValue(moved.spot->value() + sign * spotSteps[i]);
+                moved.volatility->setValue(moved.volatility->value() + sign * volatilitySteps[i]);
+            }
+            return market.price(note.contract(), Tolerance::absolute(tolerance));
+        };
+        const Priced up = bumped(1.0), down = bumped(-1.0);
+        const Real change = 0.5 * (up.value - down.value);
+        const GreekErrors errors = option.greekErrors();
+        const Real thirdDerivative = 5e-3 * std::fabs(change),
+                   allowed = DotProduct(errors.vegas, volatilitySteps) -
+                             DotProduct(errors.deltas, spotSteps) + 0.5 * (up.error + down.error) +
+                             thirdDerivative;
+        checkNear(note.name,
+                  DotProduct(option.deltas(), spotSteps) +
+                      DotProduct(option.vegas(), volatilitySteps),
+                  change, allowed);
+        BOOST_CHECK_MESSAGE(allowed < 0.1 * std::fabs(change),
+                            note.name << ": " << allowed << " is too wide to judge " << change);
+    }
+
     // The same note with its two states written out, a day at a time.
     Contract dayByDay(const DeskNote& note) {
         const Underlying worst = worstOfHundred(note.assets);
@@ -52,13 +86,7 @@ BOOST_AUTO_TEST_CASE(everyNoteWithItsGreeks) {
         const MBinaryOption option =
             note.market().option(note.contract(), Tolerance::absolute(tolerance));
         checkPrice(note.name, priced(option), note.value, tolerance + note.error, note.error);
-        // The note is worth more the higher, and the less the more volatile, its assets.
-        const GreekErrors errors = option.greekErrors();
-        for (Size i = 0; i < note.assets; ++i) {
-            BOOST_CHECK_MESSAGE(option.deltas()[i] > errors.deltas[i] && errors.deltas[i] > 0.0,
-                                note.name);
-            BOOST_CHECK_MESSAGE(-option.vegas()[i] > errors.vegas[i], note.name);
-        }
+        checkAgainstBumps(note, option, tolerance);
     }
 }
 

@@ -1,5 +1,6 @@
 // Dividends on dates, and the spot lag.
 #include "checks.hpp"
+#include "fixtures/cranknicolson.hpp"
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
 #include "fixtures/quadrature.hpp"
@@ -65,21 +66,55 @@ BOOST_AUTO_TEST_CASE(aNoteMatchesItsTable) {
                99.70926, 1e-4, 2e-5);
 }
 
-#if QL_HEX_VERSION >= 0x013000f0
+BOOST_AUTO_TEST_CASE(anAmericanPutMatchesAPlainSolver) {
+    const Priced found =
+        priced(with<MBinaryVanillaEngine>(american(Option::Put, 100.0, 360), paying(quarterly())));
+    const Estimate exact = CrankNicolson({100.0,
+                                          0.04,
+                                          0.0,
+                                          [](Time, Real) { return 0.25; },
+                                          {{60, 2.0}, {150, 2.0}, {240, 2.0}, {330, 2.0}}},
+                                         PlainTrade::american(Option::Put, 100.0, 360))
+                               .solve(1e-6)
+                               .value;
+    checkPrice("put", found, exact.value, 1e-5, exact.error);
+    BOOST_CHECK_LT(found.error, 1e-5);
+}
+
 BOOST_AUTO_TEST_CASE(dropInsMatchFiniteDifferences) {
     const Process process = oneAsset(100.0, 0.25, 0.0, 0.04).processes[0];
     const VanillaOption put = american(Option::Put, 100.0, 360);
-    const Priced found = priced(with<MBinaryVanillaEngine>(put, paying(quarterly())));
-    checkNear("American put", found.value,
-              with<FdBlackScholesVanillaEngine>(put, process, quarterly(), 3200, 1600).NPV(), 3e-4);
-    BOOST_CHECK_LT(found.error, 1e-5);
     const BarrierOption barrier(Barrier::DownOut, 80.0, 0.0, plain(Option::Call, 100.0),
                                 expiring(360));
-    checkNear("barrier", with<MBinaryBarrierEngine>(barrier, paying(quarterly())).NPV(),
-              with<FdBlackScholesBarrierEngine>(barrier, process, quarterly(), 800, 1600).NPV(),
-              3e-3);
-}
+#if QL_HEX_VERSION >= 0x013000f0
+    const Real theirPut =
+                   with<FdBlackScholesVanillaEngine>(put, process, quarterly(), 3200, 1600).NPV(),
+               theirBarrier =
+                   with<FdBlackScholesBarrierEngine>(barrier, process, quarterly(), 800, 1600)
+                       .NPV();
+#else
+    const std::vector<Date> exDates{day(60), day(150), day(240), day(330)};
+    const std::vector<Real> amounts(4, 2.0);
+    const Real theirPut =
+                   with<FdBlackScholesVanillaEngine>(
+                       DividendVanillaOption(plain(Option::Put, 100.0),
+                                             ext::make_shared<AmericanExercise>(day(0), day(360)),
+                                             exDates, amounts),
+                       process, 3200, 1600)
+                       .NPV(),
+               theirBarrier = with<FdBlackScholesBarrierEngine>(
+                                  DividendBarrierOption(Barrier::DownOut, 80.0, 0.0,
+                                                        plain(Option::Call, 100.0), expiring(360),
+                                                        exDates, amounts),
+                                  process, 800, 1600)
+                                  .NPV();
 #endif
+    // The allowances are for QuantLib's meshes.
+    checkNear("American put", with<MBinaryVanillaEngine>(put, paying(quarterly())).NPV(), theirPut,
+              3e-4);
+    checkNear("barrier", with<MBinaryBarrierEngine>(barrier, paying(quarterly())).NPV(),
+              theirBarrier, 3e-3);
+}
 
 BOOST_AUTO_TEST_CASE(theSpotDropsBeforeTheFixingAndNeverBelowZero) {
     const Long forward = 100.0L * std::exp(0.04L), discount = std::exp(-0.04L);

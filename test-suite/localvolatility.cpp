@@ -1,6 +1,7 @@
 // Prices under local volatility: tables, exact laws, QuantLib's finite differences, and real
 // surfaces.
 #include "checks.hpp"
+#include "fixtures/cranknicolson.hpp"
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
@@ -8,6 +9,8 @@
 #include <ql/pricingengines/barrier/fdblackscholesbarrierengine.hpp>
 #include <ql/pricingengines/basket/fd2dblackscholesvanillaengine.hpp>
 #include <ql/pricingengines/blackformula.hpp>
+#include <ql/pricingengines/lookback/analyticcontinuousfixedlookback.hpp>
+#include <ql/pricingengines/lookback/analyticcontinuousfloatinglookback.hpp>
 #include <ql/pricingengines/vanilla/analyticcevengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/termstructures/volatility/equityfx/andreasenhugelocalvoladapter.hpp>
@@ -126,15 +129,57 @@ BOOST_AUTO_TEST_CASE(cevMatchesItsFormula) {
         }
 }
 
+BOOST_AUTO_TEST_CASE(earlyExerciseMatchesAPlainSolver) {
+    const BlackScholesMarket market = localOf(cev(Asset(100.0, 0.25, 0.01, 0.04)));
+    const PlainAsset asset{100.0, 0.04, 0.01,
+                           [](Time, Real price) { return 2.5 / std::sqrt(price); }};
+    const auto check = [&](const ext::shared_ptr<Exercise>& exercise, const PlainTrade& trade) {
+        const VanillaOption put = with<MBinaryVanillaEngine>(
+            VanillaOption(plain(Option::Put, 100.0), exercise), market, Tolerance::absolute(1e-4));
+        const CrankNicolson solver(asset, trade);
+        const CrankNicolson::Solution exact = solver.solve(1e-6);
+        checkPrice("put", priced(put), exact.value.value, 1e-4, exact.value.error);
+        // A drop-in reports no error for its Greeks.
+        const auto checkGreek = [](const char* name, Real found, const Estimate& solved) {
+            checkNear(name, found, solved.value, 1e-3 * std::fabs(solved.value));
+        };
+        checkGreek("delta", put.delta(), exact.delta);
+        checkGreek("gamma", put.gamma(), exact.gamma);
+        checkGreek("vega", put.vega(), solver.vega());
+        checkGreek("rho", put.rho(), solver.rho());
+    };
+    check(ext::make_shared<AmericanExercise>(day(0), day(360)),
+          PlainTrade::american(Option::Put, 100.0, 360));
+    check(ext::make_shared<BermudanExercise>(every(4, 90)),
+          PlainTrade::bermudan(Option::Put, 100.0, {90, 180, 270, 360}));
+}
+
+// The price is 60 above a lognormal one, and so are its extremes.
+BOOST_AUTO_TEST_CASE(lookbacksUnderASkewMatchTheirFormulas) {
+    const BlackScholesMarket market =
+        localOf(shiftedLognormal(Asset(100.0, 0.6, 0.04, 0.04), 60.0));
+    // QuantLib's formulas divide by the growth.
+    const Process lognormal = Asset(40.0, 0.6, 0.04 - 1e-7, 0.04).process;
+    const Tolerance tolerance = Tolerance::absolute(2e-2);
+    const auto fixed = [](Real spot) {
+        return ContinuousFixedLookbackOption(spot, plain(Option::Call, spot + 5.0), expiring(90));
+    };
+    checkPrice(
+        "on the highest", priced(with<MBinaryFixedLookbackEngine>(fixed(100.0), market, tolerance)),
+        with<AnalyticContinuousFixedLookbackEngine>(fixed(40.0), lognormal).NPV(), 2e-2, 1e-5);
+    const auto floating = [](Real spot) {
+        return ContinuousFloatingLookbackOption(
+            spot - 3.0, ext::make_shared<FloatingTypePayoff>(Option::Call), expiring(90));
+    };
+    checkPrice("struck at the lowest",
+               priced(with<MBinaryFloatingLookbackEngine>(floating(100.0), market, tolerance)),
+               with<AnalyticContinuousFloatingLookbackEngine>(floating(40.0), lognormal).NPV(),
+               2e-2, 1e-5);
+}
+
 BOOST_AUTO_TEST_CASE(dropInsMatchFiniteDifferences) {
     const Process process = cev(Asset(100.0, 0.25, 0.01, 0.04));
     const Tolerance tolerance = Tolerance::absolute(1e-4);
-    const VanillaOption american(plain(Option::Put, 100.0),
-                                 ext::make_shared<AmericanExercise>(day(0), day(360))),
-        bermudan(plain(Option::Put, 100.0), ext::make_shared<BermudanExercise>(every(4, 90)));
-    for (const VanillaOption& option : {american, bermudan})
-        checkNear("put", with<MBinaryVanillaEngine>(option, localOf(process), tolerance).NPV(),
-                  byDifferences(option, process), 4e-3);
     for (Barrier::Type type : {Barrier::DownOut, Barrier::UpOut}) {
         const BarrierOption option(type, type == Barrier::DownOut ? 85.0 : 130.0, 2.0,
                                    plain(Option::Call, 100.0), expiring(360));

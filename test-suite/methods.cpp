@@ -1,8 +1,7 @@
-// The list of methods, their reasons, their proved constants, and a market of plain numbers.
+// The list of methods, their reasons, their proved bounds, and a market of plain numbers.
 #include "checks.hpp"
 #include "fixtures/quadrature.hpp"
 #include <ql_mbinary/risk/pricedtrade.hpp>
-#include <boost/math/quadrature/gauss.hpp>
 #include <algorithm>
 #include <cmath>
 #include <memory>
@@ -76,24 +75,26 @@ BOOST_AUTO_TEST_CASE(aRefusalGivesEachMethodsReason) {
     });
 }
 
-// The constant of docs/methods/line-sweep.md, on panels from 4.5 to 7.2 deviations wide.
-BOOST_AUTO_TEST_CASE(whatGaussLegendrePanelsMissOfANormalDensity) {
-    using Rule = boost::math::quadrature::gauss<Long, 16>;
-    for (Long width : {4.5L, 5.0L, 5.5L, 6.0L, 6.5L, 7.0L, 7.2L}) {
-        Long worst = 0.0L;
-        for (int place = 0; place <= 100; ++place) {
-            Long missed = 0.0L;
-            for (int panel = -3; panel <= 3; ++panel) {
-                const Long middle = width * (panel - 0.005L * place), half = 0.5L * width;
-                const Long sum = Rule::integrate([](Long x) { return std::exp(-0.5L * x * x); },
-                                                 middle - half, middle + half);
-                missed += std::fabs(sum / std::sqrt(2.0L * std::acos(-1.0L)) -
-                                    normalBetween(middle - half, middle + half));
-            }
-            worst = std::max(worst, missed);
+// The tolerances take the panels from their widest to their narrowest, and the barriers move the
+// densities across them.
+BOOST_AUTO_TEST_CASE(theLineSweepsProvedBoundHoldsAtEveryWidth) {
+    const Market market = oneAsset(100.0, 0.25, 0.0, 0.0);
+    const std::vector<Date> dates = every(12, 30);
+    for (Integer place = 0; place < 20; ++place) {
+        const Real barrier = 60.0 + 2.0 * place;
+        const Real exact = passingProbability(
+            std::vector<Gate>(dates.size(), {-0.03125 / 12.0, 0.25 / std::sqrt(12.0),
+                                             std::log(barrier / 100.0), HUGE_VAL}));
+        const Contract survival =
+            knockOut(Monitoring::down(asset(0), barrier, dates), pay(1.0, dates.back()));
+        Real coarser = HUGE_VAL;
+        for (Real tolerance : {1e-9, 1e-10, 1e-11, 1e-12}) {
+            const Priced found = market.price(survival, Tolerance::absolute(tolerance));
+            BOOST_CHECK_EQUAL(found.method, "line sweep");
+            checkPrice("survival", found, exact, tolerance, 0.0);
+            BOOST_CHECK_LT(found.error, coarser);
+            coarser = found.error;
         }
-        const Long bound = 1.25e-11L * std::pow(width / 7.0L, 26);
-        BOOST_CHECK(worst <= bound && worst > 0.1L * bound);
     }
 }
 
