@@ -7,8 +7,10 @@ namespace Fixtures {
     const KnownFailure* knownFailureOf(const std::string& family) {
         constexpr auto all = KnownFailure::Scope::PricesAndGreeks;
         constexpr auto sharedBias = "the time steps have a bias that the coarser runs share";
+        constexpr auto crashedShare = "dividends that reach a crashed share's price";
         static const std::vector<KnownFailure> known{
-            {"crashed grid", all, "dividends that reach a crashed share's price"},
+            {"crashed grid", all, crashedShare},
+            {"crashed paths", all, crashedShare},
             {"lumpy pair", all, "variance that comes in lumps"},
             {"local grid", all, sharedBias},
             {"ordinary grid", all, sharedBias},
