@@ -39,6 +39,92 @@ namespace {
         };
     }
 
+    // What a term sheet carries from date to date, for a target of 30.
+    struct Account {
+        Amount total, left = 30.0;
+        Condition isAlive = allOf({});
+    };
+
+    // Gives what is received of a gain, and moves the account on.
+    struct Spelling {
+        const char* name;
+        LastGain lastGain;
+        std::function<Amount(const Amount& gain, Account&)> received;
+    };
+
+    std::vector<Spelling> spellings() {
+        const auto add = [](Account& a, const Amount& counted, const Amount& received) {
+            a.total += counted;
+            a.isAlive = a.total < 30.0;
+            return received;
+        };
+        return {{"payments so far", LastGain::Capped,
+                 [=](const Amount& gain, Account& a) {
+                     const Amount paid = min(gain, 30.0 - a.total);
+                     return add(a, paid, paid);
+                 }},
+                {"payments while alive", LastGain::Capped,
+                 [=](const Amount& gain, Account& a) {
+                     const Amount paid = indicator(a.isAlive) * min(gain, 30.0 - a.total);
+                     return add(a, paid, paid);
+                 }},
+                {"a capped total", LastGain::Capped,
+                 [](const Amount& gain, Account& a) {
+                     const Amount before = std::exchange(a.total, min(a.total + gain, 30.0));
+                     a.isAlive = a.total < 30.0;
+                     return a.total - before;
+                 }},
+                {"a floor on what is left", LastGain::Capped,
+                 [=](const Amount& gain, Account& a) {
+                     return add(a, gain, min(gain, max(30.0 - a.total, 0.0)));
+                 }},
+                {"counting down", LastGain::Capped,
+                 [](const Amount& gain, Account& a) {
+                     const Amount before = std::exchange(a.left, max(a.left - gain, 0.0));
+                     a.isAlive = a.left > 0.0;
+                     return min(gain, before);
+                 }},
+                {"gains while alive", LastGain::Full,
+                 [=](const Amount& gain, Account& a) {
+                     return add(a, indicator(a.isAlive) * gain, gain);
+                 }},
+                {"gains while alive, the last capped", LastGain::Capped,
+                 [=](const Amount& gain, Account& a) {
+                     return add(a, indicator(a.isAlive) * gain, min(gain, 30.0 - a.total));
+                 }},
+                {"gains while alive, the last lost", LastGain::None,
+                 [=](const Amount& gain, Account& a) {
+                     return add(a, indicator(a.isAlive) * gain,
+                                gain * indicator(a.total + gain < 30.0));
+                 }},
+                {"alive on every date, up to a tie", LastGain::Full,
+                 [](const Amount& gain, Account& a) {
+                     a.total += indicator(a.isAlive) * gain;
+                     a.isAlive = a.isAlive && a.total <= 30.0;
+                     return gain;
+                 }},
+                {"either total, in units of the target", LastGain::Full,
+                 [](const Amount& gain, Account& a) {
+                     a.total = indicator(a.isAlive) * (a.total + gain / 30.0) +
+                               indicator(!a.isAlive) * a.total;
+                     a.isAlive = a.total < 1.0;
+                     return gain;
+                 }}};
+    }
+
+    Contract spelt(const Spelling& spelling, const std::vector<Date>& dates) {
+        Contract contract;
+        Account account;
+        for (const Date& date : dates) {
+            const Condition isAlive = account.isAlive;
+            const Amount move = fixing(0, date) - 95.0;
+            contract +=
+                when(isAlive,
+                     pay(spelling.received(max(move, 0.0), account) + 2.0 * min(move, 0.0), date));
+        }
+        return contract;
+    }
+
     std::vector<Date> fromToday(Integer count, Integer gap) {
         std::vector<Date> dates = every(count, gap);
         dates.insert(dates.begin(), day(0));
@@ -66,39 +152,53 @@ BOOST_AUTO_TEST_CASE(luoAndShevchenko2015) {
 
 BOOST_AUTO_TEST_CASE(everySpellingIsSwept) {
     const Market market = referenceMarket(1);
-    const Priced named =
-        market.price(targetRedemptionForward(asset(0), referenceTargetForward(12)), usual);
-    checkPrice("simulated", named, -60.840, 3e-3, 3e-3);
-    // Each gives what is received on a date, and moves the total on.
-    using Spelling = std::function<Amount(const Amount& gain, Amount& total)>;
-    for (const Spelling& received : std::vector<Spelling>{
-             [](const Amount&gain, Amount&total) {
-                 Amount paid = min(gain, 30.0 - total);
-                 total += paid;
-                 return paid;
-             },
-             [](const Amount&gain, Amount&total) {
-                 const Amount before = std::exchange(total, min(total + gain, 30.0));
-                 return total - before;
-             },
-             [](const Amount&gain, Amount&total) {
-                 return min(gain, max(30.0 - std::exchange(total, total + gain), 0.0));
-             },
-             [](const Amount&gain, Amount&total) {
-                 Amount paid = indicator(total < 30.0) * min(gain, 30.0 - total);
-                 total += paid;
-                 return paid;
-             }}) {
-        Contract contract;
+    for (const Integer fixings : {12, 80})
+        for (const Spelling& spelling : spellings())
+            BOOST_TEST_CONTEXT(spelling.name << " on " << fixings << " fixings") {
+                TargetForwardTerms terms = referenceTargetForward(fixings);
+                terms.lastGain = spelling.lastGain;
+                const Tolerance tolerance = Tolerance::absolute(fixings == 12 ? 1e-4 : 0.1);
+                const Priced named =
+                                 market.price(targetRedemptionForward(asset(0), terms), tolerance),
+                             found = market.price(spelt(spelling, terms.dates), tolerance);
+                BOOST_CHECK_EQUAL(found.method, "target sweep");
+                checkPrice("respelt", found, named.value, 2.0 * tolerance.allowedError(0.0),
+                           named.error);
+                if (fixings == 12 && terms.lastGain == LastGain::Capped)
+                    checkPrice("simulated", found, -60.840, 3e-3, 3e-3);
+            }
+}
+
+// How far a frozen total overshot is paid here, so it may not be forgotten.
+BOOST_AUTO_TEST_CASE(aFrozenTotalIsPaid) {
+    const Market market = oneAsset(100.0, 0.25, 0.0, 0.0);
+    for (const Integer fixings : {12, 40}) {
+        TargetForwardTerms terms = referenceTargetForward(fixings);
+        terms.lastGain = LastGain::Full;
+        terms.leverage = 0.0;
         Amount total;
-        for (const Date& date : every(12, 30)) {
-            const Condition isAlive = total < 30.0;
-            const Amount move = fixing(0, date) - 95.0;
-            contract +=
-                when(isAlive, pay(received(max(move, 0.0), total) + 2.0 * min(move, 0.0), date));
-        }
-        const Priced found = market.price(contract, usual);
-        checkPrice("respelt", found, named.value, 2e-4, named.error);
+        for (const Date& date : terms.dates)
+            total += indicator(total < 30.0) * max(fixing(0, date) - 95.0, 0.0);
+        const Priced named = market.price(targetRedemptionForward(asset(0), terms), usual);
+        checkPrice("with no interest",
+                   market.price(pay(total, terms.dates.back()), Tolerance::absolute(0.1)),
+                   named.value, 0.1, named.error);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(aYearOfDailyFixingsIsSwept) {
+    const Market market = referenceMarket(1);
+    for (const Option::Type type : {Option::Call, Option::Put}) {
+        TargetForwardTerms terms = referenceTargetForward(1);
+        terms.dates = every(250, 1);
+        terms.type = type;
+        terms.strike = 100.0 - 2.0 * Real(type);
+        terms.target = 300.0;
+        const Contract forward = targetRedemptionForward(asset(0), terms);
+        const Priced found = market.price(forward, Tolerance::absolute(0.5)),
+                     sampled = priceOnPaths(market, forward, Tolerance::absolute(10.0));
+        BOOST_CHECK_EQUAL(found.method, "target sweep");
+        checkPrice("daily", found, sampled.value, sampled.error + 0.5, sampled.error);
     }
 }
 
@@ -135,6 +235,32 @@ BOOST_AUTO_TEST_CASE(aRemoteTargetLeavesAStrip) {
                referenceMarket(1).price(targetRedemptionForward(asset(0), terms),
                                         Tolerance::absolute(1e-6)),
                strip, 1e-6, 1e-12);
+}
+
+// People write a huge level for "never".
+BOOST_AUTO_TEST_CASE(aLevelThatIsNeverReachedCostsNoAccuracy) {
+    const Market market = referenceMarket(1);
+    const auto check = [&](const char* what, const Contract& contract, const Contract& without) {
+        const Priced found = market.price(contract), expected = market.price(without);
+        checkPrice(what, found, expected.value, 1e-7, expected.error);
+        BOOST_CHECK_LT(found.error, 1e-5);
+    };
+    const Amount mean = arithmeticAverage(0, every(12, 30));
+    const Contract asian = pay(max(mean - 100.0, 0.0), day(360)),
+                   put = pay(max(100.0 - fixing(0, day(360)), 0.0), day(360));
+    for (const Real never : {1e10, 1e30}) {
+        check("a cap", pay(min(max(mean - 100.0, 0.0), never), day(360)), asian);
+        check("a strike", asian - pay(max(mean - never, 0.0), day(360)), asian);
+        check("a choice on each date", choose(day(90), {choose(day(180), {put, pay(fixing(0, day(180)) - never, day(180))}), pay(fixing(0, day(90)) - never, day(90))}), put);
+check("a choice", choose(day(180), {put, pay(fixing(0, day(180)) - never, day(180))}), put);
+
+        TargetForwardTerms terms = referenceTargetForward(6);
+        terms.target = never;
+        Contract strip;
+        for (const Date& date : terms.dates)
+            strip += pay(fixing(0, date) - 95.0 + min(fixing(0, date) - 95.0, 0.0), date);
+        check("a target", targetRedemptionForward(asset(0), terms), strip);
+    }
 }
 
 BOOST_AUTO_TEST_CASE(aRunningForwardHasLessToGo) {

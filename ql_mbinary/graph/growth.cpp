@@ -23,6 +23,20 @@ namespace QLMBinary::detail {
             return result;
         }
 
+        // The mean of a product of lognormals is the product of their means times exp(covariance),
+        // and the product of the deviations bounds that covariance. A long product, as of returns,
+        // would compound the bound although its factors are independent, so it is capped.
+        constexpr Real mostCovariance = 1.0;
+        // A node's terms count up to this many times its own size. Beyond that they are a strike or
+        // a cap that stands for "never".
+        constexpr Real mostTermsPerSize = 16.0;
+        // And up to this many times the bounds of its values, which leaves room for a difference.
+        constexpr Real mostTermsPerBound = 2.0;
+
+        Real covarianceFactor(const Growth& a, const Growth& b) {
+            return std::exp(std::min(a.deviation * b.deviation, mostCovariance));
+        }
+
         Growth combined(const Graph& graph, const Node& node, const Growth& a, const Growth& b) {
             Growth result = hull(a, b);
             const Real p = node.number;
@@ -40,8 +54,8 @@ namespace QLMBinary::detail {
                     result.scale = a.scale + b.scale;
                 return result;
             case Op::Multiply:
-                return {a.scale * b.scale * std::exp(std::min(a.deviation * b.deviation, 1.0)),
-                        a.downward + b.downward, a.upward + b.upward, a.deviation + b.deviation};
+                return {a.scale * b.scale * covarianceFactor(a, b), a.downward + b.downward,
+                        a.upward + b.upward, a.deviation + b.deviation};
             case Op::Min:
                 // A remote cap does not make a payment large.
                 if (graph[node.a].lowest >= 0.0 && graph[node.b].lowest >= 0.0)
@@ -52,6 +66,51 @@ namespace QLMBinary::detail {
             }
         }
 
+        // The mean sizes of a node's positive and negative parts.
+        struct Sides {
+            Real positive, negative;
+        };
+
+        Sides largerOf(const Sides& a, const Sides& b) {
+            return {std::max(a.positive, b.positive), std::min(a.negative, b.negative)};
+        }
+
+        // Infinite where only the node's scale bounds it.
+        Sides sidesOf(const Graph& graph, NodeId id, const std::vector<Sides>& sides,
+                      const std::vector<Growth>& growth) {
+            const Node& node = graph[id];
+            const Sides unknown{node.highest > 0.0 ? infinity : 0.0,
+                                node.lowest < 0.0 ? infinity : 0.0};
+            if (node.isCondition || !node.hasOperands())
+                return unknown;
+            const Sides &a = sides[node.a], &b = node.hasSecondOperand() ? sides[node.b] : a;
+            switch (node.op) {
+            case Op::Scale:
+                return node.number > 0.0
+                           ? Sides{node.number * a.positive, node.number * a.negative}
+                           : Sides{-node.number * a.negative, -node.number * a.positive};
+            case Op::Add:
+                return {a.positive + b.positive, a.negative + b.negative};
+            case Op::Multiply: {
+                const Real factor = covarianceFactor(growth[node.a], growth[node.b]);
+                return {factor * (a.positive * b.positive + a.negative * b.negative),
+                        factor * (a.positive * b.negative + a.negative * b.positive)};
+            }
+            case Op::Max:
+                return largerOf(a, b);
+            case Op::Min:
+                return {std::min(a.positive, b.positive), std::max(a.negative, b.negative)};
+            case Op::Choose: {
+                Sides best{0.0, infinity};
+                for (NodeId alternative : graph.operandsOf(id))
+                    best = largerOf(best, sides[alternative]);
+                return best;
+            }
+            default:
+                return unknown;
+            }
+        }
+
     }
 
     Growth measureGrowth(const Graph& graph, const std::vector<NodeId>& reachable,
@@ -59,6 +118,7 @@ namespace QLMBinary::detail {
         std::vector<Growth> growth(reachable.back() + 1);
         std::vector<Real> peaks(
             growth.size()); // the scale, with each sum taken as its largest term
+        std::vector<Sides> sides(growth.size());
         Real sums = 1.0;
         for (NodeId id : reachable) {
             const Node& node = graph[id];
@@ -89,8 +149,11 @@ namespace QLMBinary::detail {
                 growth[id].scale = std::min(growth[id].scale, (capsGain ? 1.0 : sums) * peaks[id]);
             }
             // Caps may hold a node far below its terms, a gap that long products magnify.
-            growth[id].scale =
-                std::min(growth[id].scale, 2.0 * std::max(-node.lowest, node.highest));
+            Real& scale = growth[id].scale;
+            scale = std::min(scale, mostTermsPerBound * std::max(-node.lowest, node.highest));
+            const Sides own = sidesOf(graph, id, sides, growth);
+            sides[id] = {std::min(scale, own.positive), std::min(scale, own.negative)};
+            scale = std::min(scale, mostTermsPerSize * (sides[id].positive + sides[id].negative));
         }
         return growth.back();
     }

@@ -16,6 +16,8 @@ namespace QLMBinary::detail {
 
         // Nothing beyond this many deviations weighs 1e-15.
         constexpr Real range = 8.0;
+// Losses of more than so many times what can offset them are a strike that stands for "never".
+constexpr Real remoteLosses = 16.0;
 
         // A term's value when the log-price at the choice is x above its mean:
         // size exp(power x) P(lower < Z + slope x < upper), for x between two limits.
@@ -30,11 +32,13 @@ namespace QLMBinary::detail {
             Alternatives(const Graph& graph, const std::vector<std::vector<Term>>& all,
                          const Form& price, const GaussianWalk& walk)
             : mean(walk.mean(price)), deviation(std::sqrt(walk.variance(price))),
-              smoothness(deviation), atPoint_(all.size()) {
+              smoothness(deviation), atPoint_(all.size()), losses_(all.size()) {
                 for (Size a = 0; a < all.size(); ++a)
                     for (const Term& term : all[a])
                         add(a, graph, term, price, walk);
                 keepDistinct(breaks_);
+// An alternative is best only where its losses are offset, or no worse than another's.
+scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin(), losses_.end())));
             }
 
             Real nodeCount() const { return (to() - from()) / (0.45 * smoothness) + 1.0; }
@@ -91,6 +95,7 @@ namespace QLMBinary::detail {
                     smoothness = std::min(smoothness, later);
                 }
                 scale += std::fabs(forward);
+ (forward > 0.0 ? gains_ : losses_[alternative]) += std::fabs(forward);
                 lowestPower_ = std::min(lowestPower_, power);
                 highestPower_ = std::max(highestPower_, power);
                 terms_.push_back(value);
@@ -142,6 +147,8 @@ namespace QLMBinary::detail {
 
             SmallVector<ValueAtChoice> terms_;
             SmallVector<Real> breaks_, atPoint_;
+ SmallVector<Real> losses_; // by alternative, the forwards of its negative terms
+ Real gains_ = 0.0; // those of every positive term
             Real lowestPower_ = 0.0, highestPower_ = 0.0;
         };
 

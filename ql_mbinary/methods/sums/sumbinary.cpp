@@ -2,6 +2,7 @@
 #include <ql_mbinary/graph/expansion.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/graph/sumcases.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -15,6 +16,12 @@ namespace QLMBinary::detail {
 
         // In the graph a sum stands as a driver beyond any of the walk's.
         constexpr std::uint32_t firstSum = 1U << 30U;
+        // A contract with more cases, or one that multiplies out further, is quicker on paths.
+        constexpr Size mostSumCases = 64;
+        constexpr Expander::Limits sumLimits{1, 200000, 2000000};
+        constexpr Real largestLogLevel = 300.0; // the square of its exponential is still finite
+        constexpr Real remoteScore = 9.0;       // a normal tail beyond it is below rounding
+        constexpr Real flowRounding = 32.0 * epsilon; // of an exponential of a sum of moments
 
         class PortfolioBuilder {
           public:
@@ -23,24 +30,31 @@ namespace QLMBinary::detail {
                                        [this](const Linear& terms) { return isPositive(terms); },
                                        [this](const Linear& terms) { return graph_.sum(terms); }};
                 const NodeId read =
-                    withSumsRead(graph_, rewrite(from, graph_, root, {}), reader, 64);
+                    withSumsRead(graph_, rewrite(from, graph_, root, {}), reader, mostSumCases);
                 if (sums_.empty())
                     throw Unfit{Unfit::Reason::NotLogLinear};
-                for (const Term& term : expandWhole(graph_, read, {1, 200000, 2000000}))
+                for (const Term& term : expandWhole(graph_, read, sumLimits))
                     add(term);
 
                 SumPortfolio result;
+                result.sureBeforeParity = sureFlows();
                 for (const auto& [condition, payoff] : payoffs_)
                     addBinary(condition, payoff, result);
-                for (const auto& [flow, weight] : sure_)
-                    if (weight != 0.0)
-                        result.sure.push_back({graph_.form(flow.first), weight, flow.second});
+                result.sure = sureFlows();
                 return result;
             }
 
           private:
             using Weights = std::map<FormId, Real>;       // by exponent
             using Above = std::tuple<FormId, Real, Size>; // a form, its level, and a payment
+
+            std::vector<Flow> sureFlows() const {
+                std::vector<Flow> flows;
+                for (const auto& [flow, weight] : sure_)
+                    if (weight != 0.0)
+                        flows.push_back({graph_.form(flow.first), weight, flow.second});
+                return flows;
+            }
 
             NodeId isPositive(const Linear& terms) {
                 const auto gains = std::count_if(terms.begin(), terms.end(),
@@ -85,7 +99,7 @@ namespace QLMBinary::detail {
                     Real degree = 0.0;
                     for (const Loading& loading : graph_.form(form))
                         degree += std::fabs(loading.coefficient);
-                    if (!(std::fabs(level) < 300.0 * degree))
+                    if (!(std::fabs(level) < largestLogLevel * degree))
                         throw Unfit{Unfit::Reason::TooLarge};
                     return {{graph_.combine(form, 1.0 / degree, Graph::emptyForm, 0.0), 1.0},
                             {Graph::emptyForm, -std::exp(level / degree)}};
@@ -114,7 +128,8 @@ namespace QLMBinary::detail {
                     if (Real& total = sure_[{exponent, payment}]; sign < 0.0)
                         total = snappedSum(total, weight);
                 }
-                SumBinary& binary = portfolio.binaries.emplace_back(SumBinary{{}, payment});
+                SumBinary& binary =
+                    portfolio.binaries.emplace_back(SumBinary{{}, payment, sign < 0.0});
                 for (const auto& [exponent, weight] : condition)
                     binary.monomials.push_back(
                         {graph_.form(exponent), sign * weight, sign * payoff[exponent]});
@@ -132,6 +147,37 @@ namespace QLMBinary::detail {
         return PortfolioBuilder().run(graph, root);
     }
 
+    // The condition fails only if some term is above its equal share of the constant.
+    std::optional<Real> remoteValue(const SumBinary& binary, const GaussianWalk& walk) {
+        const auto& terms = binary.monomials;
+        if (!binary.isByParity || !terms[0].exponent.empty() || !(terms[0].inCondition > 0.0))
+            return std::nullopt;
+        const Real share = terms[0].inCondition / Real(terms.size());
+        Real score = infinity, deviation = 0.0, size = 0.0;
+        for (const SumBinary::Monomial& term : terms) {
+            const Real own = std::sqrt(walk.variance(term.exponent));
+            if (term.inCondition < 0.0)
+                score = std::min(
+                    (std::log(-share / term.inCondition) - walk.mean(term.exponent)) / own, score);
+            deviation = std::max(deviation, own);
+            if (!(score - deviation > remoteScore))
+                return std::nullopt;
+            size += std::fabs(term.inPayoff) * meanOfPower(term.exponent, walk);
+        }
+        return Real(terms.size()) * normalCdf(deviation - score) * size *
+               walk.discount(binary.payment);
+    }
+
+    std::vector<Flow> sureFlowsWith(const SumPortfolio& portfolio,
+                                    const std::vector<bool>& isKept) {
+        std::vector<Flow> flows = portfolio.sureBeforeParity;
+        for (Size b = 0; b < isKept.size(); ++b)
+            if (const SumBinary& binary = portfolio.binaries[b]; isKept[b] && binary.isByParity)
+                for (const SumBinary::Monomial& term : binary.monomials)
+                    flows.push_back({term.exponent, -term.inPayoff, binary.payment});
+        return flows;
+    }
+
     Real meanOfPower(const Form& form, const GaussianWalk& walk) {
         return std::exp(walk.mean(form) + 0.5 * walk.variance(form));
     }
@@ -146,7 +192,7 @@ namespace QLMBinary::detail {
             const Real forward = flow.weight * meanOfPower(flow.exponent, walk),
                        value = forward * walk.discount(flow.payment);
             outcome.estimate.value += value;
-            outcome.estimate.error += 32.0 * epsilon * std::fabs(value);
+            outcome.estimate.error += flowRounding * std::fabs(value);
             if (Gradient* adjoint = outcome.adjointToFill()) {
                 addSlopesOfPower(flow.exponent, value, *adjoint);
                 adjoint->discount(flow.payment) += forward;

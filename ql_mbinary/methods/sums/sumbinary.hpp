@@ -6,6 +6,7 @@
 #define qlmbinary_methods_sums_sumbinary_hpp
 
 #include <ql_mbinary/methods/method.hpp>
+#include <optional>
 #include <vector>
 
 namespace QLMBinary::detail {
@@ -25,16 +26,25 @@ namespace QLMBinary::detail {
         };
         std::vector<Monomial> monomials;
         Size payment;
+        bool isByParity = false; //!< it takes back, where a condition fails, flows made sure
     };
 
     //! No condition has more positive terms than negative ones; parity makes it so.
     struct SumPortfolio {
         std::vector<Flow> sure;
         std::vector<SumBinary> binaries;
+        std::vector<Flow> sureBeforeParity;
     };
 
     //! Throws Unfit unless each payment has at most one condition, and some condition is on a sum.
     SumPortfolio sumPortfolioOf(const Graph& graph, NodeId root);
+
+    //! If parity has made a binary of one that all but never pays, a bound on what that pays.
+    /*! Its strike may be so large that the parity would leave nothing but rounding. */
+    std::optional<Real> remoteValue(const SumBinary& binary, const GaussianWalk& walk);
+
+    //! The sure flows that go with some of a portfolio's binaries.
+    std::vector<Flow> sureFlowsWith(const SumPortfolio& portfolio, const std::vector<bool>& isKept);
 
     //! The mean of exp(form).
     Real meanOfPower(const Form& form, const GaussianWalk& walk);

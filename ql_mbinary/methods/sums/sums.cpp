@@ -14,7 +14,10 @@ namespace QLMBinary::detail {
 
         constexpr Size mostMonomials = 600; // a point costs their square, and paths do not
 
-        constexpr Size mostFoldedAxes = 4;
+        constexpr Size mostFoldedAxes = 4; // with more, bumping for each pair of assets is too slow
+        constexpr Real binariesShare = 0.9; // of the aim; the rest is for rounding
+        // A longer average sweep gives way to the factors, which get this much with no tolerance.
+        constexpr Real mostSweepWork = 4.0 * defaultWork, defaultFactorWork = 2.0 * defaultWork;
 
         // Each binary takes the sweep if it can.
         class SumPlan final : public Plan {
@@ -31,15 +34,17 @@ namespace QLMBinary::detail {
                 const Request& request = task.request;
                 const Size count = averages_.size();
                 const Real limit = request.tolerance.workLimit(),
-                           aim = 0.9 * request.aim / Real(std::max<Size>(count, 1));
+                           aim = binariesShare * request.aim / Real(std::max<Size>(count, 1));
                 const auto sweeps = std::make_shared<Sweeps>(count);
                 Forecast result{Accuracy::TenDigits, 0.0};
                 Real swept = 0.0;
                 for (Size b = 0; b < count; ++b) {
+                    if (remoteValue(portfolio_.binaries[b], request.walk))
+                        continue;
                     std::optional<AverageSweep>& sweep = (*sweeps)[b];
                     if (averages_[b])
                         sweep.emplace(*averages_[b], request.walk, aim);
-                    if (sweep && sweep->work() <= std::min(limit, 4.0 * defaultWork)) {
+                    if (sweep && sweep->work() <= std::min(limit, mostSweepWork)) {
                         if ((swept += sweep->work()) > limit)
                             return declined("has too many averages to sweep within the work limit");
                         continue;
@@ -64,11 +69,22 @@ namespace QLMBinary::detail {
                 const Request& request = task.request;
                 const Real limit = request.tolerance.workLimit();
                 const Allowance allowance{aim,
-                                          (aim > 0.0 ? limit : std::min(limit, 2.0 * defaultWork)) /
+                                          (aim > 0.0 ? limit : std::min(limit, defaultFactorWork)) /
                                               Real(std::max<Size>(sweeps.size(), 1))};
                 Outcome sum(request);
-                addSureFlows(portfolio_.sure, request.walk, sum);
+                std::vector<bool> isKept(sweeps.size(), true);
+                for (Size b = 0; b < sweeps.size(); ++b)
+                    if (const auto bound = remoteValue(portfolio_.binaries[b], request.walk)) {
+                        isKept[b] = false;
+                        sum.add({0.0, *bound}, averages_[b] ? averageSweep : factorIntegration);
+                    }
+                if (std::count(isKept.begin(), isKept.end(), false) == 0)
+                    addSureFlows(portfolio_.sure, request.walk, sum);
+                else
+                    addSureFlows(sureFlowsWith(portfolio_, isKept), request.walk, sum);
                 for (Size b = 0; b < sweeps.size(); ++b) {
+                    if (!isKept[b])
+                        continue;
                     if (std::optional<AverageSweep>& sweep = sweeps[b]) {
                         sweep->addTo(sum);
                         sweep.reset();

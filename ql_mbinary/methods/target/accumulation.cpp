@@ -98,7 +98,7 @@ namespace QLMBinary::detail {
                 if (firstDate_ == FirstDate::Opened && node.last == 0 &&
                     (node.isExtreme()
                          ? node.pivot != id
-                         : graph_[node.op == Op::Not ? node.a : id].op == Op::Positive))
+                         : node.cases != noNode && graph_[node.cases].op == Op::Positive))
                     return false;
                 return node.first == node.last;
             }

@@ -13,6 +13,10 @@ namespace QLMBinary::detail {
         using Basis = PanelAxis::Basis;
         using Target = Transition::Target;
 
+        constexpr Real shortestStretch = 1e-11; // of a panel; a cut nearer to another is rounding
+        constexpr Real quadratureShare =
+            0.01; // of the error of interpolation, left to each stretch
+
         // For each node of the sum, cuts the variable's panels wherever a limit or an edge of the
         // next date's sums is met, so that each stretch is smooth.
         class Stretches {
@@ -29,6 +33,7 @@ namespace QLMBinary::detail {
                 keepDistinct(powers_);
                 atNodes_.resize(powers_.size());
                 atCut_.resize(powers_.size());
+                flatBases_.resize(own_.sum.nodes.size());
             }
 
             Table masses(const GaussianWalk& walk, const Table& later) {
@@ -86,6 +91,13 @@ namespace QLMBinary::detail {
                 Real lowest, highest;
             };
 
+            // The next date's polynomials at one sum, which every panel of a flat gain leads to.
+            struct FlatBasis {
+                Real sum = infinity;
+                Size panel = 0;
+                Panel weights{};
+            };
+
             Size placeOf(Real power) const {
                 return std::find(powers_.begin(), powers_.end(), power) - powers_.begin();
             }
@@ -122,7 +134,7 @@ namespace QLMBinary::detail {
                 const PanelAxis& axis = own_.variable;
                 for (panel_ = 0; panel_ < axis.panels(); ++panel_) {
                     const Real from = axis.edges[panel_], to = axis.edges[panel_ + 1],
-                               least = 1e-11 * (to - from);
+                               least = shortestStretch * (to - from);
                     firstNode_ = axis.firstNodes[panel_];
                     nodes_ = axis.nodesOf(panel_);
                     lines_.clear();
@@ -191,27 +203,44 @@ namespace QLMBinary::detail {
                         (isFelt ? std::fabs(gain.power * (totals.back() - sum - gain.constant)) /
                                       next_->sumScale
                                 : 0.0);
-                    points = PanelAxis::nodesFor((to - from) * speed, 0.01 * accuracy_) / 2 + 1;
+                    points =
+                        PanelAxis::nodesFor((to - from) * speed, quadratureShare * accuracy_) / 2 +
+                        1;
                 }
                 setPoints(from, to, points);
                 grown_ = isWhole_ ? &atNodes_ : &atCut_;
                 if (!isWhole_) {
                     grow(atCut_);
                     own_.variable.basisAt(panel_, points_, padded(count_), inVariable_);
+                    for (Size q = 0; q < count_; ++q)
+                        for (Size j = 0; j < padded(nodes_); ++j)
+                            byPoint_[q][j] = j < nodes_ ? inVariable_[j][q] : 0.0;
                 }
-                if (goesOn) {
-                    const Size panel = next_->sum.panelOf(totals.back());
-                    firstSum_ = next_->sum.firstNodes[panel];
-                    sums_ = next_->sum.nodesOf(panel);
-                    isFlat_ = gain.factor == 0.0;
-                    const Panel& growth = (*grown_)[placeOf(gain.power)];
-                    Panel after;
-                    for (Size q = 0; q < panelSize; ++q)
-                        after[q] =
-                            sum + gain.constant + (q < count_ ? gain.factor * growth[q] : 0.0);
-                    next_->sum.basisAt(panel, after, isFlat_ ? 1 : count_, inSum_);
-                }
+                if (goesOn)
+                    locateNextSum(gain, totals.back());
                 return true;
+            }
+
+            // The next date's panel of sums, and its polynomials at the stretch's points.
+            void locateNextSum(const Gain::Piece& gain, Real middle) {
+                const Real start = own_.sum.nodes[node_] + gain.constant;
+                flat_ = gain.factor == 0.0 ? &flatBases_[node_] : nullptr;
+                const bool isKnown = flat_ != nullptr && flat_->sum == start;
+                const Size panel = isKnown ? flat_->panel : next_->sum.panelOf(middle);
+                firstSum_ = next_->sum.firstNodes[panel];
+                sums_ = next_->sum.nodesOf(panel);
+                if (isKnown)
+                    return;
+                const Panel& growth = (*grown_)[placeOf(gain.power)];
+                Panel after;
+                for (Size q = 0; q < panelSize; ++q)
+                    after[q] = start + (q < count_ ? gain.factor * growth[q] : 0.0);
+                next_->sum.basisAt(panel, after, flat_ != nullptr ? 1 : count_, inSum_);
+                if (flat_ == nullptr)
+                    return;
+                *flat_ = {start, panel, {}};
+                for (Size a = 0; a < sums_; ++a)
+                    flat_->weights[a] = inSum_[a][0];
             }
 
             void interpolate(const Table& later, Size state, Panel& result) const {
@@ -226,13 +255,9 @@ namespace QLMBinary::detail {
                     moved[a].fill(values.data[a * values.stride]);
                 if (!isLevel_ || !isWhole_)
                     values = {moved[0].data(), panelSize};
-                if (isFlat_) {
-                    Panel weights;
-                    for (Size a = 0; a < sums_; ++a)
-                        weights[a] = inSum_[a][0];
-                    return multiply(1, sums_, padded(count_), {weights.data(), 0}, values,
+                if (flat_ != nullptr)
+                    return multiply(1, sums_, padded(count_), {flat_->weights.data(), 0}, values,
                                     {result.data(), 0}, Update::Overwrite);
-                }
                 result.fill(0.0);
                 for (Size a = 0; a < sums_; ++a)
                     for (Size q = 0; q < count_; ++q)
@@ -240,30 +265,34 @@ namespace QLMBinary::detail {
             }
 
             void uninterpolate(const Panel& slopes, Size state, Table& inLater) const {
-                for (Size a = 0; a < sums_; ++a) {
-                    Real* row = inLater.row(state, firstSum_ + a);
-                    Panel own;
+                const Strided<Real> rows{
+                    inLater.row(state, firstSum_) + (isLevel_ ? firstNode_ : 0), inLater.stride};
+                alignas(64) Basis own;
+                for (Size a = 0; a < sums_; ++a)
                     for (Size q = 0; q < count_; ++q)
-                        own[q] = slopes[q] * inSum_[a][isFlat_ ? 0 : q];
-                    if (isLevel_)
-                        addToNodes(own, row + firstNode_);
-                    else
-                        row[0] += std::accumulate(own.begin(), own.begin() + count_, 0.0);
-                }
+                        own[a][q] =
+                            slopes[q] * (flat_ != nullptr ? flat_->weights[a] : inSum_[a][q]);
+                if (isLevel_)
+                    return addToNodes(sums_, own.data(), rows);
+                for (Size a = 0; a < sums_; ++a)
+                    rows.data[a * rows.stride] +=
+                        std::accumulate(own[a].begin(), own[a].begin() + count_, 0.0);
             }
 
-            void addToNodes(const Panel& atPoints, Real* atNodes) const {
-                for (Size j = 0; j < nodes_; ++j)
-                    atNodes[j] +=
-                        isWhole_ ? atPoints[j]
-                                 : std::inner_product(atPoints.begin(), atPoints.begin() + count_,
-                                                      inVariable_[j].begin(), 0.0);
+            // Each row of values at the points, against the polynomials of the variable's nodes.
+            void addToNodes(Size rows, const Panel* atPoints, Strided<Real> atNodes) const {
+                if (!isWhole_)
+                    return multiply(rows, count_, padded(nodes_), {atPoints->data(), panelSize},
+                                    {byPoint_[0].data(), panelSize}, atNodes, Update::Add);
+                for (Size i = 0; i < rows; ++i)
+                    for (Size j = 0; j < nodes_; ++j)
+                        atNodes.data[i * atNodes.stride + j] += atPoints[i][j];
             }
 
             void project(Panel paid, Real* masses) const {
                 for (Size q = 0; q < count_; ++q)
                     paid[q] *= weights_[q];
-                addToNodes(paid, masses);
+                addToNodes(1, &paid, {masses, 0});
             }
 
             void unproject(const Real* inMasses, Panel& inPaid) const {
@@ -279,12 +308,14 @@ namespace QLMBinary::detail {
 
             // The stretch in hand: its points, and the polynomials of the two axes there.
             alignas(64) Basis inVariable_{}, inSum_{};
+            alignas(64) Basis byPoint_{}; // inVariable_, transposed
+            FlatBasis* flat_ = nullptr;   // in place of inSum_, where the gain is flat
             Panel points_{}, weights_{};
             const std::vector<Panel>* grown_ = nullptr; // each power of the variable
             std::vector<Active> active_;
             Size panel_ = 0, firstNode_ = 0, nodes_ = 0, node_ = 0, count_ = 0, firstSum_ = 0,
                  sums_ = 0;
-            bool isWhole_ = true, isFlat_ = true;
+            bool isWhole_ = true;
 
             const Accumulation::Date& date_;
             const TargetLayout::Date &own_, *next_;
@@ -292,7 +323,8 @@ namespace QLMBinary::detail {
             bool isLevel_;
             std::vector<Real> powers_, cuts_;
             std::vector<Panel> atNodes_, atCut_;
-            std::vector<Line> lines_; // the gauges, then the gain
+            std::vector<FlatBasis> flatBases_; // by node of the sum
+            std::vector<Line> lines_;          // the gauges, then the gain
         };
 
     }
