@@ -251,8 +251,11 @@ BOOST_AUTO_TEST_CASE(aLevelThatIsNeverReachedCostsNoAccuracy) {
     for (const Real never : {1e10, 1e30}) {
         check("a cap", pay(min(max(mean - 100.0, 0.0), never), day(360)), asian);
         check("a strike", asian - pay(max(mean - never, 0.0), day(360)), asian);
-        check("a choice on each date", choose(day(90), {choose(day(180), {put, pay(fixing(0, day(180)) - never, day(180))}), pay(fixing(0, day(90)) - never, day(90))}), put);
-check("a choice", choose(day(180), {put, pay(fixing(0, day(180)) - never, day(180))}), put);
+        check("a choice on each date",
+              choose(day(90), {choose(day(180), {put, pay(fixing(0, day(180)) - never, day(180))}),
+                               pay(fixing(0, day(90)) - never, day(90))}),
+              put);
+        check("a choice", choose(day(180), {put, pay(fixing(0, day(180)) - never, day(180))}), put);
 
         TargetForwardTerms terms = referenceTargetForward(6);
         terms.target = never;

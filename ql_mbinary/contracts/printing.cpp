@@ -15,7 +15,8 @@ namespace QLMBinary::detail {
 
         std::string numberText(Real number) {
             std::ostringstream out;
-            out << std::setprecision(12) << number;
+            constexpr int digits = 12; // enough for any term, and hides the rounding of 0.1 + 0.2
+            out << std::setprecision(digits) << number;
             return out.str();
         }
 

@@ -9,6 +9,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Over a century of days, and a walk of 80 MB; a contract with more is refused.
         constexpr Size mostDates = 50000, mostCovariances = 10000000;
 
     }

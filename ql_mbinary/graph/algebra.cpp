@@ -10,6 +10,16 @@
 
 namespace QLMBinary::detail {
 
+    namespace {
+
+        // A whole power up to this is multiplied out, so that the exact methods can expand it.
+        constexpr Real mostWholePower = 16.0;
+        // Sums opened in a comparison: enough for its like terms to cancel, and no long total.
+        constexpr Size sumsOpenedToCompare = 8;
+        constexpr Real offsetRounding = 4.0 * epsilon; // as in snappedSum()
+
+    }
+
     NodeId Graph::constant(Real value) {
         return value == 0.0   ? zero
                : value == 1.0 ? one
@@ -148,7 +158,7 @@ namespace QLMBinary::detail {
             return scale(weight,
                          base.node == one ? one : power(combine(node.a, exponent, emptyForm, 0.0)));
         }
-        if (exponent > 0.0 && exponent <= 16.0 && exponent == std::floor(exponent))
+        if (exponent > 0.0 && exponent <= mostWholePower && exponent == std::floor(exponent))
             return multiply(x, raise(x, exponent - 1.0));
         return make({Op::Raise, x, noNode, exponent});
     }
@@ -248,7 +258,7 @@ namespace QLMBinary::detail {
     NodeId Graph::greater(NodeId x, NodeId y) {
         // Long sums are counts, whose order by date must survive.
         const bool isCount = nodes_[x].monomials + nodes_[y].monomials == 0;
-        Linear terms = linearTerms({{x, 1.0}, {y, -1.0}}, isCount ? 0 : 8);
+        Linear terms = linearTerms({{x, 1.0}, {y, -1.0}}, isCount ? 0 : sumsOpenedToCompare);
         const auto isMonomial = [this](const Weighted& term) {
             return term.node == one || nodes_[term.node].op == Op::Power;
         };
@@ -269,7 +279,7 @@ namespace QLMBinary::detail {
         }
         const NodeId difference = sum(std::move(terms));
         const Node& node = nodes_[difference];
-        const Real slack = 4.0 * epsilon * std::fabs(withoutOffset(difference).constant);
+        const Real slack = offsetRounding * std::fabs(withoutOffset(difference).constant);
         if (node.lowest > slack || node.highest <= slack)
             return node.lowest > slack ? one : zero;
         return make({Op::Positive, difference});

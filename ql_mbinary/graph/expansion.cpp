@@ -30,6 +30,14 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // So many loadings or bounds, when copied, cost about as much as a term.
+        constexpr Size loadingsPerTerm = 8, boundsPerTerm = 4;
+        // Finding implied bounds takes a search for each of them, so wider regions are left as they
+        // are.
+        constexpr Size mostReducedBounds = 12;
+        // Opening an extreme makes the square of its operands in conditions.
+        constexpr Size mostOpenedOperands = 128;
+
         auto likeness(const Term& term) {
             return std::tie(term.rest, term.power, term.region);
         }
@@ -110,7 +118,7 @@ namespace QLMBinary::detail {
             Form now, later;
             for (const Loading& loading : graph_.form(node.a))
                 (loading.step <= step_ ? now : later).push_back(loading);
-            spend(later.size() / 8);
+            spend(later.size() / loadingsPerTerm);
             terms_.push_back({1.0, graph_.intern(now), graph_.power(graph_.intern(later)), {}});
         } else if (const Node& atom = node.op == Op::Not ? graph_[node.a] : node;
                    atom.op == Op::Atom) {
@@ -138,7 +146,7 @@ namespace QLMBinary::detail {
         // Which operand wins a running extreme is not known until its end.
         const bool isRunning =
             extreme != noNode && graph_[extreme].first <= step_ && graph_[extreme].last > step_;
-        return isRunning ? 0 : std::min<Size>(limits_.conditions + 2, 128);
+        return isRunning ? 0 : std::min(limits_.conditions + 2, mostOpenedOperands);
     }
 
     void Expander::open(Frame& frame) {
@@ -206,7 +214,7 @@ namespace QLMBinary::detail {
         for (Size p = firstPart; p < parts_.size(); ++p) {
             const Memo part = memo_[parts_[p].node];
             for (Size i = part.first; i < part.last; ++i) {
-                spend(1 + terms_[i].region.size() / 4);
+                spend(1 + terms_[i].region.size() / boundsPerTerm);
                 terms_.push_back(terms_[i]);
                 terms_.back().weight *= parts_[p].weight;
             }
@@ -217,13 +225,14 @@ namespace QLMBinary::detail {
         for (Size i = left.first; i < left.last; ++i)
             for (Size j = right.first; j < right.last; ++j) {
                 const Term &a = terms_[i], &b = terms_[j];
-                spend(1 + (a.region.size() + b.region.size()) / 4);
+                spend(1 + (a.region.size() + b.region.size()) / boundsPerTerm);
                 Term term{};
                 if (!intersect(a.region, b.region, term.region))
                     continue;
                 // Nested extremes repeat, which matters only when few conditions are allowed.
-                if (const Size size = term.region.size();
-                    size > limits_.conditions && size <= 12 && !dropImplied(graph_, term.region))
+                if (const Size size = term.region.size(); size > limits_.conditions &&
+                                                          size <= mostReducedBounds &&
+                                                          !dropImplied(graph_, term.region))
                     continue;
                 if (term.region.size() > limits_.conditions)
                     throw Unfit{Unfit::Reason::TooLarge};

@@ -13,11 +13,21 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        constexpr Size driverBits = 64;                   // in Node::drivers
+        constexpr Real multipleRounding = 16.0 * epsilon; // of a weight that was scaled a few times
+        constexpr Size fewestSlots = 32,
+                       slotGrowth = 4;            // powers of two; growing fast rehashes seldom
+        constexpr Size nodesPerForm = 4;          // a guess, which only reserves memory
+        constexpr Size nodesPerCheckpoint = 1024; // well under a millisecond
+        constexpr Size sumsOpenedToCount = 8;     // as many as a comparison opens
+        constexpr int manyMonomials = 3;          // comparing more than two is not log-linear
+        constexpr std::uint64_t goldenRatio = 0x9e3779b97f4a7c15ULL; // Fibonacci hashing
+
         std::uint64_t hashed(std::uint64_t hash, std::uint32_t a, std::uint32_t b, Real number) {
             std::uint64_t bits = 0;
             std::memcpy(&bits, &number, sizeof bits);
-            hash = (hash ^ (std::uint64_t(a) << 32U | b)) * 0x9e3779b97f4a7c15ULL;
-            return (hash ^ (hash >> 29U) ^ bits ^ (bits >> 32U)) * 0x9e3779b97f4a7c15ULL;
+            hash = (hash ^ (std::uint64_t(a) << 32U | b)) * goldenRatio;
+            return (hash ^ (hash >> 29U) ^ bits ^ (bits >> 32U)) * goldenRatio;
         }
 
         // In bounds, zero times infinity is zero.
@@ -40,7 +50,7 @@ namespace QLMBinary::detail {
 
     SmallVector<Size, 3> driversOf(const Node& node) {
         SmallVector<Size, 3> drivers;
-        for (Size bit = 0; bit < 64 && node.drivers >> bit != 0; ++bit)
+        for (Size bit = 0; bit < driverBits && node.drivers >> bit != 0; ++bit)
             if ((node.drivers >> bit & 1U) != 0)
                 drivers.push_back(bit);
         if (drivers.empty())
@@ -52,12 +62,12 @@ namespace QLMBinary::detail {
         return std::equal(a.begin(), a.end(), b.begin(), b.end(),
                           [factor](const Weighted& x, const Weighted& y) {
                               return x.node == y.node && std::fabs(x.weight - factor * y.weight) <=
-                                                             16.0 * epsilon * std::fabs(x.weight);
+                                                             multipleRounding * std::fabs(x.weight);
                           });
     }
 
     Graph::Index::Index(Size expected) {
-        Size size = 32;
+        Size size = fewestSlots;
         while (size < 2 * expected)
             size *= 2;
         slots_.resize(size);
@@ -67,7 +77,7 @@ namespace QLMBinary::detail {
     std::uint32_t Graph::Index::findOrInsert(std::uint64_t fullHash, std::uint32_t fresh,
                                              const Matches& matches) {
         if (2 * used_ >= slots_.size()) {
-            std::vector<Slot> larger(4 * slots_.size());
+            std::vector<Slot> larger(slotGrowth * slots_.size());
             for (const Slot& slot : slots_) {
                 Size i = slot.hash & (larger.size() - 1);
                 while (slot.id != noNode && larger[i].id != noNode)
@@ -87,9 +97,10 @@ namespace QLMBinary::detail {
         return fresh;
     }
 
-    Graph::Graph(Size expectedNodes) : nodeIndex_(expectedNodes), formIndex_(expectedNodes / 4) {
+    Graph::Graph(Size expectedNodes)
+    : nodeIndex_(expectedNodes), formIndex_(expectedNodes / nodesPerForm) {
         nodes_.reserve(expectedNodes);
-        forms_.reserve(expectedNodes / 4);
+        forms_.reserve(expectedNodes / nodesPerForm);
         make({Op::Constant, noNode, noNode, 0.0});
         make({Op::Constant, noNode, noNode, 1.0});
         intern({});
@@ -136,7 +147,7 @@ namespace QLMBinary::detail {
                    "every amount of a contract must be finite: one comes out as " << node.number);
         node.number += 0.0; // one zero, not two
         const auto fresh = NodeId(nodes_.size());
-        if (fresh % 1024 == 0)
+        if (fresh % nodesPerCheckpoint == 0)
             checkpoint();
         const NodeId id = nodeIndex_.findOrInsert(
             hashed(std::uint64_t(node.op) * 0x632be59bd9b4e019ULL, node.a, node.b, node.number),
@@ -157,7 +168,8 @@ namespace QLMBinary::detail {
     Size Graph::monomialsCompared(const Node& node) const {
         Size count = 0;
         for (const Weighted& term :
-             linearTerms({{node.a, 1.0}, {node.hasSecondOperand() ? node.b : zero, -1.0}}, 8))
+             linearTerms({{node.a, 1.0}, {node.hasSecondOperand() ? node.b : zero, -1.0}},
+                         sumsOpenedToCount))
             count += term.node == one ? 1 : nodes_[term.node].monomials;
         return count;
     }
@@ -167,7 +179,8 @@ namespace QLMBinary::detail {
             node.first = forms_[node.a].front().step;
             node.last = forms_[node.a].back().step;
             for (const Loading& loading : forms_[node.a]) {
-                node.drivers |= loading.driver < 64 ? std::uint64_t(1) << loading.driver : ~0ULL;
+                node.drivers |=
+                    loading.driver < driverBits ? std::uint64_t(1) << loading.driver : ~0ULL;
                 node.isContinuous = node.isContinuous || loading.reading != Reading::Fixing;
             }
             node.monomials = 1;
@@ -194,7 +207,7 @@ namespace QLMBinary::detail {
             const int terms =
                 a.monomials + b.monomials + (withoutOffset(node.a).constant != offsetOfB ? 1 : 0);
             if (node.op == Op::Add)
-                node.monomials = std::uint8_t(std::min(a.monomials + b.monomials, 3));
+                node.monomials = std::uint8_t(std::min(a.monomials + b.monomials, manyMonomials));
             else if (node.op == Op::Multiply && (a.isCondition || b.isCondition))
                 node.monomials = 0;
             else if (node.op == Op::Positive || node.op == Op::Max || node.op == Op::Min)

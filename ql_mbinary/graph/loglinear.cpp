@@ -11,7 +11,8 @@ namespace QLMBinary::detail {
         if (!graph[root].seemsNotLogLinear)
             return true;
         // Roomy for any one comparison; one that is larger still is taken to be what it seems.
-        Expander expander(graph, {64, 2000, 200000 + 40 * Size(root)});
+        constexpr Size conditions = 64, terms = 2000, spareWork = 200000, workPerNode = 40;
+        Expander expander(graph, {conditions, terms, spareWork + workPerNode * root});
         std::vector<bool> isMet(root + 1, false);
         try {
             for (std::vector<NodeId> pending{root}; !pending.empty();) {
@@ -44,7 +45,7 @@ namespace QLMBinary::detail {
     }
 
     std::string notLogLinearPart(Lowered& lowered) {
-        constexpr Size longestQuotation = 300;
+        constexpr Size longestQuotation = 300; // a few lines of a message
         for (const auto& [node, expression] : lowered.suspects)
             if (!isLogLinear(lowered.graph, node))
                 return sourceText(*expression, longestQuotation);

@@ -17,7 +17,8 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostSuspects = 1000;
+        constexpr Size mostSuspects = 1000;    // a message quotes only one of them
+        constexpr Size sumsOpenedToDivide = 4; // a return has two terms, and a spread a few
 
         // Dates mostly come in order, so the last place found is tried first.
         std::uint32_t placeOf(const Date& date, const std::vector<Date>& dates, Size& hint) {
@@ -250,7 +251,7 @@ namespace QLMBinary::detail {
                     std::swap(x, y);
                 if (opOf(x) != Op::Add || opOf(y) != Op::Power)
                     return graph_.multiply(x, y);
-                Linear terms = graph_.linearTerms({{x, 1.0}}, 4);
+                Linear terms = graph_.linearTerms({{x, 1.0}}, sumsOpenedToDivide);
                 if (!std::all_of(terms.begin(), terms.end(), [&](const Weighted& t) {
                         return graph_[t.node].cases == noNode && opOf(t.node) != Op::Add;
                     }))

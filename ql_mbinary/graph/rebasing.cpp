@@ -10,12 +10,14 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        constexpr Real degreeRounding = 1e-13; // of a sum of exponents, as of a geometric average
+
         // The power of each driver's scale that a node goes as.
         using Degree = SmallVector<Real>;
 
         bool areEqual(const Degree& a, const Degree& b) {
             return std::equal(a.begin(), a.end(), b.begin(),
-                              [](Real x, Real y) { return std::fabs(x - y) < 1e-13; });
+                              [](Real x, Real y) { return std::fabs(x - y) < degreeRounding; });
         }
 
         template <class Visitor>

@@ -56,7 +56,8 @@ namespace QLMBinary::detail {
     }
 
     bool isWithin(const Bound& bound, const Form& form, const GaussianWalk& walk) {
-        const Real value = walk.mean(form), tie = 4.0 * epsilon * (1.0 + walk.leverage(form).mean);
+        constexpr Real rounding = 4.0 * epsilon; // as in snappedSum()
+        const Real value = walk.mean(form), tie = rounding * (1.0 + walk.leverage(form).mean);
         return (bound.isLowerClosed ? value >= bound.lower - tie : value > bound.lower + tie) &&
                (bound.isUpperClosed ? value <= bound.upper + tie : value < bound.upper - tie);
     }

@@ -7,6 +7,8 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        constexpr Size imagesPerCheckpoint = 1024; // well under a millisecond
+
         NodeId extendImages(const Graph& from, Graph& to, NodeId root,
                             const Replacements& replacements, Graph::Images& images) {
             const auto rebuilt = [&](NodeId id, const Node& node) {
@@ -25,7 +27,7 @@ namespace QLMBinary::detail {
             for (std::vector<NodeId> pending{root}; !pending.empty();) {
                 const NodeId id = pending.back();
                 const auto [image, isNew] = images.try_emplace(id, noNode);
-                if (images.size() % 1024 == 0)
+                if (images.size() % imagesPerCheckpoint == 0)
                     checkpoint();
                 const Node node = from[id];
                 if (isNew && replacements.ofNode)

@@ -15,7 +15,7 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size mostSpent = 100000000; // terms merged or compared; a few tenths of a second
-        constexpr Size costOfProduct = 50;    // in those units, of building a node
+        constexpr Size costOfNode = 50;       // in those units, of building a node
         // A total that stops at a target has a case for each date on which it may have stopped.
         // Beyond this many, they are pooled, and how far it overshot is forgotten.
         constexpr Size mostExactCases = 32;
@@ -120,7 +120,9 @@ namespace QLMBinary::detail {
             }
 
             Linear flattened(NodeId id) {
-                Linear terms = graph_.linearTerms({{id, 1.0}}, 4 * facts_.size());
+                constexpr Size opensPerNode =
+                    4; // sums that share their parts may need exponentially many
+                Linear terms = graph_.linearTerms({{id, 1.0}}, opensPerNode * facts_.size());
                 spend(terms.size());
                 for (const Weighted& term : terms)
                     if (graph_[term.node].op == Op::Add)
@@ -134,7 +136,7 @@ namespace QLMBinary::detail {
             }
 
             Linear product(const Linear& a, const Linear& b) {
-                spend(costOfProduct * a.size() * b.size());
+                spend(costOfNode * a.size() * b.size());
                 Linear terms;
                 for (const Weighted& x : a)
                     for (const Weighted& y : b) {
@@ -324,7 +326,7 @@ namespace QLMBinary::detail {
                     graph_[x].first > graph_[guard].last)
                     return x;
                 const auto settled = [&](NodeId id) {
-                    spend(costOfProduct);
+                    spend(costOfNode);
                     if (graph_[id].first > graph_[guard].last)
                         return id;
                     if (comparisons_.inequalityOf(id) == nullptr)

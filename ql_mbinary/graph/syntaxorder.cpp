@@ -10,7 +10,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostOperations = 2000000;
+        constexpr Size mostOperations = 2000000; // its graph then takes some hundreds of megabytes
 
         Syntax familyOf(Syntax syntax) {
             switch (syntax) {

@@ -9,7 +9,8 @@ namespace QLMBinary::detail {
 
         // Term sheets nest a few operations around a comparison; deeper ones are left as they are.
         constexpr int deepestUnfolding = 6;
-        constexpr Size mostSums = 8;
+        // Sums opened, and terms made by multiplying them out: enough for a return or a spread.
+        constexpr Size mostSums = 8, mostUnfoldedTerms = 4 * mostSums;
 
         // Operand i is k-th if exactly k - 1 others come before it; ties go by position.
         NodeId isPicked(Graph& graph, const Node& extreme, const Nodes& operands, Size i) {
@@ -182,7 +183,7 @@ namespace QLMBinary::detail {
                                           : Linear{{term.node, 1.0}},
                              right = opens ? polynomial(graph, node.b, depth - 1)
                                            : Linear{{Graph::one, 1.0}};
-                if (result.size() + left.size() * right.size() > 4 * mostSums)
+                if (result.size() + left.size() * right.size() > mostUnfoldedTerms)
                     return {{id, 1.0}};
                 for (const Weighted& x : left)
                     for (const Weighted& y : right)

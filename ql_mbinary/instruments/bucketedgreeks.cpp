@@ -9,7 +9,7 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostPillars = 1000;
+        constexpr Size mostPillars = 1000; // far more than a desk quotes; more is a mistake
 
         template <class Pillar, class Text>
         void requirePillars(const std::vector<Pillar>& pillars, const char* name,

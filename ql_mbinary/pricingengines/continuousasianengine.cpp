@@ -26,7 +26,7 @@ namespace QLMBinary {
             return {};
         }
 
-        std::vector<ContinuousAverage::LampertiStep> legsOf(const PayoffTerms& payoff) {
+        std::vector<ContinuousAverage::Binary> binariesOf(const PayoffTerms& payoff) {
             using Kind = PayoffTerms::Kind;
             const auto sign = Real(payoff.type);
             const auto [slope, offset] = [&]() -> std::pair<Real, Real> {
@@ -122,7 +122,8 @@ namespace QLMBinary {
                                     const Window& window) {
             terms.curves = state.reader()->curves();
             const std::vector<Date> steps = stepsBetween(window.from, window.expiry, terms.curves);
-            ContinuousAverage average{legsOf(payoff), (1.0 - window.share) * window.meanSoFar, {}};
+            ContinuousAverage average{
+                binariesOf(payoff), (1.0 - window.share) * window.meanSoFar, {}};
             for (Size k = 1; k < steps.size(); ++k)
                 average.weights.push_back(window.share * daysBetween(steps[k - 1], steps[k]) /
                                           daysBetween(window.from, window.expiry));

@@ -12,8 +12,8 @@ namespace QLMBinary::products {
     namespace {
 
         template <class Breach>
-        Monitoring watch(const Underlying& underlying, std::vector<Date> dates,
-                         const Breach& breach) {
+        Monitoring monitor(const Underlying& underlying, std::vector<Date> dates,
+                           const Breach& breach) {
             std::vector<Condition> breaches;
             breaches.reserve(dates.size());
             for (Size i = 0; i < dates.size(); ++i)
@@ -37,40 +37,40 @@ namespace QLMBinary::products {
 
     Monitoring Monitoring::down(const Underlying& underlying, Real level,
                                 const std::vector<Date>& dates) {
-        return watch(underlying, distinctDates(dates, "Monitoring: dates"),
-                     [barrier = Amount(level)](const Amount& x, Size) { return x <= barrier; });
+        return monitor(underlying, distinctDates(dates, "Monitoring: dates"),
+                       [barrier = Amount(level)](const Amount& x, Size) { return x <= barrier; });
     }
 
     Monitoring Monitoring::up(const Underlying& underlying, Real level,
                               const std::vector<Date>& dates) {
-        return watch(underlying, distinctDates(dates, "Monitoring: dates"),
-                     [barrier = Amount(level)](const Amount& x, Size) { return x >= barrier; });
+        return monitor(underlying, distinctDates(dates, "Monitoring: dates"),
+                       [barrier = Amount(level)](const Amount& x, Size) { return x >= barrier; });
     }
 
     Monitoring Monitoring::outside(const Underlying& underlying, Real lower, Real upper,
                                    const std::vector<Date>& dates) {
-        return watch(underlying, distinctDates(dates, "Monitoring: dates"),
-                     [=](const Amount& x, Size) { return leaves(x, lower, upper); });
+        return monitor(underlying, distinctDates(dates, "Monitoring: dates"),
+                       [=](const Amount& x, Size) { return leaves(x, lower, upper); });
     }
 
     Monitoring Monitoring::down(const Underlying& underlying, const std::vector<Real>& levels,
                                 const std::vector<Date>& dates) {
         requireSize(levels.size(), dates.size(), "Monitoring: levels");
-        return watch(underlying, dates, [&](const Amount& x, Size i) { return x <= levels[i]; });
+        return monitor(underlying, dates, [&](const Amount& x, Size i) { return x <= levels[i]; });
     }
 
     Monitoring Monitoring::up(const Underlying& underlying, const std::vector<Real>& levels,
                               const std::vector<Date>& dates) {
         requireSize(levels.size(), dates.size(), "Monitoring: levels");
-        return watch(underlying, dates, [&](const Amount& x, Size i) { return x >= levels[i]; });
+        return monitor(underlying, dates, [&](const Amount& x, Size i) { return x >= levels[i]; });
     }
 
     Monitoring Monitoring::outside(const Underlying& underlying, const std::vector<Real>& lower,
                                    const std::vector<Real>& upper, const std::vector<Date>& dates) {
         requireSize(lower.size(), dates.size(), "Monitoring: lower");
         requireSize(upper.size(), dates.size(), "Monitoring: upper");
-        return watch(underlying, dates,
-                     [&](const Amount& x, Size i) { return leaves(x, lower[i], upper[i]); });
+        return monitor(underlying, dates,
+                       [&](const Amount& x, Size i) { return leaves(x, lower[i], upper[i]); });
     }
 
     Condition Monitoring::breached() const {

@@ -12,6 +12,7 @@ namespace QLMBinary::detail {
 
         // An underlying is a line or two; anything deeper is not one that can be followed.
         constexpr int deepest = 30;
+        constexpr Size longestQuoted = 300; // a few lines of a message
 
         bool areSame(const Expression& a, const Expression& b, int depth) {
             return &a == &b || (depth > 0 && a.syntax == b.syntax && a.number == b.number &&
@@ -40,9 +41,10 @@ namespace QLMBinary::detail {
                 return Amount(last);
             const Expression& e = *last;
             const auto require = [&whole](bool holds) {
-                QL_REQUIRE(holds, "an underlying that is watched continuously must be an asset, a "
-                                  "performance or the worst of several: "
-                                      << sourceText(*Expression::of(whole), 300) << " given");
+                QL_REQUIRE(holds,
+                           "an underlying that is monitored continuously must be an asset, a "
+                           "performance or the worst of several: "
+                               << sourceText(*Expression::of(whole), longestQuoted) << " given");
             };
             require(depth > 0 && first->syntax == e.syntax && first->number == e.number &&
                     first->index == e.index && first->operands.size() == e.operands.size());

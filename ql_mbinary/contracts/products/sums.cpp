@@ -86,8 +86,9 @@ namespace QLMBinary::products {
         const Option::Type losing = terms.type == Option::Call ? Option::Put : Option::Call;
         // Gains are differences of prices, so those that meet the target may round to just below
         // it.
-        const Real reached =
-            terms.target - std::min(1e-12 * std::fabs(terms.strike), 1e-3 * terms.target);
+        constexpr Real gainRounding = 1e-12, mostOfTarget = 1e-3;
+        const Real reached = terms.target - std::min(gainRounding * std::fabs(terms.strike),
+                                                     mostOfTarget * terms.target);
         Contract result;
         Amount gained;
         for (Size k = 0; k < terms.dates.size(); ++k) {

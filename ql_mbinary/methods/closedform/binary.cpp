@@ -8,6 +8,15 @@
 
 namespace QLMBinary::detail {
 
+    namespace {
+
+        constexpr Real operationsRounding = 8.0; // in units of epsilon
+        constexpr Real farLimit = 8.0; // deviations; beyond it, moving a limit changes nothing
+        // Caps how far a nearly certain condition magnifies the rounding of its mean.
+        constexpr Real mostInverseDeviation = 1e4;
+
+    }
+
     BinaryValue::BinaryValue(const Graph& graph, const Term& term, const GaussianWalk& walk,
                              const GaussianWalk& base)
     : graph_(graph), term_(term), inverseDeviations_(term.region.size(), 0.0),
@@ -20,7 +29,7 @@ namespace QLMBinary::detail {
         forward_ =
             undiscounted_ * (term.rest == Graph::one ? 1.0 : walk.discount(graph[term.rest].a));
         // In units of epsilon: a few operations, and the cancellation in the exponent.
-        rounding_ = 8.0 + 2.0 * payoff.mean + 2.0 * square(payoff.deviation);
+        rounding_ = operationsRounding + 2.0 * payoff.mean + 2.0 * square(payoff.deviation);
         for (Size i = 0; i < box_.size(); ++i) {
             const Bound& bound = term.region[i];
             const Form& form = graph.form(bound.form);
@@ -39,10 +48,10 @@ namespace QLMBinary::detail {
                                    inverseDeviations_[j]);
             // Rounding moves the limits, which matters unless they are far out.
             const Real tail = std::max(box_[i].lower, -box_[i].upper);
-            if (tail > -8.0) {
+            if (tail > -farLimit) {
                 const auto row = walk.leverage(form);
                 const Real steepness = 1.0 + std::clamp(tail, 0.0, normalRange);
-                rounding_ += steepness * (row.mean * std::min(scale, 1e4) +
+                rounding_ += steepness * (row.mean * std::min(scale, mostInverseDeviation) +
                                           steepness * square(row.deviation * scale));
             }
         }

@@ -16,6 +16,27 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Up to this many conditions a probability is exact to rounding.
+        constexpr Size mostExactConditions = 3;
+        // Work, as timed: of a condition beyond Plackett's reduction, how much longer that takes on
+        // a singular box, and of each pair of conditions in the tilt of Genz's method.
+        constexpr Real conditionWork = 2e-5, singularSlowdown = 30.0, pairWork = 4e-7;
+        constexpr Real pilotsPerRun = 10.0; // a run must be able to afford so many pilots
+
+        // What may be spent on multiplying out: so many terms beyond the nodes, and a work for each
+        // node with some to spare, up to a limit. On one asset the line sweep is soon faster, so
+        // less is spare.
+        constexpr Size spareTerms = 500, expansionPerNode = 40, spareOnOneAsset = 2000,
+                       spareOnSeveral = 50000, mostExpansion = 2000000;
+        // Few terms, however wide. Failing takes some hundredths of a unit, so the methods that
+        // expand them are not asked while another offers less than this work.
+        constexpr Expander::Limits fewTermsLimits{1000, 600, 400000};
+        constexpr Real wideWork = 0.3;
+
+        // The probabilities take this share of the aim, each between rounding and eight digits.
+        constexpr Real probabilitiesShare = 0.1, finestProbability = 2e-15,
+                       coarsestProbability = 1e-8;
+
         const char* const manyTerms =
             "multiplies out into too many M-binaries, or too many conditions in one";
         const char* const hasChoice = "leaves its holder a choice";
@@ -36,8 +57,10 @@ namespace QLMBinary::detail {
                                                                           5e-6, 1e-4, 3e-4};
             const Size width = term.region.size();
             if (width > mostPlackettVariables)
-                return 2e-5 * Real(width);
-            Real work = orthant[width] * (width > 3 && isOverbounded(graph, term) ? 30.0 : 1.0);
+                return conditionWork * Real(width);
+            Real work = orthant[width] * (width > mostExactConditions && isOverbounded(graph, term)
+                                              ? singularSlowdown
+                                              : 1.0);
             for (const Bound& bound : term.region)
                 work *= std::isfinite(bound.upper - bound.lower) ? 2.0 : 1.0;
             return work;
@@ -49,7 +72,7 @@ namespace QLMBinary::detail {
             : terms_(expand(part)) {
                 for (const Term& term : terms_) {
                     work_ += workOf(part.graph, term);
-                    if (term.region.size() > 3)
+                    if (term.region.size() > mostExactConditions)
                         accuracy_ = Accuracy::TenDigits;
                 }
             }
@@ -73,12 +96,11 @@ namespace QLMBinary::detail {
         };
 
         std::vector<Term> narrowTerms(const Part& part) {
-            // On one asset the line sweep is soon faster, so less is spent on trying.
             const Size size = part.nodes.size(),
-                       spare = driversOf(part.node()).size() > 1 ? 50000 : 2000;
-            return expandWhole(
-                part.graph, part.root,
-                {mostPlackettVariables, 500 + size, std::min<Size>(spare + 40 * size, 2000000)});
+                       spare = driversOf(part.node()).size() > 1 ? spareOnSeveral : spareOnOneAsset;
+            return expandWhole(part.graph, part.root,
+                               {mostPlackettVariables, spareTerms + size,
+                                std::min(spare + expansionPerNode * size, mostExpansion)});
         }
 
         void addTerms(const Graph& graph, const std::vector<Term>& terms, const Request& request,
@@ -107,7 +129,7 @@ namespace QLMBinary::detail {
                 for (const Term& term : terms_) {
                     // The first points and the tilt, as timed.
                     const auto width = Real(term.region.size());
-                    pilotWork_ += width * (4e-7 * width + 2e-5);
+                    pilotWork_ += width * (pairWork * width + conditionWork);
                 }
             }
 
@@ -115,7 +137,8 @@ namespace QLMBinary::detail {
                 const Request& request = task.request;
                 const Real limit =
                     request.tolerance.isExplicit() ? request.tolerance.workLimit() : defaultWork;
-                if (request.replay != nullptr || 10.0 * pilotWork_ > std::min(workToBeat, limit))
+                if (request.replay != nullptr ||
+                    pilotsPerRun * pilotWork_ > std::min(workToBeat, limit))
                     return declined(
                         "has too many conditions to integrate its M-binaries one by one");
                 const auto sum = std::make_shared<Combination>();
@@ -145,15 +168,15 @@ namespace QLMBinary::detail {
     const Method closedForm{"closed form", Accuracy::Rounding, 0.0, Method::Fixings::MayBeCertain,
                             planWithoutChoices<Quadrature, narrowTerms>};
 
-    // It seldom applies, and multiplying out may take some hundredths of a unit to fail.
-    const Method wideClosedForm{"closed form", Accuracy::Affordable, 0.3, Method::Fixings::MustVary,
+    const Method wideClosedForm{"closed form", Accuracy::Affordable, wideWork,
+                                Method::Fixings::MustVary,
                                 planWithoutChoices<Quadrature, fewTerms>};
 
-    const Method genzIntegration{"Genz integration", Accuracy::Sampled, 0.3,
+    const Method genzIntegration{"Genz integration", Accuracy::Sampled, wideWork,
                                  Method::Fixings::MustVary, planWithoutChoices<Sampling>};
 
     std::vector<Term> fewTerms(const Part& part) {
-        return expandWhole(part.graph, part.root, {1000, 600, 400000});
+        return expandWhole(part.graph, part.root, fewTermsLimits);
     }
 
     bool addByQuadrature(const Graph& graph, const std::vector<Term>& terms, const Request& request,
@@ -166,9 +189,10 @@ namespace QLMBinary::detail {
             const BinaryValue binary(graph, term, request.walk, request.base);
             BoxAccuracy accuracy;
             if (request.aim > 0.0)
-                accuracy.absolute = std::clamp(0.1 * request.aim / Real(terms.size()) /
-                                                   std::fabs(binary.price({1.0, 0.0}).value),
-                                               2e-15, 1e-8);
+                accuracy.absolute =
+                    std::clamp(probabilitiesShare * request.aim / Real(terms.size()) /
+                                   std::fabs(binary.price({1.0, 0.0}).value),
+                               finestProbability, coarsestProbability);
             const BoxProbability probability = splitProbability(binary.box(), accuracy);
             if (!probability.general.empty())
                 return false;

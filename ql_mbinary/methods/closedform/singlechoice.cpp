@@ -16,8 +16,22 @@ namespace QLMBinary::detail {
 
         // Nothing beyond this many deviations weighs 1e-15.
         constexpr Real range = 8.0;
-// Losses of more than so many times what can offset them are a strike that stands for "never".
-constexpr Real remoteLosses = 16.0;
+        constexpr Real nodeSpacing = 0.45; // of the scale over which the alternatives bend
+        // Of the terms: a gap between alternatives that is rounding, and the value lost where they
+        // cross.
+        constexpr Real gapRounding = 1e-14, crossingError = 1e-13;
+        // Of that scale. The price loses the square of a critical price's error, and gamma that
+        // error.
+        constexpr Real criticalPriceAccuracy = 1e-10;
+        // Each term is a European option's, and there are few.
+        constexpr Expander::Limits europeanLimits{2, 16, 2000};
+        // Work, as timed, for a term and for each of its nodes; past the limit the line sweep is
+        // faster.
+        constexpr Real workOfTerm = 2e-6, workOfNode = 1e-8, mostChoiceWork = 0.01;
+        constexpr Real largestScale = 1e290; // leaves room to grow across the range
+        // Losses of more than so many times what can offset them are a strike that stands for
+        // "never".
+        constexpr Real remoteLosses = 16.0;
 
         // A term's value when the log-price at the choice is x above its mean:
         // size exp(power x) P(lower < Z + slope x < upper), for x between two limits.
@@ -37,18 +51,19 @@ constexpr Real remoteLosses = 16.0;
                     for (const Term& term : all[a])
                         add(a, graph, term, price, walk);
                 keepDistinct(breaks_);
-// An alternative is best only where its losses are offset, or no worse than another's.
-scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin(), losses_.end())));
+                // An alternative is best only where its losses are offset, or no worse than
+                // another's.
+                scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin(),
+                                                                                   losses_.end())));
             }
 
-            Real nodeCount() const { return (to() - from()) / (0.45 * smoothness) + 1.0; }
+            Real nodeCount() const { return (to() - from()) / (nodeSpacing * smoothness) + 1.0; }
 
             Switches switches() {
                 std::vector<Real> nodes(padded(Size(nodeCount()) + 1));
                 for (Size i = 0; i < nodes.size(); ++i)
                     nodes[i] = from() + (to() - from()) * Real(i) / Real(nodes.size() - 1);
                 const std::vector<Real> values = onNodes(nodes);
-                // The price loses the square of a point's error, and gamma that error itself.
                 return findSwitches(nodes, values.data(),
                                     {atPoint_.size(),
                                      [this](Real x) { return at(x); },
@@ -56,8 +71,8 @@ scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin
                                      from(),
                                      to(),
                                      smoothness,
-                                     1e-14 * scale,
-                                     1e-10 * smoothness,
+                                     gapRounding * scale,
+                                     criticalPriceAccuracy * smoothness,
                                      {}});
             }
 
@@ -95,7 +110,7 @@ scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin
                     smoothness = std::min(smoothness, later);
                 }
                 scale += std::fabs(forward);
- (forward > 0.0 ? gains_ : losses_[alternative]) += std::fabs(forward);
+                (forward > 0.0 ? gains_ : losses_[alternative]) += std::fabs(forward);
                 lowestPower_ = std::min(lowestPower_, power);
                 highestPower_ = std::max(highestPower_, power);
                 terms_.push_back(value);
@@ -147,8 +162,8 @@ scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin
 
             SmallVector<ValueAtChoice> terms_;
             SmallVector<Real> breaks_, atPoint_;
- SmallVector<Real> losses_; // by alternative, the forwards of its negative terms
- Real gains_ = 0.0; // those of every positive term
+            SmallVector<Real> losses_; // by alternative, the forwards of its negative terms
+            Real gains_ = 0.0;         // those of every positive term
             Real lowestPower_ = 0.0, highestPower_ = 0.0;
         };
 
@@ -164,7 +179,7 @@ scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin
                     throw Unfit{Unfit::Reason::DependsOnPath};
                 for (NodeId alternative : graph.operandsOf(choice))
                     for (const Term& term : alternatives_.emplace_back(
-                             expandWhole(graph, alternative, {2, 16, 2000}))) {
+                             expandWhole(graph, alternative, europeanLimits))) {
                         Size later = 0;
                         for (const Bound& bound : term.region)
                             later += bound.form == price_ ? 0 : graph.form(bound.form).size();
@@ -178,14 +193,15 @@ scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin
                 const Graph& graph = task.part.graph;
                 const auto values = std::make_shared<Alternatives>(
                     graph, alternatives_, graph.form(price_), task.request.walk);
-                const Real work = Real(terms_) * (2e-6 + 1e-8 * values->nodeCount());
-                if (!(work < 0.01 && values->scale < 1e290))
+                const Real work = Real(terms_) * (workOfTerm + workOfNode * values->nodeCount());
+                if (!(work < mostChoiceWork && values->scale < largestScale))
                     return declined("chooses too shortly before an expiry, or has terms too large");
                 const auto run = [this, values, &task](Outcome& outcome) {
                     addByQuadrature(task.part.graph, taken(values->switches(), values->mean),
                                     task.request, outcome);
                     // Alternatives within 1e-11 may be confused, but only where they cross.
-                    outcome.add({0.0, 1e-13 * std::fabs(weight_) * values->scale}, closedForm);
+                    outcome.add({0.0, crossingError * std::fabs(weight_) * values->scale},
+                                closedForm);
                     return std::string();
                 };
                 return {Accuracy::Rounding, work, 0.0, 0.0, run};
@@ -201,9 +217,9 @@ scale = std::min(scale, remoteLosses * (gains_ + *std::min_element(losses_.begin
                         {price_, true, false, i > 0 ? mean + switches.points[i - 1] : -infinity,
                          i < switches.points.size() ? mean + switches.points[i] : infinity}};
                     for (const Term& term : alternatives_[switches.best[i]])
-                        if (Term cut{weight_ * term.weight, term.power, term.rest, {}};
-                            intersect(term.region, best, cut.region))
-                            result.push_back(std::move(cut));
+                        if (Term restricted{weight_ * term.weight, term.power, term.rest, {}};
+                            intersect(term.region, best, restricted.region))
+                            result.push_back(std::move(restricted));
                 }
                 return result;
             }

@@ -9,7 +9,12 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size mostPayoffs = 8; // each is a sweep
+        constexpr Size mostPayoffs = 8;                 // each is a sweep
+        constexpr Real weightRounding = 32.0 * epsilon; // of a weight that is a multiple of another
+        // A sweep's error is some multiples of its accuracy for each link, and for a few more. That
+        // accuracy stays between rounding and the coarsest that has been measured.
+        constexpr Real errorPerLink = 12.0, finestLink = 1e-16, coarsestLink = 1e-9;
+        constexpr Size extraLinks = 4;
 
         Real largestOf(const Average::Payoff& payoff) {
             return std::max(std::fabs(payoff.offset), std::fabs(payoff.slope + payoff.offset));
@@ -61,7 +66,7 @@ namespace QLMBinary::detail {
             average.payoffs.push_back({pivot.exponent, -share * pivot.inCondition, pivot.inPayoff});
         for (const Monomial& m : all)
             if (const Real rest = m.inPayoff - share * m.inCondition;
-                &m != &pivot && std::fabs(rest) > 32.0 * epsilon * std::fabs(m.inPayoff))
+                &m != &pivot && std::fabs(rest) > weightRounding * std::fabs(m.inPayoff))
                 average.payoffs.push_back({m.exponent, 0.0, rest});
         return average.payoffs.size() <= mostPayoffs ? std::optional(std::move(average))
                                                      : std::nullopt;
@@ -82,8 +87,9 @@ namespace QLMBinary::detail {
             const Real size = forwards_.emplace_back(meanOfPower(payoff.numeraire, walk)) *
                               largestOf(payoff) * walk.discount(average.payment);
             const Real accuracy =
-                aim / (12.0 * size * Real((links.size() + 4) * average.payoffs.size()));
-            sums_.emplace_back(std::move(links), std::clamp(accuracy, 1e-16, 1e-9));
+                aim /
+                (errorPerLink * size * Real((links.size() + extraLinks) * average.payoffs.size()));
+            sums_.emplace_back(std::move(links), std::clamp(accuracy, finestLink, coarsestLink));
         }
     }
 

@@ -6,6 +6,17 @@
 
 namespace QLMBinary::detail {
 
+    namespace {
+
+        constexpr Real rootReach = 8.3; // the normal tail beyond it is below rounding
+        constexpr Real narrowestTurn =
+            1e-7; // two roots that are closer enclose no mass to speak of
+        // The work of a point, as timed: in all, for a probe, for a term, and for a term's
+        // products.
+        constexpr Real pointWork = 1.5e-8, probeWork = 3e-9, termWork = 1e-8, productWork = 4e-11;
+
+    }
+
     ConditionalValue::ConditionalValue(const Factors& factors)
     : factors_(factors), sums_{{}, factors.start, 0.0}, sizes_(factors.terms.size() * blockSize) {
         Real steepest = 0.0;
@@ -16,7 +27,7 @@ namespace QLMBinary::detail {
                                    std::exp(term.slope * factors.start)});
             steepest = std::max(steepest, std::fabs(term.slope));
         }
-        sums_.reach = 8.3 + steepest;
+        sums_.reach = rootReach + steepest;
         if (factors.isMonotone)
             return;
         // So close that the condition turns at most once between two.
@@ -35,13 +46,14 @@ namespace QLMBinary::detail {
     }
 
     Real ConditionalValue::workPerPoint() const {
-        return 1.5e-8 + 3e-9 * Real(probeCount_) +
-               Real(sums_.terms.size()) * (1e-8 + 4e-11 * Real(factors_.axes + 2 * probeCount_));
+        return pointWork + probeWork * Real(probeCount_) +
+               Real(sums_.terms.size()) *
+                   (termWork + productWork * Real(factors_.axes + 2 * probeCount_));
     }
 
     // The condition has one sign at both ends and turns between them, so it may cross twice.
     void ConditionalValue::addTurnInside(Size point, Real lower, Real upper, Real side) {
-        for (Real from = lower, to = upper; to - from > 1e-7;) {
+        for (Real from = lower, to = upper; to - from > narrowestTurn;) {
             const Real middle = 0.5 * (from + to);
             Real value = 0.0, slope = 0.0;
             for (Size t = 0; t < sums_.terms.size(); ++t) {

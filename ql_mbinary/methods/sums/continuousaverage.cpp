@@ -47,9 +47,9 @@ namespace QLMBinary::detail {
                         weights.push_back(half);
                     }
                 walk_ = resampled(walk, instants_);
-                for (const ContinuousAverage::LampertiStep& leg : average.legs)
-                    if (leg.level > average.known && (leg.slope != 0.0 || leg.offset != 0.0))
-                        add(leg, average.known, weights);
+                for (const ContinuousAverage::Binary& below : average.binaries)
+                    if (below.level > average.known && (below.slope != 0.0 || below.offset != 0.0))
+                        add(below, average.known, weights);
             }
 
             //! Call it once, before run().
@@ -74,18 +74,19 @@ namespace QLMBinary::detail {
             }
 
           private:
-            void add(const ContinuousAverage::LampertiStep& leg, Real known,
+            void add(const ContinuousAverage::Binary& below, Real known,
                      const std::vector<Real>& weights) {
-                SumBinary binary{{{{}, leg.level - known, leg.slope * known + leg.offset}}, 0};
+                SumBinary binary{{{{}, below.level - known, below.slope * known + below.offset}},
+                                 0};
                 Real median = known;
                 for (Step k = 0; k < weights.size(); ++k) {
                     binary.monomials.push_back(
-                        {{{k, 0, 1.0}}, -weights[k], leg.slope * weights[k]});
+                        {{{k, 0, 1.0}}, -weights[k], below.slope * weights[k]});
                     median += weights[k] * std::exp(walk_.mean(k, 0));
                 }
-                if (leg.level < infinity && walk_.covariance(weights.size() - 1, 0, 0) > 0.0)
+                if (below.level < infinity && walk_.covariance(weights.size() - 1, 0, 0) > 0.0)
                     averages_.push_back(averageOf(binary).value());
-                else if (median < leg.level)
+                else if (median < below.level)
                     for (const SumBinary::Monomial& m : binary.monomials)
                         sure_.push_back({m.exponent, m.inPayoff, 0});
             }
@@ -100,8 +101,8 @@ namespace QLMBinary::detail {
 
         Real sizeOf(const ContinuousAverage& average, Real spot) {
             Real size = 0.0;
-            for (const auto& leg : average.legs)
-                size = std::max(size, std::fabs(leg.slope) * spot + std::fabs(leg.offset));
+            for (const auto& below : average.binaries)
+                size = std::max(size, std::fabs(below.slope) * spot + std::fabs(below.offset));
             return size;
         }
 

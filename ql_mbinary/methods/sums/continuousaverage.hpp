@@ -14,10 +14,10 @@ namespace QLMBinary::detail {
     struct ContinuousAverage {
         //! Pays slope * average + offset where the average is below the level, which may be
         //! infinite.
-        struct LampertiStep {
+        struct Binary {
             Real level, slope, offset;
         };
-        std::vector<LampertiStep> legs;
+        std::vector<Binary> binaries;
         Real known;
         std::vector<Real> weights; //!< of the moves into the walk's last steps
     };

@@ -11,6 +11,37 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // The sparse rule is trusted up to these deviations and curvatures, as measured: on two
+        // axes, on more than three if the boundary is near, and otherwise.
+        constexpr Real widestSparse = 1.2, nearBoundary = 2.0;
+        constexpr Real curvatureOfTwo = 0.08, curvatureOfMany = 1.0, gentleCurvature = 0.3;
+        constexpr Real sparseCurvature = 0.2; // the unit in which that rule is told of it
+        // A lattice grows as a power of the axes, and sampling does not; between, both compete.
+        constexpr Size fewestSampledAxes = 4, mostLatticeAxes = 5;
+
+        // Errors that no rule sees, as shares of the terms: rounding, and normals in single
+        // precision.
+        constexpr Real ruleRounding = 64.0 * epsilon, normalsRounding = 2e-9;
+        // The mass left outside a lattice: a share of the aim, or with none an amount that grows
+        // with each axis, as its cost does; within two limits.
+        constexpr Real tailPerAim = 0.05, defaultTail = 1e-14, tailPerAxis = 30.0,
+                       leastTail = 1e-15, mostTail = 1e-6;
+        constexpr Real tailMargin = 0.3; // for the terms of the chi-square's tail that are left out
+
+        // With no aim, digits are bought while they are cheap: the error that a unit of work
+        // excuses, within two limits, and one share of the terms that rounding sets.
+        constexpr Real excusedPerWork = 2e-5, leastExcused = 1e-11, mostExcused = 5e-7,
+                       roundingExcused = 1e-13;
+
+        constexpr Real firstRuleWork = 0.005; // most problems need no more, and so no second rule
+        constexpr Real leaderWorkRatio = 6.0; // what the best rule may spend, over any other
+        constexpr Real floorShare =
+            0.1; // an error below this share of its floor is not worth refining
+        // Convergence is judged after this much work, over so many times less. Its order is taken
+        // to be a little more than was seen, and never below that of quasi-random points.
+        constexpr Real judgedWork = 0.3, judgedSpan = 16.0, orderMargin = 0.2, leastOrder = 0.8;
+        constexpr Real errorShareInGradients = 0.8; // the rest is left to move with the value
+
         // With no factor left, the one point is the whole integral.
         class PointRule final : public NormalRule, Refinable {
           public:
@@ -59,8 +90,7 @@ namespace QLMBinary::detail {
             Estimate run() {
                 listRules();
                 for (enter(); best_.error > allowed();) {
-                    // One rule has the first go alone, since most problems need no more.
-                    if (!waiting_.empty() && (work() > 0.005 || next() == nullptr)) {
+                    if (!waiting_.empty() && (work() > firstRuleWork || next() == nullptr)) {
                         enter();
                         continue;
                     }
@@ -103,13 +133,14 @@ namespace QLMBinary::detail {
             void listRules() {
                 const Size axes = factors_.axes;
                 const bool isGentle =
-                    factors_.foldDistance > 5.5 && widest_ < 1.2 &&
-                    factors_.curvature < (axes == 2                                     ? 0.08
-                                          : axes > 3 && std::fabs(factors_.start) < 2.0 ? 1.0
-                                                                                        : 0.3);
-                if (axes >= 4)
+                    factors_.foldDistance > nearFold && widest_ < widestSparse &&
+                    factors_.curvature < (axes == 2 ? curvatureOfTwo
+                                          : axes > 3 && std::fabs(factors_.start) < nearBoundary
+                                              ? curvatureOfMany
+                                              : gentleCurvature);
+                if (axes >= fewestSampledAxes)
                     waiting_.push_back(Kind::Sampled);
-                if (axes <= 5)
+                if (axes <= mostLatticeAxes)
                     waiting_.push_back(axes == 0 ? Kind::Point : Kind::Lattice);
                 if (axes >= 2 && isGentle)
                     waiting_.push_back(Kind::Sparse);
@@ -118,32 +149,34 @@ namespace QLMBinary::detail {
             void enter() {
                 const Kind kind = waiting_.back();
                 waiting_.pop_back();
-                const Real rounding = 64.0 * epsilon * size_;
+                const Real rounding = ruleRounding * size_;
                 if (kind == Kind::Lattice) {
                     const auto axes = Real(factors_.axes);
-                    const Real share =
-                        std::clamp(allowance_.aim > 0.0 ? 0.05 * allowance_.aim / size_
-                                                        : 1e-14 * std::pow(30.0, axes - 1.0),
-                                   1e-15, 1e-6);
+                    const Real share = std::clamp(
+                        allowance_.aim > 0.0 ? tailPerAim * allowance_.aim / size_
+                                             : defaultTail * std::pow(tailPerAxis, axes - 1.0),
+                        leastTail, mostTail);
                     // Beyond it lies that share of the mass, by the leading term of the
                     // chi-square's tail.
                     const Real exponent = -std::log(share);
-                    const Real radius = std::sqrt(
-                        2.0 * (exponent + (0.5 * axes - 1.0) * std::log(exponent + axes) + 0.3));
+                    const Real radius =
+                        std::sqrt(2.0 * (exponent + (0.5 * axes - 1.0) * std::log(exponent + axes) +
+                                         tailMargin));
                     rules_.push_back(
                         {latticeRule(problem_, radius + growth_), rounding + share * size_});
                 } else if (kind == Kind::Sampled) {
-                    // The normals have single precision.
+
                     rules_.push_back(
-                        {sampledRule(factors_, factors_.curvature < 0.3
+                        {sampledRule(factors_, factors_.curvature < gentleCurvature
                                                    ? 0.0
                                                    : 0.5 * scale_ * std::min(widest_, 1.0)),
-                         2e-9 * size_ * widest_ + rounding});
+                         normalsRounding * size_ * widest_ + rounding});
                 } else {
-                    rules_.push_back({kind == Kind::Point
-                                          ? std::make_unique<PointRule>(problem_)
-                                          : sparseRule(problem_, factors_.curvature / 0.2),
-                                      rounding});
+                    rules_.push_back(
+                        {kind == Kind::Point
+                             ? std::make_unique<PointRule>(problem_)
+                             : sparseRule(problem_, factors_.curvature / sparseCurvature),
+                         rounding});
                 }
                 judge();
             }
@@ -157,11 +190,11 @@ namespace QLMBinary::detail {
                 return sum;
             }
 
-            // By default, digits are bought while they are cheap.
             Real allowed() const {
-                return allowance_.aim > 0.0
-                           ? allowance_.aim
-                           : scale_ * std::clamp(2e-5 * work(), 1e-11, 5e-7) + 1e-13 * size_;
+                return allowance_.aim > 0.0 ? allowance_.aim
+                                            : scale_ * std::clamp(excusedPerWork * work(),
+                                                                  leastExcused, mostExcused) +
+                                                  roundingExcused * size_;
             }
 
             // The leader, unless another has had too little of the work to show what it can do.
@@ -171,9 +204,9 @@ namespace QLMBinary::detail {
                 for (const auto& [rule, floor] : rules_) {
                     const Refinable& integral = rule->integral();
                     const Real after = (integral.work() + integral.nextWork()) *
-                                       (rule.get() == leader_ ? 1.0 : 6.0);
+                                       (rule.get() == leader_ ? 1.0 : leaderWorkRatio);
                     if (work() + integral.nextWork() <= allowance_.work &&
-                        errorOf(*rule) > 0.1 * floor && after < least) {
+                        errorOf(*rule) > floorShare * floor && after < least) {
                         least = after;
                         chosen = rule.get();
                     }
@@ -201,13 +234,14 @@ namespace QLMBinary::detail {
             // aim.
             bool isHopeless() const {
                 const auto [spent, error] = history_.back();
-                if (allowance_.aim == 0.0 || spent < 0.3)
+                if (allowance_.aim == 0.0 || spent < judgedWork)
                     return false;
                 auto early = history_.begin();
-                while (early[1].first < spent / 16.0)
+                while (early[1].first < spent / judgedSpan)
                     ++early;
-                const Real power = std::max(
-                    0.2 + std::log(early->second / error) / std::log(spent / early->first), 0.8);
+                const Real power = std::max(orderMargin + std::log(early->second / error) /
+                                                              std::log(spent / early->first),
+                                            leastOrder);
                 return error * std::pow(spent / allowance_.work, power) > allowance_.aim;
             }
 
@@ -257,7 +291,7 @@ namespace QLMBinary::detail {
         outcome.adjoint.discount(binary.payment) += factors.forward * found.value;
         for (Size d = 1; d < slopes.size(); ++d)
             addSlopes(binary, slopes[d], unit, outcome.errorGradients.emplace_back(walk.zeros()));
-        outcome.errorInGradients += 0.8 * unit * found.error;
+        outcome.errorInGradients += errorShareInGradients * unit * found.error;
     }
 
 }

@@ -14,10 +14,41 @@ namespace QLMBinary::detail {
 
         using Vector = SmallVector<Real, 8>;
 
-        constexpr Real weakMargin =
-            0.25; // a term less correlated than this with z may bend the boundary
-        constexpr Real farFold = 6.5; // the mass beyond is 4e-11
-        constexpr Size mostProbed = 8, mostRotated = 24;
+        // A term less correlated than this with z may bend the boundary.
+        constexpr Real weakMargin = 0.25;
+        constexpr Real farFold = 6.5;           // the mass beyond is 4e-11
+        constexpr Real notZero = 1e-300;        // keeps an empty side from dividing by zero
+        constexpr Real largestExponent = 600.0; // leaves a sum of such terms finite
+        // A variance is rounding below this share of the largest, and trusted so far above that.
+        constexpr Real varianceRounding = 64.0 * epsilon, clearOfRounding = 1e4;
+
+        // The root in z is only a guess: Newton's method stops at this step, or after so many.
+        constexpr Real rootStep = 0.1;
+        constexpr int mostRootSteps = 8;
+        // The deviations within which it is sought: for a direction, for the start, and near a
+        // fold.
+        constexpr Real directionReach = 3.0, startReach = 8.0, foldReach = 9.0;
+        constexpr int directionRounds = 2; // each averages the direction with the gradient
+
+        // Folds are sought towards the weakest faces, in steps that reach just beyond farFold.
+        constexpr Size mostProbed = 8;
+        constexpr int foldSteps = 9;
+        constexpr Real foldStep = 0.75;
+        constexpr Real foldSlope = 0.25; // the share of its usual slope at which the balance folds
+        constexpr Real leastAcross = 1e-6; // a face that is nearer to z has no direction of its own
+        // Added to each share, so that a term that is small at the boundary still counts.
+        constexpr Real leastShare = 0.1;
+
+        // Hildreth's sweeps: so many, and more where they are cheap, or until no push is this
+        // large.
+        constexpr Size fewestSweeps = 50, sweptEntries = 20000;
+        constexpr Real smallestPush = 1e-3;
+        constexpr Real leastMargin = 0.01; // with less, a face still runs along z
+
+        // Any rotation is exact, so Jacobi's are few and rough, and turn the leading axes alone.
+        constexpr Size mostRotated = 24;
+        constexpr int jacobiSweeps = 4;
+        constexpr Real smallestOverlap = 1e-3;
 
         Real dot(const Vector& a, const Vector& b) {
             return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -35,7 +66,7 @@ namespace QLMBinary::detail {
                     for (Size j = 0; j <= i; ++j)
                         at(i, j) = at(j, i) =
                             walk.covariance(exponent, binary.monomials[j].exponent);
-                    negligible_ = std::max(negligible_, 64.0 * epsilon * at(i, i));
+                    negligible_ = std::max(negligible_, varianceRounding * at(i, i));
                     const Real forward =
                         std::exp(means.emplace_back(walk.mean(exponent)) + 0.5 * at(i, i));
                     if (weight(i) * forward > largest) {
@@ -85,10 +116,11 @@ namespace QLMBinary::detail {
 
             // The logarithm of the gains over the losses, and its gradient.
             Real balance(const Vector& logs, Real z, Vector& gradient) const {
-                Real gains = 1e-300, losses = 1e-300;
+                Real gains = notZero, losses = notZero;
                 gradient.resize(size_);
                 for (Size i = 0; i < size_; ++i) {
-                    gradient[i] = weight(i) * std::exp(std::min(logs[i] + z * slopes_[i], 600.0));
+                    gradient[i] =
+                        weight(i) * std::exp(std::min(logs[i] + z * slopes_[i], largestExponent));
                     (weight(i) > 0.0 ? gains : losses) += std::fabs(gradient[i]);
                 }
                 for (Size i = 0; i < size_; ++i)
@@ -103,7 +135,7 @@ namespace QLMBinary::detail {
                     if (!(rate > 0.0))
                         return rate;
                     const Real before = std::exchange(z, std::clamp(z - gap / rate, -reach, reach));
-                    if (std::fabs(z - before) < 0.1 || tries == 8)
+                    if (std::fabs(z - before) < rootStep || tries == mostRootSteps)
                         return rate;
                 }
             }
@@ -115,7 +147,7 @@ namespace QLMBinary::detail {
                                *std::max_element(mix.begin(), mix.end(), [](Real a, Real b) {
                                    return std::fabs(a) < std::fabs(b);
                                }));
-                if (!(variance > 1e4 * negligible_ * square(largest)))
+                if (!(variance > clearOfRounding * negligible_ * square(largest)))
                     return false;
                 for (Real& entry : covariances)
                     entry /= std::sqrt(variance);
@@ -137,17 +169,17 @@ namespace QLMBinary::detail {
                         return false;
                     shares_[lead] *= 2.0;
                 }
-                for (int round = 0; round < 2; ++round) {
+                for (int round = 0; round < directionRounds; ++round) {
                     for (Size i = 0; i < size_; ++i)
                         logs[i] = levels_[i] + 0.5 * (at(i, i) - square(slopes_[i]));
-                    approach(logs, out_.start, 3.0, gradient);
+                    approach(logs, out_.start, directionReach, gradient);
                     Vector mix = shares_;
                     for (Size i = 0; i < size_; ++i)
                         mix[i] = 0.5 * (mix[i] + gradient[i]);
                     if (setSlopes(mix))
                         shares_ = std::move(mix);
                 }
-                approach(levels_, out_.start, 8.0, gradient);
+                approach(levels_, out_.start, startReach, gradient);
                 return true;
             }
 
@@ -165,7 +197,7 @@ namespace QLMBinary::detail {
                     Vector& mix = result.sides[side];
                     for (Real share : shares_)
                         mix.push_back(std::max(side == 0 ? -share : share, 0.0));
-                    const Real sum = std::accumulate(mix.begin(), mix.end(), 1e-300);
+                    const Real sum = std::accumulate(mix.begin(), mix.end(), notZero);
                     for (Real& share : mix)
                         share /= sum;
                     result.covariances[side] = covariancesWith(mix);
@@ -175,7 +207,8 @@ namespace QLMBinary::detail {
                     const Size other = otherSide(i);
                     const Real variance =
                         at(i, i) - 2.0 * result.covariances[other][i] + variances[other];
-                    result.deviations.push_back(weight(i) != 0.0 && variance > 1e4 * negligible_
+                    result.deviations.push_back(weight(i) != 0.0 &&
+                                                        variance > clearOfRounding * negligible_
                                                     ? std::sqrt(variance)
                                                     : 0.0);
                 }
@@ -200,7 +233,7 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < size_; ++i)
                     if (const Real own = margin(all, i, slopes_); own < weakMargin)
                         weak.emplace_back((own - weakMargin) * all.deviations[i] *
-                                              (std::fabs(shares_[i]) + 0.1),
+                                              (std::fabs(shares_[i]) + leastShare),
                                           i);
                 std::sort(weak.begin(), weak.end());
                 weak.resize(std::min(weak.size(), mostProbed));
@@ -211,17 +244,17 @@ namespace QLMBinary::detail {
                     const Real along = std::copysign(1.0, weight(i)) * margin(all, i, slopes_),
                                across = std::sqrt(std::max(1.0 - square(along), 0.0));
                     Real z = out_.start;
-                    for (int step = 0; step <= (across > 1e-6 ? 9 : 0); ++step) {
-                        const Real distance = 0.75 * step,
-                                   nearer = std::hypot(std::max(distance - 0.75, 0.0), z);
+                    for (int step = 0; step <= (across > leastAcross ? foldSteps : 0); ++step) {
+                        const Real distance = foldStep * step,
+                                   nearer = std::hypot(std::max(distance - foldStep, 0.0), z);
                         for (Size j = 0; j < size_; ++j)
                             logs[j] =
                                 levels_[j] + distance *
                                                  ((at(i, j) - all.covariances[otherSide(i)][j]) /
                                                       all.deviations[i] -
                                                   along * slopes_[j]) /
-                                                 std::max(across, 1e-6);
-                        if (!(approach(logs, z, 9.0, gradient) > 0.25 * typical)) {
+                                                 std::max(across, leastAcross);
+                        if (!(approach(logs, z, foldReach, gradient) > foldSlope * typical)) {
                             nearest = std::min(nearest, step == 0 ? 0.0 : nearer);
                             break;
                         }
@@ -236,7 +269,8 @@ namespace QLMBinary::detail {
                 Vector mix = shares_, covariances = slopes_, pushes(size_, 0.0);
                 for (Size i = 0; i < size_; ++i)
                     mix[i] /= dot(shares_, slopes_);
-                for (Size sweep = 0; sweep < 50 + 20000 / (size_ * size_); ++sweep) {
+                for (Size sweep = 0; sweep < fewestSweeps + sweptEntries / (size_ * size_);
+                     ++sweep) {
                     checkpoint();
                     Real largest = 0.0;
                     for (Size i = 0; i < size_; ++i) {
@@ -253,16 +287,16 @@ namespace QLMBinary::detail {
                             covariances[j] += step * (at(i, j) - all.covariances[otherSide(i)][j]);
                         }
                     }
-                    if (largest < 1e-3)
+                    if (largest < smallestPush)
                         break;
                 }
                 const Real length = std::sqrt(dot(mix, covariances));
                 for (Size i = 0; i < size_; ++i)
-                    if (!(margin(all, i, covariances) > 0.01 * length))
+                    if (!(margin(all, i, covariances) > leastMargin * length))
                         return false;
                 if (!setSlopes(mix))
                     return false;
-                approach(levels_, out_.start, 8.0, mix);
+                approach(levels_, out_.start, startReach, mix);
                 return true;
             }
 
@@ -271,8 +305,9 @@ namespace QLMBinary::detail {
             void factorTheRest() {
                 Vector importance, left;
                 for (Size i = 0; i < size_; ++i) {
-                    importance.push_back(square(std::fabs(shares_[i]) +
-                                                (weight(i) == 0.0 ? 1.0 : 0.1) / Real(size_)));
+                    importance.push_back(
+                        square(std::fabs(shares_[i]) +
+                               (weight(i) == 0.0 ? 1.0 : leastShare) / Real(size_)));
                     left.push_back(at(i, i) - square(slopes_[i]));
                 }
                 std::vector<Vector> columns;
@@ -317,7 +352,7 @@ namespace QLMBinary::detail {
             // One-sided Jacobi rotations, which leave the larger column of each pair first.
             void turnToPrincipalAxes(std::vector<Vector>& columns, const Vector& importance) const {
                 const Size count = std::min(columns.size(), mostRotated);
-                for (int sweep = 0; sweep < 4; ++sweep)
+                for (int sweep = 0; sweep < jacobiSweeps; ++sweep)
                     for (Size p = 0; p < count; ++p)
                         for (Size q = p + 1; q < count; ++q) {
                             Vector &a = columns[p], &b = columns[q];
@@ -327,7 +362,7 @@ namespace QLMBinary::detail {
                                 both += importance[i] * (square(a[i]) + square(b[i]));
                                 overlap += 2.0 * importance[i] * a[i] * b[i];
                             }
-                            if (std::fabs(overlap) - std::min(gap, 0.0) < 1e-3 * both)
+                            if (std::fabs(overlap) - std::min(gap, 0.0) < smallestOverlap * both)
                                 continue;
                             const Real angle = 0.5 * std::atan2(overlap, gap), c = std::cos(angle),
                                        s = std::sin(angle);
@@ -339,7 +374,7 @@ namespace QLMBinary::detail {
             const SumBinary& binary_;
             Size size_;
             SmallVector<Real, 16> covariance_;
-            Real negligible_ = 1e-300;
+            Real negligible_ = notZero;
             Vector levels_, slopes_, shares_;
             Factors out_;
         };

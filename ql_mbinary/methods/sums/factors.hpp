@@ -12,6 +12,9 @@
 
 namespace QLMBinary::detail {
 
+    //! A fold within so many deviations matters; the mass beyond is 2e-8.
+    constexpr Real nearFold = 5.5;
+
     //! Monomial i, over the numeraire, is exp(level + slope z + loadings y) for standard normals z,
     //! y.
     /*! The law is the one under which the numeraire, a positive term of the condition, is the unit.
@@ -35,7 +38,7 @@ namespace QLMBinary::detail {
         Real curvature = 0.0;
 
         //! At a fold two roots meet, and the second derivatives have no finite mean square.
-        bool folds() const { return !isMonotone && axes > 0 && foldDistance < 5.5; }
+        bool folds() const { return !isMonotone && axes > 0 && foldDistance < nearFold; }
     };
 
     //! Empty if the condition is certain.

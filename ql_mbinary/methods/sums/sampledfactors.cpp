@@ -12,7 +12,17 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr Size pilotBlocks = 8, mostControls = 4, mostCubed = 100;
+        constexpr Size mostControls = 4; // one linear, and three powers
+        constexpr Size pilotBlocks = 8;  // over a hundred points for each coefficient
+        constexpr Size mostCubed = 100;  // the third moment costs the cube of the terms
+        // A control with a heavy tail would hide its own error. These are the largest variances of
+        // a term at which any control is used, the square, and the cube.
+        constexpr Real varianceOfControls = 1.5, varianceOfSquare = 0.6, varianceOfCube = 0.3;
+        // A control is left out if the earlier ones leave this share of it, or it is the value's
+        // rounding.
+        constexpr Real collinearShare = 1e-8, roundingShare = 1e-24, leastOverlap = 1e-300;
+        constexpr Real workPerNormal = 1.5e-9;          // as timed
+        constexpr std::uint64_t factorSeed = 3U << 20U; // apart from those of other integrals
         using Row = std::array<Real, blockSize>;
 
         // The value is mostly a function of how far the condition is moved, whose moments are
@@ -20,7 +30,7 @@ namespace QLMBinary::detail {
         class SampledRule final : public NormalRule, QuasiRandomIntegral {
           public:
             SampledRule(const Factors& factors, Real hidden)
-            : QuasiRandomIntegral(3U << 20U), factors_(factors), value_(factors), hidden_(hidden) {
+            : QuasiRandomIntegral(factorSeed), factors_(factors), value_(factors), hidden_(hidden) {
                 fitControls();
                 extendTo(2);
             }
@@ -59,7 +69,7 @@ namespace QLMBinary::detail {
             }
 
             Real workPerPoint() const override {
-                return value_.workPerPoint() + 1.5e-9 * Real(factors_.axes);
+                return value_.workPerPoint() + workPerNormal * Real(factors_.axes);
             }
 
             Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override {
@@ -119,14 +129,13 @@ namespace QLMBinary::detail {
 
             void fitControls() {
                 const Size terms = factors_.terms.size(), count = pilotBlocks * blockSize;
-                // A control with a heavy tail would hide its own error.
                 Real variance = 0.0;
                 for (const Factors::Term& term : factors_.terms)
                     variance = std::max(variance, term.variance);
-                controls_ = variance > 1.5                        ? 0
-                            : variance > 0.6                      ? 2
-                            : variance > 0.3 || terms > mostCubed ? 3
-                                                                  : 4;
+                controls_ = variance > varianceOfControls                    ? 0
+                            : variance > varianceOfSquare                    ? 2
+                            : variance > varianceOfCube || terms > mostCubed ? 3
+                                                                             : 4;
                 if (controls_ == 0)
                     return;
 
@@ -177,7 +186,8 @@ namespace QLMBinary::detail {
                 }
                 for (Size c = 0; c < controls_; ++c)
                     for (Size later = c + 1;
-                         overlap(c, c) > 1e-8 * sizes[c] + 1e-24 * sizes[controls_] + 1e-300 &&
+                         overlap(c, c) > collinearShare * sizes[c] +
+                                             roundingShare * sizes[controls_] + leastOverlap &&
                          later <= controls_;
                          ++later) {
                         shares[c][later] = overlap(c, later) / overlap(c, c);

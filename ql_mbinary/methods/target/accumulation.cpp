@@ -16,14 +16,18 @@ namespace QLMBinary::detail {
 
         // The drivers of the graph that the chain is built from. A power of the sum is a plain one.
         constexpr std::uint32_t variableDriver = 0, sumDriver = 1, firstGauge = 2;
-        constexpr Size mostDegree = 6;
+        constexpr Size mostDegree = 6; // of a value in the sum, which one panel then holds exactly
+        // A gain has one condition in each term, and far fewer terms than this.
+        constexpr Expander::Limits gainLimits{1, 1000, 100000};
+        // An amount may have so many cases, and a few for each date on which a total may stop.
+        constexpr Size fewestCases = 64, casesPerDate = 4;
 
         [[noreturn]] void refuse() {
             throw Unfit{Unfit::Reason::NotLogLinear};
         }
 
         Gain gainOf(Graph& graph, const Linear& sum) {
-            const std::vector<Term> terms = expandWhole(graph, graph.sum(sum), {1, 1000, 100000});
+            const std::vector<Term> terms = expandWhole(graph, graph.sum(sum), gainLimits);
             std::vector<Real> ends{infinity};
             for (const Term& term : terms)
                 for (const Bound& bound : term.region)
@@ -75,7 +79,7 @@ namespace QLMBinary::detail {
                                        [this](const Linear& terms) { return isPositive(terms); },
                                        [this](const Linear& terms) { return amount(terms); }};
                 // The comparisons show what the gains are, and only then can amounts be read.
-                const Size mostCases = 64 + 4 * out_.dates.size();
+                const Size mostCases = fewestCases + casesPerDate * out_.dates.size();
                 withSumsRead(graph_, root, reader, mostCases);
                 if (gains_.empty())
                     refuse();
