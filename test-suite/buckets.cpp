@@ -235,7 +235,7 @@ BOOST_AUTO_TEST_CASE(rhoBucketsMatchASpreadedCurve) {
     }
 }
 
-BOOST_AUTO_TEST_CASE(aContinuousWatchOnFlatCurvesHasBucketsOfItsOwn) {
+BOOST_AUTO_TEST_CASE(continuousMonitoringOnFlatCurvesHasBucketsOfItsOwn) {
     const Market flat = referenceMarket(1);
     const Contract barrier = when(continuousMaximum(0, day(0), day(180)) < 125.0,
                                   pay(max(fixing(0, day(180)) - 100.0, 0.0), day(180)));

@@ -181,8 +181,8 @@ BOOST_AUTO_TEST_CASE(initialLevelsThatAreStillToBeFixed) {
     }
 }
 
-// Every path has knocked in by the time that the second watch starts.
-BOOST_AUTO_TEST_CASE(aWatchOwesNothingToOneThatItNeedNotPass) {
+// Every path has knocked in by the time that the second barrier starts.
+BOOST_AUTO_TEST_CASE(aBarrierOwesNothingToOneThatItNeedNotPass) {
     const auto above = [](Integer from, Integer to, Real level) {
         std::vector<Condition> all;
         for (Integer d = from; d <= to; ++d)
@@ -197,7 +197,7 @@ BOOST_AUTO_TEST_CASE(aWatchOwesNothingToOneThatItNeedNotPass) {
                exact.value, 1e-4, exact.error);
 }
 
-BOOST_AUTO_TEST_CASE(aContinuousWatchFollowsAFixingThatLags) {
+BOOST_AUTO_TEST_CASE(aContinuousBarrierFollowsAFixingThatLags) {
     AutocallTerms terms = deskNote("continuous 3").terms();
     terms.observations = {{day(360), QL_MAX_REAL}};
     terms.knockInStart = day(1);
@@ -221,7 +221,7 @@ BOOST_AUTO_TEST_CASE(statesWrittenOutPriceTheSame) {
     }
 }
 
-BOOST_AUTO_TEST_CASE(pathsThinADailyOrContinuousWatch) {
+BOOST_AUTO_TEST_CASE(pathsThinADailyOrContinuousBarrier) {
     for (const char* name : {"daily 3", "continuous 3"}) {
         const DeskNote& note = deskNote(name);
         checkPrice(name,
@@ -270,7 +270,7 @@ BOOST_AUTO_TEST_CASE(aCallableNoteWithMemoryAndAPaymentLag) {
 }
 
 // A level that no path falls to pays the same coupons, but as conditions.
-BOOST_AUTO_TEST_CASE(fixedCouponsUnderACallAndADailyWatch) {
+BOOST_AUTO_TEST_CASE(fixedCouponsUnderACallAndADailyBarrier) {
     DeskNote note = deskNote("callable daily 2");
     note.assets = 3;
     const auto withLevel = [&](Real level) {
@@ -303,7 +303,7 @@ BOOST_AUTO_TEST_CASE(fixedPaymentsThatShareTheirSums) {
 }
 
 // Two more assets, too high to matter, leave the value of the note on two.
-BOOST_AUTO_TEST_CASE(aCallUnderADailyWatchOnFourAssets) {
+BOOST_AUTO_TEST_CASE(aCallUnderADailyBarrierOnFourAssets) {
     DeskNote note = deskNote("callable daily 2");
     note.assets = 4;
     checkPrice("four assets",

@@ -36,7 +36,7 @@ namespace Fixtures {
 
     //! For the hand-coded rival, whose tables are not timed. The market must be flat.
     PlainSobol::Model plainModel(const Market& market, WorstOf trade);
-    //! It autocalls a callable note, and watches a continuous one daily.
+    //! It autocalls a callable note, and monitors a continuous one daily.
     PlainSobol::Model plainModel(const Market& market, const DeskNote& note);
 
 }

@@ -11,14 +11,14 @@
 // Its source is compiled for this very machine, so it shares no header with the library.
 namespace PlainSobol {
 
-    //! Called at par, and repaying the worst performance if that was below 60% when watched.
+    //! Called at par, and repaying the worst performance if that was below 60% when monitored.
     struct Note {
         int firstCall = 1; //!< counted from 1
         double premium = 0.0,
                coupon = 0.0; //!< for each date so far when called; on each at or above 70%
     };
 
-    //! Equal steps of the logarithms of the prices, a knock-in being watched on each if there are
+    //! Equal steps of the logarithms of the prices, a knock-in being monitored on each if there are
     //! more than dates.
     struct Model {
         int steps() const { return dates * stepsPerDate; }

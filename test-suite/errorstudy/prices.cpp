@@ -199,18 +199,18 @@ namespace Fixtures {
         }
 
         // Independent assets stay in corridors; the last is paid, and correlated with them all.
-        Trial corridors(Random& random, Size watched, const std::vector<Integer>& days,
+        Trial corridors(Random& random, Size monitored, const std::vector<Integer>& days,
                         const std::function<Tolerance(Real)>& tolerance) {
             const Draw paid(random);
             std::vector<Asset> assets;
             std::vector<Condition> inside;
-            Array correlations(watched);
+            Array correlations(monitored);
             for (Real& entry : correlations)
                 entry = random.between(-1.0, 1.0);
             correlations *= (1.0 - random.scale(0.01, 0.9)) / Norm2(correlations);
             const Long t = years(days.back());
             Long exact = paid.discount(t) * paid.forward(t);
-            for (Size i = 0; i < watched; ++i) {
+            for (Size i = 0; i < monitored; ++i) {
                 const Draw a(random, paid.rate);
                 const Corridor corridor(random, a, i, days);
                 assets.push_back(a.asset());
@@ -219,14 +219,15 @@ namespace Fixtures {
             }
             assets.push_back(paid.asset());
             Market market(assets);
-            for (Size i = 0; i < watched; ++i)
-                market.correlation[i][watched] = market.correlation[watched][i] = correlations[i];
+            for (Size i = 0; i < monitored; ++i)
+                market.correlation[i][monitored] = market.correlation[monitored][i] =
+                    correlations[i];
             const Contract contract =
-                when(allOf(inside), pay(fixing(watched, day(days.back())), day(days.back())));
+                when(allOf(inside), pay(fixing(monitored, day(days.back())), day(days.back())));
             const Tolerance asked = tolerance(Real(paid.discount(t) * paid.forward(t)));
             // Left to itself, the engine would notice the independence of many assets.
-            return {watched > 2 ? priceOnPaths(market, contract, asked)
-                                : market.price(contract, asked),
+            return {monitored > 2 ? priceOnPaths(market, contract, asked)
+                                  : market.price(contract, asked),
                     Real(exact)};
         }
 
@@ -244,9 +245,9 @@ namespace Fixtures {
             const auto tolerance = [&](Real scale) {
                 return Tolerance::absolute(scale * random.scale(5e-4, 1e-2));
             };
-            const Size watched = random.integer(3, 6);
+            const Size monitored = random.integer(3, 6);
             return corridors(
-                random, watched,
+                random, monitored,
                 unevenDays(random, random.integer(3, 12), 1.0, random.scale(2.0, 3000.0)),
                 tolerance);
         }
