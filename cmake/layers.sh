@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Lists each include that points up the layers of docs/architecture.md, and fails if there is one.
+# Lists each include that breaks the layers of docs/architecture.md, and fails if there is one.
 set -euo pipefail
 cd "$(dirname "$0")/../ql_mbinary"
 
@@ -14,7 +14,11 @@ grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ |
     {
         from = $1; to = $(NF - 1)
         isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF !~ /^(chain|refinement|method)$/
-        if (level[to] > level[from] || isAnotherMethod || (from == "contracts" && to ~ /^(market|models)$/)) {
+        # Only model.cpp and readmarket.cpp know which models there are.
+        namesModel = to == "models" && $NF ~ /^(blackscholes|localvolatility)$/ &&
+                     !(from == to && ($2 == $NF || $2 ~ /^(model|readmarket)\.cpp$/))
+        if (level[to] > level[from] || isAnotherMethod || namesModel ||
+            (from == "contracts" && to ~ /^(market|models)$/)) {
             print
             failed = 1
         }
