@@ -369,20 +369,23 @@ BOOST_AUTO_TEST_CASE(termsThatContradictEachOther) {
 
 BOOST_AUTO_TEST_CASE(aRefusalNamesAToleranceThatCanBeHad) {
     const DeskNote& note = deskNote("callable continuous 3");
-    std::string message;
-    try {
-        note.market().price(note.contract(), Tolerance::absolute(1e-8).withWorkLimit(1.0));
-    } catch (const Error& error) {
-        message = error.what();
+    // The first is refused before any sweep, and the second by what the first few show.
+    for (Real tolerance : {1e-8, 2.5e-4}) {
+        std::string message;
+        try {
+            note.market().price(note.contract(), Tolerance::absolute(tolerance).withWorkLimit(1.0));
+        } catch (const Error& error) {
+            message = error.what();
+        }
+        const std::string words = "can be priced to about ";
+        const Size place = message.find(words);
+        BOOST_REQUIRE_MESSAGE(place != std::string::npos, message);
+        const Real offered = std::stod(message.substr(place + words.size()));
+        checkPrice(
+            "as offered",
+            note.market().price(note.contract(), Tolerance::absolute(offered).withWorkLimit(1.0)),
+            note.value, offered + note.error, note.error);
     }
-    const std::string words = "can be priced to about ";
-    const Size place = message.find(words);
-    BOOST_REQUIRE_MESSAGE(place != std::string::npos, message);
-    const Real offered = std::stod(message.substr(place + words.size()));
-    checkPrice(
-        "as offered",
-        note.market().price(note.contract(), Tolerance::absolute(offered).withWorkLimit(1.0)),
-        note.value, offered + note.error, note.error);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

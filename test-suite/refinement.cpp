@@ -2,6 +2,7 @@
 #include "checks.hpp"
 #include <ql_mbinary/methods/refinement/driver.hpp>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 BOOST_AUTO_TEST_SUITE(Refinement)
@@ -60,6 +61,39 @@ BOOST_AUTO_TEST_CASE(aToleranceJustOutOfReachIsGivenUpSoon) {
         BOOST_CHECK(!refined(scheme, Tolerance::absolute(missed.reachable)).fallsShort);
         checkRefused("can be priced to about", [&] { missed.requireMet(requestFor(beyond)); });
     }
+}
+
+BOOST_AUTO_TEST_CASE(aSchemeMayKnowWhatItCanReach) {
+    // Level 0 shows no error. Level 1 takes twenty units, and reaches a hundredth.
+    struct OneLongLevel final : inner::Scheme {
+        Size coarserLevels() const override { return 0; }
+        Real order() const override { return 1.0; }
+        Real prepare(Size level, Real) override {
+            return level == 0 ? 0.5 : level == 1 ? 20.0 : inner::infinity;
+        }
+        void run(Size level) override { last = level; }
+        inner::Measured estimate() const override {
+            return {{1.0, {}}, {}, last == 0 ? inner::infinity : 0.01};
+        }
+        std::optional<Real> reachableError() const override { return 0.01; }
+
+        Size last = 0;
+    };
+    const auto towards = [](const Tolerance& tolerance, Real leeway = 1.0) {
+        OneLongLevel scheme;
+        return refine(scheme,
+                      inner::Goal::ofPrice(requestFor(tolerance), exactly).accepting(leeway), 0);
+    };
+    BOOST_CHECK(!towards(Tolerance::absolute(0.011)).fallsShort);
+    for (const Tolerance& beyond : {Tolerance::absolute(0.005), Tolerance::relative(0.005)}) {
+        BOOST_CHECK(towards(beyond).fallsShort);
+        BOOST_CHECK_EQUAL(towards(beyond).level, 0U);
+        BOOST_CHECK(!towards(Tolerance::absolute(towards(beyond).reachable)).fallsShort);
+        BOOST_CHECK_LT(towards(beyond).reachable, 0.02);
+        BOOST_CHECK(!towards(beyond, 3.0).fallsShort);
+    }
+    // With no tolerance there must be an estimate, whatever it costs.
+    BOOST_CHECK_EQUAL(towards(Tolerance()).result.error(), 0.01);
 }
 
 BOOST_AUTO_TEST_CASE(aRelativeToleranceFollowsTheValue) {

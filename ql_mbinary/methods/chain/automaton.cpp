@@ -16,13 +16,25 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // They bound the time that is lost on a contract which is no chain.
         constexpr Size mostStates = 4000, mostCells = 4000;
+        constexpr Size mostConditionsInTerm = 24, mostTermsInSum = 20000;
+
+        // Work is counted in terms. One takes as long as so many comparisons of cells, or so many
+        // multiplications of an elimination.
+        constexpr Size comparisonsPerTerm = 16, productsPerTerm = 64;
+        // An elimination that may save no state is tried only up to this much work.
+        constexpr Size mostIdleElimination = 1000;
+        // A term or node takes about 0.3 microseconds, so a thirtieth of the limit goes on trying.
+        // The limit counts as at least one unit, and the terms must fit in a Size.
+        constexpr Real termsPerWork = 1e5, mostTermsTried = 1e9;
+
         using Target = Transition::Target;
 
         class Builder {
           public:
             Builder(Graph& graph, NodeId root, Size work)
-            : graph_(graph), expander_(graph, {24, 20000, work}),
+            : graph_(graph), expander_(graph, {mostConditionsInTerm, mostTermsInSum, work}),
               surePayments_(graph), states_{{{root, 1.0}}} {
                 chain_.drivers = driversOf(graph[root]);
                 isContinuous_ = graph[root].isContinuous;
@@ -158,7 +170,7 @@ namespace QLMBinary::detail {
             }
 
             std::uint32_t cellOf(const Term& term) {
-                expander_.spend(1 + locals_.size() / 16);
+                expander_.spend(1 + locals_.size() / comparisonsPerTerm);
                 for (Size c = 0; c < locals_.size(); ++c)
                     if (locals_[c].power == term.power && locals_[c].region == term.region &&
                         !isInterest(term) && !isInterest(locals_[c]))
@@ -219,9 +231,10 @@ namespace QLMBinary::detail {
                 for (const Remainder& r : remainders_)
                     vectors[{r.from, r.cell}].push_back({r.node, r.weight});
                 const Size width = columns_.size();
-                const Size work = vectors.size() * width * std::min(vectors.size(), width) / 64;
+                const Size work =
+                    vectors.size() * width * std::min(vectors.size(), width) / productsPerTerm;
                 if (vectors.size() == remainders_.size() ||
-                    (width <= vectors.size() && work > 1000))
+                    (width <= vectors.size() && work > mostIdleElimination))
                     return false;
                 expander_.spend(work);
                 const auto dense = [width](const Linear& sparse) {
@@ -267,8 +280,8 @@ namespace QLMBinary::detail {
     }
 
     Chain buildChain(Graph& graph, const std::vector<NodeId>& reachable, Real workLimit) {
-        // A term or node takes about 0.3 microseconds, so a thirtieth of the limit goes on trying.
-        const auto budget = Size(std::clamp(1e5 * workLimit, 1e5, 1e9));
+        const auto budget =
+            Size(std::clamp(termsPerWork * workLimit, termsPerWork, mostTermsTried));
         // Nearly every node is opened once and makes a term.
         if (2 * reachable.size() > budget)
             throw Unfit{Unfit::Reason::TooLarge};

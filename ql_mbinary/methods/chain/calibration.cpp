@@ -12,39 +12,59 @@
 
 namespace QLMBinary::detail {
 
-    // The levels of a thinning's cuts, from each asset's own density.
+    // The levels of a thinning's barrier projections, from each asset's own density.
 
     namespace {
 
         using Exits = Thinning::Exits;
 
+        // Densities reach so many deviations, beyond which lies less than a negligible mass.
         constexpr Real range = 7.5, negligible = 1e-12;
+        // A level is not moved to match the survivors where less than this is within a deviation.
+        constexpr Real leastMassNearby = 1e3 * negligible;
+
+        // A panel is about so many deviations of the shorter move wide, which counts as at least
+        // this share of the longer. Widths come so many to an octave, since equal ones make the
+        // convolutions cheap.
+        constexpr Real panelDeviations = 4.5, leastMoveShare = 0.01, widthsPerOctave = 4.0;
+
+        // In deviations of a move: the bracket of a level's depth about the mean overshoot, and how
+        // far the last level may move from there.
+        constexpr Real leastDepth = 0.05, mostDepth = 1.5, mostEndingShift = 0.5;
+        // Over a deviation, a drift may bend the value by this share, so that it goes on rising.
+        constexpr Real mostBend = 0.25;
+        // Of its bracket; bisection alone would get there within the tries.
+        constexpr Real rootAccuracy = 1e-9;
+        constexpr int mostRootTries = 40;
+        // A date that was worked out from the first date must not count as before it.
+        constexpr Real dateRounding = 1e-6;
+
         constexpr std::array<Real, 2> inward{1.0, -1.0};
 
         Real levelOf(const Interval& interval, Size side) {
             return side == 0 ? interval.lower : interval.upper;
         }
 
-        // The paths of one asset that have passed every cut so far.
+        // The paths of one asset that have passed every barrier so far.
         class Survivors {
           public:
             Survivors(const GaussianWalk& walk, Size driver) : walk_(&walk), driver_(driver) {}
 
             //! Makes ready for a move to this instant, and gives its deviation.
             Real aimAt(Instant at, Convolution& convolution) {
-                const Real deviation = deviationOf(hasCut_ ? aim_ : at_, at);
-                if (hasCut_)
+                const Real deviation = deviationOf(isPending_ ? aim_ : at_, at);
+                if (isPending_)
                     settle(deviation, convolution);
                 aim_ = at;
                 return deviationOf(at_, aim_);
             }
 
             //! Ends that move; a continuous monitoring has lasted since an instant.
-            void cut(const Interval& levels, Monitored monitored, Instant since = origin) {
+            void project(const Interval& levels, Monitored monitored, Instant since = origin) {
                 levels_ = levels;
                 monitored_ = monitored;
                 since_ = since;
-                hasCut_ = true;
+                isPending_ = true;
             }
 
             std::array<Real, 2> owed{}; //!< to each barrier, of the loss that the true gates cause
@@ -53,10 +73,10 @@ namespace QLMBinary::detail {
             void startAt(Instant at, const Interval& levels, Convolution& convolution) {
                 if (levels.isWhole())
                     return;
-                if (deviationOf(hasCut_ ? aim_ : at_, at) > 0.0) {
+                if (deviationOf(isPending_ ? aim_ : at_, at) > 0.0) {
                     aimAt(at, convolution);
-                    cut(levels, Monitored::OnTheDate);
-                } else if (hasCut_ && monitored_ == Monitored::OnTheDate) {
+                    project(levels, Monitored::OnTheDate);
+                } else if (isPending_ && monitored_ == Monitored::OnTheDate) {
                     levels_ = {std::max(levels_.lower, levels.lower),
                                std::min(levels_.upper, levels.upper)};
                 }
@@ -92,16 +112,15 @@ namespace QLMBinary::detail {
                                           0.0));
             }
 
-            // The nodes after a cut must also suit the move that follows it.
+            // The nodes after a barrier must also suit the move that follows it.
             void settle(Real nextDeviation, Convolution& convolution) {
                 const Real s = deviationOf(at_, aim_), mean = meanAt(*walk_, aim_, driver_),
                            reach = range * deviationOf(origin, aim_);
-                // Equal widths make the convolutions cheap.
-                const Real width = std::exp2(
-                    0.25 *
-                    std::floor(4.0 * std::log2(4.5 * (nextDeviation > 0.0
-                                                          ? std::clamp(nextDeviation, 0.01 * s, s)
-                                                          : s))));
+                const Real shorter =
+                    nextDeviation > 0.0 ? std::clamp(nextDeviation, leastMoveShare * s, s) : s;
+                const Real width =
+                    std::exp2(std::floor(widthsPerOctave * std::log2(panelDeviations * shorter)) /
+                              widthsPerOctave);
                 std::optional<Corridor> corridor;
                 SmallVector<Real> breaks{levels_.lower - mean, levels_.upper - mean};
                 if (monitored_ == Monitored::Throughout) {
@@ -130,7 +149,7 @@ namespace QLMBinary::detail {
                 grid_ = std::move(grid);
                 mass_ = std::move(density);
                 at_ = aim_;
-                hasCut_ = false;
+                isPending_ = false;
             }
 
             const GaussianWalk* walk_;
@@ -140,7 +159,7 @@ namespace QLMBinary::detail {
             std::vector<Real> mass_{1.0};
             Interval levels_;
             Monitored monitored_ = Monitored::OnTheDate;
-            bool hasCut_ = false;
+            bool isPending_ = false;
         };
 
         // Beside a barrier that acts at a depth, a value goes as the drift's scale function.
@@ -157,8 +176,8 @@ namespace QLMBinary::detail {
         // The root of a rising function that gives its slope too; an end, if it has none.
         template <class Function>
         Real rootOf(const Function& f, Real guess, Real low, Real high) {
-            const Real accuracy = 1e-9 * (high - low);
-            for (int tries = 0; tries < 40; ++tries) {
+            const Real accuracy = rootAccuracy * (high - low);
+            for (int tries = 0; tries < mostRootTries; ++tries) {
                 const auto [value, slope] = f(guess);
                 (value < 0.0 ? low : high) = guess;
                 const Real next = guess - value / slope;
@@ -180,9 +199,9 @@ namespace QLMBinary::detail {
                 const auto [exits, density] = paths.exits(barrier, side, depth);
                 return std::pair(loss.of(exits) - lost, loss.at(depth) * density);
             };
-            return std::max(
-                rootOf(excess, guess, loss.depth + 0.05 * deviation, loss.depth + 1.5 * deviation),
-                0.0);
+            return std::max(rootOf(excess, guess, loss.depth + leastDepth * deviation,
+                                   loss.depth + mostDepth * deviation),
+                            0.0);
         }
 
         // Moves both levels alike until as many paths survive as truly do.
@@ -199,9 +218,10 @@ namespace QLMBinary::detail {
                 return sum;
             };
             // Where few paths are near, a difference in the survivors dates from long before.
-            if (lost(0.0).second * deviation < 1e3 * negligible)
+            if (lost(0.0).second * deviation < leastMassNearby)
                 return levels;
-            const Real more = rootOf(lost, 0.0, -0.5 * deviation, 0.5 * deviation);
+            const Real more =
+                rootOf(lost, 0.0, -mostEndingShift * deviation, mostEndingShift * deviation);
             return {std::max(levels.lower + more, written.lower),
                     std::min(levels.upper - more, written.upper)};
         }
@@ -232,7 +252,7 @@ namespace QLMBinary::detail {
                         if (const Real barrier = levelOf(gate.levels[axis], side);
                             std::isfinite(barrier))
                             own[g].exits[side] = paths.exits(barrier, side, 0.0).first;
-                    paths.cut(gate.levels[axis], gate.monitored, Instant(gate.step) - 1.0);
+                    paths.project(gate.levels[axis], gate.monitored, Instant(gate.step) - 1.0);
                 }
                 if (run.last == run.first &&
                     monitoring.gates[run.last].monitored == Monitored::OnTheDate)
@@ -271,20 +291,20 @@ namespace QLMBinary::detail {
             const std::vector<Truth>& truth = truthOn(axis)[w];
             Survivors paths =
                 monitoring.previous ? ends[*monitoring.previous] : Survivors(walk_, driver);
-            auto cut = thinned.projections[w].begin();
+            auto projection = thinned.projections[w].begin();
             for (const Run& run : runs_[w]) {
                 const auto end = Instant(monitoring.gates[run.last].step);
                 if (const Gate& gate = monitoring.gates[run.first];
                     gate.monitored == Monitored::Throughout)
                     paths.startAt(Instant(gate.step - 1), gate.levels[axis], convolution);
                 const auto first = std::find_if(
-                    cut, thinned.projections[w].end(),
+                    projection, thinned.projections[w].end(),
                     [&](const BarrierProjection& c) { return c.since < c.at || c.at > end; });
                 const auto last =
                     std::find_if(first, thinned.projections[w].end(),
                                  [&](const BarrierProjection& c) { return c.at > end; });
-                // Each gate's exits go to the cuts around it, as if the value's slope were linear
-                // between them.
+                // Each gate's exits go to the projections around it, as if the value's slope were
+                // linear between them.
                 std::vector<std::array<Exits, 2>> shares(last - first);
                 for (Size g = run.first, j = 0; first != last && g <= run.last; ++g) {
                     const auto at = Instant(monitoring.gates[g].step);
@@ -299,60 +319,63 @@ namespace QLMBinary::detail {
                                                                              later);
                     }
                 }
-                for (; cut != thinned.projections[w].end() && cut->at <= end; ++cut) {
-                    const Interval written = cut->written[axis];
+                for (; projection != thinned.projections[w].end() && projection->at <= end;
+                     ++projection) {
+                    const Interval written = projection->written[axis];
                     const Real deviation =
-                        written.isWhole() ? 0.0 : paths.aimAt(cut->at, convolution);
+                        written.isWhole() ? 0.0 : paths.aimAt(projection->at, convolution);
                     if (deviation == 0.0)
                         continue;
                     // No path is near the barrier yet, so the level is idle; the paths matched on
                     // are the true ones.
-                    if (clockAt(cut->since) < firstDate_ * (1.0 - 1e-6) &&
+                    if (clockAt(projection->since) < firstDate_ * (1.0 - dateRounding) &&
                         monitoring.gates[run.first].monitored == Monitored::Throughout &&
-                        cut->at < end) {
-                        paths.cut(written, Monitored::Throughout, std::max(cut->since, 0.0));
+                        projection->at < end) {
+                        paths.project(written, Monitored::Throughout,
+                                      std::max(projection->since, 0.0));
                         continue;
                     }
-                    Interval& levels = cut->goingOn[axis];
+                    Interval& levels = projection->goingOn[axis];
 
-                    for (Size side = 0; cut->since < cut->at && side < 2; ++side) {
+                    for (Size side = 0; projection->since < projection->at && side < 2; ++side) {
                         const Real barrier = levelOf(written, side);
                         if (std::isinf(barrier))
                             continue;
-                        const Instant since = std::max(cut->since, 0.0);
-                        const Real drift = meanAt(walk_, cut->at, driver) -
+                        const Instant since = std::max(projection->since, 0.0);
+                        const Real drift = meanAt(walk_, projection->at, driver) -
                                            meanAt(walk_, since, driver),
-                                   variance = covarianceAt(walk_, cut->at, driver, driver) -
+                                   variance = covarianceAt(walk_, projection->at, driver, driver) -
                                               covarianceAt(walk_, since, driver, driver);
-                        const Real bend = variance > 0.0
-                                              ? std::clamp(inward[side] * drift / variance,
-                                                           -0.25 / deviation, 0.25 / deviation)
-                                              : 0.0;
+                        const Real bend =
+                            variance > 0.0 ? std::clamp(inward[side] * drift / variance,
+                                                        -mostBend / deviation, mostBend / deviation)
+                                           : 0.0;
                         const Loss loss{monitoring.gates[run.last].monitored ==
                                                 Monitored::Throughout
                                             ? 0.0
                                             : depths[{side, barrier}],
                                         bend};
-                        // What no level can match is left to the next cut.
-                        Real& owed = paths.owed[side] += loss.of(shares[cut - first][side]);
+                        // What no level can match is left to the next projection.
+                        Real& owed = paths.owed[side] += loss.of(shares[projection - first][side]);
                         const Real depth = depthFor(paths, deviation, barrier, side, loss, owed);
                         owed -= loss.of(paths.exits(barrier, side, depth).first);
                         (side == 0 ? levels.lower : levels.upper) += inward[side] * depth;
                     }
                     // No level stands for a spot that is already beyond a continuous barrier.
-                    if (cut->since < cut->at && truth[run.last].alive == 0.0)
+                    if (projection->since < projection->at && truth[run.last].alive == 0.0)
                         levels.upper = levels.lower =
                             std::isfinite(written.lower) ? written.lower : written.upper;
-                    cut->ending[axis] =
-                        cut->since < cut->at && cut->at == end && levels.lower < levels.upper
+                    projection->ending[axis] =
+                        projection->since < projection->at && projection->at == end &&
+                                levels.lower < levels.upper
                             ? endingFor(paths, deviation, written, levels, truth[run.last].alive)
                             : levels;
                     // After a pause or the last gate, the value need not vanish at the barrier.
-                    if (const Run* next = &run + 1; cut->at == end &&
+                    if (const Run* next = &run + 1; projection->at == end &&
                                                     run.last + 1 < monitoring.gates.size() &&
                                                     !(next->levels[axis] == written))
-                        levels = cut->ending[axis];
-                    paths.cut(levels, Monitored::OnTheDate);
+                        levels = projection->ending[axis];
+                    paths.project(levels, Monitored::OnTheDate);
                 }
             }
             ends.push_back(std::move(paths));

@@ -36,11 +36,14 @@ namespace QLMBinary::detail {
         std::vector<Size> pivots;
 
       private:
+        //! Of an entry. A difference that is less is rounding, and must not become a pivot.
+        static constexpr Real cancelled = 1e-13;
+
         static void subtract(std::vector<Real>& row, const std::vector<Real>& unit, Size pivot) {
             const Real factor = row[pivot];
             for (Size i = 0; factor != 0.0 && i < row.size(); ++i) {
                 const Real rest = row[i] - factor * unit[i];
-                row[i] = std::fabs(rest) <= 1e-13 * std::fabs(row[i]) ? 0.0 : rest;
+                row[i] = std::fabs(rest) <= cancelled * std::fabs(row[i]) ? 0.0 : rest;
             }
         }
     };

@@ -2,11 +2,12 @@
 #include <ql_mbinary/models/exactsteps.hpp>
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 namespace QLMBinary::detail {
 
-    // The dates of the cuts. Their levels are in calibration.cpp.
+    // The dates of the barrier projections. Their levels are in calibration.cpp.
 
     namespace {
 
@@ -17,6 +18,25 @@ namespace QLMBinary::detail {
         constexpr Real fewestGates = 1.6;
         constexpr Size longestHoliday = 4; // in gates
         constexpr Real longestPause = 6.0; // in usual gaps; a long weekend is 4
+
+        // An asset that is left out more often than once in so many gates has its own schedule.
+        constexpr Size gatesPerHoliday = 5;
+
+        // A barrier is felt once the variance is this share of its squared distance: at two
+        // deviations. One at the spot still needs a first step of some length.
+        constexpr Real feltShare = 0.25, soonestFelt = 1e-9;
+        // A continuous barrier is near today if it is felt within half of the first step.
+        constexpr Real nearToday = 0.5 / fewestDates;
+        // For any spot: the first date comes at this share of the time until it is felt, and levels
+        // are matched from so many of that date's deviations inside it.
+        constexpr Real firstDateShare = 0.1, matchingDepth = 0.3;
+
+        // The two terms of the bias go as these powers of the step.
+        constexpr std::array<Real, 2> biasPowers{1.5, 1.0};
+        // Of a term, what is taken to be left however near the true dates the steps come.
+        constexpr Real leastBiasLeft = 0.01;
+        // Even evenly spaced gates have a bias that is known only to this share.
+        constexpr Real knownShare = 0.9;
 
         // The levels of each gate, with those of an asset's holidays filled in.
         std::vector<Intervals> withoutHolidays(const std::vector<Gate>& gates) {
@@ -40,8 +60,8 @@ namespace QLMBinary::detail {
                         for (Size g = first; g < last; ++g)
                             holidays.emplace_back(g, levels[last][a]);
                 }
-                // An asset that is left out more often has a schedule of its own.
-                for (Size i = 0; 5 * holidays.size() <= monitored && i < holidays.size(); ++i)
+                for (Size i = 0;
+                     gatesPerHoliday * holidays.size() <= monitored && i < holidays.size(); ++i)
                     levels[holidays[i].first][a] = holidays[i].second;
             }
             return levels;
@@ -133,10 +153,11 @@ namespace QLMBinary::detail {
                     // A spot beyond a continuous barrier has ended the monitoring.
                     if (distance == 0.0 && isThroughout)
                         continue;
-                    const Real felt = std::max(
-                        0.25 * square(distance) / base_.covariance(clock_.size() - 1, d, d), 1e-9);
+                    const Real felt = std::max(feltShare * square(distance) /
+                                                   base_.covariance(clock_.size() - 1, d, d),
+                                               soonestFelt);
                     nearness_ = std::min(nearness_, felt + clock_[from]);
-                    if (isThroughout && clock_[from] == 0.0 && felt < 0.5 / fewestDates)
+                    if (isThroughout && clock_[from] == 0.0 && felt < nearToday)
                         towards[d] = spot - run.levels[a].lower == distance ? -distance : distance;
                 }
             }
@@ -145,15 +166,16 @@ namespace QLMBinary::detail {
         // No path reaches a barrier by the first date. After it the dates and the levels, matched
         // from right beside the barrier, look the same at every scale, so their bias is linear in
         // the spot.
-        firstDate_ = 0.1 * std::exchange(nearness_, 0.0);
+        firstDate_ = firstDateShare * std::exchange(nearness_, 0.0);
         for (const auto& [d, way] : towards)
             for (Size k = 0; k < walk_.steps(); ++k)
                 walk_.mean(k, d) +=
-                    way - std::copysign(
-                              std::min(0.3 * std::sqrt(firstDate_ *
-                                                       base_.covariance(clock_.size() - 1, d, d)),
-                                       std::fabs(way)),
-                              way);
+                    way -
+                    std::copysign(std::min(matchingDepth *
+                                               std::sqrt(firstDate_ *
+                                                         base_.covariance(clock_.size() - 1, d, d)),
+                                           std::fabs(way)),
+                                  way);
     }
 
     // Equal steps of this clock are short while the spot's distance from a barrier still tells.
@@ -182,7 +204,7 @@ namespace QLMBinary::detail {
         const auto stepOf = [&](Size g) { return Instant(monitoring.gates[g].step); };
         const bool isThroughout = monitoring.gates[run.first].monitored == Monitored::Throughout;
         const Real length = gradedAt(stepOf(run.last)) - gradedAt(run.start);
-        const Real piece = std::max(length, 1e-300) /
+        const Real piece = std::max(length, std::numeric_limits<Real>::min()) /
                            (Real(density) * std::max(std::round(fewestDates * length), 1.0));
 
         // Gates are kept as they are for as long as the next few are about a piece apart.
@@ -203,7 +225,8 @@ namespace QLMBinary::detail {
 
         const Real from = gradedAt(reached), rest = gradedAt(stepOf(run.last)) - from;
         const Real pieces = std::max(std::round(rest / piece), 1.0);
-        for (const auto& [term, power] : {std::pair(0, 1.5), std::pair(1, 1.0)}) {
+        for (Size term = 0; term < biasPowers.size(); ++term) {
+            const Real power = biasPowers[term];
             // The gates have a bias of their own, which is known only if they are evenly spaced.
             Real own = 0.0;
             for (Size i = g; !isThroughout && i <= run.last; ++i)
@@ -212,8 +235,8 @@ namespace QLMBinary::detail {
             const Real even = rest * std::pow(rest / Real(run.last + 1 - g), power),
                        known = isThroughout ? 0.0 : even * square(even / own);
             const Real whole = rest * std::pow(rest / pieces, power);
-            out.coarseness[term] += std::max(whole - known, 0.01 * whole);
-            out.unknown += term == 0 ? own - 0.9 * known : 0.0;
+            out.coarseness[term] += std::max(whole - known, leastBiasLeft * whole);
+            out.unknown += term == 0 ? own - knownShare * known : 0.0;
         }
         for (Real i = clockAt(reached) < firstDate_ && rest > 0.0 ? 0.0 : 1.0; i <= pieces; ++i) {
             const Instant at = i == pieces

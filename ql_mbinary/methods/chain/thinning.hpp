@@ -56,7 +56,7 @@ namespace QLMBinary::detail {
         Intervals goingOn, ending;
     };
 
-    //! The cuts of each monitoring.
+    //! The barrier projections of each monitoring.
     struct Thinned {
         std::vector<std::vector<BarrierProjection>> projections;
         //! The steps to the powers 1.5 and 1, as which the bias goes; zeros if every gate is kept.
@@ -80,7 +80,7 @@ namespace QLMBinary::detail {
                  const GaussianWalk& walk, const GaussianWalk& base,
                  Suiting suiting = Suiting::TheSpot);
 
-        //! The density that keeps every date. A continuous monitoring has no such cuts.
+        //! The density that keeps every date. A continuous monitoring has no such dates.
         static constexpr Size everyDate = 0;
 
         //! About 4 \p density dates over the life, and more if the spot is near a barrier.
@@ -142,7 +142,7 @@ namespace QLMBinary::detail {
                                          : moved.upper - written.upper;
     }
 
-    //! Adds a derivative in the scale of a cut's shifts, which are in proportion to the volatility.
+    //! Adds a derivative in the scale of a projection's shifts, which go as the volatility.
     void addShiftSlope(const BarrierProjection& projection, Size driver, Real slope,
                        const GaussianWalk& walk, Gradient& adjoint);
 

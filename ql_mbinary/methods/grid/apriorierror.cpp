@@ -24,7 +24,6 @@ namespace QLMBinary::detail {
         constexpr Real kinkedBoundaryError = 5e-3, twoAxisBoundaryError = 1e-3,
                        threeAxisBoundaryError = 5e-4, manyAxisBoundaryError = 3e-5;
         constexpr Real corneredBoundaryError = 6e-4, corneredDatesPower = 1.8;
-        constexpr Real pointOrder = 3.0; // in the spacing
         // The share of the payoff at a window's far end that errors there carry back.
         constexpr Real farEndShare = 0.1;
 

@@ -14,6 +14,9 @@ namespace QLMBinary::detail {
     /*! Sweeps at coarser resolutions measure that factor. See docs/methods/grid-sweep.md. */
     class AprioriError {
       public:
+        //! The error of the points goes as this power of their spacing.
+        static constexpr Real pointOrder = 3.0;
+
         AprioriError(const Stages& stages, const GaussianWalk& walk, const Growth& growth);
 
         //! At which the modes, the points and the windows each leave that much.

@@ -1,12 +1,17 @@
 #include <ql_mbinary/methods/grid/grid.hpp>
 #include <ql_mbinary/methods/chain/automaton.hpp>
-#include <ql_mbinary/methods/grid/ladder.hpp>
+#include <ql_mbinary/methods/grid/costforecast.hpp>
+#include <ql_mbinary/methods/grid/gridrefinement.hpp>
+#include <ql_mbinary/methods/grid/replay.hpp>
+#include <ql_mbinary/models/exactsteps.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/graph/cases.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -19,16 +24,51 @@ namespace QLMBinary::detail {
         const char* const isSingular =
             "has assets whose correlation is singular, or that do not all move on each date";
 
+        // Of the terms. A sweep whose rounding is more than this is of no use.
+        constexpr Real mostRoundingShare = 1e-5;
+        // An aim must be so many times the rounding, and one that is quoted so many.
+        constexpr Real aimOverRounding = 2.0, quoteOverRounding = 3.0;
+
+        // The forecast is rough, so an aim is tried if so many times that error would take at most
+        // this much work.
+        constexpr Real nearMiss = 3.0, nearMissWork = 3.0 * defaultWork;
+        // The least error in reach is sought below so many times the coarsest nominal one, and to
+        // within this ratio.
+        constexpr Real loosestQuote = 100.0, quotePrecision = 1.5;
+        // It is quoted with so much to spare, and more if the error falls only as a power.
+        constexpr Real quoteMargin = 2.0, slowQuoteMargin = 5.0;
+
+        // The refinement may go so much finer than expected, in resolution and in pieces. If the
+        // Greeks would then not fit in memory, they wait for a replay.
+        constexpr Real finerThanExpected = 0.01;
+        constexpr Size piecesExpected = 3;
+
+        //! With no tolerance, the first of these that is forecast to fit is aimed at.
+        struct DefaultError {
+            Real share; //!< of the terms
+            //! In default prices: if the error falls fast, and if only as a power of the work.
+            Real work, slowWork;
+        };
+        constexpr std::array<DefaultError, 6> defaultErrors{{{2e-10, 0.5, 0.0},
+                                                             {2e-9, 1.0, 0.0},
+                                                             {3e-8, 1.0, 0.3},
+                                                             {4e-7, 1.5, 1.5},
+                                                             {5e-6, 2.0, 2.0},
+                                                             {5e-5, 2.0, 2.0}}};
+        // The last may take this much if the steps are subdivided, since paths are then slow too.
+        constexpr Real lastSubdividedWork = 8.0;
+        // A default price may spend so many times its forecast.
+        constexpr Real defaultOverForecast = 2.0;
+
         class GridRun {
           public:
             GridRun(const Stages& stages, const Task& task, std::unique_ptr<GaussianSteps> steps)
-            : task_(task), request_(task.request), ladder_(stages, task, std::move(steps)),
+            : task_(task), request_(task.request), grid_(stages, task, std::move(steps)),
               limit_(request_.tolerance.workLimit()) {}
 
             Forecast forecast() {
-                const Real scale = task_.growth().scale;
-                if (ladder_.shape().roundingAt(1e-5 * scale, 0) >
-                    std::max(request_.aim, 1e-5 * scale))
+                const Real most = mostRoundingShare * task_.growth().scale;
+                if (grid_.apriori().roundingAt(most, 0) > std::max(request_.aim, most))
                     return declined(
                         "is so volatile that a Fourier series would keep fewer than five digits");
                 Forecast result = request_.aim > 0.0 ? toTolerance() : byDefault();
@@ -36,123 +76,130 @@ namespace QLMBinary::detail {
             }
 
             std::string run(Outcome& outcome) {
-                const Effort* replayed = request_.replay != nullptr
-                                             ? request_.replay->effortOn(task_.part.kind())
-                                             : nullptr;
-                Effort effort = replayed != nullptr ? *replayed : cost_.effort;
                 if (request_.offers(Capability::ExactWalk) &&
                     startsTooNarrowForGreeks(task_.part.node(), request_.walk))
                     outcome.limitCoverage(Coverage::NoGreek);
-                Greeks greeks =
+                const Greeks greeks =
                     outcome.adjointToFill() != nullptr ? Greeks::Wanted : Greeks::NotWanted;
-                if (request_.replay != nullptr) {
-                    // Derivatives take more memory than the price, and may have to be coarser.
-                    for (int tries = 0;
-                         greeks == Greeks::Wanted && tries < 12 && !ladder_.fitsWithGreeks(effort);
-                         ++tries)
-                        effort.level *= 2.0;
-                    ladder_.repeat(effort, greeks).addTo(outcome, gridSweep);
-                    outcome.recipe.note(replayed != nullptr ? *replayed : effort);
-                    return {};
-                }
-                // The climb may go finer than expected, so near the limit the Greeks wait.
-                if (greeks == Greeks::Wanted &&
-                    !ladder_.fitsWithGreeks({effort.kind, 0.01 * effort.level, effort.density,
-                                             ladder_.subdivides() ? Size(3) : Size(1)}))
-                    greeks = Greeks::NotWanted;
-                const Ladder::Climbed climbed = ladder_.climb(cost_, aim_, mostWork_, greeks);
-                if (request_.aim > 0.0 && climbed.result.error() > aim_)
-                    return withinLimits(1.5 * climbed.reachable);
-                if (greeks == Greeks::NotWanted)
-                    outcome.limitCoverage(Coverage::NotTried);
-                climbed.result.addTo(outcome, gridSweep);
-                outcome.recipe.note(climbed.effort);
+                if (request_.replay == nullptr)
+                    return refine(greeksFit(greeks), outcome);
+                const Effort* noted = request_.replay->effortOn(task_.part.kind());
+                const Effort effort = noted != nullptr ? *noted : cost_.effort;
+                replayGrid(grid_, effort, greeks).addTo(outcome, gridSweep);
+                outcome.recipe.note(effort);
                 return {};
             }
 
           private:
-            bool fits(const Ladder::Cost& cost, Real work) const {
-                return cost.work <= work && cost.bytes <= mostBytes;
+            Greeks greeksFit(Greeks greeks) {
+                Effort finer = cost_.effort;
+                finer.level *= finerThanExpected;
+                finer.pieces = grid_.stepBias().needsSubdividing ? piecesExpected : 1;
+                return greeks == Greeks::Wanted && grid_.bytesWithGreeks(finer) <= mostBytes
+                           ? Greeks::Wanted
+                           : Greeks::NotWanted;
+            }
+
+            std::string refine(Greeks greeks, Outcome& outcome) {
+                const Real budget = std::max(defaultWork, defaultOverForecast * cost_.work);
+                const RefinedGrid refined = refineGrid(
+                    grid_, cost_, Goal::ofPart(request_, DefaultGoal::fixed(aim_, budget)), greeks);
+                if (refined.fallsShort) {
+                    // Told of a long run, the caller does not try each part on the grid again.
+                    outcome.work += std::max(grid_.spent() - cost_.work, 0.0);
+                    return refined.shortfall(request_);
+                }
+                if (greeks == Greeks::NotWanted)
+                    outcome.limitCoverage(Coverage::NotTried);
+                refined.result.addTo(outcome, gridSweep);
+                outcome.recipe.note(refined.effort);
+                return {};
+            }
+
+            // Whether the error falls only as a power of the work.
+            bool convergesSlowly(const GridCost& cost) const {
+                return cost.effort.density != Thinning::everyDate || task_.part.node().hasChoice ||
+                       grid_.stepBias().needsSubdividing;
             }
 
             bool isInReach(Real aim) {
-                const Ladder::Cost cost = ladder_.costOf(aim);
-                return fits(cost, limit_) && 2.0 * cost.rounding <= aim;
+                const GridCost cost = forecastCost(grid_, aim);
+                return cost.fits(limit_) && aimOverRounding * cost.rounding <= aim;
             }
 
-            std::string withinLimits(Real error) const {
-                // The aim may be a share of the tolerance.
-                const Real share = request_.tolerance.allowedError(0.0) > 0.0
-                                       ? request_.tolerance.allowedError(0.0) / request_.aim
-                                       : 1.0;
-                return "can be priced to about " + roughText(share * error) +
-                       " within the limits of work and memory";
+            // By halving the range of its logarithm.
+            std::optional<Real> leastErrorInReach() {
+                Real tight = aim_, loose = loosestQuote * grid_.apriori().coarsest();
+                if (!(tight < loose && isInReach(loose)))
+                    return std::nullopt;
+                while (loose > quotePrecision * tight) {
+                    const Real middle = std::sqrt(tight * loose);
+                    (isInReach(middle) ? loose : tight) = middle;
+                }
+                return loose;
+            }
+
+            std::string whyOutOfReach(const GridCost& cost) {
+                std::string reason = !std::isfinite(cost.work)
+                                         ? "would need a grid or a number of dates beyond any limit"
+                                     : cost.bytes > mostBytes ? tooMuchMemory(cost.bytes)
+                                                              : tooMuchWork(cost.work);
+                if (const std::optional<Real> least = leastErrorInReach()) {
+                    const bool isSlow = convergesSlowly(forecastCost(grid_, *least));
+                    reason +=
+                        "; it " +
+                        canBePricedTo((isSlow ? slowQuoteMargin : quoteMargin) * *least, request_);
+                }
+                return reason;
             }
 
             Forecast toTolerance() {
                 aim_ = request_.aim;
-                mostWork_ = limit_;
-                cost_ = ladder_.costOf(aim_);
-                if (2.0 * cost_.rounding > aim_ && fits(cost_, limit_) &&
-                    request_.replay == nullptr)
+                cost_ = forecastCost(grid_, aim_);
+                const bool isReplay = request_.replay != nullptr;
+                if (!isReplay && cost_.fits(limit_) && aimOverRounding * cost_.rounding > aim_)
                     return declined("loses too many digits to rounding; it " +
-                                    withinLimits(3.0 * cost_.rounding));
-
-                if (fits(cost_, limit_) || cost_.isSingular || request_.replay != nullptr)
+                                    canBePricedTo(quoteOverRounding * cost_.rounding, request_));
+                if (isReplay || cost_.fits(limit_) || cost_.isSingular)
                     return {Accuracy::Affordable, std::min(cost_.work, limit_), 0.0, aim_};
-                // The expected error is rough, so a near miss is tried if that soon tells.
-                const Ladder::Cost wanted = std::exchange(cost_, ladder_.costOf(3.0 * aim_));
-                if (isInReach(3.0 * aim_) && 2.0 * cost_.rounding <= aim_ &&
-                    cost_.work <= 3.0 * defaultWork)
+
+                const GridCost wanted = std::exchange(cost_, forecastCost(grid_, nearMiss * aim_));
+                if (cost_.fits(std::min(nearMissWork, limit_)) &&
+                    aimOverRounding * cost_.rounding <= aim_)
                     return {Accuracy::Affordable, limit_, 0.0, aim_};
-                std::string reason = !std::isfinite(wanted.work)
-                                         ? "would need a grid or a number of dates beyond any limit"
-                                     : wanted.bytes > mostBytes ? tooMuchMemory(wanted.bytes)
-                                                                : tooMuchWork(wanted.work);
-                // The least error that fits, by halving the range of its logarithm.
-                Real tight = aim_, loose = 100.0 * ladder_.shape().coarsest();
-                if (tight < loose && isInReach(loose)) {
-                    while (loose > 1.5 * tight)
-                        (isInReach(std::sqrt(tight * loose)) ? loose : tight) =
-                            std::sqrt(tight * loose);
-                    reason +=
-                        "; it " +
-                        withinLimits((ladder_.convergesSlowly(ladder_.costOf(loose)) ? 5.0 : 2.0) *
-                                     loose);
-                }
-                return declined(reason);
+                return declined(whyOutOfReach(wanted));
             }
 
-            // As many digits as a second or two buys; more time, if no other method will take it.
+            Real workAllowedFor(const DefaultError& aim) const {
+                const bool isLast = &aim == &defaultErrors.back();
+                // No other method takes a choice.
+                if (isLast && task_.part.node().hasChoice)
+                    return infinity;
+                if (isLast && grid_.stepBias().needsSubdividing)
+                    return lastSubdividedWork * defaultWork;
+                return (convergesSlowly(cost_) ? aim.slowWork : aim.work) * defaultWork;
+            }
+
+            // As many digits as a second or two buys.
             Forecast byDefault() {
-                const bool isAlone = task_.part.node().hasChoice;
-                for (const auto& [share, work] :
-                     {std::pair(2e-10, 0.5), std::pair(2e-9, 1.0), std::pair(3e-8, 1.0),
-                      std::pair(4e-7, 1.5), std::pair(5e-6, 2.0),
-                      std::pair(5e-5, isAlone                ? infinity
-                                      : ladder_.subdivides() ? 8.0
-                                                             : 2.0)}) {
-                    aim_ = share * task_.growth().scale;
-                    cost_ = ladder_.costOf(aim_);
-                    mostWork_ = std::min(std::max(defaultWork, 2.0 * cost_.work), limit_);
-                    const bool isWorthIt = !ladder_.convergesSlowly(cost_) || share > 1e-7 ||
-                                           (share > 1e-8 && cost_.work < 0.3 * defaultWork);
-                    if (cost_.isSingular ||
-                        (isWorthIt && fits(cost_, std::min(work * defaultWork, limit_))))
+                for (const DefaultError& aim : defaultErrors) {
+                    aim_ = aim.share * task_.growth().scale;
+                    cost_ = forecastCost(grid_, aim_);
+                    if (cost_.isSingular || cost_.fits(std::min(workAllowedFor(aim), limit_)))
                         return {Accuracy::Affordable, cost_.work, 0.0, aim_};
                 }
-                return declined(!isAlone
-                                    ? "has steps too short, or assets too many or too correlated, "
-                                      "for a quick sweep; a tolerance lets it work longer"
-                                : cost_.bytes > mostBytes ? tooMuchMemory(cost_.bytes)
-                                                          : tooMuchWork(cost_.work));
+                if (!task_.part.node().hasChoice)
+                    return declined("has steps too short, or assets too many or too correlated, "
+                                    "for a quick sweep; a tolerance lets it work longer");
+                return declined(cost_.bytes > mostBytes ? tooMuchMemory(cost_.bytes)
+                                                        : tooMuchWork(cost_.work));
             }
 
             const Task& task_;
             const Request& request_;
-            Ladder ladder_;
-            Ladder::Cost cost_;
-            Real limit_, aim_ = 0.0, mostWork_ = 0.0;
+            Discretisation grid_;
+            GridCost cost_;
+            Real limit_, aim_ = 0.0;
         };
 
         struct GridPlan final : Plan {

@@ -19,6 +19,8 @@ namespace QLMBinary::detail {
         // Early errors may yet fall suddenly, so while levels are cheap a forecast may miss by
         // this.
         constexpr Real earlyHope = 10.0;
+        // A scheme's own forecast is sharp enough that the noise of its errors decides within this.
+        constexpr Real lastHope = 1.3;
         // Error estimates are noisy, so an order is measured over at least this ratio of work,
         constexpr Real tellingRatio = 8.0;
         // and is believed down to this share of the scheme's own.
@@ -119,6 +121,12 @@ namespace QLMBinary::detail {
         return goal;
     }
 
+    Goal Goal::accepting(Real factor) const {
+        Goal goal = *this;
+        goal.leeway_ *= factor;
+        return goal;
+    }
+
     Goal Goal::replaying(const Request& request, const Method& method, std::uint64_t kind) const {
         const Effort* effort = request.replay != nullptr && request.replay->has(method)
                                    ? request.replay->effortOn(kind)
@@ -145,7 +153,8 @@ namespace QLMBinary::detail {
 
     Real Goal::acceptableError(Real value, Real spent) const {
         const bool restsOnGuess = aim_ > 0.0 && tolerance_.allowedError(0.0) == 0.0;
-        return std::max(allowedError(value, spent),
+        return leeway_ *
+               std::max(allowedError(value, spent),
                         restsOnGuess ? share_ * partShare * tolerance_.allowedError(value) : 0.0);
     }
 
@@ -154,12 +163,16 @@ namespace QLMBinary::detail {
         outcome.recipe.note({kind, 0.0, level});
     }
 
-    std::string Refined::shortfall(const Request& request) const {
+    std::string canBePricedTo(Real error, const Request& request) {
         // The aim may be a share of the tolerance, and the user asks for the whole.
         const Real whole = request.tolerance.allowedError(0.0),
                    share = whole > 0.0 && request.aim > 0.0 ? request.aim / whole : 1.0;
-        return "can be priced to about " + roughText(quotedMargin * reachable / share) +
+        return "can be priced to about " + roughText(error / share) +
                " within the limits of work and memory";
+    }
+
+    std::string Refined::shortfall(const Request& request) const {
+        return canBePricedTo(quotedMargin * reachable, request);
     }
 
     void Refined::requireMet(const Request& request) const {
@@ -188,20 +201,27 @@ namespace QLMBinary::detail {
 
             checkpoint();
             const Real next = scheme.prepare(refined.level + 1, allowed);
-            if (!(spent + next <= goal.budget()) || std::isinf(next))
+            // A level that is needed for any estimate at all runs even beyond the budget.
+            if (std::isinf(next) || (!(spent + next <= goal.budget()) && std::isfinite(error)))
                 return refined;
 
             convergence.add(spent, error, floor);
             const Real most = spendable(
                 spent, next,
                 std::min(goal.budget(), (spent + next) * std::max(scheme.headroom(), 1.0)));
-            refined.reachable = convergence.errorAfter(most, quotedOrderShare);
+            const std::optional<Real> own = scheme.reachableError();
+            refined.reachable = own ? std::min(lastHope * *own, error)
+                                    : convergence.errorAfter(most, quotedOrderShare);
+            const Real hope = hopeAt(spent + next),
+                       atBest = own ? *own / std::max(hope, lastHope)
+                                    : convergence.errorAfter(most) / hope;
             // A relative tolerance is judged at the most that the value may turn out to be.
-            const Real needed = refined.fallsShort
-                                    ? std::max(goal.acceptableError(value + error, spent),
-                                               goal.acceptableError(value - error, spent))
-                                    : allowed;
-            if (goal.isExplicit() && convergence.errorAfter(most) / hopeAt(spent + next) > needed)
+            const Real spread = std::isfinite(error) ? error : 0.0,
+                       needed = refined.fallsShort
+                                    ? std::max(goal.acceptableError(value + spread, spent),
+                                               goal.acceptableError(value - spread, spent))
+                                    : goal.leeway() * allowed;
+            if (goal.isExplicit() && atBest > needed)
                 return refined;
 
             scheme.run(++refined.level);

@@ -26,12 +26,14 @@ namespace QLMBinary::detail {
         virtual Real prepare(Size level, Real wanted) = 0;
         //! Runs the level that was last prepared.
         virtual void run(Size level) = 0;
-        //! From the levels run so far.
+        //! From the levels run so far. Its error is infinite while they are too few to show it.
         virtual Measured estimate() const = 0;
         //! The part of that estimate's error that no further level removes.
         virtual Real errorFloor(const Measured& estimate) const { return estimate.rounding; }
         //! How many times the work of the level last prepared would still fit in memory.
         virtual Real headroom() const { return infinity; }
+        //! The error that its budget will buy, if prepare() worked that out from the levels' costs.
+        virtual std::optional<Real> reachableError() const { return std::nullopt; }
     };
 
     //! What a method aims at when the user gives no tolerance.
@@ -58,6 +60,8 @@ namespace QLMBinary::detail {
 
         //! For one source of error among several.
         Goal share(Real ofError, Real budget) const;
+        //! It aims at the same error, but falls short only of so many times that.
+        Goal accepting(Real factor) const;
         //! If the request replays a price by that method: its level, whatever the error.
         Goal replaying(const Request& request, const Method& method, std::uint64_t kind) const;
         //! That level and no other.
@@ -67,6 +71,7 @@ namespace QLMBinary::detail {
         Real allowedError(Real value, Real spent = 0.0) const;
         //! More than that if a part's aim rests on too low a guess of the value.
         Real acceptableError(Real value, Real spent = 0.0) const;
+        Real leeway() const { return leeway_; }
         Real budget() const { return budget_; }
         bool isExplicit() const { return aim_ > 0.0 || tolerance_.isExplicit(); }
         const std::optional<Size>& fixedLevel() const { return fixedLevel_; }
@@ -79,9 +84,13 @@ namespace QLMBinary::detail {
         DefaultGoal default_;
         Real aim_; //!< zero for a whole price
         Estimate rest_;
-        Real budget_, share_ = 1.0;
+        Real budget_, share_ = 1.0, leeway_ = 1.0;
         std::optional<Size> fixedLevel_;
     };
+
+    //! Offers the tolerance that leaves a part this error, in words that complete "the contract
+    //! ...".
+    std::string canBePricedTo(Real error, const Request& request);
 
     struct Refined {
         //! Adds the result, and notes its level for Goal::replaying.

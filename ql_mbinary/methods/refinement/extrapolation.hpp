@@ -38,9 +38,6 @@ namespace QLMBinary::detail {
     Size densityOf(Size level);
     //! The first level with at least that density.
     Size levelOf(Size density);
-    inline Size runOf(Size density) {
-        return levelOf(density);
-    }
 
     //! Richardson's limit is fine + weight * (fine - coarse), if the bias goes as these sizes.
     inline Real richardsonWeight(Real coarseSize, Real fineSize) {
@@ -58,12 +55,11 @@ namespace QLMBinary::detail {
     class Extrapolation {
       public:
         //! With fewer there is no estimate.
-        static constexpr Size fewestLevels = 4, fewestRuns = fewestLevels;
+        static constexpr Size fewestLevels = 4;
 
         //! The bias is a combination of the two sizes; the first is the more important.
         void add(Figure figure, const std::array<Real, 2>& sizes);
         Size levels() const { return figures_.size(); }
-        Size runs() const { return levels(); }
         //! The error is at least a share of the first term, if that term's power is not exact.
         Measured limit(Real share) const;
         //! Of the last level.

@@ -1,0 +1,78 @@
+/*! \file
+    \brief one task on grids of any resolution, dates and time steps
+*/
+
+#ifndef qlmbinary_methods_grid_discretisation_hpp
+#define qlmbinary_methods_grid_discretisation_hpp
+
+#include <ql_mbinary/methods/grid/apriorierror.hpp>
+#include <ql_mbinary/methods/refinement/extrapolation.hpp>
+#include <ql_mbinary/support/budget.hpp>
+#include <map>
+#include <memory>
+#include <optional>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    //! Infinite if a move is singular.
+    struct GridCost {
+        bool fits(Real mostWork) const { return work <= mostWork && bytes <= mostBytes; }
+
+        Real work = infinity, bytes = infinity;
+        Effort effort{};
+        Real rounding = 0.0;
+        bool isSingular = false;
+    };
+
+    //! An Effort sets the three sources of error: resolution, thinning and time steps.
+    /*! Its level is the nominal error of the resolution. The stages and the task must outlive it.
+     */
+    class Discretisation {
+      public:
+        Discretisation(const Stages& stages, const Task& task,
+                       std::unique_ptr<GaussianSteps> steps);
+
+        Effort effortOf(Real nominal, Size density, Size pieces = 1) const;
+        Resolution resolutionOf(const Effort& effort) const {
+            return apriori_.resolutionFor(effort.level);
+        }
+
+        //! With the levels of barriers as written, which is enough to count the work.
+        const Network& scheduled(Size density, Size pieces = 1);
+        GridCost costOf(const Effort& effort);
+        //! A rough one that makes no maps, which take long. Exact if the steps have none.
+        GridCost roughCostOf(const Effort& effort);
+        Real bytesWithGreeks(const Effort& effort);
+
+        Figure sweep(const Effort& effort, Request::Greeks greeks) {
+            return sweep(effort, resolutionOf(effort), greeks);
+        }
+        Figure sweep(const Effort& effort, const Resolution& resolution, Request::Greeks greeks);
+
+        //! The work of the sweeps so far.
+        Real spent() const { return spent_; }
+        const Stages& stages() const { return stages_; }
+        const Task& task() const { return task_; }
+        const AprioriError& apriori() const { return apriori_; }
+        const GaussianSteps::Bias& stepBias() const { return stepBias_; }
+        const Thinning& thinning() const { return thinning_; }
+
+      private:
+        GaussianWalk walkToMatchLevelsOn() const;
+        std::optional<GridLayout> layoutOf(const Network& network, const Effort& effort) const;
+        GridCost costOn(const Network& network, const Effort& effort) const;
+
+        const Stages& stages_;
+        const Task& task_;
+        AprioriError apriori_;
+        std::unique_ptr<GaussianSteps> steps_;
+        GaussianSteps::Bias stepBias_;
+        Thinning thinning_;
+        std::map<std::pair<Size, Size>, Network> scheduled_;
+        Real spent_ = 0.0;
+    };
+
+}
+
+#endif

@@ -1,0 +1,172 @@
+#include <ql_mbinary/methods/grid/thinningscheme.hpp>
+#include <ql_mbinary/methods/grid/resolutionscheme.hpp>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // The corners between barriers bend the power of the first term, the more so on few dates.
+        // As measured, this share of it is left, and so much more over the density.
+        constexpr Real firstTermLeft = 0.03, firstTermLeftOnFewDates = 0.7;
+        // Of the first term's part that uneven true dates leave unknown, this much adds to the
+        // rest.
+        constexpr Real unknownCounted = 0.5;
+        // A dividend near a barrier falls differently among the dates of each level.
+        constexpr Real exDateCaution = 2.5;
+        // Beyond this density, the resolution's errors in the Greeks add up as independent ones.
+        constexpr Real independentDensity = 6.0;
+        // The finer levels have more value functions, and extrapolation magnifies their rounding.
+        constexpr Real roundingGrowth = 10.0;
+
+        // What a level keeps of the error above the floor, as measured: the two after the first,
+        // whose estimate is the most cautious; and a later one, unless those so far did worse.
+        constexpr std::array<Real, 2> keptEarly{0.32, 0.44};
+        constexpr Real usuallyKept = 0.55;
+        // That is judged over at least so many levels, and by the last few, which show a stall.
+        constexpr Size fewestTelling = 2, recentLevels = 3;
+        // Levels that have cost less than this share of every date go on, and may do better than
+        // expected.
+        constexpr Real cheapBesideEveryDate = 0.05;
+
+    }
+
+    ThinningScheme::ThinningScheme(Discretisation& grid, Real nominal, Measured settled,
+                                   Request::Greeks greeks)
+    : grid_(grid), nominal_(nominal), settled_(std::move(settled)), greeks_(greeks),
+      stepBias_(stepBiasAtDensityOne()) {}
+
+    // Beside a steep smile's, the bias of thinning is small, and is fitted once that is taken out.
+    Figure ThinningScheme::stepBiasAtDensityOne() const {
+        const GaussianSteps::Bias& bias = grid_.stepBias();
+        if (!bias.needsSubdividing || (bias.isTimeHomogeneous && !bias.isRough))
+            return settled_.best.times(0.0);
+        const Size density = densityOf(settlingLevel);
+        const Figure halved = grid_.sweep(grid_.effortOf(nominal_, density, 2), greeks_);
+        return settled_.best.less(halved, (1.0 + richardsonWeight(std::pow(2.0, bias.order), 1.0)) *
+                                              std::pow(Real(density), bias.order));
+    }
+
+    void ThinningScheme::weighAgainst(const GridCost& everyDate, Real budget) {
+        everyDate_ = everyDate;
+        budget_ = budget;
+    }
+
+    // There are as many sweeps as the density, and each axis's modes grow as its root.
+    Real ThinningScheme::order() const {
+        return errorPower / (1.0 + 0.5 * Real(grid_.stages().drivers.size()));
+    }
+
+    void ThinningScheme::run(Size level) {
+        const Size density = densityOf(level);
+        Figure figure =
+            level == settlingLevel ? settled_.best : grid_.sweep(effortOf(level), greeks_);
+        figure.add(stepBias_, -std::pow(Real(density), -grid_.stepBias().order));
+        levels_.add(std::move(figure), grid_.thinning().schedule(density).coarseness);
+        last_ = level;
+    }
+
+    void ThinningScheme::replay(Size level) {
+        for (Size own = level - std::min(level, coarserLevels()); own <= level; ++own)
+            run(own);
+    }
+
+    Real ThinningScheme::unknownShare() const {
+        const Thinned schedule = grid_.thinning().schedule(densityOf(last_));
+        return schedule.unknown / schedule.coarseness[0];
+    }
+
+    Measured ThinningScheme::estimate() const {
+        const auto density = Real(densityOf(last_));
+        const Real unknown = unknownShare();
+        Measured result =
+            levels_.limit(firstTermLeft + firstTermLeftOnFewDates / density + unknown);
+        if (grid_.stepBias().hasExDates)
+            for (Figure& errorGradient : result.errorGradients)
+                errorGradient = errorGradient.times(exDateCaution);
+        result.leastError = result.error() +
+                            unknownCounted * std::fabs(levels_.firstTerm()) * unknown +
+                            resolutionGrowth * settled_.error();
+
+        const Real growth =
+            resolutionGrowth * std::max(std::sqrt(density / independentDensity), 1.0);
+        for (const Figure& errorGradient : settled_.errorGradients)
+            result.errorGradients.push_back(errorGradient.times(growth));
+        result.rounding = roundingGrowth * settled_.rounding;
+        return result;
+    }
+
+    Real ThinningScheme::errorFloor(const Measured&) const {
+        return resolutionGrowth * settled_.error() +
+               std::fabs(levels_.firstTerm()) * unknownShare();
+    }
+
+    bool ThinningScheme::keepsEveryDate(Size level) const {
+        return grid_.thinning().schedule(densityOf(level)).isExact();
+    }
+
+    Real ThinningScheme::keptBy(Size level) const {
+        if (level <= firstLevel + keptEarly.size())
+            return keptEarly[level - firstLevel - 1];
+        if (last_ <= firstLevel + fewestTelling)
+            return usuallyKept;
+        // Ex-dates make the errors jump about, so there all the levels count.
+        const Size all = last_ - firstLevel - 1,
+                   span = grid_.stepBias().hasExDates ? all : std::min(all, recentLevels);
+        const Real kept =
+            std::pow(excesses_.at(last_) / excesses_.at(last_ - span), 1.0 / Real(span));
+        return kept > usuallyKept ? std::min(kept, 1.0) : usuallyKept;
+    }
+
+    ThinningScheme::Outlook ThinningScheme::outlookFor(Real wanted) {
+        const Measured now = estimate();
+        const Real floor = errorFloor(now);
+        excesses_[last_] = std::max(now.error() - floor, 0.0);
+        const bool affordsEveryDate =
+            everyDate_.fits((budget_ - grid_.spent()) / ResolutionScheme::withCoarserSweeps);
+        Outlook outlook{now.error()};
+        Real work = 0.0;
+        for (Size level = last_ + 1; outlook.reachable > wanted && level < mostLevels; ++level) {
+            const GridCost cost = level == last_ + 1 ? grid_.costOf(effortOf(level))
+                                                     : grid_.roughCostOf(effortOf(level));
+            const bool isExact = keepsEveryDate(level);
+            work += cost.work;
+            if (affordsEveryDate && (work > everyDate_.work || isExact))
+                return {outlook.reachable, level};
+            if (isExact || grid_.spent() + work > budget_ || cost.bytes > mostBytes)
+                break;
+            outlook.reachable = floor + keptBy(level) * (outlook.reachable - floor);
+        }
+        return outlook;
+    }
+
+    // The first estimate is too rough to decide on, unless the very next level is overtaken.
+    bool ThinningScheme::isTimeForEveryDate(const Outlook& outlook, Real wanted) const {
+        if (!outlook.overtakenAt)
+            return false;
+        return *outlook.overtakenAt == last_ + 1 ||
+               (last_ > firstLevel && (errorFloor(estimate()) > wanted ||
+                                       grid_.spent() > cheapBesideEveryDate * everyDate_.work));
+    }
+
+    bool ThinningScheme::shouldSweepEveryDate(Real wanted) {
+        return outlookFor(wanted).overtakenAt.has_value();
+    }
+
+    Real ThinningScheme::prepare(Size level, Real wanted) {
+        if (level <= firstLevel)
+            return level == settlingLevel ? 0.0 : grid_.costOf(effortOf(level)).work;
+        if (level == mostLevels || keepsEveryDate(level))
+            return infinity;
+        const Outlook outlook = outlookFor(wanted);
+        const GridCost cost = grid_.costOf(effortOf(level));
+        if (isTimeForEveryDate(outlook, wanted) || cost.bytes > mostBytes)
+            return infinity;
+        reachable_ = outlook.overtakenAt ? wanted : outlook.reachable;
+        return cost.work;
+    }
+
+}
