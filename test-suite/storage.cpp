@@ -144,7 +144,8 @@ BOOST_AUTO_TEST_CASE(aBadTextIsRefusedWithItsPlace) {
     checkUnreadable("valid JSON", good + good);
     checkUnreadable("no zero byte", good + '\0' + "more");
     checkUnreadable("ill-formed UTF-8", changed("pay", "p\xE9y"));
-    checkUnreadable("read as UTF-16LE", std::string("{\0\xE9\0", 4));
+    checkUnreadable("valid JSON", std::string("{\0\xE9\0", 4));
+    checkUnreadable("read as UTF-32LE", std::string("{\0\0\0\0\0\x11\0", 8));
     checkUnreadable("inside a character of UTF-16LE", std::string("{\0\"", 3));
     checkUnreadable("the document must be an object", "[]");
     checkUnreadable(R"(format must be "qlmbinary")", changed("qlmbinary", "other"));

@@ -1,7 +1,6 @@
+#include "market.hpp"
 #include "reader.hpp"
-#include "tables.hpp"
-#include <ql_mbinary/market/smilesurfaces.hpp>
-#include <ql/quotes/simplequote.hpp>
+#include <ql_mbinary/storage/storedmarket.hpp>
 #include <ql/utilities/dataparsers.hpp>
 #include <memory>
 
@@ -9,56 +8,12 @@ namespace QLMBinary::python {
 
     namespace {
 
-        namespace ext = QuantLib::ext;
-
-        struct Process {
-            BlackScholesMarket::Process pointer;
-        };
-
-        QuantLib::Handle<QuantLib::Quote> quoteOf(Real value) {
-            return QuantLib::Handle<QuantLib::Quote>(
-                ext::make_shared<QuantLib::SimpleQuote>(value));
-        }
-
-        Process lognormal(Real spot, const Yields& rates, const Yields& dividends,
-                          const Volatilities& volatilities) {
-            return {ext::make_shared<QuantLib::GeneralizedBlackScholesProcess>(
-                quoteOf(spot), dividends, rates, volatilities)};
-        }
-
-        Process withOwnLocalVolatility(Real spot, const Yields& rates, const Yields& dividends,
-                                       const LocalVolatilities& volatilities,
-                                       const std::optional<Volatilities>& quotes) {
-            return {ext::make_shared<QuantLib::GeneralizedBlackScholesProcess>(
-                quoteOf(spot), dividends, rates, quotes.value_or(Volatilities()), volatilities)};
-        }
-
-        Process onSmile(Real spot, const Yields& rates, const Yields& dividends,
-                        const FittedSmile& smile) {
-            return {processOn(smile.smile(), quoteOf(spot), rates, dividends)};
-        }
-
-        //! The surfaces are quoted at the spots that the market has, which then move to the new.
-        BlackScholesMarket withDynamicsAt(const BlackScholesMarket& market, int dynamics,
-                                          const Array& spots) {
-            BlackScholesMarket result = market.withSmileDynamics(SmileDynamics(dynamics));
-            for (Size a = 0; a < spots.size(); ++a)
-                dynamic_cast<QuantLib::SimpleQuote&>(**market.process(a)->stateVariable())
-                    .setValue(spots[a]);
-            return result;
-        }
-
-        BlackScholesMarket marketOf(const std::vector<Process>& processes,
-                                    const Matrix& correlation) {
-            std::vector<BlackScholesMarket::Process> pointers;
-            pointers.reserve(processes.size());
-            for (const Process& process : processes)
-                pointers.push_back(process.pointer);
-            return {pointers, correlation};
+        std::vector<Real> vectorOf(const Array& numbers) {
+            return {numbers.begin(), numbers.end()};
         }
 
         //! What the other QuantLib threw is thrown again as ours.
-        Query rethrowing(Query query) {
+        SurfaceQuery rethrowing(SurfaceQuery query) {
             return [query = std::move(query)](Time t, Real price) {
                 try {
                     return query(t, price);
@@ -72,68 +27,147 @@ namespace QLMBinary::python {
             };
         }
 
+        //! The kinds of curve that rates and volatilities share.
+        template <class Curve>
+        nb::class_<Curve> bindCurve(nb::module_& module, const char* name) {
+            return nb::class_<Curve>(module, name)
+                .def_static("flat",
+                            [](const CurveClock& clock, Real level) { return Curve(clock, level); })
+                .def_static("by_date",
+                            [](const CurveClock& clock, const std::vector<Date>& dates,
+                               const std::vector<Real>& levels, Volatility shift) {
+                                return Curve(clock, LevelsByDate{dates, levels, shift});
+                            })
+                .def_static("daily", [](const CurveClock& clock, const Array& values,
+                                        const std::vector<std::pair<Size, std::string>>& failures) {
+                    return Curve(clock,
+                                 DailyValues{vectorOf(values), {failures.begin(), failures.end()}});
+                });
+        }
+
         void bindCurves(nb::module_& module) {
-            using namespace nb::literals;
-            nb::class_<Clock>(module, "Clock").def(nb::init<std::string, Date, Date, Array>());
-            nb::class_<Yields>(module, "Yields")
-                .def_static("flat", flatYields)
-                .def_static("daily", dailyYields);
-            nb::class_<Volatilities>(module, "Volatilities")
-                .def_static("flat", flatVolatilities)
-                .def_static("daily", dailyVolatilities)
-                .def_static("surface", [](const Clock& clock, const Query& variance,
-                                          const StrikeRange& strikes) {
-                    return impliedSurface(clock, rethrowing(variance), strikes);
+            nb::class_<CurveClock>(module, "Clock")
+                .def_static("actual", [](const Date& reference,
+                                         Size days) { return CurveClock(reference, days); })
+                .def_static("daily",
+                            [](const Date& reference, const std::string& name, const Array& times) {
+                                return CurveClock(reference, name, vectorOf(times));
+                            });
+            bindCurve<PlainRates>(module, "Yields")
+                .def_static("integral", [](const CurveClock& clock, const Array& times,
+                                           const Array& values) {
+                    return PlainRates(clock, RateIntegral{vectorOf(times), vectorOf(values)});
                 });
-            nb::class_<LocalVolatilities>(module, "LocalVolatilities")
-                .def_static("surface", [](const Clock& clock, const Query& volatility) {
-                    return localSurface(clock, rethrowing(volatility));
+            bindCurve<PlainVolatility>(module, "Volatilities")
+                .def_static("surface",
+                            [](const CurveClock& clock, const SurfaceQuery& query, const Date& end,
+                               const std::pair<Real, Real>& strikes) {
+                                return PlainVolatility(
+                                    clock, SurfaceFunction{rethrowing(query), end, strikes});
+                            })
+                .def_static("fitted",
+                            [](const FittedSmile& smile) { return PlainVolatility(smile.smile()); })
+                .def("has_smile", [](const PlainVolatility& surface, Real spot) {
+                    return hasSmile(impliedViewOf(surface), spot);
                 });
-            nb::class_<Process>(module, "Process")
-                .def_static("implied", lognormal)
-                .def_static("local", withOwnLocalVolatility, "spot"_a, "rates"_a, "dividends"_a,
-                            "volatilities"_a, "quotes"_a.none())
-                .def_static("fitted", onSmile);
             module.def("after", [](const Date& date, const std::string& period) {
                 return date + QuantLib::PeriodParser::parse(period);
             });
         }
 
+        //! The exchange rate's volatility, correlation and strike.
+        using Quanto = std::tuple<PlainVolatility, Real, Real>;
+
+        PlainAsset assetOf(Real spot, const PlainRates& rates, const PlainRates& dividendYields,
+                           const std::optional<PlainVolatility>& implied,
+                           const std::optional<PlainVolatility>& local,
+                           std::optional<Real> volatilityStrike, std::optional<Real> quotedSpot,
+                           const Dividends& dividends, const std::optional<Quanto>& quanto,
+                           const std::optional<SpotLag>& spotLag, int unused) {
+            PlainAsset asset{spot, rates, dividendYields, implied, local};
+            asset.unused = UnusedVolatility(unused);
+            AssetConventions& own = asset.conventions;
+            own.volatilityStrike = volatilityStrike;
+            own.quotedSpot = quotedSpot;
+            own.dividends = scheduleOf(dividends);
+            if (quanto)
+                std::tie(asset.exchangeRateVolatility, asset.exchangeRateCorrelation,
+                         own.exchangeRateStrike) = *quanto;
+            if (spotLag) {
+                own.spotLag = std::get<0>(*spotLag);
+                own.deliveryCalendar = deliveryCalendarOf(*spotLag);
+            }
+            return asset;
+        }
+
+        PlainMarket marketOf(const Date& today, bool paysToday,
+                             const std::vector<PlainAsset>& assets, const Matrix& correlation,
+                             const std::optional<PlainRates>& discountCurve, bool isLocal,
+                             std::optional<int> dynamics) {
+            PlainMarket market{today, paysToday};
+            market.assets = assets;
+            market.correlation = correlation;
+            market.discountCurve = discountCurve;
+            market.isLocal = isLocal;
+            if (dynamics)
+                market.dynamics = SmileDynamics(*dynamics);
+            return market;
+        }
+
+        std::string marketText(PlainMarket market, const std::vector<std::string>& names,
+                               Size daysPerYear) {
+            market.names = names;
+            market.daysPerYear = daysPerYear;
+            return released([&] { return storedText(market); });
+        }
+
+        //! Checked, in the latest version, and with no key left to its default.
+        std::string restatedMarket(const nb::bytes& text) {
+            const std::string_view view(text.c_str(), text.size());
+            return released([&] { return storedText(readStoredMarket(view)); });
+        }
+
+    }
+
+    QuantLib::DividendSchedule scheduleOf(const Dividends& dividends) {
+        namespace ext = QuantLib::ext;
+        QuantLib::DividendSchedule schedule;
+        for (const auto& [date, amount, isFraction] : dividends)
+            if (isFraction)
+                schedule.push_back(ext::make_shared<QuantLib::FractionalDividend>(amount, date));
+            else
+                schedule.push_back(ext::make_shared<QuantLib::FixedDividend>(amount, date));
+        return schedule;
+    }
+
+    QuantLib::Calendar deliveryCalendarOf(const SpotLag& lag) {
+        ClosedDays closed{{}, std::get<2>(lag)};
+        for (int day : std::get<1>(lag))
+            closed.weekend.push_back(QuantLib::Weekday(day));
+        return calendarOf(closed);
     }
 
     void bindMarket(nb::module_& module) {
-        using Market = BlackScholesMarket;
+        using namespace nb::literals;
         bindCurves(module);
         bindSmiles(module);
-        nb::class_<PythonReader>(module, "Reader")
-            .def("warnings", [](PythonReader& reader, const std::vector<int>& unused) {
-                return reader.warningsWith(unused);
+        nb::class_<PythonReader>(module, "Reader", nb::dynamic_attr())
+            .def("warnings", [](const PythonReader& reader) {
+                return reader.warnings(ReadingRules::Smiles::Expected);
             });
-        nb::class_<Market>(module, "Market")
-            .def_static("of", marketOf)
-            .def("with_discount_curve", &Market::withDiscountCurve)
-            .def("with_volatility_strike", &Market::withVolatilityStrike)
-            .def("with_local_volatility", &Market::withLocalVolatility)
-            .def("with_smile_dynamics", withDynamicsAt)
-            .def("with_quanto",
-                 [](const Market& market, Size asset, const Volatilities& volatilities,
-                    Real correlation) {
-                     return market.withQuanto(asset, volatilities, quoteOf(correlation));
-                 })
-            .def("with_dividends",
-                 [](const Market& market, Size asset, const Dividends& dividends) {
-                     return market.withDividends(asset, scheduleOf(dividends));
-                 })
-            .def("with_spot_lag",
-                 [](const Market& market, Size asset, Integer days, const Date& first,
-                    const std::vector<bool>& isBusinessDay) {
-                     return market.withSpotLag(asset, days, dailyCalendar(first, isBusinessDay));
-                 })
-            .def("reader", [](const Market& market, const Date& today, bool paysToday,
-                              bool hasSurfaces) {
-                return std::make_shared<PythonReader>(
-                    market, AsOf(today, paysToday ? AsOf::Today::Due : AsOf::Today::Paid),
-                    hasSurfaces ? PythonReader::Surfaces::InPython : PythonReader::Surfaces::None);
+        nb::class_<PlainAsset>(module, "Asset")
+            .def_static("of", assetOf, "spot"_a, "rates"_a, "dividend_yields"_a, "implied"_a.none(),
+                        "local"_a.none(), "strike"_a.none(), "quoted_spot"_a.none(), "dividends"_a,
+                        "quanto"_a.none(), "spot_lag"_a.none(), "unused"_a);
+        nb::class_<PlainMarket>(module, "Market")
+            .def_static("of", marketOf, "today"_a, "pays_today"_a, "assets"_a, "correlation"_a,
+                        "discounts"_a.none(), "is_local"_a, "dynamics"_a.none())
+            .def_static("restated", restatedMarket)
+            .def("text", marketText)
+            .def("reader", [](const PlainMarket& market, bool hasSurfaces) {
+                using Surfaces = PythonReader::Surfaces;
+                return std::make_shared<PythonReader>(market, hasSurfaces ? Surfaces::InPython
+                                                                          : Surfaces::None);
             });
     }
 

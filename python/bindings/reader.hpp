@@ -8,18 +8,24 @@
 #include "bindings.hpp"
 #include <ql_mbinary/graph/history.hpp>
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
+#include <ql_mbinary/market/snapshot/plainmarket.hpp>
+#include <memory>
 #include <optional>
-#include <utility>
 
 namespace QLMBinary::python {
 
-    //! QuantLib's observers are not thread-safe: make and destroy it under the interpreter lock.
-    class PythonReader final : public MarketReader {
+    //! It knows its own pointer, so that a Valuation can share it without holding Python's object,
+    //! which would hide that from the garbage collector.
+    class PythonReader final : public MarketReader,
+                               public std::enable_shared_from_this<PythonReader> {
       public:
         enum class Surfaces { None, InPython };
 
-        PythonReader(BlackScholesMarket market, const AsOf& asOf, Surfaces surfaces)
-        : MarketReader(std::move(market)), asOf_(asOf), surfaces_(surfaces) {}
+        PythonReader(const PlainMarket& market, Surfaces surfaces)
+        : MarketReader(market),
+          asOf_(market.today,
+                market.includesReferenceDateEvents ? AsOf::Today::Due : AsOf::Today::Paid),
+          surfaces_(surfaces) {}
 
         const AsOf& asOf() const { return asOf_; }
 
@@ -32,23 +38,12 @@ namespace QLMBinary::python {
             return MarketReader::read(timeline, rules, mark, model);
         }
 
-        //! Only the package knows what it left out of each asset, which it gives as Unused.
-        std::vector<std::string> warningsWith(const std::vector<int>& unused) {
-            unused_ = unused;
-            return warnings(ReadingRules::Smiles::Expected);
-        }
-
       private:
-        Unused unusedOf(Size asset, ReadingRules::Smiles) const override {
-            return Unused(unused_.at(asset));
-        }
         //! The package asks once for each market, since a surface may not be there for a price.
         std::vector<std::string> warningsOfPrice(ReadingRules::Smiles) const override { return {}; }
-        Date today() const override { return asOf_.date; }
 
         AsOf asOf_;
         Surfaces surfaces_;
-        std::vector<int> unused_;
     };
 
 }

@@ -1,8 +1,7 @@
-#include "bindings.hpp"
-#include "tables.hpp"
+#include "market.hpp"
 #include <ql_mbinary/calibration/chainfit.hpp>
 #include <ql_mbinary/math/normal/black.hpp>
-#include <ql_mbinary/market/snapshot/surfaces.hpp>
+#include <ql_mbinary/market/snapshot/termstructures.hpp>
 #include <ql_mbinary/storage/storedsmile.hpp>
 #include <map>
 
@@ -19,13 +18,20 @@ namespace QLMBinary::python {
             return Date(Date::serial_type(serial));
         }
 
+        QuantLib::Handle<QuantLib::YieldTermStructure>
+        curveIfAny(const std::optional<PlainRates>& rates) {
+            return rates ? termStructureOf(*rates)
+                         : QuantLib::Handle<QuantLib::YieldTermStructure>();
+        }
+
         SmileTerms termsOf(const Date& today, std::optional<Real> spot,
-                           const std::optional<Yields>& rates, const std::optional<Yields>& yields,
-                           const Dividends& dividends, bool isAmerican) {
+                           const std::optional<PlainRates>& rates,
+                           const std::optional<PlainRates>& yields, const Dividends& dividends,
+                           bool isAmerican) {
             return {spot.value_or(QuantLib::Null<Real>()),
                     today,
-                    rates.value_or(Yields()),
-                    yields.value_or(Yields()),
+                    curveIfAny(rates),
+                    curveIfAny(yields),
                     scheduleOf(dividends),
                     isAmerican ? QuantLib::Exercise::American : QuantLib::Exercise::European};
         }
@@ -55,16 +61,20 @@ namespace QLMBinary::python {
             return released([&] { return fitSmile(quotes, terms); });
         }
 
-        FittedSmile fitPillars(const Volatilities& surface, const SmileTerms& terms, Integer lag,
-                               const Date& first, const std::vector<bool>& isBusinessDay) {
-            const QuantLib::Calendar calendar = dailyCalendar(first, isBusinessDay);
-            return released([&] { return fitSurface(**surface, terms, lag, calendar); });
+        FittedSmile fitPillars(const PlainVolatility& surface, const SmileTerms& terms,
+                               const std::optional<SpotLag>& lag) {
+            const QuantLib::Calendar calendar =
+                lag ? deliveryCalendarOf(*lag) : QuantLib::Calendar();
+            return released([&] {
+                return fitSurface(impliedViewOf(surface), terms, lag ? std::get<0>(*lag) : 0,
+                                  calendar);
+            });
         }
 
-        //! A row is expiry, strike, sign, bid, model, used and inside.
+        //! A row is expiry, strike, sign, bid, model, used, inside, ask, and if it is a volatility.
         std::pair<Matrix, std::vector<std::string>> reportOf(const FittedSmile& smile) {
             const std::vector<FittedQuote>& report = smile.report();
-            std::pair result(Matrix(report.size(), 7), std::vector<std::string>());
+            std::pair result(Matrix(report.size(), 9), std::vector<std::string>());
             for (Size i = 0; i < report.size(); ++i) {
                 const FittedQuote& row = report[i];
                 const std::array entries{Real(row.quote.expiry.serialNumber()),
@@ -73,7 +83,9 @@ namespace QLMBinary::python {
                                          orNan(row.quote.bid),
                                          orNan(row.model),
                                          Real(row.used),
-                                         Real(row.inside)};
+                                         Real(row.inside),
+                                         orNan(row.quote.ask),
+                                         Real(row.quote.unit)};
                 std::copy(entries.begin(), entries.end(), result.first[i]);
                 result.second.push_back(row.note);
             }
@@ -133,6 +145,14 @@ namespace QLMBinary::python {
             };
         }
 
+        auto rateIntegral(RateIntegral Carry::*curve) {
+            return [curve](const FittedSmile& smile) {
+                const RateIntegral& own = smile.smile()->carry().*curve;
+                return std::pair(Array(own.times.begin(), own.times.end()),
+                                 Array(own.values.begin(), own.values.end()));
+            };
+        }
+
         //! The end of each period in years, and its local volatilities at some prices.
         std::pair<Array, Matrix> periodsOf(const FittedSmile& smile, const Array& prices) {
             const auto& periods = smile.smile()->spline().periods;
@@ -162,7 +182,7 @@ namespace QLMBinary::python {
         nb::class_<FittedSmile>(module, "Smile")
             .def_static("of_options", fitOptions)
             .def_static("of_deltas", fitDeltas)
-            .def_static("of_surface", fitPillars)
+            .def_static("of_surface", fitPillars, "surface"_a, "terms"_a, "spot_lag"_a.none())
             .def_static("from_text", [](const std::string& text) { return readStoredSmile(text); })
             .def("text", [](const FittedSmile& smile) { return storedText(smile); })
             .def("today", [](const FittedSmile& smile) { return smile.today(); })
@@ -178,6 +198,8 @@ namespace QLMBinary::python {
                  })
             .def("daily_discounts", dailyDiscounts(&Carry::rate))
             .def("daily_yield_discounts", dailyDiscounts(&Carry::yield))
+            .def("rate_integral", rateIntegral(&Carry::rate))
+            .def("yield_integral", rateIntegral(&Carry::yield))
             .def("periods", periodsOf)
             .def("dividends", dividendsOf)
             .def("report", reportOf)
@@ -187,9 +209,6 @@ namespace QLMBinary::python {
             .def("shifted", [](const FittedSmile& smile, Volatility shift) {
                 return released([&] { return smile.withVolatilityShift(shift); });
             });
-        module.def("has_smile", [](const Volatilities& surface, Real spot) {
-            return hasSmile(**surface, spot);
-        });
     }
 
 }

@@ -46,7 +46,7 @@ from qlmbinary._market import Market
 from qlmbinary._normal import multivariate_normal_probability
 from qlmbinary._smile import FittedSmile
 from qlmbinary._sources import Asset, Dividend
-from qlmbinary._trade import Trade, contract_from_json, to_json, trade_from_json
+from qlmbinary._trade import Trade, contract_from_json, market_from_json, to_json, trade_from_json
 from qlmbinary._valuation import (
     ChoiceBoundary,
     ChoiceProbability,
@@ -91,6 +91,7 @@ __all__ = [
     "indicator",
     "kth_largest",
     "ladder",
+    "market_from_json",
     "max",
     "max_of",
     "min",

@@ -117,7 +117,7 @@ def ladder(
     *,
     spot_factors: Iterable[float] | None = None,
     volatility_shifts: Iterable[float] | None = None,
-    asset: int | None = None,
+    asset: int | str | None = None,
     greeks: Iterable[str] = (),
     fixings: Fixings | None = None,
     workers: int | None = None,

@@ -152,7 +152,7 @@ def _zero_rates(chain: pd.DataFrame, expiries: Floats, today: int) -> dict[Any, 
 
 def _curve_of(given: RatesLike | None, days: PlainDays, name: str) -> _core.Yields | None:
     end = min(days.today + _SMILE_DAYS, LAST_SERIAL)
-    return None if given is None else rate_source(given, days, name).table(end).yields()
+    return None if given is None else rate_source(given, days, name).table(end).yields_by_date()
 
 
 def _option_rows(chain: pd.DataFrame, expiries: Floats) -> Floats:

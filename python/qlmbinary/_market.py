@@ -27,12 +27,16 @@ from qlmbinary._arguments import (
     shown,
     wrong_type,
 )
-from qlmbinary._cautions import cautions_on, with_smile_probed
-from qlmbinary._errors import Error
+from qlmbinary._errors import Error, in_python
 from qlmbinary._fixings import is_index
 from qlmbinary._market_terms import AssetTerms, MarketTerms, SmileDynamics
 from qlmbinary._plain import PlainDays
-from qlmbinary._quantlib import QuantLibVolatility, has_method, library_of
+from qlmbinary._quantlib import (
+    QuantLibVolatility,
+    has_method,
+    includes_reference_date_events,
+    library_of,
+)
 from qlmbinary._smile import FittedSmile
 from qlmbinary._sources import (
     Asset,
@@ -55,7 +59,10 @@ from qlmbinary._tables import ACTUAL_DAYS
 
 AssetLike: TypeAlias = Asset | FittedSmile | QuantLibObject
 
-_PICKLED_DAYS = 40 * 366
+_PICKLED_DAYS = 40 * 366  # QuantLib's objects are left behind, so they are read this far first
+# Of a type narrower than a double: by so many of its roundings a computed correlation may miss
+# its diagonal of ones, or its own transpose.
+_CORRELATION_ROUNDINGS = 4
 
 
 class Market:
@@ -63,12 +70,14 @@ class Market:
 
     A market is a snapshot: moving a quote or the evaluation date afterwards does not move it, so
     build another. Curves beyond six years, other strikes, and the surfaces of a local volatility
-    are read only when needed, and are refused if they have changed by then.
+    are read only when needed, and are refused if they have changed by then. So is a function,
+    which is watched at some 150 places. Wherever an asset is asked for, its name will do.
 
     Args:
         assets: FittedSmiles, QuantLib's Black-Scholes processes or Assets; or just one. Those of a
-            dictionary have names, by which the labels of fixings and of a correlation are matched.
-            A smile brings its curves, dividends and quotes.
+            dictionary, or of a Series labelled with strings, have names, by which the labels of
+            fixings and of a correlation are matched. A smile brings its curves, dividends and
+            quotes.
         correlation: A matrix, or one number for every pair. One asset needs none.
         today: By default the date of the smiles, or else QuantLib's evaluation date if any of its
             objects is given.
@@ -91,7 +100,8 @@ class Market:
         if has_method(assets, "factors") and not is_process(assets):
             kinds = "a list of Black-Scholes processes, since other processes hide their terms"
             raise wrong_type("assets", kinds, assets)
-        names, given = _names_and_assets(assets)
+        labels, given = _labels_and_assets(assets)
+        names = _names_among(labels)
         smiles = [smile_behind(each) for each in given]
         described = [
             Asset(each.x0() if is_process(each) else each.spot)
@@ -99,27 +109,27 @@ class Market:
             else asset_of(each, f"asset {i}")
             for i, (each, smile) in enumerate(zip(given, smiles, strict=True))
         ]
-        settings = _settings_behind(described)
+        library = _library_behind(described)
         if today is None:
             today = max((smile.today for smile in smiles if smile), default=None)
         if today is None:
-            if settings is None:
+            if library is None:
                 raise Error(
                     "today must be a date when no asset is a smile or QuantLib's: none given"
                 )
-            today = settings.evaluationDate
+            today = library.Settings.instance().evaluationDate
         pays_today = include_reference_date_events
         if pays_today is None:
-            pays_today = settings is not None and settings.includeReferenceDateEvents
+            pays_today = library is not None and includes_reference_date_events(library)
         if not isinstance(pays_today, bool | np.bool_):
             raise wrong_type("include_reference_date_events", "True or False", pays_today)
         if count(days_per_year, "days_per_year") not in ACTUAL_DAYS.values():
             raise Error(f"days_per_year must be 365 or 360: {days_per_year} given")
         days = PlainDays(serial(today, "today"), int(days_per_year))
         terms = tuple(_terms_of(asset, smiles[i], i, days) for i, asset in enumerate(described))
-        matrix = _matrix_of(correlation, len(terms), names)
+        matrix = _matrix_of(correlation, len(terms), labels)
         market = MarketTerms(days, bool(pays_today), terms, matrix, names)
-        probed = tuple(with_smile_probed(asset, market.end_for(0)) for asset in terms)
+        probed = tuple(asset.with_smile_probed(market.end_for(0)) for asset in terms)
         self._adopt(replace(market, assets=probed))
 
     @property
@@ -129,7 +139,7 @@ class Market:
 
     @property
     def names(self) -> list[str]:
-        """Of the assets, in their order; empty unless they were given as a dictionary."""
+        """Of the assets, in their order; empty unless they were given with labels."""
         return list(self._terms.names)
 
     @property
@@ -153,7 +163,7 @@ class Market:
 
     def with_quanto(
         self,
-        asset: int,
+        asset: int | str,
         exchange_rate_volatility: VolatilityLike,
         correlation: float | QuantLibObject,
         exchange_rate_strike: float = 1.0,
@@ -164,14 +174,15 @@ class Market:
         currency's curve to with_discount_curve, unless the first asset is a domestic one.
         """
         name = f"the exchange-rate volatility of asset {asset}"
+        strike = number(exchange_rate_strike, "exchange_rate_strike")
         quanto = (
-            volatility_source(exchange_rate_volatility, self._terms.days, name),
+            volatility_source(exchange_rate_volatility, self._terms.days, name, strike),
             quoted(correlation, "the exchange-rate correlation"),
-            number(exchange_rate_strike, "exchange_rate_strike"),
+            strike,
         )
         return self._with_asset(asset, quanto=quanto)
 
-    def with_volatility_strike(self, asset: int, strike: float) -> Market:
+    def with_volatility_strike(self, asset: int | str, strike: float) -> Market:
         """Reads the asset's one volatility at this strike, in place of its spot."""
         return self._with_asset(asset, read_at=number(strike, "strike"), has_strike=True)
 
@@ -201,7 +212,7 @@ class Market:
         """
         return self._with(dynamics=member(dynamics, SmileDynamics, "dynamics"))
 
-    def smile(self, asset: int) -> FittedSmile:
+    def smile(self, asset: int | str) -> FittedSmile:
         """The asset's fitted smile, before any move of its spot or volatilities."""
         smile = self._terms.assets[self._checked(asset)].smile
         if smile is None:
@@ -213,7 +224,7 @@ class Market:
 
     def with_dividends(
         self,
-        asset: int,
+        asset: int | str,
         dividends: Mapping[Any, float]
         | Iterable[Dividend | tuple[DateLike, float] | QuantLibObject],
     ) -> Market:
@@ -225,7 +236,10 @@ class Market:
         return self._with_asset(asset, dividends=read_dividends(dividends))
 
     def with_spot_lag(
-        self, asset: int, business_days: int, calendar: Iterable[DateLike] | QuantLibObject = ()
+        self,
+        asset: int | str,
+        business_days: int,
+        calendar: Iterable[DateLike] | QuantLibObject = (),
     ) -> Market:
         """Today's quote and every fixing are for delivery so many business days later.
 
@@ -234,14 +248,14 @@ class Market:
         lag = count(business_days, "business_days"), calendar_source(calendar)
         return self._with_asset(asset, spot_lag=lag)
 
-    def with_spot(self, asset: int, spot: float) -> Market:
+    def with_spot(self, asset: int | str, spot: float) -> Market:
         """Another spot. The asset's one volatility is held, or else its whole surface.
 
         Of a fitted smile that is the local one. with_smile_dynamics chooses otherwise.
         """
         return self._with_asset(asset, spot=_spot_of(spot, asset))
 
-    def with_volatility_shift(self, asset: int, shift: float) -> Market:
+    def with_volatility_shift(self, asset: int | str, shift: float) -> Market:
         """Adds to the asset's implied volatilities, or to a local one that was given."""
         total = self._terms.assets[self._checked(asset)].shift + number(shift, "shift")
         return self._with_asset(asset, shift=total)
@@ -287,28 +301,34 @@ class Market:
         end = terms.end_for(0)
         readable = terms.with_readable_volatilities(end)
         reader = readable.tables(end).reader()  # which checks the rest
-        self._cautions = cautions_on(terms, reader)
+        self._cautions = tuple(map(in_python, reader.warnings()))
         if readable is terms:
             self._readers[end] = reader
 
     def _with(self, **changes: Any) -> Market:
-        result = object.__new__(Market)
-        result._adopt(replace(self._terms, **changes))
-        return result
+        return market_on(replace(self._terms, **changes))
 
-    def _with_asset(self, asset: int, **changes: Any) -> Market:
-        assets = list(self._terms.assets)
-        assets[asset] = replace(assets[self._checked(asset)], **changes)
+    def _with_asset(self, asset: int | str, **changes: Any) -> Market:
+        assets, i = list(self._terms.assets), self._checked(asset)
+        assets[i] = replace(assets[i], **changes)
         return self._with(assets=tuple(assets))
 
-    def _checked(self, asset: int) -> int:
+    def _checked(self, asset: int | str) -> int:
+        """The number of an asset that is given by its number or its name."""
+        if isinstance(asset, str):
+            if asset not in self._terms.names:
+                known = shown(self.names) if self.names else "none, having been given no labels"
+                raise Error(f"asset must be a number or one of the names, {known}: {asset!r} given")
+            return self._terms.names.index(asset)
         if count(asset, "asset") >= self.size:
             raise Error(f"asset must be below {self.size}, the number of assets: {asset} given")
         return int(asset)
 
     def _reader(self, last_date: int) -> _core.Reader:
         end = self._terms.end_for(last_date)
-        if end not in self._readers:
+        if end in self._readers:
+            self._terms.require_same_functions()
+        else:
             self._readers[end] = self._terms.tables(end).reader()
         return self._readers[end]
 
@@ -319,26 +339,42 @@ def require_market(market: object) -> Market:
     return market
 
 
-def _names_and_assets(assets: Any) -> tuple[tuple[str, ...], list[Any]]:
+def market_on(terms: MarketTerms) -> Market:
+    market = object.__new__(Market)
+    market._adopt(terms)
+    return market
+
+
+def _labels_and_assets(assets: Any) -> tuple[list[Any], list[Any]]:
     if isinstance(assets, Asset | FittedSmile) or is_process(assets):
-        return (), [assets]
-    if not isinstance(assets, Mapping):
-        return (), listed(assets, "assets")
-    for name in assets:
-        if not isinstance(name, str):
-            raise wrong_type("the name of an asset", "a string", name)
-        if is_index(name) and int(name) < len(assets):
+        return [], [assets]
+    if isinstance(assets, Mapping):
+        for name in assets:
+            if not isinstance(name, str):
+                raise wrong_type("the name of an asset", "a string", name)
+        return list(assets), list(assets.values())
+    labels = list(assets.index) if hasattr(assets, "iloc") else []
+    if len(set(labels)) < len(labels):
+        raise Error(f"the labels of assets must differ: {shown(labels)} given")
+    return [] if labels == list(range(len(labels))) else labels, listed(assets, "assets")
+
+
+def _names_among(labels: list[Any]) -> tuple[str, ...]:
+    """Labels of another type still put a correlation in order."""
+    if not all(isinstance(label, str) for label in labels):
+        return ()
+    for name in labels:
+        if is_index(name) and int(name) < len(labels):
             raise Error(f"the name of an asset must not read as an asset's number: {name!r} given")
-    return tuple(assets), list(assets.values())
+    return tuple(labels)
 
 
-def _settings_behind(assets: list[Asset]) -> Any:
+def _library_behind(assets: list[Asset]) -> Any:
     libraries = (library_of(getattr(a, each.name)) for a in assets for each in fields(a))
-    library = next(filter(None, libraries), None)
-    return library and library.Settings.instance()
+    return next(filter(None, libraries), None)
 
 
-def _spot_of(given: object, asset: int) -> float:
+def _spot_of(given: object, asset: int | str) -> float:
     spot = quoted(given, f"the spot of asset {asset}")
     if spot <= 0.0:
         raise Error(f"the spot of asset {asset} must be positive: {spot} given")
@@ -353,9 +389,11 @@ def _terms_of(asset: Asset, smile: FittedSmile | None, i: int, days: PlainDays) 
         return AssetTerms(spot, spot, *curves, None, None, dividends=dividends, smile=smile)
     implied = local = None
     if asset.local_volatility is not None:
-        local = local_source(asset.local_volatility, days, f"the local volatility of asset {i}")
+        local = local_source(
+            asset.local_volatility, days, f"the local volatility of asset {i}", spot
+        )
     if asset.volatility is not None or local is None:
-        implied = volatility_source(asset.volatility, days, f"the volatility of asset {i}")
+        implied = volatility_source(asset.volatility, days, f"the volatility of asset {i}", spot)
     return AssetTerms(
         spot,
         spot,
@@ -366,27 +404,48 @@ def _terms_of(asset: Asset, smile: FittedSmile | None, i: int, days: PlainDays) 
     )
 
 
-def _in_order(frame: Any, size: int, names: tuple[str, ...]) -> Any:
-    """A DataFrame's rows and columns, by the assets' names or numbers if it has those."""
+def _is_frame(given: object) -> bool:
+    return hasattr(given, "loc") and hasattr(given, "columns")
+
+
+def _in_order(frame: Any, size: int, labels: list[Any]) -> Any:
+    """A DataFrame's rows and columns, by the assets' labels or numbers if it has those."""
     rows, columns = list(frame.index), list(frame.columns)
-    for order in (list(names), list(range(size)), [] if names else columns):
+    for order in (labels, list(range(size)), [] if labels else columns):
         if order and all(label in rows and label in columns for label in order):
             return frame.loc[order, order]
-    if names:
+    if labels:
         raise Error(
-            f"the rows and columns of correlation must name the assets {shown(list(names))}: "
+            f"the rows and columns of correlation must name the assets {shown(labels)}: "
             f"{shown(rows)} and {shown(columns)} given"
         )
     return frame
 
 
-def _matrix_of(correlation: Any, size: int, names: tuple[str, ...]) -> Floats:
-    if hasattr(correlation, "loc") and hasattr(correlation, "columns"):
-        correlation = _in_order(correlation, size, names)
+def _matrix_of(correlation: Any, size: int, labels: list[Any]) -> Floats:
+    if _is_frame(correlation):
+        correlation = _in_order(correlation, size, labels)
     if correlation is None:
         if size > 1:
             raise Error(f"correlation must be a matrix or a number for {size} assets: none given")
         return np.eye(size)
     if is_number(correlation) or has_method(correlation, "isValid"):
         return np.where(np.eye(size, dtype=bool), 1.0, quoted(correlation, "correlation"))
-    return floats(correlation, 2, "correlation")
+    matrix = floats(correlation, 2, "correlation")
+    return _without_rounding(matrix, _CORRELATION_ROUNDINGS * _narrow_epsilon(correlation))
+
+
+def _narrow_epsilon(given: Any) -> float:
+    """The rounding of entries that are narrower than a double, and else zero."""
+    kinds = list(given.dtypes) if _is_frame(given) else [getattr(given, "dtype", None)]
+    kinds = [getattr(kind, "numpy_dtype", kind) for kind in kinds]
+    return float(np.finfo(np.float32).eps) if any(kind == np.float32 for kind in kinds) else 0.0
+
+
+def _without_rounding(matrix: Floats, rounding: float) -> Floats:
+    """Made symmetric and given its ones, unless that would change more than the rounding."""
+    if not rounding or matrix.shape != matrix.T.shape:
+        return matrix
+    exact = (matrix + matrix.T) / 2
+    exact = np.where(np.abs(np.abs(exact) - 1.0) <= rounding, np.sign(exact), exact)
+    return exact if np.all(np.abs(exact - matrix) <= rounding) else matrix

@@ -14,7 +14,7 @@ from qlmbinary._errors import Error
 from qlmbinary._plain import PlainDays, PlainVolatility
 from qlmbinary._smile import Fitted, FittedSmile, pillar_table
 from qlmbinary._sources import CalendarSource, RateSource, VolatilitySource
-from qlmbinary._tables import AssetTables, MarketTables, Query, Surface, Table
+from qlmbinary._tables import AssetTables, MarketTables, Query, SpotLag, Surface, Table, Unused
 
 # Curves are read for so many days at once, and for twice as many while a contract needs more.
 _FIRST_DAYS = 2304
@@ -43,29 +43,48 @@ class AssetTerms:
     smile: FittedSmile | None = None  # in place of both volatilities
 
     def tables(self, today: int, end: int, is_local: bool) -> AssetTables:
-        quanto = spot_lag = None
+        volatility = self.volatility(end, is_local)
+        if is_local and self.local and not isinstance(volatility, Fitted):
+            return self.tables_with(self._quotes(end), volatility, today, end)
+        return self.tables_with(volatility, None, today, end)
+
+    def tables_with(
+        self,
+        implied: Table | Surface | Fitted | None,
+        local: Table | Surface | None,
+        today: int,
+        end: int,
+    ) -> AssetTables:
+        quanto = None
         if self.quanto:
             volatility, correlation, strike = self.quanto
-            quanto = volatility.table(strike, end), correlation
-        if self.spot_lag:
-            spot_lag = self.spot_lag[0], today, self.spot_lag[1].business_days(today, end)
+            quanto = volatility.table(strike, end), correlation, strike
         return AssetTables(
             self.spot,
             self.rates.table(end),
             self.dividend_yields.table(end),
-            self.volatility(end, is_local),
-            None if is_local else self.read_at,
+            implied,
+            local,
+            self.read_at if self.has_strike else None,
+            None if self.has_strike else self.read_at,
             self.dividends,
             quanto,
-            spot_lag,
-            self.read_at,
-            self._quotes(end) if is_local else None,
+            self._spot_lag(today, end),
+            self._unused(),
         )
 
     def volatility(self, end: int, is_local: bool) -> Table | Surface | Fitted:
         if self.smile:
             return Fitted(self.smile, self.shift)
         return _shifted(self._unshifted(end, is_local), self.shift)
+
+    def with_smile_probed(self, end: int) -> AssetTerms:
+        """Whatever cannot be read here is refused when a price needs it."""
+        surface = None
+        with suppress(Error):
+            surface = self.implied.implied(end) if self.implied else None
+        has_smile = isinstance(surface, Surface) and surface.volatilities().has_smile(self.spot)
+        return replace(self, has_smile=has_smile)
 
     def refitted(self, today: int, dynamics: SmileDynamics | None) -> AssetTerms:
         """With a fit in place of its implied smile, if it has one."""
@@ -74,20 +93,27 @@ class AssetTerms:
         end = min(today + _REFITTED_DAYS, LAST_SERIAL)
         follows_spot = dynamics in (None, SmileDynamics.STICKY_STRIKE)
         spot = self.spot if follows_spot else self.read_at
-        curves = (each.table(end).yields() for each in (self.rates, self.dividend_yields))
+        curves = (each.table(end).yields_by_date() for each in (self.rates, self.dividend_yields))
         terms = _core.SmileTerms.of(today, spot, next(curves), next(curves), self.dividends, False)
-        lag, open_days = 0, []
-        if self.spot_lag:
-            lag, open_days = self.spot_lag[0], self.spot_lag[1].business_days(today, end)
         surface = _shifted(self.implied.implied(end), self.shift)
         if isinstance(surface, Surface):  # what it extrapolates is no quote
             last = min(surface.clock.end, surface.last_date)
             surface = replace(surface, clock=replace(surface.clock, end=last))
-        native = _core.Smile.of_surface(surface.volatilities(), terms, lag, today, open_days)
+        native = _core.Smile.of_surface(surface.volatilities(), terms, self._spot_lag(today, end))
         smile = FittedSmile(native, pillar_table(native))
         return replace(
             self, read_at=spot, implied=None, local=None, has_smile=False, shift=0.0, smile=smile
         )
+
+    def _spot_lag(self, today: int, end: int) -> SpotLag | None:
+        if not self.spot_lag:
+            return None
+        return SpotLag(self.spot_lag[0], *self.spot_lag[1].closed_days(today, end))
+
+    def _unused(self) -> Unused:
+        if self.implied and self.local:
+            return Unused.LOCAL_VOLATILITY
+        return Unused.SMILE if self.has_smile else Unused.NOTHING
 
     def _quotes(self, end: int) -> Surface | None:
         """The implied smile that audits its own local volatility, until a scenario parts them."""
@@ -118,7 +144,7 @@ def _shifted(volatility: Table | Surface, shift: float) -> Table | Surface:
     if shift == 0.0:
         return volatility
     if isinstance(volatility, Table):
-        return replace(volatility, values=volatility.values + shift)
+        return volatility.shifted(shift)
     move = _shifted_volatility if volatility.is_local else _shifted_variance
     return replace(volatility, query=partial(move, volatility.query, shift))
 
@@ -167,8 +193,15 @@ class MarketTerms:
             self.correlation,
             self.discounts.table(end) if self.discounts else None,
             self.is_local,
-            self.dynamics.value if self.dynamics and self.is_local else None,
+            self.dynamics.value if self.dynamics else None,
         )
+
+    def require_same_functions(self) -> None:
+        """Under local volatility each price reads them anew."""
+        for asset in self.assets if self.is_local else ():
+            for source in (asset.local, asset.implied):
+                if isinstance(source, PlainVolatility):
+                    source.require_unchanged()
 
     def with_readable_volatilities(self, end: int) -> MarketTerms:
         """Leaves out those that fail at the spot: they may yet serve at a strike, or locally."""
@@ -179,6 +212,7 @@ class MarketTerms:
             except Error:
                 if self.is_local or asset.has_strike:
                     raise
-                blank = replace(asset, implied=PlainVolatility(0.0, self.days, "none"))
+                zero = PlainVolatility(0.0, self.days, "none")
+                blank = replace(asset, implied=zero, local=asset.local if asset.implied else None)
                 result = replace(result, assets=(*result.assets[:i], blank, *self.assets[i + 1 :]))
         return result

@@ -19,10 +19,22 @@ from qlmbinary._tables import ACTUAL_DAYS, Clock, Surface, Table
 
 _T = TypeVar("_T")
 
+LEAST_DAYS = 100  # of any table: the library tells clocks apart by their first nine weeks
+# A flat rate is read on one day, however long the table, so that all its tables have the same bits.
+_RATE_DAY = 2304
+# The rate as it was typed, to so many decimals, gives the very bits of a price in C++. It then
+# misses each discount by the first rounding at most, and any other flat rate by the second.
+_TYPED_DECIMALS, _TYPED_ROUNDING, _FLAT_ROUNDING = 12, 5e-16, 2e-14
+# Where two local volatilities are compared, in years and over the spot. A surface that overwrites
+# Dupire's failures answers even for a negative price.
+_COMPARED_TIMES = (0.003, 0.07, 0.4, 0.9, 2.3, 6.1)
+_COMPARED_PRICES = (1.0, 0.3, 0.7, 0.9, 1.1, 1.5, 3.0, -1.0)
+
 
 def library_of(value: object) -> Any:
     """The QuantLib module that an object belongs to, or None."""
-    for kind in type(value).__mro__ if hasattr(value, "thisown") else ():
+    # From the base, since a subclass's module may have imported all of QuantLib's names.
+    for kind in reversed(type(value).__mro__) if hasattr(value, "thisown") else ():
         module = sys.modules.get(kind.__module__)
         if hasattr(module, "Settings"):
             return module
@@ -31,6 +43,17 @@ def library_of(value: object) -> Any:
 
 def has_method(value: object, name: str) -> bool:
     return hasattr(value, name) and library_of(value) is not None
+
+
+def includes_reference_date_events(library: Any) -> bool:
+    """QuantLib's setting. Some releases only set it, but it shows in an option that ends today."""
+    settings = library.Settings.instance()
+    try:
+        return bool(settings.includeReferenceDateEvents)
+    except AttributeError:
+        payoff = library.PlainVanillaPayoff(library.Option.Call, 1.0)
+        option = library.VanillaOption(payoff, library.EuropeanExercise(settings.evaluationDate))
+        return not option.isExpired()
 
 
 @contextmanager
@@ -99,17 +122,13 @@ class _TermStructure(_Source):
         curve = self._link()
         start, counter = curve.referenceDate(), curve.dayCounter()
         reference = serial(start, f"the reference date of {self.name}")
-        end = max(end, reference + 100)
+        end = max(end, reference + LEAST_DAYS)
         last = end if curve.allowsExtrapolation() else min(end, curve.maxDate().serialNumber())
         if counter.name() in ACTUAL_DAYS:
             return Clock(counter.name(), reference, last)
         date, years = self._library.Date, counter.yearFraction
         times = [0.0] + [years(start, date(day)) for day in range(reference + 1, end + 1)]
         return Clock(counter.name(), reference, last, np.array(times))
-
-    def _is_whole(self, clock: Clock, end: int) -> bool:
-        """A flat curve has no end, so one that has stays a table."""
-        return clock.end >= end
 
 
 class QuantLibRates(_TermStructure):
@@ -118,22 +137,32 @@ class QuantLibRates(_TermStructure):
 
     def _read(self, end: int) -> Table:
         clock = self._clock(end)
-        times = clock.daily_times()
-        discounts = np.array(list(map(self._link().discount, times.tolist())))
-        rate = _flat_rate(times, discounts) if self._is_whole(clock, end) else None
-        return Table(clock, discounts if rate is None else rate)
+        discounts = list(map(self._link().discount, clock.daily_times().tolist()))
+        return table_of_discounts(clock, np.array(discounts), end)
 
 
-def _flat_rate(times: Floats, discounts: Floats) -> float | None:
-    """A handle hides its curve's type, and a flat curve is priced faster."""
-    if not (np.all(discounts > 0.0) and np.all(np.isfinite(discounts)) and times[-1] > 0.0):
-        return None
-    rate = -math.log(discounts[-1]) / float(times[-1])
-    # The rate as it was typed gives the very bits of a price in C++.
-    for candidate, rounding in ((round(rate, 12) + 0.0, 5e-16), (rate, 2e-14)):
-        if np.abs(discounts * np.exp(candidate * times) - 1.0).max() <= rounding:
-            return candidate
-    return None
+def table_of_discounts(clock: Clock, discounts: Floats, end: int) -> Table:
+    """A handle hides its curve's type, and a flat curve is priced faster.
+
+    A flat curve has no end, so one that stops short of `end` stays daily.
+    """
+    times = clock.daily_times()
+    day = min(_RATE_DAY, times.size - 1)
+    if clock.end >= end and times[day] > 0.0 and np.all((discounts > 0.0) & (discounts < math.inf)):
+        rate = -math.log(discounts[day]) / float(times[day])
+        typed = round(rate, _TYPED_DECIMALS) + 0.0
+        for candidate, rounding in ((typed, _TYPED_ROUNDING), (rate, _FLAT_ROUNDING)):
+            if np.abs(discounts * np.exp(candidate * times) - 1.0).max() <= rounding:
+                return Table(clock, candidate)
+    return Table(clock, discounts)
+
+
+def table_of_volatilities(clock: Clock, volatilities: Floats, end: int) -> Table:
+    """The same, of implied volatilities."""
+    values = volatilities[clock.daily_times() > 0.0]
+    if values.size and clock.end >= end and np.all(values == values[0]):
+        return Table(clock, float(values[0]))
+    return Table(clock, volatilities)
 
 
 class QuantLibVolatility(_TermStructure):
@@ -150,12 +179,9 @@ class QuantLibVolatility(_TermStructure):
             except RuntimeError as error:  # only a contract that reads this day is refused
                 daily[day] = math.nan
                 failures.append((day, str(error)))
-        values = daily[times > 0.0]
-        if failures and len(failures) == values.size:
+        if failures and len(failures) == np.count_nonzero(times > 0.0):
             raise RuntimeError(failures[0][1])
-        if values.size and self._is_whole(clock, end) and np.all(values == values[0]):
-            return Table(clock, float(values[0]))
-        return Table(clock, daily, tuple(failures))
+        return replace(table_of_volatilities(clock, daily, end), failures=tuple(failures))
 
     def implied(self, end: int) -> Surface:
         return self._surface(end, "blackVariance")
@@ -183,32 +209,47 @@ class QuantLibVolatility(_TermStructure):
 
 
 class QuantLibCalendar(_Source):
-    def business_days(self, first: int, end: int) -> list[bool]:
+    def closed_days(self, first: int, end: int) -> tuple[list[int], list[int]]:
+        """The weekdays that are never open, from 1 for Sunday, and the other days that are not."""
+
         def read() -> list[bool]:
             date, is_open = self._library.Date, self._given.isBusinessDay
             return [is_open(date(day)) for day in range(first, end + 1)]
 
-        return self._remembered((first, end), read)
+        days, is_open = np.arange(first, end + 1), np.array(self._remembered((first, end), read))
+        weekdays = (days - 1) % 7 + 1
+        weekend = np.setdiff1d(weekdays, weekdays[is_open])
+        return weekend.tolist(), days[~is_open & ~np.isin(weekdays, weekend)].tolist()
+
+
+def require_own_dynamics(process: Any, name: str) -> None:
+    """A market reads a process's spot, curves and volatility, and never calls these."""
+    for kind in type(process).__mro__:
+        if kind.__module__ == library_of(process).__name__:
+            return
+        if overridden := sorted({"drift", "diffusion"} & vars(kind).keys()):
+            raise Error(
+                f"the process of {name} must not override {overridden[0]}(), which a market does "
+                f"not call: {kind.__name__} does; put the change in its curves or local volatility"
+            )
 
 
 def own_local_volatility(process: Any) -> Any:
     """The local volatility that a process was given, or None if it derives one.
 
-    A process does not say, so it is compared with a twin that derives its own.
+    A process does not say, so it is compared with one that derives its own.
     """
     library = library_of(process)
     kind = library.GeneralizedBlackScholesProcess
     if type(process).__module__ == library.__name__ and type(process) is not kind:
         return None
-    twin = kind(
+    derived = kind(
         process.stateVariable(),
         process.dividendYield(),
         process.riskFreeRate(),
         process.blackVolatility(),
     )
-    # A surface that overwrites Dupire's failures answers even for a negative price.
-    shares = (1.0, 0.3, 0.7, 0.9, 1.1, 1.5, 3.0, -1.0)
-    places = [(t, process.x0() * s) for t in (0.003, 0.07, 0.4, 0.9, 2.3, 6.1) for s in shares]
+    places = [(t, process.x0() * share) for t in _COMPARED_TIMES for share in _COMPARED_PRICES]
 
     def answers(of: Any) -> Iterator[object]:
         for time, price in places:
@@ -217,5 +258,5 @@ def own_local_volatility(process: Any) -> Any:
             except RuntimeError:
                 yield None
 
-    is_derived = all(a == b for a, b in zip(answers(process), answers(twin), strict=True))
+    is_derived = all(a == b for a, b in zip(answers(process), answers(derived), strict=True))
     return None if is_derived else process.localVolatility()

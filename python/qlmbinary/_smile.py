@@ -183,17 +183,28 @@ class Fitted:
     smile: FittedSmile
     shift: float
 
-    def native(self) -> _core.Smile:
-        return self.smile._shifted(self.shift)
+    def volatilities(self) -> _core.Volatilities:
+        return _core.Volatilities.fitted(self.smile._shifted(self.shift))
+
+
+def _options_of(rows: Floats) -> list[tuple[Hashable, Any]]:
+    expiries = np.array([date_of(int(day)) for day in rows[:, 0]], dtype="datetime64[ns]")
+    return [("expiry", expiries), ("strike", rows[:, 1].copy())]
 
 
 def pillar_table(native: _core.Smile) -> QuoteTable:
     """Of quotes that the library made, from a surface or from deltas."""
     rows, _ = native.report()
-    expiries = np.array([date_of(int(day)) for day in rows[:, 0]], dtype="datetime64[ns]")
-    columns: list[tuple[Hashable, Any]] = [
-        ("expiry", expiries),
-        ("strike", rows[:, 1].copy()),
-        ("volatility", rows[:, 3].copy()),
+    return QuoteTable([*_options_of(rows), ("volatility", rows[:, 3].copy())], None, [None])
+
+
+def stored_table(native: _core.Smile) -> QuoteTable:
+    """Of a stored market, which keeps the quotes but not the user's own columns."""
+    rows, _ = native.report()
+    unit = "_volatility" if rows[:, 8].all() else ""
+    sides = [
+        ("type", ["call" if sign > 0 else "put" for sign in rows[:, 2]]),
+        ("bid" + unit, rows[:, 3].copy()),
+        ("ask" + unit, rows[:, 7].copy()),
     ]
-    return QuoteTable(columns, None, [None])
+    return QuoteTable([*_options_of(rows), *sides], None, [None])

@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from qlmbinary._smile import FittedSmile
 
 SMILE_ATTRIBUTE = "_qlmbinary_smile"
-_LAST_DAY = 50 * 365
+_LAST_DAY = 50 * 365  # as far as a smile reaches
 _DAILY_DAYS, _MONTH = 10 * 366, 30  # of the curves
 _DATE_GROWTH = 1.02  # from one date of the implied surface to the next
 _STRIKE_SPACING = 0.01  # as a share of the distance from the spot
 _WIDEST = 6.0  # in the logarithm of the strike
+_DAY_ROUNDING = 1e-6  # an expiry's time is a whole number of days but for so much
+_CORE_DEVIATIONS = 2.0  # of one day: within them the strikes are evenly spaced
 _INSTANT = 1e-9  # in years; the local volatility takes so long to change at an expiry
 
 
@@ -59,7 +61,7 @@ def process_of(smile: FittedSmile) -> Any:
 
 def _strikes_for(smile: FittedSmile) -> Floats:
     """Closest at the spot, where the first days' smiles are narrow."""
-    scale = 2.0 * smile.volatility("1D", smile.spot) / math.sqrt(365)
+    scale = _CORE_DEVIATIONS * smile.volatility("1D", smile.spot) / math.sqrt(365)
     count = math.ceil(math.asinh(_WIDEST / scale) / _STRIKE_SPACING)
     return np.asarray(
         smile.spot * np.exp(scale * np.sinh(_STRIKE_SPACING * np.arange(-count, count + 1)))
@@ -78,7 +80,7 @@ def _curve(ql: Any, today: int, discounts: Floats) -> Any:
 def _implied_surface(ql: Any, smile: FittedSmile, strikes: Floats, last: int) -> Any:
     native = smile._native
     today, (ends, _) = native.today(), native.periods(strikes[:1])
-    events = [math.ceil(end * 365 - 1e-6) for end in ends] + [
+    events = [math.ceil(end * 365 - _DAY_ROUNDING) for end in ends] + [
         day - today for day, *_ in native.dividends()
     ]
     growing = _DATE_GROWTH ** np.arange(math.log(last) / math.log(_DATE_GROWTH))

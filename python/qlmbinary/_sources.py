@@ -1,24 +1,30 @@
 """What a market is described with, and the source that each description is read from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from qlmbinary._arguments import DateLike, date_of, is_number, listed, number, serial, wrong_type
 from qlmbinary._errors import Error
 from qlmbinary._pickling import Terms
 from qlmbinary._plain import PlainCalendar, PlainDays, PlainRates, PlainVolatility
 from qlmbinary._quantlib import (
+    LEAST_DAYS,
     QuantLibCalendar,
     QuantLibRates,
     QuantLibVolatility,
     has_method,
     own_local_volatility,
     reading,
+    require_own_dynamics,
+    table_of_discounts,
+    table_of_volatilities,
 )
 from qlmbinary._smile import FittedSmile
 from qlmbinary._smile_quantlib import SMILE_ATTRIBUTE
-from qlmbinary._tables import Table
+from qlmbinary._tables import Clock, Integral, Table
 
 QuantLibObject: TypeAlias = Any
 RatesLike: TypeAlias = float | Mapping[Any, float] | QuantLibObject
@@ -34,13 +40,46 @@ class SmileRates:
 
     def table(self, end: int) -> Table:
         native = self.smile._native
-        clock = PlainDays(native.today(), 365).clock(max(end, native.today() + 100))
-        read = native.daily_yield_discounts if self.is_yield else native.daily_discounts
-        return Table(clock, read(clock.end - clock.reference + 1))
+        integral = native.yield_integral() if self.is_yield else native.rate_integral()
+        return Table(Clock.actual(365, native.today(), end), Integral(*integral))
 
 
-RateSource: TypeAlias = PlainRates | QuantLibRates | SmileRates
-VolatilitySource: TypeAlias = PlainVolatility | QuantLibVolatility
+def _up_to(whole: Table, end: int, table_of: Callable[[Clock, Any, int], Table]) -> Table:
+    """Daily values are cut and judged as those of QuantLib's curve were, for the same bits."""
+    if not isinstance(whole.values, np.ndarray):
+        return whole
+    clock = whole.clock
+    clock = replace(clock, end=min(clock.end, max(end, clock.reference + LEAST_DAYS)))
+    return table_of(clock, whole.values[: clock.end - clock.reference + 1], end)
+
+
+@dataclass(frozen=True)
+class StoredRates:
+    """A curve of a stored market."""
+
+    whole: Table
+
+    def table(self, end: int) -> Table:
+        return _up_to(self.whole, end, table_of_discounts)
+
+
+@dataclass(frozen=True)
+class StoredVolatility:
+    """The same, of a volatility that has no smile."""
+
+    whole: Table
+
+    def table(self, strike: float, end: int) -> Table:
+        return self.implied(end)
+
+    def implied(self, end: int) -> Table:
+        return _up_to(self.whole, end, table_of_volatilities)
+
+    local = implied
+
+
+RateSource: TypeAlias = PlainRates | QuantLibRates | SmileRates | StoredRates
+VolatilitySource: TypeAlias = PlainVolatility | QuantLibVolatility | StoredVolatility
 CalendarSource: TypeAlias = PlainCalendar | QuantLibCalendar
 
 
@@ -96,6 +135,7 @@ def asset_of(given: object, name: str) -> Asset:
             name, "an Asset, a FittedSmile or one of QuantLib's Black-Scholes processes", given
         )
     process: Any = given
+    require_own_dynamics(process, name)
     with reading(name):
         return Asset(
             process.x0(),
@@ -127,23 +167,23 @@ def rate_source(given: Any, days: PlainDays, name: str) -> RateSource:
     return PlainRates(given, days, name)
 
 
-def volatility_source(given: Any, days: PlainDays, name: str) -> VolatilitySource:
+def volatility_source(given: Any, days: PlainDays, name: str, spot: float) -> VolatilitySource:
     given = _unquoted(given, name)
     if has_method(given, "blackVol"):
         return QuantLibVolatility(given, name)
     if not (is_number(given) or hasattr(given, "items") or callable(given)):
         kinds = "a number, volatilities by date, a function, or QuantLib's Black volatility"
         raise wrong_type(name, kinds, given)
-    return PlainVolatility(given, days, name)
+    return PlainVolatility(given, days, name, spot)
 
 
-def local_source(given: Any, days: PlainDays, name: str) -> VolatilitySource:
+def local_source(given: Any, days: PlainDays, name: str, spot: float) -> VolatilitySource:
     given = _unquoted(given, name)
     if has_method(given, "localVol"):
         return QuantLibVolatility(given, name)
     if not is_number(given) and not callable(given):
         raise wrong_type(name, "a number, a function, or QuantLib's local volatility", given)
-    return PlainVolatility(given, days, name)
+    return PlainVolatility(given, days, name, spot)
 
 
 def calendar_source(given: Any) -> CalendarSource:

@@ -1,11 +1,13 @@
-"""A market as plain numbers up to some date, from which the library's own is built."""
+"""A market as plain numbers up to some date, which is what the library takes."""
 
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from enum import IntEnum
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,31 +29,76 @@ class Clock:
     end: int
     times: Floats = field(default_factory=lambda: np.zeros(0))
 
+    @staticmethod
+    def actual(days_per_year: int, reference: int, end: int) -> Clock:
+        name = next(name for name, days in ACTUAL_DAYS.items() if days == days_per_year)
+        return Clock(name, reference, end)
+
     def daily_times(self) -> Floats:
         days = self.end - self.reference + 1
         return self.times[:days] if self.times.size else np.arange(days) / ACTUAL_DAYS[self.name]
 
     def native(self) -> _core.Clock:
-        return _core.Clock(self.name, self.reference, self.end, self.times)
+        if self.times.size:
+            return _core.Clock.daily(self.reference, self.name, self.times)
+        return _core.Clock.actual(self.reference, ACTUAL_DAYS[self.name])
+
+
+class ByDate(NamedTuple):
+    """Zero rates or implied volatilities on increasing dates, which the library interpolates."""
+
+    dates: list[int]
+    levels: list[float]
+    shift: float = 0.0
+
+
+class Integral(NamedTuple):
+    """That of a rate which is constant between the times, as a fitted smile has it."""
+
+    times: Floats
+    values: Floats
 
 
 @dataclass(frozen=True)
 class Table:
-    """A discount factor or a volatility for each day; or one flat rate or volatility."""
+    """A curve. An array has a discount factor or a volatility for each day; a number is flat."""
 
     clock: Clock
-    values: Floats | float
+    values: Floats | float | ByDate | Integral
     failures: tuple[tuple[int, str], ...] = ()  # what QuantLib said on the days that have none
 
     def yields(self) -> _core.Yields:
-        if isinstance(self.values, float):
-            return _core.Yields.flat(self.clock.native(), self.values)
-        return _core.Yields.daily(self.clock.native(), self.values)
+        if isinstance(self.values, Integral):
+            return _core.Yields.integral(self.clock.native(), *self.values)
+        result: _core.Yields = self._as(_core.Yields)
+        return result
+
+    def yields_by_date(self) -> _core.Yields:
+        """The same discount on each date, but on actual days, which is all that a fit needs."""
+        clock, values = self.clock, self.values
+        if not clock.times.size:
+            return self.yields()
+        if isinstance(values, float):
+            values = 1.0 / np.exp(values * clock.daily_times())
+        return Table(Clock.actual(365, clock.reference, clock.end), values).yields()
 
     def volatilities(self) -> _core.Volatilities:
+        result: _core.Volatilities = self._as(_core.Volatilities)
+        return result
+
+    def shifted(self, shift: float) -> Table:
+        """Of volatilities."""
+        if isinstance(self.values, ByDate):
+            return replace(self, values=self.values._replace(shift=self.values.shift + shift))
+        assert not isinstance(self.values, Integral)
+        return replace(self, values=self.values + shift)
+
+    def _as(self, kind: Any) -> Any:
         if isinstance(self.values, float):
-            return _core.Volatilities.flat(self.clock.native(), self.values)
-        return _core.Volatilities.daily(self.clock.native(), self.values, self.failures)
+            return kind.flat(self.clock.native(), self.values)
+        if isinstance(self.values, ByDate):
+            return kind.by_date(self.clock.native(), *self.values)
+        return kind.daily(self.clock.native(), self.values, self.failures)
 
 
 @dataclass(frozen=True)
@@ -69,7 +116,24 @@ class Surface:
     last_date: int = LAST_SERIAL  # the same
 
     def volatilities(self) -> _core.Volatilities:
-        return _core.Volatilities.surface(self.clock.native(), self.query, self.strikes)
+        """The query must outlive it.
+
+        The garbage collector does not see what the library holds, so that gets a weak reference.
+        """
+        query = weakref.proxy(self.query)
+        return _core.Volatilities.surface(self.clock.native(), query, self.clock.end, self.strikes)
+
+
+class SpotLag(NamedTuple):
+    business_days: int
+    weekend: list[int]  # from 1 for Sunday, as in QuantLib
+    holidays: list[int]
+
+
+class Unused(IntEnum):
+    """What an asset has that one implied volatility leaves out."""
+
+    NOTHING, SMILE, LOCAL_VOLATILITY = range(3)
 
 
 @dataclass(frozen=True)
@@ -77,29 +141,34 @@ class AssetTables:
     spot: float
     rates: Table
     dividend_yields: Table
-    volatility: Table | Surface | Fitted
-    strike: float | None
+    implied: Table | Surface | Fitted | None
+    local: Table | Surface | None
+    strike: float | None  # of its one volatility, if one was chosen
+    quoted_spot: float | None  # at which its volatility was given
     dividends: list[tuple[int, float, bool]]
-    quanto: tuple[Table, float] | None
-    spot_lag: tuple[int, int, list[bool]] | None
-    quoted_spot: float  # at which its surface was given
-    quotes: Surface | None  # the implied surface beside a local one
+    quanto: tuple[Table, float, float] | None
+    spot_lag: SpotLag | None
+    unused: Unused
 
     def surfaces(self) -> dict[str, Any]:
         """By the name of their field."""
-        both = {"volatility": self.volatility, "quotes": self.quotes}
+        both = {"implied": self.implied, "local": self.local}
         return {name: each for name, each in both.items() if isinstance(each, Surface)}
 
-    def process(self, spot: float) -> _core.Process:
-        curves, own = (spot, self.rates.yields(), self.dividend_yields.yields()), self.volatility
-        if isinstance(own, Fitted):
-            return _core.Process.fitted(*curves, own.native())
-        if isinstance(own, Surface) and own.is_local:
-            local = _core.LocalVolatilities.surface(own.clock.native(), own.query)
-            return _core.Process.local(
-                *curves, local, self.quotes.volatilities() if self.quotes else None
-            )
-        return _core.Process.implied(*curves, own.volatilities())
+    def native(self) -> _core.Asset:
+        return _core.Asset.of(
+            self.spot,
+            self.rates.yields(),
+            self.dividend_yields.yields(),
+            self.implied.volatilities() if self.implied else None,
+            self.local.volatilities() if self.local else None,
+            self.strike,
+            self.quoted_spot,
+            self.dividends,
+            (self.quanto[0].volatilities(), *self.quanto[1:]) if self.quanto else None,
+            self.spot_lag,
+            self.unused.value,
+        )
 
 
 @dataclass(frozen=True)
@@ -123,26 +192,19 @@ class MarketTables:
         )
         return replace(self, assets=assets)
 
+    def native(self) -> _core.Market:
+        return _core.Market.of(
+            self.today,
+            self.pays_today,
+            [asset.native() for asset in self.assets],
+            self.correlation,
+            self.discounts.yields() if self.discounts else None,
+            self.is_local,
+            self.dynamics,
+        )
+
     def reader(self) -> _core.Reader:
-        processes = [
-            a.process(a.spot if self.dynamics is None else a.quoted_spot) for a in self.assets
-        ]
-        market = _core.Market.of(processes, self.correlation)
-        if self.dynamics is not None:
-            market = market.with_smile_dynamics(
-                self.dynamics, np.array([a.spot for a in self.assets])
-            )
-        if self.discounts:
-            market = market.with_discount_curve(self.discounts.yields())
-        if self.is_local:
-            market = market.with_local_volatility()
-        for i, asset in enumerate(self.assets):
-            if asset.strike is not None:
-                market = market.with_volatility_strike(i, asset.strike)
-            if asset.dividends or isinstance(asset.volatility, Fitted):
-                market = market.with_dividends(i, asset.dividends)
-            if asset.quanto:
-                market = market.with_quanto(i, asset.quanto[0].volatilities(), asset.quanto[1])
-            if asset.spot_lag:
-                market = market.with_spot_lag(i, *asset.spot_lag)
-        return market.reader(self.today, self.pays_today, bool(self.queries()))
+        queries = self.queries()
+        reader = self.native().reader(bool(queries))
+        vars(reader)["queries"] = queries  # which the library holds weakly
+        return reader

@@ -10,7 +10,8 @@ from qlmbinary._errors import Error
 from qlmbinary._expressions import NO_HISTORY, Contract, contract_of, native_contract
 from qlmbinary._fixings import Fixings, names_in, read_fixings
 from qlmbinary._language import window
-from qlmbinary._market import Market
+from qlmbinary._market import Market, market_on
+from qlmbinary._stored_market import market_terms, market_text
 
 
 class Trade:
@@ -157,8 +158,14 @@ def as_trade(entry: object) -> Contract | Trade:
     return entry
 
 
-def to_json(trade: Contract | Trade) -> str:
-    """A contract, or a trade with its history, as JSON that every later version will read."""
+def to_json(trade: Contract | Trade | Market) -> str:
+    """A contract, a trade with its history, or a market, as JSON that every later version reads.
+
+    A market must be of numbers and fitted smiles, or of QuantLib's curves on actual days, which are
+    read day by day for fifty years. A function, or a smile that is not fitted, is refused.
+    """
+    if isinstance(trade, Market):
+        return market_text(trade._terms)
     return _core.to_json(*parts_of(trade))
 
 
@@ -175,6 +182,11 @@ def trade_from_json(text: str | bytes) -> Trade:
     trade = Trade(Contract())
     trade._contract = contract_of(_core.from_json(_encoded(text), trade._record))
     return trade
+
+
+def market_from_json(text: str | bytes) -> Market:
+    """Reads a market that to_json wrote, here or in C++. Its prices are the same to the bit."""
+    return market_on(market_terms(_encoded(text)))
 
 
 def _encoded(text: object) -> bytes:

@@ -136,35 +136,38 @@ class Valuation:
         return GreekErrors(*self._native.greek_errors())
 
     def vega_buckets(
-        self, asset: int, expiries: Iterable[DateLike | QuantLibObject], strikes: Iterable[float]
+        self,
+        asset: int | str,
+        expiries: Iterable[DateLike | QuantLibObject],
+        strikes: Iterable[float],
     ) -> Floats:
         """A row for each expiry and a column for each strike; they add up to the vega.
 
         An expiry is a date, or a period from today: QuantLib's, or a string such as "6M".
         """
         return self._native.vega_buckets(
-            count(asset, "asset"),
+            self._market._checked(asset),
             self._pillars(expiries, "expiries"),
             number_list(strikes, "strikes"),
         )
 
-    def quote_vegas(self, asset: int) -> pd.Series[float]:
+    def quote_vegas(self, asset: int | str) -> pd.Series[float]:
         """Per 1.00 of each quote's implied volatility; they add up to the vega.
 
         The asset must have a fitted smile, whose report has the same index.
         """
         import pandas as pd
 
-        vegas = self._native.quote_vegas(count(asset, "asset"))
+        vegas = self._native.quote_vegas(self._market._checked(asset))
         return pd.Series(vegas, self._market.smile(asset)._table.labels(vegas.size), name="vega")
 
     def rho_buckets(self, tenors: Iterable[DateLike | QuantLibObject]) -> Floats:
         """In continuous zero rates, on dates or periods; they add up to the rho."""
         return self._native.rho_buckets(self._pillars(tenors, "tenors"))
 
-    def dividend_sensitivities(self, asset: int) -> Floats:
+    def dividend_sensitivities(self, asset: int | str) -> Floats:
         """For each of the asset's dividends: per unit of cash, or per 1.00 of a fraction."""
-        return self._native.dividend_sensitivities(count(asset, "asset"))
+        return self._native.dividend_sensitivities(self._market._checked(asset))
 
     def replication(self, most_terms: int = 10000) -> list[Holding]:
         """The M-binaries that pay what is still to pay, with choices taken as they would be now."""

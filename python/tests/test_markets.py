@@ -1,5 +1,7 @@
+import gc
 import math
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -72,6 +74,38 @@ def test_a_labelled_correlation_is_put_in_order():
         mb.Market(assets, named.rename(columns={"A": "Z"}))
 
 
+def test_the_labels_of_a_series_are_kept():
+    assets = [mb.Asset(100, volatility=v) for v in (0.25, 0.3, 0.5)]
+    for labels, names in ((list("CAB"), list("CAB")), ([2, 0, 1], []), ([7203, 5, 388], [])):
+        frame = pd.DataFrame(desk.CORRELATION, labels, labels).sort_index().sort_index(axis=1)
+        market = mb.Market(pd.Series(assets, labels), frame, today=TODAY)
+        assert (market.correlation.tolist(), market.names) == (desk.CORRELATION, names)
+    with pytest.raises(mb.Error, match="labels of assets must differ"):
+        mb.Market(pd.Series(assets, list("AAB")), 0.5, today=TODAY)
+
+
+def test_a_name_serves_for_an_assets_number():
+    market = mb.Market({"A": qd.process(), "B": qd.process(50.0)}, 0.5)
+    moved = market.with_spot("A", 90).with_volatility_shift("A", 0.05).with_dividends("B", {})
+    result = mb.price(call(), moved)
+    assert result.value == pytest.approx(call_value(spot=90, volatility=0.3))
+    assert result.vega_buckets("A", ["1Y"], [100]).sum() == pytest.approx(result.vegas[0])
+    with pytest.raises(mb.Error, match=r"one of the names, \['A', 'B'\]: 'C' given"):
+        market.smile("C")
+
+
+def test_a_correlation_may_be_narrow_or_nullable():
+    exact = np.array(desk.CORRELATION)
+    narrow = exact.astype(np.float32)
+    narrow[1, 1], narrow[0, 1] = np.nextafter(narrow[1, 1], 0), np.nextafter(narrow[0, 1], 1)
+    frame = pd.DataFrame(narrow)
+    for given in (narrow, frame, frame.astype("Float32"), pd.DataFrame(exact).astype("Float64")):
+        assert mb.Market([qd.process()] * 3, given).correlation == pytest.approx(exact, abs=1e-7)
+    narrow[1, 1] = 0.999
+    with pytest.raises(mb.Error, match=r"0\.999"):
+        mb.Market([qd.process()] * 3, narrow)
+
+
 def test_a_smile_is_repriced_at_a_strike_and_locally():
     def smile(years, strike):
         return 0.25 - 0.03 * np.tanh(math.log(strike / 100))
@@ -127,6 +161,62 @@ def test_a_market_is_a_snapshot_and_never_a_mixture():
         with pytest.raises(mb.Error, match="has changed; build a new Market"):
             late()
     assert mb.Market(process).spots.tolist() == [120]
+
+
+def test_a_function_that_changes_is_never_mixed_with_what_it_was():
+    level = [0.25]
+    market = desk.plain_market(volatility=lambda t, k: level[0]).with_volatility_strike(0, 100)
+    implied = desk.plain_market(volatility=lambda t, k: level[0]).with_local_volatility()
+    local = desk.plain_market(local_volatility=lambda t, s: level[0] if s < 70 else 0.25)
+    local = local.with_local_volatility()
+    assert value(call(), local, 1e-5) == pytest.approx(call_value(), abs=1e-5)
+    level[0] = 0.5
+    assert value(call(), market.with_spot(0, 110)) == pytest.approx(call_value(spot=110))
+    for late in (
+        lambda: mb.price(call(days=3600), market),
+        lambda: market.with_volatility_strike(0, 90),
+        lambda: mb.price(call(), implied),
+        lambda: mb.price(call(), local),
+        lambda: local.with_spot(0, 110),
+    ):
+        with pytest.raises(mb.Error, match=r"now gives 0\.5 where it gave 0\.25; build a new"):
+            late()
+
+
+def test_the_owner_of_a_local_volatility_is_freed():
+    class Desk:
+        def __init__(self):
+            self.market = desk.plain_market(local_volatility=self.local).with_local_volatility()
+            self.result = mb.price(call(), self.market)
+
+        def local(self, years, price):
+            return 0.25
+
+    owner = Desk()
+    market, alive = owner.market, weakref.ref(owner)
+    del owner
+    gc.collect()
+    assert value(call(90), market, 1e-5) == pytest.approx(call_value(90), abs=1e-5)
+    del market
+    gc.collect()
+    assert alive() is None
+
+
+def test_a_process_that_overrides_its_dynamics_is_refused():
+    class Stressed(ql.BlackScholesProcess):
+        def diffusion(self, t, x):
+            return super().diffusion(t, x) + 0.05
+
+    with pytest.raises(mb.Error, match=r"asset 0 must not override diffusion\(\)"):
+        mb.Market(Stressed(qd.quote(100), qd.flat_rate(0.04), qd.flat_volatility(0.25)))
+
+
+def test_a_setting_that_quantlib_does_not_show_is_still_followed(monkeypatch):
+    setter = ql.Settings.includeReferenceDateEvents.fset
+    monkeypatch.setattr(ql.Settings, "includeReferenceDateEvents", property(None, setter))
+    for is_included in (True, False):
+        ql.Settings.instance().includeReferenceDateEvents = is_included
+        assert value(mb.pay(3, TODAY), mb.Market(qd.process())) == 3 * is_included
 
 
 def test_curves_are_read_as_far_as_a_contract_or_a_condition_needs():

@@ -40,6 +40,21 @@ def bilinear(strikes=(50, 80, 100, 120, 200)):
         (lambda: mb.Market(qd.process(), today=day(-30)), "dated 2025-01-15 and today is 2024-12"),
         (lambda: qd.flat().with_quanto(0, 0.1, 0.3), "with_discount_curve"),
         (lambda: desk.plain_market(volatility=25), "for 25%, write 0.25"),
+        (lambda: desk.plain_market(volatility=25).with_local_volatility(), "for 25%, write 0.25"),
+        (lambda: desk.plain_market(volatility={"1Y": 0.2, "3Y": 25}), "for 25%, write 0.25"),
+        (lambda: desk.plain_market(volatility=lambda t, k: 25), "for 25%, write 0.25"),
+        (
+            lambda: desk.plain_market(volatility=lambda t, k: 25).with_local_volatility(),
+            "for 25%, write 0.25",
+        ),
+        (lambda: desk.plain_market(local_volatility=25).with_local_volatility(), "for 25%"),
+        (
+            lambda: desk.plain_market(local_volatility=lambda t, s: 25).with_local_volatility(),
+            "for 25%, write 0.25",
+        ),
+        (lambda: qd.flat().with_quanto(1, 10, 0.3), "exchange-rate volatility of asset 1 is 1000%"),
+        (lambda: desk.plain_market(rate=-1.5), "for -1.5%, write -0.015"),
+        (lambda: desk.plain_market(dividend_yield={"2Y": 0.01, "5Y": 2}), "for 2%, write 0.02"),
         (lambda: qd.flat().with_discount_curve(3), "the discount curve is 300%"),
     ],
 )

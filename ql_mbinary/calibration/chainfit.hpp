@@ -12,6 +12,8 @@
 
 namespace QLMBinary::detail {
 
+    struct SurfaceView;
+
     //! The terms of a fit, as plain numbers.
     struct FitTerms {
         using Delivery = std::function<QuantLib::Date(const QuantLib::Date&)>;
@@ -31,8 +33,8 @@ namespace QLMBinary::detail {
     FittedSmile fitChain(const std::vector<OptionQuote>& quotes, const FitTerms& terms);
 
     //! Through its pillars. The terms must have the date, the spot and both curves.
-    FittedSmile fitSurface(const QuantLib::BlackVolTermStructure& surface, const SmileTerms& terms,
-                           Integer spotLag, const QuantLib::Calendar& calendar);
+    FittedSmile fitSurface(const SurfaceView& surface, const SmileTerms& terms, Integer spotLag,
+                           const QuantLib::Calendar& calendar);
 
     //! Throws for an empty list, or a null date.
     template <class Quote>

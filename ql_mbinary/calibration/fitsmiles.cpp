@@ -12,8 +12,7 @@ namespace QLMBinary {
 
     namespace detail {
 
-        FittedSmile fitSurface(const QuantLib::BlackVolTermStructure& surface,
-                               const SmileTerms& given, Integer spotLag,
+        FittedSmile fitSurface(const SurfaceView& surface, const SmileTerms& given, Integer spotLag,
                                const QuantLib::Calendar& calendar) {
             FitTerms::Delivery delivery;
             if (spotLag > 0)
@@ -22,9 +21,9 @@ namespace QLMBinary {
                 };
             // A formula has no end of its own.
             constexpr Integer longestFormula = 12 * 366;
-            Date last = surface.maxDate() < lastDateOf(given.today)
-                            ? surface.maxDate()
-                            : std::min(given.today + longestFormula, surface.maxDate());
+            Date last = surface.end < lastDateOf(given.today)
+                            ? surface.end
+                            : std::min(given.today + longestFormula, surface.end);
             for (const auto* curve : {&given.riskFreeRate, &given.dividendYield}) {
                 QL_REQUIRE(
                     !curve->empty(),
@@ -56,11 +55,11 @@ namespace QLMBinary {
                 detail::dayOf(QuantLib::Settings::instance().evaluationDate()),
                 process->riskFreeRate(), process->dividendYield(), asset.dividends};
             if (process->blackVolatility().empty() || detail::fittedSmileOf(*process) ||
-                !detail::hasSmile(**process->blackVolatility(), terms.spot))
+                !detail::hasSmile(detail::impliedViewOf(**process->blackVolatility()), terms.spot))
                 continue;
             asset.process = detail::processOn(
-                detail::fitSurface(**process->blackVolatility(), terms, asset.spotLag,
-                                   asset.deliveryCalendar)
+                detail::fitSurface(detail::impliedViewOf(**process->blackVolatility()), terms,
+                                   asset.spotLag, asset.deliveryCalendar)
                     .smile(),
                 process->stateVariable(), process->riskFreeRate(), process->dividendYield());
         }

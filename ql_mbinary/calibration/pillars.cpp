@@ -138,15 +138,14 @@ namespace QLMBinary::detail {
 
         class PillarSearch {
           public:
-            PillarSearch(const QuantLib::BlackVolTermStructure& surface, const Carry& carry,
-                         const Date& today)
+            PillarSearch(const SurfaceView& surface, const Carry& carry, const Date& today)
             : surface_(surface), carry_(carry), today_(today) {}
 
             std::vector<Date> datesUpTo(const Date& last) const {
                 std::vector<Real> times;
                 std::vector<Date> days, dates;
                 for (Date date = today_; date < last;)
-                    if (const Time t = surface_.timeFromReference(++date);
+                    if (const Time t = surface_.clock(++date);
                         t > (times.empty() ? 0.0 : times.back())) {
                         times.push_back(t);
                         days.push_back(date);
@@ -167,7 +166,7 @@ namespace QLMBinary::detail {
                 keepDistinct(dates);
                 if (dates.size() > mostDates)
                     dates.clear();
-                if (last == surface_.maxDate() && last > today_)
+                if (last == surface_.end && last > today_)
                     dates.push_back(last);
                 if (dates.size() < fewestDates) {
                     const std::vector<Date> own = dates;
@@ -189,8 +188,7 @@ namespace QLMBinary::detail {
 
             void addQuotes(const Date& date, std::vector<OptionQuote>& quotes) const {
                 checkpoint();
-                const Time own = surface_.timeFromReference(date),
-                           t = Real(date - today_) / daysPerYear;
+                const Time own = surface_.clock(date), t = Real(date - today_) / daysPerYear;
                 for (Real strike : strikesAt(own, carry_.forward(t)))
                     quotes.push_back(OptionQuote::ofVolatility(
                         date, strike, std::sqrt(varianceAt(own, strike) / t)));
@@ -200,7 +198,7 @@ namespace QLMBinary::detail {
             //! Not a number where the surface has none, which the report then shows.
             Real varianceAt(Time t, Real strike) const {
                 try {
-                    return surface_.blackVariance(t, strike, true);
+                    return surface_.variance(t, strike);
                 } catch (const QuantLib::Error&) {
                     return std::numeric_limits<Real>::quiet_NaN();
                 }
@@ -230,13 +228,13 @@ namespace QLMBinary::detail {
                 const auto breaks =
                     Samples(points, [&](Real strike) { return varianceAt(t, strike); }).breaks();
                 for (Real strike : breaks.value_or(std::vector<Real>()))
-                    if (strike > surface_.minStrike() - step &&
-                        strike < surface_.maxStrike() + step)
+                    if (strike > surface_.strikes.first - step &&
+                        strike < surface_.strikes.second + step)
                         strikes.push_back(roundest(strike, roundingShare * step));
                 if (strikes.size() > mostStrikes)
                     strikes.clear();
                 const bool isTable = strikes.size() + 2 >= fewestStrikes;
-                for (Real end : {surface_.minStrike(), surface_.maxStrike()})
+                for (Real end : {surface_.strikes.first, surface_.strikes.second})
                     if (breaks && end > from && end < to &&
                         std::none_of(strikes.begin(), strikes.end(),
                                      [&](Real own) { return std::fabs(own - end) < step; }))
@@ -262,15 +260,15 @@ namespace QLMBinary::detail {
                 return strikes;
             }
 
-            const QuantLib::BlackVolTermStructure& surface_;
+            const SurfaceView& surface_;
             const Carry& carry_;
             Date today_;
         };
 
     }
 
-    std::vector<OptionQuote> quotesOf(const QuantLib::BlackVolTermStructure& surface,
-                                      const Carry& carry, const Date& today, const Date& last) {
+    std::vector<OptionQuote> quotesOf(const SurfaceView& surface, const Carry& carry,
+                                      const Date& today, const Date& last) {
         const PillarSearch search(surface, carry, today);
         std::vector<OptionQuote> quotes;
         for (const Date& date : search.datesUpTo(last))

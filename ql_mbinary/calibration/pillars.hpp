@@ -7,7 +7,7 @@
 
 #include <ql_mbinary/market/carry.hpp>
 #include <ql_mbinary/market/quotes.hpp>
-#include <ql/termstructures/volatility/equityfx/blackvoltermstructure.hpp>
+#include <ql_mbinary/market/snapshot/surfaces.hpp>
 
 namespace QLMBinary::detail {
 
@@ -15,9 +15,8 @@ namespace QLMBinary::detail {
     /*! Where a surface is not, or has too few, a grid of dates and strikes stands in. The
         volatilities are restated on Actual/365.
     */
-    std::vector<OptionQuote> quotesOf(const QuantLib::BlackVolTermStructure& surface,
-                                      const Carry& carry, const QuantLib::Date& today,
-                                      const QuantLib::Date& last);
+    std::vector<OptionQuote> quotesOf(const SurfaceView& surface, const Carry& carry,
+                                      const QuantLib::Date& today, const QuantLib::Date& last);
 
 }
 

@@ -1,4 +1,5 @@
 #include <ql_mbinary/market/smilesurfaces.hpp>
+#include <ql_mbinary/market/snapshot/termstructures.hpp>
 #include <ql/time/calendars/nullcalendar.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
 
@@ -9,19 +10,6 @@ namespace QLMBinary::detail {
     using QuantLib::Handle;
 
     namespace {
-
-        class IntegralCurve : public QuantLib::YieldTermStructure {
-          public:
-            IntegralCurve(const Date& today, RateIntegral rate)
-            : YieldTermStructure(today, QuantLib::NullCalendar(), QuantLib::Actual365Fixed()),
-              rate_(std::move(rate)) {}
-            Date maxDate() const override { return lastDateOf(referenceDate()); }
-
-          private:
-            Real discountImpl(Time t) const override { return std::exp(-rate_(t)); }
-
-            RateIntegral rate_;
-        };
 
         struct SmileHolder {
             explicit SmileHolder(std::shared_ptr<const Smile> smile) : smile(std::move(smile)) {}
@@ -58,7 +46,7 @@ namespace QLMBinary::detail {
     }
 
     Handle<QuantLib::YieldTermStructure> curveOf(const Date& today, const RateIntegral& rate) {
-        return Handle<QuantLib::YieldTermStructure>(ext::make_shared<IntegralCurve>(today, rate));
+        return termStructureOf(PlainRates({today, Size(daysPerYear)}, rate));
     }
 
     ext::shared_ptr<QuantLib::GeneralizedBlackScholesProcess>

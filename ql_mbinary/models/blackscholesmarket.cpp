@@ -1,9 +1,8 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
-#include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
-#include <ql_mbinary/market/snapshot/surfaces.hpp>
-#include <ql_mbinary/math/normal/matrixchecks.hpp>
+#include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql/settings.hpp>
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -12,9 +11,6 @@ using namespace QuantLib;
 namespace QLMBinary {
 
     namespace {
-
-        constexpr Size mostAssets = 200;
-        constexpr Integer longestLag = 30;
 
         const StochasticProcessArray&
         nonNull(const ext::shared_ptr<StochasticProcessArray>& array) {
@@ -43,22 +39,14 @@ namespace QLMBinary {
     BlackScholesMarket::BlackScholesMarket(const std::vector<Process>& processes,
                                            Matrix correlation)
     : assets_(processes.size()), correlation_(std::move(correlation)) {
-        QL_REQUIRE(!processes.empty() && processes.size() <= mostAssets,
-                   "processes must hold from 1 to " << mostAssets << " assets: " << processes.size()
-                                                    << " given");
+        detail::requireAssetCount(size());
         for (Size i = 0; i < size(); ++i) {
             QL_REQUIRE(processes[i], "process " << i << " must be set: a null pointer given");
             assets_[i].process = processes[i];
             if (const auto fitted = detail::fittedSmileOf(processes[i]->blackVolatility()))
                 assets_[i].dividends = FittedSmile(fitted).dividends();
         }
-        detail::requireCorrelation(correlation_, size(), "correlation");
-        // An array's matrix is a square root squared, which blurs 0 and 1.
-        for (Real& entry : correlation_)
-            if (std::fabs(entry) > 1.0 - 1e-14 || std::fabs(entry) < 1e-15)
-                entry = std::round(entry);
-        for (Size i = 0; i < size(); ++i)
-            correlation_[i][i] = 1.0;
+        correlation_ = detail::checkedCorrelation(std::move(correlation_), size());
     }
 
     BlackScholesMarket::BlackScholesMarket(const Process& first, const Process& second,
@@ -152,14 +140,26 @@ namespace QLMBinary {
 
     BlackScholesMarket BlackScholesMarket::withSpotLag(Size asset, Integer businessDays,
                                                        const Calendar& calendar) const {
-        QL_REQUIRE(businessDays >= 0 && businessDays <= longestLag,
-                   "businessDays must be from 0 to " << longestLag << ": " << businessDays
-                                                     << " given");
-        QL_REQUIRE(!calendar.empty(), "the calendar of a spot lag must be set: an empty one given");
+        detail::requireSpotLag(businessDays, calendar);
         BlackScholesMarket result = *this;
         result.assets_[checked(asset)].spotLag = businessDays;
         result.assets_[asset].deliveryCalendar = calendar;
         return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withNames(const std::vector<std::string>& names) const {
+        detail::requireAssetNames(names, size());
+        BlackScholesMarket result = *this;
+        result.names_ = names;
+        return result;
+    }
+
+    Size BlackScholesMarket::indexOf(const std::string& name) const {
+        const auto found = std::find(names_.begin(), names_.end(), name);
+        QL_REQUIRE(found != names_.end(), "name must be that of one of the market's assets: '"
+                                              << name << "' given"
+                                              << (names_.empty() ? "; they have none" : ""));
+        return found - names_.begin();
     }
 
     void BlackScholesMarket::registerObserver(Observer& observer) const {
@@ -190,9 +190,7 @@ namespace QLMBinary {
     }
 
     Size BlackScholesMarket::checked(Size asset) const {
-        QL_REQUIRE(asset < size(), "asset " << asset << " has no process: assets count from 0, and "
-                                            << size() << " given");
-        return asset;
+        return detail::requireAsset(asset, size());
     }
 
 }

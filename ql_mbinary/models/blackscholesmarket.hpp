@@ -11,18 +11,20 @@
 #include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
 #include <optional>
+#include <string>
 #include <vector>
 
 namespace QLMBinary {
 
     namespace detail {
-        class MarketReader;
+        class QuantLibSource;
     }
 
     //! The assets that a contract is priced on.
     /*! Engines build one from their processes. Build it yourself for a separate discount curve,
         quanto assets, a smile, dividends on dates or a spot lag. It holds handles, not their
-       values.
+        values. It reads a process's spot, curves and volatility, and so refuses one that is seen to
+        override drift() or diffusion().
     */
     class BlackScholesMarket {
       public:
@@ -84,6 +86,7 @@ namespace QLMBinary {
         //! The spot drops on each ex-date, before that day's fixing, and never below zero.
         /*! The dividends are fixed or fractional, come on top of the process's yield, and
             replace any given before. Those dated today or earlier are already out of the quote.
+            A FractionalDividend with a nominal pays its rate times that in cash, as in QuantLib.
         */
         BlackScholesMarket withDividends(Size asset,
                                          const QuantLib::DividendSchedule& dividends) const;
@@ -93,6 +96,13 @@ namespace QLMBinary {
         BlackScholesMarket withSpotLag(Size asset, Integer businessDays,
                                        const QuantLib::Calendar& calendar) const;
 
+        //! A name for each asset, or none. They are stored with the market.
+        BlackScholesMarket withNames(const std::vector<std::string>& names) const;
+
+        //! Empty unless they were given.
+        const std::vector<std::string>& names() const { return names_; }
+        //! The number of the asset that has this name.
+        Size indexOf(const std::string& name) const;
         //! Number of assets.
         Size size() const { return assets_.size(); }
         //! The process of an asset.
@@ -103,7 +113,7 @@ namespace QLMBinary {
         void registerObserver(QuantLib::Observer& observer) const;
 
       private:
-        friend class detail::MarketReader;
+        friend class detail::QuantLibSource;
         friend BlackScholesMarket fitSmiles(const BlackScholesMarket& market);
         struct Asset {
             Process process;
@@ -123,6 +133,7 @@ namespace QLMBinary {
         void registerWithCurves(QuantLib::Observer& observer) const;
 
         std::vector<Asset> assets_;
+        std::vector<std::string> names_;
         QuantLib::Matrix correlation_;
         bool hasCorrelationQuote_ = false, hasDiscountCurve_ = false, hasLocalVolatility_ = false;
         std::optional<SmileDynamics> dynamics_;

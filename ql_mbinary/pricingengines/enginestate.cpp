@@ -46,7 +46,7 @@ namespace QLMBinary::detail {
                        << " and a different " << ofMarket.size() << " from "
                        << dateText(ofMarket.begin()->first) << " given");
         if (dividends != reader_->dividendsOf(0))
-            reader_ = std::make_shared<MarketReader>(given_->market().withDividends(0, dividends));
+            reader_ = std::make_shared<MarketReader>(market_->withDividends(0, dividends));
     }
 
     void EngineState::noteQuanto(PricedTrade& priced) {

@@ -37,17 +37,19 @@ namespace QLMBinary::detail {
     class EngineState {
       public:
         EngineState(const BlackScholesMarket& market, const Tolerance& tolerance)
-        : given_(std::make_shared<MarketReader>(market)), reader_(given_), tolerance_(tolerance) {}
+        : market_(std::make_shared<BlackScholesMarket>(market)),
+          given_(std::make_shared<MarketReader>(market)), reader_(given_), tolerance_(tolerance) {}
         //! The same market at another tolerance.
         EngineState(const EngineState& other, const Tolerance& tolerance)
-        : given_(other.given_), reader_(other.reader_), tolerance_(tolerance) {}
+        : market_(other.market_), given_(other.given_), reader_(other.reader_),
+          tolerance_(tolerance) {}
         //! A copy builds its own trades, so that it may price on another thread.
         EngineState(const EngineState& other) : EngineState(other, other.tolerance_) {}
         EngineState& operator=(const EngineState&) = delete;
         ~EngineState() = default;
 
         const std::shared_ptr<const MarketReader>& reader() const { return reader_; }
-        const BlackScholesMarket& market() const { return reader_->market(); }
+        const BlackScholesMarket& market() const { return *market_; }
         const Tolerance& tolerance() const { return tolerance_; }
 
         //! Later prices have an option's own dividends, or the market's if it has none.
@@ -78,6 +80,7 @@ namespace QLMBinary::detail {
         std::shared_ptr<Trade>& slotFor(const TermSheet& terms);
         MarketSnapshot read(Trade& trade, ReadingRules rules) const;
 
+        std::shared_ptr<const BlackScholesMarket> market_;
         std::shared_ptr<const MarketReader> given_;
         std::shared_ptr<const MarketReader> reader_; // the same, or with an option's dividends
         Tolerance tolerance_;

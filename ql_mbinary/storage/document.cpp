@@ -10,7 +10,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        constexpr int firstYear = 1901, lastYear = 2199;
+        constexpr int firstYear = 1901, lastYear = 2199; // QuantLib's range
+        // A double holds every whole number below it.
+        constexpr Real largestCount = 1e15;
 
         bool isCalendarDay(int year, int month, int day) {
             if (year < firstYear || year > lastYear || month < 1 || month > 12 || day < 1)
@@ -54,8 +56,8 @@ namespace QLMBinary::detail {
     }
 
     Field Field::operator[](const char* key) const {
-        QL_REQUIRE(has(key), "stored trade: " << path() << " must have the key \"" << key
-                                              << "\": none given");
+        QL_REQUIRE(has(key), subject_ << ": " << path() << " must have the key \"" << key
+                                      << "\": none given");
         return {value_->at(key), this, key, 0};
     }
 
@@ -68,9 +70,18 @@ namespace QLMBinary::detail {
             std::string names;
             for (std::string_view key : keys)
                 (names += names.empty() ? "" : ", ") += key;
-            QL_FAIL("stored trade: " << path() << " must have no key but " << names << ": "
-                                     << shortText(member.first) << " given");
+            QL_FAIL(subject_ << ": " << path() << " must have no key but " << names << ": "
+                             << shortText(member.first) << " given");
         }
+    }
+
+    void Field::requireFormat(const char* format, Size version) const {
+        if ((*this)["format"].text() != format)
+            (*this)["format"].refuse(std::string("be \"") + format + '"');
+        if (const Size given = (*this)["version"].count(); given != version)
+            (*this)["version"].refuse(
+                "be " + std::to_string(version) +
+                (given > version ? "; a later one needs a newer release of the library" : ""));
     }
 
     Size Field::length() const {
@@ -81,6 +92,32 @@ namespace QLMBinary::detail {
 
     Field Field::entry(Size i) const {
         return {value_->at(i), this, nullptr, i};
+    }
+
+    Field Field::ofLength(Size length) const {
+        if (this->length() != length)
+            refuse("have " + std::to_string(length) + " entries");
+        return *this;
+    }
+
+    std::vector<Real> Field::increasingNumbers(Size fewest) const {
+        std::vector<Real> numbers = entries([](const Field& entry) { return entry.number(); });
+        if (numbers.size() < fewest || std::adjacent_find(numbers.begin(), numbers.end(),
+                                                          std::greater_equal<>()) != numbers.end())
+            refuse("hold at least " + std::to_string(fewest) + " numbers that increase");
+        return numbers;
+    }
+
+    bool Field::flag() const {
+        if (!value_->is_boolean())
+            refuse("be true or false");
+        return value_->get<bool>();
+    }
+
+    Real Field::numberAbove(Real least) const {
+        if (!(number() > least))
+            refuse("be above " + roughText(least));
+        return number();
     }
 
     Real Field::number() const {
@@ -94,7 +131,7 @@ namespace QLMBinary::detail {
             return value_->get<Size>();
         // Some writers make every number a float.
         const Real value = value_->is_number() ? number() : -1.0;
-        if (!(value >= 0.0 && value < 1e15 && value == std::floor(value)))
+        if (!(value >= 0.0 && value < largestCount && value == std::floor(value)))
             refuse("be a whole number, not negative");
         return Size(value);
     }
@@ -135,9 +172,16 @@ namespace QLMBinary::detail {
 #endif
     }
 
+    Date Field::day() const {
+        const Date given = date();
+        if (given != dayOf(given))
+            refuse("have no time of day");
+        return given;
+    }
+
     void Field::refuse(const std::string& rule) const {
-        QL_FAIL("stored trade: " << path() << " must " << rule << ": " << shortText(*value_)
-                                 << " given");
+        QL_FAIL(subject_ << ": " << path() << " must " << rule << ": " << shortText(*value_)
+                         << " given");
     }
 
     std::string Field::path() const {

@@ -1,5 +1,8 @@
 #include <ql_mbinary/storage/json.hpp>
+#include <ql_mbinary/market/snapshot/conversions.hpp>
+#include <ql_mbinary/storage/storedmarket.hpp>
 #include <ql_mbinary/storage/storedtrade.hpp>
+#include <ql/settings.hpp>
 
 namespace QLMBinary {
 
@@ -22,6 +25,10 @@ namespace QLMBinary {
         return detail::storedText(trade.contract(), recordOf(trade).history());
     }
 
+    std::string toJson(const BlackScholesMarket& market) {
+        return detail::storedText(detail::plainMarketOf(market));
+    }
+
     Contract contractFromJson(std::string_view text) {
         return detail::readStored(text, nullptr);
     }
@@ -31,6 +38,16 @@ namespace QLMBinary {
         MBinaryOption trade(detail::readStored(text, &record));
         recordOf(trade).changedHistory() = std::move(record.changedHistory());
         return trade;
+    }
+
+    BlackScholesMarket marketFromJson(std::string_view text) {
+        const bool setting = QuantLib::Settings::instance().includeReferenceDateEvents();
+        const detail::PlainMarket market = detail::readStoredMarket(text, setting);
+        QL_REQUIRE(market.includesReferenceDateEvents == setting,
+                   "stored market: includeReferenceDateEvents must be as in QuantLib's Settings, "
+                   "which the engines follow: "
+                       << std::boolalpha << !setting << " given; set it so before reading");
+        return detail::quantLibMarketOf(market);
     }
 
 }

@@ -1,5 +1,7 @@
 #include <ql_mbinary/storage/document.hpp>
 #include <ql_mbinary/support/interruption.hpp>
+#include <array>
+#include <cstdio>
 #include <utility>
 #include <vector>
 
@@ -7,13 +9,16 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // The format needs four levels and five keys; a later one has room to give its version.
+        // The formats need seven levels and a dozen keys; a later one has room to give its version.
         constexpr Size deepestNesting = 32, mostKeys = 64;
+        // In characters: what a message quotes of a key, and of the parser's own.
+        constexpr Size quotedKey = 60, quotedReason = 300;
 
         //! Builds a document as the library's own parser does, but drops no repeated key.
         class DocumentBuilder final : public nlohmann::json_sax<Json> {
           public:
-            explicit DocumentBuilder(Json& document) : next_(&document) {}
+            DocumentBuilder(Json& document, const char* subject)
+            : next_(&document), subject_(subject) {}
 
             bool null() override { return add(nullptr); }
             bool boolean(bool value) override { return add(value); }
@@ -30,11 +35,11 @@ namespace QLMBinary::detail {
             bool key(string_t& name) override {
                 Json& object = *open_.back();
                 QL_REQUIRE(!object.contains(name),
-                           "stored trade: " << place() << " must have each key once: \""
-                                            << name.substr(0, 60) << "\" given twice");
-                QL_REQUIRE(object.size() < mostKeys,
-                           "stored trade: " << place() << " must have at most " << mostKeys
-                                            << " keys: more given");
+                           subject_ << ": " << place() << " must have each key once: \""
+                                    << name.substr(0, quotedKey) << "\" given twice");
+                QL_REQUIRE(object.size() < mostKeys, subject_ << ": " << place()
+                                                              << " must have at most " << mostKeys
+                                                              << " keys: more given");
                 members(object).emplace_back(std::move(name), nullptr);
                 next_ = &members(object).back().second;
                 return true;
@@ -43,12 +48,12 @@ namespace QLMBinary::detail {
             bool parse_error(std::size_t offset, const std::string&,
                              const Json::exception& error) override {
                 std::string reason = error.what();
-                reason = reason.substr(reason.find("] ") + 2, 300);
+                reason = reason.substr(reason.find("] ") + 2, quotedReason);
                 // The message quotes the text, which may not be valid in any encoding.
                 for (char& c : reason)
                     c = c >= ' ' && c <= '~' ? c : '?';
-                QL_FAIL("stored trade: the text must be whole, valid JSON: at character "
-                        << offset << ", " << reason);
+                QL_FAIL(subject_ << ": the text must be whole, valid JSON: at character " << offset
+                                 << ", " << reason);
             }
 
           private:
@@ -65,8 +70,8 @@ namespace QLMBinary::detail {
 
             bool open(Json value) {
                 QL_REQUIRE(open_.size() < deepestNesting,
-                           "stored trade: the text must nest at most "
-                               << deepestNesting << " levels deep: more given at " << place());
+                           subject_ << ": the text must nest at most " << deepestNesting
+                                    << " levels deep: more given at " << place());
                 add(std::move(value));
                 open_.push_back(next_);
                 return true;
@@ -81,15 +86,16 @@ namespace QLMBinary::detail {
             std::string place() const {
                 std::string path;
                 for (Size i = 0; i + 1 < open_.size(); ++i)
-                    path +=
-                        open_[i]->is_array()
-                            ? "[" + std::to_string(open_[i]->size() - 1) + "]"
-                            : (i > 0 ? "." : "") + members(*open_[i]).back().first.substr(0, 60);
+                    path += open_[i]->is_array()
+                                ? "[" + std::to_string(open_[i]->size() - 1) + "]"
+                                : (i > 0 ? "." : "") +
+                                      members(*open_[i]).back().first.substr(0, quotedKey);
                 return path.empty() ? "the document" : path;
             }
 
             std::vector<Json*> open_;
             Json* next_;
+            const char* subject_;
         };
 
         struct Encoding {
@@ -99,11 +105,11 @@ namespace QLMBinary::detail {
         };
 
         // JSON begins with an ASCII character, so its zero bytes tell even where there is no mark.
-        Encoding encodingOf(std::string_view text) {
+        Encoding encodingOf(std::string_view text, const char* subject) {
             using namespace std::string_view_literals;
             const auto isZero = [text](Size i) { return i < text.size() && text[i] == 0; };
             QL_REQUIRE(text.substr(0, 1) != "\xC0"sv,
-                       "stored trade: the text must be in UTF-8, UTF-16 or UTF-32: EBCDIC given");
+                       subject << ": the text must be in UTF-8, UTF-16 or UTF-32: EBCDIC given");
             if (isZero(0) && isZero(1))
                 return {"UTF-32BE", 4, true};
             if (isZero(0) || text.substr(0, 2) == "\xFE\xFF"sv)
@@ -114,11 +120,23 @@ namespace QLMBinary::detail {
             return {"UTF-8", 1, false};
         }
 
-        // No key and no value of the format is outside ASCII.
-        std::string narrowed(std::string_view text, const Encoding& encoding) {
+        //! As JSON writes a character in a string; beyond 16 bits, as UTF-16's pair of surrogates.
+        std::string escaped(Size character) {
+            const auto unit = [](Size bits) {
+                std::array<char, 8> text{};
+                std::snprintf(text.data(), text.size(), "\\u%04x", unsigned(bits & 0xFFFF));
+                return std::string(text.data());
+            };
+            return character < 0x10000 ? unit(character)
+                                       : unit(0xD800 + ((character - 0x10000) >> 10)) +
+                                             unit(0xDC00 + (character & 0x3FF));
+        }
+
+        // Only a string may hold what is outside ASCII, so that can be escaped.
+        std::string narrowed(std::string_view text, const Encoding& encoding, const char* subject) {
             QL_REQUIRE(text.size() % encoding.width == 0,
-                       "stored trade: the text must be whole: it ends inside a character of "
-                           << encoding.name << ", at byte " << text.size());
+                       subject << ": the text must be whole: it ends inside a character of "
+                               << encoding.name << ", at byte " << text.size());
             std::string result;
             for (Size start = 0; start < text.size(); start += encoding.width) {
                 Size unit = 0;
@@ -128,34 +146,36 @@ namespace QLMBinary::detail {
                                text[start + (encoding.isBigEndian ? i : encoding.width - 1 - i)]);
                 if (start == 0 && unit == 0xFEFF)
                     continue;
-                QL_REQUIRE(unit < 128,
-                           "stored trade: the text, read as "
-                               << encoding.name
-                               << ", must hold only ASCII characters: another given at byte "
+                QL_REQUIRE(unit <= 0x10FFFF,
+                           subject
+                               << ": the text, read as " << encoding.name
+                               << ", must hold only Unicode's characters: another given at byte "
                                << start);
-                result += char(unit);
+                if (unit < 0x80)
+                    result += char(unit);
+                else
+                    result += escaped(unit);
             }
             return result;
         }
 
     }
 
-    Json parseDocument(std::string_view text) {
-        const Encoding encoding = encodingOf(text);
+    Json parseDocument(std::string_view text, const char* subject) {
+        const Encoding encoding = encodingOf(text, subject);
         QL_REQUIRE(text.size() / encoding.width <= longestDocument,
-                   "stored trade: the text must have at most "
-                       << longestDocument << " characters: " << text.size() / encoding.width
-                       << " given");
+                   subject << ": the text must have at most " << longestDocument
+                           << " characters: " << text.size() / encoding.width << " given");
         std::string narrow;
         if (encoding.width > 1)
-            text = narrow = narrowed(text, encoding);
+            text = narrow = narrowed(text, encoding, subject);
         // The parser would take one for the end of the text.
         const Size zero = text.find('\0');
         QL_REQUIRE(zero == std::string_view::npos,
-                   "stored trade: the text must hold no zero byte: one given at character "
-                       << zero + 1);
+                   subject << ": the text must hold no zero byte: one given at character "
+                           << zero + 1);
         Json document;
-        DocumentBuilder builder(document);
+        DocumentBuilder builder(document, subject);
         Json::sax_parse(text.data(), text.data() + text.size(), &builder);
         return document;
     }

@@ -9,8 +9,11 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        constexpr const char* tradeSubject = "stored trade";
         constexpr const char* formatName = "qlmbinary";
         constexpr Size formatVersion = 1;
+        // In characters: room for the brackets that close a document.
+        constexpr Size closingRoom = 100;
 
         //! Writes an entry a line, so that two stored trades can be compared line by line.
         class Lines {
@@ -21,8 +24,8 @@ namespace QLMBinary::detail {
             }
             void add(const Json& entry) {
                 (text += std::exchange(isFirst_, false) ? "\n" : ",\n") += entry.dump();
-                // With room for the closing brackets, and for a line end that grows to two bytes.
-                QL_REQUIRE(text.size() + ++lines_ + 100 < longestDocument,
+                // Each line end may grow to two bytes.
+                QL_REQUIRE(text.size() + ++lines_ + closingRoom < longestDocument,
                            "a stored trade must have at most " << longestDocument
                                                                << " characters: more needed");
             }
@@ -147,15 +150,9 @@ namespace QLMBinary::detail {
     }
 
     Contract readStored(std::string_view text, TradeRecord* record) {
-        const Json parsed = parseDocument(text);
-        const Field document(parsed);
-        if (document["format"].text() != formatName)
-            document["format"].refuse(std::string("be \"") + formatName + '"');
-        if (const Size version = document["version"].count(); version != formatVersion)
-            document["version"].refuse("be " + std::to_string(formatVersion) +
-                                       (version > formatVersion
-                                            ? "; a later one needs a newer release of the library"
-                                            : ""));
+        const Json parsed = parseDocument(text, tradeSubject);
+        const Field document(parsed, tradeSubject);
+        document.requireFormat(formatName, formatVersion);
         document.allowOnly(
             {"format", "version", "nodes", "fixings", "averages", "extremes", "choices"});
         Contract contract = readNodes(document["nodes"]);

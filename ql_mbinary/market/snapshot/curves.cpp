@@ -1,7 +1,7 @@
 #include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/market/snapshot/plaincurves.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
-#include <array>
 #include <cmath>
 #include <limits>
 #include <typeinfo>
@@ -30,71 +30,27 @@ namespace QLMBinary::detail {
             }
         }
 
-        // The weekdays on which a clock usually ticks, and its name unless it counts actual or
-        // business days.
-        std::pair<unsigned, std::string> habitOf(const CurveClock& clock) {
-            constexpr Integer weeks = 9; // no run of holidays takes a weekday five times in nine
-            std::array<Integer, 7> ticks{};
-            Time before = 0.0;
-            for (Date date = clock.reference() + 1; date <= clock.reference() + 7 * weeks; ++date) {
-                const Time now = clock(date);
-                ticks[date.weekday() - 1] += now > std::exchange(before, now) ? 1 : 0;
-            }
-            unsigned weekdays = 0;
-            for (Integer count : ticks)
-                weekdays = 2 * weekdays + (2 * count > weeks ? 1 : 0);
-            const std::string name = clock.name();
-            const bool countsDays =
-                name.rfind("Business/", 0) == 0 ||
-                (name.rfind("Actual/", 0) == 0 && name.find("No Leap") == std::string::npos);
-            return {weekdays, countsDays ? "" : name};
-        }
-
-    }
-
-    std::string CurveName::text() const {
-        return std::string("the ") + kind +
-               (asset == Null<Size>() ? "" : " of asset " + std::to_string(asset));
-    }
-
-    std::ostream& operator<<(std::ostream& out, const CurveName& name) {
-        return out << name.text();
-    }
-
-    bool CurveClock::skipsDays() const {
-        return habitOf(*this) != std::pair(0b1111111U, std::string());
-    }
-
-    std::string CurveClock::datedText(const CurveName& curve) const {
-        return curve.text() + " is dated " + dateText(reference_);
-    }
-
-    Size ClockKinds::kindOf(const CurveClock& clock) {
-        for (Size kind = 0; kind < firsts_.size(); ++kind) {
-            if (firsts_[kind] == clock)
-                return kind;
-            if (habitOf(firsts_[kind]) == habitOf(clock)) {
-                needDailyKnots_ = true;
-                return kind;
-            }
-        }
-        firsts_.push_back(clock);
-        return firsts_.size() - 1;
-    }
-
-    std::vector<std::string> ClockKinds::names() const {
-        std::vector<std::string> result;
-        for (Size kind = 0; firsts_.size() > 1 && kind < firsts_.size(); ++kind)
-            result.push_back(firsts_[kind].name());
-        return result;
     }
 
     YieldCurve::YieldCurve(const Handle<YieldTermStructure>& handle, CurveName name)
     : curve_(linked(handle, name)), clock_(*curve_), name_(name) {}
 
+    YieldCurve::YieldCurve(const PlainRates& rates, CurveName name)
+    : plain_(&rates), clock_(rates.clock()), name_(name) {}
+
+    Date YieldCurve::end() const {
+        return plain_ != nullptr ? plain_->end() : curve_->maxDate();
+    }
+
+    std::vector<Time> YieldCurve::pillarTimes() const {
+        return plain_ != nullptr ? plain_->pillarTimes() : std::vector<Time>();
+    }
+
     Real YieldCurve::discount(Time t) const {
-        const Real result =
-            named(name_, [&] { return curve_->discount(t, range_.surelyHolds(*curve_, t)); });
+        const Real result = named(name_, [&] {
+            return plain_ != nullptr ? plain_->discount(t, BetweenDays::Refused)
+                                     : curve_->discount(t, range_.surelyHolds(*curve_, t));
+        });
         QL_REQUIRE(std::isfinite(result) && result > 0.0,
                    name_ << " must give positive, finite discounts: " << result << " at time "
                          << t);
@@ -106,7 +62,14 @@ namespace QLMBinary::detail {
     : curve_(linked(handle, name)), clock_(*curve_), name_(name), strike_(strike),
       isConstant_(typeid(*curve_) == typeid(BlackConstantVol)) {
         if (isConstant_)
-            constant_ = volatility(0.0);
+            constant_ = read(0.0);
+    }
+
+    VarianceCurve::VarianceCurve(const PlainVolatility& surface, Real strike, CurveName name)
+    : plain_(&surface), clock_(surface.clock()), name_(name), strike_(strike),
+      isConstant_(surface.isFlat()) {
+        if (isConstant_)
+            constant_ = read(0.0);
     }
 
     Volatility VarianceCurve::checked(Volatility volatility, Time t) const {
@@ -115,11 +78,13 @@ namespace QLMBinary::detail {
         return volatility;
     }
 
-    Volatility VarianceCurve::volatility(Time t) const {
-        return checked(
-            named(name_,
-                  [&] { return curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t)); }),
-            t);
+    Volatility VarianceCurve::query(Time t) const {
+        return plain_ != nullptr ? plain_->volatility(t, strike_, BetweenDays::Refused)
+                                 : curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t));
+    }
+
+    Volatility VarianceCurve::read(Time t) const {
+        return checked(named(name_, [&] { return query(t); }), t);
     }
 
     Real VarianceCurve::varianceIfAny(Time t) const {
@@ -127,7 +92,7 @@ namespace QLMBinary::detail {
             return variance(t);
         Volatility found = 0.0;
         try {
-            found = curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t));
+            found = query(t);
         } catch (const Error&) {
             range_.forget();
             return std::numeric_limits<Real>::quiet_NaN();
@@ -136,7 +101,7 @@ namespace QLMBinary::detail {
     }
 
     Real VarianceCurve::variance(Time t) const {
-        return t == 0.0 ? 0.0 : square(isConstant_ ? constant_ : volatility(t)) * t;
+        return t == 0.0 ? 0.0 : square(volatility(t)) * t;
     }
 
     Real quoteValue(const Handle<Quote>& quote, CurveName name) {
@@ -147,18 +112,24 @@ namespace QLMBinary::detail {
         return value;
     }
 
-    Real spotValue(const Handle<Quote>& quote, Size asset) {
-        const Real spot = quoteValue(quote, {"spot", asset});
+    Real checkedSpot(Real spot, Size asset) {
         QL_REQUIRE(spot > 0.0,
                    "the spot of asset " << asset << " must be positive: " << spot << " given");
         return spot;
     }
 
+    Real checkedCorrelation(Real correlation, CurveName name) {
+        QL_REQUIRE(std::fabs(correlation) <= 1.0,
+                   name << " must lie between -1 and 1: " << correlation << " given");
+        return correlation;
+    }
+
+    Real spotValue(const Handle<Quote>& quote, Size asset) {
+        return checkedSpot(quoteValue(quote, {"spot", asset}), asset);
+    }
+
     Real correlationValue(const Handle<Quote>& quote, CurveName name) {
-        const Real value = quoteValue(quote, name);
-        QL_REQUIRE(std::fabs(value) <= 1.0,
-                   name << " must lie between -1 and 1: " << value << " given");
-        return value;
+        return checkedCorrelation(quoteValue(quote, name), name);
     }
 
 }

@@ -1,11 +1,11 @@
 /*! \file
-    \brief checked queries of QuantLib's term structures by date
+    \brief checked queries of curves, whether QuantLib's or plain
 */
 
 #ifndef qlmbinary_market_snapshot_curves_hpp
 #define qlmbinary_market_snapshot_curves_hpp
 
-#include <ql_mbinary/support/numbers.hpp>
+#include <ql_mbinary/market/snapshot/curveclock.hpp>
 #include <ql/termstructures/volatility/equityfx/blackvoltermstructure.hpp>
 #include <ql/termstructures/yieldtermstructure.hpp>
 #include <string>
@@ -13,51 +13,8 @@
 
 namespace QLMBinary::detail {
 
-    //! Names a curve in error messages, as in "the volatility of asset 2".
-    struct CurveName {
-        const char* kind;
-        Size asset;
-
-        std::string text() const;
-    };
-    std::ostream& operator<<(std::ostream& out, const CurveName& name);
-
-    //! A curve's own clock. Time stands still before its reference date.
-    class CurveClock {
-      public:
-        explicit CurveClock(const QuantLib::TermStructure& curve)
-        : dayCounter_(curve.dayCounter()), reference_(curve.referenceDate()) {}
-
-        Time operator()(const QuantLib::Date& date) const {
-            return date > reference_ ? dayCounter_.yearFraction(reference_, date) : 0.0;
-        }
-        bool operator==(const CurveClock& other) const {
-            return reference_ == other.reference_ && dayCounter_ == other.dayCounter_;
-        }
-        const QuantLib::Date& reference() const { return reference_; }
-        std::string name() const { return dayCounter_.name(); }
-        bool skipsDays() const;
-        //! Names the curve and its reference date.
-        std::string datedText(const CurveName& curve) const;
-
-      private:
-        QuantLib::DayCounter dayCounter_;
-        QuantLib::Date reference_;
-    };
-
-    //! Sorts day counters into those that tick on the same days, give or take a holiday.
-    class ClockKinds {
-      public:
-        Size kindOf(const CurveClock& clock);
-        //! One day counter of each kind; empty if there is a single kind.
-        std::vector<std::string> names() const;
-        //! Two clocks of one kind differ, as with two holiday calendars.
-        bool needDailyKnots() const { return needDailyKnots_; }
-
-      private:
-        SmallVector<CurveClock, 1> firsts_;
-        bool needDailyKnots_ = false;
-    };
+    class PlainRates;
+    class PlainVolatility;
 
     //! QuantLib's range check counts the days to the curve's end on every query; this does so once.
     class CurveRange {
@@ -79,40 +36,55 @@ namespace QLMBinary::detail {
         mutable Time end_ = -1.0;
     };
 
+    //! The curve must outlive it.
     class YieldCurve {
       public:
         YieldCurve(const QuantLib::Handle<QuantLib::YieldTermStructure>& handle, CurveName name);
+        YieldCurve(const PlainRates& rates, CurveName name);
         const CurveClock& clock() const { return clock_; }
         Real discount(Time t) const;
         const CurveName& name() const { return name_; }
+        //! The last date of what it was given.
+        QuantLib::Date end() const;
+        //! Empty unless it shows them.
+        std::vector<Time> pillarTimes() const;
+        //! Null if the curve is plain.
+        const QuantLib::YieldTermStructure* termStructure() const { return curve_; }
 
       private:
-        const QuantLib::YieldTermStructure* curve_;
+        const QuantLib::YieldTermStructure* curve_ = nullptr;
+        const PlainRates* plain_ = nullptr;
         CurveClock clock_;
         CurveRange range_;
         CurveName name_;
     };
 
+    //! An implied volatility at one strike. The surface must outlive it.
     class VarianceCurve {
       public:
         VarianceCurve(const QuantLib::Handle<QuantLib::BlackVolTermStructure>& handle, Real strike,
                       CurveName name);
+        VarianceCurve(const PlainVolatility& surface, Real strike, CurveName name);
         //! A volatility of one, on the clock of a smile.
-        VarianceCurve(const QuantLib::TermStructure& smile, CurveName name)
-        : curve_(nullptr), clock_(smile), name_(name), strike_(0.0), isConstant_(true),
-          constant_(1.0) {}
+        VarianceCurve(CurveClock clock, CurveName name)
+        : clock_(std::move(clock)), name_(name), strike_(0.0), isConstant_(true), constant_(1.0) {}
         const CurveClock& clock() const { return clock_; }
         bool isConstant() const { return isConstant_; }
+        Volatility volatility(Time t) const { return isConstant_ ? constant_ : read(t); }
         Real variance(Time t) const;
         //! Not a number where the curve throws.
         Real varianceIfAny(Time t) const;
         const CurveName& name() const { return name_; }
+        //! Null unless the curve is QuantLib's.
+        const QuantLib::BlackVolTermStructure* termStructure() const { return curve_; }
 
       private:
-        Volatility volatility(Time t) const;
+        Volatility query(Time t) const;
+        Volatility read(Time t) const;
         Volatility checked(Volatility volatility, Time t) const;
 
-        const QuantLib::BlackVolTermStructure* curve_;
+        const QuantLib::BlackVolTermStructure* curve_ = nullptr;
+        const PlainVolatility* plain_ = nullptr;
         CurveClock clock_;
         CurveRange range_;
         CurveName name_;
@@ -120,6 +92,11 @@ namespace QLMBinary::detail {
         bool isConstant_;
         Volatility constant_ = 0.0;
     };
+
+    //! Throws unless it is positive.
+    Real checkedSpot(Real spot, Size asset);
+    //! Throws unless it is between -1 and 1.
+    Real checkedCorrelation(Real correlation, CurveName name);
 
     //! Throws unless the handle holds a valid, finite quote.
     Real quoteValue(const QuantLib::Handle<QuantLib::Quote>& quote, CurveName name);

@@ -11,6 +11,7 @@
 namespace QLMBinary::detail {
 
     //! In the schedule's order. Throws unless each is a cash amount, a fraction, or their sum.
+    /*! A FractionalDividend that has a nominal is cash. */
     std::vector<MarketSnapshot::Dividend> readDividends(const QuantLib::DividendSchedule& schedule,
                                                         Size asset);
 

@@ -1,16 +1,13 @@
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
-#include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
-#include <ql_mbinary/market/snapshot/surfaces.hpp>
+#include <ql_mbinary/market/snapshot/plainmarket.hpp>
+#include <ql_mbinary/market/snapshot/quantlibsource.hpp>
 #include <ql_mbinary/support/errors.hpp>
-#include <ql_mbinary/support/exactly.hpp>
 #include <algorithm>
 #include <cmath>
 #include <optional>
 #include <string>
 #include <utility>
-#include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
-#include <ql/termstructures/yield/flatforward.hpp>
 
 namespace QLMBinary::detail {
 
@@ -19,6 +16,14 @@ namespace QLMBinary::detail {
     using Variance = MarketSnapshot::Variance;
 
     namespace {
+
+        // Shares of a total variance. A fall within the first is rounding, and so is a rise within
+        // the second, which is that of sigma^2 t.
+        constexpr Real roundedFall = 1e-12, roundedRise = 1e-14;
+        // Comparing day counters costs about as much as counting the days to so many dates.
+        constexpr Size datesWorthSharing = 4;
+        // In days. Some day counters stand still on the 31st, or on holidays, for a fortnight.
+        constexpr Integer longestPause = 14;
 
         struct Delivery {
             Date of(const Date& date) const {
@@ -69,378 +74,336 @@ namespace QLMBinary::detail {
             }
         };
 
-        // False if the variance falls. A change within the rounding of sigma^2 t is no change.
+        // False if the variance falls. A change within rounding is no change.
         bool levelOrRising(Variance& now, const Variance& before) {
-            if (now.total < before.total * (1.0 - 1e-12))
+            if (now.total < before.total * (1.0 - roundedFall))
                 return false;
-            now.total = now.total > before.total * (1.0 + 1e-14) ? now.total : before.total;
+            now.total = now.total > before.total * (1.0 + roundedRise) ? now.total : before.total;
             return true;
         }
 
-    }
+        //! One pass over a market's curves.
+        class Reading {
+          public:
+            Reading(const MarketSource& market, const Timeline& timeline, const ReadingRules& rules,
+                    MarketSnapshot& out)
+            : market_(market), timeline_(timeline), rules_(rules), out_(out) {}
 
-    class MarketReader::Reading {
-      public:
-        Reading(const BlackScholesMarket& market, const Timeline& timeline,
-                const ReadingRules& rules, MarketSnapshot& out)
-        : market_(market), timeline_(timeline), rules_(rules), out_(out) {}
-
-        void run(const Bookmark* mark, const SmileModel& model) {
-            out_.today = timeline_.today;
-            out_.marketSize = market_.size();
-            for (const Driver& driver : timeline_.drivers)
-                if (driver.kind == Driver::Kind::LogPrice)
-                    addAsset(market_.checked(driver.asset), mark);
-            for (const auto& a : out_.assets)
-                for (const auto& b : out_.assets)
-                    out_.correlation.push_back(market_.correlation_[a.index][b.index]);
-            if (market_.hasCorrelationQuote_ && curves_.size() == 2)
-                out_.correlation[1] = out_.correlation[2] = correlationValue(
-                    market_.correlationQuote_, {"correlation", QuantLib::Null<Size>()});
-            for (Size a = 0; market_.hasLocalVolatility_ && a < market_.size(); ++a)
-                out_.smiles.push_back(fittedSmileOf(*market_.process(a)));
-            noteDividends();
-            chooseThetaPeriod();
-            readKnots();
-            readDiscounts();
-            if (isLocal_)
-                model(out_, smileSources());
-        }
-
-      private:
-        void addAsset(Size index, const Bookmark* mark) {
-            const BlackScholesMarket::Asset& source = market_.assets_[index];
-            const auto& process = *source.process;
-            MarketSnapshot::Asset& asset = out_.assets.emplace_back();
-            asset.index = index;
-            asset.spot =
-                mark != nullptr ? mark->spots[index] : spotValue(process.stateVariable(), index);
-            QL_REQUIRE(
-                asset.spot > 0.0 && asset.spot < QuantLib::Null<Real>(),
-                "the spot of asset "
-                    << index
-                    << " must be positive and finite: it was not when the option was priced");
-            const Real strike = source.volatilityStrike != QuantLib::Null<Real>()
-                                    ? source.volatilityStrike
-                                : rules_.strike != infinity ? rules_.strike
-                                                            : rules_.moneyness * asset.spot;
-            curves_.push_back(
-                {{process.riskFreeRate(), {"risk-free curve", index}},
-                 {process.dividendYield(), {"dividend curve", index}},
-                 market_.hasLocalVolatility_
-                     ? VarianceCurve(smileOf(process, index), {"volatility", index})
-                     : VarianceCurve(process.blackVolatility(), strike, {"volatility", index}),
-                 std::nullopt});
-            AssetCurves& curves = curves_.back();
-            asset.strike = strike;
-            // Comparing day counters costs about as much as counting the days to four dates.
-            curves.sharesClock = timeline_.steps.size() > 4 &&
-                                 curves.rate.clock() == curves.dividend.clock() &&
-                                 curves.rate.clock() == curves.volatility.clock();
-            asset.clock = kinds_.kindOf(curves.volatility.clock());
-            asset.isQuanto = source.isQuanto;
-            if (asset.isQuanto) {
-                curves.exchangeRate.emplace(source.exchangeRateVolatility,
-                                            source.exchangeRateStrike,
-                                            CurveName{"exchange-rate volatility", index});
-                asset.exchangeCorrelation = correlationValue(source.exchangeRateCorrelation,
-                                                             {"exchange-rate correlation", index});
-                asset.exchangeClock = kinds_.kindOf(curves.exchangeRate->clock());
+            void run(const MarketReader::Bookmark* mark, const MarketReader::SmileModel& model) {
+                out_.today = timeline_.today;
+                out_.marketSize = market_.size();
+                for (const Driver& driver : timeline_.drivers)
+                    if (driver.kind == Driver::Kind::LogPrice)
+                        addAsset(requireAsset(driver.asset, market_.size()), mark);
+                for (const auto& a : out_.assets)
+                    for (const auto& b : out_.assets)
+                        out_.correlation.push_back(market_.correlation(a.index, b.index));
+                for (Size a = 0; market_.isLocal() && a < market_.size(); ++a)
+                    out_.smiles.push_back(market_.fittedSmile(a));
+                noteDividends();
+                chooseThetaPeriod();
+                readKnots();
+                readDiscounts();
+                if (isLocal_)
+                    model(out_, smileSources());
             }
-            if (source.spotLag > 0) {
-                curves.delivery = {source.spotLag, &source.deliveryCalendar};
-                curves.atSpotDate = curves.at(timeline_.today, Need::Passed);
-            }
-            if (!source.dividends.empty())
-                asset.dividends = readDividends(source.dividends, index);
-            if (!hasStepsToCome())
-                return;
-            noteIfOutdated(curves.rate);
-            noteIfOutdated(curves.dividend);
-            noteIfOutdated(curves.volatility);
-            if (curves.exchangeRate)
-                noteIfOutdated(*curves.exchangeRate);
-        }
 
-        bool hasStepsToCome() const {
-            return !timeline_.steps.empty() && timeline_.steps.back() > timeline_.today;
-        }
-
-        void noteDividends() {
-            isLocal_ = hasStepsToCome() && market_.hasLocalVolatility_;
-            for (Size a = 0; a < market_.size(); ++a)
-                if (const Size size = market_.assets_[a].dividends.size(); size > 0) {
-                    out_.scheduleSizes.resize(market_.size(), 0);
-                    out_.scheduleSizes[a] = size;
+          private:
+            void addAsset(Size index, const MarketReader::Bookmark* mark) {
+                const AssetConventions& source = market_.asset(index);
+                MarketSnapshot::Asset& asset = out_.assets.emplace_back();
+                asset.index = index;
+                asset.spot = mark != nullptr ? mark->spots[index] : market_.spot(index);
+                QL_REQUIRE(
+                    asset.spot > 0.0 && asset.spot < QuantLib::Null<Real>(),
+                    "the spot of asset "
+                        << index
+                        << " must be positive and finite: it was not when the option was priced");
+                const Real strike =
+                    source.volatilityStrike ? *source.volatilityStrike
+                    : rules_.strike != infinity
+                        ? rules_.strike
+                        : rules_.moneyness * market_.defaultStrike(index, asset.spot);
+                curves_.push_back({market_.rates(index), market_.dividendYields(index),
+                                   market_.volatility(index, strike), std::nullopt});
+                AssetCurves& curves = curves_.back();
+                asset.strike = strike;
+                curves.sharesClock = timeline_.steps.size() > datesWorthSharing &&
+                                     curves.rate.clock() == curves.dividend.clock() &&
+                                     curves.rate.clock() == curves.volatility.clock();
+                asset.clock = kinds_.kindOf(curves.volatility.clock());
+                asset.isQuanto = source.exchangeRateStrike.has_value();
+                if (asset.isQuanto) {
+                    curves.exchangeRate = market_.exchangeRateVolatility(index);
+                    asset.exchangeCorrelation = market_.exchangeRateCorrelation(index);
+                    asset.exchangeClock = kinds_.kindOf(curves.exchangeRate->clock());
                 }
-            for (const MarketSnapshot::Asset& asset : out_.assets)
-                for (const MarketSnapshot::Dividend& dividend : asset.dividends)
-                    if (hasStepsToCome() && dividend.date > timeline_.today &&
-                        dividend.date <= timeline_.steps.back()) {
-                        exDates_.push_back(dividend.date);
-                        isLocal_ = isLocal_ ||
-                                   dividend.kind == MarketSnapshot::Dividend::Kind::Cash ||
-                                   timeline_.hasAreas() || timeline_.readsThroughout ||
-                                   rules_.dynamics != ReadingRules::Dynamics::AsNeeded;
+                if (source.spotLag > 0) {
+                    curves.delivery = {source.spotLag, &source.deliveryCalendar};
+                    curves.atSpotDate = curves.at(timeline_.today, Need::Passed);
+                }
+                if (!source.dividends.empty())
+                    asset.dividends = readDividends(source.dividends, index);
+                if (!hasStepsToCome())
+                    return;
+                noteIfOutdated(curves.rate);
+                noteIfOutdated(curves.dividend);
+                noteIfOutdated(curves.volatility);
+                if (curves.exchangeRate)
+                    noteIfOutdated(*curves.exchangeRate);
+            }
+
+            bool hasStepsToCome() const {
+                return !timeline_.steps.empty() && timeline_.steps.back() > timeline_.today;
+            }
+
+            void noteDividends() {
+                isLocal_ = hasStepsToCome() && market_.isLocal();
+                for (Size a = 0; a < market_.size(); ++a)
+                    if (const Size size = market_.asset(a).dividends.size(); size > 0) {
+                        out_.scheduleSizes.resize(market_.size(), 0);
+                        out_.scheduleSizes[a] = size;
                     }
-        }
-
-        std::vector<SmileSource> smileSources() const {
-            std::vector<SmileSource> sources(out_.assets.size());
-            for (Size a = 0; market_.hasLocalVolatility_ && a < sources.size(); ++a) {
-                const Size index = out_.assets[a].index;
-                sources[a] = sourceOf(*market_.process(index), index, timeline_.steps.back());
-                const Real quoted = market_.assets_[index].quotedSpot;
-                sources[a].dynamics = market_.dynamics_;
-                sources[a].quotedSpot =
-                    quoted != QuantLib::Null<Real>() ? quoted : out_.assets[a].spot;
+                for (const MarketSnapshot::Asset& asset : out_.assets)
+                    for (const MarketSnapshot::Dividend& dividend : asset.dividends)
+                        if (hasStepsToCome() && dividend.date > timeline_.today &&
+                            dividend.date <= timeline_.steps.back()) {
+                            exDates_.push_back(dividend.date);
+                            isLocal_ = isLocal_ ||
+                                       dividend.kind == MarketSnapshot::Dividend::Kind::Cash ||
+                                       timeline_.hasAreas() || timeline_.readsThroughout ||
+                                       rules_.dynamics != ReadingRules::Dynamics::AsNeeded;
+                        }
             }
-            return sources;
-        }
 
-        template <class Curve>
-        void noteIfOutdated(const Curve& curve) {
-            if (curve.clock().reference() < timeline_.today && out_.outdatedCurve.empty())
-                out_.outdatedCurve = curve.clock().datedText(curve.name());
-        }
-
-        void chooseThetaPeriod() {
-            const CurveClock& clock = curves_[0].volatility.clock();
-            const auto& steps = timeline_.steps;
-            const Date start = std::max(timeline_.today, clock.reference());
-            const auto first = std::upper_bound(steps.begin(), steps.end(), start);
-            // Some day counters stand still on the 31st, or on holidays, for up to a fortnight.
-            constexpr Integer longestPause = 14;
-            if (rules_.theta == ReadingRules::Theta::FirstPeriod && !isLocal_ &&
-                first != steps.end() && (*first - start > longestPause || clock(*first) > 0.0)) {
-                out_.thetaEnd = *first;
-                return;
+            std::vector<SmileSource> smileSources() const {
+                std::vector<SmileSource> sources(out_.assets.size());
+                for (Size a = 0; market_.isLocal() && a < sources.size(); ++a)
+                    sources[a] = smileSourceOf(market_, out_.assets[a].index, out_.assets[a].spot,
+                                               timeline_.steps.back());
+                return sources;
             }
-            out_.thetaStart = start;
-            out_.thetaEnd = start + 1;
-            for (Integer days = 0; days < longestPause && clock(out_.thetaEnd) == clock(start);
-                 ++days)
-                ++out_.thetaEnd;
-        }
 
-        // A covariance is the integral of the product of two volatilities.
-        bool needsDailyKnots() const {
-            if (isLocal_ || timeline_.hasAreas() || kinds_.needDailyKnots() ||
-                rules_.dynamics == ReadingRules::Dynamics::Stepped)
-                return true;
-            return (curves_.size() > 1 || curves_[0].exchangeRate) &&
-                   std::any_of(curves_.begin(), curves_.end(), [](const AssetCurves& c) {
-                       return !c.volatility.isConstant() ||
-                              (c.exchangeRate && !c.exchangeRate->isConstant());
-                   });
-        }
+            template <class Curve>
+            void noteIfOutdated(const Curve& curve) {
+                if (curve.clock().reference() < timeline_.today && out_.outdatedCurve.empty())
+                    out_.outdatedCurve = curve.clock().datedText(curve.name());
+            }
 
-        void readKnots() {
-            out_.clocks = kinds_.names();
-            const bool isDaily = needsDailyKnots();
-            Date reached = timeline_.today;
-            for (const Date& step : timeline_.steps)
-                if (step > reached)
-                    readPeriod(std::exchange(reached, step), step, isDaily);
-            if (out_.thetaEnd > reached)
-                readPeriod(reached, out_.thetaEnd, false);
-        }
+            void chooseThetaPeriod() {
+                const CurveClock& clock = curves_[0].volatility.clock();
+                const auto& steps = timeline_.steps;
+                const Date start = std::max(timeline_.today, clock.reference());
+                const auto first = std::upper_bound(steps.begin(), steps.end(), start);
+                if (rules_.theta == ReadingRules::Theta::FirstPeriod && !isLocal_ &&
+                    first != steps.end() &&
+                    (*first - start > longestPause || clock(*first) > 0.0)) {
+                    out_.thetaEnd = *first;
+                    return;
+                }
+                out_.thetaStart = start;
+                out_.thetaEnd = start + 1;
+                for (Integer days = 0; days < longestPause && clock(out_.thetaEnd) == clock(start);
+                     ++days)
+                    ++out_.thetaEnd;
+            }
 
-        void readPeriod(const Date& from, const Date& to, bool isDaily) {
-            const Size before = out_.knots.size();
-            SmallVector<Date> dates;
-            for (const Date& date : {out_.thetaStart, out_.thetaEnd})
-                if (date >= from && date < to && (before == 0 || date > from))
-                    dates.push_back(date);
-            for (const Date& date : exDates_)
-                if (date > from && date < to)
-                    dates.push_back(date);
-            if (isLocal_ && before == 0)
-                dates.push_back(from);
-            for (Date date = from; isDaily && to - date > 1;)
-                dates.push_back(++date);
-            keepDistinct(dates);
-            dates.push_back(to);
-            const bool isInContract = hasStepsToCome() && to <= timeline_.steps.back(),
-                       readsEachDay = timeline_.hasAreas() ||
-                                      rules_.dynamics == ReadingRules::Dynamics::ReadThroughout;
-            for (const Date& date : dates) {
-                out_.knots.push_back(date);
-                const Need need =
-                    isInContract && (date == to || readsEachDay) ? Need::Read : Need::Passed;
+            // A covariance is the integral of the product of two volatilities.
+            bool needsDailyKnots() const {
+                if (isLocal_ || timeline_.hasAreas() || kinds_.needDailyKnots() ||
+                    rules_.dynamics == ReadingRules::Dynamics::Stepped)
+                    return true;
+                return (curves_.size() > 1 || curves_[0].exchangeRate) &&
+                       std::any_of(curves_.begin(), curves_.end(), [](const AssetCurves& c) {
+                           return !c.volatility.isConstant() ||
+                                  (c.exchangeRate && !c.exchangeRate->isConstant());
+                       });
+            }
+
+            void readKnots() {
+                out_.clocks = kinds_.names();
+                const bool isDaily = needsDailyKnots();
+                Date reached = timeline_.today;
+                for (const Date& step : timeline_.steps)
+                    if (step > reached)
+                        readPeriod(std::exchange(reached, step), step, isDaily);
+                if (out_.thetaEnd > reached)
+                    readPeriod(reached, out_.thetaEnd, false);
+            }
+
+            void readPeriod(const Date& from, const Date& to, bool isDaily) {
+                const Size before = out_.knots.size();
+                SmallVector<Date> dates;
+                for (const Date& date : {out_.thetaStart, out_.thetaEnd})
+                    if (date >= from && date < to && (before == 0 || date > from))
+                        dates.push_back(date);
+                for (const Date& date : exDates_)
+                    if (date > from && date < to)
+                        dates.push_back(date);
+                if (isLocal_ && before == 0)
+                    dates.push_back(from);
+                for (Date date = from; isDaily && to - date > 1;)
+                    dates.push_back(++date);
+                keepDistinct(dates);
+                dates.push_back(to);
+                const bool isInContract = hasStepsToCome() && to <= timeline_.steps.back(),
+                           readsEachDay = timeline_.hasAreas() ||
+                                          rules_.dynamics == ReadingRules::Dynamics::ReadThroughout;
+                for (const Date& date : dates) {
+                    out_.knots.push_back(date);
+                    const Need need =
+                        isInContract && (date == to || readsEachDay) ? Need::Read : Need::Passed;
+                    for (Size a = 0; a < curves_.size(); ++a) {
+                        Accrual& now =
+                            out_.assets[a].accruals.emplace_back(curves_[a].at(date, need));
+                        if (!isLocal_ && !exDates_.empty())
+                            now.dividendGrowth =
+                                logDividendsBy(out_.assets[a].dividends, timeline_.today, date);
+                    }
+                }
                 for (Size a = 0; a < curves_.size(); ++a) {
-                    Accrual& now = out_.assets[a].accruals.emplace_back(curves_[a].at(date, need));
-                    if (!isLocal_ && !exDates_.empty())
-                        now.dividendGrowth =
-                            logDividendsBy(out_.assets[a].dividends, timeline_.today, date);
+                    settle(a, before, &Accrual::own, curves_[a].volatility);
+                    if (curves_[a].exchangeRate)
+                        settle(a, before, &Accrual::exchangeRate, *curves_[a].exchangeRate);
                 }
             }
-            for (Size a = 0; a < curves_.size(); ++a) {
-                settle(a, before, &Accrual::own, curves_[a].volatility);
-                if (curves_[a].exchangeRate)
-                    settle(a, before, &Accrual::exchangeRate, *curves_[a].exchangeRate);
+
+            // Across the days on which a curve throws, the variance grows evenly. After the last
+            // that it answers for, the volatility holds.
+            void bridge(Size a, Size first, Variance Accrual::*which) {
+                auto& accruals = out_.assets[a].accruals;
+                for (Size k = first, next = first; k < accruals.size(); ++k) {
+                    Variance& now = accruals[k].*which;
+                    if (!std::isnan(now.total))
+                        continue;
+                    next = std::max(next, k);
+                    while (next < accruals.size() && std::isnan((accruals[next].*which).total))
+                        ++next;
+                    const Variance from = k > 0 ? accruals[k - 1].*which : Variance(),
+                                   to = next < accruals.size() ? accruals[next].*which : Variance();
+                    now.total = from.total + (to.time != from.time ? (to.total - from.total) *
+                                                                         (now.time - from.time) /
+                                                                         (to.time - from.time)
+                                                                   : 0.0);
+                }
             }
-        }
 
-        // Across the days on which a curve throws, the variance grows evenly. After the last that
-        // it answers for, the volatility holds.
-        void bridge(Size a, Size first, Variance Accrual::*which) {
-            auto& accruals = out_.assets[a].accruals;
-            for (Size k = first, next = first; k < accruals.size(); ++k) {
-                Variance& now = accruals[k].*which;
-                if (!std::isnan(now.total))
-                    continue;
-                next = std::max(next, k);
-                while (next < accruals.size() && std::isnan((accruals[next].*which).total))
-                    ++next;
-                const Variance from = k > 0 ? accruals[k - 1].*which : Variance(),
-                               to = next < accruals.size() ? accruals[next].*which : Variance();
-                now.total = from.total + (to.time != from.time
-                                              ? (to.total - from.total) * (now.time - from.time) /
-                                                    (to.time - from.time)
-                                              : 0.0);
+            // A variance that dips has no volatility to follow day by day. Unless the contract
+            // reads those days, it is spread evenly over the period, as in QuantLib's European
+            // engines.
+            void settle(Size a, Size first, Variance Accrual::*which, const VarianceCurve& curve) {
+                if (!curve.isConstant())
+                    bridge(a, first, which);
+                auto& accruals = out_.assets[a].accruals;
+                const Variance start = first > 0 ? accruals[first - 1].*which : Variance();
+                Variance before = start;
+                Size k = first;
+                for (; k < accruals.size() && levelOrRising(accruals[k].*which, before); ++k)
+                    before = accruals[k].*which;
+                if (k == accruals.size())
+                    return;
+
+                Variance& end = accruals.back().*which;
+                const bool isRead =
+                    timeline_.hasAreas() && out_.knots.back() <= timeline_.steps.back();
+                QL_REQUIRE(!isRead && levelOrRising(end, start),
+                           curve.name() << " must not give a falling total variance: from "
+                                        << before.total << " to " << (accruals[k].*which).total
+                                        << " on " << dateText(out_.knots[k]));
+                for (k = first; k + 1 < accruals.size(); ++k) {
+                    Variance& now = accruals[k].*which;
+                    const Real share = end.time > start.time
+                                           ? (now.time - start.time) / (end.time - start.time)
+                                           : 0.0;
+                    now.total =
+                        std::min(start.total + share * (end.total - start.total), end.total);
+                }
             }
-        }
 
-        // A variance that dips has no volatility to follow day by day. Unless the contract reads
-        // those days, it is spread evenly over the period, as in QuantLib's European engines.
-        void settle(Size a, Size first, Variance Accrual::*which, const VarianceCurve& curve) {
-            if (!curve.isConstant())
-                bridge(a, first, which);
-            auto& accruals = out_.assets[a].accruals;
-            const Variance start = first > 0 ? accruals[first - 1].*which : Variance();
-            Variance before = start;
-            Size k = first;
-            for (; k < accruals.size() && levelOrRising(accruals[k].*which, before); ++k)
-                before = accruals[k].*which;
-            if (k == accruals.size())
-                return;
+            void readDiscounts() {
+                SmallVector<Date> dates(timeline_.payments.begin(), timeline_.payments.end());
+                for (const Date& date : {out_.thetaStart, out_.thetaEnd})
+                    if (const auto place = std::lower_bound(dates.begin(), dates.end(), date);
+                        !isNull(date) && (place == dates.end() || *place != date))
+                        dates.insert(place, date);
+                if (rules_.discounting == ReadingRules::Discounting::None)
+                    return out_.discounts.push_back({dates.back(), 0.0, 1.0});
 
-            Variance& end = accruals.back().*which;
-            const bool isRead = timeline_.hasAreas() && out_.knots.back() <= timeline_.steps.back();
-            QL_REQUIRE(!isRead && levelOrRising(end, start),
-                       curve.name() << " must not give a falling total variance: from "
-                                    << before.total << " to " << (accruals[k].*which).total
-                                    << " on " << dateText(out_.knots[k]));
-            for (k = first; k + 1 < accruals.size(); ++k) {
-                Variance& now = accruals[k].*which;
-                const Real share =
-                    end.time > start.time ? (now.time - start.time) / (end.time - start.time) : 0.0;
-                now.total = std::min(start.total + share * (end.total - start.total), end.total);
+                std::optional<YieldCurve> separate = market_.discountCurve();
+                if (!separate && out_.assets[0].index != 0)
+                    separate = market_.rates(0);
+                const YieldCurve& curve = separate ? *separate : curves_[0].rate;
+                noteIfOutdated(curve);
+                for (const Date& date : dates) {
+                    Date paid = date;
+                    for (Size a = 0; rules_.payments == ReadingRules::Payments::OnDelivery &&
+                                     a < curves_.size();
+                         ++a)
+                        paid = std::max(paid, curves_[a].delivery.of(date));
+                    const bool isKnown =
+                        !separate && paid == out_.knots.back() && curves_[0].delivery.lag == 0;
+                    const Time t =
+                        isKnown ? out_.assets[0].accruals.back().rateTime : curve.clock()(paid);
+                    out_.discounts.push_back({date, t,
+                                              isKnown ? curves_[0].lastDiscount : curve.discount(t),
+                                              paid == date ? 0.0 : daysBetween(date, paid)});
+                }
             }
-        }
 
-        void readDiscounts() {
-            SmallVector<Date> dates(timeline_.payments.begin(), timeline_.payments.end());
-            for (const Date& date : {out_.thetaStart, out_.thetaEnd})
-                if (const auto place = std::lower_bound(dates.begin(), dates.end(), date);
-                    !isNull(date) && (place == dates.end() || *place != date))
-                    dates.insert(place, date);
-            if (rules_.discounting == ReadingRules::Discounting::None)
-                return out_.discounts.push_back({dates.back(), 0.0, 1.0});
+            const MarketSource& market_;
+            const Timeline& timeline_;
+            const ReadingRules& rules_;
+            MarketSnapshot& out_;
+            SmallVector<AssetCurves, 3> curves_;
+            ClockKinds kinds_;
+            std::vector<Date> exDates_;
+            bool isLocal_ = false;
+        };
 
-            const bool hasOwn = market_.hasDiscountCurve_ && !market_.discountCurve_.empty();
-            std::optional<YieldCurve> separate;
-            if (hasOwn || out_.assets[0].index != 0)
-                separate.emplace(hasOwn ? market_.discountCurve_
-                                        : market_.process(0)->riskFreeRate(),
-                                 CurveName{"discount curve", QuantLib::Null<Size>()});
-            const YieldCurve& curve = separate ? *separate : curves_[0].rate;
-            noteIfOutdated(curve);
-            for (const Date& date : dates) {
-                Date paid = date;
-                for (Size a = 0;
-                     rules_.payments == ReadingRules::Payments::OnDelivery && a < curves_.size();
-                     ++a)
-                    paid = std::max(paid, curves_[a].delivery.of(date));
-                const bool isKnown =
-                    !separate && paid == out_.knots.back() && curves_[0].delivery.lag == 0;
-                const Time t =
-                    isKnown ? out_.assets[0].accruals.back().rateTime : curve.clock()(paid);
-                out_.discounts.push_back({date, t,
-                                          isKnown ? curves_[0].lastDiscount : curve.discount(t),
-                                          paid == date ? 0.0 : daysBetween(date, paid)});
-            }
-        }
-
-        const BlackScholesMarket& market_;
-        const Timeline& timeline_;
-        const ReadingRules& rules_;
-        MarketSnapshot& out_;
-        SmallVector<AssetCurves, 3> curves_;
-        ClockKinds kinds_;
-        std::vector<Date> exDates_;
-        bool isLocal_ = false;
-    };
-
-    MarketReader::MarketReader(BlackScholesMarket market) : market_(std::move(market)) {
-        market_.registerWithCurves(watch_);
     }
 
-    Date MarketReader::today() const {
-        return QuantLib::Settings::instance().evaluationDate();
+    MarketReader::MarketReader(BlackScholesMarket market)
+    : source_(std::make_unique<QuantLibSource>(std::move(market))) {}
+
+    MarketReader::MarketReader(PlainMarket market) : source_(sourceOf(std::move(market))) {}
+
+    MarketReader::~MarketReader() = default;
+
+    const QuantLib::DividendSchedule& MarketReader::dividendsOf(Size asset) const {
+        return source_->asset(asset).dividends;
     }
 
     bool MarketReader::isLocalUpTo(const Date& date) const {
-        for (const auto& asset : market_.assets_)
-            for (const auto& dividend : asset.dividends)
-                if (const Date exDate = dayOf(dividend->date()); exDate <= date && exDate > today())
+        for (Size a = 0; a < source_->size(); ++a)
+            for (const auto& dividend : source_->asset(a).dividends)
+                if (const Date exDate = dayOf(dividend->date());
+                    exDate <= date && exDate > source_->today())
                     return true;
-        return market_.hasLocalVolatility_;
+        return source_->isLocal();
     }
 
     Curves MarketReader::curves() const {
-        if (market_.size() > 1 && isLocalUpTo())
-            return Curves::Sloped;
-        std::optional<Date> reference;
-        const auto isEven = [&reference](const QuantLib::TermStructure& curve) {
-            const std::string clock = curve.dayCounter().name();
-            reference = reference.value_or(curve.referenceDate());
-            return (clock == "Actual/360" || clock == "Actual/365 (Fixed)") &&
-                   curve.referenceDate() == *reference;
-        };
-        const auto isFlatRate = [&](const QuantLib::Handle<QuantLib::YieldTermStructure>& handle) {
-            const auto* flat =
-                handle.empty() ? nullptr : exactly<QuantLib::FlatForward>(*handle.currentLink());
-            return flat != nullptr && isEven(*flat) &&
-                   (flat->compounding() == QuantLib::Continuous ||
-                    flat->compounding() == QuantLib::Compounded);
-        };
-        const auto isFlatVolatility =
-            [&](const QuantLib::Handle<QuantLib::BlackVolTermStructure>& handle) {
-                return !handle.empty() &&
-                       exactly<QuantLib::BlackConstantVol>(*handle.currentLink()) != nullptr &&
-                       isEven(*handle.currentLink());
-            };
-        const bool isFlat =
-            (!market_.hasDiscountCurve_ || market_.discountCurve_.empty() ||
-             isFlatRate(market_.discountCurve_)) &&
-            std::all_of(market_.assets_.begin(), market_.assets_.end(), [&](const auto& asset) {
-                return asset.spotLag == 0 && isFlatRate(asset.process->riskFreeRate()) &&
-                       isFlatRate(asset.process->dividendYield()) &&
-                       (market_.hasLocalVolatility_
-                            ? isEven(smileOf(*asset.process, 0))
-                            : isFlatVolatility(asset.process->blackVolatility())) &&
-                       (!asset.isQuanto || isFlatVolatility(asset.exchangeRateVolatility));
-            });
-        return isFlat ? Curves::Flat : Curves::Sloped;
+        return (source_->size() == 1 || !isLocalUpTo()) && source_->hasFlatCurves()
+                   ? Curves::Flat
+                   : Curves::Sloped;
     }
 
     MarketReader::Bookmark MarketReader::bookmark() const {
-        Bookmark mark{{}, watch_.changes};
-        for (const auto& asset : market_.assets_) {
-            const auto& spot = asset.process->stateVariable();
-            mark.spots.push_back(!spot.empty() && spot->isValid() ? spot->value()
-                                                                  : Real(QuantLib::Null<Real>()));
-        }
+        Bookmark mark{{}, source_->changes()};
+        for (Size a = 0; a < source_->size(); ++a)
+            mark.spots.push_back(source_->spotIfAny(a));
         return mark;
+    }
+
+    bool MarketReader::canReturnTo(const Bookmark& mark) const {
+        return mark.curveChanges == source_->changes();
     }
 
     MarketSnapshot MarketReader::read(const Timeline& timeline, const ReadingRules& rules,
                                       const Bookmark* mark, const SmileModel& model) const {
         MarketSnapshot snapshot;
         snapshot.warnings = warningsOfPrice(rules.smiles);
-        Reading(market_, timeline, rules, snapshot).run(mark, model);
+        Reading(*source_, timeline, rules, snapshot).run(mark, model);
         return snapshot;
     }
 

@@ -1,18 +1,22 @@
 /*! \file
-    \brief QuantLib's processes and curves, read into a snapshot
+    \brief a market, of QuantLib's objects or of plain numbers, read into a snapshot
 */
 
 #ifndef qlmbinary_market_snapshot_marketreader_hpp
 #define qlmbinary_market_snapshot_marketreader_hpp
 
-#include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/market/snapshot/marketsnapshot.hpp>
 #include <ql_mbinary/market/snapshot/smilesource.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
+#include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/support/lazy.hpp>
+#include <atomic>
 #include <cstdint>
 
 namespace QLMBinary::detail {
+
+    class MarketSource;
+    struct PlainMarket;
 
     //! How an engine departs from the market's own conventions.
     struct ReadingRules {
@@ -49,14 +53,12 @@ namespace QLMBinary::detail {
         };
 
         explicit MarketReader(BlackScholesMarket market);
+        explicit MarketReader(PlainMarket market);
         MarketReader(const MarketReader&) = delete;
         MarketReader& operator=(const MarketReader&) = delete;
-        virtual ~MarketReader() = default;
+        virtual ~MarketReader();
 
-        const BlackScholesMarket& market() const { return market_; }
-        const QuantLib::DividendSchedule& dividendsOf(Size asset) const {
-            return market_.assets_[asset].dividends;
-        }
+        const QuantLib::DividendSchedule& dividendsOf(Size asset) const;
         //! Flat only if every curve is, by its type, and all count actual days from one date.
         /*! The sweep of a single asset follows its local volatility and dividends by itself. */
         Curves curves() const;
@@ -64,35 +66,25 @@ namespace QLMBinary::detail {
         bool isLocalUpTo(const QuantLib::Date& date = QuantLib::Date::maxDate()) const;
 
         Bookmark bookmark() const;
-        bool canReturnTo(const Bookmark& mark) const { return mark.curveChanges == watch_.changes; }
+        bool canReturnTo(const Bookmark& mark) const;
         //! Completes a snapshot that is not lognormal, from a source for each of its assets.
         using SmileModel = std::function<void(MarketSnapshot&, const std::vector<SmileSource>&)>;
         //! Prices call it through readMarket(), which knows the models.
         virtual MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
                                     const Bookmark* mark, const SmileModel& model) const;
 
-        //! Those that hold for any contract.
+        //! Of inputs that are valid, but seldom what was meant. They hold for any contract.
         std::vector<std::string> warnings(ReadingRules::Smiles smiles) const;
 
-        //! What an asset has that the market does not read.
-        enum class Unused { Nothing, Smile, LocalVolatility };
-
       private:
-        virtual Unused unusedOf(Size asset, ReadingRules::Smiles smiles) const;
         //! The same list, kept until a curve changes.
         virtual std::vector<std::string> warningsOfPrice(ReadingRules::Smiles smiles) const;
-        //! QuantLib's evaluation date, unless the market has its own.
-        virtual QuantLib::Date today() const;
 
-        class Reading;
-        struct CurveObserver : QuantLib::Observer {
-            void update() override { ++changes; }
-            std::uint64_t changes = 0;
-        };
-
-        BlackScholesMarket market_;
-        CurveObserver watch_;
-        Memo<std::pair<std::uint64_t, ReadingRules::Smiles>, std::vector<std::string>, 1> warnings_;
+        std::unique_ptr<const MarketSource> source_;
+        //! By the count of changes and the rule for smiles, as one number above zero.
+        Memo<std::uint64_t, std::vector<std::string>, 1> warnings_;
+        //! The last such number with no warning, so that a repricing takes no lock.
+        mutable std::atomic<std::uint64_t> lastWithoutWarnings_{0};
     };
 
 }

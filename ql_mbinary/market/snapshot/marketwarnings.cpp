@@ -1,8 +1,7 @@
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/smile.hpp>
-#include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
-#include <ql_mbinary/market/snapshot/surfaces.hpp>
+#include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <sstream>
 
@@ -17,7 +16,16 @@ namespace QLMBinary::detail {
 
         // Days by which a yield curve may start after today.
         constexpr Integer longestSettlement = 7;
+        // From here on, a rate or a volatility is more likely a percentage than a fraction.
         constexpr Real doubtfulRate = 1.0, doubtfulVolatility = 3.0;
+        // A curve is judged after so many days, where no real volatility is still that high.
+        constexpr Date::serial_type judgedDays = 365;
+        // Of that time. A local volatility in percent is high then too, unlike one with a spike.
+        constexpr std::array earlierShares{0.7, 0.4};
+        // Of a rate that comes back from its discount, and of dividends that cancel.
+        constexpr Real warningRounding = 1e-12;
+        // In days. An expiry's time is a whole number of them but for so much.
+        constexpr Real dayRounding = 1e-6;
         // Of a forward. A spot lag moves it by less.
         constexpr Real doubtfulForward = 2e-3;
 
@@ -33,36 +41,26 @@ namespace QLMBinary::detail {
                 all.push_back(text.str());
             }
 
-            void checkRates(const QuantLib::Handle<QuantLib::YieldTermStructure>& curve,
-                            CurveName name) {
-                try {
-                    checkDate(**curve, name, longestSettlement);
-                    const Time t = timeToRead(**curve);
-                    checkPercent(name, -std::log(curve->discount(t, true)) / t, doubtfulRate);
-                } catch (const std::exception&) {
-                    return;
-                }
+            void checkRates(const YieldCurve& curve) {
+                checkDate(curve.clock(), curve.name(), longestSettlement);
+                for (Time t : timesToJudge(curve.clock(), curve.end(), curve.pillarTimes()))
+                    if (warnsOfPercent(curve.name(), -std::log(curve.discount(t)) / t,
+                                       doubtfulRate))
+                        return;
             }
 
-            void checkVolatility(const QuantLib::TermStructure& surface, CurveName name,
+            void checkVolatility(const std::optional<SurfaceView>& surface, CurveName name,
                                  Real strike) {
-                try {
-                    checkDate(surface, name, 0);
-                    const Time t = timeToRead(surface);
-                    const auto* local =
-                        dynamic_cast<const QuantLib::LocalVolTermStructure*>(&surface);
-                    // A local volatility in percent is high at all times, unlike one with a spike.
-                    checkPercent(
-                        name,
-                        local != nullptr
-                            ? std::min({local->localVol(t, strike, true),
-                                        local->localVol(0.7 * t, strike, true),
-                                        local->localVol(0.4 * t, strike, true)})
-                            : static_cast<const QuantLib::BlackVolTermStructure&>(surface).blackVol(
-                                  t, strike, true),
-                        doubtfulVolatility);
-                } catch (const std::exception&) {
+                if (!surface)
                     return;
+                checkDate(surface->clock, name, 0);
+                for (Time t : timesToJudge(surface->clock, surface->end, surface->pillarTimes)) {
+                    Volatility level = surface->volatility(t, strike);
+                    if (!surface->variance)
+                        for (Real share : earlierShares)
+                            level = std::min(level, surface->volatility(share * t, strike));
+                    if (warnsOfPercent(name, level, doubtfulVolatility))
+                        return;
                 }
             }
 
@@ -82,133 +80,158 @@ namespace QLMBinary::detail {
                 }
                 for (const auto& [date, amounts] : excess)
                     if (date > today_ &&
-                        std::fabs(amounts.first) + std::fabs(amounts.second) > 1e-12)
+                        std::fabs(amounts.first) + std::fabs(amounts.second) > warningRounding)
                         return add("the dividends of asset ", asset, " on ", dateText(date),
                                    " are not those that its smile was fitted with, so its forwards "
                                    "and vanillas miss the quotes. Give dividends to the fit, and "
                                    "the market takes them from it");
             }
 
-            void checkCurves(const Smile& smile, Size asset,
-                             const QuantLib::GeneralizedBlackScholesProcess& process) {
+            void checkForward(const Smile& smile, Size asset, const YieldCurve& rates,
+                              const YieldCurve& yields) {
                 const Carry& carry = smile.carry();
-                const Real days = std::ceil(smile.spline().lastExpiry() * daysPerYear - 1e-6);
+                const Real days =
+                    std::ceil(smile.spline().lastExpiry() * daysPerYear - dayRounding);
                 const Date last = today_ + Integer(days);
-                try {
-                    const auto growth = [&](const Date& date) {
-                        return std::log(process.dividendYield()->discount(date, true) /
-                                        process.riskFreeRate()->discount(date, true));
-                    };
-                    const Real excess = growth(last) - growth(today_) -
-                                        carry.rate(days / daysPerYear) +
-                                        carry.yield(days / daysPerYear);
-                    if (std::fabs(excess) > doubtfulForward)
-                        add("the curves of asset ", asset,
-                            " are not those that its smile was fitted with: they move the forward "
-                            "of ",
-                            dateText(last), " by ", 100.0 * std::expm1(excess),
-                            "%, so vanillas miss the quotes. Refit it on these curves");
-                } catch (const std::exception&) {
-                    return;
-                }
+                const auto growth = [&](const Date& date) {
+                    return std::log(yields.discount(yields.clock()(date)) /
+                                    rates.discount(rates.clock()(date)));
+                };
+                const Real excess = growth(last) - growth(today_) - carry.rate(days / daysPerYear) +
+                                    carry.yield(days / daysPerYear);
+                if (std::fabs(excess) > doubtfulForward)
+                    add("the curves of asset ", asset,
+                        " are not those that its smile was fitted with: they move the forward of ",
+                        dateText(last), " by ", 100.0 * std::expm1(excess),
+                        "%, so vanillas miss the quotes. Refit it on these curves");
+            }
+
+            //! False if the smile is of another day, which says all that its curves would.
+            bool checkSmileDate(const Smile& smile, Size asset) {
+                if (smile.record().today != today_)
+                    add("the smile of asset ", asset, " is dated ", dateText(smile.record().today),
+                        " and today is ", dateText(today_),
+                        ": its time runs from its own date. Fit it to today's quotes");
+                return smile.record().today == today_;
+            }
+
+            void checkUse(UnusedVolatility unused, Size asset) {
+                if (unused != UnusedVolatility::None)
+                    add("the ", unused == UnusedVolatility::Smile ? "smile" : "local volatility",
+                        " of asset ", asset,
+                        " is not used: one implied volatility is read. Use "
+                        "market.withLocalVolatility(), or market.withVolatilityStrike(",
+                        asset, ", strike) to keep to one");
             }
 
             std::vector<std::string> all;
 
           private:
-            static Time timeToRead(const QuantLib::TermStructure& curve) {
-                const Date start = curve.referenceDate();
-                return curve.timeFromReference(
-                    start + std::min<Date::serial_type>(365, curve.maxDate() - start));
+            //! A year on, and at each later pillar, where one entry may be in percent.
+            static SmallVector<Time> timesToJudge(const CurveClock& clock, const Date& end,
+                                                  const std::vector<Time>& pillars) {
+                const Date start = clock.reference();
+                SmallVector<Time> times{clock(start + std::min(judgedDays, end - start))};
+                for (Time t : pillars)
+                    if (t > times.front())
+                        times.push_back(t);
+                return times;
             }
 
-            void checkDate(const QuantLib::TermStructure& curve, CurveName name,
-                           Integer longestLag) {
-                const Date start = dayOf(curve.referenceDate());
+            void checkDate(const CurveClock& clock, CurveName name, Integer longestLag) {
+                const Date start = dayOf(clock.reference());
                 if (start < today_ || start - today_ > longestLag)
                     add(name, " is dated ", dateText(start), " and today is ", dateText(today_),
                         ": as in QuantLib, its time runs from its own date. Build it on today's "
                         "date");
             }
 
-            void checkPercent(CurveName name, Real level, Real doubtful) {
-                // A rate of just 100% comes back from its discount a hair lower.
-                if (std::fabs(level) >= doubtful * (1.0 - 1e-12) && std::isfinite(level))
-                    add(name, " is ", std::lround(100.0 * level), "%: for ", level, "%, write ",
-                        level / 100.0);
+            bool warnsOfPercent(CurveName name, Real level, Real doubtful) {
+                if (!(std::fabs(level) >= doubtful * (1.0 - warningRounding) &&
+                      std::isfinite(level)))
+                    return false;
+                add(name, " is ", std::lround(100.0 * level), "%: for ", level, "%, write ",
+                    level / 100.0);
+                return true;
             }
 
             Date today_;
         };
 
-    }
+        template <class Check>
+        void unlessUnreadable(const Check& check) {
+            try {
+                check();
+            } catch (const std::exception&) {
+                return;
+            }
+        }
 
-    MarketReader::Unused MarketReader::unusedOf(Size asset, ReadingRules::Smiles smiles) const {
-        const BlackScholesMarket::Asset& own = market_.assets_[asset];
-        if (market_.hasLocalVolatility_ || own.volatilityStrike != QuantLib::Null<Real>() ||
-            own.process->blackVolatility().empty())
-            return Unused::Nothing;
-        if (fittedSmileOf(own.process->blackVolatility()))
-            return Unused::Smile;
-        if (smiles == ReadingRules::Smiles::AsInQuantLib)
-            return Unused::Nothing;
-        return hasOwnLocalVolatility(*own.process) ? Unused::LocalVolatility
-               : hasSmile(**own.process->blackVolatility(), bookmark().spots[asset])
-                   ? Unused::Smile
-                   : Unused::Nothing;
+        UnusedVolatility unusedOf(const MarketSource& market, Size a, ReadingRules::Smiles smiles) {
+            if (market.isLocal() || market.asset(a).volatilityStrike)
+                return UnusedVolatility::None;
+            if (market.fittedSmile(a))
+                return UnusedVolatility::Smile;
+            return smiles == ReadingRules::Smiles::AsInQuantLib ? UnusedVolatility::None
+                                                                : market.unusedVolatility(a);
+        }
+
+        void checkAsset(const MarketSource& market, Size a, ReadingRules::Smiles smiles,
+                        WarningList& list) {
+            const AssetConventions& asset = market.asset(a);
+            unlessUnreadable([&] { list.checkUse(unusedOf(market, a, smiles), a); });
+            if (const auto smile = market.fittedSmile(a)) {
+                list.checkFit(*smile, a, asset.dividends);
+                if (!list.checkSmileDate(*smile, a))
+                    return;
+                unlessUnreadable([&] {
+                    list.checkForward(*smile, a, market.rates(a), market.dividendYields(a));
+                });
+            }
+            unlessUnreadable([&] { list.checkRates(market.rates(a)); });
+            unlessUnreadable([&] { list.checkRates(market.dividendYields(a)); });
+            unlessUnreadable([&] {
+                const auto local = market.isLocal() ? market.localSurface(a) : std::nullopt;
+                list.checkVolatility(local ? local : market.impliedSurface(a), {"volatility", a},
+                                     asset.volatilityStrike.value_or(market.spotIfAny(a)));
+            });
+            if (asset.exchangeRateStrike)
+                unlessUnreadable([&] {
+                    list.checkVolatility(market.exchangeRateSurface(a),
+                                         {"exchange-rate volatility", a},
+                                         *asset.exchangeRateStrike);
+                });
+        }
+
+        void checkDiscounting(const MarketSource& market, WarningList& list) {
+            if (const std::optional<YieldCurve> curve = market.discountCurve())
+                list.checkRates(*curve);
+            else if (market.asset(0).exchangeRateStrike)
+                list.add(
+                    "payments are discounted on the curve of asset 0, which is a quanto and so "
+                    "has a foreign one. Give the payment currency's to market.withDiscountCurve");
+        }
+
     }
 
     std::vector<std::string> MarketReader::warnings(ReadingRules::Smiles smiles) const {
-        WarningList list(today());
-        const Bookmark mark = bookmark();
-        for (Size a = 0; a < market_.size(); ++a) {
-            const BlackScholesMarket::Asset& asset = market_.assets_[a];
-            const QuantLib::GeneralizedBlackScholesProcess& process = *asset.process;
-            if (const Unused unused = unusedOf(a, smiles); unused != Unused::Nothing)
-                list.add("the ", unused == Unused::Smile ? "smile" : "local volatility",
-                         " of asset ", a,
-                         " is not used: one implied volatility is read. Use "
-                         "market.withLocalVolatility(), or market.withVolatilityStrike(",
-                         a, ", strike) to keep to one");
-            if (const auto smile = market_.hasLocalVolatility_
-                                       ? fittedSmileOf(process)
-                                       : fittedSmileOf(process.blackVolatility())) {
-                list.checkFit(*smile, a, asset.dividends);
-                if (smile->record().today != dayOf(today())) {
-                    list.add("the smile of asset ", a, " is dated ",
-                             dateText(smile->record().today), " and today is ", dateText(today()),
-                             ": its time runs from its own date. Fit it to today's quotes");
-                    continue;
-                }
-                list.checkCurves(*smile, a, process);
-            }
-            list.checkRates(process.riskFreeRate(), {"risk-free curve", a});
-            list.checkRates(process.dividendYield(), {"dividend curve", a});
-            const Real strike = asset.volatilityStrike != QuantLib::Null<Real>()
-                                    ? asset.volatilityStrike
-                                    : mark.spots[a];
-            if (market_.hasLocalVolatility_ && hasOwnLocalVolatility(process) &&
-                !process.localVolatility().empty())
-                list.checkVolatility(**process.localVolatility(), {"volatility", a}, strike);
-            else if (!process.blackVolatility().empty())
-                list.checkVolatility(**process.blackVolatility(), {"volatility", a}, strike);
-            if (asset.isQuanto && !asset.exchangeRateVolatility.empty())
-                list.checkVolatility(**asset.exchangeRateVolatility,
-                                     {"exchange-rate volatility", a}, asset.exchangeRateStrike);
-        }
-        if (market_.hasDiscountCurve_ && !market_.discountCurve_.empty())
-            list.checkRates(market_.discountCurve_, {"discount curve", QuantLib::Null<Size>()});
-        else if (market_.assets_[0].isQuanto)
-            list.add(
-                "payments are discounted on the curve of asset 0, which is a quanto and so has a "
-                "foreign one. Give the payment currency's to market.withDiscountCurve");
+        WarningList list(source_->today());
+        for (Size a = 0; a < source_->size(); ++a)
+            checkAsset(*source_, a, smiles, list);
+        unlessUnreadable([&] { checkDiscounting(*source_, list); });
         return std::move(list.all);
     }
 
     std::vector<std::string> MarketReader::warningsOfPrice(ReadingRules::Smiles smiles) const {
-        return *warnings_.get({watch_.changes, smiles}, [&] {
-            return std::make_shared<std::vector<std::string>>(warnings(smiles));
-        });
+        const std::uint64_t state =
+            2 * source_->changes() + (smiles == ReadingRules::Smiles::Expected ? 1 : 2);
+        if (lastWithoutWarnings_.load(std::memory_order_relaxed) == state)
+            return {};
+        std::vector<std::string> list = *warnings_.get(
+            state, [&] { return std::make_shared<std::vector<std::string>>(warnings(smiles)); });
+        if (list.empty())
+            lastWithoutWarnings_.store(state, std::memory_order_relaxed);
+        return list;
     }
 
 }

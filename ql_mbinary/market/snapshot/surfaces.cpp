@@ -1,6 +1,5 @@
 #include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/market/smilesurfaces.hpp>
-#include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/support/exactly.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
 
@@ -10,16 +9,90 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        // Over the spot. Round ones are avoided, since a function may be singular there.
+        constexpr std::array probedStrikes{0.9631, 1.0313, 0.8713, 1.1317, 0.7137, 1.3711};
+        // A year first, where most smiles show; then shorter and longer.
+        constexpr std::array<Date::serial_type, 4> probedDays{365, 146, 36, 1095};
+        // Of the variance. An interpolation of equal quotes differs by less.
+        constexpr Real leastSmile = 1e-9;
+
         std::ptrdiff_t placeOfLocalVolatility(const GeneralizedBlackScholesProcess& process) {
             return reinterpret_cast<const char*>(&process.localVolatility()) -
                    reinterpret_cast<const char*>(&process);
         }
 
-        SurfaceQuery varianceQueryOf(const BlackVolTermStructure& surface) {
-            return
-                [&surface](Time t, Real strike) { return surface.blackVariance(t, strike, true); };
+        SurfaceView viewOf(const TermStructure& surface, SurfaceQuery volatility) {
+            SurfaceView view{
+                CurveClock(surface), surface.maxDate(),
+                [&surface] { return surface.allowsExtrapolation() ? infinity : surface.maxTime(); },
+                std::move(volatility)};
+            view.fitted = smileBehind(surface);
+            return view;
         }
 
+        SurfaceView viewOf(const PlainVolatility& surface, SurfaceQuery volatility) {
+            SurfaceView view{surface.clock(), surface.end(),
+                             [&surface] { return surface.endTime(); }, std::move(volatility)};
+            view.pillarTimes = surface.pillarTimes();
+            view.isFlat = surface.isFlat();
+            view.fitted = surface.smile();
+            return view;
+        }
+
+    }
+
+    SurfaceView impliedViewOf(const BlackVolTermStructure& surface) {
+        SurfaceView view = viewOf(
+            surface, [&surface](Time t, Real strike) { return surface.blackVol(t, strike, true); });
+        view.variance = [&surface](Time t, Real strike) {
+            return surface.blackVariance(t, strike, true);
+        };
+        view.strikes = {surface.minStrike(), surface.maxStrike()};
+        view.isFlat = exactly<BlackConstantVol>(surface) != nullptr;
+        return view;
+    }
+
+    SurfaceView localViewOf(const LocalVolTermStructure& surface) {
+        return viewOf(surface,
+                      [&surface](Time t, Real price) { return surface.localVol(t, price, true); });
+    }
+
+    SurfaceView impliedViewOf(const PlainVolatility& surface) {
+        SurfaceView view = viewOf(surface, [&surface](Time t, Real strike) {
+            return surface.volatility(t, strike, BetweenDays::Interpolated);
+        });
+        view.variance = [&surface](Time t, Real strike) { return surface.variance(t, strike); };
+        if (const auto* function = std::get_if<SurfaceFunction>(&surface.values()))
+            view.strikes = function->strikes;
+        return view;
+    }
+
+    SurfaceView localViewOf(const PlainVolatility& surface) {
+        if (const auto* function = std::get_if<SurfaceFunction>(&surface.values()))
+            return viewOf(surface,
+                          [function](Time t, Real price) { return function->query(t, price); });
+        return viewOf(surface,
+                      [flat = std::get<Volatility>(surface.values())](Time, Real) { return flat; });
+    }
+
+    bool hasSmile(const SurfaceView& implied, Real spot) {
+        if (implied.isFlat)
+            return false;
+        const Date start = implied.clock.reference();
+        for (Date::serial_type day : probedDays) {
+            Real first = -1.0;
+            for (Real strike : probedStrikes)
+                try {
+                    const Real variance = implied.variance(
+                        implied.clock(start + std::min(day, implied.end - start)), strike * spot);
+                    first = first >= 0.0 ? first : variance;
+                    if (std::fabs(variance - first) > leastSmile * first)
+                        return true;
+                } catch (const std::exception&) {
+                    continue; // it is refused if a price needs it
+                }
+        }
+        return false;
     }
 
     // A process does not say, and a derived surface has the same type as one that a user may give.
@@ -43,71 +116,6 @@ namespace QLMBinary::detail {
             return fittedSmileOf(process.blackVolatility());
         return process.localVolatility().empty() ? nullptr
                                                  : smileBehind(**process.localVolatility());
-    }
-
-    bool hasSmile(const BlackVolTermStructure& surface, Real spot) {
-        // Round strikes are avoided, since a function may be singular there.
-        constexpr std::array strikes{0.9631, 1.0313, 0.8713, 1.1317, 0.7137, 1.3711};
-        constexpr std::array<Date::serial_type, 4> days{365, 146, 36, 1095};
-        if (exactly<BlackConstantVol>(surface) != nullptr)
-            return false;
-        for (Date::serial_type day : days) {
-            Real first = -1.0;
-            for (Real strike : strikes)
-                try {
-                    const Date start = surface.referenceDate();
-                    const Real variance = surface.blackVariance(
-                        start + std::min(day, surface.maxDate() - start), strike * spot, true);
-                    first = first >= 0.0 ? first : variance;
-                    if (std::fabs(variance - first) > 1e-9 * first)
-                        return true;
-                } catch (const std::exception&) {
-                    continue; // it is refused if a price needs it
-                }
-        }
-        return false;
-    }
-
-    const TermStructure& smileOf(const GeneralizedBlackScholesProcess& process, Size asset) {
-        const bool isOwn = hasOwnLocalVolatility(process);
-        QL_REQUIRE(isOwn ? !process.localVolatility().empty() : !process.blackVolatility().empty(),
-                   "the " << (isOwn ? "local " : "") << "volatility of asset " << asset
-                          << " must be set: an empty handle given");
-        if (isOwn)
-            return **process.localVolatility();
-        return **process.blackVolatility();
-    }
-
-    SmileSource sourceOf(const GeneralizedBlackScholesProcess& process, Size asset,
-                         const Date& last) {
-        const TermStructure& smile = smileOf(process, asset);
-        const Time end = CurveClock(smile)(last);
-        QL_REQUIRE(smile.allowsExtrapolation() || end <= smile.maxTime() * (1.0 + 1e-12),
-                   "the volatility of asset " << asset << " must reach the last fixing, at time "
-                                              << end << ": it ends at " << smile.maxTime()
-                                              << "; extend it, or enable its extrapolation");
-        if (const auto fitted = smileBehind(smile))
-            return {SmileSource::Kind::Local, nullptr, nullptr, fitted};
-        if (const auto* local = dynamic_cast<const LocalVolTermStructure*>(&smile)) {
-            // A flat implied volatility beside it only fills the process's slot.
-            const Handle<BlackVolTermStructure>& quotes = process.blackVolatility();
-            const bool isQuoted = !quotes.empty() && hasSmile(**quotes, process.x0()) &&
-                                  CurveClock(**quotes) == CurveClock(smile);
-            return {SmileSource::Kind::Local,
-                    [local](Time t, Real price) { return local->localVol(t, price, true); },
-                    isQuoted ? varianceQueryOf(**quotes) : nullptr};
-        }
-        const auto* implied = static_cast<const BlackVolTermStructure*>(&smile);
-        Volatility atSpot = 0.0;
-        try {
-            atSpot = implied->blackVol(end, process.x0(), true);
-        } catch (const Error& error) {
-            QL_FAIL(unreadableText(asset, last, process.x0(), error.what()));
-        }
-        QL_REQUIRE(atSpot >= 0.0 && atSpot < infinity,
-                   "the volatility of asset " << asset << " must be finite and not negative: "
-                                              << atSpot << " at time " << end);
-        return {SmileSource::Kind::Implied, varianceQueryOf(*implied)};
     }
 
 }

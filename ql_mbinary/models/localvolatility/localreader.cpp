@@ -14,6 +14,15 @@ namespace QLMBinary::detail {
 
         // The proxy gains this much each day, so that no fixing seems certain.
         constexpr Real leastDailyVariance = 1e-13;
+        // The weight of a corner is a dividend's share of the spot, and this keeps one of zero.
+        constexpr Real leastCornerWeight = 1e-9;
+        // Of the time at which a panel starts: how far before it the last panel is read.
+        constexpr Real justBefore = 1e-9;
+        // In the log-variance: a smaller jump between panels is no corner, and a larger one
+        // weighs this share of its size.
+        constexpr Real leastCornerJump = 0.02, cornerWeightOfJump = 0.1;
+        // In knots. A corner so near to one is on it.
+        constexpr Real onKnot = 1e-6;
 
         // As for the Gaussian walk, the share by which two kinds of clock overlap is divided out.
         void addQuanto(const MarketSnapshot::Asset& source, LocalAsset& asset) {
@@ -101,17 +110,20 @@ namespace QLMBinary::detail {
 
         void findCorners(LocalAsset& asset) {
             for (const DiscreteDividend& dividend : asset.dividends)
-                asset.corners.emplace_back(Real(dividend.knot),
-                                           dividend.cash / asset.spot + dividend.fraction + 1e-9);
+                asset.corners.emplace_back(Real(dividend.knot), dividend.cash / asset.spot +
+                                                                    dividend.fraction +
+                                                                    leastCornerWeight);
             for (Size p = 1; asset.table && p < asset.table->panels.size(); ++p) {
                 const Time t = asset.table->panels[p].from;
                 const Position at = positionOf(asset.clock, t, 0.0, asset.horizon());
                 const Real forward = std::log(asset.forwardAfter(at)),
-                           jump = std::fabs(asset.table->logVarianceAt(t, forward) -
-                                            asset.table->logVarianceAt(t * (1.0 - 1e-9), forward));
-                if (jump > 0.02)
+                           jump = std::fabs(
+                               asset.table->logVarianceAt(t, forward) -
+                               asset.table->logVarianceAt(t * (1.0 - justBefore), forward));
+                if (jump > leastCornerJump)
                     asset.corners.emplace_back(
-                        std::fabs(at - std::round(at)) < 1e-6 ? std::round(at) : at, 0.1 * jump);
+                        std::fabs(at - std::round(at)) < onKnot ? std::round(at) : at,
+                        cornerWeightOfJump * jump);
             }
         }
 
