@@ -5,7 +5,9 @@
 #include <ql/instruments/vanillaoption.hpp>
 #include <ql/pricingengines/blackformula.hpp>
 #include <ql/quotes/simplequote.hpp>
+#include <ql/time/calendars/target.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#include <ql/time/daycounters/business252.hpp>
 
 namespace {
 
@@ -90,6 +92,28 @@ BOOST_AUTO_TEST_CASE(aProcessThatOverridesItsDynamicsIsRefused) {
     checkRefused("a vega stress of 0.05 given", [&] { option.NPV(); });
     stressed->setStressLevel(0.0);
     checkNear("no stress again", option.NPV(), expected, 1e-12);
+}
+
+BOOST_AUTO_TEST_CASE(aWeekendsDriftIsNoArbitrageOnBusinessDays) {
+    const std::vector<Real> strikes{50.0, 80.0, 90.0, 100.0, 110.0, 120.0, 200.0};
+    Matrix volatilities(strikes.size(), 2);
+    for (Size i = 0; i < strikes.size(); ++i)
+        volatilities[i][0] = volatilities[i][1] =
+            0.25 - 0.06 * std::tanh(2.0 * std::log(strikes[i] / 100.0));
+    const Handle<BlackVolTermStructure> bilinear(ext::make_shared<BlackVarianceSurface>(
+        day(0), TARGET(), std::vector<Date>{day(182), day(365)}, strikes, volatilities,
+        Business252(TARGET())));
+    const BlackScholesMarket market(withVolatility(Asset(100.0, 0.2, 0.0, 0.06).process, bilinear));
+    for (Real cash : {0.0, 2.0}) {
+        const MBinaryOption put =
+            optionOn(market.withLocalVolatility().withDividends(0, cashDividends({{120, cash}})),
+                     yearsPut());
+        checkNear("put", put.NPV(),
+                  blackFormula(Option::Put, 100.0, 100.0 * std::exp(0.06) - cash * std::exp(0.04),
+                               std::sqrt(bilinear->blackVariance(day(360), 100.0)),
+                               std::exp(-0.06)),
+                  put.errorEstimate());
+    }
 }
 
 BOOST_AUTO_TEST_CASE(aPercentageIsWarnedOfWhereverItStands) {

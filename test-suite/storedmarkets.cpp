@@ -105,7 +105,7 @@ BOOST_AUTO_TEST_CASE(theFileOfVersionOneStaysReadable) {
               blackFormula(Option::Call, 100.0, 100.0 * std::exp(0.02), 0.22, discount), 2e-3);
     checkNear("share", value(forwardOf(1)),
               discount * 0.99 * (50.0 * std::exp(0.03) - std::exp(0.03 * 265.0 / 365.0)), 1e-4);
-    // Delivered from Monday 20 January, as the Friday is a holiday, to Monday 19 January.
+    // Carried from Monday 20 January, as the Friday is a holiday, to Monday 19 January.
     checkNear("foreign", value(forwardOf(2)),
               discount * 200.0 * std::exp(0.01 * 364.0 / 360.0 + 0.3 * 0.1 * 0.2), 1e-4);
     BOOST_TEST((toJson(market) == storedExample()));

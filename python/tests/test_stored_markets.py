@@ -119,7 +119,7 @@ def test_the_file_of_version_one_stays_readable(example, validator):
     assert result.value == pytest.approx(expected, abs=2e-3)
     assert result.quote_vegas("index").sum() == pytest.approx(result.vegas[0], rel=1e-3)
     assert market.smile("index").report.bid_volatility[:2].tolist() == [0.24, 0.23]
-    # The last is delivered from Monday 20 January, as the Friday is a holiday, to Monday 19 January.
+    # The last is carried from Monday 20 January, as the Friday is a holiday, to 19 January.
     forwards = [
         0.99 * (50 * math.exp(0.03) - math.exp(0.03 * 265 / 365)),
         200 * math.exp(0.01 * 364 / 360 + 0.3 * 0.1 * 0.2),

@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/localvolatility/dupire.hpp>
 #include <algorithm>
+#include <numeric>
 
 namespace QLMBinary::detail {
 
@@ -7,7 +8,7 @@ namespace QLMBinary::detail {
 
         // In deviations. Truncation and rounding both leave about 1e-8 of the variance.
         constexpr Real stepShare = 5e-4;
-        // Of the variance that the quotes alone give, dividends leave at least this in the wings.
+        // Of the variance that the quotes alone give, dividends and lumps of drift leave this.
         constexpr Real leastShare = 0.1;
 
         //! Gauss's nodes and both ends, so that a span gathers just the variance that is quoted.
@@ -33,6 +34,27 @@ namespace QLMBinary::detail {
 
             Real lean, calendar, butterfly;
         };
+
+        // On business days a weekend's drift comes in a lump, whose projection on a short span
+        // swings so far that it may pass for an arbitrage. The swing is damped until it cannot,
+        // which keeps the span's whole drift.
+        VarianceTable::ByTime dampedGrowth(VarianceTable::ByTime growth,
+                                           const std::array<Jet, VarianceTable::times>& quoted,
+                                           const VarianceTable::ByTime& varianceRates) {
+            const Real mean =
+                std::inner_product(growth.begin(), growth.end(),
+                                   gaussRule<VarianceTable::times>().weights.begin(), 0.0);
+            Real kept = 1.0;
+            for (Size m = 0; m < growth.size(); ++m) {
+                const Real even = varianceRates[m] + mean * quoted[m].slope,
+                           lost = (mean - growth[m]) * quoted[m].slope;
+                if (even > 0.0 && lost > (1.0 - leastShare) * even)
+                    kept = std::min(kept, (1.0 - leastShare) * even / lost);
+            }
+            for (Size m = 0; kept < 1.0 && m < growth.size(); ++m)
+                growth[m] = mean + kept * (growth[m] - mean);
+            return growth;
+        }
 
     }
 
@@ -91,7 +113,11 @@ namespace QLMBinary::detail {
                             ? query_(t, strike)
                             : (quoted[m - 1] = quotedAt(t, strike, step)).value;
         }
-        const auto rates = withEnds().slopesOf(totals.data());
+        const auto slopes = withEnds().slopesOf(totals.data());
+        VarianceTable::ByTime rates;
+        for (Size m = 0; m < rates.size(); ++m)
+            rates[m] = slopes[m + 1] / (span.to - span.from);
+        const VarianceTable::ByTime growths = dampedGrowth(forwards.rates, quoted, rates);
         const Size dividend = exDates_.dividendAfter(span);
         const bool hasDividend = dividend < asset_->dividends.size();
         ExDates::Difference difference =
@@ -106,8 +132,8 @@ namespace QLMBinary::detail {
         Record& record = records_.emplace_back(Record{{}, std::move(difference.links)});
         for (Size m = 0; m < VarianceTable::times; ++m) {
             const Time t = span.timeAt(gaussRule<VarianceTable::times>().nodes[m]);
-            const Real moneyness = logPrice - forwards.levels[m], growth = forwards.rates[m],
-                       rate = rates[m + 1] / (span.to - span.from);
+            const Real moneyness = logPrice - forwards.levels[m], growth = growths[m],
+                       rate = rates[m];
             Node& node = record.nodes[m];
             Jet w = quoted[m];
             Terms terms(w, rate, moneyness, growth);
