@@ -169,6 +169,33 @@ BOOST_AUTO_TEST_CASE(everySpellingIsSwept) {
             }
 }
 
+// The gain has no maximum in it, and a knock-out stops the total as well.
+BOOST_AUTO_TEST_CASE(aTotalStopsAtABarrier) {
+    const Market market = referenceMarket(1);
+    const std::vector<Date> dates = every(12, 30);
+    Contract contract;
+    Amount total;
+    Condition isAlive = allOf({});
+    for (const Date& date : dates) {
+        const Amount price = fixing(0, date), gain = indicator(price > 95.0) * (price - 95.0);
+        contract += when(isAlive, pay(gain + 2.0 * min(price - 95.0, 0.0), date));
+        total += indicator(isAlive) * gain;
+        isAlive = isAlive && total < 30.0 && price > 80.0;
+    }
+    const Priced found = market.price(contract, usual);
+    BOOST_CHECK_EQUAL(found.method, "target sweep");
+    checkSimulated(
+        "knock-out", found.value, simulate(market, dates, [](const Matrix& s, Array& paid) {
+            Real gained = 0.0;
+            for (Size k = 0; k < paid.size() && gained < 30.0 && (k == 0 || s[0][k - 1] > 80.0);
+                 ++k) {
+                const Real move = s[0][k] - 95.0;
+                paid[k] = move > 0.0 ? move : 2.0 * move;
+                gained += std::max(move, 0.0);
+            }
+        }));
+}
+
 // How far a frozen total overshot is paid here, so it may not be forgotten.
 BOOST_AUTO_TEST_CASE(aFrozenTotalIsPaid) {
     const Market market = oneAsset(100.0, 0.25, 0.0, 0.0);

@@ -6,6 +6,8 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        constexpr Size costOfImplication = 50; // of storing one, in terms read
+
         // Visits the terms of x a + y b that do not cancel, until the visitor returns false.
         template <class Visitor>
         bool allTerms(Real x, const Linear& a, Real y, const Linear& b, const Visitor& visit) {
@@ -78,16 +80,40 @@ namespace QLMBinary::detail {
                });
     }
 
-    bool Comparisons::implies(NodeId given, NodeId wanted) {
-        if (given == wanted)
-            return true;
+    void Comparisons::recordProduct(NodeId product) {
+        const Node& node = graph_[product];
+        if (node.op != Op::Multiply || !node.isCondition || !examined_.insert(product).second)
+            return;
+        recordProduct(node.a);
+        recordProduct(node.b);
+        if (knows(node.a) || knows(node.b))
+            products_.insert(product);
+    }
+
+    bool Comparisons::knows(NodeId condition) const {
+        const Node& node = graph_[condition];
+        return inequalityOf(condition) != nullptr ||
+               products_.count(node.op == Op::Not ? node.a : condition) != 0;
+    }
+
+    bool Comparisons::derives(NodeId given, NodeId wanted) {
+        if (const Node node = graph_[given]; products_.count(given) != 0)
+            return implies(node.b, wanted) || implies(node.a, wanted);
+        if (const Node node = graph_[wanted]; node.op == Op::Not && products_.count(node.a) != 0)
+            return implies(node.a, graph_.negate(given));
         const Inequality *from = inequalityOf(given), *to = inequalityOf(wanted);
-        if (from == nullptr || to == nullptr)
-            return false;
-        const auto [entry, isNew] = implications_.try_emplace(std::uint64_t(given) << 32U | wanted);
-        if (isNew)
-            entry->second = follows(*from, 1.0, to->sum, to->isStrict);
-        return entry->second;
+        return from != nullptr && to != nullptr && follows(*from, 1.0, to->sum, to->isStrict);
+    }
+
+    bool Comparisons::implies(NodeId given, NodeId wanted) {
+        if (given == wanted || !(knows(given) || knows(wanted)))
+            return given == wanted;
+        const std::uint64_t key = std::uint64_t(given) << 32U | wanted;
+        if (const auto found = implications_.find(key); found != implications_.end())
+            return found->second;
+        work_ += costOfImplication;
+        const bool holds = derives(given, wanted);
+        return implications_[key] = holds;
     }
 
     bool Comparisons::implies(const Conjunction& given, NodeId wanted) {

@@ -34,6 +34,10 @@ namespace QLMBinary::detail {
 
         //! The condition holds exactly where the sum is positive.
         void record(NodeId condition, const Linear& sum);
+        //! A product of two conditions then implies what they do.
+        void recordProduct(NodeId product);
+        //! Whether it, or its negation, is recorded in either way.
+        bool knows(NodeId condition) const;
         //! A term whose lowest value of zero is never taken.
         void recordPositive(NodeId term) { positive_.insert(term); }
         //! Null unless the condition, or its negation, is recorded.
@@ -52,12 +56,14 @@ namespace QLMBinary::detail {
 
       private:
         bool implies(const Conjunction& given, NodeId wanted);
+        bool derives(NodeId given, NodeId wanted);
         bool follows(const Inequality& given, Real sign, const Linear& sum, bool isStrict);
 
         Graph& graph_;
         std::unordered_map<NodeId, Inequality> inequalities_;
         std::unordered_map<std::uint64_t, bool> implications_;
         std::unordered_set<NodeId> positive_;
+        std::unordered_set<NodeId> examined_, products_; // the latter hold a recorded condition
         Size work_ = 0;
     };
 

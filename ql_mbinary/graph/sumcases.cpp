@@ -322,18 +322,18 @@ namespace QLMBinary::detail {
 
             // What a guard lets through, without the comparisons that it settles.
             NodeId under(NodeId guard, NodeId x) {
-                if (comparisons_.inequalityOf(guard) == nullptr ||
-                    graph_[x].first > graph_[guard].last)
+                if (!comparisons_.knows(guard) || graph_[x].first > graph_[guard].last)
                     return x;
                 const auto settled = [&](NodeId id) {
                     spend(costOfNode);
                     if (graph_[id].first > graph_[guard].last)
                         return id;
-                    if (comparisons_.inequalityOf(id) == nullptr)
+                    if (!comparisons_.knows(id))
                         return noNode;
                     return comparisons_.implies(guard, id)                  ? Graph::one
                            : comparisons_.implies(guard, graph_.negate(id)) ? Graph::zero
-                                                                            : id;
+                           : comparisons_.inequalityOf(id) != nullptr       ? id
+                                                                            : noNode;
                 };
                 return rewrite(graph_, graph_, x, {settled, nullptr});
             }
@@ -347,7 +347,9 @@ namespace QLMBinary::detail {
                     return reader_.amount(flattened(id));
                 if (node.op == Op::Multiply) {
                     const NodeId a = facts_[node.a].image, b = under(a, facts_[node.b].image);
-                    return graph_.multiply(under(b, a), b);
+                    const NodeId product = graph_.multiply(under(b, a), b);
+                    comparisons_.recordProduct(product);
+                    return product;
                 }
                 if (!isOpened(node))
                     return graph_.rebuild(node, facts_[node.a].image,

@@ -57,6 +57,37 @@ namespace QLMBinary::detail {
             return gain;
         }
 
+        // But for rounding at a strike.
+        bool isNeverNegative(const Gain& gain) {
+            Real from = -infinity;
+            for (const Gain::Piece& piece : gain.pieces)
+                for (Real x : {std::exchange(from, piece.end), piece.end})
+                    if (piece.at(x) < -tieMargin * std::fabs(piece.constant))
+                        return false;
+            return true;
+        }
+
+        // A gain written as indicator(S > K) (S - K) gets the floor of zero that its bounds lack.
+        NodeId withSignsShown(Graph& graph, NodeId root) {
+            const auto floored = [&graph](NodeId id) {
+                const Node node = graph[id];
+                if (node.op != Op::Multiply || node.first != node.last ||
+                    !(node.lowest < 0.0 && node.highest > 0.0))
+                    return noNode;
+                const auto [condition, amount] = graph[node.a].isCondition
+                                                     ? std::pair(node.a, node.b)
+                                                     : std::pair(node.b, node.a);
+                const Linear terms = graph.linearTerms({{amount, 1.0}}, 0);
+                if (!graph[condition].isCondition || graph[graph[condition].cases].op != Op::Atom ||
+                    terms.size() != 2 || terms[0].node != Graph::one ||
+                    graph[terms[1].node].op != Op::Power)
+                    return noNode;
+                const Gain gain = gainOf(graph, {{id, 1.0}});
+                return isNeverNegative(gain) ? graph.extreme(Op::Max, {Graph::zero, id}) : noNode;
+            };
+            return rewrite(graph, graph, root, {floored, nullptr});
+        }
+
         class Reader {
           public:
             // What is left of a target after one date looks like a gain of that date.
@@ -64,7 +95,7 @@ namespace QLMBinary::detail {
             explicit Reader(FirstDate firstDate) : firstDate_(firstDate) {}
 
             Accumulation run(const Part& part, Real workLimit) {
-                const NodeId root = inVariables(part);
+                const NodeId root = withSignsShown(graph_, inVariables(part));
                 isRunningExtreme_.resize(root + 1);
                 for (NodeId id : graph_.reachable(root)) {
                     const Node& node = graph_[id];
@@ -95,14 +126,19 @@ namespace QLMBinary::detail {
             }
 
           private:
+            bool holdsComparison(NodeId condition) const {
+                const Node& node = graph_[condition];
+                return node.op == Op::Positive || (node.hasOperands() && holdsComparison(node.a)) ||
+                       (node.hasSecondOperand() && holdsComparison(node.b));
+            }
+
             bool isTerm(NodeId id) const {
                 const Node& node = graph_[id];
                 if (id < isRunningExtreme_.size() && isRunningExtreme_[id])
                     return true;
                 if (firstDate_ == FirstDate::Opened && node.last == 0 &&
-                    (node.isExtreme()
-                         ? node.pivot != id
-                         : node.cases != noNode && graph_[node.cases].op == Op::Positive))
+                    (node.isExtreme() ? node.pivot != id
+                                      : node.cases != noNode && holdsComparison(node.cases)))
                     return false;
                 return node.first == node.last;
             }
