@@ -114,6 +114,9 @@ namespace QLMBinary::detail {
                 return std::nullopt;
             std::string reason = best.run(outcome);
             outcome.work += best.work;
+            // Sampling gives up early, so a refusal needs its forecast to say what would serve.
+            if (best.work > task.request.tolerance.workLimit() && best.error < task.request.aim)
+                answers_[chosen].reason = tooMuchWork(best.work);
             if (reason.empty())
                 return best.rest;
             answers_[chosen].reason = std::move(reason);

@@ -174,8 +174,7 @@ namespace QLMBinary::detail {
                                 forecast(Tolerance::absolute(aim_).withWorkLimit(budget_)).reason;
                             !reason.empty())
                             return reason;
-                    coarsest_ = sample(0, coarsestShares.ofError * aim_, coarsestShares.ofWork);
-                    coarse_ = sample(1, coarseShares.ofError * aim_, coarseShares.ofWork);
+                    sampleFirstLevel();
                     outcome.add(outcomeOf(
                         refine(*this, replayed_ != nullptr ? goal.atLevel(0) : goal, 0).result));
                 } catch (const TooLargeToSample&) {
@@ -189,13 +188,8 @@ namespace QLMBinary::detail {
             Real order() const override { return bestSamplingOrder; }
 
             Real prepare(Size level, Real wanted) override {
-                if (level == 0) {
-                    layOut(firstLevel(), firstFineShares);
-                    if (!request_.tolerance.isExplicit() && workAfter(*coarse_) > budget_)
-                        nextShares_.ofWork = shareIfOutOfReach;
-                    return coarsest_->work() + coarse_->work() +
-                           std::min(workAfter(*coarse_), nextShares_.ofWork * budget_);
-                }
+                if (level == 0)
+                    return coarsest_->work() + coarse_->work() + fine_->work();
                 if (!request_.tolerance.isExplicit() || fine_->level >= lastLevel ||
                     fine_->error() > std::max(fine_->wanted, mostSamplingShare * wanted))
                     return infinity;
@@ -204,7 +198,22 @@ namespace QLMBinary::detail {
                 return std::min(workAfter(*fine_), nextShares_.ofWork * budget_);
             }
 
-            void run(Size) override {
+            void run(Size level) override {
+                if (level > 0)
+                    sampleFine();
+            }
+
+            // What these cost is known only once they are made.
+            void sampleFirstLevel() {
+                coarsest_ = sample(0, coarsestShares.ofError * aim_, coarsestShares.ofWork);
+                coarse_ = sample(1, coarseShares.ofError * aim_, coarseShares.ofWork);
+                layOut(firstLevel(), firstFineShares);
+                if (!request_.tolerance.isExplicit() && workAfter(*coarse_) > budget_)
+                    nextShares_.ofWork = shareIfOutOfReach;
+                sampleFine();
+            }
+
+            void sampleFine() {
                 fine_ = sample(nextLevel_, nextShares_.ofError * aim_, nextShares_.ofWork);
             }
 

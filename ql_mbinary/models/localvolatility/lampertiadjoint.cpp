@@ -1,4 +1,5 @@
 #include <ql_mbinary/models/localvolatility/lampertischeme.hpp>
+#include <array>
 #include <numeric>
 
 namespace QLMBinary::detail {
@@ -41,18 +42,16 @@ namespace QLMBinary::detail {
             }
 
             void reverse(const PathBlock& paths, PathAdjoints& adjoints) const override {
-                for (Size k = count_; k-- > 0;)
-                    for (Size a = 0; a < assets_; ++a)
-                        reverseStep(k, a, paths, adjoints);
                 for (Size a = 0; a < assets_; ++a) {
-                    const auto sumOf = [a](const AlignedReals& rows) {
-                        const Real* row = &rows[a * blockSize];
-                        return std::accumulate(row, row + blockSize, 0.0);
-                    };
+                    Row inStart{};
+                    for (Size k = count_; k-- > 0;)
+                        reverseStep(k, a, paths, adjoints, inStart);
+                    const Real* inLogSpot = &adjoints.logPrices[rowOf(0, a)];
                     const Real slope =
-                        steps_.of(0, a).step->startSlopes(paths.logPrices[a * blockSize]).first;
+                        steps_.of(0, a).step->startSlopes(paths.logPrices[rowOf(0, a)]).first;
                     adjoints.logSpots[a] =
-                        sumOf(adjoints.logPrices) + slope * sumOf(adjoints.moves);
+                        std::accumulate(inLogSpot, inLogSpot + blockSize, 0.0) +
+                        slope * std::accumulate(inStart.begin(), inStart.end(), 0.0);
                 }
             }
 
@@ -85,6 +84,8 @@ namespace QLMBinary::detail {
             }
 
           private:
+            using Row = std::array<Real, blockSize>;
+
             Size rowOf(Size step, Size a) const { return (step * assets_ + a) * blockSize; }
 
             std::vector<Real>& sensitivitiesIn(Gradient& gradient) const {
@@ -93,19 +94,38 @@ namespace QLMBinary::detail {
                 return gradient.sensitivities;
             }
 
-            // A move shifts z, which gives this step's price and the next step's start.
-            void reverseStep(Size k, Size a, const PathBlock& paths, PathAdjoints& adjoints) const {
+            // Start plus move gives z, and z this step's price and the next step's start. The
+            // derivatives in that start are replaced by those in this step's.
+            void reverseStep(Size k, Size a, const PathBlock& paths, PathAdjoints& adjoints,
+                             Row& inStart) const {
                 const LampertiScheme::AssetStep& own = steps_.of(k, a);
                 const Real *z = &paths.states[rowOf(k + 1, a)],
-                           *inLogPrice = &adjoints.logPrices[rowOf(k + 1, a)],
-                           *inNextMove =
-                               k + 1 < count_ ? &adjoints.moves[rowOf(k + 1, a)] : nullptr;
+                           *inLogPrice = &adjoints.logPrices[rowOf(k + 1, a)];
                 Real* inMove = &adjoints.moves[rowOf(k, a)];
                 for (Size i = 0; i < blockSize; ++i)
-                    inMove[i] =
-                        (inNextMove != nullptr ? inNextMove[i] * own.nextStart.slopeAt(z[i])
-                                               : 0.0) +
+                    inStart[i] = inMove[i] =
+                        (k + 1 < count_ ? inStart[i] * own.nextStart.slopeAt(z[i]) : 0.0) +
                         (inLogPrice[i] != 0.0 ? inLogPrice[i] * own.logPrice.slopeAt(z[i]) : 0.0);
+                if (!adjoints.logVolatilities.empty())
+                    reverseBridge(k, a, paths, adjoints, inStart);
+            }
+
+            // A bridge's volatility is the local one about halfway, so it moves with the path.
+            void reverseBridge(Size k, Size a, const PathBlock& paths, PathAdjoints& adjoints,
+                               Row& inStart) const {
+                const MonotoneCubic& logPrice = steps_.of(k, a).step->middle();
+                const Real h = logPrice.spacing();
+                for (Size i = 0, n = rowOf(k, a); i < blockSize; ++i, ++n) {
+                    if (adjoints.logVolatilities[n] == 0.0)
+                        continue;
+                    const Real z = paths.states[rowOf(k + 1, a) + i] - 0.5 * paths.moves[n],
+                               inHalfway =
+                                   adjoints.logVolatilities[n] *
+                                   std::log(logPrice.slopeAt(z + h) / logPrice.slopeAt(z - h)) /
+                                   (2.0 * h);
+                    inStart[i] += inHalfway;
+                    adjoints.moves[n] += 0.5 * inHalfway;
+                }
             }
 
             void accumulateStep(Size k, Size a, const PathBlock& paths,
