@@ -198,6 +198,36 @@ BOOST_AUTO_TEST_CASE(greeksByThePde) {
         checkNear("vega", local.vega(), flat.vega(), 2e-3);
         checkNear("rho", local.rho(), flat.rho(), 2e-3);
         checkNear("dividend rho", local.dividendRho(), flat.dividendRho(), 2e-3);
+        checkNear("theta", local.theta(), flat.theta(), 3e-3);
+    }
+}
+
+// On flat curves, a day passes as if every date of the option and the market came a day sooner.
+BOOST_AUTO_TEST_CASE(thetaIsThePassingOfTime) {
+    const Market flat = oneAsset(100.0, 0.3, 0.02, 0.05);
+    const auto check = [&](Option::Type type, Real strike, Integer earliest, bool paysAtExpiry,
+                           const std::function<BlackScholesMarket(Integer)>& marketAfter) {
+        const auto after = [&](Integer days) {
+            return with<MBinaryVanillaEngine>(american(type, strike, 180 - days,
+                                                       earliest > 0 ? earliest - days : 0,
+                                                       paysAtExpiry),
+                                              marketAfter(days), Tolerance::absolute(1e-4));
+        };
+        checkNear("theta", after(0).theta(), 180.0 * (after(1).NPV() - after(-1).NPV()), 3e-3);
+    };
+    const auto lognormal = [&](Integer) { return flat.market(); };
+    const auto withSmile = [&](Integer) { return cev(flat); };
+    const auto withDividend = [&](Integer days) {
+        return oneAsset(100.0, 0.3, 0.0, 0.05)
+            .market()
+            .withDividends(0, cashDividends({{60 - days, 5.0}}));
+    };
+    check(Option::Call, 75.0, 0, false, withDividend);
+    check(Option::Put, 110.0, 0, false, withDividend);
+    check(Option::Put, 110.0, 0, false, withSmile);
+    for (const auto& [earliest, paysAtExpiry] : {std::pair(30, false), std::pair(0, true)}) {
+        check(Option::Put, 110.0, earliest, paysAtExpiry, lognormal);
+        check(Option::Put, 110.0, earliest, paysAtExpiry, withSmile);
     }
 }
 

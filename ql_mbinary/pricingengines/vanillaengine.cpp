@@ -146,6 +146,7 @@ namespace QLMBinary {
                 terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
                 [american](const Request& request) { return valueAmerican(american, request); });
             fillResults(priced, results);
+            fillTheta(priced.americanTheta(), results);
             state.noteQuanto(priced);
         }
 

@@ -96,6 +96,19 @@ namespace QLMBinary::detail {
         return along(model_->shift(factor), what);
     }
 
+    // Exercise before the second step is discounted partly by today's factor. On an exact walk its
+    // dates keep their share of that step as time passes, so today's factor stays. On a diffusion
+    // they stay in the calendar and all earn interest, unless today's fixing is what is paid.
+    Real PricedTrade::americanTheta() {
+        Shift shift = *model_->shift({RiskFactor::Kind::Time});
+        const GaussianWalk& walk = proxy().walk();
+        const bool waits = !model_->offers(Capability::ExactWalk) &&
+                           coverage() < Coverage::NoGreek && outcome_.adjoint.mean(0, 0) == 0.0;
+        const Real rate = shift.direction.discounts.back() / walk.discount(walk.payments() - 1);
+        shift.direction.discounts.front() = waits ? rate * walk.discount(0) : 0.0;
+        return along(shift, Of::Value);
+    }
+
     Real PricedTrade::along(const std::optional<Shift>& shift, Of what) {
         if (!shift)
             return 0.0;

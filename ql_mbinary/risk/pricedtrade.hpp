@@ -50,6 +50,8 @@ namespace QLMBinary::detail {
         }
         Real rho(Of what = Of::Value) { return sensitivity({RiskFactor::Kind::Rates}, what); }
         Real theta(Of what = Of::Value) { return sensitivity({RiskFactor::Kind::Time}, what); }
+        //! For an American option, whose first payment is today's and stands for early exercise.
+        Real americanTheta();
         GreekErrors greekErrors();
 
         //! \name By bucket. The snapshot is that of the price, and the hats are in days from today
