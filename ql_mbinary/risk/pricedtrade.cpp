@@ -112,8 +112,8 @@ namespace QLMBinary::detail {
     Real PricedTrade::along(const std::optional<Shift>& shift, Of what) {
         if (!shift)
             return 0.0;
-        // A bump moves the proxy alone.
-        if (shift->inputs)
+        // A bump moves the proxy alone, of which another model reads only the spots.
+        if (!model_->offers(Capability::ExactWalk))
             requireAdjoint();
         if (coverage() < Coverage::NoGreek)
             return what == Of::Value ? shift->slopeOf(outcome_.adjoint) : adjointErrorAlong(*shift);
@@ -124,11 +124,10 @@ namespace QLMBinary::detail {
     // A method gives the gradients of the errors that it measured, and those are differentiated as
     // the value is. Of the rest of the price's error only the size is known.
     Real PricedTrade::adjointErrorAlong(const Shift& shift) const {
-        // The rest is taken to change so many times over a natural step of the walk.
+        // Over a natural step of the walk, the rest is taken to change by so many times its size.
         constexpr Real steepness = 30.0;
         // The share of a measured error that counts among the rest all the same. It is larger for a
-        // model's own inputs, whose sensitivities are those of the true model and not of the
-        // scheme.
+        // model's own inputs, whose sensitivities are the true model's and not the scheme's.
         constexpr Real restOfMoments = 0.01, restOfInputs = 0.2;
         constexpr Real rounding = 1e-14;
 
