@@ -90,7 +90,7 @@ namespace QLMBinary::detail {
         case Unfit::Reason::DependsOnPath:
             return "depends on the path: a condition, extreme or choice links different dates";
         case Unfit::Reason::Continuous:
-            return "watches a price continuously";
+            return "monitors a price continuously";
         default:
             return tooLarge;
         }

@@ -24,13 +24,13 @@ namespace QLMBinary::detail {
         constexpr Real stepCut = 8.0;
         // A one-sided stencil magnifies noise, so it must be this much smoother to be taken.
         constexpr Real clearlySmoother = 0.25;
-        // On a normal density each difference is within five shares of the one before; a sixth is
-        // margin.
+        // On a normal density, each difference is within five times the share of the one before.
+        // These limits on the third and fourth add a margin to that.
         constexpr Real mostThird = 6.0, mostFourth = 30.0;
         // About the sums of the weights with which first and second differences take the noise.
         constexpr Real noiseInFirst = 10.0, noiseInSecond = 30.0;
-        // The price's error changes so many times over a natural step; sampling measures most of
-        // that.
+        // Over a natural step, the price's error changes by so many times its size. The copies of
+        // a sampled price measure that slope instead.
         constexpr Real errorSteepness = 10.0, errorCurvature = 3.0;
         // Most of a coarse method's error moves smoothly with a bump, and this share of the value
         // does not. A difference of differences gathers it four times.

@@ -85,8 +85,7 @@ namespace QLMBinary::detail {
                 Real effect = 0.0;
                 for (Size a = 0; a < diffusions_.assets(); ++a) {
                     const Diffusion& asset = diffusions_.asset(a);
-                    // A local volatility that was given is the model, and is never refused for
-                    // quotes.
+                    // A given local volatility is the model, and is never refused for its quotes.
                     if (asset.uncertainty.miss.share == 0.0 || (!asset.isDerived && isExplicit()))
                         continue;
                     if (!derived)
@@ -159,8 +158,8 @@ namespace QLMBinary::detail {
             const Outcome& priced_;
             Real scale_;
             Real ofResiduals_ = 0.0, ofGaps_ = 0.0; // rough bounds
-            Real downward_ = 0.0;
-            Size nearest_ = 0; // the asset whose gap is
+            Real downward_ = 0.0; // the effect of lowering the variance in the gaps
+            Size nearest_ = 0;    // the asset with the nearest gap
         };
 
     }

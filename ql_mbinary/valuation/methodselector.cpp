@@ -14,8 +14,7 @@ namespace QLMBinary::detail {
         constexpr Size smallGraph = 200;
         // Of a sum over which a condition is spread.
         constexpr Size mostSpreadTerms = 4;
-        // Of the error aimed at: what a method's remainder is allowed, and the least that later
-        // parts are.
+        // Of the aim: what a method's remainder is allowed, and the least that a later group is.
         constexpr Real smallShare = 0.1;
         // Where a run this long has just fallen short, each of its terms would too.
         constexpr Real longRun = 0.3 * defaultWork;

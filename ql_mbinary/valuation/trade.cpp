@@ -9,14 +9,12 @@ namespace QLMBinary::detail {
     namespace {
 
         // A relative tolerance needs a rough value first, and parts may share the error unevenly.
-        // Each further attempt aims under the tolerance and well under the last, and must gain to
-        // be kept.
+        // A retry aims under the tolerance and well under the last aim, and is kept if it gains.
         constexpr int mostRetries = 3;
         constexpr Real shareOfTolerance = 0.8, shareOfLastAim = 0.25, leastGain = 0.9;
         // Of its error: what a value is taken to be while it cannot be told from zero.
         constexpr Real unknownWorth = 0.01;
-        // Of the error aimed at, for a part whose choices are replaced; others have had their
-        // share.
+        // Of the aim, for a part whose choices are replaced; the others have had their share.
         constexpr Real shareOfDecidedPart = 0.5;
 
         // Prepares a node, selects its methods, and then values whatever they left.

@@ -27,8 +27,8 @@ namespace QLMBinary::detail {
             Size count, firstSum, sums;
             const Real* weights; //!< a row of blockSize for each sum
         };
-        //! Multiples of the partial sums: the first row gives the integral, and the others its
-        //! doubts.
+        //! Multiples of the partial sums. The first row gives the integral; the others measure
+        //! its error.
         using Blends = std::vector<std::vector<Real>>;
 
         virtual ~NormalRule() = default;

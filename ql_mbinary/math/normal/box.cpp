@@ -67,14 +67,14 @@ namespace QLMBinary::detail {
                 limits.upper = infinity;
             if (limits.lower == -infinity && limits.upper == infinity)
                 continue;
-            const auto twin = std::find_if(remaining.begin(), remaining.end(),
-                                           [&](Size j) { return areTwins(i, j); });
-            if (twin == remaining.end()) {
+            const auto other = std::find_if(remaining.begin(), remaining.end(),
+                                            [&](Size j) { return moveAsOne(i, j); });
+            if (other == remaining.end()) {
                 remaining.push_back(i);
                 continue;
             }
-            const bool same = correlation(i, *twin) > 0.0;
-            Limits& merged = limits_[*twin];
+            const bool same = correlation(i, *other) > 0.0;
+            Limits& merged = limits_[*other];
             merged.lower = std::max(merged.lower, same ? limits.lower : -limits.upper);
             merged.upper = std::min(merged.upper, same ? limits.upper : -limits.lower);
             if (!(merged.lower < merged.upper))

@@ -28,7 +28,7 @@ namespace QLMBinary::detail {
         //! Rounding beyond plus or minus one is clipped.
         void correlate(Size i, Size j, Real correlation);
 
-        bool areTwins(Size i, Size j) const {
+        bool moveAsOne(Size i, Size j) const {
             return std::fabs(correlation(i, j)) >= 1.0 - 4.0 * epsilon;
         }
 

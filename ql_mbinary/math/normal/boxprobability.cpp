@@ -142,11 +142,11 @@ namespace QLMBinary::detail {
             Real sign;
         };
 
-        // Twins leave the tightest limit on each side, and only its owner moves the face.
+        // Merged variables leave the tightest limit on each side; only its owner moves the face.
         Owner ownerOf(const Box& box, Size merged, Real limit, bool isLower, bool& isShared) {
             std::optional<Owner> owner;
             for (Size v = merged; v < box.size(); ++v) {
-                if (!box.areTwins(merged, v))
+                if (!box.moveAsOne(merged, v))
                     continue;
                 const Real sign = box.correlation(merged, v) > 0.0 ? 1.0 : -1.0;
                 const Real own = sign * (isLower == (sign > 0.0) ? box[v].lower : box[v].upper);

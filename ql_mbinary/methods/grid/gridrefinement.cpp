@@ -18,8 +18,7 @@ namespace QLMBinary::detail {
         // Before subdividing, the resolution may spend this share of the budget, and this many of
         // its first sweep.
         constexpr Real settlingBudgetShare = 0.2, settlingSweeps = 3.0;
-        // Before thinning, it may spend so many times its forecast share, up to a part of the
-        // whole.
+        // Before thinning, it may spend so many times its forecast share, and at most this share.
         constexpr Real settlingOverForecast = 3.0, mostSettlingShare = 0.5;
 
         //! The resolution's part of an error, which later sweeps magnify.

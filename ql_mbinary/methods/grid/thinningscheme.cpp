@@ -12,8 +12,7 @@ namespace QLMBinary::detail {
         // The corners between barriers bend the power of the first term, the more so on few dates.
         // As measured, this share of it is left, and so much more over the density.
         constexpr Real firstTermLeft = 0.03, firstTermLeftOnFewDates = 0.7;
-        // Of the first term's part that uneven true dates leave unknown, this much adds to the
-        // rest.
+        // Uneven true dates leave a part of the first term unknown; this much of it is error.
         constexpr Real unknownCounted = 0.5;
         // A dividend near a barrier falls differently among the dates of each level.
         constexpr Real exDateCaution = 2.5;

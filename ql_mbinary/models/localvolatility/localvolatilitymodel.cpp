@@ -49,9 +49,9 @@ namespace QLMBinary::detail {
     std::optional<Shift> LocalVolatilityModel::shift(const RiskFactor& factor) const {
         using Kind = RiskFactor::Kind;
         const Size a = factor.asset;
+        // The methods give derivatives in the first instant as moments.
         if (factor.kind == Kind::Time || factor.kind == Kind::TimeWithinToday)
-            return proxy().shift(
-                factor); // the methods give derivatives in the first instant as moments
+            return proxy().shift(factor);
         if (factor.kind == Kind::QuotedSpot)
             return quotedSpotShift(a);
         if (factor.kind == Kind::Dividend)

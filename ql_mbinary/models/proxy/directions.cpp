@@ -5,6 +5,13 @@ namespace QLMBinary::detail {
 
     // The ways in which each risk factor moves the moments of the proxy.
 
+    namespace {
+
+        // The places in MeanSlopes::carry.
+        constexpr Size inRate = 0, inYield = 1, inExchangeVolatility = 2, inExchangeCorrelation = 3;
+
+    }
+
     Direction GaussianProxy::logSpotDirection(Size asset) const {
         Direction direction(walk_.steps());
         direction.addMean(asset, [](Size) { return 1.0; });
@@ -28,13 +35,13 @@ namespace QLMBinary::detail {
         case Kind::Rates:
             return factor.market != nullptr ? rateBucket(factor) : rateShift();
         case Kind::AssetRate:
-            return carryShift(factor.asset, 0);
+            return carryShift(factor.asset, inRate);
         case Kind::DividendYield:
-            return carryShift(factor.asset, 1);
+            return carryShift(factor.asset, inYield);
         case Kind::ExchangeVolatility:
-            return carryShift(factor.asset, 2);
+            return carryShift(factor.asset, inExchangeVolatility);
         case Kind::ExchangeCorrelation:
-            return carryShift(factor.asset, 3);
+            return carryShift(factor.asset, inExchangeCorrelation);
         case Kind::Dividend:
             return dividendShift(factor);
         case Kind::Time:
@@ -82,8 +89,7 @@ namespace QLMBinary::detail {
     }
 
     Shift GaussianProxy::correlationShift(Size a, Size b) const {
-        // Among three assets that move as one, no correlation can move at all; inward is the
-        // nearest.
+        // Among three assets that move as one, no correlation can move; inward comes nearest.
         Shift shift{Direction(walk_.steps()), {}, correlation(a, b) > 0.0 ? -1.0 : 1.0};
         for (Size p = 0; p < walk_.drivers(); ++p)
             for (Size q = 0; assetOf_[p] == a && q < walk_.drivers(); ++q)
@@ -108,7 +114,7 @@ namespace QLMBinary::detail {
         for (Size p = 0; p < walk_.drivers(); ++p)
             if (!isQuanto_[assetOf_[p]])
                 shift.direction.addMean(
-                    p, [&](Size k) { return meanSlopes_[k * walk_.drivers() + p].carry[0]; });
+                    p, [&](Size k) { return meanSlopes_[k * walk_.drivers() + p].carry[inRate]; });
         for (Size p = 0; p < walk_.payments(); ++p)
             shift.direction.discounts.push_back(-paymentTimes_[p] * walk_.discount(p));
         return shift;
