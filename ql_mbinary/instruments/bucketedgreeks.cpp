@@ -1,4 +1,5 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
+#include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/support/errors.hpp>
 
 namespace QLMBinary::detail {
@@ -59,17 +60,11 @@ namespace QLMBinary::detail {
             });
         }
 
-        void requireAsset(Size asset, const MarketSnapshot& market) {
-            QL_REQUIRE(asset < market.marketSize,
-                       "asset " << asset << " has no process: assets count from 0, and "
-                                << market.marketSize << " given");
-        }
-
     }
 
     Matrix LastPrice::vegaBuckets(Size asset, const std::vector<Date>& expiries,
                                   const std::vector<Real>& strikes) {
-        requireAsset(asset, snapshot_);
+        requireAsset(asset, snapshot_.marketSize);
         for (Real strike : strikes)
             QL_REQUIRE(requireNumber(strike, "each of strikes") > 0.0,
                        "strikes must be positive: " << strike << " given");
@@ -86,7 +81,7 @@ namespace QLMBinary::detail {
     }
 
     Array LastPrice::quoteVegas(Size asset) {
-        requireAsset(asset, snapshot_);
+        requireAsset(asset, snapshot_.marketSize);
         QL_REQUIRE(!snapshot_.smiles.empty() && snapshot_.smiles[asset],
                    "quote vegas need a fitted smile under local volatility: asset "
                        << asset
@@ -116,7 +111,7 @@ namespace QLMBinary::detail {
     }
 
     Array LastPrice::dividendSensitivities(Size asset) {
-        requireAsset(asset, snapshot_);
+        requireAsset(asset, snapshot_.marketSize);
         return with(
             [&](PricedTrade& priced) { return priced.dividendSensitivities(snapshot_, asset); });
     }

@@ -1,4 +1,5 @@
 #include <ql_mbinary/market/smile.hpp>
+#include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/risk/pricedtrade.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <ql_mbinary/support/errors.hpp>
@@ -12,9 +13,7 @@
 namespace QLMBinary::detail {
 
     void requireProcesses(const Lowered& lowered, Size marketSize) {
-        QL_REQUIRE(lowered.highestAsset < marketSize,
-                   "asset " << lowered.highestAsset << " has no process: assets count from 0, and "
-                            << marketSize << " given");
+        requireAsset(lowered.highestAsset, marketSize);
     }
 
     void requireCurvesOfToday(const std::string& outdatedCurve, const Timeline& timeline,
