@@ -145,15 +145,18 @@ BOOST_AUTO_TEST_CASE(aDropInsWarningsFollowItsCurves) {
         VanillaOption(ext::make_shared<PlainVanillaPayoff>(Option::Put, 100.0),
                       ext::make_shared<EuropeanExercise>(day(360))),
         asset.process);
-    for (Volatility volatility : {0.2, 20.0, 0.2}) {
-        asset.volatility->setValue(volatility);
-        for (Real spot : {99.0, 101.0}) {
-            asset.spot->setValue(spot);
-            option.NPV();
-            BOOST_TEST(option.additionalResults().count("warnings") ==
-                       (volatility > 1.0 ? 1U : 0U));
+    for (const auto& [quote, factor] :
+         {std::pair(asset.volatility, 100.0), std::pair(asset.rate, -50.0),
+          std::pair(asset.dividend, 100.0)})
+        for (const Real level : {factor * quote->value(), quote->value()}) {
+            quote->setValue(level);
+            for (Real spot : {99.0, 101.0}) {
+                asset.spot->setValue(spot);
+                option.NPV();
+                BOOST_TEST(option.additionalResults().count("warnings") ==
+                           (std::fabs(level) >= 1.0 ? 1U : 0U));
+            }
         }
-    }
 }
 
 BOOST_AUTO_TEST_SUITE_END()

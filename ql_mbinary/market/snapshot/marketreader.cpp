@@ -1,8 +1,11 @@
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
+#include <ql_mbinary/market/snapshot/marketwarnings.hpp>
 #include <ql_mbinary/market/snapshot/plainmarket.hpp>
 #include <ql_mbinary/market/snapshot/quantlibsource.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <ql_mbinary/support/exactly.hpp>
+#include <ql/termstructures/yield/flatforward.hpp>
 #include <algorithm>
 #include <cmath>
 #include <optional>
@@ -24,6 +27,9 @@ namespace QLMBinary::detail {
         constexpr Size datesWorthSharing = 4;
         // In days. Some day counters stand still on the 31st, or on holidays, for a fortnight.
         constexpr Integer longestPause = 14;
+
+        // Of a doubtful level. A flat curve below it is not worth the warnings' own look.
+        constexpr Real ordinaryShare = 0.5;
 
         struct Delivery {
             Date of(const Date& date) const {
@@ -74,12 +80,39 @@ namespace QLMBinary::detail {
             }
         };
 
+        bool hasOneRate(const YieldCurve& curve) {
+            const auto* flat = curve.termStructure() != nullptr
+                                   ? exactly<QuantLib::FlatForward>(*curve.termStructure())
+                                   : nullptr;
+            return flat != nullptr && (flat->compounding() == QuantLib::Continuous ||
+                                       flat->compounding() == QuantLib::Compounded);
+        }
+
+        //! Whether the curves are flat and of today, at levels that are far from doubtful.
+        bool areOrdinary(const AssetCurves& curves, const Accrual& last, const Date& today) {
+            if (curves.exchangeRate || curves.delivery.lag > 0 || !curves.volatility.isConstant() ||
+                !hasOneRate(curves.rate) || !hasOneRate(curves.dividend))
+                return false;
+            const Real interest = -std::log(curves.lastDiscount), yield = interest - last.growth;
+            return curves.rate.clock().reference() == today &&
+                   curves.dividend.clock().reference() == today &&
+                   curves.volatility.clock().reference() == today &&
+                   std::fabs(interest) < ordinaryShare * doubtfulRate * last.rateTime &&
+                   std::fabs(yield) < ordinaryShare * doubtfulRate * last.dividendTime &&
+                   curves.volatility.volatility(0.0) < ordinaryShare * doubtfulVolatility;
+        }
+
         // False if the variance falls. A change within rounding is no change.
         bool levelOrRising(Variance& now, const Variance& before) {
             if (now.total < before.total * (1.0 - roundedFall))
                 return false;
             now.total = now.total > before.total * (1.0 + roundedRise) ? now.total : before.total;
             return true;
+        }
+
+        //! All that the warnings depend on, as one number above zero.
+        std::uint64_t stateOf(const MarketSource& market, ReadingRules::Smiles smiles) {
+            return 2 * market.changes() + (smiles == ReadingRules::Smiles::Expected ? 1 : 2);
         }
 
         //! One pass over a market's curves.
@@ -89,7 +122,7 @@ namespace QLMBinary::detail {
                     MarketSnapshot& out)
             : market_(market), timeline_(timeline), rules_(rules), out_(out) {}
 
-            void run(const MarketReader::Bookmark* mark, const MarketReader::SmileModel& model) {
+            void readCurves(const MarketReader::Bookmark* mark) {
                 out_.today = timeline_.today;
                 out_.marketSize = market_.size();
                 for (const Driver& driver : timeline_.drivers)
@@ -104,6 +137,21 @@ namespace QLMBinary::detail {
                 chooseThetaPeriod();
                 readKnots();
                 readDiscounts();
+            }
+
+            //! Whether what was read shows that the market has nothing to be warned of.
+            bool isBeyondDoubt() const {
+                if (market_.isLocal() || curves_.size() < market_.size() || market_.discountCurve())
+                    return false;
+                for (Size a = 0; a < curves_.size(); ++a)
+                    if (!areOrdinary(curves_[a], out_.assets[a].accruals.back(), timeline_.today) ||
+                        (rules_.smiles == ReadingRules::Smiles::Expected &&
+                         market_.unusedVolatility(out_.assets[a].index) != UnusedVolatility::None))
+                        return false;
+                return true;
+            }
+
+            void addModel(const MarketReader::SmileModel& model) {
                 if (isLocal_)
                     model(out_, smileSources());
             }
@@ -399,11 +447,26 @@ namespace QLMBinary::detail {
         return mark.curveChanges == source_->changes();
     }
 
+    std::vector<std::string> MarketReader::warningsOfPrice(ReadingRules::Smiles smiles) const {
+        return *warnings_.get(stateOf(*source_, smiles), [&] {
+            return std::make_shared<std::vector<std::string>>(warnings(smiles));
+        });
+    }
+
     MarketSnapshot MarketReader::read(const Timeline& timeline, const ReadingRules& rules,
                                       const Bookmark* mark, const SmileModel& model) const {
         MarketSnapshot snapshot;
-        snapshot.warnings = warningsOfPrice(rules.smiles);
-        Reading(*source_, timeline, rules, snapshot).run(mark, model);
+        Reading reading(*source_, timeline, rules, snapshot);
+        reading.readCurves(mark);
+        // Looking for warnings after each move of a curve would add a third to a closed form.
+        const std::uint64_t state = stateOf(*source_, rules.smiles);
+        if (lastWithoutWarnings_.load(std::memory_order_relaxed) != state) {
+            if (!reading.isBeyondDoubt())
+                snapshot.warnings = warningsOfPrice(rules.smiles);
+            if (snapshot.warnings.empty())
+                lastWithoutWarnings_.store(state, std::memory_order_relaxed);
+        }
+        reading.addModel(model);
         return snapshot;
     }
 

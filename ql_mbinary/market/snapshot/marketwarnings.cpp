@@ -1,6 +1,7 @@
-#include <ql_mbinary/market/snapshot/marketreader.hpp>
+#include <ql_mbinary/market/snapshot/marketwarnings.hpp>
 #include <ql_mbinary/market/smile.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
+#include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <sstream>
@@ -16,8 +17,6 @@ namespace QLMBinary::detail {
 
         // Days by which a yield curve may start after today.
         constexpr Integer longestSettlement = 7;
-        // From here on, a rate or a volatility is more likely a percentage than a fraction.
-        constexpr Real doubtfulRate = 1.0, doubtfulVolatility = 3.0;
         // A curve is judged after so many days, where no real volatility is still that high.
         constexpr Date::serial_type judgedDays = 365;
         // Of that time. A local volatility in percent is high then too, unlike one with a spike.
@@ -220,18 +219,6 @@ namespace QLMBinary::detail {
             checkAsset(*source_, a, smiles, list);
         unlessUnreadable([&] { checkDiscounting(*source_, list); });
         return std::move(list.all);
-    }
-
-    std::vector<std::string> MarketReader::warningsOfPrice(ReadingRules::Smiles smiles) const {
-        const std::uint64_t state =
-            2 * source_->changes() + (smiles == ReadingRules::Smiles::Expected ? 1 : 2);
-        if (lastWithoutWarnings_.load(std::memory_order_relaxed) == state)
-            return {};
-        std::vector<std::string> list = *warnings_.get(
-            state, [&] { return std::make_shared<std::vector<std::string>>(warnings(smiles)); });
-        if (list.empty())
-            lastWithoutWarnings_.store(state, std::memory_order_relaxed);
-        return list;
     }
 
 }
