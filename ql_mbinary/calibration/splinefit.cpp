@@ -61,9 +61,10 @@ namespace QLMBinary::detail {
                                                 GaussNewton::Smoothing::Whole) {}
 
             SplineFit run() {
-                descend(Target::Loss::Huber);
+                descend(FitTarget::Loss::Huber);
                 noise_ *= noiseFactor;
-                descend(origin_ == Origin::Market ? Target::Loss::Cauchy : Target::Loss::Huber);
+                descend(origin_ == Origin::Market ? FitTarget::Loss::Cauchy
+                                                  : FitTarget::Loss::Huber);
                 markOutliers();
                 stiffPeaks_ = peaksOf(fit_.spline());
                 while (!isNoiseLowEnough() && takes(sharpened(noiseFactor, 1.0)))
@@ -92,11 +93,12 @@ namespace QLMBinary::detail {
                     heldAt_[i]);
             }
 
-            Targets targetsFor(Target::Loss loss) const {
+            Targets targetsFor(FitTarget::Loss loss) const {
                 Targets targets{{}, loss};
                 for (Size i = 0; i < count(); ++i) {
                     const Volatility usual = usualMissOf(i);
-                    const bool isShared = loss == Target::Loss::Huber && quote(i).halfSpread == 0.0;
+                    const bool isShared =
+                        loss == FitTarget::Loss::Huber && quote(i).halfSpread == 0.0;
                     targets.byOption.push_back(
                         {quote(i).volatility, isOutlier_[i] ? 0.0 : 1.0 / square(usual),
                          std::max(cornerMisses * std::max(usual, quote(i).halfSpread),
@@ -105,7 +107,7 @@ namespace QLMBinary::detail {
                 return targets;
             }
 
-            void descend(Target::Loss loss) {
+            void descend(FitTarget::Loss loss) {
                 const Targets targets = targetsFor(loss);
                 for (int steps = 0; steps < mostFitSteps; ++steps)
                     if (fit_.step(targets) < roughFall)
@@ -147,7 +149,7 @@ namespace QLMBinary::detail {
                 GraduatedFit next = *this;
                 next.noise_ *= inNoise;
                 next.spreadShare_ *= inSpreads;
-                next.descend(Target::Loss::Huber);
+                next.descend(FitTarget::Loss::Huber);
                 return next;
             }
 
@@ -176,7 +178,7 @@ namespace QLMBinary::detail {
             }
 
             SplineFit finish() {
-                const Targets targets = targetsFor(Target::Loss::Huber);
+                const Targets targets = targetsFor(FitTarget::Loss::Huber);
                 for (int steps = 0; steps < mostFitSteps; ++steps) {
                     fit_.correct();
                     if (fit_.step(targets) < lastFall)

@@ -19,13 +19,13 @@ namespace QLMBinary::detail {
 
     }
 
-    Real Target::costAt(Volatility model, Loss loss) const {
+    Real FitTarget::costAt(Volatility model, Loss loss) const {
         const Real squared = square(model - volatility), excess = squared / square(corner);
         return weight * (loss == Loss::Huber ? 2.0 * squared / (1.0 + std::sqrt(1.0 + excess))
                                              : square(corner) * std::log1p(excess));
     }
 
-    Real Target::weightAt(Volatility model, Loss loss) const {
+    Real FitTarget::weightAt(Volatility model, Loss loss) const {
         const Real growth = 1.0 + square((model - volatility) / corner);
         return weight / (loss == Loss::Huber ? std::sqrt(growth) : growth);
     }
@@ -83,7 +83,7 @@ namespace QLMBinary::detail {
         const Jacobian& jacobian = this->jacobian();
         std::vector<Real> weights(volatilities_.size()), pulls(weights.size());
         for (Size i = 0; i < weights.size(); ++i) {
-            const Target& target = targets.byOption[i];
+            const FitTarget& target = targets.byOption[i];
             weights[i] = target.weightAt(volatilities_[i], targets.loss);
             pulls[i] = weights[i] * (target.volatility - volatilities_[i]);
         }

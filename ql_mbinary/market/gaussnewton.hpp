@@ -15,7 +15,7 @@ namespace QLMBinary::detail {
         fineResolution{0.04, 0.11};
 
     //! What a miss of one option's volatility costs.
-    struct Target {
+    struct FitTarget {
         //! Beyond the corner, the cost goes as the size of the miss, or as its logarithm.
         enum class Loss { Huber, Cauchy };
 
@@ -29,8 +29,8 @@ namespace QLMBinary::detail {
     };
 
     struct Targets {
-        std::vector<Target> byOption;
-        Target::Loss loss = Target::Loss::Huber;
+        std::vector<FitTarget> byOption;
+        FitTarget::Loss loss = FitTarget::Loss::Huber;
     };
 
     //! Minimises the cost of the misses plus the roughness.

@@ -53,7 +53,7 @@ namespace QLMBinary::detail {
             spline = fit.spline();
             Real squares = 0.0, all = 0.0;
             for (Size i = 0; i < held.options.size(); ++i) {
-                const Target& target = held.targets.byOption[i];
+                const FitTarget& target = held.targets.byOption[i];
                 squares += target.weight * square(fit.volatilities()[i] - target.volatility);
                 all += target.weight;
             }
@@ -141,7 +141,7 @@ namespace QLMBinary::detail {
         for (Size i = 0; i < record.fitted.options.size(); ++i)
             held.add(record.fitted.options[i], record.fitted.weights[i], 0.0);
         held.takeVolatilitiesOf(*this);
-        for (Target& target : held.targets.byOption) {
+        for (FitTarget& target : held.targets.byOption) {
             QL_REQUIRE(target.volatility + shift > 0.0,
                        "a shift must leave each volatility positive: "
                            << shift << " given, and one is " << roughText(target.volatility));

@@ -143,7 +143,7 @@ namespace QLMBinary::detail {
                 constexpr Real samplingShare = 0.6, workOverFineRun = 2.5;
                 const ThinnedContract pilot = contractAt(firstFineLevel);
                 if (pilot.isExact())
-                    return declined("has no barrier that is watched often enough");
+                    return declined("has no barrier that is monitored often enough");
                 const Real absolute = asked.allowedError(0.0);
                 const Tolerance tolerance =
                     !asked.isExplicit() ? asked
@@ -367,7 +367,7 @@ namespace QLMBinary::detail {
                 const Recipe* replay = task.request.replay;
                 if (monitorings.isEmpty() || (replay != nullptr && !replay->has(thinnedPaths) &&
                                               !task.part.node().isContinuous))
-                    return declined("has no barrier that is watched often enough");
+                    return declined("has no barrier that is monitored often enough");
                 const auto sampling = std::make_shared<ThinnedSampling>(monitorings, task);
                 Forecast result = sampling->forecast(task.request.tolerance);
                 if (result.reason.empty())
