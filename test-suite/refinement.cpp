@@ -1,5 +1,6 @@
-// The refinement driver, on a scheme whose error and work are known.
+// The refinement driver, on a scheme whose error and work are known, and the PDE's levels.
 #include "checks.hpp"
+#include "fixtures/cranknicolson.hpp"
 #include <ql_mbinary/methods/refinement/driver.hpp>
 #include <cmath>
 #include <optional>
@@ -142,6 +143,58 @@ BOOST_AUTO_TEST_CASE(extrapolationRemovesTheTermsThatItKnows) {
         levels.add({7.0 + 3.0 * h - 2.0 * std::pow(h, 1.5), {}}, {h, std::pow(h, 1.5)});
     }
     checkNear("two terms", levels.limit(0.0).best.value, 7.0, 1e-13);
+}
+
+// Few elements lie on either side of the spot, so rounding alone would give two levels the same.
+BOOST_AUTO_TEST_CASE(thePdeBoundsAVanillaOnItsCoarsestLevels) {
+    for (Volatility sigma : {0.2, 0.3, 0.4})
+        for (Integer days : {90, 360, 720})
+            for (Real strike : {85.0, 100.0, 115.0}) {
+                const MBinaryOption put = optionOn(
+                    BlackScholesMarket(shiftedLognormal(Asset(100.0, sigma, 0.05, 0.05), 20.0))
+                        .withLocalVolatility(),
+                    pay(max(strike - fixing(0, day(days)), 0.0), day(days)),
+                    Tolerance::absolute(1e-4));
+                const Real discount = std::exp(-0.05 * days / 360.0),
+                           deviation = sigma * std::sqrt(days / 360.0),
+                           score = std::log(80.0 / (strike - 20.0)) / deviation + 0.5 * deviation;
+                const CumulativeNormalDistribution normal;
+                const Real value = discount * ((strike - 20.0) * normal(deviation - score) -
+                                               80.0 * normal(-score)),
+                           gamma = discount * normal.derivative(score) / (80.0 * deviation);
+                const GreekErrors errors = put.greekErrors();
+                checkPrice("value", priced(put), value, 1e-4);
+                checkNear("delta", put.deltas()[0], -discount * normal(-score), errors.deltas[0]);
+                checkNear("gamma", put.gammas()[0][0], gamma, errors.gammas[0][0]);
+                checkNear("theta", put.theta(), 0.05 * value - 3200.0 * sigma * sigma * gamma,
+                          errors.theta);
+            }
+}
+
+BOOST_AUTO_TEST_CASE(thePdeBoundsANoteOnItsCoarsestLevels) {
+    const Real sigma = 0.1851862409, rate = 0.01210492292, power = 0.9277, call = 107.303,
+               barrier = 77.774;
+    const Amount first = fixing(0, day(72)), last = fixing(0, day(144));
+    const Contract note = when(first > barrier, pay(2.0, day(72))) +
+                          when(first > call, pay(100.0, day(72)),
+                               pay(100.0 - indicator(last < barrier) * (100.0 - last), day(144)));
+    const PlainTrade plainNote{
+        {72, 144}, [=](Integer d, Real price, Real continuation) -> PlainTrade::Piece {
+            if (price <= barrier)
+                return {d == 144 ? price : continuation, 0};
+            if (d == 144)
+                return {100.0, 1};
+            return {2.0 + (price > call ? 100.0 : continuation), price > call ? 2 : 1};
+        }};
+    const auto volatility = [=](Time, Real price) {
+        return sigma * std::pow(100.0 / price, power);
+    };
+    const Estimate exact =
+        CrankNicolson({100.0, rate, 0.0, volatility}, plainNote).solve(1e-7).value;
+    const BlackScholesMarket market(cev(Asset(100.0, sigma, 0.0, rate), power));
+    checkPrice("note",
+               priced(optionOn(market.withLocalVolatility(), note, Tolerance::absolute(8e-4))),
+               exact.value, 8e-4, exact.error);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

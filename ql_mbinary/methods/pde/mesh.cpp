@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/pde/mesh.hpp>
 #include <ql_mbinary/methods/pde/features.hpp>
+#include <ql_mbinary/methods/pde/pieces.hpp>
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -188,12 +189,11 @@ namespace QLMBinary::detail {
     }
 
     Elements Mesh::elementsOn(Size level) const {
-        const Real density = densityOn(level);
-        const std::vector<Real> fixed = fixedEdges(density);
+        const std::vector<Real> fixed = fixedEdges(densityOn(level));
         std::vector<Real> edges{fixed[0]};
         for (Size f = 1; f < fixed.size(); ++f) {
             const Real from = countAt(fixed[f - 1]), to = countAt(fixed[f]);
-            const auto pieces = Size(std::ceil(density * (to - from)));
+            const auto pieces = Size(piecesOn(level, densityOn(0) * (to - from), growthPerLevel_));
             for (Size i = 1; i < pieces; ++i)
                 edges.push_back(placeOf(from + (to - from) * Real(i) / Real(pieces)));
             edges.push_back(fixed[f]);

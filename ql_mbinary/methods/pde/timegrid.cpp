@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/pde/timegrid.hpp>
+#include <ql_mbinary/methods/pde/pieces.hpp>
 #include <algorithm>
 #include <cmath>
 
@@ -20,8 +21,6 @@ namespace QLMBinary::detail {
         constexpr Real wholeLifeWeight = 1.6, leastWeight = 0.4;
         // More steps for each deviation that the drift travels, in a period of at least this share.
         constexpr Real driftWeight = 1.5, leastDriftPeriod = 1e-3;
-        // A count this little above a whole number is rounded down.
-        constexpr Real countSlack = 0.05;
         // Under a smile, the last step of a period above this share is halved so many times.
         constexpr Real longPeriod = 0.1;
         constexpr Size lastStepHalvings = 5;
@@ -29,7 +28,7 @@ namespace QLMBinary::detail {
     }
 
     PdeTimeGrid::PdeTimeGrid(const PdeProblem& problem, Size level)
-    : problem_(problem), stepsPerPeriod_(firstPerPeriod * std::pow(moreSteps, Real(level))),
+    : problem_(problem), level_(level),
       stepsPerPanel_(firstPerPanel * std::pow(moreSteps, panelPower * Real(level))),
       deviation_(problem.deviation()) {}
 
@@ -46,10 +45,9 @@ namespace QLMBinary::detail {
                       std::max(wholeLifeWeight * std::pow(stop.period, periodPower), leastWeight)
                 : 0.0;
         const Real forConvexity = 0.5 * share * square(deviation_);
-        return std::max(
-            std::ceil(stepsPerPeriod_ * (forDiffusion + driftWeight * travel + forConvexity) -
-                      countSlack),
-            1.0);
+        return piecesOn(level_,
+                        firstPerPeriod * (forDiffusion + driftWeight * travel + forConvexity),
+                        moreSteps);
     }
 
     Real PdeTimeGrid::countTo(Size stop) const {

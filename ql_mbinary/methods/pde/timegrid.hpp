@@ -29,7 +29,8 @@ namespace QLMBinary::detail {
         void divide(std::vector<Position>& ends, Position to, Real steps) const;
 
         const PdeProblem& problem_;
-        Real stepsPerPeriod_, stepsPerPanel_, deviation_;
+        Size level_;
+        Real stepsPerPanel_, deviation_;
     };
 
 }
