@@ -21,6 +21,8 @@ namespace QLMBinary::detail {
         constexpr Real wholeLifeWeight = 1.6, leastWeight = 0.4;
         // More steps for each deviation that the drift travels, in a period of at least this share.
         constexpr Real driftWeight = 1.5, leastDriftPeriod = 1e-3;
+        // A shorter period has more steps than its error asks for, so two levels may share them.
+        constexpr Real shortPeriod = 2e-3;
         // Under a smile, the last step of a period above this share is halved so many times.
         constexpr Real longPeriod = 0.1;
         constexpr Size lastStepHalvings = 5;
@@ -45,9 +47,9 @@ namespace QLMBinary::detail {
                       std::max(wholeLifeWeight * std::pow(stop.period, periodPower), leastWeight)
                 : 0.0;
         const Real forConvexity = 0.5 * share * square(deviation_);
-        return piecesOn(level_,
-                        firstPerPeriod * (forDiffusion + driftWeight * travel + forConvexity),
-                        moreSteps);
+        const Real first = firstPerPeriod * (forDiffusion + driftWeight * travel + forConvexity);
+        return stop.period < shortPeriod ? roundedUp(first * std::pow(moreSteps, Real(level_)))
+                                         : piecesOn(level_, first, moreSteps);
     }
 
     Real PdeTimeGrid::countTo(Size stop) const {
