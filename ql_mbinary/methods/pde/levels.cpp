@@ -45,7 +45,8 @@ namespace QLMBinary::detail {
 
     PdeLevels::PdeLevels(const PdeSolver& solver, const Request& request, Real scale)
     : solver_(solver), request_(request), scale_(scale),
-      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps(solver.problem().asset)) {}
+      growsInLumps_(growsInLumps(solver.problem().asset)),
+      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps_) {}
 
     Real PdeLevels::usualErrorOn(Size level) const {
         return usualError * scale_ * std::pow(usualFall, Real(level) - Real(levelsCompared()));
@@ -99,12 +100,25 @@ namespace QLMBinary::detail {
             errors_.push_back(estimate().error());
     }
 
+    // Where the drift comes with no variance, as at weekends, the error at a barrier falls slowly.
+    Real PdeLevels::geometricTail() const {
+        // From one change to the next, where a fifth is usual. The slowest is as measured.
+        constexpr Real slowFall = 0.5, slowestFall = 0.85;
+        const auto last = figures_.rbegin();
+        const Real change = last[0].value - last[1].value, before = last[1].value - last[2].value;
+        return change * before > slowFall * square(before)
+                   ? std::fabs(change) * richardsonWeight(1.0, slowestFall)
+                   : 0.0;
+    }
+
     Measured PdeLevels::estimate() const {
         const Size compared = std::min(coarserLevels(), figures_.size() - 1);
         Measured result{figures_.back(),
                         {},
                         compared > 0 ? leastShare * usualErrorOn(level_) : 0.0,
                         roundingPerLevel * scale_ * Real(level_ + 1)};
+        if (growsInLumps_ && compared > 1)
+            result.leastError = std::max(result.leastError, geometricTail());
         for (Size back = 1; back <= compared; ++back) {
             Figure& difference = result.errorGradients.emplace_back(
                 figures_.back().less(figures_[figures_.size() - 1 - back],

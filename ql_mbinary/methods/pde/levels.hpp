@@ -35,11 +35,13 @@ namespace QLMBinary::detail {
       private:
         Size levelsCompared() const { return isErratic_ ? 3 : 2; }
         Real usualErrorOn(Size level) const;
+        //! What is left if the last levels creep one way; otherwise zero.
+        Real geometricTail() const;
 
         const PdeSolver& solver_;
         const Request& request_;
         Real scale_;
-        bool isErratic_;
+        bool growsInLumps_, isErratic_;
         Size firstLevel_ = 0, level_ = 0;
         std::vector<Figure> figures_;
         std::vector<Real> errors_; //!< of each level from the first
