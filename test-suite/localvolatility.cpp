@@ -91,6 +91,45 @@ BOOST_AUTO_TEST_CASE(notesMatchTheirTable) {
                98.435, 2e-3, 5e-4);
 }
 
+// Ex-dates make the errors of thinning jump about, which is no reason to give it up.
+BOOST_AUTO_TEST_CASE(aDailyBarrierStaysThinnedAcrossDividends) {
+    DeskNote note = quarterly(2);
+    note.dates = 4;
+    note.knockIn = DeskNote::KnockIn::Daily;
+    const Asset asset(100.0, 0.25, 0.01, 0.04);
+    const auto marketWith = [&](const Process& first) {
+        return Market::of({first, cev(asset)}, 0.5)
+            .market()
+            .withDividends(0, cashDividends({{130, 2.0}, {270, 2.0}}))
+            .withLocalVolatility();
+    };
+    const auto check = [&](const BlackScholesMarket& market, const Tolerance& tolerance) {
+        const Priced found = priced(optionOn(market, note.contract(), tolerance));
+        BOOST_CHECK_EQUAL(found.method, "grid sweep");
+        BOOST_CHECK_LE(found.error, 2e-3);
+        const Priced simulated = priced(
+            withEngine(MBinaryOption(note.contract()), MakeMCMBinaryEngine<PseudoRandom>(market)
+                                                           .withStepsPerYear(360)
+                                                           .withSamples(10000)
+                                                           .withSeed(1)));
+        checkSimulated("note", found.value, {simulated.value, simulated.error});
+        return found.value;
+    };
+    const Tolerance tolerance = Tolerance::absolute(2e-3);
+
+    // The small limit cannot pay for every date, and a large one should not be spent on them.
+    const BlackScholesMarket steady = marketWith(cev(asset));
+    checkNear("the same sweeps", optionOn(steady, note.contract(), tolerance).NPV(),
+              check(steady, tolerance.withWorkLimit(0.5)), 1e-10);
+
+    // Here the error rises fourfold on one level, and the third after it meets the tolerance.
+    const VolatilityFunction humped = [](Time t, Real price) {
+        return 2.5 / std::sqrt(price) +
+               0.01 * std::max(std::min(4.0 * t - 1.0, 2.0 - 2.0 * t), 0.0);
+    };
+    check(marketWith(withLocalVolatility(asset.process, humped)), tolerance.withWorkLimit(3.0));
+}
+
 // Under a steep skew, dividends take some paths to zero. A second asset calls for the grid.
 BOOST_AUTO_TEST_CASE(theGridHoldsPathsThatReachZero) {
     const DeskNote note = quarterly(1);

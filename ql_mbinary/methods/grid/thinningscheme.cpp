@@ -27,9 +27,13 @@ namespace QLMBinary::detail {
         constexpr Real usuallyKept = 0.55;
         // That is judged over at least so many levels, and by the last few, which show a stall.
         constexpr Size fewestTelling = 2, recentLevels = 3;
+        // Ex-dates make the errors jump about too much to show one. A level may then do so many
+        // times better than is forecast, as measured.
+        constexpr Real exDateLuck = 1.6;
         // Levels that have cost less than this share of every date go on, and may do better than
-        // expected.
-        constexpr Real cheapBesideEveryDate = 0.05;
+        // expected. Ex-dates make any level's error a poor guide to the next, so there they go on
+        // until they have cost as much, which at worst doubles the work.
+        constexpr Real cheapBesideEveryDate = 0.05, cheapWithExDates = 1.0;
 
     }
 
@@ -107,20 +111,27 @@ namespace QLMBinary::detail {
         return grid_.thinning().schedule(densityOf(level)).isExact();
     }
 
-    Real ThinningScheme::keptBy(Size level) const {
+    Real ThinningScheme::keptBy(Size level, Fall fall) const {
         if (level <= firstLevel + keptEarly.size())
             return keptEarly[level - firstLevel - 1];
-        if (last_ <= firstLevel + fewestTelling)
+        if (fall == Fall::Usual || grid_.stepBias().hasExDates ||
+            last_ <= firstLevel + fewestTelling)
             return usuallyKept;
-        // Ex-dates make the errors jump about, so there all the levels count.
-        const Size all = last_ - firstLevel - 1,
-                   span = grid_.stepBias().hasExDates ? all : std::min(all, recentLevels);
+        const Size span = std::min(last_ - firstLevel - 1, recentLevels);
         const Real kept =
             std::pow(excesses_.at(last_) / excesses_.at(last_ - span), 1.0 / Real(span));
         return kept > usuallyKept ? std::min(kept, 1.0) : usuallyKept;
     }
 
-    ThinningScheme::Outlook ThinningScheme::outlookFor(Real wanted) {
+    const GridCost& ThinningScheme::roughCostOf(Size level) {
+        auto known = roughCosts_.find(level);
+        if (known == roughCosts_.end())
+            known = roughCosts_.emplace(level, grid_.roughCostOf(effortOf(level))).first;
+        return known->second;
+    }
+
+    ThinningScheme::Outlook ThinningScheme::outlookFor(Real wanted, Fall fall,
+                                                       const GridCost& next) {
         const Measured now = estimate();
         const Real floor = errorFloor(now);
         excesses_[last_] = std::max(now.error() - floor, 0.0);
@@ -129,15 +140,14 @@ namespace QLMBinary::detail {
         Outlook outlook{now.error()};
         Real work = 0.0;
         for (Size level = last_ + 1; outlook.reachable > wanted && level < mostLevels; ++level) {
-            const GridCost cost = level == last_ + 1 ? grid_.costOf(effortOf(level))
-                                                     : grid_.roughCostOf(effortOf(level));
+            const GridCost cost = level == last_ + 1 ? next : roughCostOf(level);
             const bool isExact = keepsEveryDate(level);
             work += cost.work;
             if (affordsEveryDate && (work > everyDate_.work || isExact))
                 return {outlook.reachable, level};
             if (isExact || grid_.spent() + work > budget_ || cost.bytes > mostBytes)
                 break;
-            outlook.reachable = floor + keptBy(level) * (outlook.reachable - floor);
+            outlook.reachable = floor + keptBy(level, fall) * (outlook.reachable - floor);
         }
         return outlook;
     }
@@ -146,13 +156,16 @@ namespace QLMBinary::detail {
     bool ThinningScheme::isTimeForEveryDate(const Outlook& outlook, Real wanted) const {
         if (!outlook.overtakenAt)
             return false;
+        const Real cheap = grid_.stepBias().hasExDates ? cheapWithExDates : cheapBesideEveryDate;
         return *outlook.overtakenAt == last_ + 1 ||
-               (last_ > firstLevel && (errorFloor(estimate()) > wanted ||
-                                       grid_.spent() > cheapBesideEveryDate * everyDate_.work));
+               (last_ > firstLevel &&
+                (errorFloor(estimate()) > wanted || grid_.spent() > cheap * everyDate_.work));
     }
 
     bool ThinningScheme::shouldSweepEveryDate(Real wanted) {
-        return outlookFor(wanted).overtakenAt.has_value();
+        return last_ + 1 < mostLevels &&
+               outlookFor(wanted, Fall::Observed, grid_.costOf(effortOf(last_ + 1)))
+                   .overtakenAt.has_value();
     }
 
     Real ThinningScheme::prepare(Size level, Real wanted) {
@@ -160,11 +173,15 @@ namespace QLMBinary::detail {
             return level == settlingLevel ? 0.0 : grid_.costOf(effortOf(level)).work;
         if (level == mostLevels || keepsEveryDate(level))
             return infinity;
-        const Outlook outlook = outlookFor(wanted);
         const GridCost cost = grid_.costOf(effortOf(level));
-        if (isTimeForEveryDate(outlook, wanted) || cost.bytes > mostBytes)
+        // What looks like a stall is often noise, and every date costs far more than a level that
+        // would tell. So a stall may end the refinement, but does not hasten the turn.
+        if (cost.bytes > mostBytes ||
+            isTimeForEveryDate(outlookFor(wanted, Fall::Usual, cost), wanted))
             return infinity;
-        reachable_ = outlook.overtakenAt ? wanted : outlook.reachable;
+        const Outlook outlook = outlookFor(wanted, Fall::Observed, cost);
+        const Real luck = grid_.stepBias().hasExDates ? exDateLuck : 1.0;
+        reachable_ = outlook.overtakenAt ? wanted : outlook.reachable / luck;
         return cost.work;
     }
 

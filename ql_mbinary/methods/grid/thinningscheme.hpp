@@ -53,11 +53,15 @@ namespace QLMBinary::detail {
             std::optional<Size> overtakenAt{};
         };
 
+        //! How fast the error is taken to fall: as it usually does, or no faster than so far.
+        enum class Fall { Usual, Observed };
+
         Figure stepBiasAtDensityOne() const;
         Real unknownShare() const;
         bool keepsEveryDate(Size level) const;
-        Real keptBy(Size level) const;
-        Outlook outlookFor(Real wanted);
+        Real keptBy(Size level, Fall fall) const;
+        const GridCost& roughCostOf(Size level);
+        Outlook outlookFor(Real wanted, Fall fall, const GridCost& next);
         bool isTimeForEveryDate(const Outlook& outlook, Real wanted) const;
 
         Discretisation& grid_;
@@ -68,6 +72,7 @@ namespace QLMBinary::detail {
         Extrapolation levels_;
         Size last_ = 0;
         std::map<Size, Real> excesses_; //!< by level, its error above the floor
+        std::map<Size, GridCost> roughCosts_;
         GridCost everyDate_;
         Real budget_ = infinity, reachable_ = infinity;
     };
