@@ -7,6 +7,7 @@
 #include <ql/instruments/quantovanillaoption.hpp>
 #include <ql/termstructures/yield/piecewisezerospreadedtermstructure.hpp>
 #include <ql/time/daycounters/actual360.hpp>
+#include <optional>
 
 BOOST_AUTO_TEST_SUITE(Buckets)
 
@@ -68,11 +69,15 @@ namespace {
         return smile == Smile::None ? market : market.withLocalVolatility();
     }
 
-    // The accuracy is a share of each Greek.
+    // The accuracy is a share of each Greek. A bucket of volatility makes the steps change with
+    // time, which is slow on many dates, so another contract may stand in for that bump.
     void checkAgainstBumps(const Contract& contract, Size assets, Smile smile, Real tolerance,
-                           Real accuracy) {
+                           Real accuracy, const std::optional<Contract>& forVegaBucket = {}) {
         const auto on = [&](const Shifts& by) {
-            return optionOn(marketOf(assets, smile, by), contract, Tolerance::absolute(tolerance));
+            return optionOn(marketOf(assets, smile, by),
+                            by.volatilityBucket != 0.0 ? forVegaBucket.value_or(contract)
+                                                       : contract,
+                            Tolerance::absolute(tolerance));
         };
         const MBinaryOption option = on({});
         const Real size = std::sqrt(accuracy);
@@ -103,9 +108,13 @@ namespace {
                   0.5);
         // A bucket may be near zero, so its accuracy is a share of the parallel Greek. A hat in the
         // volatility is read at the table's nodes, whatever the tolerance.
-        checkNear("vega bucket", option.vegaBuckets(0, pillars(), {100.0})[1][0],
+        const MBinaryOption bucketed = forVegaBucket
+                                           ? optionOn(marketOf(assets, smile, {}), *forVegaBucket,
+                                                      Tolerance::absolute(tolerance))
+                                           : option;
+        checkNear("vega bucket", bucketed.vegaBuckets(0, pillars(), {100.0})[1][0],
                   slopeIn(&Shifts::volatilityBucket, 0.1),
-                  std::max(accuracy, 1e-3) * std::fabs(option.vegas()[0]));
+                  std::max(accuracy, 1e-3) * std::fabs(bucketed.vegas()[0]));
         checkNear("rho bucket", option.rhoBuckets(pillars())[1], slopeIn(&Shifts::rateBucket, 0.1),
                   accuracy * std::fabs(option.rho()));
     }
@@ -130,7 +139,10 @@ BOOST_AUTO_TEST_CASE(theGridMatchesBumps) {
     checkAgainstBumps(note.contract(), 2, Smile::Local, 1e-4, 3e-3);
     checkAgainstBumps(note.contract(), 2, Smile::Implied, 1e-3, 1e-2);
     note.knockIn = DeskNote::KnockIn::Daily;
-    checkAgainstBumps(note.contract(), 2, Smile::Local, 2e-3, 1e-2);
+    AutocallTerms fortnightly = note.terms();
+    fortnightly.knockInDates = every(24, 15);
+    checkAgainstBumps(note.contract(), 2, Smile::Local, 2e-3, 1e-2,
+                      autocallable(worstOfHundred(2), fortnightly));
 }
 
 BOOST_AUTO_TEST_CASE(pathsMatchBumps) {

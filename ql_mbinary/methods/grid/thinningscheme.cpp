@@ -31,9 +31,8 @@ namespace QLMBinary::detail {
         // times better than is forecast, as measured.
         constexpr Real exDateLuck = 1.6;
         // Levels that have cost less than this share of every date go on, and may do better than
-        // expected. Ex-dates make any level's error a poor guide to the next, so there they go on
-        // until they have cost as much, which at worst doubles the work.
-        constexpr Real cheapBesideEveryDate = 0.05, cheapWithExDates = 1.0;
+        // expected.
+        constexpr Real cheapBesideEveryDate = 0.05;
 
     }
 
@@ -138,7 +137,11 @@ namespace QLMBinary::detail {
         const bool affordsEveryDate =
             everyDate_.fits((budget_ - grid_.spent()) / ResolutionScheme::withCoarserSweeps);
         Outlook outlook{now.error()};
-        Real work = 0.0;
+        // A rise across ex-dates soon passes, so the best level says more than the last.
+        Real excess = excesses_[last_], work = 0.0;
+        if (grid_.stepBias().hasExDates)
+            for (const auto& earlier : excesses_)
+                excess = std::min(excess, earlier.second);
         for (Size level = last_ + 1; outlook.reachable > wanted && level < mostLevels; ++level) {
             const GridCost cost = level == last_ + 1 ? next : roughCostOf(level);
             const bool isExact = keepsEveryDate(level);
@@ -147,7 +150,8 @@ namespace QLMBinary::detail {
                 return {outlook.reachable, level};
             if (isExact || grid_.spent() + work > budget_ || cost.bytes > mostBytes)
                 break;
-            outlook.reachable = floor + keptBy(level, fall) * (outlook.reachable - floor);
+            excess *= keptBy(level, fall);
+            outlook.reachable = floor + excess;
         }
         return outlook;
     }
@@ -156,10 +160,9 @@ namespace QLMBinary::detail {
     bool ThinningScheme::isTimeForEveryDate(const Outlook& outlook, Real wanted) const {
         if (!outlook.overtakenAt)
             return false;
-        const Real cheap = grid_.stepBias().hasExDates ? cheapWithExDates : cheapBesideEveryDate;
         return *outlook.overtakenAt == last_ + 1 ||
-               (last_ > firstLevel &&
-                (errorFloor(estimate()) > wanted || grid_.spent() > cheap * everyDate_.work));
+               (last_ > firstLevel && (errorFloor(estimate()) > wanted ||
+                                       grid_.spent() > cheapBesideEveryDate * everyDate_.work));
     }
 
     bool ThinningScheme::shouldSweepEveryDate(Real wanted) {
