@@ -186,6 +186,7 @@ BOOST_AUTO_TEST_CASE(earlyExerciseMatchesAPlainSolver) {
         checkGreek("gamma", put.gamma(), exact.gamma);
         checkGreek("vega", put.vega(), solver.vega());
         checkGreek("rho", put.rho(), solver.rho());
+        checkGreek("theta", put.theta(), exact.theta);
     };
     check(ext::make_shared<AmericanExercise>(day(0), day(360)),
           PlainTrade::american(Option::Put, 100.0, 360));

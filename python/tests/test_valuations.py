@@ -92,7 +92,7 @@ def test_other_threads_run_during_a_price(market):
 
 def endless(market):
     """Each would run for minutes."""
-    patient = mb.Tolerance.absolute(1e-5).with_work_limit(1e9)
+    patient = mb.Tolerance.absolute(2e-4).with_work_limit(1e5)
     dates = desk.every(100, 7)
     asian = p.arithmetic_average_price("call", desk.worst(3), 0.8, dates) * 100
     vectors = np.random.default_rng(1).normal(size=(60, 120))

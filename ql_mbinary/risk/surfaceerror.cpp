@@ -34,13 +34,20 @@ namespace QLMBinary::detail {
         // The variance that a vanilla misses lies at a few strikes, and not evenly.
         constexpr Real unevenness = 1.5;
 
+        // Of the terms: an error that the methods reach soon, even on a rough table.
+        constexpr Real roughShareOfTerms = 1e-4;
+
+        // The contract of a valuer names only its dates; an option's terms are a spot and a strike.
+        Real scaleOf(Trade& trade, const Request& request) {
+            return trade.valuer ? 2.0 * request.diffusions()->asset(0).spot
+                                : trade.scaleOn(request.base);
+        }
+
         class SurfaceError {
           public:
             SurfaceError(Trade& trade, const Request& request, const Outcome& priced)
             : trade_(trade), request_(request), diffusions_(*request.diffusions()), priced_(priced),
-              // The contract of a valuer names only its dates; an option's terms are a spot and a
-              // strike.
-              scale_(trade.valuer ? 2.0 * diffusions_.asset(0).spot : trade.scaleOn(request.base)) {
+              scale_(scaleOf(trade, request)) {
                 for (Size a = 0; a < diffusions_.assets(); ++a) {
                     const Diffusion& asset = diffusions_.asset(a);
                     const SurfaceUncertainty::Gap& gap = asset.uncertainty.arbitrage;
@@ -74,7 +81,7 @@ namespace QLMBinary::detail {
                 if (error >= (isExplicit() ? largestShare : shareOfArbitrage) * allowed() &&
                     ofGaps_ >=
                         std::max(shareOfArbitrage * allowed(), isNear() ? 0.0 : ofResiduals_))
-                    requireHarmlessGaps(market);
+                    requireHarmlessGaps(market, shareOfArbitrage * allowed());
                 return error;
             }
 
@@ -96,6 +103,15 @@ namespace QLMBinary::detail {
                         unevenness * asset.uncertainty.miss.share * grossSensitivity(a, *derived);
                 }
                 return effect;
+            }
+
+            void requireHarmlessGaps(const MarketSnapshot& market, Real mostEffect) const {
+                const Real effect = changeOn(&SurfaceUncertainty::raisedInGaps) + downward_;
+                const Size place = market.find(trade_.lowered.timeline.drivers[nearest_].asset) -
+                                   market.assets.data();
+                QL_REQUIRE(effect < mostEffect,
+                           gapText(market, place, nearestGap(),
+                                   ", which may move the price by " + roughText(effect)));
             }
 
           private:
@@ -133,15 +149,6 @@ namespace QLMBinary::detail {
                        std::min(hiddenOfGaps * ofGaps_, own);
             }
 
-            void requireHarmlessGaps(const MarketSnapshot& market) const {
-                const Real effect = changeOn(&SurfaceUncertainty::raisedInGaps) + downward_;
-                const Size place = market.find(trade_.lowered.timeline.drivers[nearest_].asset) -
-                                   market.assets.data();
-                QL_REQUIRE(effect < shareOfArbitrage * allowed(),
-                           gapText(market, place, nearestGap(),
-                                   ", which may move the price by " + roughText(effect)));
-            }
-
             Real grossSensitivity(Size a, const Outcome& derived) const {
                 const Diffusion& asset = diffusions_.asset(a);
                 if (derived.coverage >= Coverage::NoGreek || derived.adjoint.sensitivities.empty())
@@ -162,6 +169,32 @@ namespace QLMBinary::detail {
             Size nearest_ = 0;    // the asset with the nearest gap
         };
 
+        // Beside a near gap a method converges slowly. A rough price shows most arbitrages that
+        // matter, before the whole work limit has gone on a fine one.
+        void refusePlainArbitrage(Trade& trade, const Request& request,
+                                  const MarketSnapshot& market) {
+            const Diffusions& diffusions = *request.diffusions();
+            bool isNear = false;
+            for (Size a = 0; a < diffusions.assets(); ++a)
+                isNear = isNear || diffusions.asset(a).uncertainty.arbitrage.score <
+                                       SurfaceUncertainty::plainReach;
+            if (!isNear || !request.tolerance.isExplicit())
+                return;
+            const Real scale = scaleOf(trade, request), roughError = roughShareOfTerms * scale;
+            if (request.tolerance.allowedError(typicalWorth * scale) >= roughError)
+                return;
+            Request rough = request;
+            rough.tolerance =
+                Tolerance::absolute(roughError).withWorkLimit(request.tolerance.workLimit());
+            rough.greeks = Request::Greeks::NotWanted;
+            const Outcome outcome = trade.value(rough);
+            // Each of the two values that show the effect may be off by the rough one's error.
+            SurfaceError(trade, rough, outcome)
+                .requireHarmlessGaps(market,
+                                     request.tolerance.allowedError(outcome.estimate.value) +
+                                         2.0 * outcome.estimate.error);
+        }
+
     }
 
     Outcome valueWithSurfaceError(Trade& trade, const Request& request,
@@ -169,6 +202,7 @@ namespace QLMBinary::detail {
         if (!request.offers(Capability::Diffusions))
             return trade.value(request);
         const Tolerance& tolerance = request.tolerance;
+        refusePlainArbitrage(trade, request, market);
         Outcome outcome = trade.value(request, largestShare);
         SurfaceError surface(trade, request, outcome);
         const Real allowed = surface.allowed(), ofTables = surface.ofTables(market),

@@ -1,3 +1,4 @@
+#include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/valuation/candidates.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/graph/rebasing.hpp>
@@ -115,7 +116,12 @@ namespace QLMBinary::detail {
             std::string reason = best.run(outcome);
             outcome.work += best.work;
             // Sampling gives up early, so a refusal needs its forecast to say what would serve.
-            if (best.work > task.request.tolerance.workLimit() && best.error < task.request.aim)
+            if (best.accuracy == Accuracy::Sampled && task.request.aim > 0.0 &&
+                best.error >= task.request.aim)
+                answers_[chosen].reason = "cannot be sampled to an error below " +
+                                          roughText(best.error) + ", whatever the work";
+            else if (best.work > task.request.tolerance.workLimit() &&
+                     best.error < task.request.aim)
                 answers_[chosen].reason = tooMuchWork(best.work);
             if (reason.empty())
                 return best.rest;

@@ -263,14 +263,14 @@ namespace QLMBinary::detail {
         }
 
         //! The scatter of the batches bounds the noise, and the gap between the levels the bias.
-        void addExtrapolated(std::vector<ByLevel<Gradient>> batches, Real weight,
+        void addExtrapolated(const std::vector<ByLevel<Gradient>>& batches, Real weight,
                              Outcome& outcome) {
             Gradient mean = outcome.adjoint.zeros(), meanGap = mean;
             std::vector<Gradient> limits;
-            for (auto& [coarse, fine] : batches) {
-                Gradient gap = std::move(coarse);
+            for (const auto& [coarse, fine] : batches) {
+                Gradient gap = coarse;
                 gap.add(fine, -1.0);
-                Gradient& limit = limits.emplace_back(std::move(fine));
+                Gradient& limit = limits.emplace_back(fine);
                 limit.add(gap, -weight);
                 meanGap.add(gap, 1.0 / Real(batches.size()));
                 mean.add(limit, 1.0 / Real(batches.size()));
@@ -310,7 +310,7 @@ namespace QLMBinary::detail {
         forEachTask(batches.size(), work, [&](Size batch) {
             batches[batch] = batchMeans(paths, plans, batch, batches.size(), blocks, zeros);
         });
-        addExtrapolated(std::move(batches), paths.extrapolationWeight(), outcome);
+        addExtrapolated(batches, paths.extrapolationWeight(), outcome);
         if (plans.fine.hasLockedFactors())
             outcome.errorGradients.push_back(unknownCorrelations(fine, task.growth().scale, zeros));
         return true;

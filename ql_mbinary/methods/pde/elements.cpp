@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/pde/elements.hpp>
 #include <algorithm>
+#include <utility>
 
 namespace QLMBinary::detail {
 
