@@ -39,15 +39,19 @@ namespace QLMBinary::detail {
 
     //! What a move h of a risk factor does to a model.
     struct Shift {
+        //! Of a walk with so many steps. Nothing moves yet.
+        explicit Shift(Size steps) : direction(steps), curvature(steps) {}
+        explicit Shift(Direction direction) : direction(std::move(direction)), curvature(0) {}
+
         Real slopeOf(const Gradient& gradient) const;
 
         //! The proxy's moments gain h times the one and h squared times the other.
-        Direction direction{}, curvature{};
+        Direction direction, curvature;
         //! The way to bump if both would leave the covariances indefinite; zero for both.
         Real inward = 0.0;
         //! If the model has inputs of its own: their rates, laid out as a gradient's sensitivities.
         /*! The proxy's means and covariances then only say how large the move is. */
-        std::optional<std::vector<Real>> inputs{};
+        std::optional<std::vector<Real>> inputs;
     };
 
 }

@@ -40,17 +40,32 @@ namespace QLMBinary::detail {
                proxy().spot(*b);
     }
 
+    // A drop-in's whole price may take microseconds, so this and the next sum the adjoint
+    // themselves.
     Real PricedTrade::heldSlope(Size a, Of what) {
+        if (coverage() == Coverage::AllGreeks && what == Of::Value) {
+            Real slope = 0.0;
+            for (Size k = 0; k < proxy().walk().steps(); ++k)
+                slope += outcome_.adjoint.mean(k, a);
+            return slope;
+        }
         if (coverage() == Coverage::AllGreeks)
             return along(Shift{proxy().logSpotDirection(a)}, what);
         if (isScaleFree(a))
             return 0.0;
-        const Differences differences = bumped({proxy().logSpotDirection(a)});
+        const Differences differences = bumped(Shift(proxy().logSpotDirection(a)));
         return what == Of::Value ? differences.first : differences.firstError;
     }
 
     Real PricedTrade::heldCurvature(Size a, Size b, Of what) {
         // By the heat equation, it is a slope in the covariance.
+        if (coverage() == Coverage::AllGreeks && what == Of::Value) {
+            Real curvature = 0.0;
+            for (Size k = 0; k < proxy().walk().steps(); ++k)
+                curvature +=
+                    outcome_.adjoint.covariance(k, a, b) + outcome_.adjoint.covariance(k, b, a);
+            return curvature;
+        }
         if (coverage() == Coverage::AllGreeks)
             return along(Shift{proxy().spotCovarianceDirection(a, b)}, what);
         if (isScaleFree(a) || isScaleFree(b))

@@ -27,9 +27,13 @@ namespace QLMBinary::detail {
 
             Outcome attempt(const Request& request) {
                 // A small closed form takes less time than the preparation would.
-                if (PartialValue instant(request);
-                    needsPreparing(request) && selector_.addInstantly(root_, request, instant))
-                    return completed(selector_, std::move(instant), request, certainty_);
+                if (needsPreparing(request)) {
+                    PartialValue instant(request);
+                    if (selector_.addInstantly(root_, request, instant)) {
+                        complete(selector_, instant, request, certainty_);
+                        return std::move(instant.outcome);
+                    }
+                }
 
                 // A choice that is made now may go another way at a finer aim.
                 if (!prepared_ ||
@@ -39,9 +43,9 @@ namespace QLMBinary::detail {
                 const Request adapted = prepared_->adapted(request);
                 PartialValue partial(adapted);
                 prepared_->selector().add(prepared_->root(), adapted, partial);
-                Outcome outcome = completed(prepared_->selector(), std::move(partial), adapted);
-                prepared_->restore(outcome);
-                return outcome;
+                complete(prepared_->selector(), partial, adapted);
+                prepared_->restore(partial.outcome);
+                return std::move(partial.outcome);
             }
 
             NodeId withoutChoices(const Request& request, Graph& to,
@@ -79,8 +83,9 @@ namespace QLMBinary::detail {
                 return outcome;
             }
 
-            Outcome completed(MethodSelector& selector, PartialValue partial,
-                              const Request& request, Certainty certainty = Certainty::None) {
+            //! Adds what the methods left.
+            void complete(MethodSelector& selector, PartialValue& partial, const Request& request,
+                          Certainty certainty = Certainty::None) {
                 for (const auto& [node, aim] : partial.remainders)
                     partial.outcome.add(
                         valueApart(selector, node, request.aimedAt(aim), certainty));
@@ -88,7 +93,6 @@ namespace QLMBinary::detail {
                     addAtCriticalPrices(selector, partial, request);
                 else if (!partial.reasons.empty())
                     reasons_ = std::move(partial.reasons);
-                return std::move(partial.outcome);
             }
 
             // Critical prices are optimal, so holding them fixed costs no derivative.

@@ -102,7 +102,7 @@ namespace QLMBinary::detail {
         const bool isPaid = dividend.date <= timeline.steps.back();
         if (dividend.date <= market.today || !(isPaid || assets_[a]->smile))
             return std::nullopt;
-        Shift shift;
+        Shift shift(timeline.steps.size());
         AssetShift own(
             *assets_[a], diffusions_.days(),
             diffusions_.sensitivitiesOf(a, shift.inputs.emplace(diffusions_.zeroSensitivities())));

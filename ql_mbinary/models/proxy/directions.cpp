@@ -52,20 +52,20 @@ namespace QLMBinary::detail {
         }
     }
 
-    Shift GaussianProxy::volatilityShift(Size asset, Real height) const {
-        Shift shift{Direction(walk_.steps()), Direction(walk_.steps())};
+    std::optional<Shift> GaussianProxy::volatilityShift(Size asset, Real height) const {
+        auto shift = std::make_optional<Shift>(walk_.steps());
         for (Size p = 0; p < walk_.drivers(); ++p) {
             if (assetOf_[p] != asset)
                 continue;
-            shift.direction.addMean(p, [&](Size k) {
+            shift->direction.addMean(p, [&](Size k) {
                 return height * meanSlopes_[k * walk_.drivers() + p].volatility;
             });
-            shift.curvature.addCovariance(
+            shift->curvature.addCovariance(
                 p, p, [&](Size k) { return square(height) * overlapSlope_.mean(k, p); });
             for (Size q = 0; q < walk_.drivers(); ++q) {
                 const bool movesToo = assetOf_[q] == asset;
                 if (!movesToo || q >= p)
-                    shift.direction.addCovariance(p, q, [&](Size k) {
+                    shift->direction.addCovariance(p, q, [&](Size k) {
                         return height * correlation(asset, assetOf_[q]) *
                                (overlapSlope_.covariance(k, p, q) +
                                 (movesToo ? overlapSlope_.covariance(k, q, p) : 0.0));
@@ -88,40 +88,41 @@ namespace QLMBinary::detail {
         return GaussianProxy(shaped, *timeline_).volatilityShift(factor.asset, height);
     }
 
-    Shift GaussianProxy::correlationShift(Size a, Size b) const {
+    std::optional<Shift> GaussianProxy::correlationShift(Size a, Size b) const {
         // Among three assets that move as one, no correlation can move; inward comes nearest.
-        Shift shift{Direction(walk_.steps()), {}, correlation(a, b) > 0.0 ? -1.0 : 1.0};
+        auto shift = std::make_optional<Shift>(walk_.steps());
+        shift->inward = correlation(a, b) > 0.0 ? -1.0 : 1.0;
         for (Size p = 0; p < walk_.drivers(); ++p)
             for (Size q = 0; assetOf_[p] == a && q < walk_.drivers(); ++q)
                 if (assetOf_[q] == b)
-                    shift.direction.addCovariance(
+                    shift->direction.addCovariance(
                         p, q, [&](Size k) { return overlap_.covariance(k, p, q); });
         return shift;
     }
 
-    Shift GaussianProxy::carryShift(Size asset, Size parameter) const {
-        Shift shift{Direction(walk_.steps())};
+    std::optional<Shift> GaussianProxy::carryShift(Size asset, Size parameter) const {
+        auto shift = std::make_optional<Shift>(walk_.steps());
         for (Size p = 0; p < walk_.drivers(); ++p)
             if (assetOf_[p] == asset)
-                shift.direction.addMean(p, [&](Size k) {
+                shift->direction.addMean(p, [&](Size k) {
                     return meanSlopes_[k * walk_.drivers() + p].carry[parameter];
                 });
         return shift;
     }
 
-    Shift GaussianProxy::rateShift() const {
-        Shift shift{Direction(walk_.steps())};
+    std::optional<Shift> GaussianProxy::rateShift() const {
+        auto shift = std::make_optional<Shift>(walk_.steps());
         for (Size p = 0; p < walk_.drivers(); ++p)
             if (!isQuanto_[assetOf_[p]])
-                shift.direction.addMean(
+                shift->direction.addMean(
                     p, [&](Size k) { return meanSlopes_[k * walk_.drivers() + p].carry[inRate]; });
         for (Size p = 0; p < walk_.payments(); ++p)
-            shift.direction.discounts.push_back(-paymentTimes_[p] * walk_.discount(p));
+            shift->direction.discounts.push_back(-paymentTimes_[p] * walk_.discount(p));
         return shift;
     }
 
     // A bucket is the parallel shift of a market whose rates accrue only under its hat.
-    Shift GaussianProxy::rateBucket(const RiskFactor& factor) const {
+    std::optional<Shift> GaussianProxy::rateBucket(const RiskFactor& factor) const {
         MarketSnapshot shaped = *factor.market;
         for (MarketSnapshot::Asset& asset : shaped.assets)
             for (Size k = 0; k < shaped.knots.size(); ++k)
@@ -140,32 +141,32 @@ namespace QLMBinary::detail {
         const std::vector<QuantLib::Date>& steps = timeline_->steps;
         if (date <= timeline_->today || date > steps.back())
             return std::nullopt;
-        Shift shift{Direction(walk_.steps())};
+        auto shift = std::make_optional<Shift>(walk_.steps());
         const Real rate = -1.0 / (1.0 - fractionOn(schedule, date));
-        shift.direction.addMean(factor.asset,
-                                [&](Size k) { return steps[k] >= date ? rate : 0.0; });
+        shift->direction.addMean(factor.asset,
+                                 [&](Size k) { return steps[k] >= date ? rate : 0.0; });
         return shift;
     }
 
-    Shift GaussianProxy::timeShift(RiskFactor::Kind kind) const {
+    std::optional<Shift> GaussianProxy::timeShift(RiskFactor::Kind kind) const {
         // Time leaves today's fixing alone, and cannot take variance from a fixing that has none.
         const bool runsToday = kind == RiskFactor::Kind::TimeWithinToday;
         const Size first = timeline_->startsToday() && !runsToday ? 1 : 0;
         const auto varies = [&](Size k, Size a) {
             return runsToday || walk_.covariance(k, a, a) > 0.0;
         };
-        Shift shift{Direction(walk_.steps())};
+        auto shift = std::make_optional<Shift>(walk_.steps());
         for (Size a = 0; a < assets(); ++a) {
-            shift.direction.addMean(a,
-                                    [&](Size k) { return k >= first ? -runOff_.mean(0, a) : 0.0; });
+            shift->direction.addMean(
+                a, [&](Size k) { return k >= first ? -runOff_.mean(0, a) : 0.0; });
             for (Size b = 0; b <= a; ++b)
-                shift.direction.addCovariance(a, b, [&](Size k) {
+                shift->direction.addCovariance(a, b, [&](Size k) {
                     return k >= first && varies(k, a) && varies(k, b) ? -runOff_.covariance(0, a, b)
                                                                       : 0.0;
                 });
         }
         for (Size p = 0; p < walk_.payments(); ++p)
-            shift.direction.discounts.push_back(
+            shift->direction.discounts.push_back(
                 paymentTimes_[p] > 0.0 ? -runOff_.discount(0) * walk_.discount(p) : 0.0);
         return shift;
     }

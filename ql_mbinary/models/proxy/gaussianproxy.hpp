@@ -47,14 +47,14 @@ namespace QLMBinary::detail {
             Real volatility = 0.0;
         };
 
-        Shift volatilityShift(Size asset, Real height = 1.0) const;
+        std::optional<Shift> volatilityShift(Size asset, Real height = 1.0) const;
         std::optional<Shift> volatilityBucket(const RiskFactor& factor) const;
-        Shift correlationShift(Size a, Size b) const;
-        Shift carryShift(Size asset, Size parameter) const;
-        Shift rateShift() const;
-        Shift rateBucket(const RiskFactor& factor) const;
+        std::optional<Shift> correlationShift(Size a, Size b) const;
+        std::optional<Shift> carryShift(Size asset, Size parameter) const;
+        std::optional<Shift> rateShift() const;
+        std::optional<Shift> rateBucket(const RiskFactor& factor) const;
         std::optional<Shift> dividendShift(const RiskFactor& factor) const;
-        Shift timeShift(RiskFactor::Kind kind) const;
+        std::optional<Shift> timeShift(RiskFactor::Kind kind) const;
 
         const Timeline* timeline_;
         SmallVector<Size> assetOf_; //!< by driver
