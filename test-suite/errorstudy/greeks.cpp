@@ -107,11 +107,11 @@ namespace Fixtures {
         }
 
         // A call between barriers, or on the maximum, which is an integral over barriers.
-        Trial oneAssetThroughout(Random& random) {
+        Trial oneAssetThroughout(Random& random, By method, Real nearest) {
             const Flat flat(random, 1, 0.01, 1.0);
             const bool isSloped = random.chance(0.3), isLookback = random.chance(0.3);
             const auto days = Integer(random.scale(1.0, isSloped ? 200.0 : 4000.0));
-            const Real near = random.scale(0.02, 2.0), lower = flat.away(0, days, -near),
+            const Real near = random.scale(nearest, 2.0), lower = flat.away(0, days, -near),
                        upper = random.chance(0.5) ? HUGE_VAL
                                                   : flat.away(0, days, random.between(0.5, 3.0)),
                        strike = flat.away(0, days, isLookback ? near : random.between(-1.0, 1.0));
@@ -144,8 +144,21 @@ namespace Fixtures {
             };
             const Market market =
                 isSloped ? Market::of({disguised(flat.market().processes[0])}) : flat.market();
-            return judged(valueBy(By::AnyMethod, market, contract, {}), flat, exact, days, 1e-15L,
+            // Paths stop at a share of the deviation, where a sweep's default is ten digits.
+            const Tolerance tolerance =
+                method == By::AnyMethod ? Tolerance()
+                                        : Tolerance::absolute(random.scale(0.5, 3.0) *
+                                                              Real(flat.motion(0, days).deviation));
+            return judged(valueBy(method, market, contract, tolerance), flat, exact, days, 1e-15L,
                           near);
+        }
+
+        Trial sweptThroughout(Random& random) {
+            return oneAssetThroughout(random, By::AnyMethod, 0.02);
+        }
+
+        Trial steppedThroughout(Random& random) {
+            return oneAssetThroughout(random, By::SteppedPaths, 0.002);
         }
 
         // Two correlated assets, and perhaps an independent one, stay above levels near or far.
@@ -186,6 +199,11 @@ namespace Fixtures {
         Trial sampledWedge(Random& random) {
             const Tolerance tolerance = Tolerance::absolute(random.scale(0.05, 0.5));
             return wedge(random, By::ThinnedPaths, tolerance);
+        }
+
+        Trial steppedWedge(Random& random) {
+            const Tolerance tolerance = Tolerance::absolute(random.scale(1.5, 4.0));
+            return wedge(random, By::SteppedPaths, tolerance);
         }
 
         enum class SecondAsset { Matters, NeverWorst };
@@ -378,9 +396,11 @@ namespace Fixtures {
             {"european", "a formula", 2, european},
             {"dates", "a plain quadrature", 5, sweptOnDates},
             {"sampled dates", "a plain quadrature", 3, sampledOnDates},
-            {"throughout", "a formula", 4, oneAssetThroughout},
+            {"throughout", "a formula", 4, sweptThroughout},
+            {"stepped throughout", "a formula", 2, steppedThroughout},
             {"wedge", "a series", 3, sweptWedge},
             {"sampled wedge", "a series", 2, sampledWedge},
+            {"stepped wedge", "a series", 1, steppedWedge},
             {"daily", noIndependentJudge, 1, sweptNote},
             {"daily on one", "the line sweep, on the one asset that matters", 2, sweptNoteOnOne},
             {"sampled daily", "the grid sweep", 2, sampledNote},

@@ -15,8 +15,7 @@ namespace Fixtures {
             {"local grid", all, sharedBias},
             {"ordinary grid", all, sharedBias},
             {"large dividends grid", all, sharedBias},
-            {"volatile paths", all, sharedBias},
-            {"shifted lookback", KnownFailure::Scope::Greeks, "the Greeks of an extreme on paths"}};
+            {"volatile paths", all, sharedBias}};
         const auto entry = std::find_if(known.begin(), known.end(),
                                         [&](const KnownFailure& k) { return family == k.family; });
         return entry == known.end() ? nullptr : &*entry;

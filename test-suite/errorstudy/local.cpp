@@ -5,6 +5,7 @@
 #include <ql_mbinary/contracts/products/sums.hpp>
 #include <ql/pricingengines/vanilla/analyticcevengine.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace Fixtures {
@@ -166,15 +167,35 @@ namespace Fixtures {
                            optionOn(market, call), Compared::AllGreeks);
         }
 
-        // A shift that stands still cancels between the highest price and the last.
+        // Fresh or running, with its strike and its past extremes near the spot or far.
         Trial shiftedLookback(Random& random) {
             const Shifted assets(random, 1, 0.0);
-            const Date expiry = day(random.integer(30, 360));
-            const Contract put =
-                pay(continuousMaximum(0, day(0), expiry) - fixing(0, expiry), expiry);
+            const Integer days = random.integer(30, 360), kind = random.integer(0, 4);
+            const Real deviation =
+                assets.lognormal[0].volatility->value() * std::sqrt(days / 360.0);
+            const auto away = [&](Real side) {
+                return 100.0 + (100.0 - assets.shift) *
+                                   std::expm1(side * deviation * random.scale(1e-3, 1.5));
+            };
+            const Date start = day(random.chance(0.6) ? -10 : 0), expiry = day(days);
+            const Real lowest = away(-1.0), highest = away(1.0),
+                       strike = away(random.chance(0.5) ? 1.0 : -1.0);
+            // A shift that stands still is added to the extremes as it is to the fixings.
+            const auto option = [&](const BlackScholesMarket& market, Real shift,
+                                    const Tolerance& tolerance) {
+                const Amount high = continuousMaximum(0, start, expiry) + shift,
+                             low = continuousMinimum(0, start, expiry) + shift,
+                             last = fixing(0, expiry) + shift, today = fixing(0, day(0)) + shift;
+                const std::array<Amount, 5> payoffs{
+                    high - last, last - low, max(high - strike, 0.0), high - low, high - today};
+                MBinaryOption result = optionOn(market, pay(payoffs[kind], expiry), tolerance);
+                if (start < day(0))
+                    result.recordExtremes(0, start, day(0), lowest - shift, highest - shift);
+                return result;
+            };
             return against(
-                optionOn(assets.localMarket(), put, Tolerance::absolute(random.scale(1e-2, 0.1))),
-                assets.lognormalMarket().option(put), Compared::SpotGreeks);
+                option(assets.localMarket(), 0.0, Tolerance::absolute(random.scale(1e-2, 0.1))),
+                option(assets.lognormalMarket().market(), assets.shift, {}), Compared::SpotGreeks);
         }
 
         // With growth, CEV is the same law on another clock.
@@ -328,7 +349,7 @@ namespace Fixtures {
                 {"shifted grid", lognormalGrid, 3, shiftedOnAGrid},
                 {"shifted paths", "the lognormal average sweep", 6, shiftedAsian},
                 {"volatile paths", "the lognormal average sweep", 1, volatileAsian},
-                {"shifted lookback", "the lognormal line sweep", 1, shiftedLookback},
+                {"shifted lookback", "the lognormal line sweep", 2, shiftedLookback},
                 {"cev", "a formula", 3, cevVanilla},
                 {"implied line", "Black's formula", 3, impliedVanilla},
                 {"local grid", line, 2, knockInAtMaturity},

@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/paths/pathwisegreeks.hpp>
 #include <ql_mbinary/methods/paths/batchmeans.hpp>
+#include <ql_mbinary/methods/paths/deadzone.hpp>
 #include <ql_mbinary/methods/paths/pathevaluator.hpp>
 #include <ql_mbinary/methods/paths/payoffsmoothing.hpp>
 #include <ql_mbinary/support/threads.hpp>
@@ -22,9 +23,6 @@ namespace QLMBinary::detail {
         // Apart from the price's seeds. The pilot that sizes the ramps takes the one before.
         constexpr std::uint64_t firstSeed = std::uint64_t(3) << 25U;
         constexpr Size pilotBlocks = 8; // 512 paths give a deviation to 3%
-        // Of the deviation of what is compared, as measured. The fine level takes half of it, and
-        // of a bump, so that their bias is extrapolated away with that of the steps.
-        constexpr Real rampShare = 0.12;
         // A spot's bump, as a share of the deviation by the first date; whose variance is taken to
         // be at least a share of the last date's. Both as measured.
         constexpr Real bumpShare = 0.15, leastVarianceShare = 0.1;
@@ -63,9 +61,12 @@ namespace QLMBinary::detail {
         //! What all batches share on one level.
         struct LevelPlan {
             //! Ramps and bumps are scaled by the width.
+            /*! The fine level halves it, so that their bias is extrapolated with that of the steps.
+             */
             LevelPlan(const CoupledPaths::Level& level, const SteppedPayoff& payoff,
                       const PayoffSmoothing& smoothing, const GaussianWalk& proxy, Real width)
-            : level(level), payoff(payoff), program(smoothing.smoothed(width * rampShare)) {
+            : level(level), payoff(payoff), program(smoothing.smoothed(width)),
+              zoneRadii(payoff.assets.size(), 0.0) {
                 for (Size k = 0; k < level.scheme().steps(); ++k)
                     precisions.emplace_back(level.covarianceOf(k));
                 if (hasGammaInFirstMove())
@@ -76,6 +77,10 @@ namespace QLMBinary::detail {
                         std::sqrt(std::max(proxy.covariance(payoff.selection.steps[0], d, d),
                                            leastVarianceShare *
                                                proxy.covariance(proxy.steps() - 1, d, d))));
+                if (smoothing.turnsNearSpot())
+                    for (const SteppedPayoff::Channel& channel : payoff.channels)
+                        if (channel.isExtremeFromToday)
+                            zoneRadii[channel.asset] = spotBumps[channel.asset];
             }
 
             // An extreme reads the spot itself, and not only what the first move makes of it.
@@ -97,6 +102,7 @@ namespace QLMBinary::detail {
             Program program;
             std::vector<PseudoInverse> precisions; //!< by time step
             std::vector<Real> spotBumps;           //!< by asset; empty if gamma needs none
+            std::vector<Real> zoneRadii;           //!< by asset, for the bumped paths
         };
 
         //! Sums the derivatives of one batch of paths on one level.
@@ -105,14 +111,16 @@ namespace QLMBinary::detail {
             explicit PathwiseSums(const LevelPlan& plan)
             : reader(plan.level.readerOf(plan.payoff)), plan_(plan), payoff_(plan.payoff),
               scheme_(plan.level.scheme()), evaluator_(plan.program, payoff_.discounts),
-              adjoint_(scheme_.adjoint()), deltas_(scheme_.assets(), 0.0),
-              inDiscounts_(payoff_.discounts.payments(), 0.0),
+              adjoint_(scheme_.adjoint()), zone_(payoff_, plan.zoneRadii),
+              deltas_(scheme_.assets(), 0.0), inDiscounts_(payoff_.discounts.payments(), 0.0),
               steinMoments_(scheme_.steps(), Matrix(scheme_.factors(), scheme_.factors(), 0.0)),
-              bumpedGammas_(scheme_.assets(), scheme_.assets(), 0.0) {}
+              bumpedGammas_(scheme_.assets(), scheme_.assets(), 0.0), fromExtremes_(deltas_) {}
 
             //! Of the paths that have been drawn for the reader.
             void addBlock() {
-                const Real* inInputs = differentiateAt(payoff_.spots);
+                reader.read(payoff_.spots, evaluator_.paths());
+                const Real* inInputs = differentiatePayoff();
+                reversePaths(inInputs);
                 adjoint_->accumulate(reader.paths, adjoints_);
                 addSteinMoments();
                 for (Size a = 0; a < deltas_.size(); ++a)
@@ -130,14 +138,21 @@ namespace QLMBinary::detail {
                     for (Real bump : {-plan_.spotBumps[a], plan_.spotBumps[a]}) {
                         std::vector<Real> spots = payoff_.spots;
                         spots[a] *= std::exp(bump);
-                        differentiateAt(spots);
+                        reader.read(spots, evaluator_.paths());
+                        zone_.apply(evaluator_.paths());
+                        Real* inInputs = differentiatePayoff();
+                        fromExtremes_[a] += zone_.reverse(inInputs)[a] / (2.0 * bump);
+                        reversePaths(inInputs);
                         for (Size b = 0; b < spots.size(); ++b)
                             bumpedGammas_[a][b] += adjoints_.logSpots[b] / (2.0 * bump);
                     }
                 bumpedPaths_ += blockSize;
             }
 
-            //! The mean over the paths. Derivatives in the log-spots go with the proxy's last step.
+            //! The mean over the paths.
+            /*! Derivatives in the start of the paths go with the proxy's last step. A spot also
+                moves an extreme that starts from it. Time does not, so that goes with today's step.
+            */
             Gradient mean(Gradient result) const {
                 const Real weight = 1.0 / Real(paths_);
                 const std::vector<Matrix> hessians = hessiansInMoves();
@@ -152,6 +167,10 @@ namespace QLMBinary::detail {
                         result.covariance(last, payoff_.assets[a], payoff_.assets[b]) +=
                             0.5 * gammas[a][b];
                 }
+                for (Size a = 0; a < deltas_.size(); ++a)
+                    if (plan_.zoneRadii[a] > 0.0)
+                        result.covariance(0, payoff_.assets[a], payoff_.assets[a]) +=
+                            0.5 * fromExtremes_[a] / Real(bumpedPaths_);
                 for (Size p = 0; p < inDiscounts_.size(); ++p)
                     result.discount(p) += weight * inDiscounts_[p];
                 return result;
@@ -160,14 +179,15 @@ namespace QLMBinary::detail {
             PathReader reader;
 
           private:
-            //! Fills the paths' adjoints, and returns the derivatives in the program's inputs.
-            const Real* differentiateAt(const std::vector<Real>& spots) {
-                reader.read(spots, evaluator_.paths());
+            //! Returns the derivatives in the program's inputs.
+            Real* differentiatePayoff() {
                 evaluator_.payoffs();
-                const Real* inInputs = evaluator_.derivatives(ones_.data());
+                return evaluator_.derivatives(ones_.data());
+            }
+
+            void reversePaths(const Real* inInputs) {
                 reader.reverse(inInputs, adjoints_);
                 adjoint_->reverse(reader.paths, adjoints_);
-                return inInputs;
             }
 
             void addSteinMoments() {
@@ -212,6 +232,7 @@ namespace QLMBinary::detail {
             const ModelScheme& scheme_;
             PathEvaluator evaluator_;
             std::unique_ptr<SchemeAdjoint> adjoint_;
+            DeadZone zone_;
             PathAdjoints adjoints_;
             std::vector<Real> ones_ = std::vector<Real>(blockSize, 1.0);
 
@@ -220,11 +241,12 @@ namespace QLMBinary::detail {
             std::vector<Matrix>
                 steinMoments_; //!< by time step: the derivative in a move, times another
             Matrix bumpedGammas_;
+            std::vector<Real> fromExtremes_; //!< what they add to each gamma by following the spot
         };
 
         PayoffSmoothing smoothingFromPilot(const CoupledPaths& paths, const Program& program) {
             const SteppedPayoff& payoff = paths.payoff();
-            PayoffSmoothing smoothing(program);
+            PayoffSmoothing smoothing(program, payoff);
             PathEvaluator evaluator(program, payoff.discounts);
             PathReader reader = paths.coarse().readerOf(payoff);
             AlignedReals scratch;

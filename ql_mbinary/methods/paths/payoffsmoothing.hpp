@@ -5,20 +5,22 @@
 #ifndef qlmbinary_methods_paths_payoffsmoothing_hpp
 #define qlmbinary_methods_paths_payoffsmoothing_hpp
 
-#include <ql_mbinary/methods/paths/assembler.hpp>
+#include <ql_mbinary/methods/paths/steppedpayoff.hpp>
 
 namespace QLMBinary::detail {
 
     class PayoffSmoothing {
       public:
-        //! The program must keep its registers, and outlive it.
-        explicit PayoffSmoothing(const Program& program)
-        : program_(program), gaps_(program.instructions.size()) {}
+        //! The program must be the payoff's, keep its registers, and outlive it.
+        PayoffSmoothing(const Program& program, const SteppedPayoff& payoff);
 
         //! Learns how widely each comparison scatters, from the registers after a block of paths.
         void observe(const Real* registers);
         //! Each ramp is a normal distribution function, whose deviation is a share of that scatter.
-        Program smoothed(Real share) const;
+        /*! Its width, and any offset, are in proportion to the scale. */
+        Program smoothed(Real scale) const;
+        //! Whether an extreme from today is an amount, or meets a level that is near the spot.
+        bool turnsNearSpot() const;
 
       private:
         //! Between the two sides of a comparison.
@@ -28,13 +30,18 @@ namespace QLMBinary::detail {
             Real deviation() const;
 
             Real count = 0.0, sum = 0.0, squares = 0.0;
+            //! A value at which its law ends or has an atom, and which a ramp must keep clear of.
+            Real edge = infinity;
             bool hasTies = false;
         };
 
-        static void addRamp(const Instruction& jump, Real width, bool hasTies, Program& to);
+        void findEdges(const SteppedPayoff& payoff);
+        static void addRamp(const Instruction& jump, const Gap& gap, Real share, Real scale,
+                            Program& to);
 
         const Program& program_;
         std::vector<Gap> gaps_; //!< by instruction
+        bool paysOnExtreme_ = false;
     };
 
 }

@@ -53,6 +53,15 @@ namespace QLMBinary::detail {
             return rewrite(part.graph, to, part.root, {relabelled, nullptr});
         }
 
+        void markExtremesOn(Size firstStep, const Graph& graph, NodeId root,
+                            std::vector<SteppedPayoff::Channel>& channels) {
+            for (NodeId id : graph.reachable(root))
+                if (graph[id].hasForm())
+                    for (const Loading& x : graph.form(graph[id].a))
+                        if (x.step == firstStep && channels[x.driver].reading != Reading::Fixing)
+                            channels[x.driver].isExtremeFromToday = true;
+        }
+
     }
 
     SteppedPayoff::SteppedPayoff(const Part& part, const Request& request) {
@@ -80,6 +89,8 @@ namespace QLMBinary::detail {
         for (Size p = 0; p < discounts.payments(); ++p)
             discounts.discount(p) = request.walk.discount(p);
         root = copyOntoChannels(part, readings, graph);
+        if (extremes() > 0 && periods[0].start == 0.0)
+            markExtremesOn(selection.steps[0], graph, root, channels);
         program = compiled(Assembler::Registers::Reused);
     }
 

@@ -19,6 +19,7 @@ namespace QLMBinary::detail {
             Size asset; //!< among those below
             Reading reading;
             bool isArea;
+            bool isExtremeFromToday = false;
         };
         //! In days since today: a date, and the one before it on the timeline.
         struct Period {
