@@ -1,4 +1,5 @@
 // Ratios to a peer in one run, on one thread. Arguments name the tables to print.
+// In the tables listed and notes, each --row=TEXT picks the rows whose names hold that text.
 #include "measure.hpp"
 #include <algorithm>
 #include <cstdio>
@@ -9,6 +10,7 @@
 int main(int argc, char** argv) {
     using namespace Fixtures;
     const std::vector<std::pair<std::string, void (*)()>> tables{
+        {"listed", benchmarkListed},
         {"notes", benchmarkNotes},
         {"exercise", benchmarkEarlyExercise},
         {"sums", benchmarkSums},
@@ -26,19 +28,26 @@ int main(int argc, char** argv) {
         {"curves", printCurves},
         {"ladder", printLadder},
         {"references", printReferences}};
-    std::vector<std::string> wanted(argv + 1, argv + argc);
-    for (Size i = 0; argc == 1 && i + 3 < tables.size(); ++i)
+    const std::string rowOption = "--row=";
+    std::vector<std::string> wanted, rows;
+    for (const std::string& argument : std::vector<std::string>(argv + 1, argv + argc))
+        if (argument.rfind(rowOption, 0) == 0)
+            rows.push_back(argument.substr(rowOption.size()));
+        else
+            wanted.push_back(argument);
+    pickRows(rows);
+    const bool namesNone = wanted.empty();
+    for (Size i = 0; namesNone && i + 3 < tables.size(); ++i)
         wanted.push_back(tables[i].first);
     setToday(0);
     for (const std::string& name : wanted) {
         const auto table = std::find_if(tables.begin(), tables.end(),
                                         [&](const auto& t) { return t.first == name; });
         if (table == tables.end()) {
-            std::fprintf(stderr,
-                         "a table must be notes, exercise, sums, smile, fit, prices, rival, "
-                         "scaling, greeks, "
-                         "threads, repricing, probabilities, tails, controls, curves, ladder or "
-                         "references: %s given\n",
+            std::string names;
+            for (const auto& known : tables)
+                names += (names.empty() ? "" : ", ") + known.first;
+            std::fprintf(stderr, "a table must be one of %s: %s given\n", names.c_str(),
                          name.c_str());
             return 2;
         }

@@ -49,6 +49,8 @@ namespace Fixtures {
 
     namespace {
 
+        std::vector<std::string> pickedTexts;
+
         class Stopwatch {
           public:
             // At least once; returns the time spent.
@@ -119,6 +121,17 @@ namespace Fixtures {
         return option.NPV() + option.deltas()[0] + option.gammas()[0][0] + option.vegas()[0] +
                option.correlationSensitivities()[0][0] + option.dividendRhos()[0] + option.rho() +
                option.theta() + option.greekErrors().rho;
+    }
+
+    void pickRows(std::vector<std::string> texts) {
+        pickedTexts = std::move(texts);
+    }
+
+    bool isPicked(const std::string& row) {
+        return pickedTexts.empty() ||
+               std::any_of(pickedTexts.begin(), pickedTexts.end(), [&](const std::string& text) {
+                   return row.find(text) != std::string::npos;
+               });
     }
 
     void useThreads([[maybe_unused]] int count) {

@@ -9,6 +9,7 @@
 #include <functional>
 #include <string>
 #include <utility>
+#include <vector>
 
 namespace Fixtures {
 
@@ -34,6 +35,11 @@ namespace Fixtures {
     //! Asks for the price and every Greek.
     Real allGreeks(const QLMBinary::MBinaryOption& option);
 
+    //! A table prints only the rows whose names hold one of these texts, if there are any.
+    void pickRows(std::vector<std::string> texts);
+    bool isPicked(const std::string& row);
+
+    void benchmarkListed();
     void benchmarkNotes();
     void benchmarkEarlyExercise();
     void benchmarkSums();

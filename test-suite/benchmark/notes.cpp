@@ -47,6 +47,8 @@ namespace Fixtures {
               Row{"quarterly 4", 20, 5e-4, 94.734416}, Row{"quarterly 5", 22, 5e-4, 88.9362},
               Row{"daily 4", 17, 2e-3, 98.17398}, Row{"quarterly 6", 18, 0.0, 87.1253},
               Row{"daily 6", 15, 0.0, 92.478}}) {
+            if (!isPicked(row.name))
+                continue;
             const DeskNote& note = deskNote(row.name);
             const Market market = note.market();
             const PlainSobol::Model model = plainModel(market, note);

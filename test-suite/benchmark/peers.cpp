@@ -1,4 +1,5 @@
 #include "peers.hpp"
+#include "fixtures/listedmarket.hpp"
 #include <ql/instruments/vanillaoption.hpp>
 #include <ql/math/matrixutilities/symmetricschurdecomposition.hpp>
 #include <ql/methods/montecarlo/multipathgenerator.hpp>
@@ -170,6 +171,19 @@ namespace Fixtures {
             return model;
         }
 
+        PlainSobol::Model noteOnSteps(const Market& market, const DeskNote& note,
+                                      int stepsPerDate) {
+            PlainSobol::Model model;
+            model.dates = note.dates;
+            model.stepsPerDate = stepsPerDate;
+            model.years = Real(note.apart) / stepsPerDate / 360.0;
+            model.note = {note.firstCall, 0.0, 9.0 * note.apart / 360.0,
+                          note.knockIn != DeskNote::KnockIn::AtMaturity};
+            for (const Asset& a : market.assets)
+                model.starts.push_back(std::log(a.spot->value() / 100.0));
+            return inMarket(model, market);
+        }
+
     }
 
     PlainSobol::Model plainModel(const Market& market, WorstOf trade) {
@@ -183,14 +197,26 @@ namespace Fixtures {
     }
 
     PlainSobol::Model plainModel(const Market& market, const DeskNote& note) {
-        PlainSobol::Model model;
-        model.dates = note.dates;
-        model.stepsPerDate = note.knockIn == DeskNote::KnockIn::AtMaturity ? 1 : note.apart;
-        model.years = Real(note.apart) / model.stepsPerDate / 360.0;
-        model.note = {note.firstCall, 0.0, 9.0 * note.apart / 360.0};
+        return noteOnSteps(market, note,
+                           note.knockIn == DeskNote::KnockIn::AtMaturity ? 1 : note.apart);
+    }
+
+    PlainSobol::Model listedPlainModel(const DeskNote& note) {
+        using PlainSobol::firstNode, PlainSobol::lastNode, PlainSobol::nodes;
+        // At volatilities of one, the walk is the Brownian motions.
+        const Market market = note.market();
         for (const Asset& a : market.assets)
-            model.starts.push_back(std::log(a.spot->value() / 100.0));
-        return inMarket(model, market);
+            a.volatility->setValue(1.0);
+        PlainSobol::Model model = noteOnSteps(market, note, note.apart);
+        for (double& drift : model.drifts)
+            drift += 0.5 * model.years;
+        for (int k = 0; k < model.steps(); ++k)
+            for (Size i = 0; i < note.assets; ++i)
+                for (int node = 0; node < nodes; ++node)
+                    model.localVolatilities.push_back(float(listedVolatility(
+                        i, (k + 0.5) * model.years,
+                        firstNode + Real(lastNode - firstNode) * node / (nodes - 1))));
+        return model;
     }
 
 }

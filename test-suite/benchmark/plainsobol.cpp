@@ -78,6 +78,33 @@ namespace PlainSobol {
             return worst;
         }
 
+        // Takes Euler's step k from the logarithms of each price over its forward.
+        Row worstAfterStep(const Model& m, const Row* walk, int k, Row* logs) {
+            constexpr float density = (nodes - 1) / (lastNode - firstNode);
+            const auto half = float(0.5 * m.years);
+            Row worst;
+            std::fill_n(worst.at, lanes, 1e9F);
+            for (int i = 0; i < m.assets; ++i) {
+                const float* table =
+                    &m.localVolatilities[std::size_t((k - 1) * m.assets + i) * nodes];
+                const Row to = walk[k * m.assets + i], from = walk[(k - 1) * m.assets + i];
+                const auto mean = float(m.starts[i] + m.drifts[i] * k);
+                Row x = logs[i];
+                for (int l = 0; l < lanes; ++l) {
+                    const float place =
+                        std::min(std::max((x.at[l] - firstNode) * density, 0.0F), nodes - 1.001F);
+                    const int node = int(place);
+                    const float sigma =
+                        table[node] + (place - float(node)) * (table[node + 1] - table[node]);
+                    x.at[l] += sigma * (to.at[l] - from.at[l] - sigma * half);
+                }
+                logs[i] = x;
+                for (int l = 0; l < lanes; ++l)
+                    worst.at[l] = std::min(worst.at[l], x.at[l] + mean);
+            }
+            return worst;
+        }
+
         Row meanOn(const Model& m, const Row* walk, int k) {
             Row sum{};
             for (int i = 0; i < m.assets; ++i) {
@@ -90,12 +117,15 @@ namespace PlainSobol {
             return sum;
         }
 
-        Row autocallable(const Model& m, const Row* walk) {
+        Row autocallable(const Model& m, const Row* walk, std::vector<Row>& logs) {
             Row alive, value{}, worst{}, lowest{};
             std::fill_n(alive.at, lanes, 1.0F);
+            std::fill(logs.begin(), logs.end(), Row{});
             for (int k = 1; k <= m.steps(); ++k) {
-                worst = m.isOnMean ? meanOn(m, walk, k) : worstOn(m, walk, k);
-                for (int l = 0; (m.stepsPerDate > 1 || k == m.steps()) && l < lanes; ++l)
+                worst = !logs.empty() ? worstAfterStep(m, walk, k, logs.data())
+                        : m.isOnMean  ? meanOn(m, walk, k)
+                                      : worstOn(m, walk, k);
+                for (int l = 0; (m.note.isMonitoredOnSteps || k == m.steps()) && l < lanes; ++l)
                     lowest.at[l] = std::min(lowest.at[l], worst.at[l]);
                 if (k % m.stepsPerDate != 0)
                     continue;
@@ -153,7 +183,8 @@ namespace PlainSobol {
                 first[i] ^= (i >> bit & 1) != 0 ? m.directions[bit * dimensions + i / lanes] : 0;
 
         std::mt19937 random(1);
-        std::vector<Row> walk((steps + 1) * n, Row{}), normals(n);
+        std::vector<Row> walk((steps + 1) * n, Row{}), normals(n),
+            logs(m.localVolatilities.empty() ? 0 : n);
         const std::uint32_t blocks = 1U << unsigned(log2Points - laneBits);
         double sum = 0.0, squares = 0.0;
         for (int shift = 0; shift < shifts; ++shift) {
@@ -184,8 +215,8 @@ namespace PlainSobol {
                         walk[middle * n + i] = x;
                     }
                 }
-                const Row value =
-                    m.barriers.empty() ? autocallable(m, walk.data()) : barrierMax(m, walk.data());
+                const Row value = m.barriers.empty() ? autocallable(m, walk.data(), logs)
+                                                     : barrierMax(m, walk.data());
                 for (float paid : value.at)
                     total += paid;
             }

@@ -16,10 +16,14 @@ namespace PlainSobol {
         int firstCall = 1; //!< counted from 1
         double premium = 0.0,
                coupon = 0.0; //!< for each date so far when called; on each at or above 70%
+        bool isMonitoredOnSteps = false; //!< or else at maturity alone
     };
 
-    //! Equal steps of the logarithms of the prices, a knock-in being monitored on each if there are
-    //! more than dates.
+    //! Of a table of local volatilities: even values of log(price / forward).
+    constexpr int nodes = 1024;
+    constexpr float firstNode = -3.0F, lastNode = 1.0F;
+
+    //! Equal steps of the logarithms of the prices.
     struct Model {
         int steps() const { return dates * stepsPerDate; }
 
@@ -32,6 +36,9 @@ namespace PlainSobol {
         std::vector<double> loadings; //!< by asset and principal component, the largest first
         std::vector<std::uint32_t> directions; //!< Sobol's, by bit and dimension
         std::vector<double> barriers; //!< for the call on the maximum; empty for the autocallable
+        //! By step, asset and node. If there are any, the loadings are those of Brownian motions,
+        //! the drifts those of the forwards, and the prices take Euler's steps.
+        std::vector<float> localVolatilities;
     };
 
     struct Result {
