@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <algorithm>
 #include <utility>
 
@@ -7,7 +8,7 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size degree = Elements::degree, inner = degree - 1;
-        using Square = std::array<Elements::Values, Elements::points>;
+        using Square = CondensedElement::Square;
 
         //! The weak second derivative, negated, and the first; each row is over its node's weight.
         const std::array<Square, 2>& derivatives() {
@@ -75,52 +76,40 @@ namespace QLMBinary::detail {
         }
     }
 
-    void ImplicitStep::factor(const Real* diffusion, const Real* drift) {
-        const auto& [second, first] = derivatives();
-        pivoted_ = {0, 0};
-        for (Size e = 0; e < blocks_.size(); ++e) {
-            const Real unit = 1.0 / elements_.width(e);
-            Square rows;
-            for (Size i = 0, node = degree * e; i <= degree; ++i, ++node) {
-                const Real share = i % degree == 0 ? lobattoRule().weights[0] * elements_.width(e) /
-                                                         elements_.masses[node]
-                                                   : 1.0;
-                const Real a = share * diffusion[node] * square(unit),
-                           b = share * (diffusion[node] - drift[node]) * unit;
-                for (Size j = 0; j <= degree; ++j)
-                    rows[i][j] = a * second[i][j] + b * first[i][j];
-                rows[i][i] += share;
-            }
+    Real Elements::curvatureAt(Size edge, const Real* values) const {
+        const Square& second = derivatives()[0];
+        const auto sideOf = [&](Size e, Size end) {
+            return Lagrange<points>::dot(second[end], values + degree * e) / width(e);
+        };
+        return -lobattoRule().weights[0] * (sideOf(edge - 1, degree) + sideOf(edge, 0)) /
+               masses[degree * edge];
+    }
 
-            // By Gauss and Jordan, on the columns.
-            Block& block = blocks_[e];
-            auto& m = block.inverse;
-            for (Size j = 0; j < inner; ++j) {
-                for (Size i = 0; i < inner; ++i)
-                    m[j][i] = rows[i + 1][j + 1];
-                m[j][inner] = 0.0;
-            }
-            for (Size p = 0; p < inner; ++p) {
-                Inner lead = m[p];
-                const Real inverse = 1.0 / std::exchange(lead[p], 1.0);
-                for (Real& entry : lead)
-                    entry *= inverse;
-                for (Size j = 0; j < inner; ++j)
-                    if (j != p)
-                        addScaled(m[j], -std::exchange(m[j][p], 0.0), lead);
-                m[p] = lead;
-            }
-            for (Size side = 0; side < 2; ++side) {
-                block.responses[side] = block.shares[side] = {};
-                for (Size j = 0; j < inner; ++j) {
-                    addScaled(block.responses[side], rows[j + 1][side * degree], m[j]);
-                    block.shares[side][j] = dot(m[j], &rows[side * degree][1]);
-                }
-                for (Size row = 0; row < 2; ++row)
-                    block.ends[row][side] = rows[row * degree][side * degree] -
-                                            dot(block.responses[side], &rows[row * degree][1]);
+    ImplicitStep::ImplicitStep(const Elements& elements)
+    : elements_(elements), ofSecond_(Elements::points * padded(elements.count()), 0.0),
+      ofFirst_(ofSecond_), ofIdentity_(ofSecond_.size(), 1.0), blocks_(elements.count()),
+      pivots_(elements.edges.size()) {
+        // Two elements share the row of their common end, by their masses.
+        for (Size e = 0; e < elements.count(); ++e)
+            for (Size i : {Size(0), degree})
+                ofIdentity_[i * padded(elements.count()) + e] =
+                    lobattoRule().weights[0] * elements.width(e) / elements.masses[degree * e + i];
+    }
+
+    void ImplicitStep::factor(const Real* diffusion, const Real* drift) {
+        const Size count = blocks_.size();
+        for (Size e = 0; e < count; ++e) {
+            const Real unit = 1.0 / elements_.width(e);
+            for (Size node = degree * e, at = e; at < ofIdentity_.size();
+                 ++node, at += padded(count)) {
+                ofSecond_[at] = ofIdentity_[at] * diffusion[node] * square(unit);
+                ofFirst_[at] = ofIdentity_[at] * (diffusion[node] - drift[node]) * unit;
             }
         }
+        const auto& [second, first] = derivatives();
+        condense({count, &second, &first, ofSecond_.data(), ofFirst_.data(), ofIdentity_.data()},
+                 blocks_.data());
+        pivoted_ = {0, 0};
     }
 
     void ImplicitStep::pivot(Size first, Size last) {

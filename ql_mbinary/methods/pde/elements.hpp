@@ -6,13 +6,14 @@
 #define qlmbinary_methods_pde_elements_hpp
 
 #include <ql_mbinary/math/integration/lagrange.hpp>
+#include <ql_mbinary/math/kernels/condensation.hpp>
 #include <vector>
 
 namespace QLMBinary::detail {
 
     //! Polynomials of degree eight on Lobatto's nodes; neighbours share an end.
     struct Elements {
-        static constexpr Size degree = 8, points = degree + 1;
+        static constexpr Size points = CondensedElement::points, degree = points - 1;
         using Values = std::array<Real, points>;
 
         explicit Elements(std::vector<Real> ends);
@@ -27,6 +28,9 @@ namespace QLMBinary::detail {
         //! At a shared end, the mean of both sides by their masses.
         void slopesOf(const Real* values, Real* slopes) const;
 
+        //! The second derivative at an inner edge, as the equation has it: a kink there counts.
+        Real curvatureAt(Size edge, const Real* values) const;
+
         std::vector<Real> edges, nodes, masses;
     };
 
@@ -34,8 +38,7 @@ namespace QLMBinary::detail {
     /*! Each element's inner nodes are eliminated, which leaves three diagonals on the edges. */
     class ImplicitStep {
       public:
-        explicit ImplicitStep(const Elements& elements)
-        : elements_(elements), blocks_(elements.count()), pivots_(elements.edges.size()) {}
+        explicit ImplicitStep(const Elements& elements);
 
         void factor(const Real* diffusion, const Real* drift);
         //! In place, between two edges. On them and beyond, u is f.
@@ -43,19 +46,13 @@ namespace QLMBinary::detail {
         void solveTransposed(Size first, Size last, Real* values);
 
       private:
-        //! Over the inner nodes, with a zero to fill the vectors.
-        using Inner = std::array<Real, Elements::degree>;
-
-        struct Block {
-            std::array<Inner, Elements::degree - 1> inverse; //!< by column
-            std::array<Inner, 2> responses;                  //!< of the inner nodes to each end
-            std::array<Inner, 2> shares; //!< of the inner loads, in each end's row
-            std::array<std::array<Real, 2>, 2> ends;
-        };
+        using Block = CondensedElement;
+        using Inner = Block::Inner;
 
         void pivot(Size first, Size last);
 
         const Elements& elements_;
+        std::vector<Real> ofSecond_, ofFirst_, ofIdentity_; //!< as in ElementMatrices
         std::vector<Block> blocks_;
         std::vector<Real> pivots_; //!< inverted
         std::pair<Size, Size> pivoted_{0, 0};

@@ -10,6 +10,8 @@ namespace QLMBinary::detail {
         constexpr Real atBarrier = 0.6, atSpot = 0.6;
         // Gamma is read at the spot, and a short-dated smile is narrow there.
         constexpr Real atSpotUnderSmile = 0.15;
+        // The same of the first panel, which is as short as the smile is quick to change.
+        constexpr Real atFirstPanel = 0.3;
         // A vega by strike reads the gamma next to a level, right up to its date.
         constexpr Real atLevelUnderSmile = 0.25;
         // A choice cuts a value function as a barrier does, and needs the next kink as well
@@ -85,6 +87,12 @@ namespace QLMBinary::detail {
             addFeature(features, std::log(problem.asset.spot),
                        (problem.hasSteadyVolatility() ? atSpot : atSpotUnderSmile) *
                            (first != problem.stops.end() ? scaleOf(first->period) : 1.0));
+            if (const Diffusion& asset = problem.asset; !problem.hasSteadyVolatility())
+                addFeature(features, std::log(asset.spot),
+                           atFirstPanel *
+                               scaleOf(problem.shareBetween(
+                                   0.0, positionOf(asset.clock, asset.table->panels[0].to, 0.0,
+                                                   asset.horizon()))));
         }
 
         void addChoices(Features& features, const PdeProblem& problem) {

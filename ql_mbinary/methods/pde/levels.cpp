@@ -13,6 +13,10 @@ namespace QLMBinary::detail {
         constexpr Real usualError = 2e-8, usualFall = 0.2;
         // All the levels compared may agree by luck, so at least this share of that is reported.
         constexpr Real leastShare = 0.4;
+        // Of the terms. With fewer levels to compare than are due, they agree by luck more often,
+        // so levels 1 and 2
+        // then report this at least.
+        constexpr std::array<Real, 3> leastWithFewLevels{infinity, 1e-5, 1e-6};
         // The error over the differences from one, two and three levels back, as measured.
         constexpr std::array<Real, 3> steadyCautions{1.0, 0.15, 0.0},
             erraticCautions{2.0, 1.0, 0.4};
@@ -46,7 +50,8 @@ namespace QLMBinary::detail {
     PdeLevels::PdeLevels(const PdeSolver& solver, const Request& request, Real scale)
     : solver_(solver), request_(request), scale_(scale),
       growsInLumps_(growsInLumps(solver.problem().asset)),
-      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps_) {}
+      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps_),
+      mayStopEarly_(!isErratic_ || (!growsInLumps_ && solver.problem().asset.table->isSpline)) {}
 
     Real PdeLevels::usualErrorOn(Size level) const {
         return usualError * scale_ * std::pow(usualFall, Real(level) - Real(levelsCompared()));
@@ -57,10 +62,15 @@ namespace QLMBinary::detail {
     }
 
     Size PdeLevels::firstLevelFor(const Goal& goal, Real guess) const {
+        // Only a price has a floor that makes up for fewer levels.
+        const bool hasGreeks = request_.greeks == Request::Greeks::Wanted;
         if (goal.fixedLevel())
-            return *goal.fixedLevel();
+            return std::max(*goal.fixedLevel(), hasGreeks ? levelsCompared() : 0);
         // Beyond the work of a default price, the driver's forecast decides on each level.
         const Real aim = goal.allowedError(guess), work = std::min(goal.budget(), defaultWork);
+        for (Size level = hasGreeks ? 2 : 1; mayStopEarly_ && level < levelsCompared(); ++level)
+            if (leastWithFewLevels[level] * scale_ < aim)
+                return level;
         Size level = levelsCompared();
         while (usualErrorOn(level) > aim && level < finestFirstLevel && workUpTo(level + 1) <= work)
             ++level;
@@ -117,12 +127,14 @@ namespace QLMBinary::detail {
                         {},
                         compared > 0 ? leastShare * usualErrorOn(level_) : 0.0,
                         roundingPerLevel * scale_ * Real(level_ + 1)};
+        if (compared > 0 && compared < levelsCompared())
+            result.leastError = leastWithFewLevels[compared] * scale_;
         if (growsInLumps_ && compared > 1)
             result.leastError = std::max(result.leastError, geometricTail());
         for (Size back = 1; back <= compared; ++back) {
-            Figure& difference = result.errorGradients.emplace_back(
-                figures_.back().less(figures_[figures_.size() - 1 - back],
-                                     (isErratic_ ? erraticCautions : steadyCautions)[back - 1]));
+            Figure& difference = result.errorGradients.emplace_back(figures_.back().less(
+                figures_[figures_.size() - 1 - back],
+                (isErratic_ || compared == 1 ? erraticCautions : steadyCautions)[back - 1]));
             difference.adjoint.add(difference.adjoint, moreOnGreeks);
         }
         return result;

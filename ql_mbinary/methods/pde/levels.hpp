@@ -42,6 +42,7 @@ namespace QLMBinary::detail {
         const Request& request_;
         Real scale_;
         bool growsInLumps_, isErratic_;
+        bool mayStopEarly_; //!< a spline is erratic only at small errors
         Size firstLevel_ = 0, level_ = 0;
         std::vector<Figure> figures_;
         std::vector<Real> errors_; //!< of each level from the first

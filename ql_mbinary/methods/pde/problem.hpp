@@ -53,6 +53,11 @@ namespace QLMBinary::detail {
         //! The local volatility does not change its shape with time.
         bool hasSteadyVolatility() const { return !asset.table || asset.table->isSteady; }
 
+        //! Nor does it change within a panel, as that of a fit does not.
+        bool hasStepwiseVolatility() const {
+            return hasSteadyVolatility() || asset.table->isSpline;
+        }
+
         const Chain& chain;
         const std::vector<Moment>& moments;
         const Diffusion& asset;

@@ -18,6 +18,8 @@ namespace QLMBinary::detail {
         // steps; to factor a step; to step a state; and at a stop, and for each of its transitions.
         constexpr Real workToRead = 4.44e-6, workToFactor = 3e-6, workToStep = 4e-7,
                        workAtStop = 5e-7, workPerTransition = 3e-8;
+        // And to read and factor a panel of a spline, whatever its steps.
+        constexpr Real workOnSpline = 2e-6;
 
         //! The weights that read a value and its first two derivatives at a point.
         struct Stencil {
@@ -96,6 +98,18 @@ namespace QLMBinary::detail {
                         for (Size order = 0; order < sums.size(); ++order)
                             sums[order] += Lagrange<Elements::points>::dot(stencil.weights[order],
                                                                            &values_[i]);
+                const Size edge = elements_.edgeOf(x), node = Elements::degree * edge;
+                if (elements_.edges[edge] != x || edge == 0 || edge == elements_.count())
+                    return sums;
+
+                // The value's change in time is smoother than its curvature, which bends as the
+                // variance does. So on an edge the curvature is read from the equation.
+                Real curvature = 0.0;
+                for (Size first = 0; first < values_.size(); first += elements_.size())
+                    curvature += elements_.curvatureAt(edge, &values_[first]);
+                const NodalVariances& variances = stepping_.variances();
+                sums[2] =
+                    sums[1] + (curvature - sums[1]) * variances[node] / variances.exactlyAt(node);
                 return sums;
             }
 
@@ -155,6 +169,7 @@ namespace QLMBinary::detail {
         BackwardSweep sweep(problem_, mesh_.elementsOn(level), level, discounts_);
         sweep.run(greeks, nullptr);
         const auto [value, slope, curvature] = sweep.readAt(logSpot);
+
         if (greeks == Request::Greeks::NotWanted)
             return {value, {}};
 
@@ -180,13 +195,14 @@ namespace QLMBinary::detail {
             return infinity;
         const Chain& chain = problem_.chain;
         const PdeTimeGrid times(problem_, level);
-        const bool isSteady = problem_.hasSteadyVolatility();
-        Real work = isSteady ? 0.0
-                             : workToRead * times.stepsPerPanel() *
-                                   Real(problem_.asset.table->panels.size());
+        const bool isStepwise = problem_.hasStepwiseVolatility();
+        Real work = problem_.hasSteadyVolatility()
+                        ? 0.0
+                        : (isStepwise ? workOnSpline : workToRead * times.stepsPerPanel()) *
+                              Real(problem_.asset.table->panels.size());
         for (Size s = 0; s < problem_.stops.size(); ++s) {
             const Size layer = problem_.stops[s].layer;
-            work += times.countTo(s) * ((isSteady ? 0.0 : workToFactor) +
+            work += times.countTo(s) * ((isStepwise ? 0.0 : workToFactor) +
                                         workToStep * Real(chain.statesEntered(layer))) +
                     workAtStop + workPerTransition * Real(chain.transitionsOf(layer).size());
         }

@@ -11,6 +11,10 @@ namespace QLMBinary::detail {
 
         // On level 0: the steps in a period between events, and across a panel of the volatility.
         constexpr Real firstPerPeriod = 2.0, firstPerPanel = 0.45;
+        // Gamma leans as much on the first day as on all the rest. So a stretch of a panel has
+        // these at least, times the square of
+        // its share of the time so far.
+        constexpr Real firstAfterToday = 1.0;
         // The rule is of order four, so each level cuts the error about five times.
         constexpr Real moreSteps = 1.5;
         // The steps across a panel grow by this power of that.
@@ -84,6 +88,12 @@ namespace QLMBinary::detail {
                 fewest = std::ceil(stepsPerPanel_ *
                                    (valueAt(asset.clock, to) - valueAt(asset.clock, from)) /
                                    (panel.to - panel.from));
+                if (const Time end = valueAt(asset.clock, to); end > 0.0)
+                    fewest = std::max(
+                        fewest,
+                        piecesOn(level_,
+                                 firstAfterToday * square(1.0 - valueAt(asset.clock, from) / end),
+                                 moreSteps));
             }
             divide(ends, to, std::max(countBetween(own, from, to), fewest));
             // A vega by strike reads the gamma next to a level, which is narrowest just before it.

@@ -1,5 +1,4 @@
 #include <ql_mbinary/methods/pde/timestepping.hpp>
-#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/math/integration/sdirk.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
@@ -14,90 +13,10 @@ namespace QLMBinary::detail {
         // A line's slope over its first moment about the middle of a unit interval.
         constexpr Real slopeOfMoment = 12.0;
         // Steps that differ by rounding alone share their factors.
-        constexpr Real sameStep = 1e-12, sameNearZero = 1e-15;
-        // How far a log-variance that is interpolated in time may rise above its nodes' largest.
-        constexpr Real mostOvershoot = 0.6;
-
+        constexpr Real sameStep = 1e-12, sameNearZero = 2e-15, roundingOfLean = 1e-12;
         void addScaled(Real* to, Real factor, const Real* from, Size count) {
             for (Size i = 0; i < count; ++i)
                 to[i] += factor * from[i];
-        }
-
-        //! Calls visit(x, weights) for a rule that integrates an element's polynomials times a
-        //! panel's.
-        template <class Visitor>
-        void forEachPoint(const Elements& elements, Size e, const VarianceTable::Panel& panel,
-                          const Visitor& visit) {
-            const NodalRule<VarianceTable::prices>& rule = gaussRule<VarianceTable::prices>();
-            auto edge = std::upper_bound(panel.edges.begin(), panel.edges.end(), elements.edges[e]);
-            for (Real from = elements.edges[e], end = elements.edges[e + 1]; from < end;) {
-                const Real to = edge == panel.edges.end() ? end : std::min(*edge++, end);
-                for (Size n = 0; n < rule.nodes.size(); ++n) {
-                    const Real x = from + (to - from) * rule.nodes[n];
-                    Elements::Values weights =
-                        lobattoRule().at((x - elements.edges[e]) / elements.width(e));
-                    for (Real& weight : weights)
-                        weight *= (to - from) * rule.weights[n];
-                    visit(x, weights);
-                }
-                from = to;
-            }
-        }
-
-        // Of the time that paths spend about a node. With less, a step is ill-conditioned.
-        constexpr Real leastLingering = 0.25;
-
-        //! The integrals of one over the variance, on the stretch that each node's weight covers.
-        Elements::Values lingeringAbout(const Elements& elements, Size e,
-                                        const VarianceTable::Panel& panel,
-                                        const VarianceTable::Slice& slice) {
-            const ShortRule& rule = gaussLegendre(3);
-            Elements::Values result{};
-            auto edge = std::upper_bound(panel.edges.begin(), panel.edges.end(), elements.edges[e]);
-            Real from = elements.edges[e];
-            for (Size j = 0; j < result.size(); ++j)
-                for (const Real end = from + elements.width(e) * lobattoRule().weights[j];
-                     from < end;) {
-                    const Real to = edge != panel.edges.end() && *edge < end ? *edge++ : end;
-                    for (Size n = 0; n < rule.nodes.size(); ++n)
-                        result[j] +=
-                            (to - from) * rule.weights[n] *
-                            std::exp(-slice.logVarianceAt(from + (to - from) * rule.nodes[n]));
-                    from = to;
-                }
-            return result;
-        }
-
-        // A node's polynomial changes sign, so beside a trough its mean may do so too. It is then
-        // mixed with the plain one, which keeps the time that paths spend in the element.
-        void takeHarmonicMeans(const Elements& elements, const VarianceTable::Panel& panel,
-                               const VarianceTable::Slice& slice, Real* logVariances) {
-            std::vector<Real> sums(elements.size(), 0.0);
-            for (Size e = 0; e < elements.count(); ++e) {
-                Elements::Values fine{};
-                forEachPoint(elements, e, panel, [&](Real x, const Elements::Values& weights) {
-                    addScaled(fine.data(), std::exp(-slice.logVarianceAt(x)), weights.data(),
-                              weights.size());
-                });
-                const Real* atNodes = logVariances + Elements::degree * e;
-                bool isMild = true;
-                for (Size j = 0; j < fine.size(); ++j)
-                    isMild = isMild && fine[j] * std::exp(atNodes[j]) >
-                                           2.0 * leastLingering * elements.width(e) *
-                                               lobattoRule().weights[j];
-                const Elements::Values plain =
-                    isMild ? fine : lingeringAbout(elements, e, panel, slice);
-                Real share = 0.0;
-                for (Size j = 0; j < fine.size(); ++j)
-                    if (fine[j] < leastLingering * plain[j])
-                        share = std::max(share, (leastLingering * plain[j] - fine[j]) /
-                                                    (plain[j] - fine[j]));
-                for (Size j = 0; j < fine.size(); ++j)
-                    sums[Elements::degree * e + j] +=
-                        std::max(fine[j] + share * (plain[j] - fine[j]), leastLingering * plain[j]);
-            }
-            for (Size i = 0; i < sums.size(); ++i)
-                logVariances[i] = std::log(elements.masses[i] / sums[i]);
         }
 
     }
@@ -106,7 +25,7 @@ namespace QLMBinary::detail {
                                const GaussianWalk& discounts, Size level)
     : problem_(problem), times_(problem, level), asset_(problem.asset), elements_(elements),
       discounts_(discounts), size_(elements.size()), solver_(elements),
-      variances_(padded(size_), 1.0), diffusion_(size_), drift_(size_), slopes_(size_) {}
+      variances_(problem, elements), diffusion_(size_), drift_(size_), slopes_(size_) {}
 
     std::vector<TimeStepping::Barriers> TimeStepping::barriersAt(const Stop& stop) const {
         const Chain& chain = problem_.chain;
@@ -158,57 +77,23 @@ namespace QLMBinary::detail {
                     slopeOfMoment * (b - a) * (asset_.growth[k] - asset_.growth[k - 1]) *
                     ((valueAt(asset_.clock, 0.5 * (a + b)) - step.start) / step.length - 0.5);
             });
+        step.lean = std::fabs(step.lean) > roundingOfLean ? step.lean : 0.0;
         step.panel = asset_.table ? asset_.table->panelAt(step.start + 0.5 * step.length) : 0;
         return step;
     }
 
-    // Where the table is finer than an element, each node takes the harmonic mean about it.
-    void TimeStepping::readPanel(Size panel) {
-        if (std::exchange(readPanel_, panel) == panel)
-            return;
-        const VarianceTable& table = *asset_.table;
-        const VarianceTable::Panel& own = table.panels[panel];
-
-        logVariances_.assign(times * size_, 0.0);
-        for (Size m = 0; m < (table.isSteady ? 1 : times); ++m) {
-            const VarianceTable::Slice slice(
-                table, panel, own.from + (own.to - own.from) * gaussRule<times>().nodes[m]);
-            Real* row = &logVariances_[m * size_];
-            for (Size i = 0; i < size_; ++i)
-                row[i] = slice.logVarianceAt(elements_.nodes[i]);
-            if (table.isRough)
-                takeHarmonicMeans(elements_, own, slice, row);
-        }
-    }
-
     void TimeStepping::prepare(const Step& step, Real share) {
-        const VarianceTable* table = asset_.table.get();
-        const bool isSteady = table == nullptr || table->isSteady;
         const Real growth = step.growth + (share - 0.5) * step.lean;
-        const std::array<Real, 4> key{step.length, growth, step.quanto,
-                                      isSteady ? 0.0 : step.start + share * step.length};
+        const Time t = step.start + share * step.length;
+        const std::array<Real, 5> key{step.length, growth, step.quanto,
+                                      problem_.hasSteadyVolatility() ? 0.0 : Real(step.panel),
+                                      problem_.hasStepwiseVolatility() ? 0.0 : t};
         if (std::equal(key.begin(), key.end(), factored_.begin(), [](Real a, Real b) {
                 return std::fabs(a - b) <= sameStep * std::fabs(a) + sameNearZero;
             }))
             return;
         factored_ = key;
-        if (table != nullptr && !(isSteady && readPanel_)) {
-            readPanel(isSteady ? table->panels.size() - 1 : step.panel);
-            const VarianceTable::ByTime weights =
-                isSteady ? VarianceTable::ByTime{1.0}
-                         : gaussRule<times>().at(
-                               std::clamp(table->panels[step.panel].shareOf(key[3]), 0.0, 1.0));
-            for (Size i = 0; i < size_; ++i) {
-                Real sum = 0.0, most = -infinity;
-                for (Size m = 0; m < times; ++m) {
-                    sum += weights[m] * logVariances_[m * size_ + i];
-                    most = std::max(most, logVariances_[m * size_ + i]);
-                }
-                variances_[i] = std::min(sum, most + mostOvershoot);
-            }
-            std::fill(variances_.begin() + size_, variances_.end(), 0.0);
-            applyExponential(variances_.data(), variances_.size());
-        }
+        variances_.moveTo(step.panel, t);
         for (Size i = 0; i < size_; ++i) {
             diffusion_[i] = 0.5 * diagonal * step.length * variances_[i];
             drift_[i] =
@@ -304,22 +189,10 @@ namespace QLMBinary::detail {
         sums_ = {};
     }
 
-    // The nodes are further apart than the table's, so their masses are spread as densities.
     void TimeStepping::finish(Real* sensitivities) {
-        if (!sensitivePanel_)
-            return;
-        for (Size e = 0; e < elements_.count(); ++e)
-            forEachPoint(elements_, e, asset_.table->panels[*sensitivePanel_],
-                         [&](Real x, const Elements::Values& weights) {
-                             VarianceTable::ByTime masses{};
-                             for (Size j = 0, i = Elements::degree * e; j < weights.size();
-                                  ++j, ++i)
-                                 addScaled(masses.data(), weights[j] / elements_.masses[i],
-                                           masses_[i].data(), times);
-                             asset_.table->addSensitivities(
-                                 *sensitivePanel_, masses, x,
-                                 sensitivities + asset_.sensitivityLayout().variance);
-                         });
+        if (sensitivePanel_)
+            variances_.addSensitivities(*sensitivePanel_, masses_,
+                                        sensitivities + asset_.sensitivityLayout().variance);
         sensitivePanel_.reset();
     }
 

@@ -5,8 +5,7 @@
 #ifndef qlmbinary_methods_pde_timestepping_hpp
 #define qlmbinary_methods_pde_timestepping_hpp
 
-#include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/methods/pde/nodalvariances.hpp>
 #include <ql_mbinary/methods/pde/timegrid.hpp>
 
 namespace QLMBinary::detail {
@@ -29,6 +28,8 @@ namespace QLMBinary::detail {
                    Gradient& adjoint);
         //! Adds the sensitivities that are still held at the nodes.
         void finish(Real* sensitivities);
+        //! Of the last stage that was solved.
+        const NodalVariances& variances() const { return variances_; }
 
       private:
         //! What a state is worth once its path has reached a barrier.
@@ -51,7 +52,7 @@ namespace QLMBinary::detail {
         std::vector<Barriers> barriersAt(const Stop& stop) const;
         Step stepOf(Position from, Position to) const;
         Real shareLeft(const Stop& stop, const Step& step, Real left) const;
-        void readPanel(Size panel);
+
         //! Factors the stage at a share of the way across a step.
         void prepare(const Step& step, Real share);
         void addSensitivities(const Step& step, Real share, const Real* weights, const Real* values,
@@ -65,10 +66,9 @@ namespace QLMBinary::detail {
         const GaussianWalk& discounts_;
         Size size_;
         ImplicitStep solver_;
-        std::array<Real, 4> factored_{-1.0};
-        std::optional<Size> readPanel_, sensitivePanel_;
-        std::vector<Real> logVariances_; //!< by node of the panel's time, then of the elements
-        AlignedReals variances_;
+        std::array<Real, 5> factored_{-1.0};
+        std::optional<Size> sensitivePanel_;
+        NodalVariances variances_;
         std::vector<Real> diffusion_, drift_, slopes_;
         std::vector<VarianceTable::ByTime> masses_;
         struct Sums {

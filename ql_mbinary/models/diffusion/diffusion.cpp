@@ -75,7 +75,9 @@ namespace QLMBinary::detail {
                 parts_.emplace_back(Part{p, std::max(start, panel.from), std::min(end, panel.to)});
             const Time length = part.to - part.from;
             const ShortRule& rule =
-                gaussLegendre(length > longPart * (panel.to - panel.from) ? 3 : 2);
+                gaussLegendre(table.isSpline                                ? 1
+                              : length > longPart * (panel.to - panel.from) ? 3
+                                                                            : 2);
             for (Size i = 0; !table.isSteady && i < rule.nodes.size(); ++i)
                 slices_.emplace_back(
                     length * rule.weights[i],

@@ -58,6 +58,9 @@ namespace QLMBinary::detail {
         std::vector<Cell> cells;
         bool isSteady = false; //!< the same at all times, so that the last panel serves for all
         bool isRough = false;  //!< it has jumps or kinks
+        //! It is the same throughout each panel, and has two derivatives in the price, as a fit
+        //! has.
+        bool isSpline = false;
     };
 
 }

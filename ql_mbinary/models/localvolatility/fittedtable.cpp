@@ -85,6 +85,7 @@ namespace QLMBinary::detail {
                 asset.clock[k] = table->panels[p].to;
         }
         table->isRough = true; // its third derivative jumps at each knot
+        table->isSpline = true;
         asset.table = table;
         std::vector<Real> values(table->size(), 0.0);
         addAtNodes(asset, spline, spline.coefficients, values.data());

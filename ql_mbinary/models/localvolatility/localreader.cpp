@@ -137,7 +137,7 @@ namespace QLMBinary::detail {
                             t, std::log(asset.forwards[k - 1]) + offset));
                     };
                     const Real own = beside(0.0);
-                    gain *= asset.table->isRough
+                    gain *= asset.table->isRough && !asset.table->isSpline
                                 ? typicalVariance(
                                       own, std::sqrt(asset.variances.back() + gain * own), beside)
                                 : own;
