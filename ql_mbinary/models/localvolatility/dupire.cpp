@@ -1,4 +1,5 @@
 #include <ql_mbinary/models/localvolatility/dupire.hpp>
+#include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
 
@@ -79,6 +80,40 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    Real Dupire::changeOfSmile(Time earlier, Time later, Real deviation) const {
+        const auto ratioAt = [&](Real strike) {
+            return query_(earlier, strike) / query_(later, strike);
+        };
+        Real largest = 0.0;
+        for (Real side : {-1.0, 1.0})
+            largest =
+                std::max(largest, std::fabs(ratioAt(asset_->spot * std::exp(side * deviation)) /
+                                                ratioAt(asset_->spot) -
+                                            1.0));
+        return largest;
+    }
+
+    // Gamma leans as much on the first day as on all the rest, however little variance it has.
+    std::vector<Position> Dupire::breaks() const {
+        // So early spans grow by this factor while the smile changes by that share across one.
+        // Beyond a share of the life, the table's usual spans are as short.
+        constexpr Size growth = 4;
+        constexpr Real notableChange = 0.02, earlyShare = 0.005;
+        std::vector<Position> result = exDates_.starts();
+        const std::vector<Time>& clock = asset_->clock;
+        const Size start = std::upper_bound(clock.begin(), clock.end(), 0.0) - clock.begin() - 1;
+        for (Size days = 1; start + days + 1 < clock.size(); days *= growth) {
+            const Time t = clock[start + days],
+                       later = clock[std::min(start + growth * days, clock.size() - 1)];
+            if (!(changeOfSmile(t, later, std::sqrt(query_(t, asset_->spot))) > notableChange))
+                break;
+            result.push_back(Real(start + days));
+            if (Real(days) > earlyShare * asset_->horizon())
+                break;
+        }
+        return result;
+    }
+
     // As in QuantLib, a kink at a quoted strike is not seen.
     Jet Dupire::quotedAt(Time t, Real strike, Real step) const {
         const Real ratio = std::exp(step), left = query_(t, strike / ratio),
@@ -120,16 +155,17 @@ namespace QLMBinary::detail {
         const VarianceTable::ByTime growths = dampedGrowth(forwards.rates, quoted, rates);
         const Size dividend = exDates_.dividendAfter(span);
         const bool hasDividend = dividend < asset_->dividends.size();
-        ExDates::Difference difference =
-            hasDividend ? exDates_.differenceAt(dividend, logPrice, 4.0 * step, query_)
-                        : ExDates::Difference();
-
+        if (hasDividend)
+            exDates_.read(dividend, query_, accuracy_);
+        const Jet difference =
+            hasDividend ? exDates_.differenceAt(dividend, logPrice, 4.0 * step, query_) : Jet();
         // A volatility is per year of the surface's own time.
         const Time ownFrom = asset_->ownTimeAt(span.from);
         const Real slowness = (asset_->ownTimeAt(span.to) - ownFrom) / (span.to - span.from);
 
-        Column result{{}, records_.size()};
-        Record& record = records_.emplace_back(Record{{}, std::move(difference.links)});
+        Column result{{}, read_.size()};
+        Record& record = read_.emplace_back(
+            Record{{}, logPrice, hasDividend ? std::optional(dividend) : std::nullopt});
         for (Size m = 0; m < VarianceTable::times; ++m) {
             const Time t = span.timeAt(gaussRule<VarianceTable::times>().nodes[m]);
             const Real moneyness = logPrice - forwards.levels[m], growth = growths[m],
@@ -140,8 +176,8 @@ namespace QLMBinary::detail {
             const bool isSound = w.value > 0.0 && terms.calendar > 0.0 && terms.butterfly > 0.0;
             if (hasDividend) {
                 Jet moved = w;
-                moved.add(difference.variance, exDates_.shareAt(dividend, t));
-                const Terms own(moved, rate + exDates_.rateOf(dividend) * difference.variance.value,
+                moved.add(difference, exDates_.shareAt(dividend, t));
+                const Terms own(moved, rate + exDates_.rateOf(dividend) * difference.value,
                                 moneyness, growth);
                 if (!isSound || (moved.value > 0.0 && own.calendar > leastShare * terms.calendar &&
                                  own.butterfly > leastShare * terms.butterfly)) {
@@ -190,12 +226,24 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    const std::vector<ExDates::Links>& Dupire::links() const {
+        return links_.get([this] {
+            auto result = std::make_shared<std::vector<ExDates::Links>>();
+            for (const Record& record : records_) {
+                checkpoint();
+                result->push_back(record.dividend
+                                      ? exDates_.linksAt(*record.dividend, record.logPrice)
+                                      : ExDates::Links());
+            }
+            return result;
+        });
+    }
+
     void Dupire::keep(const std::vector<Span>& spans, const std::vector<Size>& records) {
-        std::vector<Record> kept;
-        kept.reserve(records.size());
+        records_.reserve(records.size());
         for (Size r : records)
-            kept.push_back(std::move(records_[r]));
-        records_ = std::move(kept);
+            records_.push_back(read_[r]);
+        read_ = {};
         spans_ = spans;
         asset_ = nullptr;
         query_ = nullptr;

@@ -7,6 +7,8 @@
 
 #include <ql_mbinary/market/snapshot/hat.hpp>
 #include <ql_mbinary/models/localvolatility/exdates.hpp>
+#include <ql_mbinary/support/lazy.hpp>
+#include <deque>
 #include <map>
 
 namespace QLMBinary::detail {
@@ -16,15 +18,21 @@ namespace QLMBinary::detail {
     class Dupire final : public Surface {
       public:
         //! The asset's curves and dividends must be set. They and the query are used until keep().
-        Dupire(const LocalAsset& asset, const std::vector<Position>& fixings, SurfaceQuery variance)
-        : Surface(std::move(variance)), asset_(&asset), exDates_(asset, fixings) {}
+        /*! \p accuracy is that of the table to be made, as a share of the variance. */
+        Dupire(const LocalAsset& asset, const std::vector<Position>& fixings, SurfaceQuery variance,
+               Real accuracy)
+        : Surface(std::move(variance)), asset_(&asset), accuracy_(accuracy),
+          exDates_(asset, fixings) {}
 
-        std::vector<Position> breaks() const override { return exDates_.starts(); }
+        std::vector<Position> breaks() const override;
         Real probe(Time t, Real price) const override { return query_(t, price); }
         Probe probeKind() const override { return Probe::TotalVariance; }
         Column column(const Span& span, Real logPrice, Real deviation) override;
         void keep(const std::vector<Span>& spans, const std::vector<Size>& records) override;
 
+        //! The largest share by which the implied variance differs between two times, a deviation
+        //! from the spot. The change at the spot itself does not count.
+        Real changeOfSmile(Time earlier, Time later, Real deviation) const;
         //! Those of the table's panels, once it is kept.
         const std::vector<Span>& spans() const { return spans_; }
 
@@ -61,20 +69,26 @@ namespace QLMBinary::detail {
 
         struct Record {
             std::array<Node, VarianceTable::times> nodes;
-            std::vector<ExDates::Link<Jet>> links;
+            Real logPrice;
+            std::optional<Size> dividend; //!< whose difference is being added
         };
 
         static Forwards forwardsIn(const LocalAsset& asset, const Span& span,
                                    const std::vector<Real>& growth, Real start);
+        //! By record. Only Greeks need them.
+        const std::vector<ExDates::Links>& links() const;
         Jet quotedAt(Time t, Real strike, Real step) const;
         //! Adds what a change of a span's difference across the next ex-date does to a column.
         void addDifference(const Span& span, const Record& record, const Jet& change,
                            Real* column) const;
 
         const LocalAsset* asset_;
+        Real accuracy_;
         ExDates exDates_;
         std::map<std::pair<Position, Position>, Forwards> forwards_;
+        std::deque<Record> read_; //!< until they are kept
         std::vector<Record> records_;
+        Lazy<std::vector<ExDates::Links>> links_;
         std::vector<Span> spans_;
     };
 

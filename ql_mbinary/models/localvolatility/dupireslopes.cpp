@@ -79,6 +79,7 @@ namespace QLMBinary::detail {
 
     void Dupire::addShift(const LocalAsset& asset, const Hat& inTime, const Hat& inStrike,
                           Real* changes) const {
+        const std::vector<ExDates::Links>& allLinks = links();
         for (Size s = 0; s < spans_.size(); ++s) {
             checkpoint();
             const VarianceTable::Panel& panel = asset.table->panels[s];
@@ -89,6 +90,8 @@ namespace QLMBinary::detail {
             const bool isQuoted = to > inTime.left && from < inTime.right;
             for (Size c = 0; c < panel.cells(); ++c) {
                 const Record* records = &records_[(panel.firstCell + c) * VarianceTable::prices];
+                const ExDates::Links* links =
+                    &allLinks[(panel.firstCell + c) * VarianceTable::prices];
                 Real* cell = changes + (panel.firstCell + c) * VarianceTable::cellSize;
                 HatView view{inStrike, HatView::Scale::Exponential};
                 const auto byPrice = [&] {
@@ -111,7 +114,7 @@ namespace QLMBinary::detail {
                 }
 
                 std::array<Jet, VarianceTable::prices> differences{};
-                for (Size l = 0; l < records->links.size(); ++l) {
+                for (Size l = 0; l < links->size(); ++l) {
                     const DiscreteDividend& dividend =
                         asset.dividends[exDates_.dividendAfter(spans_[s]) + l];
                     const Real height = inTime.at(asset.times[dividend.knot]);
@@ -119,14 +122,14 @@ namespace QLMBinary::detail {
                         const auto shape =
                             height > 0.0 ? byPrice() : std::array<Jet, VarianceTable::prices>{};
                         for (Size j = 0; j < VarianceTable::prices; ++j)
-                            differences[j].add(records[j].links[l].*side * shape[j], height);
+                            differences[j].add(links[j][l].*side * shape[j], height);
                     };
                     add(&ExDates::Link<Jet>::before);
                     view.factor *= 1.0 - dividend.fraction;
                     view.offset = view.offset * (1.0 - dividend.fraction) + dividend.cash;
                     add(&ExDates::Link<Jet>::after);
                 }
-                for (Size j = 0; j < VarianceTable::prices && !records->links.empty(); ++j)
+                for (Size j = 0; j < VarianceTable::prices && !links->empty(); ++j)
                     addDifference(spans_[s], records[j], differences[j], cell + j);
             }
         }
@@ -134,6 +137,7 @@ namespace QLMBinary::detail {
 
     void Dupire::addCarry(const LocalAsset& asset, const std::vector<Real>& growth,
                           const std::vector<DiscreteDividend>& dividends, Real* changes) const {
+        const std::vector<ExDates::Links>& allLinks = links();
         // The changes in the logarithm of the forward: after each knot, and just before each
         // dividend.
         std::vector<Real> after(asset.knots(), 0.0), before;
@@ -166,12 +170,12 @@ namespace QLMBinary::detail {
                         record.nodes[m].inLogForward * forwards.levels[m] +
                         record.nodes[m].inGrowth * forwards.rates[m];
                 Jet difference;
-                for (Size l = 0; l < record.links.size(); ++l) {
-                    difference.add(record.links[l].logForward, before[next + l]);
-                    difference.add(record.links[l].cash, dividends[next + l].cash);
-                    difference.add(record.links[l].fraction, dividends[next + l].fraction);
+                for (Size l = 0; l < allLinks[r].size(); ++l) {
+                    difference.add(allLinks[r][l].logForward, before[next + l]);
+                    difference.add(allLinks[r][l].cash, dividends[next + l].cash);
+                    difference.add(allLinks[r][l].fraction, dividends[next + l].fraction);
                 }
-                if (!record.links.empty())
+                if (!allLinks[r].empty())
                     addDifference(span, record, difference, column);
             }
         }

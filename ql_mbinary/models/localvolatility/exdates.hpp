@@ -5,33 +5,11 @@
 #ifndef qlmbinary_models_localvolatility_exdates_hpp
 #define qlmbinary_models_localvolatility_exdates_hpp
 
+#include <ql_mbinary/models/localvolatility/striketable.hpp>
 #include <ql_mbinary/models/localvolatility/surface.hpp>
+#include <optional>
 
 namespace QLMBinary::detail {
-
-    //! A value, and its first two derivatives in the logarithm of the strike.
-    struct Jet {
-        void add(const Jet& other, Real factor) {
-            value += factor * other.value;
-            slope += factor * other.slope;
-            curvature += factor * other.curvature;
-        }
-        Jet operator*(const Jet& other) const {
-            return {value * other.value, slope * other.value + value * other.slope,
-                    curvature * other.value + 2.0 * slope * other.slope + value * other.curvature};
-        }
-
-        Real value = 0.0, slope = 0.0, curvature = 0.0;
-    };
-
-    //! From three values a step apart, whose middle one lies so many steps beside the strike.
-    inline Jet jetOf(Real left, Real middle, Real right, Real step, Real offset) {
-        const Real curvature = (left - 2.0 * middle + right) / square(step);
-        return {offset == 0.0  ? middle
-                : offset > 0.0 ? left
-                               : right,
-                0.5 * (right - left) / step - offset * step * curvature, curvature};
-    }
 
     //! A call just before a dividend is one just after it, struck lower by the dividend.
     /*! A surface that runs smoothly through the ex-date says otherwise. The difference in total
@@ -47,12 +25,8 @@ namespace QLMBinary::detail {
             T logForward, cash, fraction;
         };
 
-        //! The links are those of its own dividend, and of each later one whose days reach back to
-        //! it.
-        struct Difference {
-            Jet variance;
-            std::vector<Link<Jet>> links;
-        };
+        //! Of its own dividend, and of each later one whose days reach back to it.
+        using Links = std::vector<Link<Jet>>;
 
         //! The fixings, by knot, keep their quotes where the days between them allow it.
         ExDates(const LocalAsset& asset, const std::vector<Position>& fixings);
@@ -66,8 +40,13 @@ namespace QLMBinary::detail {
         Real rateOf(Size dividend) const {
             return 1.0 / (windows_[dividend].to - windows_[dividend].from);
         }
-        Difference differenceAt(Size dividend, Real logStrike, Real step,
-                                const SurfaceQuery& variance) const;
+        //! Tabulates a dividend's difference and those that it leans on, unless that is done.
+        /*! \p accuracy is the share of the total variance that may be missed. */
+        void read(Size dividend, const SurfaceQuery& variance, Real accuracy);
+        //! Of a dividend that was read. About a kink the surface is asked again, \p step apart.
+        Jet differenceAt(Size dividend, Real logStrike, Real step,
+                         const SurfaceQuery& variance) const;
+        Links linksAt(Size dividend, Real logStrike) const;
 
       private:
         struct Window : Span {
@@ -76,14 +55,17 @@ namespace QLMBinary::detail {
             Time ownTime; //!< of the surface, at the dividend
         };
 
-        struct Point {
-            Real value = 0.0, slope = 0.0;
-            std::vector<Link<Real>> links;
-        };
+        enum class Wanted { Difference, Everything };
 
-        Point pointAt(Size dividend, Real strike, Real step, const SurfaceQuery& variance) const;
+        //! Of the next dividend's difference, that has been added by this ex-date.
+        Real shareOfNext(Size dividend) const;
+        StrikeTable tableOf(Size dividend, const SurfaceQuery& variance, Real accuracy) const;
+        //! The difference, its own link, and its derivative in the next dividend's difference.
+        StrikeTable::Row rowAt(Size dividend, Real logStrike, const SurfaceQuery& variance,
+                               Wanted wanted) const;
 
         std::vector<Window> windows_;
+        std::vector<std::optional<StrikeTable>> tables_;
     };
 
 }

@@ -20,17 +20,24 @@ namespace QLMBinary::detail {
         // In volatility. A smaller miss of a vanilla joins the error with no warning.
         constexpr Volatility notableMiss = 2e-5;
         // In the log-spot. Dupire's formula has noise of 1e-8, which a second difference magnifies.
-        constexpr Real rereadingStep = 1e-3;
+        constexpr Real rereadingStep = 1e-3, rereadingAccuracy = 1e-8;
+        // Of the variance, where a surface is only looked at.
+        constexpr Real roughAccuracy = 1e-3;
 
-        // Quotes that a solver implies are noise in the wings of the first hours. If those show a
-        // gap, the first day's total variance is taken to grow evenly, which keeps every quote.
+        // Of the first day. A smile that still changes by that share between these sharpens without
+        // end.
+        constexpr Real firstMinutes = 1.0 / 256.0, laterMinutes = 1.0 / 64.0, endlessChange = 0.01;
+
+        // Quotes that a solver implies are noise in the wings of the first hours, and a smile that
+        // sharpens without end may leave gamma no limit. The first day's total variance is then
+        // taken to grow evenly, which keeps every quote.
         SurfaceQuery withFirstDayMended(const LocalAsset& asset,
                                         const std::vector<Position>& fixings,
                                         const SurfaceQuery& variance) {
             const Size knot =
                 std::upper_bound(asset.clock.begin(), asset.clock.end(), 0.0) - asset.clock.begin();
             const Time end = asset.clock[knot];
-            Dupire surface(asset, fixings, variance);
+            Dupire surface(asset, fixings, variance, roughAccuracy);
             const Real deviation = std::sqrt(surface.probe(end, asset.spot));
             const auto hasGapAt = [&](Real score) {
                 const VarianceTable::ByTime column =
@@ -41,7 +48,9 @@ namespace QLMBinary::detail {
                 return *std::min_element(column.begin(), column.end()) < 0.0;
             };
             if (knot == 1 || !(deviation > 0.0) ||
-                std::none_of(firstWings.begin(), firstWings.end(), hasGapAt))
+                (surface.changeOfSmile(firstMinutes * end, laterMinutes * end, deviation) <
+                     endlessChange &&
+                 std::none_of(firstWings.begin(), firstWings.end(), hasGapAt)))
                 return variance;
             return [variance, end](Time t, Real strike) {
                 return t < end ? variance(end, strike) * t / end : variance(t, strike);
@@ -73,9 +82,11 @@ namespace QLMBinary::detail {
             const Real drift = source.dynamics == SmileDynamics::StickyMoneyness ? y : 0.0;
             const LocalAsset moved = withSpot(asset, asset.spot * std::exp(y));
             const VarianceTable& table = *asset.table;
+            Dupire surface(moved, use.fixings, stretched(source.query, std::exp(drift)),
+                           rereadingAccuracy);
             std::vector<Real> values(table.size());
             for (Size p = 0; p < table.panels.size(); ++p) {
-                Dupire surface(moved, use.fixings, stretched(source.query, std::exp(drift)));
+
                 const VarianceTable::Panel& panel = table.panels[p];
                 const Span& span = asset.dupire->spans()[p];
                 const Real deviation = std::sqrt(valueAt(asset.variances, span.last));
@@ -125,8 +136,8 @@ namespace QLMBinary::detail {
                            std::optional<VarianceClock>& clock) {
         const bool isLocal = source.kind == SmileSource::Kind::Local;
         clock = isLocal ? VarianceClock::of(SuppliedSurface(source.query), asset, use.fixings)
-                        : VarianceClock::of(Dupire(asset, use.fixings, source.query), asset,
-                                            use.fixings);
+                        : VarianceClock::of(Dupire(asset, use.fixings, source.query, roughAccuracy),
+                                            asset, use.fixings);
         if (!clock)
             return source;
         asset.clock = clock->readings();
@@ -151,7 +162,8 @@ namespace QLMBinary::detail {
                                << dividend.cash << " given on "
                                << dateText(use.market.knots[dividend.knot - 1]));
             source.query = withFirstDayMended(quoted, use.fixings, source.query);
-            const auto dupire = std::make_shared<Dupire>(quoted, use.fixings, source.query);
+            const auto dupire =
+                std::make_shared<Dupire>(quoted, use.fixings, source.query, use.accuracy);
             const SurfaceUncertainty::Gap shortfall = tabulate(asset, *dupire, use.accuracy);
             QL_REQUIRE(
                 shortfall.score > SurfaceUncertainty::plainReach ||
