@@ -9,8 +9,9 @@
 #include <ql_mbinary/graph/history.hpp>
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/snapshot/plainmarket.hpp>
+#include <chrono>
 #include <memory>
-#include <optional>
+#include <mutex>
 
 namespace QLMBinary::python {
 
@@ -31,10 +32,14 @@ namespace QLMBinary::python {
 
         MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
                             const Bookmark* mark, const SmileModel& model) const override {
+            if (surfaces_ == Surfaces::None)
+                return MarketReader::read(timeline, rules, mark, model);
+            // Python runs one thread at a time anyway, and the next may find its assets kept. The
+            // wait ends, since a thread that has its turn may be gone after a fork.
+            constexpr std::chrono::seconds patience(2);
+            const std::unique_lock turn(turns_, patience);
             // Taken for each query, the lock could cost a wait of milliseconds each time.
-            std::optional<nb::gil_scoped_acquire> locked;
-            if (surfaces_ == Surfaces::InPython)
-                locked.emplace();
+            const nb::gil_scoped_acquire locked;
             return MarketReader::read(timeline, rules, mark, model);
         }
 
@@ -44,6 +49,7 @@ namespace QLMBinary::python {
 
         AsOf asOf_;
         Surfaces surfaces_;
+        mutable std::recursive_timed_mutex turns_;
     };
 
 }

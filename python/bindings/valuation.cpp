@@ -56,10 +56,11 @@ namespace QLMBinary::python {
                 return released([&] { return price_->with(use); });
             }
 
-            template <class Result, class... Arguments>
-            static auto asking(Result (LastPrice::*member)(Arguments...)) {
-                return [member](Valuation& own, Arguments... arguments) {
-                    return released([&] { return (*own.price_.*member)(arguments...); });
+            //! A Greek by bucket, or its error.
+            template <class... Arguments, class Member>
+            static auto asking(Member member, PricedTrade::Of what) {
+                return [member, what](Valuation& own, const Arguments&... arguments) {
+                    return released([&] { return (*own.price_.*member)(arguments..., what); });
                 };
             }
 
@@ -158,6 +159,11 @@ namespace QLMBinary::python {
             .def_static("absolute", Tolerance::absolute)
             .def_static("relative", Tolerance::relative)
             .def("with_work_limit", &Tolerance::withWorkLimit);
+        using Of = PricedTrade::Of;
+        using Dates = std::vector<Date>;
+        const auto vegaBuckets = [](Of what) {
+            return Valuation::asking<Size, Dates, std::vector<Real>>(&LastPrice::vegaBuckets, what);
+        };
         nb::class_<Valuation>(module, "Valuation")
             .def(nb::init<const Contract&, const TradeRecord&, Reader, const Tolerance&>())
             .def("price",
@@ -175,10 +181,16 @@ namespace QLMBinary::python {
             .def("theta",
                  [](Valuation& own) { return own.with([](PricedTrade& p) { return p.theta(); }); })
             .def("greek_errors", greekErrorsOf)
-            .def("vega_buckets", Valuation::asking(&LastPrice::vegaBuckets))
-            .def("quote_vegas", Valuation::asking(&LastPrice::quoteVegas))
-            .def("rho_buckets", Valuation::asking(&LastPrice::rhoBuckets))
-            .def("dividend_sensitivities", Valuation::asking(&LastPrice::dividendSensitivities))
+            .def("vega_buckets", vegaBuckets(Of::Value))
+            .def("vega_bucket_errors", vegaBuckets(Of::Error))
+            .def("quote_vegas", Valuation::asking<Size>(&LastPrice::quoteVegas, Of::Value))
+            .def("quote_vega_errors", Valuation::asking<Size>(&LastPrice::quoteVegas, Of::Error))
+            .def("rho_buckets", Valuation::asking<Dates>(&LastPrice::rhoBuckets, Of::Value))
+            .def("rho_bucket_errors", Valuation::asking<Dates>(&LastPrice::rhoBuckets, Of::Error))
+            .def("dividend_sensitivities",
+                 Valuation::asking<Size>(&LastPrice::dividendSensitivities, Of::Value))
+            .def("dividend_sensitivity_errors",
+                 Valuation::asking<Size>(&LastPrice::dividendSensitivities, Of::Error))
             .def("replication", holdingsOf)
             .def("critical_prices", boundariesOf)
             .def("choice_probabilities", choiceProbabilitiesOf)

@@ -197,7 +197,7 @@ class MarketTerms:
         )
 
     def require_same_functions(self) -> None:
-        """Under local volatility each price reads them anew."""
+        """Under local volatility a price may read them anew."""
         for asset in self.assets if self.is_local else ():
             for source in (asset.local, asset.implied):
                 if isinstance(source, PlainVolatility):

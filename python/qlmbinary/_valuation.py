@@ -145,29 +145,44 @@ class Valuation:
 
         An expiry is a date, or a period from today: QuantLib's, or a string such as "6M".
         """
-        return self._native.vega_buckets(
-            self._market._checked(asset),
-            self._pillars(expiries, "expiries"),
-            number_list(strikes, "strikes"),
-        )
+        return self._native.vega_buckets(*self._buckets(asset, expiries, strikes))
+
+    def vega_bucket_errors(
+        self,
+        asset: int | str,
+        expiries: Iterable[DateLike | QuantLibObject],
+        strikes: Iterable[float],
+    ) -> Floats:
+        """A bound on the error of each of vega_buckets."""
+        return self._native.vega_bucket_errors(*self._buckets(asset, expiries, strikes))
 
     def quote_vegas(self, asset: int | str) -> pd.Series[float]:
         """Per 1.00 of each quote's implied volatility; they add up to the vega.
 
         The asset must have a fitted smile, whose report has the same index.
         """
-        import pandas as pd
+        return self._by_quote(self._native.quote_vegas(self._market._checked(asset)), asset, "vega")
 
-        vegas = self._native.quote_vegas(self._market._checked(asset))
-        return pd.Series(vegas, self._market.smile(asset)._table.labels(vegas.size), name="vega")
+    def quote_vega_errors(self, asset: int | str) -> pd.Series[float]:
+        """A bound on the error of each of quote_vegas, with the same index."""
+        errors = self._native.quote_vega_errors(self._market._checked(asset))
+        return self._by_quote(errors, asset, "error")
 
     def rho_buckets(self, tenors: Iterable[DateLike | QuantLibObject]) -> Floats:
         """In continuous zero rates, on dates or periods; they add up to the rho."""
         return self._native.rho_buckets(self._pillars(tenors, "tenors"))
 
+    def rho_bucket_errors(self, tenors: Iterable[DateLike | QuantLibObject]) -> Floats:
+        """A bound on the error of each of rho_buckets."""
+        return self._native.rho_bucket_errors(self._pillars(tenors, "tenors"))
+
     def dividend_sensitivities(self, asset: int | str) -> Floats:
         """For each of the asset's dividends: per unit of cash, or per 1.00 of a fraction."""
         return self._native.dividend_sensitivities(self._market._checked(asset))
+
+    def dividend_sensitivity_errors(self, asset: int | str) -> Floats:
+        """A bound on the error of each of dividend_sensitivities."""
+        return self._native.dividend_sensitivity_errors(self._market._checked(asset))
 
     def replication(self, most_terms: int = 10000) -> list[Holding]:
         """The M-binaries that pay what is still to pay, with choices taken as they would be now."""
@@ -216,6 +231,20 @@ class Valuation:
     def _pillars(self, given: Iterable[Any], name: str) -> list[int]:
         today = self._market._terms.days.today
         return [pillar(each, today, f"each of {name}") for each in listed(given, name)]
+
+    def _buckets(
+        self, asset: int | str, expiries: Iterable[Any], strikes: Iterable[float]
+    ) -> tuple[int, list[int], list[float]]:
+        return (
+            self._market._checked(asset),
+            self._pillars(expiries, "expiries"),
+            number_list(strikes, "strikes"),
+        )
+
+    def _by_quote(self, entries: Floats, asset: int | str, name: str) -> pd.Series[float]:
+        import pandas as pd
+
+        return pd.Series(entries, self._market.smile(asset)._table.labels(entries.size), name=name)
 
 
 def price(

@@ -2,6 +2,7 @@
 #include <ql_mbinary/calibration/pillars.hpp>
 #include <ql_mbinary/market/smilesurfaces.hpp>
 #include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/market/snapshot/marketstore.hpp>
 #include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/settings.hpp>
@@ -45,6 +46,7 @@ namespace QLMBinary {
 
     BlackScholesMarket fitSmiles(const BlackScholesMarket& market) {
         BlackScholesMarket result = market.withLocalVolatility();
+        result.store_ = std::make_shared<detail::MarketStore>();
         for (Size a = 0; a < result.size(); ++a) {
             BlackScholesMarket::Asset& asset = result.assets_[a];
             const BlackScholesMarket::Process process = asset.process;

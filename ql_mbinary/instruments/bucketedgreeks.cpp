@@ -63,7 +63,7 @@ namespace QLMBinary::detail {
     }
 
     Matrix LastPrice::vegaBuckets(Size asset, const std::vector<Date>& expiries,
-                                  const std::vector<Real>& strikes) {
+                                  const std::vector<Real>& strikes, Of what) {
         requireAsset(asset, snapshot_.marketSize);
         for (Real strike : strikes)
             QL_REQUIRE(requireNumber(strike, "each of strikes") > 0.0,
@@ -75,12 +75,12 @@ namespace QLMBinary::detail {
             Matrix result(rows.size(), columns.size());
             for (Size i = 0; i < rows.size(); ++i)
                 for (Size j = 0; j < columns.size(); ++j)
-                    result[i][j] = priced.vega(market, asset, rows[i], columns[j]);
+                    result[i][j] = priced.vega(market, asset, rows[i], columns[j], what);
             return result;
         });
     }
 
-    Array LastPrice::quoteVegas(Size asset) {
+    Array LastPrice::quoteVegas(Size asset, Of what) {
         requireAsset(asset, snapshot_.marketSize);
         QL_REQUIRE(!snapshot_.smiles.empty() && snapshot_.smiles[asset],
                    "quote vegas need a fitted smile under local volatility: asset "
@@ -88,16 +88,16 @@ namespace QLMBinary::detail {
                        << " has none; use fitSmiles(market), or withLocalVolatility() on a market "
                           "of fits");
         return with([&](PricedTrade& priced) {
-            return priced.quoteVegas(asset, *snapshot_.smiles[asset]);
+            return priced.quoteVegas(asset, *snapshot_.smiles[asset], what);
         });
     }
 
-    Array LastPrice::rhoBuckets(const std::vector<Date>& tenors) {
+    Array LastPrice::rhoBuckets(const std::vector<Date>& tenors, Of what) {
         const std::vector<Hat> hats = hatsOn(tenors, snapshot_.today, "tenors");
         return byBucket(*this, [&](PricedTrade& priced, const MarketSnapshot& market) {
             Array result(hats.size());
             for (Size i = 0; i < hats.size(); ++i)
-                result[i] = priced.rho(market, hats[i]);
+                result[i] = priced.rho(market, hats[i], what);
             return result;
         });
     }
@@ -110,10 +110,11 @@ namespace QLMBinary::detail {
         return dates;
     }
 
-    Array LastPrice::dividendSensitivities(Size asset) {
+    Array LastPrice::dividendSensitivities(Size asset, Of what) {
         requireAsset(asset, snapshot_.marketSize);
-        return with(
-            [&](PricedTrade& priced) { return priced.dividendSensitivities(snapshot_, asset); });
+        return with([&](PricedTrade& priced) {
+            return priced.dividendSensitivities(snapshot_, asset, what);
+        });
     }
 
 }

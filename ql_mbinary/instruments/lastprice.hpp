@@ -34,11 +34,12 @@ namespace QLMBinary::detail {
 
         //! \name By bucket, as MBinaryOption describes them
         //@{
+        using Of = PricedTrade::Of;
         QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Date>& expiries,
-                                     const std::vector<Real>& strikes);
-        QuantLib::Array quoteVegas(Size asset);
-        QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors);
-        QuantLib::Array dividendSensitivities(Size asset);
+                                     const std::vector<Real>& strikes, Of what);
+        QuantLib::Array quoteVegas(Size asset, Of what);
+        QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors, Of what);
+        QuantLib::Array dividendSensitivities(Size asset, Of what);
         //! Counted from the date of the price.
         std::vector<QuantLib::Date> datesOf(const std::vector<QuantLib::Period>& periods) const;
         //@}

@@ -69,7 +69,7 @@ namespace QLMBinary {
     }
 
     Array MBinaryOption::quoteVegas(Size asset) const {
-        return lastPrice().quoteVegas(asset);
+        return lastPrice().quoteVegas(asset, LastPrice::Of::Value);
     }
 
     Array MBinaryOption::deltas() const {
@@ -107,7 +107,7 @@ namespace QLMBinary {
 
     Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Date>& expiries,
                                       const std::vector<Real>& strikes) const {
-        return lastPrice().vegaBuckets(asset, expiries, strikes);
+        return lastPrice().vegaBuckets(asset, expiries, strikes, LastPrice::Of::Value);
     }
 
     Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Period>& expiries,
@@ -116,7 +116,7 @@ namespace QLMBinary {
     }
 
     Array MBinaryOption::rhoBuckets(const std::vector<Date>& tenors) const {
-        return lastPrice().rhoBuckets(tenors);
+        return lastPrice().rhoBuckets(tenors, LastPrice::Of::Value);
     }
 
     Array MBinaryOption::rhoBuckets(const std::vector<Period>& tenors) const {
@@ -124,7 +124,33 @@ namespace QLMBinary {
     }
 
     Array MBinaryOption::dividendSensitivities(Size asset) const {
-        return lastPrice().dividendSensitivities(asset);
+        return lastPrice().dividendSensitivities(asset, LastPrice::Of::Value);
+    }
+
+    Matrix MBinaryOption::vegaBucketErrors(Size asset, const std::vector<Date>& expiries,
+                                           const std::vector<Real>& strikes) const {
+        return lastPrice().vegaBuckets(asset, expiries, strikes, LastPrice::Of::Error);
+    }
+
+    Matrix MBinaryOption::vegaBucketErrors(Size asset, const std::vector<Period>& expiries,
+                                           const std::vector<Real>& strikes) const {
+        return vegaBucketErrors(asset, lastPrice().datesOf(expiries), strikes);
+    }
+
+    Array MBinaryOption::quoteVegaErrors(Size asset) const {
+        return lastPrice().quoteVegas(asset, LastPrice::Of::Error);
+    }
+
+    Array MBinaryOption::rhoBucketErrors(const std::vector<Date>& tenors) const {
+        return lastPrice().rhoBuckets(tenors, LastPrice::Of::Error);
+    }
+
+    Array MBinaryOption::rhoBucketErrors(const std::vector<Period>& tenors) const {
+        return rhoBucketErrors(lastPrice().datesOf(tenors));
+    }
+
+    Array MBinaryOption::dividendSensitivityErrors(Size asset) const {
+        return lastPrice().dividendSensitivities(asset, LastPrice::Of::Error);
     }
 
     std::vector<ChoiceProbability> MBinaryOption::choiceProbabilities() const {

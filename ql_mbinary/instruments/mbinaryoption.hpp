@@ -105,6 +105,21 @@ namespace QLMBinary {
         QuantLib::Array dividendSensitivities(Size asset) const;
         //@}
 
+        /*! \name Errors of the Greeks by bucket
+            Bounds that they respect at least 99 times in 100, for the same arguments and in the
+           same shapes.
+        */
+        //@{
+        QuantLib::Matrix vegaBucketErrors(Size asset, const std::vector<QuantLib::Date>& expiries,
+                                          const std::vector<Real>& strikes) const;
+        QuantLib::Matrix vegaBucketErrors(Size asset, const std::vector<QuantLib::Period>& expiries,
+                                          const std::vector<Real>& strikes) const;
+        QuantLib::Array quoteVegaErrors(Size asset) const;
+        QuantLib::Array rhoBucketErrors(const std::vector<QuantLib::Date>& tenors) const;
+        QuantLib::Array rhoBucketErrors(const std::vector<QuantLib::Period>& tenors) const;
+        QuantLib::Array dividendSensitivityErrors(Size asset) const;
+        //@}
+
         //! \name Analysis
         //@{
         //! The M-binaries that pay what is still to pay; throws if there are too many.

@@ -8,6 +8,7 @@
 
 #include <ql_mbinary/market/impliedsurface.hpp>
 #include <ql_mbinary/market/quotes.hpp>
+#include <ql_mbinary/market/snapshot/hat.hpp>
 #include <ql_mbinary/market/vanillas.hpp>
 #include <ql_mbinary/support/lazy.hpp>
 
@@ -50,17 +51,19 @@ namespace QLMBinary::detail {
         Volatility localVolatility(Time t, Real price) const;
 
         /*! \name Derivatives of the fit
-            They solve the normal equations of its last step, and need no other fit.
+            They solve the normal equations of its last step, and need no other fit. Each is by
+           fitted option.
         */
         //@{
-        //! By row of the report: of a value with this gradient, in each implied volatility.
+        //! Of a value with this gradient, in each implied volatility.
         std::vector<Real> quoteVegas(const Coefficients& gradient) const;
-        //! As each implied volatility shifts by its share.
-        Coefficients slopesAlong(const std::function<Real(const Vanilla&)>& share) const;
-        //! As the carry moves by some amount, with the implied volatilities held.
-        Coefficients slopesAlong(const std::function<Carry(Real)>& movedBy) const;
-        //! The same for a parallel shift of the rates, which most prices ask for.
-        const Coefficients& slopesInRate() const;
+        //! What the grid of the Jacobian, and the bends that the equations leave out, may do to
+        //! those.
+        std::vector<std::vector<Real>> quoteVegaErrors(const Coefficients& gradient) const;
+        //! The change of the volatilities that undoes a shift of the zero rates, by days.
+        std::vector<Real> undoingRates(const Hat& inDays) const;
+        //! The same for a change of a dividend.
+        std::vector<Real> undoingDividend(const Carry::Dividend& change) const;
         //@}
 
         //! \name Scenarios
@@ -78,24 +81,27 @@ namespace QLMBinary::detail {
 
       private:
         struct NormalEquations {
+            NormalEquations(const SmileRecord& record,
+                            const ForwardEquation::Resolution& resolution);
             Jacobian jacobian;
             Cholesky factor;
         };
-
         const NormalEquations& normalEquations() const;
-        Coefficients slopesAlong(std::vector<Real> changes) const;
+        std::vector<Real> vegasBy(const NormalEquations& equations,
+                                  const Coefficients& gradient) const;
+        //! For a carry that has moved by a small step.
+        std::shared_ptr<std::vector<Real>> undoing(const Carry& moved, Real step) const;
 
         SmileRecord record_;
         Lazy<ImpliedSurface> surface_;
-        Lazy<NormalEquations> normalEquations_;
-        Lazy<Coefficients> slopesInRate_;
+        Lazy<NormalEquations> normalEquations_, coarseEquations_;
+        Lazy<std::vector<Volatility>> volatilities_;
+        //! A book asks for the same buckets and dividends of each trade.
+        Memo<std::array<Real, 3>, std::vector<Real>, 64> byRates_, byDividend_;
         Lazy<Neighbours> byStrike_, byMoneyness_;
         //! A book prices all its trades on one scenario before the next.
         Memo<std::pair<Real, SmileDynamics>, Smile, 2> moved_;
     };
-
-    //! The carry with its zero rates raised by a function of the days, up to a time.
-    Carry withRatesRaised(Carry carry, Time end, const std::function<Rate(Real)>& shift);
 
 }
 

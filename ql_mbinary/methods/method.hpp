@@ -99,9 +99,10 @@ namespace QLMBinary::detail {
         Gradient adjoint; //!< the value's derivative in each moment and discount of the walk
         //! Along any direction, the root of the sum of their squares bounds the adjoint's error.
         std::vector<Gradient> errorGradients;
-        Real errorInGradients = 0.0; //!< the part of the value's error that they account for
-        Real surfaceError = 0.0;     //!< the part that comes from reading a local volatility
-        std::vector<Real> copies;    //!< if sampled, each copy's value less the mean of all
+        Real errorInGradients = 0.0;  //!< the part of the value's error that they account for
+        Real surfaceError = 0.0;      //!< the part that comes from reading a local volatility
+        Real roughSurfaceError = 0.0; //!< of that, a bound on the residuals that was not measured
+        std::vector<Real> copies;     //!< if sampled, each copy's value less the mean of all
     };
 
     //! A node of a graph, to be valued by one method.

@@ -1,4 +1,5 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/market/snapshot/marketstore.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql/settings.hpp>
@@ -38,7 +39,8 @@ namespace QLMBinary {
 
     BlackScholesMarket::BlackScholesMarket(const std::vector<Process>& processes,
                                            Matrix correlation)
-    : assets_(processes.size()), correlation_(std::move(correlation)) {
+    : assets_(processes.size()), correlation_(std::move(correlation)),
+      store_(std::make_shared<detail::MarketStore>()) {
         detail::requireAssetCount(size());
         for (Size i = 0; i < size(); ++i) {
             QL_REQUIRE(processes[i], "process " << i << " must be set: a null pointer given");

@@ -10,6 +10,7 @@
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -17,6 +18,7 @@
 namespace QLMBinary {
 
     namespace detail {
+        class MarketStore;
         class QuantLibSource;
     }
 
@@ -25,6 +27,9 @@ namespace QLMBinary {
         quanto assets, a smile, dividends on dates or a spot lag. It holds handles, not their
         values. It reads a process's spot, curves and volatility, and so refuses one that is seen to
         override drift() or diffusion().
+
+        Under local volatility or cash dividends, it keeps what its prices have made of each asset.
+        Its copies share that, so give all the engines of a book the same market.
     */
     class BlackScholesMarket {
       public:
@@ -139,6 +144,8 @@ namespace QLMBinary {
         std::optional<SmileDynamics> dynamics_;
         QuantLib::Handle<QuantLib::Quote> correlationQuote_;
         QuantLib::Handle<QuantLib::YieldTermStructure> discountCurve_;
+        //! Shared by all the markets that have the same processes from this one.
+        std::shared_ptr<detail::MarketStore> store_;
     };
 
 }

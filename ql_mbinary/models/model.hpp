@@ -58,8 +58,15 @@ namespace QLMBinary::detail {
         virtual std::unique_ptr<Model> requoted(Size /*asset*/, Real /*logMove*/) const {
             return nullptr;
         }
-        //! By row of the report of the asset's fit; empty if there is none.
+        //! Bounds what the model's inputs are too coarse to hold of a bucket's slope.
+        virtual Real projectionError(const Shift&, const Gradient&) const { return 0.0; }
+        //! By option of the asset's fit; empty if there is none.
         virtual std::vector<Real> quoteVegas(Size /*asset*/, const Gradient&) const { return {}; }
+        //! The ways in which those may differ from a refit's. Their sizes add up to a bound.
+        virtual std::vector<std::vector<Real>> quoteVegaErrors(Size /*asset*/,
+                                                               const Gradient&) const {
+            return {};
+        }
         //@}
 
       private:

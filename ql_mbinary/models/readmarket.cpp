@@ -8,7 +8,7 @@ namespace QLMBinary::detail {
         return reader.read(timeline, rules, mark,
                            [&](MarketSnapshot& snapshot, const std::vector<SmileSource>& smiles) {
                                addLocalMarket(snapshot, timeline, smiles, rules.accuracy,
-                                              rules.levels);
+                                              rules.levels, reader.store());
                            });
     }
 

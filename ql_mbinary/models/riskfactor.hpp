@@ -37,21 +37,54 @@ namespace QLMBinary::detail {
         Hat inDays{}, inStrike{}; //!< a bucket's shape; days count from today
     };
 
+    //! The rates at which a model's own inputs change, placed as a gradient's sensitivities are.
+    /*! A bucket moves few of them, so only some runs are held. */
+    class InputRates {
+      public:
+        //! A run of zeros to fill, until the next is added.
+        Real* add(Size first, Size count);
+
+        //! Calls visit(first, count, rates).
+        template <class Visitor>
+        void forEachRun(const Visitor& visit) const {
+            const Real* rates = rates_.data();
+            for (const auto& [first, count] : runs_) {
+                visit(first, count, rates);
+                rates += count;
+            }
+        }
+        //! No sensitivities stand for zeros.
+        Real slopeOf(const std::vector<Real>& sensitivities) const;
+        //! The same with no cancelling.
+        Real grossSlopeOf(const std::vector<Real>& sensitivities) const;
+
+      private:
+        std::vector<std::pair<Size, Size>> runs_;
+        std::vector<Real> rates_;
+    };
+
     //! What a move h of a risk factor does to a model.
     struct Shift {
         //! Of a walk with so many steps. Nothing moves yet.
         explicit Shift(Size steps) : direction(steps), curvature(steps) {}
         explicit Shift(Direction direction) : direction(std::move(direction)), curvature(0) {}
 
+        //! Without what the quotes add.
         Real slopeOf(const Gradient& gradient) const;
 
         //! The proxy's moments gain h times the one and h squared times the other.
         Direction direction, curvature;
         //! The way to bump if both would leave the covariances indefinite; zero for both.
         Real inward = 0.0;
-        //! If the model has inputs of its own: their rates, laid out as a gradient's sensitivities.
+        //! Set if the model has inputs of its own.
         /*! The proxy's means and covariances then only say how large the move is. */
-        std::optional<std::vector<Real>> inputs;
+        std::optional<InputRates> inputs;
+        //! The rates of the volatilities that an asset's smile is fitted to, by option.
+        struct Quotes {
+            Size asset;
+            std::vector<Real> rates;
+        };
+        std::vector<Quotes> quotes;
     };
 
 }

@@ -62,11 +62,12 @@ namespace QLMBinary::detail {
 
     Coverage PricedTrade::coverage() {
         if (outcome_.coverage == Coverage::NotTried) {
-            const Real surfaceError = outcome_.surfaceError;
+            const Real surfaceError = outcome_.surfaceError, rough = outcome_.roughSurfaceError;
             outcome_ = trade_->value(request(Request::Greeks::Wanted, &outcome_.recipe));
             outcome_.coverage = std::min(outcome_.coverage, Coverage::NoGreek);
             // What is not known of a surface was added to the first error only.
             outcome_.estimate.error += surfaceError;
+            outcome_.roughSurfaceError = rough;
         }
         return outcome_.coverage;
     }
@@ -81,7 +82,7 @@ namespace QLMBinary::detail {
         using Kind = RiskFactor::Kind;
         if (factor.kind == Kind::Rates || factor.kind == Kind::Time ||
             factor.kind == Kind::TimeWithinToday)
-            return along(model_->shift(factor), what);
+            return along(factor, what);
         const std::optional<Size> place = placeOf(factor.asset);
         if (!place)
             return 0.0;
@@ -92,7 +93,7 @@ namespace QLMBinary::detail {
                 return 0.0;
             factor.other = *other;
         }
-        return along(model_->shift(factor), what);
+        return along(factor, what);
     }
 
     // Exercise before the second step is discounted partly by today's factor. On an exact walk its
@@ -114,30 +115,27 @@ namespace QLMBinary::detail {
         // A bump moves the proxy alone, of which another model reads only the spots.
         if (!model_->offers(Capability::ExactWalk))
             requireAdjoint();
-        if (coverage() < Coverage::NoGreek)
-            return what == Of::Value ? shift->slopeOf(outcome_.adjoint) : adjointErrorAlong(*shift);
-        const Differences differences = bumped(*shift);
-        return what == Of::Value ? differences.first : differences.firstError;
+        if (coverage() >= Coverage::NoGreek) {
+            const Differences differences = bumped(*shift);
+            return what == Of::Value ? differences.first : differences.firstError;
+        }
+        if (what == Of::Error)
+            return measuredErrorAlong(*shift) + restAlong(*shift);
+        Real slope = shift->slopeOf(outcome_.adjoint);
+        for (const Shift::Quotes& quotes : shift->quotes)
+            slope += quoteVegasOf(quotes.asset).slopeAlong(quotes.rates);
+        return slope;
     }
 
-    // A method gives the gradients of the errors that it measured, and those are differentiated as
-    // the value is. Of the rest of the price's error only the size is known.
-    Real PricedTrade::adjointErrorAlong(const Shift& shift) const {
-        // Over a natural step of the walk, the rest is taken to change by so many times its size.
-        constexpr Real steepness = 30.0;
-        // The share of a measured error that counts among the rest all the same. It is larger for a
-        // model's own inputs, whose sensitivities are the true model's and not the scheme's.
-        constexpr Real restOfMoments = 0.01, restOfInputs = 0.2;
-        constexpr Real rounding = 1e-14;
+    Real PricedTrade::along(const RiskFactor& factor, Of what) {
+        const std::optional<Shift> shift = model_->shift(factor);
+        if (what == Of::Error && factor.market != nullptr && shift && shift->inputs)
+            return inputBucketError(factor, *shift);
+        return along(shift, what);
+    }
 
-        Real squares = 0.0;
-        for (const Gradient& errorGradient : outcome_.errorGradients)
-            squares += square(shift.slopeOf(errorGradient));
-        const Real rest =
-            outcome_.estimate.error -
-            (1.0 - (shift.inputs ? restOfInputs : restOfMoments)) * outcome_.errorInGradients +
-            rounding * std::fabs(estimate_.value);
-        return std::sqrt(squares) + steepness * rest / shift.direction.naturalStep(proxy().walk());
+    QuoteVegas& PricedTrade::quoteVegasOf(Size a) {
+        return quoteVegas_.try_emplace(a, *model_, a, outcome_).first->second;
     }
 
     Differences PricedTrade::bumped(const Shift& shift) {
@@ -149,32 +147,28 @@ namespace QLMBinary::detail {
         return bumps_.emplace_back(shift.direction, bumper_->along(shift)).second;
     }
 
-    QuantLib::Array PricedTrade::quoteVegas(Size asset, const Smile& smile) {
+    QuantLib::Array PricedTrade::quoteVegas(Size asset, const Smile& smile, Of what) {
         QuantLib::Array result(smile.record().report->size(), 0.0);
-        if (const std::optional<Size> place = placeOf(asset);
-            place && !model_->offers(Capability::ExactWalk)) {
-            requireAdjoint();
-            const std::vector<Real> vegas = model_->quoteVegas(*place, outcome_.adjoint);
-            std::copy(vegas.begin(), vegas.end(), result.begin());
-        }
+        const std::optional<Size> place = placeOf(asset);
+        if (!place || model_->offers(Capability::ExactWalk))
+            return result;
+        requireAdjoint();
+        const FittedOptions& fitted = smile.record().fitted;
+        QuoteVegas& vegas = quoteVegasOf(*place);
+        const std::vector<Real> byOption =
+            what == Of::Value ? vegas.values()
+                              : vegas.errors(fitted.options, parallelVega(*place).rest);
+        for (Size i = 0; i < byOption.size(); ++i)
+            result[fitted.rows[i]] = byOption[i];
         return result;
     }
 
-    QuantLib::Array PricedTrade::dividendSensitivities(const MarketSnapshot& market, Size asset) {
+    QuantLib::Array PricedTrade::dividendSensitivities(const MarketSnapshot& market, Size asset,
+                                                       Of what) {
         QuantLib::Array result(market.scheduleSizes.empty() ? 0 : market.scheduleSizes[asset], 0.0);
         for (Size i = 0; !trade_->lowered.timeline.steps.empty() && i < result.size(); ++i)
-            result[i] = sensitivity({RiskFactor::Kind::Dividend, asset, i, &market});
+            result[i] = sensitivity({RiskFactor::Kind::Dividend, asset, i, &market}, what);
         return result;
-    }
-
-    GreekErrors PricedTrade::greekErrors() {
-        return {each(&PricedTrade::delta, Of::Error),
-                eachPair(&PricedTrade::gamma, Of::Error),
-                each(&PricedTrade::vega, Of::Error),
-                each(&PricedTrade::dividendRho, Of::Error),
-                eachPair(&PricedTrade::correlationSensitivity, Of::Error),
-                rho(Of::Error),
-                theta(Of::Error)};
     }
 
     QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size, Of), Of what) {

@@ -7,6 +7,8 @@
 
 #include <ql_mbinary/contracts/analysis.hpp>
 #include <ql_mbinary/risk/bumping.hpp>
+#include <ql_mbinary/risk/quotevegas.hpp>
+#include <map>
 
 namespace QLMBinary::detail {
 
@@ -56,17 +58,18 @@ namespace QLMBinary::detail {
 
         //! \name By bucket. The snapshot is that of the price, and the hats are in days from today
         //@{
-        Real vega(const MarketSnapshot& market, Size asset, const Hat& inDays,
-                  const Hat& inStrike) {
-            return sensitivity({RiskFactor::Kind::Volatility, asset, 0, &market, inDays, inStrike});
+        Real vega(const MarketSnapshot& market, Size asset, const Hat& inDays, const Hat& inStrike,
+                  Of what) {
+            return sensitivity({RiskFactor::Kind::Volatility, asset, 0, &market, inDays, inStrike},
+                               what);
         }
-        Real rho(const MarketSnapshot& market, const Hat& inDays) {
-            return sensitivity({RiskFactor::Kind::Rates, 0, 0, &market, inDays});
+        Real rho(const MarketSnapshot& market, const Hat& inDays, Of what) {
+            return sensitivity({RiskFactor::Kind::Rates, 0, 0, &market, inDays}, what);
         }
         //! By row of the report of the asset's smile.
-        QuantLib::Array quoteVegas(Size asset, const Smile& smile);
+        QuantLib::Array quoteVegas(Size asset, const Smile& smile, Of what);
         //! One for each entry of the asset's schedule.
-        QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset);
+        QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset, Of what);
         //@}
 
         QuantLib::Array each(Real (PricedTrade::*greek)(Size, Of), Of what = Of::Value);
@@ -84,9 +87,27 @@ namespace QLMBinary::detail {
         void requireAdjoint();
         //! Zero for no shift.
         Real along(const std::optional<Shift>& shift, Of what);
-        Real adjointErrorAlong(const Shift& shift) const;
+        //! The factor's assets are given by their places in the model.
+        Real along(const RiskFactor& factor, Of what);
+        QuoteVegas& quoteVegasOf(Size a);
         //! A Greek and its error come from the same bumps, which are kept.
         Differences bumped(const Shift& shift);
+
+        //! \name The error of a slope of the adjoint
+        //@{
+        //! What the error gradients show, and what a fit's linearisation adds.
+        Real measuredErrorAlong(const Shift& shift);
+        //! For the part of the price's error that has no gradient.
+        Real restAlong(const Shift& shift);
+        //! Of a bucket or a dividend, in a model that has inputs of its own.
+        Real inputBucketError(const RiskFactor& factor, const Shift& shift);
+        //! The sum of the sizes of a slope's terms in those inputs.
+        Real grossSlopeAlong(const Shift& shift);
+        struct ParallelVega {
+            Real gross, rest;
+        };
+        const ParallelVega& parallelVega(Size a);
+        //@}
 
         //! \name In the logarithms of spots, by their places in the model
         //@{
@@ -114,6 +135,9 @@ namespace QLMBinary::detail {
         std::string method_;
         std::vector<std::string> warnings_;
         std::map<Size, std::vector<SlopeChanges>> changesWithSmiles_;
+        std::map<Size, QuoteVegas> quoteVegas_;
+        std::map<Size, ParallelVega> parallelVegas_;
+        std::optional<Real> surfaceSlack_;
         std::optional<Bumper> bumper_;
         std::vector<std::pair<Direction, Differences>> bumps_;
     };

@@ -1,18 +1,22 @@
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <ql_mbinary/graph/levels.hpp>
+#include <algorithm>
+#include <array>
 
 namespace QLMBinary::detail {
 
     namespace {
 
-        // Errors of a local variance, as shares of it. With no tolerance given, each is well under
-        // what the methods then reach on one asset and on several.
-        constexpr Real usualOnOneAsset = 2e-8, usualOnSeveral = 1e-6;
-        // Dupire's formula has noise near the first; beyond the second, a coarser table saves no
-        // time.
-        constexpr Real finestAccuracy = 5e-9, coarsestAccuracy = 1e-5;
-        // Of a tolerance, for all the tables together.
-        constexpr Real shareOfTolerance = 0.2;
+        // Errors of a local variance, as shares of it. They are few, so that trades of other sizes
+        // and tolerances share a table. A coarser one saves little time, and Dupire's formula has
+        // noise near the finest.
+        constexpr std::array accuracies{5e-6, 5e-7, 1e-7, 2e-8, 5e-9};
+        // With no tolerance given, each is well under what the methods then reach on one asset, on
+        // two, and on more.
+        constexpr std::array usualAccuracies{accuracies[3], accuracies[1], accuracies[0]};
+        // Of a tolerance, for all the tables together. A price moves by a share of its terms times
+        // their deviation, so their rough bound is then about a seventh of it.
+        constexpr Real shareOfTolerance = 0.5;
 
         // Every price stays at its spot, and nothing is discounted.
         GaussianWalk stillWalk(const Timeline& timeline, const MarketReader::Bookmark& mark) {
@@ -34,7 +38,8 @@ namespace QLMBinary::detail {
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
                               const Tolerance& tolerance) {
         const Timeline& timeline = trade.lowered.timeline;
-        rules.accuracy = timeline.drivers.size() > 1 ? usualOnSeveral : usualOnOneAsset;
+        rules.accuracy =
+            usualAccuracies[std::min(timeline.drivers.size(), usualAccuracies.size()) - 1];
         if (!reader.isLocalUpTo())
             return rules;
         const GaussianWalk still = stillWalk(timeline, reader.bookmark());
@@ -49,8 +54,9 @@ namespace QLMBinary::detail {
         const Real scale = trade.scaleOn(still),
                    share = tolerance.allowedError(typicalWorth * scale) / scale;
         if (share > 0.0)
-            rules.accuracy = std::clamp(shareOfTolerance * share / Real(timeline.drivers.size()),
-                                        finestAccuracy, coarsestAccuracy);
+            rules.accuracy = *std::find_if(accuracies.begin(), accuracies.end() - 1, [&](Real own) {
+                return own * Real(timeline.drivers.size()) <= shareOfTolerance * share;
+            });
         return rules;
     }
 

@@ -16,6 +16,8 @@ namespace QLMBinary::detail {
 
         // Of a tolerance: the most that either the method or the surface may take.
         constexpr Real largestShare = 0.9;
+        // A method is held to no less, in order to spare a second price that measures the tables.
+        constexpr Real leastShareOfMethod = 0.75;
         // With no tolerance given, the surface is allowed a basis point of the terms, or else twice
         // the method's error.
         constexpr Real usualAllowance = 1e-4, allowanceInErrors = 2.0;
@@ -43,18 +45,36 @@ namespace QLMBinary::detail {
                                 : trade.scaleOn(request.base);
         }
 
+        Real roughErrorOfResiduals(const Diffusions& diffusions, Real scale) {
+            Real error = 0.0;
+            for (Size a = 0; a < diffusions.assets(); ++a) {
+                const Diffusion& asset = diffusions.asset(a);
+                error +=
+                    scale * asset.uncertainty.meanError *
+                    std::clamp(std::sqrt(asset.variances.back()), leastDeviation, largestDeviation);
+            }
+            return error;
+        }
+
+        //! Of the tolerance.
+        Real shareOfMethod(Trade& trade, const Request& request) {
+            if (!request.tolerance.isExplicit())
+                return largestShare;
+            const Real scale = scaleOf(trade, request),
+                       left = 1.0 - roughErrorOfResiduals(*request.diffusions(), scale) /
+                                        request.tolerance.allowedError(typicalWorth * scale);
+            return left >= leastShareOfMethod ? std::min(left, largestShare) : largestShare;
+        }
+
         class SurfaceError {
           public:
             SurfaceError(Trade& trade, const Request& request, const Outcome& priced)
             : trade_(trade), request_(request), diffusions_(*request.diffusions()), priced_(priced),
-              scale_(scaleOf(trade, request)) {
+              scale_(scaleOf(trade, request)),
+              ofResiduals_(roughErrorOfResiduals(diffusions_, scale_)) {
                 for (Size a = 0; a < diffusions_.assets(); ++a) {
                     const Diffusion& asset = diffusions_.asset(a);
                     const SurfaceUncertainty::Gap& gap = asset.uncertainty.arbitrage;
-                    ofResiduals_ += scale_ *
-                                    std::clamp(std::sqrt(asset.variances.back()), leastDeviation,
-                                               largestDeviation) *
-                                    asset.uncertainty.meanError;
                     // A path that meets an arbitrage may be worth anything.
                     ofGaps_ +=
                         scale_ * normalCdf(-gap.score) * std::max(gap.price / asset.spot, 1.0);
@@ -85,22 +105,28 @@ namespace QLMBinary::detail {
                 return error;
             }
 
+            //! The part of that which is the rough bound on the residuals.
+            Real roughPartOf(Real ofTables) const {
+                return ofTables == ofResiduals_ + ofGaps_ ? ofResiduals_ : 0.0;
+            }
+
             // A miss is what a vanilla would move by if all its variance were off by a share. So
             // the contract's sensitivity to the variance at each node is counted without its sign.
-            Real ofMisses() const {
+            Real ofMisses(const MarketSnapshot& market) const {
                 std::optional<Outcome> derived;
                 Real effect = 0.0;
                 for (Size a = 0; a < diffusions_.assets(); ++a) {
                     const Diffusion& asset = diffusions_.asset(a);
+                    const Real missed =
+                        market.find(trade_.lowered.timeline.drivers[a].asset)->missedShare;
                     // A given local volatility is the model, and is never refused for its quotes.
-                    if (asset.uncertainty.miss.share == 0.0 || (!asset.isDerived && isExplicit()))
+                    if (missed == 0.0 || (!asset.isDerived && isExplicit()))
                         continue;
                     if (!derived)
                         derived = priced_.coverage < Coverage::NoGreek
                                       ? priced_
                                       : trade_.value(replayed(Request::Greeks::Wanted));
-                    effect +=
-                        unevenness * asset.uncertainty.miss.share * grossSensitivity(a, *derived);
+                    effect += unevenness * missed * grossSensitivity(a, *derived);
                 }
                 return effect;
             }
@@ -164,9 +190,9 @@ namespace QLMBinary::detail {
             const Diffusions& diffusions_;
             const Outcome& priced_;
             Real scale_;
-            Real ofResiduals_ = 0.0, ofGaps_ = 0.0; // rough bounds
-            Real downward_ = 0.0; // the effect of lowering the variance in the gaps
-            Size nearest_ = 0;    // the asset with the nearest gap
+            Real ofResiduals_, ofGaps_ = 0.0; // rough bounds
+            Real downward_ = 0.0;             // the effect of lowering the variance in the gaps
+            Size nearest_ = 0;                // the asset with the nearest gap
         };
 
         // Beside a near gap a method converges slowly. A rough price shows most arbitrages that
@@ -203,10 +229,10 @@ namespace QLMBinary::detail {
             return trade.value(request);
         const Tolerance& tolerance = request.tolerance;
         refusePlainArbitrage(trade, request, market);
-        Outcome outcome = trade.value(request, largestShare);
+        Outcome outcome = trade.value(request, shareOfMethod(trade, request));
         SurfaceError surface(trade, request, outcome);
         const Real allowed = surface.allowed(), ofTables = surface.ofTables(market),
-                   ofMisses = surface.ofMisses(), error = ofTables + ofMisses;
+                   ofMisses = surface.ofMisses(market), error = ofTables + ofMisses;
         QL_REQUIRE(
             !tolerance.isExplicit() || ofMisses < largestShare * allowed,
             "the tolerance must allow for what the surface misses of its own vanillas, which "
@@ -222,11 +248,31 @@ namespace QLMBinary::detail {
             outcome = trade.value(finer, largestShare);
         }
         outcome.estimate.error += outcome.surfaceError = error;
+        outcome.roughSurfaceError = surface.roughPartOf(ofTables);
         requireMet(outcome.estimate, tolerance,
                    ". Of that, " + roughText(error) +
                        " is from a volatility surface that is too rough to read more finely; refit "
                        "it with fitSmiles(market)");
         return outcome;
+    }
+
+    // Each node may be off by its residual, in the direction that counts.
+    Real slackOfSurfaceError(const Model& model, const Outcome& derived) {
+        const std::vector<Real>& sensitivities = derived.adjoint.sensitivities;
+        if (derived.roughSurfaceError == 0.0 || sensitivities.empty())
+            return 0.0;
+        const Diffusions& diffusions = *model.diffusions();
+        Real effect = hiddenOfResiduals * derived.roughSurfaceError;
+        for (Size a = 0; a < diffusions.assets(); ++a) {
+            const Diffusion& asset = diffusions.asset(a);
+            const Real* slope =
+                diffusions.sensitivitiesOf(a, sensitivities) + asset.sensitivityLayout().variance;
+            for (Size c = 0; asset.uncertainty.raised && c < asset.table->cells.size(); ++c)
+                for (Size i = 0; i < VarianceTable::cellSize; ++i, ++slope)
+                    effect += std::fabs(*slope * (asset.uncertainty.raised->cells[c].values[i] -
+                                                  asset.table->cells[c].values[i]));
+        }
+        return std::max(derived.roughSurfaceError - effect, 0.0);
     }
 
 }

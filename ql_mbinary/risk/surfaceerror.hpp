@@ -20,6 +20,9 @@ namespace QLMBinary::detail {
     Outcome valueWithSurfaceError(Trade& trade, const Request& request,
                                   const MarketSnapshot& market);
 
+    //! By how much an outcome's error overstates that of the tables, once its adjoint is known.
+    Real slackOfSurfaceError(const Model& model, const Outcome& derived);
+
 }
 
 #endif

@@ -11,6 +11,7 @@ int main(int argc, char** argv) {
     using namespace Fixtures;
     const std::vector<std::pair<std::string, void (*)()>> tables{
         {"listed", benchmarkListed},
+        {"book", benchmarkBook},
         {"notes", benchmarkNotes},
         {"exercise", benchmarkEarlyExercise},
         {"sums", benchmarkSums},

@@ -40,6 +40,7 @@ namespace Fixtures {
     bool isPicked(const std::string& row);
 
     void benchmarkListed();
+    void benchmarkBook();
     void benchmarkNotes();
     void benchmarkEarlyExercise();
     void benchmarkSums();

@@ -58,6 +58,8 @@ namespace Fixtures {
     std::vector<Family> localFamilies();
     //! Each method on the markets that desks have, against a plain solver.
     std::vector<Family> deskFamilies();
+    //! Greeks by bucket, by dividend and by quote, under each method.
+    std::vector<Family> bucketFamilies();
 
 }
 

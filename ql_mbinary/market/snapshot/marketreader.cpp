@@ -436,6 +436,10 @@ namespace QLMBinary::detail {
                    : Curves::Sloped;
     }
 
+    MarketStore& MarketReader::store() const {
+        return source_->store();
+    }
+
     MarketReader::Bookmark MarketReader::bookmark() const {
         Bookmark mark{{}, source_->changes()};
         for (Size a = 0; a < source_->size(); ++a)

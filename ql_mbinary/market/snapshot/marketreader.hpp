@@ -16,6 +16,7 @@
 namespace QLMBinary::detail {
 
     class MarketSource;
+    class MarketStore;
     struct PlainMarket;
 
     //! How an engine departs from the market's own conventions.
@@ -64,6 +65,9 @@ namespace QLMBinary::detail {
         Curves curves() const;
         //! Whether there is a local volatility, or a dividend after today and by a date.
         bool isLocalUpTo(const QuantLib::Date& date = QuantLib::Date::maxDate()) const;
+
+        //! Shared with every other reader of the market, or of its copies.
+        MarketStore& store() const;
 
         Bookmark bookmark() const;
         bool canReturnTo(const Bookmark& mark) const;

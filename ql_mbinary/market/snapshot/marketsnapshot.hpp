@@ -64,6 +64,9 @@ namespace QLMBinary::detail {
             Size clock = 0, exchangeClock = 0;
             Real strike = 0.0;                 //!< at which its volatility is read
             std::vector<Dividend> dividends{}; //!< its whole schedule
+            //! Of a vanilla's variance: the most that its local volatility misses at the contract's
+            //! levels.
+            Real missedShare = 0.0;
         };
 
         struct Discount {

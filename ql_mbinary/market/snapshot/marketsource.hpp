@@ -13,6 +13,8 @@
 
 namespace QLMBinary::detail {
 
+    class MarketStore;
+
     //! What an asset has beside its quotes and curves.
     struct AssetConventions {
         std::optional<Real> volatilityStrike;
@@ -50,6 +52,7 @@ namespace QLMBinary::detail {
         virtual std::uint64_t changes() const = 0;
         //! Whether every curve is flat by its kind, and all count actual days from one date.
         virtual bool hasFlatCurves() const = 0;
+        virtual MarketStore& store() const = 0;
 
         //! \name Each throws if it is not set or not valid
         //@{

@@ -1,4 +1,5 @@
 #include <ql_mbinary/market/snapshot/plainmarket.hpp>
+#include <ql_mbinary/market/snapshot/marketstore.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
 #include <ql/time/calendars/bespokecalendar.hpp>
 #include <algorithm>
@@ -42,6 +43,7 @@ namespace QLMBinary::detail {
             Date today() const override { return market_.today; }
             std::uint64_t changes() const override { return 0; }
             bool hasFlatCurves() const override;
+            MarketStore& store() const override { return store_; }
 
             Real spot(Size a) const override { return checkedSpot(own(a).spot, a); }
             Real spotIfAny(Size a) const override { return own(a).spot; }
@@ -101,6 +103,7 @@ namespace QLMBinary::detail {
             }
 
             PlainMarket market_;
+            mutable MarketStore store_;
         };
 
         bool PlainSource::hasFlatCurves() const {

@@ -1,4 +1,5 @@
 #include <ql_mbinary/market/snapshot/quantlibsource.hpp>
+#include <ql_mbinary/market/snapshot/marketstore.hpp>
 #include <ql_mbinary/market/snapshot/overrides.hpp>
 #include <ql_mbinary/support/exactly.hpp>
 #include <ql/settings.hpp>
@@ -38,6 +39,11 @@ namespace QLMBinary::detail {
         market_.registerWithCurves(observer_);
         for (Size a = 0; a < size(); ++a)
             mayOverride_.push_back(!isPlainBlackScholes(process(a)));
+        for (Size a = 0; isLocal() && a < size(); ++a)
+            if (hasOwnLocalVolatility(process(a)))
+                market_.store_->watch(a, process(a).localVolatility());
+            else
+                market_.store_->watch(a, process(a).blackVolatility());
     }
 
     Date QuantLibSource::today() const {

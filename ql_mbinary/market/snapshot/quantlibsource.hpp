@@ -19,6 +19,7 @@ namespace QLMBinary::detail {
         QuantLib::Date today() const override;
         std::uint64_t changes() const override { return observer_.changes; }
         bool hasFlatCurves() const override;
+        MarketStore& store() const override { return *market_.store_; }
 
         Real spot(Size asset) const override;
         Real correlation(Size first, Size second) const override;

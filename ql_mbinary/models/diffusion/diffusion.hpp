@@ -75,7 +75,6 @@ namespace QLMBinary::detail {
 
         Real meanError = 0.0; //!< of the logarithm of the variance, where the paths go
         Gap arbitrage;
-        Miss miss;
         std::shared_ptr<const VarianceTable> raised; //!< by its residuals, and tenfold in the gaps
         std::shared_ptr<const VarianceTable> raisedInGaps, loweredInGaps; //!< null with no gaps
     };

@@ -62,8 +62,12 @@ namespace QLMBinary::detail {
         const Real* sensitivitiesOf(Size a, const std::vector<Real>& all) const {
             return all.data() + firsts_[a];
         }
+        Size firstSensitivityOf(Size a) const { return firsts_[a]; }
+        Size correlationSensitivityOf(Size a, Size b) const {
+            return firsts_.back() + std::min(a, b) * assets() + std::max(a, b);
+        }
         Real& correlationSensitivityIn(Size a, Size b, std::vector<Real>& all) const {
-            return all[firsts_.back() + std::min(a, b) * assets() + std::max(a, b)];
+            return all[correlationSensitivityOf(a, b)];
         }
 
       private:

@@ -1,6 +1,6 @@
 #include <ql_mbinary/models/localvolatility/assetshift.hpp>
 #include <ql_mbinary/models/localvolatility/dupire.hpp>
-#include <ql_mbinary/models/localvolatility/fittedtable.hpp>
+#include <ql_mbinary/models/localvolatility/hatprojection.hpp>
 
 namespace QLMBinary::detail {
 
@@ -14,26 +14,28 @@ namespace QLMBinary::detail {
 
     }
 
-    void AssetShift::addVolatility(const Hat& inDays, const Hat& inStrike) {
-        if (!asset_.table)
-            addToTotalVariances(inDays, inStrike.at(asset_.strike));
-        else if (asset_.smile)
-            addSpline(asset_.smile->slopesAlong([&](const Vanilla& option) {
-                return inDays.at(option.time * daysPerYear - daysSinceFit()) *
-                       inStrike.at(option.strike);
-            }));
-        else if (asset_.dupire)
-            asset_.dupire->addShift(asset_, inOwnTime(inDays), inStrike, rates_ + layout_.variance);
-        else
+    void AssetShift::addToSurface(const Hat& inDays, const Hat& inStrike) {
+        if (asset_.smile) {
+            std::vector<Real> rates;
+            for (const Vanilla& option : asset_.smile->record().fitted.options)
+                rates.push_back(inDays.at(option.time * daysPerYear - daysSinceFit()) *
+                                inStrike.at(option.strike));
+            addQuotes(std::move(rates));
+        } else if (asset_.dupire) {
+            asset_.dupire->addShift(asset_, inOwnTime(inDays), inStrike,
+                                    run(layout_.variance, asset_.table->size()));
+        } else {
             addToLocalVolatilities(inOwnTime(inDays), inStrike);
+        }
     }
 
     void AssetShift::addToTotalVariances(const Hat& inDays, Real height) {
+        Real* rates = run(layout_.variance, asset_.knots());
         Real before = 0.0;
         for (Size k = 1; k < asset_.knots(); ++k) {
             const Real now = inDays.at(days_[k]) * height * 2.0 *
                              std::sqrt(asset_.clock[k] * asset_.accruals[k - 1].own.time);
-            rates_[layout_.variance + k] += now - std::exchange(before, now);
+            rates[k] = now - std::exchange(before, now);
         }
     }
 
@@ -56,46 +58,48 @@ namespace QLMBinary::detail {
     void AssetShift::addToLocalVolatilities(const Hat& inTime, const Hat& inStrike) {
         // That slope has no limit where the volatility vanishes.
         constexpr Volatility leastVolatility = 1e-3;
-        Real* rate = rates_ + layout_.variance;
+        constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
+        const Real lowest = inStrike.left > 0.0 ? std::log(inStrike.left) : -infinity,
+                   highest = std::log(inStrike.right);
         for (const VarianceTable::Panel& panel : asset_.table->panels) {
             const Time from = asset_.ownTimeAt(panel.from), to = asset_.ownTimeAt(panel.to);
+            if (to <= inTime.left || from >= inTime.right)
+                continue;
+            const auto byTime = projected<times>({inTime, HatView::Scale::Linear}, from, to);
             // The table's volatility is per unit of the clock, and the shift is per year.
             const Real unit = std::sqrt((to - from) / (panel.to - panel.from));
-            for (Size c = 0; c < panel.cells(); ++c) {
+            for (Size c = 0; c < panel.cells() && panel.edges[c] < highest; ++c) {
+                if (panel.edges[c + 1] <= lowest)
+                    continue;
+                const auto byPrice = projected<prices>({inStrike, HatView::Scale::Exponential},
+                                                       panel.edges[c], panel.edges[c + 1]);
                 const VarianceTable::Cell& cell = asset_.table->cells[panel.firstCell + c];
-                VarianceTable::ByPrice shape;
-                for (Size j = 0; j < shape.size(); ++j)
-                    shape[j] = inStrike.at(
-                        std::exp(panel.edges[c] + (panel.edges[c + 1] - panel.edges[c]) *
-                                                      gaussRule<VarianceTable::prices>().nodes[j]));
-                for (Size m = 0, i = 0; m < VarianceTable::times; ++m) {
-                    const Real height =
-                        unit *
-                        inTime.at(from + (to - from) * gaussRule<VarianceTable::times>().nodes[m]);
-                    for (Size j = 0; j < shape.size(); ++j, ++i, ++rate)
-                        if (height * shape[j] > 0.0)
-                            *rate += 2.0 * height * shape[j] /
-                                     std::max(std::exp(0.5 * cell.values[i]), leastVolatility);
-                }
+                alignas(64) std::array<Real, padded(VarianceTable::cellSize)> inverses{};
+                for (Size i = 0; i < cell.values.size(); ++i)
+                    inverses[i] = -0.5 * cell.values[i];
+                applyExponential(inverses.data(), inverses.size());
+                Real* rates =
+                    run(layout_.variance + (panel.firstCell + c) * VarianceTable::cellSize,
+                        VarianceTable::cellSize);
+                for (Size m = 0, i = 0; m < times; ++m)
+                    for (Size j = 0; j < prices; ++j, ++i)
+                        rates[i] = 2.0 * unit * byTime[m].value * byPrice[j].value *
+                                   std::min(inverses[i], 1.0 / leastVolatility);
             }
         }
     }
 
-    void AssetShift::addRate(const Hat& inDays) {
+    std::vector<Real> AssetShift::addRate(const Hat& inDays) {
         std::vector<Real> growth(asset_.knots(), 0.0);
         for (Size k = 1; k < growth.size(); ++k)
             growth[k] = asset_.accruals[k - 1].rateShift(days_[k], inDays);
         addForwards(growth, unchanged(asset_.dividends));
-        if (!asset_.smile)
-            return;
-        const Smile& smile = *asset_.smile;
-        if (std::isinf(inDays.left) && std::isinf(inDays.right))
-            return addSpline(smile.slopesInRate());
-        addSpline(smile.slopesAlong([&](Real amount) {
-            return withRatesRaised(smile.carry(), smile.spline().lastExpiry(), [&](Real days) {
-                return amount * inDays.at(days - daysSinceFit());
-            });
-        }));
+        if (asset_.smile) {
+            const Real since = daysSinceFit();
+            addQuotes(asset_.smile->undoingRates(
+                {inDays.left + since, inDays.peak + since, inDays.right + since}));
+        }
+        return growth;
     }
 
     void AssetShift::addDividendYield() {
@@ -103,17 +107,18 @@ namespace QLMBinary::detail {
         for (Size k = 1; k < growth.size(); ++k)
             growth[k] = -asset_.accruals[k - 1].dividendTime;
         if (asset_.smile) {
-            Smile::Coefficients slopes = asset_.smile->slopesInRate();
-            for (Real& slope : slopes)
-                slope = -slope;
-            addSpline(slopes);
+            std::vector<Real> rates = asset_.smile->undoingRates({});
+            for (Real& rate : rates)
+                rate = -rate;
+            addQuotes(std::move(rates));
         }
         addForwards(growth, unchanged(asset_.dividends));
     }
 
     void AssetShift::addQuanto(const std::vector<Real>& change) {
+        Real* rates = run(layout_.quanto, asset_.knots());
         for (Size k = 1; k < asset_.knots(); ++k)
-            rates_[layout_.quanto + k] += change[k] - change[k - 1];
+            rates[k] = change[k] - change[k - 1];
     }
 
     void AssetShift::addDividend(const DiscreteDividend& change) {
@@ -126,34 +131,24 @@ namespace QLMBinary::detail {
     void AssetShift::addRefitToDividend(const MarketSnapshot::Dividend& change) {
         const Smile& smile = *asset_.smile;
         const Time t = smile.timeOf(change.date);
-        if (t > smile.spline().lastExpiry())
-            return;
-        // In cash, a step is a share of the spot, as it is for a fraction.
-        const Real unit = change.cash > 0.0 ? smile.carry().spot : 1.0;
-        Smile::Coefficients slopes = smile.slopesAlong([&](Real amount) {
-            Carry carry = smile.carry();
-            carry.add({t, unit * amount * change.cash, amount * change.fraction});
-            return carry;
-        });
-        for (Real& slope : slopes)
-            slope /= unit;
-        addSpline(slopes);
+        if (t <= smile.spline().lastExpiry())
+            addQuotes(smile.undoingDividend({t, change.cash, change.fraction}));
     }
 
     void AssetShift::addForwards(const std::vector<Real>& growth,
                                  const std::vector<DiscreteDividend>& dividends) {
+        Real* rates = run(layout_.growth, asset_.knots());
         for (Size k = 1; k < asset_.knots(); ++k)
-            rates_[layout_.growth + k] += growth[k] - growth[k - 1];
+            rates[k] = growth[k] - growth[k - 1];
         for (Size i = 0; i < dividends.size(); ++i) {
-            rates_[layout_.cash + i] += dividends[i].cash;
-            rates_[layout_.fraction + i] += dividends[i].fraction;
+            if (dividends[i].cash != 0.0)
+                *run(layout_.cash + i, 1) = dividends[i].cash;
+            if (dividends[i].fraction != 0.0)
+                *run(layout_.fraction + i, 1) = dividends[i].fraction;
         }
         if (asset_.dupire)
-            asset_.dupire->addCarry(asset_, growth, dividends, rates_ + layout_.variance);
-    }
-
-    void AssetShift::addSpline(const Smile::Coefficients& slopes) {
-        addAtNodes(asset_, asset_.smile->spline(), slopes, rates_ + layout_.variance);
+            asset_.dupire->addCarry(asset_, growth, dividends,
+                                    run(layout_.variance, asset_.table->size()));
     }
 
 }

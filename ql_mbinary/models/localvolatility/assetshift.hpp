@@ -6,20 +6,26 @@
 #define qlmbinary_models_localvolatility_assetshift_hpp
 
 #include <ql_mbinary/market/smile.hpp>
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
 #include <ql_mbinary/models/localvolatility/localasset.hpp>
+#include <ql_mbinary/models/riskfactor.hpp>
 
 namespace QLMBinary::detail {
 
-    //! Adds to the rates of change of an asset's inputs, which are laid out as its sensitivities.
+    //! Adds to a shift the rates of change of one asset's inputs, and of its fit's quotes.
     /*! Quoted volatilities are held. Hats are in days from today, and in the strike. */
     class AssetShift {
       public:
-        //! \p days are those since today, by knot.
-        AssetShift(const LocalAsset& asset, const std::vector<Real>& days, Real* rates)
-        : asset_(asset), days_(days), layout_(asset.sensitivityLayout()), rates_(rates) {}
+        //! The shift must have inputs.
+        AssetShift(const LocalAsset& asset, Size place, const Diffusions& all, Shift& shift)
+        : asset_(asset), place_(place), first_(all.firstSensitivityOf(place)), days_(all.days()),
+          layout_(asset.sensitivityLayout()), shift_(shift) {}
 
-        void addVolatility(const Hat& inDays, const Hat& inStrike);
-        void addRate(const Hat& inDays);
+        //! Of the volatilities of an asset with a table; and of one without.
+        void addToSurface(const Hat& inDays, const Hat& inStrike);
+        void addToTotalVariances(const Hat& inDays, Real height);
+        //! Gives the change of the growth, by knot.
+        std::vector<Real> addRate(const Hat& inDays);
         void addDividendYield();
         //! \p change is that of the quanto adjustment so far, by knot.
         void addQuanto(const std::vector<Real>& change);
@@ -32,8 +38,11 @@ namespace QLMBinary::detail {
       private:
         void addForwards(const std::vector<Real>& growth,
                          const std::vector<DiscreteDividend>& dividends);
-        void addSpline(const Smile::Coefficients& slopes);
-        void addToTotalVariances(const Hat& inDays, Real height);
+        void addQuotes(std::vector<Real> rates) {
+            shift_.quotes.push_back({place_, std::move(rates)});
+        }
+        //! A run of zeros, from a place in the asset's layout.
+        Real* run(Size from, Size count) { return shift_.inputs->add(first_ + from, count); }
         void addToLocalVolatilities(const Hat& inTime, const Hat& inStrike);
         //! The same hat on the volatility's own day counter.
         Hat inOwnTime(const Hat& inDays) const;
@@ -41,9 +50,10 @@ namespace QLMBinary::detail {
         Real daysSinceFit() const { return asset_.times[1] * daysPerYear; }
 
         const LocalAsset& asset_;
+        Size place_, first_;
         const std::vector<Real>& days_;
         Diffusion::SensitivityLayout layout_;
-        Real* rates_;
+        Shift& shift_;
     };
 
 }

@@ -1,68 +1,9 @@
 #include <ql_mbinary/models/localvolatility/dupire.hpp>
+#include <ql_mbinary/models/localvolatility/hatprojection.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 
 namespace QLMBinary::detail {
-
-    namespace {
-
-        //! A hat between two points, in a variable that is linear in them or in their exponential.
-        struct HatView {
-            enum class Scale { Linear, Exponential };
-
-            Real argumentAt(Real x) const {
-                return scale == Scale::Linear ? x : factor * std::exp(x) - offset;
-            }
-            Real speedAt(Real x) const {
-                return scale == Scale::Linear ? 1.0 : factor * std::exp(x);
-            }
-            Real placeOf(Real argument) const {
-                return scale == Scale::Linear ? argument : std::log((argument + offset) / factor);
-            }
-            Jet at(Real x) const {
-                const Real slope = hat.slopeAt(argumentAt(x)) * speedAt(x);
-                return {hat.at(argumentAt(x)), slope, scale == Scale::Linear ? 0.0 : slope};
-            }
-
-            Hat hat;
-            Scale scale;
-            Real factor = 1.0, offset = 0.0;
-        };
-
-        //! The polynomials that have the same moments as a hat and its derivatives, kinks included.
-        template <Size N>
-        std::array<Jet, N> projected(const HatView& view, Real from, Real to) {
-            const NodalRule<N>& rule = gaussRule<N>();
-            const Hat& hat = view.hat;
-            std::array<Jet, N> result{};
-            const auto addAt = [&](Real x, const Jet& mass) {
-                const auto basis = rule.at((x - from) / (to - from));
-                for (Size j = 0; j < N; ++j)
-                    result[j].add(mass, basis[j] / (rule.weights[j] * (to - from)));
-            };
-            SmallVector<Real> breaks{from};
-            for (const auto& [corner, turn] :
-                 {std::pair(hat.left, hat.rise()), std::pair(hat.peak, hat.fall() - hat.rise()),
-                  std::pair(hat.right, -hat.fall())})
-                if (turn != 0.0 && corner > view.argumentAt(from) && corner <= view.argumentAt(to))
-                    addAt(breaks.emplace_back(view.placeOf(corner)),
-                          {0.0, 0.0, turn * view.speedAt(view.placeOf(corner))});
-            breaks.push_back(to);
-            for (Size b = 1; b < breaks.size(); ++b)
-                for (Size i = 0; i < N; ++i) {
-                    const Real width = breaks[b] - breaks[b - 1],
-                               x = breaks[b - 1] + width * rule.nodes[i];
-                    Jet mass;
-                    mass.add(view.at(x), breaks.size() == 2 ? 1.0 : width * rule.weights[i]);
-                    if (breaks.size() == 2)
-                        result[i] = mass;
-                    else
-                        addAt(x, mass);
-                }
-            return result;
-        }
-
-    }
 
     void Dupire::addDifference(const Span& span, const Record& record, const Jet& change,
                                Real* column) const {

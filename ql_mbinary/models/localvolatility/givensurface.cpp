@@ -30,10 +30,9 @@ namespace QLMBinary::detail {
 
         // Quotes that a solver implies are noise in the wings of the first hours, and a smile that
         // sharpens without end may leave gamma no limit. The first day's total variance is then
-        // taken to grow evenly, which keeps every quote.
-        SurfaceQuery withFirstDayMended(const LocalAsset& asset,
-                                        const std::vector<Position>& fixings,
-                                        const SurfaceQuery& variance) {
+        // taken to grow evenly, which keeps every quote. Zero if there is no need.
+        Time endOfUnsoundStart(const LocalAsset& asset, const std::vector<Position>& fixings,
+                               const SurfaceQuery& variance) {
             const Size knot =
                 std::upper_bound(asset.clock.begin(), asset.clock.end(), 0.0) - asset.clock.begin();
             const Time end = asset.clock[knot];
@@ -51,6 +50,12 @@ namespace QLMBinary::detail {
                 (surface.changeOfSmile(firstMinutes * end, laterMinutes * end, deviation) <
                      endlessChange &&
                  std::none_of(firstWings.begin(), firstWings.end(), hasGapAt)))
+                return 0.0;
+            return end;
+        }
+
+        SurfaceQuery evenUntil(Time end, const SurfaceQuery& variance) {
+            if (end == 0.0)
                 return variance;
             return [variance, end](Time t, Real strike) {
                 return t < end ? variance(end, strike) * t / end : variance(t, strike);
@@ -64,6 +69,16 @@ namespace QLMBinary::detail {
             return [query = std::move(query), factor](Time t, Real price) {
                 return query(t, price / factor);
             };
+        }
+
+        SmileSource onClock(SmileSource source, const std::optional<VarianceClock>& clock) {
+            if (!clock)
+                return source;
+            source.query = source.kind == SmileSource::Kind::Local
+                               ? clock->localVolatility(source.query)
+                               : clock->totalVariance(source.query);
+            source.quotes = source.quotes ? clock->totalVariance(source.quotes) : nullptr;
+            return source;
         }
 
         LocalAsset withSpot(LocalAsset asset, Real spot) {
@@ -105,18 +120,6 @@ namespace QLMBinary::detail {
             return values;
         }
 
-        // The surface may be gone by the time that delta is asked for, so it is read now.
-        void readSpotSlopes(const SmileSource& source, const SurfaceUse& use, LocalAsset& asset) {
-            const bool paysCash = asset.cashPaidBy(asset.horizon()) > 0.0;
-            SpotSlopes::Reader read;
-            if (asset.dupire && (source.dynamics == SmileDynamics::StickyStrike || paysCash))
-                read = [&](Real y) { return rederived(source, use, asset, y); };
-            asset.spotSlopes = [slopes = std::make_shared<SpotSlopes>(asset.table, *source.dynamics,
-                                                                      rereadingStep, read)] {
-                return *slopes;
-            };
-        }
-
     }
 
     SmileSource atSpot(SmileSource source, const SurfaceUse& use, const LocalAsset& asset) {
@@ -133,22 +136,21 @@ namespace QLMBinary::detail {
     }
 
     SmileSource onOwnClock(SmileSource source, const SurfaceUse& use, LocalAsset& asset,
-                           std::optional<VarianceClock>& clock) {
-        const bool isLocal = source.kind == SmileSource::Kind::Local;
-        clock = isLocal ? VarianceClock::of(SuppliedSurface(source.query), asset, use.fixings)
-                        : VarianceClock::of(Dupire(asset, use.fixings, source.query, roughAccuracy),
-                                            asset, use.fixings);
-        if (!clock)
-            return source;
-        asset.clock = clock->readings();
-        asset.paceChanges = clock->breaks();
-        source.query =
-            isLocal ? clock->localVolatility(source.query) : clock->totalVariance(source.query);
-        source.quotes = source.quotes ? clock->totalVariance(source.quotes) : nullptr;
-        return source;
+                           SurfaceMending& mending) {
+        mending.clock =
+            source.kind == SmileSource::Kind::Local
+                ? VarianceClock::of(SuppliedSurface(source.query), asset, use.fixings)
+                : VarianceClock::of(Dupire(asset, use.fixings, source.query, roughAccuracy), asset,
+                                    use.fixings);
+        if (mending.clock) {
+            asset.clock = mending.clock->readings();
+            asset.paceChanges = mending.clock->breaks();
+        }
+        return onClock(std::move(source), mending.clock);
     }
 
-    void tabulateSurface(SmileSource& source, const SurfaceUse& use, LocalAsset& asset) {
+    void tabulateSurface(SmileSource& source, const SurfaceUse& use, LocalAsset& asset,
+                         SurfaceMending& mending) {
         if (source.kind == SmileSource::Kind::Local) {
             SuppliedSurface surface(source.query);
             tabulate(asset, surface, use.accuracy);
@@ -161,7 +163,8 @@ namespace QLMBinary::detail {
                                << " must leave a forward to quote implied volatilities on: "
                                << dividend.cash << " given on "
                                << dateText(use.market.knots[dividend.knot - 1]));
-            source.query = withFirstDayMended(quoted, use.fixings, source.query);
+            mending.evenUntil = endOfUnsoundStart(quoted, use.fixings, source.query);
+            source.query = evenUntil(mending.evenUntil, source.query);
             const auto dupire =
                 std::make_shared<Dupire>(quoted, use.fixings, source.query, use.accuracy);
             const SurfaceUncertainty::Gap shortfall = tabulate(asset, *dupire, use.accuracy);
@@ -181,18 +184,34 @@ namespace QLMBinary::detail {
         QL_REQUIRE(!gap.failure || gap.score > atForward, gapText(use.market, use.place, gap, ""));
     }
 
-    void checkSurface(const SmileSource& source, const SurfaceUse& use, LocalAsset& asset,
-                      std::vector<std::string>& warnings) {
+    // The surface may be gone by the time that delta is asked for, so it is read now.
+    void readSpotSlopes(const SmileSource& source, const SurfaceUse& use, LocalAsset& asset) {
+        if (source.dynamics.value_or(SmileDynamics::Local) == SmileDynamics::Local)
+            return;
+        const bool paysCash = asset.cashPaidBy(asset.horizon()) > 0.0;
+        SpotSlopes::Reader read;
+        if (asset.dupire && (source.dynamics == SmileDynamics::StickyStrike || paysCash))
+            read = [&](Real y) { return rederived(source, use, asset, y); };
+        asset.spotSlopes = [slopes = std::make_shared<SpotSlopes>(asset.table, *source.dynamics,
+                                                                  rereadingStep, read)] {
+            return *slopes;
+        };
+    }
+
+    Real auditSurface(const SmileSource& given, const SurfaceMending& mending,
+                      const SurfaceUse& use, const LocalAsset& asset,
+                      const std::vector<AssetLevel>& levels, std::vector<std::string>& warnings) {
+        const SmileSource source = onClock(atSpot(given, use, asset), mending.clock);
         // Beside a local volatility that knows nothing of dividends, it is not plain what is
         // quoted.
-        const SurfaceQuery quotes = asset.dupire              ? source.query
+        const SurfaceQuery quotes = asset.dupire ? evenUntil(mending.evenUntil, source.query)
                                     : asset.dividends.empty() ? source.quotes
                                                               : nullptr;
-        if (quotes)
-            asset.uncertainty.miss = auditVanillas(withSpot(asset, spotOfQuotes(source, asset)),
-                                                   quotes, use.fixings, use.levels);
-        if (const SurfaceUncertainty::Miss& miss = asset.uncertainty.miss;
-            std::fabs(miss.points) > notableMiss)
+        if (!quotes)
+            return 0.0;
+        const SurfaceUncertainty::Miss miss = auditVanillas(
+            withSpot(asset, spotOfQuotes(source, asset)), quotes, use.fixings, levels);
+        if (std::fabs(miss.points) > notableMiss)
             warnings.push_back(
                 "the local volatility of asset " + std::to_string(use.index()) +
                 " does not give its implied surface back: " +
@@ -200,8 +219,7 @@ namespace QLMBinary::detail {
                 roughText(100.0 * std::fabs(miss.points)) + " volatility points " +
                 (miss.points > 0.0 ? "above" : "below") +
                 ", as happens where a surface has kinks. Refit it with fitSmiles(market)");
-        if (source.dynamics.value_or(SmileDynamics::Local) != SmileDynamics::Local)
-            readSpotSlopes(source, use, asset);
+        return miss.share;
     }
 
 }

@@ -11,13 +11,15 @@
 
 namespace QLMBinary::detail {
 
+    class MarketStore;
+
     //! Adds the local market, and turns the snapshot's own assets into their Gaussian proxies.
     /*! There is a source for each asset. An asset that has one comes with a variance equal to its
         time. Throws if a surface does so at the forward. Warns of what the levels find.
     */
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
                         const std::vector<SmileSource>& sources, Real accuracy,
-                        const std::vector<ContractLevel>& levels);
+                        const std::vector<ContractLevel>& levels, MarketStore& store);
 
 }
 

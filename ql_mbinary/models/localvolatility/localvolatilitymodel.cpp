@@ -2,34 +2,25 @@
 #include <ql_mbinary/models/diffusion/lampertigaussiansteps.hpp>
 #include <ql_mbinary/models/localvolatility/fittedtable.hpp>
 #include <ql_mbinary/models/localvolatility/assetshift.hpp>
+#include <ql_mbinary/models/localvolatility/hatprojection.hpp>
 
 namespace QLMBinary::detail {
 
-    namespace {
-
-        Diffusions::Assets sharedAssets(const std::shared_ptr<const LocalVolatilityData>& data) {
-            Diffusions::Assets result;
-            for (const LocalAsset& asset : data->assets)
-                result.emplace_back(data, &asset);
-            return result;
-        }
-
-    }
-
     std::unique_ptr<Model> LocalVolatilityData::modelOn(const MarketSnapshot& market,
                                                         const Timeline& timeline) const {
-        return std::make_unique<LocalVolatilityModel>(market, timeline, shared_from_this());
+        return std::make_unique<LocalVolatilityModel>(market, timeline, *this);
     }
 
-    LocalVolatilityModel::LocalVolatilityModel(
-        const MarketSnapshot& market, const Timeline& timeline,
-        const std::shared_ptr<const LocalVolatilityData>& data)
-    : Model(market, timeline), diffusions_(market, timeline, sharedAssets(data)),
+    LocalVolatilityModel::LocalVolatilityModel(const MarketSnapshot& market,
+                                               const Timeline& timeline,
+                                               const LocalVolatilityData& data)
+    : Model(market, timeline),
+      diffusions_(market, timeline, {data.assets.begin(), data.assets.end()}),
       requotedBy_(diffusions_.assets(), 0.0),
       spotSlopes_(std::make_shared<std::map<Size, SpotSlopes>>()) {
         for (Size a = 0; a < diffusions_.assets(); ++a)
-            assets_.emplace_back(
-                data, &data->assets[market.find(timeline.drivers[a].asset) - market.assets.data()]);
+            assets_.push_back(
+                data.assets[market.find(timeline.drivers[a].asset) - market.assets.data()]);
     }
 
     std::unique_ptr<GaussianSteps>
@@ -57,37 +48,71 @@ namespace QLMBinary::detail {
         if (factor.kind == Kind::Dividend)
             return dividendShift(factor);
 
-        // A bucket of volatilities is taken to be as large a move as the parallel one.
-        Shift shift =
-            *proxy().shift(factor.kind == Kind::Volatility ? RiskFactor{factor.kind, a} : factor);
-        std::vector<Real>& inputs = shift.inputs.emplace(diffusions_.zeroSensitivities());
-        const auto of = [&](Size b) {
-            return AssetShift(*assets_[b], diffusions_.days(),
-                              diffusions_.sensitivitiesOf(b, inputs));
-        };
+        if (factor.kind == Kind::Volatility)
+            return volatilityShift(factor);
+        if (factor.kind == Kind::Rates)
+            return rateShift(factor);
+
+        Shift shift = *proxy().shift(factor);
+        InputRates& inputs = shift.inputs.emplace();
         switch (factor.kind) {
-        case Kind::Volatility:
-            of(a).addVolatility(factor.inDays, factor.inStrike);
-            break;
         case Kind::Correlation:
-            diffusions_.correlationSensitivityIn(a, factor.other, inputs) = 1.0;
-            break;
-        case Kind::Rates:
-            for (Size b = 0; b < assets_.size(); ++b)
-                if (!assets_[b]->isQuanto)
-                    of(b).addRate(factor.inDays);
+            *inputs.add(diffusions_.correlationSensitivityOf(a, factor.other), 1) = 1.0;
             break;
         case Kind::AssetRate:
-            of(a).addRate({});
+            shiftOf(a, shift).addRate({});
             break;
         case Kind::DividendYield:
-            of(a).addDividendYield();
+            shiftOf(a, shift).addDividendYield();
             break;
         case Kind::ExchangeVolatility:
-            of(a).addQuanto(assets_[a]->exchangeSlopes);
+            shiftOf(a, shift).addQuanto(assets_[a]->exchangeSlopes);
             break;
         default:
-            of(a).addQuanto(assets_[a]->exchangeOverlap);
+            shiftOf(a, shift).addQuanto(assets_[a]->exchangeOverlap);
+        }
+        return shift;
+    }
+
+    AssetShift LocalVolatilityModel::shiftOf(Size a, Shift& shift) const {
+        return {*assets_[a], a, diffusions_, shift};
+    }
+
+    // The proxy has no strikes, so a bucket leaves it alone.
+    Shift LocalVolatilityModel::volatilityShift(const RiskFactor& factor) const {
+        const Size a = factor.asset;
+        Shift shift =
+            factor.market != nullptr ? Shift(proxy().walk().steps()) : *proxy().shift(factor);
+        shift.inputs.emplace();
+        if (assets_[a]->table)
+            shiftOf(a, shift).addToSurface(factor.inDays, factor.inStrike);
+        else
+            shiftOf(a, shift).addToTotalVariances(
+                factor.inDays,
+                factor.market == nullptr
+                    ? 1.0
+                    : factor.inStrike.at(
+                          factor.market->find(proxy().timeline().drivers[a].asset)->strike));
+        return shift;
+    }
+
+    // A bucket between two steps leaves their forwards alone, but not the paths between them. So it
+    // is as large a move as the largest that it has made by each step.
+    Shift LocalVolatilityModel::rateShift(const RiskFactor& factor) const {
+        Shift shift(proxy().walk().steps());
+        shift.direction.discounts = proxy().discountSlopes(factor);
+        shift.inputs.emplace();
+        for (Size a = 0; a < assets_.size(); ++a) {
+            if (assets_[a]->isQuanto)
+                continue;
+            const std::vector<Real> growth = shiftOf(a, shift).addRate(factor.inDays);
+            Size knot = 0;
+            Real largest = 0.0;
+            shift.direction.addMean(a, [&](Size step) {
+                for (; Real(knot) <= diffusions_.position(step); ++knot)
+                    largest = std::max(largest, std::fabs(growth[knot]));
+                return largest;
+            });
         }
         return shift;
     }
@@ -103,10 +128,13 @@ namespace QLMBinary::detail {
         if (dividend.date <= market.today || !(isPaid || assets_[a]->smile))
             return std::nullopt;
         Shift shift(timeline.steps.size());
-        AssetShift own(
-            *assets_[a], diffusions_.days(),
-            diffusions_.sensitivitiesOf(a, shift.inputs.emplace(diffusions_.zeroSensitivities())));
+        shift.inputs.emplace();
+        AssetShift own = shiftOf(a, shift);
         const Real cash = dividend.kind == MarketSnapshot::Dividend::Kind::Cash ? 1.0 : 0.0;
+        shift.direction.addMean(a, [&](Size k) {
+            return timeline.steps[k] >= dividend.date ? -(cash / assets_[a]->spot + 1.0 - cash)
+                                                      : 0.0;
+        });
         if (isPaid)
             own.addDividend({market.knotOn(dividend.date), cash, 1.0 - cash});
         if (assets_[a]->smile)
@@ -128,10 +156,10 @@ namespace QLMBinary::detail {
         if (slopes == nullptr)
             return std::nullopt;
         Shift shift{proxy().logSpotDirection(a)};
-        slopes->addSlopesAt(
-            requotedBy_[a],
-            diffusions_.sensitivitiesOf(a, shift.inputs.emplace(diffusions_.zeroSensitivities())) +
-                assets_[a]->sensitivityLayout().variance);
+        slopes->addSlopesAt(requotedBy_[a],
+                            shift.inputs.emplace().add(diffusions_.firstSensitivityOf(a) +
+                                                           assets_[a]->sensitivityLayout().variance,
+                                                       assets_[a]->table->size()));
         return shift;
     }
 
@@ -145,13 +173,36 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    std::vector<Real> LocalVolatilityModel::quoteVegas(Size a, const Gradient& gradient) const {
+    Real LocalVolatilityModel::projectionError(const Shift& shift, const Gradient& gradient) const {
+        Real error = 0.0;
+        for (Size a = 0; a < assets_.size() && !gradient.sensitivities.empty(); ++a)
+            if (const LocalAsset& asset = *assets_[a]; asset.table)
+                error += projectionErrorOf(*asset.table,
+                                           diffusions_.firstSensitivityOf(a) +
+                                               asset.sensitivityLayout().variance,
+                                           *shift.inputs, gradient.sensitivities);
+        return error;
+    }
+
+    std::vector<Real> LocalVolatilityModel::splineGradient(Size a, const Gradient& gradient) const {
         const LocalAsset& asset = *assets_[a];
-        if (!asset.smile || gradient.sensitivities.empty())
+        if (gradient.sensitivities.empty())
+            return std::vector<Real>(asset.smile->spline().coefficients.size(), 0.0);
+        return gatherFromNodes(asset, diffusions_.sensitivitiesOf(a, gradient.sensitivities) +
+                                          asset.sensitivityLayout().variance);
+    }
+
+    std::vector<Real> LocalVolatilityModel::quoteVegas(Size a, const Gradient& gradient) const {
+        if (!assets_[a]->smile)
             return {};
-        return asset.smile->quoteVegas(
-            gatherFromNodes(asset, diffusions_.sensitivitiesOf(a, gradient.sensitivities) +
-                                       asset.sensitivityLayout().variance));
+        return assets_[a]->smile->quoteVegas(splineGradient(a, gradient));
+    }
+
+    std::vector<std::vector<Real>>
+    LocalVolatilityModel::quoteVegaErrors(Size a, const Gradient& gradient) const {
+        if (!assets_[a]->smile)
+            return {};
+        return assets_[a]->smile->quoteVegaErrors(splineGradient(a, gradient));
     }
 
 }

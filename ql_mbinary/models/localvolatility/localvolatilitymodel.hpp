@@ -13,19 +13,20 @@
 
 namespace QLMBinary::detail {
 
-    struct LocalVolatilityData final : ModelData,
-                                       std::enable_shared_from_this<LocalVolatilityData> {
+    class AssetShift;
+
+    struct LocalVolatilityData final : ModelData {
         std::unique_ptr<Model> modelOn(const MarketSnapshot& market,
                                        const Timeline& timeline) const override;
 
-        std::vector<LocalAsset> assets; //!< as the snapshot's
+        std::vector<std::shared_ptr<const LocalAsset>> assets; //!< as the snapshot's
     };
 
     //! Its shifts hold the quoted volatilities, so a local variance that comes from them moves too.
     class LocalVolatilityModel final : public Model {
       public:
         LocalVolatilityModel(const MarketSnapshot& market, const Timeline& timeline,
-                             const std::shared_ptr<const LocalVolatilityData>& data);
+                             const LocalVolatilityData& data);
 
         bool offers(Capability capability) const override {
             return capability != Capability::ExactWalk;
@@ -37,11 +38,19 @@ namespace QLMBinary::detail {
 
         std::optional<Shift> shift(const RiskFactor& factor) const override;
         std::unique_ptr<Model> requoted(Size a, Real logMove) const override;
+        Real projectionError(const Shift& shift, const Gradient& gradient) const override;
         std::vector<Real> quoteVegas(Size a, const Gradient& gradient) const override;
+        std::vector<std::vector<Real>> quoteVegaErrors(Size a,
+                                                       const Gradient& gradient) const override;
 
       private:
         //! Read when first asked for. Null if the table stays as the spot moves.
         const SpotSlopes* spotSlopes(Size a) const;
+        //! The derivatives in the coefficients of the asset's fit.
+        std::vector<Real> splineGradient(Size a, const Gradient& gradient) const;
+        AssetShift shiftOf(Size a, Shift& shift) const;
+        Shift volatilityShift(const RiskFactor& factor) const;
+        Shift rateShift(const RiskFactor& factor) const;
         std::optional<Shift> quotedSpotShift(Size a) const;
         std::optional<Shift> dividendShift(const RiskFactor& factor) const;
 

@@ -14,7 +14,7 @@ namespace QLMBinary::detail {
         constexpr Real shareOfTime = 0.3;
 
         constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
-        // Each takes 66 queries of a local volatility, or about 260 of an implied one.
+        // Each takes 108 queries of a local volatility, or about 400 of an implied one.
         constexpr Size mostSplits = 500;
         // A given local volatility may take as many queries, while its mean error is this large.
         constexpr Size mostCoarseSplits = 2000;
@@ -68,6 +68,9 @@ namespace QLMBinary::detail {
             }
 
           private:
+            //! The logarithms of the variances at one price, which two pieces share.
+            using Edge = VarianceTable::ByTime;
+
             struct Piece {
                 Real residual() const { return inPrice + inTime; }
                 bool hasGap() const {
@@ -76,6 +79,7 @@ namespace QLMBinary::detail {
 
                 Size span;
                 Real from, to;
+                Edge low, high;
                 VarianceTable::Cell cell;
                 std::array<Size, prices> records;
                 std::array<Size, prices> firstShortfalls;
@@ -100,17 +104,31 @@ namespace QLMBinary::detail {
                                            leastVariance, mostVariance));
             }
 
-            Piece read(Size span, Real from, Real to) {
-                Piece piece{span, from, to, {}, {}, {}, {}, {}, 0.0, 0.0};
-                const auto columnAt = [&](Real share) {
-                    return surface_.column(spans_[span], from + share * (to - from),
-                                           spans_[span].deviation);
-                };
+            Edge edgeAt(Size span, Real logPrice) {
+                Edge edge =
+                    surface_.column(spans_[span], logPrice, spans_[span].deviation).variances;
+                for (Real& entry : edge)
+                    entry = logOf(entry, span);
+                return edge;
+            }
+
+            static Edge middleOf(const Piece& piece) {
+                static_assert(prices % 2 == 1);
+                Edge edge;
+                for (Size m = 0; m < times; ++m)
+                    edge[m] = piece.cell.values[m * prices + prices / 2];
+                return edge;
+            }
+
+            Piece read(Size span, Real from, Real to, const Edge& low, const Edge& high) {
+                Piece piece{span, from, to, low, high, {}, {}, {}, {}, {}, 0.0, 0.0};
                 Real* values = piece.cell.values.data();
                 for (Size j = 0; j < prices; ++j) {
                     checkpoint();
                     surface_.takeFailure();
-                    const Surface::Column column = columnAt(gaussRule<prices>().nodes[j]);
+                    const Surface::Column column = surface_.column(
+                        spans_[span], from + gaussRule<prices>().nodes[j] * (to - from),
+                        spans_[span].deviation);
                     piece.failures[j] = surface_.takeFailure();
                     piece.records[j] = column.record;
                     piece.firstShortfalls[j] = column.firstShortfall;
@@ -126,16 +144,14 @@ namespace QLMBinary::detail {
                     piece.inPrice += gaussRule<times>().weights[m] *
                                      std::min(residualOf<prices>(values + m * prices, 1), 1.0);
                 // A jump may hide between an edge and the nearest node.
-                constexpr Real besideEdge = 1e-4;
-                for (Real edge : {besideEdge, 1.0 - besideEdge}) {
-                    const Surface::Column column = columnAt(edge);
-                    for (Size m = 0; m < times; ++m)
-                        piece.inPrice +=
-                            gaussRule<prices>().nodes[0] * gaussRule<times>().weights[m] *
-                            std::min(
-                                std::fabs(logOf(column.variances[m], span) -
-                                          gaussRule<prices>().valueAt(edge, values + m * prices)),
-                                1.0);
+                for (const auto& [share, edge] : {std::pair(0.0, &low), std::pair(1.0, &high)}) {
+                    const VarianceTable::ByPrice basis = gaussRule<prices>().at(share);
+                    for (Size m = 0; m < times; ++m) {
+                        const Real fitted = Lagrange<prices>::dot(basis, values + m * prices);
+                        piece.inPrice += gaussRule<prices>().nodes[0] *
+                                         gaussRule<times>().weights[m] *
+                                         std::min(std::fabs((*edge)[m] - fitted), 1.0);
+                    }
                 }
                 return piece;
             }
@@ -194,6 +210,7 @@ namespace QLMBinary::detail {
                 constexpr Real offCentre = 0.0137;
                 Real edge = 0.5 * (low_ + high_) + offCentre * usual, score = 0.0,
                      deviation = usual, trusted = panels_[s].by - panels_[s].before;
+                Edge inner = edgeAt(s, edge);
                 constexpr Size mostPiecesOnASide = 60;
                 for (Size count = 0;
                      count < mostPiecesOnASide && score < farthestScore &&
@@ -214,9 +231,11 @@ namespace QLMBinary::detail {
                                      std::clamp(deviation, (isInside ? 1.0 : leastOutside) * usual,
                                                 (isCore ? mostInCore : mostInWing) * usual),
                                  widestPiece);
-                    const Piece& piece =
-                        pieces_.emplace_back(read(s, std::min(edge, edge + side * width),
-                                                  std::max(edge, edge + side * width)));
+                    const Edge outer = edgeAt(s, edge + side * width);
+                    const Piece& piece = pieces_.emplace_back(
+                        side > 0.0 ? read(s, edge, edge + width, inner, outer)
+                                   : read(s, edge - width, edge, outer, inner));
+                    inner = outer;
                     for (Size n = 0; n < prices; ++n) {
                         const Size j = side > 0.0 ? n : prices - 1 - n;
                         const Real x = piece.from + width * gaussRule<prices>().nodes[j];
@@ -312,8 +331,9 @@ namespace QLMBinary::detail {
                     error -= own;
                     const Piece whole = pieces_[i];
                     const Real middle = 0.5 * (whole.from + whole.to);
-                    pieces_[i] = read(whole.span, whole.from, middle);
-                    pieces_.push_back(read(whole.span, middle, whole.to));
+                    pieces_[i] = read(whole.span, whole.from, middle, whole.low, middleOf(whole));
+                    pieces_.push_back(
+                        read(whole.span, middle, whole.to, middleOf(whole), whole.high));
                     // A jump or a kink stays in one half, and noise fills both.
                     if (isDerived() && std::min(pieces_[i].inPrice, pieces_.back().inPrice) >
                                            idleShare * whole.inPrice)

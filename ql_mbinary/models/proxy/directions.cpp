@@ -116,9 +116,21 @@ namespace QLMBinary::detail {
             if (!isQuanto_[assetOf_[p]])
                 shift->direction.addMean(
                     p, [&](Size k) { return meanSlopes_[k * walk_.drivers() + p].carry[inRate]; });
-        for (Size p = 0; p < walk_.payments(); ++p)
-            shift->direction.discounts.push_back(-paymentTimes_[p] * walk_.discount(p));
+        shift->direction.discounts = discountSlopes({RiskFactor::Kind::Rates});
         return shift;
+    }
+
+    SmallVector<Real> GaussianProxy::discountSlopes(const RiskFactor& rates) const {
+        SmallVector<Real> slopes;
+        for (Size p = 0; p < walk_.payments(); ++p) {
+            const QuantLib::Date& date = timeline_->payments[p];
+            const Real height = rates.market == nullptr
+                                    ? 1.0
+                                    : rates.inDays.at(daysBetween(timeline_->today, date) +
+                                                      rates.market->discount(date).lagDays);
+            slopes.push_back(-height * paymentTimes_[p] * walk_.discount(p));
+        }
+        return slopes;
     }
 
     // A bucket is the parallel shift of a market whose rates accrue only under its hat.
@@ -128,10 +140,9 @@ namespace QLMBinary::detail {
             for (Size k = 0; k < shaped.knots.size(); ++k)
                 asset.accruals[k].rateTime = asset.accruals[k].rateShift(
                     daysBetween(shaped.today, shaped.knots[k]), factor.inDays);
-        for (MarketSnapshot::Discount& discount : shaped.discounts)
-            discount.time *=
-                factor.inDays.at(daysBetween(shaped.today, discount.date) + discount.lagDays);
-        return GaussianProxy(shaped, *timeline_).rateShift();
+        std::optional<Shift> shift = GaussianProxy(shaped, *timeline_).rateShift();
+        shift->direction.discounts = discountSlopes(factor);
+        return shift;
     }
 
     std::optional<Shift> GaussianProxy::dividendShift(const RiskFactor& factor) const {

@@ -34,6 +34,8 @@ namespace QLMBinary::detail {
         Direction spotCovarianceDirection(Size a, Size b) const;
         //! Empty if the walk does not depend on the factor.
         std::optional<Shift> shift(const RiskFactor& factor) const;
+        //! By payment, as the rates move in parallel or in a bucket.
+        SmallVector<Real> discountSlopes(const RiskFactor& rates) const;
 
         const Timeline& timeline() const { return *timeline_; }
 
