@@ -6,6 +6,7 @@
 #define HWY_TARGET_INCLUDE "ql_mbinary/math/kernels/elementary.cpp"
 #include <hwy/foreach_target.h>
 #include <ql_mbinary/math/kernels/vectormath-inl.hpp>
+#include <hwy/cache_control.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace QLMBinary::detail::HWY_NAMESPACE {
@@ -116,33 +117,50 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         }
     }
 
+    // The processor cannot foresee reads from dozens of long rows at once, so each strip asks for
+    // the one that is this many further on.
+    constexpr Size stripsAhead = 3, longRow = 512;
+    enum class Lookahead { Off, On };
+
+    template <Size Vectors>
+    HWY_INLINE void prefetchAhead(const Real* row) {
+        for (Size j = 0; j < Vectors * lanes; j += vectorWidth)
+            hwy::Prefetch(row + stripsAhead * Vectors * lanes + j);
+    }
+
     template <Size Rows, Size Vectors>
     HWY_INLINE void tiles(Size rows, Size inner, Strided<const Real> a, Strided<const Real> b,
-                          Strided<Real> c, Update update) {
+                          Strided<Real> c, Update update, Lookahead lookahead) {
         for (; rows >= Rows; rows -= Rows) {
+            for (Size i = 0; lookahead == Lookahead::On && i < Rows; ++i)
+                prefetchAhead<Vectors>(c.data + i * c.stride);
+
             tile<Rows, Vectors>(inner, a, b, c, update);
             a.data += Rows * a.stride;
             c.data += Rows * c.stride;
         }
         if constexpr (Rows > 1)
             if (rows > 0)
-                tiles<Rows - 1, Vectors>(rows, inner, a, b, c, update);
+                tiles<Rows - 1, Vectors>(rows, inner, a, b, c, update, lookahead);
     }
 
     template <Size Vectors>
     void strip(Size rows, Size inner, Strided<const Real> a, Strided<const Real> b, Strided<Real> c,
-               Update update) {
+               Update update, Lookahead lookahead) {
         // Rows of b that lie far apart would evict each other from the first-level cache.
         constexpr Size width = Vectors * lanes, longest = 256;
         HWY_ALIGN Real packed[longest * width];
         if (b.stride > 128 && inner <= longest && rows > 8) {
-            for (Size k = 0; k < inner; ++k)
+            for (Size k = 0; k < inner; ++k) {
+                if (lookahead == Lookahead::On)
+                    prefetchAhead<Vectors>(b.data + k * b.stride);
                 for (Size j = 0; j < width; j += lanes)
                     store(load(b.data + k * b.stride + j), packed + k * width + j);
+            }
             b = {packed, width};
         }
         // Twelve sums fill the registers, and hide the latency of each multiplication.
-        tiles<std::min<Size>(12 / Vectors, 6), Vectors>(rows, inner, a, b, c, update);
+        tiles<std::min<Size>(12 / Vectors, 6), Vectors>(rows, inner, a, b, c, update, lookahead);
     }
 
     void product(Size rows, Size inner, Size columns, Strided<const Real> a, Strided<const Real> b,
@@ -156,7 +174,9 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
                                 : vectors == 3 ? strip<3>
                                 : vectors == 2 ? strip<2>
                                                : strip<1>;
-            kernel(rows, inner, a, {b.data + j, b.stride}, {c.data + j, c.stride}, update);
+            kernel(rows, inner, a, {b.data + j, b.stride}, {c.data + j, c.stride}, update,
+                   c.stride > longRow && left > (stripsAhead + 1) * vectors ? Lookahead::On
+                                                                            : Lookahead::Off);
             j += vectors * lanes;
         }
     }

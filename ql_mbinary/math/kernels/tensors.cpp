@@ -1,5 +1,8 @@
 #include <ql_mbinary/math/kernels/tensors.hpp>
+#include <ql_mbinary/math/kernels/lowrank.hpp>
 #include <ql_mbinary/support/threads.hpp>
+#include <hwy/base.h>
+#include <hwy/cache_control.h>
 #include <algorithm>
 #include <memory>
 
@@ -30,41 +33,120 @@ namespace QLMBinary::detail {
             return product;
         }
 
+        // One axis of an array. With thin factors, the later axes are mapped between the two.
+        struct Stage {
+            const AxisMap& opening() const { return factors ? factors->first : *map; }
+
+            const AxisMap* map;
+            std::optional<ThinFactors> factors;
+            Size before, after; //!< the entries in all the later axes together
+        };
+
+        // A projection on a part of a window has about that part of the full rank.
+        SmallVector<Stage, 4> leadingStagesOf(const AxisMaps& maps, Real negligible) {
+            // Of the array over a map: below it, the search for factors takes what they would save.
+            constexpr Size leastSizeRatio = 60;
+            constexpr Real leastSaving = 0.15;
+            const Size size = std::min(productFrom(maps, 0, &AxisMap::columns),
+                                       productFrom(maps, 0, &AxisMap::rows));
+            bool isWorthTrying = maps.size() > 2;
+            SmallVector<Stage, 4> stages;
+            for (Size a = 0; a + 1 < maps.size(); ++a) {
+                const AxisMap& map = maps[a];
+                // There is one more pass over the array, and each is shorter by the share of the
+                // rank.
+                const auto passes = Real(maps.size() - a);
+                const auto highestRank = Size((1.0 - leastSaving) * passes / (passes + 1.0) *
+                                              Real(std::min(map.rows, map.columns)));
+                std::optional<ThinFactors> factors;
+                if (isWorthTrying && size >= leastSizeRatio * map.entries.size())
+                    factors = thinFactorsOf(map, negligible, highestRank);
+                // The axes are mostly alike, and the later ones have less to gain.
+                isWorthTrying = factors.has_value();
+                stages.push_back({&map, std::move(factors),
+                                  productFrom(maps, a + 1, &AxisMap::columns),
+                                  productFrom(maps, a + 1, &AxisMap::rows)});
+            }
+            return stages;
+        }
+
+        // Not initialised.
+        class Buffer {
+          public:
+            explicit Buffer(Size size) : memory_(new Real[size + vectorWidth]) {}
+            Real* data() const {
+                return memory_.get() + -reinterpret_cast<std::uintptr_t>(memory_.get()) %
+                                           (vectorWidth * sizeof(Real)) / sizeof(Real);
+            }
+
+          private:
+            std::unique_ptr<Real[]> memory_;
+        };
+
+        // A short result then arrives from memory while the product before its own runs.
+        void prefetch(const Real* array, Size size) {
+            constexpr Size mostToKeep = 2048; // half of a first-level cache
+            for (Size i = 0; size <= mostToKeep && i < size; i += vectorWidth)
+                hwy::Prefetch(array + i);
+        }
+
         // The axes from the second on, of one slab, which stays in the cache meanwhile.
         class SlabPass {
           public:
-            SlabPass(const AxisMaps& maps, const AxisMap& last, Update update)
-            : maps_(maps), last_(last), update_(update), buffers_(maps.size() - 1) {
-                for (Size a = 1; a + 1 < maps.size(); ++a)
-                    buffers_[a].reset(
-                        new Real[maps[a].rows * productFrom(maps, a + 1, &AxisMap::columns) +
-                                 vectorWidth]);
+            SlabPass(const SmallVector<Stage, 4>& stages, const AxisMap& last)
+            : stages_(stages), last_(last) {
+                for (Size a = 1; a < stages.size(); ++a) {
+                    const Stage& stage = stages[a];
+                    opened_.emplace_back(stage.opening().rows * stage.before);
+                    unclosed_.emplace_back(stage.factors ? stage.opening().rows * stage.after : 0);
+                }
             }
 
-            void run(Size axis, Size count, const Real* from, Real* to) const {
-                if (axis + 1 == maps_.size())
+            //! Unless the axis is the last, one slab may be mapped in place.
+            void run(Size axis, Size count, const Real* from, Real* to, Update update) const {
+                if (axis == stages_.size())
                     return multiply(count, last_.rows, last_.columns, {from, last_.rows},
-                                    {last_.row(0), last_.columns}, {to, last_.columns}, update_);
-                const AxisMap& map = maps_[axis];
-                const Size before = productFrom(maps_, axis + 1, &AxisMap::columns),
-                           after = productFrom(maps_, axis + 1, &AxisMap::rows);
-                Real* buffer = buffers_[axis].get();
-                buffer += -reinterpret_cast<std::uintptr_t>(buffer) % (vectorWidth * sizeof(Real)) /
-                          sizeof(Real);
-                for (Size i = 0; i < count; ++i) {
-                    multiply(map.rows, map.columns, before, {map.row(0), map.columns},
-                             {from + i * map.columns * before, before}, {buffer, before},
-                             Update::Overwrite);
-                    run(axis + 1, map.rows, buffer, to + i * map.rows * after);
+                                    {last_.row(0), last_.columns}, {to, last_.columns}, update);
+                const Stage& stage = stages_[axis];
+                const AxisMap& opening = stage.opening();
+                Real *opened = opened_[axis - 1].data(), *unclosed = unclosed_[axis - 1].data();
+                for (Size i = 0; i < count; ++i, from += opening.columns * stage.before,
+                          to += stage.map->rows * stage.after) {
+                    if (axis + 1 == stages_.size())
+                        prefetch(to, stage.map->rows * stage.after);
+                    multiply(opening.rows, opening.columns, stage.before,
+                             {opening.row(0), opening.columns}, {from, stage.before},
+                             {opened, stage.before}, Update::Overwrite);
+                    if (!stage.factors) {
+                        run(axis + 1, opening.rows, opened, to, update);
+                        continue;
+                    }
+                    run(axis + 1, opening.rows, opened, unclosed, Update::Overwrite);
+                    const AxisMap& closing = stage.factors->second;
+                    multiply(closing.rows, closing.columns, stage.after,
+                             {closing.row(0), closing.columns}, {unclosed, stage.after},
+                             {to, stage.after}, update);
                 }
             }
 
           private:
-            const AxisMaps& maps_;
+            const SmallVector<Stage, 4>& stages_;
             const AxisMap& last_;
-            Update update_;
-            SmallVector<std::unique_ptr<Real[]>> buffers_;
+            std::vector<Buffer> opened_, unclosed_; //!< from the second axis on
         };
+
+        void applyToFirstAxis(const AxisMap& map, Size length, Strided<const Real> from,
+                              Strided<Real> to, Update update) {
+            // The widest tile of the product is three of the widest vectors.
+            constexpr Size strip = 3 * vectorWidth;
+            inShares((length + strip - 1) / strip, Real(map.entries.size()) * Real(length),
+                     [&](Size, Size left, Size right) {
+                         multiply(
+                             map.rows, map.columns, std::min(right * strip, length) - left * strip,
+                             {map.row(0), map.columns}, {from.data + left * strip, from.stride},
+                             {to.data + left * strip, to.stride}, update);
+                     });
+        }
 
         // Calls visit(share, slab, weights) for each slab of the last two axes.
         template <class Visitor>
@@ -96,26 +178,28 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    void applyAlongAxes(const AxisMaps& maps, const Real* from, Real* to, Update update,
-                        Real* scratch) {
-        const AxisMap& first = maps[0];
-        const Size before = productFrom(maps, 1, &AxisMap::columns),
-                   after = productFrom(maps, 1, &AxisMap::rows);
-        // The widest tile of the product is three of the widest vectors.
-        constexpr Size strip = 3 * vectorWidth;
-        inShares((before + strip - 1) / strip, Real(first.entries.size()) * Real(before),
-                 [&](Size, Size left, Size right) {
-                     multiply(first.rows, first.columns,
-                              std::min(right * strip, before) - left * strip,
-                              {first.row(0), first.columns}, {from + left * strip, before},
-                              {scratch + left * strip, before}, Update::Overwrite);
-                 });
+    void applyAlongAxes(const AxisMaps& maps, Real negligible, const Real* from, Real* to,
+                        Update update, Real* scratch) {
+        const SmallVector<Stage, 4> stages = leadingStagesOf(maps, negligible);
+        const Stage& first = stages[0];
+        const Size slabs = first.opening().rows,
+                   stride = first.factors ? std::max(first.before, first.after) : first.before;
+        applyToFirstAxis(first.opening(), first.before, {from, first.before}, {scratch, stride},
+                         Update::Overwrite);
         const AxisMap last = maps.back().transposed();
-        inShares(first.rows, Real(first.rows * after) * Real(last.rows * (maps.size() - 1)),
+        inShares(slabs, Real(slabs * first.after) * Real(last.rows * stages.size()),
                  [&](Size, Size top, Size bottom) {
-                     SlabPass(maps, last, update)
-                         .run(1, bottom - top, scratch + top * before, to + top * after);
+                     const SlabPass pass(stages, last);
+                     if (!first.factors)
+                         return pass.run(1, bottom - top, scratch + top * stride,
+                                         to + top * first.after, update);
+                     for (Size i = top; i < bottom; ++i)
+                         pass.run(1, 1, scratch + i * stride, scratch + i * stride,
+                                  Update::Overwrite);
                  });
+        if (first.factors)
+            applyToFirstAxis(first.factors->second, first.after, {scratch, stride},
+                             {to, first.after}, update);
     }
 
     void expandProducts(const AxisMaps& vectors, const std::vector<Real>& weights, Real* to) {

@@ -34,9 +34,10 @@ namespace QLMBinary::detail {
     //! One for each of two or more axes. The last has a multiple of vectorWidth entries.
     using AxisMaps = SmallVector<AxisMap, 5>;
 
-    //! The scratch must hold the array as it is once its first axis is mapped.
-    void applyAlongAxes(const AxisMaps& maps, const Real* from, Real* to, Update update,
-                        Real* scratch);
+    //! The scratch must hold the array before, after, and once its first axis is mapped.
+    /*! A map may be cut by a \p negligible share of its size, where a lower rank saves time. */
+    void applyAlongAxes(const AxisMaps& maps, Real negligible, const Real* from, Real* to,
+                        Update update, Real* scratch);
 
     //! A sum of products of one vector for each axis; the maps hold those vectors as rows.
     void expandProducts(const AxisMaps& vectors, const std::vector<Real>& weights, Real* to);

@@ -74,7 +74,10 @@ namespace QLMBinary::detail {
         const Update update = to ? Update::Add : Update::Overwrite;
         if (!to)
             to = pool.take();
-        applyAlongAxes(maps, from, to.get(), update, pool.take().get());
+        // Far below what the windows leave out, and it falls as that does.
+        constexpr Real shareOfTails = 1e-3;
+        const Real negligible = shareOfTails * std::exp(-0.5 * square(layout.resolution.range));
+        applyAlongAxes(maps, negligible, from, to.get(), update, pool.take().get());
     }
 
     AxisMaps transposed(const AxisMaps& maps) {
