@@ -92,6 +92,18 @@ BOOST_AUTO_TEST_CASE(aRunningLookbackKeepsItsHigh) {
         }
 }
 
+// Today's fixing is no input of the adjoint, so the spot is bumped, and must not pass the high.
+BOOST_AUTO_TEST_CASE(aLookbackMayReadTodaysFixing) {
+    const Amount gain = max(continuousMaximum(0, day(0), day(life)), 100.05) -
+                        fixing(0, day(life)) * fixing(0, day(0)) / 100.0;
+    const auto exact = [](Real spot, Integer days) {
+        return floatingPut(spot, 100.05, days) + spot * (1.0 - spot / 100.0);
+    };
+    checkSpotGreeks(spotGreeksOf(valueBy(By::SteppedPaths, Market({shareAt(100.0)}),
+                                         pay(gain, day(life)), Tolerance::absolute(2e-2))),
+                    exact, {0.05, 0.04, 2.0});
+}
+
 BOOST_AUTO_TEST_CASE(aBarrierMayLieBesideTheSpot) {
     for (Real barrier : {99.9, 97.0})
         BOOST_TEST_CONTEXT("a barrier of " << barrier) {

@@ -1,4 +1,5 @@
 #include <ql_mbinary/risk/bumping.hpp>
+#include <ql_mbinary/graph/spotkinks.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <ql_mbinary/math/integration/quasirandom.hpp>
 #include <algorithm>
@@ -219,8 +220,38 @@ namespace QLMBinary::detail {
                              10.0 * (at(3.0 * h) - at(2.0 * h)));
         }
 
+        bool hasKinkOfExtreme(Real from, Real to) const {
+            const Lowered& lowered = owner_.trade_.lowered;
+            return owner_.request_.startsToday && lowered.timeline.readsThroughout &&
+                   hasKinkBetween(lowered.graph, owner_.trade_.selector.part(lowered.root).nodes,
+                                  moved(from), moved(to));
+        }
+
+        Differences oneSidedCubic(Real h, Real noise) {
+            // The fourth derivative over the second, in natural steps, with a margin.
+            constexpr Real mostBend = 4.0;
+            const Real a = at(h) - at(0.0), b = at(2.0 * h) - at(0.0), c = at(3.0 * h) - at(0.0),
+                       first = (18.0 * a - 9.0 * b + 2.0 * c) / (6.0 * h),
+                       second = (4.0 * b - 5.0 * a - c) / square(h),
+                       truncation = mostBend * square(h / unit_) *
+                                    (std::fabs(first) / unit_ + std::fabs(second));
+            return {first, second, truncation * std::fabs(h) + noiseInFirst * noise / std::fabs(h),
+                    truncation + noiseInSecond * noise / square(h)};
+        }
+
+        // Noise hides a kink that is near, so the contract shows the clear side. Between two kinks
+        // the steps are cut, and may meet too few paths for the copies to show the noise.
+        Formula clearOfKinks(Real share, Real noise) {
+            for (Real h : {share * unit_, -share * unit_})
+                if (!hasKinkOfExtreme(0.0, 3.0 * h))
+                    return [this, h, noise] { return oneSidedCubic(h, noise); };
+            return clearOfKinks(share / stepCut, owner_.error_);
+        }
+
         Formula sampled() {
             const Real h = sampledShare * unit_;
+            if (hasKinkOfExtreme(-2.0 * h, 2.0 * h))
+                return clearOfKinks(sampledReach, owner_.noise_);
             if (owner_.request_.startsToday &&
                 fit({at(-2.0 * h), at(-h), at(0.0), at(h), at(2.0 * h)}, 2.0, h, sampledShare,
                     owner_.noise_)

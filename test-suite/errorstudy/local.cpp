@@ -193,9 +193,12 @@ namespace Fixtures {
                     result.recordExtremes(0, start, day(0), lowest - shift, highest - shift);
                 return result;
             };
-            return against(
-                option(assets.localMarket(), 0.0, Tolerance::absolute(random.scale(1e-2, 0.1))),
-                option(assets.lognormalMarket().market(), assets.shift, {}), Compared::SpotGreeks);
+            // A range is two lookbacks, and for the error of one it may need more than the work
+            // limit.
+            const Real error = (kind == 3 ? 2.0 : 1.0) * random.scale(1e-2, 0.1);
+            return against(option(assets.localMarket(), 0.0, Tolerance::absolute(error)),
+                           option(assets.lognormalMarket().market(), assets.shift, {}),
+                           Compared::SpotGreeks);
         }
 
         // With growth, CEV is the same law on another clock.

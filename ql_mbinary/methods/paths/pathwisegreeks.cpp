@@ -26,6 +26,9 @@ namespace QLMBinary::detail {
         // A spot's bump, as a share of the deviation by the first date; whose variance is taken to
         // be at least a share of the last date's. Both as measured.
         constexpr Real bumpShare = 0.15, leastVarianceShare = 0.1;
+        // Of each copy. Few paths meet both a bump and a ramp, and with fewer their scatter is
+        // skewed.
+        constexpr Size fewestBumpedBlocks = 2;
         // Of the largest eigenvalue: a direction with less variance is taken not to move.
         constexpr Real leastEigenvalue = 1e-7;
         // Of fine steps times assets. Each batch turns every step's sums into sensitivities.
@@ -90,6 +93,10 @@ namespace QLMBinary::detail {
                 for (Size a = 0; a < payoff.spots.size(); ++a)
                     result = result && adjoint->spotAsFirstMove(a, payoff.spots[a]).has_value();
                 return result;
+            }
+
+            bool hasDeadZone() const {
+                return *std::max_element(zoneRadii.begin(), zoneRadii.end()) > 0.0;
             }
 
             bool hasLockedFactors() const {
@@ -269,7 +276,7 @@ namespace QLMBinary::detail {
                                      Size batch, Size batches, Size blocks, const Gradient& zeros) {
             // Bumping each spot both ways then costs as much as the rest.
             const Size bumpedBlocks =
-                std::max<Size>(blocks / (2 * paths.payoff().assets.size()), 1);
+                std::max(blocks / (2 * paths.payoff().assets.size()), fewestBumpedBlocks);
             PathwiseSums coarse(plans.coarse), fine(plans.fine);
             AlignedReals scratch;
             for (Size copy = batch; copy < copies; copy += batches)
@@ -284,9 +291,17 @@ namespace QLMBinary::detail {
             return {coarse.mean(zeros), fine.mean(zeros)};
         }
 
+        // Gamma and theta are all that a path's gradient holds in the covariances.
+        void addToCovariances(const Gradient& from, Real factor, Gradient& to) {
+            for (Size k = 0; k < to.steps(); ++k)
+                for (Size i = 0; i < to.drivers(); ++i)
+                    for (Size j = 0; j < to.drivers(); ++j)
+                        to.covariance(k, i, j) += factor * from.covariance(k, i, j);
+        }
+
         //! The scatter of the batches bounds the noise, and the gap between the levels the bias.
         void addExtrapolated(const std::vector<ByLevel<Gradient>>& batches, Real weight,
-                             Outcome& outcome) {
+                             Real gammaWeight, Outcome& outcome) {
             Gradient mean = outcome.adjoint.zeros(), meanGap = mean;
             std::vector<Gradient> limits;
             for (const auto& [coarse, fine] : batches) {
@@ -294,6 +309,7 @@ namespace QLMBinary::detail {
                 gap.add(fine, -1.0);
                 Gradient& limit = limits.emplace_back(fine);
                 limit.add(gap, -weight);
+                addToCovariances(gap, weight - gammaWeight, limit);
                 meanGap.add(gap, 1.0 / Real(batches.size()));
                 mean.add(limit, 1.0 / Real(batches.size()));
             }
@@ -332,7 +348,9 @@ namespace QLMBinary::detail {
         forEachTask(batches.size(), work, [&](Size batch) {
             batches[batch] = batchMeans(paths, plans, batch, batches.size(), blocks, zeros);
         });
-        addExtrapolated(batches, paths.extrapolationWeight(), outcome);
+        // The bias of a dead zone is of first order in its radius.
+        const Real weight = paths.extrapolationWeight();
+        addExtrapolated(batches, weight, plans.fine.hasDeadZone() ? 1.0 : weight, outcome);
         if (plans.fine.hasLockedFactors())
             outcome.errorGradients.push_back(unknownCorrelations(fine, task.growth().scale, zeros));
         return true;
