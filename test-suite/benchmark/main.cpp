@@ -16,6 +16,7 @@ int main(int argc, char** argv) {
         {"exercise", benchmarkEarlyExercise},
         {"sums", benchmarkSums},
         {"smile", benchmarkSmile},
+        {"line", benchmarkLine},
         {"fit", benchmarkFit},
         {"prices", benchmarkPrices},
         {"rival", benchmarkRival},

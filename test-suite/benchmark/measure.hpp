@@ -45,6 +45,7 @@ namespace Fixtures {
     void benchmarkEarlyExercise();
     void benchmarkSums();
     void benchmarkSmile();
+    void benchmarkLine();
     void benchmarkFit();
     void benchmarkPrices();
     void benchmarkRival();

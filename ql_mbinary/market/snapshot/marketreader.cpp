@@ -176,9 +176,10 @@ namespace QLMBinary::detail {
                                    market_.volatility(index, strike), std::nullopt});
                 AssetCurves& curves = curves_.back();
                 asset.strike = strike;
-                curves.sharesClock = timeline_.steps.size() > datesWorthSharing &&
-                                     curves.rate.clock() == curves.dividend.clock() &&
-                                     curves.rate.clock() == curves.volatility.clock();
+                curves.sharesClock =
+                    (timeline_.steps.size() > datesWorthSharing || market_.isLocal()) &&
+                    curves.rate.clock() == curves.dividend.clock() &&
+                    curves.rate.clock() == curves.volatility.clock();
                 asset.clock = kinds_.kindOf(curves.volatility.clock());
                 asset.isQuanto = source.exchangeRateStrike.has_value();
                 if (asset.isQuanto) {
@@ -290,8 +291,8 @@ namespace QLMBinary::detail {
                         dates.push_back(date);
                 if (isLocal_ && before == 0)
                     dates.push_back(from);
-                for (Date date = from; isDaily && to - date > 1;)
-                    dates.push_back(++date);
+                for (Integer n = 1, days = isDaily ? Integer(to - from) : 0; n < days; ++n)
+                    dates.push_back(from + n);
                 keepDistinct(dates);
                 dates.push_back(to);
                 const bool isInContract = hasStepsToCome() && to <= timeline_.steps.back(),
