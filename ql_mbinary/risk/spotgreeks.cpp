@@ -1,4 +1,5 @@
 #include <ql_mbinary/risk/pricedtrade.hpp>
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
 
 namespace QLMBinary::detail {
 
@@ -17,6 +18,19 @@ namespace QLMBinary::detail {
         constexpr Real errorChangesPerDeviation = 3.0;
         // Powers that add up to less have cancelled, but for rounding.
         constexpr Real cancelledPower = 1e-13;
+
+        // The backward equation has little noise, and resolves a smile as narrow as the first
+        // day's.
+        Real stepOnALine(const Diffusions* diffusions) {
+            constexpr Real shortestSmileStep = 1e-4;
+            if (diffusions == nullptr)
+                return longestSmileStep;
+            const Diffusion& asset = diffusions->asset(0);
+            const Size day = std::upper_bound(asset.clock.begin(), asset.clock.end() - 1, 0.0) -
+                             asset.clock.begin();
+            return std::clamp(smileStepShare * std::sqrt(asset.variances[day]), shortestSmileStep,
+                              longestSmileStep);
+        }
 
         // What is taken from a value is added to its error.
         Real signOfSubtraction(PricedTrade::Of what) {
@@ -123,7 +137,10 @@ namespace QLMBinary::detail {
         const GaussianWalk& walk = proxy().walk();
         const Real deviation =
                        walk.steps() > 0 ? std::sqrt(walk.covariance(walk.steps() - 1, a, a)) : 0.0,
-                   step = std::min(smileStepShare * deviation, longestSmileStep);
+                   step = std::min(smileStepShare * deviation,
+                                   proxy().assets() == 1 && !outcome_.recipe.isSampled()
+                                       ? stepOnALine(model_->diffusions())
+                                       : longestSmileStep);
         std::unique_ptr<Model> raised = model_->requoted(a, step);
         if (!raised)
             return none;

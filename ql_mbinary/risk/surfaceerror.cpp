@@ -167,12 +167,37 @@ namespace QLMBinary::detail {
                 // Paths cannot cross a gap faster than at once, so raising it shows only one side.
                 downward_ = ofGaps_ > own ? changeOn(&SurfaceUncertainty::loweredInGaps) : 0.0;
                 const Real seen = changeOn(&SurfaceUncertainty::raised) + downward_;
+                // A logarithm has large residuals where the variance vanishes, which move no price.
+                const Real hidden = hiddenOfResiduals * ofResiduals_ > own + hiddenOverSeen * seen
+                                        ? std::min(hiddenOfResiduals * ofResiduals_,
+                                                   hiddenOverSeen * grossEffectOfResiduals())
+                                        : hiddenOfResiduals * ofResiduals_;
                 // The roughness about a near gap may be where the contract never looks, and what a
                 // method cannot see of a gap is within its own error.
-                return seen +
-                       std::min(hiddenOfResiduals * ofResiduals_,
-                                isNear() ? own + hiddenOverSeen * seen : infinity) +
+                return seen + std::min(hidden, isNear() ? own + hiddenOverSeen * seen : infinity) +
                        std::min(hiddenOfGaps * ofGaps_, own);
+            }
+
+            //! To first order, with no node's effect cancelling another's.
+            Real grossEffectOfResiduals() const {
+                const Outcome derived = priced_.coverage < Coverage::NoGreek
+                                            ? priced_
+                                            : trade_.value(replayed(Request::Greeks::Wanted));
+                if (derived.coverage >= Coverage::NoGreek || derived.adjoint.sensitivities.empty())
+                    return infinity;
+                Real sum = 0.0;
+                for (Size a = 0; a < diffusions_.assets(); ++a) {
+                    const Diffusion& asset = diffusions_.asset(a);
+                    const Real* slope =
+                        diffusions_.sensitivitiesOf(a, derived.adjoint.sensitivities) +
+                        asset.sensitivityLayout().variance;
+                    for (Size c = 0; asset.uncertainty.raised && c < asset.table->cells.size(); ++c)
+                        for (Size i = 0; i < VarianceTable::cellSize; ++i)
+                            sum +=
+                                std::fabs(*slope++ * (asset.uncertainty.raised->cells[c].values[i] -
+                                                      asset.table->cells[c].values[i]));
+                }
+                return sum;
             }
 
             Real grossSensitivity(Size a, const Outcome& derived) const {

@@ -143,17 +143,6 @@ namespace Fixtures {
             return lognormal(random, 100.0, random.scale(0.12, 0.45), dividends);
         }
 
-        //! Adds the days on which a volatility that is constant in pieces jumps.
-        void findJumps(const std::function<Real(Real)>& onDay, Real from, Real to,
-                       std::vector<Real>& jumps) {
-            if (onDay(from) == onDay(to))
-                return;
-            if (to - from < 1e-10)
-                return jumps.push_back(std::fabs(to - std::round(to)) < 1e-8 ? std::round(to) : to);
-            findJumps(onDay, from, 0.5 * (from + to), jumps);
-            findJumps(onDay, 0.5 * (from + to), to, jumps);
-        }
-
         //! Fitted to a chain with an index's skew, and half the time with dividends.
         DeskAsset fitted(Random& random, const Days& days) {
             MadeUpChain chain;
@@ -169,8 +158,7 @@ namespace Fixtures {
                 {process, {100.0, chain.rate, chain.yield, {}, chain.dividends, {}, 365.0}, {}},
                 process);
             asset.smile = DeskAsset::Smile::Fitted;
-            findJumps([&](Real d) { return asset.plain.volatility(d / 365.0, 100.0); }, 1e-6,
-                      days.back(), asset.plain.knots);
+            asset.plain.knots = jumpsOf(asset.plain, days.back());
             return asset;
         }
 
@@ -284,8 +272,8 @@ namespace Fixtures {
                                         return draw(random, drawAsset);
                                     }});
             };
-            add("line", "Crank-Nicolson", 3, onALine);
-            add("american", "Crank-Nicolson; Greeks against fixed allowances", 2, american);
+            add("line", "Crank-Nicolson", 11, onALine);
+            add("american", "Crank-Nicolson; Greeks against fixed allowances", 18, american);
             add("grid", "Crank-Nicolson, on the one asset that matters", 2, onAGrid);
             add("paths", "Crank-Nicolson, on the one asset that matters", 2, onPaths);
         }

@@ -101,20 +101,12 @@ namespace Fixtures {
                 }),
                 size == 1 ? 0.0 : found.errorEstimate());
             Trial trial = against(found, exact, Compared::SpotGreeks);
-            // Theta holds the price, so the lognormal part falls as the shift grows. It also takes
-            // the first day's local variance, which is that at noon.
-            const Real part = 100.0 - assets.shift,
-                       atNoon = 100.0 - assets.shift * std::exp(assets.growth / 720.0);
+            // Theta holds the price, so the lognormal part falls as the shift grows.
             Estimate& theta = trial.greeks.front().exact;
             for (Size i = 0; i < size; ++i) {
                 theta.value -= assets.shift * assets.growth * exact.deltas()[i];
                 theta.error +=
                     assets.shift * std::fabs(assets.growth) * exact.greekErrors().deltas[i];
-                for (Size j = 0; j < size; ++j)
-                    theta.value -= 0.5 * (i == j ? 1.0 : assets.correlation) *
-                                   assets.lognormal[i].volatility->value() *
-                                   assets.lognormal[j].volatility->value() *
-                                   (atNoon * atNoon - part * part) * exact.gammas()[i][j];
             }
             return trial;
         }

@@ -167,12 +167,14 @@ int main(int argc, char** argv) try {
             numbers.push_back(std::stoul(argument));
         else
             names.push_back(argument);
-    const Size problems = !numbers.empty() ? numbers[0] : 1200,
-               firstSeed = numbers.size() > 1 ? numbers[1] : 1000000;
     const std::vector<Family> families = familiesNamed(names);
     Size shares = 0;
     for (const Family& family : families)
         shares += family.share;
+
+    constexpr Size problemsPerShare = 5;
+    const Size problems = !numbers.empty() ? numbers[0] : problemsPerShare * shares,
+               firstSeed = numbers.size() > 1 ? numbers[1] : 1000000;
 
     limitMemory();
     setToday(0);

@@ -17,6 +17,9 @@ namespace QLMBinary::detail {
         // Each Bermudan is solved on one level, and a finer one measures that on the second.
         constexpr Size bermudanLevel = 2, measuringLevel = 4;
         constexpr Real meshCaution = 2.0;
+        // Of the option's size. The two may agree by luck, so that Bermudan's error is taken to be
+        // this at least.
+        constexpr Real leastMeshError = 2e-9;
         // The elements narrow with the dates, so their error falls at least as fast as the bias.
         constexpr Real meshErrorFall = 0.6;
         // Of the option's size.
@@ -242,10 +245,12 @@ namespace QLMBinary::detail {
                     bermudan_->restated(solver.solve(bermudanLevel, problem_.request.greeks));
                 meshError_ *= meshErrorFall;
                 if (++solved_ == 2)
-                    meshError_ =
+                    meshError_ = std::max(
+                        leastMeshError * problem_.size(),
                         meshCaution *
-                        std::fabs(solver.solve(measuringLevel, Request::Greeks::NotWanted).value -
-                                  figure.value);
+                            std::fabs(
+                                solver.solve(measuringLevel, Request::Greeks::NotWanted).value -
+                                figure.value));
                 return figure;
             }
 

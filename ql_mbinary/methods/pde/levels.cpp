@@ -14,8 +14,7 @@ namespace QLMBinary::detail {
         // All the levels compared may agree by luck, so at least this share of that is reported.
         constexpr Real leastShare = 0.4;
         // Of the terms. With fewer levels to compare than are due, they agree by luck more often,
-        // so levels 1 and 2
-        // then report this at least.
+        // so levels 1 and 2 then report this at least.
         constexpr std::array<Real, 3> leastWithFewLevels{infinity, 1e-5, 1e-6};
         // The error over the differences from one, two and three levels back, as measured.
         constexpr std::array<Real, 3> steadyCautions{1.0, 0.15, 0.0},

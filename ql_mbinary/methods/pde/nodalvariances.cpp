@@ -217,7 +217,7 @@ namespace QLMBinary::detail {
         if (table_ == nullptr)
             return;
         const Size size = elements_.size();
-        time_ = t;
+
         panel = table_->isSteady ? table_->panels.size() - 1 : panel;
         const bool isRead = std::exchange(panel_, panel) == panel;
         for (Size m = 0; !isRead && m < times_; ++m) {
@@ -244,12 +244,6 @@ namespace QLMBinary::detail {
         }
         std::fill(variances_.begin() + size, variances_.end(), 0.0);
         applyExponential(variances_.data(), variances_.size());
-    }
-
-    Real NodalVariances::exactlyAt(Size node) const {
-        return panel_ && table_->isRough ? std::exp(VarianceTable::Slice(*table_, *panel_, time_)
-                                                        .logVarianceAt(elements_.nodes[node]))
-                                         : variances_[node];
     }
 
     // The nodes are further apart than the table's, so their masses are spread as densities.

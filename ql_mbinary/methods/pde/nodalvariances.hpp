@@ -19,10 +19,9 @@ namespace QLMBinary::detail {
 
         //! To a time in a panel.
         void moveTo(Size panel, Time t);
+        bool areRead() const { return panel_.has_value(); }
         //! One, if the asset has no table.
         Real operator[](Size node) const { return variances_[node]; }
-        //! The table's own variance at a node, then.
-        Real exactlyAt(Size node) const;
 
         //! Adds derivatives in the logarithms at the nodes, by a panel's times, to the table's.
         void addSensitivities(Size panel, const std::vector<VarianceTable::ByTime>& masses,
@@ -36,7 +35,7 @@ namespace QLMBinary::detail {
         const Elements& elements_;
         Size times_; //!< that are read in each panel
         std::optional<Size> panel_;
-        Time time_ = 0.0;
+
         std::vector<Real> logVariances_; //!< by node of the panel's time, then of the elements
         AlignedReals variances_, inverses_;
     };

@@ -108,8 +108,10 @@ namespace QLMBinary::detail {
                 for (Size first = 0; first < values_.size(); first += elements_.size())
                     curvature += elements_.curvatureAt(edge, &values_[first]);
                 const NodalVariances& variances = stepping_.variances();
-                sums[2] =
-                    sums[1] + (curvature - sums[1]) * variances[node] / variances.exactlyAt(node);
+                sums[2] = sums[1] + (curvature - sums[1]) *
+                                        (variances.areRead()
+                                             ? variances[node] / problem_.asset.presentVariance
+                                             : 1.0);
                 return sums;
             }
 

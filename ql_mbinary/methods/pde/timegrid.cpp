@@ -12,8 +12,7 @@ namespace QLMBinary::detail {
         // On level 0: the steps in a period between events, and across a panel of the volatility.
         constexpr Real firstPerPeriod = 2.0, firstPerPanel = 0.45;
         // Gamma leans as much on the first day as on all the rest. So a stretch of a panel has
-        // these at least, times the square of
-        // its share of the time so far.
+        // these at least, times the square of its share of the time so far.
         constexpr Real firstAfterToday = 1.0;
         // The rule is of order four, so each level cuts the error about five times.
         constexpr Real moreSteps = 1.5;
@@ -23,6 +22,11 @@ namespace QLMBinary::detail {
         constexpr Real periodPower = 0.2;
         // from the weight of a period that is the whole life down to the least.
         constexpr Real wholeLifeWeight = 1.6, leastWeight = 0.4;
+        // Nothing smooths the error of a period that ends within this multiple of its length from
+        // today.
+        // It goes as the period's deviation over the fourth power of the steps, which gives this
+        // power.
+        constexpr Real earlyEnd = 1.5, earlyPeriodPower = 0.125;
         // More steps for each deviation that the drift travels, in a period of at least this share.
         constexpr Real driftWeight = 1.5, leastDriftPeriod = 1e-3;
         // A shorter period has more steps than its error asks for, so two levels may share them.
@@ -45,15 +49,19 @@ namespace QLMBinary::detail {
                             (deviation_ * std::sqrt(std::max(stop.period, leastDriftPeriod)));
         if (valueAt(asset.clock, to) == valueAt(asset.clock, from) && travel == 0.0)
             return 0.0;
+        const bool isEarly = problem_.shareBetween(0.0, stop.at) <= earlyEnd * stop.period;
         const Real forDiffusion =
             stop.period > negligiblePeriod
                 ? share / stop.period *
-                      std::max(wholeLifeWeight * std::pow(stop.period, periodPower), leastWeight)
+                      std::max(wholeLifeWeight *
+                                   std::pow(stop.period, isEarly ? earlyPeriodPower : periodPower),
+                               leastWeight)
                 : 0.0;
         const Real forConvexity = 0.5 * share * square(deviation_);
         const Real first = firstPerPeriod * (forDiffusion + driftWeight * travel + forConvexity);
-        return stop.period < shortPeriod ? roundedUp(first * std::pow(moreSteps, Real(level_)))
-                                         : piecesOn(level_, first, moreSteps);
+        return stop.period < shortPeriod && !isEarly
+                   ? roundedUp(first * std::pow(moreSteps, Real(level_)))
+                   : piecesOn(level_, first, moreSteps);
     }
 
     Real PdeTimeGrid::countTo(Size stop) const {

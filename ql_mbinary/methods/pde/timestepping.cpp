@@ -12,7 +12,7 @@ namespace QLMBinary::detail {
         constexpr Size times = VarianceTable::times;
         // A line's slope over its first moment about the middle of a unit interval.
         constexpr Real slopeOfMoment = 12.0;
-        // Steps that differ by rounding alone share their factors.
+        // Steps that differ by rounding alone share their factors, and so do the stages of a step.
         constexpr Real sameStep = 1e-12, sameNearZero = 2e-15, roundingOfLean = 1e-12;
         void addScaled(Real* to, Real factor, const Real* from, Size count) {
             for (Size i = 0; i < count; ++i)

@@ -114,6 +114,8 @@ namespace QLMBinary::detail {
         //! variance.
         std::vector<std::pair<Position, Real>> corners;
         std::shared_ptr<const VarianceTable> table;
+        //! At the spot, as the clock starts. A table may blur it, beside a kink.
+        Real presentVariance = 1.0;
         //! The table comes from implied volatilities, whose skew sharpens without end near today.
         bool isDerived = false;
         SurfaceUncertainty uncertainty;

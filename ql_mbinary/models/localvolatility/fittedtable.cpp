@@ -95,6 +95,7 @@ namespace QLMBinary::detail {
                     table->cells[c].values[i] = values[c * VarianceTable::cellSize + i] - levels[p];
                 table->cells[c].bound();
             }
+        asset.presentVariance = std::exp(table->logVarianceAt(0.0, std::log(asset.spot)));
         asset.smile = std::move(smile);
     }
 

@@ -86,6 +86,18 @@ namespace QLMBinary::detail {
             return asset;
         }
 
+        Real presentVarianceOf(const SmileSource& source, const LocalAsset& asset) {
+            // Of the first panel. A surface may refuse a time of zero.
+            constexpr Real firstInstant = 1e-9;
+            const Real given =
+                source.kind == SmileSource::Kind::Local
+                    ? SuppliedSurface(source.query)
+                          .probe(firstInstant * asset.table->panels[0].to, asset.spot)
+                    : 0.0;
+            return given > 0.0 ? given
+                               : std::exp(asset.table->logVarianceAt(0.0, std::log(asset.spot)));
+        }
+
         //! The spot from which the quotes give the local volatility.
         Real spotOfQuotes(const SmileSource& source, const LocalAsset& asset) {
             return source.dynamics == SmileDynamics::Local ? source.quotedSpot : asset.spot;
@@ -180,6 +192,7 @@ namespace QLMBinary::detail {
                     << "; give later dividends as fractions, or refit it with fitSmiles(market)");
             asset.dupire = dupire;
         }
+        asset.presentVariance = presentVarianceOf(source, asset);
         const SurfaceUncertainty::Gap& gap = asset.uncertainty.arbitrage;
         QL_REQUIRE(!gap.failure || gap.score > atForward, gapText(use.market, use.place, gap, ""));
     }

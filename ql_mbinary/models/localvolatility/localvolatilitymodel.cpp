@@ -40,9 +40,8 @@ namespace QLMBinary::detail {
     std::optional<Shift> LocalVolatilityModel::shift(const RiskFactor& factor) const {
         using Kind = RiskFactor::Kind;
         const Size a = factor.asset;
-        // The methods give derivatives in the first instant as moments.
         if (factor.kind == Kind::Time || factor.kind == Kind::TimeWithinToday)
-            return proxy().shift(factor);
+            return timeShift(factor);
         if (factor.kind == Kind::QuotedSpot)
             return quotedSpotShift(a);
         if (factor.kind == Kind::Dividend)
@@ -113,6 +112,44 @@ namespace QLMBinary::detail {
                     largest = std::max(largest, std::fabs(growth[knot]));
                 return largest;
             });
+        }
+        return shift;
+    }
+
+    // The methods give derivatives in the first instant as moments. The proxy runs those off at the
+    // first day's typical variance, in whose place goes that at the spot now.
+    Shift LocalVolatilityModel::timeShift(const RiskFactor& factor) const {
+        const std::vector<Time>& times = assets_[0]->times;
+        const Size day = std::upper_bound(times.begin(), times.end() - 1, 0.0) - times.begin();
+        std::vector<Real> scales(assets_.size(), 1.0), drifts(assets_.size(), 0.0);
+        for (Size a = 0; a < assets_.size(); ++a) {
+            const LocalAsset& asset = *assets_[a];
+            if (!asset.table || !(asset.clock[day] > 0.0))
+                continue;
+            const Real typical = asset.variances[day] - asset.variances[day - 1],
+                       present = asset.presentVariance * asset.clock[day];
+            scales[a] = std::sqrt(present / typical);
+            drifts[a] = (0.5 * (present - typical) + asset.quanto[day] *
+                                                         (std::sqrt(present) - std::sqrt(typical)) /
+                                                         std::sqrt(asset.clock[day])) /
+                        times[day];
+        }
+
+        Shift shift = *proxy().shift(factor);
+        const Direction before = std::exchange(shift.direction, Direction(proxy().walk().steps()));
+        const bool holdsToday =
+            factor.kind == RiskFactor::Kind::Time && proxy().timeline().startsToday();
+        shift.direction.discounts = before.discounts;
+        for (Size r = 0; r < before.rows().size(); ++r) {
+            const Direction::Row& row = before.rows()[r];
+            if (row.kind == Direction::Row::Kind::Mean)
+                shift.direction.addMean(row.i, [&](Size k) {
+                    return before.rate(r, k) + (k == 0 && holdsToday ? 0.0 : drifts[row.i]);
+                });
+            else
+                shift.direction.addCovariance(row.i, row.j, [&](Size k) {
+                    return before.rate(r, k) * scales[row.i] * scales[row.j];
+                });
         }
         return shift;
     }

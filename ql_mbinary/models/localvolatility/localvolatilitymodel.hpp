@@ -52,6 +52,7 @@ namespace QLMBinary::detail {
         Shift volatilityShift(const RiskFactor& factor) const;
         Shift rateShift(const RiskFactor& factor) const;
         std::optional<Shift> quotedSpotShift(Size a) const;
+        Shift timeShift(const RiskFactor& factor) const;
         std::optional<Shift> dividendShift(const RiskFactor& factor) const;
 
         Diffusions diffusions_;

@@ -211,10 +211,13 @@ namespace QLMBinary::detail {
                 Real edge = 0.5 * (low_ + high_) + offCentre * usual, score = 0.0,
                      deviation = usual, trusted = panels_[s].by - panels_[s].before;
                 Edge inner = edgeAt(s, edge);
+                // A price that is far below the cash to be paid is as good as zero.
+                constexpr Real leastShareOfCash = 1e-3;
+                const Real lowest = std::log(std::max(
+                    leastPrice * asset_.spot, leastShareOfCash * std::min(cash, asset_.spot)));
                 constexpr Size mostPiecesOnASide = 60;
-                for (Size count = 0;
-                     count < mostPiecesOnASide && score < farthestScore &&
-                     std::fabs(edge - std::log(asset_.spot)) < -std::log(leastPrice);
+                for (Size count = 0; count < mostPiecesOnASide && score < farthestScore &&
+                                     edge > lowest && edge < std::log(asset_.spot / leastPrice);
                      ++count) {
                     // A vega by strike reads the gamma where it is narrowest, just before the last
                     // date.
@@ -225,7 +228,17 @@ namespace QLMBinary::detail {
                                    mostInCore = 2.0, mostInWing = 8.0;
                     constexpr Real widestPiece = 4.0; // in the log-price
                     const bool isCore = score<wingScore, isInside = edge> low_ && edge < high_;
-                    const Real core = s + 1 == spans_.size() && isDerived() ? narrowCore : 1.0;
+                    // Between close ex-dates a span has little weight, and refinement narrows what
+                    // needs it.
+                    constexpr Real briefShare = 0.03, briefCore = 2.0, looseAccuracy = 1e-7;
+                    constexpr Size manyDividends = 16;
+                    const bool isBrief = isDerived() && accuracy_ > looseAccuracy &&
+                                         asset_.dividends.size() > manyDividends &&
+                                         span.to - span.from < briefShare * spans_.back().to &&
+                                         span.from > span.to - span.from;
+                    const Real core = s + 1 == spans_.size() && isDerived() ? narrowCore
+                                      : isBrief                             ? briefCore
+                                                                            : 1.0;
                     const Real width =
                         std::min((isCore ? core : wingWidth) *
                                      std::clamp(deviation, (isInside ? 1.0 : leastOutside) * usual,
