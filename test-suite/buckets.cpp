@@ -5,6 +5,7 @@
 #include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/instruments/quantovanillaoption.hpp>
+#include <ql/pricingengines/blackcalculator.hpp>
 #include <ql/termstructures/yield/piecewisezerospreadedtermstructure.hpp>
 #include <ql/time/daycounters/actual360.hpp>
 #include <optional>
@@ -107,7 +108,7 @@ namespace {
             check("correlation", option.correlationSensitivities()[0][1], &Shifts::correlation,
                   0.5);
         // A bucket may be near zero, so its accuracy is a share of the parallel Greek. A hat in the
-        // volatility is read at the table's nodes, whatever the tolerance.
+        // volatility is projected on the table's polynomials, which no tolerance is aimed at.
         const MBinaryOption bucketed = forVegaBucket
                                            ? optionOn(marketOf(assets, smile, {}), *forVegaBucket,
                                                       Tolerance::absolute(tolerance))
@@ -202,25 +203,64 @@ BOOST_AUTO_TEST_CASE(aVanillaHasTheVegaOfItsOwnQuote) {
     checkNear("lognormal", read[1][2], vega / 6.0, 1e-9);
 }
 
+// A pillar on the strike is the worst case for a table's polynomials.
+BOOST_AUTO_TEST_CASE(aVanillasBucketsAreWithinTheirErrorsOfBlacks) {
+    const VolatilityFunction smile = marketLike(0.25, 0.6);
+    const std::vector<Real> strikes{80.0, 95.0, 110.0};
+    const Real growth = std::exp(0.03), fraction = 0.02,
+               forward = 100.0 * growth * (1.0 - fraction);
+    const BlackScholesMarket market =
+        BlackScholesMarket(withImpliedVolatility(Asset(100.0, 0.25, 0.01, 0.04).process, smile))
+            .withDividends(0, {ext::make_shared<FractionalDividend>(fraction, day(130))});
+    for (const BlackScholesMarket& own :
+         {market.withVolatilityStrike(0, 95.0), market.withLocalVolatility()}) {
+        const BlackCalculator black(Option::Put, 95.0, forward, smile(1.0, 95.0), std::exp(-0.04));
+        const MBinaryOption option = optionOn(own, put(), Tolerance::absolute(1e-4));
+        const auto check = [](const char* name, const Estimate& found, Real exact, Real mostError) {
+            checkNear(name, found.value, exact, found.error + 1e-12);
+            BOOST_CHECK_LT(found.error, mostError);
+        };
+        const Matrix vegas = option.vegaBuckets(0, pillars(), strikes),
+                     vegaErrors =
+                         option.vegaBucketErrors(0, {90 * Days, 180 * Days, 360 * Days}, strikes);
+        const Array rhos = option.rhoBuckets(pillars()),
+                    rhoErrors = option.rhoBucketErrors({90 * Days, 180 * Days, 360 * Days});
+        for (Size i = 0; i < 3; ++i) {
+            for (Size j = 0; j < 3; ++j)
+                check("vega", {vegas[i][j], vegaErrors[i][j]},
+                      i == 2 && j == 1 ? black.vega(1.0) : 0.0, 0.1 * black.vega(1.0));
+            check("rho", {rhos[i], rhoErrors[i]}, i == 2 ? black.rho(1.0) : 0.0,
+                  -0.05 * black.rho(1.0));
+        }
+        check("dividend",
+              {option.dividendSensitivities(0)[0], option.dividendSensitivityErrors(0)[0]},
+              -100.0 * growth * black.deltaForward(), 0.1);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(aBucketOfALocalVolatilityMatchesAPlainSolver) {
     const MBinaryOption option = optionOn(marketOf(1, Smile::Local, {}), put());
     const std::vector<Real> strikes{40.0, 70.0, 90.0, 110.0, 140.0};
-    const Matrix buckets = option.vegaBuckets(0, pillars(), strikes);
+    const Matrix buckets = option.vegaBuckets(0, pillars(), strikes),
+                 errors = option.vegaBucketErrors(0, pillars(), strikes);
+    const CrankNicolson solver({100.0,
+                                0.04,
+                                0.01,
+                                [](Time, Real price) { return 2.5 / std::sqrt(price); },
+                                {{130, 2.0}, {270, 2.0}},
+                                {90.0, 180.0}},
+                               PlainTrade::bermudan(Option::Put, 95.0, {360}));
     for (Size j = 1; j + 1 < strikes.size(); ++j) {
-        const auto bumpedBy = [&](Real size) {
-            const VolatilityFunction bumped = [&](Time t, Real price) {
-                return 2.5 / std::sqrt(price) +
+        const Estimate exact = solver.slopeAlong([&](PlainAsset& moved, Real size) {
+            moved.volatility = [&, size, before = moved.volatility](Time t, Real price) {
+                return before(t, price) +
                        size * hat(t, 0.25, 0.5, 1.0) *
                            hat(price, strikes[j - 1], strikes[j], strikes[j + 1]);
             };
-            return CrankNicolson(
-                       {100.0, 0.04, 0.01, bumped, {{130, 2.0}, {270, 2.0}}, {90.0, 180.0}},
-                       PlainTrade::bermudan(Option::Put, 95.0, {360}))
-                .solve(1e-6)
-                .value.value;
-        };
-        checkNear("bucket", buckets[1][j], (bumpedBy(2e-3) - bumpedBy(-2e-3)) / 4e-3,
-                  1e-3 * option.vegas()[0]);
+        });
+        checkNear("bucket", buckets[1][j], exact.value, errors[1][j] + exact.error);
+        checkNear("bucket", buckets[1][j], exact.value, 1e-3 * option.vegas()[0]);
+        BOOST_CHECK_LT(errors[1][j], 0.01 * option.vegas()[0]);
     }
 }
 
@@ -277,6 +317,7 @@ BOOST_AUTO_TEST_CASE(aSurfaceIsReadOnceForAPriceAndItsGreeks) {
     option.vegaBuckets(0, every(2, 180), {90.0, 100.0});
     option.rhoBuckets(every(2, 180));
     option.dividendSensitivities(0);
+    option.vegaBucketErrors(0, every(2, 180), {90.0, 100.0});
     BOOST_CHECK_EQUAL(queries, forThePrice);
 }
 

@@ -121,7 +121,8 @@ BOOST_AUTO_TEST_CASE(quoteVegasAreThoseOfRefits) {
             quarterlyNote({100.0, 100.0}, 4), Tolerance::absolute(5e-3));
     };
     const MBinaryOption note = noteOn(quotes);
-    const Array vegas = note.quoteVegas(0) + note.quoteVegas(1);
+    const Array vegas = note.quoteVegas(0) + note.quoteVegas(1),
+                errors = note.quoteVegaErrors(0) + note.quoteVegaErrors(1);
     checkNear("sum", sumOf(vegas), sumOf(note.vegas()), 1e-6);
     BOOST_CHECK_EQUAL(vegas.back(), 0.0);
     for (const auto& [first, end] : {std::pair<Size, Size>(0, 33), {0, 11}, {22, 33}, {23, 24}}) {
@@ -134,6 +135,10 @@ BOOST_AUTO_TEST_CASE(quoteVegasAreThoseOfRefits) {
         const Real expected = (valueAt(1e-3) - valueAt(-1e-3)) / 2e-3;
         checkNear("quote vegas", std::accumulate(vegas.begin() + first, vegas.begin() + end, 0.0),
                   expected, 0.03 * std::fabs(sumOf(vegas)));
+        if (end == first + 1)
+            checkNear("one quote", vegas[first], expected, errors[first]);
+        if (end == first + 33)
+            checkNear("all of them", sumOf(vegas), expected, sumOf(note.greekErrors().vegas));
     }
     checkRefused("need a fitted smile",
                  [] { optionOn(cev(referenceMarket(1)), putOn(90.0, 30)).quoteVegas(0); });

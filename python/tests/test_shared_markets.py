@@ -108,4 +108,4 @@ def test_quote_vegas_are_within_their_errors_of_refits():
     vegas, errors = priced().quote_vegas(0), priced().quote_vega_errors(0)
     for label in table.index:
         refit = (priced(label, 1e-4).value - priced(label, -1e-4).value) / 2e-4
-        assert abs(vegas[label] - refit) <= errors[label] < 0.2 * vegas.sum()
+        assert abs(vegas[label] - refit) <= errors[label] < 1.1 * vegas.abs().max()

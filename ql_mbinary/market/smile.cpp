@@ -13,12 +13,6 @@ namespace QLMBinary::detail {
         // Of a rate, or of the spot. Truncation is then far below the error of the grid, and so is
         // rounding.
         constexpr Real carryStep = 1e-5;
-        // The grid of the derivatives has under half the error of the fit's coarse one, and so less
-        // than their difference.
-        constexpr Real errorOverGridChange = 2.0;
-        // The equations leave out the misses times the bends of the volatilities. At the solution
-        // the misses balance the roughness, so that term is about as large as the roughness is.
-        constexpr Real bendsOverRoughness = 1.0;
 
     }
 
@@ -35,47 +29,27 @@ namespace QLMBinary::detail {
         return std::exp(0.5 * spline().logVarianceIn(spline().periodOf(t), std::log(price)));
     }
 
-    Smile::NormalEquations::NormalEquations(const SmileRecord& record,
-                                            const ForwardEquation::Resolution& resolution) {
-        Vanillas(record.carry, record.spline, record.fitted.options, resolution)
-            .volatilities(record.spline, &jacobian);
-        SymmetricMatrix matrix = roughnessOf(record.spline);
-        jacobian.addSquare(record.fitted.weights, matrix);
-        factor = Cholesky(std::move(matrix));
-    }
-
     const Smile::NormalEquations& Smile::normalEquations() const {
-        return normalEquations_.get(
-            [this] { return std::make_shared<NormalEquations>(record_, slopeResolution); });
+        return normalEquations_.get([this] {
+            auto result = std::make_shared<NormalEquations>();
+            Vanillas(carry(), spline(), record_.fitted.options, slopeResolution)
+                .volatilities(spline(), &result->jacobian);
+            SymmetricMatrix matrix = roughnessOf(spline());
+            result->jacobian.addSquare(record_.fitted.weights, matrix);
+            result->factor = Cholesky(std::move(matrix));
+            return result;
+        });
     }
 
-    std::vector<Real> Smile::vegasBy(const NormalEquations& equations,
-                                     const Coefficients& gradient) const {
+    std::vector<Real> Smile::quoteVegas(const Coefficients& gradient) const {
+        const NormalEquations& equations = normalEquations();
         std::vector<Real> vegas = equations.jacobian.times(equations.factor.solve(gradient));
         for (Size i = 0; i < vegas.size(); ++i)
             vegas[i] *= record_.fitted.weights[i];
         return vegas;
     }
 
-    std::vector<Real> Smile::quoteVegas(const Coefficients& gradient) const {
-        return vegasBy(normalEquations(), gradient);
-    }
-
-    std::vector<std::vector<Real>> Smile::quoteVegaErrors(const Coefficients& gradient) const {
-        const NormalEquations& coarse = coarseEquations_.get(
-            [this] { return std::make_shared<NormalEquations>(record_, coarseResolution); });
-        const std::vector<Real> vegas = quoteVegas(gradient);
-        std::vector<Real> ofGrid = vegasBy(coarse, gradient),
-                          ofBends = quoteVegas(roughnessOf(spline()).times(
-                              normalEquations().factor.solve(gradient)));
-        for (Size i = 0; i < vegas.size(); ++i) {
-            ofGrid[i] = errorOverGridChange * (ofGrid[i] - vegas[i]);
-            ofBends[i] *= bendsOverRoughness;
-        }
-        return {std::move(ofGrid), std::move(ofBends)};
-    }
-
-    std::shared_ptr<std::vector<Real>> Smile::undoing(const Carry& moved, Real step) const {
+    std::shared_ptr<Smile::CarryEffect> Smile::effectOf(const Carry& moved, Real step) const {
         const auto volatilitiesOn = [this](const Carry& own) {
             return std::make_shared<std::vector<Volatility>>(
                 Vanillas(own, spline(), record_.fitted.options, fineResolution)
@@ -83,13 +57,17 @@ namespace QLMBinary::detail {
         };
         const std::vector<Volatility>& before =
             volatilities_.get([&] { return volatilitiesOn(carry()); });
-        auto changes = volatilitiesOn(moved);
-        for (Size i = 0; i < before.size(); ++i)
-            (*changes)[i] = (before[i] - (*changes)[i]) / step;
-        return changes;
+        const std::vector<Volatility> after = *volatilitiesOn(moved);
+        auto effect = std::make_shared<CarryEffect>();
+        for (Size i = 0; i < before.size(); ++i) {
+            const Time t = record_.fitted.options[i].time;
+            effect->undoing.push_back((before[i] - after[i]) / step);
+            effect->ofLogForwards.push_back(std::log(moved.forward(t) / carry().forward(t)) / step);
+        }
+        return effect;
     }
 
-    std::vector<Real> Smile::undoingRates(const Hat& inDays) const {
+    Smile::CarryEffect Smile::effectOfRates(const Hat& inDays) const {
         return *byRates_.get({inDays.left, inDays.peak, inDays.right}, [&] {
             Carry moved = carry();
             moved.rate = {};
@@ -97,16 +75,16 @@ namespace QLMBinary::detail {
                 const Time t = Real(day) / daysPerYear;
                 moved.rate.append(t, carry().rate(t) + t * carryStep * inDays.at(Real(day)));
             }
-            return undoing(moved, carryStep);
+            return effectOf(moved, carryStep);
         });
     }
 
-    std::vector<Real> Smile::undoingDividend(const Carry::Dividend& change) const {
+    Smile::CarryEffect Smile::effectOfDividend(const Carry::Dividend& change) const {
         return *byDividend_.get({change.time, change.cash, change.fraction}, [&] {
             const Real step = change.cash > 0.0 ? carryStep * carry().spot : carryStep;
             Carry moved = carry();
             moved.add({change.time, step * change.cash, step * change.fraction});
-            return undoing(moved, step);
+            return effectOf(moved, step);
         });
     }
 

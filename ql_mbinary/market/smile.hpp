@@ -57,13 +57,14 @@ namespace QLMBinary::detail {
         //@{
         //! Of a value with this gradient, in each implied volatility.
         std::vector<Real> quoteVegas(const Coefficients& gradient) const;
-        //! What the grid of the Jacobian, and the bends that the equations leave out, may do to
-        //! those.
-        std::vector<std::vector<Real>> quoteVegaErrors(const Coefficients& gradient) const;
-        //! The change of the volatilities that undoes a shift of the zero rates, by days.
-        std::vector<Real> undoingRates(const Hat& inDays) const;
-        //! The same for a change of a dividend.
-        std::vector<Real> undoingDividend(const Carry::Dividend& change) const;
+        //! Per unit of a change of the carry.
+        struct CarryEffect {
+            std::vector<Real> undoing; //!< the change of the volatilities that keeps them as quoted
+            std::vector<Real> ofLogForwards;
+        };
+        //! Of a shift of the zero rates, by days.
+        CarryEffect effectOfRates(const Hat& inDays) const;
+        CarryEffect effectOfDividend(const Carry::Dividend& change) const;
         //@}
 
         //! \name Scenarios
@@ -81,23 +82,19 @@ namespace QLMBinary::detail {
 
       private:
         struct NormalEquations {
-            NormalEquations(const SmileRecord& record,
-                            const ForwardEquation::Resolution& resolution);
             Jacobian jacobian;
             Cholesky factor;
         };
         const NormalEquations& normalEquations() const;
-        std::vector<Real> vegasBy(const NormalEquations& equations,
-                                  const Coefficients& gradient) const;
         //! For a carry that has moved by a small step.
-        std::shared_ptr<std::vector<Real>> undoing(const Carry& moved, Real step) const;
+        std::shared_ptr<CarryEffect> effectOf(const Carry& moved, Real step) const;
 
         SmileRecord record_;
         Lazy<ImpliedSurface> surface_;
-        Lazy<NormalEquations> normalEquations_, coarseEquations_;
+        Lazy<NormalEquations> normalEquations_;
         Lazy<std::vector<Volatility>> volatilities_;
         //! A book asks for the same buckets and dividends of each trade.
-        Memo<std::array<Real, 3>, std::vector<Real>, 64> byRates_, byDividend_;
+        Memo<std::array<Real, 3>, CarryEffect, 64> byRates_, byDividend_;
         Lazy<Neighbours> byStrike_, byMoneyness_;
         //! A book prices all its trades on one scenario before the next.
         Memo<std::pair<Real, SmileDynamics>, Smile, 2> moved_;

@@ -60,13 +60,10 @@ namespace QLMBinary::detail {
         }
         //! Bounds what the model's inputs are too coarse to hold of a bucket's slope.
         virtual Real projectionError(const Shift&, const Gradient&) const { return 0.0; }
-        //! By option of the asset's fit; empty if there is none.
+        //! Null unless the asset moves with a fitted smile.
+        virtual const Smile* fitOf(Size /*asset*/) const { return nullptr; }
+        //! By option of that fit.
         virtual std::vector<Real> quoteVegas(Size /*asset*/, const Gradient&) const { return {}; }
-        //! The ways in which those may differ from a refit's. Their sizes add up to a bound.
-        virtual std::vector<std::vector<Real>> quoteVegaErrors(Size /*asset*/,
-                                                               const Gradient&) const {
-            return {};
-        }
         //@}
 
       private:

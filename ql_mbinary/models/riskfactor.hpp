@@ -79,10 +79,11 @@ namespace QLMBinary::detail {
         //! Set if the model has inputs of its own.
         /*! The proxy's means and covariances then only say how large the move is. */
         std::optional<InputRates> inputs;
-        //! The rates of the volatilities that an asset's smile is fitted to, by option.
+        //! By option of an asset's fit.
         struct Quotes {
             Size asset;
-            std::vector<Real> rates;
+            std::vector<Real> rates;        //!< of the volatilities that the smile is fitted to
+            std::vector<Real> ofForwards{}; //!< of the logarithms of the forwards, if those move
         };
         std::vector<Quotes> quotes;
     };

@@ -27,7 +27,7 @@ namespace QLMBinary::detail {
             squares += square(slope);
         }
         for (const Shift::Quotes& quotes : shift.quotes)
-            ofFits += quoteVegasOf(quotes.asset).fitErrorAlong(quotes.rates);
+            ofFits += quoteVegasOf(quotes.asset).fitErrorAlong(quotes);
         return std::sqrt(squares) + ofFits;
     }
 

@@ -150,14 +150,13 @@ namespace QLMBinary::detail {
     QuantLib::Array PricedTrade::quoteVegas(Size asset, const Smile& smile, Of what) {
         QuantLib::Array result(smile.record().report->size(), 0.0);
         const std::optional<Size> place = placeOf(asset);
-        if (!place || model_->offers(Capability::ExactWalk))
+        if (!place || model_->fitOf(*place) == nullptr)
             return result;
         requireAdjoint();
         const FittedOptions& fitted = smile.record().fitted;
         QuoteVegas& vegas = quoteVegasOf(*place);
         const std::vector<Real> byOption =
-            what == Of::Value ? vegas.values()
-                              : vegas.errors(fitted.options, parallelVega(*place).rest);
+            what == Of::Value ? vegas.values() : vegas.errors(parallelVega(*place).rest);
         for (Size i = 0; i < byOption.size(); ++i)
             result[fitted.rows[i]] = byOption[i];
         return result;

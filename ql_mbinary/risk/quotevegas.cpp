@@ -1,18 +1,24 @@
 #include <ql_mbinary/risk/quotevegas.hpp>
-#include <ql_mbinary/market/vanillas.hpp>
+#include <ql_mbinary/market/smile.hpp>
 #include <ql_mbinary/models/model.hpp>
 #include <algorithm>
 #include <cmath>
 
 namespace QLMBinary::detail {
 
+    // The vegas hold the fit's knots and weights, and take it to have converged. A new fit chooses
+    // those again, and stops a little short. So how neighbouring strikes share a vega is known no
+    // better than the vegas' own size, and their sums are known to a share of the whole vega.
+    // Finer or stiffer normal equations show little of either, so both are measured on refits.
+
     namespace {
 
-        // Of a slope's terms: what no difference of two linearisations shows, since both have it.
-        constexpr Real unseenOfSum = 1e-3;
-        // The same of one quote's vega. A refit also moves the quote's own weight.
-        constexpr Real unseenOfQuote = 0.02;
-        // An error swings about zero from strike to strike, so so many on each side speak for it.
+        // Of the whole vega: for a shift of one, and for a shift whose root mean square is one.
+        constexpr Real refitOfLargest = 0.01, refitOfMean = 0.15;
+        // The knots follow the forward too, whose move counts as a volatility of that deviation.
+        constexpr Real refitOfForward = 0.025;
+        // Vegas and their errors swing about zero from strike to strike, so so many on each side
+        // speak for one.
         constexpr Size neighbours = 2;
         // A method may see nothing at all in a bucket that its paths or its window seldom reach.
         constexpr Real leastShareOfRest = 0.01;
@@ -30,6 +36,35 @@ namespace QLMBinary::detail {
                    : 1.0;
     }
 
+    QuoteVegas::QuoteVegas(const Model& model, Size asset, const Outcome& outcome)
+    : model_(model), asset_(asset), outcome_(outcome),
+      values_(model.quoteVegas(asset, outcome.adjoint)), sizes_(largestNearby(values_)) {
+        Real ofExpiry = 0.0;
+        for (Size i = 0; i < values_.size(); ++i) {
+            ofExpiry += values_[i];
+            if (!shareExpiry(i, i + 1))
+                whole_ += std::fabs(std::exchange(ofExpiry, 0.0));
+            sumOfSizes_ += sizes_[i];
+        }
+    }
+
+    const std::vector<Vanilla>& QuoteVegas::options() const {
+        return model_.fitOf(asset_)->record().fitted.options;
+    }
+
+    bool QuoteVegas::shareExpiry(Size i, Size j) const {
+        return j < options().size() && options()[i].time == options()[j].time;
+    }
+
+    QuoteVegas::Vector QuoteVegas::largestNearby(const Vector& entries) const {
+        Vector largest(entries.size(), 0.0);
+        for (Size i = 0; i < entries.size(); ++i)
+            for (Size j = i - std::min(i, neighbours); j <= i + neighbours; ++j)
+                if (shareExpiry(i, j))
+                    largest[i] = std::max(largest[i], std::fabs(entries[j]));
+        return largest;
+    }
+
     Real QuoteVegas::slopeAlong(const Vector& rates) const {
         return slopeOf(values_, rates);
     }
@@ -41,46 +76,53 @@ namespace QLMBinary::detail {
         return sum;
     }
 
-    const QuoteVegas::Errors& QuoteVegas::measured() {
-        if (!errors_) {
-            Errors errors{{}, model_.quoteVegaErrors(asset_, outcome_.adjoint)};
-            for (const Gradient& errorGradient : outcome_.errorGradients)
-                errors.ofMethod.push_back(model_.quoteVegas(asset_, errorGradient));
-            errors_ = std::move(errors);
-        }
-        return *errors_;
+    const std::vector<QuoteVegas::Vector>& QuoteVegas::ofErrorGradients() {
+        while (ofErrorGradients_.size() < outcome_.errorGradients.size())
+            ofErrorGradients_.push_back(
+                model_.quoteVegas(asset_, outcome_.errorGradients[ofErrorGradients_.size()]));
+        return ofErrorGradients_;
     }
 
     Real QuoteVegas::errorSlopeAlong(Size errorGradient, const Vector& rates) {
-        return slopeOf(measured().ofMethod[errorGradient], rates);
+        return slopeOf(ofErrorGradients()[errorGradient], rates);
     }
 
-    Real QuoteVegas::fitErrorAlong(const Vector& rates) {
-        Real error = unseenOfSum * grossSlopeAlong(rates);
-        for (const Vector& own : measured().ofFit)
-            error += std::fabs(slopeOf(own, rates));
-        return error;
+    Real QuoteVegas::errorOfSum(Real largestRate, Real sizedSquares) const {
+        return whole_ > 0.0 ? whole_ * std::min(refitOfLargest * largestRate,
+                                                refitOfMean * std::sqrt(sizedSquares / sumOfSizes_))
+                            : 0.0;
     }
 
-    QuoteVegas::Vector QuoteVegas::errors(const std::vector<Vanilla>& options, Real rest) {
-        const Errors& errors = measured();
-        const Real gross = grossSlopeAlong(Vector(values_.size(), 1.0));
-        Vector own(values_.size());
-        for (Size i = 0; i < own.size(); ++i) {
-            Real squares = 0.0;
-            for (const Vector& ofMethod : errors.ofMethod)
-                squares += square(ofMethod[i]);
-            const Real size = std::fabs(values_[i]);
-            own[i] = std::sqrt(squares) + rest * shareOfRest(size, gross) + unseenOfQuote * size;
-            for (const Vector& ofFit : errors.ofFit)
-                own[i] += std::fabs(ofFit[i]);
+    // What passes between neighbours counts as far as their rates bend.
+    Real QuoteVegas::fitErrorAlong(const Shift::Quotes& quotes) const {
+        const Vector& rates = quotes.rates;
+        Real ofSharing = 0.0, largest = 0.0, squares = 0.0;
+        for (Size i = 0; i < rates.size(); ++i) {
+            const Real below = rates[i > 0 && shareExpiry(i, i - 1) ? i - 1 : i],
+                       above = rates[shareExpiry(i, i + 1) ? i + 1 : i];
+            ofSharing += 0.25 * std::fabs(below - 2.0 * rates[i] + above) * sizes_[i];
+            largest = std::max(largest, std::fabs(rates[i]));
+            squares += sizes_[i] * square(rates[i]);
         }
-        Vector largest = own;
-        for (Size i = 0; i < own.size(); ++i)
-            for (Size j = i - std::min(i, neighbours); j <= i + neighbours && j < own.size(); ++j)
-                if (options[j].time == options[i].time)
-                    largest[i] = std::max(largest[i], own[j]);
-        return largest;
+        Real ofForwards = 0.0;
+        for (Size i = 0; i < quotes.ofForwards.size() && whole_ > 0.0; ++i)
+            ofForwards +=
+                sizes_[i] / sumOfSizes_ * square(quotes.ofForwards[i]) / options()[i].time;
+        return ofSharing + errorOfSum(largest, squares) +
+               refitOfForward * whole_ * std::sqrt(ofForwards);
+    }
+
+    QuoteVegas::Vector QuoteVegas::errors(Real rest) {
+        Vector errors(values_.size(), 0.0);
+        for (const Vector& own : ofErrorGradients())
+            for (Size i = 0; i < errors.size(); ++i)
+                errors[i] = std::hypot(errors[i], own[i]);
+        errors = largestNearby(errors);
+        const Real gross = grossSlopeAlong(Vector(values_.size(), 1.0));
+        for (Size i = 0; i < errors.size(); ++i)
+            errors[i] +=
+                rest * shareOfRest(sizes_[i], gross) + sizes_[i] + errorOfSum(1.0, sizes_[i]);
+        return errors;
     }
 
 }

@@ -6,7 +6,8 @@
 #define qlmbinary_risk_quotevegas_hpp
 
 #include <ql_mbinary/methods/method.hpp>
-#include <optional>
+#include <ql_mbinary/models/riskfactor.hpp>
+#include <vector>
 
 namespace QLMBinary::detail {
 
@@ -18,9 +19,7 @@ namespace QLMBinary::detail {
       public:
         using Vector = std::vector<Real>;
 
-        QuoteVegas(const Model& model, Size asset, const Outcome& outcome)
-        : model_(model), asset_(asset), outcome_(outcome),
-          values_(model.quoteVegas(asset, outcome.adjoint)) {}
+        QuoteVegas(const Model& model, Size asset, const Outcome& outcome);
 
         const Vector& values() const { return values_; }
         Real slopeAlong(const Vector& rates) const;
@@ -30,22 +29,28 @@ namespace QLMBinary::detail {
         //! The slope of one of the outcome's error gradients.
         Real errorSlopeAlong(Size errorGradient, const Vector& rates);
         //! What the fit's linearisation may miss of the slope.
-        Real fitErrorAlong(const Vector& rates);
+        Real fitErrorAlong(const Shift::Quotes& quotes) const;
 
         //! Of each value. \p rest is what the error gradients leave of the bound on their sum.
-        Vector errors(const std::vector<Vanilla>& options, Real rest);
+        Vector errors(Real rest);
 
       private:
-        struct Errors {
-            std::vector<Vector> ofMethod, ofFit;
-        };
-        const Errors& measured();
+        const std::vector<Vector>& ofErrorGradients();
+        const std::vector<Vanilla>& options() const;
+        //! False if \p j is beyond the last option.
+        bool shareExpiry(Size i, Size j) const;
+        //! The largest size among each entry and its neighbours.
+        Vector largestNearby(const Vector& entries) const;
+        //! The squares of the rates are weighted by the sizes.
+        Real errorOfSum(Real largestRate, Real sizedSquares) const;
 
         const Model& model_;
         Size asset_;
         const Outcome& outcome_;
-        Vector values_;
-        std::optional<Errors> errors_;
+        Vector values_, sizes_; //!< the latter are the largest nearby
+        Real whole_ = 0.0;      //!< the sizes of the expiries' vegas, added up
+        Real sumOfSizes_ = 0.0;
+        std::vector<Vector> ofErrorGradients_;
     };
 
     //! Of the error that a parallel Greek has beyond its gradients, the share in one bucket.

@@ -239,6 +239,85 @@ namespace Fixtures {
             return trial;
         }
 
+        //! Volatilities of an index's skew: exact, or with a spread and a noise within it.
+        std::vector<OptionQuote> anyQuotes(Random& random, MadeUpChain& chain) {
+            const Volatility level = random.scale(0.14, 0.35);
+            const Real correlation = random.between(-0.75, -0.2);
+            chain.surface = ssvi(level, correlation, random.between(0.5, 1.1));
+            chain.expiries = {60, 182, 365, 730};
+            chain.strikesEach = Size(random.scale(7.0, 80.0));
+            std::vector<OptionQuote> quotes = chain.volatilities();
+            const Volatility halfSpread = random.chance(0.5) ? random.scale(5e-4, 5e-3) : 0.0;
+            for (OptionQuote& quote : quotes) {
+                const Volatility noise = halfSpread * random.between(-0.7, 0.7);
+                quote.bid += noise - halfSpread;
+                quote.ask += noise + halfSpread;
+            }
+            return quotes;
+        }
+
+        Trial againstRefits(Random& random, const Route& route) {
+            MadeUpChain chain;
+            const std::vector<OptionQuote> quotes = anyQuotes(random, chain);
+            const RandomNote note(random, route.kinds, 4);
+            const Pillars expiries = Pillars::ofDays(random, 600, 182),
+                          strikes(random, 55.0, 130.0, note.strike);
+            const auto contractOn = [&](const Underlying& level) { return note.contract(level); };
+            const auto lineOn = [&](const FittedSmile& smile, const Tolerance& tolerance) {
+                return priced(optionOn(BlackScholesMarket(smile).withLocalVolatility(),
+                                       contractOn(asset(0)), tolerance));
+            };
+            // A fit ends short of its solution, and may take another course. Two sizes show that.
+            const auto slopeAlong = [&](const std::function<Real(Size)>& shape, Rate ofRate = 0.0) {
+                const auto valueAt = [&](Volatility size) {
+                    std::vector<OptionQuote> moved = quotes;
+                    for (Size q = 0; q < moved.size(); ++q) {
+                        moved[q].bid += size * shape(q);
+                        moved[q].ask += size * shape(q);
+                    }
+                    MadeUpChain curves = chain;
+                    curves.rate += size * ofRate;
+                    return lineOn(fitSmile(moved, curves.termsWithCurves()),
+                                  Tolerance::absolute(1e-4))
+                        .value;
+                };
+                const auto slope = [&](Volatility size) {
+                    return (valueAt(size) - valueAt(-size)) / (2.0 * size);
+                };
+                const Real found = slope(2e-4);
+                return Estimate{found, std::fabs(found - slope(2e-5))};
+            };
+
+            const FittedSmile smile = fitSmile(quotes, chain.termsWithCurves());
+            const MBinaryOption option =
+                route.option(random, smile.process(), {}, true, contractOn);
+            const Priced found = priced(option),
+                         exact = finelyEnoughFor(found.error, [&](const Tolerance&tolerance) {
+                             return lineOn(smile, tolerance);
+                         });
+            const Size q = random.integer(0, Integer(quotes.size()) - 1), i = expiries.any(random),
+                       j = strikes.any(random);
+            return {found,
+                    exact.value,
+                    exact.error,
+                    {{"quote vega",
+                      {option.quoteVegas(0)[q], option.quoteVegaErrors(0)[q]},
+                      slopeAlong([q](Size own) { return own == q ? 1.0 : 0.0; })},
+                     {"vega bucket",
+                      {option.vegaBuckets(0, expiries.dates(), strikes.places)[i][j],
+                       option.vegaBucketErrors(0, expiries.dates(), strikes.places)[i][j]},
+                      slopeAlong([&](Size own) {
+                          return expiries.hat(i, Real(quotes[own].expiry - day(0))) *
+                                 strikes.hat(j, quotes[own].strike);
+                      })},
+                     {"vega",
+                      {option.vegas()[0], option.greekErrors().vegas[0]},
+                      slopeAlong([](Size) { return 1.0; })},
+                     {"rho",
+                      {option.rho(), option.greekErrors().rho},
+                      slopeAlong([](Size) { return 0.0; }, 1.0)}}};
+        }
+
     }
 
     std::vector<Family> bucketFamilies() {
@@ -251,6 +330,7 @@ namespace Fixtures {
             };
             add("buckets", "Crank-Nicolson, on the one asset that matters", 2, againstSolver);
             add("implied buckets", "Black's formula", 2, againstBlack);
+            add("quote vegas", "refits, priced by the line sweep", 1, againstRefits);
         }
         return families;
     }

@@ -20,7 +20,7 @@ namespace QLMBinary::detail {
             for (const Vanilla& option : asset_.smile->record().fitted.options)
                 rates.push_back(inDays.at(option.time * daysPerYear - daysSinceFit()) *
                                 inStrike.at(option.strike));
-            addQuotes(std::move(rates));
+            shift_.quotes.push_back({place_, std::move(rates)});
         } else if (asset_.dupire) {
             asset_.dupire->addShift(asset_, inOwnTime(inDays), inStrike,
                                     run(layout_.variance, asset_.table->size()));
@@ -96,7 +96,7 @@ namespace QLMBinary::detail {
         addForwards(growth, unchanged(asset_.dividends));
         if (asset_.smile) {
             const Real since = daysSinceFit();
-            addQuotes(asset_.smile->undoingRates(
+            addRefit(asset_.smile->effectOfRates(
                 {inDays.left + since, inDays.peak + since, inDays.right + since}));
         }
         return growth;
@@ -107,10 +107,11 @@ namespace QLMBinary::detail {
         for (Size k = 1; k < growth.size(); ++k)
             growth[k] = -asset_.accruals[k - 1].dividendTime;
         if (asset_.smile) {
-            std::vector<Real> rates = asset_.smile->undoingRates({});
-            for (Real& rate : rates)
-                rate = -rate;
-            addQuotes(std::move(rates));
+            Smile::CarryEffect effect = asset_.smile->effectOfRates({});
+            for (std::vector<Real>* rates : {&effect.undoing, &effect.ofLogForwards})
+                for (Real& rate : *rates)
+                    rate = -rate;
+            addRefit(std::move(effect));
         }
         addForwards(growth, unchanged(asset_.dividends));
     }
@@ -132,7 +133,7 @@ namespace QLMBinary::detail {
         const Smile& smile = *asset_.smile;
         const Time t = smile.timeOf(change.date);
         if (t <= smile.spline().lastExpiry())
-            addQuotes(smile.undoingDividend({t, change.cash, change.fraction}));
+            addRefit(smile.effectOfDividend({t, change.cash, change.fraction}));
     }
 
     void AssetShift::addForwards(const std::vector<Real>& growth,

@@ -38,8 +38,9 @@ namespace QLMBinary::detail {
       private:
         void addForwards(const std::vector<Real>& growth,
                          const std::vector<DiscreteDividend>& dividends);
-        void addQuotes(std::vector<Real> rates) {
-            shift_.quotes.push_back({place_, std::move(rates)});
+        void addRefit(Smile::CarryEffect effect) {
+            shift_.quotes.push_back(
+                {place_, std::move(effect.undoing), std::move(effect.ofLogForwards)});
         }
         //! A run of zeros, from a place in the asset's layout.
         Real* run(Size from, Size count) { return shift_.inputs->add(first_ + from, count); }

@@ -221,25 +221,13 @@ namespace QLMBinary::detail {
         return error;
     }
 
-    std::vector<Real> LocalVolatilityModel::splineGradient(Size a, const Gradient& gradient) const {
+    std::vector<Real> LocalVolatilityModel::quoteVegas(Size a, const Gradient& gradient) const {
         const LocalAsset& asset = *assets_[a];
         if (gradient.sensitivities.empty())
-            return std::vector<Real>(asset.smile->spline().coefficients.size(), 0.0);
-        return gatherFromNodes(asset, diffusions_.sensitivitiesOf(a, gradient.sensitivities) +
-                                          asset.sensitivityLayout().variance);
-    }
-
-    std::vector<Real> LocalVolatilityModel::quoteVegas(Size a, const Gradient& gradient) const {
-        if (!assets_[a]->smile)
-            return {};
-        return assets_[a]->smile->quoteVegas(splineGradient(a, gradient));
-    }
-
-    std::vector<std::vector<Real>>
-    LocalVolatilityModel::quoteVegaErrors(Size a, const Gradient& gradient) const {
-        if (!assets_[a]->smile)
-            return {};
-        return assets_[a]->smile->quoteVegaErrors(splineGradient(a, gradient));
+            return std::vector<Real>(asset.smile->record().fitted.options.size(), 0.0);
+        return asset.smile->quoteVegas(
+            gatherFromNodes(asset, diffusions_.sensitivitiesOf(a, gradient.sensitivities) +
+                                       asset.sensitivityLayout().variance));
     }
 
 }

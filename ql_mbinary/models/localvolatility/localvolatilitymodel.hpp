@@ -40,14 +40,11 @@ namespace QLMBinary::detail {
         std::unique_ptr<Model> requoted(Size a, Real logMove) const override;
         Real projectionError(const Shift& shift, const Gradient& gradient) const override;
         std::vector<Real> quoteVegas(Size a, const Gradient& gradient) const override;
-        std::vector<std::vector<Real>> quoteVegaErrors(Size a,
-                                                       const Gradient& gradient) const override;
+        const Smile* fitOf(Size a) const override { return assets_[a]->smile.get(); }
 
       private:
         //! Read when first asked for. Null if the table stays as the spot moves.
         const SpotSlopes* spotSlopes(Size a) const;
-        //! The derivatives in the coefficients of the asset's fit.
-        std::vector<Real> splineGradient(Size a, const Gradient& gradient) const;
         AssetShift shiftOf(Size a, Shift& shift) const;
         Shift volatilityShift(const RiskFactor& factor) const;
         Shift rateShift(const RiskFactor& factor) const;
