@@ -68,7 +68,7 @@ namespace {
             BlackScholesMarket(shareAt(100.0).process)
                 .withDividends(0, cashDividends({{90, 1e-9}})),
             pay(continuousMaximum(0, day(start), day(life)) - fixing(0, day(life)), day(life)),
-            Tolerance::absolute(2e-2));
+            Tolerance::absolute(5e-3));
     }
 
 }
@@ -117,7 +117,7 @@ BOOST_AUTO_TEST_CASE(aBarrierMayLieBesideTheSpot) {
                     .NPV();
             };
             checkSpotGreeks(spotGreeksOf(valueBy(By::SteppedPaths, Market({shareAt(100.0)}), call,
-                                                 Tolerance::absolute(0.1))),
+                                                 Tolerance::absolute(3e-2))),
                             exact, {0.3, 0.3, 100.0});
         }
 }

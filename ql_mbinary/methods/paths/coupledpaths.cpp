@@ -20,6 +20,11 @@ namespace QLMBinary::detail {
                         factor * (halves[2 * first + i] + halves[2 * first + layer + i]);
         }
 
+        //! From zero to the move; the noise is the bridge's draw times its variance.
+        Real highestOfBridge(Real move, Real noise) {
+            return 0.5 * (move + std::sqrt(square(move) + noise));
+        }
+
         void normalsToBridgeDraws(AlignedReals& rows) {
             applyNormalCdf(rows.data(), rows.size());
             for (Real& entry : rows)
@@ -89,6 +94,31 @@ namespace QLMBinary::detail {
                   onCoarse.bridgeDraws);
         normalsToBridgeDraws(onFine.bridgeDraws);
         normalsToBridgeDraws(onCoarse.bridgeDraws);
+        if (payoff_.extremes() > 0 && fine_.scheme().factors() == 1)
+            shareFirstExtreme(onFine, onCoarse);
+    }
+
+    // A whole step takes the draw that gives its Brownian motion the extreme of the two halves.
+    // That has the law of any other draw. A second one would not be independent of it.
+    void CoupledPaths::shareFirstExtreme(const PathReader& onFine, PathReader& onCoarse) const {
+        const auto channel =
+            std::find_if(payoff_.channels.begin(), payoff_.channels.end(),
+                         [](const auto& c) { return c.reading != Reading::Fixing; });
+        const Real sign = channel->reading == Reading::Highest ? 1.0 : -1.0;
+        const Size layer = payoff_.extremes() * blockSize;
+        for (Size k = 0; k < coarse_.ends_.size(); ++k) {
+            const Real early = fine_.scheme().law(2 * k).covariance[0][0],
+                       late = fine_.scheme().law(2 * k + 1).covariance[0][0];
+            const Real *moves = &onFine.paths.moves[2 * k * blockSize],
+                       *draws = &onFine.bridgeDraws[2 * k * layer];
+            for (Size i = 0; early + late > 0.0 && i < blockSize; ++i) {
+                const Real a = sign * moves[i], b = sign * moves[blockSize + i],
+                           highest = std::max(highestOfBridge(a, early * draws[i]),
+                                              a + highestOfBridge(b, late * draws[layer + i]));
+                onCoarse.bridgeDraws[k * layer + i] =
+                    std::max(4.0 * highest * (highest - a - b), 0.0) / (early + late);
+            }
+        }
     }
 
     LevelIntegral::LevelIntegral(const CoupledPaths& paths, Term term)

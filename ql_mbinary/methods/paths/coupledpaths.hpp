@@ -69,6 +69,8 @@ namespace QLMBinary::detail {
         //@}
 
       private:
+        void shareFirstExtreme(const PathReader& onFine, PathReader& onCoarse) const;
+
         const SteppedPayoff& payoff_;
         PathDiscretization::Traits traits_;
         Level coarse_, fine_;
