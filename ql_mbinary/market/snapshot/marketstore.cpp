@@ -48,12 +48,15 @@ namespace QLMBinary::detail {
         entries_.remove_if([&](const Entry& entry) {
             return entry.key.asset == key.asset && !(entry.key.state == key.state);
         });
-        const Size own = item->bytes() + key.terms.bytes();
-        entries_.push_front({std::move(key), item, own});
+        entries_.push_front({std::move(key), item});
 
+        Size bytes = 0;
         auto entry = entries_.begin();
-        for (Size bytes = 0; entry != entries_.end() && bytes + entry->bytes <= mostKeptBytes;)
-            bytes += (entry++)->bytes;
+        for (; entry != entries_.end(); ++entry) {
+            bytes += entry->item->bytes() + entry->key.terms.bytes();
+            if (bytes > mostKeptBytes)
+                break;
+        }
         entries_.erase(entry, entries_.end());
         return item;
     }

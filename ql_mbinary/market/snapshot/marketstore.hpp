@@ -28,7 +28,7 @@ namespace QLMBinary::detail {
         class Item {
           public:
             virtual ~Item() = default;
-            //! Roughly.
+            //! Roughly. It is asked whenever another is kept, so it may count what is made lazily.
             virtual Size bytes() const = 0;
         };
         using Pointer = std::shared_ptr<const Item>;
@@ -74,7 +74,6 @@ namespace QLMBinary::detail {
         struct Entry {
             Key key;
             Pointer item;
-            Size bytes;
         };
         std::list<Entry>::iterator entryOf(const Key& key);
 
