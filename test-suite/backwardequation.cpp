@@ -208,6 +208,36 @@ BOOST_AUTO_TEST_CASE(testAmericanCallWithAnExDateTomorrow) {
     }
 }
 
+// On few dates, the higher terms of these Bermudans' bias cancel.
+BOOST_AUTO_TEST_CASE(testShortAmericanPutsKeepTheirBounds) {
+    const auto check = [](const PlainAsset& plainAsset, const BlackScholesMarket& market,
+                          Real strike, Integer days) {
+        const Estimate exact =
+            CrankNicolson(plainAsset, PlainTrade::american(Option::Put, strike, days))
+                .solve(1e-7)
+                .value;
+        const VanillaOption put(plain(Option::Put, strike),
+                                ext::make_shared<AmericanExercise>(day(0), day(days)));
+        checkPrice("put",
+                   priced(with<MBinaryVanillaEngine>(put, market, Tolerance::absolute(1e-4))),
+                   exact.value, 1e-4, exact.error);
+    };
+    const Dividends dividends{{17, 13.9}};
+    check({71.4, 0.0535, 0.002, [](Time, Real) { return 0.556; }, dividends},
+          BlackScholesMarket(Asset(71.4, 0.556, 0.002, 0.0535).process)
+              .withDividends(0, cashDividends(dividends)),
+          74.0, 56);
+
+    const auto withLump = [](Time t, Real) {
+        return std::sqrt(0.09 + (std::ceil(t / oneDay) == 9.0 ? 0.0121 / oneDay : 0.0));
+    };
+    check({108.3, 0.0264, 0.0196, withLump, {}, {8.0, 9.0}},
+          BlackScholesMarket(withVolatility(Asset(108.3, 0.3, 0.0196, 0.0264).process,
+                                            withEarnings(0.3, 0.11, 9, 30)))
+              .withLocalVolatility(),
+          122.3, 30);
+}
+
 // Exercise pays only within a cent or two of zero, where the dividends bring many paths.
 BOOST_AUTO_TEST_CASE(testRhoOfAPutOnACrashedShareAtALowRate) {
     const Dividends dividends{{59, 1.5}, {150, 1.26}, {241, 1.5}, {332, 1.37}};

@@ -22,6 +22,13 @@ namespace QLMBinary::detail {
         constexpr Real leastMeshError = 2e-9;
         // The elements narrow with the dates, so their error falls at least as fast as the bias.
         constexpr Real meshErrorFall = 0.6;
+        // Beside A / n, the bias has a term in 1 / n^2 of about this share of A. On few dates it
+        // may cancel
+        // the term that measures the error, so it counts too.
+        constexpr Real thirdTermShare = 0.06;
+        // A day with this share of all the variance, and so many times the mean, moves the boundary
+        // as an ex-date does.
+        constexpr Real lumpShare = 0.02, lumpOverMean = 4.0;
         // Of the option's size.
         constexpr Real limitRounding = 1e-11;
         // An option is typically worth this much of its size, until the first levels say better.
@@ -65,12 +72,17 @@ namespace QLMBinary::detail {
                 return true;
             }
 
-            //! The first day, the ex-dates after it, and the expiry.
+            //! The first day, the expiry, and the ex-dates and lumps of variance between.
             std::vector<Position> corners() const {
                 std::vector<Position> ends{first(), expiry()};
                 for (const DiscreteDividend& dividend : asset.dividends)
                     if (Real(dividend.knot) > first())
                         ends.push_back(Real(dividend.knot));
+                const Real lump = std::max(lumpShare, lumpOverMean / expiry()) *
+                                  valueAt(asset.variances, expiry());
+                for (auto k = Size(first()) + 1; Real(k) <= expiry(); ++k)
+                    if (asset.variances[k] - asset.variances[k - 1] > lump)
+                        ends.insert(ends.end(), {Real(k - 1), Real(k)});
                 keepDistinct(ends);
                 return ends;
             }
@@ -200,7 +212,10 @@ namespace QLMBinary::detail {
             for (Size e = 1; e < ends.size(); ++e) {
                 const Real from = valueAt(pace, ends[e - 1]),
                            length = valueAt(pace, ends[e]) - from;
-                const auto periods = Size(std::max(1.0, std::round(fewestDates * length / life)));
+                // Interest accrues on quiet days too.
+                const Real shareOfLife =
+                    std::max(length / life, (ends[e] - ends[e - 1]) / (ends.back() - ends[0]));
+                const auto periods = Size(std::max(1.0, std::round(fewestDates * shareOfLife)));
                 for (Real share : innerExerciseShares(
                          periods, e == 1 && startsToday ? firstHalvings : 0, density))
                     moments.push_back(
@@ -243,6 +258,11 @@ namespace QLMBinary::detail {
                 const PdeSolver& solver = bermudan_->solver();
                 Figure figure =
                     bermudan_->restated(solver.solve(bermudanLevel, problem_.request.greeks));
+                const Real spacing = 1.0 / Real(density_);
+                if (solved_ > 0)
+                    thirdTerm_ = thirdTermShare * square(spacing) *
+                                 std::fabs(figure.value - finest()) / (lastSpacing_ - spacing);
+                lastSpacing_ = spacing;
                 meshError_ *= meshErrorFall;
                 if (++solved_ == 2)
                     meshError_ = std::max(
@@ -254,12 +274,12 @@ namespace QLMBinary::detail {
                 return figure;
             }
 
-            Real sweepError() const override { return meshError_ + errorFloor({}); }
+            Real sweepError() const override { return meshError_ + thirdTerm_ + errorFloor({}); }
 
             const ExerciseProblem& problem_;
             std::optional<Bermudan> bermudan_;
             Size density_ = 1, solved_ = 0;
-            Real meshError_ = 0.0;
+            Real meshError_ = 0.0, thirdTerm_ = 0.0, lastSpacing_ = 0.0;
         };
 
         Outcome valueBeforeDividends(const ExerciseProblem& problem) {
