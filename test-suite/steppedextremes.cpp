@@ -131,7 +131,7 @@ BOOST_AUTO_TEST_CASE(twoAssetsMayEachHaveAnExtreme) {
                std::exp(0.03 * days / 360.0);
     };
     checkSpotGreeks(spotGreeksOf(valueBy(By::SteppedPaths, Market({shareAt(100.0), shareAt(100.0)}),
-                                         pay(gain * factor, day(life)), Tolerance::absolute(5e-2))),
+                                         pay(gain * factor, day(life)), Tolerance::absolute(3e-2))),
                     exact, {0.04, 0.03, 12.0});
 }
 

@@ -65,16 +65,22 @@ namespace QLMBinary::detail {
             walk.discount(p) += distance * discounts[p];
     }
 
-    Real Direction::naturalStep(const GaussianWalk& walk) const {
+    Real Direction::naturalStep(const GaussianWalk& walk, Real leastShare) const {
+        const auto atLeast = [&](Real scale, Size i) {
+            return leastShare > 0.0
+                       ? std::max(scale, std::sqrt(leastShare * walk.covariance(steps_ - 1, i, i)))
+                       : scale;
+        };
         Real speed = 0.0;
         for (Size r = 0; r < rows_.size(); ++r) {
             const auto [kind, i, j] = rows_[r];
             for (Size k = 0; k < steps_; ++k)
-                speed =
-                    std::max(speed, kind == Row::Kind::Mean
-                                        ? std::fabs(rate(r, k)) / scaleOfMean(walk, k, i)
-                                        : std::fabs(rate(r, k) - (k > 0 ? rate(r, k - 1) : 0.0)) /
-                                              (scaleOfMove(walk, k, i) * scaleOfMove(walk, k, j)));
+                speed = std::max(speed,
+                                 kind == Row::Kind::Mean
+                                     ? std::fabs(rate(r, k)) / atLeast(scaleOfMean(walk, k, i), i)
+                                     : std::fabs(rate(r, k) - (k > 0 ? rate(r, k - 1) : 0.0)) /
+                                           (atLeast(scaleOfMove(walk, k, i), i) *
+                                            atLeast(scaleOfMove(walk, k, j), j)));
         }
         for (Size p = 0; p < discounts.size(); ++p)
             speed = std::max(speed, std::fabs(discounts[p]) / walk.discount(p));

@@ -47,7 +47,8 @@ namespace QLMBinary::detail {
         Real slopeInDiscounts(const Gradient& gradient) const;
         void move(GaussianWalk& walk, Real distance) const;
         //! The distance over which the walk changes by about its own spread.
-        Real naturalStep(const GaussianWalk& walk) const;
+        /*! No move counts as less than that share of the whole variance. */
+        Real naturalStep(const GaussianWalk& walk, Real leastShare = 0.0) const;
 
         bool operator==(const Direction& other) const {
             return rows_ == other.rows_ && rates_ == other.rates_ && discounts == other.discounts;

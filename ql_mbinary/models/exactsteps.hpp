@@ -24,7 +24,6 @@ namespace QLMBinary::detail {
         Real startingLevel(Size, Real) const override { return 0.0; }
         Real covariance(const GaussianStep& step, Size a, Size b,
                         const GaussianWalk& walk) const override;
-        Real proxyShift(Size, Real, Real, Instant) const override { return 0.0; }
 
         std::vector<Real> zeroSensitivities() const override { return {}; }
         void addSlopes(const GaussianStep& step, const StepSlopes& slopes,

@@ -28,10 +28,14 @@ namespace QLMBinary::detail {
         virtual Real slopeAt(Real z) const = 0;
         virtual Real placeOf(Real logPrice) const = 0;
 
-        //! The deviation of z at the end, going by its lower tail and by its upper one.
-        virtual std::pair<Real, Real> tailDeviations() const = 0;
-        //! Whether likely paths come near a price of zero, from where z runs far down.
-        virtual bool nearsZero() const = 0;
+        //! The normal score of z in the law of the paths at the end, and its inverse.
+        virtual Real scoreAt(Real z) const = 0;
+        virtual Real placeAtScore(Real score) const = 0;
+        //! The same at the start.
+        virtual Real startScoreAt(Real z) const = 0;
+        //! Below it the price is zero, so functions of z have a kink there. It may be minus
+        //! infinity.
+        virtual Real ruinPlace() const = 0;
     };
 
     //! One step of every axis.
@@ -43,25 +47,36 @@ namespace QLMBinary::detail {
         SmallVector<const CoordinateMap*> maps{};
         //! With maps, by pair of axes: the covariance of the move for each unit of correlation.
         std::vector<Real> overlaps{};
+        //! With maps, by axis: the variance of all the moves up to its end.
+        SmallVector<Real> totalVariances{};
         bool isExact = true;
         //! An ex-date or a jump of a variance lies inside it, so its bias has no steady order.
         bool spansJump = false;
     };
 
-    //! How a value leans on one axis, halfway through a move.
+    //! A step in a tree of them, and the log-prices of one axis that matter at its end.
+    struct CheckedStep {
+        const GaussianStep* step;
+        Size parent; //!< an earlier one; itself if it starts from the spot
+        SmallVector<Real> levels{};
+    };
+
+    //! How a value leans on one axis, at one moment of a move.
     struct SlopeProfile {
         std::vector<Real> points; //!< of z
         //! The mass at each point, times the value's slope in z.
         std::vector<Real> slopes;
         //! The same for its second derivatives in z and every axis, weighted by their covariances.
         std::vector<Real> curvatures;
+        Real share = 0.5;  //!< of the variance that has passed
+        Real weight = 1.0; //!< of this moment in the step
     };
 
     //! A value's derivatives in the move of one step.
     struct StepSlopes {
         SmallVector<Real> means;
         SmallVector<SmallVector<Real>> covariances; //!< the lower triangle
-        std::vector<SlopeProfile> profiles{};       //!< by axis, if the step has maps
+        std::vector<SlopeProfile> profiles{};       //!< by moment and axis, if the step has maps
     };
 
     //! The capability of that name, for some of a model's drivers, which are its axes.
@@ -81,11 +96,15 @@ namespace QLMBinary::detail {
             bool hasExDates = false; //!< on these axes
         };
 
+        static constexpr Size leastFineness = 1, mostFineness = 4;
+
         virtual ~GaussianSteps() = default;
 
         //! \name Laying out the steps
         //@{
         virtual Bias bias() const = 0;
+        //! Of the maps from now on. Each unit cuts their miss of the true laws about ten times.
+        virtual void setFineness(Size) {}
         //! The length of a period, in the steps that it would take at the coarsest.
         virtual Real lengthOf(Instant since, Instant at) const = 0;
         //! A period in at most so many steps, whose maps last as long as this object.
@@ -99,9 +118,24 @@ namespace QLMBinary::detail {
         virtual Real startingLevel(Size axis, Real spotShift) const = 0;
         virtual Real covariance(const GaussianStep& step, Size a, Size b,
                                 const GaussianWalk& walk) const = 0;
-        //! What to add to the proxy's means, so that the nearer of two levels is as many deviations
-        //! away as under the model, over the time until an instant.
-        virtual Real proxyShift(Size axis, Real lower, Real upper, Instant until) const = 0;
+        //! Of an axis's move, from the start of a step with maps to an instant within it.
+        virtual Real varianceWithin(const GaussianStep&, Size /*axis*/, Instant) const {
+            return 0.0;
+        }
+        //! Where a log-price lies on the axis at such an instant, after any dividend then.
+        virtual Real placeWithin(const GaussianStep&, Size /*axis*/, Instant, Real logPrice) const {
+            return logPrice;
+        }
+        //! When that place jumps, up to the step's end; in order.
+        virtual SmallVector<Instant> exDatesWithin(const GaussianStep&, Size /*axis*/) const {
+            return {};
+        }
+        //! Carries one axis's paths through the steps, and compares them with its true law.
+        /*! Gives the worst miss of a digital, or of an asset-or-nothing put or the forward over the
+         * forward. */
+        virtual Real marginalMiss(Size /*axis*/, const std::vector<CheckedStep>&) const {
+            return 0.0;
+        }
         //@}
 
         //! \name Their adjoint

@@ -78,6 +78,12 @@ namespace QLMBinary::detail {
         virtual const DiscreteDividend* finalDividend(Size /*step*/, Size /*asset*/) const {
             return nullptr;
         }
+        //! As that of GaussianSteps. By time step, the log-prices of the asset that matter at its
+        //! end.
+        virtual Real marginalMiss(Size /*asset*/,
+                                  const std::vector<SmallVector<Real>>& /*levels*/) const {
+            return 0.0;
+        }
         //! Null if there is none. The scheme must outlive it.
         virtual std::unique_ptr<SchemeAdjoint> adjoint() const { return nullptr; }
     };

@@ -14,6 +14,11 @@ namespace QLMBinary::detail {
         // The share of a measured error that counts among the rest all the same. It is larger for a
         // model's own inputs, whose sensitivities are the true model's and not the scheme's.
         constexpr Real restOfMoments = 0.01, restOfInputs = 0.2;
+        // The errors of time steps and of a table are spread over the life, and would swamp gamma
+        // if they changed within one day of a monitoring. So where so many gradients have measured
+        // the spots' errors, a natural step has at least this share of the variance.
+        constexpr Size tellingGradients = 4;
+        constexpr Real leastShareOfLife = 1.0 / 8.0;
         constexpr Real roundingOfValue = 1e-14;
 
     }
@@ -34,11 +39,15 @@ namespace QLMBinary::detail {
     Real PricedTrade::restAlong(const Shift& shift) {
         if (!surfaceSlack_)
             surfaceSlack_ = slackOfSurfaceError(*model_, outcome_);
+        const bool isWellMeasured = !shift.inputs && !model_->offers(Capability::ExactWalk) &&
+                                    !outcome_.recipe.isSampled() &&
+                                    outcome_.errorGradients.size() >= tellingGradients;
         const Real rest =
             outcome_.estimate.error - *surfaceSlack_ -
             (1.0 - (shift.inputs ? restOfInputs : restOfMoments)) * outcome_.errorInGradients +
             roundingOfValue * std::fabs(estimate_.value);
-        return steepnessOfRest * rest / shift.direction.naturalStep(proxy().walk());
+        return steepnessOfRest * rest /
+               shift.direction.naturalStep(proxy().walk(), isWellMeasured ? leastShareOfLife : 0.0);
     }
 
     Real PricedTrade::grossSlopeAlong(const Shift& shift) {

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/types.hpp>
 #include <deque>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <utility>
@@ -42,6 +43,55 @@ namespace QLMBinary::detail {
 
         mutable std::mutex mutex_;
         mutable std::deque<std::pair<Key, std::shared_ptr<const Value>>> entries_;
+    };
+
+    //! The same for many keys. Once its values hold so many bytes, it starts afresh.
+    template <class Key, class Value, Size MostBytes>
+    class Store {
+      public:
+        template <class Maker>
+        std::shared_ptr<const Value> get(const Key& key, const Maker& make) const {
+            {
+                const std::lock_guard lock(mutex_);
+                if (const auto known = entries_.find(key); known != entries_.end())
+                    return known->second;
+            }
+            std::shared_ptr<const Value> made = make();
+            const std::lock_guard lock(mutex_);
+            if ((bytes_ += made->bytes()) > MostBytes) {
+                entries_.clear();
+                bytes_ = made->bytes();
+            }
+            return entries_.try_emplace(key, std::move(made)).first->second;
+        }
+
+      private:
+        mutable std::mutex mutex_;
+        mutable std::map<Key, std::shared_ptr<const Value>> entries_;
+        mutable Size bytes_ = 0;
+    };
+
+    //! A memo that a copy of its owner does not inherit, since the copy may be changed.
+    template <class Key, class Value, Size Capacity>
+    class OwnMemo {
+      public:
+        OwnMemo() = default;
+        OwnMemo(const OwnMemo&) {}
+        OwnMemo& operator=(const OwnMemo& other) {
+            if (this != &other)
+                memo_ = std::make_unique<Memo<Key, Value, Capacity>>();
+            return *this;
+        }
+        ~OwnMemo() = default;
+
+        template <class Maker>
+        std::shared_ptr<const Value> get(const Key& key, const Maker& make) const {
+            return memo_->get(key, make);
+        }
+
+      private:
+        std::unique_ptr<Memo<Key, Value, Capacity>> memo_ =
+            std::make_unique<Memo<Key, Value, Capacity>>();
     };
 
     //! A single result, which lives as long as this does.

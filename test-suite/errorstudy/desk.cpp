@@ -274,8 +274,8 @@ namespace Fixtures {
             };
             add("line", "Crank-Nicolson", 11, onALine);
             add("american", "Crank-Nicolson; Greeks against fixed allowances", 18, american);
-            add("grid", "Crank-Nicolson, on the one asset that matters", 2, onAGrid);
-            add("paths", "Crank-Nicolson, on the one asset that matters", 2, onPaths);
+            add("grid", "Crank-Nicolson, on the one asset that matters", 12, onAGrid);
+            add("paths", "Crank-Nicolson, on the one asset that matters", 14, onPaths);
         }
         return families;
     }

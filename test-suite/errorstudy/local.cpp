@@ -341,15 +341,15 @@ namespace Fixtures {
         const char *lognormalGrid = "the same sweep or a closed form, on lognormal assets",
                    *line = "the line sweep, on the one asset that matters";
         return {{"shifted line", "the lognormal line sweep", 4, shiftedOnALine},
-                {"shifted grid", lognormalGrid, 3, shiftedOnAGrid},
+                {"shifted grid", lognormalGrid, 8, shiftedOnAGrid},
                 {"shifted paths", "the lognormal average sweep", 6, shiftedAsian},
-                {"volatile paths", "the lognormal average sweep", 1, volatileAsian},
+                {"volatile paths", "the lognormal average sweep", 6, volatileAsian},
                 {"shifted lookback", "the lognormal line sweep", 2, shiftedLookback},
                 {"cev", "a formula", 3, cevVanilla},
                 {"implied line", "Black's formula", 3, impliedVanilla},
-                {"local grid", line, 2, knockInAtMaturity},
-                {"local monitored", line, 1, monitoredKnockIn},
-                {"lumpy pair", lognormalGrid, 1, lumpyPair}};
+                {"local grid", line, 5, knockInAtMaturity},
+                {"local monitored", line, 3, monitoredKnockIn},
+                {"lumpy pair", lognormalGrid, 8, lumpyPair}};
     }
 
 }

@@ -28,9 +28,6 @@ namespace {
         //! Prints the family's row.
         void run(const Family& family, Size problems, unsigned long firstSeed) {
             const std::clock_t start = std::clock();
-            const KnownFailure* known = knownFailureOf(family.name);
-            gatesValues_ = known == nullptr || known->scope == KnownFailure::Scope::Greeks;
-            gatesGreeks_ = known == nullptr;
             row_ = {};
             for (Size i = 0; i < problems; ++i)
                 addProblem(family, firstSeed + i);
@@ -38,13 +35,10 @@ namespace {
             std::string methods;
             for (const std::string& method : row_.methods)
                 methods += (methods.empty() ? "" : ", ") + method;
-            const bool passes =
-                (!gatesValues_ || row_.values.passes()) && (!gatesGreeks_ || row_.greeks.passes());
+            const bool passes = row_.values.passes() && row_.greeks.passes();
             std::printf("| %s | %s | %s | %s | %s | %s |\n", family.name.c_str(), methods.c_str(),
                         family.judge, cells(row_.values).c_str(), cells(row_.greeks).c_str(),
-                        !passes            ? "FAILS"
-                        : known != nullptr ? ("known: " + std::string(known->cause)).c_str()
-                                           : "");
+                        passes ? "" : "FAILS");
             std::fflush(stdout);
             std::fprintf(stderr, "%s took %.1f s\n", family.name.c_str(),
                          Real(std::clock() - start) / CLOCKS_PER_SEC);
@@ -58,11 +52,8 @@ namespace {
         }
 
         void printTotals() const {
-            std::printf("| all but the known failures | | | %s | %s | %s |\n",
-                        cells(gated_.values).c_str(), cells(gated_.greeks).c_str(),
-                        totalsPass() ? "" : "FAILS");
-            std::printf("| all | | | %s | %s | |\n", cells(all_.values).c_str(),
-                        cells(all_.greeks).c_str());
+            std::printf("| all | | | %s | %s | %s |\n", cells(all_.values).c_str(),
+                        cells(all_.greeks).c_str(), totalsPass() ? "" : "FAILS");
         }
 
         bool passes() const { return everyFamilyPasses_ && totalsPass(); }
@@ -70,8 +61,8 @@ namespace {
       private:
         // A study that judged few of its prices would pass for want of evidence.
         bool totalsPass() const {
-            return gated_.values.passes() && gated_.greeks.passes() &&
-                   gated_.values.notJudged <= gated_.values.judged();
+            return all_.values.passes() && all_.greeks.passes() &&
+                   all_.values.notJudged <= all_.values.judged();
         }
 
         static std::string cells(const Tally& tally) {
@@ -87,11 +78,9 @@ namespace {
             return text;
         }
 
-        void count(const Verdict& verdict, Tally Row::*tally, bool isGated) {
+        void count(const Verdict& verdict, Tally Row::*tally) {
             (row_.*tally).add(verdict);
             (all_.*tally).add(verdict);
-            if (isGated)
-                (gated_.*tally).add(verdict);
         }
 
         void addProblem(const Family& family, unsigned long seed) {
@@ -111,17 +100,17 @@ namespace {
                 row_.methods.insert(trial.found.method);
                 count(judge(trial.found.method, {trial.found.value, trial.found.error},
                             {trial.exact, trial.exactError}),
-                      &Row::values, gatesValues_);
+                      &Row::values);
                 for (const Trial::Greek& greek : trial.greeks)
-                    count(judge(greek.name, greek.found, greek.exact), &Row::greeks, gatesGreeks_);
+                    count(judge(greek.name, greek.found, greek.exact), &Row::greeks);
             } catch (const std::exception& error) {
                 std::fprintf(stderr, "%s, seed %lu: %s\n", family.name.c_str(), seed, error.what());
-                count(Verdict::failure(), &Row::values, gatesValues_);
+                count(Verdict::failure(), &Row::values);
             }
         }
 
-        Row row_, gated_, all_;
-        bool gatesValues_ = true, gatesGreeks_ = true, everyFamilyPasses_ = true;
+        Row row_, all_;
+        bool everyFamilyPasses_ = true;
     };
 
     //! A price that asks for all memory then throws, and counts as a failure.

@@ -34,18 +34,6 @@ namespace Fixtures {
     //! The judge of last resort: it shares every blind spot of the method.
     constexpr const char* noIndependentJudge = "none independent: the same method, finer";
 
-    //! A family that a fault of the library breaks. The table shows it, and the study still passes.
-    struct KnownFailure {
-        enum class Scope { Greeks, PricesAndGreeks };
-
-        const char* family;
-        Scope scope;
-        const char* cause;
-    };
-
-    //! Null if the family must pass.
-    const KnownFailure* knownFailureOf(const std::string& family);
-
     std::vector<Family> probabilityFamilies();
     std::vector<Family> priceFamilies();
     //! On sloped curves: barriers that bite on correlated assets, and choices on many dates.

@@ -25,8 +25,8 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         }
     }
 
-    // Gauss and Jordan's exchange on each inner node turns [A B; C D] into
-    // [1/A, B/A; -C/A, D - CB/A], in place.
+    // Gauss and Jordan's exchange on each inner node turns [A B; C D] into [1/A, B/A; -C/A, D -
+    // CB/A], in place.
     HWY_INLINE void exchangeInnerNodes(Matrices& m) {
         for (Size p = 1; p < last; ++p) {
             const Vec inverse = splat(1.0) / load(m[p][p]);

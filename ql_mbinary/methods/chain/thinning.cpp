@@ -1,4 +1,4 @@
-#include <ql_mbinary/methods/chain/thinning.hpp>
+#include <ql_mbinary/methods/chain/survivors.hpp>
 #include <ql_mbinary/models/exactsteps.hpp>
 #include <algorithm>
 #include <cmath>
@@ -260,8 +260,24 @@ namespace QLMBinary::detail {
 
     Thinned Thinning::projections(Size density) const {
         Thinned result = schedule(density);
-        for (Size axis = 0; !result.isExact() && axis < drivers_.size(); ++axis)
-            calibrate(axis, result);
+        for (Size axis = 0; !result.isExact() && axis < drivers_.size(); ++axis) {
+            const std::unique_ptr<Survivors> fresh = gaussianSurvivors(walk_, drivers_[axis]);
+            if (truths_[axis].empty())
+                truths_[axis] = truthOn(axis, *fresh, result);
+            calibrate(axis, *fresh, truths_[axis], result);
+        }
+        return result;
+    }
+
+    Thinned Thinning::projections(Size density, const Stepping& stepping) const {
+        // Levels for any spot are matched from another spot, for which the maps are not made.
+        if (firstDate_ > 0.0)
+            return projections(density);
+        Thinned result = schedule(density);
+        for (Size axis = 0; !result.isExact() && axis < drivers_.size(); ++axis) {
+            const std::unique_ptr<Survivors> fresh = mappedSurvivors(stepping, axis);
+            calibrate(axis, *fresh, truthOn(axis, *fresh, result), result);
+        }
         return result;
     }
 

@@ -6,7 +6,8 @@
 #ifndef qlmbinary_methods_chain_thinning_hpp
 #define qlmbinary_methods_chain_thinning_hpp
 
-#include <ql_mbinary/models/instants.hpp>
+#include <ql_mbinary/models/gaussiansteps.hpp>
+#include <functional>
 #include <ql_mbinary/support/numbers.hpp>
 #include <array>
 #include <map>
@@ -67,6 +68,8 @@ namespace QLMBinary::detail {
         bool isExact() const { return coarseness[1] == 0.0; }
     };
 
+    class Survivors;
+
     //! Moves each level so that one asset alone loses the same value at the barrier.
     /*! See docs/methods/thinning.md. The dates follow \p base, so that bumps do not move them. The
         arguments must outlive it. */
@@ -88,6 +91,15 @@ namespace QLMBinary::detail {
         Thinned schedule(Size density) const;
         //! The same, with its levels moved.
         Thinned projections(Size density) const;
+
+        //! The time steps that a model takes between two dates of a monitoring.
+        struct Stepping {
+            const GaussianSteps& steps;
+            std::function<SmallVector<GaussianStep, 1>(Instant, Instant)> between;
+        };
+        //! Matched on steps that have maps. A level is then moved by a distance in their variable.
+        Thinned projections(Size density, const Stepping& stepping) const;
+
         bool isContinuous() const { return isContinuous_; }
 
         //! The mass that leaves through one barrier, and the first two moments of its depth inside.
@@ -112,6 +124,8 @@ namespace QLMBinary::detail {
             std::array<Exits, 2> exits; //!< below and above
             Real alive;
         };
+        using Truths = std::vector<std::vector<Truth>>; //!< by monitoring and gate
+
         void findRuns(const MonitoredBarrier& monitoring);
         void gradeByDistance(Suiting suiting);
         Real clockAt(Instant at) const;
@@ -119,9 +133,10 @@ namespace QLMBinary::detail {
         Instant instantOf(Real graded, Instant from, Instant to) const;
         void scheduleRun(const MonitoredBarrier& monitoring, const Run& run, Size density,
                          Thinned& out) const;
-        const std::vector<std::vector<Truth>>& truthOn(Size axis) const;
-        std::map<std::pair<Size, Real>, Real> exitDepths(Size axis) const;
-        void calibrate(Size axis, Thinned& thinned) const;
+        Truths truthOn(Size axis, const Survivors& fresh, const Thinned& dates) const;
+        std::map<std::pair<Size, Real>, Real> exitDepths(Size axis, const Truths& truths) const;
+        void calibrate(Size axis, const Survivors& fresh, const Truths& truths,
+                       Thinned& thinned) const;
 
         const std::vector<MonitoredBarrier>& monitorings_;
         SmallVector<Size> drivers_;
@@ -132,8 +147,7 @@ namespace QLMBinary::detail {
         Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt
         Real firstDate_ = 0.0; //!< if not zero, the steps after it are in proportion to the clock
         bool isContinuous_ = false;
-        mutable std::vector<std::vector<std::vector<Truth>>>
-            truths_; //!< by axis, monitoring and gate
+        mutable std::vector<Truths> truths_; //!< of the walk, by axis
     };
 
     //! How far the level of a one-sided barrier has been raised.

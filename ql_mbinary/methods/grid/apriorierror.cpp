@@ -37,6 +37,9 @@ namespace QLMBinary::detail {
         // Of the terms. Above the first, second derivatives would be poor; a choice on four assets
         // must put up with that, to fit in memory.
         constexpr Real coarsestShare = 2e-6, coarsestShareOnFour = 4e-5;
+        // Steps with maps start short, on small value functions that have modes to spare for them.
+        // Two axes gain little by that, and their coarser sweeps would have too few modes to tell.
+        constexpr Real coarsestMappedShare = 1.5e-5;
         // Below it, rounding gains more than truncation loses; the range that gives it, beyond a
         // tilt of up to so many deviations.
         constexpr Real finestShare = 1e-15, finestRange = 8.0, mostFinestTilt = 4.0;
@@ -142,8 +145,10 @@ namespace QLMBinary::detail {
 
     }
 
-    AprioriError::AprioriError(const Stages& stages, const GaussianWalk& walk, const Growth& growth)
-    : growth_(growth), axes_(stages.drivers.size()), isBounded_(hasBoundedPayoff(stages)) {
+    AprioriError::AprioriError(const Stages& stages, const GaussianWalk& walk, const Growth& growth,
+                               Steps steps)
+    : growth_(growth), steps_(steps), axes_(stages.drivers.size()),
+      isBounded_(hasBoundedPayoff(stages)) {
         const ByAxis narrowings = narrowingsOf(stages, walk);
         for (Size a = 0; a < axes_; ++a) {
             cornerErrors_[a] =
@@ -219,7 +224,9 @@ namespace QLMBinary::detail {
     }
 
     Real AprioriError::coarsest() const {
-        return (axes_ > 3 && boundaryError_ > 0.0 ? coarsestShareOnFour : coarsestShare) *
+        if (axes_ > 3 && boundaryError_ > 0.0)
+            return coarsestShareOnFour * growth_.scale;
+        return (steps_ == Steps::Mapped && axes_ > 2 ? coarsestMappedShare : coarsestShare) *
                growth_.scale;
     }
 

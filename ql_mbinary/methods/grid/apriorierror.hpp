@@ -17,7 +17,10 @@ namespace QLMBinary::detail {
         //! The error of the points goes as this power of their spacing.
         static constexpr Real pointOrder = 3.0;
 
-        AprioriError(const Stages& stages, const GaussianWalk& walk, const Growth& growth);
+        enum class Steps { Exact, Mapped };
+
+        AprioriError(const Stages& stages, const GaussianWalk& walk, const Growth& growth,
+                     Steps steps);
 
         //! At which the modes, the points and the windows each leave that much.
         Resolution resolutionFor(Real nominal) const;
@@ -43,6 +46,7 @@ namespace QLMBinary::detail {
         //@}
 
         Growth growth_;
+        Steps steps_;
         Size axes_;
         bool isBounded_;
         //! By axis: the error from corners at a ripple of one, and the cutoff that a face sees over

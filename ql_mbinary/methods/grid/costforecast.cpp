@@ -13,9 +13,8 @@ namespace QLMBinary::detail {
         // Over the size of the terms, as measured: the error of thinning at density 1, and that of
         // whole time steps, each as it falls once it is extrapolated.
         constexpr Real usualThinningBias = 1e-5, usualStepBias = 2e-6;
-        // The steps' is so many times more if the volatility changes with time, or is rough.
-        constexpr Real inhomogeneousStepBias = 30.0, roughStepBias = 100.0;
-
+        // Each is so many times more if a volatility changes with time, or is rough.
+        constexpr Real inhomogeneousThinningBias = 8.0, inhomogeneousStepBias = 40.0;
         // All the levels of a thinning, over the last.
         constexpr Real withFewerDates = 2.0;
         // Every date as written leaves no bias, and is worth so much more work.
@@ -23,12 +22,13 @@ namespace QLMBinary::detail {
         // Even laying out more value functions would take seconds.
         constexpr Size mostFunctions = 20000;
 
+        bool isInhomogeneous(const Discretisation& grid) {
+            return grid.stepBias().isRough || !grid.stepBias().isTimeHomogeneous;
+        }
+
         Real expectedStepBias(const Discretisation& grid) {
-            const GaussianSteps::Bias& bias = grid.stepBias();
-            const Real factor = bias.isRough             ? roughStepBias
-                                : bias.isTimeHomogeneous ? 1.0
-                                                         : inhomogeneousStepBias;
-            return factor * usualStepBias * grid.task().growth().scale;
+            return (isInhomogeneous(grid) ? inhomogeneousStepBias : 1.0) * usualStepBias *
+                   grid.task().growth().scale;
         }
 
         GridCost forecastSubdivided(Discretisation& grid, Real nominal, Real error) {
@@ -51,7 +51,8 @@ namespace QLMBinary::detail {
 
         // Empty if that many dates are too many, or are all of them.
         std::optional<Size> thinningLevelFor(Discretisation& grid, Real error) {
-            const Real bias = usualThinningBias * grid.task().growth().scale,
+            const Real bias = (isInhomogeneous(grid) ? inhomogeneousThinningBias : 1.0) *
+                              usualThinningBias * grid.task().growth().scale,
                        allowed = (1.0 - ThinningScheme::resolutionShare) * error;
             Size level = ThinningScheme::firstLevel + 1;
             while (level < ThinningScheme::mostLevels &&

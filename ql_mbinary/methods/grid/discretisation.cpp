@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/grid/discretisation.hpp>
+#include <ql_mbinary/methods/grid/marginals.hpp>
 #include <ql_mbinary/methods/grid/gridsweep.hpp>
 #include <ql_mbinary/models/exactsteps.hpp>
 #include <algorithm>
@@ -11,7 +12,7 @@ namespace QLMBinary::detail {
         // volatility changes with time; and again if it is thinned.
         constexpr Real homogeneousOverProxy = 1.5, inhomogeneousOverProxy = 2.5,
                        thinnedOverProxy = 2.5;
-        constexpr Real workToMakeMaps = 2e-4; // of one step, as timed
+        constexpr Real workToMakeMaps = 1e-3; // of one step, as timed
 
         // A thinned monitoring has a date for each piece.
         Size subdivisionOf(Size density, Size pieces) {
@@ -28,28 +29,67 @@ namespace QLMBinary::detail {
 
     Discretisation::Discretisation(const Stages& stages, const Task& task,
                                    std::unique_ptr<GaussianSteps> steps)
-    : stages_(stages), task_(task), apriori_(stages, task.request.base, task.growth()),
+    : stages_(stages), task_(task),
+      apriori_(stages, task.request.base, task.growth(),
+               steps->bias().needsSubdividing ? AprioriError::Steps::Mapped
+                                              : AprioriError::Steps::Exact),
       steps_(std::move(steps)), stepBias_(steps_->bias()),
-      thinning_(stages.monitorings, stages.drivers, walkToMatchLevelsOn(), task.request.base,
+      thinning_(stages.monitorings, stages.drivers, task.request.walk, task.request.base,
                 suitingOf(task.request)) {}
 
-    // The proxy, moved so that the first barrier is as many deviations away as under the model.
-    GaussianWalk Discretisation::walkToMatchLevelsOn() const {
-        GaussianWalk walk = task_.request.walk;
-        if (stages_.monitorings.empty())
-            return walk;
-        const Intervals& levels = stages_.monitorings.front().gates.front().levels;
-        const auto end = Instant(stages_.monitorings.back().gates.back().step);
-        for (Size a = 0; a < stages_.drivers.size(); ++a) {
-            const Real shift = steps_->proxyShift(a, levels[a].lower, levels[a].upper, end);
-            for (Size k = 0; k < walk.steps(); ++k)
-                walk.mean(k, stages_.drivers[a]) += shift;
-        }
-        return walk;
+    void Discretisation::setFineness(Size fineness) {
+        if (fineness == std::exchange(fineness_, fineness))
+            return;
+        steps_->setFineness(fineness);
+        scheduled_.clear();
+        projections_.clear();
+        marginalErrors_.clear();
+    }
+
+    const Thinned& Discretisation::projectionsOf(Size density) {
+        auto known = projections_.find(density);
+        if (known != projections_.end())
+            return known->second;
+        const Thinning::Stepping stepping{
+            *steps_, [&](Instant since, Instant at) {
+                return steps_->divide(
+                    since, at, stepsBetweenThinnedDates(steps_->lengthOf(since, at), density));
+            }};
+        return projections_
+            .emplace(density, stepBias_.needsSubdividing ? thinning_.projections(density, stepping)
+                                                         : thinning_.projections(density))
+            .first->second;
+    }
+
+    Real Discretisation::marginalErrorOf(const Effort& effort) {
+        if (!stepBias_.needsSubdividing)
+            return 0.0;
+        auto known = marginalErrors_.find({effort.density, effort.pieces});
+        if (known == marginalErrors_.end())
+            known = marginalErrors_
+                        .emplace(std::pair(effort.density, effort.pieces),
+                                 task_.growth().scale *
+                                     marginalMissOf(scheduled(effort.density, effort.pieces)))
+                        .first;
+        return known->second;
+    }
+
+    // The laws are the same on every level, so no difference shows what they leave in a derivative.
+    void Discretisation::addErrorOfLaws(Measured& result) const {
+        // Of a Greek, at the least fineness and for each unit more; as measured on gamma.
+        constexpr Real firstShare = 2e-3, sharePerFineness = 0.25;
+        if (stepBias_.needsSubdividing)
+            result.errorGradients.push_back(
+                {0.0,
+                 result.best
+                     .times(firstShare * std::pow(sharePerFineness,
+                                                  Real(fineness_ - GaussianSteps::leastFineness)))
+                     .adjoint});
     }
 
     Effort Discretisation::effortOf(Real nominal, Size density, Size pieces) const {
-        return {task_.part.kind(), std::max(nominal, apriori_.finest()), density, pieces};
+        return {task_.part.kind(), std::max(nominal, apriori_.finest()), density, pieces,
+                fineness_};
     }
 
     const Network& Discretisation::scheduled(Size density, Size pieces) {
@@ -97,17 +137,21 @@ namespace QLMBinary::detail {
         return bytesWithAdjoint(*layoutOf(scheduled(effort.density, effort.pieces), effort));
     }
 
-    Figure Discretisation::sweep(const Effort& effort, const Resolution& resolution,
+    Figure Discretisation::sweep(const Effort& effort, Resolution resolution,
                                  Request::Greeks greeks) {
         const Request& request = task_.request;
-        const Network network(stages_, thinning_.projections(effort.density), *steps_,
+        const Network network(stages_, projectionsOf(effort.density), *steps_,
                               subdivisionOf(effort.density, effort.pieces));
-        // A bump keeps the windows of the price, so that their errors cancel.
-        const GridLayout layout =
-            *layOut(request.replay != nullptr ? scheduled(effort.density, effort.pieces) : network,
-                    request.base, resolution);
-        spent_ += layout.work;
         const bool wantsGreeks = greeks == Request::Greeks::Wanted;
+        resolution.suitsGamma = wantsGreeks && stepBias_.needsSubdividing;
+        // A bump keeps the windows of the price, so that their errors cancel.
+        const std::optional<GridLayout> laid =
+            layOut(request.replay != nullptr ? scheduled(effort.density, effort.pieces) : network,
+                   request.base, resolution);
+        QL_REQUIRE(laid, "on a grid, every asset must move in every time step: one with no "
+                         "variance over a period given");
+        const GridLayout& layout = *laid;
+        spent_ += layout.work;
         Figure figure{0.0, wantsGreeks ? request.walk.zeros() : Gradient()};
         figure.value = sweepGrid(network, layout, request, wantsGreeks ? &figure.adjoint : nullptr);
         return figure;

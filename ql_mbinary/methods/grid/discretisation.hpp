@@ -33,6 +33,10 @@ namespace QLMBinary::detail {
         Discretisation(const Stages& stages, const Task& task,
                        std::unique_ptr<GaussianSteps> steps);
 
+        //! Of the maps of the time steps. Networks that were made before it changes are void.
+        void setFineness(Size fineness);
+        Size fineness() const { return fineness_; }
+
         Effort effortOf(Real nominal, Size density, Size pieces = 1) const;
         Resolution resolutionOf(const Effort& effort) const {
             return apriori_.resolutionFor(effort.level);
@@ -48,8 +52,11 @@ namespace QLMBinary::detail {
         Figure sweep(const Effort& effort, Request::Greeks greeks) {
             return sweep(effort, resolutionOf(effort), greeks);
         }
-        Figure sweep(const Effort& effort, const Resolution& resolution, Request::Greeks greeks);
+        Figure sweep(const Effort& effort, Resolution resolution, Request::Greeks greeks);
 
+        //! What the price may lose by the steps' miss of each asset's forward and vanillas.
+        Real marginalErrorOf(const Effort& effort);
+        void addErrorOfLaws(Measured& result) const;
         //! The work of the sweeps so far.
         Real spent() const { return spent_; }
         const Stages& stages() const { return stages_; }
@@ -59,7 +66,7 @@ namespace QLMBinary::detail {
         const Thinning& thinning() const { return thinning_; }
 
       private:
-        GaussianWalk walkToMatchLevelsOn() const;
+        const Thinned& projectionsOf(Size density);
         std::optional<GridLayout> layoutOf(const Network& network, const Effort& effort) const;
         GridCost costOn(const Network& network, const Effort& effort) const;
 
@@ -70,6 +77,9 @@ namespace QLMBinary::detail {
         GaussianSteps::Bias stepBias_;
         Thinning thinning_;
         std::map<std::pair<Size, Size>, Network> scheduled_;
+        std::map<Size, Thinned> projections_;
+        std::map<std::pair<Size, Size>, Real> marginalErrors_;
+        Size fineness_ = GaussianSteps::leastFineness;
         Real spent_ = 0.0;
     };
 

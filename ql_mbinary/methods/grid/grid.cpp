@@ -43,6 +43,9 @@ namespace QLMBinary::detail {
         constexpr Real finerThanExpected = 0.01;
         constexpr Size piecesExpected = 3;
 
+        // Of the aim, what the time steps may lose by missing each asset's own law.
+        constexpr Real marginalShare = 0.25;
+
         //! With no tolerance, the first of these that is forecast to fit is aimed at.
         struct DefaultError {
             Real share; //!< of the terms
@@ -55,8 +58,14 @@ namespace QLMBinary::detail {
                                                              {4e-7, 1.5, 1.5},
                                                              {5e-6, 2.0, 2.0},
                                                              {5e-5, 2.0, 2.0}}};
-        // The last may take this much if the steps are subdivided, since paths are then slow too.
-        constexpr Real lastSubdividedWork = 8.0;
+        // If the steps are subdivided, the last gives way to a basis point of a note, whose terms
+        // come to three times its notional. It may take this much on up to three assets and on
+        // more, since paths are then slow too, and far less accurate.
+        constexpr Real lastSubdividedShare = 3e-5, lastWorkOnFew = 20.0, lastWorkOnMany = 10.0;
+        constexpr Real nearlyABasisPoint =
+            9e-5; // of the value, if that is more
+                  // A finer share would take the finest maps, whose work the forecast leaves out.
+        constexpr Real finestSubdividedShare = 4e-7;
         // A default price may spend so many times its forecast.
         constexpr Real defaultOverForecast = 2.0;
 
@@ -81,16 +90,40 @@ namespace QLMBinary::detail {
                     outcome.limitCoverage(Coverage::NoGreek);
                 const Greeks greeks =
                     outcome.adjointToFill() != nullptr ? Greeks::Wanted : Greeks::NotWanted;
-                if (request_.replay == nullptr)
+                if (request_.replay == nullptr) {
+                    // The forecast made no maps, and the proxy's assets never stand still.
+                    if (grid_.stepBias().needsSubdividing &&
+                        grid_.costOf(grid_.effortOf(aim_, std::min<Size>(cost_.effort.density, 1)))
+                            .isSingular)
+                        return isSingular;
+                    chooseFineness();
                     return refine(greeksFit(greeks), outcome);
+                }
                 const Effort* noted = request_.replay->effortOn(task_.part.kind());
                 const Effort effort = noted != nullptr ? *noted : cost_.effort;
+                grid_.setFineness(std::max(effort.fineness, GaussianSteps::leastFineness));
                 replayGrid(grid_, effort, greeks).addTo(outcome, gridSweep);
                 outcome.recipe.note(effort);
                 return {};
             }
 
           private:
+            // The least at which the longest steps' miss of each asset's law takes little of the
+            // aim.
+            void chooseFineness() {
+                if (!grid_.stepBias().needsSubdividing)
+                    return;
+                const Effort longest =
+                    grid_.effortOf(aim_, std::min<Size>(cost_.effort.density, 1));
+                for (Real before = infinity; grid_.fineness() < GaussianSteps::mostFineness;) {
+                    const Real error = grid_.marginalErrorOf(longest);
+                    if (error <= marginalShare * aim_ || error > before)
+                        break;
+                    before = error;
+                    grid_.setFineness(grid_.fineness() + 1);
+                }
+            }
+
             Greeks greeksFit(Greeks greeks) {
                 Effort finer = cost_.effort;
                 finer.level *= finerThanExpected;
@@ -100,10 +133,20 @@ namespace QLMBinary::detail {
                            : Greeks::NotWanted;
             }
 
+            // The bias of time steps is only roughly forecast, so they may work on until a basis
+            // point.
+            DefaultGoal defaultGoal() const {
+                const Real budget = std::max(defaultWork, defaultOverForecast * cost_.work),
+                           scale = task_.growth().scale;
+                if (!grid_.stepBias().needsSubdividing || aim_ < lastSubdividedShare * scale)
+                    return DefaultGoal::fixed(aim_, budget);
+                return {aim_, nearlyABasisPoint * scale, nearlyABasisPoint, 0.0,
+                        std::max(budget, workAllowedFor(defaultErrors.back()))};
+            }
+
             std::string refine(Greeks greeks, Outcome& outcome) {
-                const Real budget = std::max(defaultWork, defaultOverForecast * cost_.work);
-                const RefinedGrid refined = refineGrid(
-                    grid_, cost_, Goal::ofPart(request_, DefaultGoal::fixed(aim_, budget)), greeks);
+                const RefinedGrid refined =
+                    refineGrid(grid_, cost_, Goal::ofPart(request_, defaultGoal()), greeks);
                 if (refined.fallsShort) {
                     // Told of a long run, the caller does not try each part on the grid again.
                     outcome.work += std::max(grid_.spent() - cost_.work, 0.0);
@@ -176,14 +219,20 @@ namespace QLMBinary::detail {
                 if (isLast && task_.part.node().hasChoice)
                     return infinity;
                 if (isLast && grid_.stepBias().needsSubdividing)
-                    return lastSubdividedWork * defaultWork;
+                    return (grid_.stages().drivers.size() > 3 ? lastWorkOnMany : lastWorkOnFew) *
+                           defaultWork;
                 return (convergesSlowly(cost_) ? aim.slowWork : aim.work) * defaultWork;
             }
 
             // As many digits as a second or two buys.
             Forecast byDefault() {
                 for (const DefaultError& aim : defaultErrors) {
-                    aim_ = aim.share * task_.growth().scale;
+                    if (grid_.stepBias().needsSubdividing && aim.share < finestSubdividedShare)
+                        continue;
+                    aim_ = (grid_.stepBias().needsSubdividing
+                                ? std::min(aim.share, lastSubdividedShare)
+                                : aim.share) *
+                           task_.growth().scale;
                     cost_ = forecastCost(grid_, aim_);
                     if (cost_.isSingular || cost_.fits(std::min(workAllowedFor(aim), limit_)))
                         return {Accuracy::Affordable, cost_.work, 0.0, aim_};

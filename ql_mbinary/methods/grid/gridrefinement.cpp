@@ -15,6 +15,9 @@ namespace QLMBinary::detail {
         // Steps under a volatility that changes with time need more of the error, so the resolution
         // takes only this much of its usual share.
         constexpr Real inhomogeneousShare = 0.6;
+        // And this much where a sweep is so small that the maps of more steps cost more than its
+        // modes.
+        constexpr Real smallSweepShare = 0.3, smallSweepWork = 0.03;
         // Before subdividing, the resolution may spend this share of the budget, and this many of
         // its first sweep.
         constexpr Real settlingBudgetShare = 0.2, settlingSweeps = 3.0;
@@ -44,7 +47,9 @@ namespace QLMBinary::detail {
             if (!bias.needsSubdividing)
                 return settleResolution(grid, first, goal, {1.0, 1.0}, goal.budget(), greeks);
 
-            const Real share = (bias.isTimeHomogeneous ? 1.0 : inhomogeneousShare) *
+            const Real share = (bias.isTimeHomogeneous                     ? 1.0
+                                : grid.costOf(first).work < smallSweepWork ? smallSweepShare
+                                                                           : inhomogeneousShare) *
                                Levels::resolutionShare,
                        budget = grid.scheduled(Thinning::everyDate).isExact()
                                     ? goal.budget()

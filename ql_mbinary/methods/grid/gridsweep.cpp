@@ -21,6 +21,7 @@ namespace QLMBinary::detail {
         constexpr Real dampingMargin = 6.0;
         // Where the maps of two steps differ by more than this in slope, few paths are.
         constexpr Real mostSlopeRatio = 2.0;
+        constexpr Real gaussInset = 0.21132486540518713;
         // The relative bump of a barrier's shift: it leaves five digits, and rounding takes none.
         constexpr Real shiftBump = 1e-5;
 
@@ -28,10 +29,13 @@ namespace QLMBinary::detail {
         // once.
         std::pair<std::vector<Size>, Real> stretchesOf(const GridLayout& layout) {
             std::vector<Size> firsts(layout.functions.size(), 0);
+            // Under maps, each is kept halfway through its move too.
+            const Real kept =
+                (layout.functions[0].series[0].map != nullptr ? 0.5 : 1.0) * keptBytes;
             Real bytes = 0.0, most = 0.0, carried = 0.0;
             for (Size f = 0, first = 0; f < firsts.size(); ++f) {
                 const Real own = sizeof(Real) * Real(layout.functions[f].size);
-                if (bytes > 0.0 && bytes + own > keptBytes) {
+                if (bytes > 0.0 && bytes + own > kept) {
                     first = f;
                     bytes = 0.0;
                 }
@@ -136,14 +140,19 @@ namespace QLMBinary::detail {
                 }
             }
 
-            Spectrum halfOf(Size f) const {
-                Spectrum half = spectrumOf(f);
-                half.least *= 0.5;
-                for (auto& row : half.covariance)
+            Spectrum partOf(Size f, Real share) const {
+                Spectrum part = spectrumOf(f);
+                part.least *= share;
+                for (auto& row : part.covariance)
                     for (Real& entry : row)
-                        entry *= 0.5;
-                return half;
+                        entry *= share;
+                return part;
             }
+
+            // How far from either end of a move its profiles are taken. Before a contract's date,
+            // gamma gathers at the levels too fast for the midpoint, so Gauss's two moments are
+            // read.
+            Real insetOf(Size f) const { return network_.functions[f].menu ? gaussInset : 0.5; }
 
             Spectrum spectrumOf(Size f) const {
                 Spectrum spectrum{network_.axes(),
@@ -212,16 +221,39 @@ namespace QLMBinary::detail {
                 if (!halfway_.empty()) {
                     std::copy_n(work_.expected[f].get(), layout_.functions[f].size,
                                 (halfway_[f] = work_.pool.take()).get());
-                    damp(halfOf(f), halfway_[f].get());
+                    damp(partOf(f, insetOf(f)), halfway_[f].get());
                 }
                 damp(spectrumOf(f), work_.expected[f].get());
+            }
+
+            // Takes a gradient from the first moment of the move to the last, and gives their
+            // profiles.
+            std::vector<SlopeProfile> carryThroughMoments(Size f, Real* gradient) {
+                const ArrayPool::Array late = std::exchange(halfway_[f], {});
+                if (!network_.functions[f].menu)
+                    return profilesOf(work_, f, late.get(), gradient);
+                const Spectrum between = partOf(f, 1.0 - 2.0 * gaussInset);
+                const ArrayPool::Array early = work_.pool.take();
+                std::copy_n(late.get(), layout_.functions[f].size, early.get());
+                damp(between, early.get());
+                std::vector<SlopeProfile> profiles;
+                for (const Real* values : {early.get(), late.get()}) {
+                    if (values == late.get())
+                        damp(between, gradient);
+                    for (SlopeProfile& profile : profilesOf(work_, f, values, gradient)) {
+                        profile.share = values == late.get() ? 1.0 - gaussInset : gaussInset;
+                        profile.weight = 0.5;
+                        profiles.push_back(std::move(profile));
+                    }
+                }
+                return profiles;
             }
 
             // Takes a gradient through the move, and gives the slopes that it finds there.
             StepSlopes carryThroughMove(Size f, Real* gradient, const Real* expected) {
                 const bool stopsHalfway = network_.hasMaps();
-                const SpectrumSlopes found =
-                    dampGradient(stopsHalfway ? halfOf(f) : spectrumOf(f), gradient, expected);
+                const SpectrumSlopes found = dampGradient(
+                    stopsHalfway ? partOf(f, insetOf(f)) : spectrumOf(f), gradient, expected);
                 StepSlopes slopes;
                 for (Size a = 0; a < network_.axes(); ++a) {
                     slopes.means.push_back(found.mean[a]);
@@ -229,9 +261,8 @@ namespace QLMBinary::detail {
                                                     found.covariance[a].begin() + a + 1);
                 }
                 if (stopsHalfway) {
-                    slopes.profiles =
-                        profilesOf(work_, f, std::exchange(halfway_[f], {}).get(), gradient);
-                    damp(halfOf(f), gradient);
+                    slopes.profiles = carryThroughMoments(f, gradient);
+                    damp(partOf(f, insetOf(f)), gradient);
                 }
                 return slopes;
             }
@@ -241,7 +272,7 @@ namespace QLMBinary::detail {
                                                    const GaussianStep& step,
                                                    const StepSlopes& slopes) {
                 SmallVector<Real> result = slopes.means;
-                for (Size a = 0; a < slopes.profiles.size(); ++a) {
+                for (Size a = 0; a < std::min(slopes.profiles.size(), result.size()); ++a) {
                     const SlopeProfile& profile = slopes.profiles[a];
                     for (Size i = 0; i < profile.points.size(); ++i) {
                         const Real z = profile.points[i],
@@ -349,7 +380,8 @@ namespace QLMBinary::detail {
             const GridLayout& layout_;
             const Request& request_;
             Workspace work_;
-            // By value function, after half of its move; only for derivatives under maps.
+            // By value function, at the last moment of its move that has a profile; only for
+            // derivatives under maps.
             std::vector<ArrayPool::Array> halfway_;
             // The value function just carried, if the next must finish its shifts.
             const ValueFunction* oneSided_ = nullptr;

@@ -1,3 +1,4 @@
+#include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/grid/layout.hpp>
 #include <ql_mbinary/math/integration/edges.hpp>
 #include <ql_mbinary/methods/grid/reach.hpp>
@@ -20,16 +21,18 @@ namespace QLMBinary::detail {
         // the loss. The range is widened for one that matters: up to this much beyond its square,
         // and until the core ends so many deviations past it.
         constexpr Real remoteExcess = 8.0, remoteMargin = 0.1;
-        // The drift of a mapped step may spread its paths further than the moves alone would.
-        constexpr Real mostTailStretch = 1.6;
-        // Of the range that is left below a floor, since few paths are on it.
-        constexpr Real floorRoom = 0.85;
-
         // A value function far smaller than the largest can afford to add next to no error. Its
         // spare is the logarithm of that ratio, up to a limit. Each unit of it adds so much to the
         // cutoff, to the square of the range, and to the logarithm of the points' density.
         constexpr Real mostSpare = 3.0;
         constexpr Real cutoffPerSpare = 0.35, squaredRangePerSpare = 3.0, samplingPerSpare = 0.4;
+
+        // Gamma divides an early error by the variance so far. Each factor of e by which that falls
+        // short of the whole adds so much to the square of the range, and to the cutoff.
+        constexpr Real squaredRangePerEarliness = 2.0, cutoffPerEarliness = 0.1;
+
+        // The ripple of a window's jump at a point a few moves inside it, over the error of a face.
+        constexpr Real atomOverFace = 800.0;
 
         // One more mode costs too much, for less than this share of one.
         constexpr Real modeSlack = 0.2;
@@ -46,56 +49,66 @@ namespace QLMBinary::detail {
         constexpr Real leastPivotShare = 1e-9;
 
         //! How paths spread along one axis, up to the end of a step.
+        /*! Under a map they are not normal, but their scores are taken to move as if they were. */
         struct Spread {
             //! The way down or up. Distances are measured along it.
             struct Side {
-                Real tilt;    //!< the most that powers move the mean, per variance
-                Real stretch; //!< of this tail, over the proxy's
-                Real read;    //!< the farthest that earlier value functions start from
+                Real sign;
+                Real tilt; //!< the most that powers move the mean, per variance
+                Real read; //!< the farthest that earlier value functions start from
             };
+
+            //! The place that is as likely as this one would be under a normal law.
+            Real placeFor(Real normal) const {
+                return map != nullptr ? map->placeAtScore(normal / std::sqrt(total)) : normal;
+            }
+
+            bool reachesRuin() const {
+                return map != nullptr && map->ruinPlace() > map->placeAtScore(-range);
+            }
 
             //! How far a window must reach.
             Real extent(const Side& side) const {
+                // Ruined paths start afresh from one point, so their chances to leave add up over
+                // the steps.
+                if (side.sign < 0.0 && reachesRuin())
+                    return -placeFor(-std::sqrt((square(range) + 2.0 * crowding) * total) -
+                                     side.tilt * total);
                 return std::min(extentFromRead(side),
-                                side.stretch * (range * std::sqrt(total)) + side.tilt * total);
+                                side.sign * placeFor(side.sign * (range * std::sqrt(total) +
+                                                                  side.tilt * total)));
+            }
+
+            //! In deviations, how unlikely a distance is at the start.
+            Real startScore(const Side& side, Real distance) const {
+                const Real score = map != nullptr
+                                       ? side.sign * map->startScoreAt(side.sign * distance)
+                                       : distance / std::sqrt(before);
+                return score - side.tilt * std::sqrt(before);
             }
 
             //! The less likely the end of what is read, the less room a move needs beyond it.
             Real extentFromRead(const Side& side) const {
-                const Real score =
-                    before > 0.0 ? std::max(side.read - side.tilt * before, 0.0) / std::sqrt(before)
-                                 : 0.0;
-                if (before > 0.0 && score * std::sqrt(total) >= range * std::sqrt(before))
-                    return infinity; // the likeliest way out then starts further in
+                Real score = 0.0;
+                if (before > 0.0) {
+                    score = std::max(startScore(side, side.read), 0.0);
+                    const Real deviation = std::sqrt(move),
+                               perScore = deviation / (startScore(side, side.read) -
+                                                       startScore(side, side.read - deviation));
+                    if (score * std::hypot(perScore, deviation) >= range * perScore)
+                        return infinity; // the likeliest way out then starts further in
+                }
                 return side.read + side.tilt * move +
                        std::sqrt(move * (square(range) - square(score) + crowding));
             }
 
+            const CoordinateMap* map;
             Real move, before, total; //!< variances
             Real range;               //!< in deviations
             //! Paths gather at the end of a core, and may leave from there on every date.
             Real crowding;
             Side down, up;
         };
-
-        struct Window {
-            Real from, to;
-            Real floor = -infinity;
-        };
-
-        // Paths that near a price of zero run far down. They are held at a floor, with room below.
-        Window windowFor(const Spread& spread, const CoordinateMap* map) {
-            const Real to = spread.extent(spread.up);
-            if (map == nullptr || !map->nearsZero())
-                return {-spread.extent(spread.down), to};
-            const Real floor =
-                -std::min(spread.down.read, spread.down.stretch * spread.range *
-                                                std::sqrt(std::max(spread.before, 0.0)));
-            const bool hasMoved = spread.before > 0.0;
-            return {std::min(floor, 0.0) -
-                        (hasMoved ? floorRoom : 1.0) * spread.range * std::sqrt(spread.move),
-                    to, hasMoved ? floor : -infinity};
-        }
 
         // The highest that the move leaves along an axis.
         Real bandwidthOf(const FunctionLayout& layout, Size axis) {
@@ -171,24 +184,28 @@ namespace QLMBinary::detail {
                 return std::min(std::log(mostMoves_ / movesInto(function)), mostSpare);
             }
 
+            Real earlinessOf(Size f, Size axis) const {
+                const Size d = network_.drivers[axis];
+                const Real whole = network_.functions.back().varianceOf(walk_, axis, d),
+                           own = network_.functions[f].varianceOf(walk_, axis, d);
+                // The later ones are large, and their errors hardly tell.
+                return out_.resolution.suitsGamma ? std::max(std::log(whole / own) - 1.0, 0.0)
+                                                  : 0.0;
+            }
+
             Spread spreadOf(Size f, Size axis, Real move, Real spare) const {
                 const GaussianStep& step = network_.functions[f].step;
-                const Size d = network_.drivers[axis];
-                const Real total = covarianceAt(walk_, step.at, d, d);
-                Spread spread{move,
-                              total - move,
-                              total,
-                              std::sqrt(squaredRanges_[axis] + squaredRangePerSpare * spare),
-                              std::log(Real(out_.functions.size())),
-                              {reach_.downward(axis), 1.0, -read_[f][axis].from},
-                              {reach_.upward(axis), 1.0, read_[f][axis].to}};
-                if (step.hasMaps()) {
-                    const auto [lower, upper] = step.maps[axis]->tailDeviations();
-                    spread.down.stretch =
-                        std::clamp(lower / std::sqrt(total), 1.0, mostTailStretch);
-                    spread.up.stretch = std::clamp(upper / std::sqrt(total), 1.0, mostTailStretch);
-                }
-                return spread;
+                const Real total =
+                    network_.functions[f].varianceOf(walk_, axis, network_.drivers[axis]);
+                return {step.hasMaps() ? step.maps[axis] : nullptr,
+                        move,
+                        total - move,
+                        total,
+                        std::sqrt(squaredRanges_[axis] + squaredRangePerSpare * spare +
+                                  squaredRangePerEarliness * earlinessOf(f, axis)),
+                        std::log(Real(out_.functions.size())),
+                        {-1.0, reach_.downward(axis), -read_[f][axis].from},
+                        {1.0, reach_.upward(axis), read_[f][axis].to}};
             }
 
             Hull coreOf(const GaussianStep& step, Size axis, const Spread& spread) const {
@@ -197,8 +214,19 @@ namespace QLMBinary::detail {
                                   std::sqrt(std::max(square(spread.range) - coreShortfall, 1.0)));
                 if (core.isEmpty())
                     return {0.0, 0.0};
-                return {core.from * (core.from < 0.0 ? spread.down.stretch : 1.0),
-                        core.to * (core.to > 0.0 ? spread.up.stretch : 1.0)};
+                return {spread.placeFor(core.from), spread.placeFor(core.to)};
+            }
+
+            // Where ruined paths start, the ripples of a series do not average out. Those of the
+            // steps add up with random signs.
+            Real cutoffForAtom(Real cutoff, const Spread& spread, Real precision) const {
+                if (!spread.reachesRuin() || !(spread.before > 0.0))
+                    return cutoff;
+                const Real atom = normalCdf(spread.map->startScoreAt(-spread.down.read));
+                return std::sqrt(
+                    square(cutoff) +
+                    2.0 * std::log1p(atomOverFace * atom * std::sqrt(Real(out_.functions.size()))) /
+                        (precision * spread.move));
             }
 
             // The last axis fills whole vectors. If a sweep must not gain by that, the modes added
@@ -223,10 +251,13 @@ namespace QLMBinary::detail {
                 Real bound = 1.0;
                 Size size = 1;
                 for (Size a = 0; a < axes_; ++a) {
-                    const CoordinateMap* map = step.hasMaps() ? step.maps[a] : nullptr;
+
                     const Spread spread = spreadOf(f, a, move[a][a], spare);
-                    const auto [from, to, floor] = windowFor(spread, map);
-                    own.cutoffs[a] = out_.resolution.cutoffs[a] + cutoffPerSpare * spare;
+                    const Real from = -spread.extent(spread.down), to = spread.extent(spread.up);
+                    own.cutoffs[a] = out_.resolution.cutoffs[a] + cutoffPerSpare * spare +
+                                     cutoffPerEarliness * earlinessOf(f, a);
+
+                    own.cutoffs[a] = cutoffForAtom(own.cutoffs[a], spread, own.precision[a][a]);
                     const Real modes = fitModes(own, a, to - from);
                     bound *= 2.0 * modes;
                     if (!(bound < mostCoefficients))
@@ -238,8 +269,7 @@ namespace QLMBinary::detail {
                                      2 * Size(modes) - (a + 1 < axes_ ? 1 : 0),
                                      std::clamp(core.from, from, to),
                                      std::clamp(core.to, from, to),
-                                     map,
-                                     floor};
+                                     spread.map};
                     size *= own.series[a].size;
                 }
                 own.size = size;

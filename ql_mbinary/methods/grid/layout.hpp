@@ -20,6 +20,7 @@ namespace QLMBinary::detail {
         Real range;        //!< of the windows, in deviations
         ByAxis sampling{}; //!< the cutoffs for which points are spaced
         bool refinesEarly = false; //!< the points of the first dates, which err most
+        bool suitsGamma = false;   //!< on steps that start very short
         Real phase = 0.0; //!< shifts the points, so that two sweeps do not share their error
         //! A sweep that is to show its error must not gain by the rounding of its modes.
         enum class Rounding { Up, Down } rounding = Rounding::Up;

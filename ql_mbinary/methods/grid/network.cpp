@@ -34,15 +34,9 @@ namespace QLMBinary::detail {
 
         // A part of a period takes one more step only once it is this far past a whole number.
         constexpr Real stepSlack = 0.45;
-
-        // Each unit of a period's length takes so many steps, and a part of it takes its share.
-        Size stepsIn(Real part, Real period, Size subdivision) {
-            if (!(period > 0.0))
-                return 1;
-            const Real share =
-                Real(subdivision) * std::max(std::round(period), 1.0) * part / period;
-            return Size(std::max(std::ceil(share - stepSlack), 1.0));
-        }
+        // A thinned sweep runs high densities for its barrier, so its early steps can be fewer to
+        // each.
+        constexpr Real thinnedStepShare = 0.5;
 
         // Thinning moves a level by deviations of the proxy, which are those of a step's variable.
         Interval movedAlong(const CoordinateMap& map, const Interval& written,
@@ -63,6 +57,11 @@ namespace QLMBinary::detail {
 
     }
 
+    Size stepsBetweenThinnedDates(Real length, Size subdivision) {
+        return Size(
+            std::max(std::ceil(thinnedStepShare * Real(subdivision) * length - stepSlack), 1.0));
+    }
+
     // For the value function that is about to be added: just the one after it.
     GridTerms Network::leadingOn() const {
         return {{1.0, {}, Target::State, std::uint32_t(functions.size() + 1)}};
@@ -71,6 +70,7 @@ namespace QLMBinary::detail {
     // The function comes last. If it is of no stage, it too only leads on.
     void Network::addSubdivided(ValueFunction function, Size count) {
         auto parts = steps.divide(function.step.since, function.step.at, count);
+
         for (Size i = 0; i + 1 < parts.size(); ++i)
             functions.push_back({std::move(parts[i]), leadingOn()});
         function.step = std::move(parts.back());
@@ -83,11 +83,19 @@ namespace QLMBinary::detail {
 
     void Network::addStage(const Stage& stage, const Thinned& thinned, Size subdivision) {
         const auto end = Instant(stage.step);
-        // Thinned dates are themselves a subdivision of the stage's period.
+        // Thinned dates are themselves a subdivision. Any other period takes whole units of length.
         const auto add = [&](ValueFunction function) {
-            const Real length = steps.lengthOf(function.step.since, function.step.at),
-                       period = thinned.isExact() ? length : steps.lengthOf(stage.since, end);
-            addSubdivided(std::move(function), stepsIn(length, period, subdivision));
+            const Real length = steps.lengthOf(function.step.since, function.step.at);
+            addSubdivided(
+                std::move(function),
+                stage.monitoring && !thinned.isExact()
+                    ? stepsBetweenThinnedDates(length, subdivision)
+                : length > 0.0
+                    ? subdivision *
+                          Size(std::max(
+                              std::round((thinned.isExact() ? 1.0 : thinnedStepShare) * length),
+                              1.0))
+                    : 1);
         };
         ValueFunction own{{stage.since, end}, stage.terms, {}, stage.menu, stage.isStillMonitored};
         if (stage.monitoring)

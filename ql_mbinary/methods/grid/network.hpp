@@ -28,6 +28,17 @@ namespace QLMBinary::detail {
         Real placeOf(Size axis, Real level) const {
             return step.hasMaps() ? step.maps[axis]->placeOf(level) : level;
         }
+        //! Up to the end of the step. Between the walk's own steps it may come in lumps.
+        Real varianceOf(const GaussianWalk& walk, Size axis, Size driver) const {
+            return step.hasMaps() ? step.totalVariances[axis]
+                                  : covarianceAt(walk, step.at, driver, driver);
+        }
+        //! Where a level would lie, as likely as it is, if the axis were normal with that variance.
+        Real normalPlaceOf(Size axis, Real level, Real variance) const {
+            return step.hasMaps() && std::isfinite(level)
+                       ? std::sqrt(variance) * step.maps[axis]->scoreAt(placeOf(axis, level))
+                       : level;
+        }
         //! The terms within the barrier projection. The shifts of one axis's levels may be scaled.
         GridTerms projectedTerms(Size axis = 0, Real scale = 1.0) const;
 
@@ -37,6 +48,9 @@ namespace QLMBinary::detail {
         std::optional<Size> menu{}; //!< none unless it is that of a stage
         bool isStillMonitored = true;
     };
+
+    //! Into how many a period of that length is divided.
+    Size stepsBetweenThinnedDates(Real length, Size subdivision);
 
     struct Network {
         //! A value function for each stage and each barrier projection, and for each step between.

@@ -137,6 +137,7 @@ namespace QLMBinary::detail {
                 }
                 for (Real& point : breaks)
                     point = layout_.series[pivot].placeOf(point);
+                breaks.push_back(layout_.series[pivot].kinkBetween(breaks[0], breaks[1]));
                 keepDistinct(breaks);
                 const Real bandwidth =
                     faces.size() <= mostFacesTried

@@ -28,15 +28,25 @@ namespace QLMBinary::detail {
         void addSlope(const Rows& rows, Real factor, const Real* from, Real* to) {
             const Series& series = rows.series;
             const Size gap = (series.size - series.modes) * rows.length;
-            for (Size block = 0; block < rows.blocks; ++block)
-                for (Size m = 1; m < series.modes; ++m) {
-                    const Real frequency = factor * series.spacing() * Real(m);
-                    for (Size i = (block * series.size + m) * rows.length, end = i + rows.length;
-                         i < end; ++i) {
-                        to[i] += frequency * from[i + gap];
-                        to[i + gap] -= frequency * from[i];
-                    }
+            std::vector<Real> frequencies(series.modes);
+            for (Size m = 0; m < series.modes; ++m)
+                frequencies[m] = factor * series.spacing() * Real(m);
+            for (Size block = 0; block < rows.blocks; ++block) {
+                const Real* source = from + block * series.size * rows.length;
+                Real* target = to + block * series.size * rows.length;
+                if (rows.length == 1) {
+                    addWeightedProducts(1.0, &frequencies[1], source + 1 + gap, series.modes - 1,
+                                        target + 1);
+                    addWeightedProducts(-1.0, &frequencies[1], source + 1, series.modes - 1,
+                                        target + 1 + gap);
+                    continue;
                 }
+                for (Size m = 1; m < series.modes; ++m)
+                    for (Size i = m * rows.length; i < (m + 1) * rows.length; ++i) {
+                        target[i] += frequencies[m] * source[i + gap];
+                        target[i + gap] -= frequencies[m] * source[i];
+                    }
+            }
         }
 
         //! Sums over the other axes: a row for each of the gradient's, and columns for both
@@ -70,7 +80,8 @@ namespace QLMBinary::detail {
             return sums[0];
         }
 
-        SlopeProfile profileOf(const Series& series, const AxisMap& sums) {
+        //! The second array has the slopes along the other axes, each times its covariance.
+        SlopeProfile profileOf(const Series& series, const AxisMap& sums, Real variance) {
             const Size count = std::max<Size>(2 * series.size, fewestProfilePoints),
                        width = sums.columns / 2;
             const Real spacing = series.period / Real(count);
@@ -88,8 +99,10 @@ namespace QLMBinary::detail {
                 series.valuesAt(profile.points[i], slopes.data());
                 series.differentiate(slopes.data());
                 profile.slopes.push_back(dotProduct(products.row(i), slopes.data(), series.size));
+                const Real mixed = dotProduct(products.row(i) + width, slopes.data(), series.size);
+                series.differentiate(slopes.data());
                 profile.curvatures.push_back(
-                    dotProduct(products.row(i) + width, slopes.data(), series.size));
+                    mixed + variance * dotProduct(products.row(i), slopes.data(), series.size));
             }
             return profile;
         }
@@ -106,9 +119,11 @@ namespace QLMBinary::detail {
         for (Size a = 0; a < axes; ++a) {
             std::fill_n(mixed.get(), layout.size, 0.0);
             for (Size b = 0; b < axes; ++b)
-                addSlope({layout, axes, b}, move[a][b], values, mixed.get());
+                if (b != a)
+                    addSlope({layout, axes, b}, move[a][b], values, mixed.get());
             profiles.push_back(profileOf(
-                layout.series[a], contracted({layout, axes, a}, gradient, {values, mixed.get()})));
+                layout.series[a], contracted({layout, axes, a}, gradient, {values, mixed.get()}),
+                move[a][a]));
         }
         return profiles;
     }

@@ -66,8 +66,10 @@ namespace QLMBinary::detail {
                 for (Size b = 0; b < axes_ && term.target == Target::Payment; ++b) {
                     const Real mean = function.originOf(walk_, network_.drivers[b]),
                                room = powers[b] > 0.0
-                                          ? function.placeOf(b, limits.upper[b] - mean)
-                                          : -function.placeOf(b, limits.lower[b] - mean);
+                                          ? function.normalPlaceOf(b, limits.upper[b] - mean,
+                                                                   covariance(b, b))
+                                          : -function.normalPlaceOf(b, limits.lower[b] - mean,
+                                                                    covariance(b, b));
                     powers[b] *= room > leastTiltRoom * std::sqrt(covariance(b, b)) ? 1.0 : 0.0;
                 }
                 for (Size a = 0; a < axes_; ++a) {
@@ -88,13 +90,17 @@ namespace QLMBinary::detail {
 
     void Reach::findChanges() {
         std::map<Instant, std::array<Hull, mostAxes>> all;
+        std::map<Instant, ByAxis> variances;
         for (const ValueFunction& function : network_.functions)
             network_.forEachTerm(function, [&, &hulls = all[function.step.at]](
                                                const GridTerm& term, const Limits& outer) {
                 for (Size a = 0; a < axes_; ++a) {
                     Hull own;
                     addChanges(term.cell, outer, a, own);
-                    hulls[a].add(function.placeOf(a, own.from), function.placeOf(a, own.to));
+                    const Real variance = variances[function.step.at][a] =
+                        function.varianceOf(walk_, a, network_.drivers[a]);
+                    hulls[a].add(function.normalPlaceOf(a, own.from, variance),
+                                 function.normalPlaceOf(a, own.to, variance));
                 }
             });
         const Size stride = 1 + all.size() / datesSampled;
@@ -110,7 +116,7 @@ namespace QLMBinary::detail {
                 const Size d = network_.drivers[a];
                 changes_[a].push_back({date->first, levels,
                                        network_.hasMaps() ? 0.0 : meanAt(walk_, date->first, d),
-                                       covarianceAt(walk_, date->first, d, d)});
+                                       variances[date->first][a]});
             }
         }
     }
@@ -120,14 +126,14 @@ namespace QLMBinary::detail {
             ByAxis variances{}, origins{};
             for (Size a = 0; a < axes_; ++a) {
                 const Size d = network_.drivers[a];
-                variances[a] = covarianceAt(walk_, function.step.at, d, d);
+                variances[a] = function.varianceOf(walk_, a, d);
                 origins[a] = function.originOf(walk_, d);
             }
             const auto note = [&](Size a, Real lower, Real upper) {
                 for (Real level : {lower, upper}) {
                     if (std::isinf(level) || !(variances[a] > 0.0))
                         continue;
-                    const Real place = function.placeOf(a, level - origins[a]),
+                    const Real place = function.normalPlaceOf(a, level - origins[a], variances[a]),
                                tilt = place > 0.0 ? upward_[a] : downward_[a];
                     Real& score = levelScores_[a].try_emplace(level, infinity).first->second;
                     score = std::min(score, (std::fabs(place) - tilt * variances[a]) /

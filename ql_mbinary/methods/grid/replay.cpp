@@ -16,13 +16,18 @@ namespace QLMBinary::detail {
         // The nominal error is doubled at most so often, until the derivatives fit in memory.
         constexpr int mostDoublings = 12;
         // The resolution has a small share of a thinned sweep's error, so derivatives that are too
-        // large to keep make do with so many times the nominal error.
+        // large to keep make do with so many times the nominal error. So do those on three axes
+        // with maps, where most of their error is that of the time steps.
         constexpr Real coarserIfLarge = 3.0;
 
         // With the default tolerance, delta and gamma may take more dates than the price did, until
         // their bounds are these shares of their largest entries. Those on delta are some five
         // times its error.
         constexpr Real deltaShare = 4e-3, gammaShare = 1e-2, greekWork = 1.5 * defaultWork;
+        // Time steps with maps make those dearer, and their adjoint may take this much memory for
+        // them.
+        constexpr Real mappedDeltaShare = 7e-3, mappedGammaShare = 2e-2,
+                       mappedGreekWork = 3.0 * defaultWork, mappedGreekBytes = 4.5e8;
         // Of the coarsest nominal error. Those dates are worth more than a finer resolution.
         constexpr Real finestForGreeks = 0.02;
         // Every date leaves no bias, and is worth so many times the work of one more level.
@@ -67,9 +72,24 @@ namespace QLMBinary::detail {
             return std::sqrt(*std::max_element(squares.begin(), squares.end())) <= share * largest;
         }
 
-        bool hasFineSpotGreeks(const Measured& result, const SmallVector<Size>& drivers) {
-            return areKnownTo(deltaShare, deltasOf, result, drivers) &&
-                   areKnownTo(gammaShare, gammasOf, result, drivers);
+        bool hasFineSpotGreeks(const Measured& result, const Discretisation& grid) {
+            const bool isMapped = grid.stepBias().needsSubdividing;
+            return areKnownTo(isMapped ? mappedDeltaShare : deltaShare, deltasOf, result,
+                              grid.stages().drivers) &&
+                   areKnownTo(isMapped ? mappedGammaShare : gammaShare, gammasOf, result,
+                              grid.stages().drivers);
+        }
+
+        bool greeksAfford(Discretisation& grid, const Effort& effort) {
+            const bool isMapped = grid.stepBias().needsSubdividing;
+            const Real budget = std::min(isMapped ? mappedGreekWork : greekWork,
+                                         grid.task().request.tolerance.workLimit());
+            return grid.spent() + grid.costOf(effort).work <= budget &&
+                   grid.bytesWithGreeks(effort) <= (isMapped ? mappedGreekBytes : mostBytes);
+        }
+
+        bool mayGoOn(const Discretisation& grid, Greeks greeks) {
+            return greeks == Greeks::Wanted && grid.task().request.aim == 0.0;
         }
 
         Measured replayEveryDate(Discretisation& grid, const Effort& effort, Greeks greeks) {
@@ -78,14 +98,19 @@ namespace QLMBinary::detail {
                     .replay();
             if (!grid.stepBias().needsSubdividing)
                 return settled;
-            return SubdivisionScheme(grid, effort.level, std::move(settled), greeks)
-                .replay(levelOf(effort.pieces));
-        }
-
-        bool greeksAfford(Discretisation& grid, const Effort& effort) {
-            const Real budget = std::min(greekWork, grid.task().request.tolerance.workLimit());
-            return grid.spent() + grid.costOf(effort).work <= budget &&
-                   grid.bytesWithGreeks(effort) <= mostBytes;
+            SubdivisionScheme scheme(grid, effort.level, std::move(settled), greeks);
+            // A bucket reads finer detail than the price does, and on two axes a third level costs
+            // little.
+            const bool takesThree = greeks == Greeks::Wanted && scheme.firstLevel() > 0 &&
+                                    grid.stages().drivers.size() == 2;
+            Size level = std::max(levelOf(effort.pieces), takesThree ? 2 : scheme.firstLevel());
+            Measured result = scheme.replay(level);
+            while (mayGoOn(grid, greeks) && level > 0 && ++level < SubdivisionScheme::mostLevels &&
+                   !hasFineSpotGreeks(result, grid) && greeksAfford(grid, scheme.effortOf(level))) {
+                scheme.run(level);
+                result = scheme.estimate();
+            }
+            return result;
         }
 
         bool greeksPreferEveryDate(Discretisation& grid, const Effort& next) {
@@ -99,8 +124,7 @@ namespace QLMBinary::detail {
         Measured withFineSpotGreeks(Discretisation& grid, ThinningScheme& scheme, Size level) {
             for (;;) {
                 Measured result = scheme.estimate();
-                if (++level == ThinningScheme::mostLevels ||
-                    hasFineSpotGreeks(result, grid.stages().drivers))
+                if (++level == ThinningScheme::mostLevels || hasFineSpotGreeks(result, grid))
                     return result;
                 const Effort next = scheme.effortOf(level);
                 if (greeksPreferEveryDate(grid, next))
@@ -112,11 +136,12 @@ namespace QLMBinary::detail {
         }
 
         Measured replayThinned(Discretisation& grid, Effort effort, Greeks greeks) {
-            const bool mayGoOn = greeks == Greeks::Wanted && grid.task().request.aim == 0.0;
+
             const Real coarsest = grid.apriori().coarsest();
-            if (mayGoOn)
+            if (mayGoOn(grid, greeks))
                 effort.level = std::max(effort.level, finestForGreeks * coarsest);
-            if (greeks == Greeks::Wanted && grid.bytesWithGreeks(effort) > keptBytes)
+            if (greeks == Greeks::Wanted && !grid.stepBias().needsSubdividing &&
+                grid.bytesWithGreeks(effort) > keptBytes)
                 effort.level =
                     std::max(effort.level, std::min(coarserIfLarge * effort.level, coarsest));
 
@@ -126,12 +151,16 @@ namespace QLMBinary::detail {
                                   ResolutionScheme(grid, settling, greeks).replay(), greeks);
             const Size level = levelOf(effort.density);
             scheme.replay(level);
-            return mayGoOn ? withFineSpotGreeks(grid, scheme, level) : scheme.estimate();
+            return mayGoOn(grid, greeks) ? withFineSpotGreeks(grid, scheme, level)
+                                         : scheme.estimate();
         }
 
     }
 
     Measured replayGrid(Discretisation& grid, Effort effort, Greeks greeks) {
+        if (greeks == Greeks::Wanted && grid.stepBias().needsSubdividing &&
+            grid.stages().drivers.size() > 2)
+            effort.level *= coarserIfLarge;
         if (greeks == Greeks::Wanted)
             for (int i = 0; i < mostDoublings && !(grid.bytesWithGreeks(effort) <= mostBytes); ++i)
                 effort.level *= 2.0;

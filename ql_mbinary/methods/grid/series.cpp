@@ -59,7 +59,7 @@ namespace QLMBinary::detail {
 
         //! Calls visit(place, weight) for a rule that suits a frequency.
         template <class Visitor>
-        void forEachNode(Real from, Real to, Real frequency, const Visitor& visit) {
+        void forEachNodeOn(Real from, Real to, Real frequency, const Visitor& visit) {
             const Real radians = frequency * (to - from),
                        panels = std::max(std::ceil(radians / mostRadians), 1.0),
                        width = (to - from) / panels;
@@ -68,6 +68,16 @@ namespace QLMBinary::detail {
             for (Real panel = 0.0; panel < panels; ++panel)
                 for (Size i = 0; i < rule.nodes.size(); ++i)
                     visit(from + width * (panel + rule.nodes[i]), width * rule.weights[i]);
+        }
+
+        //! The same for a function of the price.
+        template <class Visitor>
+        void forEachNode(const Series& series, Real from, Real to, Real frequency,
+                         const Visitor& visit) {
+            const Real kink = series.kinkBetween(from, to);
+            if (kink > from)
+                forEachNodeOn(from, kink, frequency, visit);
+            forEachNodeOn(kink, to, frequency, visit);
         }
 
         // The later series is read through the maps of both steps, which no formula integrates.
@@ -80,7 +90,7 @@ namespace QLMBinary::detail {
             masses.entries.reserve(nodesPerCoefficient * own.size * width);
             values.entries.reserve(nodesPerCoefficient * width * width);
             forEachNode(
-                from, to,
+                own, from, to,
                 own.highest() +
                     mapStretchMargin * std::clamp(stretch, 1.0, mostMapStretch) * later.highest(),
                 [&](Real place, Real weight) {
@@ -140,7 +150,7 @@ namespace QLMBinary::detail {
         if (!(from < to))
             return;
         if (map != nullptr && power != 0.0)
-            return forEachNode(from, to, highest(), [&](Real place, Real weight) {
+            return forEachNode(*this, from, to, highest(), [&](Real place, Real weight) {
                 addMass(place, weight * std::exp(power * levelAt(place)), coefficients);
             });
         const auto left = phasorsAt(*this, from, std::exp(power * from)),

@@ -24,9 +24,14 @@ namespace QLMBinary::detail {
         Real levelAt(Real place) const { return map != nullptr ? map->levelAt(place) : place; }
         //! Where the move starts from a log-price.
         Real startOf(Real level) const {
-            return map != nullptr
-                       ? std::clamp(map->startOf(level), std::max(start, lowestStart), end())
-                       : level;
+            return map != nullptr ? std::clamp(map->startOf(level), start, end()) : level;
+        }
+
+        //! Where the price leaves zero, if that is between two places; else the first.
+        Real kinkBetween(Real from, Real to) const {
+            return map != nullptr && map->ruinPlace() > from && map->ruinPlace() < to
+                       ? map->ruinPlace()
+                       : from;
         }
 
         //! Sets the value of each cosine and sine at a point.
@@ -44,7 +49,6 @@ namespace QLMBinary::detail {
         //! Beyond these, the later values that a value function reads do not change along the axis.
         Real coreFrom = 0.0, coreTo = 0.0;
         const CoordinateMap* map = nullptr;
-        Real lowestStart = -infinity; //!< the floor of paths that near a price of zero
     };
 
     //! From a later series to the coefficients of factor exp(power x) times it, between two levels.

@@ -13,12 +13,16 @@ namespace QLMBinary::detail {
         // else shows it. With more, a steady bias leaves a share that falls with the pieces.
         constexpr Real twoErraticLevels = 3.0, twoInhomogeneousLevels = 1.0,
                        twoHomogeneousLevels = 0.6;
-        constexpr Real moreErraticLevels = 0.7, moreSteadyLevels = 0.2;
+        constexpr Real moreErraticLevels = 0.7, moreInhomogeneousLevels = 0.3,
+                       moreSteadyLevels = 0.2;
         // And in multiples of the limit's change since the level before; and since the one before
         // that, if the bias is erratic.
         constexpr Real sinceLastLimit = 1.5, sinceEarlierLimit = 0.3;
         // Of the terms. Two levels may agree by luck.
         constexpr Real leastTwoLevelError = 1e-5, leastHomogeneousTwoLevelError = 1e-6;
+        // So may their Greeks, which are then held to no less than this share of themselves.
+        constexpr Real leastErraticGreekError = 3e-3;
+
         // Even exact steps read their sensitivities halfway through each move.
         constexpr Real midpointError = 3e-3;
 
@@ -93,20 +97,25 @@ namespace QLMBinary::detail {
 
     Measured SubdivisionScheme::extrapolated() const {
         const GaussianSteps::Bias& bias = grid_.stepBias();
-        const bool isErratic = bias.isRough || networkOf(last_).spansJump();
+        const bool isErratic = networkOf(last_).spansJump();
+        const bool isSteady = bias.isTimeHomogeneous && !bias.isRough;
         Measured result{limitOf(0), {}};
         if (figures_.size() == 2) {
-            const bool isRegular = !isErratic && bias.isTimeHomogeneous;
+            const bool isRegular = !isErratic && isSteady;
             result.errorGradients = {correctionOf(0).times(isErratic   ? twoErraticLevels
                                                            : isRegular ? twoHomogeneousLevels
                                                                        : twoInhomogeneousLevels)};
+            if (isErratic && greeks_ == Request::Greeks::Wanted)
+                result.errorGradients.push_back(
+                    {0.0, result.best.times(leastErraticGreekError).adjoint});
             result.leastError = (isRegular ? leastHomogeneousTwoLevelError : leastTwoLevelError) *
                                 grid_.task().growth().scale;
             return result;
         }
         result.errorGradients = {
-            correctionOf(0).times(isErratic ? moreErraticLevels
-                                            : moreSteadyLevels / Real(densityOf(last_))),
+            correctionOf(0).times(isErratic   ? moreErraticLevels
+                                  : !isSteady ? moreInhomogeneousLevels
+                                              : moreSteadyLevels / Real(densityOf(last_))),
             limitOf(1).less(result.best, sinceLastLimit)};
         if (isErratic && figures_.size() > 3)
             result.errorGradients.push_back(limitOf(2).less(result.best, sinceEarlierLimit));
@@ -116,15 +125,18 @@ namespace QLMBinary::detail {
     Measured SubdivisionScheme::estimate() const {
         Measured result =
             networkOf(last_).isExact() ? withMidpointError(figures_.back()) : extrapolated();
-        result.leastError = result.error() + resolutionGrowth * settled_.error();
+        result.leastError = result.error() + resolutionGrowth * settled_.error() +
+                            grid_.marginalErrorOf(effortOf(last_));
         for (const Figure& errorGradient : settled_.errorGradients)
             result.errorGradients.push_back(errorGradient.times(resolutionGrowth));
+        grid_.addErrorOfLaws(result);
         result.rounding = Real(densityOf(last_)) * settled_.rounding;
         return result;
     }
 
     Real SubdivisionScheme::errorFloor(const Measured& estimate) const {
-        return resolutionGrowth * settled_.error() + estimate.rounding;
+        return resolutionGrowth * settled_.error() + grid_.marginalErrorOf(effortOf(last_)) +
+               estimate.rounding;
     }
 
     Real SubdivisionScheme::headroom() const {

@@ -14,7 +14,7 @@ namespace QLMBinary::detail {
                        workPerProduct = 5.5e-11;
         // An entry of a matrix along one axis is a formula; under maps, it is a sum over nodes,
         // which are about as many as its rows.
-        constexpr Real workPerEntry = 4e-9, workPerMappedEntry = 2e-8, workPerMappedNode = 2e-10;
+        constexpr Real workPerEntry = 4e-9, workPerMappedEntry = 6e-8, workPerMappedNode = 2e-10;
         constexpr Real workPerPointAndTerm = 7e-10, workPerPointAndArray = 3e-9;
         // A slanted payment takes about a slice for each coefficient of an axis, and a panel more.
         constexpr Real slicesPerPanel = 16.0;

@@ -14,9 +14,8 @@ namespace QLMBinary::detail {
         constexpr Real firstTermLeft = 0.03, firstTermLeftOnFewDates = 0.7;
         // Uneven true dates leave a part of the first term unknown; this much of it is error.
         constexpr Real unknownCounted = 0.5;
-        // A dividend near a barrier falls differently among the dates of each level.
-        constexpr Real exDateCaution = 2.5;
         // Beyond this density, the resolution's errors in the Greeks add up as independent ones.
+        // Under maps, so do those in the value.
         constexpr Real independentDensity = 6.0;
         // The finer levels have more value functions, and extrapolation magnifies their rounding.
         constexpr Real roundingGrowth = 10.0;
@@ -38,19 +37,7 @@ namespace QLMBinary::detail {
 
     ThinningScheme::ThinningScheme(Discretisation& grid, Real nominal, Measured settled,
                                    Request::Greeks greeks)
-    : grid_(grid), nominal_(nominal), settled_(std::move(settled)), greeks_(greeks),
-      stepBias_(stepBiasAtDensityOne()) {}
-
-    // Beside a steep smile's, the bias of thinning is small, and is fitted once that is taken out.
-    Figure ThinningScheme::stepBiasAtDensityOne() const {
-        const GaussianSteps::Bias& bias = grid_.stepBias();
-        if (!bias.needsSubdividing || (bias.isTimeHomogeneous && !bias.isRough))
-            return settled_.best.times(0.0);
-        const Size density = densityOf(settlingLevel);
-        const Figure halved = grid_.sweep(grid_.effortOf(nominal_, density, 2), greeks_);
-        return settled_.best.less(halved, (1.0 + richardsonWeight(std::pow(2.0, bias.order), 1.0)) *
-                                              std::pow(Real(density), bias.order));
-    }
+    : grid_(grid), nominal_(nominal), settled_(std::move(settled)), greeks_(greeks) {}
 
     void ThinningScheme::weighAgainst(const GridCost& everyDate, Real budget) {
         everyDate_ = everyDate;
@@ -64,16 +51,21 @@ namespace QLMBinary::detail {
 
     void ThinningScheme::run(Size level) {
         const Size density = densityOf(level);
-        Figure figure =
-            level == settlingLevel ? settled_.best : grid_.sweep(effortOf(level), greeks_);
-        figure.add(stepBias_, -std::pow(Real(density), -grid_.stepBias().order));
-        levels_.add(std::move(figure), grid_.thinning().schedule(density).coarseness);
+        levels_.add(level == settlingLevel ? settled_.best : grid_.sweep(effortOf(level), greeks_),
+                    grid_.thinning().schedule(density).coarseness);
         last_ = level;
     }
 
     void ThinningScheme::replay(Size level) {
         for (Size own = level - std::min(level, coarserLevels()); own <= level; ++own)
             run(own);
+    }
+
+    // Under maps the bias has further terms, which may hold it still over several levels.
+    Real ThinningScheme::leastBias() const {
+        constexpr Real leastMappedBias = 2e-6; // of the terms, as measured with two daily barriers
+        return grid_.stepBias().needsSubdividing ? leastMappedBias * grid_.task().growth().scale
+                                                 : 0.0;
     }
 
     Real ThinningScheme::unknownShare() const {
@@ -84,26 +76,27 @@ namespace QLMBinary::detail {
     Measured ThinningScheme::estimate() const {
         const auto density = Real(densityOf(last_));
         const Real unknown = unknownShare();
-        Measured result =
-            levels_.limit(firstTermLeft + firstTermLeftOnFewDates / density + unknown);
-        if (grid_.stepBias().hasExDates)
-            for (Figure& errorGradient : result.errorGradients)
-                errorGradient = errorGradient.times(exDateCaution);
-        result.leastError = result.error() +
-                            unknownCounted * std::fabs(levels_.firstTerm()) * unknown +
-                            resolutionGrowth * settled_.error();
-
         const Real growth =
             resolutionGrowth * std::max(std::sqrt(density / independentDensity), 1.0);
+        Measured result =
+            levels_.limit(firstTermLeft + firstTermLeftOnFewDates / density + unknown);
+        result.leastError =
+            std::max(result.error(), leastBias()) +
+            unknownCounted * std::fabs(levels_.firstTerm()) * unknown +
+            (grid_.stepBias().needsSubdividing ? growth : resolutionGrowth) * settled_.error() +
+            grid_.marginalErrorOf(effortOf(last_));
+
         for (const Figure& errorGradient : settled_.errorGradients)
             result.errorGradients.push_back(errorGradient.times(growth));
+        grid_.addErrorOfLaws(result);
         result.rounding = roundingGrowth * settled_.rounding;
         return result;
     }
 
     Real ThinningScheme::errorFloor(const Measured&) const {
-        return resolutionGrowth * settled_.error() +
-               std::fabs(levels_.firstTerm()) * unknownShare();
+        return leastBias() + resolutionGrowth * settled_.error() +
+               std::fabs(levels_.firstTerm()) * unknownShare() +
+               grid_.marginalErrorOf(effortOf(last_));
     }
 
     bool ThinningScheme::keepsEveryDate(Size level) const {

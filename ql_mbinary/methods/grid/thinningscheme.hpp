@@ -24,7 +24,7 @@ namespace QLMBinary::detail {
         //! The error falls as this power of the density.
         static constexpr Real errorPower = 1.5;
 
-        //! The grid must outlive it. It sweeps once, if it must measure the bias of the time steps.
+        //! The grid must outlive it.
         ThinningScheme(Discretisation& grid, Real nominal, Measured settled,
                        Request::Greeks greeks);
 
@@ -56,7 +56,7 @@ namespace QLMBinary::detail {
         //! How fast the error is taken to fall: as it usually does, or no faster than so far.
         enum class Fall { Usual, Observed };
 
-        Figure stepBiasAtDensityOne() const;
+        Real leastBias() const;
         Real unknownShare() const;
         bool keepsEveryDate(Size level) const;
         Real keptBy(Size level, Fall fall) const;
@@ -68,7 +68,7 @@ namespace QLMBinary::detail {
         Real nominal_;
         Measured settled_;
         Request::Greeks greeks_;
-        Figure stepBias_;
+
         Extrapolation levels_;
         Size last_ = 0;
         std::map<Size, Real> excesses_; //!< by level, its error above the floor

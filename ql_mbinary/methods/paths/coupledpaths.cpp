@@ -25,6 +25,32 @@ namespace QLMBinary::detail {
             return 0.5 * (move + std::sqrt(square(move) + noise));
         }
 
+        // A volatile power has much of its mean in a tail that few paths reach, and their scatter
+        // then understates the error. Importance sampling from a wider normal makes the weighted
+        // payoff bounded.
+        constexpr Size mostStretchedFactors = 4;
+
+        Real stretchFor(Real deviation, Size factors) {
+            // In deviations of the power: where its tail starts to tell, and where a wider normal
+            // stops paying.
+            constexpr Real firstVolatile = 0.5, lastVolatile = 2.5, stretchPerDeviation = 0.4;
+            return 1.0 + stretchPerDeviation *
+                             (std::clamp(deviation, firstVolatile, lastVolatile) - firstVolatile) /
+                             std::sqrt(Real(std::min(factors, mostStretchedFactors)));
+        }
+
+        void stretchNormals(Size rows, Real stretch, Real* normals, std::vector<Real>& weights) {
+            for (Size i = 0; i < blockSize; ++i) {
+                Real squares = 0.0;
+                for (Size row = 0; row < rows; ++row) {
+                    squares += square(normals[row * blockSize + i]);
+                    normals[row * blockSize + i] *= stretch;
+                }
+                weights[i] = std::exp(Real(rows) * std::log(stretch) -
+                                      0.5 * (square(stretch) - 1.0) * squares);
+            }
+        }
+
         void normalsToBridgeDraws(AlignedReals& rows) {
             applyNormalCdf(rows.data(), rows.size());
             for (Real& entry : rows)
@@ -49,11 +75,14 @@ namespace QLMBinary::detail {
         generator_.emplace(all_, noise_, noise_);
     }
 
-    void CoupledPaths::Level::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
-                                   PathReader& reader) const {
+    void CoupledPaths::Level::draw(std::uint64_t seed, Size block, Real stretch,
+                                   AlignedReals& scratch, PathReader& reader) const {
         AlignedReals& moves = reader.paths.moves;
         scratch.resize(moves.size() + reader.bridgeDraws.size());
         sobolBlock<Real>(scratch.size() / blockSize, seed, block, scrambledNormals, scratch.data());
+        if (stretch > 1.0)
+            stretchNormals(std::min(scheme_->factors(), mostStretchedFactors), stretch,
+                           scratch.data(), reader.weights);
         generator_->toShocks(scratch.data());
         generator_->toWalk(scratch.data(), moves.data());
         for (Size i = moves.size(), layer = scheme_->factors() * blockSize; i-- > layer;)
@@ -62,8 +91,10 @@ namespace QLMBinary::detail {
     }
 
     CoupledPaths::CoupledPaths(const SteppedPayoff& payoff,
-                               const PathDiscretization& discretization, const StepEnds& ends)
-    : payoff_(payoff), traits_(discretization.traits()), coarse_(discretization, ends),
+                               const PathDiscretization& discretization, const StepEnds& ends,
+                               Real deviation)
+    : payoff_(payoff), traits_(discretization.traits()),
+      stretch_(stretchFor(deviation, payoff.assets.size())), coarse_(discretization, ends),
       fine_(discretization, discretization.halved(ends)) {
         coarse_.driveBy(fine_.scheme());
         fine_.driveBy(fine_.scheme());
@@ -81,13 +112,14 @@ namespace QLMBinary::detail {
 
     void CoupledPaths::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
                             PathReader& onCoarse) const {
-        coarse_.draw(seed, block, scratch, onCoarse);
+        coarse_.draw(seed, block, stretch_, scratch, onCoarse);
         normalsToBridgeDraws(onCoarse.bridgeDraws);
     }
 
     void CoupledPaths::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
                             PathReader& onCoarse, PathReader& onFine) const {
-        fine_.draw(seed, block, scratch, onFine);
+        fine_.draw(seed, block, stretch_, scratch, onFine);
+        onCoarse.weights = onFine.weights;
         addHalves(onFine.paths.moves, fine_.scheme().factors() * blockSize, 1.0,
                   onCoarse.paths.moves);
         addHalves(onFine.bridgeDraws, payoff_.extremes() * blockSize, std::sqrt(0.5),
@@ -134,7 +166,7 @@ namespace QLMBinary::detail {
         const auto sumOn = [&](PathReader& reader) {
             reader.read(payoff.spots, evaluator.paths());
             const Real* payoffs = evaluator.payoffs();
-            return std::accumulate(payoffs, payoffs + blockSize, 0.0);
+            return dotProduct(payoffs, reader.weights.data(), blockSize);
         };
         PathReader coarse = paths_.coarse().readerOf(payoff);
         AlignedReals scratch;

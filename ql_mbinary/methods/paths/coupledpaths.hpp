@@ -22,6 +22,7 @@ namespace QLMBinary::detail {
             ~Level() = default;
 
             const ModelScheme& scheme() const { return *scheme_; }
+            const StepEnds& ends() const { return ends_; }
             //! Of the moves as they are drawn, which on both levels follow the fine scheme's law.
             QuantLib::Matrix covarianceOf(Size step) const { return noise_.moveInto(step); }
             PathReader readerOf(const SteppedPayoff& payoff) const {
@@ -33,7 +34,7 @@ namespace QLMBinary::detail {
 
             void driveBy(const PathScheme& fine);
             //! The bridges' draws are left as normals.
-            void draw(std::uint64_t seed, Size block, AlignedReals& scratch,
+            void draw(std::uint64_t seed, Size block, Real stretch, AlignedReals& scratch,
                       PathReader& reader) const;
 
             StepEnds ends_;
@@ -44,8 +45,10 @@ namespace QLMBinary::detail {
         };
 
         //! The payoff must outlive it. The steps are those of the coarse level.
+        /*! The deviation is that of the logarithm of the payoff's most volatile term that has no
+         * bound. */
         CoupledPaths(const SteppedPayoff& payoff, const PathDiscretization& discretization,
-                     const StepEnds& ends);
+                     const StepEnds& ends, Real deviation);
 
         //! A path on both levels costs this many on the coarse one.
         static constexpr Real costOfBoth = 3.0;
@@ -73,6 +76,7 @@ namespace QLMBinary::detail {
 
         const SteppedPayoff& payoff_;
         PathDiscretization::Traits traits_;
+        Real stretch_; //!< of the normals that set where the paths end
         Level coarse_, fine_;
     };
 

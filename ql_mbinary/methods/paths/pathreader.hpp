@@ -24,6 +24,8 @@ namespace QLMBinary::detail {
         PathBlock paths;
         //! and these, by time step and extreme: minus twice the logarithms of uniforms.
         AlignedReals bridgeDraws;
+        //! Of each path, if they are not drawn from their own law.
+        std::vector<Real> weights = std::vector<Real>(blockSize, 1.0);
 
       private:
         using Channel = SteppedPayoff::Channel;

@@ -189,7 +189,7 @@ namespace QLMBinary::detail {
             //! Returns the derivatives in the program's inputs.
             Real* differentiatePayoff() {
                 evaluator_.payoffs();
-                return evaluator_.derivatives(ones_.data());
+                return evaluator_.derivatives(reader.weights.data());
             }
 
             void reversePaths(const Real* inInputs) {
@@ -241,7 +241,6 @@ namespace QLMBinary::detail {
             std::unique_ptr<SchemeAdjoint> adjoint_;
             DeadZone zone_;
             PathAdjoints adjoints_;
-            std::vector<Real> ones_ = std::vector<Real>(blockSize, 1.0);
 
             Size paths_ = 0, bumpedPaths_ = 0;
             std::vector<Real> deltas_, inDiscounts_;

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/paths/steppedpaths.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/methods/paths/pathmarginals.hpp>
 #include <ql_mbinary/methods/paths/pathwisegreeks.hpp>
 #include <ql_mbinary/methods/paths/sampling.hpp>
 
@@ -68,7 +69,9 @@ namespace QLMBinary::detail {
 
             void sampleAt(const Resolution& at) {
                 if (!paths_ || at.density != now_.density) {
-                    paths_.emplace(payoff_, *discretization_, endsAt(at.density));
+                    paths_.emplace(payoff_, *discretization_, endsAt(at.density),
+                                   isBounded() ? 0.0 : task_.growth().deviation);
+                    marginalError_ = task_.growth().scale * marginalMissOf(*paths_, task_);
                     coarse_.emplace(*paths_, LevelIntegral::Term::Coarse);
                     correction_.emplace(*paths_, LevelIntegral::Term::Correction);
                 }
@@ -91,7 +94,7 @@ namespace QLMBinary::detail {
                     coarse_->estimate().value + correctionWeight() * correction_->estimate().value;
                 result.leastError =
                     std::hypot(noise(), rareEventError(growth, points, payoff_.program.hasJumps)) +
-                    bias() + unreachedError(growth, points);
+                    bias() + marginalError_ + unreachedError(growth, points);
                 result.rounding = leastSamplingError(growth);
                 return result;
             }
@@ -160,6 +163,10 @@ namespace QLMBinary::detail {
                 return fits ? std::optional(finer) : std::nullopt;
             }
 
+            bool isBounded() const {
+                return std::isfinite(task_.part.node().highest - task_.part.node().lowest);
+            }
+
             StepEnds endsAt(Size density) const {
                 return discretization_->stepsThrough(payoff_.dates(), payoff_.monitoring(),
                                                      density);
@@ -180,7 +187,7 @@ namespace QLMBinary::detail {
             std::unique_ptr<const PathDiscretization> discretization_;
             PathDiscretization::Traits traits_;
             Resolution now_{}, next_{};
-            Real budget_ = infinity, lostWork_ = 0.0;
+            Real budget_ = infinity, lostWork_ = 0.0, marginalError_ = 0.0;
             std::optional<CoupledPaths> paths_;
             std::optional<LevelIntegral> coarse_, correction_;
         };

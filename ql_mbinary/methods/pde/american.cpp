@@ -23,8 +23,7 @@ namespace QLMBinary::detail {
         // The elements narrow with the dates, so their error falls at least as fast as the bias.
         constexpr Real meshErrorFall = 0.6;
         // Beside A / n, the bias has a term in 1 / n^2 of about this share of A. On few dates it
-        // may cancel
-        // the term that measures the error, so it counts too.
+        // may cancel the term that measures the error, so it counts too.
         constexpr Real thirdTermShare = 0.06;
         // A day with this share of all the variance, and so many times the mean, moves the boundary
         // as an ex-date does.

@@ -61,6 +61,9 @@ namespace QLMBinary::detail {
     // On the days of a continuous monitoring nothing happens that the monitoring does not.
     bool PdeProblem::isEvent(const Stop& stop) const {
         const std::vector<Real> barriers = barriersOf(stop.layer);
+        // Cash that may take the whole price leaves a kink, as a strike does.
+        if (stop.dividend && asset.mayBeRuinedBy(asset.dividends[*stop.dividend]))
+            return true;
         if (!stop.hasLayer || stop.dividend)
             return !barriers.empty() || stop.hasLayer;
         const auto isBarrier = [&](Real level) {

@@ -55,6 +55,14 @@ namespace QLMBinary::detail {
         return sum;
     }
 
+    bool Diffusion::mayBeRuinedBy(const DiscreteDividend& dividend) const {
+        // In deviations: once in a thousand times, were all the cash paid at the end.
+        constexpr Real rareRuin = 3.0;
+        const auto at = Real(dividend.knot);
+        return dividend.cash > 0.0 && std::log(spot / cashPaidBy(at)) + growth[dividend.knot] <
+                                          rareRuin * std::sqrt(variances[dividend.knot]);
+    }
+
     Time Diffusion::ownTimeAt(Time reading) const {
         return paceChanges.empty() ? reading
                                    : valueAt(times, positionOf(clock, reading, 0.0, horizon()));

@@ -6,12 +6,15 @@
 #define qlmbinary_models_diffusion_diffusion_hpp
 
 #include <ql_mbinary/models/diffusion/variancetable.hpp>
+#include <ql_mbinary/support/lazy.hpp>
 #include <ql_mbinary/market/snapshot/marketsnapshot.hpp>
 #include <cmath>
 #include <memory>
 #include <string>
 
 namespace QLMBinary::detail {
+
+    class BassSteps;
 
     //! How many deviations a table and the sweeps reach.
     constexpr Real farthestScore = 7.5;
@@ -94,6 +97,8 @@ namespace QLMBinary::detail {
         Real forwardBefore(Position p) const;
         Real forwardAfter(Position p) const;
         Real cashPaidBy(Position p) const;
+        //! Whether the cash up to that dividend takes the whole price often enough to matter.
+        bool mayBeRuinedBy(const DiscreteDividend& dividend) const;
         //! The volatility's own time when the clock first shows a reading.
         Time ownTimeAt(Time reading) const;
         //! Also sets the forwards, from the growth and the dividends.
@@ -119,6 +124,8 @@ namespace QLMBinary::detail {
         //! The table comes from implied volatilities, whose skew sharpens without end near today.
         bool isDerived = false;
         SurfaceUncertainty uncertainty;
+        //! By fineness; made when first asked for, from all of the above.
+        OwnMemo<Size, BassSteps, 5> steps;
     };
 
     //! The variance that a price would gather over a period if it stood still.

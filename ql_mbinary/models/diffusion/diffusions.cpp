@@ -13,6 +13,35 @@ namespace QLMBinary::detail {
         // Of a piece: its end moves to a corner within just over a quarter, so pieces stay alike.
         constexpr Real cornerPull = 0.26;
 
+        // Gamma leans on the first days, where such a smile changes fastest. So between these
+        // shares of the variance, each factor of e in it counts as so many periods more.
+        constexpr Real firstGeometricShare = 3e-4, lastGeometricShare = 0.05,
+                       geometricPeriods = 1.2;
+        // The cube root starts from this. It would else make the first steps so short that gamma is
+        // noise.
+        constexpr Real firstRoot = 0.06;
+
+        //! The periods up to a share of the variance, and their derivative in it.
+        std::pair<Real, Real> gradedOf(Real share) {
+            const Real root = std::cbrt(share + std::pow(firstRoot, 3.0));
+            return {gradedPeriods * (root - firstRoot) +
+                        geometricPeriods * (std::log1p(share / firstGeometricShare) -
+                                            std::log1p(share / lastGeometricShare)),
+                    gradedPeriods / (3.0 * square(root)) +
+                        geometricPeriods * (1.0 / (share + firstGeometricShare) -
+                                            1.0 / (share + lastGeometricShare))};
+        }
+
+        // The function is concave, so Newton's method rises to the root from any share below it.
+        Real shareOf(Real graded, Real share) {
+            constexpr Real accuracy = 1e-12;
+            for (;;) {
+                const auto [value, slope] = gradedOf(share);
+                if (!(graded - value > accuracy * graded))
+                    return share;
+                share += (graded - value) / slope;
+            }
+        }
     }
 
     Diffusions::Diffusions(const MarketSnapshot& market, const Timeline& timeline,
@@ -65,8 +94,8 @@ namespace QLMBinary::detail {
     Real Diffusions::overlap(Size a, Size b, Position from, Position to) const {
         std::array<Real, 3> sums{};
         forEachDay(from, to, [&](Size k, Position start, Position end) {
-            const Real x = (end - start) * (asset(a).clock[k] - asset(a).clock[k - 1]),
-                       y = (end - start) * (asset(b).clock[k] - asset(b).clock[k - 1]);
+            const Real x = (end - start) * (asset(a).variances[k] - asset(a).variances[k - 1]),
+                       y = (end - start) * (asset(b).variances[k] - asset(b).variances[k - 1]);
             sums = {sums[0] + x, sums[1] + y, sums[2] + std::sqrt(x * y)};
         });
         return sums[2] > 0.0 ? std::min(sums[2] / std::sqrt(sums[0] * sums[1]), 1.0) : 0.0;
@@ -84,7 +113,7 @@ namespace QLMBinary::detail {
 
     Real Diffusions::gradedAt(Position p) const {
         const Real share = valueAt(pace_, p);
-        return isSteady() ? steadyPeriods * share : gradedPeriods * std::cbrt(share);
+        return isSteady() ? steadyPeriods * share : gradedOf(share).first;
     }
 
     std::vector<Position> Diffusions::piecesOf(Position from, Position to, Real pieces) const {
@@ -93,7 +122,7 @@ namespace QLMBinary::detail {
         for (Size i = 1; Real(i) < pieces; ++i) {
             const Real graded = start + length * Real(i);
             Position end = positionOf(
-                pace_, isSteady() ? graded / steadyPeriods : std::pow(graded / gradedPeriods, 3.0),
+                pace_, isSteady() ? graded / steadyPeriods : shareOf(graded, valueAt(pace_, from)),
                 from, to);
             Real largest = 0.0;
             for (const auto& asset : assets_)

@@ -36,6 +36,45 @@ namespace QLMBinary::detail {
                           cells_[cell].lowest, cells_[cell].highest);
     }
 
+    // Each cell's polynomial is put in Newton's form, for Horner's rule.
+    void VarianceTable::Slice::logVariancesAt(const std::vector<Real>& points, Real offset,
+                                              Real* results) const {
+        const auto indexOf = [&](Size first, Size edge) {
+            return Size(std::lower_bound(points.begin() + first, points.end(),
+                                         panel_->edges[edge] - offset) -
+                        points.begin());
+        };
+        static const ByPrice nodes = gaussRule<prices>().nodes;
+        static const auto inverseGaps = [] {
+            std::array<ByPrice, prices> result{};
+            for (Size order = 1; order < prices; ++order)
+                for (Size j = order; j < prices; ++j)
+                    result[order][j] = 1.0 / (nodes[j] - nodes[j - order]);
+            return result;
+        }();
+        Size first = indexOf(0, 0);
+        std::fill_n(results, first, logVarianceAt(panel_->edges.front()));
+        for (Size cell = 0; cell < values_.size(); ++cell) {
+            const Size last = indexOf(first, cell + 1);
+            ByPrice differences = values_[cell];
+            for (Size order = 1; order < prices; ++order)
+                for (Size j = prices - 1; j >= order; --j)
+                    differences[j] = (differences[j] - differences[j - 1]) * inverseGaps[order][j];
+            const Real from = panel_->edges[cell] - offset,
+                       unit = 1.0 / (panel_->edges[cell + 1] - panel_->edges[cell]),
+                       lowest = cells_[cell].lowest, highest = cells_[cell].highest;
+            const ByPrice own = nodes;
+            for (; first < last; ++first) {
+                const Real share = (points[first] - from) * unit;
+                Real value = differences[prices - 1];
+                for (Size j = prices - 1; j-- > 0;)
+                    value = differences[j] + (share - own[j]) * value;
+                results[first] = std::min(std::max(value, lowest), highest);
+            }
+        }
+        std::fill(results + first, results + points.size(), logVarianceAt(panel_->edges.back()));
+    }
+
     Size VarianceTable::panelAt(Time t) const {
         return std::partition_point(panels.begin(), panels.end() - 1,
                                     [t](const Panel& panel) { return panel.to <= t; }) -

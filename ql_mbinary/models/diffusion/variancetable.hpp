@@ -40,6 +40,8 @@ namespace QLMBinary::detail {
           public:
             Slice(const VarianceTable& table, Size panel, Time t);
             Real logVarianceAt(Real logPrice) const;
+            //! The same at rising points plus an offset, in a fraction of the time.
+            void logVariancesAt(const std::vector<Real>& points, Real offset, Real* results) const;
 
           private:
             const Panel* panel_;

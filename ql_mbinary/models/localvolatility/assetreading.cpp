@@ -178,7 +178,7 @@ namespace QLMBinary::detail {
 
     Size AssetReading::bytes() const {
         // For the laws and time steps that the asset gathers later.
-        constexpr Size ofSteps = 2'000'000;
+        constexpr Size ofSteps = 5'000'000;
         // In numbers. A node has those of its tables, and what Dupire's formula keeps of it.
         constexpr Size byKnot = 20, byNode = 4, byDerivedNode = 16;
         const Size nodes = asset.table ? asset.table->size() : 0;

@@ -31,13 +31,18 @@ namespace QLMBinary::detail {
                                    ". The error does not cover how the smile is extended there");
         }
 
+        // Of the forward without dividends. Where they may take it all, the paths that are left set
+        // the size of a payoff.
+        constexpr Real leastLeftInProxy = 0.25;
+
         void makeProxy(const LocalAsset& asset, MarketSnapshot::Asset& proxy) {
             for (Size k = 1; k < asset.knots(); ++k) {
                 proxy.accruals[k - 1].own.total = asset.variances[k];
                 proxy.accruals[k - 1].dividendGrowth =
                     asset.dividends.empty()
                         ? 0.0
-                        : std::log(asset.forwards[k] / asset.spot) - asset.growth[k];
+                        : std::max(std::log(asset.forwards[k] / asset.spot) - asset.growth[k],
+                                   std::log(leastLeftInProxy));
             }
         }
 

@@ -1,5 +1,5 @@
 #include <ql_mbinary/models/localvolatility/localvolatilitymodel.hpp>
-#include <ql_mbinary/models/diffusion/lampertigaussiansteps.hpp>
+#include <ql_mbinary/models/diffusion/bassgaussiansteps.hpp>
 #include <ql_mbinary/models/localvolatility/fittedtable.hpp>
 #include <ql_mbinary/models/localvolatility/assetshift.hpp>
 #include <ql_mbinary/models/localvolatility/hatprojection.hpp>
@@ -28,7 +28,7 @@ namespace QLMBinary::detail {
         // The drivers after the assets are their continuous averages, which have no such steps.
         if (drivers.back() >= diffusions_.assets())
             return nullptr;
-        return std::make_unique<LampertiGaussianSteps>(diffusions_, drivers);
+        return std::make_unique<BassGaussianSteps>(diffusions_, drivers);
     }
 
     std::unique_ptr<Model> LocalVolatilityModel::withDiffusions(const Diffusions& others) const {

@@ -376,6 +376,17 @@ namespace QLMBinary::detail {
             }
 
             bool isSteady(const VarianceTable& table) const {
+                // A quiet period has no weight of its own, but would have if the last panel
+                // replaced it.
+                const auto ifLikeTheLast = [this](const Piece& piece) {
+                    constexpr Real quietShare =
+                        1e-3; // of the variance that its time would bring on average
+                    const Panel& panel = panels_[piece.span];
+                    const Real share =
+                        (spans_[piece.span].to - spans_[piece.span].from) / spans_.back().to;
+                    return panel.by - panel.before < quietShare * share * panels_.back().by ? share
+                                                                                            : 0.0;
+                };
                 const VarianceTable::Slice last(table, spans_.size() - 1, spans_.back().to);
                 Real change = 0.0;
                 for (const Piece& piece : pieces_) {
@@ -387,7 +398,7 @@ namespace QLMBinary::detail {
                     // Every other node is read.
                     constexpr Real weightOfNode = 0.2;
                     for (Size j = 0; j < prices; j += 2)
-                        change += weightOfNode * weightOf(piece) *
+                        change += weightOfNode * std::max(weightOf(piece), ifLikeTheLast(piece)) *
                                   std::fabs(values[j] -
                                             last.logVarianceAt(piece.from +
                                                                (piece.to - piece.from) *

@@ -1,21 +1,24 @@
 /*! \file
-    \brief paths under local volatility, by Lamperti's transform and Strang's splitting
+    \brief paths under local volatility, on Bass's steps
 */
 
-#ifndef qlmbinary_models_localvolatility_lampertischeme_hpp
-#define qlmbinary_models_localvolatility_lampertischeme_hpp
+#ifndef qlmbinary_models_localvolatility_bassscheme_hpp
+#define qlmbinary_models_localvolatility_bassscheme_hpp
 
-#include <ql_mbinary/models/diffusion/lampertistep.hpp>
+#include <ql_mbinary/math/monotonecubic.hpp>
+#include <ql_mbinary/models/diffusion/basssteps.hpp>
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
 #include <ql_mbinary/models/pathdiscretization.hpp>
 
 namespace QLMBinary::detail {
 
     //! Each asset has one factor and one state: z, the variable of the step that it has just taken.
-    class LampertiScheme final : public ModelScheme {
+    class BassScheme final : public ModelScheme {
       public:
         //! One asset's time step, with its changes of variable as tables.
         struct AssetStep {
-            const LampertiStep* step;
+            std::shared_ptr<const BassStep> step;
+            MonotoneCubic middle;    //!< the log-price halfway through the move
             MonotoneCubic logPrice;  //!< at the end
             MonotoneCubic nextStart; //!< the same place, in the variable of the next step
         };
@@ -35,17 +38,18 @@ namespace QLMBinary::detail {
 
             const Diffusions diffusions;
             const std::vector<Size> assets;
+            const Fineness fineness;
 
           private:
             Position start(Size step) const { return step > 0 ? ends_[step - 1] : 0.0; }
             void addProxy(Size step, Size a, StepLaw& law) const;
 
             std::vector<Position> ends_;
-            LampertiSteps made_;
+
             std::vector<AssetStep> all_;
         };
 
-        explicit LampertiScheme(std::unique_ptr<const Steps> steps);
+        explicit BassScheme(std::unique_ptr<const Steps> steps);
 
         void start(const Real* spots, Real* state) const override;
         void advance(Size step, const Real* moves, const Real* before, Real* after) const override;
@@ -54,6 +58,7 @@ namespace QLMBinary::detail {
                              Real* row) const override;
         const DiscreteDividend* finalDividend(Size step, Size asset) const override;
         std::unique_ptr<SchemeAdjoint> adjoint() const override;
+        Real marginalMiss(Size asset, const std::vector<SmallVector<Real>>& levels) const override;
 
       private:
         std::unique_ptr<const Steps> steps_;

@@ -1,4 +1,5 @@
-#include <ql_mbinary/models/localvolatility/lampertischeme.hpp>
+#include <ql_mbinary/models/diffusion/stepsensitivities.hpp>
+#include <ql_mbinary/models/localvolatility/bassscheme.hpp>
 #include <array>
 #include <numeric>
 
@@ -31,9 +32,9 @@ namespace QLMBinary::detail {
         // A step's inputs act on the drift and the volatility of z, which vary with z itself. So
         // the derivatives in those two are gathered by where each path lies halfway through its
         // move.
-        class LampertiAdjoint final : public SchemeAdjoint {
+        class BassAdjoint final : public SchemeAdjoint {
           public:
-            LampertiAdjoint(const LampertiScheme::Steps& steps, Size count)
+            BassAdjoint(const BassScheme::Steps& steps, Size count)
             : steps_(steps), count_(count), assets_(steps.assets.size()) {
                 for (Size k = 0; k < count_; ++k)
                     for (Size a = 0; a < assets_; ++a)
@@ -67,9 +68,11 @@ namespace QLMBinary::detail {
                     for (Size a = 0; a < assets_; ++a) {
                         addStepTo(k, a, weight, gradient);
                         for (Size b = 0; b < a; ++b)
-                            addToCorrelation(a, b,
-                                             weight * steps_.overlap(k, a, b) * hessians[k][a][b],
-                                             gradient);
+                            addCorrelationSensitivities(
+                                steps_.diffusions, {steps_.assets[a], steps_.assets[b]},
+                                *steps_.of(k, a).step,
+                                weight * steps_.overlap(k, a, b) * hessians[k][a][b],
+                                sensitivitiesIn(gradient));
                     }
             }
 
@@ -98,7 +101,7 @@ namespace QLMBinary::detail {
             // derivatives in that start are replaced by those in this step's.
             void reverseStep(Size k, Size a, const PathBlock& paths, PathAdjoints& adjoints,
                              Row& inStart) const {
-                const LampertiScheme::AssetStep& own = steps_.of(k, a);
+                const BassScheme::AssetStep& own = steps_.of(k, a);
                 const Real *z = &paths.states[rowOf(k + 1, a)],
                            *inLogPrice = &adjoints.logPrices[rowOf(k + 1, a)];
                 Real* inMove = &adjoints.moves[rowOf(k, a)];
@@ -113,7 +116,7 @@ namespace QLMBinary::detail {
             // A bridge's volatility is the local one about halfway, so it moves with the path.
             void reverseBridge(Size k, Size a, const PathBlock& paths, PathAdjoints& adjoints,
                                Row& inStart) const {
-                const MonotoneCubic& logPrice = steps_.of(k, a).step->middle();
+                const MonotoneCubic& logPrice = steps_.of(k, a).middle;
                 const Real h = logPrice.spacing();
                 for (Size i = 0, n = rowOf(k, a); i < blockSize; ++i, ++n) {
                     if (adjoints.logVolatilities[n] == 0.0)
@@ -148,11 +151,11 @@ namespace QLMBinary::detail {
             }
 
             void addStepTo(Size k, Size a, Real weight, Gradient& gradient) const {
-                const LampertiStep& step = *steps_.of(k, a).step;
+                const BassStep& step = *steps_.of(k, a).step;
                 const MonotoneCubic& table = steps_.of(k, a).logPrice;
                 const Histogram &inDrift = inDrift_[k * assets_ + a],
                                 &inLogVolatility = inLogVolatility_[k * assets_ + a];
-                std::vector<Real> points, slopes, curvatures;
+                SlopeProfile profile;
                 for (Size i = 0; i < table.size(); ++i) {
                     // A volatility taken halfway makes a Stratonovich integral, and the step's is
                     // Itô's.
@@ -161,24 +164,24 @@ namespace QLMBinary::detail {
                                                                     table.spacing();
                     if (curvature == 0.0 && inDrift[i] == 0.0)
                         continue;
-                    points.push_back(table.point(i));
-                    slopes.push_back(weight * inDrift[i]);
-                    curvatures.push_back(weight * curvature);
+                    profile.points.push_back(table.point(i));
+                    profile.slopes.push_back(weight * inDrift[i]);
+                    profile.curvatures.push_back(weight * curvature);
                 }
-                step.addSensitivities(
-                    points, slopes, curvatures,
+                addStepSensitivities(
+                    step, profile,
                     steps_.diffusions.sensitivitiesOf(steps_.assets[a], sensitivitiesIn(gradient)));
             }
 
-            const LampertiScheme::Steps& steps_;
+            const BassScheme::Steps& steps_;
             Size count_, assets_;
             std::vector<Histogram> inDrift_, inLogVolatility_; //!< by step and asset
         };
 
     }
 
-    std::unique_ptr<SchemeAdjoint> LampertiScheme::adjoint() const {
-        return std::make_unique<LampertiAdjoint>(*steps_, steps());
+    std::unique_ptr<SchemeAdjoint> BassScheme::adjoint() const {
+        return std::make_unique<BassAdjoint>(*steps_, steps());
     }
 
 }

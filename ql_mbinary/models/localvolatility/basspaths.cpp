@@ -1,18 +1,19 @@
-#include <ql_mbinary/models/localvolatility/lampertischeme.hpp>
+#include <ql_mbinary/models/localvolatility/bassscheme.hpp>
 #include <ql_mbinary/models/localvolatility/localvolatilitymodel.hpp>
 
 namespace QLMBinary::detail {
 
     namespace {
 
-        class LampertiPaths final : public PathDiscretization {
+        class BassPaths final : public PathDiscretization {
           public:
-            LampertiPaths(const Diffusions& diffusions, std::vector<Size> assets)
+            BassPaths(const Diffusions& diffusions, std::vector<Size> assets)
             : diffusions_(diffusions), assets_(std::move(assets)) {}
 
             Traits traits() const override {
-                // Strang's splitting has order two. The costs are for each asset, as measured.
-                constexpr Real order = 2.0, bytesPerStep = 8e4, workPerStep = 3e-4,
+                // A step's volatility is right on average, so its order is two. The costs are for
+                // each asset, as measured.
+                constexpr Real order = 2.0, bytesPerStep = 1.5e5, workPerStep = 1e-3,
                                workPerMove = 2e-8;
                 const auto n = Real(assets_.size());
                 return {order, diffusions_.isRough(), bytesPerStep * n, workPerStep * n,
@@ -21,15 +22,18 @@ namespace QLMBinary::detail {
 
             StepEnds stepsThrough(const StepEnds& dates, Monitoring monitoring,
                                   Size density) const override {
-                // Lognormal prices on dates have hardly any bias, so they take fewer steps.
-                constexpr Real lognormalShare = 0.5;
+                // Lognormal prices on dates have hardly any bias, and a smile that changes with
+                // time has many periods, so both take fewer steps to each.
+                constexpr Real fewerShare = 0.5;
                 // Of a step: a period that is longer by no more than this takes no further one.
                 constexpr Real slack = 0.2;
                 const bool isLognormal =
                     std::none_of(assets_.begin(), assets_.end(),
                                  [this](Size a) { return diffusions_.asset(a).table != nullptr; });
                 const Real perLength =
-                    (isLognormal && monitoring == Monitoring::OnDates ? lognormalShare : 1.0) *
+                    ((isLognormal && monitoring == Monitoring::OnDates) || !diffusions_.isSteady()
+                         ? fewerShare
+                         : 1.0) *
                     Real(density);
                 StepEnds ends;
                 Position from = 0.0;
@@ -54,8 +58,8 @@ namespace QLMBinary::detail {
             }
 
             std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends) const override {
-                return std::make_unique<LampertiScheme>(std::make_unique<LampertiScheme::Steps>(
-                    diffusions_, assets_, positionsOf(ends)));
+                return std::make_unique<BassScheme>(
+                    std::make_unique<BassScheme::Steps>(diffusions_, assets_, positionsOf(ends)));
             }
 
           private:
@@ -96,7 +100,7 @@ namespace QLMBinary::detail {
 
     std::unique_ptr<PathDiscretization>
     LocalVolatilityModel::paths(const std::vector<Size>& assets) const {
-        return std::make_unique<LampertiPaths>(diffusions_, assets);
+        return std::make_unique<BassPaths>(diffusions_, assets);
     }
 
 }
