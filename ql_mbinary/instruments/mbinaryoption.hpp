@@ -105,11 +105,10 @@ namespace QLMBinary {
         QuantLib::Array dividendSensitivities(Size asset) const;
         //@}
 
-        /*! \name Errors of the Greeks by bucket
-            Bounds that they respect at least 99 times in 100, for the same arguments and in the
-           same shapes.
-        */
+        //! \name Errors of the Greeks by bucket
         //@{
+        //! A bound that holds at least 99 times in 100, for the same arguments and in the same
+        //! shape.
         QuantLib::Matrix vegaBucketErrors(Size asset, const std::vector<QuantLib::Date>& expiries,
                                           const std::vector<Real>& strikes) const;
         QuantLib::Matrix vegaBucketErrors(Size asset, const std::vector<QuantLib::Period>& expiries,
