@@ -251,4 +251,23 @@ BOOST_AUTO_TEST_CASE(testRhoOfAPutOnACrashedShareAtALowRate) {
     checkGreek("rho", {put.rho(), put.greekErrors().rho}, exact);
 }
 
+// The price is all but known, so the call is worth its forward's gain.
+BOOST_AUTO_TEST_CASE(testDriftThatDwarfsTheVolatility) {
+    for (Volatility volatility : {1e-4, 5e-5})
+        checkPrice("call",
+                   priced(optionOn(BlackScholesMarket(Asset(100.0, volatility, 0.0, 0.04).process)
+                                       .withDividends(0, cashDividends({{180, 2.0}})),
+                                   vanillaOf(Option::Call, 95.0, 360))),
+                   100.0 - 2.0 * std::exp(-0.02) - 95.0 * std::exp(-0.04), 1e-3);
+}
+
+BOOST_AUTO_TEST_CASE(testVegaOfATinyLocalVolatility) {
+    const Process process =
+        withLocalVolatility(Asset(100.0, 5e-4, 0.0, 0.0).process, [](Time, Real) { return 5e-4; });
+    const MBinaryOption call = optionOn(BlackScholesMarket(process).withLocalVolatility(),
+                                        vanillaOf(Option::Call, 100.0, 360));
+    checkGreek("vega", {call.vegas()[0], call.greekErrors().vegas[0]},
+               {BlackCalculator(Option::Call, 100.0, 100.0, 5e-4).vega(1.0), 0.0});
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -375,8 +375,9 @@ namespace {
             return plain->stepsThrough(dates, monitoring, density);
         }
         StepEnds halved(const StepEnds& ends) const override { return plain->halved(ends); }
-        std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends) const override {
-            const auto one = plain->schemeOn(ends);
+        std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends,
+                                              Fineness fineness) const override {
+            const auto one = plain->schemeOn(ends, fineness);
             std::vector<StepLaw> laws;
             for (Size k = 0; k < one->steps(); ++k) {
                 const Real variance = one->law(k).covariance[0][0];

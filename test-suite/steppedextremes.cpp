@@ -80,6 +80,26 @@ BOOST_AUTO_TEST_CASE(aFreshLookbackDecays) {
                     {0.02, 0.006, 2.0});
 }
 
+// A bump of the spot is many deviations of the first step. With no growth, the highest price is
+// that of the lognormal part plus the shift.
+BOOST_AUTO_TEST_CASE(aLookbackOnASmileHasItsSpotGreeks) {
+    const Real shift = 15.0;
+    const Asset share(100.0, 0.54, 0.0, 0.0);
+    const Amount gain = continuousMaximum(0, day(0), day(life)) - fixing(0, day(life));
+    const auto exact = [=](Real spot, Integer days) {
+        return with<AnalyticContinuousFloatingLookbackEngine>(
+                   ContinuousFloatingLookbackOption(
+                       spot - shift, ext::make_shared<FloatingTypePayoff>(Option::Put),
+                       expiring(days)),
+                   Asset(spot - shift, 0.54, 0.0, 1e-5).process)
+            .NPV();
+    };
+    checkSpotGreeks(spotGreeksOf(optionOn(
+                        BlackScholesMarket(shiftedLognormal(share, shift)).withLocalVolatility(),
+                        pay(gain, day(life)), Tolerance::absolute(2e-2))),
+                    exact, {0.02, 0.006, 4.0});
+}
+
 BOOST_AUTO_TEST_CASE(aRunningLookbackKeepsItsHigh) {
     for (Real highest : {100.01, 100.5, 110.0})
         BOOST_TEST_CONTEXT("a high of " << highest) {

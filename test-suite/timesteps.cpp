@@ -2,6 +2,7 @@
 
 #include "checks.hpp"
 
+#include "fixtures/cranknicolson.hpp"
 #include "fixtures/listedmarket.hpp"
 #include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/math/normal/black.hpp>
@@ -187,6 +188,71 @@ BOOST_AUTO_TEST_CASE(aContinuousBarrierIsMetJustBeforeAnExDate) {
                                  pay(100.0, day(180))),
                             Tolerance::absolute(1e-2)),
                    alone.value, 1e-2, alone.error);
+    }
+}
+
+// The first step of every run would hold that dividend.
+BOOST_AUTO_TEST_CASE(aLargeDividendSoonAfterTodayKeepsTheSpotGreeks) {
+    const std::vector<std::pair<Integer, Real>> dividends{{8, 18.9}, {372, 17.0}};
+    const BlackScholesMarket market =
+        besideAGiant(shareAt(99.0, 0.43)).withDividends(0, cashDividends(dividends));
+    const std::vector<Integer> days{182, 364, 546};
+    const PlainTrade trade{days, [&](Integer today, Real price, Real continuation) {
+                               return price >= 100.0        ? PlainTrade::Piece{105.0, 0}
+                                      : today < days.back() ? PlainTrade::Piece{continuation, 1}
+                                                            : PlainTrade::Piece{price, 2};
+                           }};
+    const CrankNicolson::Solution exact =
+        CrankNicolson({99.0, 0.03, 0.0, [](Time, Real) { return 0.43; }, dividends, {}, 365.0},
+                      trade)
+            .solve(1e-5);
+
+    const auto worstOn = [](Integer n) { return min(fixing(0, day(n)), fixing(1, day(n))); };
+    Contract note = pay(worstOn(days.back()), day(days.back()));
+    for (auto n = days.rbegin(); n != days.rend(); ++n)
+        note = when(worstOn(*n) >= 100.0, pay(105.0, day(*n)), note);
+    const MBinaryOption swept = optionOn(market, note, Tolerance::absolute(2e-2));
+    checkSwept("the value", swept, exact.value.value, 2e-2, exact.value.error);
+    checkGreek("delta", {swept.deltas()[0], swept.greekErrors().deltas[0]}, exact.delta, 0.01);
+    checkGreek("gamma", {swept.gammas()[0][0], swept.greekErrors().gammas[0][0]}, exact.gamma,
+               1e-3);
+}
+
+BOOST_AUTO_TEST_CASE(sensitivitiesBesideRuinKeepTheirBounds) {
+    const BlackScholesMarket market =
+        besideAGiant(shareAt(50.0, 0.8)).withDividends(0, cashDividends({{5, 45.0}}));
+    for (Option::Type type : {Option::Put, Option::Call}) {
+        const MBinaryOption swept =
+            optionOn(market, european(type, worstOf({asset(0), asset(1)}), 5.0, day(360)),
+                     Tolerance::absolute(1e-3));
+        const CrankNicolson solver(
+            {50.0, 0.03, 0.0, [](Time, Real) { return 0.8; }, {{5, 45.0}}, {}, 365.0},
+            PlainTrade::bermudan(type, 5.0, {360}));
+        BOOST_CHECK_EQUAL(priced(swept).method, "grid sweep");
+        checkGreek("rho", {swept.rho(), swept.greekErrors().rho}, solver.rho(), 0.3);
+        checkGreek("vega", {swept.vegas()[0], swept.greekErrors().vegas[0]}, solver.vega(), 0.3);
+    }
+}
+
+// It throws paths across the barrier from far inside, which no shift of a level stands for.
+BOOST_AUTO_TEST_CASE(aLargeDividendIsADateOfAThinnedBarrier) {
+    const BlackScholesMarket market =
+        besideAGiant(shareAt(100.0, 0.25)).withDividends(0, cashDividends({{5, 10.0}}));
+    const Contract call = european(Option::Call, asset(0), 90.0, day(180));
+    const auto continuously = [](Size a) { return continuousMinimum(a, day(0), day(180)) > 88.0; };
+    const auto daily = [](Size a) {
+        std::vector<Condition> days;
+        for (const Date& date : every(180, 1))
+            days.push_back(fixing(a, date) > 88.0);
+        return allOf(days);
+    };
+    for (const auto& survives : std::vector<std::function<Condition(Size)>>{continuously, daily}) {
+        const Priced alone =
+            priced(optionOn(market, when(survives(0), call), Tolerance::absolute(1e-5)));
+        checkSwept(
+            "a down-and-out call",
+            optionOn(market, when(survives(0) && survives(1), call), Tolerance::absolute(5e-3)),
+            alone.value, 5e-3, alone.error);
     }
 }
 

@@ -1,3 +1,4 @@
+#include <ql_mbinary/graph/arithmetic.hpp>
 #include <ql_mbinary/graph/levels.hpp>
 #include <set>
 
@@ -34,31 +35,10 @@ namespace QLMBinary::detail {
           private:
             //! Not a number for what is not plain arithmetic on prices.
             Real valueOf(const Node& node) const {
-                const Real a = node.hasOperands() ? values_[node.a] : 0.0,
-                           b = node.hasSecondOperand() ? values_[node.b] : a;
-                switch (node.op) {
-                case Op::Constant:
-                    return node.number;
-                case Op::Power:
+                if (node.op == Op::Power)
                     return std::exp(walk_.mean(graph_.form(node.a)));
-                case Op::Scale:
-                    return node.number * a;
-                case Op::Raise:
-                    return std::pow(a, node.number);
-                case Op::Add:
-                    return a + b;
-                case Op::Multiply:
-                    return a * b;
-                case Op::Max:
-                    return std::max(a, b);
-                case Op::Min:
-                    return std::min(a, b);
-                case Op::Rank:
-                case Op::List:
-                    return a;
-                default:
-                    return std::numeric_limits<Real>::quiet_NaN();
-                }
+                return node.op == Op::Rank || node.op == Op::List ? values_[node.a]
+                                                                  : arithmeticOf(node, values_);
             }
 
             bool isNumber(NodeId id) const { return graph_[id].drivers == 0; }

@@ -1,7 +1,7 @@
+#include <ql_mbinary/graph/arithmetic.hpp>
 #include <ql_mbinary/graph/spotkinks.hpp>
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace QLMBinary::detail {
 
@@ -45,33 +45,11 @@ namespace QLMBinary::detail {
 
             //! Not a number where no one path tells.
             Real valueOf(const Node& node) const {
-                const Real a = node.hasOperands() ? values_[node.a] : 0.0,
-                           b = node.hasSecondOperand() ? values_[node.b] : a;
-                switch (node.op) {
-                case Op::Constant:
-                    return node.number;
-                case Op::Power:
+                if (node.op == Op::Power)
                     return std::exp(logOf(node));
-                case Op::Atom:
-                case Op::Positive:
+                if (node.op == Op::Atom || node.op == Op::Positive)
                     return sideOf(node) > 0.0 ? 1.0 : 0.0;
-                case Op::Not:
-                    return 1.0 - a;
-                case Op::Scale:
-                    return node.number * a;
-                case Op::Raise:
-                    return std::pow(a, node.number);
-                case Op::Add:
-                    return a + b;
-                case Op::Multiply:
-                    return a * b;
-                case Op::Max:
-                    return std::max(a, b);
-                case Op::Min:
-                    return std::min(a, b);
-                default:
-                    return std::numeric_limits<Real>::quiet_NaN();
-                }
+                return node.op == Op::Not ? 1.0 - values_[node.a] : arithmeticOf(node, values_);
             }
 
             const Graph& graph_;

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_models_gaussiansteps_hpp
 #define qlmbinary_models_gaussiansteps_hpp
 
+#include <ql_mbinary/models/fineness.hpp>
 #include <ql_mbinary/models/instants.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <utility>
@@ -87,24 +88,29 @@ namespace QLMBinary::detail {
       public:
         //! How the error of the steps falls as they are subdivided.
         struct Bias {
+            bool isSmoothAndSteady() const { return isTimeHomogeneous && !isRough; }
+
             //! Whether there may be one. If not, a move of any length is a single exact step.
             bool needsSubdividing = false;
             Real order = 0.0; //!< the power of a step's length as which it goes
             //! No volatility changes its shape with time, so that power shows on the longest steps.
             bool isTimeHomogeneous = true;
-            bool isRough = false;    //!< a volatility has jumps or kinks in the price
+            bool isRough = false;    //!< a volatility has detail that is finer than a move
+            bool hasKinks = false;   //!< or jumps, in the price
             bool hasExDates = false; //!< on these axes
         };
-
-        static constexpr Size leastFineness = 1, mostFineness = 4;
 
         virtual ~GaussianSteps() = default;
 
         //! \name Laying out the steps
         //@{
         virtual Bias bias() const = 0;
-        //! Of the maps from now on. Each unit cuts their miss of the true laws about ten times.
-        virtual void setFineness(Size) {}
+        //! Of the maps from now on.
+        void setFineness(Fineness fineness) { fineness_ = fineness; }
+        Fineness fineness() const { return fineness_; }
+        //! When a dividend throws so many paths across a barrier that a thinned date should be
+        //! there.
+        virtual std::vector<Instant> largeExDates() const { return {}; }
         //! The length of a period, in the steps that it would take at the coarsest.
         virtual Real lengthOf(Instant since, Instant at) const = 0;
         //! A period in at most so many steps, whose maps last as long as this object.
@@ -154,6 +160,9 @@ namespace QLMBinary::detail {
         virtual void addVolatilitySlope(const GaussianStep& step, const VolatilitySlope& slope,
                                         const GaussianWalk& walk, Gradient& adjoint) const = 0;
         //@}
+
+      private:
+        Fineness fineness_ = leastFineness;
     };
 
 }

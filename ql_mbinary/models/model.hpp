@@ -22,6 +22,11 @@ namespace QLMBinary::detail {
         PathScheme     //!< paths can be stepped through time
     };
 
+    //! Where an asset's paths start: lognormal, about a multiple of its spot.
+    struct Start {
+        Real logShift = 0.0, deviation = 0.0;
+    };
+
     //! The dynamics of a timeline's assets. They are the same for every contract, and never change.
     /*! Assets are given by the index of their log-price driver. */
     class Model {
@@ -43,6 +48,11 @@ namespace QLMBinary::detail {
         virtual std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const = 0;
         //! The same model on others, which differ in their tables alone.
         virtual std::unique_ptr<Model> withDiffusions(const Diffusions&) const { return nullptr; }
+        //! The same dynamics, with time steps that are made for other starts, one for each asset.
+        /*! Null if its own steps serve from any spot. The proxy stays as it is. */
+        virtual std::unique_ptr<Model> startingFrom(const std::vector<Start>&) const {
+            return nullptr;
+        }
         //! How those assets are stepped along paths. The model must outlive it, but not its
         //! schemes.
         virtual std::unique_ptr<PathDiscretization>

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_models_pathdiscretization_hpp
 #define qlmbinary_models_pathdiscretization_hpp
 
+#include <ql_mbinary/models/fineness.hpp>
 #include <ql_mbinary/models/gaussianwalk.hpp>
 #include <ql_mbinary/models/pathscheme.hpp>
 #include <memory>
@@ -110,7 +111,8 @@ namespace QLMBinary::detail {
                                       Size density) const = 0;
         //! Each step split in two. The sum of the two moves must serve as the move of the whole.
         virtual StepEnds halved(const StepEnds& ends) const = 0;
-        virtual std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends) const = 0;
+        virtual std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends,
+                                                      Fineness fineness) const = 0;
     };
 
 }

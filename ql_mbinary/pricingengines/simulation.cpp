@@ -100,7 +100,8 @@ namespace QLMBinary::detail {
             keepDistinct(timeline.steps);
             std::vector<Size> all(drivers.size());
             std::iota(all.begin(), all.end(), 0);
-            return modelOf(market, timeline)->paths(all)->schemeOn(ends);
+            // Nothing checks these paths, so their laws are finer than the least.
+            return modelOf(market, timeline)->paths(all)->schemeOn(ends, leastFineness + 1);
         }
 
         Simulation simulateMarket(const BlackScholesMarket& market,

@@ -407,7 +407,7 @@ namespace Fixtures {
             {"rainbow choices", noIndependentJudge, 1, rainbowChoices},
             {"product choices", "the line sweep, on the product", 2, choicesOnAProduct},
             {"ratio choices", "the line sweep, on the ratio", 2, choicesOnARatio},
-            {"one choice", "the closed form", 3, oneChoice},
+            {"one choice", "the closed form", 20, oneChoice},
             {"american", "QuantLib's QdFpAmericanEngine", 5, american}};
     }
 

@@ -223,6 +223,21 @@ namespace QLMBinary::detail {
                                             ? 0.0
                                             : depths[{side, barrier}],
                                         bend};
+                        // A large dividend cuts deep into the density, where a value is far from
+                        // linear. So the level is the usual one before the drop, unless the barrier
+                        // itself takes more.
+                        if (const Real drop =
+                                std::binary_search(exDates_.begin(), exDates_.end(), projection->at)
+                                    ? paths.dropAt(barrier)
+                                    : 0.0;
+                            drop > 0.0) {
+                            const Real depth =
+                                loss.depth + meanOvershoot * deviation - inward[side] * drop;
+                            (side == 0 ? levels.lower : levels.upper) +=
+                                inward[side] * std::max(depth, 0.0);
+                            paths.owed[side] = 0.0;
+                            continue;
+                        }
                         // What no level can match is left to the next projection.
                         Real& owed = paths.owed[side] += loss.of(shares[projection - first][side]);
                         const Real depth = depthFor(paths, deviation, barrier, side, loss, owed);

@@ -78,6 +78,17 @@ namespace QLMBinary::detail {
                 return variance > 0.0 ? travel / variance : 0.0;
             }
 
+            Real dropAt(Real level) const override {
+                const auto own =
+                    std::partition_point(steps_.begin(), steps_.end() - 1,
+                                         [this](const GaussianStep& s) { return s.at < aim_; });
+                const SmallVector<Instant> exDates = stepping_->steps.exDatesWithin(*own, axis_);
+                if (exDates.empty() || exDates.back() != aim_)
+                    return 0.0;
+                const Instant justBefore = aim_ - exDateLead * (aim_ - own->since);
+                return placeOf(*own, aim_, level) - placeOf(*own, justBefore, level);
+            }
+
           private:
             struct Barrier {
                 Interval written, levels;

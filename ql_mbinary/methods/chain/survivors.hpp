@@ -44,6 +44,9 @@ namespace QLMBinary::detail {
         //! variance.
         virtual Real driftAt(Real level, Instant since) const = 0;
 
+        //! How far a dividend at the very end of the move takes the paths at a level down.
+        virtual Real dropAt(Real /*level*/) const { return 0.0; }
+
         std::array<Real, 2> owed{}; //!< to each barrier, of the loss that the true gates cause
 
       protected:

@@ -77,9 +77,10 @@ namespace QLMBinary::detail {
     }
 
     Thinning::Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
-                       const GaussianWalk& walk, const GaussianWalk& base, Suiting suiting)
+                       const GaussianWalk& walk, const GaussianWalk& base, Suiting suiting,
+                       std::vector<Instant> exDates)
     : monitorings_(monitorings), drivers_(std::move(drivers)), walk_(walk), base_(base),
-      truths_(drivers_.size()) {
+      exDates_(std::move(exDates)), truths_(drivers_.size()) {
         Size last = 0;
         for (const MonitoredBarrier& monitoring : monitorings)
             last = std::max(last, monitoring.gates.back().step);
@@ -198,6 +199,25 @@ namespace QLMBinary::detail {
         return k == 0 ? 0.0 : Real(k) - (clock_[k] - t) / (clock_[k] - clock_[k - 1]);
     }
 
+    std::vector<Instant> Thinning::endsOfPieces(Instant from, Instant to, Real piece) const {
+        std::vector<Instant> stops, ends;
+        for (Instant exDate : exDates_)
+            if (exDate > from && exDate < to &&
+                gradedAt(exDate) - gradedAt(stops.empty() ? from : stops.back()) > 0.5 * piece &&
+                gradedAt(to) - gradedAt(exDate) > 0.5 * piece)
+                stops.push_back(exDate);
+        stops.push_back(to);
+        for (Instant stop : stops) {
+            const Real start = gradedAt(from), length = gradedAt(stop) - start,
+                       pieces = std::max(std::round(length / piece), 1.0);
+            for (Real i = clockAt(from) < firstDate_ && length > 0.0 ? 0.0 : 1.0; i < pieces; ++i)
+                ends.push_back(
+                    instantOf(start + length * i / pieces, ends.empty() ? from : ends.back(), to));
+            ends.push_back(from = stop);
+        }
+        return ends;
+    }
+
     void Thinning::scheduleRun(const MonitoredBarrier& monitoring, const Run& run, Size density,
                                Thinned& out) const {
         std::vector<BarrierProjection>& projections = out.projections.back();
@@ -223,7 +243,7 @@ namespace QLMBinary::detail {
         if (g > run.last)
             return;
 
-        const Real from = gradedAt(reached), rest = gradedAt(stepOf(run.last)) - from;
+        const Real rest = gradedAt(stepOf(run.last)) - gradedAt(reached);
         const Real pieces = std::max(std::round(rest / piece), 1.0);
         for (Size term = 0; term < biasPowers.size(); ++term) {
             const Real power = biasPowers[term];
@@ -238,10 +258,7 @@ namespace QLMBinary::detail {
             out.coarseness[term] += std::max(whole - known, leastBiasLeft * whole);
             out.unknown += term == 0 ? own - knownShare * known : 0.0;
         }
-        for (Real i = clockAt(reached) < firstDate_ && rest > 0.0 ? 0.0 : 1.0; i <= pieces; ++i) {
-            const Instant at = i == pieces
-                                   ? stepOf(run.last)
-                                   : instantOf(from + rest * i / pieces, reached, stepOf(run.last));
+        for (Instant at : endsOfPieces(reached, stepOf(run.last), piece)) {
             if (at > reached)
                 projections.push_back(
                     {at, std::exchange(reached, at), run.levels, run.levels, run.levels});

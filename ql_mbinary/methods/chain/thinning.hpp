@@ -71,8 +71,8 @@ namespace QLMBinary::detail {
     class Survivors;
 
     //! Moves each level so that one asset alone loses the same value at the barrier.
-    /*! See docs/methods/thinning.md. The dates follow \p base, so that bumps do not move them. The
-        arguments must outlive it. */
+    /*! See docs/methods/thinning.md. The dates follow \p base, so that bumps do not move them. Each
+ of \p exDates is a date too, unless it is beside one. The other arguments must outlive it. */
     class Thinning {
       public:
         /*! Levels that suit the spot give the best value. Next to a continuous barrier they
@@ -81,7 +81,7 @@ namespace QLMBinary::detail {
 
         Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                  const GaussianWalk& walk, const GaussianWalk& base,
-                 Suiting suiting = Suiting::TheSpot);
+                 Suiting suiting = Suiting::TheSpot, std::vector<Instant> exDates = {});
 
         //! The density that keeps every date. A continuous monitoring has no such dates.
         static constexpr Size everyDate = 0;
@@ -131,6 +131,8 @@ namespace QLMBinary::detail {
         Real clockAt(Instant at) const;
         Real gradedAt(Instant at) const;
         Instant instantOf(Real graded, Instant from, Instant to) const;
+        //! Pieces of about that length on the graded clock, which also end on the ex-dates.
+        std::vector<Instant> endsOfPieces(Instant from, Instant to, Real piece) const;
         void scheduleRun(const MonitoredBarrier& monitoring, const Run& run, Size density,
                          Thinned& out) const;
         Truths truthOn(Size axis, const Survivors& fresh, const Thinned& dates) const;
@@ -142,6 +144,7 @@ namespace QLMBinary::detail {
         SmallVector<Size> drivers_;
         GaussianWalk walk_; //!< that the levels are matched on
         const GaussianWalk& base_;
+        std::vector<Instant> exDates_;
         std::vector<Real> clock_;            //!< by step, rising to 1 at the last gate
         std::vector<std::vector<Run>> runs_; //!< by monitoring
         Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt

@@ -22,13 +22,9 @@ namespace QLMBinary::detail {
         // Even laying out more value functions would take seconds.
         constexpr Size mostFunctions = 20000;
 
-        bool isInhomogeneous(const Discretisation& grid) {
-            return grid.stepBias().isRough || !grid.stepBias().isTimeHomogeneous;
-        }
-
         Real expectedStepBias(const Discretisation& grid) {
-            return (isInhomogeneous(grid) ? inhomogeneousStepBias : 1.0) * usualStepBias *
-                   grid.task().growth().scale;
+            return (grid.stepBias().isSmoothAndSteady() ? 1.0 : inhomogeneousStepBias) *
+                   usualStepBias * grid.task().growth().scale;
         }
 
         GridCost forecastSubdivided(Discretisation& grid, Real nominal, Real error) {
@@ -51,8 +47,9 @@ namespace QLMBinary::detail {
 
         // Empty if that many dates are too many, or are all of them.
         std::optional<Size> thinningLevelFor(Discretisation& grid, Real error) {
-            const Real bias = (isInhomogeneous(grid) ? inhomogeneousThinningBias : 1.0) *
-                              usualThinningBias * grid.task().growth().scale,
+            const Real bias =
+                           (grid.stepBias().isSmoothAndSteady() ? 1.0 : inhomogeneousThinningBias) *
+                           usualThinningBias * grid.task().growth().scale,
                        allowed = (1.0 - ThinningScheme::resolutionShare) * error;
             Size level = ThinningScheme::firstLevel + 1;
             while (level < ThinningScheme::mostLevels &&

@@ -35,15 +35,17 @@ namespace QLMBinary::detail {
                                               : AprioriError::Steps::Exact),
       steps_(std::move(steps)), stepBias_(steps_->bias()),
       thinning_(stages.monitorings, stages.drivers, task.request.walk, task.request.base,
-                suitingOf(task.request)) {}
+                suitingOf(task.request), steps_->largeExDates()) {}
 
-    void Discretisation::setFineness(Size fineness) {
-        if (fineness == std::exchange(fineness_, fineness))
+    void Discretisation::setFineness(Fineness fineness) {
+        if (fineness == steps_->fineness())
             return;
         steps_->setFineness(fineness);
         scheduled_.clear();
+        projected_.clear();
         projections_.clear();
         marginalErrors_.clear();
+        errorOfLaws_.reset();
     }
 
     const Thinned& Discretisation::projectionsOf(Size density) {
@@ -74,22 +76,43 @@ namespace QLMBinary::detail {
         return known->second;
     }
 
-    // The laws are the same on every level, so no difference shows what they leave in a derivative.
-    void Discretisation::addErrorOfLaws(Measured& result) const {
-        // Of a Greek, at the least fineness and for each unit more; as measured on gamma.
-        constexpr Real firstShare = 2e-3, sharePerFineness = 0.25;
-        if (stepBias_.needsSubdividing)
-            result.errorGradients.push_back(
-                {0.0,
-                 result.best
-                     .times(firstShare * std::pow(sharePerFineness,
-                                                  Real(fineness_ - GaussianSteps::leastFineness)))
-                     .adjoint});
+    // The laws are the same on every level, so no difference of those shows what they leave in a
+    // derivative. Coarser laws do, on the same windows and modes; any resolution serves.
+    Figure Discretisation::errorOfLaws(const Effort& effort) {
+        constexpr Real coarserResolution = 200.0;
+        // Of the difference. The coarser laws miss ten times as much, or three if they are rough.
+        constexpr Real keptShare = 0.5;
+
+        const Request& request = task_.request;
+        const Network& network = projected(effort.density, effort.pieces);
+        const Thinned& projections = projectionsOf(effort.density);
+        steps_->setFineness(fineness() - 1);
+        const Network coarser(stages_, projections, *steps_,
+                              subdivisionOf(effort.density, effort.pieces));
+        steps_->setFineness(fineness() + 1);
+
+        Resolution resolution = apriori_.resolutionFor(coarserResolution * effort.level);
+        resolution.suitsGamma = true;
+        GridLayout layout = layOut(network, request.base, resolution).value();
+        Figure own{0.0, request.walk.zeros()}, other = own;
+        sweepGrid(network, layout, request, &own.adjoint);
+        takeMapsOf(coarser, layout);
+        sweepGrid(coarser, layout, request, &other.adjoint);
+        spent_ += 2.0 * layout.work;
+        return other.less(own, keptShare);
+    }
+
+    void Discretisation::addErrorOfLaws(const Effort& coarsest, Measured& result) {
+        if (!stepBias_.needsSubdividing || result.best.adjoint.steps() == 0)
+            return;
+        if (!errorOfLaws_)
+            errorOfLaws_ = errorOfLaws(coarsest);
+        result.errorGradients.push_back(*errorOfLaws_);
     }
 
     Effort Discretisation::effortOf(Real nominal, Size density, Size pieces) const {
         return {task_.part.kind(), std::max(nominal, apriori_.finest()), density, pieces,
-                fineness_};
+                fineness()};
     }
 
     const Network& Discretisation::scheduled(Size density, Size pieces) {
@@ -100,6 +123,13 @@ namespace QLMBinary::detail {
                                      *steps_, subdivisionOf(density, pieces))
                         .first;
         return known->second;
+    }
+
+    const Network& Discretisation::projected(Size density, Size pieces) {
+        return projected_
+            .try_emplace({density, pieces}, stages_, projectionsOf(density), *steps_,
+                         subdivisionOf(density, pieces))
+            .first->second;
     }
 
     std::optional<GridLayout> Discretisation::layoutOf(const Network& network,
@@ -140,8 +170,7 @@ namespace QLMBinary::detail {
     Figure Discretisation::sweep(const Effort& effort, Resolution resolution,
                                  Request::Greeks greeks) {
         const Request& request = task_.request;
-        const Network network(stages_, projectionsOf(effort.density), *steps_,
-                              subdivisionOf(effort.density, effort.pieces));
+        const Network& network = projected(effort.density, effort.pieces);
         const bool wantsGreeks = greeks == Request::Greeks::Wanted;
         resolution.suitsGamma = wantsGreeks && stepBias_.needsSubdividing;
         // A bump keeps the windows of the price, so that their errors cancel.

@@ -34,8 +34,8 @@ namespace QLMBinary::detail {
                        std::unique_ptr<GaussianSteps> steps);
 
         //! Of the maps of the time steps. Networks that were made before it changes are void.
-        void setFineness(Size fineness);
-        Size fineness() const { return fineness_; }
+        void setFineness(Fineness fineness);
+        Fineness fineness() const { return steps_->fineness(); }
 
         Effort effortOf(Real nominal, Size density, Size pieces = 1) const;
         Resolution resolutionOf(const Effort& effort) const {
@@ -56,7 +56,9 @@ namespace QLMBinary::detail {
 
         //! What the price may lose by the steps' miss of each asset's forward and vanillas.
         Real marginalErrorOf(const Effort& effort);
-        void addErrorOfLaws(Measured& result) const;
+        //! What they may lose of its derivatives, if it has any, as measured on a sweep of few
+        //! steps.
+        void addErrorOfLaws(const Effort& coarsest, Measured& result);
         //! The work of the sweeps so far.
         Real spent() const { return spent_; }
         const Stages& stages() const { return stages_; }
@@ -66,7 +68,10 @@ namespace QLMBinary::detail {
         const Thinning& thinning() const { return thinning_; }
 
       private:
+        Figure errorOfLaws(const Effort& effort);
         const Thinned& projectionsOf(Size density);
+        //! With the levels of barriers moved.
+        const Network& projected(Size density, Size pieces);
         std::optional<GridLayout> layoutOf(const Network& network, const Effort& effort) const;
         GridCost costOn(const Network& network, const Effort& effort) const;
 
@@ -76,10 +81,11 @@ namespace QLMBinary::detail {
         std::unique_ptr<GaussianSteps> steps_;
         GaussianSteps::Bias stepBias_;
         Thinning thinning_;
-        std::map<std::pair<Size, Size>, Network> scheduled_;
+        std::map<std::pair<Size, Size>, Network> scheduled_, projected_;
         std::map<Size, Thinned> projections_;
         std::map<std::pair<Size, Size>, Real> marginalErrors_;
-        Size fineness_ = GaussianSteps::leastFineness;
+
+        std::optional<Figure> errorOfLaws_;
         Real spent_ = 0.0;
     };
 

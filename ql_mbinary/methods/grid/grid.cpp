@@ -3,6 +3,7 @@
 #include <ql_mbinary/methods/grid/costforecast.hpp>
 #include <ql_mbinary/methods/grid/gridrefinement.hpp>
 #include <ql_mbinary/methods/grid/replay.hpp>
+#include <ql_mbinary/methods/grid/thinningscheme.hpp>
 #include <ql_mbinary/models/exactsteps.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
@@ -42,9 +43,8 @@ namespace QLMBinary::detail {
         // Greeks would then not fit in memory, they wait for a replay.
         constexpr Real finerThanExpected = 0.01;
         constexpr Size piecesExpected = 3;
-
-        // Of the aim, what the time steps may lose by missing each asset's own law.
-        constexpr Real marginalShare = 0.25;
+        // The sweeps that any estimate needs, in the work of the first.
+        constexpr Real fewestSweeps = 3.0;
 
         //! With no tolerance, the first of these that is forecast to fit is aimed at.
         struct DefaultError {
@@ -91,31 +91,46 @@ namespace QLMBinary::detail {
                 const Greeks greeks =
                     outcome.adjointToFill() != nullptr ? Greeks::Wanted : Greeks::NotWanted;
                 if (request_.replay == nullptr) {
-                    // The forecast made no maps, and the proxy's assets never stand still.
-                    if (grid_.stepBias().needsSubdividing &&
-                        grid_.costOf(grid_.effortOf(aim_, std::min<Size>(cost_.effort.density, 1)))
-                            .isSingular)
-                        return isSingular;
+                    if (std::string reason = objectionOfMaps(); !reason.empty())
+                        return reason;
                     chooseFineness();
                     return refine(greeksFit(greeks), outcome);
                 }
                 const Effort* noted = request_.replay->effortOn(task_.part.kind());
                 const Effort effort = noted != nullptr ? *noted : cost_.effort;
-                grid_.setFineness(std::max(effort.fineness, GaussianSteps::leastFineness));
+                grid_.setFineness(std::max(effort.fineness, leastFineness));
                 replayGrid(grid_, effort, greeks).addTo(outcome, gridSweep);
                 outcome.recipe.note(effort);
                 return {};
             }
 
           private:
+            // The forecast made no maps. The proxy's assets never stand still, and a dividend
+            // never spreads them over hundreds of moves.
+            std::string objectionOfMaps() {
+                if (!grid_.stepBias().needsSubdividing)
+                    return {};
+                GridCost cost = grid_.costOf(grid_.effortOf(
+                    cost_.effort.level,
+                    std::min(cost_.effort.density, densityOf(ThinningScheme::settlingLevel))));
+                if (cost.isSingular)
+                    return isSingular;
+                const bool fits = cost.fits(Goal::ofPart(request_, defaultGoal()).budget());
+                cost.work *= fewestSweeps;
+                if (fits && cost.fits(limit_))
+                    return {};
+                return cost.bytes > mostBytes ? tooMuchMemory(cost.bytes) : tooMuchWork(cost.work);
+            }
+
             // The least at which the longest steps' miss of each asset's law takes little of the
             // aim.
             void chooseFineness() {
                 if (!grid_.stepBias().needsSubdividing)
                     return;
+
                 const Effort longest =
                     grid_.effortOf(aim_, std::min<Size>(cost_.effort.density, 1));
-                for (Real before = infinity; grid_.fineness() < GaussianSteps::mostFineness;) {
+                for (Real before = infinity; grid_.fineness() < mostFineness;) {
                     const Real error = grid_.marginalErrorOf(longest);
                     if (error <= marginalShare * aim_ || error > before)
                         break;

@@ -1,3 +1,4 @@
+#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/methods/grid/gridsweep.hpp>
 #include <ql_mbinary/methods/grid/payments.hpp>
 #include <ql_mbinary/methods/grid/pointvalues.hpp>
@@ -21,9 +22,13 @@ namespace QLMBinary::detail {
         constexpr Real dampingMargin = 6.0;
         // Where the maps of two steps differ by more than this in slope, few paths are.
         constexpr Real mostSlopeRatio = 2.0;
-        constexpr Real gaussInset = 0.21132486540518713;
+
         // The relative bump of a barrier's shift: it leaves five digits, and rounding takes none.
         constexpr Real shiftBump = 1e-5;
+
+        Real gaussInset() {
+            return gaussLegendre(2).nodes[0];
+        }
 
         // By value function, the first of the stretch that is kept with it; and the most held at
         // once.
@@ -152,7 +157,7 @@ namespace QLMBinary::detail {
             // How far from either end of a move its profiles are taken. Before a contract's date,
             // gamma gathers at the levels too fast for the midpoint, so Gauss's two moments are
             // read.
-            Real insetOf(Size f) const { return network_.functions[f].menu ? gaussInset : 0.5; }
+            Real insetOf(Size f) const { return network_.functions[f].menu ? gaussInset() : 0.5; }
 
             Spectrum spectrumOf(Size f) const {
                 Spectrum spectrum{network_.axes(),
@@ -232,7 +237,7 @@ namespace QLMBinary::detail {
                 const ArrayPool::Array late = std::exchange(halfway_[f], {});
                 if (!network_.functions[f].menu)
                     return profilesOf(work_, f, late.get(), gradient);
-                const Spectrum between = partOf(f, 1.0 - 2.0 * gaussInset);
+                const Spectrum between = partOf(f, 1.0 - 2.0 * gaussInset());
                 const ArrayPool::Array early = work_.pool.take();
                 std::copy_n(late.get(), layout_.functions[f].size, early.get());
                 damp(between, early.get());
@@ -241,7 +246,7 @@ namespace QLMBinary::detail {
                     if (values == late.get())
                         damp(between, gradient);
                     for (SlopeProfile& profile : profilesOf(work_, f, values, gradient)) {
-                        profile.share = values == late.get() ? 1.0 - gaussInset : gaussInset;
+                        profile.share = values == late.get() ? 1.0 - gaussInset() : gaussInset();
                         profile.weight = 0.5;
                         profiles.push_back(std::move(profile));
                     }

@@ -410,6 +410,17 @@ namespace QLMBinary::detail {
 
     }
 
+    void takeMapsOf(const Network& network, GridLayout& layout) {
+        for (Size f = 0; f < layout.functions.size(); ++f)
+            for (Size a = 0; a < network.axes() && layout.functions[f].isReached(); ++a) {
+                Series& series = layout.functions[f].series[a];
+                Points& points = layout.functions[f].points[a];
+                series.map = network.functions[f].step.maps[a];
+                for (Size i = 0; i < points.levels.size(); ++i)
+                    points.levels[i] = series.levelAt(points.at(i));
+            }
+    }
+
     // By Gauss and Jordan.
     std::optional<Square> inverseOf(const Square& covariance, Size axes) {
         Square m = covariance;

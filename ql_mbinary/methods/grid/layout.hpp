@@ -52,6 +52,9 @@ namespace QLMBinary::detail {
     std::optional<GridLayout> layOut(const Network& network, const GaussianWalk& walk,
                                      const Resolution& resolution);
 
+    //! Keeps the windows, modes and points for a network that differs in its maps alone.
+    void takeMapsOf(const Network& network, GridLayout& layout);
+
     //! Empty if a variable is all but determined by those before it.
     std::optional<Square> inverseOf(const Square& covariance, Size axes);
 

@@ -5,9 +5,6 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // A miss grows slowly with time, so about so many dates tell; and so many levels on each.
-        constexpr Size checkedDates = 8, checkedLevels = 4;
-
         // Each value function is reached from the first that reads it.
         std::vector<CheckedStep> treeOf(const Network& network) {
             std::vector<CheckedStep> tree;
@@ -30,14 +27,11 @@ namespace QLMBinary::detail {
                     if (std::isfinite(level))
                         all.push_back(level);
             });
-            keepDistinct(all);
+
             if (all.empty())
                 return {
                     function.step.maps[axis]->levelAt(function.step.maps[axis]->placeAtScore(0.0))};
-            SmallVector<Real> some;
-            for (Size i = 0; i < all.size(); i += 1 + (all.size() - 1) / checkedLevels)
-                some.push_back(all[i]);
-            return some;
+            return checkedLevelsAmong(std::move(all));
         }
 
     }
@@ -49,20 +43,16 @@ namespace QLMBinary::detail {
             if (function.menu)
                 dates.push_back(function.step.at);
         keepDistinct(dates);
-        const auto isChecked = [&, stride = 1 + (dates.size() - 1) /
-                                                    checkedDates](const ValueFunction& function) {
-            const auto later =
-                Size(dates.end() - std::upper_bound(dates.begin(), dates.end(), function.step.at));
-            return function.menu && (later % stride == 0 || later + 1 == dates.size());
+        const auto isChecked = [&](const ValueFunction& function) {
+            const auto date = std::lower_bound(dates.begin(), dates.end(), function.step.at);
+            return function.menu && isCheckedDate(date - dates.begin(), dates.size());
         };
-        Real sum = 0.0;
-        for (Size a = 0; a < network.axes(); ++a) {
+        return combinedMiss(network.axes(), [&](Size a) {
             for (Size f = 0; f < tree.size(); ++f)
                 if (isChecked(network.functions[f]))
                     tree[f].levels = levelsOn(network, network.functions[f], a);
-            sum += network.steps.marginalMiss(a, tree);
-        }
-        return sum;
+            return network.steps.marginalMiss(a, tree);
+        });
     }
 
 }

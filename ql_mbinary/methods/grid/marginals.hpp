@@ -9,7 +9,7 @@
 
 namespace QLMBinary::detail {
 
-    //! The sum over the axes of what its steps miss of the forward, and of vanillas at its levels.
+    //! What its steps miss of the forward, and of vanillas at its levels.
     Real marginalMissOf(const Network& network);
 
 }

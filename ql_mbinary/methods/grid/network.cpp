@@ -62,6 +62,20 @@ namespace QLMBinary::detail {
             std::max(std::ceil(thinnedStepShare * Real(subdivision) * length - stepSlack), 1.0));
     }
 
+    namespace {
+
+        // Thinned dates are themselves a subdivision. Any other period takes whole units of length.
+        Size stepsOver(Real length, const Stage& stage, const Thinned& thinned, Size subdivision) {
+            if (stage.monitoring && !thinned.isExact())
+                return stepsBetweenThinnedDates(length, subdivision);
+            if (!(length > 0.0))
+                return 1;
+            const Real units = std::round((thinned.isExact() ? 1.0 : thinnedStepShare) * length);
+            return subdivision * Size(std::max(units, 1.0));
+        }
+
+    }
+
     // For the value function that is about to be added: just the one after it.
     GridTerms Network::leadingOn() const {
         return {{1.0, {}, Target::State, std::uint32_t(functions.size() + 1)}};
@@ -83,19 +97,10 @@ namespace QLMBinary::detail {
 
     void Network::addStage(const Stage& stage, const Thinned& thinned, Size subdivision) {
         const auto end = Instant(stage.step);
-        // Thinned dates are themselves a subdivision. Any other period takes whole units of length.
         const auto add = [&](ValueFunction function) {
-            const Real length = steps.lengthOf(function.step.since, function.step.at);
-            addSubdivided(
-                std::move(function),
-                stage.monitoring && !thinned.isExact()
-                    ? stepsBetweenThinnedDates(length, subdivision)
-                : length > 0.0
-                    ? subdivision *
-                          Size(std::max(
-                              std::round((thinned.isExact() ? 1.0 : thinnedStepShare) * length),
-                              1.0))
-                    : 1);
+            const Size count = stepsOver(steps.lengthOf(function.step.since, function.step.at),
+                                         stage, thinned, subdivision);
+            addSubdivided(std::move(function), count);
         };
         ValueFunction own{{stage.since, end}, stage.terms, {}, stage.menu, stage.isStillMonitored};
         if (stage.monitoring)
@@ -150,6 +155,15 @@ namespace QLMBinary::detail {
     bool Network::spansJump() const {
         return std::any_of(functions.begin(), functions.end(),
                            [](const ValueFunction& function) { return function.step.spansJump; });
+    }
+
+    bool Network::mayRuin() const {
+        constexpr Real rareScore = -4.0;
+        for (const ValueFunction& function : functions)
+            for (const CoordinateMap* map : function.step.maps)
+                if (map->ruinPlace() > map->placeAtScore(rareScore))
+                    return true;
+        return false;
     }
 
     std::vector<std::uint32_t> Network::choicesOf(const ValueFunction& function) const {

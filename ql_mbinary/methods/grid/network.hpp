@@ -89,6 +89,7 @@ namespace QLMBinary::detail {
         //@{
         bool isExact() const;
         bool spansJump() const;
+        bool mayRuin() const;
         //@}
 
         SmallVector<Size> drivers;

@@ -20,14 +20,15 @@ namespace QLMBinary::detail {
         // with maps, where most of their error is that of the time steps.
         constexpr Real coarserIfLarge = 3.0;
 
-        // With the default tolerance, delta and gamma may take more dates than the price did, until
-        // their bounds are these shares of their largest entries. Those on delta are some five
-        // times its error.
-        constexpr Real deltaShare = 4e-3, gammaShare = 1e-2, greekWork = 1.5 * defaultWork;
-        // Time steps with maps make those dearer, and their adjoint may take this much memory for
-        // them.
-        constexpr Real mappedDeltaShare = 7e-3, mappedGammaShare = 2e-2,
-                       mappedGreekWork = 3.0 * defaultWork, mappedGreekBytes = 4.5e8;
+        //! With the default tolerance, delta and gamma may take more dates than the price did.
+        struct SpotGreekAim {
+            Real deltaShare, gammaShare; //!< of their largest entries, that their bounds aim at
+            Real work, bytes;
+        };
+        // The bound on delta is some five times its error. Time steps with maps make both dearer.
+        constexpr SpotGreekAim onExactSteps{4e-3, 1e-2, 1.5 * defaultWork, mostBytes},
+            onMappedSteps{7e-3, 2e-2, 3.0 * defaultWork, 4.5e8};
+
         // Of the coarsest nominal error. Those dates are worth more than a finer resolution.
         constexpr Real finestForGreeks = 0.02;
         // Every date leaves no bias, and is worth so many times the work of one more level.
@@ -72,20 +73,20 @@ namespace QLMBinary::detail {
             return std::sqrt(*std::max_element(squares.begin(), squares.end())) <= share * largest;
         }
 
+        const SpotGreekAim& aimOn(const Discretisation& grid) {
+            return grid.stepBias().needsSubdividing ? onMappedSteps : onExactSteps;
+        }
+
         bool hasFineSpotGreeks(const Measured& result, const Discretisation& grid) {
-            const bool isMapped = grid.stepBias().needsSubdividing;
-            return areKnownTo(isMapped ? mappedDeltaShare : deltaShare, deltasOf, result,
-                              grid.stages().drivers) &&
-                   areKnownTo(isMapped ? mappedGammaShare : gammaShare, gammasOf, result,
-                              grid.stages().drivers);
+            return areKnownTo(aimOn(grid).deltaShare, deltasOf, result, grid.stages().drivers) &&
+                   areKnownTo(aimOn(grid).gammaShare, gammasOf, result, grid.stages().drivers);
         }
 
         bool greeksAfford(Discretisation& grid, const Effort& effort) {
-            const bool isMapped = grid.stepBias().needsSubdividing;
-            const Real budget = std::min(isMapped ? mappedGreekWork : greekWork,
-                                         grid.task().request.tolerance.workLimit());
+            const Real budget =
+                std::min(aimOn(grid).work, grid.task().request.tolerance.workLimit());
             return grid.spent() + grid.costOf(effort).work <= budget &&
-                   grid.bytesWithGreeks(effort) <= (isMapped ? mappedGreekBytes : mostBytes);
+                   grid.bytesWithGreeks(effort) <= aimOn(grid).bytes;
         }
 
         bool mayGoOn(const Discretisation& grid, Greeks greeks) {

@@ -57,6 +57,15 @@ namespace QLMBinary::detail {
             if (factor == coarserBy.back())
                 resolution.range = grid_.resolutionOf(next_).range;
             sweeps_.push_back({factor * next_.level, grid_.sweep(effort, resolution, greeks_)});
+            // Gamma magnifies what leaves a window, which the others show only mixed with their
+            // modes.
+            if (factor == coarserBy.back() && greeks_ == Request::Greeks::Wanted) {
+                Resolution narrow = resolution;
+                narrow.range = grid_.resolutionOf(effort).range;
+                windows_ = {sweeps_.back().nominal,
+                            grid_.sweep(effort, narrow, greeks_).less(sweeps_.back().figure, 1.0)};
+                windows_->figure.value = 0.0;
+            }
             if (factor == coarserBy.back() && grid_.apriori().pointsMayAlias()) {
                 resolution.phase = 1.0;
                 aliasing_ = {
@@ -98,6 +107,9 @@ namespace QLMBinary::detail {
             result.errorGradients.push_back(sweeps_[i].figure.less(
                 finest.figure, coarserCaution * richardsonWeight(1.0, kept)));
         }
+        if (windows_)
+            result.errorGradients.push_back(windows_->figure.times(
+                coarserCaution * richardsonWeight(windows_->nominal, finest.nominal)));
         if (aliasing_)
             result.errorGradients.push_back(aliasing_->figure.times(
                 aliasingCaution * apriori.fallOfPoints(aliasing_->nominal, finest.nominal)));

@@ -61,6 +61,8 @@ namespace QLMBinary::detail {
         std::vector<Sweep> sweeps_;
         //! What the last of the coarser sweeps changes by on shifted points, if they may alias.
         std::optional<Sweep> aliasing_;
+        //! What its derivatives change by in the windows of its own nominal error.
+        std::optional<Sweep> windows_;
     };
 
 }

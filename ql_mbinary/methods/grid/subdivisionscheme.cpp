@@ -20,9 +20,6 @@ namespace QLMBinary::detail {
         constexpr Real sinceLastLimit = 1.5, sinceEarlierLimit = 0.3;
         // Of the terms. Two levels may agree by luck.
         constexpr Real leastTwoLevelError = 1e-5, leastHomogeneousTwoLevelError = 1e-6;
-        // So may their Greeks, which are then held to no less than this share of themselves.
-        constexpr Real leastErraticGreekError = 3e-3;
-
         // Even exact steps read their sensitivities halfway through each move.
         constexpr Real midpointError = 3e-3;
 
@@ -82,11 +79,10 @@ namespace QLMBinary::detail {
     }
 
     // Of the level so many before the last.
-    Figure SubdivisionScheme::correctionOf(Size back) const {
+    Figure SubdivisionScheme::correctionOf(Size back, Real order) const {
         const Size i = figures_.size() - 1 - back, level = last_ - back;
         return richardsonCorrection(figures_[i - 1], figures_[i],
-                                    Real(densityOf(level)) / Real(densityOf(level - 1)),
-                                    grid_.stepBias().order);
+                                    Real(densityOf(level)) / Real(densityOf(level - 1)), order);
     }
 
     Figure SubdivisionScheme::limitOf(Size back) const {
@@ -96,18 +92,15 @@ namespace QLMBinary::detail {
     }
 
     Measured SubdivisionScheme::extrapolated() const {
-        const GaussianSteps::Bias& bias = grid_.stepBias();
+
         const bool isErratic = networkOf(last_).spansJump();
-        const bool isSteady = bias.isTimeHomogeneous && !bias.isRough;
+        const bool isSteady = grid_.stepBias().isSmoothAndSteady();
         Measured result{limitOf(0), {}};
         if (figures_.size() == 2) {
             const bool isRegular = !isErratic && isSteady;
             result.errorGradients = {correctionOf(0).times(isErratic   ? twoErraticLevels
                                                            : isRegular ? twoHomogeneousLevels
                                                                        : twoInhomogeneousLevels)};
-            if (isErratic && greeks_ == Request::Greeks::Wanted)
-                result.errorGradients.push_back(
-                    {0.0, result.best.times(leastErraticGreekError).adjoint});
             result.leastError = (isRegular ? leastHomogeneousTwoLevelError : leastTwoLevelError) *
                                 grid_.task().growth().scale;
             return result;
@@ -122,14 +115,36 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    // A value bends sharply beside a price of zero, which a step's profiles read to the first order
+    // only.
+    Figure SubdivisionScheme::errorBesideRuin() const {
+        const Figure firstOrder = correctionOf(0, 1.0);
+        Figure error{0.0, firstOrder.adjoint.zeros()};
+        error.adjoint.sensitivities = firstOrder.adjoint.sensitivities;
+        return error;
+    }
+
+    // Gamma bends as the variance at the spot does. The first step has the mean of that over its
+    // move, which misses it at a kink by the root of the step's length.
+    Figure SubdivisionScheme::errorBesideKink() const {
+        Figure error{0.0, correctionOf(0, 0.5).adjoint};
+        std::fill(error.adjoint.sensitivities.begin(), error.adjoint.sensitivities.end(), 0.0);
+        return error;
+    }
+
     Measured SubdivisionScheme::estimate() const {
         Measured result =
             networkOf(last_).isExact() ? withMidpointError(figures_.back()) : extrapolated();
+        const bool comparesGreeks = greeks_ == Request::Greeks::Wanted && last_ > 0;
+        if (comparesGreeks && networkOf(last_).mayRuin())
+            result.errorGradients.push_back(errorBesideRuin());
+        if (comparesGreeks && grid_.stepBias().hasKinks)
+            result.errorGradients.push_back(errorBesideKink());
         result.leastError = result.error() + resolutionGrowth * settled_.error() +
                             grid_.marginalErrorOf(effortOf(last_));
         for (const Figure& errorGradient : settled_.errorGradients)
             result.errorGradients.push_back(errorGradient.times(resolutionGrowth));
-        grid_.addErrorOfLaws(result);
+        grid_.addErrorOfLaws(effortOf(0), result);
         result.rounding = Real(densityOf(last_)) * settled_.rounding;
         return result;
     }

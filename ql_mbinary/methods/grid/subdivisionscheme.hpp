@@ -49,9 +49,12 @@ namespace QLMBinary::detail {
 
       private:
         const Network& networkOf(Size level) const;
-        Figure correctionOf(Size back) const;
+        Figure correctionOf(Size back, Real order) const;
+        Figure correctionOf(Size back) const { return correctionOf(back, grid_.stepBias().order); }
         Figure limitOf(Size back) const;
         Measured extrapolated() const;
+        Figure errorBesideRuin() const;
+        Figure errorBesideKink() const;
 
         Discretisation& grid_;
         Real nominal_;

@@ -88,7 +88,7 @@ namespace QLMBinary::detail {
 
         for (const Figure& errorGradient : settled_.errorGradients)
             result.errorGradients.push_back(errorGradient.times(growth));
-        grid_.addErrorOfLaws(result);
+        grid_.addErrorOfLaws(effortOf(0), result);
         result.rounding = roundingGrowth * settled_.rounding;
         return result;
     }

@@ -59,8 +59,9 @@ namespace QLMBinary::detail {
 
     }
 
-    CoupledPaths::Level::Level(const PathDiscretization& discretization, StepEnds ends)
-    : ends_(std::move(ends)), scheme_(discretization.schemeOn(ends_)),
+    CoupledPaths::Level::Level(const PathDiscretization& discretization, StepEnds ends,
+                               Fineness fineness)
+    : ends_(std::move(ends)), scheme_(discretization.schemeOn(ends_, fineness)),
       noise_(scheme_->steps(), scheme_->factors(), 0), all_(Selection::allOf(noise_)) {}
 
     void CoupledPaths::Level::driveBy(const PathScheme& fine) {
@@ -92,10 +93,11 @@ namespace QLMBinary::detail {
 
     CoupledPaths::CoupledPaths(const SteppedPayoff& payoff,
                                const PathDiscretization& discretization, const StepEnds& ends,
-                               Real deviation)
+                               Fineness fineness, Real deviation)
     : payoff_(payoff), traits_(discretization.traits()),
-      stretch_(stretchFor(deviation, payoff.assets.size())), coarse_(discretization, ends),
-      fine_(discretization, discretization.halved(ends)) {
+      stretch_(stretchFor(deviation, payoff.assets.size())),
+      coarse_(discretization, ends, fineness),
+      fine_(discretization, discretization.halved(ends), fineness) {
         coarse_.driveBy(fine_.scheme());
         fine_.driveBy(fine_.scheme());
     }

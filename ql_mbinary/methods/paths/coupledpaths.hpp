@@ -16,7 +16,7 @@ namespace QLMBinary::detail {
       public:
         class Level {
           public:
-            Level(const PathDiscretization& discretization, StepEnds ends);
+            Level(const PathDiscretization& discretization, StepEnds ends, Fineness fineness);
             Level(const Level&) = delete;
             Level& operator=(const Level&) = delete;
             ~Level() = default;
@@ -48,7 +48,7 @@ namespace QLMBinary::detail {
         /*! The deviation is that of the logarithm of the payoff's most volatile term that has no
          * bound. */
         CoupledPaths(const SteppedPayoff& payoff, const PathDiscretization& discretization,
-                     const StepEnds& ends, Real deviation);
+                     const StepEnds& ends, Fineness fineness, Real deviation);
 
         //! A path on both levels costs this many on the coarse one.
         static constexpr Real costOfBoth = 3.0;

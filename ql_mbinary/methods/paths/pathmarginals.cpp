@@ -4,39 +4,33 @@
 
 namespace QLMBinary::detail {
 
-    namespace {
-
-        // A miss grows slowly with time, so about so many dates tell; and so many levels on each.
-        constexpr Size checkedDates = 8, checkedLevels = 4;
-
-    }
-
     Real marginalMissOf(const CoupledPaths& paths, const Task& task) {
         const SteppedPayoff& payoff = paths.payoff();
         const CoupledPaths::Level& fine = paths.fine();
         const std::vector<ContractLevel> all =
             findLevels(task.part.graph, task.part.nodes, task.request.base);
-        const Size dates = payoff.periods.size(), stride = 1 + (dates - 1) / checkedDates;
-        Real sum = 0.0;
-        for (Size a = 0; a < payoff.assets.size(); ++a) {
+        const Size dates = payoff.periods.size();
+        return combinedMiss(payoff.assets.size(), [&](Size a) {
             std::vector<SmallVector<Real>> levels(fine.ends().size());
-            for (Size date = (dates - 1) % stride; date < dates; date += stride) {
+            for (Size date = 0; date < dates; ++date) {
+                // An early miss is smoothed away, unless the payoff jumps then.
+                if (!isCheckedDate(date, dates) ||
+                    (date == 0 && dates > 1 && !payoff.program.hasJumps))
+                    continue;
                 const Size step = payoff.selection.steps[date];
                 SmallVector<Real>& own =
                     levels[std::lower_bound(fine.ends().begin(), fine.ends().end() - 1,
                                             payoff.periods[date].end) -
                            fine.ends().begin()];
                 for (const ContractLevel& level : all)
-                    if (level.driver == payoff.assets[a] && level.step == step &&
-                        own.size() < checkedLevels)
+                    if (level.driver == payoff.assets[a] && level.step == step)
                         own.push_back(std::log(level.price));
                 if (own.empty())
                     own.push_back(task.request.base.mean(step, payoff.assets[a]));
+                own = checkedLevelsAmong(own);
             }
-            // Errors of many assets are those of a mean, or have independent signs.
-            sum += square(fine.scheme().marginalMiss(a, levels));
-        }
-        return std::sqrt(sum);
+            return fine.scheme().marginalMiss(a, levels);
+        });
     }
 
 }

@@ -10,8 +10,7 @@
 
 namespace QLMBinary::detail {
 
-    //! Over the assets, the root of the sum of the squares of what the shorter steps miss of the
-    //! forward, and of vanillas at the part's levels.
+    //! What the shorter steps miss of the forwards, and of vanillas at the part's levels.
     Real marginalMissOf(const CoupledPaths& paths, const Task& task);
 
 }

@@ -61,6 +61,22 @@ namespace QLMBinary::detail {
             bool hasLockedFactors = false; //!< all move, but some only together
         };
 
+        // An extreme reads the spot itself, and not only what the first move makes of it.
+        bool hasGammaInFirstMove(const CoupledPaths::Level& level, const SteppedPayoff& payoff) {
+            const auto adjoint = level.scheme().adjoint();
+            bool result =
+                adjoint && payoff.extremes() == 0 && PseudoInverse(level.covarianceOf(0)).isInverse;
+            for (Size a = 0; a < payoff.spots.size(); ++a)
+                result = result && adjoint->spotAsFirstMove(a, payoff.spots[a]).has_value();
+            return result;
+        }
+
+        Real spotBumpOf(const SteppedPayoff& payoff, const GaussianWalk& proxy, Size d) {
+            return bumpShare * std::sqrt(std::max(proxy.covariance(payoff.selection.steps[0], d, d),
+                                                  leastVarianceShare *
+                                                      proxy.covariance(proxy.steps() - 1, d, d)));
+        }
+
         //! What all batches share on one level.
         struct LevelPlan {
             //! Ramps and bumps are scaled by the width.
@@ -72,27 +88,14 @@ namespace QLMBinary::detail {
               zoneRadii(payoff.assets.size(), 0.0) {
                 for (Size k = 0; k < level.scheme().steps(); ++k)
                     precisions.emplace_back(level.covarianceOf(k));
-                if (hasGammaInFirstMove())
+                if (hasGammaInFirstMove(level, payoff))
                     return;
                 for (Size d : payoff.assets)
-                    spotBumps.push_back(
-                        width * bumpShare *
-                        std::sqrt(std::max(proxy.covariance(payoff.selection.steps[0], d, d),
-                                           leastVarianceShare *
-                                               proxy.covariance(proxy.steps() - 1, d, d))));
+                    spotBumps.push_back(width * spotBumpOf(payoff, proxy, d));
                 if (smoothing.turnsNearSpot())
                     for (const SteppedPayoff::Channel& channel : payoff.channels)
                         if (channel.isExtremeFromToday)
                             zoneRadii[channel.asset] = spotBumps[channel.asset];
-            }
-
-            // An extreme reads the spot itself, and not only what the first move makes of it.
-            bool hasGammaInFirstMove() const {
-                const auto adjoint = level.scheme().adjoint();
-                bool result = precisions[0].isInverse && payoff.extremes() == 0;
-                for (Size a = 0; a < payoff.spots.size(); ++a)
-                    result = result && adjoint->spotAsFirstMove(a, payoff.spots[a]).has_value();
-                return result;
             }
 
             bool hasDeadZone() const {
@@ -325,6 +328,19 @@ namespace QLMBinary::detail {
             return result;
         }
 
+    }
+
+    std::vector<Start> startsForGreeks(const CoupledPaths& paths, const Task& task) {
+        constexpr Real deviationsInBump = 2.0;
+        std::vector<Start> starts;
+        if (hasGammaInFirstMove(paths.coarse(), paths.payoff()) &&
+            hasGammaInFirstMove(paths.fine(), paths.payoff()))
+            return starts;
+        starts.resize(task.request.model->proxy().assets());
+        for (Size d : paths.payoff().assets)
+            starts[d].deviation =
+                spotBumpOf(paths.payoff(), task.request.base, d) / deviationsInBump;
+        return starts;
     }
 
     bool addPathwiseGreeks(const CoupledPaths& paths, const Task& task, Size blocks,

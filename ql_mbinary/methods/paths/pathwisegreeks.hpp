@@ -9,6 +9,10 @@
 
 namespace QLMBinary::detail {
 
+    //! What the steps must be made for, if gamma needs bumps of the spots; otherwise empty.
+    /*! A bump may be many deviations of a short first step, whose maps would not reach it. */
+    std::vector<Start> startsForGreeks(const CoupledPaths& paths, const Task& task);
+
     //! Adds the derivatives and their error gradients, from so many blocks of each copy of the
     //! points.
     /*! False if the scheme has no adjoint, or the payoff's registers would fill the memory. */

@@ -41,20 +41,46 @@ namespace QLMBinary::detail {
         }
 
         struct Resolution {
+            bool hasStepsOf(const Resolution& other) const {
+                return density == other.density && fineness == other.fineness;
+            }
             Size correctionBlocks() const {
                 return std::max<Size>(blocks / blocksPerCorrection, 1);
             }
 
             Size density, blocks;
+            Fineness fineness = leastFineness;
         };
 
-        //! The two-level estimate. Each level of refinement has more paths, or else shorter steps.
+        //! Null unless a spot has been bumped. Steps keep the law from one start only.
+        std::unique_ptr<Model> modelAtBumpedSpots(const Request& request) {
+            std::vector<Start> starts(request.model->proxy().assets());
+            bool isBumped = false;
+            for (Size a = 0; a < starts.size(); ++a) {
+                starts[a].logShift = request.spotShift(a);
+                isBumped = isBumped || starts[a].logShift != 0.0;
+            }
+            return isBumped ? request.model->startingFrom(starts) : nullptr;
+        }
+
+        //! The two-level estimate. Each level of refinement has more paths, shorter steps or finer
+        //! laws.
         class SteppedSampling final : public Scheme {
           public:
             explicit SteppedSampling(const Task& task)
             : task_(task), payoff_(task.part, task.request),
-              discretization_(task.request.model->paths(payoff_.assets)),
+              bumped_(modelAtBumpedSpots(task.request)),
+              discretization_((bumped_ ? *bumped_ : *task.request.model).paths(payoff_.assets)),
               traits_(discretization_->traits()) {}
+
+            Resolution pilot() const {
+                // Of steps times assets. Finer laws then cost little beside the paths, and the
+                // Greeks' bounds magnify their miss.
+                constexpr Real mostFineSteps = 150.0;
+                const bool isSmall =
+                    stepsAt(firstDensity) * Real(payoff_.assets.size()) <= mostFineSteps;
+                return {firstDensity, 1, leastFineness + (isSmall ? 1 : 0)};
+            }
 
             Real bytesAt(Size density) const { return traits_.bytesPerStep * stepsAt(density); }
 
@@ -68,9 +94,9 @@ namespace QLMBinary::detail {
             }
 
             void sampleAt(const Resolution& at) {
-                if (!paths_ || at.density != now_.density) {
-                    paths_.emplace(payoff_, *discretization_, endsAt(at.density),
-                                   isBounded() ? 0.0 : task_.growth().deviation);
+                if (!paths_ || !at.hasStepsOf(now_)) {
+                    paths_.emplace(payoff_, *discretization_, endsAt(at.density), at.fineness,
+                                   tailDeviation());
                     marginalError_ = task_.growth().scale * marginalMissOf(*paths_, task_);
                     coarse_.emplace(*paths_, LevelIntegral::Term::Coarse);
                     correction_.emplace(*paths_, LevelIntegral::Term::Correction);
@@ -108,38 +134,50 @@ namespace QLMBinary::detail {
                     outcome.copies[i] += correctionWeight() * corrections[i];
                 outcome.recipe.blocks = now_.blocks;
                 outcome.recipe.workPerBlock = workAt({now_.density, 1});
-                outcome.recipe.note({effortKind, 0.0, 0, now_.density});
+                outcome.recipe.note({effortKind, 0.0, 0, now_.density, now_.fineness});
                 if (outcome.adjointToFill() == nullptr)
                     return;
                 outcome.errorInGradients += noise() + bias();
-                if (!addPathwiseGreeks(*paths_, task_,
-                                       std::max(now_.blocks / blocksPerGreekBlock, fewestBlocks),
-                                       outcome))
+                if (!addGreeks(outcome))
                     outcome.limitCoverage(Coverage::NoGreek);
             }
 
           private:
+            bool addGreeks(Outcome& outcome) const {
+                const Size blocks = std::max(now_.blocks / blocksPerGreekBlock, fewestBlocks);
+                const std::vector<Start> starts = startsForGreeks(*paths_, task_);
+                const auto spread =
+                    starts.empty() ? nullptr : task_.request.model->startingFrom(starts);
+                if (!spread)
+                    return addPathwiseGreeks(*paths_, task_, blocks, outcome);
+                const CoupledPaths paths(payoff_, *spread->paths(payoff_.assets),
+                                         endsAt(now_.density), now_.fineness, tailDeviation());
+                return addPathwiseGreeks(paths, task_, blocks, outcome);
+            }
+
             Size coarserLevels() const override { return 0; }
             Real order() const override { return bestSamplingOrder; }
 
             Real prepare(Size level, Real wanted) override {
                 if (level == 0) {
-                    const Resolution trusted{now_.density, fewestBlocks};
+                    const Resolution trusted{now_.density, fewestBlocks, now_.fineness};
                     next_ = workAt(trusted) <= budget_ ? trusted : now_;
                     return workAt(next_);
                 }
                 if (wanted <= leastSamplingError(task_.growth()))
                     return infinity;
+                if (marginalError_ > marginalShare * wanted && now_.fineness < mostFineness)
+                    return workAt(next_ = {now_.density, now_.blocks, now_.fineness + 1});
                 const bool isBiased = bias() > std::max(biasOfAim * wanted, biasOfNoise * noise());
                 if (const std::optional<Resolution> finer =
                         isBiased ? withShorterSteps() : std::nullopt)
                     return workAt(next_ = *finer);
-                next_ = {now_.density, 2 * now_.blocks};
+                next_ = {now_.density, 2 * now_.blocks, now_.fineness};
                 return workAt(next_) - workAt(now_);
             }
 
             void run(Size) override {
-                lostWork_ += next_.density != now_.density ? workAt(now_) : 0.0;
+                lostWork_ += next_.hasStepsOf(now_) ? 0.0 : workAt(now_);
                 sampleAt(next_);
             }
 
@@ -153,7 +191,7 @@ namespace QLMBinary::detail {
 
             //! Empty if they do not fit in the memory or the budget.
             std::optional<Resolution> withShorterSteps() const {
-                Resolution finer{2 * now_.density, now_.blocks};
+                Resolution finer{2 * now_.density, now_.blocks, now_.fineness};
                 while (finer.density < mostDensity &&
                        stepsAt(finer.density) < leastStepGrowth * stepsAt(now_.density))
                     finer.density *= 2;
@@ -163,10 +201,11 @@ namespace QLMBinary::detail {
                 return fits ? std::optional(finer) : std::nullopt;
             }
 
-            bool isBounded() const {
-                return std::isfinite(task_.part.node().highest - task_.part.node().lowest);
+            Real tailDeviation() const {
+                const bool isBounded =
+                    std::isfinite(task_.part.node().highest - task_.part.node().lowest);
+                return isBounded ? 0.0 : task_.growth().deviation;
             }
-
             StepEnds endsAt(Size density) const {
                 return discretization_->stepsThrough(payoff_.dates(), payoff_.monitoring(),
                                                      density);
@@ -184,6 +223,7 @@ namespace QLMBinary::detail {
 
             const Task& task_;
             SteppedPayoff payoff_;
+            std::unique_ptr<const Model> bumped_;
             std::unique_ptr<const PathDiscretization> discretization_;
             PathDiscretization::Traits traits_;
             Resolution now_{}, next_{};
@@ -197,15 +237,16 @@ namespace QLMBinary::detail {
             const Effort* effort = recipe != nullptr && recipe->has(steppedPaths)
                                        ? recipe->effortOn(effortKind)
                                        : nullptr;
-            return effort != nullptr ? std::optional(Resolution{effort->pieces, recipe->blocks})
-                                     : std::nullopt;
+            return effort != nullptr
+                       ? std::optional(Resolution{effort->pieces, recipe->blocks, effort->fineness})
+                       : std::nullopt;
         }
 
         Forecast forecastFromPilot(const Task& task, Real workToBeat) {
             const Request& request = task.request;
             const auto sampling = std::make_shared<SteppedSampling>(task);
             const std::optional<Resolution> replayed = replayedResolution(request);
-            const Resolution pilot = replayed.value_or(Resolution{firstDensity, 1});
+            const Resolution pilot = replayed.value_or(sampling->pilot());
             const Real bytes = sampling->bytesAt(pilot.density),
                        leastWork = sampling->workAt({pilot.density, 1});
             if (!(bytes <= mostBytes))

@@ -30,6 +30,13 @@ namespace QLMBinary::detail {
         // The levels that measure one cost about as much again.
         constexpr Real withCoarserLevels = 2.0;
 
+        // Such a dividend squeezes all the low prices into one element, wherever its edges fall.
+        bool mayRuin(const PdeProblem& problem) {
+            // In deviations. The bounds are so fine that even those few paths tell.
+            constexpr Real rareRuin = 5.0;
+            return problem.asset.mayBeRuined(rareRuin);
+        }
+
         bool growsInLumps(const Diffusion& asset) {
             // Changes from day to day, over the whole growth; and what rounding may leave of them.
             constexpr Real lumpyShare = 0.1, noise = 1e-9;
@@ -49,8 +56,11 @@ namespace QLMBinary::detail {
     PdeLevels::PdeLevels(const PdeSolver& solver, const Request& request, Real scale)
     : solver_(solver), request_(request), scale_(scale),
       growsInLumps_(growsInLumps(solver.problem().asset)),
-      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps_),
-      mayStopEarly_(!isErratic_ || (!growsInLumps_ && solver.problem().asset.table->isSpline)) {}
+      isErratic_(solver.problem().hasRoughVolatility() || growsInLumps_ ||
+                 mayRuin(solver.problem())),
+      mayStopEarly_(
+          !growsInLumps_ && !mayRuin(solver.problem()) &&
+          (!solver.problem().hasRoughVolatility() || solver.problem().asset.table->isSpline)) {}
 
     Real PdeLevels::usualErrorOn(Size level) const {
         return usualError * scale_ * std::pow(usualFall, Real(level) - Real(levelsCompared()));

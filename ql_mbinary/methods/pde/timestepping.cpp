@@ -100,7 +100,22 @@ namespace QLMBinary::detail {
                 diagonal *
                 (growth - (step.quanto != 0.0 ? step.quanto * std::sqrt(variances_[i]) : 0.0));
         }
+        spreadBoundaryLayers();
         solver_.factor(diffusion_.data(), drift_.data());
+    }
+
+    // The ends of the mesh keep their values. Where the drift dwarfs the volatility, the jump to
+    // those is far narrower than an element, and would ripple through the whole mesh.
+    void TimeStepping::spreadBoundaryLayers() {
+        // An element resolves a layer that decays across it by the exponential of this.
+        constexpr Real mostPeclet = 10.0;
+        constexpr Size outerElements = 2;
+        const Size count = elements_.count();
+        for (Size k = 0; k < outerElements && count > 8 * outerElements; ++k)
+            for (Size e : {k, count - 1 - k})
+                for (Size i = Elements::degree * e; i <= Elements::degree * (e + 1); ++i)
+                    diffusion_[i] = std::max(diffusion_[i], std::fabs(drift_[i]) *
+                                                                elements_.width(e) / mostPeclet);
     }
 
     void TimeStepping::back(Size stop, std::vector<Real>& values, Tape* tape) {

@@ -55,6 +55,7 @@ namespace QLMBinary::detail {
 
         //! Factors the stage at a share of the way across a step.
         void prepare(const Step& step, Real share);
+        void spreadBoundaryLayers();
         void addSensitivities(const Step& step, Real share, const Real* weights, const Real* values,
                               const Real* rates, Real* sensitivities);
         void addDailySensitivities(const Step& step, Real* sensitivities);

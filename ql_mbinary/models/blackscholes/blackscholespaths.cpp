@@ -45,7 +45,7 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends) const override {
+            std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends, Fineness) const override {
                 std::vector<StepLaw> laws;
                 laws.reserve(ends.size());
                 for (Size k = 0; k < ends.size(); ++k)

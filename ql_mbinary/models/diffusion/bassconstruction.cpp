@@ -34,8 +34,8 @@ namespace QLMBinary::detail {
         // An iteration that keeps more of the miss than this has stalled.
         constexpr Real stalledShare = 0.8;
         // From a known price, the start is tabulated so many deviations to either side, at so many
-        // points to each.
-        constexpr Real knownStartReach = 7.0, knownStartPoints = 4.0;
+        // points to each, and so many more for each unit of fineness.
+        constexpr Real knownStartReach = 7.0, knownStartPoints = 2.0;
 
         //! A quadrature rule for the law at the start, and z at its nodes.
         struct Nodes {
@@ -121,9 +121,9 @@ namespace QLMBinary::detail {
                                       -infinity,
                                       RisingSpline::line(0.0, 0.0, 1.0 / p_.deviation)};
                 std::vector<Real> places, centres, logPrices;
-                for (Real i = -knownStartReach * knownStartPoints;
-                     i <= knownStartReach * knownStartPoints; ++i) {
-                    places.push_back(i * p_.deviation / knownStartPoints);
+                const Real points = knownStartPoints * Real(1 + p_.fineness);
+                for (Real i = -knownStartReach * points; i <= knownStartReach * points; ++i) {
+                    places.push_back(i * p_.deviation / points);
                     centres.push_back(places.back() - p_.quantoShift);
                 }
                 result.grid = gridFor(places, finalPoints());
@@ -183,9 +183,9 @@ namespace QLMBinary::detail {
             Nodes firstGuess() const {
                 const MarginalLaw& law = *p_.before;
                 const auto strideAt = [&](Real x, const Guess& guess) {
-                    return 1.0 / (1.0 + nodesPerFineness * Real(p_.fineness - 1)) /
+                    return 1.0 / (1.0 + nodesPerFineness * (Real(p_.fineness) - 1.0)) /
                            std::sqrt(square(guess.slope / (nodeSpacing * p_.deviation)) +
-                                     square(law.slopeAt(x) / scoreSpacing));
+                                     square(law.scoreSlopeAt(x) / scoreSpacing));
                 };
                 Real score = highestScore(), x = law.logPriceAt(score), place = 0.0;
                 Nodes nodes;
@@ -349,7 +349,13 @@ namespace QLMBinary::detail {
 
             void matchEnd(const std::vector<Real>& places, const std::vector<Real>& masses,
                           BassMartingale& result) const {
-                result.grid = gridFor(places, finalPoints());
+                // Paths are read halfway through the move too, which may be far beyond a narrow
+                // start.
+                const Real half = 0.5 * (places.back() - places.front()),
+                           room =
+                               std::hypot(half, knownStartReach * std::sqrt(0.5) * p_.deviation) -
+                               half;
+                result.grid = gridFor({places.front() - room, places.back() + room}, finalPoints());
                 std::vector<Real> points(result.grid.size()),
                     scores = result.grid.scoresAfter(places, masses);
                 result.prices = pricesAt(scores);

@@ -38,8 +38,21 @@ namespace QLMBinary::detail {
         const bool hasExDates = std::any_of(assets_.begin(), assets_.end(), [this](Size a) {
             return !diffusions_.asset(a).dividends.empty();
         });
-        return {true, diffusions_.isSteady() && !diffusions_.isRough() ? bassOrder : detailedOrder,
-                diffusions_.isSteady(), diffusions_.isRough(), hasExDates};
+        Bias bias{
+            true,      0.0, diffusions_.isSteady(), diffusions_.isRough(), diffusions_.hasKinks(),
+            hasExDates};
+        bias.order = bias.isSmoothAndSteady() ? bassOrder : detailedOrder;
+        return bias;
+    }
+
+    std::vector<Instant> BassGaussianSteps::largeExDates() const {
+        std::vector<Instant> instants;
+        for (Size a : assets_)
+            for (const DiscreteDividend& dividend : diffusions_.asset(a).dividends)
+                if (dividend.cash / diffusions_.asset(a).spot + dividend.fraction > leastJump)
+                    instants.push_back(diffusions_.instantAt(Real(dividend.knot)));
+        keepDistinct(instants);
+        return instants;
     }
 
     Real BassGaussianSteps::lengthOf(Instant since, Instant at) const {
@@ -61,7 +74,8 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    // Ruin within a step would hide from its sensitivities, so such an ex-date ends one.
+    // Ruin within a step would hide from its sensitivities, so such an ex-date ends one. So does a
+    // jump soon after today, or the first step of every run would blur it alike, and delta with it.
     std::vector<Position> BassGaussianSteps::endsOf(Position from, Position to, Size steps) const {
         std::vector<Position> stops{to}, ends;
         for (Size a : assets_)
@@ -71,14 +85,21 @@ namespace QLMBinary::detail {
                     movesAll(from, at) && movesAll(at, to))
                     stops.push_back(at);
             }
-        keepDistinct(stops);
         const Real whole = diffusions_.lengthOf(from, to);
+        for (Size a : assets_)
+            for (const auto& [at, size] : diffusions_.asset(a).corners)
+                if (from == 0.0 && at < to && size > leastJump &&
+                    diffusions_.lengthOf(from, at) < 0.5 * whole && movesAll(from, at) &&
+                    movesAll(at, to))
+                    stops.push_back(at);
+        keepDistinct(stops);
         for (Position stop : stops) {
             if (stop < to && !movesAll(from, stop))
                 continue;
-            const Real count =
-                stops.size() > 1 ? std::ceil(Real(steps) * diffusions_.lengthOf(from, stop) / whole)
-                                 : Real(steps);
+            // Each part is divided as a period of the contract is, so that every run refines it.
+            const Real share =
+                           std::max(diffusions_.lengthOf(from, stop), std::min(whole, 1.0)) / whole,
+                       count = stops.size() > 1 ? std::ceil(Real(steps) * share) : Real(steps);
             const std::vector<Position> own = diffusions_.piecesOf(from, stop, count);
             ends.insert(ends.end(), own.begin(), own.end());
             from = stop;
@@ -107,8 +128,8 @@ namespace QLMBinary::detail {
     void BassGaussianSteps::addMaps(Position from, Position to, GaussianStep& step) {
         for (Size a : assets_) {
             const Diffusion& asset = diffusions_.asset(a);
-            const auto steps = BassSteps::of(asset, fineness_);
-            std::shared_ptr<const BassStep>& made = made_[{a, fineness_, from, to}];
+            const auto steps = BassSteps::of(asset, fineness());
+            std::shared_ptr<const BassStep>& made = made_[{a, fineness(), from, to}];
             if (!made)
                 made = steps->between(from, to);
             step.maps.push_back(made.get());
@@ -157,11 +178,11 @@ namespace QLMBinary::detail {
         const BassStep& own = bassStepOn(step, axis);
         return at == step.since ? own.startOf(logPrice)
                : at == step.at  ? own.placeOf(logPrice)
-                                : own.placeAt(diffusions_.positionAt(at), logPrice);
+                                : own.placeWithin(diffusions_.positionAt(at), logPrice);
     }
 
     Real BassGaussianSteps::marginalMiss(Size axis, const std::vector<CheckedStep>& steps) const {
-        MarginalCheck check(assetOn(axis), fineness_);
+        MarginalCheck check(assetOn(axis), fineness());
         if (check.isNeedless())
             return 0.0;
         std::vector<NodalDensity> densities(steps.size());

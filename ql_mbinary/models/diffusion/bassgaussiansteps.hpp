@@ -19,7 +19,8 @@ namespace QLMBinary::detail {
         : diffusions_(diffusions), assets_(std::move(assets)) {}
 
         Bias bias() const override;
-        void setFineness(Size fineness) override { fineness_ = fineness; }
+
+        std::vector<Instant> largeExDates() const override;
         Real lengthOf(Instant since, Instant at) const override;
         SmallVector<GaussianStep, 1> divide(Instant since, Instant at, Size steps) override;
 
@@ -49,7 +50,7 @@ namespace QLMBinary::detail {
 
         const Diffusions& diffusions_;
         SmallVector<Size> assets_;
-        Fineness fineness_ = leastFineness;
+
         std::map<std::tuple<Size, Fineness, Position, Position>, std::shared_ptr<const BassStep>>
             made_;
     };

@@ -29,11 +29,8 @@ namespace QLMBinary::detail {
             quantoShift_ = -(valueAt(asset.quanto, to) - valueAt(asset.quanto, from)) *
                            std::sqrt(variance_ / elapsed);
         }
-        const Real quanto =
-            before > 0.0 && asset.quanto.back() != 0.0 && valueAt(asset.clock, from) > 0.0
-                ? valueAt(asset.quanto, from) * std::sqrt(before / valueAt(asset.clock, from))
-                : 0.0;
-        const Real median = lessCash(std::log(asset.forwardAfter(from))) - quanto - 0.5 * before,
+        const Real median = lessCash(std::log(asset.forwardAfter(from))) - asset.quantoBy(from) -
+                            0.5 * before,
                    deviation = std::max(std::sqrt(after), leastDeviation);
         martingale_ = {
             RisingSpline::line(median, 0.0, 1.0),
@@ -82,7 +79,7 @@ namespace QLMBinary::detail {
     }
 
     Real BassStep::slopeAt(Real z) const {
-        return martingale_.end.slopeAt(z) / after_->slopeAt(levelAt(z));
+        return martingale_.end.slopeAt(z) / after_->scoreSlopeAt(levelAt(z));
     }
 
     Real BassStep::placeOf(Real logPrice) const {
@@ -98,7 +95,7 @@ namespace QLMBinary::detail {
 
     // There the mean price at the end is the forward. By the secant method, from between the step's
     // ends.
-    Real BassStep::placeAt(Position p, Real logPrice) const {
+    Real BassStep::placeWithin(Position p, Real logPrice) const {
         const Real left = 1.0 - shareAt(p), deviation = std::sqrt(left * variance_),
                    target = std::log(
                        ConditionalForward(*asset_, p, to_).at(logPrice, left * variance_).price);

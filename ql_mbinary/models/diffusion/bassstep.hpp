@@ -51,7 +51,7 @@ namespace QLMBinary::detail {
         //! Of its variance, what has passed at a position.
         Real shareAt(Position p) const;
         //! Where a log-price lies at a position inside the step.
-        Real placeAt(Position p, Real logPrice) const;
+        Real placeWithin(Position p, Real logPrice) const;
         std::vector<Forward> forwardsAt(std::vector<Real> places, Real share = 0.5) const;
 
         Size bytes() const;

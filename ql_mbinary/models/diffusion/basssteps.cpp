@@ -24,7 +24,7 @@ namespace QLMBinary::detail {
     }
 
     BassStep::Law BassSteps::lawAt(Position p) const {
-        if (p < laws().start() || !(valueAt(asset_.clock, p) > 0.0))
+        if (p < laws().start() || asset_.isKnownAt(p))
             return nullptr;
         return lawsMade_.get(p, [&] { return std::make_shared<MarginalLaw>(laws().at(p)); });
     }
@@ -40,7 +40,7 @@ namespace QLMBinary::detail {
         if (isLognormal() || !moves || !lawAt(to))
             return std::make_shared<BassStep>(asset_, from, to);
         BassStep::Law start = lawAt(from);
-        if (!start && valueAt(asset_.clock, from) > 0.0)
+        if (!start && !asset_.isKnownAt(from))
             start = std::make_shared<MarginalLaw>(earlyLaw(asset_, from));
         return std::make_shared<BassStep>(asset_, from, to, start, lawAt(to), fineness_);
     }

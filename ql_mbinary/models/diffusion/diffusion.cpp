@@ -55,12 +55,23 @@ namespace QLMBinary::detail {
         return sum;
     }
 
-    bool Diffusion::mayBeRuinedBy(const DiscreteDividend& dividend) const {
-        // In deviations: once in a thousand times, were all the cash paid at the end.
-        constexpr Real rareRuin = 3.0;
+    Real Diffusion::quantoBy(Position p) const {
+        const Time elapsed = valueAt(clock, p);
+        return elapsed > 0.0 ? valueAt(quanto, p) *
+                                   std::sqrt((valueAt(variances, p) - variances[0]) / elapsed)
+                             : 0.0;
+    }
+
+    bool Diffusion::mayBeRuinedBy(const DiscreteDividend& dividend, Real deviations) const {
         const auto at = Real(dividend.knot);
         return dividend.cash > 0.0 && std::log(spot / cashPaidBy(at)) + growth[dividend.knot] <
-                                          rareRuin * std::sqrt(variances[dividend.knot]);
+                                          deviations * std::sqrt(variances[dividend.knot]);
+    }
+
+    bool Diffusion::mayBeRuined(Real deviations) const {
+        return std::any_of(
+            dividends.begin(), dividends.end(),
+            [&](const DiscreteDividend& dividend) { return mayBeRuinedBy(dividend, deviations); });
     }
 
     Time Diffusion::ownTimeAt(Time reading) const {

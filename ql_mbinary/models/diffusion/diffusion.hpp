@@ -97,8 +97,16 @@ namespace QLMBinary::detail {
         Real forwardBefore(Position p) const;
         Real forwardAfter(Position p) const;
         Real cashPaidBy(Position p) const;
-        //! Whether the cash up to that dividend takes the whole price often enough to matter.
-        bool mayBeRuinedBy(const DiscreteDividend& dividend) const;
+        bool isKnownAt(Position p) const {
+            return !(valueAt(clock, p) > 0.0 || variances[0] > 0.0);
+        }
+        //! What the quanto's drift has taken from the proxy's log-price.
+        Real quantoBy(Position p) const;
+        //! Whether the cash up to that dividend, were it all paid then, takes the whole price.
+        /*! The price may have fallen by so many deviations; by default, once in a thousand times.
+         */
+        bool mayBeRuinedBy(const DiscreteDividend& dividend, Real deviations = 3.0) const;
+        bool mayBeRuined(Real deviations = 3.0) const;
         //! The volatility's own time when the clock first shows a reading.
         Time ownTimeAt(Time reading) const;
         //! Also sets the forwards, from the growth and the dividends.
@@ -112,7 +120,7 @@ namespace QLMBinary::detail {
         std::vector<Time> times;                 //!< by knot, on the volatility's own day counter
         std::vector<Position> paceChanges;       //!< of a clock that follows a jagged variance
         std::vector<Real> forwards;              //!< by knot, after its dividend
-        std::vector<Real> variances;             //!< by knot, along the forward
+        std::vector<Real> variances; //!< by knot, along the forward; the first is that of the start
 
         std::vector<DiscreteDividend> dividends;
         //! Where a step should end, and how much that matters: dividends, and jumps of the

@@ -65,6 +65,10 @@ namespace QLMBinary::detail {
         days_.push_back(0.0);
         for (const QuantLib::Date& knot : market.knots)
             days_.push_back(QuantLib::daysBetween(market.today, knot));
+        findPace();
+    }
+
+    void Diffusions::findPace() {
         pace_.assign(days_.size(), 0.0);
         for (const auto& asset : assets_)
             for (Size k = 0; k < pace_.size(); ++k)
@@ -106,6 +110,11 @@ namespace QLMBinary::detail {
                            [](const auto& a) { return a->table && a->table->isRough; });
     }
 
+    bool Diffusions::hasKinks() const {
+        return std::any_of(assets_.begin(), assets_.end(),
+                           [](const auto& a) { return a->table && a->table->hasKinks(); });
+    }
+
     bool Diffusions::isSteady() const {
         return std::all_of(assets_.begin(), assets_.end(),
                            [](const auto& a) { return !a->table || a->table->isSteady; });
@@ -144,6 +153,17 @@ namespace QLMBinary::detail {
         auto changed = std::make_shared<Diffusion>(asset(a));
         changed->table = std::move(table);
         result.assets_[a] = std::move(changed);
+        return result;
+    }
+
+    Diffusions Diffusions::withStart(Size a, Real logShift, Real deviation) const {
+        Diffusions result = *this;
+        auto changed = std::make_shared<Diffusion>(asset(a));
+        changed->setSpot(changed->spot * std::exp(logShift));
+        for (Real& variance : changed->variances)
+            variance += square(deviation);
+        result.assets_[a] = std::move(changed);
+        result.findPace();
         return result;
     }
 

@@ -37,6 +37,7 @@ namespace QLMBinary::detail {
         Real overlap(Size a, Size b, Position from, Position to) const;
         Real correlation(Size a, Size b) const { return correlation_[a * assets() + b]; }
         bool isRough() const;
+        bool hasKinks() const;
         //! The ends of the pieces of a period, at so many to each of the usual length.
         /*! They are shorter early on, where a smile is steep, and end on a corner that is near.
          */
@@ -52,6 +53,8 @@ namespace QLMBinary::detail {
 
         //! The same with another table for one asset.
         Diffusions withTable(Size a, std::shared_ptr<const VarianceTable> table) const;
+        //! The same with one asset's spot shifted, and spread as a lognormal price with that mean.
+        Diffusions withStart(Size a, Real logShift, Real deviation) const;
 
         std::vector<Real> zeroSensitivities() const {
             return std::vector<Real>(firsts_.back() + correlation_.size(), 0.0);
@@ -71,6 +74,7 @@ namespace QLMBinary::detail {
         }
 
       private:
+        void findPace();
         Real gradedAt(Position p) const;
 
         Assets assets_;

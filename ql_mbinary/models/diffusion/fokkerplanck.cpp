@@ -1,3 +1,4 @@
+#include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/math/integration/sdirk.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/models/diffusion/fokkerplanck.hpp>
@@ -43,7 +44,7 @@ namespace QLMBinary::detail {
         void integrateInverseVariance(const VarianceTable& table, Size panel, Time clock,
                                       Real growth, const std::vector<Real>& edges,
                                       std::vector<Real>& integrals) {
-            constexpr Real inset = 0.21132486540518713;
+            const Real inset = gaussLegendre(2).nodes[0];
             const std::vector<Real>& breaks = table.panels[panel].edges;
             std::vector<Real> ends(edges.size() + breaks.size()), shifted = breaks;
             for (Real& x : shifted)

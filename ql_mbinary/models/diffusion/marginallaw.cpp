@@ -65,7 +65,7 @@ namespace QLMBinary::detail {
                                    : scores_.inverseAt(score);
     }
 
-    Real MarginalLaw::slopeAt(Real logPrice) const {
+    Real MarginalLaw::scoreSlopeAt(Real logPrice) const {
         return hasAtom_ && logPrice < scores_.knots().front() ? 1.0 : scores_.slopeAt(logPrice);
     }
 

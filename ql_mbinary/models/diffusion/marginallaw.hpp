@@ -26,8 +26,7 @@ namespace QLMBinary::detail {
 
         Real scoreOf(Real logPrice) const;
         Real logPriceAt(Real score) const;
-        //! Of the score, in the log-price.
-        Real slopeAt(Real logPrice) const;
+        Real scoreSlopeAt(Real logPrice) const;
 
         //! Below it the price is zero. Minus infinity if there is no atom.
         Real atomScore() const { return hasAtom_ ? scores_.values().front() : -infinity; }

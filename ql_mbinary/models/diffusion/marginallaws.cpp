@@ -12,6 +12,9 @@ namespace QLMBinary::detail {
         // At a fineness of zero: the coarse mesh's cells in its own variable, and what the embedded
         // rule may miss in a time step. The rule itself misses far less.
         constexpr Real meshSpacing = 0.15, stepAccuracy = 1e-4;
+        // A kink of the variance is one of the density, which cells resolve only to the second
+        // order.
+        constexpr Real kinkedRefinement = 3.0;
         // An early error is smoothed away, so it may be larger by the ratio of the deviations, up
         // to this.
         constexpr Real mostEarlyLeeway = 16.0;
@@ -65,10 +68,9 @@ namespace QLMBinary::detail {
     }
 
     MarginalLaw earlyLaw(const Diffusion& asset, Position at) {
-        const Real variance = valueAt(asset.variances, at), elapsed = valueAt(asset.clock, at);
-        const Real quanto =
-            elapsed > 0.0 ? valueAt(asset.quanto, at) * std::sqrt(variance / elapsed) : 0.0;
-        return MarginalLaw::normal(std::log(asset.forwardBefore(at)) - quanto - 0.5 * variance,
+        const Real variance = valueAt(asset.variances, at);
+        return MarginalLaw::normal(std::log(asset.forwardBefore(at)) - asset.quantoBy(at) -
+                                       0.5 * variance,
                                    std::sqrt(variance));
     }
 
@@ -93,7 +95,9 @@ namespace QLMBinary::detail {
         const DiscreteDividend dividend = paid != nullptr ? *paid : DiscreteDividend{0, 0.0, 0.0};
         const Real zero = std::log(leastPrice * asset_.spot), growth = valueAt(asset_.growth, from);
         const auto [centre, deviation] = centreAndDeviation(before, dividend, zero);
-        SinhMesh mesh{centre - growth, evenDeviations * deviation, meshSpacing / refinement_, 0, 0};
+        const bool hasKinks = asset_.table && asset_.table->hasKinks();
+        SinhMesh mesh{centre - growth, evenDeviations * deviation,
+                      meshSpacing / refinement_ / (hasKinks ? kinkedRefinement : 1.0), 0, 0};
         const auto cellsWithin = [&](Real distance) {
             return Size(std::ceil(std::asinh(distance / mesh.scale) / mesh.spacing));
         };

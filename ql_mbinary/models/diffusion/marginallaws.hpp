@@ -5,12 +5,10 @@
 #ifndef qlmbinary_models_diffusion_marginallaws_hpp
 #define qlmbinary_models_diffusion_marginallaws_hpp
 
+#include <ql_mbinary/models/fineness.hpp>
 #include <ql_mbinary/models/diffusion/fokkerplanck.hpp>
 
 namespace QLMBinary::detail {
-
-    //! How finely laws and steps are worked out. Each unit more cuts their error about ten times.
-    using Fineness = Size;
 
     //! The equation is solved once, and a date between its time steps takes one more.
     /*! Each dividend, and each sixfold growth of the deviation, starts a new mesh. */

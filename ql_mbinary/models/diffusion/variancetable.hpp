@@ -63,6 +63,8 @@ namespace QLMBinary::detail {
         //! It is the same throughout each panel, and has two derivatives in the price, as a fit
         //! has.
         bool isSpline = false;
+
+        bool hasKinks() const { return isRough && !isSpline; }
     };
 
 }

@@ -113,7 +113,7 @@ namespace QLMBinary::detail {
                             t, std::log(asset.forwards[k - 1]) + offset));
                     };
                     const Real own = beside(0.0);
-                    gain *= asset.table->isRough && !asset.table->isSpline
+                    gain *= asset.table->hasKinks()
                                 ? typicalVariance(
                                       own, std::sqrt(asset.variances.back() + gain * own), beside)
                                 : own;
@@ -177,7 +177,7 @@ namespace QLMBinary::detail {
     }
 
     Size AssetReading::bytes() const {
-        // For the laws and time steps that the asset gathers later.
+        // For the laws and time steps that the asset gathers later, at the usual one fineness.
         constexpr Size ofSteps = 5'000'000;
         // In numbers. A node has those of its tables, and what Dupire's formula keeps of it.
         constexpr Size byKnot = 20, byNode = 4, byDerivedNode = 16;

@@ -57,7 +57,9 @@ namespace QLMBinary::detail {
     // The table holds the logarithm of the variance, whose slope in the volatility is 2 / sigma.
     void AssetShift::addToLocalVolatilities(const Hat& inTime, const Hat& inStrike) {
         // That slope has no limit where the volatility vanishes.
-        constexpr Volatility leastVolatility = 1e-3;
+        constexpr Real leastShareOfTypical = 5e-3;
+        const Volatility leastVolatility =
+            leastShareOfTypical * std::sqrt(asset_.variances.back() / asset_.clock.back());
         constexpr Size times = VarianceTable::times, prices = VarianceTable::prices;
         const Real lowest = inStrike.left > 0.0 ? std::log(inStrike.left) : -infinity,
                    highest = std::log(inStrike.right);

@@ -16,7 +16,7 @@ namespace QLMBinary::detail {
                 constexpr Real order = 2.0, bytesPerStep = 1.5e5, workPerStep = 1e-3,
                                workPerMove = 2e-8;
                 const auto n = Real(assets_.size());
-                return {order, diffusions_.isRough(), bytesPerStep * n, workPerStep * n,
+                return {order, diffusions_.isRough(), bytesPerStep * n, workPerStep * widthOfLaws(),
                         workPerMove * n};
             }
 
@@ -57,12 +57,28 @@ namespace QLMBinary::detail {
                 return result;
             }
 
-            std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends) const override {
-                return std::make_unique<BassScheme>(
-                    std::make_unique<BassScheme::Steps>(diffusions_, assets_, positionsOf(ends)));
+            std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends,
+                                                  Fineness fineness) const override {
+                return std::make_unique<BassScheme>(std::make_unique<BassScheme::Steps>(
+                    diffusions_, assets_, positionsOf(ends), fineness));
             }
 
           private:
+            //! Summed over the assets, in that of a lognormal law. A step's nodes grow with it.
+            Real widthOfLaws() const {
+                // From a price that is as good as zero to the spot, over a usual law's deviations.
+                constexpr Real ruinedWidth = 0.75, mostWidth = 200.0;
+                Real sum = 0.0;
+                for (Size a : assets_) {
+                    const Diffusion& asset = diffusions_.asset(a);
+                    sum += asset.mayBeRuined()
+                               ? std::clamp(ruinedWidth / std::sqrt(asset.variances.back()), 1.0,
+                                            mostWidth)
+                               : 1.0;
+                }
+                return sum;
+            }
+
             Real dayAt(Position p) const {
                 return p < 1.0 ? p - 1.0 : valueAt(diffusions_.days(), p);
             }

@@ -8,20 +8,18 @@ namespace QLMBinary::detail {
         // A step's tables reach so many deviations of the law, beyond which they are straight.
         constexpr Real tableScore = 6.5;
         // Their points to each deviation of the move, and where the price has a kink at zero; but a
-        // law that is far wider than the move needs only so many in all.
+        // law that is far wider than the move needs only so many in all. Each unit of fineness
+        // doubles them.
         constexpr Real tablePoints = 4.0, pointsWithRuin = 16.0, mostTablePoints = 400.0,
                        mostPointsWithRuin = 2000.0;
         // Ruin that is rarer than this score needs no more points.
         constexpr Real rareRuin = -4.5;
-        // On up to so many steps times assets the laws are finer, which then costs little beside
-        // the paths.
-        constexpr Size mostFineSteps = 300;
         // In deviations: a bridge's extreme lies about this far beyond its middle.
         constexpr Real extremeOffset = 0.4;
 
         //! Evenly spaced places on a step's axis.
         struct TablePoints {
-            explicit TablePoints(const BassStep& step) {
+            TablePoints(const BassStep& step, Fineness fineness) {
                 // A payoff in the price tilts the paths by their deviation.
                 const Real from = step.placeAtScore(-tableScore),
                            to = step.placeAtScore(std::min(
@@ -29,6 +27,7 @@ namespace QLMBinary::detail {
                                lastScore));
                 const bool hasRuin = step.ruinPlace() > step.placeAtScore(rareRuin);
                 const Real count =
+                    std::exp2(Real(fineness - leastFineness)) *
                     std::ceil(std::min((hasRuin ? pointsWithRuin : tablePoints) * (to - from) /
                                            std::sqrt(step.variance()),
                                        hasRuin ? mostPointsWithRuin : mostTablePoints));
@@ -66,10 +65,9 @@ namespace QLMBinary::detail {
 
     }
 
-    BassScheme::Steps::Steps(Diffusions all, std::vector<Size> chosen, std::vector<Position> ends)
-    : diffusions(std::move(all)), assets(std::move(chosen)),
-      fineness(GaussianSteps::leastFineness +
-               (ends.size() * assets.size() <= mostFineSteps ? 1 : 0)),
+    BassScheme::Steps::Steps(Diffusions all, std::vector<Size> chosen, std::vector<Position> ends,
+                             Fineness fineness)
+    : diffusions(std::move(all)), assets(std::move(chosen)), fineness(fineness),
       ends_(std::move(ends)), all_(ends_.size() * assets.size()) {
         for (Size a = 0; a < assets.size(); ++a) {
             const auto made = BassSteps::of(diffusions.asset(assets[a]), fineness);
@@ -77,7 +75,7 @@ namespace QLMBinary::detail {
             for (Size k = ends_.size(); k-- > 0;) {
                 AssetStep& own = all_[k * assets.size() + a];
                 const BassStep& step = *(own.step = made->between(start(k), ends_[k]));
-                const TablePoints points(step);
+                const TablePoints points(step, fineness);
                 own.middle = points.tableOf(logPricesHalfway(step, points.places));
                 own.logPrice = points.tabulate([&](Real z) { return step.levelAt(z); });
                 if (next != nullptr)

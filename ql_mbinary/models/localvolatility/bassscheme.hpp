@@ -26,7 +26,8 @@ namespace QLMBinary::detail {
         //! The steps of some of the diffusions, which end at increasing positions.
         class Steps {
           public:
-            Steps(Diffusions diffusions, std::vector<Size> assets, std::vector<Position> ends);
+            Steps(Diffusions diffusions, std::vector<Size> assets, std::vector<Position> ends,
+                  Fineness fineness);
             Steps(const Steps&) = delete;
             Steps& operator=(const Steps&) = delete;
             ~Steps() = default;

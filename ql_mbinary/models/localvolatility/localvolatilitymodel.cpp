@@ -37,6 +37,15 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    std::unique_ptr<Model>
+    LocalVolatilityModel::startingFrom(const std::vector<Start>& starts) const {
+        Diffusions others = diffusions_;
+        for (Size a = 0; a < starts.size(); ++a)
+            if (starts[a].logShift != 0.0 || starts[a].deviation > 0.0)
+                others = others.withStart(a, starts[a].logShift, starts[a].deviation);
+        return withDiffusions(others);
+    }
+
     std::optional<Shift> LocalVolatilityModel::shift(const RiskFactor& factor) const {
         using Kind = RiskFactor::Kind;
         const Size a = factor.asset;

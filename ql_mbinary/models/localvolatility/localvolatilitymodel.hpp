@@ -34,6 +34,7 @@ namespace QLMBinary::detail {
         const Diffusions* diffusions() const override { return &diffusions_; }
         std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const override;
         std::unique_ptr<Model> withDiffusions(const Diffusions& others) const override;
+        std::unique_ptr<Model> startingFrom(const std::vector<Start>& starts) const override;
         std::unique_ptr<PathDiscretization> paths(const std::vector<Size>& assets) const override;
 
         std::optional<Shift> shift(const RiskFactor& factor) const override;
