@@ -125,9 +125,18 @@ namespace QLMBinary::detail {
     }
 
     // Gamma bends as the variance at the spot does. The first step has the mean of that over its
-    // move, which misses it at a kink by the root of the step's length.
+    // move, which misses it at a kink by the root of the step's length. The last change of the
+    // limit shows that term.
     Figure SubdivisionScheme::errorBesideKink() const {
-        Figure error{0.0, correctionOf(0, 0.5).adjoint};
+        const auto leftIn = [this](Size level) {
+            const auto fine = Real(densityOf(level)), coarse = Real(densityOf(level - 1));
+            return 1.0 / std::sqrt(fine) +
+                   richardsonWeight(std::pow(fine / coarse, grid_.stepBias().order), 1.0) *
+                       (1.0 / std::sqrt(fine) - 1.0 / std::sqrt(coarse));
+        };
+        Figure error{0.0, limitOf(0)
+                              .less(limitOf(1), richardsonWeight(leftIn(last_ - 1), leftIn(last_)))
+                              .adjoint};
         std::fill(error.adjoint.sensitivities.begin(), error.adjoint.sensitivities.end(), 0.0);
         return error;
     }
@@ -138,7 +147,7 @@ namespace QLMBinary::detail {
         const bool comparesGreeks = greeks_ == Request::Greeks::Wanted && last_ > 0;
         if (comparesGreeks && networkOf(last_).mayRuin())
             result.errorGradients.push_back(errorBesideRuin());
-        if (comparesGreeks && grid_.stepBias().hasKinks)
+        if (comparesGreeks && figures_.size() > 2 && grid_.stepBias().hasKinks)
             result.errorGradients.push_back(errorBesideKink());
         result.leastError = result.error() + resolutionGrowth * settled_.error() +
                             grid_.marginalErrorOf(effortOf(last_));
