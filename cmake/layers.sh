@@ -7,13 +7,13 @@ cd "$(dirname "$0")/../ql_mbinary"
 grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ |
     grep -v '^market/.*<ql_mbinary/models/blackscholesmarket$' | awk -F '[/:]' '
     BEGIN {
-        split("support math market models contracts graph methods valuation risk calibration instruments storage", names, " ")
+        split("support math market models contracts graph methods valuation risk calibration instruments books storage", names, " ")
         for (i in names) level[names[i]] = i + 0
         level["pricingengines"] = level["instruments"]
     }
     {
         from = $1; to = $(NF - 1)
-        isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF !~ /^(chain|refinement|method)$/
+        isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF !~ /^(chain|refinement|method|pathvalues)$/
         # Only model.cpp and readmarket.cpp know which models there are.
         namesModel = to == "models" && $NF ~ /^(blackscholes|localvolatility)$/ &&
                      !(from == to && ($2 == $NF || $2 ~ /^(model|readmarket)\.cpp$/))

@@ -2,6 +2,7 @@
 set(public_headers
     qlmbinary.hpp
     types.hpp
+    books/books.hpp
     calibration/fitsmile.hpp
     contracts/amount.hpp
     contracts/analysis.hpp
@@ -15,10 +16,12 @@ set(public_headers
     contracts/products/notes.hpp
     contracts/products/pathdependent.hpp
     contracts/products/sums.hpp
+    contracts/products/swaps.hpp
     contracts/products/underlying.hpp
     instruments/discretebarriermaxoption.hpp
     instruments/higherorderbinaryoption.hpp
     instruments/mbinaryoption.hpp
+    instruments/tradefields.hpp
     market/fittedsmile.hpp
     market/quotes.hpp
     math/multivariatenormal.hpp
@@ -36,7 +39,9 @@ set(public_headers
     pricingengines/quantlibinstruments.hpp
     pricingengines/rainbowengines.hpp
     pricingengines/vanillaengine.hpp
+    risk/exposurepoint.hpp
     storage/json.hpp
+    support/assetkey.hpp
     support/unshared.hpp)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)

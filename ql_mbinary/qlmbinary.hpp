@@ -5,6 +5,7 @@
 #ifndef qlmbinary_qlmbinary_hpp
 #define qlmbinary_qlmbinary_hpp
 
+#include <ql_mbinary/books/books.hpp>
 #include <ql_mbinary/calibration/fitsmile.hpp>
 #include <ql_mbinary/contracts/products/barriers.hpp>
 #include <ql_mbinary/contracts/products/choices.hpp>
@@ -12,6 +13,7 @@
 #include <ql_mbinary/contracts/products/notes.hpp>
 #include <ql_mbinary/contracts/products/pathdependent.hpp>
 #include <ql_mbinary/contracts/products/sums.hpp>
+#include <ql_mbinary/contracts/products/swaps.hpp>
 #include <ql_mbinary/math/multivariatenormal.hpp>
 #include <ql_mbinary/pricingengines/asianengines.hpp>
 #include <ql_mbinary/pricingengines/barrierengines.hpp>

@@ -14,12 +14,6 @@ namespace {
         return {std::istreambuf_iterator<char>(file), {}};
     }
 
-    std::string printed(const Contract& contract) {
-        std::ostringstream out;
-        out << contract;
-        return out.str();
-    }
-
     std::string replacedIn(std::string text, const std::string& from, const std::string& to) {
         BOOST_REQUIRE_MESSAGE(text.find(from) != std::string::npos, from << " must be in the text");
         for (Size at = text.find(from); at != std::string::npos;
@@ -49,7 +43,7 @@ BOOST_AUTO_TEST_CASE(everyProductComesBackWithTheSameBits) {
     for (const auto& [name, contract] : catalogue())
         BOOST_TEST_CONTEXT(name) {
             const Contract back = contractFromJson(toJson(contract));
-            BOOST_TEST(printed(back) == printed(contract));
+            BOOST_TEST(sourceText(back) == sourceText(contract));
             BOOST_TEST(valueOf(MBinaryOption(back)) == valueOf(MBinaryOption(contract)));
         }
 }
@@ -69,7 +63,7 @@ BOOST_AUTO_TEST_CASE(numbersKeepEveryBit) {
 
 BOOST_AUTO_TEST_CASE(filesOfVersionOneStayReadable) {
     const Contract contract = contractFromJson(storedFile("version-1/every-operation.json"));
-    BOOST_TEST(printed(contract) == printed(everyOperation()));
+    BOOST_TEST(sourceText(contract) == sourceText(everyOperation()));
     BOOST_TEST(valueOf(MBinaryOption(contract)) == valueOf(MBinaryOption(everyOperation())));
     const MBinaryOption trade = tradeFromJson(storedFile("version-1/running-trade.json"));
     BOOST_TEST(valueOf(trade) == valueOf(runningTrade()));
@@ -149,8 +143,8 @@ BOOST_AUTO_TEST_CASE(aBadTextIsRefusedWithItsPlace) {
     checkUnreadable("inside a character of UTF-16LE", std::string("{\0\"", 3));
     checkUnreadable("the document must be an object", "[]");
     checkUnreadable(R"(format must be "qlmbinary")", changed("qlmbinary", "other"));
-    checkUnreadable("needs a newer release of the library: 2 given",
-                    changed(":1,\"nodes", ":2,\"novelties"));
+    checkUnreadable("needs a newer release of the library: 3 given",
+                    changed(":1,\"nodes", ":3,\"novelties"));
     checkUnreadable(R"(nodes[1].op must be a known operation: "swap" given)",
                     changed("pay", "swap"));
     checkUnreadable("nodes[1].of[0] must name an earlier node", changed("[0]", "[1]"));

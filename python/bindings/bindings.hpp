@@ -18,6 +18,7 @@ namespace QLMBinary::python {
     using QuantLib::Matrix;
 
     void bindBatch(nb::module_& module);
+    void bindBooks(nb::module_& module);
     void bindLanguage(nb::module_& module);
     void bindProducts(nb::module_& module);
     void bindMarket(nb::module_& module);

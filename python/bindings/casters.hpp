@@ -5,15 +5,18 @@
 #ifndef qlmbinary_python_casters_hpp
 #define qlmbinary_python_casters_hpp
 
+#include <ql_mbinary/support/assetkey.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/function.h>
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
+#include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
 #include <ql/math/matrix.hpp>
 #include <algorithm>
@@ -36,6 +39,21 @@ namespace nanobind::detail {
         }
         static handle from_cpp(const QuantLib::Date& date, rv_policy, cleanup_list*) noexcept {
             return PyLong_FromLong(QLMBinary::detail::isNull(date) ? 0 : long(date.serialNumber()));
+        }
+    };
+
+    //! A number; the package has made one of each name.
+    template <>
+    struct type_caster<QLMBinary::AssetKey> {
+        NB_TYPE_CASTER(QLMBinary::AssetKey, const_name("int"))
+
+        type_caster() : value(0) {}
+        bool from_python(handle source, uint32_t flags, cleanup_list* cleanup) noexcept {
+            make_caster<QLMBinary::Size> key;
+            if (!key.from_python(source, flags, cleanup))
+                return false;
+            value = key.value;
+            return true;
         }
     };
 

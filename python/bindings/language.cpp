@@ -2,6 +2,7 @@
 #include <ql_mbinary/contracts/mbinary.hpp>
 #include <ql_mbinary/contracts/printing.hpp>
 #include <ql_mbinary/graph/syntaxorder.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <functional>
 
 namespace QLMBinary::python {
@@ -40,6 +41,17 @@ namespace QLMBinary::python {
                 if (entry.expression->syntax == Syntax::Choose)
                     dates.push_back(entry.expression->date);
             return dates;
+        }
+
+        //! Those that it reads, each with its name or an empty one.
+        std::map<Size, std::string> assetsOf(const Contract& contract) {
+            const SyntaxOrder order(*Expression::of(contract));
+            std::map<Size, std::string> assets;
+            for (const SyntaxOrder::Entry& entry : order.entries())
+                if (const Expression& e = *entry.expression;
+                    e.syntax == Syntax::Fixing || e.isWindow())
+                    assets.try_emplace(e.index, isNamed(e.index) ? nameOf(e.index) : "");
+            return assets;
         }
 
         Contract binaryOf(const std::vector<std::tuple<Size, Date, Date>>& entries,
@@ -87,15 +99,19 @@ namespace QLMBinary::python {
             .def("times", [](const Contract& a, Real quantity) { return quantity * a; })
             .def("maturity_date", &Contract::maturityDate)
             .def("choice_dates", choiceDatesOf)
+            .def("assets", assetsOf)
+            .def("summary", [](const Contract& a) { return pythonSummary(*Expression::of(a)); })
             .def("amount_paid", unwrapped<Amount>)
             .def("condition_tested", unwrapped<Condition>);
 
-        module.def("fixing", fixing)
+        module.def("named_asset", symbolOf)
+            .def("fixing", fixing)
             .def("arithmetic_average", arithmeticAverage)
             .def("geometric_average", geometricAverage)
             .def("continuous_geometric_average", continuousGeometricAverage)
             .def("continuous_minimum", continuousMinimum)
             .def("continuous_maximum", continuousMaximum)
+            .def("log", [](const Amount& amount) { return log(amount); })
             .def("max_of", maxOf)
             .def("min_of", minOf)
             .def("kth_largest", kthLargest)

@@ -103,20 +103,19 @@ namespace QLMBinary::python {
         PlainMarket marketOf(const Date& today, bool paysToday,
                              const std::vector<PlainAsset>& assets, const Matrix& correlation,
                              const std::optional<PlainRates>& discountCurve, bool isLocal,
-                             std::optional<int> dynamics) {
+                             std::optional<int> dynamics, const std::vector<std::string>& names) {
             PlainMarket market{today, paysToday};
             market.assets = assets;
             market.correlation = correlation;
             market.discountCurve = discountCurve;
             market.isLocal = isLocal;
+            market.names = names;
             if (dynamics)
                 market.dynamics = SmileDynamics(*dynamics);
             return market;
         }
 
-        std::string marketText(PlainMarket market, const std::vector<std::string>& names,
-                               Size daysPerYear) {
-            market.names = names;
+        std::string marketText(PlainMarket market, Size daysPerYear) {
             market.daysPerYear = daysPerYear;
             return released([&] { return storedText(market); });
         }
@@ -161,7 +160,7 @@ namespace QLMBinary::python {
                         "quanto"_a.none(), "spot_lag"_a.none(), "unused"_a);
         nb::class_<PlainMarket>(module, "Market")
             .def_static("of", marketOf, "today"_a, "pays_today"_a, "assets"_a, "correlation"_a,
-                        "discounts"_a.none(), "is_local"_a, "dynamics"_a.none())
+                        "discounts"_a.none(), "is_local"_a, "dynamics"_a.none(), "names"_a)
             .def_static("restated", restatedMarket)
             .def("text", marketText)
             .def("reader", [](const PlainMarket& market, bool hasSurfaces) {

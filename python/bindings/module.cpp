@@ -31,4 +31,5 @@ NB_MODULE(_core, module) {
     bindMarket(module);
     bindTrades(module);
     bindValuation(module);
+    bindBooks(module);
 }

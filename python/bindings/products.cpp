@@ -5,6 +5,7 @@
 #include <ql_mbinary/contracts/products/notes.hpp>
 #include <ql_mbinary/contracts/products/pathdependent.hpp>
 #include <ql_mbinary/contracts/products/sums.hpp>
+#include <ql_mbinary/contracts/products/swaps.hpp>
 
 namespace QLMBinary::python {
 
@@ -35,16 +36,20 @@ namespace QLMBinary::python {
                 .value("CAPPED", Forward::LastGain::Capped)
                 .value("NONE", Forward::LastGain::None);
 
-            nb::class_<Rung>(module, "Rung").def(nb::init<Real, Real>());
+            nb::class_<products::Rung>(module, "Rung").def(nb::init<Real, Real>());
             nb::class_<Collar>(module, "Collar").def(nb::init<Real, Real>());
             nb::class_<Note::Observation>(module, "Observation")
                 .def(nb::init<Date, Real, Real, Real, Real, Date>());
             nb::class_<Note>(module, "AutocallTerms")
                 .def(nb::init<Real, std::vector<Note::Observation>, Note::Coupons, Real, Dates,
-                              Real, Note::Caller, Note::Watch, Date>());
+                              Real, Note::Caller, Note::Watch, Date, Real>());
             nb::class_<Forward>(module, "TargetForwardTerms")
                 .def(nb::init<QuantLib::Option::Type, Real, Real, Forward::LastGain, Real, Real,
-                              Dates, Dates>());
+                              Dates, Dates, Real>());
+            nb::class_<AccumulatorTerms>(module, "AccumulatorTerms")
+                .def(nb::init<QuantLib::Option::Type, Real, Real, Real, Dates, Dates>());
+            nb::class_<VarianceSwapTerms>(module, "VarianceSwapTerms")
+                .def(nb::init<Dates, Real, Real, Real, Real, Real, Date>());
             module.attr("unset") = Real(QuantLib::Null<Real>());
         }
 
@@ -117,6 +122,10 @@ namespace QLMBinary::python {
             .def("autocallable", products::autocallable)
             .def("called_on", products::calledOn)
             .def("barrier_reverse_convertible", products::barrierReverseConvertible)
+            .def("continuous_barrier_reverse_convertible",
+                 products::continuousBarrierReverseConvertible)
+            .def("accumulator", products::accumulator)
+            .def("variance_swap", products::varianceSwap)
             .def("range_accrual", products::rangeAccrual)
             .def("target_redemption", products::targetRedemption);
     }

@@ -32,15 +32,23 @@ namespace QLMBinary::python {
 
         MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
                             const Bookmark* mark, const SmileModel& model) const override {
-            if (surfaces_ == Surfaces::None)
-                return MarketReader::read(timeline, rules, mark, model);
+            MarketSnapshot result;
+            whileQuerying([&] { result = MarketReader::read(timeline, rules, mark, model); });
+            return result;
+        }
+
+        void whileQuerying(const std::function<void()>& query) const override {
+            if (surfaces_ == Surfaces::None) {
+                query();
+                return;
+            }
             // Python runs one thread at a time anyway, and the next may find its assets kept. The
             // wait ends, since a thread that has its turn may be gone after a fork.
             constexpr std::chrono::seconds patience(2);
             const std::unique_lock turn(turns_, patience);
             // Taken for each query, the lock could cost a wait of milliseconds each time.
             const nb::gil_scoped_acquire locked;
-            return MarketReader::read(timeline, rules, mark, model);
+            query();
         }
 
       private:

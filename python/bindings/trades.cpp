@@ -1,5 +1,7 @@
 #include "bindings.hpp"
 #include <ql_mbinary/storage/storedtrade.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
+#include <algorithm>
 #include <string_view>
 
 namespace QLMBinary::python {
@@ -21,9 +23,38 @@ namespace QLMBinary::python {
                                                    other.history().fixings.end());
         }
 
+        //! Only those of some assets, each under another number.
+        void takeMissingFixings(TradeRecord& record, const TradeRecord& other,
+                                const std::vector<std::pair<Size, Size>>& fromAndTo) {
+            for (const auto& [key, price] : other.history().fixings)
+                for (const auto& [from, to] : fromAndTo)
+                    if (key.first == from)
+                        record.changedHistory().fixings.try_emplace({to, key.second}, price);
+        }
+
+        //! One more than the highest number of an asset that has a fixing.
+        Size assetsFixed(const TradeRecord& record) {
+            const auto& fixings = record.history().fixings;
+            const auto last = std::find_if(fixings.rbegin(), fixings.rend(), [](const auto& each) {
+                return !isNamed(each.first.first);
+            });
+            return last == fixings.rend() ? 0 : last->first.first + 1;
+        }
+
+        // In the order in which Python's values are tried, since True is also a whole number.
+        using Fields = std::map<std::string, std::variant<bool, std::int64_t, Real, std::string>>;
+
+        template <class To, class From>
+        To convertedFields(const From& fields) {
+            To result;
+            for (const auto& field : fields)
+                std::visit([&](const auto& value) { result[field.first] = value; }, field.second);
+            return result;
+        }
+
         std::string textOf(const Contract& contract, const TradeRecord& record) {
-            const auto history = record.historySoFar();
-            return released([&] { return storedText(contract, *history); });
+            // Another thread may record a fixing meanwhile.
+            return released([&contract, copy = record] { return storedText(contract, copy); });
         }
 
         Contract readText(const nb::bytes& text, TradeRecord* record) {
@@ -43,11 +74,15 @@ namespace QLMBinary::python {
             .def("record_choices", &TradeRecord::recordChoices)
             .def("record_average", &TradeRecord::recordAverage)
             .def("record_extremes", &TradeRecord::recordExtremes)
-            .def_prop_ro("assets_fixed",
-                         [](const TradeRecord& record) {
-                             const auto& fixings = record.history().fixings;
-                             return fixings.empty() ? 0 : fixings.rbegin()->first.first + 1;
-                         })
+            .def("take_missing_fixings", takeMissingFixings)
+            .def_prop_ro("assets_fixed", assetsFixed)
+            .def_rw("id", &TradeRecord::id)
+            .def_prop_rw(
+                "fields",
+                [](const TradeRecord& record) { return convertedFields<Fields>(record.fields); },
+                [](TradeRecord& record, const Fields& fields) {
+                    record.setFields(convertedFields<TradeFields>(fields));
+                })
             .def("counts", [](const TradeRecord& record) {
                 const History& h = record.history();
                 return std::tuple(h.fixings.size(), h.averages.size(), h.extremes.size(),

@@ -5,6 +5,7 @@
 #include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/risk/choiceprobabilities.hpp>
 #include <ql_mbinary/risk/replication.hpp>
+#include <ql_mbinary/risk/status.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <memory>
 #include <utility>
@@ -23,15 +24,17 @@ namespace QLMBinary::python {
         //! A contract that is priced again at once, as on a ladder, is not analysed again.
         thread_local std::shared_ptr<Trade> lastTrade;
 
-        std::shared_ptr<Trade> tradeOn(const PythonReader& reader, const Contract& contract,
-                                       const std::shared_ptr<const History>& history) {
+        std::shared_ptr<Trade> keptTradeOn(const PythonReader& reader, const Contract& contract,
+                                           const std::shared_ptr<const History>& history) {
             const Curves curves = curvesFor(contract, reader);
             std::shared_ptr<Trade> last = std::exchange(lastTrade, nullptr);
             if (last && Expression::of(last->contract) == Expression::of(contract) &&
-                last->history == history && last->asOf == reader.asOf() && last->curves == curves)
+                last->history == history && last->asOf == reader.asOf() && last->curves == curves &&
+                last->names == reader.names())
                 return last;
             last.reset();
-            return std::make_shared<Trade>(contract, history, reader.asOf(), curves);
+            return std::make_shared<Trade>(contract, history, reader.asOf(), curves,
+                                           reader.names());
         }
 
         class Valuation {
@@ -40,12 +43,13 @@ namespace QLMBinary::python {
                       const Tolerance& tolerance)
             : reader_(std::move(reader)), history_(record.historySoFar()) {
                 released([&] {
-                    std::shared_ptr<Trade> trade = tradeOn(*reader_, contract, history_);
+                    std::shared_ptr<Trade> trade = keptTradeOn(*reader_, contract, history_);
                     price_ = std::make_unique<LastPrice>(trade, reader_, tolerance);
                     price_->with([this](const PricedTrade& priced) {
                         estimate = priced.estimate();
                         method = priced.method();
                         warnings = priced.warnings();
+                        namedAssets = priced.trade().lowered.assetsRead;
                     });
                     lastTrade = std::move(trade);
                 });
@@ -71,15 +75,28 @@ namespace QLMBinary::python {
                 return pairOf(released([&] {
                     if (reader == reader_)
                         return price_->probability(condition, tolerance);
-                    const auto nothing =
-                        std::make_shared<Trade>(Contract(), history_, reader->asOf());
+                    const auto nothing = std::make_shared<Trade>(
+                        Contract(), history_, reader->asOf(), Curves::Sloped, reader->names());
                     return LastPrice(nothing, reader, {}).probability(condition, tolerance);
                 }));
+            }
+
+            auto cashFlows() {
+                std::vector<std::tuple<Date, Real, Real, Real, Real>> result;
+                for (const TradeFlow& flow : released([&] { return price_->cashFlows(); }))
+                    result.emplace_back(flow.date, flow.paid, flow.expected, flow.presentValue,
+                                        flow.error);
+                return result;
+            }
+
+            Pair expectedLife() {
+                return pairOf(released([&] { return price_->expectedLife(); }));
             }
 
             Estimate estimate;
             std::string method;
             std::vector<std::string> warnings;
+            std::vector<Size> namedAssets; //!< by their numbers; none if it names none
 
           private:
             Reader reader_;
@@ -92,7 +109,8 @@ namespace QLMBinary::python {
                       const Tolerance& tolerance) {
             const auto history = record.historySoFar();
             released([&] {
-                Trade trade(contract, history, reader->asOf(), curvesFor(contract, *reader));
+                Trade trade(contract, history, reader->asOf(), curvesFor(contract, *reader),
+                            reader->names());
                 readMarket(*reader, trade.lowered.timeline,
                            withAccuracy({}, trade, *reader, tolerance), nullptr);
             });
@@ -135,6 +153,12 @@ namespace QLMBinary::python {
                                     b.paymentDate());
             }
             return result;
+        }
+
+        std::pair<Date, int> eventOf(Valuation& own) {
+            const TradeEvent event =
+                own.with([](PricedTrade& p) { return nextEventOf(p.trade()); });
+            return {event.date, int(event.kind)};
         }
 
         auto boundariesOf(Valuation& own) {
@@ -191,6 +215,15 @@ namespace QLMBinary::python {
                  Valuation::asking<Size>(&LastPrice::dividendSensitivities, Of::Value))
             .def("dividend_sensitivity_errors",
                  Valuation::asking<Size>(&LastPrice::dividendSensitivities, Of::Error))
+            .def_ro("named_assets", &Valuation::namedAssets)
+            .def("ended_on",
+                 [](Valuation& own) {
+                     return own.with([](PricedTrade& p) { return endOf(p.trade()); });
+                 })
+            .def("next_event", eventOf)
+            .def("cash_flows", &Valuation::cashFlows)
+            .def("expected_life", &Valuation::expectedLife)
+            .def("summary", [](Valuation& own) { return own.with(summaryOf); })
             .def("replication", holdingsOf)
             .def("critical_prices", boundariesOf)
             .def("choice_probabilities", choiceProbabilitiesOf)

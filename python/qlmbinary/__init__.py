@@ -19,6 +19,8 @@ from qlmbinary._book import ladder, price_book
 from qlmbinary._chains import read_chain
 from qlmbinary._core import version as __version__
 from qlmbinary._errors import Error, InputWarning
+from qlmbinary._explain import explain
+from qlmbinary._exposure import exposure
 from qlmbinary._expressions import Amount, Condition, Contract
 from qlmbinary._fit import fit_smile
 from qlmbinary._language import (
@@ -34,6 +36,7 @@ from qlmbinary._language import (
     geometric_average,
     indicator,
     kth_largest,
+    log,
     max,
     max_of,
     min,
@@ -44,7 +47,9 @@ from qlmbinary._language import (
 )
 from qlmbinary._market import Market
 from qlmbinary._normal import multivariate_normal_probability
+from qlmbinary._scenarios import ScenarioRun, scenarios
 from qlmbinary._smile import FittedSmile
+from qlmbinary._solve import Root, solve
 from qlmbinary._sources import Asset, Dividend
 from qlmbinary._trade import Trade, contract_from_json, market_from_json, to_json, trade_from_json
 from qlmbinary._valuation import (
@@ -52,6 +57,7 @@ from qlmbinary._valuation import (
     ChoiceProbability,
     GreekErrors,
     Holding,
+    TradeEvent,
     Valuation,
     price,
 )
@@ -72,8 +78,11 @@ __all__ = [
     "InputWarning",
     "MBinary",
     "Market",
+    "Root",
+    "ScenarioRun",
     "Tolerance",
     "Trade",
+    "TradeEvent",
     "Valuation",
     "__version__",
     "all_of",
@@ -85,12 +94,15 @@ __all__ = [
     "continuous_maximum",
     "continuous_minimum",
     "contract_from_json",
+    "explain",
+    "exposure",
     "fit_smile",
     "fixing",
     "geometric_average",
     "indicator",
     "kth_largest",
     "ladder",
+    "log",
     "market_from_json",
     "max",
     "max_of",
@@ -103,6 +115,8 @@ __all__ = [
     "price_book",
     "products",
     "read_chain",
+    "scenarios",
+    "solve",
     "to_json",
     "trade_from_json",
     "when",

@@ -70,12 +70,35 @@ def number(value: Any, name: str | Callable[[], str]) -> float:
     return result
 
 
+def number_or(default: float, value: Any, name: str) -> float:
+    return default if value is None else number(value, name)
+
+
 def count(value: Any, name: str) -> int:
     if not is_whole_number(value):
         raise wrong_type(name, "a whole number", value)
     if not 0 <= int(value) < 2**31:
         raise Error(f"{name} must be from 0 to {2**31 - 1}: {shown(value)} given")
     return int(value)
+
+
+def asset_key(value: Any, name: str) -> int:
+    """An asset's number, or the one that stands for its name in this process."""
+    if isinstance(value, str):
+        return _core.named_asset(text_of(value, name))
+    if not is_whole_number(value):
+        raise wrong_type(name, "a whole number or a name", value)
+    return count(value, name)
+
+
+def text_of(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise wrong_type(name, "a string", value)
+    try:
+        value.encode()
+    except UnicodeEncodeError:
+        raise Error(f"{name} must be valid Unicode: {shown(value)} given") from None
+    return str(value)
 
 
 def listed(values: Iterable[_T], name: str) -> list[_T]:

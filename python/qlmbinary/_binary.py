@@ -12,7 +12,7 @@ from qlmbinary._arguments import (
     NO_DATE,
     DateLike,
     Floats,
-    count,
+    asset_key,
     date_of,
     floats,
     listed,
@@ -34,7 +34,7 @@ class MBinary(Contract):
     class Fixing(NamedTuple):
         """An entry of X: a price, or the continuous geometric average from `averaged_from`."""
 
-        asset: int
+        asset: int | str
         date: dt.date
         averaged_from: dt.date | None = None
 
@@ -50,18 +50,20 @@ class MBinary(Contract):
 
     def __init__(
         self,
-        fixings: Iterable[tuple[int, DateLike] | tuple[int, DateLike, DateLike | None]],
+        fixings: Iterable[tuple[int | str, DateLike] | tuple[int | str, DateLike, DateLike | None]],
         payoff_powers: ArrayLike,
         condition_powers: ArrayLike,
         levels: ArrayLike,
         sides: Iterable[Side | str],
         payment_date: DateLike,
     ) -> None:
-        entries = [_entry(each) for each in listed(fixings, "fixings")]
+        given = listed(fixings, "fixings")
+        entries = [_entry(each) for each in given]
+        assets = [each[0] if isinstance(each[0], str) else int(each[0]) for each in given]
         payment = serial(payment_date, "payment_date")
         self.fixings = tuple(
             MBinary.Fixing(asset, date_of(end), None if start == NO_DATE else date_of(start))
-            for asset, end, start in entries
+            for asset, (_, end, start) in zip(assets, entries, strict=True)
         )
         self.payoff_powers = _read_only(floats(payoff_powers, 1, "payoff_powers"))
         self.condition_powers = _read_only(floats(condition_powers, 2, "condition_powers"))
@@ -93,7 +95,7 @@ def _entry(fixing: Any) -> tuple[int, int, int]:
         raise wrong_type("each of fixings", "(asset, date) or (asset, date, averaged_from)", fixing)
     asset, date, start = (*fixing, None)[:3]
     return (
-        count(asset, "asset"),
+        asset_key(asset, "asset"),
         serial(date, "a fixing date"),
         optional_serial(start, "averaged_from"),
     )

@@ -9,8 +9,10 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from qlmbinary._accuracy import ToleranceLike
-from qlmbinary._arguments import number_list, wrong_type
+from qlmbinary._arguments import number_list
 from qlmbinary._cluster import on_cluster
+from qlmbinary._dask import require_client
+from qlmbinary._entries import Entry, keys_and_entries
 from qlmbinary._errors import Error, caution
 from qlmbinary._expressions import Contract
 from qlmbinary._fixings import Fixings
@@ -21,8 +23,6 @@ from qlmbinary._workers import on_threads, worker_count
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    Entry = Contract | Trade | str | bytes
 
 
 def price_book(
@@ -50,7 +50,7 @@ def price_book(
             runs on threads of this process. What a restart drops is submitted again. If the
             cluster is closed, the finished rows are kept, and each other row fails and says so.
         greeks: Names of a Valuation's Greeks, such as ["deltas", "theta"], which become the
-            columns delta_0, delta_1, ... and theta.
+            columns delta_0, delta_1, ... and theta; or delta_SPX, ... if trades name their assets.
         fixings: Past prices for every trade, as in price(). A trade's own come first.
         workers: The number of threads; by default one for each core.
         progress: Whether to show a bar.
@@ -62,17 +62,12 @@ def price_book(
     import pandas as pd
     from tqdm.auto import tqdm
 
-    pricer = Pricer.of(tolerance, greeks, require_market(market).size)
+    pricer = Pricer.of(tolerance, greeks, require_market(market))
     caution(*market._cautions)
     history = shared_fixings(fixings, market)
-    if client is not None and not hasattr(client, "get_executor"):
-        raise wrong_type("client", "a dask.distributed Client", client)
-    if client is not None and client.status != "running":
-        raise Error(f"client must be running: one that is {client.status} given")
-    if client is not None and workers is not None:
-        raise Error(f"workers must be left out when a client is given: {workers} given")
+    require_client(client, workers)
     threads = worker_count(workers)
-    keys, entries = _keys_and_entries(trades)
+    keys, entries = keys_and_entries(trades)
     size = len(trades) if isinstance(trades, Sized) else None
     rows: dict[int, Row] = {}
 
@@ -96,18 +91,6 @@ def price_book(
     in_order = [rows[place] for place in range(len(rows))]
     caution(*warnings_of(in_order, index))
     return pricer.frame(in_order, index)
-
-
-def _keys_and_entries(trades: Any) -> tuple[pd.Index[Any] | None, Iterable[object]]:
-    import pandas as pd
-
-    if isinstance(trades, pd.Series):
-        return trades.index, trades
-    if isinstance(trades, Mapping):
-        return pd.Index(list(trades)), trades.values()
-    if isinstance(trades, str | bytes | set | pd.DataFrame) or not isinstance(trades, Iterable):
-        raise wrong_type("trades", "a dictionary, a Series or a list of trades", trades)
-    return None, trades
 
 
 def ladder(
@@ -138,7 +121,7 @@ def ladder(
     """
     import pandas as pd
 
-    pricer = Pricer.of(tolerance, greeks, require_market(market).size)
+    pricer = Pricer.of(tolerance, greeks, require_market(market))
     caution(*market._cautions)
     contract, record = parts_on(market, trade, shared_fixings(fixings, market))
     moved = range(market.size) if asset is None else [market._checked(asset)]

@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from typing import Any
 
+from qlmbinary._arguments import wrong_type
 from qlmbinary._errors import Error
 
 _MOST_SUBMISSIONS = 5  # of one task, so that a cluster which drops everything ends the work
@@ -87,3 +88,12 @@ class DaskTasks:
             # Scattered data would die with its worker; a task is run again.
             self._shared[shared] = self._client.submit(pickle.loads, shared, pure=False)
         return self._shared[shared]
+
+
+def require_client(client: Any, workers: int | None) -> None:
+    if client is not None and not hasattr(client, "get_executor"):
+        raise wrong_type("client", "a dask.distributed Client", client)
+    if client is not None and client.status != "running":
+        raise Error(f"client must be running: one that is {client.status} given")
+    if client is not None and workers is not None:
+        raise Error(f"workers must be left out when a client is given: {workers} given")

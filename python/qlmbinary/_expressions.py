@@ -229,6 +229,17 @@ class Contract(_Expression):
     def __init__(self) -> None:
         self._native = _core.Contract()
 
+    def source(self) -> str:
+        """The whole contract in the language, where print() gives a few lines of its terms."""
+        return self._native.text(_LONGEST_TEXT)
+
+    def __str__(self) -> str:
+        return self._native.summary()
+
+    def __repr__(self) -> str:
+        summary = self._native.summary()
+        return summary if "\n" in summary else self._native.text(_LONGEST_REPR)
+
     @property
     def maturity_date(self) -> dt.date | None:
         """The date of the last payment or choice, if there is one."""

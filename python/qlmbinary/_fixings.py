@@ -30,8 +30,30 @@ def read_fixings(fixings: Fixings, names: Sequence[object]) -> list[tuple[int, i
         fixings: In any form that Trade takes.
         names: Of the assets, if they are known. Columns of other names are then left out.
     """
+    return _prices_in(_by_asset(fixings, list(names)), {})
+
+
+def read_named_fixings(fixings: Fixings, assets: Mapping[int, str]) -> list[tuple[int, int, float]]:
+    """The same for a contract's own assets, some of which have names."""
+    keys = {name or key: key for key, name in assets.items()}
+    columns = _columns_of(fixings)
+    if len(keys) == 1 and [label for label, _ in columns] == [0]:  # a series with no label
+        return _prices_in([(next(iter(assets)), columns[0][1])], assets)
+    own = [(keys[label], series) for label, series in columns if label in keys]
+    if not own:
+        raise Error(
+            f"the columns of fixings must name some of the contract's assets, {shown(list(keys))}: "
+            f"{shown([label for label, _ in columns])} given"
+        )
+    return _prices_in(own, assets)
+
+
+def _prices_in(
+    columns: Iterable[tuple[int, Any]], names: Mapping[int, str]
+) -> list[tuple[int, int, float]]:
     prices: dict[tuple[int, int], float] = {}
-    for asset, series in _by_asset(fixings, list(names)):
+    for asset, series in columns:
+        label = names.get(asset) or asset
         given = [entry for entry in _by_date(series) if not _is_missing(entry[1])]
         # One stray word makes text of a whole column, and is the cell to blame.
         for date, price in sorted(given, key=lambda entry: _reads_as_number(entry[1])):
@@ -39,10 +61,10 @@ def read_fixings(fixings: Fixings, names: Sequence[object]) -> list[tuple[int, i
                 kind = "a date, so pandas must have the dates as its index"
                 raise wrong_type("the date of a fixing", kind, date)
             day = serial(date, "the date of a fixing")
-            price = number(price, partial(_name_of_fixing, asset, day))
+            price = number(price, partial(_name_of_fixing, label, day))
             if prices.setdefault((asset, day), price) != price:
                 raise Error(
-                    f"asset {asset} must have one fixing on {date_of(day)}: "
+                    f"asset {label!r} must have one fixing on {date_of(day)}: "
                     f"{prices[asset, day]} and {price} given"
                 )
     return [(asset, day, price) for (asset, day), price in prices.items()]
@@ -54,8 +76,8 @@ def names_in(fixings: Fixings) -> list[object]:
     return [] if all(map(is_index, labels)) else labels
 
 
-def _name_of_fixing(asset: int, day: int) -> str:
-    return f"the fixing of asset {asset} on {date_of(day)}"
+def _name_of_fixing(asset: int | str, day: int) -> str:
+    return f"the fixing of asset {asset!r} on {date_of(day)}"
 
 
 def _is_missing(price: object) -> bool:

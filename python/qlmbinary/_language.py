@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from qlmbinary import _core
-from qlmbinary._arguments import DateLike, count, listed, serial, serials
+from qlmbinary._arguments import DateLike, asset_key, count, listed, serial, serials
 from qlmbinary._expressions import (
     Amount,
     AmountLike,
@@ -22,36 +22,36 @@ from qlmbinary._expressions import (
 )
 
 
-def fixing(asset: int, date: DateLike) -> Amount:
-    """The price of an asset on a date. Assets count from 0, in the order of the market."""
-    return amount_of(_core.fixing(count(asset, "asset"), serial(date, "a fixing date")))
+def fixing(asset: int | str, date: DateLike) -> Amount:
+    """The price of an asset on a date. An asset is a name, or its place in the market, from 0."""
+    return amount_of(_core.fixing(asset_key(asset, "asset"), serial(date, "a fixing date")))
 
 
-def arithmetic_average(asset: int, dates: Iterable[DateLike]) -> Amount:
+def arithmetic_average(asset: int | str, dates: Iterable[DateLike]) -> Amount:
     """The mean of an asset's fixings; a repeated date counts each time."""
-    return amount_of(_core.arithmetic_average(count(asset, "asset"), serials(dates, "dates")))
+    return amount_of(_core.arithmetic_average(asset_key(asset, "asset"), serials(dates, "dates")))
 
 
-def geometric_average(asset: int, dates: Iterable[DateLike]) -> Amount:
+def geometric_average(asset: int | str, dates: Iterable[DateLike]) -> Amount:
     """The geometric mean of an asset's fixings; a repeated date counts each time."""
-    return amount_of(_core.geometric_average(count(asset, "asset"), serials(dates, "dates")))
+    return amount_of(_core.geometric_average(asset_key(asset, "asset"), serials(dates, "dates")))
 
 
-def window(asset: int, start: DateLike, end: DateLike) -> tuple[int, int, int]:
-    return count(asset, "asset"), serial(start, "start"), serial(end, "end")
+def window(asset: int | str, start: DateLike, end: DateLike) -> tuple[int, int, int]:
+    return asset_key(asset, "asset"), serial(start, "start"), serial(end, "end")
 
 
-def continuous_geometric_average(asset: int, start: DateLike, end: DateLike) -> Amount:
+def continuous_geometric_average(asset: int | str, start: DateLike, end: DateLike) -> Amount:
     """The exponential of the mean log-price over a window, each calendar day weighing the same."""
     return amount_of(_core.continuous_geometric_average(*window(asset, start, end)))
 
 
-def continuous_minimum(asset: int, start: DateLike, end: DateLike) -> Amount:
+def continuous_minimum(asset: int | str, start: DateLike, end: DateLike) -> Amount:
     """The lowest price at any moment of a window, both ends included."""
     return amount_of(_core.continuous_minimum(*window(asset, start, end)))
 
 
-def continuous_maximum(asset: int, start: DateLike, end: DateLike) -> Amount:
+def continuous_maximum(asset: int | str, start: DateLike, end: DateLike) -> Amount:
     """The highest price at any moment of a window, both ends included."""
     return amount_of(_core.continuous_maximum(*window(asset, start, end)))
 
@@ -59,6 +59,11 @@ def continuous_maximum(asset: int, start: DateLike, end: DateLike) -> Amount:
 def pow(base: AmountLike, exponent: float) -> Amount:
     """The same as base ** exponent."""
     return amount_of(native_amount(base, "base")) ** exponent
+
+
+def log(amount: AmountLike) -> Amount:
+    """The natural logarithm of an amount that is always positive."""
+    return amount_of(_core.log(native_amount(amount, "amount")))
 
 
 def max(first: AmountLike | Iterable[AmountLike], *others: AmountLike) -> Amount:

@@ -194,6 +194,7 @@ class MarketTerms:
             self.discounts.table(end) if self.discounts else None,
             self.is_local,
             self.dynamics.value if self.dynamics else None,
+            self.names,
         )
 
     def require_same_functions(self) -> None:

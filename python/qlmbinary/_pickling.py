@@ -1,6 +1,6 @@
 """Term sheets that may hold QuantLib's dates, which cannot be pickled themselves."""
 
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,13 @@ class Terms:
         own = {name: _plain(value, name) for name, value in getattr(self, "__dict__", {}).items()}
         slots = [field.name for field in fields(self) if field.name not in own]
         return own or None, {name: _plain(getattr(self, name), name) for name in slots}
+
+    def __setstate__(self: Any, state: Any) -> None:
+        # An earlier version's pickle lacks the terms that have been added since.
+        defaults = {each.name: each.default for each in fields(self) if each.default is not MISSING}
+        for part in (defaults, *(state if isinstance(state, tuple) else [state])):
+            for name, value in (part or {}).items():
+                object.__setattr__(self, name, value)
 
     def __copy__(self: Any) -> Any:
         return replace(self)

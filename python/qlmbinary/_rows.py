@@ -17,6 +17,8 @@ from qlmbinary._errors import Error, in_python
 if TYPE_CHECKING:
     import pandas as pd
 
+    from qlmbinary._market import Market
+
 # The stem of each Greek's columns, and how many assets name one.
 _GREEKS = {
     "deltas": ("delta", 1),
@@ -37,6 +39,7 @@ class Row(NamedTuple):
     method: str | None = None
     greeks: Sequence[float] = ()
     warnings: Sequence[str] = ()  # beside those of the market
+    assets: Sequence[int] = ()  # that the Greeks are of, if the trade names them
 
 
 def failure_text(error: BaseException) -> str:
@@ -63,9 +66,10 @@ class Pricer:
     tolerance: ToleranceLike
     greeks: tuple[str, ...]
     assets: int
+    names: tuple[str, ...]
 
     @staticmethod
-    def of(tolerance: ToleranceLike, greeks: Iterable[str] | str, assets: int) -> Pricer:
+    def of(tolerance: ToleranceLike, greeks: Iterable[str] | str, market: Market) -> Pricer:
         native_tolerance(tolerance)
         names = [greeks] if isinstance(greeks, str) else listed(greeks, "greeks")
         for name in names:
@@ -73,7 +77,7 @@ class Pricer:
                 raise Error(
                     f"each of greeks must be among {', '.join(_GREEKS)}: {shown(name)} given"
                 )
-        return Pricer(tolerance, tuple(dict.fromkeys(names)), assets)
+        return Pricer(tolerance, tuple(dict.fromkeys(names)), market.size, tuple(market.names))
 
     def row(self, prepare: Callable[[], tuple[_core.Contract, _core.Record, _core.Reader]]) -> Row:
         """A price whose Greeks are refused is kept, beside the refusal."""
@@ -81,11 +85,20 @@ class Pricer:
         try:
             valuation = _core.Valuation(*prepare(), native_tolerance(self.tolerance))
             value, error, method, warnings = valuation.price()
-            row = Row(value, error, None, method, (), tuple(map(in_python, warnings)))
+            row = Row(
+                value,
+                error,
+                None,
+                method,
+                (),
+                tuple(map(in_python, warnings)),
+                valuation.named_assets,
+            )
+            entered = range(len(row.assets) or self.assets)
             greeks: list[float] = []
             for name in self.greeks:
                 entries = np.asarray(getattr(valuation, name)())
-                greeks += (float(entries[place]) for place in self._places(name))
+                greeks += (float(entries[place]) for place in _places(name, entered))
             return row._replace(greeks=tuple(greeks))
         except Exception as error:
             return row._replace(failure=failure_text(error))
@@ -100,20 +113,34 @@ class Pricer:
             "failure": pd.Series([row.failure for row in rows], dtype=object),
             "method": pd.Series([row.method for row in rows], dtype=object),
         }
-        names = [
-            "_".join([_GREEKS[name][0], *map(str, place)])
-            for name in self.greeks
-            for place in self._places(name)
-        ]
-        for i, name in enumerate(names):
-            columns[name] = np.array(
-                [row.greeks[i] if row.greeks else math.nan for row in rows], dtype=float
-            )
+        # Once a trade names its assets, columns have names, and those that none reads are left out.
+        priced = [row for row in rows if row.greeks]
+        is_named = any(row.assets for row in rows)
+        assets = (
+            sorted({a for row in priced for a in row.assets or range(self.assets)})
+            if is_named
+            else range(self.assets)
+        )
+        labels = self.names if is_named else [str(a) for a in range(self.assets)]
+        places = {key: i for i, key in enumerate(self._keys(assets))}
+        greeks = np.full((len(rows), len(places)), math.nan)
+        for line, row in zip(greeks, rows, strict=True):
+            if row.greeks and row.assets:
+                line[:] = 0.0
+                line[[places[key] for key in self._keys(row.assets)]] = row.greeks
+            elif row.greeks:
+                line[:] = row.greeks
+        for (name, place), i in places.items():
+            columns["_".join([_GREEKS[name][0], *(labels[a] for a in place)])] = greeks[:, i]
         return pd.DataFrame(columns).set_axis(index)
 
-    def _places(self, name: str) -> list[tuple[int, ...]]:
-        """Each entry of a Greek, but for those that a symmetric matrix repeats."""
-        assets, order = range(self.assets), _GREEKS[name][1]
-        if order < 2:
-            return [(i,) for i in assets] if order == 1 else [()]
-        return [(i, j) for i in assets for j in assets if i < j or (i == j and name == "gammas")]
+    def _keys(self, assets: Sequence[int]) -> list[tuple[str, tuple[int, ...]]]:
+        return [(name, place) for name in self.greeks for place in _places(name, assets)]
+
+
+def _places(name: str, assets: Sequence[int]) -> list[tuple[int, ...]]:
+    """Each entry of a Greek, but for those that a symmetric matrix repeats."""
+    order = _GREEKS[name][1]
+    if order < 2:
+        return [(i,) for i in assets] if order == 1 else [()]
+    return [(i, j) for i in assets for j in assets if i < j or (i == j and name == "gammas")]

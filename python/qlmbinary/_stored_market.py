@@ -27,7 +27,7 @@ def market_text(terms: MarketTerms) -> str:
     end = terms.end_for(min(terms.days.today + _STORED_DAYS, LAST_SERIAL))
     assets = tuple(_stored_asset(terms, i, end) for i in range(len(terms.assets)))
     tables = replace(replace(terms, assets=()).tables(end), assets=assets)
-    return tables.native().text(list(terms.names), terms.days.per_year)
+    return tables.native().text(terms.days.per_year)
 
 
 def _stored_asset(terms: MarketTerms, i: int, end: int) -> AssetTables:

@@ -180,6 +180,7 @@ class MarketTables:
     discounts: Table | None
     is_local: bool
     dynamics: int | None
+    names: tuple[str, ...] = ()
 
     def queries(self) -> list[Query]:
         return [each.query for a in self.assets for each in a.surfaces().values()]
@@ -201,6 +202,7 @@ class MarketTables:
             self.discounts.yields() if self.discounts else None,
             self.is_local,
             self.dynamics,
+            self.names,
         )
 
     def reader(self) -> _core.Reader:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
+import html
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias
 
 from qlmbinary import _core
 from qlmbinary._accuracy import Estimate, ToleranceLike, native_tolerance
@@ -29,15 +30,19 @@ from qlmbinary._trade import Trade, parts_on, shared_fixings
 if TYPE_CHECKING:
     import pandas as pd
 
+ByAsset: TypeAlias = Any  # an array; or a Series or DataFrame, if the contract names its assets
+
+_EVENTS = ("fixing", "payment", "choice")
+
 
 class GreekErrors(NamedTuple):
     """Bounds that the errors of the Greeks respect at least 99 times in 100, shaped as they are."""
 
-    deltas: Floats
-    gammas: Floats
-    vegas: Floats
-    dividend_rhos: Floats
-    correlation_sensitivities: Floats
+    deltas: ByAsset
+    gammas: ByAsset
+    vegas: ByAsset
+    dividend_rhos: ByAsset
+    correlation_sensitivities: ByAsset
     rho: float
     theta: float
 
@@ -69,8 +74,17 @@ class ChoiceProbability(NamedTuple):
     alternatives: list[float]
 
 
+class TradeEvent(NamedTuple):
+    """The next date on which something may happen: a "fixing", a "payment" or a "choice"."""
+
+    date: dt.date
+    kind: str
+
+
 class Valuation:
     """What price() gives. Greeks are worked out when first asked for, with an entry for each asset.
+
+    A contract that names its assets has Greeks for those alone, as a Series or a DataFrame.
 
     Attributes:
         value: The price.
@@ -96,29 +110,29 @@ class Valuation:
         self.warnings = [*market._cautions, *map(in_python, own)]
 
     @property
-    def deltas(self) -> Floats:
+    def deltas(self) -> ByAsset:
         """Per unit of each spot, under the market's smile dynamics."""
-        return self._native.deltas()
+        return self._labelled(self._native.deltas())
 
     @property
-    def gammas(self) -> Floats:
+    def gammas(self) -> ByAsset:
         """A matrix, by pair of assets."""
-        return self._native.gammas()
+        return self._labelled(self._native.gammas())
 
     @property
-    def vegas(self) -> Floats:
+    def vegas(self) -> ByAsset:
         """Per 1.00 of parallel shift in each implied volatility, or in a given local one."""
-        return self._native.vegas()
+        return self._labelled(self._native.vegas())
 
     @property
-    def dividend_rhos(self) -> Floats:
+    def dividend_rhos(self) -> ByAsset:
         """Per 1.00 of each dividend yield."""
-        return self._native.dividend_rhos()
+        return self._labelled(self._native.dividend_rhos())
 
     @property
-    def correlation_sensitivities(self) -> Floats:
+    def correlation_sensitivities(self) -> ByAsset:
         """Entry [i, j] moves the correlations ij and ji together."""
-        return self._native.correlation_sensitivities()
+        return self._labelled(self._native.correlation_sensitivities())
 
     @property
     def rho(self) -> float:
@@ -133,7 +147,36 @@ class Valuation:
     @property
     def greek_errors(self) -> GreekErrors:
         """A bound on the error of each Greek above."""
-        return GreekErrors(*self._native.greek_errors())
+        errors = self._native.greek_errors()
+        return GreekErrors._make([*map(self._labelled, errors[:5]), *errors[5:]])
+
+    @property
+    def ended_on(self) -> dt.date | None:
+        """The date after which nothing more could be paid; None while something can."""
+        day = self._native.ended_on()
+        return None if day == NO_DATE else date_of(day)
+
+    @property
+    def next_event(self) -> TradeEvent | None:
+        """None if the trade has ended."""
+        day, kind = self._native.next_event()
+        return None if day == NO_DATE else TradeEvent(date_of(day), _EVENTS[kind])
+
+    @property
+    def expected_life(self) -> float:
+        """The risk-neutral mean of the years until the trade ends."""
+        return self._native.expected_life()[0]
+
+    def cash_flows(self) -> pd.DataFrame:
+        """A row for each payment date: date, paid, expected, present_value and its error.
+
+        What is expected is a risk-neutral mean, and the present values add up to the value.
+        """
+        import pandas as pd
+
+        rows = [(date_of(day), *rest) for day, *rest in self._native.cash_flows()]
+        amounts = ["paid", "expected", "present_value", "error"]
+        return pd.DataFrame(rows, columns=["date", *amounts]).astype(dict.fromkeys(amounts, float))
 
     def vega_buckets(
         self,
@@ -187,10 +230,14 @@ class Valuation:
     def replication(self, most_terms: int = 10000) -> list[Holding]:
         """The M-binaries that pay what is still to pay, with choices taken as they would be now."""
         lines = self._native.replication(count(most_terms, "most_terms"))
-        holdings = []
+        holdings, names = [], self._market.names if self._native.named_assets else []
         for weight, value, entries, powers, conditions, levels, sides, payment in lines:
             fixings = [
-                (asset, date_of(end), None if start == NO_DATE else date_of(start))
+                (
+                    names[asset] if names else asset,
+                    date_of(end),
+                    None if start == NO_DATE else date_of(start),
+                )
                 for asset, end, start in entries
             ]
             binary = MBinary(
@@ -225,8 +272,32 @@ class Valuation:
     def __repr__(self) -> str:
         return f"<Valuation: {self.value:.12g} +- {self.error:.1e} by {self.method}>"
 
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<14}{value}" for name, value in self._summary())
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f"<tr><th>{name}</th><td>{html.escape(value)}</td></tr>"
+            for name, value in self._summary()
+        )
+        return f"<table>{''.join(rows)}</table>"
+
     def __reduce__(self) -> NoReturn:
         raise Error("a Valuation cannot be pickled or copied: keep the numbers that it gives")
+
+    def _summary(self) -> list[tuple[str, str]]:
+        lines = [line for line in self._native.summary() if line[0] != "warning"]
+        return lines + [("warning", warning) for warning in self.warnings]
+
+    def _labelled(self, entries: Floats) -> ByAsset:
+        if not (assets := self._native.named_assets):
+            return entries
+        import pandas as pd
+
+        names = [self._market._terms.names[asset] for asset in assets]
+        return (
+            pd.DataFrame(entries, names, names) if entries.ndim > 1 else pd.Series(entries, names)
+        )
 
     def _pillars(self, given: Iterable[Any], name: str) -> list[int]:
         today = self._market._terms.days.today

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from qlmbinary import _core
 from qlmbinary._arguments import count
 from qlmbinary._errors import Error
-from qlmbinary._rows import Row
 
 _Task = TypeVar("_Task")
+_Row = TypeVar("_Row")
 _POLL_SECONDS = 0.1  # too short for a person at Ctrl-C to notice
 _QUEUED_PER_THREAD = 8  # so that no thread waits for the next task to be read
 
@@ -58,14 +58,14 @@ def worker_count(workers: int | None) -> int:
 
 def on_threads(
     tasks: Iterable[_Task],
-    row_of: Callable[[_Task], Row],
+    row_of: Callable[[_Task], _Row],
     workers: int,
-    keep: Callable[[int, Row], None],
+    keep: Callable[[int, _Row], None],
 ) -> None:
     """Gives `keep` each task's place and row. Each price runs on one thread."""
     batch = _core.Batch()
 
-    def run(task: _Task) -> Row:
+    def run(task: _Task) -> _Row:
         with batch:
             return row_of(task)
 

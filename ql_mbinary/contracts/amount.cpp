@@ -1,5 +1,6 @@
 #include <ql_mbinary/contracts/amount.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <ql/errors.hpp>
 #include <memory>
 #include <utility>
@@ -52,6 +53,7 @@ namespace QLMBinary {
             result->start = start;
             result->date = result->lastFixing = end;
             result->hasContinuousExtreme = !isAverage;
+            result->hasNames = detail::isNamed(asset);
             return Amount(std::move(result));
         }
 
@@ -59,31 +61,32 @@ namespace QLMBinary {
 
     Amount::Amount(Real value) : ExpressionHandle(constant(value)) {}
 
-    Amount fixing(Size asset, const Date& date) {
+    Amount fixing(AssetKey asset, const Date& date) {
         auto result = Expression::make(Syntax::Fixing);
         result->index = asset;
+        result->hasNames = detail::isNamed(asset);
         result->date = result->lastFixing = detail::requireDate(date, "a fixing date");
         return Amount(std::move(result));
     }
 
-    Amount arithmeticAverage(Size asset, const std::vector<Date>& dates) {
+    Amount arithmeticAverage(AssetKey asset, const std::vector<Date>& dates) {
         return overDates(Syntax::ArithmeticAverage, asset, dates, "arithmeticAverage: dates");
     }
 
-    Amount geometricAverage(Size asset, const std::vector<Date>& dates) {
+    Amount geometricAverage(AssetKey asset, const std::vector<Date>& dates) {
         return overDates(Syntax::GeometricAverage, asset, dates, "geometricAverage: dates");
     }
 
-    Amount continuousGeometricAverage(Size asset, const Date& start, const Date& end) {
+    Amount continuousGeometricAverage(AssetKey asset, const Date& start, const Date& end) {
         return overWindow(Syntax::ContinuousAverage, asset, start, end,
                           "continuousGeometricAverage");
     }
 
-    Amount continuousMinimum(Size asset, const Date& start, const Date& end) {
+    Amount continuousMinimum(AssetKey asset, const Date& start, const Date& end) {
         return overWindow(Syntax::ContinuousMinimum, asset, start, end, "continuousMinimum");
     }
 
-    Amount continuousMaximum(Size asset, const Date& start, const Date& end) {
+    Amount continuousMaximum(AssetKey asset, const Date& start, const Date& end) {
         return overWindow(Syntax::ContinuousMaximum, asset, start, end, "continuousMaximum");
     }
 
@@ -130,6 +133,13 @@ namespace QLMBinary {
         auto result = Expression::make(Syntax::Power, base);
         result->number = detail::requireNumber(exponent, "an exponent");
         return Amount(std::move(result));
+    }
+
+    Amount log(const Amount& a) {
+        const Expression& operand = *Expression::of(a);
+        QL_REQUIRE(operand.syntax != Syntax::Number || operand.number > 0.0,
+                   "log: the amount must be positive: " << operand.number << " given");
+        return Amount(Expression::make(Syntax::Log, a));
     }
 
     Amount max(const Amount& a, const Amount& b) {

@@ -6,6 +6,7 @@
 #define qlmbinary_contracts_amount_hpp
 
 #include <ql_mbinary/contracts/handle.hpp>
+#include <ql_mbinary/support/assetkey.hpp>
 #include <ql_mbinary/types.hpp>
 #include <ql/time/date.hpp>
 #include <iosfwd>
@@ -26,21 +27,23 @@ namespace QLMBinary {
     };
 
     //! Price of an asset on a date. Assets are numbered from 0, in the order of the processes.
-    Amount fixing(Size asset, const QuantLib::Date& date);
+    Amount fixing(AssetKey asset, const QuantLib::Date& date);
     //! Mean of an asset's fixings; a repeated date counts each time.
-    Amount arithmeticAverage(Size asset, const std::vector<QuantLib::Date>& dates);
+    Amount arithmeticAverage(AssetKey asset, const std::vector<QuantLib::Date>& dates);
 
     //! Geometric mean of an asset's fixings; a repeated date counts each time.
-    Amount geometricAverage(Size asset, const std::vector<QuantLib::Date>& dates);
+    Amount geometricAverage(AssetKey asset, const std::vector<QuantLib::Date>& dates);
     //! Exponential of the mean log-price over a window, every calendar day weighing the same.
-    Amount continuousGeometricAverage(Size asset, const QuantLib::Date& start,
+    Amount continuousGeometricAverage(AssetKey asset, const QuantLib::Date& start,
                                       const QuantLib::Date& end);
 
     //! The lowest price of an asset at any moment of a window, both ends included.
-    Amount continuousMinimum(Size asset, const QuantLib::Date& start, const QuantLib::Date& end);
+    Amount continuousMinimum(AssetKey asset, const QuantLib::Date& start,
+                             const QuantLib::Date& end);
 
     //! The highest price of an asset at any moment of a window, both ends included.
-    Amount continuousMaximum(Size asset, const QuantLib::Date& start, const QuantLib::Date& end);
+    Amount continuousMaximum(AssetKey asset, const QuantLib::Date& start,
+                             const QuantLib::Date& end);
 
     //! \name Arithmetic on amounts
     //@{
@@ -54,6 +57,8 @@ namespace QLMBinary {
     Amount& operator*=(Amount& a, const Amount& b);
     Amount& operator/=(Amount& a, const Amount& b);
     Amount pow(const Amount& base, Real exponent);
+    //! The natural logarithm, of an amount that cannot be negative.
+    Amount log(const Amount& a);
     Amount max(const Amount& a, const Amount& b);
     Amount min(const Amount& a, const Amount& b);
     //@}

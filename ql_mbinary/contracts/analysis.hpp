@@ -35,6 +35,24 @@ namespace QLMBinary {
         std::vector<Real> alternatives;
     };
 
+    //! What a trade pays on one date.
+    struct TradeFlow {
+        QuantLib::Date date;     //!< of the payment
+        Real paid = 0.0;         //!< if the date has passed
+        Real expected = 0.0;     //!< the risk-neutral mean, if it has not
+        Real presentValue = 0.0; //!< of that; over all dates they add up to the price
+        Real error = 0.0;        //!< a bound on that of the present value
+    };
+
+    //! The next date on which something may happen to a trade.
+    struct TradeEvent {
+        //! Of several on one date, the last in this list is given.
+        enum class Kind { Fixing, Payment, Choice };
+
+        QuantLib::Date date;       //!< null if the trade has ended
+        Kind kind = Kind::Payment; //!< see Kind
+    };
+
     //! Bounds that the errors of the Greeks respect at least 99 times in 100, shaped as they are.
     struct GreekErrors {
         QuantLib::Array deltas;                    //!< by asset

@@ -1,5 +1,6 @@
 #include <ql_mbinary/contracts/contract.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/contracts/printing.hpp>
 #include <ql/errors.hpp>
 #include <utility>
 #include <vector>
@@ -80,8 +81,12 @@ namespace QLMBinary {
         return a = a - b;
     }
 
+    std::string sourceText(const Contract& contract) {
+        return detail::sourceText(*Expression::of(contract));
+    }
+
     std::ostream& operator<<(std::ostream& out, const Contract& contract) {
-        return out << sourceText(*Expression::of(contract));
+        return out << summaryText(*Expression::of(contract));
     }
 
 }

@@ -49,7 +49,10 @@ namespace QLMBinary {
     Contract& operator-=(Contract& a, const Contract& b);
     //@}
 
-    //! Writes the contract as source text, up to a million characters.
+    //! The whole contract as source text, up to a million characters.
+    std::string sourceText(const Contract& contract);
+
+    //! Writes the source text; or a few lines of terms, for a long contract of named products.
     std::ostream& operator<<(std::ostream& out, const Contract& contract);
 
 }

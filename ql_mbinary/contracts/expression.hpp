@@ -27,6 +27,7 @@ namespace QLMBinary::detail {
         Product, //!< of amounts, or of a number and a contract
         Quotient,
         Power,
+        Log,
         Max,
         Min,
         KthLargest,
@@ -46,9 +47,11 @@ namespace QLMBinary::detail {
         InterestFromTouch //!< between two successive steps; only drop-in engines write it
     };
 
+    struct Description;
+
     struct Expression {
         explicit Expression(Syntax syntax) : syntax(syntax) {}
-        Expression(const Expression&) = delete;
+        Expression(const Expression&) = default;
         Expression& operator=(const Expression&) = delete;
         //! Does not recurse, however deep the tree.
         ~Expression();
@@ -62,7 +65,9 @@ namespace QLMBinary::detail {
         //! Null where there is none. An action is a payment or a choice.
         QuantLib::Date lastFixing, firstAction, lastAction;
         bool endsOnChoice = false; //!< on the date of the last action
-        bool hasContinuousExtreme = false;
+        bool hasContinuousExtreme = false, hasNames = false;
+        //! Of a named product, for printing alone.
+        std::shared_ptr<const Description> description;
 
         bool isWindow() const {
             return syntax >= Syntax::ContinuousAverage && syntax <= Syntax::ContinuousMaximum;
@@ -92,8 +97,10 @@ namespace QLMBinary::detail {
         }
     };
 
+    constexpr Size longestSource = 1000000; //!< in characters
+
     //! The expression as source text, cut short with "..." beyond the given length.
-    std::string sourceText(const Expression& expression, Size longest = 1000000);
+    std::string sourceText(const Expression& expression, Size longest = longestSource);
 
 }
 

@@ -1,7 +1,7 @@
 #include <ql_mbinary/contracts/printing.hpp>
+#include <ql_mbinary/contracts/description.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <cctype>
-#include <iomanip>
-#include <sstream>
 #include <string>
 #include <utility>
 #include <variant>
@@ -11,13 +11,20 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        using Token = std::variant<std::string, const Expression*>;
+        //! The same in either language.
+        struct Literal {
+            std::string text;
+        };
 
-        std::string numberText(Real number) {
-            std::ostringstream out;
-            constexpr int digits = 12; // enough for any term, and hides the rounding of 0.1 + 0.2
-            out << std::setprecision(digits) << number;
-            return out.str();
+        using Token = std::variant<std::string, Literal, const Expression*>;
+
+        Literal assetWord(Size asset) {
+            if (!isNamed(asset))
+                return {std::to_string(asset)};
+            std::string text = "\"";
+            for (char c : nameOf(asset))
+                text += c == '"' || c == '\\' ? std::string{'\\', c} : std::string{c};
+            return {text + '"'};
         }
 
         enum class Language { Cpp, Python };
@@ -116,8 +123,14 @@ namespace QLMBinary::detail {
                 tokens.emplace_back(closing);
             }
 
-            void window(const std::string& opening) {
-                call(opening + dateWord(e_.start), ", " + dateWord(e_.date) + ")");
+            void onAsset(const char* function, const std::string& opening,
+                         const std::string& closing) {
+                tokens.insert(tokens.end(), {std::string(function) + "(", assetWord(e_.index)});
+                call(", " + opening, closing);
+            }
+
+            void window(const char* function) {
+                onAsset(function, dateWord(e_.start), ", " + dateWord(e_.date) + ")");
             }
 
             void spellCall() {
@@ -127,19 +140,21 @@ namespace QLMBinary::detail {
                 case Syntax::Number:
                     return call(numberText(e_.number), "");
                 case Syntax::Fixing:
-                    return call("fixing(" + index + dateWord(e_.date), ")");
+                    return onAsset("fixing", dateWord(e_.date), ")");
                 case Syntax::ArithmeticAverage:
-                    return call("arithmeticAverage(" + index + "{", "})");
+                    return onAsset("arithmeticAverage", "{", "})");
                 case Syntax::GeometricAverage:
-                    return call("geometricAverage(" + index + "{", "})");
+                    return onAsset("geometricAverage", "{", "})");
                 case Syntax::ContinuousAverage:
-                    return window("continuousGeometricAverage(" + index);
+                    return window("continuousGeometricAverage");
                 case Syntax::ContinuousMinimum:
-                    return window("continuousMinimum(" + index);
+                    return window("continuousMinimum");
                 case Syntax::ContinuousMaximum:
-                    return window("continuousMaximum(" + index);
+                    return window("continuousMaximum");
                 case Syntax::Power:
                     return call("pow(", ", " + numberText(e_.number) + ")");
+                case Syntax::Log:
+                    return call("log(", ")");
                 case Syntax::Max:
                     return isPair ? call("max(", ")") : call("maxOf({", "})");
                 case Syntax::Min:
@@ -171,6 +186,13 @@ namespace QLMBinary::detail {
             Language language_;
         };
 
+        // Not inside a letter of a name, which UTF-8 continues with bytes that begin 10.
+        std::string cutShort(const std::string& text, Size length) {
+            while (length > 0 && (static_cast<unsigned char>(text[length]) & 0xC0U) == 0x80U)
+                --length;
+            return text.substr(0, length) + "...";
+        }
+
         std::string spelt(const Expression& expression, Size longest, Language language) {
             std::string text;
             std::vector<Token> pending{&expression};
@@ -179,18 +201,49 @@ namespace QLMBinary::detail {
                 pending.pop_back();
                 if (const auto* word = std::get_if<std::string>(&token)) {
                     text += language == Language::Cpp ? *word : inPython(*word);
+                } else if (const auto* literal = std::get_if<Literal>(&token)) {
+                    text += literal->text;
                 } else {
                     const Spelling spelling(*std::get<const Expression*>(token), language);
                     pending.insert(pending.end(), spelling.tokens.rbegin(), spelling.tokens.rend());
                 }
             }
-            return text.size() <= longest ? text : text.substr(0, longest) + "...";
+            return text.size() <= longest ? text : cutShort(text, longest);
+        }
+
+        std::string summary(const Expression& contract, Language language) {
+            constexpr Size longestWhole = 400, longestTerm = 150, nameWidth = 20; // in characters
+            const std::optional<Description> own = descriptionOf(contract);
+            if (!own)
+                return spelt(contract, longestSource, language);
+            if (std::string whole = spelt(contract, longestWhole, language);
+                whole.size() <= longestWhole)
+                return whole;
+            std::string text = own->product;
+            for (const Description::Term& term : own->terms) {
+                const auto* words = std::get_if<std::string>(&term.value);
+                std::string name = term.name;
+                name.resize(std::max(name.size() + 1, nameWidth), ' ');
+                text += "\n  " + name +
+                        (words != nullptr
+                             ? *words
+                             : spelt(*std::get<ExpressionPtr>(term.value), longestTerm, language));
+            }
+            return text;
         }
 
     }
 
     std::string sourceText(const Expression& expression, Size longest) {
         return spelt(expression, longest, Language::Cpp);
+    }
+
+    std::string summaryText(const Expression& contract) {
+        return summary(contract, Language::Cpp);
+    }
+
+    std::string pythonSummary(const Expression& contract) {
+        return summary(contract, Language::Python);
     }
 
     std::string pythonText(const Expression& expression, Size longest) {

@@ -14,11 +14,28 @@ namespace QLMBinary::detail {
 
     }
 
-    Agenda::Agenda(const SyntaxOrder& order, const History& history, const AsOf& asOf,
-                   Curves curves, Lowered& out)
-    : order_(order), history_(history), asOf_(asOf), curves_(curves) {
+    Agenda::Agenda(const SyntaxOrder& order, const Circumstances& circumstances, Lowered& out)
+    : order_(order), history_(circumstances.history), asOf_(circumstances.asOf),
+      curves_(circumstances.curves), payments_(circumstances.payments),
+      madeSince_(circumstances.madeSince) {
+        if (order.entries().back().expression->hasNames)
+            numberNames(circumstances.names, out);
         findContexts();
         buildTimeline(out);
+    }
+
+    void Agenda::numberNames(const AssetNames& names, Lowered& out) {
+        for (const SyntaxOrder::Entry& entry : order_.entries())
+            if (const Expression& e = *entry.expression;
+                (e.syntax == Syntax::Fixing || e.isWindow()) && numbers_.count(e.index) == 0)
+                out.assetsRead.push_back(numbers_[e.index] = numberAmong(names, e.index));
+        keepDistinct(out.assetsRead);
+    }
+
+    const Date& Agenda::dateOf(const Expression& e) const {
+        const bool acts = e.syntax == Syntax::Choose ||
+                          (e.syntax == Syntax::Pay && payments_ == Circumstances::Payments::ToCome);
+        return acts ? asOf_.actedOn(e.date) : asOf_.placed(e.date);
     }
 
     bool Agenda::isKnown(const Expression& e) const {
@@ -26,17 +43,23 @@ namespace QLMBinary::detail {
             return e.date < today();
         return e.syntax == Syntax::Choose
                    ? history_.choices.count(dayOf(e.date)) > 0
-                   : history_.fixing(e.index, e.date, asOf_.date).has_value();
+                   : history_.fixing(assetOf(e), e.date, asOf_.date).has_value();
     }
 
-    bool Agenda::isDue(const Expression& e, bool isInOpenChoice) const {
-        return dateOf(e) > today() ||
-               (dateOf(e) == today() && (asOf_.payments == AsOf::Today::Due || isInOpenChoice));
+    bool Agenda::isPaidAtOnce(const Expression& e) const {
+        return asOf_.payments == AsOf::Today::Paid || asOf_.hasPassed(e.date);
+    }
+
+    bool Agenda::counts(const Expression& e, Context context) const {
+        const Date& date = asOf_.actedOn(e.date);
+        const bool isDue =
+            date > today() || (date == today() && (!isPaidAtOnce(e) || context == InOpenChoice));
+        return payments_ == Circumstances::Payments::ToCome ? isDue
+                                                            : !isDue && e.date >= madeSince_;
     }
 
     bool Agenda::opensChoiceToday(const Expression& e) const {
-        return e.syntax == Syntax::Choose && asOf_.payments == AsOf::Today::Paid &&
-               dateOf(e) == today() && !isKnown(e);
+        return e.syntax == Syntax::Choose && dateOf(e) == today() && isPaidAtOnce(e) && !isKnown(e);
     }
 
     void Agenda::findContexts() {
@@ -74,7 +97,9 @@ namespace QLMBinary::detail {
         for (Size entry = 0; entry < order_.entries().size(); ++entry) {
             const Expression& e = at(entry);
             const bool isAverage = e.syntax == Syntax::ContinuousAverage;
-            if (e.syntax == Syntax::Pay && isDue(e, standsIn(entry, InOpenChoice)))
+            if (e.syntax == Syntax::Pay &&
+                ((standsIn(entry, Outside) && counts(e, Outside)) ||
+                 (standsIn(entry, InOpenChoice) && counts(e, InOpenChoice))))
                 timeline.payments.push_back(dateOf(e));
             if (e.syntax == Syntax::Choose && !isKnown(e))
                 timeline.steps.push_back(dateOf(e));
@@ -82,16 +107,17 @@ namespace QLMBinary::detail {
                 timeline.payments.insert(timeline.payments.end(), {asOf_.placed(e.start), e.date});
             if (e.syntax != Syntax::Fixing && !e.isWindow())
                 continue;
-            out.highestAsset = std::max(out.highestAsset, e.index);
+            const Size asset = assetOf(e);
+            out.highestAsset = std::max(out.highestAsset, asset);
             timeline.readsToday = timeline.readsToday || dateOf(e) == today() ||
                                   (e.isWindow() && e.start <= asOf_.date && dateOf(e) > today());
             if (e.isWindow() ? dateOf(e) <= today() : isKnown(e))
                 continue;
             timeline.steps.push_back(dateOf(e));
-            if (assets_.empty() || assets_.back() != e.index)
-                assets_.push_back(e.index);
+            if (assets_.empty() || assets_.back() != asset)
+                assets_.push_back(asset);
             if (isAverage)
-                averagedAssets_.push_back(e.index);
+                averagedAssets_.push_back(asset);
             if (e.isWindow() && e.start > asOf_.date)
                 timeline.steps.push_back(e.start);
             if (e.hasContinuousExtreme)

@@ -227,6 +227,31 @@ namespace QLMBinary::detail {
         return constant(known[known.size() - k]);
     }
 
+    NodeId Graph::log(NodeId x) {
+        const Weighted base = unscaled(x);
+        QL_REQUIRE(base.node != one || base.weight > 0.0,
+                   "log: the amount must be positive: " << base.weight << " given");
+        if (base.weight < 0.0)
+            return make({Op::Log, x});
+        const NodeId offset = constant(std::log(base.weight));
+        return base.node == one ? offset : add(offset, make({Op::Log, base.node}));
+    }
+
+    NodeId Graph::logarithmsAbove(const Linear& terms) {
+        FormId form = emptyForm;
+        Real offset = 0.0;
+        for (const Weighted& term : terms) {
+            const Node& node = nodes_[term.node];
+            if (term.node != one && (node.op != Op::Log || nodes_[node.a].op != Op::Power))
+                return noNode;
+            offset += term.node == one ? term.weight : 0.0;
+        }
+        for (const Weighted& term : terms)
+            if (term.node != one)
+                form = combine(form, 1.0, nodes_[nodes_[term.node].a].a, term.weight);
+        return form != emptyForm ? above(form, -offset, false) : offset > 0.0 ? one : zero;
+    }
+
     NodeId Graph::choose(Step step, const Nodes& alternatives) {
         if (std::all_of(alternatives.begin(), alternatives.end(),
                         [&](NodeId x) { return x == alternatives[0]; }))
@@ -277,6 +302,8 @@ namespace QLMBinary::detail {
                                              : negate(above(ratio, level, true));
             }
         }
+        if (const NodeId atom = logarithmsAbove(terms); atom != noNode)
+            return atom;
         const NodeId difference = sum(std::move(terms));
         const Node& node = nodes_[difference];
         const Real slack = offsetRounding * std::fabs(withoutOffset(difference).constant);
@@ -300,6 +327,8 @@ namespace QLMBinary::detail {
             return scale(model.number, a);
         case Op::Raise:
             return raise(a, model.number);
+        case Op::Log:
+            return log(a);
         case Op::Positive:
             return greater(a, zero);
         case Op::Rank:

@@ -21,6 +21,8 @@ namespace QLMBinary::detail {
             return node.number * values[node.a];
         case Op::Raise:
             return std::pow(values[node.a], node.number);
+        case Op::Log:
+            return std::log(values[node.a]);
         case Op::Add:
             return values[node.a] + values[node.b];
         case Op::Multiply:

@@ -215,6 +215,7 @@ namespace QLMBinary::detail {
                     node.seemsNotLogLinear || (terms > 2 && monomialsCompared(node) > 2);
             else if (node.op == Op::Raise || node.op == Op::Rank)
                 node.seemsNotLogLinear = node.seemsNotLogLinear || terms > 1;
+            node.seemsNotLogLinear = node.seemsNotLogLinear || node.op == Op::Log;
             node.isCondition = node.op == Op::Multiply && a.isCondition && b.isCondition;
         }
         if (node.isExtreme()) {
@@ -270,6 +271,8 @@ namespace QLMBinary::detail {
             return set(std::min(a.lowest, b.lowest), std::min(a.highest, b.highest));
         case Op::Raise:
             return set(a.lowest >= 0.0 ? 0.0 : -infinity, infinity);
+        case Op::Log:
+            return a.lowest >= 0.0 ? set(std::log(a.lowest), std::log(a.highest)) : void();
         case Op::List:
         case Op::Rank:
             return set(std::min(a.lowest, b.lowest), std::max(a.highest, b.highest));

@@ -32,6 +32,7 @@ namespace QLMBinary::detail {
         Touch, //!< the interest earned after condition a fails, from payment number's date to b's
         Scale, //!< number times a
         Raise, //!< a to the power number
+        Log,
         Positive,
         Rank,   //!< the number-th largest of list a
         Choose, //!< the best of list a, at step number
@@ -118,6 +119,7 @@ namespace QLMBinary::detail {
         NodeId multiply(NodeId x, NodeId y);
         NodeId product(const Nodes& factors);
         NodeId raise(NodeId x, Real exponent);
+        NodeId log(NodeId x);
         NodeId extreme(Op op, const Nodes& operands);
         NodeId rank(Size k, const Nodes& operands);
         NodeId choose(Step step, const Nodes& alternatives);
@@ -177,6 +179,8 @@ namespace QLMBinary::detail {
         NodeId ordered(Op op, NodeId x, NodeId y);
         NodeId chain(Op op, Nodes operands);
         NodeId list(const Nodes& operands);
+        //! noNode unless the terms are logarithms of powers, and a constant.
+        NodeId logarithmsAbove(const Linear& terms);
         NodeId varyingExtreme(Op op, Nodes operands);
 
         std::vector<Node> nodes_;

@@ -49,6 +49,8 @@ namespace QLMBinary::detail {
                             std::exp(0.5 * std::fabs(p * (p - 1.0)) * square(a.deviation)),
                         p > 0.0 ? p * a.downward : -p * a.upward,
                         p > 0.0 ? p * a.upward : -p * a.downward, std::fabs(p) * a.deviation};
+            case Op::Log:
+                return {std::fabs(std::log(a.scale)) + a.deviation, 0.0, 0.0, 0.0};
             case Op::Add:
                 if (!areExclusive(graph, node.a, node.b))
                     result.scale = a.scale + b.scale;

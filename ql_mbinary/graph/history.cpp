@@ -7,6 +7,44 @@ namespace QLMBinary::detail {
 
     using QuantLib::Date;
 
+    namespace {
+
+        template <class Records>
+        bool endsWithName(const Records& records) {
+            return !records.empty() && isNamed(std::get<0>(records.rbegin()->first));
+        }
+
+        template <class Records>
+        Records numbered(const Records& records, const AssetNames& names) {
+            Records result;
+            for (const auto& [key, record] : records) {
+                auto own = key;
+                const Size asset = std::get<0>(key);
+                // A numbered contract on a market with no names would pass over them in silence.
+                const std::optional<Size> number =
+                    names.empty() ? numberAmong(names, asset) : findAmong(names, asset);
+                if (!number)
+                    continue;
+                std::get<0>(own) = *number;
+                QL_REQUIRE(result.emplace(own, record).first->second == record,
+                           "asset " << assetText(asset) << " must have one record of "
+                                    << dateText(std::get<1>(key))
+                                    << ": different ones given by its name and by its number");
+            }
+            return result;
+        }
+
+    }
+
+    bool History::hasNames() const {
+        return endsWithName(fixings) || endsWithName(averages) || endsWithName(extremes);
+    }
+
+    History History::numberedAs(const AssetNames& names) const {
+        return {numbered(fixings, names), numbered(averages, names), numbered(extremes, names),
+                choices};
+    }
+
     std::optional<Real> History::fixing(Size asset, const Date& date, const Date& now) const {
         const Date day = dayOf(date);
         for (const Date& key : {date, day})
@@ -61,6 +99,6 @@ namespace QLMBinary::detail {
     }
 
     AsOf::AsOf(const Date& date, Today payments)
-    : date(date), day(dayOf(date)), payments(payments) {}
+    : date(date), day(dayOf(date)), payments(payments), undecidedSince(day) {}
 
 }

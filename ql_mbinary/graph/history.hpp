@@ -5,6 +5,7 @@
 #ifndef qlmbinary_graph_history_hpp
 #define qlmbinary_graph_history_hpp
 
+#include <ql_mbinary/support/assetnames.hpp>
 #include <ql_mbinary/types.hpp>
 #include <ql/time/date.hpp>
 #include <map>
@@ -28,11 +29,19 @@ namespace QLMBinary::detail {
         //! Continuous geometric averages, by asset, start and end.
         std::map<std::tuple<Size, QuantLib::Date, QuantLib::Date>, Real> averages;
         struct Extremes {
+            bool operator==(const Extremes& other) const {
+                return lowest == other.lowest && highest == other.highest;
+            }
+
             Real lowest, highest;
         };
         //! By asset, start and end.
         std::map<std::tuple<Size, QuantLib::Date, QuantLib::Date>, Extremes> extremes;
         std::map<QuantLib::Date, Choices> choices;
+
+        bool hasNames() const;
+        //! With each name replaced by its place among a market's. Other names are left out.
+        History numberedAs(const AssetNames& names) const;
 
         //! An entry with no time of day serves any hour, and a date with none takes its day's only
         //! entry.
@@ -60,14 +69,22 @@ namespace QLMBinary::detail {
 
         QuantLib::Date date, day; //!< with and without its time of day
         Today payments;
+        //! A scenario skips the days from this one on. A choice on those that has no record is made
+        //! today.
+        QuantLib::Date undecidedSince;
 
         //! Any time of today up to now is just today: it has not passed, and is not to come.
         const QuantLib::Date& placed(const QuantLib::Date& other) const {
             return other >= day && other <= date ? day : other;
         }
+        //! The same for a choice or a payment, which may have been skipped.
+        const QuantLib::Date& actedOn(const QuantLib::Date& other) const {
+            return other >= undecidedSince && other <= date ? day : other;
+        }
         bool hasPassed(const QuantLib::Date& other) const { return other < day; }
         bool operator==(const AsOf& other) const {
-            return date == other.date && payments == other.payments;
+            return date == other.date && payments == other.payments &&
+                   undecidedSince == other.undecidedSince;
         }
     };
 

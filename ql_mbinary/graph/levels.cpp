@@ -78,6 +78,8 @@ namespace QLMBinary::detail {
                     ask(node.a, threshold / node.number);
                 } else if (node.op == Op::Raise) {
                     ask(node.a, std::pow(threshold, 1.0 / node.number));
+                } else if (node.op == Op::Log) {
+                    ask(node.a, std::exp(threshold));
                 } else if (node.op == Op::Add) {
                     const Real a = values_[node.a], b = values_[node.b],
                                size = (isNumber(node.a) ? 0.0 : std::fabs(a)) +

@@ -22,7 +22,8 @@ namespace QLMBinary::detail {
                 if (!node.seemsNotLogLinear || isMet[id])
                     continue;
                 isMet[id] = true;
-                if (node.op == Op::Positive || node.op == Op::Raise || node.isExtreme()) {
+                if (node.op == Op::Positive || node.op == Op::Raise || node.op == Op::Log ||
+                    node.isExtreme()) {
                     expander.expand(id);
                     continue;
                 }

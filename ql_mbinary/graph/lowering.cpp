@@ -31,11 +31,14 @@ namespace QLMBinary::detail {
 
         class Lowering {
           public:
-            Lowering(const Contract& contract, const History& history, const AsOf& asOf,
-                     Curves curves)
-            : order_(*Expression::of(contract)), history_(history),
-              asOf_(asOf), out_{Graph(2 * order_.entries().size() + 16), Graph::zero, {}, 0, {}},
-              agenda_(order_, history, asOf, curves, out_), graph_(out_.graph) {}
+            Lowering(const Contract& contract, const Circumstances& circumstances)
+            : order_(*Expression::of(contract)), history_(circumstances.history),
+              asOf_(circumstances.asOf), out_{Graph(2 * order_.entries().size() + 16),
+                                              Graph::zero,
+                                              {},
+                                              0,
+                                              {}},
+              agenda_(order_, circumstances, out_), graph_(out_.graph) {}
 
             Lowered run() {
                 numberChoices();
@@ -57,6 +60,7 @@ namespace QLMBinary::detail {
                 if (!gaps_.empty())
                     for (NodeId id : graph_.reachable(out_.root))
                         QL_REQUIRE(graph_[id].op != Op::Missing, gaps_[graph_[id].a]());
+                requirePositiveLogarithms();
                 return std::move(out_);
             }
 
@@ -64,6 +68,21 @@ namespace QLMBinary::detail {
             using Context = Agenda::Context;
 
             const Expression& at(Size entry) const { return *order_.entries()[entry].expression; }
+            void requirePositiveLogarithms() const {
+                const auto isDoubtful = [this](NodeId id) {
+                    return graph_[id].op == Op::Log && graph_[graph_[id].a].lowest < 0.0;
+                };
+                const auto doubtful =
+                    std::find_if(logarithms_.begin(), logarithms_.end(),
+                                 [&](const auto& own) { return isDoubtful(own.first); });
+                if (doubtful == logarithms_.end())
+                    return;
+                for (NodeId id : graph_.reachable(out_.root))
+                    QL_REQUIRE(!isDoubtful(id),
+                               "log: the amount must be one that no prices make negative: "
+                                   << sourceText(*doubtful->second, 300) << " given");
+            }
+
             // Numbers the different choices of each day, if any were told apart.
             void numberChoices() {
                 if (std::all_of(history_.choices.begin(), history_.choices.end(),
@@ -107,11 +126,11 @@ namespace QLMBinary::detail {
             NodeId fixing(const Expression& e) {
                 if (!agenda_.isKnown(e))
                     return graph_.power(graph_.intern(
-                        {{stepOf(e.date), positionOf(e.index, agenda_.assets()), 1.0}}));
-                if (const auto stored = history_.fixing(e.index, e.date, asOf_.date))
+                        {{stepOf(e.date), positionOf(agenda_.assetOf(e), agenda_.assets()), 1.0}}));
+                if (const auto stored = history_.fixing(agenda_.assetOf(e), e.date, asOf_.date))
                     return graph_.constant(*stored);
-                return gap(e, e.index, [&e] {
-                    return "missing past fixing of asset " + std::to_string(e.index) + " on " +
+                return gap(e, agenda_.assetOf(e), [&e] {
+                    return "missing past fixing of asset " + assetText(e.index) + " on " +
                            dateText(e.date);
                 });
             }
@@ -123,18 +142,19 @@ namespace QLMBinary::detail {
                 Real past = 1.0;
                 if (asOf_.hasPassed(e.start) || agenda_.dateOf(e) <= agenda_.today()) {
                     const Date from = e.start, to = std::min(e.date, asOf_.date);
-                    const auto stored = history_.average(e.index, from, to);
+                    const auto stored = history_.average(agenda_.assetOf(e), from, to);
                     if (!stored)
-                        return gap(e, e.index, [&e, from, to] {
-                            return "missing past average of asset " + std::to_string(e.index) +
+                        return gap(e, agenda_.assetOf(e), [&e, from, to] {
+                            return "missing past average of asset " + assetText(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
                                    ": use recordAverage()";
                         });
                     past = std::pow(*stored, end > 0.0 ? -start / (end - start) : 1.0);
                 }
-                const std::uint32_t price = positionOf(e.index, agenda_.assets());
-                const auto area = std::uint32_t(agenda_.assets().size() +
-                                                positionOf(e.index, agenda_.averagedAssets()));
+                const std::uint32_t price = positionOf(agenda_.assetOf(e), agenda_.assets());
+                const auto area =
+                    std::uint32_t(agenda_.assets().size() +
+                                  positionOf(agenda_.assetOf(e), agenda_.averagedAssets()));
                 Form form;
                 for (const auto& [date, t, sign] :
                      {std::tuple(e.start, start, -1.0), std::tuple(e.date, end, 1.0)})
@@ -150,21 +170,21 @@ namespace QLMBinary::detail {
                 Nodes candidates;
                 if (e.start <= asOf_.date) {
                     const Date to = std::min(e.date, asOf_.date);
-                    const History::Seen seen = history_.seen(e.index, e.start, to);
+                    const History::Seen seen = history_.seen(agenda_.assetOf(e), e.start, to);
                     if (seen.extremes)
                         candidates.push_back(graph_.constant(isLow ? seen.extremes->lowest
                                                                    : seen.extremes->highest));
                     if (!isNull(seen.gap) &&
                         (asOf_.hasPassed(e.start) || agenda_.dateOf(e) <= agenda_.today()))
-                        candidates.push_back(gap(e, e.index, [&e, from = seen.gap, to] {
-                            return "missing past extremes of asset " + std::to_string(e.index) +
+                        candidates.push_back(gap(e, agenda_.assetOf(e), [&e, from = seen.gap, to] {
+                            return "missing past extremes of asset " + assetText(e.index) +
                                    " from " + dateText(from) + " to " + dateText(to) +
                                    ": use recordExtremes(), with no day left out, no start before "
                                    "the window's and no end after today";
                         }));
                 }
                 if (agenda_.dateOf(e) > agenda_.today()) {
-                    const std::uint32_t driver = positionOf(e.index, agenda_.assets());
+                    const std::uint32_t driver = positionOf(agenda_.assetOf(e), agenda_.assets());
                     const Step first = stepOf(agenda_.firstMonitored(e));
                     if (e.start > asOf_.date)
                         candidates.push_back(graph_.power(graph_.intern({{first, driver, 1.0}})));
@@ -185,8 +205,9 @@ namespace QLMBinary::detail {
                     const bool isLow = reading == Reading::Lowest;
                     const Real level = std::log(graph_[barrier].number);
                     const NodeId above = graph_.above(
-                        graph_.intern({{stepOf(e.date), positionOf(e.index, agenda_.assets()), 1.0,
-                                        reading}}),
+                        graph_.intern(
+                            {{stepOf(e.date), positionOf(agenda_.assetOf(e), agenda_.assets()), 1.0,
+                              reading}}),
                         level, !isLow);
                     inside.push_back(isLow ? above : graph_.negate(above));
                 }
@@ -199,7 +220,7 @@ namespace QLMBinary::detail {
             NodeId choice(Size entry, const Nodes& alternatives) {
                 const Expression& e = at(entry);
                 if (!agenda_.isKnown(e))
-                    return graph_.choose(stepOf(e.date), alternatives);
+                    return graph_.choose(stepOf(agenda_.dateOf(e)), alternatives);
                 const auto day = history_.choices.find(dayOf(e.date));
                 if (day == history_.choices.end()) {
                     const auto same =
@@ -297,6 +318,9 @@ namespace QLMBinary::detail {
                     return times(x[0], graph_.raise(x[1], -1.0));
                 case Syntax::Power:
                     return graph_.raise(x[0], e.number);
+                case Syntax::Log:
+                    logarithms_.emplace_back(graph_.log(x[0]), &e);
+                    return logarithms_.back().first;
                 case Syntax::Max:
                 case Syntax::Min:
                     return graph_.extreme(e.syntax == Syntax::Max ? Op::Max : Op::Min, x);
@@ -317,9 +341,10 @@ namespace QLMBinary::detail {
                 case Syntax::AtLeast:
                     return graph_.atLeast(e.index, x);
                 case Syntax::Pay:
-                    if (!agenda_.isDue(e, context_ == Agenda::InOpenChoice))
+                    if (!agenda_.counts(e, context_))
                         return Graph::zero;
-                    return graph_.multiply(x[0], graph_.leaf(Op::Discount, paymentOf(e.date)));
+                    return graph_.multiply(x[0],
+                                           graph_.leaf(Op::Discount, paymentOf(agenda_.dateOf(e))));
                 case Syntax::When:
                     return graph_.when(x[0], x[1], x[2]);
                 case Syntax::Choose:
@@ -340,6 +365,7 @@ namespace QLMBinary::detail {
             std::vector<Size> firstEqual_;
             std::map<Size, Size> placeOfChoice_;
             std::vector<Weighted> open_;
+            std::vector<std::pair<NodeId, const Expression*>> logarithms_;
             std::vector<std::function<std::string()>> gaps_;
             std::map<std::tuple<Syntax, Size, Date, Date>, Size> gapPlaces_;
             Size stepHint_ = 0, paymentHint_ = 0;
@@ -347,9 +373,8 @@ namespace QLMBinary::detail {
 
     }
 
-    Lowered lower(const Contract& contract, const History& history, const AsOf& asOf,
-                  Curves curves) {
-        return Lowering(contract, history, asOf, curves).run();
+    Lowered lower(const Contract& contract, const Circumstances& circumstances) {
+        return Lowering(contract, circumstances).run();
     }
 
 }

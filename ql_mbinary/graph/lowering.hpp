@@ -14,6 +14,19 @@
 
 namespace QLMBinary::detail {
 
+    //! What a contract is lowered against. The history's assets must be numbered.
+    struct Circumstances {
+        enum class Payments { ToCome, Made };
+
+        const History& history;
+        const AsOf& asOf;
+        //! On sloped curves, a continuous extreme takes a step for each day.
+        Curves curves;
+        const AssetNames& names;
+        Payments payments = Payments::ToCome;
+        QuantLib::Date madeSince = QuantLib::Date(); //!< earlier payments are left out
+    };
+
     struct Lowered {
         Graph graph;
         NodeId root;
@@ -21,12 +34,12 @@ namespace QLMBinary::detail {
         Size highestAsset = 0; //!< also of past fixings
         //! The first few parts that seem not to be log-linear; they point into the contract.
         std::vector<std::pair<NodeId, const Expression*>> suspects;
+        //! If the contract names any: the numbers of all its assets, also of past fixings.
+        std::vector<Size> assetsRead{};
     };
 
     //! Folds the past into constants. A gap in the history throws only if the value depends on it.
-    /*! On sloped curves, a continuous extreme takes a step for each day. */
-    Lowered lower(const Contract& contract, const History& history, const AsOf& asOf,
-                  Curves curves);
+    Lowered lower(const Contract& contract, const Circumstances& circumstances);
 
 }
 

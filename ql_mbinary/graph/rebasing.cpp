@@ -65,7 +65,7 @@ namespace QLMBinary::detail {
             const bool isSum =
                 node.op != Op::Multiply && node.hasSecondOperand() && node.b != Graph::zero;
             if ((isSum && !areEqual(own, of(node.b))) ||
-                (node.op == Op::Atom && !areEqual(own, none)) ||
+                ((node.op == Op::Atom || node.op == Op::Log) && !areEqual(own, none)) ||
                 (node.op == Op::Choose && Step(node.number) == root.first))
                 return false;
             if (!areEqual(own, none))

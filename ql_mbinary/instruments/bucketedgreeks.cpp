@@ -38,22 +38,9 @@ namespace QLMBinary::detail {
         template <class Use>
         auto byBucket(LastPrice& last, const Use& use) {
             return last.with([&](PricedTrade& priced) {
-                const Trade& trade = priced.trade();
-                if (!priced.model().offers(Capability::ExactWalk) || trade.curves != Curves::Flat ||
-                    !trade.lowered.timeline.readsThroughout)
+                if (!priced.model().offers(Capability::ExactWalk) || !last.monitorsInOneStep())
                     return use(priced, last.snapshot());
-                const auto daily = std::make_shared<Trade>(trade.contract, trade.history,
-                                                           trade.asOf, Curves::Sloped);
-                MarketSnapshot market = last.snapshot();
-                market.knots.insert(market.knots.end(), daily->lowered.timeline.steps.begin(),
-                                    daily->lowered.timeline.steps.end());
-                keepDistinct(market.knots);
-                for (MarketSnapshot::Asset& asset : market.assets) {
-                    asset.accruals.clear();
-                    for (const Date& knot : market.knots)
-                        asset.accruals.push_back(
-                            last.snapshot().accrual(*last.snapshot().find(asset.index), knot));
-                }
+                const auto [daily, market] = last.withDailySteps();
                 PricedTrade again(daily, market, priced.request().tolerance,
                                   Request::Greeks::Wanted);
                 return use(again, market);
@@ -64,7 +51,7 @@ namespace QLMBinary::detail {
 
     Matrix LastPrice::vegaBuckets(Size asset, const std::vector<Date>& expiries,
                                   const std::vector<Real>& strikes, Of what) {
-        requireAsset(asset, snapshot_.marketSize);
+        asset = requireAsset(numberAmong(priced_.trade().names, asset), snapshot_.marketSize);
         for (Real strike : strikes)
             QL_REQUIRE(requireNumber(strike, "each of strikes") > 0.0,
                        "strikes must be positive: " << strike << " given");
@@ -81,7 +68,7 @@ namespace QLMBinary::detail {
     }
 
     Array LastPrice::quoteVegas(Size asset, Of what) {
-        requireAsset(asset, snapshot_.marketSize);
+        asset = requireAsset(numberAmong(priced_.trade().names, asset), snapshot_.marketSize);
         QL_REQUIRE(!snapshot_.smiles.empty() && snapshot_.smiles[asset],
                    "quote vegas need a fitted smile under local volatility: asset "
                        << asset
@@ -111,7 +98,7 @@ namespace QLMBinary::detail {
     }
 
     Array LastPrice::dividendSensitivities(Size asset, Of what) {
-        requireAsset(asset, snapshot_.marketSize);
+        asset = requireAsset(numberAmong(priced_.trade().names, asset), snapshot_.marketSize);
         return with([&](PricedTrade& priced) {
             return priced.dividendSensitivities(snapshot_, asset, what);
         });

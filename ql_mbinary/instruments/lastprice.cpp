@@ -1,6 +1,8 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/models/readmarket.hpp>
+#include <ql_mbinary/risk/expectedlife.hpp>
+#include <ql_mbinary/risk/status.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <algorithm>
 #include <utility>
@@ -8,10 +10,6 @@
 namespace QLMBinary::detail {
 
     using QuantLib::Date;
-
-    Curves curvesFor(const Contract& contract, const MarketReader& reader) {
-        return Expression::of(contract)->hasContinuousExtreme ? reader.curves() : Curves::Sloped;
-    }
 
     LastPrice::LastPrice(const std::shared_ptr<Trade>& trade,
                          const std::shared_ptr<const MarketReader>& reader,
@@ -59,6 +57,52 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    bool LastPrice::monitorsInOneStep() const {
+        return priced_.trade().curves == Curves::Flat &&
+               priced_.trade().lowered.timeline.readsThroughout;
+    }
+
+    std::pair<std::shared_ptr<Trade>, MarketSnapshot> LastPrice::withDailySteps() const {
+        const Trade& trade = priced_.trade();
+        const auto daily = std::make_shared<Trade>(trade.contract, trade.history, trade.asOf,
+                                                   Curves::Sloped, trade.names);
+        MarketSnapshot market = snapshot_;
+        // A model that is not lognormal has a knot on each day already.
+        if (market.modelData)
+            return {daily, market};
+        const std::vector<Date>& steps = daily->lowered.timeline.steps;
+        market.knots.insert(market.knots.end(), steps.begin(), steps.end());
+        keepDistinct(market.knots);
+        for (MarketSnapshot::Asset& asset : market.assets) {
+            asset.accruals.clear();
+            for (const Date& knot : market.knots)
+                asset.accruals.push_back(snapshot_.accrual(*snapshot_.find(asset.index), knot));
+        }
+        return {daily, market};
+    }
+
+    AssetNames LastPrice::assetNames() const {
+        AssetNames names;
+        for (Size asset : priced_.trade().lowered.assetsRead)
+            names.push_back(priced_.trade().names[asset]);
+        return names;
+    }
+
+    std::vector<TradeFlow> LastPrice::cashFlows() {
+        return with([this](PricedTrade& priced) { return cashFlowsOf(priced, bookmark_.spots); });
+    }
+
+    // A continuous barrier may end a trade on any day, so each must be a step.
+    Estimate LastPrice::expectedLife() {
+        return with([this](PricedTrade& priced) {
+            if (!monitorsInOneStep())
+                return expectedLifeOf(priced);
+            const auto [daily, market] = withDailySteps();
+            return expectedLifeOf(
+                PricedTrade(daily, market, priced.request().tolerance, Request::Greeks::NotWanted));
+        });
+    }
+
     Estimate LastPrice::probability(const Condition& condition, const Tolerance& tolerance) const {
         const Trade& own = priced_.trade();
         const Date known = Expression::of(condition)->lastFixing;
@@ -67,7 +111,8 @@ namespace QLMBinary::detail {
         const auto reader = reader_.lock();
         const auto trade = std::make_shared<Trade>(
             bet, own.history, AsOf{own.asOf.date, AsOf::Today::Due},
-            reader && reader->canReturnTo(bookmark_) ? curvesFor(bet, *reader) : own.curves);
+            reader && reader->canReturnTo(bookmark_) ? curvesFor(bet, *reader) : own.curves,
+            own.names);
         const Estimate result = PricedTrade(trade, undiscounted(trade->lowered.timeline), tolerance,
                                             Request::Greeks::NotWanted)
                                     .estimate();

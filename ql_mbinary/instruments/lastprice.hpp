@@ -6,15 +6,12 @@
 #define qlmbinary_instruments_lastprice_hpp
 
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
-#include <ql_mbinary/risk/pricedtrade.hpp>
+#include <ql_mbinary/risk/position.hpp>
 #include <memory>
 #include <mutex>
 #include <vector>
 
 namespace QLMBinary::detail {
-
-    //! Asks the market only if the contract cares.
-    Curves curvesFor(const Contract& contract, const MarketReader& reader);
 
     //! A price and the market that it saw, which Greeks and analysis must see too.
     class LastPrice {
@@ -30,6 +27,14 @@ namespace QLMBinary::detail {
         }
 
         const MarketSnapshot& snapshot() const { return snapshot_; }
+        //! A continuous monitoring on flat curves is one step.
+        bool monitorsInOneStep() const;
+        //! The same trade and market, with a step for each day of such a monitoring.
+        std::pair<std::shared_ptr<Trade>, MarketSnapshot> withDailySteps() const;
+
+        AssetNames assetNames() const;
+        std::vector<TradeFlow> cashFlows();
+        Estimate expectedLife();
         Estimate probability(const Condition& condition, const Tolerance& tolerance) const;
 
         //! \name By bucket, as MBinaryOption describes them

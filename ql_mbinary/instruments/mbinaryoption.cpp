@@ -4,9 +4,12 @@
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/risk/replication.hpp>
 #include <ql_mbinary/risk/choiceprobabilities.hpp>
+#include <ql_mbinary/risk/status.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
+#include <iomanip>
 #include <memory>
+#include <sstream>
 #include <vector>
 
 using namespace QuantLib;
@@ -25,7 +28,23 @@ namespace QLMBinary {
         registerWith(Settings::instance().evaluationDate());
     }
 
-    void MBinaryOption::recordFixing(Size asset, const Date& date, Real price) {
+    const std::string& MBinaryOption::id() const {
+        return record_->id;
+    }
+
+    void MBinaryOption::setId(const std::string& id) {
+        record_->id = id;
+    }
+
+    const TradeFields& MBinaryOption::fields() const {
+        return record_->fields;
+    }
+
+    void MBinaryOption::setFields(const TradeFields& fields) {
+        record_->setFields(fields);
+    }
+
+    void MBinaryOption::recordFixing(AssetKey asset, const Date& date, Real price) {
         record_->recordFixing(asset, date, price);
         update();
     }
@@ -40,14 +59,14 @@ namespace QLMBinary {
         update();
     }
 
-    void MBinaryOption::recordAverage(Size asset, const Date& start, const Date& end,
+    void MBinaryOption::recordAverage(AssetKey asset, const Date& start, const Date& end,
                                       Real average) {
         record_->recordAverage(asset, start, end, average);
         update();
     }
 
-    void MBinaryOption::recordExtremes(Size asset, const Date& start, const Date& end, Real lowest,
-                                       Real highest) {
+    void MBinaryOption::recordExtremes(AssetKey asset, const Date& start, const Date& end,
+                                       Real lowest, Real highest) {
         record_->recordExtremes(asset, start, end, lowest, highest);
         update();
     }
@@ -68,7 +87,35 @@ namespace QLMBinary {
                    : std::vector<std::string>();
     }
 
-    Array MBinaryOption::quoteVegas(Size asset) const {
+    Date MBinaryOption::endedOn() const {
+        return lastPrice().with([](PricedTrade& p) { return endOf(p.trade()); });
+    }
+
+    TradeEvent MBinaryOption::nextEvent() const {
+        return lastPrice().with([](PricedTrade& p) { return nextEventOf(p.trade()); });
+    }
+
+    std::vector<TradeFlow> MBinaryOption::cashFlows() const {
+        return lastPrice().cashFlows();
+    }
+
+    Estimate MBinaryOption::expectedLife() const {
+        return lastPrice().expectedLife();
+    }
+
+    std::string MBinaryOption::summary() const {
+        constexpr int nameWidth = 14;
+        std::ostringstream text;
+        for (const auto& [name, value] : lastPrice().with(summaryOf))
+            text << std::left << std::setw(nameWidth) << name << value << "\n";
+        return text.str();
+    }
+
+    std::vector<std::string> MBinaryOption::assetNames() const {
+        return lastPrice().assetNames();
+    }
+
+    Array MBinaryOption::quoteVegas(AssetKey asset) const {
         return lastPrice().quoteVegas(asset, LastPrice::Of::Value);
     }
 
@@ -105,12 +152,12 @@ namespace QLMBinary {
         return lastPrice().with([](PricedTrade& p) { return p.greekErrors(); });
     }
 
-    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Date>& expiries,
+    Matrix MBinaryOption::vegaBuckets(AssetKey asset, const std::vector<Date>& expiries,
                                       const std::vector<Real>& strikes) const {
         return lastPrice().vegaBuckets(asset, expiries, strikes, LastPrice::Of::Value);
     }
 
-    Matrix MBinaryOption::vegaBuckets(Size asset, const std::vector<Period>& expiries,
+    Matrix MBinaryOption::vegaBuckets(AssetKey asset, const std::vector<Period>& expiries,
                                       const std::vector<Real>& strikes) const {
         return vegaBuckets(asset, lastPrice().datesOf(expiries), strikes);
     }
@@ -123,21 +170,21 @@ namespace QLMBinary {
         return rhoBuckets(lastPrice().datesOf(tenors));
     }
 
-    Array MBinaryOption::dividendSensitivities(Size asset) const {
+    Array MBinaryOption::dividendSensitivities(AssetKey asset) const {
         return lastPrice().dividendSensitivities(asset, LastPrice::Of::Value);
     }
 
-    Matrix MBinaryOption::vegaBucketErrors(Size asset, const std::vector<Date>& expiries,
+    Matrix MBinaryOption::vegaBucketErrors(AssetKey asset, const std::vector<Date>& expiries,
                                            const std::vector<Real>& strikes) const {
         return lastPrice().vegaBuckets(asset, expiries, strikes, LastPrice::Of::Error);
     }
 
-    Matrix MBinaryOption::vegaBucketErrors(Size asset, const std::vector<Period>& expiries,
+    Matrix MBinaryOption::vegaBucketErrors(AssetKey asset, const std::vector<Period>& expiries,
                                            const std::vector<Real>& strikes) const {
         return vegaBucketErrors(asset, lastPrice().datesOf(expiries), strikes);
     }
 
-    Array MBinaryOption::quoteVegaErrors(Size asset) const {
+    Array MBinaryOption::quoteVegaErrors(AssetKey asset) const {
         return lastPrice().quoteVegas(asset, LastPrice::Of::Error);
     }
 
@@ -149,7 +196,7 @@ namespace QLMBinary {
         return rhoBucketErrors(lastPrice().datesOf(tenors));
     }
 
-    Array MBinaryOption::dividendSensitivityErrors(Size asset) const {
+    Array MBinaryOption::dividendSensitivityErrors(AssetKey asset) const {
         return lastPrice().dividendSensitivities(asset, LastPrice::Of::Error);
     }
 

@@ -6,6 +6,7 @@
 #define qlmbinary_instruments_mbinaryoption_hpp
 
 #include <ql_mbinary/contracts/analysis.hpp>
+#include <ql_mbinary/instruments/tradefields.hpp>
 #include <ql_mbinary/support/unshared.hpp>
 #include <ql/instrument.hpp>
 #include <ql/timeseries.hpp>
@@ -22,7 +23,8 @@ namespace QLMBinary {
 
     //! A contract, and what has happened to it so far.
     /*! Greeks are worked out when first asked for, from the market as it was read for the price.
-        Arrays and matrices have an entry for each of the engine's assets.
+        Arrays and matrices have an entry for each of the engine's assets; or, if the contract names
+       its assets, for each of assetNames().
 
         \test Checked against published prices, QuantLib's Monte Carlo engines, and Richardson
               differences of its own price.
@@ -40,10 +42,18 @@ namespace QLMBinary {
         //! The terms of the trade.
         const Contract& contract() const { return contract_; }
 
+        //! \name The user's own labels, which are stored with the trade
+        //@{
+        const std::string& id() const;
+        void setId(const std::string& id);
+        const TradeFields& fields() const;
+        void setFields(const TradeFields& fields);
+        //@}
+
         //! \name History
         //@{
         //! Adds or corrects a fixing.
-        void recordFixing(Size asset, const QuantLib::Date& date, Real price);
+        void recordFixing(AssetKey asset, const QuantLib::Date& date, Real price);
         //! The alternative, counted from 0, that the holder took at every choice on that date.
         /*! \warning Give the date of the choice, not of its payment: a record on a date with no
                      choice has no effect.
@@ -53,12 +63,25 @@ namespace QLMBinary {
         /*! Choices that are written the same count once. */
         void recordChoices(const QuantLib::Date& date, const std::vector<Size>& alternatives);
         //! A continuous geometric average from its start to its end, or to today if it still runs.
-        void recordAverage(Size asset, const QuantLib::Date& start, const QuantLib::Date& end,
+        void recordAverage(AssetKey asset, const QuantLib::Date& start, const QuantLib::Date& end,
                            Real average);
         //! The lowest and highest price of a window, from its start to its end or to today.
         /*! Several records may cover a window between them, such as one for each day. */
-        void recordExtremes(Size asset, const QuantLib::Date& start, const QuantLib::Date& end,
+        void recordExtremes(AssetKey asset, const QuantLib::Date& start, const QuantLib::Date& end,
                             Real lowest, Real highest);
+        //@}
+
+        //! \name What the trade is doing
+        //@{
+        //! The first date after which nothing could be paid; null while something can.
+        QuantLib::Date endedOn() const;
+        TradeEvent nextEvent() const;
+        //! By date: what has been paid, and what is expected. Past payments need their fixings.
+        std::vector<TradeFlow> cashFlows() const;
+        //! The risk-neutral mean of the time until it ends, in years of 365 days.
+        Estimate expectedLife() const;
+        //! The price and the state of the trade, as a few lines of text.
+        std::string summary() const;
         //@}
 
         //! What the price was given that is valid, but seldom meant; each with its remedy.
@@ -68,6 +91,8 @@ namespace QLMBinary {
 
         //! \name Greeks
         //@{
+        //! Those that the contract reads, in the market's order; empty if it names none.
+        std::vector<std::string> assetNames() const;
         QuantLib::Array deltas() const;
         QuantLib::Matrix gammas() const;
         //! Per 1.00 of parallel shift in each implied volatility, or in a local one that was given.
@@ -90,33 +115,35 @@ namespace QLMBinary {
         */
         //@{
         //! A row for each expiry, and a column for each strike.
-        QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Date>& expiries,
+        QuantLib::Matrix vegaBuckets(AssetKey asset, const std::vector<QuantLib::Date>& expiries,
                                      const std::vector<Real>& strikes) const;
         //! The same, on expiries that count from today.
-        QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Period>& expiries,
+        QuantLib::Matrix vegaBuckets(AssetKey asset, const std::vector<QuantLib::Period>& expiries,
                                      const std::vector<Real>& strikes) const;
         //! By row of the report of the asset's fitted smile, per 1.00 of the quote's volatility.
-        QuantLib::Array quoteVegas(Size asset) const;
+        QuantLib::Array quoteVegas(AssetKey asset) const;
         //! In continuous zero rates, of the curves that rho() moves.
         QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors) const;
         //! The same, on tenors that count from today.
         QuantLib::Array rhoBuckets(const std::vector<QuantLib::Period>& tenors) const;
         //! For each entry of the asset's schedule: per unit of cash, or per 1.00 of a fraction.
-        QuantLib::Array dividendSensitivities(Size asset) const;
+        QuantLib::Array dividendSensitivities(AssetKey asset) const;
         //@}
 
         //! \name Errors of the Greeks by bucket
         //@{
         //! A bound that holds at least 99 times in 100, for the same arguments and in the same
         //! shape.
-        QuantLib::Matrix vegaBucketErrors(Size asset, const std::vector<QuantLib::Date>& expiries,
+        QuantLib::Matrix vegaBucketErrors(AssetKey asset,
+                                          const std::vector<QuantLib::Date>& expiries,
                                           const std::vector<Real>& strikes) const;
-        QuantLib::Matrix vegaBucketErrors(Size asset, const std::vector<QuantLib::Period>& expiries,
+        QuantLib::Matrix vegaBucketErrors(AssetKey asset,
+                                          const std::vector<QuantLib::Period>& expiries,
                                           const std::vector<Real>& strikes) const;
-        QuantLib::Array quoteVegaErrors(Size asset) const;
+        QuantLib::Array quoteVegaErrors(AssetKey asset) const;
         QuantLib::Array rhoBucketErrors(const std::vector<QuantLib::Date>& tenors) const;
         QuantLib::Array rhoBucketErrors(const std::vector<QuantLib::Period>& tenors) const;
-        QuantLib::Array dividendSensitivityErrors(Size asset) const;
+        QuantLib::Array dividendSensitivityErrors(AssetKey asset) const;
         //@}
 
         //! \name Analysis

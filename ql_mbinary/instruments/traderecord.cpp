@@ -12,8 +12,9 @@ namespace QLMBinary::detail {
 
         Real requirePrice(Real price, const char* kind, Size asset, const Date& date) {
             QL_REQUIRE(std::isfinite(price) && price > 0.0 && price != QuantLib::Null<Real>(),
-                       "the " << kind << " of asset " << asset << " on " << dateText(date)
-                              << " must be positive and finite: " << price << " given");
+                       "the " << kind << " of asset " << assetText(asset) << " on "
+                              << dateText(date) << " must be positive and finite: " << price
+                              << " given");
             return price;
         }
 
@@ -64,6 +65,17 @@ namespace QLMBinary::detail {
         changedHistory().extremes[{asset, start, end}] = {lowest, highest};
     }
 
+    void TradeRecord::setFields(const TradeFields& given) {
+        for (const auto& [name, value] : given) {
+            const Real* number = std::get_if<Real>(&value);
+            QL_REQUIRE(number == nullptr || std::isfinite(*number),
+                       "the field '" << name << "' must be finite: " << *number << " given");
+            QL_REQUIRE(name.find('\0') == std::string::npos,
+                       "the name of a field must hold no null character: one given");
+        }
+        fields = given;
+    }
+
     History& TradeRecord::changedHistory() {
         trade_.reset();
         // The last price may still hold the old one.
@@ -72,10 +84,11 @@ namespace QLMBinary::detail {
         return *history_;
     }
 
-    const std::shared_ptr<Trade>& TradeRecord::tradeToday(const Contract& contract, Curves curves) {
+    const std::shared_ptr<Trade>& TradeRecord::tradeToday(const Contract& contract,
+                                                          const AssetNames& names, Curves curves) {
         const AsOf now = currentAsOf();
-        if (!trade_ || !(trade_->asOf == now) || trade_->curves != curves)
-            trade_ = std::make_shared<Trade>(contract, history_, now, curves);
+        if (!trade_ || !(trade_->asOf == now) || trade_->curves != curves || trade_->names != names)
+            trade_ = std::make_shared<Trade>(contract, history_, now, curves, names);
         return trade_;
     }
 

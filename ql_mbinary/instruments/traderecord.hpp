@@ -5,6 +5,7 @@
 #ifndef qlmbinary_instruments_traderecord_hpp
 #define qlmbinary_instruments_traderecord_hpp
 
+#include <ql_mbinary/instruments/tradefields.hpp>
 #include <ql_mbinary/valuation/trade.hpp>
 #include <memory>
 #include <vector>
@@ -20,7 +21,8 @@ namespace QLMBinary::detail {
         TradeRecord() = default;
         //! A copy learns the structure anew, so that it may price on another thread.
         TradeRecord(const TradeRecord& other)
-        : history_(std::make_shared<History>(*other.history_)) {}
+        : id(other.id), fields(other.fields), history_(std::make_shared<History>(*other.history_)) {
+        }
         TradeRecord& operator=(const TradeRecord&) = delete;
         ~TradeRecord() = default;
 
@@ -35,12 +37,18 @@ namespace QLMBinary::detail {
                             Real lowest, Real highest);
         //@}
 
+        //! Throws for a number that is not finite, which could not be stored.
+        void setFields(const TradeFields& given);
+
         const History& history() const { return *history_; }
         //! Later records do not change it.
         std::shared_ptr<const History> historySoFar() const { return history_; }
         History& changedHistory();
-        const std::shared_ptr<Trade>& tradeToday(const Contract& contract,
+        const std::shared_ptr<Trade>& tradeToday(const Contract& contract, const AssetNames& names,
                                                  Curves curves = Curves::Sloped);
+
+        std::string id;
+        TradeFields fields;
 
       private:
         std::shared_ptr<History> history_ = std::make_shared<History>();

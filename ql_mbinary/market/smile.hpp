@@ -8,6 +8,7 @@
 
 #include <ql_mbinary/market/impliedsurface.hpp>
 #include <ql_mbinary/market/quotes.hpp>
+#include <ql_mbinary/market/shock.hpp>
 #include <ql_mbinary/market/snapshot/hat.hpp>
 #include <ql_mbinary/market/vanillas.hpp>
 #include <ql_mbinary/support/lazy.hpp>
@@ -69,7 +70,14 @@ namespace QLMBinary::detail {
 
         //! \name Scenarios
         //@{
-        std::shared_ptr<const Smile> shifted(Volatility shift) const;
+        std::shared_ptr<const Smile> shifted(Volatility shift) const {
+            return shocked({1.0, shift}, 0.0);
+        }
+        //! Its quotes' volatilities move by the shock and no more, under a carry that has moved
+        //! too. The spot stays.
+        std::shared_ptr<const Smile> shocked(const AssetShock& shock, Rate rateShift) const;
+        //! Its local volatility from a later date on. It serves for prices alone.
+        std::shared_ptr<const Smile> rolledTo(const QuantLib::Date& date) const;
         //! The dynamics must hold implied volatilities.
         std::shared_ptr<const Smile> movedTo(Real spot, SmileDynamics dynamics) const;
         //! The splines at two spots, a step above and below in the logarithm.
@@ -98,6 +106,7 @@ namespace QLMBinary::detail {
         Lazy<Neighbours> byStrike_, byMoneyness_;
         //! A book prices all its trades on one scenario before the next.
         Memo<std::pair<Real, SmileDynamics>, Smile, 2> moved_;
+        Memo<std::array<Real, 4>, Smile, 4> shocked_;
     };
 
 }

@@ -68,6 +68,13 @@ namespace QLMBinary::detail {
                                           " points");
         }
 
+        void addRate(RateIntegral& integral, Rate shift) {
+            if (shift != 0.0 && integral.times.size() < 2)
+                integral.append(1.0, 0.0);
+            for (Size i = 0; i < integral.times.size(); ++i)
+                integral.values[i] += shift * integral.times[i];
+        }
+
         Carry withSpot(Carry carry, Real spot) {
             carry.spot = spot;
             QL_REQUIRE(carry.forward(smileDays / daysPerYear) > 0.0,
@@ -135,19 +142,46 @@ namespace QLMBinary::detail {
 
     }
 
-    std::shared_ptr<const Smile> Smile::shifted(Volatility shift) const {
+    std::shared_ptr<const Smile> Smile::shocked(const AssetShock& shock, Rate rateShift) const {
+        return shocked_.get({shock.volatility, shock.skew, shock.dividendYield, rateShift}, [&] {
+            SmileRecord record = record_;
+            Held held;
+            for (Size i = 0; i < record.fitted.options.size(); ++i)
+                held.add(record.fitted.options[i], record.fitted.weights[i], 0.0);
+            held.takeVolatilitiesOf(*this);
+            for (Size i = 0; i < held.options.size(); ++i) {
+                Volatility& own = held.targets.byOption[i].volatility;
+                const Volatility shift = shock.volatilityAt(held.options[i].strike / carry().spot);
+                QL_REQUIRE(own + shift > 0.0, "a shift must leave each volatility positive: "
+                                                  << shift << " given, and one is "
+                                                  << roughText(own));
+                own += shift;
+            }
+            addRate(record.carry.rate, rateShift);
+            addRate(record.carry.yield, shock.dividendYield);
+            const bool isParallel =
+                shock.skew == 0.0 && shock.dividendYield == 0.0 && rateShift == 0.0;
+            warnOfMiss(record, refit(record.spline, record.carry, held),
+                       isParallel ? "a shift of " + roughText(shock.volatility) : "a scenario");
+            return std::make_shared<Smile>(std::move(record));
+        });
+    }
+
+    std::shared_ptr<const Smile> Smile::rolledTo(const QuantLib::Date& date) const {
         SmileRecord record = record_;
-        Held held;
-        for (Size i = 0; i < record.fitted.options.size(); ++i)
-            held.add(record.fitted.options[i], record.fitted.weights[i], 0.0);
-        held.takeVolatilitiesOf(*this);
-        for (FitTarget& target : held.targets.byOption) {
-            QL_REQUIRE(target.volatility + shift > 0.0,
-                       "a shift must leave each volatility positive: "
-                           << shift << " given, and one is " << roughText(target.volatility));
-            target.volatility += shift;
-        }
-        warnOfMiss(record, refit(record.spline, carry(), held), "a shift of " + roughText(shift));
+        const Time passed = timeOf(date);
+        std::vector<VolatilitySpline::Period>& periods = record.spline.periods;
+        QL_REQUIRE(passed < spline().lastExpiry(),
+                   "a smile must have an expiry after the date of its market: one of "
+                       << dateText(record.today) << " given for " << dateText(date));
+        // Rounding must leave no sliver of a period that ends on that date.
+        constexpr Time instant = 1e-9;
+        periods.erase(periods.begin(), periods.begin() + spline().periodOf(passed + instant));
+        for (VolatilitySpline::Period& period : periods)
+            if (const Real days = (period.end -= passed) * daysPerYear;
+                std::fabs(days - std::round(days)) < instant)
+                period.end = std::round(days) / daysPerYear;
+        record.today = date;
         return std::make_shared<Smile>(std::move(record));
     }
 

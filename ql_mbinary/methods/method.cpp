@@ -32,6 +32,14 @@ namespace QLMBinary::detail {
                                            std::max(known->pieces, effort.pieces)};
     }
 
+    void SpotReadings::add(const SpotReadings& other, Real factor) {
+        for (const auto part : {&SpotReadings::values, &SpotReadings::slopes}) {
+            (this->*part).resize(std::max((this->*part).size(), (other.*part).size()), 0.0);
+            for (Size i = 0; i < (other.*part).size(); ++i)
+                (this->*part)[i] += factor * (other.*part)[i];
+        }
+    }
+
     Outcome::Outcome(const Request& request)
     : coverage(request.greeks == Request::Greeks::Wanted ? Coverage::AllGreeks
                                                          : Coverage::NotTried),

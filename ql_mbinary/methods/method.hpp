@@ -50,6 +50,32 @@ namespace QLMBinary::detail {
     //! The Greeks that an outcome's adjoint gives, from best to worst; the rest need bumps.
     enum class Coverage { AllGreeks, AllButSpots, NoGreek, NotTried };
 
+    //! Other spots at which a sweep is to read its value function.
+    struct OtherSpots {
+        enum class Slopes { NotWanted, Wanted };
+
+        QuantLib::Matrix
+            shifts; //!< of the logarithms, with a row for each and a column for each driver
+        std::vector<Real> lowest, highest; //!< of those, by driver
+        Slopes slopes = Slopes::NotWanted;
+
+        //! Of a normal start that has them all within this many of its deviations.
+        static constexpr Real farthestScore = 2.0;
+        Real deviationOf(Size driver) const {
+            return std::max(-lowest[driver], highest[driver]) / farthestScore;
+        }
+    };
+
+    //! What a sweep has read at other spots.
+    struct SpotReadings {
+        void add(const SpotReadings& other, Real factor);
+
+        std::vector<Real> values;
+        //! By spots: the derivatives in the logarithm of each of the part's assets, and then in
+        //! each pair.
+        std::vector<Real> slopes;
+    };
+
     struct Request {
         enum class Greeks { Wanted, NotWanted };
 
@@ -64,6 +90,8 @@ namespace QLMBinary::detail {
 
         //! The walk is its proxy. Null where a method has made a walk of its own, which is exact.
         const Model* model = nullptr;
+        //! Only the grid sweep reads these, and its error then holds for each.
+        const OtherSpots* otherSpots = nullptr;
 
         bool offers(Capability capability) const {
             return model != nullptr ? model->offers(capability)
@@ -103,7 +131,9 @@ namespace QLMBinary::detail {
         Real errorInGradients = 0.0;  //!< the part of the value's error that they account for
         Real surfaceError = 0.0;      //!< the part that comes from reading a local volatility
         Real roughSurfaceError = 0.0; //!< of that, a bound on the residuals that was not measured
-        std::vector<Real> copies;     //!< if sampled, each copy's value less the mean of all
+        SpotReadings readings;
+        std::vector<Real> errorsOfSlopes; //!< of those
+        std::vector<Real> copies;         //!< if sampled, each copy's value less the mean of all
     };
 
     //! A node of a graph, to be valued by one method.

@@ -2,6 +2,7 @@
 #include <ql_mbinary/market/snapshot/marketstore.hpp>
 #include <ql_mbinary/market/snapshot/dividends.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <ql/settings.hpp>
 #include <algorithm>
 #include <cmath>
@@ -73,7 +74,8 @@ namespace QLMBinary {
         return processes;
     }
 
-    FittedSmile BlackScholesMarket::smile(Size asset) const {
+    FittedSmile BlackScholesMarket::smile(AssetKey key) const {
+        const Size asset = checked(key);
         const auto fitted = detail::fittedSmileOf(*process(asset));
         QL_REQUIRE(fitted, "asset "
                                << asset
@@ -99,12 +101,13 @@ namespace QLMBinary {
     }
 
     BlackScholesMarket BlackScholesMarket::withQuanto(
-        Size asset, const Handle<BlackVolTermStructure>& exchangeRateVolatility,
+        AssetKey key, const Handle<BlackVolTermStructure>& exchangeRateVolatility,
         const Handle<Quote>& correlation, Real exchangeRateStrike) const {
+        const Size asset = checked(key);
         QL_REQUIRE(std::isfinite(exchangeRateStrike),
                    "exchangeRateStrike must be finite: " << exchangeRateStrike << " given");
         BlackScholesMarket result = *this;
-        Asset& foreign = result.assets_[checked(asset)];
+        Asset& foreign = result.assets_[asset];
         foreign.isQuanto = true;
         foreign.exchangeRateVolatility = exchangeRateVolatility;
         foreign.exchangeRateCorrelation = correlation;
@@ -112,13 +115,14 @@ namespace QLMBinary {
         return result;
     }
 
-    BlackScholesMarket BlackScholesMarket::withVolatilityStrike(Size asset, Real strike) const {
+    BlackScholesMarket BlackScholesMarket::withVolatilityStrike(AssetKey key, Real strike) const {
+        const Size asset = checked(key);
         QL_REQUIRE(std::isfinite(strike), "strike must be finite: " << strike << " given");
         QL_REQUIRE(!hasLocalVolatility_,
                    "a market with local volatility must have no volatility strike: " << strike
                                                                                      << " given");
         BlackScholesMarket result = *this;
-        result.assets_[checked(asset)].volatilityStrike = strike;
+        result.assets_[asset].volatilityStrike = strike;
         return result;
     }
 
@@ -132,19 +136,21 @@ namespace QLMBinary {
         return result;
     }
 
-    BlackScholesMarket BlackScholesMarket::withDividends(Size asset,
+    BlackScholesMarket BlackScholesMarket::withDividends(AssetKey key,
                                                          const DividendSchedule& dividends) const {
-        detail::readDividends(dividends, checked(asset));
+        const Size asset = checked(key);
+        detail::readDividends(dividends, asset);
         BlackScholesMarket result = *this;
         result.assets_[asset].dividends = dividends;
         return result;
     }
 
-    BlackScholesMarket BlackScholesMarket::withSpotLag(Size asset, Integer businessDays,
+    BlackScholesMarket BlackScholesMarket::withSpotLag(AssetKey key, Integer businessDays,
                                                        const Calendar& calendar) const {
+        const Size asset = checked(key);
         detail::requireSpotLag(businessDays, calendar);
         BlackScholesMarket result = *this;
-        result.assets_[checked(asset)].spotLag = businessDays;
+        result.assets_[asset].spotLag = businessDays;
         result.assets_[asset].deliveryCalendar = calendar;
         return result;
     }
@@ -191,7 +197,8 @@ namespace QLMBinary {
         }
     }
 
-    Size BlackScholesMarket::checked(Size asset) const {
+    Size BlackScholesMarket::checked(AssetKey key) const {
+        const Size asset = detail::numberAmong(names(), key);
         return detail::requireAsset(asset, size());
     }
 

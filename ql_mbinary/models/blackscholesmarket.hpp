@@ -6,6 +6,7 @@
 #define qlmbinary_models_blackscholesmarket_hpp
 
 #include <ql_mbinary/market/fittedsmile.hpp>
+#include <ql_mbinary/support/assetkey.hpp>
 #include <ql/instruments/dividendschedule.hpp>
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
@@ -64,13 +65,13 @@ namespace QLMBinary {
             withDiscountCurve(), unless the first asset is a domestic one.
         */
         BlackScholesMarket
-        withQuanto(Size asset,
+        withQuanto(AssetKey asset,
                    const QuantLib::Handle<QuantLib::BlackVolTermStructure>& exchangeRateVolatility,
                    const QuantLib::Handle<QuantLib::Quote>& correlation,
                    Real exchangeRateStrike = 1.0) const;
 
         //! Reads the asset's volatility at this strike, in place of its spot.
-        BlackScholesMarket withVolatilityStrike(Size asset, Real strike) const;
+        BlackScholesMarket withVolatilityStrike(AssetKey asset, Real strike) const;
 
         //! Each asset moves with its process's local volatility, at the constant correlation.
         /*! One that the process was given is taken as it is. Otherwise it is derived from the
@@ -93,15 +94,15 @@ namespace QLMBinary {
             replace any given before. Those dated today or earlier are already out of the quote.
             A FractionalDividend with a nominal pays its rate times that in cash, as in QuantLib.
         */
-        BlackScholesMarket withDividends(Size asset,
+        BlackScholesMarket withDividends(AssetKey asset,
                                          const QuantLib::DividendSchedule& dividends) const;
 
         //! Today's quote and every fixing are for delivery so many business days later.
         /*! Carry then runs between delivery dates, and the drop-in engines pay on delivery. */
-        BlackScholesMarket withSpotLag(Size asset, Integer businessDays,
+        BlackScholesMarket withSpotLag(AssetKey asset, Integer businessDays,
                                        const QuantLib::Calendar& calendar) const;
 
-        //! A name for each asset, or none. They are stored with the market.
+        //! A name for each asset, or none. Contracts may then name their assets.
         BlackScholesMarket withNames(const std::vector<std::string>& names) const;
 
         //! Empty unless they were given.
@@ -111,9 +112,10 @@ namespace QLMBinary {
         //! Number of assets.
         Size size() const { return assets_.size(); }
         //! The process of an asset.
-        const Process& process(Size asset) const { return assets_[checked(asset)].process; }
+        const Process& process(AssetKey asset) const { return assets_[checked(asset)].process; }
         //! Throws unless the asset has a fitted smile.
-        FittedSmile smile(Size asset) const;
+        FittedSmile smile(AssetKey asset) const;
+
         //! Makes the observer follow everything that a price depends on.
         void registerObserver(QuantLib::Observer& observer) const;
 
@@ -133,7 +135,7 @@ namespace QLMBinary {
             Real quotedSpot = QuantLib::Null<Real>();
         };
         static std::vector<Process> processesOn(const std::vector<FittedSmile>& smiles);
-        Size checked(Size asset) const;
+        Size checked(AssetKey asset) const;
         //! With everything but the spots.
         void registerWithCurves(QuantLib::Observer& observer) const;
 

@@ -12,12 +12,13 @@ namespace QLMBinary::detail {
     //! They need no maps, and have no bias at any length.
     class ExactSteps final : public GaussianSteps {
       public:
-        explicit ExactSteps(SmallVector<Size> drivers) : drivers_(std::move(drivers)) {}
+        explicit ExactSteps(SmallVector<Size> drivers, SmallVector<Real> startVariances = {})
+        : drivers_(std::move(drivers)), startVariances_(std::move(startVariances)) {}
 
         Bias bias() const override { return {}; }
         Real lengthOf(Instant, Instant) const override { return 1.0; }
         SmallVector<GaussianStep, 1> divide(Instant since, Instant at, Size) override {
-            return {GaussianStep{since, at}};
+            return {GaussianStep{since, at, {}, {}, {}, startVariances_}};
         }
 
         //! The means of the walk carry the spots.
@@ -33,6 +34,7 @@ namespace QLMBinary::detail {
 
       private:
         SmallVector<Size> drivers_;
+        SmallVector<Real> startVariances_;
     };
 
     //! Adds a derivative in the logarithm of a driver's volatility between two instants.

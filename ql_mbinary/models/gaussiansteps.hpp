@@ -50,6 +50,8 @@ namespace QLMBinary::detail {
         std::vector<Real> overlaps{};
         //! With maps, by axis: the variance of all the moves up to its end.
         SmallVector<Real> totalVariances{};
+        //! With none, by axis: the variance of a start that is spread about the spots, if it is.
+        SmallVector<Real> startVariances{};
         bool isExact = true;
         //! An ex-date or a jump of a variance lies inside it, so its bias has no steady order.
         bool spansJump = false;

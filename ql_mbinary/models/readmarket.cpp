@@ -7,8 +7,7 @@ namespace QLMBinary::detail {
                               const ReadingRules& rules, const MarketReader::Bookmark* mark) {
         return reader.read(timeline, rules, mark,
                            [&](MarketSnapshot& snapshot, const std::vector<SmileSource>& smiles) {
-                               addLocalMarket(snapshot, timeline, smiles, rules.accuracy,
-                                              rules.levels, reader.store());
+                               addLocalMarket(snapshot, timeline, smiles, rules, reader.store());
                            });
     }
 

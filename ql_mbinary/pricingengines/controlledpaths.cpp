@@ -175,13 +175,14 @@ namespace QLMBinary::detail {
             requireAssets(arguments.assets, settings.market
                                                 ? settings.market->size()
                                                 : UserProcess(settings.process).assets().size());
-        const std::shared_ptr<Trade> trade = arguments.record->tradeToday(arguments.contract);
+        const std::shared_ptr<Trade> trade = arguments.record->tradeToday(
+            arguments.contract, settings.market ? settings.market->names() : AssetNames());
         const bool hasOwnControl = settings.controlVariate && settings.controlContract;
         state_ = std::make_unique<State>(
             settings, trade,
-            hasOwnControl
-                ? std::make_shared<Trade>(*settings.controlContract, trade->history, trade->asOf)
-                : trade);
+            hasOwnControl ? std::make_shared<Trade>(*settings.controlContract, trade->history,
+                                                    trade->asOf, Curves::Sloped, trade->names)
+                          : trade);
         if (settings.controlVariate)
             state_->fitOnPilot();
     }

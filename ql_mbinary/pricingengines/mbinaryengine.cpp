@@ -15,7 +15,7 @@ namespace QLMBinary {
             if (arguments.assets > 0)
                 requireAssets(arguments.assets, state.market().size());
             results.price = std::make_shared<LastPrice>(
-                arguments.record->tradeToday(arguments.contract,
+                arguments.record->tradeToday(arguments.contract, state.market().names(),
                                              curvesFor(arguments.contract, *state.reader())),
                 state.reader(), state.tolerance());
             results.price->with([&](const PricedTrade& priced) { fillValue(priced, results); });

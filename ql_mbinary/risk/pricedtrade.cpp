@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <string>
 #include <utility>
@@ -109,6 +110,15 @@ namespace QLMBinary::detail {
         return along(shift, Of::Value);
     }
 
+    // Choices are optimal, so a value is the sum of each discount times its derivative in that.
+    Estimate PricedTrade::presentValueOf(Size payment) {
+        const GaussianWalk& walk = proxy().walk();
+        Shift shift(walk.steps());
+        shift.direction.discounts.assign(walk.payments(), 0.0);
+        shift.direction.discounts[payment] = walk.discount(payment);
+        return {along(shift, Of::Value), along(shift, Of::Error)};
+    }
+
     Real PricedTrade::along(const std::optional<Shift>& shift, Of what) {
         if (!shift)
             return 0.0;
@@ -170,19 +180,30 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    std::vector<Size> PricedTrade::reportedAssets() const {
+        std::vector<Size> assets = trade_->lowered.assetsRead;
+        if (assets.empty()) {
+            assets.resize(assets_);
+            std::iota(assets.begin(), assets.end(), 0);
+        }
+        return assets;
+    }
+
     QuantLib::Array PricedTrade::each(Real (PricedTrade::*greek)(Size, Of), Of what) {
-        QuantLib::Array result(assets_);
-        for (Size i = 0; i < assets_; ++i)
-            result[i] = (this->*greek)(i, what);
+        const std::vector<Size> assets = reportedAssets();
+        QuantLib::Array result(assets.size());
+        for (Size i = 0; i < assets.size(); ++i)
+            result[i] = (this->*greek)(assets[i], what);
         return result;
     }
 
     QuantLib::Matrix PricedTrade::eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
                                            Of what) {
-        QuantLib::Matrix result(assets_, assets_);
-        for (Size i = 0; i < assets_; ++i)
+        const std::vector<Size> assets = reportedAssets();
+        QuantLib::Matrix result(assets.size(), assets.size());
+        for (Size i = 0; i < assets.size(); ++i)
             for (Size j = 0; j <= i; ++j)
-                result[i][j] = result[j][i] = (this->*symmetricGreek)(j, i, what);
+                result[i][j] = result[j][i] = (this->*symmetricGreek)(assets[j], assets[i], what);
         return result;
     }
 

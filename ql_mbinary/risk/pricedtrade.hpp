@@ -31,6 +31,8 @@ namespace QLMBinary::detail {
         const GaussianProxy& proxy() const { return model_->proxy(); }
         Request request(Request::Greeks greeks = Request::Greeks::NotWanted,
                         const Recipe* replay = nullptr) const;
+        //! As it was forecast.
+        Real work() const { return outcome_.work; }
         const Recipe& recipe() const { return outcome_.recipe; }
 
         //! A Greek, or a bound on its error.
@@ -55,6 +57,8 @@ namespace QLMBinary::detail {
         //! For an American option, whose first payment is today's and stands for early exercise.
         Real americanTheta();
         GreekErrors greekErrors();
+        //! Of all that one of the timeline's payments pays.
+        Estimate presentValueOf(Size payment);
 
         //! \name By bucket. The snapshot is that of the price, and the hats are in days from today
         //@{
@@ -72,6 +76,9 @@ namespace QLMBinary::detail {
         QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset, Of what);
         //@}
 
+        //! What the next two have entries for: the assets of a contract that names them, or else
+        //! all.
+        std::vector<Size> reportedAssets() const;
         QuantLib::Array each(Real (PricedTrade::*greek)(Size, Of), Of what = Of::Value);
         QuantLib::Matrix eachPair(Real (PricedTrade::*symmetricGreek)(Size, Size, Of),
                                   Of what = Of::Value);

@@ -18,21 +18,18 @@ namespace QLMBinary::detail {
         // their deviation, so their rough bound is then about a seventh of it.
         constexpr Real shareOfTolerance = 0.5;
 
-        // Every price stays at its spot, and nothing is discounted.
-        GaussianWalk stillWalk(const Timeline& timeline, const MarketReader::Bookmark& mark) {
-            GaussianWalk walk(timeline.steps.size(), timeline.drivers.size(),
-                              timeline.payments.size());
-            for (Size d = 0;
-                 d < walk.drivers() && timeline.drivers[d].kind == Driver::Kind::LogPrice &&
-                 timeline.drivers[d].asset < mark.spots.size();
-                 ++d)
-                for (Size k = 0; k < walk.steps(); ++k)
-                    walk.mean(k, d) = std::log(mark.spots[timeline.drivers[d].asset]);
-            for (Size p = 0; p < walk.payments(); ++p)
-                walk.discount(p) = 1.0;
-            return walk;
-        }
+    }
 
+    GaussianWalk stillWalk(const Timeline& timeline, const SmallVector<Real>& spots) {
+        GaussianWalk walk(timeline.steps.size(), timeline.drivers.size(), timeline.payments.size());
+        for (Size d = 0; d < walk.drivers() && timeline.drivers[d].kind == Driver::Kind::LogPrice &&
+                         timeline.drivers[d].asset < spots.size();
+             ++d)
+            for (Size k = 0; k < walk.steps(); ++k)
+                walk.mean(k, d) = std::log(spots[timeline.drivers[d].asset]);
+        for (Size p = 0; p < walk.payments(); ++p)
+            walk.discount(p) = 1.0;
+        return walk;
     }
 
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
@@ -42,7 +39,7 @@ namespace QLMBinary::detail {
             usualAccuracies[std::min(timeline.drivers.size(), usualAccuracies.size()) - 1];
         if (!reader.isLocalUpTo())
             return rules;
-        const GaussianWalk still = stillWalk(timeline, reader.bookmark());
+        const GaussianWalk still = stillWalk(timeline, reader.bookmark().spots);
         rules.levels =
             findLevels(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes, still);
         // The contract of a valuer names only its dates.

@@ -105,6 +105,17 @@ namespace QLMBinary::detail {
                 return error;
             }
 
+            Real rough(const MarketSnapshot& market) const {
+                Real error = ofResiduals_ + ofGaps_;
+                for (Size a = 0; a < diffusions_.assets(); ++a)
+                    if (diffusions_.asset(a).isDerived)
+                        error +=
+                            unevenness *
+                            market.find(trade_.lowered.timeline.drivers[a].asset)->missedShare *
+                            grossSensitivity(a, priced_);
+                return error;
+            }
+
             //! The part of that which is the rough bound on the residuals.
             Real roughPartOf(Real ofTables) const {
                 return ofTables == ofResiduals_ + ofGaps_ ? ofResiduals_ : 0.0;
@@ -279,6 +290,13 @@ namespace QLMBinary::detail {
                        " is from a volatility surface that is too rough to read more finely; refit "
                        "it with fitSmiles(market)");
         return outcome;
+    }
+
+    Real roughSurfaceError(Trade& trade, const Request& request, const MarketSnapshot& market) {
+        if (!request.offers(Capability::Diffusions))
+            return 0.0;
+        const Outcome none(request);
+        return SurfaceError(trade, request, none).rough(market);
     }
 
     // Each node may be off by its residual, in the direction that counts.

@@ -10,6 +10,9 @@
 
 namespace QLMBinary::detail {
 
+    //! Every price stays at its spot, and nothing is discounted. The spots are the whole market's.
+    GaussianWalk stillWalk(const Timeline& timeline, const SmallVector<Real>& spots);
+
     //! The rules, with a surface read as finely as the trade's tolerance needs, and checked at its
     //! levels.
     ReadingRules withAccuracy(ReadingRules rules, Trade& trade, const MarketReader& reader,
@@ -19,6 +22,9 @@ namespace QLMBinary::detail {
     //! Throws for an arbitrage that moves the price.
     Outcome valueWithSurfaceError(Trade& trade, const Request& request,
                                   const MarketSnapshot& market);
+
+    //! A bound on the same that takes no price, and holds from any spot that the tables cover.
+    Real roughSurfaceError(Trade& trade, const Request& request, const MarketSnapshot& market);
 
     //! By how much an outcome's error overstates that of the tables, once its adjoint is known.
     Real slackOfSurfaceError(const Model& model, const Outcome& derived);

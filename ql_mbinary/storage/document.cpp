@@ -75,13 +75,24 @@ namespace QLMBinary::detail {
         }
     }
 
-    void Field::requireFormat(const char* format, Size version) const {
+    Size Field::requireFormat(const char* format, Size latest) const {
         if ((*this)["format"].text() != format)
             (*this)["format"].refuse(std::string("be \"") + format + '"');
-        if (const Size given = (*this)["version"].count(); given != version)
+        const Size given = (*this)["version"].count();
+        if (given < 1 || given > latest)
             (*this)["version"].refuse(
-                "be " + std::to_string(version) +
-                (given > version ? "; a later one needs a newer release of the library" : ""));
+                (latest > 1 ? "be from 1 to " : "be ") + std::to_string(latest) +
+                (given > latest ? "; a later one needs a newer release of the library" : ""));
+        return given;
+    }
+
+    std::vector<const char*> Field::keys() const {
+        if (!isObject())
+            refuse("be an object");
+        std::vector<const char*> keys;
+        for (const auto& entry : value_->get_ref<const Json::object_t&>())
+            keys.push_back(entry.first.c_str());
+        return keys;
     }
 
     Size Field::length() const {

@@ -40,6 +40,7 @@ namespace QLMBinary::detail {
         Field(const Json& document, const char* subject) : value_(&document), subject_(subject) {}
 
         bool isObject() const { return value_->is_object(); }
+        const Json& json() const { return *value_; }
 
         //! \name Each throws if the value is of another kind
         //@{
@@ -47,8 +48,10 @@ namespace QLMBinary::detail {
         Field entry(Size i) const;
         bool has(const char* key) const;
         void allowOnly(std::initializer_list<std::string_view> keys) const;
-        //! Of an object's keys "format" and "version".
-        void requireFormat(const char* format, Size version) const;
+        //! Of an object's keys "format" and "version". Gives the version, which is from 1 to the
+        //! latest.
+        Size requireFormat(const char* format, Size latest) const;
+        std::vector<const char*> keys() const;
         Size length() const;
         Field ofLength(Size length) const;
         //! What a function reads from each entry of an array.

@@ -22,7 +22,7 @@ namespace QLMBinary {
     }
 
     std::string toJson(const MBinaryOption& trade) {
-        return detail::storedText(trade.contract(), recordOf(trade).history());
+        return detail::storedText(trade.contract(), recordOf(trade));
     }
 
     std::string toJson(const BlackScholesMarket& market) {
@@ -37,6 +37,8 @@ namespace QLMBinary {
         detail::TradeRecord record;
         MBinaryOption trade(detail::readStored(text, &record));
         recordOf(trade).changedHistory() = std::move(record.changedHistory());
+        trade.setId(record.id);
+        trade.setFields(record.fields);
         return trade;
     }
 

@@ -17,7 +17,8 @@ namespace QLMBinary {
         the same price to the bit. The manual's page on stored trades has the format and its limits.
     */
     std::string toJson(const Contract& contract);
-    //! The option's contract and all that has been recorded of its past; not its engine.
+    //! The option's contract, id and fields, and all that has been recorded of its past; not its
+    //! engine.
     std::string toJson(const MBinaryOption& trade);
     //! The market as it stands on the evaluation date: what is read back follows none of its
     //! quotes.

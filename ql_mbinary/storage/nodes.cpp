@@ -1,5 +1,6 @@
 #include <ql_mbinary/storage/nodes.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <array>
@@ -21,7 +22,7 @@ namespace QLMBinary::detail {
         };
 
         // These names are the format.
-        constexpr std::array<Operation, 28> operations{
+        constexpr std::array<Operation, 29> operations{
             {{Syntax::Number, "number"},
              {Syntax::Fixing, "fixing"},
              {Syntax::ArithmeticAverage, "arithmeticAverage"},
@@ -34,6 +35,7 @@ namespace QLMBinary::detail {
              {Syntax::Product, "multiply"},
              {Syntax::Quotient, "divide"},
              {Syntax::Power, "pow"},
+             {Syntax::Log, "log"},
              {Syntax::Max, "max"},
              {Syntax::Min, "min"},
              {Syntax::KthLargest, "kthLargest"},
@@ -72,7 +74,7 @@ namespace QLMBinary::detail {
             if (e.syntax == Syntax::KthLargest || e.syntax == Syntax::AtLeast)
                 node["k"] = e.index;
             if (e.syntax == Syntax::Fixing || e.isWindow() || isAverageOnDates(e))
-                node["asset"] = e.index;
+                node["asset"] = assetAsJson(e.index);
             if (e.isWindow())
                 node["start"] = storedDate(e.start);
             if (!isNull(e.date))
@@ -178,7 +180,7 @@ namespace QLMBinary::detail {
                 }
                 case Syntax::Fixing:
                     node.allowOnly({"op", "asset", "date"});
-                    return fixing(node["asset"].count(), node["date"].date());
+                    return fixing(assetIn(node["asset"]), node["date"].date());
                 case Syntax::ArithmeticAverage:
                     return overDates(node, arithmeticAverage);
                 case Syntax::GeometricAverage:
@@ -222,9 +224,9 @@ namespace QLMBinary::detail {
             }
 
             static Node overDates(const Field& node,
-                                  Amount (*make)(Size, const std::vector<Date>&)) {
+                                  Amount (*make)(AssetKey, const std::vector<Date>&)) {
                 node.allowOnly({"op", "asset", "dates"});
-                const Size asset = node["asset"].count();
+                const Size asset = assetIn(node["asset"]);
                 const Field list = node["dates"];
                 std::vector<Date> dates(list.length());
                 for (Size i = 0; i < dates.size(); ++i)
@@ -233,9 +235,9 @@ namespace QLMBinary::detail {
             }
 
             static Node overWindow(const Field& node,
-                                   Amount (*make)(Size, const Date&, const Date&)) {
+                                   Amount (*make)(AssetKey, const Date&, const Date&)) {
                 node.allowOnly({"op", "asset", "start", "end"});
-                const Size asset = node["asset"].count();
+                const Size asset = assetIn(node["asset"]);
                 const Date start = node["start"].date(), end = node["end"].date();
                 return node.locating([&] { return make(asset, start, end); });
             }
@@ -266,6 +268,8 @@ namespace QLMBinary::detail {
                     return fromAll<Amount>(node, maxOf);
                 case Syntax::Min:
                     return fromAll<Amount>(node, minOf);
+                case Syntax::Log:
+                    return from<Amount>(node, [](const Amount& a) { return log(a); });
                 case Syntax::Indicator:
                     return from<Condition>(node, indicator);
                 case Syntax::Greater:
@@ -299,6 +303,18 @@ namespace QLMBinary::detail {
             std::vector<bool> isUsed_;
         };
 
+    }
+
+    Json assetAsJson(Size asset) {
+        return isNamed(asset) ? Json(nameOf(asset)) : Json(asset);
+    }
+
+    Size assetIn(const Field& asset) {
+        if (asset.json().is_string())
+            return asset.locating([&] { return symbolOf(asset.text()); });
+        if (isNamed(asset.count()))
+            asset.refuse("be the number or the name of an asset");
+        return asset.count();
     }
 
     void writeNodes(const Contract& contract, const std::function<void(const Json&)>& write) {

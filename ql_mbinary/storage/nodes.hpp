@@ -14,6 +14,10 @@ namespace QLMBinary::detail {
     //! As many as a price takes.
     constexpr Size mostNodes = 2000000;
 
+    //! A number, or a name.
+    Json assetAsJson(Size asset);
+    Size assetIn(const Field& asset);
+
     //! Gives each shared part once, and the contract itself last.
     void writeNodes(const Contract& contract, const std::function<void(const Json&)>& write);
 

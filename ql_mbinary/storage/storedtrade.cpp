@@ -11,9 +11,27 @@ namespace QLMBinary::detail {
 
         constexpr const char* tradeSubject = "stored trade";
         constexpr const char* formatName = "qlmbinary";
-        constexpr Size formatVersion = 1;
+        // Version 2 adds names, logarithms, the id and the fields. A trade with none of those is
+        // written
+        // in version 1, which earlier releases read too.
+        constexpr Size latestVersion = 2;
         // In characters: room for the brackets that close a document.
         constexpr Size closingRoom = 100;
+
+        bool isOfLatestVersion(const Json& entry) {
+            const auto asset = entry.find("asset"), operation = entry.find("op");
+            return (asset != entry.end() && asset->is_string()) ||
+                   (operation != entry.end() && *operation == "log");
+        }
+
+        std::string dumped(const Json& value) {
+            try {
+                return value.dump();
+            } catch (const Json::type_error&) {
+                QL_FAIL("the names, id and fields of a stored trade must be UTF-8: "
+                        << value.dump(-1, ' ', true, Json::error_handler_t::replace) << " given");
+            }
+        }
 
         //! Writes an entry a line, so that two stored trades can be compared line by line.
         class Lines {
@@ -22,8 +40,13 @@ namespace QLMBinary::detail {
                 text += std::string(",\n\"") + key + "\":[";
                 isFirst_ = true;
             }
+            void set(const char* key, const Json& value) {
+                needsLatest = true;
+                text += std::string(",\n\"") + key + "\":" + dumped(value);
+            }
             void add(const Json& entry) {
-                (text += std::exchange(isFirst_, false) ? "\n" : ",\n") += entry.dump();
+                needsLatest = needsLatest || isOfLatestVersion(entry);
+                (text += std::exchange(isFirst_, false) ? "\n" : ",\n") += dumped(entry);
                 // Each line end may grow to two bytes.
                 QL_REQUIRE(text.size() + ++lines_ + closingRoom < longestDocument,
                            "a stored trade must have at most " << longestDocument
@@ -36,12 +59,20 @@ namespace QLMBinary::detail {
                 if (records.empty())
                     return;
                 open(key);
+                std::vector<Json> entries;
                 for (const auto& [where, what] : records)
-                    add(entryOf(where, what));
+                    entries.push_back(entryOf(where, what));
+                // Symbols come in the order in which the program met their names.
+                std::stable_sort(entries.begin(), entries.end(), [](const Json& a, const Json& b) {
+                    return a.contains("asset") && a["asset"] < b["asset"];
+                });
+                for (const Json& entry : entries)
+                    add(entry);
                 close();
             }
 
             std::string text;
+            bool needsLatest = false;
 
           private:
             bool isFirst_ = true;
@@ -49,15 +80,16 @@ namespace QLMBinary::detail {
         };
 
         Json windowOf(const std::tuple<Size, Date, Date>& window) {
-            return {{"asset", std::get<0>(window)},
+            return {{"asset", assetAsJson(std::get<0>(window))},
                     {"start", storedDate(std::get<1>(window))},
                     {"end", storedDate(std::get<2>(window))}};
         }
 
         void writeHistory(const History& history, Lines& lines) {
             lines.list("fixings", history.fixings, [](const auto& key, Real price) {
-                return Json{
-                    {"asset", key.first}, {"date", storedDate(key.second)}, {"price", price}};
+                return Json{{"asset", assetAsJson(key.first)},
+                            {"date", storedDate(key.second)},
+                            {"price", price}};
             });
             lines.list("averages", history.averages, [](const auto& window, Real average) {
                 Json entry = windowOf(window);
@@ -79,7 +111,7 @@ namespace QLMBinary::detail {
 
         void readFixing(const Field& entry, TradeRecord& record) {
             entry.allowOnly({"asset", "date", "price"});
-            const Size asset = entry["asset"].count();
+            const Size asset = assetIn(entry["asset"]);
             const Date date = entry["date"].date();
             const Real price = entry["price"].number();
             entry.locating([&] { record.recordFixing(asset, date, price); });
@@ -87,7 +119,7 @@ namespace QLMBinary::detail {
 
         void readAverage(const Field& entry, TradeRecord& record) {
             entry.allowOnly({"asset", "start", "end", "average"});
-            const Size asset = entry["asset"].count();
+            const Size asset = assetIn(entry["asset"]);
             const Date start = entry["start"].date(), end = entry["end"].date();
             const Real average = entry["average"].number();
             entry.locating([&] { record.recordAverage(asset, start, end, average); });
@@ -95,7 +127,7 @@ namespace QLMBinary::detail {
 
         void readExtremes(const Field& entry, TradeRecord& record) {
             entry.allowOnly({"asset", "start", "end", "lowest", "highest"});
-            const Size asset = entry["asset"].count();
+            const Size asset = assetIn(entry["asset"]);
             const Date start = entry["start"].date(), end = entry["end"].date();
             const Real lowest = entry["lowest"].number(), highest = entry["highest"].number();
             entry.locating([&] { record.recordExtremes(asset, start, end, lowest, highest); });
@@ -136,25 +168,73 @@ namespace QLMBinary::detail {
             }
         }
 
+        void writeLabels(const TradeRecord& record, Lines& lines) {
+            if (!record.id.empty())
+                lines.set("id", record.id);
+            Json fields = Json::object();
+            for (const auto& [name, value] : record.fields)
+                fields[name] = std::visit([](const auto& own) { return Json(own); }, value);
+            if (!fields.empty())
+                lines.set("fields", fields);
+        }
+
+        TradeFields::mapped_type valueOfField(const Field& field) {
+            const Json& value = field.json();
+            if (value.is_string())
+                return field.text();
+            if (value.is_boolean())
+                return field.flag();
+            if (value.is_number_float())
+                return field.number();
+            if (!value.is_number() || (value.is_number_unsigned() && value.get<std::int64_t>() < 0))
+                field.refuse(
+                    "be text, true, false, or a number that has at most 63 bits if it is whole");
+            return value.get<std::int64_t>();
+        }
+
+        void readLabels(const Field& document, TradeRecord* record) {
+            for (const char* key : {"id", "fields"})
+                if (document.has(key) && record == nullptr)
+                    document[key].refuse("be left out of a contract; read such a text as a trade");
+            if (document.has("id"))
+                record->id = document["id"].text();
+            if (!document.has("fields"))
+                return;
+            const Field fields = document["fields"];
+            for (const char* name : fields.keys())
+                record->fields[name] = valueOfField(fields[name]);
+        }
+
+        void requireFirstVersion(const Field& document) {
+            document.allowOnly(
+                {"format", "version", "nodes", "fixings", "averages", "extremes", "choices"});
+            for (const char* key : document.keys())
+                for (Size i = 0; document[key].json().is_array() && i < document[key].length(); ++i)
+                    if (const Field list = document[key]; isOfLatestVersion(list.entry(i).json()))
+                        list.entry(i).refuse("have a numbered asset and no logarithm in version 1");
+        }
+
     }
 
-    std::string storedText(const Contract& contract, const History& history) {
+    std::string storedText(const Contract& contract, const TradeRecord& record) {
         Lines lines;
-        lines.text = std::string(R"({"format":")") + formatName + R"(","version":)" +
-                     std::to_string(formatVersion);
+        writeLabels(record, lines);
         lines.open("nodes");
         writeNodes(contract, [&lines](const Json& node) { lines.add(node); });
         lines.close();
-        writeHistory(history, lines);
-        return std::move(lines.text += "}\n");
+        writeHistory(record.history(), lines);
+        return std::string(R"({"format":")") + formatName + R"(","version":)" +
+               std::to_string(lines.needsLatest ? latestVersion : 1) + lines.text + "}\n";
     }
 
     Contract readStored(std::string_view text, TradeRecord* record) {
         const Json parsed = parseDocument(text, tradeSubject);
         const Field document(parsed, tradeSubject);
-        document.requireFormat(formatName, formatVersion);
-        document.allowOnly(
-            {"format", "version", "nodes", "fixings", "averages", "extremes", "choices"});
+        if (document.requireFormat(formatName, latestVersion) == 1)
+            requireFirstVersion(document);
+        document.allowOnly({"format", "version", "id", "fields", "nodes", "fixings", "averages",
+                            "extremes", "choices"});
+        readLabels(document, record);
         Contract contract = readNodes(document["nodes"]);
         readRecords(document, "fixings", readFixing, record);
         readRecords(document, "averages", readAverage, record);

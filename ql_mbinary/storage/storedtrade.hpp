@@ -11,9 +11,9 @@
 
 namespace QLMBinary::detail {
 
-    std::string storedText(const Contract& contract, const History& history = History());
+    std::string storedText(const Contract& contract, const TradeRecord& record = TradeRecord());
 
-    //! Adds the history to the record. With no record, a history is refused.
+    //! Adds the history, the id and the fields to the record. With no record, those are refused.
     Contract readStored(std::string_view text, TradeRecord* record);
 
 }

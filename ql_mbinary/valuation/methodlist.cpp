@@ -1,5 +1,6 @@
 #include <ql_mbinary/valuation/methodlist.hpp>
 #include <ql_mbinary/methods/closedform/closedform.hpp>
+#include <ql_mbinary/methods/closedform/logmoments.hpp>
 #include <ql_mbinary/methods/closedform/singlechoice.hpp>
 #include <ql_mbinary/methods/line/line.hpp>
 #include <ql_mbinary/methods/pde/pde.hpp>
@@ -16,10 +17,10 @@ namespace QLMBinary::detail {
 
     const MethodList& allMethods() {
         static const MethodList methods{
-            &closedForm,     &singleChoice,        &factorIntegration, &averageSweep,
-            &lineSweep,      &runningExtremeSweep, &targetSweep,       &gridSweep,
-            &wideClosedForm, &thinnedPaths,        &pathIntegration,   &genzIntegration,
-            &pdeSweep,       &steppedPaths,
+            &closedForm,      &logMoments,     &singleChoice,        &factorIntegration,
+            &averageSweep,    &lineSweep,      &runningExtremeSweep, &targetSweep,
+            &gridSweep,       &wideClosedForm, &thinnedPaths,        &pathIntegration,
+            &genzIntegration, &pdeSweep,       &steppedPaths,
         };
         return methods;
     }

@@ -48,12 +48,16 @@ namespace QLMBinary::detail {
                 return std::move(partial.outcome);
             }
 
+            NodeId pinned(const Request& request, Graph& to) {
+                const Request plain = request.aimedAt(0.0);
+                return pinAndChoose(selector_, to, root_, plain, judgeFor(plain));
+            }
+
             NodeId withoutChoices(const Request& request, Graph& to,
                                   std::vector<Boundary>& boundaries) {
-                const Request plain = request.aimedAt(0.0);
-                Graph pinned;
-                const NodeId image = pinAndChoose(selector_, pinned, root_, plain, judgeFor(plain));
-                return resolveChoices(pinned, to, image, request, boundaries);
+                Graph graph;
+                const NodeId image = pinned(request, graph);
+                return resolveChoices(graph, to, image, request, boundaries);
             }
 
             //! Why no quadrature took what was last sampled.
@@ -126,6 +130,15 @@ namespace QLMBinary::detail {
             std::string reasons_;
         };
 
+        std::shared_ptr<const History> numbered(std::shared_ptr<const History> history,
+                                                const AssetNames& names) {
+            static const auto none = std::make_shared<const History>();
+            if (!history)
+                return none;
+            return history->hasNames() ? std::make_shared<History>(history->numberedAs(names))
+                                       : std::move(history);
+        }
+
         Real firstAim(const Task& task) {
             const Tolerance& tolerance = task.request.tolerance;
             const bool isRelative = tolerance.isExplicit() && tolerance.allowedError(0.0) == 0.0;
@@ -145,6 +158,16 @@ namespace QLMBinary::detail {
                    outcome.recipe.isSampled();
         }
 
+    }
+
+    Trade::Trade(const Contract& contract, std::shared_ptr<const History> history, const AsOf& asOf,
+                 Curves curves, AssetNames names, const MethodList& methods)
+    : contract(contract), names(std::move(names)),
+      history(numbered(std::move(history), this->names)), asOf(asOf), curves(curves),
+      lowered(loweredAs(asOf, curves)), selector(lowered.graph, methods) {}
+
+    Lowered Trade::loweredAs(const AsOf& date, Curves steps) const {
+        return lower(contract, {*history, date, steps, names});
     }
 
     Outcome Trade::valueOf(NodeId root, const Request& request, Real share) {
@@ -178,6 +201,10 @@ namespace QLMBinary::detail {
         if (task.part.node().lowest >= 0.0)
             outcome.estimate.value = std::max(outcome.estimate.value, 0.0);
         return outcome;
+    }
+
+    NodeId Trade::pinned(const Request& request, Graph& to) {
+        return Valuation(lowered, selector, lowered.root).pinned(request, to);
     }
 
     NodeId Trade::withoutChoices(const Request& request, Graph& to,

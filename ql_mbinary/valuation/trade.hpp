@@ -22,11 +22,18 @@ namespace QLMBinary::detail {
     using Valuer = std::function<Outcome(const Request&)>;
 
     struct Trade {
+        //! The history may be null. The names are those of the market's assets.
         Trade(const Contract& contract, std::shared_ptr<const History> history, const AsOf& asOf,
-              Curves curves = Curves::Sloped, const MethodList& methods = allMethods())
-        : contract(contract), history(std::move(history)), asOf(asOf), curves(curves),
-          lowered(lower(contract, this->history ? *this->history : noHistory(), asOf, curves)),
-          selector(lowered.graph, methods) {}
+              Curves curves = Curves::Sloped, AssetNames names = {},
+              const MethodList& methods = allMethods());
+
+        //! Of a graph alone, which has no contract behind it.
+        explicit Trade(Lowered graph)
+        : asOf(graph.timeline.today, AsOf::Today::Due), curves(Curves::Sloped),
+          lowered(std::move(graph)), selector(lowered.graph, allMethods()) {}
+
+        //! The same trade, as of its own date or another.
+        Lowered loweredAs(const AsOf& date, Curves steps) const;
 
         //! Throws, with the methods' reasons, if an explicit tolerance is not met.
         /*! The first attempt aims at \p share of it, which leaves room for an error from elsewhere.
@@ -40,11 +47,14 @@ namespace QLMBinary::detail {
         Real scaleOn(const GaussianWalk& walk) {
             return measureGrowth(lowered.graph, selector.part(lowered.root).nodes, walk).scale;
         }
+        //! Copies the contract with its certain fixings pinned, and today's choices made.
+        NodeId pinned(const Request& request, Graph& to);
         //! Copies the contract with every choice replaced by what its holder does.
         NodeId withoutChoices(const Request& request, Graph& to, std::vector<Boundary>& boundaries);
 
         Contract contract; //!< keeps alive the expressions that lowered points to
-        std::shared_ptr<const History> history; //!< may be null
+        AssetNames names;
+        std::shared_ptr<const History> history; //!< of numbered assets; never null
         AsOf asOf;
         Curves curves;
         Lowered lowered;
@@ -53,12 +63,6 @@ namespace QLMBinary::detail {
         Valuer valuer;
         //! Every valuation adds to the graph, and a copy of an instrument shares its last price.
         std::mutex mutex;
-
-      private:
-        static const History& noHistory() {
-            static const History none;
-            return none;
-        }
     };
 
 }

@@ -1,5 +1,5 @@
 // Ratios to a peer in one run, on one thread. Arguments name the tables to print.
-// In the tables listed and notes, each --row=TEXT picks the rows whose names hold that text.
+// In the tables listed, day and notes, each --row=TEXT picks the rows whose names hold that text.
 #include "measure.hpp"
 #include <algorithm>
 #include <cstdio>
@@ -12,6 +12,7 @@ int main(int argc, char** argv) {
     const std::vector<std::pair<std::string, void (*)()>> tables{
         {"listed", benchmarkListed},
         {"book", benchmarkBook},
+        {"day", benchmarkDeskDay},
         {"notes", benchmarkNotes},
         {"exercise", benchmarkEarlyExercise},
         {"sums", benchmarkSums},

@@ -41,6 +41,7 @@ namespace Fixtures {
 
     void benchmarkListed();
     void benchmarkBook();
+    void benchmarkDeskDay();
     void benchmarkNotes();
     void benchmarkEarlyExercise();
     void benchmarkSums();

@@ -130,7 +130,7 @@ namespace {
         std::vector<Family> all, chosen;
         for (const auto& more :
              {probabilityFamilies(), priceFamilies(), slopedFamilies(), greekFamilies(),
-              sumFamilies(), localFamilies(), deskFamilies(), bucketFamilies()})
+              sumFamilies(), localFamilies(), deskFamilies(), bucketFamilies(), scenarioFamilies()})
             all.insert(all.end(), more.begin(), more.end());
         std::string list;
         for (const Family& family : all)

@@ -48,6 +48,8 @@ namespace Fixtures {
     std::vector<Family> deskFamilies();
     //! Greeks by bucket, by dividend and by quote, under each method.
     std::vector<Family> bucketFamilies();
+    //! Values in scenarios, read from sweeps or interpolated.
+    std::vector<Family> scenarioFamilies();
 
 }
 

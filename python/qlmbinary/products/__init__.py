@@ -25,6 +25,7 @@ from qlmbinary.products._notes import (
     autocallable,
     barrier_reverse_convertible,
     called_on,
+    continuous_barrier_reverse_convertible,
     range_accrual,
     target_redemption,
 )
@@ -47,6 +48,12 @@ from qlmbinary.products._sums import (
     capped_cliquet,
     target_redemption_forward,
 )
+from qlmbinary.products._swaps import (
+    AccumulatorTerms,
+    VarianceSwapTerms,
+    accumulator,
+    variance_swap,
+)
 from qlmbinary.products._underlyings import (
     OptionType,
     Underlying,
@@ -62,6 +69,7 @@ from qlmbinary.products._underlyings import (
 )
 
 __all__ = [
+    "AccumulatorTerms",
     "AutocallTerms",
     "Caller",
     "Collar",
@@ -73,7 +81,9 @@ __all__ = [
     "Rung",
     "TargetForwardTerms",
     "Underlying",
+    "VarianceSwapTerms",
     "Watch",
+    "accumulator",
     "arithmetic_average_price",
     "arithmetic_average_strike",
     "asset",
@@ -91,6 +101,7 @@ __all__ = [
     "capped_cliquet",
     "chooser",
     "compound",
+    "continuous_barrier_reverse_convertible",
     "converted",
     "european",
     "exchange",
@@ -112,6 +123,7 @@ __all__ = [
     "shout",
     "target_redemption",
     "target_redemption_forward",
+    "variance_swap",
     "worst_of",
     "worst_of_and_cash",
 ]

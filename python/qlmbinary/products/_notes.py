@@ -97,6 +97,8 @@ class AutocallTerms(Terms):
             premium is negative. Alternative 0 of that choice goes on, and 1 calls.
         knock_in_watch: A continuous one needs an asset, a performance, or the worst of several.
         knock_in_start: Of a continuous watch, which ends at maturity.
+        bonus_coupon: A snowball's, as a fraction of the notional: paid at maturity if the note is
+            neither called nor knocked in.
     """
 
     observations: Sequence[Observation]
@@ -109,6 +111,7 @@ class AutocallTerms(Terms):
     caller: Caller | str = Caller.LEVEL
     knock_in_watch: Watch | str = Watch.ON_DATES
     knock_in_start: DateLike | None = None
+    bonus_coupon: float = 0.0
 
 
 def _native_observation(given: Observation) -> _core.Observation:
@@ -139,6 +142,7 @@ def _native_terms(terms: AutocallTerms) -> _core.AutocallTerms:
         _core.Caller[member(terms.caller, Caller, "caller").name],
         _core.Watch[member(terms.knock_in_watch, Watch, "knock_in_watch").name],
         optional_serial(terms.knock_in_start, "knock_in_start"),
+        number(terms.bonus_coupon, "bonus_coupon"),
     )
 
 
@@ -194,6 +198,31 @@ def barrier_reverse_convertible(
             serials(coupon_dates, "coupon_dates"),
             number(barrier, "barrier"),
             serials(barrier_dates, "barrier_dates"),
+        )
+    )
+
+
+def continuous_barrier_reverse_convertible(
+    underlying: UnderlyingLike,
+    notional: float,
+    coupon: float,
+    coupon_dates: Iterable[DateLike],
+    barrier: float,
+    barrier_start: DateLike,
+) -> Contract:
+    """The same, with the barrier monitored at every moment from a start to maturity.
+
+    The underlying must be a performance, or the worst of several.
+    """
+    caution(*_on_level("barrier", number(barrier, "barrier"), 1.0))
+    return contract_of(
+        _core.continuous_barrier_reverse_convertible(
+            native_underlying(underlying),
+            number(notional, "notional"),
+            number(coupon, "coupon"),
+            serials(coupon_dates, "coupon_dates"),
+            number(barrier, "barrier"),
+            serial(barrier_start, "barrier_start"),
         )
     )
 

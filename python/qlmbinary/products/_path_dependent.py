@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qlmbinary import _core
 from qlmbinary._arguments import (
     DateLike,
-    count,
+    asset_key,
     listed,
     number,
     optional_serial,
@@ -32,7 +32,7 @@ from qlmbinary.products._underlyings import (
 
 def geometric_average_price(
     option_type: OptionTypeLike,
-    asset: int,
+    asset: int | str,
     strike: float,
     dates: Iterable[DateLike],
     payment: DateLike | None = None,
@@ -41,7 +41,7 @@ def geometric_average_price(
     return contract_of(
         _core.geometric_average_price(
             native_type(option_type),
-            count(asset, "asset"),
+            asset_key(asset, "asset"),
             number(strike, "strike"),
             serials(dates, "dates"),
             optional_serial(payment, "payment"),
@@ -51,7 +51,7 @@ def geometric_average_price(
 
 def geometric_average_strike(
     option_type: OptionTypeLike,
-    asset: int,
+    asset: int | str,
     dates: Iterable[DateLike],
     expiry: DateLike,
     payment: DateLike | None = None,
@@ -60,7 +60,7 @@ def geometric_average_strike(
     return contract_of(
         _core.geometric_average_strike(
             native_type(option_type),
-            count(asset, "asset"),
+            asset_key(asset, "asset"),
             serials(dates, "dates"),
             serial(expiry, "expiry"),
             optional_serial(payment, "payment"),

@@ -13,6 +13,7 @@ from qlmbinary._arguments import (
     DateLike,
     member,
     number,
+    number_or,
     optional_serial,
     serial,
     serials,
@@ -90,6 +91,8 @@ class TargetForwardTerms(Terms):
         leverage: Multiplies each loss.
         knock_in_level: If set, a loss is paid only at this level or further from the strike.
         payments: One for each date; by default the dates themselves.
+        knock_out_level: If set, it ends on the first date whose level is at this or further from
+            the strike, and pays nothing for that date.
     """
 
     strike: float
@@ -100,21 +103,22 @@ class TargetForwardTerms(Terms):
     leverage: float = 1.0
     knock_in_level: float | None = None
     payments: Sequence[DateLike] = ()
+    knock_out_level: float | None = None
 
 
 def _native_terms(terms: TargetForwardTerms) -> _core.TargetForwardTerms:
     if not isinstance(terms, TargetForwardTerms):
         raise wrong_type("terms", "TargetForwardTerms", terms)
-    level = terms.knock_in_level
     return _core.TargetForwardTerms(
         native_type(terms.option_type),
         number(terms.strike, "strike"),
         number(terms.target, "target"),
         _core.LastGain[member(terms.last_gain, LastGain, "last_gain").name],
         number(terms.leverage, "leverage"),
-        _core.unset if level is None else number(level, "knock_in_level"),
+        number_or(_core.unset, terms.knock_in_level, "knock_in_level"),
         serials(terms.dates, "dates"),
         serials(terms.payments, "payments"),
+        number_or(_core.unset, terms.knock_out_level, "knock_out_level"),
     )
 
 
@@ -137,8 +141,8 @@ def _native_collar(collar: object, name: str) -> _core.Collar:
         raise wrong_type(name, "a Collar", collar)
     floor, cap = collar
     return _core.Collar(
-        -sys.float_info.max if floor is None else number(floor, f"the floor of {name}"),
-        sys.float_info.max if cap is None else number(cap, f"the cap of {name}"),
+        number_or(-sys.float_info.max, floor, f"the floor of {name}"),
+        number_or(sys.float_info.max, cap, f"the cap of {name}"),
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from qlmbinary import _core
 from qlmbinary._arguments import (
     DateLike,
+    asset_key,
     count,
     date_of,
     is_whole_number,
@@ -85,14 +86,16 @@ def native_underlyings(given: Iterable[UnderlyingLike]) -> list[Callable[[int], 
     return [native_underlying(each, "each of underlyings") for each in listed(given, "underlyings")]
 
 
-def asset(index: int) -> Underlying:
-    """The price of an asset."""
-    return Underlying(_core.asset(count(index, "index")), asset, index)
+def asset(index: int | str) -> Underlying:
+    """The price of an asset, by its name or its number."""
+    return Underlying(_core.asset(asset_key(index, "index")), asset, index)
 
 
-def performance(index: int, initial_level: AmountLike) -> Underlying:
+def performance(index: int | str, initial_level: AmountLike) -> Underlying:
     """The price of an asset over its initial level: a positive number, or a fixing."""
-    native = _core.performance(count(index, "index"), native_amount(initial_level, "initial_level"))
+    native = _core.performance(
+        asset_key(index, "index"), native_amount(initial_level, "initial_level")
+    )
     return Underlying(native, performance, index, initial_level)
 
 

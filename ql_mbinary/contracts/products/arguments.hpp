@@ -5,6 +5,7 @@
 #ifndef qlmbinary_contracts_products_arguments_hpp
 #define qlmbinary_contracts_products_arguments_hpp
 
+#include <ql_mbinary/contracts/description.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
 #include <vector>
 

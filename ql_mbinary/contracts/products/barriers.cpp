@@ -93,12 +93,22 @@ namespace QLMBinary::products {
 
     Contract knockOut(const Monitoring& monitoring, const Contract& contract,
                       const Contract& rebate) {
-        return when(monitoring.breached(), rebate, contract);
+        return described(when(monitoring.breached(), rebate, contract),
+                         {"knock-out",
+                          {{"of", contract},
+                           {"if", monitoring.breached()},
+                           {"dates", monitoring.dates()},
+                           {"rebate", rebate}}});
     }
 
     Contract knockIn(const Monitoring& monitoring, const Contract& contract,
                      const Contract& rebate) {
-        return when(monitoring.breached(), contract, rebate);
+        return described(when(monitoring.breached(), contract, rebate),
+                         {"knock-in",
+                          {{"of", contract},
+                           {"if", monitoring.breached()},
+                           {"dates", monitoring.dates()},
+                           {"rebate", rebate}}});
     }
 
 }

@@ -19,7 +19,11 @@ namespace QLMBinary::products {
             const Amount gain = Real(type) * (levelOn(underlying, sorted[i]) - strike);
             result = choose(sorted[i], {result, pay(gain, sorted[i])});
         }
-        return result;
+        return described(result, {"Bermudan option",
+                                  {{"type", type},
+                                   {"at the end, on", levelOn(underlying, sorted.back())},
+                                   {"strike", strike},
+                                   {"dates", sorted}}});
     }
 
     Contract extendable(Option::Type type, const Underlying& underlying,
@@ -32,7 +36,12 @@ namespace QLMBinary::products {
         for (Size i = premiums.size(); i-- > 0;)
             result = choose(expiries[i], {result - pay(premiums[i], expiries[i]),
                                           european(type, underlying, strikes[i], expiries[i])});
-        return result;
+        return described(result, {"extendable option",
+                                  {{"type", type},
+                                   {"at the end, on", levelOn(underlying, expiries.back())},
+                                   {"strikes", strikes},
+                                   {"premiums", premiums},
+                                   {"expiries", expiries}}});
     }
 
     Contract compound(Option::Type type, const Contract& underlying, Real strike,

@@ -46,8 +46,69 @@ namespace QLMBinary::products {
             const Amount lowest = lowestLevel(underlying, terms);
             const Amount loss =
                 intrinsic(Option::Put, levelOn(underlying, last.date), terms.putStrike);
-            return pay(1.0, payment) -
-                   when(lowest < terms.knockInLevel, pay(loss / terms.putStrike, payment));
+            if (terms.bonusCoupon == 0.0)
+                return pay(1.0, payment) -
+                       when(lowest < terms.knockInLevel, pay(loss / terms.putStrike, payment));
+            return pay(1.0 + terms.bonusCoupon, payment) -
+                   when(lowest < terms.knockInLevel,
+                        pay(terms.bonusCoupon + loss / terms.putStrike, payment));
+        }
+
+        Description descriptionOf(const Underlying& underlying, const AutocallTerms& terms,
+                                  const std::vector<Date>& dates) {
+            std::vector<Date> callDates;
+            std::vector<Real> callLevels, premiums, couponLevels, coupons;
+            for (const auto& on : terms.observations) {
+                couponLevels.push_back(on.couponLevel);
+                coupons.push_back(on.coupon);
+                if (on.callLevel == QL_MAX_REAL)
+                    continue;
+                callDates.push_back(on.date);
+                callLevels.push_back(on.callLevel);
+                premiums.push_back(on.callPremium);
+            }
+            const bool byIssuer = terms.caller == AutocallTerms::Caller::Issuer,
+                       hasMemory = terms.coupons == AutocallTerms::Coupons::WithMemory;
+            Description result{byIssuer ? "note that its issuer may call" : "autocallable",
+                               {{"at maturity, on", levelOn(underlying, dates.back())},
+                                {"notional", terms.notional},
+                                {"observations", dates},
+                                {hasMemory ? "coupon with memory" : "coupon", coupons},
+                                {"coupon level", couponLevels},
+                                {"call dates", callDates}}};
+            auto& own = result.terms;
+            if (!byIssuer)
+                own.emplace_back("call level", callLevels);
+            own.insert(own.end(),
+                       {{"call premium", premiums}, {"knock-in level", terms.knockInLevel}});
+            if (terms.knockInWatch == AutocallTerms::Watch::Continuous)
+                own.emplace_back("watched", "continuously from " + dateText(terms.knockInStart));
+            else
+                own.emplace_back("knock-in dates", terms.knockInDates.empty()
+                                                       ? std::vector{dates.back()}
+                                                       : terms.knockInDates);
+            own.emplace_back("put strike", terms.putStrike);
+            if (terms.bonusCoupon != 0.0)
+                own.emplace_back("bonus coupon", terms.bonusCoupon);
+            return result;
+        }
+
+        Contract reverseConvertible(const Underlying& underlying, Real notional, Real coupon,
+                                    const std::vector<Date>& couponDates, Real barrier,
+                                    const Condition& touched, const Description::Term& watch) {
+            const Date& maturity = couponDates.back();
+            const Amount last = levelOn(underlying, maturity);
+            Contract note = pay(1.0, maturity) -
+                            when(touched, pay(intrinsic(Option::Put, last, 1.0), maturity));
+            for (const Date& date : couponDates)
+                note += pay(coupon, date);
+            return described(notional * note, {"barrier reverse convertible",
+                                               {{"at maturity, on", last},
+                                                {"notional", notional},
+                                                {"coupon", coupon},
+                                                {"coupon dates", couponDates},
+                                                {"barrier", barrier},
+                                                watch}});
         }
 
         // The issuer weighs all that is owed, so missed coupons stand inside the choices.
@@ -83,7 +144,8 @@ namespace QLMBinary::products {
         requireIncreasing(dates, "autocallable: the observation dates");
 
         if (terms.caller == AutocallTerms::Caller::Issuer)
-            return terms.notional * callableNote(underlying, terms);
+            return described(terms.notional * callableNote(underlying, terms),
+                             descriptionOf(underlying, terms, dates));
 
         Contract note = redemption(underlying, terms);
         Contract missed; // pays 1 when a coupon is next earned
@@ -96,7 +158,7 @@ namespace QLMBinary::products {
                           when(!called, missed));
             note = when(called, pay(1.0 + on->callPremium, payment), note) + on->coupon * missed;
         }
-        return terms.notional * note;
+        return described(terms.notional * note, descriptionOf(underlying, terms, dates));
     }
 
     Condition calledOn(Size i, const Underlying& underlying, const AutocallTerms& terms) {
@@ -116,14 +178,24 @@ namespace QLMBinary::products {
                                        const std::vector<Date>& couponDates, Real barrier,
                                        const std::vector<Date>& barrierDates) {
         requireIncreasing(couponDates, "barrierReverseConvertible: couponDates");
-        const Date& maturity = couponDates.back();
-        const Contract put =
-            pay(intrinsic(Option::Put, levelOn(underlying, maturity), 1.0), maturity);
-        Contract note =
-            pay(1.0, maturity) - knockIn(Monitoring::down(underlying, barrier, barrierDates), put);
-        for (const Date& date : couponDates)
-            note += pay(coupon, date);
-        return notional * note;
+        return reverseConvertible(underlying, notional, coupon, couponDates, barrier,
+                                  Monitoring::down(underlying, barrier, barrierDates).breached(),
+                                  {"barrier dates", barrierDates});
+    }
+
+    Contract continuousBarrierReverseConvertible(const Underlying& underlying, Real notional,
+                                                 Real coupon, const std::vector<Date>& couponDates,
+                                                 Real barrier, const Date& barrierStart) {
+        requireIncreasing(couponDates, "continuousBarrierReverseConvertible: couponDates");
+        QL_REQUIRE(
+            requireDate(barrierStart, "continuousBarrierReverseConvertible: barrierStart") <=
+                couponDates.back(),
+            "continuousBarrierReverseConvertible: barrierStart must not be after maturity on "
+                << dateText(couponDates.back()) << ": " << dateText(barrierStart) << " given");
+        return reverseConvertible(underlying, notional, coupon, couponDates, barrier,
+                                  lowestSince(underlying, barrierStart, couponDates.back()) <=
+                                      barrier,
+                                  {"watched", "continuously from " + dateText(barrierStart)});
     }
 
     Contract rangeAccrual(const Underlying& underlying, Real coupon, Real lower, Real upper,
@@ -134,7 +206,13 @@ namespace QLMBinary::products {
         Amount days = 0.0;
         for (const Amount& level : levelsOn(underlying, dates))
             days += indicator(level >= lower && level <= upper);
-        return pay(coupon / Real(dates.size()) * days, paymentOr(payment, last));
+        return described(pay(coupon / Real(dates.size()) * days, paymentOr(payment, last)),
+                         {"range accrual",
+                          {{"at the end, on", levelOn(underlying, last)},
+                           {"coupon", coupon},
+                           {"lower", lower},
+                           {"upper", upper},
+                           {"dates", dates}}});
     }
 
     Contract targetRedemption(Option::Type type, const Underlying& underlying, Real strike,
@@ -148,7 +226,13 @@ namespace QLMBinary::products {
             for (Size n = rest.size() - 1; n > 0; --n)
                 rest[n] = when(earned, payment + rest[n - 1], rest[n]);
         }
-        return rest.back();
+        return described(rest.back(), {"target redemption note",
+                                       {{"type", type},
+                                        {"at the end, on", levelOn(underlying, sorted.back())},
+                                        {"strike", strike},
+                                        {"coupon", coupon},
+                                        {"most coupons", Real(mostCoupons)},
+                                        {"dates", sorted}}});
     }
 
 }

@@ -44,6 +44,9 @@ namespace QLMBinary::products {
         Watch knockInWatch = Watch::OnDates;
         //! Of continuous monitoring, which ends at maturity.
         QuantLib::Date knockInStart = QuantLib::Date();
+        //! A snowball's coupon at maturity, if it is neither called nor knocked in; as a fraction
+        //! of the notional.
+        Real bonusCoupon = 0.0;
     };
 
     //! An autocallable or a callable note, usually on worstOf() several performance().
@@ -59,6 +62,13 @@ namespace QLMBinary::products {
     Contract barrierReverseConvertible(const Underlying& underlying, Real notional, Real coupon,
                                        const std::vector<QuantLib::Date>& couponDates, Real barrier,
                                        const std::vector<QuantLib::Date>& barrierDates);
+
+    //! The same, with the barrier monitored at every moment from a start to maturity.
+    /*! The underlying must be a performance, or the worst of several. */
+    Contract continuousBarrierReverseConvertible(const Underlying& underlying, Real notional,
+                                                 Real coupon,
+                                                 const std::vector<QuantLib::Date>& couponDates,
+                                                 Real barrier, const QuantLib::Date& barrierStart);
 
     //! Pays the coupon times the share of dates on which the underlying is in the closed range.
     Contract rangeAccrual(const Underlying& underlying, Real coupon, Real lower, Real upper,

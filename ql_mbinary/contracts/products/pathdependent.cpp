@@ -10,33 +10,50 @@ namespace QLMBinary::products {
 
     using namespace detail;
 
-    Contract geometricAveragePrice(Option::Type type, Size asset, Real strike,
+    Contract geometricAveragePrice(Option::Type type, AssetKey asset, Real strike,
                                    const std::vector<Date>& dates, const Date& payment) {
         const Date last = distinctDates(dates, "geometricAveragePrice: dates").back();
-        return pay(intrinsic(type, geometricAverage(asset, dates), strike),
-                   paymentOr(payment, last));
+        return described(
+            pay(intrinsic(type, geometricAverage(asset, dates), strike), paymentOr(payment, last)),
+            {"geometric average-price option",
+             {{"type", type},
+              {"at the end, on", fixing(asset, last)},
+              {"strike", strike},
+              {"dates", dates}}});
     }
 
-    Contract geometricAverageStrike(Option::Type type, Size asset, const std::vector<Date>& dates,
-                                    const Date& expiry, const Date& payment) {
-        return pay(intrinsic(type, fixing(asset, expiry), geometricAverage(asset, dates)),
-                   paymentOr(payment, expiry));
+    Contract geometricAverageStrike(Option::Type type, AssetKey asset,
+                                    const std::vector<Date>& dates, const Date& expiry,
+                                    const Date& payment) {
+        return described(
+            pay(intrinsic(type, fixing(asset, expiry), geometricAverage(asset, dates)),
+                paymentOr(payment, expiry)),
+            {"geometric average-strike option",
+             {{"type", type}, {"at the end, on", fixing(asset, expiry)}, {"dates", dates}}});
     }
 
     Contract fixedLookback(Option::Type type, const Underlying& underlying, Real strike,
                            const std::vector<Date>& dates, const Date& payment) {
         const std::vector<Date> sorted = distinctDates(dates, "fixedLookback: dates");
-        return pay(intrinsic(type, mostFavourable(type, levelsOn(underlying, sorted)), strike),
-                   paymentOr(payment, sorted.back()));
+        return described(
+            pay(intrinsic(type, mostFavourable(type, levelsOn(underlying, sorted)), strike),
+                paymentOr(payment, sorted.back())),
+            {"fixed-strike lookback",
+             {{"type", type},
+              {"at the end, on", levelOn(underlying, sorted.back())},
+              {"strike", strike},
+              {"dates", sorted}}});
     }
 
     Contract floatingLookback(Option::Type type, const Underlying& underlying,
                               const std::vector<Date>& dates, const Date& payment) {
         const std::vector<Date> sorted = distinctDates(dates, "floatingLookback: dates");
         const std::vector<Amount> levels = levelsOn(underlying, sorted);
-        return pay(type == Option::Call ? levels.back() - minOf(levels)
-                                        : maxOf(levels) - levels.back(),
-                   paymentOr(payment, sorted.back()));
+        return described(pay(type == Option::Call ? levels.back() - minOf(levels)
+                                                  : maxOf(levels) - levels.back(),
+                             paymentOr(payment, sorted.back())),
+                         {"floating-strike lookback",
+                          {{"type", type}, {"at the end, on", levels.back()}, {"dates", sorted}}});
     }
 
     Contract shout(Option::Type type, const Underlying& underlying, Real strike,

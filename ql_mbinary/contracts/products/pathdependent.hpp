@@ -11,11 +11,11 @@
 namespace QLMBinary::products {
 
     //! An option on the geometric average; paid on the last date unless a later one is given.
-    Contract geometricAveragePrice(QuantLib::Option::Type type, Size asset, Real strike,
+    Contract geometricAveragePrice(QuantLib::Option::Type type, AssetKey asset, Real strike,
                                    const std::vector<QuantLib::Date>& dates,
                                    const QuantLib::Date& payment = QuantLib::Date());
     //! An option struck at the geometric average; paid at expiry unless a later date is given.
-    Contract geometricAverageStrike(QuantLib::Option::Type type, Size asset,
+    Contract geometricAverageStrike(QuantLib::Option::Type type, AssetKey asset,
                                     const std::vector<QuantLib::Date>& dates,
                                     const QuantLib::Date& expiry,
                                     const QuantLib::Date& payment = QuantLib::Date());

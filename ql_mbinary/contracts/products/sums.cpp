@@ -3,7 +3,9 @@
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/errors.hpp>
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 namespace QLMBinary::products {
@@ -29,6 +31,28 @@ namespace QLMBinary::products {
             return collar.cap < QL_MAX_REAL ? min(floored, collar.cap) : floored;
         }
 
+        std::string collarText(const Collar& collar) {
+            return "floor " + (collar.floor > QL_MIN_REAL ? numberText(collar.floor) : "none") +
+                   ", cap " + (collar.cap < QL_MAX_REAL ? numberText(collar.cap) : "none");
+        }
+
+        Description descriptionOf(const Underlying& underlying, const TargetForwardTerms& terms) {
+            constexpr std::array lastGains{"in full", "capped", "not paid"};
+            Description result{"target redemption forward",
+                               {{"type", terms.type},
+                                {"at the end, on", levelOn(underlying, terms.dates.back())},
+                                {"strike", terms.strike},
+                                {"target", terms.target},
+                                {"last gain", std::string(lastGains[Size(terms.lastGain)])},
+                                {"leverage", terms.leverage},
+                                {"dates", terms.dates}}};
+            if (terms.knockInLevel != QuantLib::Null<Real>())
+                result.terms.emplace_back("knock-in level", terms.knockInLevel);
+            if (terms.knockOutLevel != QuantLib::Null<Real>())
+                result.terms.emplace_back("knock-out level", terms.knockOutLevel);
+            return result;
+        }
+
         void requireValid(const TargetForwardTerms& terms) {
             requireIncreasing(terms.dates, "targetRedemptionForward: dates");
             if (!terms.payments.empty())
@@ -44,6 +68,11 @@ namespace QLMBinary::products {
                     Real(terms.type) * (terms.strike - terms.knockInLevel) >= 0.0,
                 "targetRedemptionForward: knockInLevel must be on the losing side of the strike of "
                     << terms.strike << ": " << terms.knockInLevel << " given");
+            QL_REQUIRE(terms.knockOutLevel == QuantLib::Null<Real>() ||
+                           Real(terms.type) * (terms.knockOutLevel - terms.strike) > 0.0,
+                       "targetRedemptionForward: knockOutLevel must be on the gaining side of the "
+                       "strike of "
+                           << terms.strike << ": " << terms.knockOutLevel << " given");
         }
 
     }
@@ -66,17 +95,24 @@ namespace QLMBinary::products {
     Contract arithmeticAveragePrice(Option::Type type, const Underlying& underlying, Real strike,
                                     const std::vector<Date>& dates, const Date& payment) {
         const Date last = distinctDates(dates, "arithmeticAveragePrice: dates").back();
-        return pay(intrinsic(type, meanOf(levelsOn(underlying, dates)), strike),
-                   paymentOr(payment, last));
+        return described(pay(intrinsic(type, meanOf(levelsOn(underlying, dates)), strike),
+                             paymentOr(payment, last)),
+                         {"arithmetic average-price option",
+                          {{"type", type},
+                           {"at the end, on", levelOn(underlying, last)},
+                           {"strike", strike},
+                           {"dates", dates}}});
     }
 
     Contract arithmeticAverageStrike(Option::Type type, const Underlying& underlying,
                                      const std::vector<Date>& dates, const Date& expiry,
                                      const Date& payment) {
         distinctDates(dates, "arithmeticAverageStrike: dates");
-        return pay(
-            intrinsic(type, levelOn(underlying, expiry), meanOf(levelsOn(underlying, dates))),
-            paymentOr(payment, expiry));
+        return described(
+            pay(intrinsic(type, levelOn(underlying, expiry), meanOf(levelsOn(underlying, dates))),
+                paymentOr(payment, expiry)),
+            {"arithmetic average-strike option",
+             {{"type", type}, {"at the end, on", levelOn(underlying, expiry)}, {"dates", dates}}});
     }
 
     Contract targetRedemptionForward(const Underlying& underlying,
@@ -91,6 +127,7 @@ namespace QLMBinary::products {
                                                      mostOfTarget * terms.target);
         Contract result;
         Amount gained;
+        std::optional<Condition> stayed;
         for (Size k = 0; k < terms.dates.size(); ++k) {
             const Amount level = levelOn(underlying, terms.dates[k]),
                          gain = intrinsic(terms.type, level, terms.strike);
@@ -102,12 +139,18 @@ namespace QLMBinary::products {
                                     : terms.lastGain == LastGain::Capped
                                         ? min(gain, terms.target - gained)
                                         : gain * indicator(total < reached);
-            result += when(
-                gained < reached,
-                pay(received - loss, terms.payments.empty() ? terms.dates[k] : terms.payments[k]));
+            Condition isAlive = gained < reached;
+            if (terms.knockOutLevel != QuantLib::Null<Real>()) {
+                const Condition stays = inTheMoney(losing, level, terms.knockOutLevel);
+                stayed = stayed ? *stayed && stays : stays;
+                isAlive = isAlive && *stayed;
+            }
+            result +=
+                when(isAlive, pay(received - loss,
+                                  terms.payments.empty() ? terms.dates[k] : terms.payments[k]));
             gained = total;
         }
-        return result;
+        return described(result, descriptionOf(underlying, terms));
     }
 
     Contract cappedCliquet(const Underlying& underlying, const std::vector<Date>& dates,
@@ -119,7 +162,12 @@ namespace QLMBinary::products {
         Amount sum;
         for (Size k = 1; k < levels.size(); ++k)
             sum += within(local, levels[k] / levels[k - 1] - 1.0, "local");
-        return pay(within(global, sum, "global"), paymentOr(payment, dates.back()));
+        return described(pay(within(global, sum, "global"), paymentOr(payment, dates.back())),
+                         {"capped cliquet",
+                          {{"at the end, on", levelOn(underlying, dates.back())},
+                           {"dates", dates},
+                           {"each return", collarText(local)},
+                           {"their sum", collarText(global)}}});
     }
 
 }

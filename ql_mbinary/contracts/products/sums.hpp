@@ -41,6 +41,9 @@ namespace QLMBinary::products {
         Real knockInLevel = QuantLib::Null<Real>();
         std::vector<QuantLib::Date> dates;    //!< of the fixings, increasing
         std::vector<QuantLib::Date> payments; //!< one for each; the dates themselves if empty
+        //! If set, it ends on the first date whose level is at this or further from the strike, and
+        //! pays nothing for that date.
+        Real knockOutLevel = QuantLib::Null<Real>();
     };
 
     //! A strip of forwards that ends when the holder's gains reach a target.

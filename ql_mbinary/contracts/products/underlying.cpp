@@ -70,11 +70,11 @@ namespace QLMBinary::products {
     using detail::levelOn;
     using detail::levelsOn;
 
-    Underlying asset(Size index) {
+    Underlying asset(AssetKey index) {
         return [index](const Date& date) { return fixing(index, date); };
     }
 
-    Underlying performance(Size index, const Amount& initialLevel) {
+    Underlying performance(AssetKey index, const Amount& initialLevel) {
         const detail::Expression& level = *detail::Expression::of(initialLevel);
         QL_REQUIRE(level.syntax != detail::Syntax::Number || level.number > 0.0,
                    "performance: initialLevel must be positive: " << level.number << " given");

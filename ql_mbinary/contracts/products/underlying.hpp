@@ -17,9 +17,10 @@ namespace QLMBinary::products {
     using Underlying = std::function<Amount(const QuantLib::Date&)>;
 
     //! The price of an asset.
-    Underlying asset(Size index);
+    Underlying asset(AssetKey index);
     //! The price of an asset over its initial level.
-    Underlying performance(Size index, const Amount& initialLevel);
+    Underlying performance(AssetKey index, const Amount& initialLevel);
+
     //! The highest of several underlyings on each date.
     Underlying bestOf(const std::vector<Underlying>& underlyings);
     //! The lowest of several underlyings on each date.

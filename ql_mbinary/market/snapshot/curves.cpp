@@ -54,6 +54,12 @@ namespace QLMBinary::detail {
         QL_REQUIRE(std::isfinite(result) && result > 0.0,
                    name_ << " must give positive, finite discounts: " << result << " at time "
                          << t);
+        return shift_ == 0.0 ? result : result * std::exp(-shift_ * t);
+    }
+
+    YieldCurve YieldCurve::shifted(Rate shift) const {
+        YieldCurve result = *this;
+        result.shift_ += shift;
         return result;
     }
 
@@ -79,8 +85,17 @@ namespace QLMBinary::detail {
     }
 
     Volatility VarianceCurve::query(Time t) const {
-        return plain_ != nullptr ? plain_->volatility(t, strike_, BetweenDays::Refused)
-                                 : curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t));
+        return shift_ + (plain_ != nullptr
+                             ? plain_->volatility(t, strike_, BetweenDays::Refused)
+                             : curve_->blackVol(t, strike_, range_.surelyHolds(*curve_, t)));
+    }
+
+    VarianceCurve VarianceCurve::shifted(Volatility shift) const {
+        VarianceCurve result = *this;
+        result.shift_ += shift;
+        if (isConstant_)
+            result.constant_ = checked(constant_ + shift, 0.0);
+        return result;
     }
 
     Volatility VarianceCurve::read(Time t) const {

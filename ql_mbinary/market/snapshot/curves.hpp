@@ -43,6 +43,8 @@ namespace QLMBinary::detail {
         YieldCurve(const PlainRates& rates, CurveName name);
         const CurveClock& clock() const { return clock_; }
         Real discount(Time t) const;
+        //! With so much added to each continuous zero rate.
+        YieldCurve shifted(Rate shift) const;
         const CurveName& name() const { return name_; }
         //! The last date of what it was given.
         QuantLib::Date end() const;
@@ -57,6 +59,7 @@ namespace QLMBinary::detail {
         CurveClock clock_;
         CurveRange range_;
         CurveName name_;
+        Rate shift_ = 0.0;
     };
 
     //! An implied volatility at one strike. The surface must outlive it.
@@ -71,6 +74,7 @@ namespace QLMBinary::detail {
         const CurveClock& clock() const { return clock_; }
         bool isConstant() const { return isConstant_; }
         Volatility volatility(Time t) const { return isConstant_ ? constant_ : read(t); }
+        VarianceCurve shifted(Volatility shift) const;
         Real variance(Time t) const;
         //! Not a number where the curve throws.
         Real varianceIfAny(Time t) const;
@@ -90,7 +94,7 @@ namespace QLMBinary::detail {
         CurveName name_;
         Real strike_;
         bool isConstant_;
-        Volatility constant_ = 0.0;
+        Volatility constant_ = 0.0, shift_ = 0.0;
     };
 
     //! Throws unless it is positive.

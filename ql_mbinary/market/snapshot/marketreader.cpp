@@ -55,6 +55,7 @@ namespace QLMBinary::detail {
             Real lastDiscount = 1.0;
             Delivery delivery{};
             Accrual atSpotDate{};
+            Variance ownSoFar{}, exchangeSoFar{}; //!< by today, if the market is rolled
 
             Accrual at(const Date& date, Need need) {
                 Accrual now;
@@ -76,6 +77,9 @@ namespace QLMBinary::detail {
                     now.exchangeRate.time = exchangeRate->clock()(date);
                     now.exchangeRate.total = varianceOf(*exchangeRate, now.exchangeRate.time, need);
                 }
+                now.own = {now.own.time - ownSoFar.time, now.own.total - ownSoFar.total};
+                now.exchangeRate = {now.exchangeRate.time - exchangeSoFar.time,
+                                    now.exchangeRate.total - exchangeSoFar.total};
                 return now;
             }
         };
@@ -187,9 +191,13 @@ namespace QLMBinary::detail {
                     asset.exchangeCorrelation = market_.exchangeRateCorrelation(index);
                     asset.exchangeClock = kinds_.kindOf(curves.exchangeRate->clock());
                 }
-                if (source.spotLag > 0) {
-                    curves.delivery = {source.spotLag, &source.deliveryCalendar};
-                    curves.atSpotDate = curves.at(timeline_.today, Need::Passed);
+                curves.delivery = {source.spotLag, &source.deliveryCalendar};
+                if (source.spotLag > 0 || isRolled())
+                    curves.atSpotDate =
+                        curves.at(timeline_.today, isRolled() ? Need::Read : Need::Passed);
+                if (isRolled()) {
+                    curves.ownSoFar = curves.atSpotDate.own;
+                    curves.exchangeSoFar = curves.atSpotDate.exchangeRate;
                 }
                 if (!source.dividends.empty())
                     asset.dividends = readDividends(source.dividends, index);
@@ -201,6 +209,8 @@ namespace QLMBinary::detail {
                 if (curves.exchangeRate)
                     noteIfOutdated(*curves.exchangeRate);
             }
+
+            bool isRolled() const { return market_.conventions().isRolled; }
 
             bool hasStepsToCome() const {
                 return !timeline_.steps.empty() && timeline_.steps.back() > timeline_.today;
@@ -235,7 +245,8 @@ namespace QLMBinary::detail {
 
             template <class Curve>
             void noteIfOutdated(const Curve& curve) {
-                if (curve.clock().reference() < timeline_.today && out_.outdatedCurve.empty())
+                if (!isRolled() && curve.clock().reference() < timeline_.today &&
+                    out_.outdatedCurve.empty())
                     out_.outdatedCurve = curve.clock().datedText(curve.name());
             }
 
@@ -383,19 +394,22 @@ namespace QLMBinary::detail {
                     separate = market_.rates(0);
                 const YieldCurve& curve = separate ? *separate : curves_[0].rate;
                 noteIfOutdated(curve);
+                const Time start = isRolled() ? curve.clock()(timeline_.today) : 0.0;
+                const Real atStart = start > 0.0 ? curve.discount(start) : 1.0;
                 for (const Date& date : dates) {
                     Date paid = date;
                     for (Size a = 0; rules_.payments == ReadingRules::Payments::OnDelivery &&
                                      a < curves_.size();
                          ++a)
                         paid = std::max(paid, curves_[a].delivery.of(date));
-                    const bool isKnown =
-                        !separate && paid == out_.knots.back() && curves_[0].delivery.lag == 0;
+                    const bool isKnown = !separate && !isRolled() && paid == out_.knots.back() &&
+                                         curves_[0].delivery.lag == 0;
                     const Time t =
                         isKnown ? out_.assets[0].accruals.back().rateTime : curve.clock()(paid);
-                    out_.discounts.push_back({date, t,
-                                              isKnown ? curves_[0].lastDiscount : curve.discount(t),
-                                              paid == date ? 0.0 : daysBetween(date, paid)});
+                    out_.discounts.push_back(
+                        {date, t - start,
+                         isKnown ? curves_[0].lastDiscount : curve.discount(t) / atStart,
+                         paid == date ? 0.0 : daysBetween(date, paid)});
                 }
             }
 
@@ -416,7 +430,14 @@ namespace QLMBinary::detail {
 
     MarketReader::MarketReader(PlainMarket market) : source_(sourceOf(std::move(market))) {}
 
+    MarketReader::MarketReader(std::unique_ptr<const MarketSource> source)
+    : source_(std::move(source)) {}
+
     MarketReader::~MarketReader() = default;
+
+    const AssetNames& MarketReader::names() const {
+        return source_->conventions().names;
+    }
 
     const QuantLib::DividendSchedule& MarketReader::dividendsOf(Size asset) const {
         return source_->asset(asset).dividends;

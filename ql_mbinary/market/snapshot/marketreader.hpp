@@ -9,6 +9,7 @@
 #include <ql_mbinary/market/snapshot/smilesource.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
 #include <ql_mbinary/models/blackscholesmarket.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <ql_mbinary/support/lazy.hpp>
 #include <atomic>
 #include <cstdint>
@@ -41,6 +42,8 @@ namespace QLMBinary::detail {
         Dynamics dynamics = Dynamics::AsNeeded;
         Real accuracy = 1e-8; //!< of a local variance, as a share of it
         Smiles smiles = Smiles::Expected;
+        //! In the logarithm: how far from its spot a given local volatility may be started.
+        Real spotRange = 0.0;
         std::vector<ContractLevel> levels{}; //!< at which a smile is checked
     };
 
@@ -55,10 +58,13 @@ namespace QLMBinary::detail {
 
         explicit MarketReader(BlackScholesMarket market);
         explicit MarketReader(PlainMarket market);
+        explicit MarketReader(std::unique_ptr<const MarketSource> source);
         MarketReader(const MarketReader&) = delete;
         MarketReader& operator=(const MarketReader&) = delete;
         virtual ~MarketReader();
 
+        const MarketSource& source() const { return *source_; }
+        const AssetNames& names() const;
         const QuantLib::DividendSchedule& dividendsOf(Size asset) const;
         //! Flat only if every curve is, by its type, and all count actual days from one date.
         /*! The sweep of a single asset follows its local volatility and dividends by itself. */
@@ -76,6 +82,9 @@ namespace QLMBinary::detail {
         //! Prices call it through readMarket(), which knows the models.
         virtual MarketSnapshot read(const Timeline& timeline, const ReadingRules& rules,
                                     const Bookmark* mark, const SmileModel& model) const;
+
+        //! Runs what queries its surfaces, with whatever locks those need.
+        virtual void whileQuerying(const std::function<void()>& query) const { query(); }
 
         //! Of inputs that are valid, but seldom what was meant. They hold for any contract.
         std::vector<std::string> warnings(ReadingRules::Smiles smiles) const;

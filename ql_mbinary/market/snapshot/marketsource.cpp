@@ -1,4 +1,5 @@
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
+#include <ql_mbinary/market/smile.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <algorithm>
 #include <cmath>
@@ -38,6 +39,32 @@ namespace QLMBinary::detail {
                     isQuoted ? implied->variance : nullptr};
         }
 
+        // A local volatility keeps its dates. An implied one keeps the forward variance at the
+        // spot, and the shape of each expiry's smile.
+        SmileSource rolled(SmileSource source, Time passed, const QuantLib::Date& today,
+                           Real spot) {
+            if (source.fitted) {
+                if (source.dynamics.value_or(SmileDynamics::Local) != SmileDynamics::Local &&
+                    spot != source.fitted->carry().spot)
+                    source.fitted = source.fitted->movedTo(spot, *source.dynamics);
+                source.fitted = source.fitted->rolledTo(today);
+                source.dynamics.reset();
+            } else if (source.kind == SmileSource::Kind::Local) {
+                source.query = [query = source.query, passed](Time t, Real price) {
+                    return query(t + passed, price);
+                };
+            } else {
+                source.query = [query = source.query, passed, at = source.quotedSpot,
+                                soFar = source.query(passed, source.quotedSpot)](Time t,
+                                                                                 Real strike) {
+                    const Real whole = query(t + passed, at);
+                    return whole > 0.0 ? query(t + passed, strike) * (whole - soFar) / whole : 0.0;
+                };
+            }
+            source.quotes = nullptr;
+            return source;
+        }
+
     }
 
     SmileSource smileSourceOf(const MarketSource& market, Size asset, Real spot,
@@ -58,7 +85,8 @@ namespace QLMBinary::detail {
                            : impliedSource(surface, asset, spot, last);
         source.dynamics = market.dynamics();
         source.quotedSpot = market.asset(asset).quotedSpot.value_or(spot);
-        return source;
+        const Time passed = market.conventions().isRolled ? surface.clock(market.today()) : 0.0;
+        return passed > 0.0 ? rolled(std::move(source), passed, market.today(), spot) : source;
     }
 
     void requireAssetCount(Size assets) {

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/market/snapshot/curves.hpp>
 #include <ql_mbinary/market/snapshot/surfaces.hpp>
+#include <ql_mbinary/support/assetnames.hpp>
 #include <ql/instruments/dividendschedule.hpp>
 #include <ql/math/matrix.hpp>
 #include <cstdint>
@@ -35,6 +36,10 @@ namespace QLMBinary::detail {
             std::vector<AssetConventions> assets;
             bool isLocal = false;
             std::optional<SmileDynamics> dynamics{};
+            AssetNames names{};
+            //! Its curves may be of an earlier date, and are then read from today on: forward rates
+            //! and variances hold.
+            bool isRolled = false;
         };
 
         explicit MarketSource(Conventions conventions) : conventions_(std::move(conventions)) {}
@@ -44,6 +49,7 @@ namespace QLMBinary::detail {
 
         Size size() const { return conventions_.assets.size(); }
         const AssetConventions& asset(Size asset) const { return conventions_.assets[asset]; }
+        const Conventions& conventions() const { return conventions_; }
         bool isLocal() const { return conventions_.isLocal; }
         const std::optional<SmileDynamics>& dynamics() const { return conventions_.dynamics; }
 

@@ -14,7 +14,7 @@ namespace QLMBinary::detail {
         constexpr Size daysOfWeek = 7;
 
         MarketSource::Conventions conventionsOf(const PlainMarket& market) {
-            MarketSource::Conventions result{{}, market.isLocal, market.dynamics};
+            MarketSource::Conventions result{{}, market.isLocal, market.dynamics, market.names};
             for (const PlainAsset& asset : market.assets) {
                 AssetConventions& own = result.assets.emplace_back(asset.conventions);
                 readDividends(own.dividends, result.assets.size() - 1);

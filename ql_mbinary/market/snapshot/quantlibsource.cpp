@@ -24,7 +24,7 @@ namespace QLMBinary::detail {
     }
 
     MarketSource::Conventions QuantLibSource::conventionsOf(const BlackScholesMarket& market) {
-        Conventions result{{}, market.hasLocalVolatility_, market.dynamics_};
+        Conventions result{{}, market.hasLocalVolatility_, market.dynamics_, market.names_};
         result.assets.reserve(market.size());
         for (const BlackScholesMarket::Asset& asset : market.assets_)
             result.assets.push_back(

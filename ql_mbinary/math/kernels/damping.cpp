@@ -244,7 +244,14 @@ namespace QLMBinary::detail {
     }
 
     void damp(const Spectrum& spectrum, Real* coefficients) {
-        dampGradient(spectrum, coefficients, nullptr);
+        Spectrum own = spectrum;
+        // The kernel needs two axes, so a single one comes after another that has one mode.
+        if (spectrum.axes == 1) {
+            own = {2,  {1, spectrum.modes[0]}, {1.0, spectrum.spacing[0]},
+                   {}, spectrum.least,         spectrum.highest};
+            own.covariance[0][0] = own.covariance[1][1] = spectrum.covariance[0][0];
+        }
+        dampGradient(own, coefficients, nullptr);
     }
 
 }

@@ -178,8 +178,21 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    namespace {
+
+        // The kernels need two axes, so a single one comes after another that has one entry.
+        AxisMaps withUnitAxis(const AxisMap& only, Size rows) {
+            AxisMap unit(rows, 1);
+            std::fill(unit.entries.begin(), unit.entries.end(), 1.0);
+            return {std::move(unit), only};
+        }
+
+    }
+
     void applyAlongAxes(const AxisMaps& maps, Real negligible, const Real* from, Real* to,
                         Update update, Real* scratch) {
+        if (maps.size() == 1)
+            return applyAlongAxes(withUnitAxis(maps[0], 1), 0.0, from, to, update, scratch);
         const SmallVector<Stage, 4> stages = leadingStagesOf(maps, negligible);
         const Stage& first = stages[0];
         const Size slabs = first.opening().rows,
@@ -203,6 +216,8 @@ namespace QLMBinary::detail {
     }
 
     void expandProducts(const AxisMaps& vectors, const std::vector<Real>& weights, Real* to) {
+        if (vectors.size() == 1)
+            return expandProducts(withUnitAxis(vectors[0], weights.size()), weights, to);
         const AxisMap rows = vectors[vectors.size() - 2].transposed();
         const AxisMap& columns = vectors.back();
         const Size rank = weights.size();
@@ -220,6 +235,8 @@ namespace QLMBinary::detail {
     }
 
     std::vector<Real> contractProducts(const AxisMaps& vectors, const Real* array) {
+        if (vectors.size() == 1)
+            return contractProducts(withUnitAxis(vectors[0], vectors[0].rows), array);
         const AxisMap &rows = vectors[vectors.size() - 2], &columns = vectors.back();
         const Size rank = rows.rows, width = columns.columns;
         std::vector<Real> sums(shares * rank, 0.0);

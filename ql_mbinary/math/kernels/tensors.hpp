@@ -31,7 +31,7 @@ namespace QLMBinary::detail {
         AlignedReals entries;
     };
 
-    //! One for each of two or more axes. The last has a multiple of vectorWidth entries.
+    //! One for each axis. The last has a multiple of vectorWidth entries.
     using AxisMaps = SmallVector<AxisMap, 5>;
 
     //! The scratch must hold the array before, after, and once its first axis is mapped.
@@ -68,7 +68,8 @@ namespace QLMBinary::detail {
 
     //! Turns a function into its expectation over the move.
     void damp(const Spectrum& spectrum, Real* coefficients);
-    //! The same to a gradient, after taking the derivatives of its product with a damped function.
+    //! The same to a gradient on two axes or more, after taking the derivatives of its product with
+    //! a damped function.
     SpectrumSlopes dampGradient(const Spectrum& spectrum, Real* gradient, const Real* damped);
 
 }

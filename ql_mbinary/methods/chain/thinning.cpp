@@ -78,9 +78,9 @@ namespace QLMBinary::detail {
 
     Thinning::Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                        const GaussianWalk& walk, const GaussianWalk& base, Suiting suiting,
-                       std::vector<Instant> exDates)
+                       std::vector<Instant> exDates, Intervals spotShifts)
     : monitorings_(monitorings), drivers_(std::move(drivers)), walk_(walk), base_(base),
-      exDates_(std::move(exDates)), truths_(drivers_.size()) {
+      exDates_(std::move(exDates)), spotShifts_(std::move(spotShifts)), truths_(drivers_.size()) {
         Size last = 0;
         for (const MonitoredBarrier& monitoring : monitorings)
             last = std::max(last, monitoring.gates.back().step);
@@ -89,6 +89,7 @@ namespace QLMBinary::detail {
             for (Size k = 0; k <= last && base.covariance(last, d, d) > 0.0; ++k)
                 clock_[k] +=
                     base.covariance(k, d, d) / base.covariance(last, d, d) / Real(drivers_.size());
+        spotShifts_.resize(drivers_.size(), {0.0, 0.0});
         for (const MonitoredBarrier& monitoring : monitorings)
             findRuns(monitoring);
         gradeByDistance(suiting);
@@ -149,7 +150,8 @@ namespace QLMBinary::detail {
                     const Size d = drivers_[a];
                     const Real spot = base_.mean(from, d),
                                distance = std::max(
-                                   std::min(spot - run.levels[a].lower, run.levels[a].upper - spot),
+                                   std::min(spot + spotShifts_[a].lower - run.levels[a].lower,
+                                            run.levels[a].upper - spot - spotShifts_[a].upper),
                                    0.0);
                     // A spot beyond a continuous barrier has ended the monitoring.
                     if (distance == 0.0 && isThroughout)

@@ -72,7 +72,8 @@ namespace QLMBinary::detail {
 
     //! Moves each level so that one asset alone loses the same value at the barrier.
     /*! See docs/methods/thinning.md. The dates follow \p base, so that bumps do not move them. Each
- of \p exDates is a date too, unless it is beside one. The other arguments must outlive it. */
+ of \p exDates is a date too, unless it is beside one. They also suit every spot within \p
+ spotShifts. The other arguments must outlive it. */
     class Thinning {
       public:
         /*! Levels that suit the spot give the best value. Next to a continuous barrier they
@@ -81,7 +82,8 @@ namespace QLMBinary::detail {
 
         Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                  const GaussianWalk& walk, const GaussianWalk& base,
-                 Suiting suiting = Suiting::TheSpot, std::vector<Instant> exDates = {});
+                 Suiting suiting = Suiting::TheSpot, std::vector<Instant> exDates = {},
+                 Intervals spotShifts = {});
 
         //! The density that keeps every date. A continuous monitoring has no such dates.
         static constexpr Size everyDate = 0;
@@ -145,6 +147,7 @@ namespace QLMBinary::detail {
         GaussianWalk walk_; //!< that the levels are matched on
         const GaussianWalk& base_;
         std::vector<Instant> exDates_;
+        Intervals spotShifts_;
         std::vector<Real> clock_;            //!< by step, rising to 1 at the last gate
         std::vector<std::vector<Run>> runs_; //!< by monitoring
         Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt

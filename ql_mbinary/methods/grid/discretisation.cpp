@@ -25,6 +25,36 @@ namespace QLMBinary::detail {
                        : Thinning::Suiting::TheSpot;
         }
 
+        SmallVector<Real> startVariancesOf(const Request& request,
+                                           const SmallVector<Size>& drivers) {
+            SmallVector<Real> variances;
+            for (Size a = 0; request.otherSpots != nullptr && a < drivers.size(); ++a)
+                variances.push_back(square(request.otherSpots->deviationOf(drivers[a])));
+            return variances;
+        }
+
+        Intervals shiftsOf(const Request& request, const SmallVector<Size>& drivers) {
+            Intervals shifts;
+            for (Size a = 0; request.otherSpots != nullptr && a < drivers.size(); ++a)
+                shifts.push_back({request.otherSpots->lowest[drivers[a]],
+                                  request.otherSpots->highest[drivers[a]]});
+            return shifts;
+        }
+
+    }
+
+    std::unique_ptr<GaussianSteps> stepsFor(const Request& request,
+                                            const SmallVector<Size>& drivers) {
+        if (request.model == nullptr ||
+            (request.otherSpots != nullptr && request.offers(Capability::ExactWalk)))
+            return std::make_unique<ExactSteps>(drivers, startVariancesOf(request, drivers));
+        return request.model->steps(drivers);
+    }
+
+    Resolution Discretisation::resolutionOf(const Effort& effort) const {
+        Resolution resolution = apriori_.resolutionFor(effort.level);
+        resolution.otherSpots = task_.request.otherSpots;
+        return resolution;
     }
 
     Discretisation::Discretisation(const Stages& stages, const Task& task,
@@ -35,7 +65,8 @@ namespace QLMBinary::detail {
                                               : AprioriError::Steps::Exact),
       steps_(std::move(steps)), stepBias_(steps_->bias()),
       thinning_(stages.monitorings, stages.drivers, task.request.walk, task.request.base,
-                suitingOf(task.request), steps_->largeExDates()) {}
+                suitingOf(task.request), steps_->largeExDates(),
+                shiftsOf(task.request, stages.drivers)) {}
 
     void Discretisation::setFineness(Fineness fineness) {
         if (fineness == steps_->fineness())
@@ -152,7 +183,7 @@ namespace QLMBinary::detail {
     GridCost Discretisation::roughCostOf(const Effort& effort) {
         if (!stepBias_.needsSubdividing)
             return costOf(effort);
-        ExactSteps proxy(stages_.drivers);
+        ExactSteps proxy(stages_.drivers, startVariancesOf(task_.request, stages_.drivers));
         const Network network(stages_, thinning_.schedule(effort.density), proxy);
         const Real ratio =
             (stepBias_.isTimeHomogeneous ? homogeneousOverProxy : inhomogeneousOverProxy) *
@@ -172,7 +203,9 @@ namespace QLMBinary::detail {
         const Request& request = task_.request;
         const Network& network = projected(effort.density, effort.pieces);
         const bool wantsGreeks = greeks == Request::Greeks::Wanted;
-        resolution.suitsGamma = wantsGreeks && stepBias_.needsSubdividing;
+        const bool readsSlopes = request.otherSpots != nullptr &&
+                                 request.otherSpots->slopes == OtherSpots::Slopes::Wanted;
+        resolution.suitsGamma = (wantsGreeks || readsSlopes) && stepBias_.needsSubdividing;
         // A bump keeps the windows of the price, so that their errors cancel.
         const std::optional<GridLayout> laid =
             layOut(request.replay != nullptr ? scheduled(effort.density, effort.pieces) : network,
@@ -182,7 +215,8 @@ namespace QLMBinary::detail {
         const GridLayout& layout = *laid;
         spent_ += layout.work;
         Figure figure{0.0, wantsGreeks ? request.walk.zeros() : Gradient()};
-        figure.value = sweepGrid(network, layout, request, wantsGreeks ? &figure.adjoint : nullptr);
+        figure.value = sweepGrid(network, layout, request, wantsGreeks ? &figure.adjoint : nullptr,
+                                 &figure.readings);
         return figure;
     }
 

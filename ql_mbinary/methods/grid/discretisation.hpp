@@ -15,6 +15,10 @@
 
 namespace QLMBinary::detail {
 
+    //! Null if the model has none for those drivers.
+    std::unique_ptr<GaussianSteps> stepsFor(const Request& request,
+                                            const SmallVector<Size>& drivers);
+
     //! Infinite if a move is singular.
     struct GridCost {
         bool fits(Real mostWork) const { return work <= mostWork && bytes <= mostBytes; }
@@ -38,9 +42,7 @@ namespace QLMBinary::detail {
         Fineness fineness() const { return steps_->fineness(); }
 
         Effort effortOf(Real nominal, Size density, Size pieces = 1) const;
-        Resolution resolutionOf(const Effort& effort) const {
-            return apriori_.resolutionFor(effort.level);
-        }
+        Resolution resolutionOf(const Effort& effort) const;
 
         //! With the levels of barriers as written, which is enough to count the work.
         const Network& scheduled(Size density, Size pieces = 1);
@@ -53,6 +55,9 @@ namespace QLMBinary::detail {
             return sweep(effort, resolutionOf(effort), greeks);
         }
         Figure sweep(const Effort& effort, Resolution resolution, Request::Greeks greeks);
+
+        //! With the levels of barriers moved.
+        const Network& projected(Size density, Size pieces);
 
         //! What the price may lose by the steps' miss of each asset's forward and vanillas.
         Real marginalErrorOf(const Effort& effort);
@@ -70,8 +75,7 @@ namespace QLMBinary::detail {
       private:
         Figure errorOfLaws(const Effort& effort);
         const Thinned& projectionsOf(Size density);
-        //! With the levels of barriers moved.
-        const Network& projected(Size density, Size pieces);
+
         std::optional<GridLayout> layoutOf(const Network& network, const Effort& effort) const;
         GridCost costOn(const Network& network, const Effort& effort) const;
 

@@ -4,7 +4,6 @@
 #include <ql_mbinary/methods/grid/gridrefinement.hpp>
 #include <ql_mbinary/methods/grid/replay.hpp>
 #include <ql_mbinary/methods/grid/thinningscheme.hpp>
-#include <ql_mbinary/models/exactsteps.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/graph/cases.hpp>
@@ -274,10 +273,7 @@ namespace QLMBinary::detail {
                 if (stages.root.empty())
                     return {Accuracy::Rounding, 0.0, 0.0, 0.0,
                             [](Outcome&) { return std::string(); }};
-                const Model* model = task.request.model;
-                std::unique_ptr<GaussianSteps> steps =
-                    model != nullptr ? model->steps(stages.drivers)
-                                     : std::make_unique<ExactSteps>(stages.drivers);
+                std::unique_ptr<GaussianSteps> steps = stepsFor(task.request, stages.drivers);
                 if (!steps)
                     return declined("depends on a continuous average");
                 // Where slanted faces meet, points are little better than paths.

@@ -1,5 +1,6 @@
 #include <ql_mbinary/math/integration/quadrature.hpp>
 #include <ql_mbinary/methods/grid/gridsweep.hpp>
+#include <ql_mbinary/methods/grid/otherspots.hpp>
 #include <ql_mbinary/methods/grid/payments.hpp>
 #include <ql_mbinary/methods/grid/pointvalues.hpp>
 #include <ql_mbinary/methods/grid/profiles.hpp>
@@ -57,7 +58,12 @@ namespace QLMBinary::detail {
             : network_(network), layout_(layout), request_(request),
               work_(network, layout, request.walk) {}
 
-            Real run(Gradient* adjoint) {
+            void visitAll(const FunctionVisitor& visit) {
+                visit_ = visit;
+                sweepBackward(nullptr);
+            }
+
+            Real run(Gradient* adjoint, SpotReadings* readings) {
                 const std::vector<Size> stretches = stretchesOf(layout_).first;
                 if (adjoint != nullptr) {
                     adjoint->sensitivities = network_.steps.zeroSensitivities();
@@ -67,6 +73,12 @@ namespace QLMBinary::detail {
                 Real value = 0.0;
                 for (const GridTerm& term : network_.root)
                     value += readAtSpots(term, adjoint);
+                for (Size i = 0; readings != nullptr && request_.otherSpots != nullptr &&
+                                 i < network_.root.size();
+                     ++i)
+                    readings->add(
+                        readAtOtherSpots(work_, network_.root[i].to, *request_.otherSpots),
+                        network_.root[i].weight);
                 if (adjoint != nullptr)
                     sweepForward(stretches, *adjoint);
                 return value;
@@ -223,6 +235,8 @@ namespace QLMBinary::detail {
                 std::optional<PointValues> points = pointValuesOf(f);
                 work_.expected[f] =
                     coefficientsOf(f, work_.centred(function.projectedTerms(), function), points);
+                if (visit_)
+                    visit_(f, work_.expected[f].get(), spectrumOf(f));
                 if (!halfway_.empty()) {
                     std::copy_n(work_.expected[f].get(), layout_.functions[f].size,
                                 (halfway_[f] = work_.pool.take()).get());
@@ -385,6 +399,7 @@ namespace QLMBinary::detail {
             const GridLayout& layout_;
             const Request& request_;
             Workspace work_;
+            FunctionVisitor visit_;
             // By value function, at the last moment of its move that has a profile; only for
             // derivatives under maps.
             std::vector<ArrayPool::Array> halfway_;
@@ -395,8 +410,13 @@ namespace QLMBinary::detail {
     }
 
     Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
-                   Gradient* adjoint) {
-        return GridSweep(network, layout, request).run(adjoint);
+                   Gradient* adjoint, SpotReadings* readings) {
+        return GridSweep(network, layout, request).run(adjoint, readings);
+    }
+
+    void visitValueFunctions(const Network& network, const GridLayout& layout,
+                             const Request& request, const FunctionVisitor& visit) {
+        GridSweep(network, layout, request).visitAll(visit);
     }
 
     Real bytesWithAdjoint(const GridLayout& layout) {

@@ -16,7 +16,14 @@ namespace QLMBinary::detail {
 
     //! Adds the derivatives in the walk to \p adjoint, unless that is null.
     Real sweepGrid(const Network& network, const GridLayout& layout, const Request& request,
-                   Gradient* adjoint);
+                   Gradient* adjoint, SpotReadings* readings = nullptr);
+
+    //! Is given each value function at the end of its move, from the last to the first, and that
+    //! move.
+    using FunctionVisitor =
+        std::function<void(Size function, const Real* coefficients, const Spectrum& move)>;
+    void visitValueFunctions(const Network& network, const GridLayout& layout,
+                             const Request& request, const FunctionVisitor& visit);
 
     //! What the sweep takes with its derivatives.
     Real bytesWithAdjoint(const GridLayout& layout);

@@ -34,6 +34,8 @@ namespace QLMBinary::detail {
         // The ripple of a window's jump at a point a few moves inside it, over the error of a face.
         constexpr Real atomOverFace = 800.0;
 
+        // What is left of a move must damp the modes that are left out by this cutoff.
+        constexpr Real cutoffWithinMove = 2.8;
         // One more mode costs too much, for less than this share of one.
         constexpr Real modeSlack = 0.2;
         // Far beyond any memory, so that larger ones need only be called infinite.
@@ -165,7 +167,11 @@ namespace QLMBinary::detail {
 
           private:
             Real squaredRangeOf(Size axis) const {
-                const Real usual = square(out_.resolution.range),
+                // A path from an outer spot has used up that much of the range before it moves.
+                const Real usual = square(out_.resolution.range) +
+                                   (out_.resolution.otherSpots != nullptr
+                                        ? square(OtherSpots::farthestScore)
+                                        : 0.0),
                            farthest = reach_.farthestLevel(axis, std::sqrt(usual + remoteExcess));
                 return std::max(usual, square(farthest + remoteMargin) + coreShortfall);
             }
@@ -258,6 +264,12 @@ namespace QLMBinary::detail {
                                      cutoffPerEarliness * earlinessOf(f, a);
 
                     own.cutoffs[a] = cutoffForAtom(own.cutoffs[a], spread, own.precision[a][a]);
+                    if (!out_.resolution.sharesLeft.empty())
+                        own.cutoffs[a] =
+                            std::max(own.cutoffs[a],
+                                     cutoffWithinMove / std::sqrt(out_.resolution.sharesLeft[f]));
+                    own.lowestStart[a] = read_[f][a].from;
+                    own.highestStart[a] = read_[f][a].to;
                     const Real modes = fitModes(own, a, to - from);
                     bound *= 2.0 * modes;
                     if (!(bound < mostCoefficients))
@@ -281,9 +293,21 @@ namespace QLMBinary::detail {
             void noteRootReads() {
                 for (const GridTerm& term : network_.root) {
                     out_.functions[term.to].firstReader = term.to;
-                    for (Hull& hull : read_[term.to])
-                        hull.add(0.0, 0.0);
+                    for (Size a = 0; a < axes_; ++a)
+                        read_[term.to][a] = startsOf(network_.functions[term.to].step, a);
                 }
+            }
+
+            Hull startsOf(const GaussianStep& step, Size axis) const {
+                const OtherSpots* others = out_.resolution.otherSpots;
+                if (others == nullptr)
+                    return {0.0, 0.0};
+                const auto placeOf = [&](Real shift) {
+                    const Real level = network_.steps.startingLevel(axis, 0.0) + shift;
+                    return step.hasMaps() ? step.maps[axis]->startOf(level) : level;
+                };
+                const Size d = network_.drivers[axis];
+                return {placeOf(others->lowest[d]), placeOf(others->highest[d])};
             }
 
             void noteReads(Size f) {

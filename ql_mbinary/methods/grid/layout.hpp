@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/methods/grid/network.hpp>
 #include <ql_mbinary/methods/grid/series.hpp>
+#include <ql_mbinary/methods/method.hpp>
 #include <algorithm>
 #include <array>
 #include <cstdint>
@@ -22,6 +23,10 @@ namespace QLMBinary::detail {
         bool refinesEarly = false; //!< the points of the first dates, which err most
         bool suitsGamma = false;   //!< on steps that start very short
         Real phase = 0.0; //!< shifts the points, so that two sweeps do not share their error
+        const OtherSpots* otherSpots = nullptr;
+        //! By value function: the least share of its move that is left when it is read; all, if
+        //! this is empty.
+        std::vector<Real> sharesLeft{};
         //! A sweep that is to show its error must not gain by the rounding of its modes.
         enum class Rounding { Up, Down } rounding = Rounding::Up;
     };
@@ -35,6 +40,7 @@ namespace QLMBinary::detail {
         std::array<Points, mostAxes> points; //!< if it needs them
         Square precision;                    //!< the inverse covariance of its move
         ByAxis cutoffs{};
+        ByAxis lowestStart{}, highestStart{}; //!< from which earlier functions read it
         Real highest = infinity; //!< frequency of the last axis, whose modes fill whole vectors
         Size size = 0;
         std::vector<std::uint32_t> reads; //!< the later value functions that it needs

@@ -118,14 +118,12 @@ namespace QLMBinary::detail {
     Network::Network(const Stages& stages, const Thinned& thinned, GaussianSteps& steps,
                      Size subdivision)
     : drivers(stages.drivers), root(stages.root), menus(stages.menus), steps(steps) {
-        std::vector<std::uint32_t> entries; // the first value function on the way to each stage
-        std::vector<Size> ownFunctions;
         for (const Stage& stage : stages.stages) {
             entries.push_back(std::uint32_t(functions.size()));
             addStage(stage, thinned, subdivision);
-            ownFunctions.push_back(functions.size() - 1);
+            ownFunctions.push_back(std::uint32_t(functions.size() - 1));
         }
-        const auto link = [&entries](GridTerms& terms) {
+        const auto link = [this](GridTerms& terms) {
             for (GridTerm& term : terms)
                 if (term.target == Target::State)
                     term.to = entries[term.to];

@@ -30,8 +30,10 @@ namespace QLMBinary::detail {
         }
         //! Up to the end of the step. Between the walk's own steps it may come in lumps.
         Real varianceOf(const GaussianWalk& walk, Size axis, Size driver) const {
-            return step.hasMaps() ? step.totalVariances[axis]
-                                  : covarianceAt(walk, step.at, driver, driver);
+            return step.hasMaps()
+                       ? step.totalVariances[axis]
+                       : covarianceAt(walk, step.at, driver, driver) +
+                             (step.startVariances.empty() ? 0.0 : step.startVariances[axis]);
         }
         //! Where a level would lie, as likely as it is, if the axis were normal with that variance.
         Real normalPlaceOf(Size axis, Real level, Real variance) const {
@@ -95,6 +97,8 @@ namespace QLMBinary::detail {
         SmallVector<Size> drivers;
         GridTerms root;
         std::vector<ValueFunction> functions; //!< each comes before those that it reads
+        //! By stage: the first value function on the way to it, and its own.
+        std::vector<std::uint32_t> entries, ownFunctions;
         std::vector<Menu> menus;
         GaussianSteps& steps;
 

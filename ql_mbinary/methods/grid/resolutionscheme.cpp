@@ -127,10 +127,10 @@ namespace QLMBinary::detail {
             return measured.error() - measured.rounding;
         Real expected = measured.leastError;
         for (Size i = 0; i + 1 < coarserBy.size(); ++i)
-            expected = std::max(
-                expected, coarserCaution * coarserBy.back() / coarserBy[i] *
-                              std::fabs(sweeps_[i].figure.value - sweeps_.back().figure.value));
-        return aliasing_ ? std::max(expected, aliasingCaution * std::fabs(aliasing_->figure.value))
+            expected =
+                std::max(expected, coarserCaution * coarserBy.back() / coarserBy[i] *
+                                       sweeps_[i].figure.less(sweeps_.back().figure, 1.0).size());
+        return aliasing_ ? std::max(expected, aliasingCaution * aliasing_->figure.size())
                          : expected;
     }
 

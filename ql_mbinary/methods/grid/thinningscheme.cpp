@@ -81,8 +81,7 @@ namespace QLMBinary::detail {
         Measured result =
             levels_.limit(firstTermLeft + firstTermLeftOnFewDates / density + unknown);
         result.leastError =
-            std::max(result.error(), leastBias()) +
-            unknownCounted * std::fabs(levels_.firstTerm()) * unknown +
+            std::max(result.error(), leastBias()) + unknownCounted * levels_.firstTerm() * unknown +
             (grid_.stepBias().needsSubdividing ? growth : resolutionGrowth) * settled_.error() +
             grid_.marginalErrorOf(effortOf(last_));
 
@@ -95,8 +94,7 @@ namespace QLMBinary::detail {
 
     Real ThinningScheme::errorFloor(const Measured&) const {
         return leastBias() + resolutionGrowth * settled_.error() +
-               std::fabs(levels_.firstTerm()) * unknownShare() +
-               grid_.marginalErrorOf(effortOf(last_));
+               levels_.firstTerm() * unknownShare() + grid_.marginalErrorOf(effortOf(last_));
     }
 
     bool ThinningScheme::keepsEveryDate(Size level) const {

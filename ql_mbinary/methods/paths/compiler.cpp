@@ -376,6 +376,10 @@ namespace QLMBinary::detail {
                         return Pieces{algebra_.whole(code_.power(base->size, node.number),
                                                      node.number * base->slope)};
                     return byUnfolding(id);
+                case Op::Log:
+                    if (const auto base = algebra_.asWhole(of(node.a)); base && base->slope == 0.0)
+                        return Pieces{algebra_.whole(code_.log(base->size), 0.0)};
+                    return byUnfolding(id);
                 default:
                     throw Unfit{Unfit::Reason::DependsOnPath};
                 }

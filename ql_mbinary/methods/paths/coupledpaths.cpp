@@ -91,6 +91,12 @@ namespace QLMBinary::detail {
         std::copy(scratch.begin() + moves.size(), scratch.end(), reader.bridgeDraws.begin());
     }
 
+    void CoupledPaths::Level::drawAlone(std::uint64_t seed, Size block, AlignedReals& scratch,
+                                        PathReader& reader) const {
+        draw(seed, block, 1.0, scratch, reader);
+        normalsToBridgeDraws(reader.bridgeDraws);
+    }
+
     CoupledPaths::CoupledPaths(const SteppedPayoff& payoff,
                                const PathDiscretization& discretization, const StepEnds& ends,
                                Fineness fineness, Real deviation)

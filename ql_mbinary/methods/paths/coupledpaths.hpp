@@ -29,6 +29,13 @@ namespace QLMBinary::detail {
                 return {payoff, *scheme_, ends_};
             }
 
+            //! \name For a level that is used on its own
+            //@{
+            void standAlone() { driveBy(*scheme_); }
+            void drawAlone(std::uint64_t seed, Size block, AlignedReals& scratch,
+                           PathReader& reader) const;
+            //@}
+
           private:
             friend class CoupledPaths;
 

@@ -17,6 +17,14 @@ namespace QLMBinary::detail {
     void Figure::add(const Figure& other, Real factor) {
         value += factor * other.value;
         adjoint.add(other.adjoint, factor);
+        readings.add(other.readings, factor);
+    }
+
+    Real Figure::size() const {
+        Real largest = std::fabs(value);
+        for (Real reading : readings.values)
+            largest = std::max(largest, std::fabs(reading));
+        return largest;
     }
 
     Figure Figure::times(Real factor) const {
@@ -34,12 +42,18 @@ namespace QLMBinary::detail {
     Real Measured::error() const {
         Real largest = leastError;
         for (const Figure& errorGradient : errorGradients)
-            largest = std::max(largest, std::fabs(errorGradient.value));
+            largest = std::max(largest, errorGradient.size());
         return largest + rounding;
     }
 
     void Measured::addTo(Outcome& outcome, const Method& method) const {
         outcome.add({best.value, error()}, method);
+        outcome.readings.add(best.readings, 1.0);
+        outcome.errorsOfSlopes.resize(best.readings.slopes.size(), 0.0);
+        for (const Figure& errorGradient : errorGradients)
+            for (Size i = 0; i < errorGradient.readings.slopes.size(); ++i)
+                outcome.errorsOfSlopes[i] =
+                    std::hypot(outcome.errorsOfSlopes[i], errorGradient.readings.slopes[i]);
         if (outcome.adjointToFill() == nullptr)
             return;
         outcome.errorInGradients += error() - rounding;

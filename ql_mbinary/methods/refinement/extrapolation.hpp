@@ -18,8 +18,12 @@ namespace QLMBinary::detail {
         //! The factor times the difference from another.
         Figure less(const Figure& other, Real factor) const;
 
+        //! The largest of its value and its readings, without their signs.
+        Real size() const;
+
         Real value = 0.0;
         Gradient adjoint;
+        SpotReadings readings{};
     };
 
     //! A figure, and others whose size is that of its error.
@@ -62,8 +66,10 @@ namespace QLMBinary::detail {
         Size levels() const { return figures_.size(); }
         //! The error is at least a share of the first term, if that term's power is not exact.
         Measured limit(Real share) const;
-        //! Of the last level.
-        Real firstTerm() const { return withoutFirst(levels() - 1).value - figures_.back().value; }
+        //! Its size, on the last level.
+        Real firstTerm() const {
+            return withoutFirst(levels() - 1).less(figures_.back(), 1.0).size();
+        }
 
       private:
         //! Of the first term, from this level and the one two before, which has half its density.

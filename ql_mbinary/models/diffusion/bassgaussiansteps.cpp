@@ -181,6 +181,25 @@ namespace QLMBinary::detail {
                                 : own.placeWithin(diffusions_.positionAt(at), logPrice);
     }
 
+    namespace {
+
+        //! Of the log-price, on nodes that are fine enough for a first move of that variance.
+        NodalDensity startOf(const Diffusion& asset, Real firstVariance) {
+            constexpr Real reach = 7.0, panelDeviations = 3.5;
+            const Real centre = std::log(asset.spot) - 0.5 * asset.variances[0],
+                       deviation = std::sqrt(asset.variances[0]);
+            NodalDensity start{{centre}};
+            if (deviation > 0.0)
+                start.move(deviation, {centre - reach * deviation,
+                                       centre + reach * deviation,
+                                       firstVariance > 0.0 ? std::sqrt(firstVariance) : infinity,
+                                       {},
+                                       panelDeviations});
+            return start;
+        }
+
+    }
+
     Real BassGaussianSteps::marginalMiss(Size axis, const std::vector<CheckedStep>& steps) const {
         MarginalCheck check(assetOn(axis), fineness());
         if (check.isNeedless())
@@ -195,11 +214,10 @@ namespace QLMBinary::detail {
         for (Size i = 0; i < steps.size(); ++i) {
             const BassStep &own = bassStepOn(*steps[i].step, axis),
                            &before = bassStepOn(*steps[steps[i].parent].step, axis);
-            if (steps[i].parent != i)
-                densities[i] = densities[steps[i].parent];
+            densities[i] = steps[i].parent != i ? densities[steps[i].parent]
+                                                : startOf(assetOn(axis), own.variance());
             for (Real& z : densities[i].nodes)
-                z = own.startOf(steps[i].parent != i ? before.levelAt(z)
-                                                     : startingLevel(axis, 0.0));
+                z = own.startOf(steps[i].parent != i ? before.levelAt(z) : z);
             check.move(own,
                        {[&own](Real z) { return own.levelAt(z); },
                         [&own](Real level) { return own.placeOf(level); }},

@@ -127,6 +127,7 @@ namespace QLMBinary::detail {
             auto reading = std::make_shared<AssetReading>();
             LocalAsset& asset = reading->asset;
             readCurves(use, asset);
+            asset.spotRange = source.kind == SmileSource::Kind::Local ? use.spotRange : 0.0;
             reading->fitted = source.fitted;
             if (source.fitted)
                 readFittedSmile(source, asset);
@@ -161,7 +162,7 @@ namespace QLMBinary::detail {
                       source.dynamics.has_value(), source.quotedSpot,
                       static_cast<const void*>(source.fitted.get()));
             if (source.query)
-                terms.add(use.accuracy);
+                terms.add(use.accuracy, use.spotRange);
             for (const MarketSnapshot::Dividend& dividend : curves.dividends)
                 terms.add(daysBetween(market.today, dividend.date), dividend.cash,
                           dividend.fraction);

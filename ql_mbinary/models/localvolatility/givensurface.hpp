@@ -20,6 +20,7 @@ namespace QLMBinary::detail {
         Size place; //!< in the snapshot
         const std::vector<Position>& fixings;
         Real accuracy;
+        Real spotRange = 0.0; //!< as in ReadingRules
     };
 
     //! What is done to a surface before it is read.

@@ -19,6 +19,8 @@ namespace QLMBinary::detail {
         std::vector<Real> exchangeSlopes;  //!< of the quanto, in the exchange rate's volatility
         std::vector<MarketSnapshot::Accrual> accruals; //!< from knot 1; their times size the shifts
         bool isQuanto = false;
+        Real spotRange =
+            0.0; //!< in the logarithm: how far from the spot the table must let paths start
         std::shared_ptr<const Dupire> dupire; //!< if the table is derived from implied volatilities
         std::shared_ptr<const Smile> smile;   //!< if the table is that of a fit
         //! Set if the table moves with the spot.

@@ -49,8 +49,8 @@ namespace QLMBinary::detail {
     }
 
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
-                        const std::vector<SmileSource>& sources, Real accuracy,
-                        const std::vector<ContractLevel>& levels, MarketStore& store) {
+                        const std::vector<SmileSource>& sources, const ReadingRules& rules,
+                        MarketStore& store) {
         for (const MarketSnapshot::Asset& asset : market.assets)
             QL_REQUIRE(asset.clock == market.assets[0].clock,
                        "under local volatility or cash dividends, the assets' volatilities must "
@@ -64,17 +64,18 @@ namespace QLMBinary::detail {
         auto local = std::make_shared<LocalVolatilityData>();
         for (Size a = 0; a < sources.size(); ++a) {
             MarketSnapshot::Asset& curves = market.assets[a];
-            const SurfaceUse use{market, a, fixings, accuracy};
+            const SurfaceUse use{market, a, fixings, rules.accuracy, rules.spotRange};
             const SmileSource source =
                 curves.accruals.back().own.total > 0.0 ? sources[a] : SmileSource();
             const std::shared_ptr<const AssetReading> reading = readAsset(source, use, store);
             local->assets.emplace_back(reading, &reading->asset);
             makeProxy(reading->asset, curves);
             if (source.fitted)
-                warnOfFit(*reading, use, levelsOf(a, levels, fixings), market.warnings);
+                warnOfFit(*reading, use, levelsOf(a, rules.levels, fixings), market.warnings);
             else if (source.query)
-                curves.missedShare = auditSurface(source, reading->mending, use, reading->asset,
-                                                  levelsOf(a, levels, fixings), market.warnings);
+                curves.missedShare =
+                    auditSurface(source, reading->mending, use, reading->asset,
+                                 levelsOf(a, rules.levels, fixings), market.warnings);
         }
         market.modelData = std::move(local);
     }

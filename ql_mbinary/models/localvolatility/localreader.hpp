@@ -5,6 +5,7 @@
 #ifndef qlmbinary_models_localvolatility_localreader_hpp
 #define qlmbinary_models_localvolatility_localreader_hpp
 
+#include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/snapshot/marketsnapshot.hpp>
 #include <ql_mbinary/market/snapshot/smilesource.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
@@ -18,8 +19,8 @@ namespace QLMBinary::detail {
         time. Throws if a surface does so at the forward. Warns of what the levels find.
     */
     void addLocalMarket(MarketSnapshot& market, const Timeline& timeline,
-                        const std::vector<SmileSource>& sources, Real accuracy,
-                        const std::vector<ContractLevel>& levels, MarketStore& store);
+                        const std::vector<SmileSource>& sources, const ReadingRules& rules,
+                        MarketStore& store);
 
 }
 

@@ -56,8 +56,9 @@ namespace QLMBinary::detail {
           public:
             Tabulation(LocalAsset& asset, Surface& surface, Real accuracy)
             : asset_(asset), surface_(surface), accuracy_(accuracy),
-              spans_(findSpans(asset, surface, shareOfTime * accuracy)), low_(std::log(asset.spot)),
-              high_(low_) {}
+              spans_(findSpans(asset, surface, shareOfTime * accuracy)),
+              low_(std::log(asset.spot) - asset.spotRange),
+              high_(std::log(asset.spot) + asset.spotRange) {}
 
             SurfaceUncertainty::Gap run() {
                 for (Size s = 0; s < spans_.size(); ++s)

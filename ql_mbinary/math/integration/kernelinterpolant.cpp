@@ -1,0 +1,85 @@
+#include <ql_mbinary/math/integration/kernelinterpolant.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // The variance of a constant, which the first node settles.
+        constexpr Real levelVariance = 100.0;
+        constexpr Real leastDistance = 1e-5;
+        // The coefficients are taken for independent normals. The error is so many times the
+        // largest of the last few.
+        constexpr Real caution = 2.5;
+        constexpr Size fewestTelling = 4;
+        // Further from the nodes, a function may have a feature that none of them has seen.
+        constexpr Real mostDistance = 0.05;
+
+    }
+
+    KernelInterpolant::KernelInterpolant(QuantLib::Matrix points)
+    : points_(std::move(points)), powers_(points_.rows(), 1.0 + levelVariance),
+      noises_(points_.rows(), 0.0) {}
+
+    Real KernelInterpolant::kernel(Size a, Size b) const {
+        Real squares = 0.0;
+        for (Size j = 0; j < points_.columns(); ++j)
+            squares += square(points_[a][j] - points_[b][j]);
+        return levelVariance + std::exp(-0.5 * squares);
+    }
+
+    bool KernelInterpolant::mayAdd(Size point) const {
+        return distanceOf(point) > leastDistance;
+    }
+
+    void KernelInterpolant::add(Size node, const std::vector<Estimate>& values) {
+        const Size count = points_.rows();
+        const Real pivot = distanceOf(node);
+        std::vector<Real> own(count), coefficients(count);
+        for (Size i = 0; i < count; ++i) {
+            const Estimate& value = values[values.size() > 1 ? i : 0];
+            own[i] = kernel(i, node);
+            coefficients[i] = value.value;
+            for (Size k = 0; k < nodes(); ++k) {
+                own[i] -= basis_[k][i] * basis_[k][node];
+                coefficients[i] -= coefficients_[k][i] * basis_[k][node];
+            }
+            coefficients[i] /= pivot;
+            powers_[i] -= square(own[i] /= pivot);
+            noises_[i] = std::max(noises_[i], value.error);
+        }
+        powers_[node] = 0.0;
+        nodes_.push_back(node);
+        basis_.push_back(std::move(own));
+        coefficients_.push_back(std::move(coefficients));
+    }
+
+    // The nodes' errors are common to all, or independent, or a mixture. The weights add up to one.
+    Real KernelInterpolant::noiseGainAt(Size point) const {
+        std::vector<Real> weights(nodes());
+        Real squares = 0.0;
+        for (Size k = nodes(); k-- > 0;) {
+            weights[k] = basis_[k][point];
+            for (Size later = k + 1; later < nodes(); ++later)
+                weights[k] -= weights[later] * basis_[k][nodes_[later]];
+            squares += square(weights[k] /= basis_[k][nodes_[k]]);
+        }
+        return std::max(std::sqrt(squares), 1.0);
+    }
+
+    Estimate KernelInterpolant::at(Size point) const {
+        // The first nodes settle the level and the slopes, and the latest must span every
+        // direction.
+        const Size settling = points_.columns() + 1, telling = std::max(settling, fewestTelling);
+        Real value = 0.0, largest = 0.0;
+        for (Size k = 0; k < nodes(); ++k) {
+            value += coefficients_[k][point] * basis_[k][point];
+            if (k + telling >= nodes())
+                largest = std::max(largest, std::fabs(coefficients_[k][point]));
+        }
+        const bool isShown = nodes() >= settling + telling && distanceOf(point) < mostDistance;
+        return {value, isShown ? caution * largest * distanceOf(point) +
+                                     noiseGainAt(point) * noises_[point]
+                               : infinity};
+    }
+
+}

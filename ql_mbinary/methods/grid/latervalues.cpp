@@ -1,0 +1,211 @@
+#include <ql_mbinary/methods/grid/latervalues.hpp>
+#include <ql_mbinary/methods/chain/automaton.hpp>
+#include <ql_mbinary/methods/grid/discretisation.hpp>
+#include <ql_mbinary/methods/grid/gridsweep.hpp>
+#include <ql_mbinary/methods/grid/interpolant.hpp>
+#include <ql_mbinary/methods/grid/stagedpaths.hpp>
+#include <ql_mbinary/support/budget.hpp>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Of the terms, on ten thousand paths; more paths get finer sweeps. Their sampling error is
+        // far more.
+        constexpr Real nominalShare = 2e-5, usualPaths = 1e4, coarseNominal = 4.0;
+        constexpr Size usualDensity = 4, usualPieces = 2;
+        // So many times the usual paths double the dates and the steps.
+        constexpr Real pathsPerDoubling = 8.0;
+        // By the number of axes: the least share of its move at which a stage is read, since each
+        // axis's modes grow as one over its root. A date that is nearer has that share. Other
+        // functions change slowly.
+        constexpr ByAxis leastShareBeforeStage{0.002, 0.005, 0.06, 0.25, 0.5};
+        constexpr Real leastShareElsewhere = 0.25;
+        constexpr Real laterOversampling = 1.2;
+        // In deviations of what is left of a move. Nearer to its window's end, a series wraps
+        // round.
+        constexpr Real windowMargin = 3.0;
+        // Within a step that has maps, the place of a price is worked out at so many points.
+        constexpr Size placesWorkedOut = 96;
+
+        struct StateReading {
+            Size stage, step;
+            ByAxis shares; //!< of the move, that are left
+        };
+
+        class GridValues final : public PathValues {
+          public:
+            GridValues(const Task& task, const LaterDates& dates)
+            : task_(task), dates_(dates), stages_(buildChain(task.part.graph, task.part.nodes,
+                                                             task.request.tolerance.workLimit())),
+              paths_(stages_, dates),
+              grid_(stages_, task, stepsFor(task.request, stages_.drivers)) {}
+
+            //! Empty if it can run.
+            std::string objection() {
+                const std::optional<GridLayout> layout = layoutFor(Run::Fine);
+                if (!layout)
+                    return "has assets whose correlation is singular, or that do not all move on "
+                           "each date";
+                return layout->bytes > mostBytes ? tooMuchMemory(layout->bytes)
+                       : layout->work > task_.request.tolerance.workLimit()
+                           ? tooMuchWork(layout->work)
+                           : "";
+            }
+
+            void record(Size block, const PathRows& rows) override { paths_.record(block, rows); }
+
+            void addTo(QuantLib::Matrix& values, Run run) override {
+                const GridLayout layout = layoutFor(run).value();
+                StagedPaths::StateValues states;
+                // A state that no likely path reaches has no value function.
+                for (const auto& [function, reading] : readings_)
+                    states[{reading.stage, reading.step}].assign(dates_.paths, 0.0);
+                visitValueFunctions(
+                    *network_, layout, task_.request,
+                    [&](Size f, const Real* coefficients, const Spectrum& move) {
+                        for (auto [own, end] = readings_.equal_range(f); own != end; ++own)
+                            states[{own->second.stage, own->second.step}] =
+                                read(f, layout.functions[f], coefficients, move, own->second);
+                    });
+                paths_.addValues(states, task_.request.walk, values);
+            }
+
+          private:
+            std::optional<GridLayout> layoutFor(Run run) {
+                const Real paths = std::max(Real(dates_.paths) / usualPaths, 1.0);
+                const Size finer = Size(1) << Size(std::log(paths) / std::log(pathsPerDoubling)),
+                           fewer = run == Run::Coarse ? 2 : 1;
+                const Real nominal =
+                    std::min(nominalShare * task_.growth().scale / std::sqrt(paths),
+                             grid_.apriori().coarsest());
+                const bool isThinned = !stages_.monitorings.empty() &&
+                                       !grid_.thinning().schedule(usualDensity * finer).isExact();
+                const Effort effort =
+                    grid_.effortOf((run == Run::Coarse ? coarseNominal : 1.0) * nominal,
+                                   isThinned ? usualDensity * finer / fewer : Thinning::everyDate,
+                                   isThinned ? 1 : usualPieces * finer / fewer);
+                network_ = &grid_.projected(effort.density, effort.pieces);
+
+                Resolution resolution = grid_.resolutionOf(effort);
+                resolution.sharesLeft.assign(network_->functions.size(), 1.0);
+                findReadings(Real(fewer));
+                for (const auto& [f, reading] : readings_)
+                    resolution.sharesLeft[f] =
+                        std::min(resolution.sharesLeft[f],
+                                 *std::min_element(reading.shares.begin(),
+                                                   reading.shares.begin() + network_->axes()));
+                return layOut(*network_, task_.request.walk, resolution);
+            }
+
+            void findReadings(Real coarseness) {
+                readings_.clear();
+                for (Size s = 0; s < stages_.stages.size(); ++s)
+                    for (Size step : paths_.stepsValuing(s)) {
+                        Size f = network_->entries[s];
+                        while (network_->functions[f].step.at <= Instant(step))
+                            ++f;
+                        const Real least =
+                            std::max(leastShareBeforeStage[network_->axes() - 1],
+                                     f == network_->ownFunctions[s] ? 0.0 : leastShareElsewhere);
+                        StateReading reading{s, step, {}};
+                        for (Size a = 0; a < network_->axes(); ++a)
+                            reading.shares[a] =
+                                std::clamp(shareLeft(network_->functions[f].step, a, Instant(step)),
+                                           std::min(coarseness * least, 1.0), 1.0);
+                        readings_.emplace(f, reading);
+                    }
+            }
+
+            Real shareLeft(const GaussianStep& step, Size axis, Instant at) const {
+                const GaussianWalk& walk = task_.request.walk;
+                const Size d = network_->drivers[axis];
+                const Real whole = network_->steps.covariance(step, axis, axis, walk),
+                           passed = step.hasMaps() ? network_->steps.varianceWithin(step, axis, at)
+                                                   : covarianceAt(walk, at, d, d) -
+                                                         covarianceAt(walk, step.since, d, d);
+                return whole > 0.0 ? 1.0 - passed / whole : 1.0;
+            }
+
+            std::vector<Real> placesOn(const GaussianStep& step, Size axis, Size at) const {
+                std::vector<Real> places = paths_.logPrices(at, axis);
+                if (!step.hasMaps()) {
+                    const Real mean = task_.request.walk.mean(at, network_->drivers[axis]);
+                    for (Real& x : places)
+                        x -= mean;
+                } else if (Instant(at) == step.since) {
+                    for (Real& x : places)
+                        x = step.maps[axis]->startOf(x);
+                } else {
+                    std::vector<Real> sorted = places, knots, own;
+                    std::sort(sorted.begin(), sorted.end());
+                    // Half follow the paths, and half are even, since the tails have few paths.
+                    for (Size i = 0, half = placesWorkedOut / 2; i <= half; ++i)
+                        knots.insert(knots.end(),
+                                     {sorted[i * (sorted.size() - 1) / half],
+                                      sorted.front() +
+                                          (sorted.back() - sorted.front()) * Real(i) / Real(half)});
+                    keepDistinct(knots);
+                    for (Real x : knots)
+                        own.push_back(network_->steps.placeWithin(step, axis, Instant(at), x));
+                    for (Real& x : places) {
+                        const Size k =
+                            std::lower_bound(knots.begin(), knots.end() - 1, x) - knots.begin();
+                        x = k == 0 ? own[0]
+                                   : own[k] + (own[k - 1] - own[k]) * (knots[k] - x) /
+                                                  (knots[k] - knots[k - 1]);
+                    }
+                }
+                return places;
+            }
+
+            // Beyond where earlier functions read it, a function no longer changes along an axis.
+            std::vector<Real> read(Size f, const FunctionLayout& layout, const Real* coefficients,
+                                   Spectrum move, const StateReading& reading) const {
+                std::vector<std::vector<Real>> places;
+                for (Size a = 0; a < network_->axes(); ++a) {
+                    for (Size b = 0; b < network_->axes(); ++b)
+                        move.covariance[a][b] *= std::sqrt(reading.shares[a] * reading.shares[b]);
+                    const Real margin = windowMargin * std::sqrt(move.covariance[a][a]),
+                               lowest =
+                                   std::min(layout.lowestStart[a], layout.series[a].start + margin),
+                               highest = std::max(layout.highestStart[a],
+                                                  layout.series[a].end() - margin);
+                    for (Real& place : places.emplace_back(
+                             placesOn(network_->functions[f].step, a, reading.step)))
+                        place = std::clamp(place, lowest, highest);
+                }
+                AlignedReals expected(coefficients, coefficients + layout.size);
+                damp(move, expected.data());
+                return valuesAtPlaces(layout, expected.data(), places, laterOversampling);
+            }
+
+            const Task& task_;
+            const LaterDates& dates_;
+            Stages stages_;
+            StagedPaths paths_;
+            Discretisation grid_;
+            const Network* network_ = nullptr;
+            std::multimap<Size, StateReading> readings_; //!< by value function
+        };
+
+    }
+
+    std::variant<std::unique_ptr<PathValues>, std::string> valuesByGrid(const Task& task,
+                                                                        const LaterDates& dates) {
+        const auto drivers = driversOf(task.part.node());
+        if (drivers.size() > mostAxes || (drivers.size() == 1 && task.part.node().hasChoice))
+            return "has more than five assets, or a choice on one of several";
+        if (!stepsFor(task.request, {drivers.begin(), drivers.end()}))
+            return "depends on a continuous average";
+        try {
+            auto values = std::make_unique<GridValues>(task, dates);
+            if (std::string reason = values->objection(); !reason.empty())
+                return reason;
+            return values;
+        } catch (const Unfit& unfit) {
+            return reasonOf(unfit, "has too many states, or a condition on three assets at once");
+        }
+    }
+
+}

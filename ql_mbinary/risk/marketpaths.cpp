@@ -1,0 +1,127 @@
+#include <ql_mbinary/risk/marketpaths.hpp>
+#include <ql_mbinary/models/readmarket.hpp>
+#include <ql_mbinary/support/budget.hpp>
+#include <ql_mbinary/support/threads.hpp>
+
+namespace QLMBinary::detail {
+
+    using QuantLib::Date;
+
+    namespace {
+
+        constexpr std::uint64_t firstSeed = 7001;
+        // Of the time steps on ten thousand paths, whose bias is then a small share of the sampling
+        // error. Their order is two.
+        constexpr Real usualDensity = 4.0, usualPaths = 1e4, densityPower = 0.375;
+        // Of a local variance.
+        constexpr Real tableAccuracy = 5e-6;
+        constexpr Size blocksPerTask = 5;
+
+        Timeline unionOf(const std::vector<const Timeline*>& timelines, const Date& last) {
+            Timeline all{timelines[0]->today, {}, {last}, {}};
+            std::vector<Size> assets;
+            for (const Timeline* own : timelines) {
+                all.steps.insert(all.steps.end(), own->steps.begin(),
+                                 std::upper_bound(own->steps.begin(), own->steps.end(), last));
+                all.readsThroughout = all.readsThroughout || own->readsThroughout;
+                for (const Driver& driver : own->drivers)
+                    assets.push_back(driver.asset);
+            }
+            keepDistinct(all.steps);
+            keepDistinct(assets);
+            for (Size asset : assets)
+                all.drivers.push_back({asset, Driver::Kind::LogPrice});
+            return all;
+        }
+
+        Size readingsOn(const Timeline& timeline) {
+            return timeline.readsThroughout ? 3 : 1;
+        }
+
+        //! It reads each step, and each asset in each way, so that the paths give them all.
+        NodeId readingAll(const Timeline& timeline, Graph& graph) {
+            const auto steps = std::uint32_t(timeline.steps.size());
+            Linear terms;
+            for (std::uint32_t k = 0; k < steps; ++k)
+                terms.push_back({graph.power(graph.intern({{k, 0, 1.0}})), 1.0});
+            for (std::uint32_t d = 0; d < timeline.drivers.size(); ++d)
+                for (Size way = 0; way < readingsOn(timeline); ++way)
+                    terms.push_back(
+                        {graph.power(graph.intern({{steps - 1, d, 1.0, Reading(way)}})), 1.0});
+            return graph.sum(std::move(terms));
+        }
+
+    }
+
+    MarketPaths::MarketPaths(const MarketReader& market,
+                             const std::vector<const Timeline*>& timelines, const Date& last,
+                             Size paths)
+    : blocks_(paths / blockSize), timeline_(unionOf(timelines, last)) {
+        const std::vector<Date>& steps = timeline_.steps;
+        const std::vector<Driver>& drivers = timeline_.drivers;
+        for (const Timeline* own : timelines) {
+            Places& places = places_.emplace_back();
+            for (const Date& date : own->steps)
+                places.steps.push_back(std::lower_bound(steps.begin(), steps.end(), date) -
+                                       steps.begin());
+            for (const Driver& driver : own->drivers)
+                places.drivers.push_back(
+                    std::find_if(drivers.begin(), drivers.end(),
+                                 [&](const Driver& d) { return d.asset == driver.asset; }) -
+                    drivers.begin());
+        }
+
+        ReadingRules rules;
+        rules.accuracy = tableAccuracy;
+        model_ = modelOf(readMarket(market, timeline_, rules), timeline_);
+        Graph graph;
+        const GaussianWalk& walk = model_->proxy().walk();
+        readings_.emplace(Part(graph, readingAll(timeline_, graph)),
+                          Request{walk,
+                                  walk,
+                                  timeline_.startsToday(),
+                                  {},
+                                  Request::Greeks::NotWanted,
+                                  nullptr,
+                                  0.0,
+                                  model_.get()});
+        const auto discretization = model_->paths(readings_->assets);
+        const auto density = Size(std::ceil(
+            usualDensity * std::pow(std::max(Real(paths) / usualPaths, 1.0), densityPower) - 0.5));
+        const StepEnds ends =
+            discretization->stepsThrough(readings_->dates(), readings_->monitoring(), density);
+        const Real bytes = discretization->traits().bytesPerStep * Real(ends.size());
+        QL_REQUIRE(bytes <= 4.0 * mostBytes,
+                   "the paths of an exposure must fit in memory: "
+                       << ends.size() << " steps of " << drivers.size()
+                       << " assets given; ask for a shorter time, or a smaller book");
+        level_.emplace(*discretization, ends, leastFineness).standAlone();
+    }
+
+    void
+    MarketPaths::forEachBlock(const std::function<void(Size, Size, const PathRows&)>& visit) const {
+        constexpr Real workOfMove = 2e-8;
+        const Size channels = readings_->channels.size(), ways = readingsOn(timeline_),
+                   each = blocks_ / copies;
+        forEachTask(
+            (blocks_ + blocksPerTask - 1) / blocksPerTask,
+            workOfMove * Real(blocks_ * blockSize * channels * level_->ends().size()),
+            [&](Size task) {
+                PathReader reader = level_->readerOf(*readings_);
+                AlignedReals scratch, inputs(timeline_.steps.size() * channels * blockSize);
+                for (Size block = task * blocksPerTask;
+                     block < std::min((task + 1) * blocksPerTask, blocks_); ++block) {
+                    level_->drawAlone(firstSeed + block / each, block % each, scratch, reader);
+                    reader.read(readings_->spots, inputs.data());
+                    for (Size t = 0; t < places_.size(); ++t)
+                        visit(t, block,
+                              [&, &own = places_[t]](Size step, Size driver, Reading reading) {
+                                  return &inputs[(own.steps[step] * channels +
+                                                  own.drivers[driver] * ways + Size(reading)) *
+                                                 blockSize];
+                              });
+                }
+            });
+    }
+
+}

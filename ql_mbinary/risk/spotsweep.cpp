@@ -1,0 +1,235 @@
+#include <ql_mbinary/risk/spotsweep.hpp>
+#include <ql_mbinary/methods/grid/grid.hpp>
+#include <ql_mbinary/risk/surfaceerror.hpp>
+#include <numeric>
+
+namespace QLMBinary::detail {
+
+    namespace {
+
+        // Where a set costs less than this many prices, no split of it would gain.
+        constexpr Real cheapInPrices = 2.5;
+        // Of the tolerance, what the tables of local variances may take.
+        constexpr Real mostSurfaceShare = 0.5;
+        // Of the largest delta and the largest gamma in a set, what their bounds may be.
+        constexpr Real deltaShare = 0.02, gammaShare = 0.1;
+
+        GaussianWalk movedBy(GaussianWalk walk, const std::vector<Real>& shifts) {
+            for (Size k = 0; k < walk.steps(); ++k)
+                for (Size d = 0; d < shifts.size(); ++d)
+                    walk.mean(k, d) += shifts[d];
+            return walk;
+        }
+
+        bool areFine(const Outcome& outcome, Size axes) {
+            std::array<Real, 2> largest{}, worst{};
+            for (Size i = 0; i < outcome.errorsOfSlopes.size(); ++i) {
+                const Size order = i % (axes + axes * axes) < axes ? 0 : 1;
+                largest[order] = std::max(largest[order], std::fabs(outcome.readings.slopes[i]));
+                worst[order] = std::max(worst[order], outcome.errorsOfSlopes[i]);
+            }
+            return worst[0] <= deltaShare * largest[0] && worst[1] <= gammaShare * largest[1];
+        }
+
+        //! From those in a part's axes, to those in all the drivers.
+        std::vector<Real> slopesByDriver(const Real* slopes, const SmallVector<Size, 3>& axes,
+                                         Size drivers) {
+            std::vector<Real> result(drivers + drivers * drivers, 0.0);
+            for (Size a = 0; a < axes.size(); ++a) {
+                result[axes[a]] = slopes[a];
+                for (Size b = 0; b < axes.size(); ++b)
+                    result[(axes[a] + 1) * drivers + axes[b]] = slopes[(a + 1) * axes.size() + b];
+            }
+            return result;
+        }
+
+    }
+
+    //! The trade's model under a shock.
+    class SpotSweep::Setting {
+      public:
+        Setting(const SpotSweep& owner, const Shock& shock, Real spotRange)
+        : timeline_(owner.trade_.lowered.timeline), tolerance_(owner.tolerance_) {
+            ReadingRules rules;
+            rules.spotRange = spotRange;
+            snapshot = snapshotFor(owner.trade_, *shocked(owner.market_, shock), tolerance_, rules);
+            model = modelOf(snapshot, timeline_);
+            for (const Driver& driver : timeline_.drivers)
+                logFactors_.push_back(std::log(shock.assets[driver.asset].spotFactor));
+        }
+
+        //! From its own spots to others, which are given as the scenarios' are.
+        std::vector<Real> shiftsTo(std::vector<Real> spots) const {
+            for (Size d = 0; d < spots.size(); ++d)
+                spots[d] -= logFactors_[d];
+            return spots;
+        }
+
+        Request request(const GaussianWalk& walk, const OtherSpots* others = nullptr) const {
+            return {walk,
+                    walk,
+                    timeline_.startsToday(),
+                    tolerance_,
+                    Request::Greeks::NotWanted,
+                    nullptr,
+                    tolerance_.allowedError(0.0),
+                    model.get(),
+                    others};
+        }
+
+        MarketSnapshot snapshot;
+        std::unique_ptr<Model> model;
+
+      private:
+        const Timeline& timeline_;
+        const Tolerance& tolerance_;
+        std::vector<Real> logFactors_;
+    };
+
+    SpotSweep::SpotSweep(Trade& trade, SharedReader market, const Shock& typical,
+                         QuantLib::Matrix spots, const Tolerance& tolerance, Real times,
+                         OtherSpots::Slopes slopes)
+    : trade_(trade), market_(std::move(market)), spots_(std::move(spots)), tolerance_(tolerance),
+      slopes_(slopes) {
+        const Lowered& lowered = trade.lowered;
+        if (driversOf(lowered.graph[lowered.root]).size() < 2 || lowered.timeline.hasAreas())
+            return;
+        const Setting setting(*this, typical, 0.0);
+        const Request request = setting.request(setting.model->proxy().walk());
+        if (PartialValue instant(request);
+            trade.selector.addInstantly(lowered.root, request, instant))
+            return;
+
+        const NodeId root = trade.pinned(request, graph_);
+        Linear rest;
+        for (const Weighted& term : graph_.linearTerms({{root, 1.0}}, graph_.size()))
+            (graph_[term.node].op == Op::Discount ? sure_ : rest).push_back(term);
+        Answer answer =
+            gridSweep.plan(part_.emplace(graph_, graph_.sum(rest)), tolerance.workLimit());
+        if (!std::holds_alternative<std::unique_ptr<Plan>>(answer))
+            return;
+        plan_ = std::move(std::get<std::unique_ptr<Plan>>(answer));
+
+        const Task task(*part_, request);
+        const Real ofPrice = plan_->forecast(task, infinity).work;
+        Rows all(spots_.rows());
+        std::iota(all.begin(), all.end(), 0);
+        if (ofPrice > 0.0 && ofPrice < infinity)
+            groups_ = grouped(all, setting, ofPrice, times).groups;
+    }
+
+    OtherSpots SpotSweep::aboutCentre(const Rows& rows, std::vector<Real>& centre) const {
+        const Size drivers = spots_.columns();
+        OtherSpots others{QuantLib::Matrix(rows.size(), drivers), {}, {}, slopes_};
+        centre.clear();
+        for (Size d = 0; d < drivers; ++d) {
+            const auto [low, high] =
+                std::minmax_element(rows.begin(), rows.end(),
+                                    [&](Size i, Size j) { return spots_[i][d] < spots_[j][d]; });
+            centre.push_back(0.5 * (spots_[*low][d] + spots_[*high][d]));
+            others.lowest.push_back(spots_[*low][d] - centre[d]);
+            others.highest.push_back(spots_[*high][d] - centre[d]);
+            for (Size i = 0; i < rows.size(); ++i)
+                others.shifts[i][d] = spots_[rows[i]][d] - centre[d];
+        }
+        return others;
+    }
+
+    Real SpotSweep::workOf(const Rows& rows, const Setting& typical) const {
+        std::vector<Real> centre;
+        const OtherSpots others = aboutCentre(rows, centre);
+        const GaussianWalk walk = movedBy(typical.model->proxy().walk(), typical.shiftsTo(centre));
+        const Request request = typical.request(walk, &others);
+        const Task task(*part_, request);
+        return plan_->forecast(task, infinity).work;
+    }
+
+    // Spots beside a daily barrier need short first steps, which are dear on a wide window. So a
+    // set is halved along its widest asset for as long as that saves work.
+    SpotSweep::Grouping SpotSweep::grouped(const Rows& rows, const Setting& typical, Real ofPrice,
+                                           Real times) const {
+        if (Real(rows.size()) <= times)
+            return {Real(rows.size()) * ofPrice, {}};
+        const Real work = workOf(rows, typical);
+
+        const Grouping alone{Real(rows.size()) * ofPrice, {}}, whole{times * work, {rows}};
+        const Grouping& better = whole.work < alone.work ? whole : alone;
+        std::vector<Real> centre;
+        const std::vector<Real> reach = aboutCentre(rows, centre).highest;
+        const Size widest = std::max_element(reach.begin(), reach.end()) - reach.begin();
+        std::array<Rows, 2> halves;
+        for (Size row : rows)
+            halves[spots_[row][widest] > centre[widest] ? 1 : 0].push_back(row);
+        if (work < cheapInPrices * ofPrice || halves[1].empty())
+            return better;
+
+        Grouping split = grouped(halves[0], typical, ofPrice, times);
+        const Grouping upper = grouped(halves[1], typical, ofPrice, times);
+        split.work += upper.work;
+        split.groups.insert(split.groups.end(), upper.groups.begin(), upper.groups.end());
+        return split.work < better.work ? split : better;
+    }
+
+    std::vector<Size> SpotSweep::served() const {
+        Rows all;
+        for (const Rows& rows : groups_)
+            all.insert(all.end(), rows.begin(), rows.end());
+        return all;
+    }
+
+    std::vector<SpotSweep::Reading> SpotSweep::read(const Shock& shock,
+                                                    std::set<std::string>& warnings) const {
+        std::vector<Reading> readings(spots_.rows());
+        for (const Rows& rows : groups_)
+            readGroup(rows, shock, readings, warnings);
+        return readings;
+    }
+
+    void SpotSweep::readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
+                              std::set<std::string>& warnings) const {
+        std::vector<Real> centre;
+        const OtherSpots others = aboutCentre(rows, centre);
+        Real range = 0.0;
+        for (Size d = 0; d < centre.size(); ++d)
+            if (const Size asset = trade_.lowered.timeline.drivers[d].asset;
+                holdsLocalVolatility(*market_, asset)) {
+                shock.assets[asset].spotFactor = std::exp(centre[d]);
+                range = std::max(range, others.highest[d]);
+            }
+        Setting setting(*this, shock, range);
+        const std::vector<Real> shifts = setting.shiftsTo(centre);
+        const GaussianWalk walk = movedBy(setting.model->proxy().walk(), shifts);
+        std::vector<Start> starts;
+        for (Size d = 0; d < shifts.size(); ++d)
+            starts.push_back({shifts[d], others.deviationOf(d)});
+        if (std::unique_ptr<Model> spread = setting.model->startingFrom(starts))
+            setting.model = std::move(spread);
+
+        Request request = setting.request(walk, &others);
+        const Real ofSurface = roughSurfaceError(trade_, request, setting.snapshot);
+        if (ofSurface > mostSurfaceShare * request.aim)
+            return;
+        request.aim -= ofSurface;
+        const Task task(*part_, request);
+        const Forecast forecast = plan_->forecast(task, infinity);
+        Outcome outcome(request);
+        if (!forecast.run || !forecast.run(outcome).empty() || outcome.readings.values.empty())
+            return;
+
+        warnings.insert(setting.snapshot.warnings.begin(), setting.snapshot.warnings.end());
+        Real sure = 0.0;
+        for (const Weighted& term : sure_)
+            sure += term.weight * walk.discount(graph_[term.node].a);
+        const auto axes = driversOf(part_->node());
+        const Size each = outcome.readings.slopes.size() / rows.size();
+        const bool hasSlopes = each > 0 && areFine(outcome, axes.size());
+        for (Size i = 0; i < rows.size(); ++i) {
+            readings[rows[i]].value = {sure + outcome.readings.values[i],
+                                       outcome.estimate.error + ofSurface};
+            if (hasSlopes)
+                readings[rows[i]].slopes =
+                    slopesByDriver(&outcome.readings.slopes[i * each], axes, centre.size());
+        }
+    }
+
+}

@@ -1,0 +1,81 @@
+// Scenarios, exposure and cash flows, in prices of the same note at the same tolerance.
+
+#include "fixtures/listedmarket.hpp"
+#include "fixtures/localmarkets.hpp"
+#include "measure.hpp"
+#include <ql_mbinary/books/books.hpp>
+#include <ql/math/distributions/normaldistribution.hpp>
+#include <ql/math/randomnumbers/mt19937uniformrng.hpp>
+#include <cmath>
+#include <cstdio>
+
+namespace Fixtures {
+
+    namespace {
+
+        //! Student's t with four degrees of freedom: 1.2% a day in three spots, and 0.8 points in
+        //! their volatilities.
+        Matrix dailyMoves(Size rows, Size columns) {
+            const MersenneTwisterUniformRng random(1);
+            const auto normal = [&] { return InverseCumulativeNormal()(random.nextReal()); };
+            Matrix moves(rows, columns);
+            for (Size i = 0; i < rows; ++i) {
+                const Real scale =
+                               1.0 / std::sqrt(-std::log(random.nextReal() * random.nextReal())),
+                           common = normal();
+                for (Size a = 0; a < 3; ++a) {
+                    const Real own = scale * (0.9 * common + 0.436 * normal());
+                    moves[i][a] = std::exp(0.012 * own);
+                    if (columns > 3)
+                        moves[i][3 + a] = 0.008 * 0.7 * (scale * normal() - own);
+                }
+            }
+            return moves;
+        }
+
+        void printDay(const DeskNote& note, const std::function<BlackScholesMarket()>& unread) {
+            const Tolerance tolerance = Tolerance::absolute(1e-2);
+            const Contract contract = note.contract();
+            const Real price =
+                timed([&] { return optionOn(unread(), contract, tolerance).NPV(); }).seconds;
+            std::printf("| %s | %s |", note.name, duration(price).c_str());
+            const auto cell = [&](const std::function<Real()>& work) {
+                std::printf(" %.1f |", timed(work).seconds / price);
+                std::fflush(stdout);
+            };
+            const auto moved = [&](Size rows, Size count) {
+                std::vector<std::string> columns{"spot:0",       "spot:1",       "spot:2",
+                                                 "volatility:0", "volatility:1", "volatility:2"};
+                columns.resize(count);
+                const Matrix moves = dailyMoves(rows, count);
+                cell([&] {
+                    return scenarios({MBinaryOption(contract)}, unread(), columns, moves, tolerance)
+                        .values[0][0];
+                });
+            };
+            moved(250, 3);
+            moved(10000, 3);
+            moved(250, 6);
+            cell([&] {
+                return exposure({MBinaryOption(contract)}, unread(),
+                                every(note.dates * note.apart / 30, 30))[0]
+                    .mean.value;
+            });
+            cell([&] { return optionOn(unread(), contract, tolerance).cashFlows()[0].expected; });
+            std::printf("\n");
+        }
+
+    }
+
+    void benchmarkDeskDay() {
+        std::printf("| Note | One price | 250 scenarios of spots | 10,000 of them | 250 with "
+                    "volatilities | Exposure | Cash flows |\n|---|---|---|---|---|---|---|\n");
+        if (const DeskNote& flat = deskNote("daily 3"); isPicked(flat.name))
+            printDay(flat, [&] { return flat.market().market(); });
+        for (const DeskNote& note : listedNotes())
+            if (const std::string name = note.name;
+                (name == "listed daily" || name == "listed callable") && isPicked(name))
+                printDay(note, [] { return listedMarket(); });
+    }
+
+}
