@@ -96,7 +96,7 @@ BOOST_AUTO_TEST_CASE(aStrikeAndAParCouponAreFound) {
               coupon.error + 1e-8);
     BOOST_TEST(coupon.error < 1e-4);
 
-    checkRefused("either side", [&] { solve(call, first.market(), 500.0, 50.0, 200.0); });
+    checkRefused("must lie between", [&] { solve(call, first.market(), 500.0, 50.0, 200.0); });
     checkRefused("jump", [&] {
         solve([](Real x) { return pay(x < 1.0 ? 0.0 : 10.0, day(1)); }, first.market(), 5.0, 0.0,
               3.0);

@@ -60,7 +60,7 @@ BOOST_AUTO_TEST_CASE(aNameThatTheMarketLacksIsRefused) {
     checkRefused("SPX", [] { running("SPX", "B", fiveNames()).NPV(); });
     checkRefused("name", [] { running("A", "B", referenceMarket(2).market()).NPV(); });
     checkRefused("name", [] { fixing("", day(1)); });
-    checkRefused("\"B\"", [] { optionOn(fiveNames(), spread("A", "B")).NPV(); });
+    checkRefused("asset 'B'", [] { optionOn(fiveNames(), spread("A", "B")).NPV(); });
 }
 
 BOOST_AUTO_TEST_CASE(namesIdsAndFieldsAreStored) {

@@ -101,7 +101,7 @@ BOOST_AUTO_TEST_CASE(aVanillaFollowsItsSmile) {
                       market.withSmileDynamics(dynamics), {"spot", "volatility", "skew"}, s, usual),
             1, [&](Size i) {
                 const Real strike = dynamics == SmileDynamics::StickyStrike ? 90.0 : 90.0 / s[i][0];
-                const Real tilt = 0.5 * std::tanh(2.0 * std::log(0.9 / s[i][0]));
+                const Real tilt = 0.5 * std::tanh(2.0 * std::log(strike / 100.0));
                 const Volatility volatility = surface(1.0, strike) + s[i][1] + s[i][2] * tilt;
                 return Priced{blackFormula(Option::Put, 90.0, 100.0 * s[i][0], volatility), 0.0,
                               ""};

@@ -58,7 +58,7 @@ def test_what_python_would_drop_shows_its_spelling(wrong, spelling):
     ("wrong", "message"),
     [
         (lambda: mb.fixing(-1, END), "asset must be from 0"),
-        (lambda: mb.fixing(0.5, END), "asset must be a whole number: 0.5"),
+        (lambda: mb.fixing(0.5, END), "asset must be a whole number or a name: 0.5"),
         (lambda: mb.fixing(0, 45000), "must be a date: 45000"),
         (lambda: mb.fixing(0, "01/02/2026"), "such as '2027-01-31'"),
         (lambda: mb.fixing(0, dt.datetime(2026, 1, 2, 17, 30)), "no time of day"),

@@ -40,7 +40,7 @@ namespace QLMBinary {
             const auto& curve = market.process(0)->riskFreeRate();
             QL_REQUIRE(!curve.empty(),
                        "the risk-free curve of asset 0 must be set: an empty handle given");
-            if (const QuantLib::Date date = curve->referenceDate(); date < result.asOf.day)
+            if (const QuantLib::Date date = curve->referenceDate(); date != result.asOf.day)
                 result = {shocked(result.reader, {date, std::vector<AssetShock>(market.size())}),
                           {date, result.asOf.payments}};
             return result;

@@ -1,6 +1,8 @@
 /*! \file
     \brief a desk's work on a book: scenarios, exposure, the explanation of a day, and terms that
    meet a price
+
+    A book is a vector of trades with their histories. Their engines are not used.
 */
 
 #ifndef qlmbinary_books_books_hpp

@@ -113,12 +113,8 @@ namespace QLMBinary::detail {
             }
 
             void split() {
-                const Node whole = trade_->lowered.graph[trade_->lowered.root];
-                const Size assets = driversOf(whole).size();
-                std::vector<Boundary> boundaries;
-                const NodeId root = assets == 1 && whole.hasChoice
-                                        ? trade_->withoutChoices(*request_, graph_, boundaries)
-                                        : trade_->pinned(*request_, graph_);
+                const Size assets = driversOf(trade_->lowered.graph[trade_->lowered.root]).size();
+                const NodeId root = trade_->pinned(*request_, graph_);
                 std::map<std::uint64_t, Linear> groups;
                 for (const Weighted& term : graph_.linearTerms({{root, 1.0}}, graph_.size()))
                     (graph_[term.node].op == Op::Discount

@@ -194,26 +194,28 @@ namespace QLMBinary::detail {
     void weightsWherePositive(const SmallVector<Size>& sizes, const Real* function, Real* weights,
                               const GridPart* part) {
         const Boundary boundary(sizes, function, weights, part);
-        const Size slab = boundary.stride(0);
+        // One axis is one slab, so that each holds whole bytes of marks.
+        const Size firstInSlab = sizes.size() > 1 ? 1 : 0, slabs = sizes.size() > 1 ? sizes[0] : 1,
+                   slab = boundary.size() / slabs;
         // As timed.
         constexpr Real workPerPoint = 2e-9;
         const Real work = workPerPoint * Real(boundary.size());
         const std::unique_ptr<std::uint8_t[]> isPositive(new std::uint8_t[boundary.size() / 8]);
-        forEachTask(sizes[0], work, [&](Size s) {
+        forEachTask(slabs, work, [&](Size s) {
             markPositive(function + s * slab, slab, weights + s * slab,
                          isPositive.get() + s * slab / 8);
             for (Size i = s * slab; part != nullptr && i < (s + 1) * slab; ++i)
                 weights[i] *= part->mask[i];
         });
         // An edge changes its own line only, so no two tasks touch the same weight.
-        forEachTask(sizes[0], work, [&](Size s) {
-            for (Size a = 1; a < sizes.size(); ++a)
+        forEachTask(slabs, work, [&](Size s) {
+            for (Size a = firstInSlab; a < sizes.size(); ++a)
                 boundary.addEdges(isPositive.get(), a, s * slab,
                                   (s + 1) * slab - boundary.stride(a) / 8 * 8);
         });
         constexpr Size width = 512;
         forEachTask((slab + width - 1) / width, work, [&](Size strip) {
-            for (Size s = 0; s + 1 < sizes[0]; ++s)
+            for (Size s = 0; s + 1 < slabs; ++s)
                 boundary.addEdges(isPositive.get(), 0, s * slab + strip * width,
                                   s * slab + std::min((strip + 1) * width, slab));
         });

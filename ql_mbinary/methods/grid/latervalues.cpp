@@ -194,8 +194,8 @@ namespace QLMBinary::detail {
     std::variant<std::unique_ptr<PathValues>, std::string> valuesByGrid(const Task& task,
                                                                         const LaterDates& dates) {
         const auto drivers = driversOf(task.part.node());
-        if (drivers.size() > mostAxes || (drivers.size() == 1 && task.part.node().hasChoice))
-            return "has more than five assets, or a choice on one of several";
+        if (drivers.size() > mostAxes)
+            return "has more than five assets";
         if (!stepsFor(task.request, {drivers.begin(), drivers.end()}))
             return "depends on a continuous average";
         try {

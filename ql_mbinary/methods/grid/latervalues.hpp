@@ -10,7 +10,7 @@
 namespace QLMBinary::detail {
 
     //! For a part on one to five assets. Gives the reason if the grid cannot sweep it.
-    /*! One asset must have no choices. The arguments must outlive the result. */
+    /*!  The arguments must outlive the result. */
     std::variant<std::unique_ptr<PathValues>, std::string> valuesByGrid(const Task& task,
                                                                         const LaterDates& dates);
 

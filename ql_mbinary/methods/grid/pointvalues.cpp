@@ -176,7 +176,7 @@ namespace QLMBinary::detail {
     template <class Visitor>
     void PointValues::forEachRow(const Cell& cell, Faces faces, const Visitor& visit) {
         const Size last = counts_.size() - 1, width = counts_[last],
-                   rows = size_ / counts_[0] / width;
+                   slabs = last > 0 ? counts_[0] : 1, rows = size_ / slabs / width;
         SmallVector<std::vector<Real>, mostAxes> factors;
         for (Size a = 0; a <= last; ++a) {
             const Points& points = layout_.points[a];
@@ -198,7 +198,7 @@ namespace QLMBinary::detail {
         const ArrayPool::Array slanted =
             faces == Faces::Integrated ? slantWeights(cell) : ArrayPool::Array();
 
-        forEachTask(counts_[0], workPerVisit * Real(size_), [&](Size slab) {
+        forEachTask(slabs, workPerVisit * Real(size_), [&](Size slab) {
             std::array<Size, mostAxes> index{slab};
             for (Size row = 0; row < rows; ++row) {
                 const Size start = (slab * rows + row) * width;
