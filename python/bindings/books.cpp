@@ -36,6 +36,19 @@ namespace QLMBinary::python {
                               std::vector(run.warnings.begin(), run.warnings.end()));
         }
 
+        auto rungsOf(const Contract& contract, const TradeRecord& record, const Reader& reader,
+                     const ShockTable& shocks, const Tolerance& tolerance, bool withGreeks) {
+            using Slopes = OtherSpots::Slopes;
+            const BookEntry entry{contract, record.historySoFar()};
+            std::map<Size, std::tuple<Real, Real, Array, Matrix>> result;
+            for (const auto& [row, rung] : released([&] {
+                     return rungsBySweeps(entry, dated(reader), shocks, tolerance,
+                                          withGreeks ? Slopes::Wanted : Slopes::NotWanted);
+                 }))
+                result[row] = {rung.value.value, rung.value.error, rung.deltas, rung.gammas};
+            return result;
+        }
+
         //! For each date: the mean, the positive mean, and then the quantiles.
         auto profileOf(const std::vector<std::pair<Contract, const TradeRecord*>>& book,
                        const std::vector<std::string>& labels, const Reader& reader,
@@ -85,6 +98,7 @@ namespace QLMBinary::python {
         nb::class_<ShockTable>(module, "Shocks").def("__init__", makeShocks);
         module.attr("default_work_limit") = Tolerance().workLimit();
         module.def("revalue", revalued)
+            .def("rungs", rungsOf)
             .def("exposure", profileOf)
             .def("explain", explained)
             .def("solve", solved);

@@ -15,7 +15,7 @@ in qlmbinary.products.
 from qlmbinary import products
 from qlmbinary._accuracy import Estimate, Tolerance
 from qlmbinary._binary import MBinary
-from qlmbinary._book import ladder, price_book
+from qlmbinary._book import price_book
 from qlmbinary._chains import read_chain
 from qlmbinary._core import version as __version__
 from qlmbinary._errors import Error, InputWarning
@@ -23,6 +23,7 @@ from qlmbinary._explain import explain
 from qlmbinary._exposure import exposure
 from qlmbinary._expressions import Amount, Condition, Contract
 from qlmbinary._fit import fit_smile
+from qlmbinary._ladder import ladder
 from qlmbinary._language import (
     all_of,
     any_of,

@@ -1,20 +1,16 @@
-"""Many trades on one market, and one trade on many markets."""
+"""Many trades on one market."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sized
 from copy import copy
-from dataclasses import replace
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from qlmbinary._accuracy import ToleranceLike
-from qlmbinary._arguments import number_list
 from qlmbinary._cluster import on_cluster
 from qlmbinary._dask import require_client
 from qlmbinary._entries import Entry, keys_and_entries
-from qlmbinary._errors import Error, caution
-from qlmbinary._expressions import Contract
+from qlmbinary._errors import caution
 from qlmbinary._fixings import Fixings
 from qlmbinary._market import Market, require_market
 from qlmbinary._rows import Pricer, Row, warnings_of
@@ -91,66 +87,3 @@ def price_book(
     in_order = [rows[place] for place in range(len(rows))]
     caution(*warnings_of(in_order, index))
     return pricer.frame(in_order, index)
-
-
-def ladder(
-    trade: Contract | Trade,
-    market: Market,
-    tolerance: ToleranceLike = None,
-    *,
-    spot_factors: Iterable[float] | None = None,
-    volatility_shifts: Iterable[float] | None = None,
-    asset: int | str | None = None,
-    greeks: Iterable[str] = (),
-    fixings: Fixings | None = None,
-    workers: int | None = None,
-) -> pd.DataFrame:
-    """Revalues one trade over spots, volatilities or both.
-
-    Each spot is reached as by Market.with_spot, under the market's smile dynamics. A fixing dated
-    today moves with the spot unless it is recorded.
-
-    Args:
-        spot_factors: Multiples of today's spots, such as numpy.linspace(0.6, 1.4, 17).
-        volatility_shifts: What is added to the volatilities, such as [-0.02, 0, 0.02].
-        asset: The one asset to move; by default all move together.
-
-    Returns:
-        The columns of price_book, whose other arguments it shares. The index is spot_factor,
-        volatility_shift or both, so ladder(...).value.plot() draws it.
-    """
-    import pandas as pd
-
-    pricer = Pricer.of(tolerance, greeks, require_market(market))
-    caution(*market._cautions)
-    contract, record = parts_on(market, trade, shared_fixings(fixings, market))
-    moved = range(market.size) if asset is None else [market._checked(asset)]
-    given = {"spot_factor": spot_factors, "volatility_shift": volatility_shifts}
-    axes = {name: number_list(axis, name + "s") for name, axis in given.items() if axis is not None}
-    if not axes:
-        raise Error("a ladder must have spot_factors or volatility_shifts: neither given")
-    if min(axes.get("spot_factor", []), default=1.0) <= 0.0:
-        raise Error(f"spot_factors must be positive: {min(axes['spot_factor'])} given")
-
-    def prepare(factor: float, shift: float) -> Any:
-        terms = market._terms
-        assets = tuple(
-            replace(each, spot=each.spot * factor, shift=each.shift + shift) if i in moved else each
-            for i, each in enumerate(terms.assets)
-        )
-        tables = replace(terms, assets=assets).tables(terms.end_for(contract.last_date))
-        return contract, record, tables.reader()
-
-    scenarios = list(product(axes.get("spot_factor", [1.0]), axes.get("volatility_shift", [0.0])))
-    rows: dict[int, Row] = {}
-    on_threads(
-        scenarios,
-        lambda scenario: pricer.row(lambda: prepare(*scenario)),
-        worker_count(workers),
-        rows.__setitem__,
-    )
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    labels = index if len(axes) > 1 else index.get_level_values(0)
-    in_order = [rows[place] for place in range(len(scenarios))]
-    caution(*warnings_of(in_order, labels))
-    return pricer.frame(in_order, labels)

@@ -598,6 +598,12 @@ default_work_limit: float = 30.0
 def revalue(
     arg0: Contract, arg1: Record, arg2: Reader, arg3: Shocks, arg4: Tolerance, /
 ) -> tuple[numpy.typing.NDArray[numpy.float64], dict[int, str], list[str]]: ...
+def rungs(
+    arg0: Contract, arg1: Record, arg2: Reader, arg3: Shocks, arg4: Tolerance, arg5: bool, /
+) -> dict[
+    int,
+    tuple[float, float, numpy.typing.NDArray[numpy.float64], numpy.typing.NDArray[numpy.float64]],
+]: ...
 def exposure(
     arg0: Sequence[tuple[Contract, Record]],
     arg1: Sequence[str],

@@ -94,14 +94,17 @@ class Pricer:
                 tuple(map(in_python, warnings)),
                 valuation.named_assets,
             )
-            entered = range(len(row.assets) or self.assets)
-            greeks: list[float] = []
-            for name in self.greeks:
-                entries = np.asarray(getattr(valuation, name)())
-                greeks += (float(entries[place]) for place in _places(name, entered))
-            return row._replace(greeks=tuple(greeks))
+            return self.with_greeks(row, lambda name: getattr(valuation, name)())
         except Exception as error:
             return row._replace(failure=failure_text(error))
+
+    def with_greeks(self, row: Row, greek_called: Callable[[str], Any]) -> Row:
+        assets = range(len(row.assets) or self.assets)
+        greeks: list[float] = []
+        for name in self.greeks:
+            entries = np.asarray(greek_called(name))
+            greeks += (float(entries[place]) for place in _places(name, assets))
+        return row._replace(greeks=tuple(greeks))
 
     def frame(self, rows: Sequence[Row], index: pd.Index[Any]) -> pd.DataFrame:
         import pandas as pd

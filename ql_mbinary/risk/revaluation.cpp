@@ -283,10 +283,9 @@ namespace QLMBinary::detail {
             bool readSweeps(Real aim) {
                 const std::vector<Factor> factors = factorsOf(Spots::Read);
                 const Real nodes = factors.empty() ? 1.0 : 4.0 * Real(factors.size() + 1);
-                const SpotSweep sweep(
-                    *trade_, market_.reader, shockOf(typical()), logSpots(),
-                    absoluteLike(tolerance_, factors.empty() ? aim : shareOfNode * aim), nodes,
-                    OtherSpots::Slopes::NotWanted);
+                SpotSweep sweep(*trade_, market_.reader, shockOf(typical()), logSpots(),
+                                absoluteLike(tolerance_, factors.empty() ? aim : shareOfNode * aim),
+                                nodes, OtherSpots::Slopes::NotWanted);
                 const Rows served = sweep.served();
                 if (served.empty())
                     return false;
@@ -349,7 +348,8 @@ namespace QLMBinary::detail {
                             isAtNode ? values[values.size() > 1 ? k : 0] : interpolant.at(k);
                         if (!isDone_[among[k]] && isGoodEnough(value, aim))
                             keep(among[k], value, cash_);
-                        return isAtNode || isDone_[among[k]];
+                        return isAtNode || isDone_[among[k]] ||
+                               (values.size() > 1 && values[k].error == infinity);
                     };
                     open.erase(std::remove_if(open.begin(), open.end(), isSettled), open.end());
                 }

@@ -2,6 +2,7 @@
 #include <ql_mbinary/methods/grid/grid.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <numeric>
+#include <utility>
 
 namespace QLMBinary::detail {
 
@@ -12,7 +13,9 @@ namespace QLMBinary::detail {
         // Of the tolerance, what the tables of local variances may take.
         constexpr Real mostSurfaceShare = 0.5;
         // Of the largest delta and the largest gamma in a set, what their bounds may be.
-        constexpr Real deltaShare = 0.02, gammaShare = 0.1;
+        constexpr Real deltaShare = 0.01, gammaShare = 0.03;
+        // A sweep that misses its tolerance wastes about so many prices, as timed.
+        constexpr Real pricesOfMiss = 6.0;
 
         GaussianWalk movedBy(GaussianWalk walk, const std::vector<Real>& shifts) {
             for (Size k = 0; k < walk.steps(); ++k)
@@ -90,7 +93,7 @@ namespace QLMBinary::detail {
                          QuantLib::Matrix spots, const Tolerance& tolerance, Real times,
                          OtherSpots::Slopes slopes)
     : trade_(trade), market_(std::move(market)), spots_(std::move(spots)), tolerance_(tolerance),
-      slopes_(slopes) {
+      times_(times), slopes_(slopes) {
         const Lowered& lowered = trade.lowered;
         if (driversOf(lowered.graph[lowered.root]).size() < 2 || lowered.timeline.hasAreas())
             return;
@@ -115,7 +118,7 @@ namespace QLMBinary::detail {
         Rows all(spots_.rows());
         std::iota(all.begin(), all.end(), 0);
         if (ofPrice > 0.0 && ofPrice < infinity)
-            groups_ = grouped(all, setting, ofPrice, times).groups;
+            groups_ = grouped(all, setting, ofPrice).groups;
     }
 
     OtherSpots SpotSweep::aboutCentre(const Rows& rows, std::vector<Real>& centre) const {
@@ -146,13 +149,13 @@ namespace QLMBinary::detail {
 
     // Spots beside a daily barrier need short first steps, which are dear on a wide window. So a
     // set is halved along its widest asset for as long as that saves work.
-    SpotSweep::Grouping SpotSweep::grouped(const Rows& rows, const Setting& typical, Real ofPrice,
-                                           Real times) const {
-        if (Real(rows.size()) <= times)
+    SpotSweep::Grouping SpotSweep::grouped(const Rows& rows, const Setting& typical,
+                                           Real ofPrice) const {
+        if (Real(rows.size()) <= times_)
             return {Real(rows.size()) * ofPrice, {}};
         const Real work = workOf(rows, typical);
 
-        const Grouping alone{Real(rows.size()) * ofPrice, {}}, whole{times * work, {rows}};
+        const Grouping alone{Real(rows.size()) * ofPrice, {}}, whole{times_ * work, {rows}};
         const Grouping& better = whole.work < alone.work ? whole : alone;
         std::vector<Real> centre;
         const std::vector<Real> reach = aboutCentre(rows, centre).highest;
@@ -163,8 +166,8 @@ namespace QLMBinary::detail {
         if (work < cheapInPrices * ofPrice || halves[1].empty())
             return better;
 
-        Grouping split = grouped(halves[0], typical, ofPrice, times);
-        const Grouping upper = grouped(halves[1], typical, ofPrice, times);
+        Grouping split = grouped(halves[0], typical, ofPrice);
+        const Grouping upper = grouped(halves[1], typical, ofPrice);
         split.work += upper.work;
         split.groups.insert(split.groups.end(), upper.groups.begin(), upper.groups.end());
         return split.work < better.work ? split : better;
@@ -177,15 +180,54 @@ namespace QLMBinary::detail {
         return all;
     }
 
+    // Under a local volatility a step suits the spots less as they spread, and a few in the tails
+    // spoil it for all.
+    std::vector<SpotSweep::Rows> SpotSweep::coreAndTails(const Rows& rows) const {
+        const Size drivers = spots_.columns();
+        std::vector<Real> mean(drivers, 0.0);
+        for (Size row : rows)
+            for (Size d = 0; d < drivers; ++d)
+                mean[d] += spots_[row][d] / Real(rows.size());
+        const auto farthestOf = [&](Size row) {
+            Real farthest = 0.0;
+            for (Size d = 0; d < drivers; ++d)
+                if (std::fabs(spots_[row][d] - mean[d]) > std::fabs(farthest))
+                    farthest = spots_[row][d] - mean[d];
+            return farthest;
+        };
+        Real reach = 0.0;
+        for (Size row : rows)
+            reach = std::max(reach, std::fabs(farthestOf(row)));
+        std::vector<Rows> parts(3);
+        for (Size row : rows) {
+            const Real own = farthestOf(row);
+            parts[std::fabs(own) < reach / 3.0 ? 0 : own < 0.0 ? 1 : 2].push_back(row);
+        }
+        parts.erase(std::remove_if(parts.begin(), parts.end(),
+                                   [&](const Rows& part) {
+                                       return part.size() == rows.size() ||
+                                              Real(part.size()) < 2.0 * pricesOfMiss * times_;
+                                   }),
+                    parts.end());
+        return parts;
+    }
+
     std::vector<SpotSweep::Reading> SpotSweep::read(const Shock& shock,
-                                                    std::set<std::string>& warnings) const {
+                                                    std::set<std::string>& warnings) {
         std::vector<Reading> readings(spots_.rows());
-        for (const Rows& rows : groups_)
-            readGroup(rows, shock, readings, warnings);
+        for (std::vector<Rows> pending = std::exchange(groups_, {}); !pending.empty();) {
+            Rows rows = std::move(pending.back());
+            pending.pop_back();
+            if (readGroup(rows, shock, readings, warnings))
+                groups_.push_back(std::move(rows));
+            else
+                for (Rows& part : coreAndTails(rows))
+                    pending.push_back(std::move(part));
+        }
         return readings;
     }
 
-    void SpotSweep::readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
+    bool SpotSweep::readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
                               std::set<std::string>& warnings) const {
         std::vector<Real> centre;
         const OtherSpots others = aboutCentre(rows, centre);
@@ -208,13 +250,13 @@ namespace QLMBinary::detail {
         Request request = setting.request(walk, &others);
         const Real ofSurface = roughSurfaceError(trade_, request, setting.snapshot);
         if (ofSurface > mostSurfaceShare * request.aim)
-            return;
+            return false;
         request.aim -= ofSurface;
         const Task task(*part_, request);
         const Forecast forecast = plan_->forecast(task, infinity);
         Outcome outcome(request);
         if (!forecast.run || !forecast.run(outcome).empty() || outcome.readings.values.empty())
-            return;
+            return false;
 
         warnings.insert(setting.snapshot.warnings.begin(), setting.snapshot.warnings.end());
         Real sure = 0.0;
@@ -230,6 +272,7 @@ namespace QLMBinary::detail {
                 readings[rows[i]].slopes =
                     slopesByDriver(&outcome.readings.slopes[i * each], axes, centre.size());
         }
+        return true;
     }
 
 }

@@ -33,9 +33,9 @@ namespace QLMBinary::detail {
 
         //! Under all but the spots of a shock. The spots of that set each smile that follows its
         //! spot.
-        /*! The error is infinite for those that are not served, or where the tolerance is missed.
-         */
-        std::vector<Reading> read(const Shock& shock, std::set<std::string>& warnings) const;
+        /*! The error is infinite for those that are not served, or where the tolerance is missed;
+         * those are served no more. */
+        std::vector<Reading> read(const Shock& shock, std::set<std::string>& warnings);
 
       private:
         using Rows = std::vector<Size>;
@@ -46,15 +46,19 @@ namespace QLMBinary::detail {
         };
 
         Real workOf(const Rows& rows, const Setting& typical) const;
-        Grouping grouped(const Rows& rows, const Setting& typical, Real ofPrice, Real times) const;
+        Grouping grouped(const Rows& rows, const Setting& typical, Real ofPrice) const;
+        //! Those that are worth another sweep.
+        std::vector<Rows> coreAndTails(const Rows& rows) const;
         OtherSpots aboutCentre(const Rows& rows, std::vector<Real>& centre) const;
-        void readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
+        //! False if it misses the tolerance.
+        bool readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
                        std::set<std::string>& warnings) const;
 
         Trade& trade_;
         SharedReader market_;
         QuantLib::Matrix spots_;
         Tolerance tolerance_;
+        Real times_;
         OtherSpots::Slopes slopes_;
         Graph graph_;
         Linear sure_;

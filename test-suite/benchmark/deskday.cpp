@@ -40,7 +40,12 @@ namespace Fixtures {
                 timed([&] { return optionOn(unread(), contract, tolerance).NPV(); }).seconds;
             std::printf("| %s | %s |", note.name, duration(price).c_str());
             const auto cell = [&](const std::function<Real()>& work) {
-                std::printf(" %.1f |", timed(work).seconds / price);
+                try {
+                    std::printf(" %.1f |", timed(work).seconds / price);
+                } catch (const Error& refusal) {
+                    std::fprintf(stderr, "%s: %s\n", note.name, refusal.what());
+                    std::printf(" refused |");
+                }
                 std::fflush(stdout);
             };
             const auto moved = [&](Size rows, Size count) {

@@ -12,7 +12,7 @@ int main(int argc, char** argv) {
     const std::vector<std::pair<std::string, void (*)()>> tables{
         {"listed", benchmarkListed},
         {"book", benchmarkBook},
-        {"day", benchmarkDeskDay},
+
         {"notes", benchmarkNotes},
         {"exercise", benchmarkEarlyExercise},
         {"sums", benchmarkSums},
@@ -28,6 +28,7 @@ int main(int argc, char** argv) {
         {"probabilities", benchmarkProbabilities},
         {"tails", benchmarkTails},
         {"controls", benchmarkControls},
+        {"day", benchmarkDeskDay},
         {"curves", printCurves},
         {"ladder", printLadder},
         {"references", printReferences}};
@@ -40,7 +41,7 @@ int main(int argc, char** argv) {
             wanted.push_back(argument);
     pickRows(rows);
     const bool namesNone = wanted.empty();
-    for (Size i = 0; namesNone && i + 3 < tables.size(); ++i)
+    for (Size i = 0; namesNone && i + 4 < tables.size(); ++i)
         wanted.push_back(tables[i].first);
     setToday(0);
     for (const std::string& name : wanted) {
