@@ -89,8 +89,14 @@ BOOST_AUTO_TEST_CASE(theFlowsOfASweptNoteAddUpToItsValue) {
         for (const TradeFlow& flow : note.cashFlows())
             sum += flow.presentValue;
         checkNear("the sum", sum, note.NPV(), 1e-9);
-        const Real called = 100.0 * note.cashFlows()[0].expected / 102.25;
-        BOOST_TEST((called > 1.0 && called < 100.0));
+        const Amount worst = worstOfHundred(2)(day(90));
+        const Real called = caller == AutocallTerms::Caller::Level
+                                ? note.probability(worst >= 1.0).value
+                                : note.choiceProbabilities()[0].alternatives[1];
+        const TradeFlow first = note.cashFlows()[0];
+        // A chance of a choice is itself good to about a ten-thousandth.
+        checkNear("the first flow", first.expected,
+                  100.0 * called + 2.25 * note.probability(worst >= 0.7).value, first.error + 1e-2);
     }
 }
 

@@ -85,6 +85,7 @@ def test_no_symbol_of_a_bundled_library_is_offered_or_sought_by_its_own_name():
     "page",
     [
         "README.md",
+        "docs/desk.md",
         "docs/market.md",
         "docs/one-trade.md",
         "docs/python.md",
@@ -98,7 +99,7 @@ def test_the_manuals_python_runs(root, tmp_path, new_python, page):
     assert new_python("\n".join(blocks)).strip()
 
 
-@pytest.mark.parametrize("name", ["callable-note", "fitted-note"])
+@pytest.mark.parametrize("name", ["callable-note", "desk-day", "fitted-note"])
 def test_the_notebooks_run(root, tmp_path, name):
     notebook = nbformat.read(root / f"python/examples/{name}.ipynb", as_version=4)
     shutil.copytree(root / "python/examples", tmp_path, dirs_exist_ok=True)

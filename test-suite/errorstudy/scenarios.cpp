@@ -73,9 +73,9 @@ namespace Fixtures {
 
     std::vector<Family> scenarioFamilies() {
         const char* byHand = "a price on lognormal assets that are moved by hand";
-        return {{"scenarios", byHand, 6,
+        return {{"scenarios", byHand, 20,
                  [](Random& r) { return oneOfMany(r, Size(r.integer(1, 2)), 0.0); }},
-                {"local scenarios", byHand, 3, [](Random& r) {
+                {"local scenarios", byHand, 10, [](Random& r) {
                      const auto assets = Size(r.integer(1, 2));
                      return oneOfMany(r, assets, r.between(5.0, 30.0));
                  }}};
