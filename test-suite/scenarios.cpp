@@ -128,6 +128,31 @@ BOOST_AUTO_TEST_CASE(skippedFixingsTakeTheSpot) {
     });
 }
 
+BOOST_AUTO_TEST_CASE(eachRowEntersARunningExtremeByItself) {
+    const Amount low = continuousMinimum(0, day(0), day(120)),
+                 high = continuousMaximum(0, day(0), day(120));
+    const Contract call = european(Option::Call, asset(0), 90.0, day(120));
+    const Matrix shocks = drawn(16, {{0.7, 1.3}, {10.0, 10.0}});
+    for (const Contract& contract :
+         {when(low > 85.0, call), when(high < 120.0, call), when(low > 85.0 && high < 120.0, call),
+          when(low > 85.0 && continuousMinimum(1, day(0), day(120)) > 80.0, call),
+          pay(high, day(120)), when(low > 0.8 * fixing(0, day(0)), call)}) {
+        setToday(0);
+        const ScenarioRun run = scenarios({MBinaryOption(contract)}, pairAt(100.0, 100.0).market(),
+                                          {"spot", "days"}, shocks, usual);
+        setToday(10);
+        checkRows(run, 1, [&](Size i) {
+            const Real spot = 100.0 * shocks[i][0];
+            MBinaryOption later = pairAt(spot, spot).option(contract, fine);
+            for (Size asset : {0, 1}) {
+                later.recordFixing(asset, day(0), spot);
+                later.recordExtremes(asset, day(0), day(10), spot, spot);
+            }
+            return priced(later);
+        });
+    }
+}
+
 BOOST_AUTO_TEST_CASE(aTradeOnPathsIsServedToo) {
     const Contract asian =
         arithmeticAveragePrice(Option::Call, worstOfHundred(2), 0.9, every(6, 30));

@@ -40,7 +40,8 @@ def explain(
         A row for each trade: the values `before` and `after`, and then the parts, which add up to
         their difference. They are time; cash_paid, which is minus what the holder received;
         "spot:SPX" for each asset that the book reads; volatilities, dividends, rates, correlations
-        and unexplained. Last comes error, a bound for each part.
+        and unexplained, which takes a change of a quanto's terms. Last comes error, a bound for
+        each part.
     """
     import pandas as pd
 

@@ -6,6 +6,7 @@
 #include <ql_mbinary/risk/repricedpaths.hpp>
 #include <ql_mbinary/risk/scenariostates.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
+#include <ql_mbinary/support/errors.hpp>
 #include <deque>
 
 namespace QLMBinary::detail {

@@ -1,4 +1,5 @@
 #include <ql_mbinary/risk/scenariostates.hpp>
+#include <algorithm>
 
 namespace QLMBinary::detail {
 
@@ -20,10 +21,20 @@ namespace QLMBinary::detail {
             std::vector<NodeId> atoms;
             for (NodeId id : lowered.graph.reachable(lowered.root)) {
                 const Node& node = lowered.graph[id];
-                if (node.op == Op::Choose ? Step(node.number) >= passed
-                                          : !node.hasForm() || node.first >= passed)
+                if (node.op == Op::Choose && Step(node.number) < passed)
+                    return std::nullopt;
+                if (!node.hasForm())
                     continue;
-                if (node.op != Op::Atom || node.last >= passed)
+                // An extreme of the step that is under way has begun, and the spot has entered it.
+                const auto& form = lowered.graph.form(node.a);
+                const bool isUnderWay =
+                    date > lowered.timeline.today &&
+                    std::any_of(form.begin(), form.end(), [&](const Loading& x) {
+                        return x.step == passed && x.reading != Reading::Fixing;
+                    });
+                if (node.first >= passed && !isUnderWay)
+                    continue;
+                if (node.op != Op::Atom || (isUnderWay ? form.size() > 1 : node.last >= passed))
                     return std::nullopt;
                 atoms.push_back(id);
             }

@@ -60,6 +60,7 @@ namespace QLMBinary::detail {
                     return;
                 open(key);
                 std::vector<Json> entries;
+                entries.reserve(records.size());
                 for (const auto& [where, what] : records)
                     entries.push_back(entryOf(where, what));
                 // Symbols come in the order in which the program met their names.

@@ -35,7 +35,7 @@ namespace QLMBinary::detail {
         Points meshOver(const std::vector<Real>& places, const Series& series, Real oversampling) {
             const auto [low, high] = std::minmax_element(places.begin(), places.end());
             const Real spacing = pi / (oversampling * series.highest());
-            return {*low - Real(stencil / 2 - 1) * spacing, spacing,
+            return {*low - (0.5 * stencil - 1.0) * spacing, spacing,
                     Size((*high - *low) / spacing) + stencil + 1};
         }
 
