@@ -44,9 +44,13 @@ namespace QLMBinary {
 
         //! \name The user's own labels, which are stored with the trade
         //@{
+        //! Empty until it is set. Refusals of a book's work name the trade by it.
         const std::string& id() const;
+        //! Any text.
         void setId(const std::string& id);
+        //! None until they are set.
         const TradeFields& fields() const;
+        //! Replaces them all. Throws for a number that is not finite.
         void setFields(const TradeFields& fields);
         //@}
 

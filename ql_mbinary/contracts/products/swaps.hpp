@@ -37,9 +37,8 @@ namespace QLMBinary::products {
         Real strike = 0.0; //!< a variance: 0.04 for a volatility of 20%
         Real datesPerYear = 252.0; //!< annualises the mean squared return
         Real cap = QL_MAX_REAL;    //!< on the realised variance
-        //! A return counts only if it starts from a level in this closed range. The others count as
-        //! zero.
-        Real lower = QL_MIN_REAL, upper = QL_MAX_REAL;
+        Real lower = QL_MIN_REAL;  //!< a return that starts from a lower level counts as zero
+        Real upper = QL_MAX_REAL;  //!< and so does one that starts from a higher level
         QuantLib::Date payment = QuantLib::Date(); //!< the last date if null
     };
 
