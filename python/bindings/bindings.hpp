@@ -6,8 +6,10 @@
 #define qlmbinary_python_bindings_bindings_hpp
 
 #include "casters.hpp"
+#include <ql_mbinary/math/tolerance.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <chrono>
+#include <utility>
 
 namespace QLMBinary::python {
 
@@ -16,6 +18,12 @@ namespace QLMBinary::python {
     using QuantLib::Array;
     using QuantLib::Date;
     using QuantLib::Matrix;
+
+    using Pair = std::pair<Real, Real>;
+
+    inline Pair pairOf(const Estimate& estimate) {
+        return {estimate.value, estimate.error};
+    }
 
     void bindBatch(nb::module_& module);
     void bindBooks(nb::module_& module);

@@ -9,9 +9,6 @@ namespace QLMBinary::python {
 
     namespace {
 
-        using Reader = std::shared_ptr<PythonReader>;
-        using Pair = std::pair<Real, Real>;
-
         DatedMarket dated(const Reader& reader) {
             return {reader, reader->asOf()};
         }
@@ -63,10 +60,9 @@ namespace QLMBinary::python {
                      return exposureProfile(entries, labels, dated(reader),
                                             {dates, quantiles, paths, workLimit});
                  })) {
-                result.push_back({{point.mean.value, point.mean.error},
-                                  {point.positive.value, point.positive.error}});
+                result.push_back({pairOf(point.mean), pairOf(point.positive)});
                 for (const Estimate& quantile : point.quantiles)
-                    result.back().emplace_back(quantile.value, quantile.error);
+                    result.back().push_back(pairOf(quantile));
             }
             return result;
         }
@@ -89,7 +85,7 @@ namespace QLMBinary::python {
                     return Estimate{value, error};
                 },
                 target, lowest, highest);
-            return {root.value, root.error};
+            return pairOf(root);
         }
 
     }

@@ -60,6 +60,8 @@ namespace QLMBinary::python {
         mutable std::recursive_timed_mutex turns_;
     };
 
+    using Reader = std::shared_ptr<PythonReader>;
+
 }
 
 #endif

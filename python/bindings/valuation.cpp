@@ -14,13 +14,6 @@ namespace QLMBinary::python {
 
     namespace {
 
-        using Reader = std::shared_ptr<PythonReader>;
-        using Pair = std::pair<Real, Real>;
-
-        Pair pairOf(const Estimate& estimate) {
-            return {estimate.value, estimate.error};
-        }
-
         //! A contract that is priced again at once, as on a ladder, is not analysed again.
         thread_local std::shared_ptr<Trade> lastTrade;
 

@@ -218,6 +218,10 @@ def pillar(value: Any, today: int, name: str) -> int:
     return serial(value, f"{name}, unless it is a period such as '6M',")
 
 
+def pillars(values: Iterable[Any], today: int, name: str) -> list[int]:
+    return [pillar(value, today, f"each of {name}") for value in listed(values, name)]
+
+
 def optional_serial(value: DateLike | None, name: str) -> int:
     return NO_DATE if value is None else serial(value, name)
 

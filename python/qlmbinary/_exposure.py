@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qlmbinary import _core
-from qlmbinary._arguments import DateLike, count, date_of, listed, number, number_list, pillar
+from qlmbinary._arguments import DateLike, count, date_of, number, number_list, pillars
 from qlmbinary._entries import Book, labelled
 from qlmbinary._errors import caution
 from qlmbinary._fixings import Fixings
@@ -50,9 +50,7 @@ def exposure(
     import pandas as pd
 
     caution(*require_market(market)._cautions)
-    days = [
-        pillar(day, market._terms.days.today, "each of dates") for day in listed(dates, "dates")
-    ]
+    days = pillars(dates, market._terms.days.today, "dates")
     levels = number_list(quantiles, "quantiles")
     keys, trades = labelled(book)
     history = shared_fixings(fixings, market)

@@ -15,9 +15,8 @@ from qlmbinary._arguments import (
     Floats,
     count,
     date_of,
-    listed,
     number_list,
-    pillar,
+    pillars,
 )
 from qlmbinary._binary import MBinary
 from qlmbinary._errors import Error, caution, in_python
@@ -286,8 +285,7 @@ class Valuation:
         raise Error("a Valuation cannot be pickled or copied: keep the numbers that it gives")
 
     def _summary(self) -> list[tuple[str, str]]:
-        lines = [line for line in self._native.summary() if line[0] != "warning"]
-        return lines + [("warning", warning) for warning in self.warnings]
+        return self._native.summary() + [("warning", warning) for warning in self.warnings]
 
     def _labelled(self, entries: Floats) -> ByAsset:
         if not (assets := self._native.named_assets):
@@ -300,8 +298,7 @@ class Valuation:
         )
 
     def _pillars(self, given: Iterable[Any], name: str) -> list[int]:
-        today = self._market._terms.days.today
-        return [pillar(each, today, f"each of {name}") for each in listed(given, name)]
+        return pillars(given, self._market._terms.days.today, name)
 
     def _buckets(
         self, asset: int | str, expiries: Iterable[Any], strikes: Iterable[float]

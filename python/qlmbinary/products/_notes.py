@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 
@@ -176,6 +176,22 @@ def called_on(i: int, underlying: UnderlyingLike, terms: AutocallTerms) -> Condi
     )
 
 
+def _convertible_terms(
+    underlying: UnderlyingLike,
+    notional: float,
+    coupon: float,
+    coupon_dates: Iterable[DateLike],
+    barrier: float,
+) -> tuple[Callable[[int], _core.Amount], float, float, list[int], float]:
+    return (
+        native_underlying(underlying),
+        number(notional, "notional"),
+        number(coupon, "coupon"),
+        serials(coupon_dates, "coupon_dates"),
+        number(barrier, "barrier"),
+    )
+
+
 def barrier_reverse_convertible(
     underlying: UnderlyingLike,
     notional: float,
@@ -192,11 +208,7 @@ def barrier_reverse_convertible(
     caution(*_on_level("barrier", number(barrier, "barrier"), 1.0))
     return contract_of(
         _core.barrier_reverse_convertible(
-            native_underlying(underlying),
-            number(notional, "notional"),
-            number(coupon, "coupon"),
-            serials(coupon_dates, "coupon_dates"),
-            number(barrier, "barrier"),
+            *_convertible_terms(underlying, notional, coupon, coupon_dates, barrier),
             serials(barrier_dates, "barrier_dates"),
         )
     )
@@ -217,11 +229,7 @@ def continuous_barrier_reverse_convertible(
     caution(*_on_level("barrier", number(barrier, "barrier"), 1.0))
     return contract_of(
         _core.continuous_barrier_reverse_convertible(
-            native_underlying(underlying),
-            number(notional, "notional"),
-            number(coupon, "coupon"),
-            serials(coupon_dates, "coupon_dates"),
-            number(barrier, "barrier"),
+            *_convertible_terms(underlying, notional, coupon, coupon_dates, barrier),
             serial(barrier_start, "barrier_start"),
         )
     )
