@@ -56,6 +56,8 @@ file(GLOB study CONFIGURE_DEPENDS errorstudy/*.cpp)
 qlmbinary_program(qlmbinary-error-study ${study})
 add_test(NAME error-study COMMAND qlmbinary-error-study 200)
 set_tests_properties(error-study PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1 COST 1)
+# A law whose tail spills into prices that have no volatility.
+add_test(NAME stuck-tail COMMAND qlmbinary-error-study 1 3000225 "local scenarios")
 
 file(GLOB benchmark CONFIGURE_DEPENDS benchmark/*.cpp)
 qlmbinary_program(qlmbinary-benchmark EXCLUDE_FROM_ALL ${benchmark})

@@ -2,6 +2,7 @@
 
 #include "checks.hpp"
 #include "fixtures/desknotes.hpp"
+#include "fixtures/listedmarket.hpp"
 #include "fixtures/localmarkets.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/math/randomnumbers/mt19937uniformrng.hpp>
@@ -74,6 +75,45 @@ BOOST_AUTO_TEST_CASE(aLocalVolatilityIsHeld) {
                   return priced(optionOn(cev(pairAt(100.0 * shocks[i][0], 100.0 * shocks[i][1])),
                                          note, fine));
               });
+}
+
+// The wings are several times as volatile in the first days, so the barrier is in reach at once.
+BOOST_AUTO_TEST_CASE(aListedNoteIsServedInACrash) {
+    const std::vector<MBinaryOption> book{MBinaryOption(listedNotes()[1].contract())};
+    const std::vector<std::string> columns{"spot:0", "spot:1", "spot:2"};
+    Matrix shocks = drawn(60, Ranges(3, {0.97, 1.03}));
+    const Matrix crash = rowOf({0.954, 0.9, 0.925});
+    std::copy(crash.begin(), crash.end(), shocks.row_begin(0));
+    const ScenarioRun alone = scenarios(book, listedMarket(), columns, crash, usual);
+    checkRows(scenarios(book, listedMarket(), columns, shocks, usual), shocks.rows(), [&](Size) {
+        return Priced{alone.values[0][0], alone.errors[0][0], ""};
+    });
+}
+
+BOOST_AUTO_TEST_CASE(aLadderHasTheGreeksOfEachSpot) {
+    const Contract note = dailyNote(2);
+    std::vector<Real> factors;
+    for (Size i = 0; i <= 20; ++i)
+        factors.push_back(0.5 + 0.05 * Real(i));
+    const BlackScholesMarket market = pairAt(100.0, 100.0).market().withNames({"ABC", "XYZ"});
+    for (const Tolerance& tolerance : {usual, Tolerance()}) {
+        const std::vector<LadderRung> rungs =
+            ladder(MBinaryOption(note), market, factors, tolerance, "XYZ");
+        for (Size i = 0; i < factors.size(); i += 2) {
+            const MBinaryOption moved =
+                optionOn(pairAt(100.0, 100.0 * factors[i]).market(), note, fine);
+            BOOST_TEST(std::fabs(rungs[i].value.value - moved.NPV()) <=
+                       rungs[i].value.error + moved.errorEstimate());
+            for (Size a = 0; a < 2; ++a) {
+                BOOST_TEST(std::fabs(rungs[i].deltas[a] - moved.deltas()[a]) <
+                           5e-3 + moved.greekErrors().deltas[a]);
+                BOOST_TEST(std::fabs(rungs[i].gammas[a][1] - moved.gammas()[a][1]) <
+                           2e-3 + 0.03 * std::fabs(moved.gammas()[a][1]));
+            }
+        }
+    }
+    BOOST_CHECK_THROW(ladder(MBinaryOption(note), market, {1.0, -0.5}), Error);
+    BOOST_CHECK_THROW(ladder(MBinaryOption(note), market, {1.0}, usual, "IDX"), Error);
 }
 
 BOOST_AUTO_TEST_CASE(everyFactorMovesAtOnce) {

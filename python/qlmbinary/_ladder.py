@@ -78,7 +78,12 @@ def ladder(
     threads = worker_count(workers)
     rows: dict[int, Row] = {}
     if "volatility_shift" not in axes:
-        rows = _by_sweeps((contract, record), market, moved, axes["spot_factor"], pricer)
+        on_threads(
+            [axes["spot_factor"]],
+            lambda factors: _by_sweeps((contract, record), market, moved, factors, pricer),
+            1,
+            lambda _, swept: rows.update(swept),
+        )
     left = [place for place in range(len(scenarios)) if place not in rows]
     on_threads(
         left,

@@ -73,6 +73,30 @@ namespace QLMBinary {
         return run;
     }
 
+    std::vector<LadderRung> ladder(const MBinaryOption& trade, const BlackScholesMarket& market,
+                                   const std::vector<Real>& spotFactors, const Tolerance& tolerance,
+                                   const std::optional<AssetKey>& asset) {
+        const DatedMarket today = dated(market);
+        const ShockTable shocks(
+            {asset ? "spot:" + std::to_string(numberAmong(today.reader->names(), *asset)) : "spot"},
+            QuantLib::Matrix(spotFactors.size(), 1, spotFactors.begin(), spotFactors.end()), today);
+        const BookEntry entry = entryOf(trade);
+        std::map<Size, Rung> rungs;
+        if (tolerance.isExplicit())
+            rungs = rungsBySweeps(entry, today, shocks, tolerance, OtherSpots::Slopes::Wanted);
+        std::vector<LadderRung> result;
+        for (Size row = 0; row < shocks.rows(); ++row)
+            try {
+                const Rung rung = rungs.count(row) > 0
+                                      ? rungs[row]
+                                      : rungInFull(entry, today, shocks, row, tolerance);
+                result.push_back({rung.value, rung.deltas, rung.gammas});
+            } catch (const QuantLib::Error& error) {
+                QL_FAIL("ladder: at the spot factor " << spotFactors[row] << ", " << error.what());
+            }
+        return result;
+    }
+
     std::vector<ExposurePoint> exposure(const std::vector<MBinaryOption>& book,
                                         const BlackScholesMarket& market,
                                         const std::vector<QuantLib::Date>& dates,

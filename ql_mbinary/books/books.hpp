@@ -12,6 +12,7 @@
 #include <ql_mbinary/models/blackscholesmarket.hpp>
 #include <ql_mbinary/risk/exposurepoint.hpp>
 #include <functional>
+#include <optional>
 
 namespace QLMBinary {
 
@@ -34,6 +35,22 @@ namespace QLMBinary {
     ScenarioRun scenarios(const std::vector<MBinaryOption>& book, const BlackScholesMarket& market,
                           const std::vector<std::string>& columns, const QuantLib::Matrix& shocks,
                           const Tolerance& tolerance = Tolerance());
+
+    //! One trade at other spots. Its Greeks are in those spots, and laid out as an MBinaryOption's
+    //! are.
+    struct LadderRung {
+        Estimate value;          //!< with its bound
+        QuantLib::Array deltas;  //!< by asset
+        QuantLib::Matrix gammas; //!< by pair of assets
+    };
+
+    //! A rung for each factor, by which one asset's spot is multiplied, or else every spot.
+    /*! With a tolerance, the rungs of a trade on several assets share a few sweeps. The bounds on
+       their deltas and gammas are then within 1% and 3% of the largest in their sweep. */
+    std::vector<LadderRung> ladder(const MBinaryOption& trade, const BlackScholesMarket& market,
+                                   const std::vector<Real>& spotFactors,
+                                   const Tolerance& tolerance = Tolerance(),
+                                   const std::optional<AssetKey>& asset = std::nullopt);
 
     //! The law of the book's net value on each date, which must increase from today.
     /*! Knock-ins, missed coupons and choices follow each path. The paths are rounded up to a

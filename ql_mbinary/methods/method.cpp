@@ -32,7 +32,18 @@ namespace QLMBinary::detail {
                                            std::max(known->pieces, effort.pieces)};
     }
 
+    Real SpotReadings::largest() const {
+        if (outliers >= values.size())
+            return 0.0;
+        std::vector<Real> sizes = values;
+        for (Real& size : sizes)
+            size = std::fabs(size);
+        std::nth_element(sizes.begin(), sizes.begin() + outliers, sizes.end(), std::greater<>());
+        return sizes[outliers];
+    }
+
     void SpotReadings::add(const SpotReadings& other, Real factor) {
+        outliers = std::max(outliers, other.outliers);
         for (const auto part : {&SpotReadings::values, &SpotReadings::slopes}) {
             (this->*part).resize(std::max((this->*part).size(), (other.*part).size()), 0.0);
             for (Size i = 0; i < (other.*part).size(); ++i)

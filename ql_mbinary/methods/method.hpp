@@ -58,6 +58,10 @@ namespace QLMBinary::detail {
             shifts; //!< of the logarithms, with a row for each and a column for each driver
         std::vector<Real> lowest, highest; //!< of those, by driver
         Slopes slopes = Slopes::NotWanted;
+        Real workOfPrice = infinity; //!< at one of them alone
+        //! If set, one coarse sweep is read, with no bound. It is the cheapest of those behind this
+        //! effort.
+        const Effort* coarsely = nullptr;
 
         //! Of a normal start that has them all within this many of its deviations.
         static constexpr Real farthestScore = 2.0;
@@ -69,11 +73,15 @@ namespace QLMBinary::detail {
     //! What a sweep has read at other spots.
     struct SpotReadings {
         void add(const SpotReadings& other, Real factor);
+        //! Of the values but the outliers, without their signs.
+        Real largest() const;
 
         std::vector<Real> values;
         //! By spots: the derivatives in the logarithm of each of the part's assets, and then in
         //! each pair.
         std::vector<Real> slopes;
+        //! So many of the worst are better priced alone than refined for.
+        Size outliers = 0;
     };
 
     struct Request {
@@ -90,7 +98,7 @@ namespace QLMBinary::detail {
 
         //! The walk is its proxy. Null where a method has made a walk of its own, which is exact.
         const Model* model = nullptr;
-        //! Only the grid sweep reads these, and its error then holds for each.
+        //! Only the grid sweep reads these. Its error then holds for all but the outliers.
         const OtherSpots* otherSpots = nullptr;
 
         bool offers(Capability capability) const {
@@ -131,9 +139,8 @@ namespace QLMBinary::detail {
         Real errorInGradients = 0.0;  //!< the part of the value's error that they account for
         Real surfaceError = 0.0;      //!< the part that comes from reading a local volatility
         Real roughSurfaceError = 0.0; //!< of that, a bound on the residuals that was not measured
-        SpotReadings readings;
-        std::vector<Real> errorsOfSlopes; //!< of those
-        std::vector<Real> copies;         //!< if sampled, each copy's value less the mean of all
+        SpotReadings readings, errorsOfReadings;
+        std::vector<Real> copies; //!< if sampled, each copy's value less the mean of all
     };
 
     //! A node of a graph, to be valued by one method.

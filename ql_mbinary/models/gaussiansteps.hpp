@@ -97,9 +97,10 @@ namespace QLMBinary::detail {
             Real order = 0.0; //!< the power of a step's length as which it goes
             //! No volatility changes its shape with time, so that power shows on the longest steps.
             bool isTimeHomogeneous = true;
-            bool isRough = false;    //!< a volatility has detail that is finer than a move
-            bool hasKinks = false;   //!< or jumps, in the price
-            bool hasExDates = false; //!< on these axes
+            bool isRough = false;      //!< a volatility has detail that is finer than a move
+            bool hasKinks = false;     //!< or jumps, in the price
+            bool hasExDates = false;   //!< on these axes
+            bool startsSpread = false; //!< about the spots, so that the first steps meet the wings
         };
 
         virtual ~GaussianSteps() = default;

@@ -3,6 +3,7 @@
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/math/normal/matrixchecks.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
+#include <ql_mbinary/risk/scenariofactors.hpp>
 #include <ql_mbinary/risk/scenariostates.hpp>
 #include <ql_mbinary/risk/spotsweep.hpp>
 #include <ql_mbinary/support/interruption.hpp>
@@ -20,6 +21,8 @@ namespace QLMBinary::detail {
         // So many scenarios are worked on at once, which bounds the memory.
         constexpr Size rowsPerBatch = 16384;
         constexpr Size mostNodes = 64;
+        // What the nodes for one more factor cost, in sweeps with a bound.
+        constexpr Real sweepsPerFactor = 2.0;
         // Fewer scenarios, or so little work for them all, are priced one by one.
         constexpr Size fewestForShortcut = 4;
         constexpr Real trivialWork = 0.01;
@@ -27,11 +30,9 @@ namespace QLMBinary::detail {
         constexpr Real shareOfNode = 0.6;
         // With no tolerance given, a shortcut may have so many times the error of a price.
         constexpr Real errorOverPrice = 2.0;
-        // The moves over which a value may change its shape. A volatility's and a smile's spot's
-        // are shares of the volatility and of the deviation; a rate's is the deviation over the
-        // life.
-        constexpr Real volatilityScale = 0.6, skewScale = 2.0, smileScale = 1.0,
-                       correlationScale = 0.25;
+        // A coarse sweep's error changes by at most so many times its size, for each unit by which
+        // the factors move.
+        constexpr Real changeOfCoarseError = 1.0;
 
         Tolerance absoluteLike(const Tolerance& tolerance, Real error) {
             return Tolerance::absolute(error).withWorkLimit(tolerance.workLimit());
@@ -41,6 +42,25 @@ namespace QLMBinary::detail {
             for (Size a = 0; a < spots.size(); ++a)
                 spots[a] *= shock.assets[a].spotFactor;
             return spots;
+        }
+
+        Real distanceBetween(const Matrix& points, Size a, Size b) {
+            Real squares = 0.0;
+            for (Size j = 0; j < points.columns(); ++j)
+                squares += square(points[a][j] - points[b][j]);
+            return std::sqrt(squares);
+        }
+
+        Size rowNearestMean(const Matrix& points) {
+            std::vector<Real> squares(points.rows(), 0.0);
+            for (Size j = 0; j < points.columns(); ++j) {
+                const Real mean =
+                    std::accumulate(points.column_begin(j), points.column_end(j), 0.0) /
+                    Real(points.rows());
+                for (Size i = 0; i < points.rows(); ++i)
+                    squares[i] += square(points[i][j] - mean);
+            }
+            return std::min_element(squares.begin(), squares.end()) - squares.begin();
         }
 
         //! Scenarios that leave a trade in one state.
@@ -89,7 +109,7 @@ namespace QLMBinary::detail {
                 tolerance_ = tolerance;
                 isDone_.assign(rows_.size(), false);
                 const std::optional<Real> aim =
-                    rows_.size() >= fewestForShortcut && factorsOf(Spots::Read).empty()
+                    rows_.size() >= fewestForShortcut && factorsOf(Spots::Read).size() == 0
                         ? aimOfShortcuts()
                         : std::nullopt;
                 if (!aim)
@@ -105,12 +125,7 @@ namespace QLMBinary::detail {
             }
 
           private:
-            //! Whether sweeps read the spots, or they are interpolated like the other factors.
-            enum class Spots { Read, Interpolated };
-            struct Factor {
-                std::vector<Real> sizes; //!< by row
-                std::function<Real(const GaussianWalk&)> scale;
-            };
+            using Spots = ScenarioFactors::Spots;
 
             Shock shockOf(Size i) const { return shocks_.shockOf(rows_[i], assets_); }
 
@@ -135,83 +150,16 @@ namespace QLMBinary::detail {
                 return std::min_element(moves.begin(), moves.end()) - moves.begin();
             }
 
-            //! Those that differ between the scenarios.
-            std::vector<Factor> factorsOf(Spots spots) const {
-                const Timeline& timeline = trade_->lowered.timeline;
-                const Time life = timeline.yearsTo(timeline.steps.back());
-                std::vector<Factor> factors;
-                std::vector<std::function<Real(const Shock&)>> sizes;
-                const auto add = [&](auto size, auto scale) {
-                    sizes.emplace_back(size);
-                    factors.push_back({{}, scale});
-                };
-                for (Size d = 0; d < timeline.drivers.size() &&
-                                 timeline.drivers[d].kind == Driver::Kind::LogPrice;
-                     ++d) {
-                    const Size a = timeline.drivers[d].asset;
-                    const auto share = [d](Real factor) {
-                        return [=](const GaussianWalk& walk) {
-                            return factor * std::sqrt(walk.covariance(walk.steps() - 1, d, d));
-                        };
-                    };
-                    const auto logSpot = [a](const Shock& s) {
-                        return std::log(s.assets[a].spotFactor);
-                    };
-                    if (spots == Spots::Interpolated)
-                        add(logSpot,
-                            [this, d](const GaussianWalk& walk) { return smoothingOf(walk, d); });
-                    else if (!holdsLocalVolatility(*market_.reader, a))
-                        add(logSpot, share(smileScale));
-                    add([a](const Shock& s) { return s.assets[a].volatility; },
-                        share(volatilityScale / std::sqrt(life)));
-                    add([a](const Shock& s) { return s.assets[a].skew; },
-                        share(skewScale / std::sqrt(life)));
-                    add([a](const Shock& s) { return s.assets[a].dividendYield; },
-                        share(1.0 / life));
-                    if (d == 0)
-                        add([](const Shock& s) { return s.rate; }, share(1.0 / life));
-                    if (d == 1)
-                        add([](const Shock& s) { return s.correlation; },
-                            [](const GaussianWalk&) { return correlationScale; });
-                }
-                for (Size i = 0; i < rows_.size(); ++i) {
-                    const Shock shock = shockOf(i);
-                    for (Size j = 0; j < factors.size(); ++j)
-                        factors[j].sizes.push_back(sizes[j](shock));
-                }
-                factors.erase(
-                    std::remove_if(factors.begin(), factors.end(),
-                                   [](const Factor& f) {
-                                       return Size(std::count(f.sizes.begin(), f.sizes.end(),
-                                                              f.sizes[0])) == f.sizes.size();
-                                   }),
-                    factors.end());
-                return factors;
+            ScenarioFactors factorsOf(Spots spots) const {
+                return {trade_->lowered.timeline, *market_.reader, spots, rows_.size(),
+                        [this](Size i) { return shockOf(i); }};
             }
 
-            // A value is a payoff smoothed by the move up to its first fixing. A continuous barrier
-            // bends it at every scale, so its first day stands for that.
-            Real smoothingOf(const GaussianWalk& walk, Size driver) const {
-                const Timeline& timeline = trade_->lowered.timeline;
-                const Size first = std::min<Size>(timeline.startsToday() ? 1 : 0, walk.steps() - 1);
-                const Real days = timeline.readsThroughout
-                                      ? QuantLib::daysBetween(timeline.today, timeline.steps[first])
-                                      : 1.0;
-                return std::sqrt(walk.covariance(first, driver, driver) / days);
-            }
-
-            Matrix pointsOf(const std::vector<Factor>& factors, const Rows& among) const {
+            Matrix pointsOf(const ScenarioFactors& factors, const Rows& among) const {
                 const MarketSnapshot snapshot =
                     snapshotFor(*trade_, *shocked(market_.reader, shockOf(typical())), tolerance_);
-                const std::unique_ptr<Model> model = modelOf(snapshot, trade_->lowered.timeline);
-                Matrix points(among.size(), factors.size());
-                for (Size j = 0; j < factors.size(); ++j) {
-                    const Real scale = factors[j].scale(model->proxy().walk());
-                    QL_REQUIRE(scale > 0.0, "an interpolation needs assets that move");
-                    for (Size i = 0; i < among.size(); ++i)
-                        points[i][j] = factors[j].sizes[among[i]] / scale;
-                }
-                return points;
+                return factors.pointsOf(
+                    among, modelOf(snapshot, trade_->lowered.timeline)->proxy().walk());
             }
 
             void requireValidCorrelation(const Shock& shock) const {
@@ -281,33 +229,63 @@ namespace QLMBinary::detail {
 
             //! False if they serve no scenario.
             bool readSweeps(Real aim) {
-                const std::vector<Factor> factors = factorsOf(Spots::Read);
-                const Real nodes = factors.empty() ? 1.0 : 4.0 * Real(factors.size() + 1);
+                const ScenarioFactors factors = factorsOf(Spots::Read);
+                const bool movesOthers = factors.size() > 0;
                 SpotSweep sweep(*trade_, market_.reader, shockOf(typical()), logSpots(),
-                                absoluteLike(tolerance_, factors.empty() ? aim : shareOfNode * aim),
-                                nodes, OtherSpots::Slopes::NotWanted);
+                                absoluteLike(tolerance_, movesOthers ? shareOfNode * aim : aim),
+                                1.0 + sweepsPerFactor * Real(factors.size()),
+                                OtherSpots::Slopes::NotWanted);
                 const Rows served = sweep.served();
                 if (served.empty())
                     return false;
-                const auto valuesUnder = [&](Size i) {
-                    requireValidCorrelation(shockOf(i));
-                    const std::vector<SpotSweep::Reading> readings =
-                        sweep.read(shockOf(i), out_->warnings);
-                    ++out_->sweeps;
-                    std::vector<Estimate> values;
-                    for (Size own : served)
-                        values.push_back(readings[own].value);
-                    return values;
-                };
-                if (!factors.empty()) {
-                    interpolate(served, pointsOf(factors, served), aim, valuesUnder);
+                if (movesOthers) {
+                    interpolateSweeps(sweep, served, pointsOf(factors, served), aim);
                     return true;
                 }
-                const std::vector<Estimate> values = valuesUnder(served[0]);
-                for (Size k = 0; k < served.size(); ++k)
-                    if (!isDone_[served[k]] && isGoodEnough(values[k], aim))
-                        keep(served[k], values[k], cash_);
+                requireValidCorrelation(shockOf(served[0]));
+                const std::vector<SpotSweep::Reading> readings =
+                    sweep.read(shockOf(served[0]), out_->warnings);
+                ++out_->sweeps;
+                for (Size i : served)
+                    if (!isDone_[i] && isGoodEnough(readings[i].value, aim))
+                        keep(i, readings[i].value, cash_);
                 return true;
+            }
+
+            // Two fidelities: coarse sweeps are interpolated, and one with a bound corrects them
+            // all.
+            void interpolateSweeps(SpotSweep& sweep, const Rows& among, const Matrix& points,
+                                   Real aim) {
+                const Size centre = rowNearestMean(points);
+                requireValidCorrelation(shockOf(among[centre]));
+                const std::vector<SpotSweep::Reading> fine =
+                    sweep.read(shockOf(among[centre]), out_->warnings);
+                const auto coarseAt = [&](Size k) {
+                    requireValidCorrelation(shockOf(among[k]));
+                    const std::vector<Real> all =
+                        sweep.readCoarsely(shockOf(among[k]), out_->warnings);
+                    ++out_->sweeps;
+                    std::vector<Estimate> values;
+                    for (Size i : among)
+                        values.push_back({all[i], 0.0});
+                    return values;
+                };
+                const std::vector<Estimate> atCentre = coarseAt(centre);
+                std::vector<Estimate> corrections;
+                Real meanSquare = 0.0;
+                for (Size k = 0; k < among.size(); ++k) {
+                    const Estimate& own = fine[among[k]].value;
+                    corrections.push_back({own.value - atCentre[k].value, own.error});
+                    meanSquare += own.error < infinity
+                                      ? square(corrections[k].value) / Real(among.size())
+                                      : 0.0;
+                }
+                for (Size k = 0; k < among.size(); ++k)
+                    corrections[k].error +=
+                        changeOfCoarseError * distanceBetween(points, k, centre) *
+                        std::max(std::fabs(corrections[k].value), std::sqrt(meanSquare));
+                interpolate(among, points, aim, corrections,
+                            [&](Size k) { return k == centre ? atCentre : coarseAt(k); });
             }
 
             void interpolatePrices(Real aim) {
@@ -316,40 +294,47 @@ namespace QLMBinary::detail {
                     return;
                 Rows all(rows_.size());
                 std::iota(all.begin(), all.end(), 0);
-                interpolate(all, pointsOf(factorsOf(Spots::Interpolated), all), aim, [&](Size i) {
-                    priceInFull(i, tolerance_.isExplicit()
-                                       ? absoluteLike(tolerance_, shareOfNode * aim)
-                                       : tolerance_);
-                    return std::vector{out_->values[rows_[i]]};
-                });
+                interpolate(all, pointsOf(factorsOf(Spots::Interpolated), all), aim,
+                            std::vector<Estimate>(all.size()), [&](Size i) {
+                                priceInFull(i, tolerance_.isExplicit()
+                                                   ? absoluteLike(tolerance_, shareOfNode * aim)
+                                                   : tolerance_);
+                                return std::vector{out_->values[rows_[i]]};
+                            });
             }
 
-            // Each node is a scenario, so none is wasted. The next is the open one that is farthest
+            // Each node is a scenario, so none is wasted. After the central one, the next is the
+            // open one that is farthest
             // from them all.
-            void interpolate(const Rows& among, Matrix points, Real aim,
-                             const std::function<std::vector<Estimate>(Size)>& valuesUnder) {
+            void interpolate(const Rows& among, const Matrix& points, Real aim,
+                             const std::vector<Estimate>& corrections,
+                             const std::function<std::vector<Estimate>(Size)>& valuesAt) {
                 KernelInterpolant interpolant(points);
-                Rows open(among.size());
-                std::iota(open.begin(), open.end(), 0);
+                Rows open;
+                for (Size k = 0; k < among.size(); ++k)
+                    if (corrections[k].error <= aim)
+                        open.push_back(k);
+                const auto isNearer = [&](Size a, Size b) {
+                    return interpolant.distanceOf(a) < interpolant.distanceOf(b);
+                };
                 while (open.size() > 1 && interpolant.nodes() < mostNodes) {
-                    const Size node =
-                        *std::max_element(open.begin(), open.end(), [&](Size a, Size b) {
-                            return interpolant.distanceOf(a) < interpolant.distanceOf(b);
-                        });
+                    const Size node = interpolant.nodes() == 0
+                                          ? rowNearestMean(points)
+                                          : *std::max_element(open.begin(), open.end(), isNearer);
                     if (!interpolant.mayAdd(node))
                         return;
-                    const std::vector<Estimate> values = valuesUnder(among[node]);
+                    const std::vector<Estimate> values = valuesAt(node);
                     interpolant.add(node, values);
 
                     const auto isSettled = [&](Size k) {
-                        const bool isAtNode = std::equal(points.row_begin(k), points.row_end(k),
-                                                         points.row_begin(node));
-                        const Estimate value =
-                            isAtNode ? values[values.size() > 1 ? k : 0] : interpolant.at(k);
+                        const bool isAtNode = distanceBetween(points, k, node) == 0.0;
+                        const Estimate own = isAtNode ? values[values.size() > 1 ? k : 0]
+                                                      : interpolant.at(k),
+                                       value{own.value + corrections[k].value,
+                                             own.error + corrections[k].error};
                         if (!isDone_[among[k]] && isGoodEnough(value, aim))
                             keep(among[k], value, cash_);
-                        return isAtNode || isDone_[among[k]] ||
-                               (values.size() > 1 && values[k].error == infinity);
+                        return isAtNode || isDone_[among[k]];
                     };
                     open.erase(std::remove_if(open.begin(), open.end(), isSettled), open.end());
                 }
@@ -432,6 +417,17 @@ namespace QLMBinary::detail {
                 StateRevaluation(trade, market, shocks, rows).addRungs(tolerance, slopes, rungs);
             });
         return rungs;
+    }
+
+    Rung rungInFull(const BookEntry& entry, const DatedMarket& market, const ShockTable& shocks,
+                    Size row, const Tolerance& tolerance) {
+        const std::shared_ptr<Trade> trade = tradeOn(market, entry);
+        const SharedReader moved =
+            shocked(market.reader, shocks.shockOf(row, assetsToCome(*trade)));
+        PricedTrade priced(trade, snapshotFor(*trade, *moved, tolerance), tolerance,
+                           Request::Greeks::Wanted);
+        return {priced.estimate(), priced.each(&PricedTrade::delta),
+                priced.eachPair(&PricedTrade::gamma)};
     }
 
 }

@@ -36,6 +36,9 @@ namespace QLMBinary::detail {
                                        const ShockTable& shocks, const Tolerance& tolerance,
                                        OtherSpots::Slopes slopes);
 
+    Rung rungInFull(const BookEntry& entry, const DatedMarket& market, const ShockTable& shocks,
+                    Size row, const Tolerance& tolerance);
+
 }
 
 #endif

@@ -1,4 +1,5 @@
 #include <ql_mbinary/risk/spotsweep.hpp>
+#include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <numeric>
@@ -13,7 +14,9 @@ namespace QLMBinary::detail {
         // Of the tolerance, what the tables of local variances may take.
         constexpr Real mostSurfaceShare = 0.5;
         // Of the largest delta and the largest gamma in a set, what their bounds may be.
-        constexpr Real deltaShare = 0.01, gammaShare = 0.03;
+        constexpr std::array<Real, 2> slopeShares{0.01, 0.03};
+        // What a price costs with its Greeks, as timed.
+        constexpr Real pricesWithGreeks = 3.0;
         // A sweep that misses its tolerance wastes about so many prices, as timed.
         constexpr Real pricesOfMiss = 6.0;
 
@@ -24,14 +27,20 @@ namespace QLMBinary::detail {
             return walk;
         }
 
-        bool areFine(const Outcome& outcome, Size axes) {
-            std::array<Real, 2> largest{}, worst{};
-            for (Size i = 0; i < outcome.errorsOfSlopes.size(); ++i) {
-                const Size order = i % (axes + axes * axes) < axes ? 0 : 1;
-                largest[order] = std::max(largest[order], std::fabs(outcome.readings.slopes[i]));
-                worst[order] = std::max(worst[order], outcome.errorsOfSlopes[i]);
-            }
-            return worst[0] <= deltaShare * largest[0] && worst[1] <= gammaShare * largest[1];
+        //! By row: whether its bounds are small beside the largest delta and gamma of all.
+        std::vector<bool> haveFineSlopes(const Outcome& outcome, Size axes) {
+            const std::vector<Real>& slopes = outcome.readings.slopes;
+            const Size each = axes + axes * axes;
+            const auto orderOf = [&](Size i) { return i % each < axes ? 0 : 1; };
+            std::array<Real, 2> allowed{};
+            for (Size i = 0; i < slopes.size(); ++i)
+                allowed[orderOf(i)] =
+                    std::max(allowed[orderOf(i)], slopeShares[orderOf(i)] * std::fabs(slopes[i]));
+            std::vector<bool> areFine(outcome.readings.values.size(), !slopes.empty());
+            for (Size i = 0; i < slopes.size(); ++i)
+                if (outcome.errorsOfReadings.slopes[i] > allowed[orderOf(i)])
+                    areFine[i / each] = false;
+            return areFine;
         }
 
         //! From those in a part's axes, to those in all the drivers.
@@ -114,16 +123,17 @@ namespace QLMBinary::detail {
         plan_ = std::move(std::get<std::unique_ptr<Plan>>(answer));
 
         const Task task(*part_, request);
-        const Real ofPrice = plan_->forecast(task, infinity).work;
+        workOfPrice_ = (slopes == OtherSpots::Slopes::Wanted ? pricesWithGreeks : 1.0) *
+                       plan_->forecast(task, infinity).work;
         Rows all(spots_.rows());
         std::iota(all.begin(), all.end(), 0);
-        if (ofPrice > 0.0 && ofPrice < infinity)
-            groups_ = grouped(all, setting, ofPrice).groups;
+        if (workOfPrice_ > 0.0 && workOfPrice_ < infinity)
+            groups_ = grouped(all, setting).groups;
     }
 
     OtherSpots SpotSweep::aboutCentre(const Rows& rows, std::vector<Real>& centre) const {
         const Size drivers = spots_.columns();
-        OtherSpots others{QuantLib::Matrix(rows.size(), drivers), {}, {}, slopes_};
+        OtherSpots others{QuantLib::Matrix(rows.size(), drivers), {}, {}, slopes_, workOfPrice_};
         centre.clear();
         for (Size d = 0; d < drivers; ++d) {
             const auto [low, high] =
@@ -149,13 +159,12 @@ namespace QLMBinary::detail {
 
     // Spots beside a daily barrier need short first steps, which are dear on a wide window. So a
     // set is halved along its widest asset for as long as that saves work.
-    SpotSweep::Grouping SpotSweep::grouped(const Rows& rows, const Setting& typical,
-                                           Real ofPrice) const {
+    SpotSweep::Grouping SpotSweep::grouped(const Rows& rows, const Setting& typical) const {
         if (Real(rows.size()) <= times_)
-            return {Real(rows.size()) * ofPrice, {}};
+            return {Real(rows.size()) * workOfPrice_, {}};
         const Real work = workOf(rows, typical);
 
-        const Grouping alone{Real(rows.size()) * ofPrice, {}}, whole{times_ * work, {rows}};
+        const Grouping alone{Real(rows.size()) * workOfPrice_, {}}, whole{times_ * work, {{rows}}};
         const Grouping& better = whole.work < alone.work ? whole : alone;
         std::vector<Real> centre;
         const std::vector<Real> reach = aboutCentre(rows, centre).highest;
@@ -163,11 +172,11 @@ namespace QLMBinary::detail {
         std::array<Rows, 2> halves;
         for (Size row : rows)
             halves[spots_[row][widest] > centre[widest] ? 1 : 0].push_back(row);
-        if (work < cheapInPrices * ofPrice || halves[1].empty())
+        if (work < cheapInPrices * workOfPrice_ || halves[1].empty())
             return better;
 
-        Grouping split = grouped(halves[0], typical, ofPrice);
-        const Grouping upper = grouped(halves[1], typical, ofPrice);
+        Grouping split = grouped(halves[0], typical);
+        const Grouping upper = grouped(halves[1], typical);
         split.work += upper.work;
         split.groups.insert(split.groups.end(), upper.groups.begin(), upper.groups.end());
         return split.work < better.work ? split : better;
@@ -175,8 +184,8 @@ namespace QLMBinary::detail {
 
     std::vector<Size> SpotSweep::served() const {
         Rows all;
-        for (const Rows& rows : groups_)
-            all.insert(all.end(), rows.begin(), rows.end());
+        for (const Group& group : groups_)
+            all.insert(all.end(), group.rows.begin(), group.rows.end());
         return all;
     }
 
@@ -205,8 +214,7 @@ namespace QLMBinary::detail {
         }
         parts.erase(std::remove_if(parts.begin(), parts.end(),
                                    [&](const Rows& part) {
-                                       return part.size() == rows.size() ||
-                                              Real(part.size()) < 2.0 * pricesOfMiss * times_;
+                                       return Real(part.size()) < pricesOfMiss * (times_ + 1.0);
                                    }),
                     parts.end());
         return parts;
@@ -215,22 +223,58 @@ namespace QLMBinary::detail {
     std::vector<SpotSweep::Reading> SpotSweep::read(const Shock& shock,
                                                     std::set<std::string>& warnings) {
         std::vector<Reading> readings(spots_.rows());
-        for (std::vector<Rows> pending = std::exchange(groups_, {}); !pending.empty();) {
-            Rows rows = std::move(pending.back());
+        for (std::vector<Group> pending = std::exchange(groups_, {}); !pending.empty();) {
+            Group group = std::move(pending.back());
             pending.pop_back();
-            if (readGroup(rows, shock, readings, warnings))
-                groups_.push_back(std::move(rows));
-            else
-                for (Rows& part : coreAndTails(rows))
-                    pending.push_back(std::move(part));
+            for (Rows& part : coreAndTails(readGroup(group, shock, readings, warnings)))
+                if (part.size() < group.rows.size())
+                    pending.push_back({std::move(part)});
+            if (group.effort)
+                groups_.push_back(std::move(group));
         }
         return readings;
     }
 
-    bool SpotSweep::readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
-                              std::set<std::string>& warnings) const {
+    std::vector<Real> SpotSweep::readCoarsely(const Shock& shock,
+                                              std::set<std::string>& warnings) const {
+        std::vector<Real> values(spots_.rows(), 0.0);
+        for (const Group& group : groups_) {
+            const std::optional<Outcome> outcome = sweep(group, shock, warnings);
+            QL_REQUIRE(outcome, "a scenario is beyond the sweep of the others");
+            for (Size i = 0; i < group.rows.size(); ++i)
+                values[group.rows[i]] = outcome->readings.values[i];
+        }
+        return values;
+    }
+
+    SpotSweep::Rows SpotSweep::readGroup(Group& group, const Shock& shock,
+                                         std::vector<Reading>& readings,
+                                         std::set<std::string>& warnings) const {
+        const std::optional<Outcome> outcome = sweep(group, shock, warnings);
+        if (!outcome)
+            return group.rows;
+        group.effort = *outcome->recipe.effortOn(part_->kind());
+        const auto axes = driversOf(part_->node());
+        const Size each = outcome->readings.slopes.size() / group.rows.size();
+        const std::vector<bool> hasSlopes = haveFineSlopes(*outcome, axes.size());
+        Rows missed;
+        for (Size i = 0; i < group.rows.size(); ++i) {
+            Reading& reading = readings[group.rows[i]];
+            reading = {{outcome->readings.values[i], outcome->errorsOfReadings.values[i]}};
+            if (hasSlopes[i])
+                reading.slopes =
+                    slopesByDriver(&outcome->readings.slopes[i * each], axes, spots_.columns());
+            if (!meets(reading.value, tolerance_))
+                missed.push_back(group.rows[i]);
+        }
+        return missed;
+    }
+
+    std::optional<Outcome> SpotSweep::sweep(const Group& group, Shock shock,
+                                            std::set<std::string>& warnings) const {
         std::vector<Real> centre;
-        const OtherSpots others = aboutCentre(rows, centre);
+        OtherSpots others = aboutCentre(group.rows, centre);
+        others.coarsely = group.effort ? &*group.effort : nullptr;
         Real range = 0.0;
         for (Size d = 0; d < centre.size(); ++d)
             if (const Size asset = trade_.lowered.timeline.drivers[d].asset;
@@ -248,31 +292,30 @@ namespace QLMBinary::detail {
             setting.model = std::move(spread);
 
         Request request = setting.request(walk, &others);
+        // Beyond that, each is better priced alone.
+        request.tolerance = tolerance_.withWorkLimit(
+            std::min(tolerance_.workLimit(), Real(group.rows.size()) * workOfPrice_));
+
         const Real ofSurface = roughSurfaceError(trade_, request, setting.snapshot);
         if (ofSurface > mostSurfaceShare * request.aim)
-            return false;
+            return std::nullopt;
         request.aim -= ofSurface;
         const Task task(*part_, request);
         const Forecast forecast = plan_->forecast(task, infinity);
         Outcome outcome(request);
+
         if (!forecast.run || !forecast.run(outcome).empty() || outcome.readings.values.empty())
-            return false;
+            return std::nullopt;
 
         warnings.insert(setting.snapshot.warnings.begin(), setting.snapshot.warnings.end());
         Real sure = 0.0;
         for (const Weighted& term : sure_)
             sure += term.weight * walk.discount(graph_[term.node].a);
-        const auto axes = driversOf(part_->node());
-        const Size each = outcome.readings.slopes.size() / rows.size();
-        const bool hasSlopes = each > 0 && areFine(outcome, axes.size());
-        for (Size i = 0; i < rows.size(); ++i) {
-            readings[rows[i]].value = {sure + outcome.readings.values[i],
-                                       outcome.estimate.error + ofSurface};
-            if (hasSlopes)
-                readings[rows[i]].slopes =
-                    slopesByDriver(&outcome.readings.slopes[i * each], axes, centre.size());
-        }
-        return true;
+        for (Real& value : outcome.readings.values)
+            value += sure;
+        for (Real& error : outcome.errorsOfReadings.values)
+            error += ofSurface;
+        return outcome;
     }
 
 }

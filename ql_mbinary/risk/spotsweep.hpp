@@ -33,25 +33,36 @@ namespace QLMBinary::detail {
 
         //! Under all but the spots of a shock. The spots of that set each smile that follows its
         //! spot.
-        /*! The error is infinite for those that are not served, or where the tolerance is missed;
-         * those are served no more. */
+        /*! The error is infinite for those that are not served, or whose sweep misses the
+         * tolerance. It is read once. */
         std::vector<Reading> read(const Shock& shock, std::set<std::string>& warnings);
+
+        //! Of those that were read: values with no bound, from one coarse sweep. Their errors
+        //! change little with the shock.
+        std::vector<Real> readCoarsely(const Shock& shock, std::set<std::string>& warnings) const;
 
       private:
         using Rows = std::vector<Size>;
         class Setting;
+        struct Group {
+            Rows rows;
+            std::optional<Effort> effort{}; //!< once it has been read
+        };
         struct Grouping {
             Real work;
-            std::vector<Rows> groups;
+            std::vector<Group> groups;
         };
 
         Real workOf(const Rows& rows, const Setting& typical) const;
-        Grouping grouped(const Rows& rows, const Setting& typical, Real ofPrice) const;
+        Grouping grouped(const Rows& rows, const Setting& typical) const;
         //! Those that are worth another sweep.
         std::vector<Rows> coreAndTails(const Rows& rows) const;
         OtherSpots aboutCentre(const Rows& rows, std::vector<Real>& centre) const;
-        //! False if it misses the tolerance.
-        bool readGroup(const Rows& rows, Shock shock, std::vector<Reading>& readings,
+        //! Empty if it misses the tolerance. Its readings are of the whole trade.
+        std::optional<Outcome> sweep(const Group& group, Shock shock,
+                                     std::set<std::string>& warnings) const;
+        //! Gives the rows that miss the tolerance.
+        Rows readGroup(Group& group, const Shock& shock, std::vector<Reading>& readings,
                        std::set<std::string>& warnings) const;
 
         Trade& trade_;
@@ -64,7 +75,8 @@ namespace QLMBinary::detail {
         Linear sure_;
         std::optional<Part> part_;
         std::unique_ptr<Plan> plan_;
-        std::vector<Rows> groups_;
+        Real workOfPrice_ = infinity;
+        std::vector<Group> groups_;
     };
 
 }

@@ -33,7 +33,10 @@ namespace Fixtures {
             return moves;
         }
 
-        void printDay(const DeskNote& note, const std::function<BlackScholesMarket()>& unread) {
+        enum class Columns { All, First };
+
+        void printDay(const DeskNote& note, const std::function<BlackScholesMarket()>& unread,
+                      Columns wanted = Columns::All) {
             const Tolerance tolerance = Tolerance::absolute(1e-2);
             const Contract contract = note.contract();
             const Real price =
@@ -59,7 +62,17 @@ namespace Fixtures {
                 });
             };
             moved(250, 3);
+            if (wanted == Columns::First) {
+                std::printf(" | | | | |\n");
+                return;
+            }
             moved(10000, 3);
+            cell([&] {
+                std::vector<Real> factors;
+                for (Size i = 0; i <= 40; ++i)
+                    factors.push_back(0.5 + 0.025 * Real(i));
+                return ladder(MBinaryOption(contract), unread(), factors, tolerance)[0].value.value;
+            });
             moved(250, 6);
             cell([&] {
                 return exposure({MBinaryOption(contract)}, unread(),
@@ -73,10 +86,21 @@ namespace Fixtures {
     }
 
     void benchmarkDeskDay() {
-        std::printf("| Note | One price | 250 scenarios of spots | 10,000 of them | 250 with "
-                    "volatilities | Exposure | Cash flows |\n|---|---|---|---|---|---|---|\n");
+        std::printf(
+            "| Note | One price | 250 scenarios of spots | 10,000 of them | Ladder | 250 with "
+            "volatilities | Exposure | Cash flows |\n|---|---|---|---|---|---|---|---|\n");
         if (const DeskNote& flat = deskNote("daily 3"); isPicked(flat.name))
             printDay(flat, [&] { return flat.market().market(); });
+        DeskNote onSmiles = deskNote("daily 3");
+        onSmiles.name = "daily 3 on smiles, sticky strike";
+        if (isPicked(onSmiles.name))
+            printDay(
+                onSmiles,
+                [&] {
+                    return marketLike(onSmiles.market())
+                        .withSmileDynamics(SmileDynamics::StickyStrike);
+                },
+                Columns::First);
         for (const DeskNote& note : listedNotes())
             if (const std::string name = note.name;
                 (name == "listed daily" || name == "listed callable") && isPicked(name))

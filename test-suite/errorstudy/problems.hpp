@@ -48,7 +48,7 @@ namespace Fixtures {
     std::vector<Family> deskFamilies();
     //! Greeks by bucket, by dividend and by quote, under each method.
     std::vector<Family> bucketFamilies();
-    //! Values in scenarios, read from sweeps or interpolated.
+    //! Values in scenarios and ladders, read from sweeps or interpolated; cash flows and exposure.
     std::vector<Family> scenarioFamilies();
 
 }

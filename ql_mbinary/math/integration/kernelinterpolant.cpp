@@ -1,4 +1,5 @@
 #include <ql_mbinary/math/integration/kernelinterpolant.hpp>
+#include <boost/math/distributions/students_t.hpp>
 
 namespace QLMBinary::detail {
 
@@ -7,9 +8,10 @@ namespace QLMBinary::detail {
         // The variance of a constant, which the first node settles.
         constexpr Real levelVariance = 100.0;
         constexpr Real leastDistance = 1e-5;
-        // The coefficients are taken for independent normals. The error is so many times the
-        // largest of the last few.
-        constexpr Real caution = 2.5;
+        // The coefficients are taken for independent normals. The last few tell their deviation
+        // only roughly, so
+        // the error is a quantile of Student's t, and is exceeded so often.
+        constexpr Real missedShare = 0.003;
         constexpr Size fewestTelling = 4;
         // Further from the nodes, a function may have a feature that none of them has seen.
         constexpr Real mostDistance = 0.05;
@@ -51,6 +53,14 @@ namespace QLMBinary::detail {
         nodes_.push_back(node);
         basis_.push_back(std::move(own));
         coefficients_.push_back(std::move(coefficients));
+
+        // The first nodes settle the level and the slopes, and the latest must span every
+        // direction.
+        const Size settling = points_.columns() + 1, fewest = std::max(settling, fewestTelling);
+        if (nodes() < settling + fewest)
+            return;
+        telling_ = std::max(fewest, (nodes() - settling + 1) / 2 + 1);
+        quantile_ = quantile(boost::math::students_t(Real(telling_)), 1.0 - 0.5 * missedShare);
     }
 
     // The nodes' errors are common to all, or independent, or a mixture. The weights add up to one.
@@ -67,19 +77,15 @@ namespace QLMBinary::detail {
     }
 
     Estimate KernelInterpolant::at(Size point) const {
-        // The first nodes settle the level and the slopes, and the latest must span every
-        // direction.
-        const Size settling = points_.columns() + 1, telling = std::max(settling, fewestTelling);
-        Real value = 0.0, largest = 0.0;
+        Real value = 0.0, squares = 0.0;
         for (Size k = 0; k < nodes(); ++k) {
             value += coefficients_[k][point] * basis_[k][point];
-            if (k + telling >= nodes())
-                largest = std::max(largest, std::fabs(coefficients_[k][point]));
+            squares += k + telling_ >= nodes() ? square(coefficients_[k][point]) : 0.0;
         }
-        const bool isShown = nodes() >= settling + telling && distanceOf(point) < mostDistance;
-        return {value, isShown ? caution * largest * distanceOf(point) +
-                                     noiseGainAt(point) * noises_[point]
-                               : infinity};
+        if (telling_ == 0 || distanceOf(point) > mostDistance)
+            return {value, infinity};
+        return {value, quantile_ * std::sqrt(squares / Real(telling_)) * distanceOf(point) +
+                           noiseGainAt(point) * noises_[point]};
     }
 
 }

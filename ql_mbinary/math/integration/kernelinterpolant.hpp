@@ -38,7 +38,9 @@ namespace QLMBinary::detail {
 
         QuantLib::Matrix points_;
         std::vector<Size> nodes_;
-        std::vector<Real> powers_;                            //!< the squares of the power function
+        Size telling_ = 0;         //!< how many of the latest show the error
+        Real quantile_ = 0.0;      //!< of that error, in their deviations
+        std::vector<Real> powers_; //!< the squares of the power function
         std::vector<std::vector<Real>> basis_, coefficients_; //!< by node and point
         std::vector<Real> noises_; //!< by point, the largest error of a node
     };

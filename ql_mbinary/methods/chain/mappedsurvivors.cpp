@@ -22,8 +22,8 @@ namespace QLMBinary::detail {
         //! time.
         class MappedSurvivors final : public Survivors {
           public:
-            MappedSurvivors(const Thinning::Stepping& stepping, Size axis)
-            : stepping_(&stepping), axis_(axis) {}
+            MappedSurvivors(const Thinning::Stepping& stepping, Size axis, Real spotShift)
+            : stepping_(&stepping), axis_(axis), spotShift_(spotShift) {}
 
             std::unique_ptr<Survivors> copy() const override {
                 return std::make_unique<MappedSurvivors>(*this);
@@ -105,7 +105,8 @@ namespace QLMBinary::detail {
                 for (GaussianStep& own : stepping_->between(reached, at))
                     steps_.push_back(std::move(own));
                 if (reached == origin)
-                    density_.nodes = {map().startOf(stepping_->steps.startingLevel(axis_, 0.0))};
+                    density_.nodes = {
+                        map().startOf(stepping_->steps.startingLevel(axis_, spotShift_))};
             }
 
             Real placeOf(const GaussianStep& own, Instant at, Real level) const {
@@ -237,6 +238,7 @@ namespace QLMBinary::detail {
 
             const Thinning::Stepping* stepping_;
             Size axis_;
+            Real spotShift_;
             std::vector<GaussianStep> steps_;
             Size current_ = 0;
             Instant at_ = origin, aim_ = origin;
@@ -246,8 +248,9 @@ namespace QLMBinary::detail {
 
     }
 
-    std::unique_ptr<Survivors> mappedSurvivors(const Thinning::Stepping& stepping, Size axis) {
-        return std::make_unique<MappedSurvivors>(stepping, axis);
+    std::unique_ptr<Survivors> mappedSurvivors(const Thinning::Stepping& stepping, Size axis,
+                                               Real spotShift) {
+        return std::make_unique<MappedSurvivors>(stepping, axis, spotShift);
     }
 
 }

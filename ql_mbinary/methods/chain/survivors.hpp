@@ -57,7 +57,8 @@ namespace QLMBinary::detail {
 
     //! The arguments must outlive them.
     std::unique_ptr<Survivors> gaussianSurvivors(const GaussianWalk& walk, Size driver);
-    std::unique_ptr<Survivors> mappedSurvivors(const Thinning::Stepping& stepping, Size axis);
+    std::unique_ptr<Survivors> mappedSurvivors(const Thinning::Stepping& stepping, Size axis,
+                                               Real spotShift);
 
 }
 

@@ -25,12 +25,18 @@ namespace QLMBinary::detail {
         // A barrier is felt once the variance is this share of its squared distance: at two
         // deviations. One at the spot still needs a first step of some length.
         constexpr Real feltShare = 0.25, soonestFelt = 1e-9;
+        // The wings of a fitted smile are many times as volatile in the first days, and then carry
+        // paths to any barrier.
+        constexpr Real feltByWings = 0.01;
         // A continuous barrier is near today if it is felt within half of the first step.
         constexpr Real nearToday = 0.5 / fewestDates;
         // For any spot: the first date comes at this share of the time until it is felt, and levels
         // are matched from so many of that date's deviations inside it.
         constexpr Real firstDateShare = 0.1, matchingDepth = 0.3;
 
+        // Of the whole variance: levels for spots on both sides of a barrier are matched from one
+        // such deviation inside it.
+        constexpr Real spreadMatchingShare = 0.004;
         // The two terms of the bias go as these powers of the step.
         constexpr std::array<Real, 2> biasPowers{1.5, 1.0};
         // Of a term, what is taken to be left however near the true dates the steps come.
@@ -78,7 +84,7 @@ namespace QLMBinary::detail {
 
     Thinning::Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                        const GaussianWalk& walk, const GaussianWalk& base, Suiting suiting,
-                       std::vector<Instant> exDates, Intervals spotShifts)
+                       std::vector<Instant> exDates, Intervals spotShifts, Wings wings)
     : monitorings_(monitorings), drivers_(std::move(drivers)), walk_(walk), base_(base),
       exDates_(std::move(exDates)), spotShifts_(std::move(spotShifts)), truths_(drivers_.size()) {
         Size last = 0;
@@ -92,7 +98,12 @@ namespace QLMBinary::detail {
         spotShifts_.resize(drivers_.size(), {0.0, 0.0});
         for (const MonitoredBarrier& monitoring : monitorings)
             findRuns(monitoring);
-        gradeByDistance(suiting);
+        gradeByDistance(suiting, wings);
+        for (Size a = 0; a < drivers_.size(); ++a) {
+            matchingShifts_.push_back(matchingShiftOn(a, wings));
+            for (Size k = 0; k < walk_.steps(); ++k)
+                walk_.mean(k, drivers_[a]) += matchingShifts_[a];
+        }
     }
 
     Real Thinning::clockAt(Instant at) const {
@@ -137,7 +148,7 @@ namespace QLMBinary::detail {
         }
     }
 
-    void Thinning::gradeByDistance(Suiting suiting) {
+    void Thinning::gradeByDistance(Suiting suiting, Wings wings) {
         // By driver, the way to a continuous barrier that is near today.
         std::map<Size, Real> towards;
         for (Size w = 0; w < monitorings_.size(); ++w)
@@ -159,7 +170,10 @@ namespace QLMBinary::detail {
                     const Real felt = std::max(feltShare * square(distance) /
                                                    base_.covariance(clock_.size() - 1, d, d),
                                                soonestFelt);
+
                     nearness_ = std::min(nearness_, felt + clock_[from]);
+                    if (wings == Wings::SteepNearToday)
+                        nearness_ = std::min(nearness_, feltByWings + clockAt(run.start));
                     if (isThroughout && clock_[from] == 0.0 && felt < nearToday)
                         towards[d] = spot - run.levels[a].lower == distance ? -distance : distance;
                 }
@@ -179,6 +193,36 @@ namespace QLMBinary::detail {
                                                          base_.covariance(clock_.size() - 1, d, d)),
                                            std::fabs(way)),
                                   way);
+    }
+
+    // Of several spots, the one that is nearest to a barrier leans most on its levels. It is kept a
+    // little inside.
+    Real Thinning::matchingShiftOn(Size axis, Wings wings) const {
+        const Interval& shifts = spotShifts_[axis];
+        const Size d = drivers_[axis];
+        const Real variance = base_.covariance(clock_.size() - 1, d, d),
+                   depth = std::sqrt(spreadMatchingShare * variance);
+        // What reaches a remote barrier through steep wings is unlike the paths from the other
+        // spots.
+        Real nearest =
+                 wings == Wings::Steady ? infinity : std::sqrt(nearToday * variance / feltShare),
+             shift = 0.0;
+        for (Size w = 0; w < monitorings_.size() && shifts.lower < shifts.upper; ++w)
+            for (const Run& run : runs_[w]) {
+                const Gate& gate = monitorings_[w].gates[run.first];
+                if (run.last == run.first && gate.monitored == Monitored::OnTheDate)
+                    continue;
+                const Real spot = base_.mean(gate.step, d),
+                           down = run.levels[axis].lower + depth - spot,
+                           up = run.levels[axis].upper - depth - spot;
+                if (const Real way = std::min(shifts.lower - down, up - shifts.upper);
+                    way < nearest && down < up) {
+                    nearest = way;
+                    shift = std::clamp(way == shifts.lower - down ? shifts.lower : shifts.upper,
+                                       down, up);
+                }
+            }
+        return shift;
     }
 
     // Equal steps of this clock are short while the spot's distance from a barrier still tells.
@@ -294,7 +338,8 @@ namespace QLMBinary::detail {
             return projections(density);
         Thinned result = schedule(density);
         for (Size axis = 0; !result.isExact() && axis < drivers_.size(); ++axis) {
-            const std::unique_ptr<Survivors> fresh = mappedSurvivors(stepping, axis);
+            const std::unique_ptr<Survivors> fresh =
+                mappedSurvivors(stepping, axis, matchingShifts_[axis]);
             calibrate(axis, *fresh, truthOn(axis, *fresh, result), result);
         }
         return result;

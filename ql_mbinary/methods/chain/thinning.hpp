@@ -79,11 +79,13 @@ namespace QLMBinary::detail {
         /*! Levels that suit the spot give the best value. Next to a continuous barrier they
             spoil its derivatives, which need levels that suit any spot as near. */
         enum class Suiting { TheSpot, AnySpot };
+        //! Of the smile. Steep ones make a barrier felt sooner than the walk says.
+        enum class Wings { Steady, SteepNearToday };
 
         Thinning(const std::vector<MonitoredBarrier>& monitorings, SmallVector<Size> drivers,
                  const GaussianWalk& walk, const GaussianWalk& base,
                  Suiting suiting = Suiting::TheSpot, std::vector<Instant> exDates = {},
-                 Intervals spotShifts = {});
+                 Intervals spotShifts = {}, Wings wings = Wings::Steady);
 
         //! The density that keeps every date. A continuous monitoring has no such dates.
         static constexpr Size everyDate = 0;
@@ -129,7 +131,8 @@ namespace QLMBinary::detail {
         using Truths = std::vector<std::vector<Truth>>; //!< by monitoring and gate
 
         void findRuns(const MonitoredBarrier& monitoring);
-        void gradeByDistance(Suiting suiting);
+        void gradeByDistance(Suiting suiting, Wings wings);
+        Real matchingShiftOn(Size axis, Wings wings) const;
         Real clockAt(Instant at) const;
         Real gradedAt(Instant at) const;
         Instant instantOf(Real graded, Instant from, Instant to) const;
@@ -148,6 +151,7 @@ namespace QLMBinary::detail {
         const GaussianWalk& base_;
         std::vector<Instant> exDates_;
         Intervals spotShifts_;
+        SmallVector<Real> matchingShifts_;   //!< by axis, to the spot that levels are matched from
         std::vector<Real> clock_;            //!< by step, rising to 1 at the last gate
         std::vector<std::vector<Run>> runs_; //!< by monitoring
         Real nearness_ = infinity;           //!< on that clock, how soon a barrier is felt

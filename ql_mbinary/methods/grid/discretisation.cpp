@@ -12,6 +12,8 @@ namespace QLMBinary::detail {
         // volatility changes with time; and again if it is thinned.
         constexpr Real homogeneousOverProxy = 1.5, inhomogeneousOverProxy = 2.5,
                        thinnedOverProxy = 2.5;
+        constexpr Real nextOverSpent = 1.5;   // the work of one more level, over that of all before
+        constexpr Real mostOutliers = 0.1;    // of the spots that are read
         constexpr Real workToMakeMaps = 1e-3; // of one step, as timed
 
         // A thinned monitoring has a date for each piece.
@@ -64,9 +66,11 @@ namespace QLMBinary::detail {
                steps->bias().needsSubdividing ? AprioriError::Steps::Mapped
                                               : AprioriError::Steps::Exact),
       steps_(std::move(steps)), stepBias_(steps_->bias()),
-      thinning_(stages.monitorings, stages.drivers, task.request.walk, task.request.base,
-                suitingOf(task.request), steps_->largeExDates(),
-                shiftsOf(task.request, stages.drivers)) {}
+      thinning_(
+          stages.monitorings, stages.drivers, task.request.walk, task.request.base,
+          suitingOf(task.request), steps_->largeExDates(), shiftsOf(task.request, stages.drivers),
+          stepBias_.isTimeHomogeneous ? Thinning::Wings::Steady : Thinning::Wings::SteepNearToday) {
+    }
 
     void Discretisation::setFineness(Fineness fineness) {
         if (fineness == steps_->fineness())
@@ -86,7 +90,8 @@ namespace QLMBinary::detail {
         const Thinning::Stepping stepping{
             *steps_, [&](Instant since, Instant at) {
                 return steps_->divide(
-                    since, at, stepsBetweenThinnedDates(steps_->lengthOf(since, at), density));
+                    since, at,
+                    stepsBetweenThinnedDates(steps_->lengthOf(since, at), density, stepBias_));
             }};
         return projections_
             .emplace(density, stepBias_.needsSubdividing ? thinning_.projections(density, stepping)
@@ -217,6 +222,11 @@ namespace QLMBinary::detail {
         Figure figure{0.0, wantsGreeks ? request.walk.zeros() : Gradient()};
         figure.value = sweepGrid(network, layout, request, wantsGreeks ? &figure.adjoint : nullptr,
                                  &figure.readings);
+
+        if (request.otherSpots != nullptr)
+            figure.readings.outliers =
+                Size(std::min(nextOverSpent * spent_ / request.otherSpots->workOfPrice,
+                              mostOutliers * Real(figure.readings.values.size())));
         return figure;
     }
 

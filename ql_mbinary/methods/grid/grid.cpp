@@ -89,6 +89,10 @@ namespace QLMBinary::detail {
                     outcome.limitCoverage(Coverage::NoGreek);
                 const Greeks greeks =
                     outcome.adjointToFill() != nullptr ? Greeks::Wanted : Greeks::NotWanted;
+                if (request_.otherSpots != nullptr && request_.otherSpots->coarsely != nullptr) {
+                    outcome.readings = readCoarsely(*request_.otherSpots->coarsely);
+                    return {};
+                }
                 if (request_.replay == nullptr) {
                     if (std::string reason = objectionOfMaps(); !reason.empty())
                         return reason;
@@ -104,6 +108,15 @@ namespace QLMBinary::detail {
             }
 
           private:
+            // The sweep that settled that effort's resolution.
+            SpotReadings readCoarsely(const Effort& effort) {
+                grid_.setFineness(effort.fineness);
+                const Size density =
+                    std::min(effort.density, densityOf(ThinningScheme::settlingLevel));
+                return grid_.sweep(grid_.effortOf(effort.level, density), Greeks::NotWanted)
+                    .readings;
+            }
+
             // The forecast made no maps. The proxy's assets never stand still, and a dividend
             // never spreads them over hundreds of moves.
             std::string objectionOfMaps() {

@@ -37,6 +37,11 @@ namespace QLMBinary::detail {
         // A thinned sweep runs high densities for its barrier, so its early steps can be fewer to
         // each.
         constexpr Real thinnedStepShare = 0.5;
+        // Fewer again from a spread start, on whose wide windows short steps are dear.
+        constexpr Real spreadThinnedStepShare = 0.25;
+        // With no thinned dates to grade it, the first period from such a start counts as so much
+        // longer, since the wings of a smile change fastest then.
+        constexpr Real spreadStartLength = 7.0;
 
         // Thinning moves a level by deviations of the proxy, which are those of a step's variable.
         Interval movedAlong(const CoordinateMap& map, const Interval& written,
@@ -57,20 +62,27 @@ namespace QLMBinary::detail {
 
     }
 
-    Size stepsBetweenThinnedDates(Real length, Size subdivision) {
-        return Size(
-            std::max(std::ceil(thinnedStepShare * Real(subdivision) * length - stepSlack), 1.0));
+    Size stepsBetweenThinnedDates(Real length, Size subdivision, const GaussianSteps::Bias& bias) {
+        const Real share = bias.startsSpread ? spreadThinnedStepShare : thinnedStepShare;
+        return Size(std::max(std::ceil(share * Real(subdivision) * length - stepSlack), 1.0));
     }
 
     namespace {
 
         // Thinned dates are themselves a subdivision. Any other period takes whole units of length.
-        Size stepsOver(Real length, const Stage& stage, const Thinned& thinned, Size subdivision) {
+        Size stepsOver(const GaussianStep& period, const GaussianSteps& steps, const Stage& stage,
+                       const Thinned& thinned, Size subdivision) {
+            const Real length = steps.lengthOf(period.since, period.at);
+            const GaussianSteps::Bias bias = steps.bias();
             if (stage.monitoring && !thinned.isExact())
-                return stepsBetweenThinnedDates(length, subdivision);
+                return stepsBetweenThinnedDates(length, subdivision, bias);
             if (!(length > 0.0))
                 return 1;
-            const Real units = std::round((thinned.isExact() ? 1.0 : thinnedStepShare) * length);
+            const bool meetsWings = bias.startsSpread && !bias.isTimeHomogeneous &&
+                                    !(steps.lengthOf(origin, period.since) > 0.0);
+            const Real units = std::round(!thinned.isExact() ? thinnedStepShare * length
+                                          : meetsWings       ? length + spreadStartLength
+                                                             : length);
             return subdivision * Size(std::max(units, 1.0));
         }
 
@@ -98,8 +110,7 @@ namespace QLMBinary::detail {
     void Network::addStage(const Stage& stage, const Thinned& thinned, Size subdivision) {
         const auto end = Instant(stage.step);
         const auto add = [&](ValueFunction function) {
-            const Size count = stepsOver(steps.lengthOf(function.step.since, function.step.at),
-                                         stage, thinned, subdivision);
+            const Size count = stepsOver(function.step, steps, stage, thinned, subdivision);
             addSubdivided(std::move(function), count);
         };
         ValueFunction own{{stage.since, end}, stage.terms, {}, stage.menu, stage.isStillMonitored};

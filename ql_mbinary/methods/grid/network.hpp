@@ -52,7 +52,7 @@ namespace QLMBinary::detail {
     };
 
     //! Into how many a period of that length is divided.
-    Size stepsBetweenThinnedDates(Real length, Size subdivision);
+    Size stepsBetweenThinnedDates(Real length, Size subdivision, const GaussianSteps::Bias& bias);
 
     struct Network {
         //! A value function for each stage and each barrier projection, and for each step between.

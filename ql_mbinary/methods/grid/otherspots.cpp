@@ -5,9 +5,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // The interpolation then misses by under 1e-7 of the function, as the move has damped its
-        // highest modes.
-        constexpr Real oversampling = 3.0;
+        // The move has damped the highest modes, so the interpolation misses less than the cutoff
+        // does. Coarser sweeps show both.
+        constexpr Real oversampling = 1.7;
 
         //! The series' terms at each of the spots, and their first two derivatives in the log-spot.
         struct AxisTerms {

@@ -135,9 +135,11 @@ namespace QLMBinary::detail {
                         if (other.axis == face.axis && other.slope < face.slope)
                             addBreak((other.level - face.level) / (face.slope - other.slope));
                 }
+                // Where a law's tail ends, a level no longer tells its place.
+                const Series& series = layout_.series[pivot];
                 for (Real& point : breaks)
-                    point = layout_.series[pivot].placeOf(point);
-                breaks.push_back(layout_.series[pivot].kinkBetween(breaks[0], breaks[1]));
+                    point = std::clamp(series.placeOf(point), series.start, series.end());
+                breaks.push_back(series.kinkBetween(breaks[0], breaks[1]));
                 keepDistinct(breaks);
                 const Real bandwidth =
                     faces.size() <= mostFacesTried

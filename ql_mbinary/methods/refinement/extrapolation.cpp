@@ -21,10 +21,7 @@ namespace QLMBinary::detail {
     }
 
     Real Figure::size() const {
-        Real largest = std::fabs(value);
-        for (Real reading : readings.values)
-            largest = std::max(largest, std::fabs(reading));
-        return largest;
+        return std::max(std::fabs(value), readings.largest());
     }
 
     Figure Figure::times(Real factor) const {
@@ -46,14 +43,24 @@ namespace QLMBinary::detail {
         return largest + rounding;
     }
 
+    SpotReadings Measured::errorsOfReadings() const {
+        SpotReadings errors{std::vector<Real>(best.readings.values.size(), error()),
+                            std::vector<Real>(best.readings.slopes.size(), 0.0)};
+        for (const Figure& errorGradient : errorGradients) {
+            const SpotReadings& own = errorGradient.readings;
+            const Real counted = errorGradient.size();
+            for (Size i = 0; i < own.values.size(); ++i)
+                errors.values[i] += std::max(std::fabs(own.values[i]) - counted, 0.0);
+            for (Size i = 0; i < own.slopes.size(); ++i)
+                errors.slopes[i] = std::hypot(errors.slopes[i], own.slopes[i]);
+        }
+        return errors;
+    }
+
     void Measured::addTo(Outcome& outcome, const Method& method) const {
         outcome.add({best.value, error()}, method);
         outcome.readings.add(best.readings, 1.0);
-        outcome.errorsOfSlopes.resize(best.readings.slopes.size(), 0.0);
-        for (const Figure& errorGradient : errorGradients)
-            for (Size i = 0; i < errorGradient.readings.slopes.size(); ++i)
-                outcome.errorsOfSlopes[i] =
-                    std::hypot(outcome.errorsOfSlopes[i], errorGradient.readings.slopes[i]);
+        outcome.errorsOfReadings.add(errorsOfReadings(), 1.0);
         if (outcome.adjointToFill() == nullptr)
             return;
         outcome.errorInGradients += error() - rounding;

@@ -30,6 +30,8 @@ namespace QLMBinary::detail {
     struct Measured {
         //! The largest of the error gradients' values, or the least error.
         Real error() const;
+        //! That error for each value, and more for an outlier.
+        SpotReadings errorsOfReadings() const;
         void addTo(Outcome& outcome, const Method& method) const;
 
         Figure best;

@@ -16,6 +16,9 @@ namespace QLMBinary::detail {
         constexpr Real nodesPerFineness = 0.3;
         // Beyond it, the move is too short beside the law for its nodes to be worth resolving.
         constexpr Size mostNodes = 20000;
+        // A law's cells may spill a rare tail into prices with no volatility, which are endlessly
+        // far in z. The nodes then end so many deviations of the law below its top.
+        constexpr Real stuckScore = -4.0, mostWidth = 20.0;
         // At a fineness of one: the mass, and the share of the forward, that may lie beyond the
         // nodes; and the price, over the forward, that may count as zero if little of it is there.
         constexpr Real negligibleShare = 1e-8, worthlessShare = 1e-4;
@@ -195,8 +198,11 @@ namespace QLMBinary::detail {
                     nodes.scores.push_back(score);
                     nodes.places.push_back(place);
                     nodes.forwards.push_back(here.forward);
-                    if (nodes.size() > 1 &&
-                        (nodes.size() == mostNodes || isLowest(score, rise, here.forward)))
+                    const bool isStuck =
+                        score < stuckScore &&
+                        square(place / mostWidth) > valueAt(p_.asset.variances, p_.to);
+                    if (nodes.size() > 1 && (nodes.size() == mostNodes || isStuck ||
+                                             isLowest(score, rise, here.forward)))
                         break;
                     const Real first = strideAt(x, here), middle = x - 0.5 * first;
                     const Guess halfway = guessAt(middle);

@@ -41,6 +41,9 @@ namespace QLMBinary::detail {
         Bias bias{
             true,      0.0, diffusions_.isSteady(), diffusions_.isRough(), diffusions_.hasKinks(),
             hasExDates};
+        bias.startsSpread = std::any_of(assets_.begin(), assets_.end(), [this](Size a) {
+            return diffusions_.asset(a).variances[0] > 0.0;
+        });
         bias.order = bias.isSmoothAndSteady() ? bassOrder : detailedOrder;
         return bias;
     }

@@ -17,26 +17,29 @@ namespace QLMBinary::detail {
         // shares of the variance, each factor of e in it counts as so many periods more.
         constexpr Real firstGeometricShare = 3e-4, lastGeometricShare = 0.05,
                        geometricPeriods = 1.2;
+        // A start that is spread puts the first of them at this much of its own share, since short
+        // steps are dear on wide windows.
+        constexpr Real firstOverSpread = 0.1;
         // The cube root starts from this. It would else make the first steps so short that gamma is
         // noise.
         constexpr Real firstRoot = 0.06;
 
         //! The periods up to a share of the variance, and their derivative in it.
-        std::pair<Real, Real> gradedOf(Real share) {
+        std::pair<Real, Real> gradedOf(Real share, Real first) {
             const Real root = std::cbrt(share + std::pow(firstRoot, 3.0));
             return {gradedPeriods * (root - firstRoot) +
-                        geometricPeriods * (std::log1p(share / firstGeometricShare) -
-                                            std::log1p(share / lastGeometricShare)),
+                        geometricPeriods *
+                            (std::log1p(share / first) - std::log1p(share / lastGeometricShare)),
                     gradedPeriods / (3.0 * square(root)) +
-                        geometricPeriods * (1.0 / (share + firstGeometricShare) -
-                                            1.0 / (share + lastGeometricShare))};
+                        geometricPeriods *
+                            (1.0 / (share + first) - 1.0 / (share + lastGeometricShare))};
         }
 
         // The function is concave, so Newton's method rises to the root from any share below it.
-        Real shareOf(Real graded, Real share) {
+        Real shareOf(Real graded, Real share, Real first) {
             constexpr Real accuracy = 1e-12;
             for (;;) {
-                const auto [value, slope] = gradedOf(share);
+                const auto [value, slope] = gradedOf(share, first);
                 if (!(graded - value > accuracy * graded))
                     return share;
                 share += (graded - value) / slope;
@@ -45,7 +48,8 @@ namespace QLMBinary::detail {
     }
 
     Diffusions::Diffusions(const MarketSnapshot& market, const Timeline& timeline,
-                           const Assets& all) {
+                           const Assets& all)
+    : firstShare_(firstGeometricShare) {
         std::vector<Size> sources;
         for (const Driver& driver : timeline.drivers) {
             const Size source = market.find(driver.asset) - market.assets.data();
@@ -122,7 +126,7 @@ namespace QLMBinary::detail {
 
     Real Diffusions::gradedAt(Position p) const {
         const Real share = valueAt(pace_, p);
-        return isSteady() ? steadyPeriods * share : gradedOf(share).first;
+        return isSteady() ? steadyPeriods * share : gradedOf(share, firstShare_).first;
     }
 
     std::vector<Position> Diffusions::piecesOf(Position from, Position to, Real pieces) const {
@@ -130,9 +134,11 @@ namespace QLMBinary::detail {
         std::vector<Position> ends;
         for (Size i = 1; Real(i) < pieces; ++i) {
             const Real graded = start + length * Real(i);
-            Position end = positionOf(
-                pace_, isSteady() ? graded / steadyPeriods : shareOf(graded, valueAt(pace_, from)),
-                from, to);
+            Position end =
+                positionOf(pace_,
+                           isSteady() ? graded / steadyPeriods
+                                      : shareOf(graded, valueAt(pace_, from), firstShare_),
+                           from, to);
             Real largest = 0.0;
             for (const auto& asset : assets_)
                 for (const auto& [corner, size] : asset->corners)
@@ -162,8 +168,10 @@ namespace QLMBinary::detail {
         changed->setSpot(changed->spot * std::exp(logShift));
         for (Real& variance : changed->variances)
             variance += square(deviation);
+        result.firstShare_ =
+            std::clamp(firstOverSpread * square(deviation) / changed->variances.back(), firstShare_,
+                       0.5 * lastGeometricShare);
         result.assets_[a] = std::move(changed);
-        result.findPace();
         return result;
     }
 

@@ -81,6 +81,7 @@ namespace QLMBinary::detail {
         std::vector<Size> assetOf_, firsts_{0};
         std::vector<Position> positions_;
         std::vector<Real> correlation_, pace_, days_;
+        Real firstShare_; //!< of the variance, from which steps grow geometrically
     };
 
 }
