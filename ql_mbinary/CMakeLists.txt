@@ -3,6 +3,7 @@ set(public_headers
     qlmbinary.hpp
     types.hpp
     books/books.hpp
+    books/impliedvolatility.hpp
     calibration/fitsmile.hpp
     contracts/amount.hpp
     contracts/analysis.hpp

@@ -6,6 +6,7 @@
 #define qlmbinary_qlmbinary_hpp
 
 #include <ql_mbinary/books/books.hpp>
+#include <ql_mbinary/books/impliedvolatility.hpp>
 #include <ql_mbinary/calibration/fitsmile.hpp>
 #include <ql_mbinary/contracts/products/barriers.hpp>
 #include <ql_mbinary/contracts/products/choices.hpp>

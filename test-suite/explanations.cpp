@@ -1,6 +1,7 @@
 // The explanation of a change in value, and terms that meet a price.
 
 #include "checks.hpp"
+#include <ql_mbinary/math/noisyroot.hpp>
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/pricingengines/blackformula.hpp>
 #include <ql/time/daycounters/actual360.hpp>
@@ -76,6 +77,30 @@ BOOST_AUTO_TEST_CASE(aMissingFixingOrAnEarlierDateIsRefused) {
     checkRefused("before", [&] { explain(book, second.market(), first.market()); });
     setToday(10);
     checkRefused("fixing", [&] { explain(book, first.market(), second.market()); });
+}
+
+BOOST_AUTO_TEST_CASE(aCalledNoteNeedsNoLaterFixings) {
+    const auto marketOn = [](Integer today, Real spot) {
+        const BlackScholesMarket::Process own =
+            State{today, spot, 0.25, 0.01, 0.04}.market().process(0);
+        return Market::of({own, own}, 0.5).market();
+    };
+    const Underlying worst = worstOf(firstAssets(2));
+    MBinaryOption note(when(
+        worst(day(5)) > 102.0, pay(103.0, day(5)),
+        knockOut(Monitoring::down(worst, 60.0, {day(7), day(9), day(180)}), pay(100.0, day(180)))));
+    note.recordFixing(0, day(5), 104.0);
+    note.recordFixing(1, day(5), 105.0);
+    setToday(10);
+    const Explanation e = explain({note}, marketOn(0, 100.0), marketOn(10, 104.0))[0];
+    checkNear("cash", e.cashPaid, -103.0, 1e-9);
+    checkNear("the rest", e.unexplained, 0.0, 1e-9);
+}
+
+BOOST_AUTO_TEST_CASE(aRootInAFlatTailHasAWideBound) {
+    const auto noisy = [](Real strike) { return Estimate{first.call(strike) + 0.009, 0.01}; };
+    const Estimate root = QLMBinary::detail::solveWithin(noisy, first.call(200.0), 50.0, 400.0);
+    checkNear("the strike", root.value, 200.0, root.error);
 }
 
 BOOST_AUTO_TEST_CASE(aStrikeAndAParCouponAreFound) {

@@ -96,11 +96,25 @@ BOOST_AUTO_TEST_CASE(theDiscountedMeanAndTheFlowsSoFarAreThePrice) {
         }
 }
 
+BOOST_AUTO_TEST_CASE(whatOnlyPathsCanPriceHasInnerPaths) {
+    const Contract asian =
+        100.0 * arithmeticAveragePrice(Option::Call, worstOfHundred(2), 0.9, every(6, 60));
+    checkMartingale(deskMarket(2, 0.5).market(), asian, every(3, 100));
+    checkMartingale(cev(deskMarket(2, 0.5)), asian, every(2, 150));
+}
+
+BOOST_AUTO_TEST_CASE(theEveOfAFixingIsReadAsItIs) {
+    for (Size assets : {3, 5})
+        checkMartingale(deskMarket(assets, 0.5).market(),
+                        barrierReverseConvertible(worstOfHundred(assets), 100.0, 0.05, {day(360)},
+                                                  0.6, {day(360)}),
+                        {day(330), day(358)});
+}
+
 BOOST_AUTO_TEST_CASE(whatCannotBeDoneIsRefused) {
-    MBinaryOption asian(
-        arithmeticAveragePrice(Option::Call, worstOfHundred(5), 0.9, every(12, 30)));
+    MBinaryOption asian(pay(continuousGeometricAverage(0, day(0), day(360)), day(360)));
     asian.setId("A-5");
-    checkRefused("'A-5'", [&] { exposure({asian}, deskMarket(5, 0.5).market(), every(3, 90)); });
+    checkRefused("'A-5'", [&] { exposure({asian}, usualMarket().market(), every(3, 90)); });
     const std::vector<MBinaryOption> book{
         MBinaryOption(european(Option::Call, asset(0), 100.0, day(360)))};
     checkRefused("dates", [&] { exposure(book, usualMarket().market(), {day(90), day(30)}); });

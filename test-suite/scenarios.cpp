@@ -116,6 +116,31 @@ BOOST_AUTO_TEST_CASE(aLadderHasTheGreeksOfEachSpot) {
     BOOST_CHECK_THROW(ladder(MBinaryOption(note), market, {1.0}, usual, "IDX"), Error);
 }
 
+BOOST_AUTO_TEST_CASE(aSkewGivesAFlatSurfaceASmileToFollow) {
+    const std::vector<MBinaryOption> book{MBinaryOption(
+        DeskNote{"", 2, 0.5, 3, 60, 1, Caller::Level, DeskNote::KnockIn::AtMaturity, 0.0, 0.0}
+            .contract())};
+    const BlackScholesMarket market = pairAt(100.0, 100.0).market().withLocalVolatility();
+    const Matrix shocks = drawn(40, {{0.85, 1.1}, {-0.1, -0.1}});
+    checkRows(scenarios(book, market, {"spot", "skew"}, shocks, usual), 8, [&](Size i) {
+        const ScenarioRun alone =
+            scenarios(book, market, {"spot", "skew"}, rowOf({shocks[i][0], shocks[i][1]}), fine);
+        return Priced{alone.values[0][0], alone.errors[0][0], ""};
+    });
+}
+
+BOOST_AUTO_TEST_CASE(aLadderOnAnotherAssetKeepsTheDynamics) {
+    const Contract put = european(Option::Put, worstOfHundred(2), 1.0, day(180)) +
+                         when(worstOfHundred(2)(day(90)) > 0.9, pay(0.1, day(90)));
+    const BlackScholesMarket market =
+        cev(deskMarket(3, 0.5)).withSmileDynamics(SmileDynamics::StickyMoneyness);
+    const Tolerance tolerance = Tolerance::absolute(1e-4);
+    const Real delta = optionOn(market, put, tolerance).deltas()[0];
+    checkNear("delta",
+              ladder(MBinaryOption(put), market, {0.9, 0.95, 1.0, 1.1}, tolerance, 2)[0].deltas[0],
+              delta, 0.01 * std::fabs(delta));
+}
+
 BOOST_AUTO_TEST_CASE(everyFactorMovesAtOnce) {
     const Matrix s =
         drawn(150, {{0.95, 1.05}, {-0.02, 0.02}, {-0.002, 0.002}, {-0.003, 0.003}, {-0.05, 0.05}});

@@ -304,14 +304,6 @@ BOOST_AUTO_TEST_CASE(notesOnSumsKeepSmoothGreeks) {
 
 BOOST_AUTO_TEST_CASE(refusals) {
     const Market market = referenceMarket(2);
-    const Contract asian = arithmeticAveragePrice(Option::Call, asset(0), 100.0, every(2, 90));
-    checkRefused("the alternatives of a choice must not compare sums of fixings", [&] {
-        market.price(choose(day(90), {asian, pay(5.0, day(180))}));
-    });
-    checkRefused("depends on the path", [&] {
-        market.price(choose(
-            day(180), {pay(arithmeticAverage(0, every(2, 90)), day(180)), pay(100.0, day(180))}));
-    });
     checkRefused("has too many averages", [&] {
         Contract strip;
         for (Integer count = 3; count <= 60; ++count)

@@ -3,6 +3,7 @@
 #include <ql_mbinary/math/noisyroot.hpp>
 #include <ql_mbinary/risk/attribution.hpp>
 #include <ql_mbinary/risk/exposureprofile.hpp>
+#include <ql_mbinary/risk/impliedvolatility.hpp>
 #include <ql_mbinary/risk/revaluation.hpp>
 
 namespace QLMBinary::python {
@@ -77,15 +78,14 @@ namespace QLMBinary::python {
                                           a.unexplained, a.error});
         }
 
+        template <auto solver>
         Pair solved(const std::function<Pair(Real)>& valueAt, Real target, Real lowest,
                     Real highest) {
-            const Estimate root = solveWithin(
-                [&](Real term) {
-                    const auto [value, error] = valueAt(term);
-                    return Estimate{value, error};
-                },
-                target, lowest, highest);
-            return pairOf(root);
+            const auto estimateAt = [&](Real term) {
+                const auto [value, error] = valueAt(term);
+                return Estimate{value, error};
+            };
+            return pairOf(solver(estimateAt, target, lowest, highest));
         }
 
     }
@@ -97,7 +97,8 @@ namespace QLMBinary::python {
             .def("rungs", rungsOf)
             .def("exposure", profileOf)
             .def("explain", explained)
-            .def("solve", solved);
+            .def("solve", solved<solveWithin>)
+            .def("implied_volatility", solved<impliedVolatilityOf>);
     }
 
 }

@@ -50,7 +50,7 @@ from qlmbinary._market import Market
 from qlmbinary._normal import multivariate_normal_probability
 from qlmbinary._scenarios import ScenarioRun, scenarios
 from qlmbinary._smile import FittedSmile
-from qlmbinary._solve import Root, solve
+from qlmbinary._solve import Root, implied_volatility, solve
 from qlmbinary._sources import Asset, Dividend
 from qlmbinary._trade import Trade, contract_from_json, market_from_json, to_json, trade_from_json
 from qlmbinary._valuation import (
@@ -100,6 +100,7 @@ __all__ = [
     "fit_smile",
     "fixing",
     "geometric_average",
+    "implied_volatility",
     "indicator",
     "kth_largest",
     "ladder",

@@ -33,9 +33,10 @@ namespace QLMBinary {
                   const Contract& otherwise = Contract());
 
     //! On the given date, the holder takes the most valuable alternative.
-    /*! No alternative may pay before that date. To be priced, together they must depend on at most
-        four assets, and on earlier fixings only through conditions.
-    */
+    /*! No alternative may pay before that date. A sweep prices a choice on a few assets that
+     * depends on earlier fixings only through conditions. Any other is priced by regression, to
+     * fewer digits.
+     */
     Contract choose(const QuantLib::Date& date, const std::vector<Contract>& alternatives);
 
     //! \name Portfolios

@@ -312,6 +312,13 @@ namespace QLMBinary::detail {
         return make({Op::Positive, difference});
     }
 
+    NodeId Graph::decision(NodeId advantage) {
+        const Node& node = nodes_[advantage];
+        if (node.lowest > 0.0 || node.highest <= 0.0)
+            return node.lowest > 0.0 ? one : zero;
+        return make({Op::Positive, advantage, noNode, 1.0});
+    }
+
     NodeId Graph::when(NodeId condition, NodeId then, NodeId otherwise) {
         if (then == otherwise)
             return then;
@@ -330,7 +337,7 @@ namespace QLMBinary::detail {
         case Op::Log:
             return log(a);
         case Op::Positive:
-            return greater(a, zero);
+            return model.isDecision() ? decision(a) : greater(a, zero);
         case Op::Rank:
             return rank(Size(model.number), operandsOf(a));
         case Op::Choose:

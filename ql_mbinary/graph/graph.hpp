@@ -33,9 +33,9 @@ namespace QLMBinary::detail {
         Scale, //!< number times a
         Raise, //!< a to the power number
         Log,
-        Positive,
-        Rank,   //!< the number-th largest of list a
-        Choose, //!< the best of list a, at step number
+        Positive, //!< a > 0; a decision if number is 1
+        Rank,     //!< the number-th largest of list a
+        Choose,   //!< the best of list a, at step number
         Add,
         Multiply,
         Max,
@@ -63,6 +63,7 @@ namespace QLMBinary::detail {
         bool hasForm() const { return op == Op::Power || op == Op::Atom; }
         bool hasOperands() const { return op >= Op::Not; }
         bool hasSecondOperand() const { return op >= Op::Add && b != noNode; }
+        bool isDecision() const { return op == Op::Positive && number == 1.0; }
         bool isExtreme() const { return op == Op::Max || op == Op::Min || op == Op::Rank; }
     };
 
@@ -132,6 +133,9 @@ namespace QLMBinary::detail {
         NodeId any(Nodes conditions);
         NodeId atLeast(Size k, const Nodes& conditions);
         NodeId greater(NodeId x, NodeId y);
+        //! Whether an advantage is positive. Its alternatives are worth the same where it is zero,
+        //! so derivatives hold it fixed.
+        NodeId decision(NodeId advantage);
         NodeId when(NodeId condition, NodeId then, NodeId otherwise);
 
         //! A node like \p model on other operands.

@@ -7,28 +7,25 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr int mostTries = 100;
-        // A slope is read between points whose values differ by so many times their errors, or
-        // more.
-        constexpr Real tellingRise = 20.0;
-        // It may be that much steeper than at the root.
-        constexpr Real slopeCaution = 2.0;
+        // The root is bracketed ever more widely, from where the chord between the ends puts its
+        // error.
+        constexpr Real widening = 2.0;
         constexpr Real rounding = 1e-13;
 
         struct Trial {
             Real x, miss, error;
         };
 
-        Real slopeBeside(const Trial& root, const std::vector<Trial>& trials) {
-            const auto rank = [&](const Trial& t) {
-                const bool tells =
-                    std::fabs(t.miss - root.miss) > tellingRise * (t.error + root.error);
-                return std::pair(!tells,
-                                 tells ? std::fabs(t.x - root.x) : -std::fabs(t.miss - root.miss));
-            };
-            const Trial& other = *std::min_element(
-                trials.begin(), trials.end(),
-                [&](const Trial& a, const Trial& b) { return rank(a) < rank(b); });
-            return std::fabs((other.miss - root.miss) / (other.x - root.x));
+        //! The distance to a trial on one side whose miss is surely of that side's sign, or to the
+        //! end.
+        template <class Try>
+        Real reachOf(const Trial& root, const Trial& end, Real first, const Try& tryAt) {
+            const Real way = end.x - root.x;
+            for (Real share = first / std::fabs(way); share > 0.0 && share < 1.0; share *= widening)
+                if (const Trial own = tryAt(root.x + share * way);
+                    own.miss * end.miss > 0.0 && std::fabs(own.miss) > own.error)
+                    return share * std::fabs(way);
+            return root.error > 0.0 ? std::fabs(way) : 0.0;
         }
 
     }
@@ -41,13 +38,13 @@ namespace QLMBinary::detail {
                        requireNumber(highest, "solve: each end"),
                    "solve: the first end must be below the second: " << lowest << " and " << highest
                                                                      << " given");
-        std::vector<Trial> trials;
+
         const auto tryAt = [&](Real x) {
             const Estimate own = valueAt(x);
-            return trials.emplace_back(
-                Trial{x, own.value - target, own.error + rounding * std::fabs(target)});
+            return Trial{x, own.value - target, own.error + rounding * std::fabs(target)};
         };
-        Trial kept = tryAt(lowest), last = tryAt(highest);
+        const Trial low = tryAt(lowest), high = tryAt(highest);
+        Trial kept = low, last = high;
         QL_REQUIRE(kept.miss * last.miss <= 0.0 &&
                        std::fabs(last.miss - kept.miss) > kept.error + last.error,
                    "solve: the target must lie between two values that differ, at the ends: "
@@ -57,9 +54,12 @@ namespace QLMBinary::detail {
         for (int tries = 0; tries < mostTries; ++tries) {
             const Trial next =
                 tryAt(last.x - last.miss * (last.x - kept.x) / (last.miss - kept.miss));
-            if (std::fabs(next.miss) <= next.error)
-                return {next.x, slopeCaution * (std::fabs(next.miss) + next.error) /
-                                    slopeBeside(next, trials)};
+            if (std::fabs(next.miss) <= next.error) {
+                const Real first = (std::fabs(next.miss) + next.error) * (highest - lowest) /
+                                   std::fabs(high.miss - low.miss);
+                return {next.x, std::max(reachOf(next, low, first, tryAt),
+                                         reachOf(next, high, first, tryAt))};
+            }
             if (next.miss * last.miss < 0.0)
                 kept = last;
             else

@@ -68,6 +68,8 @@ namespace QLMBinary::detail {
             add({}, *method);
         recipe.blocks = std::max(recipe.blocks, part.recipe.blocks);
         recipe.workPerBlock += part.recipe.workPerBlock;
+        if (part.recipe.policy)
+            recipe.policy = part.recipe.policy;
         limitCoverage(part.coverage);
         for (const Effort& effort : part.recipe.efforts)
             recipe.note(effort);

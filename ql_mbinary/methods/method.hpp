@@ -22,6 +22,7 @@
 namespace QLMBinary::detail {
 
     struct Method;
+    struct Policy;
 
     //! How finely a method that measures its error came to work, on one kind of part.
     struct Effort {
@@ -39,6 +40,7 @@ namespace QLMBinary::detail {
         Real workPerBlock = 0.0;
         SmallVector<const Method*, 2> methods;
         std::vector<Effort> efforts;
+        std::shared_ptr<const Policy> policy; //!< of choices that were decided by regression
 
         bool has(const Method& method) const;
         bool isSampled() const;
@@ -160,6 +162,9 @@ namespace QLMBinary::detail {
     class Task {
       public:
         Task(const Part& part, const Request& request) : part(part), request(request) {}
+        //! For a part that stands in for another, whose terms show its size better.
+        Task(const Part& part, const Request& request, const Growth& growth)
+        : part(part), request(request), growth_(growth) {}
 
         //! Measured when first asked for, under the walk before any bump.
         const Growth& growth() const;

@@ -26,6 +26,8 @@ namespace QLMBinary::detail {
         //! Adds the present value of the payments after each date, with a row for each date and a
         //! column for each path.
         virtual void addTo(QuantLib::Matrix& values, Run run) = 0;
+        //! A bound on what both runs miss alike.
+        virtual Real bias() const { return 0.0; }
     };
 
     //! The dates are steps of the part's timeline.

@@ -4,6 +4,7 @@
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/support/assetnames.hpp>
 #include <ql/settings.hpp>
+#include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -82,6 +83,26 @@ namespace QLMBinary {
                                << " must have a fitted smile: another volatility given; "
                                   "make the market of fitSmile's result, or use fitSmiles(market)");
         return FittedSmile(fitted);
+    }
+
+    // On the clock of the volatility that it replaces.
+    BlackScholesMarket detail::withFlatVolatility(const BlackScholesMarket& market, Size asset,
+                                                  Volatility volatility) {
+        const GeneralizedBlackScholesProcess& own = *market.process(asset);
+        QL_REQUIRE(!own.riskFreeRate().empty(), "the risk-free curve of asset "
+                                                    << asset
+                                                    << " must be set: an empty handle given");
+        const TermStructure& clock = own.blackVolatility().empty()
+                                         ? static_cast<const TermStructure&>(**own.riskFreeRate())
+                                         : **own.blackVolatility();
+        BlackScholesMarket result = market;
+        result.assets_[market.checked(asset)].process =
+            ext::make_shared<GeneralizedBlackScholesProcess>(
+                own.stateVariable(), own.dividendYield(), own.riskFreeRate(),
+                Handle<BlackVolTermStructure>(ext::make_shared<BlackConstantVol>(
+                    clock.referenceDate(), clock.calendar(), volatility, clock.dayCounter())));
+        result.store_ = std::make_shared<MarketStore>();
+        return result;
     }
 
     BlackScholesMarket BlackScholesMarket::withSmileDynamics(SmileDynamics dynamics) const {

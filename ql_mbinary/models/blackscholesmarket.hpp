@@ -18,9 +18,13 @@
 
 namespace QLMBinary {
 
+    class BlackScholesMarket;
+
     namespace detail {
         class MarketStore;
         class QuantLibSource;
+        BlackScholesMarket withFlatVolatility(const BlackScholesMarket& market, Size asset,
+                                              QuantLib::Volatility volatility);
     }
 
     //! The assets that a contract is priced on.
@@ -122,6 +126,9 @@ namespace QLMBinary {
       private:
         friend class detail::QuantLibSource;
         friend BlackScholesMarket fitSmiles(const BlackScholesMarket& market);
+        friend BlackScholesMarket detail::withFlatVolatility(const BlackScholesMarket& market,
+                                                             Size asset,
+                                                             QuantLib::Volatility volatility);
         struct Asset {
             Process process;
             Real volatilityStrike = QuantLib::Null<Real>();

@@ -75,6 +75,10 @@ namespace QLMBinary::detail {
         //! Of the Brownian bridge that joins a step's log-prices, where it reaches that extreme.
         virtual void bridgeVariances(Size step, Size asset, Reading extreme, const PathBlock& paths,
                                      Real* row) const = 0;
+        //! The inverse of logPrices(). False if the prices do not tell the state.
+        virtual bool statesAt(Size /*step*/, const Real* /*logPrices*/, Real* /*state*/) const {
+            return false;
+        }
         //! One that is paid at the very end of a step, after the bridge; or null.
         virtual const DiscreteDividend* finalDividend(Size /*step*/, Size /*asset*/) const {
             return nullptr;

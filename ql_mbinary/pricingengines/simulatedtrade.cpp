@@ -35,7 +35,7 @@ namespace QLMBinary::detail {
         const Selection all = Selection::allOf(discounts_);
         Graph graph = lowered.graph;
         try {
-            program_ = compile(graph, lowered.root,
+            program_ = compile(graph, {lowered.root},
                                {all, discounts_, nullptr, std::vector<Real>(all.size(), 0.0)},
                                mostInstructions, Assembler::Registers::Reused);
         } catch (const Unfit&) {

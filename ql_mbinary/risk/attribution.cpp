@@ -54,7 +54,12 @@ namespace QLMBinary::detail {
                 for (Size a : first_->lowered.timeline.steps.empty() ? std::vector<Size>()
                                                                      : assetsToCome(*first_)) {
                     taken_.spots[a] = true;
-                    replaceRecordsOf(a, first_->history->fixings, history_.fixings);
+                    // A trade that has ended needs no later fixings, but may run on while another
+                    // asset stands still.
+                    history_.fixings.erase({a, after_.asOf.date});
+                    for (const auto& [key, price] : first_->history->fixings)
+                        if (std::get<0>(key) == a)
+                            history_.fixings[key] = price;
                     replaceRecordsOf(a, first_->history->averages, history_.averages);
                     replaceRecordsOf(a, first_->history->extremes, history_.extremes);
                     result_.spots[a] = step();

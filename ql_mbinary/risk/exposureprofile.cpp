@@ -1,11 +1,13 @@
 #include <ql_mbinary/risk/exposureprofile.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/methods/grid/latervalues.hpp>
+#include <ql_mbinary/methods/paths/regression/nestedvalues.hpp>
 #include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/risk/marketpaths.hpp>
-#include <ql_mbinary/risk/repricedpaths.hpp>
+
 #include <ql_mbinary/risk/scenariostates.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
+#include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <deque>
 
@@ -19,6 +21,9 @@ namespace QLMBinary::detail {
         constexpr Size mostPaths = 10'000'000, mostValues = 100'000'000;
         // More assets are split into the parts that read fewer, if there are any.
         constexpr Size mostAssetsAtOnce = 3;
+        // A sweep that takes more gives way to inner paths, which cost about so much, and more with
+        // a policy to fit.
+        constexpr Real workOfNesting = 3.0 * defaultWork, workOfPolicy = 10.0 * defaultWork;
         // Of the terms: how finely a surface is read.
         constexpr Real surfaceTolerance = 1e-4;
 
@@ -45,6 +50,7 @@ namespace QLMBinary::detail {
                             dates.end());
                 if (dates.empty())
                     return;
+                // Sloped curves give an extreme a step for each day, as the book's paths have.
                 trade_ = std::make_shared<Trade>(
                     reachingAll(entry.contract, assetsToCome(*plain)[0], dates), entry.history,
                     market.asOf, Curves::Sloped, market.reader->names());
@@ -72,7 +78,13 @@ namespace QLMBinary::detail {
             }
             Size dates() const { return dates_.steps.size(); }
             Real scale() const { return scale_; }
-            Real surfaceError() const { return surfaceError_; }
+            //! What no difference of runs shows.
+            Real bias() const {
+                Real sum = surfaceError_;
+                for (const auto& own : values_)
+                    sum += own->bias();
+                return sum;
+            }
 
             void record(Size block, const PathRows& rows) {
                 for (const auto& own : values_)
@@ -129,15 +141,17 @@ namespace QLMBinary::detail {
             }
 
             std::unique_ptr<PathValues> valuesOf(const Task& task) const {
-                auto answer = valuesByGrid(task, dates_);
-                if (auto* values = std::get_if<std::unique_ptr<PathValues>>(&answer))
-                    return std::move(*values);
-                QL_REQUIRE(task.request.offers(Capability::ExactWalk) &&
-                               !task.part.node().hasChoice,
-                           "no sweep holds its later values, since it "
-                               << std::get<std::string>(answer)
-                               << (task.part.node().hasChoice ? "" : "; only paths can price it"));
-                return valuesByRepricing(task, dates_, trade_->lowered.timeline);
+                const Real limit = task.request.tolerance.workLimit(),
+                           quick = task.part.node().hasChoice ? workOfPolicy : workOfNesting;
+                auto answer = valuesByGrid(task, dates_, std::min(quick, limit));
+                if (answer.index() != 0)
+                    answer = valuesByNesting(task, dates_);
+                if (answer.index() != 0 && limit > quick)
+                    if (auto slow = valuesByGrid(task, dates_, limit); slow.index() == 0)
+                        answer = std::move(slow);
+                QL_REQUIRE(answer.index() == 0, "no sweep holds its later values, and it "
+                                                    << std::get<std::string>(answer));
+                return std::move(std::get<0>(answer));
             }
 
             std::shared_ptr<Trade> trade_;
@@ -284,7 +298,7 @@ namespace QLMBinary::detail {
                 trades[t].addTo(coarse, PathValues::Run::Coarse);
             });
             for (Size date = 0; date < trades[t].dates(); ++date)
-                unseen[date] += trades[t].scale() / Real(paths) + trades[t].surfaceError();
+                unseen[date] += trades[t].scale() / Real(paths) + trades[t].bias();
         }
         for (Size date = 0; date < dates.size(); ++date) {
             profile.push_back(

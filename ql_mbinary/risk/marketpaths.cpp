@@ -88,8 +88,7 @@ namespace QLMBinary::detail {
         const auto discretization = model_->paths(readings_->assets);
         const auto density = Size(std::ceil(
             usualDensity * std::pow(std::max(Real(paths) / usualPaths, 1.0), densityPower) - 0.5));
-        const StepEnds ends =
-            discretization->stepsThrough(readings_->dates(), readings_->monitoring(), density);
+        const StepEnds ends = readings_->stepsOn(*discretization, density);
         const Real bytes = discretization->traits().bytesPerStep * Real(ends.size());
         QL_REQUIRE(bytes <= 4.0 * mostBytes,
                    "the paths of an exposure must fit in memory: "

@@ -67,9 +67,11 @@ namespace QLMBinary::detail {
         class StateRevaluation {
           public:
             StateRevaluation(const std::shared_ptr<Trade>& today, const DatedMarket& market,
-                             const ShockTable& shocks, Rows rows)
+                             const ShockTable& shocks, Rows rows, const Tolerance& tolerance,
+                             Revaluation& out)
             : market_(market), shocks_(shocks), assets_(assetsToCome(*today)),
-              rows_(std::move(rows)), trade_(today) {
+              rows_(std::move(rows)), trade_(today), tolerance_(tolerance), out_(out),
+              isDone_(rows_.size(), false) {
                 const Shock first = shockOf(0);
                 if (first.today == today->asOf.date)
                     return;
@@ -79,10 +81,7 @@ namespace QLMBinary::detail {
                 cash_ = cashBetween(*today, spots, *trade_, spots);
             }
 
-            void run(const Tolerance& tolerance, Revaluation& out) {
-                out_ = &out;
-                tolerance_ = tolerance;
-                isDone_.assign(rows_.size(), false);
+            void run() {
                 try {
                     if (rows_.size() >= fewestForShortcut)
                         takeShortcuts();
@@ -93,32 +92,28 @@ namespace QLMBinary::detail {
                 for (Size i = 0; i < rows_.size(); ++i)
                     try {
                         if (!isDone_[i])
-                            priceInFull(i, tolerance);
+                            priceInFull(i, tolerance_);
                     } catch (const QuantLib::Error& error) {
-                        out.failures[rows_[i]] = error.what();
+                        out_.failures[rows_[i]] = error.what();
                     }
             }
 
-            void addRungs(const Tolerance& tolerance, OtherSpots::Slopes slopes,
-                          std::map<Size, Rung>& rungs) {
-                Revaluation ignored{std::vector<Estimate>(shocks_.rows()),
-                                    std::vector<Real>(shocks_.rows()),
-                                    {},
-                                    {}};
-                out_ = &ignored;
-                tolerance_ = tolerance;
-                isDone_.assign(rows_.size(), false);
-                const std::optional<Real> aim =
-                    rows_.size() >= fewestForShortcut && factorsOf(Spots::Read).size() == 0
-                        ? aimOfShortcuts()
-                        : std::nullopt;
+            // A sweep's slopes hold every local volatility, and a rung has no place for a warning.
+            void addRungs(OtherSpots::Slopes slopes, std::map<Size, Rung>& rungs) {
+                if (rows_.size() < fewestForShortcut)
+                    return;
+                const std::vector<bool> holds = holdsSmiles();
+                if (std::count(holds.begin(), holds.end(), false) > 0 ||
+                    factorsOf(Spots::Read).size() > 0)
+                    return;
+                const std::optional<Real> aim = settleAim();
                 if (!aim)
                     return;
                 const auto readings =
                     SpotSweep(*trade_, market_.reader, shockOf(typical()), logSpots(),
-                              absoluteLike(tolerance, *aim), 1.0, slopes)
-                        .read(shockOf(typical()), ignored.warnings);
-                for (Size i = 0; i < readings.size() && ignored.warnings.empty(); ++i)
+                              holdsSmiles(), absoluteLike(tolerance_, *aim), 1.0, slopes)
+                        .read(shockOf(typical()), out_.warnings);
+                for (Size i = 0; i < readings.size() && out_.warnings.empty(); ++i)
                     if (isGoodEnough(readings[i].value, *aim) &&
                         (slopes == OtherSpots::Slopes::NotWanted || !readings[i].slopes.empty()))
                         rungs[rows_[i]] = rungOf(i, readings[i]);
@@ -150,8 +145,24 @@ namespace QLMBinary::detail {
                 return std::min_element(moves.begin(), moves.end()) - moves.begin();
             }
 
+            std::vector<bool> holdsSmiles() const {
+                const std::vector<Driver>& drivers = trade_->lowered.timeline.drivers;
+                std::vector<Real> skews(drivers.size(), 0.0);
+                for (Size i = 0; i < rows_.size(); ++i) {
+                    const Shock shock = shockOf(i);
+                    for (Size d = 0; d < drivers.size(); ++d)
+                        skews[d] =
+                            std::max(skews[d], std::fabs(shock.assets[drivers[d].asset].skew));
+                }
+                std::vector<bool> holds;
+                for (Size d = 0; d < drivers.size(); ++d)
+                    holds.push_back(
+                        holdsLocalVolatility(*market_.reader, drivers[d].asset, skews[d]));
+                return holds;
+            }
+
             ScenarioFactors factorsOf(Spots spots) const {
-                return {trade_->lowered.timeline, *market_.reader, spots, rows_.size(),
+                return {trade_->lowered.timeline, holdsSmiles(), spots, rows_.size(),
                         [this](Size i) { return shockOf(i); }};
             }
 
@@ -176,8 +187,8 @@ namespace QLMBinary::detail {
             }
 
             void keep(Size i, const Estimate& value, Real cash) {
-                out_->values[rows_[i]] = value;
-                out_->cash[rows_[i]] = cash;
+                out_.values[rows_[i]] = value;
+                out_.cash[rows_[i]] = cash;
                 isDone_[i] = true;
             }
 
@@ -189,8 +200,8 @@ namespace QLMBinary::detail {
                 PricedTrade priced(trade_,
                                    snapshotFor(*trade_, *shocked(market_.reader, shock), tolerance),
                                    tolerance, Request::Greeks::NotWanted);
-                ++out_->prices;
-                out_->warnings.insert(priced.warnings().begin(), priced.warnings().end());
+                ++out_.prices;
+                out_.warnings.insert(priced.warnings().begin(), priced.warnings().end());
                 // What a skipped choice has paid is cash too.
                 const std::vector<Date>& payments = trade_->lowered.timeline.payments;
                 const bool hasChosen = shock.today > market_.asOf.date &&
@@ -205,8 +216,9 @@ namespace QLMBinary::detail {
                 return tolerance_.isExplicit() ? meets(value, tolerance_) : value.error <= aim;
             }
 
-            //! Empty if no shortcut is worth taking.
-            std::optional<Real> aimOfShortcuts() {
+            //! Empty if no shortcut is worth taking. Without an absolute tolerance, it prices one
+            //! row to find it.
+            std::optional<Real> settleAim() {
                 if (trade_->lowered.timeline.steps.empty() ||
                     trade_->lowered.timeline.steps.back() <= trade_->asOf.date)
                     return std::nullopt;
@@ -214,7 +226,7 @@ namespace QLMBinary::detail {
                     return tolerance_.allowedError(0.0);
                 const Size first = typical();
                 priceInFull(first, tolerance_);
-                const Estimate& value = out_->values[rows_[first]];
+                const Estimate& value = out_.values[rows_[first]];
                 const Real aim = tolerance_.isExplicit()
                                      ? shareOfNode * tolerance_.allowedError(value.value)
                                      : errorOverPrice * value.error;
@@ -222,7 +234,7 @@ namespace QLMBinary::detail {
             }
 
             void takeShortcuts() {
-                const std::optional<Real> aim = aimOfShortcuts();
+                const std::optional<Real> aim = settleAim();
                 if (aim && !readSweeps(*aim))
                     interpolatePrices(*aim);
             }
@@ -231,10 +243,10 @@ namespace QLMBinary::detail {
             bool readSweeps(Real aim) {
                 const ScenarioFactors factors = factorsOf(Spots::Read);
                 const bool movesOthers = factors.size() > 0;
-                SpotSweep sweep(*trade_, market_.reader, shockOf(typical()), logSpots(),
-                                absoluteLike(tolerance_, movesOthers ? shareOfNode * aim : aim),
-                                1.0 + sweepsPerFactor * Real(factors.size()),
-                                OtherSpots::Slopes::NotWanted);
+                SpotSweep sweep(
+                    *trade_, market_.reader, shockOf(typical()), logSpots(), holdsSmiles(),
+                    absoluteLike(tolerance_, movesOthers ? shareOfNode * aim : aim),
+                    1.0 + sweepsPerFactor * Real(factors.size()), OtherSpots::Slopes::NotWanted);
                 const Rows served = sweep.served();
                 if (served.empty())
                     return false;
@@ -244,8 +256,8 @@ namespace QLMBinary::detail {
                 }
                 requireValidCorrelation(shockOf(served[0]));
                 const std::vector<SpotSweep::Reading> readings =
-                    sweep.read(shockOf(served[0]), out_->warnings);
-                ++out_->sweeps;
+                    sweep.read(shockOf(served[0]), out_.warnings);
+                ++out_.sweeps;
                 for (Size i : served)
                     if (!isDone_[i] && isGoodEnough(readings[i].value, aim))
                         keep(i, readings[i].value, cash_);
@@ -259,12 +271,12 @@ namespace QLMBinary::detail {
                 const Size centre = rowNearestMean(points);
                 requireValidCorrelation(shockOf(among[centre]));
                 const std::vector<SpotSweep::Reading> fine =
-                    sweep.read(shockOf(among[centre]), out_->warnings);
+                    sweep.read(shockOf(among[centre]), out_.warnings);
                 const auto coarseAt = [&](Size k) {
                     requireValidCorrelation(shockOf(among[k]));
                     const std::vector<Real> all =
-                        sweep.readCoarsely(shockOf(among[k]), out_->warnings);
-                    ++out_->sweeps;
+                        sweep.readCoarsely(shockOf(among[k]), out_.warnings);
+                    ++out_.sweeps;
                     std::vector<Estimate> values;
                     for (Size i : among)
                         values.push_back({all[i], 0.0});
@@ -299,10 +311,11 @@ namespace QLMBinary::detail {
                                 priceInFull(i, tolerance_.isExplicit()
                                                    ? absoluteLike(tolerance_, shareOfNode * aim)
                                                    : tolerance_);
-                                return std::vector{out_->values[rows_[i]]};
+                                return std::vector{out_.values[rows_[i]]};
                             });
             }
 
+            // A node gives one price, or from a sweep a value at the spots of each row.
             // Each node is a scenario, so none is wasted. After the central one, the next is the
             // open one that is farthest
             // from them all.
@@ -374,7 +387,7 @@ namespace QLMBinary::detail {
             std::shared_ptr<Trade> trade_;
             Real cash_ = 0.0;
             Tolerance tolerance_;
-            Revaluation* out_ = nullptr;
+            Revaluation& out_;
             std::vector<bool> isDone_;
         };
 
@@ -399,7 +412,7 @@ namespace QLMBinary::detail {
         forEachState(entry, market, shocks,
                      [&](const std::shared_ptr<Trade>& trade, const Rows& rows) {
                          try {
-                             StateRevaluation(trade, market, shocks, rows).run(tolerance, result);
+                             StateRevaluation(trade, market, shocks, rows, tolerance, result).run();
                          } catch (const QuantLib::Error& error) {
                              for (Size row : rows)
                                  result.failures[row] = error.what();
@@ -412,10 +425,13 @@ namespace QLMBinary::detail {
                                        const ShockTable& shocks, const Tolerance& tolerance,
                                        OtherSpots::Slopes slopes) {
         std::map<Size, Rung> rungs;
-        forEachState(
-            entry, market, shocks, [&](const std::shared_ptr<Trade>& trade, const Rows& rows) {
-                StateRevaluation(trade, market, shocks, rows).addRungs(tolerance, slopes, rungs);
-            });
+        Revaluation priced{
+            std::vector<Estimate>(shocks.rows()), std::vector<Real>(shocks.rows()), {}, {}};
+        forEachState(entry, market, shocks,
+                     [&](const std::shared_ptr<Trade>& trade, const Rows& rows) {
+                         StateRevaluation(trade, market, shocks, rows, tolerance, priced)
+                             .addRungs(slopes, rungs);
+                     });
         return rungs;
     }
 

@@ -22,13 +22,13 @@ namespace QLMBinary::detail {
 
     }
 
-    ScenarioFactors::ScenarioFactors(const Timeline& timeline, const MarketReader& market,
+    ScenarioFactors::ScenarioFactors(const Timeline& timeline, const std::vector<bool>& holdsSmiles,
                                      Spots spots, Size scenarios,
                                      const std::function<Shock(Size)>& shockOf)
     : timeline_(timeline) {
         for (Size d = 0;
              d < timeline.drivers.size() && timeline.drivers[d].kind == Driver::Kind::LogPrice; ++d)
-            addFactorsOf(d, market, spots);
+            addFactorsOf(d, holdsSmiles, spots);
         for (Size i = 0; i < scenarios; ++i) {
             const Shock shock = shockOf(i);
             for (Factor& factor : factors_)
@@ -41,7 +41,7 @@ namespace QLMBinary::detail {
                        factors_.end());
     }
 
-    void ScenarioFactors::addFactorsOf(Size d, const MarketReader& market, Spots spots) {
+    void ScenarioFactors::addFactorsOf(Size d, const std::vector<bool>& holdsSmiles, Spots spots) {
         const Time life = timeline_.yearsTo(timeline_.steps.back());
         const Size a = timeline_.drivers[d].asset;
         const auto deviations = [d](Real count) {
@@ -54,7 +54,7 @@ namespace QLMBinary::detail {
             factors_.push_back({logSpot, [&timeline = timeline_, d](const GaussianWalk& walk) {
                                     return smoothingOf(timeline, walk, d);
                                 }});
-        else if (!holdsLocalVolatility(market, a))
+        else if (!holdsSmiles[d])
             factors_.push_back({logSpot, deviations(smileScale)});
         factors_.push_back({[a](const Shock& s) { return s.assets[a].volatility; },
                             deviations(volatilityScale / std::sqrt(life))});

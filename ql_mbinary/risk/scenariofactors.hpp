@@ -15,7 +15,8 @@ namespace QLMBinary::detail {
         //! Whether sweeps read the spots, or they are interpolated like the other factors.
         enum class Spots { Read, Interpolated };
 
-        ScenarioFactors(const Timeline& timeline, const MarketReader& market, Spots spots,
+        //! By driver, \p holdsSmiles says whether its local volatility stays as its spot moves.
+        ScenarioFactors(const Timeline& timeline, const std::vector<bool>& holdsSmiles, Spots spots,
                         Size scenarios, const std::function<Shock(Size)>& shockOf);
 
         Size size() const { return factors_.size(); }
@@ -30,7 +31,7 @@ namespace QLMBinary::detail {
             std::vector<Real> sizes{}; //!< by scenario
         };
 
-        void addFactorsOf(Size driver, const MarketReader& market, Spots spots);
+        void addFactorsOf(Size driver, const std::vector<bool>& holdsSmiles, Spots spots);
 
         const Timeline& timeline_;
         std::vector<Factor> factors_;

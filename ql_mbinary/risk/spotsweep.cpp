@@ -99,10 +99,10 @@ namespace QLMBinary::detail {
     };
 
     SpotSweep::SpotSweep(Trade& trade, SharedReader market, const Shock& typical,
-                         QuantLib::Matrix spots, const Tolerance& tolerance, Real times,
-                         OtherSpots::Slopes slopes)
-    : trade_(trade), market_(std::move(market)), spots_(std::move(spots)), tolerance_(tolerance),
-      times_(times), slopes_(slopes) {
+                         QuantLib::Matrix spots, std::vector<bool> holdsSmiles,
+                         const Tolerance& tolerance, Real times, OtherSpots::Slopes slopes)
+    : trade_(trade), market_(std::move(market)), spots_(std::move(spots)),
+      holdsSmiles_(std::move(holdsSmiles)), tolerance_(tolerance), times_(times), slopes_(slopes) {
         const Lowered& lowered = trade.lowered;
         if (driversOf(lowered.graph[lowered.root]).size() < 2 || lowered.timeline.hasAreas())
             return;
@@ -277,8 +277,7 @@ namespace QLMBinary::detail {
         others.coarsely = group.effort ? &*group.effort : nullptr;
         Real range = 0.0;
         for (Size d = 0; d < centre.size(); ++d)
-            if (const Size asset = trade_.lowered.timeline.drivers[d].asset;
-                holdsLocalVolatility(*market_, asset)) {
+            if (const Size asset = trade_.lowered.timeline.drivers[d].asset; holdsSmiles_[d]) {
                 shock.assets[asset].spotFactor = std::exp(centre[d]);
                 range = std::max(range, others.highest[d]);
             }

@@ -26,7 +26,8 @@ namespace QLMBinary::detail {
         /*! \p typical is any of the scenarios. It expects to be read so many times. The trade must
          * outlive it. */
         SpotSweep(Trade& trade, SharedReader market, const Shock& typical, QuantLib::Matrix spots,
-                  const Tolerance& tolerance, Real times, OtherSpots::Slopes slopes);
+                  std::vector<bool> holdsSmiles, const Tolerance& tolerance, Real times,
+                  OtherSpots::Slopes slopes);
 
         //! Those that a sweep serves for less than their own prices would cost.
         std::vector<Size> served() const;
@@ -68,6 +69,7 @@ namespace QLMBinary::detail {
         Trade& trade_;
         SharedReader market_;
         QuantLib::Matrix spots_;
+        std::vector<bool> holdsSmiles_; //!< by driver: its local volatility stays as its spot moves
         Tolerance tolerance_;
         Real times_;
         OtherSpots::Slopes slopes_;

@@ -31,7 +31,7 @@ namespace QLMBinary::detail {
             }
         }
 
-        //! Empty if the trade reads no more fixings.
+        //! Of a choice, for that operation; and else of a fixing. Empty if there is none.
         std::optional<Step> firstStepOf(const Lowered& lowered, Op op) {
             std::optional<Step> first;
             for (NodeId id : lowered.graph.reachable(lowered.root)) {

@@ -8,6 +8,7 @@
 #include <ql_mbinary/methods/line/runningextreme.hpp>
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
+#include <ql_mbinary/methods/paths/regression/regression.hpp>
 #include <ql_mbinary/methods/sums/sums.hpp>
 #include <ql_mbinary/methods/target/targetsweep.hpp>
 #include <string>
@@ -53,6 +54,8 @@ namespace QLMBinary::detail {
         for (const Method* method : allMethods())
             if (recipe.has(*method) && std::string_view(method->name) != closedForm.name)
                 text.append(text.empty() ? "" : " + ").append(method->name);
+        if (recipe.has(regression))
+            text = regression.name + (" + " + text);
         // An American option's methods are on no list.
         return !text.empty()            ? text
                : recipe.methods.empty() ? closedForm.name

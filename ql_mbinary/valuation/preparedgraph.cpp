@@ -43,7 +43,8 @@ namespace QLMBinary::detail {
     }
 
     PreparedGraph::PreparedGraph(MethodSelector& selector, NodeId root, const Request& request,
-                                 const Timeline& timeline, Certainty certainty, const Judge& judge)
+                                 const Timeline& timeline, Certainty certainty, const Judge& judge,
+                                 Start start)
     : selector_(&selector), root_(root), certainty_(certainty) {
         if (certainty != Certainty::None) {
             Task(selector.part(root), request).growth(); // refuses terms that are not finite
@@ -51,10 +52,10 @@ namespace QLMBinary::detail {
             root_ = pinAndChoose(selector, pinned_->graph, root, request, judge);
             selector_ = &pinned_->selector;
         }
-        if (isWorthRebasing(*selector_, root_, request, timeline)) {
-            const Step start = selector_->graph()[root_].first;
+        if (start == Start::MayMove && isWorthRebasing(*selector_, root_, request, timeline)) {
+            const Step first = selector_->graph()[root_].first;
             rebasing_ =
-                Rebasing{start, movesSince(request.walk, start), movesSince(request.base, start)};
+                Rebasing{first, movesSince(request.walk, first), movesSince(request.base, first)};
             rebased_ =
                 std::make_unique<Copy>(selector_->part(root_).nodes.size(), selector.methods());
             root_ = rebased(selector_->graph(), rebased_->graph, root_);

@@ -25,9 +25,12 @@ namespace QLMBinary::detail {
     //! A node with its certain fixings pinned, and then rebased if it starts forward.
     class PreparedGraph {
       public:
+        enum class Start { MayMove, Today };
+
         //! The selector is that of the graph as written, and must outlive it.
         PreparedGraph(MethodSelector& selector, NodeId root, const Request& request,
-                      const Timeline& timeline, Certainty certainty, const Judge& judge);
+                      const Timeline& timeline, Certainty certainty, const Judge& judge,
+                      Start start);
         PreparedGraph(const PreparedGraph&) = delete;
         PreparedGraph& operator=(const PreparedGraph&) = delete;
         ~PreparedGraph() = default;

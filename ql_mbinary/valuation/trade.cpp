@@ -3,6 +3,7 @@
 #include <ql_mbinary/graph/loglinear.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
 #include <ql_mbinary/valuation/preparedgraph.hpp>
+#include <ql_mbinary/valuation/regressedchoices.hpp>
 
 namespace QLMBinary::detail {
 
@@ -16,6 +17,14 @@ namespace QLMBinary::detail {
         constexpr Real unknownWorth = 0.01;
         // Of the aim, for a part whose choices are replaced; the others have had their share.
         constexpr Real shareOfDecidedPart = 0.5;
+
+        bool needsRegression(MethodSelector& selector, const PartialValue& partial) {
+            if (partial.undecided == Graph::zero)
+                return false;
+            const Part& part = selector.part(partial.undecided);
+            return choosesOnSums(part.graph, part.nodes) ||
+                   !hasCriticalPrices(part.graph, part.nodes);
+        }
 
         // Prepares a node, selects its methods, and then values whatever they left.
         class Valuation {
@@ -38,14 +47,8 @@ namespace QLMBinary::detail {
                 // A choice that is made now may go another way at a finer aim.
                 if (!prepared_ ||
                     (certainty_ != Certainty::None && selector_.graph()[root_].hasChoice))
-                    prepared_.emplace(selector_, root_, request, lowered_.timeline, certainty_,
-                                      judgeFor(request));
-                const Request adapted = prepared_->adapted(request);
-                PartialValue partial(adapted);
-                prepared_->selector().add(prepared_->root(), adapted, partial);
-                complete(prepared_->selector(), partial, adapted);
-                prepared_->restore(partial.outcome);
-                return std::move(partial.outcome);
+                    prepare(request, PreparedGraph::Start::MayMove);
+                return valuePrepared(request);
             }
 
             NodeId pinned(const Request& request, Graph& to) {
@@ -64,6 +67,26 @@ namespace QLMBinary::detail {
             const std::string& reasons() const { return reasons_; }
 
           private:
+            void prepare(const Request& request, PreparedGraph::Start start) {
+                prepared_.emplace(selector_, root_, request, lowered_.timeline, certainty_,
+                                  judgeFor(request), start);
+            }
+
+            Outcome valuePrepared(const Request& request) {
+                const Request adapted = prepared_->adapted(request);
+                PartialValue partial(adapted);
+                prepared_->selector().add(prepared_->root(), adapted, partial);
+                // A regression needs the model's own paths, from today.
+                if (adapted.model != request.model &&
+                    needsRegression(prepared_->selector(), partial)) {
+                    prepare(request, PreparedGraph::Start::Today);
+                    return valuePrepared(request);
+                }
+                complete(prepared_->selector(), partial, adapted);
+                prepared_->restore(partial.outcome);
+                return std::move(partial.outcome);
+            }
+
             bool needsPreparing(const Request& request) {
                 return certainty_ != Certainty::None ||
                        isWorthRebasing(selector_, root_, request, lowered_.timeline);
@@ -93,7 +116,14 @@ namespace QLMBinary::detail {
                 for (const auto& [node, aim] : partial.remainders)
                     partial.outcome.add(
                         valueApart(selector, node, request.aimedAt(aim), certainty));
-                if (partial.undecided != Graph::zero)
+                if (needsRegression(selector, partial)) {
+                    const std::string reason = addByRegression(
+                        Task(selector.part(partial.undecided), request), partial.outcome);
+                    QL_REQUIRE(reason.empty(), noMethodText(request.tolerance)
+                                                   << partial.reasons
+                                                   << "\n  no regression: the contract " << reason);
+                    reasons_ = std::move(partial.reasons);
+                } else if (partial.undecided != Graph::zero)
                     addAtCriticalPrices(selector, partial, request);
                 else if (!partial.reasons.empty())
                     reasons_ = std::move(partial.reasons);
@@ -103,13 +133,6 @@ namespace QLMBinary::detail {
             void addAtCriticalPrices(MethodSelector& selector, PartialValue& partial,
                                      const Request& request) {
                 const Part& part = selector.part(partial.undecided);
-                QL_REQUIRE(
-                    !choosesOnSums(part.graph, part.nodes),
-                    "the alternatives of a choice must not compare sums of fixings, since the "
-                    "sweeps that decide it carry no sum: "
-                        << notLogLinearPart(lowered_) << " given");
-                QL_REQUIRE(hasCriticalPrices(part.graph, part.nodes),
-                           noMethodText(request.tolerance) << partial.reasons);
                 Graph decided;
                 std::vector<Boundary> boundaries;
                 const NodeId image = Valuation(lowered_, selector, part.root)

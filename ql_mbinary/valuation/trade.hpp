@@ -27,11 +27,6 @@ namespace QLMBinary::detail {
               Curves curves = Curves::Sloped, AssetNames names = {},
               const MethodList& methods = allMethods());
 
-        //! Of a graph alone, which has no contract behind it.
-        explicit Trade(Lowered graph)
-        : asOf(graph.timeline.today, AsOf::Today::Due), curves(Curves::Sloped),
-          lowered(std::move(graph)), selector(lowered.graph, allMethods()) {}
-
         //! The same trade, as of its own date or another.
         Lowered loweredAs(const AsOf& date, Curves steps) const;
 

@@ -28,6 +28,7 @@ int main(int argc, char** argv) {
         {"probabilities", benchmarkProbabilities},
         {"tails", benchmarkTails},
         {"controls", benchmarkControls},
+        {"regression", benchmarkRegression},
         {"day", benchmarkDeskDay},
         {"curves", printCurves},
         {"ladder", printLadder},

@@ -42,6 +42,7 @@ namespace Fixtures {
     void benchmarkListed();
     void benchmarkBook();
     void benchmarkDeskDay();
+    void benchmarkRegression();
     void benchmarkNotes();
     void benchmarkEarlyExercise();
     void benchmarkSums();

@@ -1,7 +1,9 @@
 // Barriers, notes and choices, each with every Greek.
 
 #include "fixtures/trades.hpp"
+#include "fixtures/localmarkets.hpp"
 #include "flatmarket.hpp"
+#include "randomnote.hpp"
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
 #include <algorithm>
@@ -279,6 +281,44 @@ namespace Fixtures {
             Tolerance tolerance;
         };
 
+        Trial regressedChoices(Random& random) {
+            using Kind = RandomNote::Kind;
+            const SeveralAssetBermudan option(random, 2);
+            const Market market = option.market.market();
+            const Underlying level =
+                random.chance(0.4) ? bestOf(firstAssets(2)) : worstOf(firstAssets(2));
+            RandomNote note(random, {Kind::Callable}, 8);
+            note.days.push_back(note.days.back() + note.days.front()); // so that it has a choice
+            const Contract contract = random.chance(0.5) ? option.on(level) : note.contract(level);
+            return judgedByLibrary(
+                valueBy(By::Paths, market, contract, Tolerance::absolute(random.scale(0.03, 0.3))),
+                market, contract);
+        }
+
+        // Above their shift the assets are lognormal. The sum hides the contract from the sweeps.
+        Trial regressedOnSmile(Random& random) {
+            RandomNote note(random, {RandomNote::Kind::Callable, RandomNote::Kind::BermudanPut}, 6);
+            note.days.push_back(note.days.back() + note.days.front());
+            const Real shift = random.between(5.0, 30.0), volatility = random.scale(0.15, 0.4),
+                       correlation = random.between(0.0, 0.8);
+            const Underlying worst = worstOf(firstAssets(2));
+            const Contract hidden = note.contract([&](const Date& date) {
+                return worst(date) + 1e-9 * (fixing(0, date) + fixing(1, date));
+            });
+            const Market smile = Market::of(
+                std::vector(2, shiftedLognormal(Asset(100.0, volatility, 0.03, 0.03), shift)),
+                correlation);
+            const Priced found = priced(optionOn(smile.market().withLocalVolatility(), hidden,
+                                                 Tolerance::absolute(random.scale(0.05, 0.3))));
+            const Priced exact = finelyEnoughFor(found.error, [&](const Tolerance& tolerance) {
+                return Market(std::vector(2, Asset(100.0 - shift, volatility, 0.03, 0.03)),
+                              correlation)
+                    .price(note.contract([&](const Date& date) { return worst(date) + shift; }),
+                           tolerance);
+            });
+            return {found, exact.value, exact.error};
+        }
+
         Trial rainbowChoices(Random& random) {
             const SeveralAssetBermudan option(random, 2);
             const Market market = option.market.market();
@@ -405,6 +445,8 @@ namespace Fixtures {
             {"daily on one", "the line sweep, on the one asset that matters", 2, sweptNoteOnOne},
             {"sampled daily", "the grid sweep", 2, sampledNote},
             {"rainbow choices", noIndependentJudge, 1, rainbowChoices},
+            {"regression", "the grid sweep", 6, regressedChoices},
+            {"local regression", "the grid sweep, on lognormal assets", 4, regressedOnSmile},
             {"product choices", "the line sweep, on the product", 2, choicesOnAProduct},
             {"ratio choices", "the line sweep, on the ratio", 2, choicesOnARatio},
             {"one choice", "the closed form", 20, oneChoice},

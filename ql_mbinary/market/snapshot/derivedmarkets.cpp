@@ -300,14 +300,15 @@ namespace QLMBinary::detail {
 
     // Dupire's formula reads the spot, unless there is neither a smile nor a dividend to tell it
     // from another.
-    bool holdsLocalVolatility(const MarketReader& market, Size asset) {
+    bool holdsLocalVolatility(const MarketReader& market, Size asset, Real largestSkewShift) {
         const MarketSource& source = market.source();
         if (!source.isLocal())
             return true;
         if (source.localSurface(asset) || source.fittedSmile(asset))
             return source.dynamics().value_or(SmileDynamics::Local) == SmileDynamics::Local;
         const std::optional<SurfaceView> implied = source.impliedSurface(asset);
-        return implied && implied->isFlat && source.asset(asset).dividends.empty();
+        return implied && implied->isFlat && largestSkewShift == 0.0 &&
+               source.asset(asset).dividends.empty();
     }
 
     SharedReader blended(const SharedReader& before, const SharedReader& after, const Taken& taken,

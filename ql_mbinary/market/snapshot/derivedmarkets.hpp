@@ -17,7 +17,7 @@ namespace QLMBinary::detail {
     SharedReader shocked(const SharedReader& market, const Shock& shock);
 
     //! Whether an asset's local volatility stays as it is when its spot moves.
-    bool holdsLocalVolatility(const MarketReader& market, Size asset);
+    bool holdsLocalVolatility(const MarketReader& market, Size asset, Real largestSkewShift);
 
     //! What a blend takes from the later of two markets. Its assets are those of that one.
     struct Taken {

@@ -16,11 +16,11 @@ namespace QLMBinary::detail {
         constexpr Size usualDensity = 4, usualPieces = 2;
         // So many times the usual paths double the dates and the steps.
         constexpr Real pathsPerDoubling = 8.0;
-        // By the number of axes: the least share of its move at which a stage is read, since each
-        // axis's modes grow as one over its root. A date that is nearer has that share. Other
-        // functions change slowly.
-        constexpr ByAxis leastShareBeforeStage{0.002, 0.005, 0.06, 0.25, 0.5};
-        constexpr Real leastShareElsewhere = 0.25;
+        // The least share of its move at which a function is read, since each axis's modes grow as
+        // one over its root. Only
+        // those of a contract's dates change fast, and they are read at their true share unless
+        // next to nothing is left.
+        constexpr Real leastShareBeforeStage = 1e-4, leastShareElsewhere = 0.25;
         constexpr Real laterOversampling = 1.2;
         // In deviations of what is left of a move. Nearer to its window's end, a series wraps
         // round.
@@ -42,15 +42,14 @@ namespace QLMBinary::detail {
               grid_(stages_, task, stepsFor(task.request, stages_.drivers)) {}
 
             //! Empty if it can run.
-            std::string objection() {
+            std::string objection(Real mostWork) {
                 const std::optional<GridLayout> layout = layoutFor(Run::Fine);
                 if (!layout)
                     return "has assets whose correlation is singular, or that do not all move on "
                            "each date";
                 return layout->bytes > mostBytes ? tooMuchMemory(layout->bytes)
-                       : layout->work > task_.request.tolerance.workLimit()
-                           ? tooMuchWork(layout->work)
-                           : "";
+                       : layout->work > mostWork ? tooMuchWork(layout->work)
+                                                 : "";
             }
 
             void record(Size block, const PathRows& rows) override { paths_.record(block, rows); }
@@ -105,9 +104,8 @@ namespace QLMBinary::detail {
                         Size f = network_->entries[s];
                         while (network_->functions[f].step.at <= Instant(step))
                             ++f;
-                        const Real least =
-                            std::max(leastShareBeforeStage[network_->axes() - 1],
-                                     f == network_->ownFunctions[s] ? 0.0 : leastShareElsewhere);
+                        const Real least = f == network_->ownFunctions[s] ? leastShareBeforeStage
+                                                                          : leastShareElsewhere;
                         StateReading reading{s, step, {}};
                         for (Size a = 0; a < network_->axes(); ++a)
                             reading.shares[a] =
@@ -191,8 +189,8 @@ namespace QLMBinary::detail {
 
     }
 
-    std::variant<std::unique_ptr<PathValues>, std::string> valuesByGrid(const Task& task,
-                                                                        const LaterDates& dates) {
+    std::variant<std::unique_ptr<PathValues>, std::string>
+    valuesByGrid(const Task& task, const LaterDates& dates, Real mostWork) {
         const auto drivers = driversOf(task.part.node());
         if (drivers.size() > mostAxes)
             return "has more than five assets";
@@ -200,7 +198,7 @@ namespace QLMBinary::detail {
             return "depends on a continuous average";
         try {
             auto values = std::make_unique<GridValues>(task, dates);
-            if (std::string reason = values->objection(); !reason.empty())
+            if (std::string reason = values->objection(mostWork); !reason.empty())
                 return reason;
             return values;
         } catch (const Unfit& unfit) {

@@ -11,8 +11,8 @@ namespace QLMBinary::detail {
 
     //! For a part on one to five assets. Gives the reason if the grid cannot sweep it.
     /*!  The arguments must outlive the result. */
-    std::variant<std::unique_ptr<PathValues>, std::string> valuesByGrid(const Task& task,
-                                                                        const LaterDates& dates);
+    std::variant<std::unique_ptr<PathValues>, std::string>
+    valuesByGrid(const Task& task, const LaterDates& dates, Real mostWork);
 
 }
 

@@ -59,6 +59,13 @@ namespace QLMBinary::detail {
             return affine(factor, b, *x);
         if (const auto y = valueOf(b))
             return affine(1.0, a, factor * *y);
+        const auto isScaled = [this](Register x) {
+            return code_[x].code == Code::Affine && code_[x].q == 0.0;
+        };
+        if (isScaled(b))
+            return emit({Code::AddScaled, a, code_[b].a, factor * code_[b].p});
+        if (factor == 1.0 && isScaled(a))
+            return emit({Code::AddScaled, b, code_[a].a, code_[a].p});
         return emit({Code::AddScaled, a, b, factor});
     }
 
@@ -133,10 +140,11 @@ namespace QLMBinary::detail {
         return best.back();
     }
 
-    Program Assembler::finish(Register result, Registers registers) const {
+    Program Assembler::finish(const std::vector<Register>& results, Registers registers) const {
         // Zero marks dead code, since nothing is used by the first instruction.
         std::vector<Size> lastUse(code_.size(), 0);
-        lastUse[result] = code_.size();
+        for (Register result : results)
+            lastUse[result] = code_.size();
         for (Size i = code_.size(); i-- > 0;)
             for (Size n = 0; lastUse[i] > 0 && n < operandCount(code_[i].code); ++n) {
                 Size& use = lastUse[n == 0 ? code_[i].a : code_[i].b];
@@ -169,7 +177,8 @@ namespace QLMBinary::detail {
                                         ? workPerFunction
                                         : workPerArithmetic;
         }
-        program.result = place[result];
+        for (Register result : results)
+            program.results.push_back(place[result]);
         return program;
     }
 

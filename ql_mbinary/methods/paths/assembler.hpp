@@ -15,7 +15,7 @@ namespace QLMBinary::detail {
     struct Program {
         std::vector<Instruction> instructions;
         Size inputs = 0, registers = 0;
-        Register result = 0;
+        std::vector<Register> results; //!< the first is the payoff
         bool hasJumps = false;
         Real workPerPoint = 0.0;
     };
@@ -46,7 +46,7 @@ namespace QLMBinary::detail {
         Register rank(Size k, const std::vector<Register>& operands);
 
         std::optional<Real> valueOf(Register a) const;
-        Program finish(Register result, Registers registers) const;
+        Program finish(const std::vector<Register>& results, Registers registers) const;
 
       private:
         struct Hash {

@@ -42,8 +42,8 @@ namespace QLMBinary::detail {
             : graph_(graph), inputs_(inputs), most_(most), start_(graph.size()),
               code_(inputs.selection.size() + inputs.walk.payments()), algebra_(code_) {}
 
-            Program run(NodeId root, Assembler::Registers registers) {
-                for (pending_ = {root}; !pending_.empty();) {
+            Program run(const Nodes& roots, Assembler::Registers registers) {
+                for (pending_.assign(roots.rbegin(), roots.rend()); !pending_.empty();) {
                     const NodeId id = pending_.back();
                     if (done_.count(id) > 0) {
                         pending_.pop_back();
@@ -54,7 +54,10 @@ namespace QLMBinary::detail {
                         spend(0);
                     }
                 }
-                return code_.finish(algebra_.average(done_.at(root)), registers);
+                std::vector<Register> results;
+                for (NodeId root : roots)
+                    results.push_back(algebra_.average(done_.at(root)));
+                return code_.finish(results, registers);
             }
 
           private:
@@ -351,6 +354,8 @@ namespace QLMBinary::detail {
                 case Op::Atom:
                     return atom(node);
                 case Op::Positive:
+                    if (node.isDecision())
+                        break;
                     return comparison(id);
                 case Op::Max:
                 case Op::Min:
@@ -362,6 +367,12 @@ namespace QLMBinary::detail {
                 if (!areReady(node.hasSecondOperand() ? Nodes{node.a, node.b} : Nodes{node.a}))
                     return std::nullopt;
                 switch (node.op) {
+                case Op::Positive:
+                    if (const auto advantage = algebra_.asWhole(of(node.a));
+                        advantage && advantage->slope == 0.0)
+                        return Pieces{
+                            algebra_.whole(code_.seam(advantage->size, code_.constant(0.0)), 0.0)};
+                    throw Unfit{Unfit::Reason::NotLogLinear};
                 case Op::Not:
                     return algebra_.complement(of(node.a));
                 case Op::Scale:
@@ -402,7 +413,9 @@ namespace QLMBinary::detail {
     Selection selectionOf(const Graph& graph, const std::vector<NodeId>& nodes) {
         Selection result;
         for (NodeId id : nodes)
-            if (graph[id].hasForm())
+            if (graph[id].op == Op::Choose)
+                result.steps.push_back(Size(graph[id].number));
+            else if (graph[id].hasForm())
                 for (const Loading& loading : graph.form(graph[id].a)) {
                     result.steps.push_back(loading.step);
                     result.drivers.push_back(loading.driver);
@@ -412,9 +425,9 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size most,
+    Program compile(Graph& graph, const Nodes& roots, const PathInputs& inputs, Size most,
                     Assembler::Registers registers) {
-        return Compiler(graph, inputs, most).run(root, registers);
+        return Compiler(graph, inputs, most).run(roots, registers);
     }
 
 }

@@ -32,7 +32,7 @@ namespace QLMBinary::detail {
         "is too large: its paths need more than 20 million operations each";
 
     //! Throws Unfit if the average has no closed form, or needs more than so many instructions.
-    Program compile(Graph& graph, NodeId root, const PathInputs& inputs, Size most,
+    Program compile(Graph& graph, const Nodes& roots, const PathInputs& inputs, Size most,
                     Assembler::Registers registers);
 
 }

@@ -9,6 +9,8 @@ namespace QLMBinary::detail {
 
         // Apart from the seeds of the other sampled methods, so that their errors are independent.
         constexpr unsigned levelSeed = 1U << 21U;
+        // The bias that extrapolation may leave, over the gap between the levels; as measured.
+        constexpr Real smoothBias = 0.7, roughBias = 1.5;
         // Of one path's extreme on one step, as timed.
         constexpr Real workPerBridge = 6e-8;
 
@@ -28,7 +30,6 @@ namespace QLMBinary::detail {
         // A volatile power has much of its mean in a tail that few paths reach, and their scatter
         // then understates the error. Importance sampling from a wider normal makes the weighted
         // payoff bounded.
-        constexpr Size mostStretchedFactors = 4;
 
         Real stretchFor(Real deviation, Size factors) {
             // In deviations of the power: where its tail starts to tell, and where a wider normal
@@ -36,65 +37,29 @@ namespace QLMBinary::detail {
             constexpr Real firstVolatile = 0.5, lastVolatile = 2.5, stretchPerDeviation = 0.4;
             return 1.0 + stretchPerDeviation *
                              (std::clamp(deviation, firstVolatile, lastVolatile) - firstVolatile) /
-                             std::sqrt(Real(std::min(factors, mostStretchedFactors)));
-        }
-
-        void stretchNormals(Size rows, Real stretch, Real* normals, std::vector<Real>& weights) {
-            for (Size i = 0; i < blockSize; ++i) {
-                Real squares = 0.0;
-                for (Size row = 0; row < rows; ++row) {
-                    squares += square(normals[row * blockSize + i]);
-                    normals[row * blockSize + i] *= stretch;
-                }
-                weights[i] = std::exp(Real(rows) * std::log(stretch) -
-                                      0.5 * (square(stretch) - 1.0) * squares);
-            }
+                             std::sqrt(Real(std::min(factors, Moves::mostStretchedFactors)));
         }
 
         void normalsToBridgeDraws(AlignedReals& rows) {
-            applyNormalCdf(rows.data(), rows.size());
-            for (Real& entry : rows)
-                entry = -2.0 * std::log(entry);
+            Moves::toBridgeDraws(rows.data(), rows.size());
         }
 
+    }
+
+    StepBias::StepBias(const PathDiscretization::Traits& traits)
+    : weight(1.0 + richardsonWeight(std::exp2(traits.order), 1.0)),
+      perGap(traits.isRough ? roughBias : smoothBias) {}
+
+    bool StepBias::needsShorterSteps(const Estimate& gap, Real wanted) const {
+        return perGap * (std::fabs(gap.value) - 0.5 * gap.error) > shareOfAim * wanted;
     }
 
     CoupledPaths::Level::Level(const PathDiscretization& discretization, StepEnds ends,
                                Fineness fineness)
-    : ends_(std::move(ends)), scheme_(discretization.schemeOn(ends_, fineness)),
-      noise_(scheme_->steps(), scheme_->factors(), 0), all_(Selection::allOf(noise_)) {}
+    : ends_(std::move(ends)), scheme_(discretization.schemeOn(ends_, fineness)) {}
 
     void CoupledPaths::Level::driveBy(const PathScheme& fine) {
-        const Size each = fine.steps() / noise_.steps();
-        QuantLib::Matrix total(fine.factors(), fine.factors(), 0.0);
-        for (Size k = 0; k < fine.steps(); ++k) {
-            total += fine.law(k).covariance;
-            for (Size i = 0; i < fine.factors(); ++i)
-                for (Size j = 0; j < fine.factors(); ++j)
-                    noise_.covariance(k / each, i, j) = total[i][j];
-        }
-        generator_.emplace(all_, noise_, noise_);
-    }
-
-    void CoupledPaths::Level::draw(std::uint64_t seed, Size block, Real stretch,
-                                   AlignedReals& scratch, PathReader& reader) const {
-        AlignedReals& moves = reader.paths.moves;
-        scratch.resize(moves.size() + reader.bridgeDraws.size());
-        sobolBlock<Real>(scratch.size() / blockSize, seed, block, scrambledNormals, scratch.data());
-        if (stretch > 1.0)
-            stretchNormals(std::min(scheme_->factors(), mostStretchedFactors), stretch,
-                           scratch.data(), reader.weights);
-        generator_->toShocks(scratch.data());
-        generator_->toWalk(scratch.data(), moves.data());
-        for (Size i = moves.size(), layer = scheme_->factors() * blockSize; i-- > layer;)
-            moves[i] -= moves[i - layer];
-        std::copy(scratch.begin() + moves.size(), scratch.end(), reader.bridgeDraws.begin());
-    }
-
-    void CoupledPaths::Level::drawAlone(std::uint64_t seed, Size block, AlignedReals& scratch,
-                                        PathReader& reader) const {
-        draw(seed, block, 1.0, scratch, reader);
-        normalsToBridgeDraws(reader.bridgeDraws);
+        moves_.emplace(fine, 0, fine.steps(), fine.steps() / scheme_->steps());
     }
 
     CoupledPaths::CoupledPaths(const SteppedPayoff& payoff,
@@ -120,13 +85,13 @@ namespace QLMBinary::detail {
 
     void CoupledPaths::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
                             PathReader& onCoarse) const {
-        coarse_.draw(seed, block, stretch_, scratch, onCoarse);
+        coarse_.moves_->drawNormals(seed, block, stretch_, scratch, onCoarse);
         normalsToBridgeDraws(onCoarse.bridgeDraws);
     }
 
     void CoupledPaths::draw(std::uint64_t seed, Size block, AlignedReals& scratch,
                             PathReader& onCoarse, PathReader& onFine) const {
-        fine_.draw(seed, block, stretch_, scratch, onFine);
+        fine_.moves_->drawNormals(seed, block, stretch_, scratch, onFine);
         onCoarse.weights = onFine.weights;
         addHalves(onFine.paths.moves, fine_.scheme().factors() * blockSize, 1.0,
                   onCoarse.paths.moves);

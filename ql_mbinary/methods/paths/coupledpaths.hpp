@@ -6,10 +6,24 @@
 #define qlmbinary_methods_paths_coupledpaths_hpp
 
 #include <ql_mbinary/math/integration/quasirandom.hpp>
-#include <ql_mbinary/methods/paths/pathreader.hpp>
+#include <ql_mbinary/methods/paths/moves.hpp>
 #include <optional>
 
 namespace QLMBinary::detail {
+
+    //! What the gap between a level and one with its steps halved says of their bias.
+    struct StepBias {
+        static constexpr Real shareOfAim = 0.4; //!< beyond which shorter steps pay
+
+        explicit StepBias(const PathDiscretization::Traits& traits);
+
+        //! Whether the bias, beyond what is only the gap's noise, takes much of the error that is
+        //! wanted.
+        bool needsShorterSteps(const Estimate& gap, Real wanted) const;
+
+        Real weight; //!< of the gap, that Richardson's limit adds to the coarse level
+        Real perGap; //!< what that may leave, if the order is lower than the scheme's
+    };
 
     //! A scheme, another with its steps halved, and Sobol paths that drive the first or both.
     class CoupledPaths {
@@ -23,8 +37,12 @@ namespace QLMBinary::detail {
 
             const ModelScheme& scheme() const { return *scheme_; }
             const StepEnds& ends() const { return ends_; }
+            //! Up to the first that ends on a day.
+            Size stepsUpTo(Real day) const {
+                return std::lower_bound(ends_.begin(), ends_.end(), day) - ends_.begin() + 1;
+            }
             //! Of the moves as they are drawn, which on both levels follow the fine scheme's law.
-            QuantLib::Matrix covarianceOf(Size step) const { return noise_.moveInto(step); }
+            QuantLib::Matrix covarianceOf(Size step) const { return moves_->covarianceOf(step); }
             PathReader readerOf(const SteppedPayoff& payoff) const {
                 return {payoff, *scheme_, ends_};
             }
@@ -33,22 +51,19 @@ namespace QLMBinary::detail {
             //@{
             void standAlone() { driveBy(*scheme_); }
             void drawAlone(std::uint64_t seed, Size block, AlignedReals& scratch,
-                           PathReader& reader) const;
+                           PathReader& reader) const {
+                moves_->draw(seed, block, scratch, reader);
+            }
             //@}
 
           private:
             friend class CoupledPaths;
 
             void driveBy(const PathScheme& fine);
-            //! The bridges' draws are left as normals.
-            void draw(std::uint64_t seed, Size block, Real stretch, AlignedReals& scratch,
-                      PathReader& reader) const;
 
             StepEnds ends_;
             std::unique_ptr<const ModelScheme> scheme_;
-            GaussianWalk noise_;
-            Selection all_;
-            std::optional<PathGenerator> generator_;
+            std::optional<Moves> moves_;
         };
 
         //! The payoff must outlive it. The steps are those of the coarse level.

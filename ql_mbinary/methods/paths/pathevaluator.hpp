@@ -30,13 +30,15 @@ namespace QLMBinary::detail {
         //! Valid until the next call.
         const Real* payoffs() {
             execute(program_.instructions, registers_.data());
-            return &registers_[program_.result * blockSize];
+            return &registers_[program_.results[0] * blockSize];
         }
 
+        //! One of a program's several, after payoffs().
+        const Real* result(Size i) const { return &registers_[program_.results[i] * blockSize]; }
         //! The weighted derivatives of the last payoffs in each input; the registers must be kept.
         Real* derivatives(const Real* weights) {
             derivatives_.assign(registers_.size(), 0.0);
-            std::copy_n(weights, blockSize, &derivatives_[program_.result * blockSize]);
+            std::copy_n(weights, blockSize, &derivatives_[program_.results[0] * blockSize]);
             executeBackward(program_.instructions, registers_.data(), derivatives_.data());
             return derivatives_.data();
         }

@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/paths/batchmeans.hpp>
 #include <ql_mbinary/methods/paths/pathevaluator.hpp>
+#include <ql_mbinary/methods/paths/payoffsmoothing.hpp>
 #include <ql_mbinary/methods/paths/sampling.hpp>
 #include <ql_mbinary/support/threads.hpp>
 #include <algorithm>
@@ -27,6 +28,8 @@ namespace QLMBinary::detail {
         // Integrating the shift may make the program some forty times longer, and still pay. A
         // short one may grow by more, and none beyond what takes seconds to compile.
         constexpr Size shiftGrowth = 40, freeInstructions = 20000, mostShiftInstructions = 2000000;
+        // Derivatives on ramps run twice, each on a share of the points.
+        constexpr Size blocksPerRampBlock = 2;
         // Of a walk's covariances. Each batch keeps a gradient in them.
         constexpr Size mostEntriesForManyBatches = 1000000;
 
@@ -59,13 +62,15 @@ namespace QLMBinary::detail {
     : QuasiRandomIntegral(pathSeed), graph_(task.part.graph), root_(task.part.root),
       walk_(task.request.walk), base_(task.request.base), nodes_(task.part.nodes),
       selection_(selectionOf(graph_, nodes_)), growth_(task.growth()),
-      generator_(selection_, walk_, base_) {
+      generator_(selection_, walk_, base_),
+      hasDecisions_(std::any_of(nodes_.begin(), nodes_.end(),
+                                [this](NodeId id) { return graph_[id].isDecision(); })) {
         chooseShift();
         chooseTilts();
     }
 
     Program PathIntegral::compiled(Assembler::Registers registers, Size most) const {
-        return compile(graph_, root_, {selection_, walk_, &base_, generator_.shift()}, most,
+        return compile(graph_, {root_}, {selection_, walk_, &base_, generator_.shift()}, most,
                        registers);
     }
 
@@ -84,6 +89,9 @@ namespace QLMBinary::detail {
         choices.emplace_back(Shift::Flat, 0);
         if (const Size late = hasSums ? stepAfterInitialLevels(graph_, nodes_) : 0; late > 0)
             choices.insert(choices.end(), {{Shift::ByDate, late}, {Shift::Flat, late}});
+        // A fitted decision has no root in closed form.
+        if (hasDecisions_)
+            choices.clear();
         std::optional<Choice> best;
         for (const Choice& choice : choices) {
             generator_.holdBack(choice.first, choice.second);
@@ -205,10 +213,40 @@ namespace QLMBinary::detail {
     }
 
     bool PathIntegral::differentiate(Outcome& outcome) const {
-        if (program_.hasJumps || generator_.isSingular() ||
+        if ((program_.hasJumps && !hasDecisions_) || generator_.isSingular() ||
             program_.inputs + program_.instructions.size() > mostKeptRegisters)
             return false;
         const Program program = compiled(Assembler::Registers::Kept, mostInstructions);
+        std::vector<Gradient> means = program.hasJumps ? batchMeansOnRamps(program, outcome)
+                                                       : batchMeansOf(program, blocks());
+        Gradient mean = walk_.zeros();
+        for (Size batch = 0; batch < means.size(); ++batch)
+            mean.add(means[batch], Real(membersOf(batch, means.size())) / Real(copies()));
+        addBatchMeans(mean, std::move(means), outcome);
+        outcome.errorInGradients += QuasiRandomIntegral::estimate().error;
+        return true;
+    }
+
+    // The bias of a ramp goes as the square of its width, and the gap between two widths bounds it.
+    std::vector<Gradient> PathIntegral::batchMeansOnRamps(const Program& program,
+                                                          Outcome& outcome) const {
+        PayoffSmoothing smoothing(program);
+        forEachBlock(program, seedOf(0), 0, PayoffSmoothing::pilotBlocks,
+                     [&](Workspace& w, const Real*) { smoothing.observe(w.evaluator.paths()); });
+        const Size own = std::max<Size>(blocks() / blocksPerRampBlock, 1);
+        const std::vector<Gradient> wide = batchMeansOf(smoothing.smoothed(1.0), own);
+        std::vector<Gradient> means = batchMeansOf(smoothing.smoothed(0.5), own);
+        Gradient& meanGap = outcome.errorGradients.emplace_back(walk_.zeros());
+        for (Size batch = 0; batch < means.size(); ++batch) {
+            Gradient gap = means[batch];
+            gap.add(wide[batch], -1.0);
+            means[batch].add(gap, 1.0 / 3.0);
+            meanGap.add(gap, 1.0 / Real(means.size()));
+        }
+        return means;
+    }
+
+    std::vector<Gradient> PathIntegral::batchMeansOf(const Program& program, Size blocks) const {
         const Size size = selection_.size(), count = generator_.momentCount();
         // A fixed division of the copies keeps the sums the same on any number of threads.
         const bool isLarge =
@@ -218,7 +256,7 @@ namespace QLMBinary::detail {
         forEachTask(batches, work(), [&](Size batch) {
             moments[batch].assign(count + walk_.payments(), 0.0);
             for (Size copy = batch; copy < copies(); copy += batches)
-                forEachBlock(program, seedOf(copy), 0, blocks(), [&](Workspace& w, const Real*) {
+                forEachBlock(program, seedOf(copy), 0, blocks, [&](Workspace& w, const Real*) {
                     Real* slopes = w.evaluator.derivatives(w.weights.data());
                     generator_.gather(w.lastShocks, slopes, moments[batch].data());
                     for (Size p = 0; p < walk_.payments(); ++p) {
@@ -227,20 +265,16 @@ namespace QLMBinary::detail {
                     }
                 });
         });
-        Gradient mean = walk_.zeros();
+
         std::vector<Gradient> means;
         for (Size batch = 0; batch < batches; ++batch) {
-            const Size members = (copies() + batches - 1 - batch) / batches;
-            const Real share = 1.0 / Real(members * blocks() * blockSize);
+            const Real share = 1.0 / Real(membersOf(batch, batches) * blocks * blockSize);
             Gradient& own = means.emplace_back(walk_.zeros());
             generator_.addToAdjoint(moments[batch].data(), share, own);
             for (Size p = 0; p < walk_.payments(); ++p)
                 own.discount(p) = share * moments[batch][count + p];
-            mean.add(own, Real(members) / Real(copies()));
         }
-        addBatchMeans(mean, std::move(means), outcome);
-        outcome.errorInGradients += QuasiRandomIntegral::estimate().error;
-        return true;
+        return means;
     }
 
 }

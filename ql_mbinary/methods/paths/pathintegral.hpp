@@ -38,6 +38,13 @@ namespace QLMBinary::detail {
         template <class Visitor>
         void forEachBlock(const Program& program, std::uint64_t seed, Size first, Size last,
                           const Visitor& visit) const;
+        Size membersOf(Size batch, Size batches) const {
+            return (copies() + batches - 1 - batch) / batches;
+        }
+        //! The mean gradient of each batch of copies, on so many blocks of each.
+        std::vector<Gradient> batchMeansOf(const Program& program, Size blocks) const;
+        //! The same with a ramp for each jump, whose bias it adds to the error gradients.
+        std::vector<Gradient> batchMeansOnRamps(const Program& program, Outcome& outcome) const;
         Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
         Real workPerPoint() const override;
 
@@ -48,6 +55,7 @@ namespace QLMBinary::detail {
         Selection selection_;
         Growth growth_;
         PathGenerator generator_;
+        bool hasDecisions_;
         Program program_;
         //! Means of the shocks, a row for each; volatile powers get most of their value far out.
         std::vector<Real> tilts_;

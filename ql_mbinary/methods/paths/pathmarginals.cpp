@@ -15,7 +15,8 @@ namespace QLMBinary::detail {
             for (Size date = 0; date < dates; ++date) {
                 // An early miss is smoothed away, unless the payoff jumps then.
                 if (!isCheckedDate(date, dates) ||
-                    (date == 0 && dates > 1 && !payoff.program.hasJumps))
+                    (date == 0 && dates > 1 && !payoff.program.hasJumps &&
+                     !task.part.node().hasChoice))
                     continue;
                 const Size step = payoff.selection.steps[date];
                 SmallVector<Real>& own =

@@ -59,8 +59,33 @@ namespace QLMBinary::detail {
     }
 
     void PathReader::read(const std::vector<Real>& spots, Real* inputs) {
-        evolve(spots);
-        for (Size date = 0; date < periods_.size(); ++date)
+        scheme_.start(spots.data(), paths.states.data());
+        for (Size a = 0; a < scheme_.assets(); ++a)
+            std::fill_n(&paths.logPrices[rowOf(0, a)], blockSize, std::log(spots[a]));
+        readDates(0, periods_.size() - 1, inputs);
+    }
+
+    void PathReader::readOn(const Real* state, Size date, Size last, Real* inputs) {
+        const Size point = periods_[date].last + 1;
+        for (Size row = 0; row < scheme_.states() * blockSize; row += blockSize)
+            std::fill_n(&paths.states[stateOf(point) + row], blockSize, state[row]);
+        scheme_.logPrices(point - 1, &paths.states[stateOf(point)],
+                          &paths.logPrices[rowOf(point, 0)]);
+        readDates(date + 1, last, inputs);
+    }
+
+    void PathReader::readDates(Size first, Size last, Real* inputs) {
+        firstDate_ = first;
+        auto priced =
+            std::lower_bound(pricedSteps_.begin(), pricedSteps_.end(), periods_[first].first);
+        for (Size k = periods_[first].first; k <= periods_[last].last; ++k) {
+            Real* after = &paths.states[stateOf(k + 1)];
+            scheme_.advance(k, &paths.moves[k * scheme_.factors() * blockSize],
+                            &paths.states[stateOf(k)], after);
+            for (; priced != pricedSteps_.end() && *priced == k; ++priced)
+                scheme_.logPrices(k, after, &paths.logPrices[rowOf(k + 1, 0)]);
+        }
+        for (Size date = first; date <= last; ++date)
             for (Size c = 0; c < payoff_.channels.size(); ++c)
                 if (const Channel& channel = payoff_.channels[c]; channel.isArea)
                     readArea(date, c, inputs);
@@ -71,26 +96,12 @@ namespace QLMBinary::detail {
                                 blockSize, inputs + inputOf(date, c));
     }
 
-    void PathReader::evolve(const std::vector<Real>& spots) {
-        const auto stateAt = [this](Size point) {
-            return &paths.states[point * scheme_.states() * blockSize];
-        };
-        scheme_.start(spots.data(), stateAt(0));
-        for (Size k = 0; k < scheme_.steps(); ++k)
-            scheme_.advance(k, &paths.moves[k * scheme_.factors() * blockSize], stateAt(k),
-                            stateAt(k + 1));
-        for (Size a = 0; a < scheme_.assets(); ++a)
-            std::fill_n(&paths.logPrices[rowOf(0, a)], blockSize, std::log(spots[a]));
-        for (Size k : pricedSteps_)
-            scheme_.logPrices(k, stateAt(k + 1), &paths.logPrices[rowOf(k + 1, 0)]);
-    }
-
     // The integral of t d(log S): a step's change counts at its middle, and a dividend at its end.
     void PathReader::readArea(Size date, Size c, Real* inputs) const {
         const Size asset = payoff_.channels[c].asset;
         Real* row = inputs + inputOf(date, c);
         for (Size i = 0; i < blockSize; ++i)
-            row[i] = date > 0 ? inputs[inputOf(date - 1, c) + i] : 0.0;
+            row[i] = date > firstDate_ ? inputs[inputOf(date - 1, c) + i] : 0.0;
         for (Size k = periods_[date].first; k <= periods_[date].last; ++k) {
             const Time end = yearsAt(k + 1), middle = 0.5 * (yearsAt(k) + end);
             const DiscreteDividend* dividend = scheme_.finalDividend(k, asset);

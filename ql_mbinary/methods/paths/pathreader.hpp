@@ -16,6 +16,14 @@ namespace QLMBinary::detail {
 
         //! Steps the paths by their moves, and fills the inputs of the payoff's program.
         void read(const std::vector<Real>& spots, Real* inputs);
+        //! The state of the scheme on one of the payoff's dates.
+        const Real* stateOn(Size date) const {
+            return &paths.states[stateOf(periods_[date].last + 1)];
+        }
+        //! Steps on from one path's state on a date, and fills the rows of the later dates up to
+        //! the last.
+        /*! The state has a row's length between its entries. Areas start again from zero. */
+        void readOn(const Real* state, Size date, Size last, Real* inputs);
         //! The reverse pass of the last reading: from derivatives in the inputs to those in the
         //! paths.
         void reverse(const Real* inInputs, PathAdjoints& adjoints) const;
@@ -46,15 +54,17 @@ namespace QLMBinary::detail {
             return (point * scheme_.assets() + asset) * blockSize;
         }
         Size inputOf(Size date, Size c) const {
-            return (date * payoff_.channels.size() + c) * blockSize;
+            return ((date - firstDate_) * payoff_.channels.size() + c) * blockSize;
         }
+        Size stateOf(Size point) const { return point * scheme_.states() * blockSize; }
         Size bridgeOf(Size step, Size c) const {
             return (step * extremes_ + ranks_[c]) * blockSize;
         }
         Time yearsAt(Size point) const;
         Extreme extremeOf(Size step, Size c, const DiscreteDividend* dividend, Size path) const;
 
-        void evolve(const std::vector<Real>& spots);
+        //! From the state at the start of the first.
+        void readDates(Size first, Size last, Real* inputs);
         void readArea(Size date, Size c, Real* inputs) const;
         void readExtreme(Size date, Size c, Real* inputs);
         void reverseFixing(Size c, const Real* inInputs, PathAdjoints& adjoints) const;
@@ -64,7 +74,7 @@ namespace QLMBinary::detail {
         const SteppedPayoff& payoff_;
         const ModelScheme& scheme_;
         const StepEnds& ends_;
-        Size extremes_ = 0;
+        Size extremes_ = 0, firstDate_ = 0;
         std::vector<Size> ranks_;                 //!< by channel: how many extremes come before it
         std::vector<Period> periods_;             //!< by date
         std::vector<Size> pricedSteps_;           //!< those whose log-prices are read

@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
         constexpr Size copies = QuasiRandomIntegral::firstCopies;
         // Apart from the price's seeds. The pilot that sizes the ramps takes the one before.
         constexpr std::uint64_t firstSeed = std::uint64_t(3) << 25U;
-        constexpr Size pilotBlocks = 8; // 512 paths give a deviation to 3%
+
         // A spot's bump, as a share of the deviation by the first date; whose variance is taken to
         // be at least a share of the last date's. Both as measured.
         constexpr Real bumpShare = 0.15, leastVarianceShare = 0.1;
@@ -259,7 +259,8 @@ namespace QLMBinary::detail {
             PathEvaluator evaluator(program, payoff.discounts);
             PathReader reader = paths.coarse().readerOf(payoff);
             AlignedReals scratch;
-            for (Size block = 0; program.hasJumps && block < pilotBlocks; ++block) {
+            for (Size block = 0; program.hasJumps && block < PayoffSmoothing::pilotBlocks;
+                 ++block) {
                 paths.draw(firstSeed - 1, block, scratch, reader);
                 reader.read(payoff.spots, evaluator.paths());
                 evaluator.payoffs();

@@ -16,7 +16,7 @@ namespace QLMBinary::detail {
     }
 
     PayoffSmoothing::PayoffSmoothing(const Program& program, const SteppedPayoff& payoff)
-    : program_(program), gaps_(program.instructions.size()) {
+    : PayoffSmoothing(program) {
         if (payoff.extremes() > 0)
             findEdges(payoff);
     }
@@ -42,7 +42,7 @@ namespace QLMBinary::detail {
             if (op.isJump() && std::isfinite(left - right))
                 gaps_[n].edge = areTied(left, right) ? 0.0 : left - right;
         }
-        paysOnExtreme_ = followsExtreme[program_.result];
+        paysOnExtreme_ = followsExtreme[program_.results[0]];
     }
 
     bool PayoffSmoothing::turnsNearSpot() const {

@@ -13,6 +13,11 @@ namespace QLMBinary::detail {
       public:
         //! The program must be the payoff's, keep its registers, and outlive it.
         PayoffSmoothing(const Program& program, const SteppedPayoff& payoff);
+        //! Of one that reads no extremes.
+        explicit PayoffSmoothing(const Program& program)
+        : program_(program), gaps_(program.instructions.size()) {}
+
+        static constexpr Size pilotBlocks = 8; //!< 512 paths give a deviation to 3%
 
         //! Learns how widely each comparison scatters, from the registers after a block of paths.
         void observe(const Real* registers);

@@ -18,10 +18,8 @@ namespace QLMBinary::detail {
         constexpr Size blocksPerCorrection = 4, blocksPerGreekBlock = 2;
         // A scatter is not trusted on the pilot's single block.
         constexpr Size fewestBlocks = 2;
-        // The bias that extrapolation may leave, over the gap between the levels; as measured.
-        constexpr Real smoothBias = 0.7, roughBias = 1.5;
-        // Shorter steps pay where the bias exceeds these shares of the aim and of the noise.
-        constexpr Real biasOfAim = 0.4, biasOfNoise = 0.7;
+        // Shorter steps pay only where the bias also exceeds this share of the noise.
+        constexpr Real biasOfNoise = 0.7;
         // Work is lost at each change of steps, so a default tolerance buys more than usual.
         constexpr Real defaultBudget = 1.5 * defaultWork;
         // Of the work of the best method so far.
@@ -168,7 +166,8 @@ namespace QLMBinary::detail {
                     return infinity;
                 if (marginalError_ > marginalShare * wanted && now_.fineness < mostFineness)
                     return workAt(next_ = {now_.density, now_.blocks, now_.fineness + 1});
-                const bool isBiased = bias() > std::max(biasOfAim * wanted, biasOfNoise * noise());
+                const bool isBiased =
+                    bias() > std::max(StepBias::shareOfAim * wanted, biasOfNoise * noise());
                 if (const std::optional<Resolution> finer =
                         isBiased ? withShorterSteps() : std::nullopt)
                     return workAt(next_ = *finer);
@@ -207,8 +206,7 @@ namespace QLMBinary::detail {
                 return isBounded ? 0.0 : task_.growth().deviation;
             }
             StepEnds endsAt(Size density) const {
-                return discretization_->stepsThrough(payoff_.dates(), payoff_.monitoring(),
-                                                     density);
+                return payoff_.stepsOn(*discretization_, density);
             }
             Real stepsAt(Size density) const { return Real(endsAt(density).size()); }
 
@@ -218,7 +216,7 @@ namespace QLMBinary::detail {
                                   correctionWeight() * correction_->estimate().error);
             }
             // It is removed as if it had the scheme's order, and may have a lower one.
-            Real biasPerGap() const { return traits_.isRough ? roughBias : smoothBias; }
+            Real biasPerGap() const { return StepBias(traits_).perGap; }
             Real bias() const { return biasPerGap() * std::fabs(correction_->estimate().value); }
 
             const Task& task_;

@@ -35,22 +35,20 @@ namespace QLMBinary::detail {
             return first;
         }
 
-        // Each reading becomes the fixing of a driver of its own.
-        NodeId copyOntoChannels(const Part& part, const std::vector<DriverReading>& readings,
-                                Graph& to) {
-            const auto relabelled = [&](NodeId id) {
-                const Node node = part.graph[id];
+        template <class Relabel>
+        NodeId relabelled(const Graph& from, NodeId root, Graph& to, const Relabel& relabel) {
+            const auto imageOf = [&](NodeId id) {
+                const Node node = from[id];
                 if (!node.hasForm())
                     return noNode;
-                Form form = part.graph.form(node.a);
+                Form form = from.form(node.a);
                 for (Loading& x : form)
-                    x = {x.step, std::uint32_t(placeAmong(readings, {x.driver, x.reading})),
-                         x.coefficient};
+                    x = relabel(x);
                 const FormId image = to.intern(std::move(form));
                 return node.op == Op::Power ? to.power(image)
                                             : to.above(image, node.number, node.b == 1);
             };
-            return rewrite(part.graph, to, part.root, {relabelled, nullptr});
+            return rewrite(from, to, root, {imageOf, nullptr});
         }
 
         void markExtremesOn(Size firstStep, const Graph& graph, NodeId root,
@@ -64,20 +62,29 @@ namespace QLMBinary::detail {
 
     }
 
-    SteppedPayoff::SteppedPayoff(const Part& part, const Request& request) {
+    SteppedPayoff::SteppedPayoff(const Part& part, const Request& request,
+                                 const std::vector<Size>& alsoOn) {
         const GaussianProxy& proxy = request.model->proxy();
         const Timeline& timeline = proxy.timeline();
-        const std::vector<DriverReading> readings = readingsOf(part);
+        std::vector<DriverReading> readings = readingsOf(part);
         for (const auto& [driver, reading] : readings)
             assets.push_back(logPriceDriverOf(driver, timeline));
         keepDistinct(assets);
+        // Whoever chooses looks at the prices.
+        if (part.node().hasChoice || !alsoOn.empty()) {
+            for (Size a : assets)
+                readings.emplace_back(a, Reading::Fixing);
+            keepDistinct(readings);
+        }
         for (Size a : assets)
             spots.push_back(proxy.spot(a) * std::exp(request.spotShift(a)));
         for (const auto& [driver, reading] : readings)
             channels.push_back({placeAmong(assets, logPriceDriverOf(driver, timeline)), reading,
-                                timeline.drivers[driver].kind == Driver::Kind::Area});
+                                timeline.drivers[driver].kind == Driver::Kind::Area, driver});
 
         selection = {selectionOf(part.graph, part.nodes).steps, std::vector<Size>(channels.size())};
+        selection.steps.insert(selection.steps.end(), alsoOn.begin(), alsoOn.end());
+        keepDistinct(selection.steps);
         std::iota(selection.drivers.begin(), selection.drivers.end(), 0);
         const auto dayOfStep = [&](Size step) {
             return QuantLib::daysBetween(timeline.today, timeline.steps[step]);
@@ -88,16 +95,34 @@ namespace QLMBinary::detail {
         discounts = GaussianWalk(request.walk.steps(), channels.size(), request.walk.payments());
         for (Size p = 0; p < discounts.payments(); ++p)
             discounts.discount(p) = request.walk.discount(p);
-        root = copyOntoChannels(part, readings, graph);
+        // Each reading becomes the fixing of a driver of its own.
+        root = relabelled(part.graph, part.root, graph, [&](const Loading& x) {
+            return Loading{x.step, std::uint32_t(placeAmong(readings, {x.driver, x.reading})),
+                           x.coefficient};
+        });
         if (extremes() > 0 && periods[0].start == 0.0)
             markExtremesOn(selection.steps[0], graph, root, channels);
-        program = compiled(Assembler::Registers::Reused);
+        if (!part.node().hasChoice)
+            program = compiled(Assembler::Registers::Reused);
+    }
+
+    NodeId SteppedPayoff::ontoDrivers(const Graph& from, NodeId node, Graph& to) const {
+        return relabelled(from, node, to, [this](const Loading& x) {
+            const Channel& channel = channels[x.driver];
+            return Loading{x.step, std::uint32_t(channel.driver), x.coefficient, channel.reading};
+        });
     }
 
     Program SteppedPayoff::compiled(Assembler::Registers registers) const {
-        return compile(graph, root,
+        return compile(graph, {root},
                        {selection, discounts, nullptr, std::vector<Real>(selection.size(), 0.0)},
                        mostInstructions, registers);
+    }
+
+    Program SteppedPayoff::compiled(const Nodes& nodes) const {
+        return compile(graph, nodes,
+                       {selection, discounts, nullptr, std::vector<Real>(selection.size(), 0.0)},
+                       mostInstructions, Assembler::Registers::Reused);
     }
 
     Size SteppedPayoff::extremes() const {

@@ -19,6 +19,7 @@ namespace QLMBinary::detail {
             Size asset; //!< among those below
             Reading reading;
             bool isArea;
+            Size driver; //!< of the timeline
             bool isExtremeFromToday = false;
         };
         //! In days since today: a date, and the one before it on the timeline.
@@ -26,15 +27,29 @@ namespace QLMBinary::detail {
             Real start, end;
         };
 
-        //! The request must have a model. Throws Unfit.
-        SteppedPayoff(const Part& part, const Request& request);
+        //! The request must have a model. Throws Unfit. A part with choices gets no program.
+        /*! Every price is also read on \p alsoOn, which are steps. */
+        SteppedPayoff(const Part& part, const Request& request,
+                      const std::vector<Size>& alsoOn = {});
 
         Program compiled(Assembler::Registers registers) const;
+        //! Copies a node on the channels, as one on the timeline's drivers.
+        NodeId ontoDrivers(const Graph& from, NodeId node, Graph& to) const;
+        //! Of a step that is read.
+        Size dateOf(Size step) const {
+            return std::lower_bound(selection.steps.begin(), selection.steps.end(), step) -
+                   selection.steps.begin();
+        }
+        //! Of nodes of its graph, on the same inputs.
+        Program compiled(const Nodes& nodes) const;
         //! How many channels read a highest or a lowest price.
         Size extremes() const;
         PathDiscretization::Monitoring monitoring() const;
         //! The days on which a time step must end.
         StepEnds dates() const;
+        StepEnds stepsOn(const PathDiscretization& discretization, Size density) const {
+            return discretization.stepsThrough(dates(), monitoring(), density);
+        }
 
         std::vector<Size> assets; //!< by the index of their log-price driver
         std::vector<Real> spots;

@@ -150,6 +150,12 @@ namespace QLMBinary::detail {
         }
     }
 
+    bool BassScheme::statesAt(Size step, const Real* logPrices, Real* state) const {
+        for (Size i = 0; i < assets() * blockSize; ++i)
+            state[i] = steps_->of(step, i / blockSize).step->placeOf(logPrices[i]);
+        return true;
+    }
+
     void BassScheme::bridgeVariances(Size step, Size asset, Reading extreme, const PathBlock& paths,
                                      Real* row) const {
         const AssetStep& own = steps_->of(step, asset);

@@ -55,6 +55,7 @@ namespace QLMBinary::detail {
         void start(const Real* spots, Real* state) const override;
         void advance(Size step, const Real* moves, const Real* before, Real* after) const override;
         void logPrices(Size step, const Real* state, Real* result) const override;
+        bool statesAt(Size step, const Real* logPrices, Real* state) const override;
         void bridgeVariances(Size step, Size asset, Reading extreme, const PathBlock& paths,
                              Real* row) const override;
         const DiscreteDividend* finalDividend(Size step, Size asset) const override;

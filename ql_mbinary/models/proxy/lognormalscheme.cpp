@@ -18,6 +18,11 @@ namespace QLMBinary::detail {
         std::copy_n(state, assets() * blockSize, result);
     }
 
+    bool LognormalScheme::statesAt(Size, const Real* logPrices, Real* state) const {
+        std::copy_n(logPrices, assets() * blockSize, state);
+        return true;
+    }
+
     void LognormalScheme::bridgeVariances(Size step, Size asset, Reading, const PathBlock&,
                                           Real* row) const {
         std::fill_n(row, blockSize, law(step).proxyCovariance()[asset][asset]);
