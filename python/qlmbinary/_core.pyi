@@ -620,3 +620,6 @@ def explain(
 def solve(
     arg0: Callable[[float], tuple[float, float]], arg1: float, arg2: float, arg3: float, /
 ) -> tuple[float, float]: ...
+def implied_volatility(
+    arg0: Callable[[float], tuple[float, float]], arg1: float, arg2: float, arg3: float, /
+) -> tuple[float, float]: ...

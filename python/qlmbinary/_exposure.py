@@ -31,8 +31,8 @@ def exposure(
 ) -> pd.DataFrame:
     """The law of a book's net value on each date: after its payments, and in its money.
 
-    Knock-ins, missed coupons and choices follow each path, under the pricing measure. A trade that
-    only paths can price is refused by name.
+    Knock-ins, missed coupons and choices follow each path, under the pricing measure. A trade on a
+    continuous average is refused by name.
 
     Args:
         book: One trade, or many as price_book takes them.

@@ -226,3 +226,26 @@ def test_the_swaps_and_the_rarer_terms_reach_python():
     assert value(
         p.continuous_barrier_reverse_convertible(par, 100, 0.05, [end], 0.7, day(0))
     ) == pytest.approx(value(mb.pay(by_hand, end)))
+
+
+def test_an_implied_volatility_is_blacks():
+    forward, deviation = 100.0 * math.exp(desk.RATE - 0.01), 0.31
+    high = math.log(forward / 100.0) / deviation + 0.5 * deviation
+    cdf = NormalDist().cdf
+    value = math.exp(-desk.RATE) * (forward * cdf(high) - 100.0 * cdf(high - deviation))
+    found = mb.implied_volatility(call(), market_of("BA"), value, asset="A")
+    assert abs(found - 0.31) <= found.error < 1e-8
+    with pytest.raises(mb.Error, match="which run from"):
+        mb.implied_volatility(call(), market_of("BA"), 150.0, asset="A")
+    digital = mb.when(mb.fixing("A", day(360)) > 130.0, mb.pay(1.0, day(360)))
+    with pytest.raises(mb.Error, match="narrow the range"):
+        mb.implied_volatility(digital, market_of("A"), 0.2)
+
+
+def test_a_choice_on_ten_assets_lies_in_its_published_interval():
+    assets = [mb.Asset(100.0, volatility=0.2, rate=0.05, dividend_yield=0.1)] * 10
+    market = mb.Market(assets, 0.0, today=day(0), days_per_year=360)
+    best = p.best_of(p.asset(i) for i in range(10))
+    result = mb.price(p.bermudan("call", best, 100.0, every(9, 120)), market, 0.1)
+    assert result.method.startswith("regression")
+    assert 38.300 - result.error <= result.value <= 38.367 + result.error

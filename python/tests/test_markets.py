@@ -354,7 +354,7 @@ print(mb.price_book([desk.call()], desk.plain_market()).value[0])
 
 def test_theta_is_refused_where_cash_dividends_leave_no_adjoint(market):
     early, late = mb.fixing(0, day(30)), mb.fixing(0, day(60))
-    sums = [early * (1 + i * 1e-12) + late * (1 - i * 1e-12) for i in range(55_000)]
+    sums = [early * (1 + i * 1e-12) + late * (1 - i * 1e-12) for i in range(80_000)]
     paying = market.with_dividends(0, {day(10): 1.0})
     result = mb.price(mb.pay(mb.max_of([*sums, 200]), day(60)), paying, 5.0)
     with pytest.raises(mb.Error, match="at most 200,000 operations"):

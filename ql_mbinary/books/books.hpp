@@ -55,7 +55,7 @@ namespace QLMBinary {
     //! The law of the book's net value on each date, which must increase from today.
     /*! Knock-ins, missed coupons and choices follow each path. The paths are rounded up to a
      * multiple of 1,024. The work limit is that of a Tolerance, for each trade. Throws, naming it,
-     * for a trade that only paths can price.
+     * for a trade on a continuous average.
      */
     std::vector<ExposurePoint>
     exposure(const std::vector<MBinaryOption>& book, const BlackScholesMarket& market,

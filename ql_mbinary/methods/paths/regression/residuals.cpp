@@ -119,7 +119,7 @@ namespace QLMBinary::detail {
           private:
             struct Resolution {
                 Size density = NestedPaths::policyDensity, blocks = blocksPerResidualCorrection;
-                Fineness fineness = leastFineness;
+                Fineness fineness = leastFineness + 1; // finer laws cost little beside the paths
             };
 
             const ChoiceTree& tree_;
