@@ -83,6 +83,25 @@ BOOST_AUTO_TEST_CASE(aChoiceMayReadARunningSum) {
                                  Tolerance::absolute(1e-3)));
 }
 
+BOOST_AUTO_TEST_CASE(aChoiceOnContinuousAveragesIsRefused) {
+    const Amount mean = 0.5 * (continuousGeometricAverage(0, day(0), day(360)) +
+                               continuousGeometricAverage(1, day(0), day(360)));
+    const Contract chooser = choose(
+        day(180), {pay(max(mean - 100.0, 0.0), day(360)), pay(max(100.0 - mean, 0.0), day(360))});
+    checkRefused("reads a continuous average",
+                 [&] { deskMarket(2, 0.5).price(chooser, Tolerance::absolute(0.02)); });
+}
+
+BOOST_AUTO_TEST_CASE(anAssetOutsideTheGroupIsARegressor) {
+    // The worst of the first five is all but never above 1000, which leaves a compound on one.
+    const Market market = deskMarket(6, 0.5);
+    const Contract put = european(Option::Put, asset(5), 100.0, day(360)),
+                   knockedIn = when(worstOf(firstAssets(5))(day(360)) < 1000.0, put);
+    checkAgainst(
+        market.price(compound(Option::Call, knockedIn, 5.0, day(180)), Tolerance::absolute(0.1)),
+        market.price(compound(Option::Call, put, 5.0, day(180))));
+}
+
 BOOST_AUTO_TEST_CASE(aNoteOnOfferIsPricedUnderASmile) {
     // Less its shift each asset is lognormal, so its performance is too.
     const Real shift = 20.0;

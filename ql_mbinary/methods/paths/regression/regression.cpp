@@ -8,8 +8,7 @@ namespace QLMBinary::detail {
     namespace {
 
         // Apart from each other, and from those of the paths that value the policy.
-        constexpr std::uint64_t fitSeed = std::uint64_t(7) << 24U, dualSeed = std::uint64_t(5)
-                                                                              << 24U;
+        constexpr std::uint64_t fitSeed = 7U << 24U, dualSeed = 5U << 24U;
         constexpr Size tasks = QuasiRandomIntegral::firstCopies;
         // Of the tolerance, what the policy aims at and what it may take; and its share of the
         // work.
@@ -21,10 +20,10 @@ namespace QLMBinary::detail {
 
         //! The effort of a level, which is about twice that of the one before.
         struct Sizes {
-            Size fitBlocks, fitInner,
-                units; //!< blocks of outer paths in all, and of inner ones to each
-            Size dualBlocks,
-                dualInner; //!< blocks of outer paths to each task, and of inner ones to each
+            //! Blocks of outer paths in all, and of inner ones to each; and hidden units.
+            Size fitBlocks, fitInner, units;
+            //! Blocks of outer paths to each task, and of inner ones to each.
+            Size dualBlocks, dualInner;
         };
         // Beyond a few thousand outer paths, it is the noise of each target that tells.
         constexpr std::array<Sizes, 9> levels{{{8, 1, 6, 1, 1},

@@ -6,7 +6,7 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size mostGroups = 3;
-        // Up to so many assets, each one's price is a regressor too. Without a group, all are.
+        // Up to so many assets, each one's price is a regressor too. Above, those in no group are.
         constexpr Size fewAssets = 5;
         constexpr Size mostRanks = 3;
         // A soft extreme weighs the assets by a power of their prices. The first power is about
@@ -205,9 +205,14 @@ namespace QLMBinary::detail {
             if (payoff_.assets.size() > fewAssets)
                 addOfLeaders(terms, sizes, result);
         }
-        if (groups_.empty() || payoff_.assets.size() <= fewAssets)
-            for (std::uint32_t channel : priceChannels_)
-                result.push_back(ofPower(graph_.power(graph_.intern({{date, channel, 1.0}}))));
+        std::set<Size> grouped;
+        for (const Group& group : groups_)
+            for (const Weighted& term : group.terms)
+                grouped.insert(assetOf(term.node));
+        for (Size asset = 0; asset < priceChannels_.size(); ++asset)
+            if (priceChannels_.size() <= fewAssets || grouped.count(asset) == 0)
+                result.push_back(
+                    ofPower(graph_.power(graph_.intern({{date, priceChannels_[asset], 1.0}}))));
         return result;
     }
 
