@@ -43,7 +43,9 @@ namespace QLMBinary::detail {
               code_(inputs.selection.size() + inputs.walk.payments()), algebra_(code_) {}
 
             Program run(const Nodes& roots, Assembler::Registers registers) {
-                for (pending_.assign(roots.rbegin(), roots.rend()); !pending_.empty();) {
+                pending_.assign(roots.begin(), roots.end());
+                std::reverse(pending_.begin(), pending_.end());
+                while (!pending_.empty()) {
                     const NodeId id = pending_.back();
                     if (done_.count(id) > 0) {
                         pending_.pop_back();
