@@ -196,20 +196,17 @@ BOOST_AUTO_TEST_CASE(nestedTenThousandDeep) {
     BOOST_CHECK_EQUAL(text.str().substr(0, 5), "when(");
 }
 
+BOOST_AUTO_TEST_CASE(aChoiceMayDependOnThePath) {
+    const Market market = referenceMarket(2);
+    const Amount early = fixing(0, day(90)), late = fixing(0, day(180));
+    const auto found = market.price(choose(day(180), {pay(early, day(180)), pay(late, day(180))})),
+               exact = market.price(pay(max(early, late), day(180)));
+    checkNear("the better fixing", found.value, exact.value, found.error + exact.error);
+}
+
 BOOST_AUTO_TEST_CASE(refusals) {
     const Market market = referenceMarket(2);
     const Amount early = fixing(0, day(90)), late = fixing(0, day(180));
-    const Contract arithmetic = pay(max((early + late) / 2.0 - 100.0, 0.0), day(180));
-    checkRefused("max((fixing(0, 2025-04-15) + fixing(0, 2025-07-14)) / 2 - 100, 0) given", [&] {
-        market.price(choose(day(60), {arithmetic, pay(5.0, day(60))}));
-    });
-    checkRefused("no grid sweep: the contract does not depend on two to five assets", [&] {
-        deskMarket(6, 0.5).price(
-            bermudan(Option::Call, bestOf(firstAssets(6)), 100.0, every(2, 90)));
-    });
-    checkRefused("depends on the path", [&] {
-        market.price(choose(day(180), {pay(early, day(180)), pay(late, day(180))}));
-    });
     checkRefused("at most mostTerms = 100", [&] {
         market.option(targetRedemption(Option::Call, asset(0), 100.0, 1.0, 10, every(36, 30)))
             .replication(100);
