@@ -3,9 +3,12 @@
 #include "checks.hpp"
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
+#include <ql_mbinary/contracts/products/sums.hpp>
 #include <ql_mbinary/qlmbinary.hpp>
 #include <ql/math/distributions/normaldistribution.hpp>
 #include <ql/pricingengines/blackformula.hpp>
+#include <ql/termstructures/volatility/equityfx/blackvariancecurve.hpp>
+#include <ql/time/daycounters/actual360.hpp>
 
 BOOST_AUTO_TEST_SUITE(Exposures)
 
@@ -111,10 +114,47 @@ BOOST_AUTO_TEST_CASE(theEveOfAFixingIsReadAsItIs) {
                         {day(330), day(358)});
 }
 
+// Halfway, the forward of a geometric average is lognormal.
+BOOST_AUTO_TEST_CASE(aContinuousAverageKeepsItsLaw) {
+    const Market market({Asset(80.0, 0.2, 0.01, 0.03), Asset(100.0, 0.3, 0.0, 0.03)}, 0.5);
+    const Real variance = 0.09, half = 0.5, score = 1.6448536269514722,
+               mean =
+                   100.0 * std::exp(0.5 * (0.03 - 0.5 * variance) + variance / 6.0 - 0.03 * half),
+               deviation = std::sqrt(variance * (1.0 - std::pow(half, 3.0)) / 3.0);
+    const std::vector<MBinaryOption> book{
+        MBinaryOption(pay(continuousGeometricAverage(1, day(0), day(360)), day(360))),
+        MBinaryOption(pay(1e-9 * continuousMaximum(0, day(0), day(30)), day(200)))};
+    for (const BlackScholesMarket& own : {market.market(), market.market().withLocalVolatility()})
+        for (const auto& trades : {book, std::vector{book[0]}}) {
+            const ExposurePoint point = exposure(trades, own, {day(180)}, {0.95})[0];
+            BOOST_TEST(point.quantiles[0].error < 1.5);
+            checkNear("the mean", point.mean.value, mean, point.mean.error);
+            checkNear("the quantile", point.quantiles[0].value,
+                      mean * std::exp(deviation * (score - 0.5 * deviation)),
+                      point.quantiles[0].error);
+        }
+}
+
+BOOST_AUTO_TEST_CASE(variancesMayComeOnDifferentDays) {
+    const auto withVariances = [](Real early, Real late) {
+        Asset asset(100.0, 0.2, 0.0, 0.03);
+        const auto& flat = *asset.process;
+        return ext::make_shared<BlackScholesMertonProcess>(
+            flat.stateVariable(), flat.dividendYield(), flat.riskFreeRate(),
+            Handle<BlackVolTermStructure>(ext::make_shared<BlackVarianceCurve>(
+                day(0), std::vector{day(180), day(360)},
+                std::vector{std::sqrt(2.0 * early), std::sqrt(early + late)}, Actual360())));
+    };
+    checkMartingale(
+        Market::of({withVariances(0.1, 0.02), withVariances(0.002, 0.02)}, 0.9).market(),
+        european(Option::Put, worstOf(firstAssets(2)), 100.0, day(360)), {day(180)});
+}
+
 BOOST_AUTO_TEST_CASE(whatCannotBeDoneIsRefused) {
-    MBinaryOption asian(pay(continuousGeometricAverage(0, day(0), day(360)), day(360)));
+    MBinaryOption asian(arithmeticAveragePrice(Option::Call, asset(0), 100.0, every(360, 1)));
     asian.setId("A-5");
-    checkRefused("'A-5'", [&] { exposure({asian}, usualMarket().market(), every(3, 90)); });
+    checkRefused("'A-5'",
+                 [&] { exposure({asian}, usualMarket().market(), every(3, 90), {}, 10240, 0.01); });
     const std::vector<MBinaryOption> book{
         MBinaryOption(european(Option::Call, asset(0), 100.0, day(360)))};
     checkRefused("dates", [&] { exposure(book, usualMarket().market(), {day(90), day(30)}); });

@@ -1,6 +1,8 @@
 // Choices that no sweep takes, against published intervals, sweeps and identities.
 
 #include "checks.hpp"
+#include <ql_mbinary/books/books.hpp>
+#include <ql_mbinary/contracts/products/sums.hpp>
 #include "fixtures/desknotes.hpp"
 #include "fixtures/localmarkets.hpp"
 #include "fixtures/paths.hpp"
@@ -83,13 +85,61 @@ BOOST_AUTO_TEST_CASE(aChoiceMayReadARunningSum) {
                                  Tolerance::absolute(1e-3)));
 }
 
-BOOST_AUTO_TEST_CASE(aChoiceOnContinuousAveragesIsRefused) {
-    const Amount mean = 0.5 * (continuousGeometricAverage(0, day(0), day(360)) +
-                               continuousGeometricAverage(1, day(0), day(360)));
-    const Contract chooser = choose(
-        day(180), {pay(max(mean - 100.0, 0.0), day(360)), pay(max(100.0 - mean, 0.0), day(360))});
-    checkRefused("reads a continuous average",
-                 [&] { deskMarket(2, 0.5).price(chooser, Tolerance::absolute(0.02)); });
+// By parity, a chooser is the put and a call on the forward that is known at the choice.
+BOOST_AUTO_TEST_CASE(aChooserOnContinuousAverages) {
+    const Market market(std::vector(2, Asset(100.0, 0.25, 0.0, 0.03)), 0.5);
+    const Real variance = 0.25 * 0.25, drift = 0.03 - 0.5 * variance, left = 0.5;
+    Amount mean = 0.0, forward = 0.0;
+    for (Size a = 0; a < 2; ++a) {
+        mean += 0.5 * continuousGeometricAverage(a, day(0), day(360));
+        forward += 0.5 * pow(continuousGeometricAverage(a, day(0), day(180)), 1.0 - left) *
+                   pow(fixing(a, day(180)), left) *
+                   std::exp(drift * left * left / 2.0 + variance * left * left * left / 6.0);
+    }
+    const Contract put = pay(max(100.0 - mean, 0.0), day(360)),
+                   chooser = choose(day(180), {pay(max(mean - 100.0, 0.0), day(360)), put});
+    const Priced exact =
+        market.price(put + pay(max(forward - 100.0, 0.0), day(360)), Tolerance::absolute(2e-3));
+    for (const BlackScholesMarket& own : {market.market(), market.market().withLocalVolatility()})
+        checkAgainst(priced(optionOn(own, chooser, Tolerance::absolute(0.02))), exact);
+}
+
+// A lookback that starts at the choice is worth a share of the price then.
+BOOST_AUTO_TEST_CASE(aCompoundOnALookback) {
+    const Market market = oneAsset(100.0, 0.25, 0.0, 0.03);
+    const Contract lookback =
+        pay(fixing(0, day(360)) - continuousMinimum(0, day(180), day(360)), day(360));
+    const Real share = market.price(lookback).value / 100.0;
+    checkAgainst(
+        market.price(compound(Option::Call, lookback, 13.0, day(180)), Tolerance::absolute(0.05)),
+        market.price(share * european(Option::Call, asset(0), 13.0 / share, day(180))));
+}
+
+BOOST_AUTO_TEST_CASE(anAssetOfTheGroupThatIsAlsoReadAloneIsARegressor) {
+    const Market market = deskMarket(6, 0.5);
+    const Contract put = european(Option::Put, asset(5), 100.0, day(360)),
+                   knockedIn = when(worstOf(firstAssets(6))(day(360)) < 1000.0, put);
+    checkAgainst(
+        market.price(compound(Option::Call, knockedIn, 5.0, day(180)), Tolerance::absolute(0.02)),
+        market.price(compound(Option::Call, put, 5.0, day(180))));
+}
+
+// A trace of an average leaves the choice to regression.
+BOOST_AUTO_TEST_CASE(theLifeOfAChoiceUnderAContinuousBarrier) {
+    const auto lifeWith = [](Real trace) {
+        const Underlying level = [=](const Date& date) {
+            return fixing(0, date) + trace * arithmeticAverage(0, every(3, 2));
+        };
+        const Contract put = when(continuousMinimum(0, day(0), day(20)) > 95.0,
+                                  european(Option::Put, level, 102.0, day(20)));
+        return optionOn(oneAsset(100.0, 0.25, 0.02, 0.05).market(),
+                        compound(Option::Call, put, 0.5, day(10)),
+                        Tolerance::absolute(1e-2).withWorkLimit(5.0))
+            .expectedLife();
+    };
+    const Estimate found = lifeWith(1e-9), exact = lifeWith(0.0);
+    BOOST_TEST(found.error < 0.03 * exact.value);
+    checkNear("the life", found.value, exact.value, found.error + exact.error);
 }
 
 BOOST_AUTO_TEST_CASE(anAssetOutsideTheGroupIsARegressor) {

@@ -98,8 +98,9 @@ namespace QLMBinary::detail {
             if (!monitorsInOneStep())
                 return expectedLifeOf(priced);
             const auto [daily, market] = withDailySteps();
-            return expectedLifeOf(
-                PricedTrade(daily, market, priced.request().tolerance, Request::Greeks::NotWanted));
+            return expectedLifeOf(PricedTrade(
+                daily, market, Tolerance().withWorkLimit(priced.request().tolerance.workLimit()),
+                Request::Greeks::NotWanted));
         });
     }
 

@@ -55,7 +55,7 @@ namespace QLMBinary::detail {
                     reachingAll(entry.contract, assetsToCome(*plain)[0], dates), entry.history,
                     market.asOf, Curves::Sloped, market.reader->names());
                 const Timeline& own = trade_->lowered.timeline;
-                QL_REQUIRE(!own.hasAreas(), "it depends on a continuous average");
+
                 for (const Date& date : dates) {
                     dates_.steps.push_back(
                         std::lower_bound(own.steps.begin(), own.steps.end(), date) -

@@ -19,23 +19,23 @@ namespace QLMBinary::detail {
 
         Timeline unionOf(const std::vector<const Timeline*>& timelines, const Date& last) {
             Timeline all{timelines[0]->today, {}, {last}, {}};
-            std::vector<Size> assets;
+            std::vector<std::pair<Driver::Kind, Size>> drivers;
             for (const Timeline* own : timelines) {
                 all.steps.insert(all.steps.end(), own->steps.begin(),
                                  std::upper_bound(own->steps.begin(), own->steps.end(), last));
                 all.readsThroughout = all.readsThroughout || own->readsThroughout;
                 for (const Driver& driver : own->drivers)
-                    assets.push_back(driver.asset);
+                    drivers.emplace_back(driver.kind, driver.asset);
             }
             keepDistinct(all.steps);
-            keepDistinct(assets);
-            for (Size asset : assets)
-                all.drivers.push_back({asset, Driver::Kind::LogPrice});
+            keepDistinct(drivers);
+            for (const auto& [kind, asset] : drivers)
+                all.drivers.push_back({asset, kind});
             return all;
         }
 
-        Size readingsOn(const Timeline& timeline) {
-            return timeline.readsThroughout ? 3 : 1;
+        Size readingsOf(const Driver& driver, const Timeline& timeline) {
+            return timeline.readsThroughout && driver.kind == Driver::Kind::LogPrice ? 3 : 1;
         }
 
         //! It reads each step, and each asset in each way, so that the paths give them all.
@@ -45,7 +45,7 @@ namespace QLMBinary::detail {
             for (std::uint32_t k = 0; k < steps; ++k)
                 terms.push_back({graph.power(graph.intern({{k, 0, 1.0}})), 1.0});
             for (std::uint32_t d = 0; d < timeline.drivers.size(); ++d)
-                for (Size way = 0; way < readingsOn(timeline); ++way)
+                for (Size way = 0; way < readingsOf(timeline.drivers[d], timeline); ++way)
                     terms.push_back(
                         {graph.power(graph.intern({{steps - 1, d, 1.0, Reading(way)}})), 1.0});
             return graph.sum(std::move(terms));
@@ -64,13 +64,13 @@ namespace QLMBinary::detail {
             for (const Date& date : own->steps)
                 places.steps.push_back(std::lower_bound(steps.begin(), steps.end(), date) -
                                        steps.begin());
-            for (const Driver& driver : own->drivers)
-                places.drivers.push_back(
-                    std::find_if(drivers.begin(), drivers.end(),
-                                 [&](const Driver& d) { return d.asset == driver.asset; }) -
-                    drivers.begin());
+            for (const Driver& driver : own->drivers) {
+                Size& channel = places.channels.emplace_back(0);
+                for (auto d = drivers.begin(); d->asset != driver.asset || d->kind != driver.kind;
+                     ++d)
+                    channel += readingsOf(*d, timeline_);
+            }
         }
-
         ReadingRules rules;
         rules.accuracy = tableAccuracy;
         model_ = modelOf(readMarket(market, timeline_, rules), timeline_);
@@ -84,7 +84,8 @@ namespace QLMBinary::detail {
                                   Request::Greeks::NotWanted,
                                   nullptr,
                                   0.0,
-                                  model_.get()});
+                                  model_.get()},
+                          std::vector<Size>{steps.size() - 1});
         const auto discretization = model_->paths(readings_->assets);
         const auto density = Size(std::ceil(
             usualDensity * std::pow(std::max(Real(paths) / usualPaths, 1.0), densityPower) - 0.5));
@@ -100,8 +101,7 @@ namespace QLMBinary::detail {
     void
     MarketPaths::forEachBlock(const std::function<void(Size, Size, const PathRows&)>& visit) const {
         constexpr Real workOfMove = 2e-8;
-        const Size channels = readings_->channels.size(), ways = readingsOn(timeline_),
-                   each = blocks_ / copies;
+        const Size channels = readings_->channels.size(), each = blocks_ / copies;
         forEachTask(
             (blocks_ + blocksPerTask - 1) / blocksPerTask,
             workOfMove * Real(blocks_ * blockSize * channels * level_->ends().size()),
@@ -116,7 +116,7 @@ namespace QLMBinary::detail {
                         visit(t, block,
                               [&, &own = places_[t]](Size step, Size driver, Reading reading) {
                                   return &inputs[(own.steps[step] * channels +
-                                                  own.drivers[driver] * ways + Size(reading)) *
+                                                  own.channels[driver] + Size(reading)) *
                                                  blockSize];
                               });
                 }

@@ -28,9 +28,9 @@ namespace QLMBinary::detail {
         void forEachBlock(const std::function<void(Size, Size, const PathRows&)>& visit) const;
 
       private:
-        //! Where one timeline's steps and assets lie in that of all.
+        //! Where one timeline's steps lie in that of all, and the first channel of each driver.
         struct Places {
-            std::vector<Size> steps, drivers;
+            std::vector<Size> steps, channels;
         };
 
         Size blocks_;

@@ -5,10 +5,25 @@
 #include <ql/errors.hpp>
 #include <cstdint>
 #include <map>
+#include <set>
 #include <utility>
 #include <vector>
 
 namespace QLMBinary::detail {
+
+    bool suitsDecider(const Part& part, const Request& request) {
+        std::set<NodeId> taken;
+        for (auto id = part.nodes.rbegin(); id != part.nodes.rend(); ++id) {
+            const Node node = part.graph[*id];
+            if (node.op != Op::Choose || !node.isContinuous || taken.count(*id) > 0)
+                continue;
+            const Part choice(part.graph, *id);
+            if (deciderFor(request).method.plan(choice, request.tolerance.workLimit()).index() != 0)
+                return false;
+            taken.insert(choice.nodes.begin(), choice.nodes.end());
+        }
+        return true;
+    }
 
     NodeId resolveChoices(Graph& from, Graph& to, NodeId root, const Request& request,
                           std::vector<Boundary>& boundaries) {

@@ -17,6 +17,9 @@ namespace QLMBinary::detail {
         Switches switches; //!< in the logarithm of the price
     };
 
+    //! Whether the sweep that finds critical prices takes each choice that reads an extreme.
+    bool suitsDecider(const Part& part, const Request& request);
+
     //! Copies a node without choices; throws if one depends on several assets or on the path.
     /*! Every move that a choice reads must have some variance. */
     NodeId resolveChoices(Graph& from, Graph& to, NodeId root, const Request& request,

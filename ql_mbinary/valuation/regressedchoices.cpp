@@ -78,11 +78,6 @@ namespace QLMBinary::detail {
         }
 
         std::string addOnTree(const ChoiceTree& tree, const Task& task, Outcome& outcome) {
-            // Within a time step an area moves with its price alone. A policy and its dual would
-            // both miss the rest of its variance.
-            for (const auto& channel : tree.payoff.channels)
-                if (channel.isArea)
-                    return "reads a continuous average; give the average's dates";
             Request request = task.request;
             std::shared_ptr<const Policy> policy =
                 request.replay != nullptr ? request.replay->policy : nullptr;

@@ -18,12 +18,13 @@ namespace QLMBinary::detail {
         // Of the aim, for a part whose choices are replaced; the others have had their share.
         constexpr Real shareOfDecidedPart = 0.5;
 
-        bool needsRegression(MethodSelector& selector, const PartialValue& partial) {
+        bool needsRegression(MethodSelector& selector, const PartialValue& partial,
+                             const Request& request) {
             if (partial.undecided == Graph::zero)
                 return false;
             const Part& part = selector.part(partial.undecided);
             return choosesOnSums(part.graph, part.nodes) ||
-                   !hasCriticalPrices(part.graph, part.nodes);
+                   !hasCriticalPrices(part.graph, part.nodes) || !suitsDecider(part, request);
         }
 
         // Prepares a node, selects its methods, and then values whatever they left.
@@ -78,7 +79,7 @@ namespace QLMBinary::detail {
                 prepared_->selector().add(prepared_->root(), adapted, partial);
                 // A regression needs the model's own paths, from today.
                 if (adapted.model != request.model &&
-                    needsRegression(prepared_->selector(), partial)) {
+                    needsRegression(prepared_->selector(), partial, adapted)) {
                     prepare(request, PreparedGraph::Start::Today);
                     return valuePrepared(request);
                 }
@@ -116,7 +117,7 @@ namespace QLMBinary::detail {
                 for (const auto& [node, aim] : partial.remainders)
                     partial.outcome.add(
                         valueApart(selector, node, request.aimedAt(aim), certainty));
-                if (needsRegression(selector, partial)) {
+                if (needsRegression(selector, partial, request)) {
                     const std::string reason = addByRegression(
                         Task(selector.part(partial.undecided), request), partial.outcome);
                     QL_REQUIRE(reason.empty(), noMethodText(request.tolerance)

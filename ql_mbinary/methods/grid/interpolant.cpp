@@ -11,7 +11,7 @@ namespace QLMBinary::detail {
         constexpr Size pointsPerTask = 256;
         // Of a multiplication in a matrix product, as timed: one that gathers its numbers.
         constexpr Real costOfGathering = 4.0;
-        constexpr Real mostMeshPoints = 3e7;
+        constexpr Real mostMeshPoints = 3e7, workOfProduct = 1e-10;
 
         using Places = std::vector<std::vector<Real>>;
 
@@ -90,6 +90,15 @@ namespace QLMBinary::detail {
 
     }
 
+    Real workOfValuesAt(const FunctionLayout& function, Size axes, Size count, Real oversampling) {
+        const Real size = Real(function.size), mesh = std::pow(oversampling, Real(axes)) * size;
+        Real modes = 0.0;
+        for (Size a = 0; a < axes; ++a)
+            modes += Real(function.series[a].size);
+        return workOfProduct *
+               std::min(Real(count) * size, mesh > mostMeshPoints ? infinity : mesh * modes);
+    }
+
     std::vector<Real> valuesAtPlaces(const FunctionLayout& function, const Real* coefficients,
                                      const Places& places, Real oversampling) {
         const Size axes = places.size(), count = places[0].size();
@@ -117,7 +126,7 @@ namespace QLMBinary::detail {
         AlignedReals onMesh(static_cast<Size>(size)), scratch(static_cast<Size>(largest));
         applyAlongAxes(maps, 0.0, coefficients, onMesh.data(), Update::Overwrite, scratch.data());
         std::vector<Real> values(count);
-        constexpr Real workOfProduct = 1e-10;
+
         forEachTask((count + pointsPerTask - 1) / pointsPerTask, workOfProduct * gathering,
                     [&](Size task) {
                         for (Size i = task * pointsPerTask;

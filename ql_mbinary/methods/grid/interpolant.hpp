@@ -17,6 +17,9 @@ namespace QLMBinary::detail {
                                      const std::vector<std::vector<Real>>& places,
                                      Real oversampling);
 
+    //! Roughly, at so many places.
+    Real workOfValuesAt(const FunctionLayout& function, Size axes, Size count, Real oversampling);
+
 }
 
 #endif

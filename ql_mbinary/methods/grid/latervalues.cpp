@@ -30,8 +30,25 @@ namespace QLMBinary::detail {
 
         struct StateReading {
             Size stage, step;
-            ByAxis shares; //!< of the move, that are left
+            Square left; //!< of the move's covariance
         };
+
+        //! The most that can be taken of a whole covariance, in every direction, from a part of it.
+        Real leastShareOf(const Square& part, const Square& whole, Size axes) {
+            constexpr Real stride = 0.9, negligible = 1e-12;
+            Real share = 1.0;
+            for (Size a = 0; a < axes; ++a)
+                share = whole[a][a] > 0.0 ? std::min(share, part[a][a] / whole[a][a]) : share;
+            for (; share > negligible; share *= stride) {
+                Square rest{};
+                for (Size a = 0; a < axes; ++a)
+                    for (Size b = 0; b < axes; ++b)
+                        rest[a][b] = part[a][b] - stride * share * whole[a][b];
+                if (inverseOf(rest, axes))
+                    break;
+            }
+            return share;
+        }
 
         class GridValues final : public PathValues {
           public:
@@ -47,8 +64,12 @@ namespace QLMBinary::detail {
                 if (!layout)
                     return "has assets whose correlation is singular, or that do not all move on "
                            "each date";
+                Real work = layout->work;
+                for (const auto& reading : readings_)
+                    work += workOfValuesAt(layout->functions[reading.first], network_->axes(),
+                                           dates_.paths, laterOversampling);
                 return layout->bytes > mostBytes ? tooMuchMemory(layout->bytes)
-                       : layout->work > mostWork ? tooMuchWork(layout->work)
+                       : work > mostWork         ? tooMuchWork(work)
                                                  : "";
             }
 
@@ -92,8 +113,10 @@ namespace QLMBinary::detail {
                 for (const auto& [f, reading] : readings_)
                     resolution.sharesLeft[f] =
                         std::min(resolution.sharesLeft[f],
-                                 *std::min_element(reading.shares.begin(),
-                                                   reading.shares.begin() + network_->axes()));
+                                 leastShareOf(reading.left,
+                                              network_->covarianceOf(network_->functions[f],
+                                                                     task_.request.walk),
+                                              network_->axes()));
                 return layOut(*network_, task_.request.walk, resolution);
             }
 
@@ -106,13 +129,34 @@ namespace QLMBinary::detail {
                             ++f;
                         const Real least = f == network_->ownFunctions[s] ? leastShareBeforeStage
                                                                           : leastShareElsewhere;
-                        StateReading reading{s, step, {}};
-                        for (Size a = 0; a < network_->axes(); ++a)
-                            reading.shares[a] =
-                                std::clamp(shareLeft(network_->functions[f].step, a, Instant(step)),
-                                           std::min(coarseness * least, 1.0), 1.0);
-                        readings_.emplace(f, reading);
+                        readings_.emplace(f,
+                                          StateReading{s, step,
+                                                       leftOf(network_->functions[f], Instant(step),
+                                                              std::min(coarseness * least, 1.0))});
                     }
+            }
+
+            // Variances may come on different days, so what is left has a correlation of its own.
+            Square leftOf(const ValueFunction& function, Instant at, Real leastShare) const {
+                const GaussianStep& step = function.step;
+                const Square whole = network_->covarianceOf(function, task_.request.walk);
+                const Square own = step.hasMaps() ? whole
+                                                  : network_->covarianceOf({{at, step.at}, {}},
+                                                                           task_.request.walk);
+                ByAxis deviations{};
+                for (Size a = 0; a < network_->axes(); ++a)
+                    deviations[a] = std::sqrt(whole[a][a] *
+                                              std::clamp(shareLeft(step, a, at), leastShare, 1.0));
+                Square left{};
+                for (Size a = 0; a < network_->axes(); ++a)
+                    for (Size b = 0; b < network_->axes(); ++b) {
+                        const Real both = std::sqrt(own[a][a] * own[b][b]),
+                                   correlation = a == b       ? 1.0
+                                                 : both > 0.0 ? own[a][b] / both
+                                                              : 0.0;
+                        left[a][b] = correlation * deviations[a] * deviations[b];
+                    }
+                return left;
             }
 
             Real shareLeft(const GaussianStep& step, Size axis, Instant at) const {
@@ -163,7 +207,7 @@ namespace QLMBinary::detail {
                 std::vector<std::vector<Real>> places;
                 for (Size a = 0; a < network_->axes(); ++a) {
                     for (Size b = 0; b < network_->axes(); ++b)
-                        move.covariance[a][b] *= std::sqrt(reading.shares[a] * reading.shares[b]);
+                        move.covariance[a][b] = reading.left[a][b];
                     const Real margin = windowMargin * std::sqrt(move.covariance[a][a]),
                                lowest =
                                    std::min(layout.lowestStart[a], layout.series[a].start + margin),

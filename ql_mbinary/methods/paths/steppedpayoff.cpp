@@ -71,7 +71,8 @@ namespace QLMBinary::detail {
             assets.push_back(logPriceDriverOf(driver, timeline));
         keepDistinct(assets);
         // Whoever chooses looks at the prices.
-        if (part.node().hasChoice || !alsoOn.empty()) {
+        isSeenOnTheWay_ = part.node().hasChoice || !alsoOn.empty();
+        if (isSeenOnTheWay_) {
             for (Size a : assets)
                 readings.emplace_back(a, Reading::Fixing);
             keepDistinct(readings);
@@ -130,17 +131,27 @@ namespace QLMBinary::detail {
                              [](const Channel& c) { return c.reading != Reading::Fixing; });
     }
 
+    bool SteppedPayoff::hasAreas() const {
+        return std::any_of(channels.begin(), channels.end(),
+                           [](const Channel& c) { return c.isArea; });
+    }
+
     PathDiscretization::Monitoring SteppedPayoff::monitoring() const {
-        return extremes() > 0 || std::any_of(channels.begin(), channels.end(),
-                                             [](const Channel& c) { return c.isArea; })
-                   ? PathDiscretization::Monitoring::Throughout
-                   : PathDiscretization::Monitoring::OnDates;
+        return extremes() > 0 || hasAreas() ? PathDiscretization::Monitoring::Throughout
+                                            : PathDiscretization::Monitoring::OnDates;
     }
 
     StepEnds SteppedPayoff::dates() const {
-        const bool readsPeriods = extremes() > 0;
+        // Within a step an area moves with its price alone, so n steps lose 1 / 4n^2 of an
+        // average's variance. A price extrapolates that away, but a policy or a later value cannot.
+        constexpr Size stepsPerArea = 12;
+        const bool readsPeriods = extremes() > 0, dividesPeriods = isSeenOnTheWay_ && hasAreas();
         StepEnds days;
         for (const Period& period : periods) {
+            const Real from = days.empty() ? 0.0 : days.back();
+            for (Size i = 1; dividesPeriods && i < stepsPerArea; ++i)
+                days.push_back(
+                    std::ceil(from + (period.end - from) * Real(i) / Real(stepsPerArea)));
             if (readsPeriods && period.start > 0.0)
                 days.push_back(period.start);
             days.push_back(period.end);

@@ -44,6 +44,7 @@ namespace QLMBinary::detail {
         Program compiled(const Nodes& nodes) const;
         //! How many channels read a highest or a lowest price.
         Size extremes() const;
+        bool hasAreas() const;
         PathDiscretization::Monitoring monitoring() const;
         //! The days on which a time step must end.
         StepEnds dates() const;
@@ -60,6 +61,9 @@ namespace QLMBinary::detail {
         mutable Graph graph;         //!< compiling adds to it
         NodeId root;
         Program program;
+
+      private:
+        bool isSeenOnTheWay_ = false; //!< by whoever chooses, or asks for later values
     };
 
 }

@@ -7,49 +7,13 @@ namespace QLMBinary::detail {
 
         // In knots: a position that is this near to one is off it by rounding alone.
         constexpr Real knotRounding = 1e-6;
-        // The whole life counts as so many periods of the usual length, as measured. They are even
-        // in the variance, or in its cube root if the smile changes with time.
-        constexpr Real steadyPeriods = 4.0, gradedPeriods = 9.0;
         // Of a piece: its end moves to a corner within just over a quarter, so pieces stay alike.
         constexpr Real cornerPull = 0.26;
 
-        // Gamma leans on the first days, where such a smile changes fastest. So between these
-        // shares of the variance, each factor of e in it counts as so many periods more.
-        constexpr Real firstGeometricShare = 3e-4, lastGeometricShare = 0.05,
-                       geometricPeriods = 1.2;
-        // A start that is spread puts the first of them at this much of its own share, since short
-        // steps are dear on wide windows.
-        constexpr Real firstOverSpread = 0.1;
-        // The cube root starts from this. It would else make the first steps so short that gamma is
-        // noise.
-        constexpr Real firstRoot = 0.06;
-
-        //! The periods up to a share of the variance, and their derivative in it.
-        std::pair<Real, Real> gradedOf(Real share, Real first) {
-            const Real root = std::cbrt(share + std::pow(firstRoot, 3.0));
-            return {gradedPeriods * (root - firstRoot) +
-                        geometricPeriods *
-                            (std::log1p(share / first) - std::log1p(share / lastGeometricShare)),
-                    gradedPeriods / (3.0 * square(root)) +
-                        geometricPeriods *
-                            (1.0 / (share + first) - 1.0 / (share + lastGeometricShare))};
-        }
-
-        // The function is concave, so Newton's method rises to the root from any share below it.
-        Real shareOf(Real graded, Real share, Real first) {
-            constexpr Real accuracy = 1e-12;
-            for (;;) {
-                const auto [value, slope] = gradedOf(share, first);
-                if (!(graded - value > accuracy * graded))
-                    return share;
-                share += (graded - value) / slope;
-            }
-        }
     }
 
     Diffusions::Diffusions(const MarketSnapshot& market, const Timeline& timeline,
-                           const Assets& all)
-    : firstShare_(firstGeometricShare) {
+                           const Assets& all) {
         std::vector<Size> sources;
         for (const Driver& driver : timeline.drivers) {
             const Size source = market.find(driver.asset) - market.assets.data();
@@ -70,6 +34,8 @@ namespace QLMBinary::detail {
         for (const QuantLib::Date& knot : market.knots)
             days_.push_back(QuantLib::daysBetween(market.today, knot));
         findPace();
+        if (!isSteady())
+            grading_ = Grading(assets_, pace_);
     }
 
     void Diffusions::findPace() {
@@ -124,21 +90,12 @@ namespace QLMBinary::detail {
                            [](const auto& a) { return !a->table || a->table->isSteady; });
     }
 
-    Real Diffusions::gradedAt(Position p) const {
-        const Real share = valueAt(pace_, p);
-        return isSteady() ? steadyPeriods * share : gradedOf(share, firstShare_).first;
-    }
-
     std::vector<Position> Diffusions::piecesOf(Position from, Position to, Real pieces) const {
         const Real start = gradedAt(from), length = lengthOf(from, to) / pieces;
         std::vector<Position> ends;
         for (Size i = 1; Real(i) < pieces; ++i) {
             const Real graded = start + length * Real(i);
-            Position end =
-                positionOf(pace_,
-                           isSteady() ? graded / steadyPeriods
-                                      : shareOf(graded, valueAt(pace_, from), firstShare_),
-                           from, to);
+            Position end = positionOf(pace_, grading_.shareAt(graded), from, to);
             Real largest = 0.0;
             for (const auto& asset : assets_)
                 for (const auto& [corner, size] : asset->corners)
@@ -168,9 +125,7 @@ namespace QLMBinary::detail {
         changed->setSpot(changed->spot * std::exp(logShift));
         for (Real& variance : changed->variances)
             variance += square(deviation);
-        result.firstShare_ =
-            std::clamp(firstOverSpread * square(deviation) / changed->variances.back(), firstShare_,
-                       0.5 * lastGeometricShare);
+        result.grading_.spreadStart(square(deviation) / changed->variances.back());
         result.assets_[a] = std::move(changed);
         return result;
     }

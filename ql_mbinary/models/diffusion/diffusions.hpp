@@ -6,7 +6,7 @@
 #define qlmbinary_models_diffusion_diffusions_hpp
 
 #include <ql_mbinary/models/instants.hpp>
-#include <ql_mbinary/models/diffusion/diffusion.hpp>
+#include <ql_mbinary/models/diffusion/grading.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
 
 namespace QLMBinary::detail {
@@ -75,13 +75,13 @@ namespace QLMBinary::detail {
 
       private:
         void findPace();
-        Real gradedAt(Position p) const;
+        Real gradedAt(Position p) const { return grading_.lengthUpTo(valueAt(pace_, p)); }
 
         Assets assets_;
         std::vector<Size> assetOf_, firsts_{0};
         std::vector<Position> positions_;
         std::vector<Real> correlation_, pace_, days_;
-        Real firstShare_; //!< of the variance, from which steps grow geometrically
+        Grading grading_;
     };
 
 }

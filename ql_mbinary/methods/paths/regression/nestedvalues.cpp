@@ -93,7 +93,8 @@ namespace QLMBinary::detail {
                 const OnDate& own =
                     onDates_.emplace_back(*this, remainder, target, step, horizon, kept.size());
                 for (std::uint32_t c = 0; c < payoff_.channels.size(); ++c)
-                    if (payoff_.channels[c].reading == Reading::Fixing)
+                    if (payoff_.channels[c].reading == Reading::Fixing &&
+                        !payoff_.channels[c].isArea)
                         kept.push_back(graph.log(graph.power(graph.intern({{step, c, 1.0}}))));
                 for (const Remainder::State& state : remainder.states())
                     kept.push_back(state.node);

@@ -6,7 +6,8 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size mostGroups = 3;
-        // Up to so many assets, each one's price is a regressor too. Above, those in no group are.
+        // Up to so many assets, each one's price is a regressor too. Above, those that are read
+        // alone are.
         constexpr Size fewAssets = 5;
         constexpr Size mostRanks = 3;
         // A soft extreme weighs the assets by a power of their prices. The first power is about
@@ -37,6 +38,7 @@ namespace QLMBinary::detail {
         for (NodeId id : nodes)
             if (links.count(id) == 0 && !graph[id].hasChoice && groups_.size() < mostGroups)
                 note(id);
+        findSingles(graph.reachable(root));
     }
 
     // That all of some prices are above their levels is a condition on the worst.
@@ -95,6 +97,42 @@ namespace QLMBinary::detail {
         };
         if (std::none_of(groups_.begin(), groups_.end(), isSame))
             groups_.push_back(std::move(group));
+    }
+
+    // The members of a group are joined to other assets equally often. One that is joined more
+    // often is also read alone.
+    void Regressors::findSingles(const std::vector<NodeId>& nodes) {
+        const Size assets = priceChannels_.size();
+        std::vector<std::optional<Size>> only(graph_.size()); // the asset, where there is but one
+        std::vector<bool> isMixed(graph_.size(), false);
+        std::vector<Size> joins(assets, 0);
+        for (NodeId id : nodes) {
+            const Node& node = graph_[id];
+            if (node.hasForm())
+                only[id] = assetOf(id);
+            if (!node.hasOperands())
+                continue;
+            const NodeId a = node.a, b = node.hasSecondOperand() ? node.b : node.a;
+            isMixed[id] = isMixed[a] || isMixed[b] || (only[a] && only[b] && only[a] != only[b]);
+            for (const std::optional<Size>& asset : {only[a], only[b]})
+                if (asset && isMixed[id])
+                    ++joins[*asset];
+                else if (asset)
+                    only[id] = asset;
+        }
+        std::vector<Size> usual(assets, 0); // zero outside the groups
+        for (const Group& group : groups_) {
+            std::vector<Size> counts;
+            for (const Weighted& term : group.terms)
+                counts.push_back(joins[assetOf(term.node)]);
+            std::sort(counts.begin(), counts.end());
+            for (const Weighted& term : group.terms)
+                usual[assetOf(term.node)] =
+                    std::max(usual[assetOf(term.node)], counts[counts.size() / 2]);
+        }
+        for (Size asset = 0; asset < assets; ++asset)
+            if (assets <= fewAssets || usual[asset] == 0 || joins[asset] > usual[asset])
+                singles_.push_back(asset);
     }
 
     Size Regressors::assetOf(NodeId power) const {
@@ -205,14 +243,9 @@ namespace QLMBinary::detail {
             if (payoff_.assets.size() > fewAssets)
                 addOfLeaders(terms, sizes, result);
         }
-        std::set<Size> grouped;
-        for (const Group& group : groups_)
-            for (const Weighted& term : group.terms)
-                grouped.insert(assetOf(term.node));
-        for (Size asset = 0; asset < priceChannels_.size(); ++asset)
-            if (priceChannels_.size() <= fewAssets || grouped.count(asset) == 0)
-                result.push_back(
-                    ofPower(graph_.power(graph_.intern({{date, priceChannels_[asset], 1.0}}))));
+        for (Size asset : singles_)
+            result.push_back(
+                ofPower(graph_.power(graph_.intern({{date, priceChannels_[asset], 1.0}}))));
         return result;
     }
 

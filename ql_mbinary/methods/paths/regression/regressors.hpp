@@ -29,6 +29,7 @@ namespace QLMBinary::detail {
         };
 
         void note(NodeId id);
+        void findSingles(const std::vector<NodeId>& nodes);
         std::optional<Weighted> asPower(NodeId operand, Op& op);
         NodeId movedTo(Step date, NodeId power);
         Real usualOf(NodeId power) const;
@@ -43,6 +44,7 @@ namespace QLMBinary::detail {
         const GaussianWalk& walk_;
         std::vector<std::uint32_t> priceChannels_; //!< by asset
         std::vector<Group> groups_;
+        std::vector<Size> singles_; //!< the assets whose own prices are regressors
     };
 
 }
