@@ -122,6 +122,8 @@ namespace QLMBinary::python {
             .def("pay", pay)
             .def("when", when)
             .def("choose", choose)
+            .def("anytime", [](const Amount& gain, const Date& start,
+                               const Date& end) { return anytime(gain, start, end); })
             .def("m_binary", binaryOf);
     }
 

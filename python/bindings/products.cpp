@@ -103,6 +103,7 @@ namespace QLMBinary::python {
             .def("intrinsic", products::intrinsic)
             .def("in_the_money", products::inTheMoney)
             .def("bermudan", products::bermudan)
+            .def("american", products::american)
             .def("extendable", products::extendable)
             .def("compound", products::compound)
             .def("chooser", products::chooser)

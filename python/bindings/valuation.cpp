@@ -3,7 +3,7 @@
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/math/multivariatenormal.hpp>
 #include <ql_mbinary/models/readmarket.hpp>
-#include <ql_mbinary/risk/choiceprobabilities.hpp>
+
 #include <ql_mbinary/risk/replication.hpp>
 #include <ql_mbinary/risk/status.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
@@ -74,17 +74,20 @@ namespace QLMBinary::python {
                 }));
             }
 
+            template <class Member>
+            auto ask(Member member) {
+                return released([&] { return (*price_.*member)(); });
+            }
+
             auto cashFlows() {
                 std::vector<std::tuple<Date, Real, Real, Real, Real>> result;
-                for (const TradeFlow& flow : released([&] { return price_->cashFlows(); }))
+                for (const TradeFlow& flow : ask(&LastPrice::cashFlows))
                     result.emplace_back(flow.date, flow.paid, flow.expected, flow.presentValue,
                                         flow.error);
                 return result;
             }
 
-            Pair expectedLife() {
-                return pairOf(released([&] { return price_->expectedLife(); }));
-            }
+            Pair expectedLife() { return pairOf(ask(&LastPrice::expectedLife)); }
 
             Estimate estimate;
             std::string method;
@@ -156,14 +159,14 @@ namespace QLMBinary::python {
 
         auto boundariesOf(Valuation& own) {
             std::vector<std::tuple<Date, Size, std::vector<Real>, std::vector<Size>>> result;
-            for (const ChoiceBoundary& b : own.with(findBoundaries))
+            for (const ChoiceBoundary& b : own.ask(&LastPrice::criticalPrices))
                 result.emplace_back(b.date, b.asset, b.criticalPrices, b.alternatives);
             return result;
         }
 
         auto choiceProbabilitiesOf(Valuation& own) {
             std::vector<std::pair<Date, std::vector<Real>>> result;
-            for (const ChoiceProbability& c : own.with(findChoiceProbabilities))
+            for (const ChoiceProbability& c : own.ask(&LastPrice::choiceProbabilities))
                 result.emplace_back(c.date, c.alternatives);
             return result;
         }

@@ -141,3 +141,13 @@ def choose(date: DateLike, alternatives: Iterable[Contract]) -> Contract:
         for each in listed(alternatives, "alternatives")
     ]
     return contract_of(_core.choose(serial(date, "the date of a choice"), natives))
+
+
+def anytime(gain: AmountLike, start: DateLike, end: DateLike) -> Contract:
+    """American exercise: the holder may take the gain at any moment from start to end.
+
+    The gain's fixings on end stand for the prices at that moment.
+    """
+    return contract_of(
+        _core.anytime(native_amount(gain, "gain"), serial(start, "start"), serial(end, "end"))
+    )

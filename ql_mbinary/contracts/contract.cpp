@@ -1,4 +1,5 @@
 #include <ql_mbinary/contracts/contract.hpp>
+#include <ql_mbinary/contracts/anytime.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/contracts/printing.hpp>
 #include <ql/errors.hpp>
@@ -50,6 +51,10 @@ namespace QLMBinary {
             result->lastAction = date;
         result->endsOnChoice = result->endsOnChoice || result->lastAction == date;
         return Contract(std::move(result));
+    }
+
+    Contract anytime(const Amount& gain, const Date& start, const Date& end) {
+        return detail::anytime(gain, start, end, GainPaid::AtExercise);
     }
 
     Contract operator+(const Contract& a, const Contract& b) {

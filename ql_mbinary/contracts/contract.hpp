@@ -39,6 +39,12 @@ namespace QLMBinary {
      */
     Contract choose(const QuantLib::Date& date, const std::vector<Contract>& alternatives);
 
+    //! American exercise: the holder may take the gain at any moment of a period, or let it lapse.
+    /*! The gain's fixings on \p end stand for the prices at that moment, and any others must be
+        known by \p start. Record an exercise as alternative 1 on its date.
+    */
+    Contract anytime(const Amount& gain, const QuantLib::Date& start, const QuantLib::Date& end);
+
     //! \name Portfolios
     //@{
     Contract operator+(const Contract& a, const Contract& b);

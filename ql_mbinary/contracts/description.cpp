@@ -74,6 +74,8 @@ namespace QLMBinary::detail {
                 fixings.push_back(e.date);
             } else if (e.syntax == Syntax::Choose || e.syntax == Syntax::Pay) {
                 (e.syntax == Syntax::Pay ? payments : choices).push_back(e.date);
+            } else if (e.syntax == Syntax::Anytime) {
+                choices.insert(choices.end(), {e.start, e.date});
             }
             for (const ExpressionPtr& operand : e.operands)
                 if (seen.insert(operand.get()).second)

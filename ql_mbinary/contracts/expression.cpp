@@ -25,6 +25,7 @@ namespace QLMBinary::detail {
         operands.push_back(of(operand));
         const Expression& added = *operands.back();
         hasContinuousExtreme = hasContinuousExtreme || added.hasContinuousExtreme;
+        hasAnytime = hasAnytime || added.hasAnytime;
         hasNames = hasNames || added.hasNames;
         if (!isNull(added.lastFixing) && (isNull(lastFixing) || lastFixing < added.lastFixing))
             lastFixing = added.lastFixing;

@@ -44,6 +44,7 @@ namespace QLMBinary::detail {
         Pay,
         When,
         Choose,
+        Anytime,          //!< from its start to its date; with an index of 1, paid on that date
         InterestFromTouch //!< between two successive steps; only drop-in engines write it
     };
 
@@ -65,7 +66,7 @@ namespace QLMBinary::detail {
         //! Null where there is none. An action is a payment or a choice.
         QuantLib::Date lastFixing, firstAction, lastAction;
         bool endsOnChoice = false; //!< on the date of the last action
-        bool hasContinuousExtreme = false, hasNames = false;
+        bool hasContinuousExtreme = false, hasAnytime = false, hasNames = false;
         //! Of a named product, for printing alone.
         std::shared_ptr<const Description> description;
 

@@ -177,6 +177,9 @@ namespace QLMBinary::detail {
                     return call("when(", ")");
                 case Syntax::Choose:
                     return call("choose(" + dateWord(e_.date) + ", {", "})");
+                case Syntax::Anytime:
+                    return call("anytime(",
+                                ", " + dateWord(e_.start) + ", " + dateWord(e_.date) + ")");
                 default:
                     return call("Contract(", ")");
                 }

@@ -21,6 +21,11 @@ namespace QLMBinary::detail {
         if (order.entries().back().expression->hasNames)
             numberNames(circumstances.names, out);
         findContexts();
+        if (const Timeline* least = circumstances.least) {
+            out.timeline.steps = least->steps;
+            out.timeline.payments = least->payments;
+            out.timeline.readsToday = least->readsToday;
+        }
         buildTimeline(out);
     }
 

@@ -1,5 +1,6 @@
 #include <ql_mbinary/graph/lowering.hpp>
 #include <ql_mbinary/graph/agenda.hpp>
+#include <ql_mbinary/graph/exercisedays.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -374,7 +375,8 @@ namespace QLMBinary::detail {
     }
 
     Lowered lower(const Contract& contract, const Circumstances& circumstances) {
-        return Lowering(contract, circumstances).run();
+        return Expression::of(contract)->hasAnytime ? lowerAmerican(contract, circumstances)
+                                                    : Lowering(contract, circumstances).run();
     }
 
 }

@@ -9,6 +9,7 @@
 #include <ql_mbinary/graph/graph.hpp>
 #include <ql_mbinary/graph/history.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -25,6 +26,13 @@ namespace QLMBinary::detail {
         const AssetNames& names;
         Payments payments = Payments::ToCome;
         QuantLib::Date madeSince = QuantLib::Date(); //!< earlier payments are left out
+        const Timeline* least = nullptr; //!< if set, the timeline has its steps and payments too
+    };
+
+    //! So many American calls or puts on the price of one asset.
+    struct PlainAmerican {
+        Real quantity, sign, strike;
+        bool startsLater, paysAtEnd;
     };
 
     struct Lowered {
@@ -36,6 +44,10 @@ namespace QLMBinary::detail {
         std::vector<std::pair<NodeId, const Expression*>> suspects;
         //! If the contract names any: the numbers of all its assets, also of past fixings.
         std::vector<Size> assetsRead{};
+        //! If so, the graph is of a Bermudan that stands for it, and is not its value.
+        bool hasAmerican = false;
+        std::optional<PlainAmerican> plainAmerican{}; //!< if that is all that it is
+        std::optional<Contract> written{}; //!< that Bermudan, into which the suspects point
     };
 
     //! Folds the past into constants. A gap in the history throws only if the value depends on it.

@@ -1,7 +1,9 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/contracts/expression.hpp>
 #include <ql_mbinary/models/readmarket.hpp>
+#include <ql_mbinary/risk/choiceprobabilities.hpp>
 #include <ql_mbinary/risk/expectedlife.hpp>
+#include <ql_mbinary/risk/replication.hpp>
 #include <ql_mbinary/risk/status.hpp>
 #include <ql_mbinary/risk/surfaceerror.hpp>
 #include <algorithm>
@@ -58,8 +60,9 @@ namespace QLMBinary::detail {
     }
 
     bool LastPrice::monitorsInOneStep() const {
+        const Lowered& lowered = priced_.trade().lowered;
         return priced_.trade().curves == Curves::Flat &&
-               priced_.trade().lowered.timeline.readsThroughout;
+               (lowered.timeline.readsThroughout || lowered.plainAmerican);
     }
 
     std::pair<std::shared_ptr<Trade>, MarketSnapshot> LastPrice::withDailySteps() const {
@@ -88,19 +91,40 @@ namespace QLMBinary::detail {
         return names;
     }
 
+    PricedTrade LastPrice::pricedDayByDay() const {
+        const auto [trade, market] = withDailySteps();
+        trade->valuer = nullptr;
+        return {trade, market, Tolerance().withWorkLimit(priced_.request().tolerance.workLimit()), Request::Greeks::NotWanted};
+    }
+
+    template <class Use>
+    auto LastPrice::withEachExerciseDay(const Use& use) {
+        return with([&](PricedTrade& priced) {
+            if (!priced.trade().lowered.hasAmerican)
+                return use(priced);
+            PricedTrade daily = pricedDayByDay();
+            return use(daily);
+        });
+    }
+
     std::vector<TradeFlow> LastPrice::cashFlows() {
-        return with([this](PricedTrade& priced) { return cashFlowsOf(priced, bookmark_.spots); });
+        return withEachExerciseDay([this](PricedTrade& daily) {
+            return cashFlowsOf(daily, priced_.estimate().value, bookmark_.spots);
+        });
+    }
+
+    std::vector<ChoiceBoundary> LastPrice::criticalPrices() {
+        return withEachExerciseDay(findBoundaries);
+    }
+
+    std::vector<ChoiceProbability> LastPrice::choiceProbabilities() {
+        return withEachExerciseDay(findChoiceProbabilities);
     }
 
     // A continuous barrier may end a trade on any day, so each must be a step.
     Estimate LastPrice::expectedLife() {
         return with([this](PricedTrade& priced) {
-            if (!monitorsInOneStep())
-                return expectedLifeOf(priced);
-            const auto [daily, market] = withDailySteps();
-            return expectedLifeOf(PricedTrade(
-                daily, market, Tolerance().withWorkLimit(priced.request().tolerance.workLimit()),
-                Request::Greeks::NotWanted));
+            return monitorsInOneStep() || priced.trade().lowered.hasAmerican ? expectedLifeOf(pricedDayByDay()) : expectedLifeOf(priced);
         });
     }
 

@@ -27,13 +27,15 @@ namespace QLMBinary::detail {
         }
 
         const MarketSnapshot& snapshot() const { return snapshot_; }
-        //! A continuous monitoring on flat curves is one step.
+        //! On flat curves a continuous monitoring is one step, and so is a plain American exercise.
         bool monitorsInOneStep() const;
         //! The same trade and market, with a step for each day of such a monitoring.
         std::pair<std::shared_ptr<Trade>, MarketSnapshot> withDailySteps() const;
 
         AssetNames assetNames() const;
         std::vector<TradeFlow> cashFlows();
+        std::vector<ChoiceBoundary> criticalPrices();
+        std::vector<ChoiceProbability> choiceProbabilities();
         Estimate expectedLife();
         Estimate probability(const Condition& condition, const Tolerance& tolerance) const;
 
@@ -50,6 +52,10 @@ namespace QLMBinary::detail {
         //@}
 
       private:
+        //! On those daily steps, and with an American exercise as a choice on each.
+        PricedTrade pricedDayByDay() const;
+        template <class Use>
+        auto withEachExerciseDay(const Use& use);
         MarketSnapshot undiscounted(const Timeline& timeline) const;
 
         // Were it owned, its observers would leave QuantLib's lists on whatever thread priced next.

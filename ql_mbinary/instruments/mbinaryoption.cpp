@@ -3,7 +3,7 @@
 #include <ql_mbinary/instruments/lastprice.hpp>
 #include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/risk/replication.hpp>
-#include <ql_mbinary/risk/choiceprobabilities.hpp>
+
 #include <ql_mbinary/risk/status.hpp>
 #include <ql/event.hpp>
 #include <ql/settings.hpp>
@@ -201,7 +201,7 @@ namespace QLMBinary {
     }
 
     std::vector<ChoiceProbability> MBinaryOption::choiceProbabilities() const {
-        return lastPrice().with(findChoiceProbabilities);
+        return lastPrice().choiceProbabilities();
     }
 
     std::vector<Holding> MBinaryOption::replication(Size mostTerms) const {
@@ -209,7 +209,7 @@ namespace QLMBinary {
     }
 
     std::vector<ChoiceBoundary> MBinaryOption::criticalPrices() const {
-        return lastPrice().with(findBoundaries);
+        return lastPrice().criticalPrices();
     }
 
     Estimate MBinaryOption::probability(const Condition& condition,

@@ -83,6 +83,17 @@ namespace QLMBinary::detail {
                               part.errorGradients.end());
     }
 
+    void Outcome::scaleBy(Real factor) {
+        estimate = {factor * estimate.value, std::fabs(factor) * estimate.error};
+        errorInGradients *= std::fabs(factor);
+        const auto scale = [factor](Gradient& gradient) {
+            const Gradient before = std::exchange(gradient, gradient.zeros());
+            gradient.add(before, factor);
+        };
+        scale(adjoint);
+        std::for_each(errorGradients.begin(), errorGradients.end(), scale);
+    }
+
     const Growth& Task::growth() const {
         if (!growth_) {
             growth_ = measureGrowth(part.graph, part.nodes, request.base);
@@ -93,6 +104,15 @@ namespace QLMBinary::detail {
                            << growth_->scale);
         }
         return *growth_;
+    }
+
+    Tolerance shareOf(const Tolerance& tolerance, Real share) {
+        if (!tolerance.isExplicit())
+            return tolerance;
+        const Real absolute = tolerance.allowedError(0.0);
+        return (absolute > 0.0 ? Tolerance::absolute(share * absolute)
+                               : Tolerance::relative(share * tolerance.allowedError(1.0)))
+            .withWorkLimit(tolerance.workLimit());
     }
 
     std::string tooMuchWork(Real work) {

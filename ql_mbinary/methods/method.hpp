@@ -41,6 +41,7 @@ namespace QLMBinary::detail {
         SmallVector<const Method*, 2> methods;
         std::vector<Effort> efforts;
         std::shared_ptr<const Policy> policy; //!< of choices that were decided by regression
+        std::vector<Recipe> bermudans;        //!< by level, of those whose limit is an American
 
         bool has(const Method& method) const;
         bool isSampled() const;
@@ -130,6 +131,7 @@ namespace QLMBinary::detail {
         void limitCoverage(Coverage limit) { coverage = std::max(coverage, limit); }
         void add(const Estimate& part, const Method& method);
         void add(const Outcome& part);
+        void scaleBy(Real factor);
 
         Estimate estimate;
         Real work = 0.0; //!< as forecast
@@ -216,6 +218,9 @@ namespace QLMBinary::detail {
         Answer (*plan)(const Part& part, Real workLimit);
         Capability needs = Capability::ExactWalk;
     };
+
+    //! A tolerance of the same kind that allows so much of its error.
+    Tolerance shareOf(const Tolerance& tolerance, Real share);
 
     std::string tooMuchWork(Real work);
     std::string tooMuchMemory(Real bytes);

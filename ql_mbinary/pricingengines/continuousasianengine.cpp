@@ -131,7 +131,7 @@ namespace QLMBinary {
                 terms, atStrike(payoff.strike),
                 [&] { return pay(arithmeticAverage(0, steps), window.expiry); },
                 Request::Greeks::Wanted,
-                [average](const Request& request) {
+                [average](const Trade&, const Request& request) {
                     return valueContinuousAverage(average, request);
                 });
         }

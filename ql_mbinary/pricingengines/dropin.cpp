@@ -23,6 +23,20 @@ namespace QLMBinary::detail {
         return terms.add(exercise.dates);
     }
 
+    Date americanStart(const Exercise& exercise) {
+        return std::min(std::max(exercise.dates().front(), currentAsOf().date),
+                        exercise.lastDate());
+    }
+
+    TermSheet americanTermsOf(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                              const Date& start, Curves curves) {
+        TermSheet terms = termsOf(payoff, exercise);
+        terms.dates.push_back(start);
+        terms.numbers.push_back(-1.0); // no Bermudan has this many dates
+        terms.curves = curves;
+        return terms;
+    }
+
     void requireNotPast(const Date& date, const char* name) {
         QL_REQUIRE(
             !currentAsOf().hasPassed(date),

@@ -17,6 +17,11 @@ namespace QLMBinary::detail {
     TermSheet termsOf(const PayoffTerms& payoff, const QuantLib::Date& expiry);
     TermSheet termsOf(const PayoffTerms& payoff, const ExerciseTerms& exercise);
 
+    //! From now on.
+    QuantLib::Date americanStart(const QuantLib::Exercise& exercise);
+    TermSheet americanTermsOf(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                              const QuantLib::Date& start, Curves curves);
+
     inline ReadingRules atStrike(Real strike) {
         ReadingRules rules;
         rules.strike = strike;

@@ -70,7 +70,7 @@ namespace QLMBinary::detail {
     MarketSnapshot EngineState::read(Trade& trade, ReadingRules rules) const {
         rules.payments = ReadingRules::Payments::OnDelivery;
         rules.smiles = ReadingRules::Smiles::AsInQuantLib;
-        rules.dynamics = trade.valuer ? ReadingRules::Dynamics::ReadThroughout : rules.dynamics;
+
         return readMarket(*reader_, trade.lowered.timeline,
                           withAccuracy(rules, trade, *reader_, tolerance_));
     }

@@ -65,7 +65,8 @@ namespace QLMBinary::detail {
             std::shared_ptr<Trade>& trade = slotFor(terms);
             if (!trade) {
                 trade = std::make_shared<Trade>(write(), nullptr, asOf_, terms.curves);
-                trade->valuer = valuer;
+                if (valuer)
+                    trade->valuer = valuer;
             }
             return {trade, read(*trade, rules), tolerance_, greeks};
         }

@@ -1,5 +1,7 @@
 #include <ql_mbinary/pricingengines/exercisable.hpp>
+#include <ql_mbinary/contracts/anytime.hpp>
 #include <ql_mbinary/contracts/touch.hpp>
+#include <ql_mbinary/instruments/traderecord.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <algorithm>
 #include <iterator>
@@ -33,6 +35,108 @@ namespace QLMBinary::detail {
                             exercise.payment == ExerciseTerms::Payment::AtExpiry ? expiry : date)});
         }
 
+        //! What a Bermudan needs to stand for an American. A true one has no start.
+        struct AmericanExtras {
+            Date start;
+            decltype(ExerciseDays::dividends) dividends;
+        };
+
+        //! Builds the contract backward, so that each date refers to what follows it.
+        class BarrierWriter {
+          public:
+            BarrierWriter(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                          const Barriers& barriers, const BarrierDates& monitoring,
+                          AmericanExtras american = {})
+            : payoff_(payoff), exercise_(exercise), b_(barriers), monitoring_(monitoring),
+              american_(std::move(american)),
+              startsAlive_(b_.below != Knock::In && b_.above != Knock::In),
+              waiting_(rebateOn(exercise.dates.back())) {}
+
+            Contract write() {
+                const std::vector<Date>&monitored = monitoring_.dates, &exercised = exercise_.dates;
+                std::vector<Date> dates;
+                std::set_union(monitored.begin(), monitored.end(), exercised.begin(),
+                               exercised.end(), std::back_inserter(dates));
+                for (auto date = dates.rbegin(); date != dates.rend(); ++date) {
+                    const Amount price = fixing(0, *date);
+                    if (std::binary_search(exercised.begin(), exercised.end(), *date))
+                        addExercise(*date, price, LastDate::Payoff);
+                    if (isContinuous()) {
+                        addExerciseBeforeDividend(*date);
+                        addPeriod(
+                            std::min(date + 1 == dates.rend() ? monitoring_.since : date[1], *date),
+                            *date);
+                        continue;
+                    }
+                    if (std::binary_search(monitored.begin(), monitored.end(), *date))
+                        addBarriers(price, price,
+                                    mayExerciseBefore(*date)
+                                        ? pay(max(payoff_.on(price), b_.rebate), *date)
+                                        : rebateOn(*date));
+                    addExerciseBeforeDividend(*date);
+                }
+                return waiting_;
+            }
+
+          private:
+            bool isContinuous() const { return !isNull(monitoring_.since); }
+
+            bool mayExerciseBefore(const Date& date) const {
+                return !isNull(american_.start) && american_.start < date;
+            }
+
+            Contract rebateOn(const Date& date) const {
+                return b_.rebate != 0.0 ? pay(b_.rebate, date) : Contract();
+            }
+
+            void addExercise(const Date& date, const Amount& price, LastDate lastDate) {
+                Contract& held = startsAlive_ ? waiting_ : knockedIn_;
+                held = withExerciseOn(date, held, payoff_, exercise_, price, b_.rebate < 0.0,
+                                      lastDate);
+            }
+
+            void addExerciseBeforeDividend(const Date& date) {
+                if (const auto paid = american_.dividends.find(date);
+                    paid != american_.dividends.end() && mayExerciseBefore(date))
+                    addExercise(date, paid->second.at(0).before(fixing(0, date)), LastDate::Choice);
+            }
+
+            void addBarriers(const Amount& lowest, const Amount& highest,
+                             const Contract& knockedOut) {
+                if (b_.below != Knock::Never)
+                    waiting_ = when(lowest <= b_.lower,
+                                    b_.below == Knock::In ? knockedIn_ : knockedOut, waiting_);
+                if (b_.above != Knock::Never)
+                    waiting_ = when(highest >= b_.upper,
+                                    b_.above == Knock::In ? knockedIn_ : knockedOut, waiting_);
+            }
+
+            void addPeriod(const Date& start, const Date& end) {
+                const Real level = b_.below == Knock::Out ? b_.lower : b_.upper,
+                           atTouch = mayExerciseBefore(end)
+                                         ? std::max({b_.rebate, 0.0,
+                                                     Real(payoff_.type) * (level - payoff_.strike)})
+                                         : b_.rebate;
+                addBarriers(continuousMinimum(0, start, end), continuousMaximum(0, start, end),
+                            atTouch != 0.0 ? pay(atTouch, end) : Contract());
+                if (startsAlive_ && atTouch != 0.0 && start < end && monitoring_.since < end)
+                    waiting_ +=
+                        atTouch * interestFromTouch(0, start, end,
+                                                    b_.below == Knock::Out ? b_.lower : 0.0,
+                                                    b_.above == Knock::Out
+                                                        ? std::max(b_.upper, QL_MIN_POSITIVE_REAL)
+                                                        : 0.0);
+            }
+
+            const PayoffTerms& payoff_;
+            const ExerciseTerms& exercise_;
+            const Barriers& b_;
+            const BarrierDates& monitoring_;
+            AmericanExtras american_;
+            bool startsAlive_;
+            Contract knockedIn_, waiting_;
+        };
+
     }
 
     std::vector<Date> stepsBetween(const Date& start, const Date& end, Curves curves) {
@@ -44,7 +148,6 @@ namespace QLMBinary::detail {
         return dates;
     }
 
-    // Both are built backward, so that each date refers to what follows it.
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
                          const products::Underlying& underlying, LastDate lastDate) {
         Contract held;
@@ -54,48 +157,25 @@ namespace QLMBinary::detail {
         return held;
     }
 
-    Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
-                         const Barriers& b, const BarrierDates& monitoring) {
-        const std::vector<Date>& monitored = monitoring.dates;
-        const bool isContinuous = !isNull(monitoring.since);
-        std::vector<Date> dates;
-        std::set_union(monitored.begin(), monitored.end(), exercise.dates.begin(),
-                       exercise.dates.end(), std::back_inserter(dates));
-        const bool startsAlive = b.below != Knock::In && b.above != Knock::In;
-        const bool needsFloor = b.rebate < 0.0;
-        const auto rebateOn = [&b](const Date& date) {
-            return b.rebate != 0.0 ? pay(b.rebate, date) : Contract();
-        };
-        const Amount lower = b.lower, upper = b.upper;
+    Contract exercisableAnytime(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                                const Date& start, const products::Underlying& underlying) {
+        const Date& end = exercise.dates.back();
+        return anytime(exerciseValue(payoff, underlying(end), false), start, end,
+                       exercise.payment == ExerciseTerms::Payment::AtExpiry ? GainPaid::AtEnd
+                                                                            : GainPaid::AtExercise);
+    }
 
-        Contract knockedIn, waiting = rebateOn(dates.back());
-        for (auto date = dates.rbegin(); date != dates.rend(); ++date) {
-            const Amount price = fixing(0, *date);
-            if (std::binary_search(exercise.dates.begin(), exercise.dates.end(), *date)) {
-                Contract& held = startsAlive ? waiting : knockedIn;
-                held = withExerciseOn(*date, held, payoff, exercise, price, needsFloor,
-                                      LastDate::Payoff);
-            }
-            if (!isContinuous && !std::binary_search(monitored.begin(), monitored.end(), *date))
-                continue;
-            const Date start =
-                !isContinuous
-                    ? *date
-                    : std::min(date + 1 == dates.rend() ? monitoring.since : date[1], *date);
-            if (b.below != Knock::Never)
-                waiting = when((isContinuous ? continuousMinimum(0, start, *date) : price) <= lower,
-                               b.below == Knock::In ? knockedIn : rebateOn(*date), waiting);
-            if (b.above != Knock::Never)
-                waiting = when((isContinuous ? continuousMaximum(0, start, *date) : price) >= upper,
-                               b.above == Knock::In ? knockedIn : rebateOn(*date), waiting);
-            if (startsAlive && b.rebate != 0.0 && start < *date && monitoring.since < *date)
-                waiting += b.rebate *
-                           interestFromTouch(0, start, *date, b.below == Knock::Out ? b.lower : 0.0,
-                                             b.above == Knock::Out
-                                                 ? std::max(b.upper, QL_MIN_POSITIVE_REAL)
-                                                 : 0.0);
-        }
-        return waiting;
+    Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                         const Barriers& barriers, const BarrierDates& monitoring) {
+        return BarrierWriter(payoff, exercise, barriers, monitoring).write();
+    }
+
+    Contract exercisableOn(const ExerciseDays& days, const Date& start, const PayoffTerms& payoff,
+                           ExerciseTerms exercise, const Barriers& barriers,
+                           const BarrierDates& monitoring) {
+        exercise.dates = days.within(start, exercise.dates.back(), currentAsOf());
+        return BarrierWriter(payoff, exercise, barriers, monitoring, {start, days.dividends})
+            .write();
     }
 
 }

@@ -7,6 +7,7 @@
 
 #include <ql_mbinary/instruments/payoffterms.hpp>
 #include <ql_mbinary/contracts/products/underlying.hpp>
+#include <ql_mbinary/graph/exercisedays.hpp>
 #include <ql_mbinary/market/snapshot/timeline.hpp>
 #include <vector>
 
@@ -42,9 +43,20 @@ namespace QLMBinary::detail {
                          const products::Underlying& underlying = products::asset(0),
                          LastDate lastDate = LastDate::Payoff);
 
+    //! Of a plain payoff.
+    Contract exercisableAnytime(const PayoffTerms& payoff, const ExerciseTerms& exercise,
+                                const QuantLib::Date& start,
+                                const products::Underlying& underlying);
+
     //! On asset 0. A barrier is monitored before an exercise on the same date.
     Contract exercisable(const PayoffTerms& payoff, const ExerciseTerms& exercise,
                          const Barriers& barriers, const BarrierDates& monitoring);
+
+    //! A Bermudan on those days, for an American with a plain payoff and one barrier.
+    /*! Its holder also exercises just before a knock-out, if that pays more than the rebate. */
+    Contract exercisableOn(const ExerciseDays& days, const QuantLib::Date& start,
+                           const PayoffTerms& payoff, ExerciseTerms exercise,
+                           const Barriers& barriers, const BarrierDates& monitoring);
 
 }
 

@@ -65,8 +65,14 @@ namespace QLMBinary {
         const bool isOnMaximum = exactly<MaxBasketPayoff>(*arguments_.payoff) != nullptr;
         const PayoffTerms payoff(static_cast<BasketPayoff&>(*arguments_.payoff).basePayoff().get());
 
-        const ExerciseTerms exercise(*arguments_.exercise, "MCAmericanBasketEngine");
-        TermSheet terms = termsOf(payoff, exercise);
+        const bool isAmerican = arguments_.exercise->type() == Exercise::American;
+        const ExerciseTerms exercise(*arguments_.exercise, payoff.kind == PayoffTerms::Kind::Plain
+                                                               ? nullptr
+                                                               : "MCAmericanBasketEngine");
+        const Date start = americanStart(*arguments_.exercise);
+        TermSheet terms = isAmerican
+                              ? americanTermsOf(payoff, exercise, start, state_->reader()->curves())
+                              : termsOf(payoff, exercise);
         terms.numbers.push_back(isOnMaximum ? 1.0 : -1.0);
         terms.numbers.insert(terms.numbers.end(), weights.begin(), weights.end());
         // The strike of a sum is no one asset's price, so each smile is read at its spot.
@@ -76,12 +82,14 @@ namespace QLMBinary {
             std::vector<products::Underlying> assets(size);
             for (Size i = 0; i < size; ++i)
                 assets[i] = products::asset(i);
-            if (weights.empty())
-                return exercisable(payoff, exercise,
-                                   isOnMaximum ? products::bestOf(assets)
-                                               : products::worstOf(assets));
-            return exercisable(payoff, exercise, products::basket(assets, weights),
-                               exercise.dates.size() > 1 && payoff.kind == PayoffTerms::Kind::Plain
+            const products::Underlying level = !weights.empty() ? products::basket(assets, weights)
+                                               : isOnMaximum    ? products::bestOf(assets)
+                                                                : products::worstOf(assets);
+            if (isAmerican)
+                return exercisableAnytime(payoff, exercise, start, level);
+            return exercisable(payoff, exercise, level,
+                               !weights.empty() && exercise.dates.size() > 1 &&
+                                       payoff.kind == PayoffTerms::Kind::Plain
                                    ? LastDate::Choice
                                    : LastDate::Payoff);
         });

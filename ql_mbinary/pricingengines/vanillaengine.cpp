@@ -1,6 +1,6 @@
 #include <ql_mbinary/pricingengines/vanillaengine.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
-#include <ql_mbinary/valuation/american.hpp>
+
 #include <ql_mbinary/pricingengines/dropin.hpp>
 #include <ql_mbinary/pricingengines/exercisable.hpp>
 #include <ql_mbinary/contracts/touch.hpp>
@@ -107,19 +107,16 @@ namespace QLMBinary {
         }
 
         void priceAmerican(EngineState& state, const PayoffTerms& payoff,
-                           const ExerciseTerms& exercise, const Date& earliest,
+                           const ExerciseTerms& exercise, const Exercise& given,
                            OneAssetOption::results& results) {
             QL_REQUIRE(
                 payoff.kind <= Kind::Asset,
                 "the payoff of an American option must be plain, cash or asset: a gap, supershare "
                 "or superfund one given; QuantLib's FdBlackScholesVanillaEngine can price it");
 
-            const Date today = currentAsOf().date, expiry = exercise.dates.back(),
-                       start = std::min(std::max(earliest, today), expiry);
-            TermSheet terms = termsOf(payoff, exercise);
-            terms.dates.push_back(start);
-            terms.numbers.push_back(-1.0); // no Bermudan has this many dates
-            terms.curves = state.reader()->curves();
+            const Date start = americanStart(given), expiry = exercise.dates.back();
+            const TermSheet terms =
+                americanTermsOf(payoff, exercise, start, state.reader()->curves());
             const auto steps = [&] { return stepsBetween(start, expiry, terms.curves); };
             if (payoff.kind != Kind::Plain) {
                 QL_REQUIRE(payoff.kind == Kind::Cash || payoff.type == Option::Call ||
@@ -131,23 +128,9 @@ namespace QLMBinary {
                 return priceInto(results, state, terms, atStrike(payoff.strike),
                                  [&] { return oneTouch(payoff, exercise.payment, steps()); });
             }
-            const auto eachStep = [&] {
-                Contract dates = pay(fixing(0, std::min(today, expiry)), today);
-                for (const Date& date : steps())
-                    dates += pay(fixing(0, date), date);
-                return dates;
-            };
-            const AmericanTerms american{Real(payoff.type), payoff.strike,
-                                         start > today ? Size(1) : Size(0),
-                                         exercise.payment == ExerciseTerms::Payment::AtExpiry
-                                             ? AmericanTerms::Payment::AtExpiry
-                                             : AmericanTerms::Payment::AtExercise};
-            PricedTrade priced = state.price(
-                terms, atStrike(payoff.strike), eachStep, Request::Greeks::Wanted,
-                [american](const Request& request) { return valueAmerican(american, request); });
-            fillResults(priced, results);
-            fillTheta(priced.americanTheta(), results);
-            state.noteQuanto(priced);
+            priceInto(results, state, terms, atStrike(payoff.strike), [&] {
+                return exercisableAnytime(payoff, exercise, start, products::asset(0));
+            });
         }
 
     }
@@ -169,8 +152,7 @@ namespace QLMBinary {
 
         const ExerciseTerms exercise(*arguments_.exercise, nullptr);
         if (arguments_.exercise->type() == Exercise::American)
-            priceAmerican(*state_, payoff, exercise, arguments_.exercise->dates().front(),
-                          results_);
+            priceAmerican(*state_, payoff, exercise, *arguments_.exercise, results_);
         else
             priceInto(results_, *state_, termsOf(payoff, exercise), atStrike(payoff.strike),
                       [&] { return exercisable(payoff, exercise); });

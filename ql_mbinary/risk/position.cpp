@@ -42,7 +42,8 @@ namespace QLMBinary::detail {
     }
 
     Curves curvesFor(const Contract& contract, const MarketReader& reader) {
-        return Expression::of(contract)->hasContinuousExtreme ? reader.curves() : Curves::Sloped;
+        const Expression& e = *Expression::of(contract);
+        return e.hasContinuousExtreme || e.hasAnytime ? reader.curves() : Curves::Sloped;
     }
 
     std::shared_ptr<Trade> tradeOn(const DatedMarket& market, const BookEntry& entry) {

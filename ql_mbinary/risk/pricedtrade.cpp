@@ -97,17 +97,20 @@ namespace QLMBinary::detail {
         return along(factor, what);
     }
 
-    // Exercise before the second step is discounted partly by today's factor. On an exact walk its
-    // dates keep their share of that step as time passes, so today's factor stays. On a diffusion
-    // they stay in the calendar and all earn interest, unless today's fixing is what is paid.
-    Real PricedTrade::americanTheta() {
+    // A plain American's exercise before the second step is discounted partly by today's factor. On
+    // an exact walk its dates keep their share of that step as time passes, so today's factor
+    // stays. On a diffusion they stay in the calendar and all earn interest, unless today's fixing
+    // is what is paid.
+    Real PricedTrade::theta(Of what) {
+        if (!trade_->lowered.plainAmerican)
+            return sensitivity({RiskFactor::Kind::Time}, what);
         Shift shift = *model_->shift({RiskFactor::Kind::Time});
         const GaussianWalk& walk = proxy().walk();
         const bool waits = !model_->offers(Capability::ExactWalk) &&
                            coverage() < Coverage::NoGreek && outcome_.adjoint.mean(0, 0) == 0.0;
         const Real rate = shift.direction.discounts.back() / walk.discount(walk.payments() - 1);
         shift.direction.discounts.front() = waits ? rate * walk.discount(0) : 0.0;
-        return along(shift, Of::Value);
+        return along(shift, what);
     }
 
     // Choices are optimal, so a value is the sum of each discount times its derivative in that.
@@ -174,6 +177,10 @@ namespace QLMBinary::detail {
 
     QuantLib::Array PricedTrade::dividendSensitivities(const MarketSnapshot& market, Size asset,
                                                        Of what) {
+        // Its Bermudans hold each dividend as a term too, which no adjoint shows.
+        QL_REQUIRE(!trade_->lowered.hasAmerican || trade_->lowered.plainAmerican,
+                   "for a sensitivity to each dividend, an American must be a call or a put on one "
+                   "asset, alone in its trade: another given; move the dividend and price again");
         QuantLib::Array result(market.scheduleSizes.empty() ? 0 : market.scheduleSizes[asset], 0.0);
         for (Size i = 0; !trade_->lowered.timeline.steps.empty() && i < result.size(); ++i)
             result[i] = sensitivity({RiskFactor::Kind::Dividend, asset, i, &market}, what);

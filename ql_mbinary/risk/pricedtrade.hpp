@@ -53,9 +53,7 @@ namespace QLMBinary::detail {
             return sensitivity({RiskFactor::Kind::DividendYield, asset}, what);
         }
         Real rho(Of what = Of::Value) { return sensitivity({RiskFactor::Kind::Rates}, what); }
-        Real theta(Of what = Of::Value) { return sensitivity({RiskFactor::Kind::Time}, what); }
-        //! For an American option, whose first payment is today's and stands for early exercise.
-        Real americanTheta();
+        Real theta(Of what = Of::Value);
         GreekErrors greekErrors();
         //! Of all that one of the timeline's payments pays.
         Estimate presentValueOf(Size payment);

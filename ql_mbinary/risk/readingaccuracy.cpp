@@ -37,14 +37,16 @@ namespace QLMBinary::detail {
         const Timeline& timeline = trade.lowered.timeline;
         rules.accuracy =
             usualAccuracies[std::min(timeline.drivers.size(), usualAccuracies.size()) - 1];
+        if (trade.valuer)
+            rules.dynamics = ReadingRules::Dynamics::ReadThroughout;
         if (!reader.isLocalUpTo())
             return rules;
         const GaussianWalk still = stillWalk(timeline, reader.bookmark().spots);
         rules.levels =
             findLevels(trade.lowered.graph, trade.selector.part(trade.lowered.root).nodes, still);
-        // The contract of a valuer names only its dates.
-        if (trade.valuer && rules.strike > 0.0 && rules.strike < infinity &&
-            !timeline.steps.empty())
+        // The contract of a continuous average names only its dates.
+        if (trade.valuer && !trade.lowered.hasAmerican && rules.strike > 0.0 &&
+            rules.strike < infinity && !timeline.steps.empty())
             rules.levels.push_back({0, timeline.steps.size() - 1, rules.strike});
         if (!tolerance.isExplicit())
             return rules;

@@ -125,6 +125,9 @@ namespace QLMBinary::detail {
         QL_REQUIRE(request.offers(Capability::ExactWalk),
                    "a replication by M-binaries needs lognormal prices: a market with local "
                    "volatility or dividends on dates given");
+        QL_REQUIRE(!trade.lowered.hasAmerican,
+                   "a replication by M-binaries needs choices on dates: an "
+                   "American exercise given; write it as a Bermudan");
         Graph graph;
         NodeId root = trade.lowered.root;
         std::vector<Boundary> boundaries;

@@ -104,7 +104,8 @@ namespace QLMBinary::detail {
     : trade_(trade), market_(std::move(market)), spots_(std::move(spots)),
       holdsSmiles_(std::move(holdsSmiles)), tolerance_(tolerance), times_(times), slopes_(slopes) {
         const Lowered& lowered = trade.lowered;
-        if (driversOf(lowered.graph[lowered.root]).size() < 2 || lowered.timeline.hasAreas())
+        if (driversOf(lowered.graph[lowered.root]).size() < 2 || lowered.timeline.hasAreas() ||
+            trade.valuer)
             return;
         const Setting setting(*this, typical, 0.0);
         const Request request = setting.request(setting.model->proxy().walk());

@@ -74,6 +74,8 @@ namespace QLMBinary::detail {
         std::vector<Date> dates = datesUpTo(trade.asOf.date, trade.contract);
         for (const auto& record : trade.history->extremes)
             dates.push_back(std::min(std::get<2>(record.first), trade.asOf.date));
+        for (const auto& record : trade.history->choices)
+            dates.push_back(std::min(record.first, trade.asOf.date));
         keepDistinct(dates);
         return *std::partition_point(dates.begin(), dates.end() - 1,
                                      [&](const Date& date) { return !hasEndedBy(trade, date); });
@@ -118,11 +120,12 @@ namespace QLMBinary::detail {
         return flows;
     }
 
-    std::vector<TradeFlow> cashFlowsOf(PricedTrade& priced, const SmallVector<Real>& spots) {
+    std::vector<TradeFlow> cashFlowsOf(PricedTrade& priced, Real total,
+                                       const SmallVector<Real>& spots) {
         const Lowered& lowered = priced.trade().lowered;
         const std::vector<Size> payments = paymentsToCome(lowered);
         std::vector<TradeFlow> toCome;
-        Real gap = priced.estimate().value;
+        Real gap = total;
         for (Size payment : payments) {
             const Estimate own =
                 payments.size() > 1 ? priced.presentValueOf(payment) : priced.estimate();

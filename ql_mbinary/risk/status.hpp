@@ -20,7 +20,8 @@ namespace QLMBinary::detail {
                                         const QuantLib::Date& since = QuantLib::Date::minDate());
 
     //! What has been paid, and then what is expected.
-    std::vector<TradeFlow> cashFlowsOf(PricedTrade& priced, const SmallVector<Real>& spots);
+    std::vector<TradeFlow> cashFlowsOf(PricedTrade& priced, Real total,
+                                       const SmallVector<Real>& spots);
 
     //! Names and values, for a short table. None takes another price.
     std::vector<std::pair<std::string, std::string>> summaryOf(const PricedTrade& priced);

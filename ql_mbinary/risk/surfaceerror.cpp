@@ -39,10 +39,12 @@ namespace QLMBinary::detail {
         // Of the terms: an error that the methods reach soon, even on a rough table.
         constexpr Real roughShareOfTerms = 1e-4;
 
-        // The contract of a valuer names only its dates; an option's terms are a spot and a strike.
+        // The contract of a continuous average names only its dates; its terms are a spot and a
+        // strike.
         Real scaleOf(Trade& trade, const Request& request) {
-            return trade.valuer ? 2.0 * request.diffusions()->asset(0).spot
-                                : trade.scaleOn(request.base);
+            return trade.valuer && !trade.lowered.hasAmerican
+                       ? 2.0 * request.diffusions()->asset(0).spot
+                       : trade.scaleOn(request.base);
         }
 
         Real roughErrorOfResiduals(const Diffusions& diffusions, Real scale) {

@@ -22,7 +22,7 @@ namespace QLMBinary::detail {
         };
 
         // These names are the format.
-        constexpr std::array<Operation, 29> operations{
+        constexpr std::array<Operation, 30> operations{
             {{Syntax::Number, "number"},
              {Syntax::Fixing, "fixing"},
              {Syntax::ArithmeticAverage, "arithmeticAverage"},
@@ -51,7 +51,8 @@ namespace QLMBinary::detail {
              {Syntax::Nothing, "nothing"},
              {Syntax::Pay, "pay"},
              {Syntax::When, "when"},
-             {Syntax::Choose, "choose"}}};
+             {Syntax::Choose, "choose"},
+             {Syntax::Anytime, "anytime"}}};
 
         bool isAverageOnDates(const Expression& e) {
             return e.syntax == Syntax::ArithmeticAverage || e.syntax == Syntax::GeometricAverage;
@@ -75,10 +76,10 @@ namespace QLMBinary::detail {
                 node["k"] = e.index;
             if (e.syntax == Syntax::Fixing || e.isWindow() || isAverageOnDates(e))
                 node["asset"] = assetAsJson(e.index);
-            if (e.isWindow())
+            if (!isNull(e.start))
                 node["start"] = storedDate(e.start);
             if (!isNull(e.date))
-                node[e.isWindow() ? "end" : "date"] = storedDate(e.date);
+                node[isNull(e.start) ? "date" : "end"] = storedDate(e.date);
             if (e.syntax <= Syntax::Fixing || e.isWindow() || e.syntax == Syntax::Nothing)
                 return node;
             Json& list = node[isAverageOnDates(e) ? "dates" : "of"] = Json::array();
@@ -216,6 +217,12 @@ namespace QLMBinary::detail {
                     node.allowOnly({"op", "date", "of"});
                     return fromAll<Contract>(node, [date = node["date"].date()](const auto& all) {
                         return choose(date, all);
+                    });
+                case Syntax::Anytime:
+                    node.allowOnly({"op", "start", "end", "of"});
+                    return from<Amount>(node, [start = node["start"].date(),
+                                               end = node["end"].date()](const Amount& gain) {
+                        return QLMBinary::anytime(gain, start, end);
                     });
                 default:
                     node.allowOnly({"op", "of"});

@@ -1,20 +1,16 @@
 /*! \file
-    \brief an American call or put, by the method that suits the model
+    \brief a contract with American exercise, by the method that suits it
 */
 
 #ifndef qlmbinary_valuation_american_hpp
 #define qlmbinary_valuation_american_hpp
 
-#include <ql_mbinary/methods/chain/americanterms.hpp>
-#include <ql_mbinary/methods/method.hpp>
+#include <ql_mbinary/valuation/trade.hpp>
 
 namespace QLMBinary::detail {
 
-    //! The walk has one driver, starts today, and has a payment on each step.
-    /*! The curves must be flat between its steps, so on sloped ones they are daily. Throws if an
-        explicit tolerance is not met.
-    */
-    Outcome valueAmerican(const AmericanTerms& terms, const Request& request);
+    //! The valuer of such a trade. Throws if an explicit tolerance is not met.
+    Outcome valueAmerican(const Trade& trade, const Request& request);
 
 }
 

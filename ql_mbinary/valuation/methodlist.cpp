@@ -9,6 +9,7 @@
 #include <ql_mbinary/methods/paths/paths.hpp>
 #include <ql_mbinary/methods/grid/grid.hpp>
 #include <ql_mbinary/methods/paths/regression/regression.hpp>
+#include <ql_mbinary/methods/refinement/bermudanlimit.hpp>
 #include <ql_mbinary/methods/sums/sums.hpp>
 #include <ql_mbinary/methods/target/targetsweep.hpp>
 #include <string>
@@ -57,6 +58,8 @@ namespace QLMBinary::detail {
         if (recipe.has(regression))
             text = regression.name + (" + " + text);
         // An American option's methods are on no list.
+        if (!recipe.bermudans.empty())
+            return bermudanLimit.name + (text.empty() ? "" : " + " + text);
         return !text.empty()            ? text
                : recipe.methods.empty() ? closedForm.name
                                         : recipe.methods[0]->name;

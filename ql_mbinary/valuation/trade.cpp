@@ -2,6 +2,7 @@
 #include <ql_mbinary/graph/cases.hpp>
 #include <ql_mbinary/graph/loglinear.hpp>
 #include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/valuation/american.hpp>
 #include <ql_mbinary/valuation/preparedgraph.hpp>
 #include <ql_mbinary/valuation/regressedchoices.hpp>
 
@@ -188,7 +189,19 @@ namespace QLMBinary::detail {
                  Curves curves, AssetNames names, const MethodList& methods)
     : contract(contract), names(std::move(names)),
       history(numbered(std::move(history), this->names)), asOf(asOf), curves(curves),
-      lowered(loweredAs(asOf, curves)), selector(lowered.graph, methods) {}
+      lowered(loweredAs(asOf, curves)), selector(lowered.graph, methods),
+      valuer(lowered.hasAmerican ? valueAmerican : Valuer()) {}
+
+    Trade::Trade(const Contract& contract, const Trade& like)
+    : contract(contract), names(like.names), history(like.history), asOf(like.asOf),
+      curves(like.curves), lowered(lower(contract, {*history,
+                                                    asOf,
+                                                    curves,
+                                                    names,
+                                                    Circumstances::Payments::ToCome,
+                                                    {},
+                                                    &like.lowered.timeline})),
+      selector(lowered.graph, like.selector.methods()) {}
 
     Lowered Trade::loweredAs(const AsOf& date, Curves steps) const {
         return lower(contract, {*history, date, steps, names});

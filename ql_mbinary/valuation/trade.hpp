@@ -18,14 +18,20 @@ namespace QLMBinary::detail {
     //! An option is typically worth this share of the size of its terms.
     constexpr Real typicalWorth = 0.02;
 
-    //! Values what the contract language cannot write.
-    using Valuer = std::function<Outcome(const Request&)>;
+    struct Trade;
+
+    //! Values a trade whose graph only stands for it.
+    using Valuer = std::function<Outcome(const Trade&, const Request&)>;
 
     struct Trade {
         //! The history may be null. The names are those of the market's assets.
         Trade(const Contract& contract, std::shared_ptr<const History> history, const AsOf& asOf,
               Curves curves = Curves::Sloped, AssetNames names = {},
               const MethodList& methods = allMethods());
+
+        //! Another contract with that trade's history, on its timeline, which must hold all its
+        //! dates.
+        Trade(const Contract& contract, const Trade& like);
 
         //! The same trade, as of its own date or another.
         Lowered loweredAs(const AsOf& date, Curves steps) const;
@@ -34,7 +40,7 @@ namespace QLMBinary::detail {
         /*! The first attempt aims at \p share of it, which leaves room for an error from elsewhere.
          */
         Outcome value(const Request& request, Real share = 1.0) {
-            return valuer ? valuer(request) : valueOf(lowered.root, request, share);
+            return valuer ? valuer(*this, request) : valueOf(lowered.root, request, share);
         }
         //! The same for any node of the graph.
         Outcome valueOf(NodeId root, const Request& request, Real share = 1.0);
@@ -54,7 +60,7 @@ namespace QLMBinary::detail {
         Curves curves;
         Lowered lowered;
         MethodSelector selector;
-        //! If set, it is what is valued, and the contract only names its dates.
+        //! If set, it gives the value: of an American exercise, or a continuous arithmetic average.
         Valuer valuer;
         //! Every valuation adds to the graph, and a copy of an instrument shares its last price.
         std::mutex mutex;

@@ -4,7 +4,7 @@ Wherever an enumeration is taken, so is its name as a string.
 """
 
 from qlmbinary.products._barriers import Monitoring, knock_in, knock_out
-from qlmbinary.products._choices import bermudan, chooser, compound, extendable
+from qlmbinary.products._choices import american, bermudan, chooser, compound, extendable
 from qlmbinary.products._european import (
     asset_binary,
     best_m_of_n,
@@ -92,6 +92,7 @@ __all__ = [
     "average_reset",
     "barrier_reverse_convertible",
     "basket",
+    "american",
     "bermudan",
     "best_m_of_n",
     "best_of",

@@ -42,6 +42,25 @@ def bermudan(
     )
 
 
+def american(
+    option_type: OptionTypeLike,
+    underlying: UnderlyingLike,
+    strike: float,
+    start: DateLike,
+    end: DateLike,
+) -> Contract:
+    """May be exercised at any moment from start to end. Record an exercise as alternative 1."""
+    return contract_of(
+        _core.american(
+            native_type(option_type),
+            native_underlying(underlying),
+            number(strike, "strike"),
+            serial(start, "start"),
+            serial(end, "end"),
+        )
+    )
+
+
 def extendable(
     option_type: OptionTypeLike,
     underlying: UnderlyingLike,

@@ -1,4 +1,5 @@
 #include <ql_mbinary/contracts/products/choices.hpp>
+#include <ql_mbinary/contracts/anytime.hpp>
 #include <ql_mbinary/contracts/products/arguments.hpp>
 #include <ql_mbinary/contracts/products/european.hpp>
 #include <vector>
@@ -24,6 +25,33 @@ namespace QLMBinary::products {
                                    {"at the end, on", levelOn(underlying, sorted.back())},
                                    {"strike", strike},
                                    {"dates", sorted}}});
+    }
+
+    Contract american(Option::Type type, const Underlying& underlying, Real strike,
+                      const Date& start, const Date& end) {
+        const auto gain = [&](const Date& date) {
+            const Amount level = levelOn(underlying, date);
+            return type == Option::Call ? level - strike : strike - level;
+        };
+        QL_REQUIRE(type == Option::Call || type == Option::Put,
+                   "american: type must be a call or a put: " << int(type) << " given");
+        const Contract result = anytime(gain(requireDate(end, "american: end")), start, end);
+        // An underlying is any function of the date, so it can only be sampled.
+        constexpr Date::serial_type samples = 16;
+        for (Date::serial_type left = end - start; left > 0; left -= 1 + (end - start) / samples)
+            QL_REQUIRE(
+                sourceText(*Expression::of(gain(end - left))) ==
+                    sourceText(*Expression::of(gainOn(*Expression::of(result), end - left))),
+                "american: the underlying must be the same function of each moment's prices: "
+                "another on "
+                    << dateText(end - left) << " than on " << dateText(end)
+                    << " given; a Bermudan's may change");
+        return described(result, {"American option",
+                                  {{"type", type},
+                                   {"at the end, on", levelOn(underlying, end)},
+                                   {"strike", strike},
+                                   {"start", start},
+                                   {"end", end}}});
     }
 
     Contract extendable(Option::Type type, const Underlying& underlying,

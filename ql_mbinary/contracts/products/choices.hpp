@@ -14,6 +14,11 @@ namespace QLMBinary::products {
     Contract bermudan(QuantLib::Option::Type type, const Underlying& underlying, Real strike,
                       const std::vector<QuantLib::Date>& dates);
 
+    //! May be exercised at any moment from \p start to \p end; see anytime().
+    /*! The underlying must be the same function of each moment's prices. */
+    Contract american(QuantLib::Option::Type type, const Underlying& underlying, Real strike,
+                      const QuantLib::Date& start, const QuantLib::Date& end);
+
     //! On each expiry but the last, the holder may pay a premium for the next expiry and strike.
     /*! There is one premium fewer than expiries. Alternative 0 extends; alternative 1 takes the
         intrinsic value, which may be zero.

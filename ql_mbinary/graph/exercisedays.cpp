@@ -1,0 +1,148 @@
+#include <ql_mbinary/graph/exercisedays.hpp>
+#include <ql_mbinary/contracts/anytime.hpp>
+#include <ql_mbinary/graph/rewriting.hpp>
+#include <algorithm>
+
+namespace QLMBinary::detail {
+
+    using QuantLib::Date;
+
+    namespace {
+
+        std::vector<Date> recordedDays(const Expression& anytime, const Circumstances& c) {
+            std::vector<Date> days;
+            for (const auto& record : c.history.choices)
+                if (record.first >= dayOf(anytime.start) && record.first <= c.asOf.day &&
+                    record.first < dayOf(anytime.date))
+                    days.push_back(std::max(record.first, anytime.start));
+            return days;
+        }
+
+        Contract bermudanFor(const Expression& anytime, const ExerciseDays& days,
+                             const Circumstances& c) {
+            const Date& end = anytime.date;
+            const auto taking = [&](const Amount& gain, const Date& date) {
+                return pay(gain, gainPaidBy(anytime) == GainPaid::AtEnd ? end : date);
+            };
+            std::vector<Date> dates = recordedDays(anytime, c);
+            for (const Date& date : days.within(anytime.start, end, c.asOf))
+                if (dates.empty() || dayOf(date) > dayOf(dates.back()))
+                    dates.push_back(date);
+            // The sweeps compare no sum with a strike, but they choose on one.
+            const bool endsOnChoice = end > c.asOf.date && shapeOfGain(anytime).addsPrices;
+            Contract held;
+            for (auto date = dates.rbegin(); date != dates.rend(); ++date) {
+                const Amount gain = gainOn(anytime, *date);
+                std::vector<Contract> alternatives{held, taking(gain, *date)};
+                if (*date == end && !endsOnChoice)
+                    alternatives = {pay(max(gain, 0.0), end)};
+                if (const auto paid = days.dividends.find(*date);
+                    paid != days.dividends.end() && *date > anytime.start)
+                    alternatives.push_back(taking(
+                        gainAt(anytime,
+                               [&](Size asset) {
+                                   const auto own = paid->second.find(numberAmong(c.names, asset));
+                                   const Amount price = fixing(asset, *date);
+                                   return own != paid->second.end() ? own->second.before(price)
+                                                                    : price;
+                               }),
+                        *date));
+                held = alternatives.size() > 1 ? choose(*date, alternatives) : alternatives[0];
+            }
+            return held;
+        }
+
+        //! Null unless the whole contract is a multiple of one.
+        const Expression* soleAnytime(const Contract& contract, Real& quantity) {
+            const Expression* e = Expression::of(contract).get();
+            for (quantity = 1.0; e->syntax == Syntax::Product; e = e->operands[1].get())
+                quantity *= e->operands[0]->number;
+            return e->syntax == Syntax::Anytime ? e : nullptr;
+        }
+
+        //! Empty unless the gain is linear in one asset's price.
+        std::optional<PlainAmerican> plainTermsOf(const Expression& anytime, Real quantity,
+                                                  const Circumstances& c) {
+            Lowered last = lower(pay(gainOn(anytime, anytime.date), anytime.date), c);
+            Graph& graph = last.graph;
+            if (last.timeline.steps.size() != 1 || last.timeline.drivers.size() != 1)
+                return std::nullopt;
+            const NodeId gain = rewrite(
+                graph, graph, last.root,
+                {[&](NodeId id) { return graph[id].op == Op::Discount ? Graph::one : noNode; },
+                 nullptr});
+            const NodeId price = graph.power(graph.intern({{0, 0, 1.0}}));
+            Real slope = 0.0, constant = 0.0;
+            for (const auto& [node, weight] : graph.linearTerms({{gain, 1.0}}, graph.size())) {
+                if (node != price && node != Graph::one)
+                    return std::nullopt;
+                (node == price ? slope : constant) += weight;
+            }
+            if (slope * quantity == 0.0)
+                return std::nullopt;
+            return PlainAmerican{quantity * std::fabs(slope), slope > 0.0 ? 1.0 : -1.0,
+                                 -constant / slope, anytime.start > c.asOf.date,
+                                 gainPaidBy(anytime) == GainPaid::AtEnd};
+        }
+
+    }
+
+    // An odd gap goes in the middle, since those beside the ends tell most.
+    std::vector<Date> ExerciseDays::within(const Date& start, const Date& end,
+                                           const AsOf& now) const {
+        if (end <= now.date)
+            return {end};
+        const Date first = start > now.date ? start : now.day;
+        std::vector<Date> dates{end};
+        if (start > now.date || today == Today::Included)
+            dates.push_back(std::max(first, start));
+        const Date::serial_type life = dayOf(end) - dayOf(first);
+        for (Date::serial_type gap = stride; 2 * gap <= life; gap += stride)
+            dates.insert(dates.end(), {dayOf(first) + gap, dayOf(end) - gap});
+        for (const auto& exDate : dividends)
+            if (exDate.first > first && exDate.first < end)
+                dates.push_back(exDate.first);
+        keepDistinct(dates);
+        return dates;
+    }
+
+    Contract asBermudans(const Contract& contract, const ExerciseDays& days,
+                         const Circumstances& circumstances) {
+        return Contract(rewritten(Expression::of(contract), [&](const ExpressionPtr& e) {
+            if (e->syntax == Syntax::Anytime)
+                return Expression::of(bermudanFor(*e, days, circumstances));
+            return e->hasAnytime ? nullptr : e;
+        }));
+    }
+
+    Lowered lowerAmerican(const Contract& contract, const Circumstances& circumstances) {
+        Real quantity = 1.0;
+        const Expression* sole = soleAnytime(contract, quantity);
+        std::optional<PlainAmerican> plain;
+        if (sole != nullptr && sole->date > circumstances.asOf.date &&
+            circumstances.payments == Circumstances::Payments::ToCome)
+            plain = plainTermsOf(*sole, quantity, circumstances);
+        ExerciseDays days;
+        Circumstances own = circumstances;
+        Timeline least;
+        if (plain) {
+            // Its methods want a step today, and a payment on each step.
+            if (circumstances.curves == Curves::Flat)
+                days.stride = Integer(sole->date - circumstances.asOf.day) + 1;
+            least.steps = days.within(sole->start, sole->date, circumstances.asOf);
+            for (Date& date : least.steps)
+                date = circumstances.asOf.placed(date);
+            least.steps.push_back(circumstances.asOf.day);
+            least.payments = least.steps;
+            least.readsToday = true;
+            own.least = &least;
+        }
+        const Contract written = asBermudans(contract, days, circumstances);
+        Lowered lowered = lower(written, own);
+        lowered.written = written;
+        lowered.hasAmerican = lowered.graph[lowered.root].hasChoice;
+        lowered.plainAmerican = lowered.hasAmerican ? plain : std::nullopt;
+        return lowered;
+    }
+
+}

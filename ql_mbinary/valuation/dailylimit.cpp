@@ -1,0 +1,254 @@
+#include <ql_mbinary/valuation/dailylimit.hpp>
+#include <ql_mbinary/math/integration/refinable.hpp>
+#include <ql_mbinary/methods/refinement/bermudanlimit.hpp>
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
+#include <ql_mbinary/support/interruption.hpp>
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+namespace QLMBinary::detail {
+
+    using QuantLib::Date;
+    using Today = ExerciseDays::Today;
+
+    namespace {
+
+        // The first Bermudan has at least so many dates, unless that leaves under three levels.
+        constexpr Real fewestDates = 6.0;
+        // The error over the last change of the limit, and over its correction; or over that alone.
+        constexpr Real limitCaution = 1.5, correctionLeft = 0.03, correctionAlone = 1.0;
+        // Of the tolerance, what the Bermudans' own errors may add up to.
+        constexpr Real shareOfBermudans = 0.4;
+        // With no tolerance: of the terms, and in default prices.
+        constexpr Real defaultLimitShare = 1e-7, defaultLimitPrices = 3.0;
+        constexpr Real workOfHalving = 3.0; // over that of the level before
+        constexpr Real rootLoss = 0.6;      // of the deviation of a move: its mean overshoot
+
+        std::map<Date, std::map<Size, ExerciseDays::Dividend>>
+        dividendsOf(const Request& request, const Timeline& timeline) {
+            std::map<Date, std::map<Size, ExerciseDays::Dividend>> result;
+            const Diffusions* diffusions = request.diffusions();
+            for (Size a = 0; diffusions != nullptr && a < diffusions->assets(); ++a)
+                for (const DiscreteDividend& dividend : diffusions->asset(a).dividends)
+                    result[timeline.today + Integer(diffusions->days()[dividend.knot])]
+                          [timeline.drivers[a].asset] = {dividend.cash, dividend.fraction};
+            return result;
+        }
+
+        //! Level 0 has the longest stride, and each later one halves it, down to a day.
+        /*! None may exercise today. Beside the boundary all might, and their values would then
+            agree and show no error. */
+        class Strides final : public Scheme {
+          public:
+            Strides(const DailyBermudans& family, const Trade& trade, const Request& request)
+            : family_(family), trade_(trade), request_(request),
+              power_(family.loss == DailyBermudans::Loss::AsDelay ? 1.0 : 0.5),
+              weight_(richardsonWeight(std::exp2(power_), 1.0)),
+              days_{1, Today::LeftOut, dividendsOf(request, trade.lowered.timeline)},
+              scale_(measureGrowth(trade.lowered.graph,
+                                   trade.lowered.graph.reachable(trade.lowered.root), request.base)
+                         .scale) {
+                Real shortest = family.periods.empty() ? 0.0 : infinity;
+                for (const auto& [start, end] : family.periods)
+                    shortest = std::min(shortest,
+                                        Real(dayOf(end) - dayOf(std::max(start, trade.asOf.day))));
+                while (std::exp2(Real(levels_)) * (levels_ < 3 ? 2.0 : fewestDates) <= shortest)
+                    ++levels_;
+            }
+
+            Real scale() const { return scale_; }
+            Size firstLevel() const { return std::min<Size>(levels_ - 1, 1); }
+            Size coarserLevels() const override { return 2; }
+            Real order() const override { return 1.0; }
+
+            Real prepare(Size level, Real) override {
+                if (level == levels_ || hasFailed_)
+                    return infinity;
+                return outcomes_.empty() ? 0.0 : workOfHalving * outcomes_.back().work;
+            }
+
+            void run(Size level) override {
+                try {
+                    outcomes_.push_back(valueOn(level, Today::LeftOut));
+                    last_ = level;
+                } catch (const QuantLib::Error& error) {
+                    checkpoint();
+                    QL_REQUIRE(
+                        level > firstLevel() && request_.replay == nullptr,
+                        "an American exercise needs Bermudans that can be priced to a share of its "
+                        "tolerance, and for one with dates "
+                            << strideOf(level) << " days apart, " << error.what());
+                    hasFailed_ = true;
+                }
+            }
+
+            Measured estimate() const override {
+                const Outcome& finest = outcomes_.back();
+                if (outcomes_.size() == 1)
+                    return {figureOf(finest), carryOfADay(), lossInADay(), finest.estimate.error};
+                const Outcome& before = outcomes_[outcomes_.size() - 2];
+                Measured result{limitOn(0),
+                                {},
+                                0.0,
+                                (1.0 + weight_) * finest.estimate.error +
+                                    weight_ * before.estimate.error};
+                const bool isAlone = outcomes_.size() == 2;
+                result.errorGradients = {
+                    result.best.less(figureOf(finest), isAlone ? correctionAlone : correctionLeft)};
+                if (!isAlone)
+                    result.errorGradients.push_back(result.best.less(limitOn(1), limitCaution));
+                // Beside the boundary, a derivative's bias falls only as the root of the stride.
+                result.errorGradients.push_back({0.0, result.best.less(figureOf(finest), 1.0).adjoint});
+                // With so few days left, the second term is as large as the first.
+                result.leastError = levels_ < 3 ? lossInADay() : 0.0;
+                return result;
+            }
+
+            //! The limit; or the finest Bermudan that may exercise today, if it does.
+            Outcome outcome(Measured result) {
+                Outcome whole(request_);
+                whole.recipe = outcomes_.back().recipe;
+                whole.recipe.bermudans.resize(last_ + 1 - outcomes_.size());
+                for (const Outcome& own : outcomes_) {
+                    whole.recipe.bermudans.push_back(own.recipe);
+                    whole.work += own.work;
+                    whole.limitCoverage(own.coverage);
+                }
+                const std::optional<Outcome> now = exercisedToday();
+                if (now) {
+                    whole.limitCoverage(now->coverage);
+                    const Figure gap = result.best.less(figureOf(*now), 1.0);
+                    result = {figureOf(*now),
+                              {gap},
+                              result.error() + std::fabs(gap.value),
+                              now->estimate.error};
+                }
+                result.addTo(whole, bermudanLimit);
+                for (Size back = 0; back < std::min<Size>(outcomes_.size(), 2); ++back) {
+                    Outcome own = outcomes_[outcomes_.size() - 1 - back];
+                    own.scaleBy(back == 0 ? 1.0 + weight_ : weight_);
+                    whole.errorInGradients += own.errorInGradients;
+                    if (whole.adjointToFill() != nullptr)
+                        whole.errorGradients.insert(whole.errorGradients.end(),
+                                                    own.errorGradients.begin(),
+                                                    own.errorGradients.end());
+                }
+                return whole;
+            }
+
+          private:
+            Integer strideOf(Size level) const { return 1 << (levels_ - 1 - level); }
+
+            Outcome valueOn(Size level, Today today) {
+                days_.stride = strideOf(level);
+                days_.today = today;
+                Request own = request_;
+                own.tolerance =
+                    shareOf(request_.tolerance, shareOfBermudans / (1.0 + 2.0 * weight_));
+                if (request_.replay != nullptr)
+                    own.replay = &request_.replay->bermudans.at(level);
+                return Trade(family_.write(days_), trade_).value(own);
+            }
+
+            Figure figureOf(const Outcome& own) const {
+                if (request_.greeks != Request::Greeks::Wanted)
+                    return {own.estimate.value, {}};
+                return {own.estimate.value,
+                        own.coverage < Coverage::NoGreek ? own.adjoint : request_.walk.zeros()};
+            }
+
+            //! From the level so many before the last, and the one before that.
+            Figure limitOn(Size back) const {
+                const auto fine = outcomes_.rbegin() + std::ptrdiff_t(back);
+                Figure limit = figureOf(fine[0]).times(1.0 + weight_);
+                limit.add(figureOf(fine[1]), -weight_);
+                return limit;
+            }
+
+            // Whoever waits for a later date would also wait for an earlier one.
+            std::optional<Outcome> exercisedToday() {
+                if (std::none_of(
+                        family_.periods.begin(), family_.periods.end(),
+                        [&](const auto& period) { return period.first <= trade_.asOf.date; }))
+                    return std::nullopt;
+                std::optional<Outcome> now;
+                for (Size i : std::set<Size>{0, outcomes_.size() - 1}) {
+                    now = valueOn(last_ + 1 - outcomes_.size() + i, Today::Included);
+                    if (const Estimate& held = outcomes_[i].estimate;
+                        std::fabs(now->estimate.value - held.value) <=
+                        now->estimate.error + held.error)
+                        return std::nullopt;
+                }
+                return now;
+            }
+
+            //! Bounds on what a wait changes of the derivatives in the rates and the yields.
+            std::vector<Figure> carryOfADay() const {
+                if (request_.greeks != Request::Greeks::Wanted)
+                    return {};
+                const GaussianWalk& walk = request_.walk;
+                std::vector<Figure> slopes(1 + walk.drivers(), {0.0, walk.zeros()});
+                slopes.back().adjoint.discount(walk.payments() - 1) = scale_;
+                for (Size d = 0; d < walk.drivers(); ++d) {
+                    slopes[d].adjoint.mean(walk.steps() - 1, d) += scale_;
+                    slopes[d].adjoint.mean(0, d) -= scale_;
+                }
+                return slopes;
+            }
+
+            //! The most that waiting a day for each exercise may lose.
+            Real lossInADay() const {
+                const GaussianWalk& walk = request_.base;
+                const Timeline& timeline = trade_.lowered.timeline;
+                const auto isNextDay = [](const std::vector<Date>& dates, Size k,
+                                          const Date& today) {
+                    return dayOf(dates[k]) - dayOf(k > 0 ? dates[k - 1] : today) == 1;
+                };
+                Real interest = 0.0, growth = 0.0, variance = 0.0;
+                for (Size p = 1; p < walk.payments(); ++p)
+                    if (isNextDay(timeline.payments, p, timeline.today))
+                        interest = std::max(
+                            interest, std::fabs(std::log(walk.discount(p) / walk.discount(p - 1))));
+                for (Size k = 1; k < walk.steps(); ++k)
+                    for (Size d = 0;
+                         isNextDay(timeline.steps, k, timeline.today) && d < walk.drivers(); ++d) {
+                        const Real move = walk.increment(k, d, d);
+                        variance = std::max(variance, move);
+                        if (days_.dividends.count(timeline.steps[k]) == 0)
+                            growth = std::max(growth, std::fabs(walk.mean(k, d) -
+                                                                walk.mean(k - 1, d) + 0.5 * move));
+                    }
+                return scale_ *
+                       (interest + growth + (power_ < 1.0 ? rootLoss * std::sqrt(variance) : 0.0));
+            }
+
+            const DailyBermudans& family_;
+            const Trade& trade_;
+            const Request& request_;
+            Real power_, weight_; //!< of the stride in the bias, and of Richardson's correction
+            ExerciseDays days_;
+            Real scale_;
+            Size levels_ = 1, last_ = 0;
+            std::vector<Outcome> outcomes_; //!< of the levels up to the last
+            bool hasFailed_ = false;
+        };
+
+    }
+
+    Outcome limitOf(const DailyBermudans& family, const Trade& trade, const Request& request) {
+        Strides strides(family, trade, request);
+        Goal goal = Goal::ofPrice(request, DefaultGoal::fixed(defaultLimitShare * strides.scale(),
+                                                              defaultLimitPrices * defaultWork));
+        if (request.replay != nullptr)
+            goal = goal.atLevel(request.replay->bermudans.size() - 1);
+        Outcome outcome = strides.outcome(refine(strides, goal, strides.firstLevel()).result);
+        if (request.replay == nullptr)
+            requireMet(
+                outcome.estimate, request.tolerance,
+                ". That was the limit of Bermudans on whole days, which is all that an American "
+                "has unless it is a call or a put on one asset, alone in its trade.");
+        return outcome;
+    }
+
+}
