@@ -21,7 +21,7 @@ endif()
 
 file(GLOB tests CONFIGURE_DEPENDS *.cpp)
 if(QLMBINARY_ONLY_QUANTLIB_TESTS)
-    list(FILTER tests INCLUDE REGEX "/(main|american|dividends|dropin[a-z]*|instruments|localvolatility|refits|smilefit[a-z]*|storage)\\.cpp$")
+    list(FILTER tests INCLUDE REGEX "/(main|american|anytime|dividends|dropin[a-z]*|instruments|localvolatility|refits|smilefit[a-z]*|storage)\\.cpp$")
 endif()
 if(NOT (QLMBINARY_OPENMP AND OpenMP_CXX_FOUND))
     list(FILTER tests EXCLUDE REGEX "/threads\\.cpp$")

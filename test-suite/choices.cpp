@@ -173,4 +173,26 @@ BOOST_AUTO_TEST_CASE(aBoundaryThatIsNoSetOfPrices) {
                  [&] { note.market().option(note.contract()).criticalPrices(); });
 }
 
+// The second asset is never the worst, and the line sweep has a state for each count.
+BOOST_AUTO_TEST_CASE(memoryCouponsNeedOnlyAFewKnots) {
+    AutocallTerms terms;
+    for (const Date& date : every(30, 30))
+        terms.observations.push_back({date, 1.0, 0.0, 0.8, 0.01});
+    terms.knockInLevel = 0.6;
+    terms.knockInDates = every(90, 10);
+    terms.caller = AutocallTerms::Caller::Issuer;
+    terms.coupons = AutocallTerms::Coupons::WithMemory;
+    const Asset first(85.0, 0.3, 0.02, 0.03);
+    const Underlying alone = performance(0, 100.0);
+    const MBinaryOption exact = Market({first}).option(autocallable(alone, terms)),
+                        found =
+                            Market({first, Asset(100.0, 0.1, 0.0, 0.03)}, 0.3)
+                                .option(autocallable(worstOf({alone, performance(1, 1e-4)}), terms),
+                                        Tolerance::absolute(2e-3));
+    BOOST_TEST(priced(found).method == "grid sweep");
+    checkPrice("the note", priced(found), exact.NPV(), 2e-3, exact.errorEstimate());
+    BOOST_TEST(found.greekErrors().deltas[0] < 0.01 * exact.deltas()[0]);
+    checkNear("delta", found.deltas()[0], exact.deltas()[0], found.greekErrors().deltas[0]);
+}
+
 BOOST_AUTO_TEST_SUITE_END()

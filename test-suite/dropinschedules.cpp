@@ -176,9 +176,10 @@ BOOST_AUTO_TEST_CASE(refusals) {
                  [&] { watched<MBinaryBarrierEngine>(option, market, {}); });
     checkRefused("monitoringDates must not be after the expiry",
                  [&] { watched<MBinaryBarrierEngine>(option, market, every(4, 30)).NPV(); });
-    checkRefused("BinomialBarrierEngine", [&] {
+    checkRefused("AnalyticBinaryBarrierEngine", [&] {
         watched<MBinaryBarrierEngine>(
-            BarrierOption(Barrier::DownOut, 90.0, 0.0, plain(Option::Put, 100.0),
+            BarrierOption(Barrier::DownOut, 90.0, 0.0,
+                          ext::make_shared<CashOrNothingPayoff>(Option::Put, 100.0, 1.0),
                           ext::make_shared<AmericanExercise>(day(0), day(90))),
             market, every(3, 30))
             .NPV();

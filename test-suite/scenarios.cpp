@@ -90,6 +90,13 @@ BOOST_AUTO_TEST_CASE(aListedNoteIsServedInACrash) {
     });
 }
 
+// By plain Euler steps, 3,654 of them and 512 on the first day, on three million paths.
+BOOST_AUTO_TEST_CASE(aListedNoteStartsInAWing) {
+    const ScenarioRun run = scenarios({MBinaryOption(listedNotes()[1].contract())}, listedMarket(),
+                                      {"spot"}, rowOf({0.675}), usual);
+    checkRows(run, 1, [](Size) { return Priced{55.8284, 0.026, ""}; });
+}
+
 BOOST_AUTO_TEST_CASE(aLadderHasTheGreeksOfEachSpot) {
     const Contract note = dailyNote(2);
     std::vector<Real> factors;

@@ -27,9 +27,12 @@ namespace QLMBinary::detail {
         const Effort* known = effortOn(effort.kind);
         if (known == nullptr)
             return efforts.push_back(effort);
-        efforts[known - efforts.data()] = {effort.kind, std::min(known->level, effort.level),
+        efforts[known - efforts.data()] = {effort.kind,
+                                           std::min(known->level, effort.level),
                                            std::max(known->density, effort.density),
-                                           std::max(known->pieces, effort.pieces)};
+                                           std::max(known->pieces, effort.pieces),
+                                           std::max(known->fineness, effort.fineness),
+                                           std::max(known->knots, effort.knots)};
     }
 
     Real SpotReadings::largest() const {

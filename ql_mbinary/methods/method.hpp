@@ -31,6 +31,7 @@ namespace QLMBinary::detail {
         Size density;    //!< of the dates that stand for a daily or continuous monitoring; or zero
         Size pieces = 1; //!< into which a local volatility cuts each period
         Size fineness = 0; //!< of the maps of those steps
+        Size knots = 0;    //!< their level, for a note with memory
     };
 
     //! How a value was reached, so that a bumped one can be reached the same way.

@@ -68,16 +68,19 @@ namespace QLMBinary::detail {
             graph.multiply(survival.lifeOf(root, trade.lowered.timeline.today), unit), priced);
         if (!graph[root].hasChoice)
             return outside;
+        // A mark's error is that of a probability, so it counts in whole lives.
+        const Timeline& timeline = trade.lowered.timeline;
+        const Time longest = std::max(timeline.yearsTo(timeline.payments.back()), epsilon);
         const Estimate inside =
             Marking(priced,
                     [&](NodeId choice, Size alternative) {
                         return graph.multiply(survival.lifeOf(graph.operandsOf(choice)[alternative],
                                                               survival.sureEndOf(choice)),
-                                              unit);
+                                              graph.scale(1.0 / longest, unit));
                     })
                 .means(1)
                 .front();
-        return {outside.value + inside.value, outside.error + inside.error};
+        return {outside.value + longest * inside.value, outside.error + longest * inside.error};
     }
 
 }

@@ -5,7 +5,6 @@
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 namespace QLMBinary::detail {
 
@@ -16,8 +15,14 @@ namespace QLMBinary::detail {
 
         // The first Bermudan has at least so many dates, unless that leaves under three levels.
         constexpr Real fewestDates = 6.0;
-        // The error over the last change of the limit, and over its correction; or over that alone.
-        constexpr Real limitCaution = 1.5, correctionLeft = 0.03, correctionAlone = 1.0;
+        // The error over the last change of the limit: alone, or with the one before, which counts
+        // too.
+        constexpr Real cautionAlone = 3.5, lastCaution = 1.5, earlierCaution = 0.6;
+        // And over Richardson's correction: this much, and so much more over the number of dates.
+        constexpr Real correctionLeft = 0.03, correctionLeftOnFewDates = 3.0;
+        // Of the most that waiting a stride may lose. On two levels nothing shows the bias beside
+        // the boundary, and on none does an exercise show that only the last hours invite.
+        constexpr Real unseenByTwo = 0.05, unseenByAll = 1e-3;
         // Of the tolerance, what the Bermudans' own errors may add up to.
         constexpr Real shareOfBermudans = 0.4;
         // With no tolerance: of the terms, and in default prices.
@@ -49,17 +54,17 @@ namespace QLMBinary::detail {
               scale_(measureGrowth(trade.lowered.graph,
                                    trade.lowered.graph.reachable(trade.lowered.root), request.base)
                          .scale) {
-                Real shortest = family.periods.empty() ? 0.0 : infinity;
+                shortest_ = family.periods.empty() ? 0.0 : infinity;
                 for (const auto& [start, end] : family.periods)
-                    shortest = std::min(shortest,
-                                        Real(dayOf(end) - dayOf(std::max(start, trade.asOf.day))));
-                while (std::exp2(Real(levels_)) * (levels_ < 3 ? 2.0 : fewestDates) <= shortest)
+                    shortest_ = std::min(shortest_,
+                                         Real(dayOf(end) - dayOf(std::max(start, trade.asOf.day))));
+                while (std::exp2(Real(levels_)) * (levels_ < 3 ? 2.0 : fewestDates) <= shortest_)
                     ++levels_;
             }
 
             Real scale() const { return scale_; }
             Size firstLevel() const { return std::min<Size>(levels_ - 1, 1); }
-            Size coarserLevels() const override { return 2; }
+            Size coarserLevels() const override { return 3; }
             Real order() const override { return 1.0; }
 
             Real prepare(Size level, Real) override {
@@ -70,7 +75,11 @@ namespace QLMBinary::detail {
 
             void run(Size level) override {
                 try {
-                    outcomes_.push_back(valueOn(level, Today::LeftOut));
+                    Outcome held = valueOn(level, Today::LeftOut);
+                    // Whoever waits for a later date would also wait for an earlier one.
+                    if (outcomes_.empty() ? hasStarted() : now_.has_value())
+                        now_ = ifExercisedToday(level, held.estimate);
+                    outcomes_.push_back(std::move(held));
                     last_ = level;
                 } catch (const QuantLib::Error& error) {
                     checkpoint();
@@ -83,30 +92,50 @@ namespace QLMBinary::detail {
                 }
             }
 
+            //! The limit; or the finest Bermudan that may exercise today, if it does.
             Measured estimate() const override {
-                const Outcome& finest = outcomes_.back();
-                if (outcomes_.size() == 1)
-                    return {figureOf(finest), carryOfADay(), lossInADay(), finest.estimate.error};
-                const Outcome& before = outcomes_[outcomes_.size() - 2];
-                Measured result{limitOn(0),
-                                {},
-                                0.0,
-                                (1.0 + weight_) * finest.estimate.error +
-                                    weight_ * before.estimate.error};
-                const bool isAlone = outcomes_.size() == 2;
-                result.errorGradients = {
-                    result.best.less(figureOf(finest), isAlone ? correctionAlone : correctionLeft)};
-                if (!isAlone)
-                    result.errorGradients.push_back(result.best.less(limitOn(1), limitCaution));
-                // Beside the boundary, a derivative's bias falls only as the root of the stride.
-                result.errorGradients.push_back({0.0, result.best.less(figureOf(finest), 1.0).adjoint});
-                // With so few days left, the second term is as large as the first.
-                result.leastError = levels_ < 3 ? lossInADay() : 0.0;
+                Measured result = limit();
+                if (!now_)
+                    return result;
+                const Figure gap = result.best.less(figureOf(*now_), 1.0);
+                result.leastError = result.error() + std::fabs(gap.value);
+                result.best = figureOf(*now_);
+                result.rounding = now_->estimate.error;
+                result.errorGradients.push_back(gap.times(lastCaution));
                 return result;
             }
 
-            //! The limit; or the finest Bermudan that may exercise today, if it does.
-            Outcome outcome(Measured result) {
+            Measured limit() const {
+                const Outcome& finest = outcomes_.back();
+                // With so few days left, the second term is as large as the first.
+                const Real unseen = levels_ < 3             ? 1.0
+                                    : outcomes_.size() == 2 ? unseenByTwo * Real(strideOf(last_))
+                                                            : unseenByAll;
+                Measured result{figureOf(finest), carryOver(unseen), unseen * lossInADay(),
+                                finest.estimate.error};
+                if (outcomes_.size() == 1)
+                    return result;
+                result.best = limitOn(0);
+                result.rounding +=
+                    weight_ * (finest.estimate.error + outcomes_.rbegin()[1].estimate.error);
+                const Figure correction = result.best.less(figureOf(finest), 1.0);
+                std::vector<Figure>& errors = result.errorGradients;
+                errors.push_back(correction.times(outcomes_.size() == 2
+                                                      ? 1.0
+                                                      : correctionLeft + correctionLeftOnFewDates *
+                                                                             Real(strideOf(last_)) /
+                                                                             shortest_));
+                // Beside the boundary, a derivative's bias falls only as the root of the stride.
+                errors.push_back({0.0, correction.adjoint});
+                if (outcomes_.size() > 2)
+                    errors.push_back(result.best.less(
+                        limitOn(1), outcomes_.size() > 3 ? lastCaution : cautionAlone));
+                if (outcomes_.size() > 3)
+                    errors.push_back(limitOn(1).less(limitOn(2), earlierCaution));
+                return result;
+            }
+
+            Outcome outcome(const Measured& result) const {
                 Outcome whole(request_);
                 whole.recipe = outcomes_.back().recipe;
                 whole.recipe.bermudans.resize(last_ + 1 - outcomes_.size());
@@ -115,15 +144,8 @@ namespace QLMBinary::detail {
                     whole.work += own.work;
                     whole.limitCoverage(own.coverage);
                 }
-                const std::optional<Outcome> now = exercisedToday();
-                if (now) {
-                    whole.limitCoverage(now->coverage);
-                    const Figure gap = result.best.less(figureOf(*now), 1.0);
-                    result = {figureOf(*now),
-                              {gap},
-                              result.error() + std::fabs(gap.value),
-                              now->estimate.error};
-                }
+                if (now_)
+                    whole.limitCoverage(now_->coverage);
                 result.addTo(whole, bermudanLimit);
                 for (Size back = 0; back < std::min<Size>(outcomes_.size(), 2); ++back) {
                     Outcome own = outcomes_[outcomes_.size() - 1 - back];
@@ -166,33 +188,34 @@ namespace QLMBinary::detail {
                 return limit;
             }
 
-            // Whoever waits for a later date would also wait for an earlier one.
-            std::optional<Outcome> exercisedToday() {
-                if (std::none_of(
-                        family_.periods.begin(), family_.periods.end(),
-                        [&](const auto& period) { return period.first <= trade_.asOf.date; }))
+            bool hasStarted() const {
+                return std::any_of(
+                    family_.periods.begin(), family_.periods.end(),
+                    [&](const auto& period) { return period.first <= trade_.asOf.date; });
+            }
+
+            std::optional<Outcome> ifExercisedToday(Size level, const Estimate& held) {
+                Outcome now = valueOn(level, Today::Included);
+                if (std::fabs(now.estimate.value - held.value) <= now.estimate.error + held.error)
                     return std::nullopt;
-                std::optional<Outcome> now;
-                for (Size i : std::set<Size>{0, outcomes_.size() - 1}) {
-                    now = valueOn(last_ + 1 - outcomes_.size() + i, Today::Included);
-                    if (const Estimate& held = outcomes_[i].estimate;
-                        std::fabs(now->estimate.value - held.value) <=
-                        now->estimate.error + held.error)
-                        return std::nullopt;
-                }
                 return now;
             }
 
-            //! Bounds on what a wait changes of the derivatives in the rates and the yields.
-            std::vector<Figure> carryOfADay() const {
+            //! Bounds on what so long a wait changes of the derivatives in the rates and the
+            //! yields.
+            std::vector<Figure> carryOver(Real days) const {
                 if (request_.greeks != Request::Greeks::Wanted)
                     return {};
                 const GaussianWalk& walk = request_.walk;
+                const Timeline& timeline = trade_.lowered.timeline;
+                const Real size =
+                    scale_ * days /
+                    std::max(QuantLib::daysBetween(timeline.today, timeline.payments.back()), 1.0);
                 std::vector<Figure> slopes(1 + walk.drivers(), {0.0, walk.zeros()});
-                slopes.back().adjoint.discount(walk.payments() - 1) = scale_;
+                slopes.back().adjoint.discount(walk.payments() - 1) = size;
                 for (Size d = 0; d < walk.drivers(); ++d) {
-                    slopes[d].adjoint.mean(walk.steps() - 1, d) += scale_;
-                    slopes[d].adjoint.mean(0, d) -= scale_;
+                    slopes[d].adjoint.mean(walk.steps() - 1, d) += size;
+                    slopes[d].adjoint.mean(0, d) -= size;
                 }
                 return slopes;
             }
@@ -228,9 +251,10 @@ namespace QLMBinary::detail {
             const Request& request_;
             Real power_, weight_; //!< of the stride in the bias, and of Richardson's correction
             ExerciseDays days_;
-            Real scale_;
+            Real scale_, shortest_ = 0.0; //!< the latter in days, of the periods
             Size levels_ = 1, last_ = 0;
             std::vector<Outcome> outcomes_; //!< of the levels up to the last
+            std::optional<Outcome> now_; //!< of the last level, if it would rather exercise today
             bool hasFailed_ = false;
         };
 

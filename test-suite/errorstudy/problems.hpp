@@ -50,6 +50,8 @@ namespace Fixtures {
     std::vector<Family> bucketFamilies();
     //! Values in scenarios and ladders, read from sweeps or interpolated; cash flows and exposure.
     std::vector<Family> scenarioFamilies();
+    //! Americans in portfolios, and callable notes with memory.
+    std::vector<Family> exerciseFamilies();
 
 }
 

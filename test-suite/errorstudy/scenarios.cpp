@@ -95,9 +95,12 @@ namespace Fixtures {
 
             const auto row = Size(random.integer(0, Integer(shocks.rows()) - 1));
             const ScenarioRun alone =
-                scenarios(book, listedMarket(2), columns,
-                          Matrix(1, columns.size(), shocks.row_begin(row), shocks.row_end(row)),
-                          Tolerance::absolute(0.1 * run.errors[row][0]));
+                finelyEnoughFor(run.errors[row][0], [&](const Tolerance& tolerance) {
+                    return scenarios(
+                        book, listedMarket(2), columns,
+                        Matrix(1, columns.size(), shocks.row_begin(row), shocks.row_end(row)),
+                        tolerance.withWorkLimit(Tolerance().workLimit()));
+                });
             return {{run.values[row][0], run.errors[row][0], "scenarios"},
                     alone.values[0][0],
                     alone.errors[0][0]};

@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/chain/automaton.hpp>
 #include <ql_mbinary/graph/expansion.hpp>
+#include <ql_mbinary/methods/chain/knots.hpp>
 #include <ql_mbinary/methods/chain/rowbasis.hpp>
 #include <ql_mbinary/methods/chain/surepayments.hpp>
 #include <ql_mbinary/methods/chain/passages.hpp>
@@ -33,9 +34,9 @@ namespace QLMBinary::detail {
 
         class Builder {
           public:
-            Builder(Graph& graph, NodeId root, Size work)
+            Builder(Graph& graph, NodeId root, Size work, Size knots)
             : graph_(graph), expander_(graph, {mostConditionsInTerm, mostTermsInSum, work}),
-              surePayments_(graph), states_{{{root, 1.0}}} {
+              surePayments_(graph), knots_(graph, knots), states_{{{root, 1.0}}} {
                 chain_.drivers = driversOf(graph[root]);
                 isContinuous_ = graph[root].isContinuous;
             }
@@ -208,11 +209,30 @@ namespace QLMBinary::detail {
                 return std::uint32_t(locals_.size() - 1);
             }
 
-            void chooseNextStates() {
+            void findColumns() {
                 columns_.clear();
                 for (const Remainder& r : remainders_)
                     columns_.push_back(r.node);
                 keepDistinct(columns_);
+            }
+
+            void interpolateBetweenKnots() {
+                const std::map<NodeId, Linear> interpolants = knots_.interpolate(columns_);
+                if (interpolants.empty())
+                    return;
+                for (const Remainder& r : std::exchange(remainders_, {})) {
+                    const auto own = interpolants.find(r.node);
+                    for (const auto& [knot, weight] :
+                         own != interpolants.end() ? own->second : Linear{{r.node, 1.0}})
+                        remainders_.push_back({r.from, r.cell, knot, weight * r.weight});
+                }
+                chain_.isInterpolated = true;
+                findColumns();
+            }
+
+            void chooseNextStates() {
+                findColumns();
+                interpolateBetweenKnots();
                 for (Remainder& r : remainders_)
                     r.node = NodeId(std::lower_bound(columns_.begin(), columns_.end(), r.node) -
                                     columns_.begin());
@@ -267,6 +287,7 @@ namespace QLMBinary::detail {
             Graph& graph_;
             Expander expander_;
             SurePayments surePayments_;
+            Knots knots_;
             Chain chain_;
             bool isContinuous_;
             Step step_ = 0;
@@ -279,13 +300,14 @@ namespace QLMBinary::detail {
 
     }
 
-    Chain buildChain(Graph& graph, const std::vector<NodeId>& reachable, Real workLimit) {
+    Chain buildChain(Graph& graph, const std::vector<NodeId>& reachable, Real workLimit,
+                     Size knots) {
         const auto budget =
             Size(std::clamp(termsPerWork * workLimit, termsPerWork, mostTermsTried));
         // Nearly every node is opened once and makes a term.
         if (2 * reachable.size() > budget)
             throw Unfit{Unfit::Reason::TooLarge};
-        return Builder(graph, reachable.back(), budget).run();
+        return Builder(graph, reachable.back(), budget, knots).run();
     }
 
     bool isTooNarrowForGreeks(Real firstVariance) {

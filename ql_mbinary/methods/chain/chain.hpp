@@ -108,6 +108,7 @@ namespace QLMBinary::detail {
         std::vector<Passage> passages; //!< by state entered; none for a layer whose moves are free
         //! The walk is put back to zero whenever a step before the last leaves it below.
         bool reflects = false;
+        bool isInterpolated = false; //!< between knots, so that its value is not exact
 
         void endLayer(Size step, Size states) {
             layers.push_back(

@@ -159,7 +159,10 @@ namespace QLMBinary::detail {
         }
         if (const Size dates = datesWithPoints(stages); dates > 0) {
             boundaryError_ = boundaryErrorOf(stages, Real(dates));
-            pointsMayAlias_ = boundariesHaveCorners(stages) || axes_ > 3;
+            // Each count of missed coupons has a boundary of its own, which no other date shares.
+            const auto hasCounts = [](const Menu& menu) { return menu.size() > 2; };
+            pointsMayAlias_ = boundariesHaveCorners(stages) || axes_ > 3 ||
+                              std::any_of(stages.menus.begin(), stages.menus.end(), hasCounts);
         }
     }
 
@@ -188,7 +191,7 @@ namespace QLMBinary::detail {
 
     Resolution AprioriError::resolutionFor(Real nominal) const {
         Resolution result{{}, rangeFor(nominal)};
-        result.refinesEarly = pointsMayAlias_;
+
         const Real share = nominal / payoffSizeWithin(result.range);
         for (Size a = 0; a < axes_; ++a) {
             const auto ofModes = [this, a](Real cutoff) { return modeError(a, cutoff); };

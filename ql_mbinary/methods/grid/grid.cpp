@@ -7,6 +7,7 @@
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql_mbinary/graph/cases.hpp>
+#include <ql_mbinary/methods/grid/knotscheme.hpp>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -24,6 +25,8 @@ namespace QLMBinary::detail {
         const char* const isSingular =
             "has assets whose correlation is singular, or that do not all move on each date";
 
+        const char* const tooManyStates =
+            "has too many states, or a condition on three assets at once";
         // Of the terms. A sweep whose rounding is more than this is of no use.
         constexpr Real mostRoundingShare = 1e-5;
         // An aim must be so many times the rounding, and one that is quoted so many.
@@ -82,6 +85,8 @@ namespace QLMBinary::detail {
                 Forecast result = request_.aim > 0.0 ? toTolerance() : byDefault();
                 return cost_.isSingular ? declined(isSingular) : result;
             }
+
+            const Effort& expectedEffort() const { return cost_.effort; }
 
             std::string run(Outcome& outcome) {
                 if (request_.offers(Capability::ExactWalk) &&
@@ -278,11 +283,93 @@ namespace QLMBinary::detail {
             Real limit_, aim_ = 0.0;
         };
 
+        //! Settles the knots, and then runs the grid on them. The arguments must outlive it.
+        class KnottedRun {
+          public:
+            KnottedRun(const StagesByKnots& stages, const Task& task)
+            : stages_(stages), whole_(task),
+              request_(task.request.aimedAt((1.0 - KnotScheme::shareOfError) * task.request.aim)),
+              task_(task.part, request_, task.growth()) {}
+
+            Forecast forecast() {
+                Forecast result = forecastOn(notedLevel().value_or(KnotScheme::firstLevel));
+                aim_ = result.error;
+                return result;
+            }
+
+            std::string run(Outcome& outcome) {
+                const bool wantsGreeks = outcome.adjointToFill() != nullptr;
+                if (notedLevel() && !wantsGreeks)
+                    return runAndNote(*notedLevel(), outcome);
+                KnotScheme scheme(stages_, task_, grid_->expectedEffort(),
+                                  wantsGreeks ? Greeks::Wanted : Greeks::NotWanted);
+                Goal goal = Goal::ofPart(whole_.request,
+                                         DefaultGoal::fixed(aim_, request_.tolerance.workLimit()));
+                goal =
+                    goal.share(KnotScheme::shareOfError, KnotScheme::shareOfError * goal.budget());
+                const Refined knots =
+                    refine(scheme, notedLevel() ? goal.atLevel(*notedLevel()) : goal,
+                           KnotScheme::firstLevel);
+                outcome.work += knots.work;
+                if (knots.fallsShort)
+                    return canBePricedTo(quoteMargin * knots.result.error() /
+                                             KnotScheme::shareOfError,
+                                         whole_.request);
+                if (std::string reason = forecastOn(knots.level).reason; !reason.empty())
+                    return reason;
+                std::string reason = runAndNote(knots.level, outcome);
+                if (reason.empty())
+                    knots.result.addTo(outcome, gridSweep);
+                return reason;
+            }
+
+          private:
+            std::optional<Size> notedLevel() const {
+                const Effort* effort =
+                    request_.replay != nullptr       ? request_.replay->effortOn(task_.part.kind())
+                    : request_.otherSpots != nullptr ? request_.otherSpots->coarsely
+                                                     : nullptr;
+                return effort != nullptr && effort->knots > 0 ? std::optional(effort->knots)
+                                                              : std::nullopt;
+            }
+
+            Forecast forecastOn(Size level) {
+                const Stages* stages = stages_.on(level);
+                if (stages == nullptr)
+                    return declined(tooManyStates);
+                return grid_.emplace(*stages, task_, stepsFor(request_, stages->drivers))
+                    .forecast();
+            }
+
+            std::string runAndNote(Size level, Outcome& outcome) {
+                std::string reason = grid_->run(outcome);
+                for (Effort& effort : outcome.recipe.efforts)
+                    if (reason.empty() && effort.kind == task_.part.kind())
+                        effort.knots = std::max(effort.knots, level);
+                return reason;
+            }
+
+            const StagesByKnots& stages_;
+            const Task& whole_;
+            Request request_; //!< with what the knots leave of the aim
+            Task task_;
+            std::optional<GridRun> grid_;
+            Real aim_ = 0.0;
+        };
+
+        template <class Run>
+        Forecast forecastOf(const std::shared_ptr<Run>& sweep) {
+            Forecast result = sweep->forecast();
+            if (result.reason.empty())
+                result.run = [sweep](Outcome& outcome) { return sweep->run(outcome); };
+            return result;
+        }
+
         struct GridPlan final : Plan {
-            GridPlan(const Part& part, Real workLimit)
-            : stages(buildChain(part.graph, part.nodes, workLimit)) {}
+            GridPlan(const Part& part, Real workLimit) : all(part, workLimit) {}
 
             Forecast forecast(const Task& task, Real) const override {
+                const Stages& stages = all.plain();
                 if (stages.root.empty())
                     return {Accuracy::Rounding, 0.0, 0.0, 0.0,
                             [](Outcome&) { return std::string(); }};
@@ -294,14 +381,12 @@ namespace QLMBinary::detail {
                     if (!task.part.node().hasChoice &&
                         std::any_of(stage.terms.begin(), stage.terms.end(), needsPoints))
                         return declined("compares assets with each other before its last payment");
-                const auto sweep = std::make_shared<GridRun>(stages, task, std::move(steps));
-                Forecast result = sweep->forecast();
-                if (result.reason.empty())
-                    result.run = [sweep](Outcome& outcome) { return sweep->run(outcome); };
-                return result;
+                return all.needsKnots()
+                           ? forecastOf(std::make_shared<KnottedRun>(all, task))
+                           : forecastOf(std::make_shared<GridRun>(stages, task, std::move(steps)));
             }
 
-            Stages stages;
+            StagesByKnots all;
         };
 
         Answer plan(const Part& part, Real workLimit) {
@@ -310,8 +395,7 @@ namespace QLMBinary::detail {
                 return "does not depend on two to five assets";
             if (part.node().hasChoice && hasCriticalPrices(part.graph, part.nodes))
                 return "is better swept once its choices are conditions at their critical prices";
-            return planUnless<GridPlan>(
-                "has too many states, or a condition on three assets at once", part, workLimit);
+            return planUnless<GridPlan>(tooManyStates, part, workLimit);
         }
 
     }

@@ -371,9 +371,9 @@ namespace QLMBinary::detail {
                 Real later = bandwidthOf(own, axis);
                 for (std::uint32_t read : own.reads)
                     later = std::max(later, bandwidthOf(out_.functions[read], axis));
-                const Real early = out_.resolution.refinesEarly
-                                       ? std::exp(samplingPerSpare * spareOf(network_.functions[f]))
-                                       : 1.0,
+                // An early boundary has few points, and where one asset decides, they all miss it
+                // alike.
+                const Real early = std::exp(samplingPerSpare * spareOf(network_.functions[f])),
                            finer = std::max(
                                early * out_.resolution.sampling[axis] / own.cutoffs[axis], 1.0);
                 return std::max(
