@@ -127,6 +127,14 @@ BOOST_AUTO_TEST_CASE(aConcaveGain) {
     checkPrice("the capped call",
                market.price(anytime(min(fixing(0, day(180)) - 100.0, 15.0), day(0), day(180))),
                exact, 0.02);
+    for (const Integer end : {1, 3, 30}) {
+        const BarrierOption touch(Barrier::UpOut, 101.0, 1.0, plain(Option::Call, 100.0),
+                                  expiring(end));
+        const Priced found = market.price(
+            anytime(min(max(fixing(0, day(end)) - 100.0, 0.0), 1.0), day(0), day(end)));
+        checkNear("a steep gain", found.value,
+                  with<AnalyticBarrierEngine>(touch, market.processes[0]).NPV(), found.error);
+    }
     const BarrierOption option(Barrier::UpOut, 115.0, 1.0, plain(Option::Call, 100.0), anyDay());
     checkPrice("the knock-out", priced(with<MBinaryBarrierEngine>(option, market.processes[0])),
                exact, 1e-6);
@@ -197,6 +205,23 @@ BOOST_AUTO_TEST_CASE(aRecordedExerciseEndsIt) {
     checkNear("what was paid", stored.cashFlows()[0].paid, 0.2, 1e-14);
 }
 
+BOOST_AUTO_TEST_CASE(aRecordIsOfOneChoiceOnOneDay) {
+    const Market market = usualMarket();
+    const Real exact = byQuantLib(Option::Put, 100.0, market.processes[0]);
+    MBinaryOption held = market.option(put(-5)),
+                  bought = market.option(compound(Option::Call, put(-3), 5.0, day(-3)));
+    held.recordChoice(day(0), 0);
+    held.recordChoices(day(-2), {0});
+    checkPrice("held today", priced(held), exact, 1e-5, quantLibError);
+    bought.recordChoice(day(-3), 1);
+    checkRefused("use recordChoices()", [&] { bought.NPV(); });
+    bought.recordChoices(day(-3), {1, 0});
+    checkPrice("bought", priced(bought), exact, 1e-3, quantLibError);
+    const MBinaryOption both(put() + choose(day(3), {pay(1.0, day(180)), pay(10.0, day(3))}));
+    checkNear("a skipped choice",
+              scenarios({both}, market.market(), {"days"}, Matrix{{7.0}}).cash[0][0], 10.0, 1e-6);
+}
+
 BOOST_AUTO_TEST_CASE(itsDayIsThatOfADailyBermudan) {
     const Market market = usualMarket(90.0);
     std::vector<Date> days = every(60, 1);
@@ -230,6 +255,8 @@ BOOST_AUTO_TEST_CASE(refusals) {
     checkRefused("arithmeticAverage", [] {
         anytime(arithmeticAverage(0, {day(1), day(20)}), day(5), day(20));
     });
+    checkRefused("must not jump",
+                 [] { anytime(indicator(fixing(0, day(20)) > 105.0), day(5), day(20)); });
     checkRefused("the same function", [] {
         american(
             Option::Call, [](const Date& date) { return fixing(0, date) * Real(date - day(0)); },

@@ -38,8 +38,13 @@ namespace QLMBinary::python {
             const SyntaxOrder order(*Expression::of(contract));
             std::vector<Date> dates;
             for (const SyntaxOrder::Entry& entry : order.entries())
-                if (entry.expression->syntax == Syntax::Choose)
-                    dates.push_back(entry.expression->date);
+                if (const Expression& e = *entry.expression; e.syntax == Syntax::Choose) {
+                    dates.push_back(e.date);
+                } else if (e.syntax == Syntax::Anytime) {
+                    for (Date day = e.start; day < e.date; ++day)
+                        dates.push_back(day);
+                    dates.push_back(e.date);
+                }
             return dates;
         }
 

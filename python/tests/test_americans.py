@@ -41,7 +41,7 @@ def exact():
 def test_an_american_is_stored_and_priced(exact):
     put = p.american("put", p.asset("ABC"), 100, "2026-12-01", END)
     assert repr(put) == repr(mb.anytime(100 - mb.fixing("ABC", END), "2026-12-01", END))
-    for same in (put, pickle.loads(pickle.dumps(put)), mb.from_json(mb.to_json(put))):
+    for same in (put, pickle.loads(pickle.dumps(put)), mb.contract_from_json(mb.to_json(put))):
         result = mb.price(same, MARKET)
         assert result.method == "exercise boundary"
         assert result.value == pytest.approx(exact, abs=1e-5)
@@ -60,7 +60,9 @@ def test_the_premium_of_early_exercise(exact):
 def test_an_exercise_is_recorded():
     closes = pd.DataFrame({"ABC": [81.0]}, pd.to_datetime(["2026-12-15"]))
     put = p.american("put", p.asset("ABC"), 100, "2026-12-01", END)
-    result = mb.price(mb.Trade(put, closes, choices={"2026-12-15": 1}), MARKET)
+    trade = mb.Trade(put, closes)
+    trade.record_choice("2026-12-15", 1)
+    result = mb.price(trade, MARKET)
     assert (result.value, str(result.ended_on)) == (0, "2026-12-15")
     assert list(result.cash_flows().paid) == [19]
 

@@ -65,6 +65,12 @@ namespace QLMBinary::detail {
                            << dateText(end) << ", and what is known by its start, "
                            << dateText(start) << ": " << sourceText(*e, 100)
                            << " given; a Bermudan may read more");
+            // No Bermudan on days comes near an exercise at a jump.
+            QL_REQUIRE(
+                e->syntax != Syntax::Indicator || e->lastFixing != end || start == end,
+                "the gain of an American exercise must not jump with the prices: "
+                    << sourceText(*e, 100)
+                    << " given; write a touch with continuousMaximum() or continuousMinimum()");
         });
         result->index = Size(paid);
         result->hasAnytime = true;
@@ -119,7 +125,7 @@ namespace QLMBinary::detail {
                        own.bendsDown || part.bendsDown};
             }
             const Syntax syntax = e->syntax;
-            const bool bendsBothWays = syntax == Syntax::KthLargest || syntax == Syntax::Indicator;
+            const bool bendsBothWays = syntax == Syntax::KthLargest;
             own.addsPrices =
                 own.addsPrices ||
                 (varying > 1 && (syntax == Syntax::Sum || syntax == Syntax::Difference));

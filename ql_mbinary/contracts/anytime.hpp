@@ -33,7 +33,7 @@ namespace QLMBinary::detail {
     struct GainShape {
         bool varies = false;
         bool addsPrices = false;
-        //! Kinks that bend up and down. A jump counts as both.
+        //! At a kink.
         bool bendsUp = false, bendsDown = false;
     };
 

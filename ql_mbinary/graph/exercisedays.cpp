@@ -1,6 +1,7 @@
 #include <ql_mbinary/graph/exercisedays.hpp>
 #include <ql_mbinary/contracts/anytime.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
+#include <ql_mbinary/graph/syntaxorder.hpp>
 #include <algorithm>
 
 namespace QLMBinary::detail {
@@ -52,6 +53,28 @@ namespace QLMBinary::detail {
             return held;
         }
 
+        // An American has a choice on every day, so a record of another would exercise it unawares.
+        void requireClearRecords(const std::vector<const Expression*>& americans,
+                                 const Contract& written, const Circumstances& c) {
+            std::map<Date, Size> counts;
+            for (const Expression* anytime : americans)
+                for (const Date& date : recordedDays(*anytime, c))
+                    if (const History::Choices& taken = c.history.choices.at(dayOf(date));
+                        taken.inOrder.empty() && taken.atEvery != 0)
+                        counts[dayOf(date)] = 0;
+            if (counts.empty())
+                return;
+            const SyntaxOrder order(*Expression::of(written));
+            for (Size entry : order.asWritten(order.firstEquals()))
+                if (const Expression& e = *order.entries()[entry].expression;
+                    e.syntax == Syntax::Choose && counts.count(dayOf(e.date)) > 0)
+                    QL_REQUIRE(++counts[dayOf(e.date)] == 1,
+                               "a record must tell an American exercise from the other choices of "
+                               "its day: one "
+                               "alternative for all given on "
+                                   << dateText(e.date) << "; use recordChoices()");
+        }
+
         //! Null unless the whole contract is a multiple of one.
         const Expression* soleAnytime(const Contract& contract, Real& quantity) {
             const Expression* e = Expression::of(contract).get();
@@ -63,7 +86,10 @@ namespace QLMBinary::detail {
         //! Empty unless the gain is linear in one asset's price.
         std::optional<PlainAmerican> plainTermsOf(const Expression& anytime, Real quantity,
                                                   const Circumstances& c) {
-            Lowered last = lower(pay(gainOn(anytime, anytime.date), anytime.date), c);
+            History prices = c.history;
+            prices.choices.clear();
+            Lowered last = lower(pay(gainOn(anytime, anytime.date), anytime.date),
+                                 {prices, c.asOf, c.curves, c.names});
             Graph& graph = last.graph;
             if (last.timeline.steps.size() != 1 || last.timeline.drivers.size() != 1)
                 return std::nullopt;
@@ -106,6 +132,19 @@ namespace QLMBinary::detail {
         return dates;
     }
 
+    std::vector<const Expression*> americansIn(const Contract& contract) {
+        std::vector<const Expression*> americans;
+        const SyntaxOrder order(*Expression::of(contract));
+        for (const SyntaxOrder::Entry& entry : order.entries())
+            if (entry.expression->syntax == Syntax::Anytime)
+                americans.push_back(entry.expression);
+        return americans;
+    }
+
+    bool isStillAmerican(const Expression& anytime, const AsOf& now) {
+        return anytime.date > now.date && anytime.start < anytime.date;
+    }
+
     Contract asBermudans(const Contract& contract, const ExerciseDays& days,
                          const Circumstances& circumstances) {
         return Contract(rewritten(Expression::of(contract), [&](const ExpressionPtr& e) {
@@ -138,9 +177,20 @@ namespace QLMBinary::detail {
             own.least = &least;
         }
         const Contract written = asBermudans(contract, days, circumstances);
+        const std::vector<const Expression*> americans = americansIn(contract);
+        requireClearRecords(americans, written, circumstances);
         Lowered lowered = lower(written, own);
         lowered.written = written;
-        lowered.hasAmerican = lowered.graph[lowered.root].hasChoice;
+        // A record that it is held today may leave no choice in the graph.
+        const Node& root = lowered.graph[lowered.root];
+        const bool isHeldToday = circumstances.history.choices.count(circumstances.asOf.day) > 0 &&
+                                 root.first != never &&
+                                 lowered.timeline.steps[root.last] > circumstances.asOf.date;
+        lowered.hasAmerican =
+            (root.hasChoice || isHeldToday) &&
+            std::any_of(americans.begin(), americans.end(), [&](const Expression* e) {
+                return isStillAmerican(*e, circumstances.asOf);
+            });
         lowered.plainAmerican = lowered.hasAmerican ? plain : std::nullopt;
         return lowered;
     }

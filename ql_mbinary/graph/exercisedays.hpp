@@ -31,6 +31,11 @@ namespace QLMBinary::detail {
         std::map<QuantLib::Date, std::map<Size, Dividend>> dividends{};
     };
 
+    //! They point into the contract.
+    std::vector<const Expression*> americansIn(const Contract& contract);
+    //! Whether it has more than one moment left.
+    bool isStillAmerican(const Expression& anytime, const AsOf& now);
+
     //! Past days are choices only if they have a record.
     Contract asBermudans(const Contract& contract, const ExerciseDays& days,
                          const Circumstances& circumstances);

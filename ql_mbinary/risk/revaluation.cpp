@@ -205,7 +205,7 @@ namespace QLMBinary::detail {
                 // What a skipped choice has paid is cash too.
                 const std::vector<Date>& payments = trade_->lowered.timeline.payments;
                 const bool hasChosen = shock.today > market_.asOf.date &&
-                                       !trade_->lowered.hasAmerican &&
+                                       !trade_->lowered.plainAmerican &&
                                        market_.asOf.payments == AsOf::Today::Paid &&
                                        !payments.empty() && payments.front() == trade_->asOf.day;
                 const Real paid = hasChosen ? priced.presentValueOf(0).value : 0.0;

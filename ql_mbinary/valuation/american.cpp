@@ -1,6 +1,6 @@
 #include <ql_mbinary/valuation/american.hpp>
 #include <ql_mbinary/contracts/anytime.hpp>
-#include <ql_mbinary/graph/syntaxorder.hpp>
+
 #include <ql_mbinary/methods/line/american.hpp>
 #include <ql_mbinary/methods/pde/american.hpp>
 #include <ql_mbinary/valuation/dailylimit.hpp>
@@ -42,12 +42,10 @@ namespace QLMBinary::detail {
         DailyBermudans family{[&](const ExerciseDays& days) {
             return asBermudans(trade.contract, days, circumstances);
         }};
-        const SyntaxOrder order(*Expression::of(trade.contract));
-        for (const SyntaxOrder::Entry& entry : order.entries())
-            if (const Expression& e = *entry.expression;
-                e.syntax == Syntax::Anytime && e.date > trade.asOf.date && e.start < e.date) {
-                family.periods.emplace_back(e.start, e.date);
-                if (shapeOfGain(e).bendsDown)
+        for (const Expression* e : americansIn(trade.contract))
+            if (isStillAmerican(*e, trade.asOf)) {
+                family.periods.emplace_back(e->start, e->date);
+                if (shapeOfGain(*e).bendsDown)
                     family.loss = DailyBermudans::Loss::AsRootOfDelay;
             }
         return limitOf(family, trade, request);

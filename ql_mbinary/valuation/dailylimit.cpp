@@ -41,6 +41,24 @@ namespace QLMBinary::detail {
             return result;
         }
 
+        //! About the most that a node changes for each unit of a log-price. A cap hides that from
+        //! its size.
+        Real steepnessOf(const Graph& graph, NodeId root, const GaussianWalk& walk) {
+            std::vector<Real> slopes(root + 1, 0.0);
+            for (NodeId id : graph.reachable(root)) {
+                const Node& node = graph[id];
+                if (node.op == Op::Power)
+                    slopes[id] = std::exp(walk.mean(graph.form(node.a)));
+                if (node.isCondition || !node.hasOperands())
+                    continue;
+                const Real a = slopes[node.a], b = node.hasSecondOperand() ? slopes[node.b] : 0.0;
+                slopes[id] = node.op == Op::Scale ? std::fabs(node.number) * a
+                             : node.op == Op::Add ? a + b
+                                                  : std::max(a, b);
+            }
+            return slopes[root];
+        }
+
         //! Level 0 has the longest stride, and each later one halves it, down to a day.
         /*! None may exercise today. Beside the boundary all might, and their values would then
             agree and show no error. */
@@ -242,8 +260,12 @@ namespace QLMBinary::detail {
                             growth = std::max(growth, std::fabs(walk.mean(k, d) -
                                                                 walk.mean(k - 1, d) + 0.5 * move));
                     }
-                return scale_ *
-                       (interest + growth + (power_ < 1.0 ? rootLoss * std::sqrt(variance) : 0.0));
+                const Real ofCarry = scale_ * (interest + growth);
+                if (family_.loss == DailyBermudans::Loss::AsDelay)
+                    return ofCarry;
+                return ofCarry + rootLoss * std::sqrt(variance) *
+                                     std::max(scale_, steepnessOf(trade_.lowered.graph,
+                                                                  trade_.lowered.root, walk));
             }
 
             const DailyBermudans& family_;

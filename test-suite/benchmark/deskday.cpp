@@ -51,19 +51,28 @@ namespace Fixtures {
                 }
                 std::fflush(stdout);
             };
+            Real worstMiss = 0.0;
             const auto moved = [&](Size rows, Size count) {
                 std::vector<std::string> columns{"spot:0",       "spot:1",       "spot:2",
                                                  "volatility:0", "volatility:1", "volatility:2"};
                 columns.resize(count);
                 const Matrix moves = dailyMoves(rows, count);
+                ScenarioRun run;
                 cell([&] {
-                    return scenarios({MBinaryOption(contract)}, unread(), columns, moves, tolerance)
-                        .values[0][0];
+                    run = scenarios({MBinaryOption(contract)}, unread(), columns, moves, tolerance);
+                    return run.values[0][0];
                 });
+                for (Size i = 0; i < std::min<Size>(run.values.rows(), 2); ++i) {
+                    const Matrix one(1, count, moves.row_begin(i), moves.row_end(i));
+                    const Real alone = scenarios({MBinaryOption(contract)}, unread(), columns, one,
+                                                 Tolerance::absolute(4e-3))
+                                           .values[0][0];
+                    worstMiss = std::max(worstMiss, std::fabs(run.values[i][0] - alone));
+                }
             };
             moved(250, 3);
             if (wanted == Columns::First) {
-                std::printf(" | | | | |\n");
+                std::printf(" | | | | | %.0e |\n", worstMiss);
                 return;
             }
             moved(10000, 3);
@@ -80,7 +89,7 @@ namespace Fixtures {
                     .mean.value;
             });
             cell([&] { return optionOn(unread(), contract, tolerance).cashFlows()[0].expected; });
-            std::printf("\n");
+            std::printf(" %.0e |\n", worstMiss);
         }
 
     }
@@ -88,7 +97,8 @@ namespace Fixtures {
     void benchmarkDeskDay() {
         std::printf(
             "| Note | One price | 250 scenarios of spots | 10,000 of them | Ladder | 250 with "
-            "volatilities | Exposure | Cash flows |\n|---|---|---|---|---|---|---|---|\n");
+            "volatilities | Exposure | Cash flows | Error "
+            "|\n|---|---|---|---|---|---|---|---|---|\n");
         if (const DeskNote& flat = deskNote("daily 3"); isPicked(flat.name))
             printDay(flat, [&] { return flat.market().market(); });
         DeskNote onSmiles = deskNote("daily 3");

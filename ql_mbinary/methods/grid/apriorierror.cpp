@@ -158,11 +158,16 @@ namespace QLMBinary::detail {
             faceGains_[a] = std::pow(std::min(narrowings[a], mostFaceNarrowing), faceGainPower);
         }
         if (const Size dates = datesWithPoints(stages); dates > 0) {
-            boundaryError_ = boundaryErrorOf(stages, Real(dates));
             // Each count of missed coupons has a boundary of its own, which no other date shares.
-            const auto hasCounts = [](const Menu& menu) { return menu.size() > 2; };
-            pointsMayAlias_ = boundariesHaveCorners(stages) || axes_ > 3 ||
-                              std::any_of(stages.menus.begin(), stages.menus.end(), hasCounts);
+            const bool hasCounts = std::any_of(stages.menus.begin(), stages.menus.end(),
+                                               [](const Menu& menu) { return menu.size() > 2; });
+            boundaryError_ =
+                boundaryErrorOf(stages, hasCounts ? std::sqrt(Real(dates)) : Real(dates));
+            // Where one of two assets decides, the error is a wave in the phase, and one shift may
+            // hide it.
+            shiftedSweeps_ = axes_ == 2                                                ? 2
+                             : boundariesHaveCorners(stages) || axes_ > 3 || hasCounts ? 1
+                                                                                       : 0;
         }
     }
 

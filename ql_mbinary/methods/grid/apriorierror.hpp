@@ -28,8 +28,8 @@ namespace QLMBinary::detail {
         Real slowestFall(Real coarse, Real fine) const;
         //! The same for the error of the points.
         Real fallOfPoints(Real coarse, Real fine) const;
-        //! Whether the error of the points needs a measurement of its own.
-        bool pointsMayAlias() const { return pointsMayAlias_; }
+        //! On shifted points, if the error of the points needs a measurement of its own.
+        Size shiftedSweeps() const { return shiftedSweeps_; }
         Real roundingAt(Real nominal, Size functions) const;
 
         //! The range of nominal errors that are of use.
@@ -53,7 +53,7 @@ namespace QLMBinary::detail {
         //! that of the corners.
         ByAxis cornerErrors_{}, faceGains_{};
         Real boundaryError_ = 0.0; //!< of the points at a cutoff of one; zero if none are needed
-        bool pointsMayAlias_ = false;
+        Size shiftedSweeps_ = 0;
     };
 
 }

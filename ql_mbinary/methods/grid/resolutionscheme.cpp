@@ -10,7 +10,7 @@ namespace QLMBinary::detail {
         // One coarser sweep may be near by luck, so the farthest of three counts, three times over.
         constexpr std::array<Real, 3> coarserBy{200.0, 50.0, 12.0};
         constexpr Real coarserCaution = 3.0;
-        // The sweep on shifted points is a single one, so it counts for more.
+        // The sweeps on shifted points are few, so they count for more.
         constexpr Real aliasingCaution = 4.0;
         // The least error over the nominal one that is believed, since all three may be near.
         constexpr Real leastFactor = 0.3;
@@ -44,7 +44,7 @@ namespace QLMBinary::detail {
         Real work = 0.0, last = 0.0;
         for (Real factor : coarserBy)
             work += last = grid_.costOf(effortAt(factor * next_.level)).work;
-        return work + (grid_.apriori().pointsMayAlias() ? last : 0.0);
+        return work + Real(grid_.apriori().shiftedSweeps()) * last;
     }
 
     void ResolutionScheme::runCoarserSweeps() {
@@ -66,11 +66,12 @@ namespace QLMBinary::detail {
                             grid_.sweep(effort, narrow, greeks_).less(sweeps_.back().figure, 1.0)};
                 windows_->figure.value = 0.0;
             }
-            if (factor == coarserBy.back() && grid_.apriori().pointsMayAlias()) {
-                resolution.phase = 1.0;
-                aliasing_ = {
-                    sweeps_.back().nominal,
-                    grid_.sweep(effort, resolution, greeks_).less(sweeps_.back().figure, 1.0)};
+            for (Size i = 0; factor == coarserBy.back() && i < grid_.apriori().shiftedSweeps();
+                 ++i) {
+                resolution.phase = Real(i + 1);
+                aliasing_.push_back(
+                    {sweeps_.back().nominal,
+                     grid_.sweep(effort, resolution, greeks_).less(sweeps_.back().figure, 1.0)});
             }
         }
     }
@@ -110,9 +111,16 @@ namespace QLMBinary::detail {
         if (windows_)
             result.errorGradients.push_back(windows_->figure.times(
                 coarserCaution * richardsonWeight(windows_->nominal, finest.nominal)));
-        if (aliasing_)
-            result.errorGradients.push_back(aliasing_->figure.times(
-                aliasingCaution * apriori.fallOfPoints(aliasing_->nominal, finest.nominal)));
+        for (const Sweep& shifted : aliasing_) {
+            const Real kept = apriori.fallOfPoints(shifted.nominal, finest.nominal);
+            Figure& error =
+                result.errorGradients.emplace_back(shifted.figure.times(aliasingCaution * kept));
+            // A derivative has the error of the boundary itself, which falls by one power less.
+            error.adjoint =
+                shifted.figure
+                    .times(aliasingCaution * std::pow(kept, 1.0 - 1.0 / AprioriError::pointOrder))
+                    .adjoint;
+        }
         return result;
     }
 
@@ -130,8 +138,9 @@ namespace QLMBinary::detail {
             expected =
                 std::max(expected, coarserCaution * coarserBy.back() / coarserBy[i] *
                                        sweeps_[i].figure.less(sweeps_.back().figure, 1.0).size());
-        return aliasing_ ? std::max(expected, aliasingCaution * aliasing_->figure.size())
-                         : expected;
+        for (const Sweep& shifted : aliasing_)
+            expected = std::max(expected, aliasingCaution * shifted.figure.size());
+        return expected;
     }
 
     Real ResolutionScheme::nominalFor(Real wanted, Real truncation, Real rounding) const {

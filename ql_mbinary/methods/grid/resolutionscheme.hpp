@@ -60,7 +60,7 @@ namespace QLMBinary::detail {
         Real budget_, nextWork_ = 0.0, reachable_ = infinity;
         std::vector<Sweep> sweeps_;
         //! What the last of the coarser sweeps changes by on shifted points, if they may alias.
-        std::optional<Sweep> aliasing_;
+        std::vector<Sweep> aliasing_;
         //! What its derivatives change by in the windows of its own nominal error.
         std::optional<Sweep> windows_;
     };
