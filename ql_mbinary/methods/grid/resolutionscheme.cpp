@@ -29,6 +29,11 @@ namespace QLMBinary::detail {
         // Of the error wanted, truncation is left this much, however much rounding takes.
         constexpr Real leastTruncationShare = 0.1;
 
+        // A derivative has the error of a choice's boundary itself, which falls by one power less.
+        Real keptInSlopes(Real keptInValue) {
+            return std::pow(keptInValue, 1.0 - 1.0 / AprioriError::pointOrder);
+        }
+
     }
 
     // At its slowest, the error goes as the cube of the points' spacing.
@@ -105,8 +110,15 @@ namespace QLMBinary::detail {
             const Real kept = i + 1 == last
                                   ? apriori.slowestFall(sweeps_[i].nominal, finest.nominal)
                                   : finest.nominal / sweeps_[i].nominal;
-            result.errorGradients.push_back(sweeps_[i].figure.less(
+            Figure& error = result.errorGradients.emplace_back(sweeps_[i].figure.less(
                 finest.figure, coarserCaution * richardsonWeight(1.0, kept)));
+            if (i + 1 == last && apriori.shiftedSweeps() > 0)
+                error.adjoint =
+                    sweeps_[i]
+                        .figure
+                        .less(finest.figure,
+                              coarserCaution * richardsonWeight(1.0, keptInSlopes(kept)))
+                        .adjoint;
         }
         if (windows_)
             result.errorGradients.push_back(windows_->figure.times(
@@ -115,11 +127,8 @@ namespace QLMBinary::detail {
             const Real kept = apriori.fallOfPoints(shifted.nominal, finest.nominal);
             Figure& error =
                 result.errorGradients.emplace_back(shifted.figure.times(aliasingCaution * kept));
-            // A derivative has the error of the boundary itself, which falls by one power less.
-            error.adjoint =
-                shifted.figure
-                    .times(aliasingCaution * std::pow(kept, 1.0 - 1.0 / AprioriError::pointOrder))
-                    .adjoint;
+
+            error.adjoint = shifted.figure.times(aliasingCaution * keptInSlopes(kept)).adjoint;
         }
         return result;
     }
