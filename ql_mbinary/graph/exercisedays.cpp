@@ -70,17 +70,17 @@ namespace QLMBinary::detail {
                     e.syntax == Syntax::Choose && counts.count(dayOf(e.date)) > 0)
                     QL_REQUIRE(++counts[dayOf(e.date)] == 1,
                                "a record must tell an American exercise from the other choices of "
-                               "its day: one "
-                               "alternative for all given on "
+                               "its day: one alternative for all given on "
                                    << dateText(e.date) << "; use recordChoices()");
         }
 
-        //! Null unless the whole contract is a multiple of one.
-        const Expression* soleAnytime(const Contract& contract, Real& quantity) {
+        //! With its quantity; null unless the whole contract is a multiple of one.
+        std::pair<const Expression*, Real> soleAnytime(const Contract& contract) {
             const Expression* e = Expression::of(contract).get();
-            for (quantity = 1.0; e->syntax == Syntax::Product; e = e->operands[1].get())
+            Real quantity = 1.0;
+            for (; e->syntax == Syntax::Product; e = e->operands[1].get())
                 quantity *= e->operands[0]->number;
-            return e->syntax == Syntax::Anytime ? e : nullptr;
+            return {e->syntax == Syntax::Anytime ? e : nullptr, quantity};
         }
 
         //! Empty unless the gain is linear in one asset's price.
@@ -155,8 +155,7 @@ namespace QLMBinary::detail {
     }
 
     Lowered lowerAmerican(const Contract& contract, const Circumstances& circumstances) {
-        Real quantity = 1.0;
-        const Expression* sole = soleAnytime(contract, quantity);
+        const auto [sole, quantity] = soleAnytime(contract);
         std::optional<PlainAmerican> plain;
         if (sole != nullptr && sole->date > circumstances.asOf.date &&
             circumstances.payments == Circumstances::Payments::ToCome)

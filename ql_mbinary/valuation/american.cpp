@@ -46,7 +46,7 @@ namespace QLMBinary::detail {
             if (isStillAmerican(*e, trade.asOf)) {
                 family.periods.emplace_back(e->start, e->date);
                 if (shapeOfGain(*e).bendsDown)
-                    family.loss = DailyBermudans::Loss::AsRootOfDelay;
+                    family.loss = WaitingLoss::Kind::AsRootOfDelay;
             }
         return limitOf(family, trade, request);
     }

@@ -28,7 +28,6 @@ namespace QLMBinary::detail {
         // With no tolerance: of the terms, and in default prices.
         constexpr Real defaultLimitShare = 1e-7, defaultLimitPrices = 3.0;
         constexpr Real workOfHalving = 3.0; // over that of the level before
-        constexpr Real rootLoss = 0.6;      // of the deviation of a move: its mean overshoot
 
         std::map<Date, std::map<Size, ExerciseDays::Dividend>>
         dividendsOf(const Request& request, const Timeline& timeline) {
@@ -41,24 +40,6 @@ namespace QLMBinary::detail {
             return result;
         }
 
-        //! About the most that a node changes for each unit of a log-price. A cap hides that from
-        //! its size.
-        Real steepnessOf(const Graph& graph, NodeId root, const GaussianWalk& walk) {
-            std::vector<Real> slopes(root + 1, 0.0);
-            for (NodeId id : graph.reachable(root)) {
-                const Node& node = graph[id];
-                if (node.op == Op::Power)
-                    slopes[id] = std::exp(walk.mean(graph.form(node.a)));
-                if (node.isCondition || !node.hasOperands())
-                    continue;
-                const Real a = slopes[node.a], b = node.hasSecondOperand() ? slopes[node.b] : 0.0;
-                slopes[id] = node.op == Op::Scale ? std::fabs(node.number) * a
-                             : node.op == Op::Add ? a + b
-                                                  : std::max(a, b);
-            }
-            return slopes[root];
-        }
-
         //! Level 0 has the longest stride, and each later one halves it, down to a day.
         /*! None may exercise today. Beside the boundary all might, and their values would then
             agree and show no error. */
@@ -66,12 +47,10 @@ namespace QLMBinary::detail {
           public:
             Strides(const DailyBermudans& family, const Trade& trade, const Request& request)
             : family_(family), trade_(trade), request_(request),
-              power_(family.loss == DailyBermudans::Loss::AsDelay ? 1.0 : 0.5),
+              power_(family.loss == WaitingLoss::Kind::AsDelay ? 1.0 : 0.5),
               weight_(richardsonWeight(std::exp2(power_), 1.0)),
               days_{1, Today::LeftOut, dividendsOf(request, trade.lowered.timeline)},
-              scale_(measureGrowth(trade.lowered.graph,
-                                   trade.lowered.graph.reachable(trade.lowered.root), request.base)
-                         .scale) {
+              loss_(trade.lowered, request, family.loss, days_) {
                 shortest_ = family.periods.empty() ? 0.0 : infinity;
                 for (const auto& [start, end] : family.periods)
                     shortest_ = std::min(shortest_,
@@ -80,7 +59,7 @@ namespace QLMBinary::detail {
                     ++levels_;
             }
 
-            Real scale() const { return scale_; }
+            Real scale() const { return loss_.scale(); }
             Size firstLevel() const { return std::min<Size>(levels_ - 1, 1); }
             Size coarserLevels() const override { return 3; }
             Real order() const override { return 1.0; }
@@ -120,36 +99,6 @@ namespace QLMBinary::detail {
                 result.best = figureOf(*now_);
                 result.rounding = now_->estimate.error;
                 result.errorGradients.push_back(gap.times(lastCaution));
-                return result;
-            }
-
-            Measured limit() const {
-                const Outcome& finest = outcomes_.back();
-                // With so few days left, the second term is as large as the first.
-                const Real unseen = levels_ < 3             ? 1.0
-                                    : outcomes_.size() == 2 ? unseenByTwo * Real(strideOf(last_))
-                                                            : unseenByAll;
-                Measured result{figureOf(finest), carryOver(unseen), unseen * lossInADay(),
-                                finest.estimate.error};
-                if (outcomes_.size() == 1)
-                    return result;
-                result.best = limitOn(0);
-                result.rounding +=
-                    weight_ * (finest.estimate.error + outcomes_.rbegin()[1].estimate.error);
-                const Figure correction = result.best.less(figureOf(finest), 1.0);
-                std::vector<Figure>& errors = result.errorGradients;
-                errors.push_back(correction.times(outcomes_.size() == 2
-                                                      ? 1.0
-                                                      : correctionLeft + correctionLeftOnFewDates *
-                                                                             Real(strideOf(last_)) /
-                                                                             shortest_));
-                // Beside the boundary, a derivative's bias falls only as the root of the stride.
-                errors.push_back({0.0, correction.adjoint});
-                if (outcomes_.size() > 2)
-                    errors.push_back(result.best.less(
-                        limitOn(1), outcomes_.size() > 3 ? lastCaution : cautionAlone));
-                if (outcomes_.size() > 3)
-                    errors.push_back(limitOn(1).less(limitOn(2), earlierCaution));
                 return result;
             }
 
@@ -206,6 +155,36 @@ namespace QLMBinary::detail {
                 return limit;
             }
 
+            Measured limit() const {
+                const Outcome& finest = outcomes_.back();
+                // With so few days left, the second term is as large as the first.
+                const Real unseen = levels_ < 3             ? 1.0
+                                    : outcomes_.size() == 2 ? unseenByTwo * Real(strideOf(last_))
+                                                            : unseenByAll;
+                Measured result{figureOf(finest), loss_.slopesOver(unseen), unseen * loss_.inADay(),
+                                finest.estimate.error};
+                if (outcomes_.size() == 1)
+                    return result;
+                result.best = limitOn(0);
+                result.rounding +=
+                    weight_ * (finest.estimate.error + outcomes_.rbegin()[1].estimate.error);
+                const Figure correction = result.best.less(figureOf(finest), 1.0);
+                std::vector<Figure>& errors = result.errorGradients;
+                errors.push_back(correction.times(outcomes_.size() == 2
+                                                      ? 1.0
+                                                      : correctionLeft + correctionLeftOnFewDates *
+                                                                             Real(strideOf(last_)) /
+                                                                             shortest_));
+                // Beside the boundary, a derivative's bias falls only as the root of the stride.
+                errors.push_back({0.0, correction.adjoint});
+                if (outcomes_.size() > 2)
+                    errors.push_back(result.best.less(
+                        limitOn(1), outcomes_.size() > 3 ? lastCaution : cautionAlone));
+                if (outcomes_.size() > 3)
+                    errors.push_back(limitOn(1).less(limitOn(2), earlierCaution));
+                return result;
+            }
+
             bool hasStarted() const {
                 return std::any_of(
                     family_.periods.begin(), family_.periods.end(),
@@ -219,61 +198,13 @@ namespace QLMBinary::detail {
                 return now;
             }
 
-            //! Bounds on what so long a wait changes of the derivatives in the rates and the
-            //! yields.
-            std::vector<Figure> carryOver(Real days) const {
-                if (request_.greeks != Request::Greeks::Wanted)
-                    return {};
-                const GaussianWalk& walk = request_.walk;
-                const Timeline& timeline = trade_.lowered.timeline;
-                const Real size =
-                    scale_ * days /
-                    std::max(QuantLib::daysBetween(timeline.today, timeline.payments.back()), 1.0);
-                std::vector<Figure> slopes(1 + walk.drivers(), {0.0, walk.zeros()});
-                slopes.back().adjoint.discount(walk.payments() - 1) = size;
-                for (Size d = 0; d < walk.drivers(); ++d) {
-                    slopes[d].adjoint.mean(walk.steps() - 1, d) += size;
-                    slopes[d].adjoint.mean(0, d) -= size;
-                }
-                return slopes;
-            }
-
-            //! The most that waiting a day for each exercise may lose.
-            Real lossInADay() const {
-                const GaussianWalk& walk = request_.base;
-                const Timeline& timeline = trade_.lowered.timeline;
-                const auto isNextDay = [](const std::vector<Date>& dates, Size k,
-                                          const Date& today) {
-                    return dayOf(dates[k]) - dayOf(k > 0 ? dates[k - 1] : today) == 1;
-                };
-                Real interest = 0.0, growth = 0.0, variance = 0.0;
-                for (Size p = 1; p < walk.payments(); ++p)
-                    if (isNextDay(timeline.payments, p, timeline.today))
-                        interest = std::max(
-                            interest, std::fabs(std::log(walk.discount(p) / walk.discount(p - 1))));
-                for (Size k = 1; k < walk.steps(); ++k)
-                    for (Size d = 0;
-                         isNextDay(timeline.steps, k, timeline.today) && d < walk.drivers(); ++d) {
-                        const Real move = walk.increment(k, d, d);
-                        variance = std::max(variance, move);
-                        if (days_.dividends.count(timeline.steps[k]) == 0)
-                            growth = std::max(growth, std::fabs(walk.mean(k, d) -
-                                                                walk.mean(k - 1, d) + 0.5 * move));
-                    }
-                const Real ofCarry = scale_ * (interest + growth);
-                if (family_.loss == DailyBermudans::Loss::AsDelay)
-                    return ofCarry;
-                return ofCarry + rootLoss * std::sqrt(variance) *
-                                     std::max(scale_, steepnessOf(trade_.lowered.graph,
-                                                                  trade_.lowered.root, walk));
-            }
-
             const DailyBermudans& family_;
             const Trade& trade_;
             const Request& request_;
             Real power_, weight_; //!< of the stride in the bias, and of Richardson's correction
             ExerciseDays days_;
-            Real scale_, shortest_ = 0.0; //!< the latter in days, of the periods
+            WaitingLoss loss_;
+            Real shortest_ = 0.0; //!< of the periods, in days
             Size levels_ = 1, last_ = 0;
             std::vector<Outcome> outcomes_; //!< of the levels up to the last
             std::optional<Outcome> now_; //!< of the last level, if it would rather exercise today

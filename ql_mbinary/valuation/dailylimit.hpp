@@ -7,17 +7,15 @@
 
 #include <ql_mbinary/graph/exercisedays.hpp>
 #include <ql_mbinary/valuation/trade.hpp>
+#include <ql_mbinary/valuation/waitingloss.hpp>
 
 namespace QLMBinary::detail {
 
     struct DailyBermudans {
-        //! Of a holder who must wait: the carry, or a share of the move beside a concave kink.
-        enum class Loss { AsDelay, AsRootOfDelay };
-
         std::function<Contract(const ExerciseDays&)> write;
         //! Of exercise, with their starts and ends; none has ended.
         std::vector<std::pair<QuantLib::Date, QuantLib::Date>> periods{};
-        Loss loss = Loss::AsDelay;
+        WaitingLoss::Kind loss = WaitingLoss::Kind::AsDelay;
     };
 
     //! The trade is the one with every day. Throws if an explicit tolerance is not met.

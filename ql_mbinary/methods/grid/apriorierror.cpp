@@ -24,6 +24,8 @@ namespace QLMBinary::detail {
         constexpr Real kinkedBoundaryError = 5e-3, twoAxisBoundaryError = 1e-3,
                        threeAxisBoundaryError = 5e-4, manyAxisBoundaryError = 3e-5;
         constexpr Real corneredBoundaryError = 6e-4, corneredDatesPower = 1.8;
+        // Of more dates, the first have far fewer points than those laws allow for.
+        constexpr Size mostAlikeDates = 6;
         // The share of the payoff at a window's far end that errors there carry back.
         constexpr Real farEndShare = 0.1;
 
@@ -168,6 +170,7 @@ namespace QLMBinary::detail {
             shiftedSweeps_ = axes_ == 2                                                ? 2
                              : boundariesHaveCorners(stages) || axes_ > 3 || hasCounts ? 1
                                                                                        : 0;
+            refinesEarly_ = shiftedSweeps_ > 0 || dates > mostAlikeDates;
         }
     }
 
@@ -196,6 +199,7 @@ namespace QLMBinary::detail {
 
     Resolution AprioriError::resolutionFor(Real nominal) const {
         Resolution result{{}, rangeFor(nominal)};
+        result.refinesEarly = refinesEarly_;
 
         const Real share = nominal / payoffSizeWithin(result.range);
         for (Size a = 0; a < axes_; ++a) {

@@ -54,6 +54,7 @@ namespace QLMBinary::detail {
         ByAxis cornerErrors_{}, faceGains_{};
         Real boundaryError_ = 0.0; //!< of the points at a cutoff of one; zero if none are needed
         Size shiftedSweeps_ = 0;
+        bool refinesEarly_ = false;
     };
 
 }

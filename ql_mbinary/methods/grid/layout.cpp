@@ -373,7 +373,9 @@ namespace QLMBinary::detail {
                     later = std::max(later, bandwidthOf(out_.functions[read], axis));
                 // An early boundary has few points, and where one asset decides, they all miss it
                 // alike.
-                const Real early = std::exp(samplingPerSpare * spareOf(network_.functions[f])),
+                const Real early = out_.resolution.refinesEarly
+                                       ? std::exp(samplingPerSpare * spareOf(network_.functions[f]))
+                                       : 1.0,
                            finer = std::max(
                                early * out_.resolution.sampling[axis] / own.cutoffs[axis], 1.0);
                 return std::max(

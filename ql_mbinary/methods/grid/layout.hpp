@@ -17,11 +17,12 @@
 namespace QLMBinary::detail {
 
     struct Resolution {
-        ByAxis cutoffs;          //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
-        Real range;              //!< of the windows, in deviations
-        ByAxis sampling{};       //!< the cutoffs for which points are spaced
-        bool suitsGamma = false; //!< on steps that start very short
-        Real phase = 0.0;        //!< shifts the points, so that two sweeps do not share their error
+        ByAxis cutoffs;    //!< a move damps the modes left out by exp(-cutoff^2 / 2) or more
+        Real range;        //!< of the windows, in deviations
+        ByAxis sampling{}; //!< the cutoffs for which points are spaced
+        bool refinesEarly = false; //!< the points of the first dates, which err most
+        bool suitsGamma = false;   //!< on steps that start very short
+        Real phase = 0.0; //!< shifts the points, so that two sweeps do not share their error
         const OtherSpots* otherSpots = nullptr;
         //! By value function: the least share of its move that is left when it is read; all, if
         //! this is empty.
