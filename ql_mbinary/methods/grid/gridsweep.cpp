@@ -38,9 +38,13 @@ namespace QLMBinary::detail {
             // Under maps, each is kept halfway through its move too.
             const Real kept =
                 (layout.functions[0].series[0].map != nullptr ? 0.5 : 1.0) * keptBytes;
+            constexpr Real leastShareOfArray = 0.2;
             Real bytes = 0.0, most = 0.0, carried = 0.0;
             for (Size f = 0, first = 0; f < firsts.size(); ++f) {
-                const Real own = sizeof(Real) * Real(layout.functions[f].size);
+                // Each is kept in an array that would hold the largest, most of which stays
+                // untouched.
+                const Real own = sizeof(Real) * std::max(Real(layout.functions[f].size),
+                                                         leastShareOfArray * Real(layout.largest));
                 if (bytes > 0.0 && bytes + own > kept) {
                     first = f;
                     bytes = 0.0;
