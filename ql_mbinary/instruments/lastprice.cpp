@@ -94,7 +94,8 @@ namespace QLMBinary::detail {
     PricedTrade LastPrice::pricedDayByDay() const {
         const auto [trade, market] = withDailySteps();
         trade->valuer = nullptr;
-        return {trade, market, Tolerance().withWorkLimit(priced_.request().tolerance.workLimit()), Request::Greeks::NotWanted};
+        return {trade, market, Tolerance().withWorkLimit(priced_.request().tolerance.workLimit()),
+                Request::Greeks::NotWanted};
     }
 
     template <class Use>
@@ -124,7 +125,9 @@ namespace QLMBinary::detail {
     // A continuous barrier may end a trade on any day, so each must be a step.
     Estimate LastPrice::expectedLife() {
         return with([this](PricedTrade& priced) {
-            return monitorsInOneStep() || priced.trade().lowered.hasAmerican ? expectedLifeOf(pricedDayByDay()) : expectedLifeOf(priced);
+            return monitorsInOneStep() || priced.trade().lowered.hasAmerican
+                       ? expectedLifeOf(pricedDayByDay())
+                       : expectedLifeOf(priced);
         });
     }
 
