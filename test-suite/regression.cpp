@@ -115,15 +115,6 @@ BOOST_AUTO_TEST_CASE(aCompoundOnALookback) {
         market.price(share * european(Option::Call, asset(0), 13.0 / share, day(180))));
 }
 
-BOOST_AUTO_TEST_CASE(anAssetOfTheGroupThatIsAlsoReadAloneIsARegressor) {
-    const Market market = deskMarket(6, 0.5);
-    const Contract put = european(Option::Put, asset(5), 100.0, day(360)),
-                   knockedIn = when(worstOf(firstAssets(6))(day(360)) < 1000.0, put);
-    checkAgainst(
-        market.price(compound(Option::Call, knockedIn, 5.0, day(180)), Tolerance::absolute(0.02)),
-        market.price(compound(Option::Call, put, 5.0, day(180))));
-}
-
 // A trace of an average leaves the choice to regression.
 BOOST_AUTO_TEST_CASE(theLifeOfAChoiceUnderAContinuousBarrier) {
     const auto lifeWith = [](Real trace) {
@@ -142,14 +133,18 @@ BOOST_AUTO_TEST_CASE(theLifeOfAChoiceUnderAContinuousBarrier) {
     checkNear("the life", found.value, exact.value, found.error + exact.error);
 }
 
-BOOST_AUTO_TEST_CASE(anAssetOutsideTheGroupIsARegressor) {
-    // The worst of the first five is all but never above 1000, which leaves a compound on one.
+// The worst is all but never above 1000, which leaves a compound on the last asset. That is
+// outside a group of five, and inside one of six.
+BOOST_AUTO_TEST_CASE(anAssetThatIsReadAloneIsARegressor) {
     const Market market = deskMarket(6, 0.5);
-    const Contract put = european(Option::Put, asset(5), 100.0, day(360)),
-                   knockedIn = when(worstOf(firstAssets(5))(day(360)) < 1000.0, put);
-    checkAgainst(
-        market.price(compound(Option::Call, knockedIn, 5.0, day(180)), Tolerance::absolute(0.1)),
-        market.price(compound(Option::Call, put, 5.0, day(180))));
+    const Contract put = european(Option::Put, asset(5), 100.0, day(360));
+    const Priced exact = market.price(compound(Option::Call, put, 5.0, day(180)));
+    for (const Size group : {5, 6}) {
+        const Contract knockedIn = when(worstOf(firstAssets(group))(day(360)) < 1000.0, put);
+        checkAgainst(market.price(compound(Option::Call, knockedIn, 5.0, day(180)),
+                                  Tolerance::absolute(0.02)),
+                     exact);
+    }
 }
 
 BOOST_AUTO_TEST_CASE(aNoteOnOfferIsPricedUnderASmile) {
