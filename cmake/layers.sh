@@ -15,7 +15,9 @@ grep -roE '#include <ql_mbinary/[a-z]+/[a-z]*' -- */ |
         from = $1; to = $(NF - 1)
         isAnotherMethod = from == "methods" && to == from && $NF != $2 && $NF !~ /^(chain|refinement|method|pathvalues)$/
         # Only model.cpp and readmarket.cpp know which models there are.
-        namesModel = to == "models" && $NF ~ /^(blackscholes|localvolatility)$/ &&
+        # The PDE takes its steps in a variance from the model, whose leverage is fitted by them.
+        isOwnSweep = from == "methods" && $2 == "pde" && $NF == "stochasticvolatility"
+        namesModel = !isOwnSweep && to == "models" && $NF ~ /^(blackscholes|localvolatility|stochasticvolatility)$/ &&
                      !(from == to && ($2 == $NF || $2 ~ /^(model|readmarket)\.cpp$/))
         if (level[to] > level[from] || isAnotherMethod || namesModel ||
             (from == "contracts" && to ~ /^(market|models)$/)) {

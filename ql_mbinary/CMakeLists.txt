@@ -24,6 +24,7 @@ set(public_headers
     instruments/mbinaryoption.hpp
     instruments/tradefields.hpp
     market/fittedsmile.hpp
+    market/heston.hpp
     market/quotes.hpp
     math/multivariatenormal.hpp
     math/tolerance.hpp

@@ -181,7 +181,7 @@ namespace QLMBinary::detail {
             for (const Loading& loading : forms_[node.a]) {
                 node.drivers |=
                     loading.driver < driverBits ? std::uint64_t(1) << loading.driver : ~0ULL;
-                node.isContinuous = node.isContinuous || loading.reading != Reading::Fixing;
+                node.isContinuous = node.isContinuous || isExtreme(loading.reading);
             }
             node.monomials = 1;
         }

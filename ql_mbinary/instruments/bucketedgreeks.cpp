@@ -79,6 +79,16 @@ namespace QLMBinary::detail {
         });
     }
 
+    Array LastPrice::parameterVegas(Size asset, Of what) {
+        asset = requireAsset(numberAmong(priced_.trade().names, asset), snapshot_.marketSize);
+        const MarketSnapshot::Asset* read = snapshot_.find(asset);
+        QL_REQUIRE(read == nullptr || read->stochastic,
+                   "parameter vegas need a stochastic volatility whose sigma and mixing are above "
+                   "zero: asset "
+                       << asset << " has none; use withStochasticVolatility");
+        return with([&](PricedTrade& priced) { return priced.parameterVegas(asset, what); });
+    }
+
     Array LastPrice::rhoBuckets(const std::vector<Date>& tenors, Of what) {
         const std::vector<Hat> hats = hatsOn(tenors, snapshot_.today, "tenors");
         return byBucket(*this, [&](PricedTrade& priced, const MarketSnapshot& market) {

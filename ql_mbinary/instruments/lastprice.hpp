@@ -44,6 +44,7 @@ namespace QLMBinary::detail {
         using Of = PricedTrade::Of;
         QuantLib::Matrix vegaBuckets(Size asset, const std::vector<QuantLib::Date>& expiries,
                                      const std::vector<Real>& strikes, Of what);
+        QuantLib::Array parameterVegas(Size asset, Of what);
         QuantLib::Array quoteVegas(Size asset, Of what);
         QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors, Of what);
         QuantLib::Array dividendSensitivities(Size asset, Of what);

@@ -119,6 +119,10 @@ namespace QLMBinary {
         return lastPrice().quoteVegas(asset, LastPrice::Of::Value);
     }
 
+    Array MBinaryOption::parameterVegas(AssetKey asset) const {
+        return lastPrice().parameterVegas(asset, LastPrice::Of::Value);
+    }
+
     Array MBinaryOption::deltas() const {
         return lastPrice().with([](PricedTrade& p) { return p.each(&PricedTrade::delta); });
     }
@@ -186,6 +190,10 @@ namespace QLMBinary {
 
     Array MBinaryOption::quoteVegaErrors(AssetKey asset) const {
         return lastPrice().quoteVegas(asset, LastPrice::Of::Error);
+    }
+
+    Array MBinaryOption::parameterVegaErrors(AssetKey asset) const {
+        return lastPrice().parameterVegas(asset, LastPrice::Of::Error);
     }
 
     Array MBinaryOption::rhoBucketErrors(const std::vector<Date>& tenors) const {

@@ -100,6 +100,7 @@ namespace QLMBinary {
         QuantLib::Array deltas() const;
         QuantLib::Matrix gammas() const;
         //! Per 1.00 of parallel shift in each implied volatility, or in a local one that was given.
+        /*! Under Heston's model alone, the roots of v0 and theta shift together. */
         QuantLib::Array vegas() const;
         //! Entry [i][j] moves the correlations ij and ji together.
         QuantLib::Matrix correlationSensitivities() const;
@@ -126,6 +127,9 @@ namespace QLMBinary {
                                      const std::vector<Real>& strikes) const;
         //! By row of the report of the asset's fitted smile, per 1.00 of the quote's volatility.
         QuantLib::Array quoteVegas(AssetKey asset) const;
+        //! In v0, kappa, theta, sigma and rho of the asset's stochastic volatility. A leverage is
+        //! fitted again, so vanillas keep their prices.
+        QuantLib::Array parameterVegas(AssetKey asset) const;
         //! In continuous zero rates, of the curves that rho() moves.
         QuantLib::Array rhoBuckets(const std::vector<QuantLib::Date>& tenors) const;
         //! The same, on tenors that count from today.
@@ -145,6 +149,7 @@ namespace QLMBinary {
                                           const std::vector<QuantLib::Period>& expiries,
                                           const std::vector<Real>& strikes) const;
         QuantLib::Array quoteVegaErrors(AssetKey asset) const;
+        QuantLib::Array parameterVegaErrors(AssetKey asset) const;
         QuantLib::Array rhoBucketErrors(const std::vector<QuantLib::Date>& tenors) const;
         QuantLib::Array rhoBucketErrors(const std::vector<QuantLib::Period>& tenors) const;
         QuantLib::Array dividendSensitivityErrors(AssetKey asset) const;

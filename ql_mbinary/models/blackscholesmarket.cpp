@@ -3,6 +3,8 @@
 #include <ql_mbinary/market/snapshot/dividends.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/support/assetnames.hpp>
+#include <ql_mbinary/support/exactly.hpp>
+#include <ql/models/equity/hestonmodel.hpp>
 #include <ql/settings.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
 #include <algorithm>
@@ -19,6 +21,17 @@ namespace QLMBinary {
         nonNull(const ext::shared_ptr<StochasticProcessArray>& array) {
             QL_REQUIRE(array, "the process array must be set: a null pointer given");
             return *array;
+        }
+
+        template <class Terms>
+        Heston termsOf(const ext::shared_ptr<Terms>& terms, const char* name) {
+            QL_REQUIRE(terms, "the " << name << " must be set: a null pointer given");
+            QL_REQUIRE(detail::exactly<Terms>(*terms) != nullptr,
+                       "a stochastic volatility must be a plain "
+                           << name
+                           << ", since nothing would read what a subclass adds, such as Bates's "
+                              "jumps: a subclass given; MakeMCMBinaryEngine takes its process");
+            return {terms->v0(), terms->kappa(), terms->theta(), terms->sigma(), terms->rho()};
         }
 
         std::vector<BlackScholesMarket::Process> processesOf(const StochasticProcessArray& array) {
@@ -139,9 +152,8 @@ namespace QLMBinary {
     BlackScholesMarket BlackScholesMarket::withVolatilityStrike(AssetKey key, Real strike) const {
         const Size asset = checked(key);
         QL_REQUIRE(std::isfinite(strike), "strike must be finite: " << strike << " given");
-        QL_REQUIRE(!hasLocalVolatility_,
-                   "a market with local volatility must have no volatility strike: " << strike
-                                                                                     << " given");
+        if (hasLocalVolatility_ || assets_[asset].heston)
+            detail::requireNoVolatilityStrike(strike, hasLocalVolatility_ ? "local" : "stochastic");
         BlackScholesMarket result = *this;
         result.assets_[asset].volatilityStrike = strike;
         return result;
@@ -149,11 +161,52 @@ namespace QLMBinary {
 
     BlackScholesMarket BlackScholesMarket::withLocalVolatility() const {
         for (const Asset& asset : assets_)
-            QL_REQUIRE(asset.volatilityStrike == Null<Real>(),
-                       "a market with local volatility must have no volatility strike: "
-                           << asset.volatilityStrike << " given");
+            if (asset.volatilityStrike != Null<Real>())
+                detail::requireNoVolatilityStrike(asset.volatilityStrike, "local");
         BlackScholesMarket result = *this;
         result.hasLocalVolatility_ = true;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withStochasticVolatility(AssetKey key,
+                                                                    const Heston& terms,
+                                                                    Real mixing) const {
+        const Size asset = checked(key);
+        detail::requireValid({terms, mixing}, asset);
+        if (assets_[asset].volatilityStrike != Null<Real>())
+            detail::requireNoVolatilityStrike(assets_[asset].volatilityStrike, "stochastic");
+        BlackScholesMarket result = *this;
+        result.assets_[asset].heston = terms;
+        result.assets_[asset].hestonModel = nullptr;
+        result.assets_[asset].mixing = mixing;
+        return result;
+    }
+
+    BlackScholesMarket BlackScholesMarket::withStochasticVolatility(
+        AssetKey key, const ext::shared_ptr<HestonProcess>& terms, Real mixing) const {
+        return withStochasticVolatility(key, termsOf(terms, "HestonProcess"), mixing);
+    }
+
+    BlackScholesMarket BlackScholesMarket::withStochasticVolatility(
+        AssetKey key, const ext::shared_ptr<HestonModel>& terms, Real mixing) const {
+        BlackScholesMarket result =
+            withStochasticVolatility(key, termsOf(terms, "HestonModel"), mixing);
+        result.assets_[checked(key)].hestonModel = terms;
+        return result;
+    }
+
+    BlackScholesMarket detail::marketOfHeston(const ext::shared_ptr<HestonProcess>& process) {
+        const Heston terms = termsOf(process, "HestonProcess");
+        return BlackScholesMarket(ext::make_shared<GeneralizedBlackScholesProcess>(
+                                      process->s0(), process->dividendYield(),
+                                      process->riskFreeRate(), Handle<BlackVolTermStructure>()))
+            .withStochasticVolatility(0, terms);
+    }
+
+    BlackScholesMarket
+    BlackScholesMarket::withVarianceCorrelation(const Matrix& correlation) const {
+        BlackScholesMarket result = *this;
+        result.varianceCorrelation_ = detail::checkedVarianceCorrelation(correlation, size());
         return result;
     }
 
@@ -209,6 +262,8 @@ namespace QLMBinary {
             observer.registerWith(asset.process->blackVolatility());
             if (hasLocalVolatility_ && detail::hasOwnLocalVolatility(*asset.process))
                 observer.registerWith(asset.process->localVolatility());
+            if (asset.hestonModel)
+                observer.registerWith(asset.hestonModel);
             for (const auto& dividend : asset.dividends)
                 observer.registerWith(dividend);
             if (asset.isQuanto) {

@@ -6,15 +6,21 @@
 #define qlmbinary_models_blackscholesmarket_hpp
 
 #include <ql_mbinary/market/fittedsmile.hpp>
+#include <ql_mbinary/market/heston.hpp>
 #include <ql_mbinary/support/assetkey.hpp>
 #include <ql/instruments/dividendschedule.hpp>
 #include <ql/math/matrix.hpp>
 #include <ql/processes/blackscholesprocess.hpp>
+#include <ql/processes/hestonprocess.hpp>
 #include <ql/processes/stochasticprocessarray.hpp>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
+
+namespace QuantLib {
+    class HestonModel;
+}
 
 namespace QLMBinary {
 
@@ -23,6 +29,10 @@ namespace QLMBinary {
     namespace detail {
         class MarketStore;
         class QuantLibSource;
+        template <class P>
+        using IfHestonProcess = std::enable_if_t<std::is_base_of_v<QuantLib::HestonProcess, P>>;
+        BlackScholesMarket
+        marketOfHeston(const QuantLib::ext::shared_ptr<QuantLib::HestonProcess>& process);
         BlackScholesMarket withFlatVolatility(const BlackScholesMarket& market, Size asset,
                                               QuantLib::Volatility volatility);
     }
@@ -43,6 +53,11 @@ namespace QLMBinary {
 
         //! One asset.
         explicit BlackScholesMarket(const Process& process);
+        //! One asset under Heston's model. A subclass, such as BatesProcess, is refused.
+        template <class P, class = detail::IfHestonProcess<
+                               P>> // so that a null pointer still means the above
+        explicit BlackScholesMarket(const QuantLib::ext::shared_ptr<P>& process)
+        : BlackScholesMarket(detail::marketOfHeston(process)) {}
         //! Several assets; the correlation may be singular.
         BlackScholesMarket(const std::vector<Process>& processes, QuantLib::Matrix correlation);
         //! Two assets, whose correlation may move.
@@ -85,6 +100,27 @@ namespace QLMBinary {
                      their quotes. The miss joins the error; fitSmiles() removes it.
         */
         BlackScholesMarket withLocalVolatility() const;
+
+        //! The asset has Heston's variance, whose sigma is scaled by \p mixing, from 0 to 1.
+        /*! Alone, that takes the place of its process's volatility, and runs on the clock of its
+         * risk-free curve. With withLocalVolatility(), in either order, it is multiplied by a
+         * leverage function, which is fitted so that vanillas keep their prices. */
+        BlackScholesMarket withStochasticVolatility(AssetKey asset, const Heston& terms,
+                                                    Real mixing = 1.0) const;
+        //! The same with the five parameters of a process. The asset keeps its own spot and curves.
+        BlackScholesMarket
+        withStochasticVolatility(AssetKey asset,
+                                 const QuantLib::ext::shared_ptr<QuantLib::HestonProcess>& terms,
+                                 Real mixing = 1.0) const;
+        //! The same with those of a model. Prices follow them when it is calibrated again.
+        BlackScholesMarket
+        withStochasticVolatility(AssetKey asset,
+                                 const QuantLib::ext::shared_ptr<QuantLib::HestonModel>& terms,
+                                 Real mixing = 1.0) const;
+
+        //! Among the parts of the variances' shocks that their own prices' shocks do not explain.
+        /*! By default it is the correlation of the assets, which stays as given in either case. */
+        BlackScholesMarket withVarianceCorrelation(const QuantLib::Matrix& correlation) const;
 
         //! What delta, gamma and a move of a spot's quote all hold, under local volatility.
         /*! Each surface is taken to be quoted at the present spot, and a fitted one at its own.
@@ -140,6 +176,9 @@ namespace QLMBinary {
             Integer spotLag = 0;
             QuantLib::Calendar deliveryCalendar;
             Real quotedSpot = QuantLib::Null<Real>();
+            std::optional<Heston> heston;
+            QuantLib::ext::shared_ptr<QuantLib::HestonModel> hestonModel;
+            Real mixing = 1.0;
         };
         static std::vector<Process> processesOn(const std::vector<FittedSmile>& smiles);
         Size checked(AssetKey asset) const;
@@ -148,7 +187,7 @@ namespace QLMBinary {
 
         std::vector<Asset> assets_;
         std::vector<std::string> names_;
-        QuantLib::Matrix correlation_;
+        QuantLib::Matrix correlation_, varianceCorrelation_;
         bool hasCorrelationQuote_ = false, hasDiscountCurve_ = false, hasLocalVolatility_ = false;
         std::optional<SmileDynamics> dynamics_;
         QuantLib::Handle<QuantLib::Quote> correlationQuote_;

@@ -15,7 +15,12 @@
 namespace QLMBinary::detail {
 
     //! What is read of a coordinate: where a step ends, or its extreme since the step before.
-    enum class Reading : std::uint8_t { Fixing, Lowest, Highest };
+    /*! No contract reads the logarithm of a stochastic variance, but whoever chooses does. */
+    enum class Reading : std::uint8_t { Fixing, Lowest, Highest, Variance };
+
+    inline bool isExtreme(Reading reading) {
+        return reading == Reading::Lowest || reading == Reading::Highest;
+    }
 
     //! One reading of the walk, times a coefficient. The moments below take each as a fixing.
     struct Loading {

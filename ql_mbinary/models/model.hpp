@@ -16,8 +16,8 @@ namespace QLMBinary::detail {
 
     //! What a method may need of a model. It declines where that is missing.
     enum class Capability {
-        ExactWalk,     //!< the proxy is the true law of the drivers
-        Diffusions,    //!< each asset on its own is a diffusion in one variable
+        ExactWalk,  //!< the proxy is the true law of the drivers
+        Diffusions, //!< each asset on its own is a diffusion in its price, and perhaps its variance
         GaussianSteps, //!< a step is a Gaussian move between maps of each axis
         PathScheme     //!< paths can be stepped through time
     };

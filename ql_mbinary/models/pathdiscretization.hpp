@@ -52,8 +52,8 @@ namespace QLMBinary::detail {
         virtual ~SchemeAdjoint() = default;
 
         //! The reverse pass through the steps.
-        virtual void reverse(const PathBlock& paths, PathAdjoints& adjoints) const = 0;
-        //! Keeps what addTo() needs of a block that has been reversed.
+        virtual void reverse(const PathBlock& paths, PathAdjoints& adjoints) = 0;
+        //! Keeps what addTo() needs of the block that was last reversed.
         virtual void accumulate(const PathBlock& paths, const PathAdjoints& adjoints) = 0;
         //! Adds the sum over those paths, times a weight.
         /*! By time step, \p hessians sum the value's second derivatives in the moves. */
@@ -75,8 +75,11 @@ namespace QLMBinary::detail {
         //! Of the Brownian bridge that joins a step's log-prices, where it reaches that extreme.
         virtual void bridgeVariances(Size step, Size asset, Reading extreme, const PathBlock& paths,
                                      Real* row) const = 0;
-        //! The inverse of logPrices(). False if the prices do not tell the state.
-        virtual bool statesAt(Size /*step*/, const Real* /*logPrices*/, Real* /*state*/) const {
+        //! Of an asset that has a stochastic variance.
+        virtual void logVariances(Size /*asset*/, const Real* /*state*/, Real* /*row*/) const {}
+        //! From a row of log-prices for each asset, and then the rows of those. False if they do
+        //! not tell the state.
+        virtual bool statesAt(Size /*step*/, const Real* /*readings*/, Real* /*state*/) const {
             return false;
         }
         //! One that is paid at the very end of a step, after the bridge; or null.
@@ -105,6 +108,8 @@ namespace QLMBinary::detail {
             bool isRough; //!< and may well fall short of that
             Real bytesPerStep, workPerStep; //!< of building a scheme and one with its steps halved
             Real workPerMove;               //!< of one path, on one step
+            //! Paths of a price to each that measures its bias, and to each that gives its Greeks.
+            Size pathsPerCorrection = 4, pathsPerGreek = 2;
         };
 
         virtual ~PathDiscretization() = default;

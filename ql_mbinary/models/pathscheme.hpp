@@ -58,6 +58,10 @@ namespace QLMBinary::detail {
         //! If so, its ratio to the proxy's, from the state before the step.
         virtual void volatilityRatios(Size /*step*/, const Real* /*state*/, Real* /*row*/) const {}
 
+      protected:
+        //! For a scheme that finds them from its own steps.
+        void setLaw(Size step, StepLaw law) { laws_[step] = std::move(law); }
+
       private:
         Size assets_, factors_, states_;
         std::vector<StepLaw> laws_;

@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/readmarket.hpp>
 #include <ql_mbinary/models/localvolatility/localreader.hpp>
+#include <ql_mbinary/models/stochasticvolatility/stochasticvolatilitymodel.hpp>
 
 namespace QLMBinary::detail {
 
@@ -8,6 +9,8 @@ namespace QLMBinary::detail {
         return reader.read(timeline, rules, mark,
                            [&](MarketSnapshot& snapshot, const std::vector<SmileSource>& smiles) {
                                addLocalMarket(snapshot, timeline, smiles, rules, reader.store());
+                               if (snapshot.isStochastic())
+                                   addStochasticVolatility(snapshot);
                            });
     }
 

@@ -23,6 +23,7 @@ namespace QLMBinary::detail {
             Dividend, //!< one entry of the asset's schedule
             ExchangeVolatility,
             ExchangeCorrelation,
+            HestonParameter, //!< one of the five, in their order
             QuotedSpot, //!< the logarithm of the spot that a smile is quoted at; the paths' start
                         //!< stays
             Time,
@@ -31,7 +32,8 @@ namespace QLMBinary::detail {
 
         Kind kind;
         Size asset = 0;
-        Size other = 0; //!< the second asset of a correlation, or the entry of a dividend
+        Size other =
+            0; //!< the second asset of a correlation, the entry of a dividend, or a parameter
         //! That of the price, for a bucket or a dividend; else null.
         const MarketSnapshot* market = nullptr;
         Hat inDays{}, inStrike{}; //!< a bucket's shape; days count from today

@@ -34,6 +34,11 @@ namespace QLMBinary {
         explicit OneAssetEngine(const BlackScholesMarket::Process& process,
                                 const Tolerance& tolerance = Tolerance())
         : OneAssetEngine(BlackScholesMarket(process), tolerance) {}
+        //! On a HestonProcess.
+        template <class P, class = detail::IfHestonProcess<P>>
+        explicit OneAssetEngine(const QuantLib::ext::shared_ptr<P>& process,
+                                const Tolerance& tolerance = Tolerance())
+        : OneAssetEngine(BlackScholesMarket(process), tolerance) {}
         //! On a process, discounting on another curve.
         OneAssetEngine(const BlackScholesMarket::Process& process,
                        const QuantLib::Handle<QuantLib::YieldTermStructure>& discountCurve,
@@ -56,6 +61,11 @@ namespace QLMBinary {
       public:
         //! On one process.
         explicit MultiAssetEngine(const BlackScholesMarket::Process& process,
+                                  const Tolerance& tolerance = Tolerance())
+        : MultiAssetEngine(BlackScholesMarket(process), tolerance) {}
+        //! On a HestonProcess.
+        template <class P, class = detail::IfHestonProcess<P>>
+        explicit MultiAssetEngine(const QuantLib::ext::shared_ptr<P>& process,
                                   const Tolerance& tolerance = Tolerance())
         : MultiAssetEngine(BlackScholesMarket(process), tolerance) {}
         //! On several processes and their correlation.
@@ -105,6 +115,12 @@ namespace QLMBinary {
                          const std::vector<QuantLib::Date>& monitoringDates,
                          const Tolerance& tolerance = Tolerance())
         : MonitoringEngine(BlackScholesMarket(process), monitoringDates, tolerance) {}
+        //! On a HestonProcess.
+        template <class P, class = detail::IfHestonProcess<P>>
+        MonitoringEngine(const QuantLib::ext::shared_ptr<P>& process,
+                         const std::vector<QuantLib::Date>& monitoringDates,
+                         const Tolerance& tolerance = Tolerance())
+        : MonitoringEngine(BlackScholesMarket(process), monitoringDates, tolerance) {}
         //! On a market of one asset.
         MonitoringEngine(const BlackScholesMarket& market,
                          const std::vector<QuantLib::Date>& monitoringDates,
@@ -115,10 +131,15 @@ namespace QLMBinary {
         //! On a process, monitoring continuously.
         explicit MonitoringEngine(const BlackScholesMarket::Process& process)
         : OneAssetEngine<Base>(process) {}
+        //! On a HestonProcess, monitoring continuously.
+        template <class P, class = detail::IfHestonProcess<P>>
+        explicit MonitoringEngine(const QuantLib::ext::shared_ptr<P>& process)
+        : OneAssetEngine<Base>(process) {}
         //! On a market of one asset, monitoring continuously.
         explicit MonitoringEngine(const BlackScholesMarket& market)
         : OneAssetEngine<Base>(market) {}
-        //! On either, monitoring continuously, with a Tolerance. Empty braces still mean dates.
+        //! On any of those, monitoring continuously, with a Tolerance. Empty braces still mean
+        //! dates.
         template <class Market, class T, class = std::enable_if_t<std::is_same_v<T, Tolerance>>>
         MonitoringEngine(const Market& market, const T& tolerance)
         : OneAssetEngine<Base>(market, tolerance) {}

@@ -65,10 +65,9 @@ namespace QLMBinary::detail {
                 places.steps.push_back(std::lower_bound(steps.begin(), steps.end(), date) -
                                        steps.begin());
             for (const Driver& driver : own->drivers) {
-                Size& channel = places.channels.emplace_back(0);
-                for (auto d = drivers.begin(); d->asset != driver.asset || d->kind != driver.kind;
-                     ++d)
-                    channel += readingsOf(*d, timeline_);
+                Size& place = places.drivers.emplace_back(0);
+                while (drivers[place].asset != driver.asset || drivers[place].kind != driver.kind)
+                    ++place;
             }
         }
         ReadingRules rules;
@@ -86,6 +85,9 @@ namespace QLMBinary::detail {
                                   0.0,
                                   model_.get()},
                           std::vector<Size>{steps.size() - 1});
+        channels_.resize(drivers.size());
+        for (Size c = 0; c < readings_->channels.size(); ++c)
+            channels_[readings_->channels[c].driver][Size(readings_->channels[c].reading)] = c;
         const auto discretization = model_->paths(readings_->assets);
         const auto density = Size(std::ceil(
             usualDensity * std::pow(std::max(Real(paths) / usualPaths, 1.0), densityPower) - 0.5));
@@ -116,7 +118,7 @@ namespace QLMBinary::detail {
                         visit(t, block,
                               [&, &own = places_[t]](Size step, Size driver, Reading reading) {
                                   return &inputs[(own.steps[step] * channels +
-                                                  own.channels[driver] + Size(reading)) *
+                                                  channels_[own.drivers[driver]][Size(reading)]) *
                                                  blockSize];
                               });
                 }

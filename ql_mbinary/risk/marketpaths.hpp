@@ -28,14 +28,15 @@ namespace QLMBinary::detail {
         void forEachBlock(const std::function<void(Size, Size, const PathRows&)>& visit) const;
 
       private:
-        //! Where one timeline's steps lie in that of all, and the first channel of each driver.
+        //! Where one timeline's steps and drivers lie in that of all.
         struct Places {
-            std::vector<Size> steps, channels;
+            std::vector<Size> steps, drivers;
         };
 
         Size blocks_;
         Timeline timeline_;
         std::vector<Places> places_;
+        std::vector<std::array<Size, 4>> channels_; //!< by driver and reading
         std::unique_ptr<Model> model_;
         std::optional<SteppedPayoff> readings_;
         std::optional<CoupledPaths::Level> level_;

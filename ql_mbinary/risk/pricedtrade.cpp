@@ -37,14 +37,15 @@ namespace QLMBinary::detail {
         requireCurvesOfToday(market.outdatedCurve, trade_->lowered.timeline, estimate_.value);
     }
 
-    PricedTrade::PricedTrade(const PricedTrade& base, std::unique_ptr<Model> moved)
+    PricedTrade::PricedTrade(const PricedTrade& base, std::unique_ptr<Model> moved,
+                             std::optional<GaussianWalk> bumped)
     : trade_(base.trade_), assets_(base.assets_), model_(std::move(moved)),
-      tolerance_(base.tolerance_),
+      bumped_(std::move(bumped)), tolerance_(base.tolerance_),
       outcome_(trade_->value(request(Request::Greeks::Wanted, &base.outcome_.recipe))),
       estimate_(outcome_.estimate) {}
 
     Request PricedTrade::request(Request::Greeks greeks, const Recipe* replay) const {
-        return {proxy().walk(),
+        return {bumped_ ? *bumped_ : proxy().walk(),
                 proxy().walk(),
                 trade_->lowered.timeline.startsToday(),
                 tolerance_,
@@ -172,6 +173,14 @@ namespace QLMBinary::detail {
             what == Of::Value ? vegas.values() : vegas.errors(parallelVega(*place).rest);
         for (Size i = 0; i < byOption.size(); ++i)
             result[fitted.rows[i]] = byOption[i];
+        return result;
+    }
+
+    QuantLib::Array PricedTrade::parameterVegas(Size asset, Of what) {
+        constexpr Size parameters = 5;
+        QuantLib::Array result(parameters);
+        for (Size i = 0; i < parameters; ++i)
+            result[i] = sensitivity({RiskFactor::Kind::HestonParameter, asset, i}, what);
         return result;
     }
 

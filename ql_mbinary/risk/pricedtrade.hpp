@@ -70,6 +70,8 @@ namespace QLMBinary::detail {
         }
         //! By row of the report of the asset's smile.
         QuantLib::Array quoteVegas(Size asset, const Smile& smile, Of what);
+        //! In v0, kappa, theta, sigma and rho.
+        QuantLib::Array parameterVegas(Size asset, Of what);
         //! One for each entry of the asset's schedule.
         QuantLib::Array dividendSensitivities(const MarketSnapshot& market, Size asset, Of what);
         //@}
@@ -82,8 +84,10 @@ namespace QLMBinary::detail {
                                   Of what = Of::Value);
 
       private:
-        //! By the same recipe, on a model that has moved.
-        PricedTrade(const PricedTrade& base, std::unique_ptr<Model> moved);
+        //! By the same recipe, on a model that has moved; and from other spots, if a walk shows
+        //! them.
+        PricedTrade(const PricedTrade& base, std::unique_ptr<Model> moved,
+                    std::optional<GaussianWalk> bumped = std::nullopt);
 
         //! The asset's place in the model; empty if the trade does not depend on it.
         std::optional<Size> placeOf(Size asset) const;
@@ -129,17 +133,27 @@ namespace QLMBinary::detail {
         };
         //! By asset; empty if the smile stays.
         const std::vector<SlopeChanges>& changesWithSmile(Size a);
+        //! On paths, a leverage undoes most of what the start does, and each alone is noisy. So the
+        //! two then move together.
+        bool movesWithLeverage(Size a);
+        //! Both slopes of a gradient; and then the value's, with an error that lets theirs cancel.
+        Real wholeSlopeOf(const Gradient& gradient, Size a) const;
+        Real wholeSlopeError(Size a);
+        //! By asset, the derivative of its whole slope as one spot moves.
+        const std::vector<Estimate>& changesWithSpot(Size a);
         //@}
 
         std::shared_ptr<Trade> trade_;
         Size assets_;
         std::unique_ptr<const Model> model_;
+        std::optional<GaussianWalk> bumped_;
         Tolerance tolerance_;
         Outcome outcome_;
         Estimate estimate_;
         std::string method_;
         std::vector<std::string> warnings_;
         std::map<Size, std::vector<SlopeChanges>> changesWithSmiles_;
+        std::map<Size, std::vector<Estimate>> changesWithSpots_;
         std::map<Size, QuoteVegas> quoteVegas_;
         std::map<Size, ParallelVega> parallelVegas_;
         std::optional<Real> surfaceSlack_;

@@ -41,6 +41,8 @@ namespace QLMBinary::detail {
 
     Real PricedTrade::delta(Size asset, Of what) {
         const auto a = placeOf(asset);
+        if (a && what == Of::Error && movesWithLeverage(*a))
+            return wholeSlopeError(*a) / proxy().spot(*a);
         return a ? (heldSlope(*a, what) + smileSlope(*a, what)) / proxy().spot(*a) : 0.0;
     }
 
@@ -48,7 +50,15 @@ namespace QLMBinary::detail {
         const auto a = placeOf(std::min(first, second)), b = placeOf(std::max(first, second));
         if (!a || !b)
             return 0.0;
-        const Real curvature = heldCurvature(*a, *b, what) + smileCurvature(*a, *b, what);
+        Real curvature = 0.0;
+        if (const auto [moved, read] =
+                movesWithLeverage(*a) ? std::pair(*a, *b) : std::pair(*b, *a);
+            movesWithLeverage(moved)) {
+            const Estimate change = changesWithSpot(moved)[read];
+            curvature = what == Of::Value ? change.value : change.error;
+        } else {
+            curvature = heldCurvature(*a, *b, what) + smileCurvature(*a, *b, what);
+        }
         return (curvature / proxy().spot(*a) +
                 (a == b ? signOfSubtraction(what) * delta(first, what) : 0.0)) /
                proxy().spot(*b);
@@ -163,6 +173,63 @@ namespace QLMBinary::detail {
             changes.push_back({derivativeOf(&PricedTrade::heldSlope, b),
                                derivativeOf(&PricedTrade::smileSlope, b)});
         return changesWithSmiles_[a] = std::move(changes);
+    }
+
+    bool PricedTrade::movesWithLeverage(Size a) {
+        const Diffusions* diffusions = model_->diffusions();
+        return diffusions != nullptr && diffusions->asset(a).isLeveraged() &&
+               outcome_.recipe.isSampled() && coverage() == Coverage::AllGreeks;
+    }
+
+    Real PricedTrade::wholeSlopeOf(const Gradient& gradient, Size a) const {
+        const std::optional<Shift> ofSmile = model_->shift({RiskFactor::Kind::QuotedSpot, a});
+        return proxy().logSpotDirection(a).slopeInMoments(gradient) +
+               (ofSmile ? ofSmile->slopeOf(gradient) : 0.0);
+    }
+
+    Real PricedTrade::wholeSlopeError(Size a) {
+        Real squares = 0.0;
+        for (const Gradient& errorGradient : outcome_.errorGradients)
+            squares += square(wholeSlopeOf(errorGradient, a));
+        return std::sqrt(squares) + restAlong(Shift(proxy().logSpotDirection(a)));
+    }
+
+    // Both prices take the same paths, so their error gradients pair off.
+    const std::vector<Estimate>& PricedTrade::changesWithSpot(Size a) {
+        // Of the deviations by the first date and by the last, as for the paths' own bumps.
+        constexpr Real ofFirst = 0.15, leastOfLast = 0.02, mostOfLast = 0.08;
+        if (const auto known = changesWithSpots_.find(a); known != changesWithSpots_.end())
+            return known->second;
+        const GaussianWalk& walk = proxy().walk();
+        const Real deviation = std::sqrt(walk.covariance(walk.steps() - 1, a, a)),
+                   step = std::clamp(ofFirst * std::sqrt(walk.covariance(0, a, a)),
+                                     leastOfLast * deviation, mostOfLast * deviation);
+        const auto movedBy = [&](Real move) {
+            GaussianWalk bumped = walk;
+            proxy().logSpotDirection(a).move(bumped, move);
+            return PricedTrade(*this, model_->requoted(a, move), std::move(bumped));
+        };
+        const PricedTrade up = movedBy(step), down = movedBy(-step);
+        std::vector<Estimate> changes;
+        for (Size b = 0; b < proxy().assets(); ++b) {
+            const Real above = up.wholeSlopeOf(up.outcome_.adjoint, b),
+                       below = down.wholeSlopeOf(down.outcome_.adjoint, b);
+            Real squares = 0.0;
+            for (Size e = 0; e < std::min(up.outcome_.errorGradients.size(),
+                                          down.outcome_.errorGradients.size());
+                 ++e)
+                squares += square(up.wholeSlopeOf(up.outcome_.errorGradients[e], b) -
+                                  down.wholeSlopeOf(down.outcome_.errorGradients[e], b));
+            changes.push_back(
+                {0.5 * (above - below) / step,
+                 (0.5 * std::sqrt(squares) +
+                  truncatedShare *
+                      std::fabs(above - 2.0 * wholeSlopeOf(outcome_.adjoint, b) + below)) /
+                         step +
+                     errorChangesPerDeviation * restAlong(Shift(proxy().logSpotDirection(b))) /
+                         deviation});
+        }
+        return changesWithSpots_[a] = std::move(changes);
     }
 
 }

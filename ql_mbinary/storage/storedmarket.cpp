@@ -59,6 +59,12 @@ namespace QLMBinary::detail {
                     storedValue(*asset.local, clock, {"local volatility", a});
             if (own.volatilityStrike)
                 entry["volatilityStrike"] = *own.volatilityStrike;
+            if (own.stochastic) {
+                const auto& [heston, mixing] = *own.stochastic;
+                entry["stochasticVolatility"] = {{"v0", heston.v0},       {"kappa", heston.kappa},
+                                                 {"theta", heston.theta}, {"sigma", heston.sigma},
+                                                 {"rho", heston.rho},     {"mixing", mixing}};
+            }
             if (!own.dividends.empty())
                 entry["dividends"] = storedDividends(own.dividends, a);
             if (asset.exchangeRateVolatility)
@@ -69,6 +75,13 @@ namespace QLMBinary::detail {
             if (own.spotLag > 0)
                 entry["spotLag"] = storedSpotLag(own, market.today);
             return entry;
+        }
+
+        Json storedRows(const QuantLib::Matrix& matrix) {
+            Json rows = Json::array();
+            for (Size a = 0; a < matrix.rows(); ++a)
+                rows.push_back(std::vector<Real>(matrix.row_begin(a), matrix.row_end(a)));
+            return rows;
         }
 
         //! An object with a member a line, so that two stored markets can be compared by line.
@@ -140,8 +153,18 @@ namespace QLMBinary::detail {
                 quanto.has("strike") ? quanto["strike"].number() : 1.0;
         }
 
+        StochasticVariance readStochasticVariance(const Field& terms, Size asset) {
+            terms.allowOnly({"v0", "kappa", "theta", "sigma", "rho", "mixing"});
+            const StochasticVariance variance{{terms["v0"].number(), terms["kappa"].number(),
+                                               terms["theta"].number(), terms["sigma"].number(),
+                                               terms["rho"].number()},
+                                              terms.has("mixing") ? terms["mixing"].number() : 1.0};
+            return terms.locating([&] { return requireValid(variance, asset); });
+        }
+
         void readVolatilities(const Field& entry, const CurveClock& clock, PlainAsset& asset) {
-            if (entry.has("smile") == (entry.has("volatility") || entry.has("localVolatility")))
+            if (entry.has("smile") == (entry.has("volatility") || entry.has("localVolatility")) &&
+                (entry.has("smile") || !entry.has("stochasticVolatility")))
                 entry.refuse("have either a smile, or else a volatility or a localVolatility");
             if (entry.has("smile"))
                 asset.implied = PlainVolatility(readSmile(entry["smile"]).smile());
@@ -156,7 +179,7 @@ namespace QLMBinary::detail {
         PlainAsset readAsset(const Field& entry, Size a, const CurveClock& clock) {
             entry.allowOnly({"name", "spot", "quotedSpot", "rate", "dividendYield", "smile",
                              "volatility", "localVolatility", "volatilityStrike", "dividends",
-                             "quanto", "spotLag"});
+                             "quanto", "spotLag", "stochasticVolatility"});
             PlainAsset asset{entry["spot"].numberAbove(0.0), readRates(entry["rate"], clock),
                              readRates(entry["dividendYield"], clock)};
             readVolatilities(entry, clock, asset);
@@ -165,6 +188,8 @@ namespace QLMBinary::detail {
                 own.quotedSpot = entry["quotedSpot"].numberAbove(0.0);
             if (entry.has("volatilityStrike"))
                 own.volatilityStrike = entry["volatilityStrike"].number();
+            if (entry.has("stochasticVolatility"))
+                own.stochastic = readStochasticVariance(entry["stochasticVolatility"], a);
             if (entry.has("dividends")) {
                 own.dividends = entry["dividends"].entries(readStoredDividend);
                 entry["dividends"].locating([&] { readDividends(own.dividends, a); });
@@ -215,12 +240,11 @@ namespace QLMBinary::detail {
         if (market.discountCurve)
             document["discountCurve"] = storedValue(*market.discountCurve, clock,
                                                     {"discount curve", QuantLib::Null<Size>()});
-        const QuantLib::Matrix& correlation = market.correlation;
-        for (Size a = 0; a < market.assets.size(); ++a) {
+        for (Size a = 0; a < market.assets.size(); ++a)
             document["assets"].push_back(storedAsset(market, a, clock));
-            document["correlation"].push_back(
-                std::vector<Real>(correlation.row_begin(a), correlation.row_end(a)));
-        }
+        document["correlation"] = storedRows(market.correlation);
+        if (!market.varianceCorrelation.empty())
+            document["varianceCorrelation"] = storedRows(market.varianceCorrelation);
         std::string text = linesOf(document, "", memberLines) + "\n";
         // Each line end may grow to two bytes.
         QL_REQUIRE(text.size() + Size(std::count(text.begin(), text.end(), '\n')) < longestDocument,
@@ -235,7 +259,7 @@ namespace QLMBinary::detail {
         document.requireFormat(marketFormat, marketVersion);
         document.allowOnly({"format", "version", "today", "includeReferenceDateEvents",
                             "daysPerYear", "model", "smileDynamics", "discountCurve", "assets",
-                            "correlation"});
+                            "correlation", "varianceCorrelation"});
         PlainMarket market{document["today"].day(), includesReferenceDateEvents};
         if (document.has("includeReferenceDateEvents"))
             market.includesReferenceDateEvents = document["includeReferenceDateEvents"].flag();
@@ -250,6 +274,9 @@ namespace QLMBinary::detail {
         market.correlation = market.assets.size() > 1 || document.has("correlation")
                                  ? readCorrelation(document["correlation"], market.assets.size())
                                  : QuantLib::Matrix(1, 1, 1.0);
+        if (document.has("varianceCorrelation"))
+            market.varianceCorrelation =
+                readCorrelation(document["varianceCorrelation"], market.assets.size());
         document.locating([&] { sourceOf(market); });
         return market;
     }

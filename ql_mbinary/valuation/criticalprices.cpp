@@ -2,6 +2,7 @@
 #include <ql_mbinary/valuation/criticalprices.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/graph/cases.hpp>
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
 #include <ql/errors.hpp>
 #include <cstdint>
 #include <map>
@@ -12,6 +13,9 @@
 namespace QLMBinary::detail {
 
     bool suitsDecider(const Part& part, const Request& request) {
+        // Under a stochastic variance, a boundary is a curve.
+        if (request.diffusions() != nullptr && request.diffusions()->isStochastic())
+            return false;
         std::set<NodeId> taken;
         for (auto id = part.nodes.rbegin(); id != part.nodes.rend(); ++id) {
             const Node node = part.graph[*id];

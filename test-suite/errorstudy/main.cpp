@@ -128,9 +128,10 @@ namespace {
     //! All of them, if none is named.
     std::vector<Family> familiesNamed(const std::vector<std::string>& names) {
         std::vector<Family> all, chosen;
-        for (const auto& more : {probabilityFamilies(), priceFamilies(), slopedFamilies(),
-                                 greekFamilies(), sumFamilies(), localFamilies(), deskFamilies(),
-                                 bucketFamilies(), scenarioFamilies(), exerciseFamilies()})
+        for (const auto& more :
+             {probabilityFamilies(), priceFamilies(), slopedFamilies(), greekFamilies(),
+              sumFamilies(), localFamilies(), deskFamilies(), bucketFamilies(), scenarioFamilies(),
+              exerciseFamilies(), stochasticFamilies()})
             all.insert(all.end(), more.begin(), more.end());
         std::string list;
         for (const Family& family : all)

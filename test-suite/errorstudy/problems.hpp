@@ -52,6 +52,8 @@ namespace Fixtures {
     std::vector<Family> scenarioFamilies();
     //! Americans in portfolios, and callable notes with memory.
     std::vector<Family> exerciseFamilies();
+    //! Heston's model, alone and under a leverage: by the sweep, and on paths.
+    std::vector<Family> stochasticFamilies();
 
 }
 

@@ -110,13 +110,15 @@ namespace QLMBinary::detail {
             QL_REQUIRE(!smile || !asset.local,
                        "asset " << a << " must have a fitted smile or another local volatility "
                                 << "to be stored: both given");
-            QL_REQUIRE(asset.local || !process.blackVolatility().empty(),
+            QL_REQUIRE(asset.local || !process.blackVolatility().empty() || source.isHeston(a),
                        "the volatility of asset " << a << " must be set: an empty handle given");
             if (smile)
                 asset.implied = PlainVolatility(smile);
             else if (!process.blackVolatility().empty())
                 asset.implied = plainImpliedOf(source, a, process.blackVolatility());
             asset.conventions = source.asset(a);
+            if (asset.conventions.stochastic)
+                asset.conventions.stochastic = source.stochasticVariance(a);
             if (!source.isLocal()) // its one volatility is read at the spot as it is now
                 asset.conventions.quotedSpot.reset();
             if (asset.conventions.exchangeRateStrike) {
@@ -150,8 +152,12 @@ namespace QLMBinary::detail {
             market = market.withDividends(a, own.dividends);
             if (own.volatilityStrike)
                 market = market.withVolatilityStrike(a, *own.volatilityStrike);
-            else if (own.quotedSpot && !isLocal && asset.implied && asset.implied->smile())
+            else if (own.quotedSpot && !isLocal && !own.stochastic && asset.implied &&
+                     asset.implied->smile())
                 market = market.withVolatilityStrike(a, *own.quotedSpot);
+            if (own.stochastic)
+                market = market.withStochasticVolatility(a, own.stochastic->heston,
+                                                         own.stochastic->mixing);
             if (own.spotLag > 0)
                 market = market.withSpotLag(a, own.spotLag, own.deliveryCalendar);
             if (asset.exchangeRateVolatility)
@@ -179,6 +185,7 @@ namespace QLMBinary::detail {
             plain.discountCurve = plainRatesOf(*curve);
         plain.isLocal = source.isLocal();
         plain.dynamics = source.dynamics();
+        plain.varianceCorrelation = source.conventions().varianceCorrelation;
         return plain;
     }
 
@@ -199,6 +206,8 @@ namespace QLMBinary::detail {
             spots[a]->setValue(plain.assets[a].spot);
             market = withConventions(std::move(market), a, plain.assets[a], plain.isLocal);
         }
+        if (!plain.varianceCorrelation.empty())
+            market = market.withVarianceCorrelation(plain.varianceCorrelation);
         if (plain.discountCurve)
             market = market.withDiscountCurve(termStructureOf(*plain.discountCurve));
         return plain.isLocal ? market.withLocalVolatility() : market;

@@ -91,9 +91,13 @@ namespace QLMBinary::detail {
           private:
             static Conventions conventionsOf(const MarketSource& base, const Shock& shock) {
                 Conventions result = base.conventions();
-                for (Size a = 0; a < base.size(); ++a)
+                for (Size a = 0; a < base.size(); ++a) {
                     result.assets[a].quotedSpot =
                         base.asset(a).quotedSpot.value_or(base.spotIfAny(a));
+                    if (base.asset(a).stochastic)
+                        result.assets[a].stochastic = base.stochasticVariance(a).shifted(
+                            base.isHeston(a) ? shock.assets[a].volatility : 0.0, a);
+                }
                 result.isRolled = result.isRolled || shock.today > base.today();
                 return result;
             }
@@ -170,7 +174,12 @@ namespace QLMBinary::detail {
                         surface.market.asset(surface.asset)
                             .quotedSpot.value_or(surface.market.spotIfAny(surface.asset));
                     own.dividends = dividends.market.asset(dividends.asset).dividends;
+                    own.stochastic =
+                        surface.market.asset(surface.asset).stochastic
+                            ? std::optional(surface.market.stochasticVariance(surface.asset))
+                            : std::nullopt;
                 }
+                result.varianceCorrelation = varianceCorrelation();
                 return result;
             }
 
@@ -178,6 +187,20 @@ namespace QLMBinary::detail {
             Taken taken;
 
           private:
+            QuantLib::Matrix varianceCorrelation() const {
+                if ((taken.correlations ? after : before).conventions().varianceCorrelation.empty())
+                    return {};
+                QuantLib::Matrix result(after.size(), after.size());
+                for (Size a = 0; a < after.size(); ++a)
+                    for (Size b = 0; b < after.size(); ++b) {
+                        const Place x = of(a, taken.correlations), y = of(b, taken.correlations);
+                        result[a][b] = &x.market == &y.market
+                                           ? x.market.varianceCorrelation(x.asset, y.asset)
+                                           : after.varianceCorrelation(a, b);
+                    }
+                return result;
+            }
+
             std::vector<std::optional<Size>> inBefore_;
         };
 

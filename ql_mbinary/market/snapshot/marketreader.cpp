@@ -56,6 +56,8 @@ namespace QLMBinary::detail {
             Delivery delivery{};
             Accrual atSpotDate{};
             Variance ownSoFar{}, exchangeSoFar{}; //!< by today, if the market is rolled
+            std::optional<StochasticVariance>
+                heston{}; //!< in place of the volatility, whose clock it runs on
 
             Accrual at(const Date& date, Need need) {
                 Accrual now;
@@ -78,6 +80,8 @@ namespace QLMBinary::detail {
                     now.exchangeRate.total = varianceOf(*exchangeRate, now.exchangeRate.time, need);
                 }
                 now.own = {now.own.time - ownSoFar.time, now.own.total - ownSoFar.total};
+                if (heston)
+                    now.own.total = heston->totalBy(now.own.time);
                 now.exchangeRate = {now.exchangeRate.time - exchangeSoFar.time,
                                     now.exchangeRate.total - exchangeSoFar.total};
                 return now;
@@ -94,8 +98,9 @@ namespace QLMBinary::detail {
 
         //! Whether the curves are flat and of today, at levels that are far from doubtful.
         bool areOrdinary(const AssetCurves& curves, const Accrual& last, const Date& today) {
-            if (curves.exchangeRate || curves.delivery.lag > 0 || !curves.volatility.isConstant() ||
-                !hasOneRate(curves.rate) || !hasOneRate(curves.dividend))
+            if (curves.exchangeRate || curves.heston || curves.delivery.lag > 0 ||
+                !curves.volatility.isConstant() || !hasOneRate(curves.rate) ||
+                !hasOneRate(curves.dividend))
                 return false;
             const Real interest = -std::log(curves.lastDiscount), yield = interest - last.growth;
             return curves.rate.clock().reference() == today &&
@@ -133,8 +138,13 @@ namespace QLMBinary::detail {
                     if (driver.kind == Driver::Kind::LogPrice)
                         addAsset(requireAsset(driver.asset, market_.size()), mark);
                 for (const auto& a : out_.assets)
-                    for (const auto& b : out_.assets)
+                    for (const auto& b : out_.assets) {
                         out_.correlation.push_back(market_.correlation(a.index, b.index));
+                        if (!market_.conventions().varianceCorrelation.empty())
+                            out_.varianceCorrelation.push_back(
+                                market_.varianceCorrelation(a.index, b.index));
+                    }
+                out_.hasLocalVolatility = market_.isLocal();
                 for (Size a = 0; market_.isLocal() && a < market_.size(); ++a)
                     out_.smiles.push_back(market_.fittedSmile(a));
                 noteDividends();
@@ -176,8 +186,12 @@ namespace QLMBinary::detail {
                     : rules_.strike != infinity
                         ? rules_.strike
                         : rules_.moneyness * market_.defaultStrike(index, asset.spot);
-                curves_.push_back({market_.rates(index), market_.dividendYields(index),
-                                   market_.volatility(index, strike), std::nullopt});
+                curves_.push_back(
+                    {market_.rates(index), market_.dividendYields(index),
+                     market_.isHeston(index)
+                         ? VarianceCurve(market_.rates(index).clock(), {"volatility", index})
+                         : market_.volatility(index, strike),
+                     std::nullopt});
                 AssetCurves& curves = curves_.back();
                 asset.strike = strike;
                 curves.sharesClock =
@@ -199,6 +213,8 @@ namespace QLMBinary::detail {
                     curves.ownSoFar = curves.atSpotDate.own;
                     curves.exchangeSoFar = curves.atSpotDate.exchangeRate;
                 }
+                if (source.stochastic)
+                    addStochasticVariance(market_.stochasticVariance(index), asset, curves);
                 if (!source.dividends.empty())
                     asset.dividends = readDividends(source.dividends, index);
                 if (!hasStepsToCome())
@@ -210,6 +226,15 @@ namespace QLMBinary::detail {
                     noteIfOutdated(*curves.exchangeRate);
             }
 
+            // With no volatility of variance, the asset is lognormal or local as any other.
+            void addStochasticVariance(const StochasticVariance& variance,
+                                       MarketSnapshot::Asset& asset, AssetCurves& curves) const {
+                if (!market_.isLocal())
+                    curves.heston = variance;
+                if (variance.sigma() > 0.0)
+                    asset.stochastic = variance;
+            }
+
             bool isRolled() const { return market_.conventions().isRolled; }
 
             bool hasStepsToCome() const {
@@ -217,7 +242,7 @@ namespace QLMBinary::detail {
             }
 
             void noteDividends() {
-                isLocal_ = hasStepsToCome() && market_.isLocal();
+                isLocal_ = hasStepsToCome() && (market_.isLocal() || out_.isStochastic());
                 for (Size a = 0; a < market_.size(); ++a)
                     if (const Size size = market_.asset(a).dividends.size(); size > 0) {
                         out_.scheduleSizes.resize(market_.size(), 0);
@@ -275,7 +300,7 @@ namespace QLMBinary::detail {
                     return true;
                 return (curves_.size() > 1 || curves_[0].exchangeRate) &&
                        std::any_of(curves_.begin(), curves_.end(), [](const AssetCurves& c) {
-                           return !c.volatility.isConstant() ||
+                           return c.heston || !c.volatility.isConstant() ||
                                   (c.exchangeRate && !c.exchangeRate->isConstant());
                        });
             }
@@ -449,10 +474,15 @@ namespace QLMBinary::detail {
                 if (const Date exDate = dayOf(dividend->date());
                     exDate <= date && exDate > source_->today())
                     return true;
-        return source_->isLocal();
+        return source_->isLocal() || source_->isStochastic();
     }
 
     Curves MarketReader::curves() const {
+        // A variance that reverts with no noise is a sloped curve.
+        if (!isLocalUpTo())
+            for (Size a = 0; a < source_->size(); ++a)
+                if (source_->isHeston(a))
+                    return Curves::Sloped;
         return (source_->size() == 1 || !isLocalUpTo()) && source_->hasFlatCurves()
                    ? Curves::Flat
                    : Curves::Sloped;

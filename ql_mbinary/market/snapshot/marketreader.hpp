@@ -69,7 +69,8 @@ namespace QLMBinary::detail {
         //! Flat only if every curve is, by its type, and all count actual days from one date.
         /*! The sweep of a single asset follows its local volatility and dividends by itself. */
         Curves curves() const;
-        //! Whether there is a local volatility, or a dividend after today and by a date.
+        //! Whether there is a local or stochastic volatility, or a dividend after today and by a
+        //! date.
         bool isLocalUpTo(const QuantLib::Date& date = QuantLib::Date::maxDate()) const;
 
         //! Shared with every other reader of the market, or of its copies.

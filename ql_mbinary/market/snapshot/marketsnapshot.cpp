@@ -25,6 +25,11 @@ namespace QLMBinary::detail {
         return found == assets.end() ? nullptr : &*found;
     }
 
+    bool MarketSnapshot::isStochastic() const {
+        return std::any_of(assets.begin(), assets.end(),
+                           [](const Asset& a) { return a.stochastic.has_value(); });
+    }
+
     MarketSnapshot::Accrual MarketSnapshot::accrual(const Asset& asset, const Date& date) const {
         const Size k = std::lower_bound(knots.begin(), knots.end(), date) - knots.begin();
         QL_REQUIRE(k < knots.size(),

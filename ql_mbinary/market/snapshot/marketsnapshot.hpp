@@ -6,10 +6,12 @@
 #define qlmbinary_market_snapshot_marketsnapshot_hpp
 
 #include <ql_mbinary/market/snapshot/hat.hpp>
+#include <ql_mbinary/market/snapshot/stochasticvariance.hpp>
 #include <ql_mbinary/support/numbers.hpp>
 #include <ql/time/date.hpp>
 #include <algorithm>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -67,6 +69,7 @@ namespace QLMBinary::detail {
             //! Of a vanilla's variance: the most that its local volatility misses at the contract's
             //! levels.
             Real missedShare = 0.0;
+            std::optional<StochasticVariance> stochastic{}; //!< only if its sigma is above zero
         };
 
         struct Discount {
@@ -85,7 +88,10 @@ namespace QLMBinary::detail {
         SmallVector<QuantLib::Date, 4> knots; //!< increasing, from today on
         SmallVector<Asset, 2> assets;         //!< by index; those not read may be left out
         Size marketSize = 0;
-        SmallVector<Real, 4> correlation;   //!< among the assets held, by rows
+        SmallVector<Real, 4> correlation; //!< among the assets held, by rows
+        //! The same, of what their prices leave unexplained of their variances; empty if it is
+        //! that.
+        std::vector<Real> varianceCorrelation;
         SmallVector<Discount, 3> discounts; //!< by date
 
         //! The period whose rates and variances theta runs off; if null, up to the first knot.
@@ -104,9 +110,11 @@ namespace QLMBinary::detail {
         //! Under local volatility, each asset's fitted smile or null, even if it is not read.
         std::vector<std::shared_ptr<const Smile>> smiles;
 
+        bool hasLocalVolatility = false;
         //! If set, the assets above are only Gaussian proxies of the true ones.
         std::shared_ptr<const ModelData> modelData;
 
+        bool isStochastic() const;
         //! Null if the asset is not held.
         const Asset* find(Size index) const;
         //! Each throws beyond the last knot.

@@ -67,6 +67,13 @@ namespace QLMBinary::detail {
 
     }
 
+    bool MarketSource::isStochastic() const {
+        for (Size a = 0; a < size(); ++a)
+            if (asset(a).stochastic && stochasticVariance(a).sigma() > 0.0)
+                return true;
+        return false;
+    }
+
     SmileSource smileSourceOf(const MarketSource& market, Size asset, Real spot,
                               const QuantLib::Date& last) {
         const std::optional<SurfaceView> local = market.localSurface(asset),
@@ -116,6 +123,12 @@ namespace QLMBinary::detail {
                    "businessDays must be from 0 to " << longestSpotLag << ": " << businessDays
                                                      << " given");
         QL_REQUIRE(!calendar.empty(), "the calendar of a spot lag must be set: an empty one given");
+    }
+
+    void requireNoVolatilityStrike(const std::optional<Real>& strike, const char* model) {
+        QL_REQUIRE(!strike, "a market with " << model
+                                             << " volatility must have no volatility strike: "
+                                             << *strike << " given");
     }
 
     void requireAssetNames(const std::vector<std::string>& names, Size assets) {

@@ -6,6 +6,7 @@
 #define qlmbinary_market_snapshot_marketsource_hpp
 
 #include <ql_mbinary/market/snapshot/curves.hpp>
+#include <ql_mbinary/market/snapshot/stochasticvariance.hpp>
 #include <ql_mbinary/market/snapshot/surfaces.hpp>
 #include <ql_mbinary/support/assetnames.hpp>
 #include <ql/instruments/dividendschedule.hpp>
@@ -24,6 +25,8 @@ namespace QLMBinary::detail {
         QuantLib::DividendSchedule dividends;
         Integer spotLag = 0;
         QuantLib::Calendar deliveryCalendar;
+        //! Ask the source for its terms, which a model may have changed since.
+        std::optional<StochasticVariance> stochastic{};
     };
 
     //! What an asset has that the market does not read.
@@ -40,6 +43,7 @@ namespace QLMBinary::detail {
             //! Its curves may be of an earlier date, and are then read from today on: forward rates
             //! and variances hold.
             bool isRolled = false;
+            QuantLib::Matrix varianceCorrelation{}; //!< empty for that of the assets
         };
 
         explicit MarketSource(Conventions conventions) : conventions_(std::move(conventions)) {}
@@ -52,6 +56,18 @@ namespace QLMBinary::detail {
         const Conventions& conventions() const { return conventions_; }
         bool isLocal() const { return conventions_.isLocal; }
         const std::optional<SmileDynamics>& dynamics() const { return conventions_.dynamics; }
+
+        //! Its variance is Heston's alone, and its volatility is not read.
+        bool isHeston(Size a) const { return asset(a).stochastic && !isLocal(); }
+        //! Whether any asset has a volatility of variance.
+        bool isStochastic() const;
+        Real varianceCorrelation(Size a, Size b) const {
+            return conventions_.varianceCorrelation.empty()
+                       ? correlation(a, b)
+                       : conventions_.varianceCorrelation[a][b];
+        }
+        //! Of an asset that has one. Throws if it is not valid.
+        virtual StochasticVariance stochasticVariance(Size a) const { return *asset(a).stochastic; }
 
         virtual QuantLib::Date today() const = 0;
         //! Grows whenever anything but a spot moves.
@@ -104,6 +120,7 @@ namespace QLMBinary::detail {
     //! Gives the matrix with the entries that only rounding keeps from 0 or 1 set to those.
     QuantLib::Matrix checkedCorrelation(QuantLib::Matrix correlation, Size assets);
     void requireSpotLag(Integer businessDays, const QuantLib::Calendar& calendar);
+    void requireNoVolatilityStrike(const std::optional<Real>& strike, const char* model);
     void requireAssetNames(const std::vector<std::string>& names, Size assets);
     //@}
 

@@ -20,10 +20,14 @@ namespace QLMBinary::detail {
                 readDividends(own.dividends, result.assets.size() - 1);
                 if (own.spotLag != 0)
                     requireSpotLag(own.spotLag, own.deliveryCalendar);
-                QL_REQUIRE(!market.isLocal || !own.volatilityStrike,
-                           "a market with local volatility must have no volatility strike: "
-                               << *own.volatilityStrike << " given");
+                if (market.isLocal || own.stochastic)
+                    requireNoVolatilityStrike(own.volatilityStrike,
+                                              market.isLocal ? "local" : "stochastic");
+                if (own.stochastic)
+                    requireValid(*own.stochastic, result.assets.size() - 1);
             }
+            result.varianceCorrelation =
+                checkedVarianceCorrelation(market.varianceCorrelation, market.assets.size());
             return result;
         }
 
@@ -115,8 +119,9 @@ namespace QLMBinary::detail {
             const auto isFlatAsset = [&](const PlainAsset& asset) {
                 const std::optional<PlainVolatility>& surface = surfaceRead(asset);
                 return asset.conventions.spotLag == 0 && isFlat(asset.rates) &&
-                       isFlat(asset.dividendYields) && surface &&
-                       (market_.isLocal ? isEven(*surface) : isFlat(*surface)) &&
+                       isFlat(asset.dividendYields) &&
+                       ((asset.conventions.stochastic && !market_.isLocal) ||
+                        (surface && (market_.isLocal ? isEven(*surface) : isFlat(*surface)))) &&
                        (!asset.exchangeRateVolatility || isFlat(*asset.exchangeRateVolatility));
             };
             return (!market_.discountCurve || isFlat(*market_.discountCurve)) &&

@@ -33,6 +33,7 @@ namespace QLMBinary::detail {
         std::optional<PlainRates> discountCurve{};
         bool isLocal = false;
         std::optional<SmileDynamics> dynamics{};
+        QuantLib::Matrix varianceCorrelation{}; //!< empty for that of the assets
     };
 
     //! Any thread may read it. Throws if the market breaks a rule.

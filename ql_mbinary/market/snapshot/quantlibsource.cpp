@@ -2,6 +2,7 @@
 #include <ql_mbinary/market/snapshot/marketstore.hpp>
 #include <ql_mbinary/market/snapshot/overrides.hpp>
 #include <ql_mbinary/support/exactly.hpp>
+#include <ql/models/equity/hestonmodel.hpp>
 #include <ql/settings.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
 #include <ql/termstructures/yield/flatforward.hpp>
@@ -30,7 +31,10 @@ namespace QLMBinary::detail {
             result.assets.push_back(
                 {unlessNull(asset.volatilityStrike), unlessNull(asset.quotedSpot),
                  asset.isQuanto ? std::optional(asset.exchangeRateStrike) : std::nullopt,
-                 asset.dividends, asset.spotLag, asset.deliveryCalendar});
+                 asset.dividends, asset.spotLag, asset.deliveryCalendar,
+                 asset.heston ? std::optional(StochasticVariance{*asset.heston, asset.mixing})
+                              : std::nullopt});
+        result.varianceCorrelation = market.varianceCorrelation_;
         return result;
     }
 
@@ -73,11 +77,22 @@ namespace QLMBinary::detail {
             if (asset.spotLag > 0 || !isFlatRate(process(a).riskFreeRate()) ||
                 !isFlatRate(process(a).dividendYield()) ||
                 !(isLocal() ? isEven(smileOf(a))
-                            : isFlatVolatility(process(a).blackVolatility())) ||
+                            : isHeston(a) || isFlatVolatility(process(a).blackVolatility())) ||
                 (asset.isQuanto && !isFlatVolatility(asset.exchangeRateVolatility)))
                 return false;
         }
         return true;
+    }
+
+    StochasticVariance QuantLibSource::stochasticVariance(Size asset) const {
+        requireOwnDynamics(asset);
+        const BlackScholesMarket::Asset& own = market_.assets_[asset];
+        const HestonModel* model = own.hestonModel.get();
+        return requireValid({model != nullptr ? Heston{model->v0(), model->kappa(), model->theta(),
+                                                       model->sigma(), model->rho()}
+                                              : *own.heston,
+                             own.mixing},
+                            asset);
     }
 
     Real QuantLibSource::spot(Size asset) const {

@@ -21,6 +21,7 @@ namespace QLMBinary::detail {
         bool hasFlatCurves() const override;
         MarketStore& store() const override { return *market_.store_; }
 
+        StochasticVariance stochasticVariance(Size asset) const override;
         Real spot(Size asset) const override;
         Real correlation(Size first, Size second) const override;
         YieldCurve rates(Size asset) const override;

@@ -84,6 +84,11 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             store(hn::MulAdd(splat(factor), load(x + i), load(y + i)), x + i);
     }
 
+    void multiples(Real* x, Real factor, const Real* y, Size count) {
+        for (Size i = 0; i < count; i += lanes)
+            store(hn::MulAdd(splat(factor), load(y + i), load(x + i)), x + i);
+    }
+
     void reflections(Real* x, Real* y, Size count, Real c, Real s) {
         for (Size i = 0; i < count; i += lanes) {
             const Vec a = load(x + i), b = load(y + i);
@@ -196,6 +201,7 @@ namespace QLMBinary::detail {
     HWY_EXPORT(product);
     HWY_EXPORT(products);
     HWY_EXPORT(scaledSums);
+    HWY_EXPORT(multiples);
     HWY_EXPORT(reflections);
     HWY_EXPORT(dot);
 
@@ -209,6 +215,10 @@ namespace QLMBinary::detail {
 
     void scaleAndAdd(Real* x, Real factor, const Real* y, Size count) {
         HWY_DYNAMIC_DISPATCH(scaledSums)(x, factor, y, count);
+    }
+
+    void addMultiple(Real* x, Real factor, const Real* y, Size count) {
+        HWY_DYNAMIC_DISPATCH(multiples)(x, factor, y, count);
     }
 
     void reflect(Real* x, Real* y, Size count, Real c, Real s) {

@@ -38,6 +38,8 @@ namespace QLMBinary::detail {
     void addProducts(Size rows, Size columns, const Real* a, const Real* b, Real* sums);
     //! x becomes factor * x + y.
     void scaleAndAdd(Real* x, Real factor, const Real* y, Size count);
+    //! x gets factor * y.
+    void addMultiple(Real* x, Real factor, const Real* y, Size count);
     //! (x, y) becomes (c x + s y, s x - c y).
     void reflect(Real* x, Real* y, Size count, Real c, Real s);
 

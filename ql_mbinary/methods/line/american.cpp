@@ -235,8 +235,8 @@ namespace QLMBinary::detail {
 
         Outcome valueByBermudans(const AmericanTerms& terms, const Request& request) {
             BermudansOnLine bermudans(terms, request);
-            Refined refined =
-                bermudans.refineFor(request, terms.sizeAt(std::exp(request.walk.mean(0, 0))));
+            Refined refined = bermudans.refineFor(
+                request, defaultAmericanAim * terms.sizeAt(std::exp(request.walk.mean(0, 0))));
             if (Figure now = CertainExercise(terms, request.walk).best(request.greeks);
                 now.value > refined.result.best.value)
                 refined.result.best = std::move(now);

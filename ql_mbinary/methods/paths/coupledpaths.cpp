@@ -106,9 +106,8 @@ namespace QLMBinary::detail {
     // A whole step takes the draw that gives its Brownian motion the extreme of the two halves.
     // That has the law of any other draw. A second one would not be independent of it.
     void CoupledPaths::shareFirstExtreme(const PathReader& onFine, PathReader& onCoarse) const {
-        const auto channel =
-            std::find_if(payoff_.channels.begin(), payoff_.channels.end(),
-                         [](const auto& c) { return c.reading != Reading::Fixing; });
+        const auto channel = std::find_if(payoff_.channels.begin(), payoff_.channels.end(),
+                                          [](const auto& c) { return isExtreme(c.reading); });
         const Real sign = channel->reading == Reading::Highest ? 1.0 : -1.0;
         const Size layer = payoff_.extremes() * blockSize;
         for (Size k = 0; k < coarse_.ends_.size(); ++k) {

@@ -38,7 +38,7 @@ namespace QLMBinary::detail {
         const std::vector<SteppedPayoff::Channel>& channels = payoff_.channels;
         std::vector<Size> datesInside(radii_.size() * blockSize, 0); // by asset and path
         for (Size c = 0; c < channels.size(); ++c)
-            for (Size i = 0; channels[c].reading != Reading::Fixing && i < blockSize; ++i) {
+            for (Size i = 0; isExtreme(channels[c].reading) && i < blockSize; ++i) {
                 Size& dates = datesInside[channels[c].asset * blockSize + i];
                 dates = std::max(dates, firstDateOutside(c, i));
             }

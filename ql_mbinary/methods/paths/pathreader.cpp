@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
       scheme_(scheme), ends_(ends), scaledDraws_(bridgeDraws.size()),
       extremeSteps_(bridgeDraws.empty() ? 0 : payoff.selection.size() * blockSize) {
         for (const Channel& channel : payoff.channels)
-            ranks_.push_back(channel.reading != Reading::Fixing ? extremes_++ : extremes_);
+            ranks_.push_back(isExtreme(channel.reading) ? extremes_++ : extremes_);
         for (const auto [start, end] : payoff.periods) {
             periods_.push_back(
                 {periods_.empty() ? 0 : periods_.back().last + 1,
@@ -89,8 +89,10 @@ namespace QLMBinary::detail {
             for (Size c = 0; c < payoff_.channels.size(); ++c)
                 if (const Channel& channel = payoff_.channels[c]; channel.isArea)
                     readArea(date, c, inputs);
-                else if (channel.reading != Reading::Fixing)
+                else if (isExtreme(channel.reading))
                     readExtreme(date, c, inputs);
+                else if (channel.reading == Reading::Variance)
+                    scheme_.logVariances(channel.asset, stateOn(date), inputs + inputOf(date, c));
                 else
                     std::copy_n(&paths.logPrices[rowOf(periods_[date].last + 1, channel.asset)],
                                 blockSize, inputs + inputOf(date, c));
@@ -143,9 +145,9 @@ namespace QLMBinary::detail {
         for (Size c = 0; c < payoff_.channels.size(); ++c)
             if (const Channel& channel = payoff_.channels[c]; channel.isArea)
                 reverseArea(c, inInputs, adjoints);
-            else if (channel.reading != Reading::Fixing)
+            else if (isExtreme(channel.reading))
                 reverseExtreme(c, inInputs, adjoints);
-            else
+            else if (channel.reading == Reading::Fixing) // only decisions read a variance
                 reverseFixing(c, inInputs, adjoints);
     }
 

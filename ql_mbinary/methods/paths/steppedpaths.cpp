@@ -14,8 +14,7 @@ namespace QLMBinary::detail {
         constexpr Size firstDensity = 2, mostDensity = 512;
         // A density is worth trying only if it has this many times the steps of the last.
         constexpr Real leastStepGrowth = 1.4;
-        // The correction is small, so it takes a share of the paths. So do the Greeks.
-        constexpr Size blocksPerCorrection = 4, blocksPerGreekBlock = 2;
+
         // A scatter is not trusted on the pilot's single block.
         constexpr Size fewestBlocks = 2;
         // Shorter steps pay only where the bias also exceeds this share of the noise.
@@ -42,10 +41,6 @@ namespace QLMBinary::detail {
             bool hasStepsOf(const Resolution& other) const {
                 return density == other.density && fineness == other.fineness;
             }
-            Size correctionBlocks() const {
-                return std::max<Size>(blocks / blocksPerCorrection, 1);
-            }
-
             Size density, blocks;
             Fineness fineness = leastFineness;
         };
@@ -85,7 +80,7 @@ namespace QLMBinary::detail {
             Real workAt(const Resolution& at) const {
                 const Real steps = stepsAt(at.density),
                            blocks = Real(at.blocks) +
-                                    CoupledPaths::costOfBoth * Real(at.correctionBlocks());
+                                    CoupledPaths::costOfBoth * Real(correctionBlocksAt(at));
                 return traits_.workPerStep * steps +
                        blocks * Real(QuasiRandomIntegral::firstCopies * blockSize) *
                            CoupledPaths::workPerPoint(payoff_, traits_, Size(steps));
@@ -100,7 +95,7 @@ namespace QLMBinary::detail {
                     correction_.emplace(*paths_, LevelIntegral::Term::Correction);
                 }
                 coarse_->extendTo(at.blocks);
-                correction_->extendTo(at.correctionBlocks());
+                correction_->extendTo(correctionBlocksAt(at));
                 now_ = at;
             }
 
@@ -142,7 +137,7 @@ namespace QLMBinary::detail {
 
           private:
             bool addGreeks(Outcome& outcome) const {
-                const Size blocks = std::max(now_.blocks / blocksPerGreekBlock, fewestBlocks);
+                const Size blocks = std::max(now_.blocks / traits_.pathsPerGreek, fewestBlocks);
                 const std::vector<Start> starts = startsForGreeks(*paths_, task_);
                 const auto spread =
                     starts.empty() ? nullptr : task_.request.model->startingFrom(starts);
@@ -198,6 +193,10 @@ namespace QLMBinary::detail {
                                   bytesAt(finer.density) <= mostBytes &&
                                   lostWork_ + workAt(now_) + workAt(finer) <= budget_;
                 return fits ? std::optional(finer) : std::nullopt;
+            }
+
+            Size correctionBlocksAt(const Resolution& at) const {
+                return std::max<Size>(at.blocks / traits_.pathsPerCorrection, 1);
             }
 
             Real tailDeviation() const {

@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/paths/steppedpayoff.hpp>
 #include <ql_mbinary/graph/rewriting.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/models/diffusion/diffusions.hpp>
 #include <numeric>
 
 namespace QLMBinary::detail {
@@ -56,7 +57,7 @@ namespace QLMBinary::detail {
             for (NodeId id : graph.reachable(root))
                 if (graph[id].hasForm())
                     for (const Loading& x : graph.form(graph[id].a))
-                        if (x.step == firstStep && channels[x.driver].reading != Reading::Fixing)
+                        if (x.step == firstStep && isExtreme(channels[x.driver].reading))
                             channels[x.driver].isExtremeFromToday = true;
         }
 
@@ -70,11 +71,15 @@ namespace QLMBinary::detail {
         for (const auto& [driver, reading] : readings)
             assets.push_back(logPriceDriverOf(driver, timeline));
         keepDistinct(assets);
-        // Whoever chooses looks at the prices.
+        // Whoever chooses looks at the prices, and knows their variances.
         isSeenOnTheWay_ = part.node().hasChoice || !alsoOn.empty();
         if (isSeenOnTheWay_) {
-            for (Size a : assets)
+            for (Size a : assets) {
                 readings.emplace_back(a, Reading::Fixing);
+                if (const Diffusions* diffusions = request.diffusions();
+                    diffusions != nullptr && diffusions->asset(a).stochastic)
+                    readings.emplace_back(a, Reading::Variance);
+            }
             keepDistinct(readings);
         }
         for (Size a : assets)
@@ -128,7 +133,7 @@ namespace QLMBinary::detail {
 
     Size SteppedPayoff::extremes() const {
         return std::count_if(channels.begin(), channels.end(),
-                             [](const Channel& c) { return c.reading != Reading::Fixing; });
+                             [](const Channel& c) { return isExtreme(c.reading); });
     }
 
     bool SteppedPayoff::hasAreas() const {

@@ -22,6 +22,15 @@ namespace QLMBinary::detail {
         constexpr Real leastMeshError = 2e-9;
         // The elements narrow with the dates, so their error falls at least as fast as the bias.
         constexpr Real meshErrorFall = 0.6;
+        // With a stochastic variance: the error of a level over its difference from the next, and
+        // the least on level 0, of the option's size, with its fall.
+        constexpr Real varianceCaution = 3.0, leastOfHeston = 3e-7, leastOfLeverage = 5e-5,
+                       levelFall = 0.4, fastestLevelFall = 0.15;
+        // The share of the error that it may take, the default of the whole, and the work of the
+        // limit over that of the Bermudan that is tried.
+        constexpr Real shareOfLevel = 0.5, stochasticAim = 3e-6, limitOverTrial = 4.0;
+        constexpr Size trialDensity = 4;
+        constexpr std::uint64_t meshKind = 1; // of the effort that keeps that level
         // Beside A / n, the bias has a term in 1 / n^2 of about this share of A. On few dates it
         // may cancel the term that measures the error, so it counts too.
         constexpr Real thirdTermShare = 0.06;
@@ -229,25 +238,66 @@ namespace QLMBinary::detail {
         class BermudansByPde final : public BermudanLimit {
           public:
             explicit BermudansByPde(const ExerciseProblem& problem)
-            : BermudanLimit(0.0), problem_(problem) {}
+            : BermudanLimit(0.0), problem_(problem) {
+                if (problem.asset.stochastic)
+                    chooseLevel();
+            }
+
+            Real defaultAim() const {
+                return (problem_.asset.stochastic ? stochasticAim : defaultAmericanAim) *
+                       problem_.size();
+            }
+            //! For a replay.
+            void noteLevel(Outcome& outcome) const { outcome.recipe.note({meshKind, 0.0, level_}); }
 
             Real errorFloor(const Measured&) const override {
-                return limitRounding * problem_.size();
+                return limitRounding * problem_.size() + varianceError_;
             }
 
             Real headroom() const override {
                 return std::min(std::pow(Real(mostDensity) / Real(density_), bermudanWorkPower),
-                                mostBytes / bermudan_->solver().bytesOn(bermudanLevel));
+                                mostBytes / bermudan_->solver().bytesOn(level_));
             }
 
           private:
+            // More dates do nothing for the variance's nodes or the leverage. So one Bermudan shows
+            // which level they need. On few dates the boundary is soft, and that would be too low.
+            void chooseLevel() {
+                const Request& request = problem_.request;
+                const Effort* replayed =
+                    request.replay != nullptr ? request.replay->effortOn(meshKind) : nullptr;
+                const Bermudan trial(problem_, momentsAt(problem_, trialDensity));
+                const auto valueOn = [&](Size level) {
+                    return trial.solver().solve(level, Request::Greeks::NotWanted).value;
+                };
+                level_ = replayed != nullptr ? replayed->density : 0;
+                problem_.requireWithinLimit(trial.solver().workOn(level_ + 1));
+                const Real work =
+                    request.tolerance.isExplicit() ? request.tolerance.workLimit() : defaultWork;
+                for (Real value = valueOn(level_), finer = 0.0;; value = finer, ++level_) {
+                    finer = valueOn(level_ + 1);
+                    // Two levels may agree by luck, so the error falls no faster than is usual.
+                    varianceError_ =
+                        std::max({varianceCaution * std::fabs(finer - value),
+                                  fastestLevelFall * varianceError_,
+                                  (problem_.asset.isHeston ? leastOfHeston : leastOfLeverage) *
+                                      problem_.size() * std::pow(levelFall, Real(level_))});
+                    const Real aim = request.tolerance.isExplicit()
+                                         ? request.tolerance.allowedError(value)
+                                         : defaultAim();
+                    if (replayed != nullptr || varianceError_ <= shareOfLevel * aim ||
+                        limitOverTrial * trial.solver().workOn(level_ + 1) > work)
+                        return;
+                }
+            }
+
             Real layOut(Size density) override {
                 density_ = density;
                 if (density > mostDensity)
                     return infinity;
                 const Real work = bermudan_.emplace(problem_, momentsAt(problem_, density))
                                       .solver()
-                                      .workOn(bermudanLevel);
+                                      .workOn(level_);
                 if (solved_ <= coarserLevels())
                     problem_.requireWithinLimit(work);
                 return work;
@@ -255,15 +305,14 @@ namespace QLMBinary::detail {
 
             Figure value() override {
                 const PdeSolver& solver = bermudan_->solver();
-                Figure figure =
-                    bermudan_->restated(solver.solve(bermudanLevel, problem_.request.greeks));
+                Figure figure = bermudan_->restated(solver.solve(level_, problem_.request.greeks));
                 const Real spacing = 1.0 / Real(density_);
                 if (solved_ > 0)
                     thirdTerm_ = thirdTermShare * square(spacing) *
                                  std::fabs(figure.value - finest()) / (lastSpacing_ - spacing);
                 lastSpacing_ = spacing;
                 meshError_ *= meshErrorFall;
-                if (++solved_ == 2)
+                if (++solved_ == 2 && !problem_.asset.stochastic)
                     meshError_ = std::max(
                         leastMeshError * problem_.size(),
                         meshCaution *
@@ -277,8 +326,8 @@ namespace QLMBinary::detail {
 
             const ExerciseProblem& problem_;
             std::optional<Bermudan> bermudan_;
-            Size density_ = 1, solved_ = 0;
-            Real meshError_ = 0.0, thirdTerm_ = 0.0, lastSpacing_ = 0.0;
+            Size level_ = bermudanLevel, density_ = 1, solved_ = 0;
+            Real meshError_ = 0.0, varianceError_ = 0.0, thirdTerm_ = 0.0, lastSpacing_ = 0.0;
         };
 
         Outcome valueBeforeDividends(const ExerciseProblem& problem) {
@@ -286,12 +335,14 @@ namespace QLMBinary::detail {
             const Request& request = problem.request;
             const Bermudan bermudan(problem, momentsBeforeDividends(problem));
             const Real scale = 2.0 * problem.size(); // the strike and the asset
-            const Goal goal = Goal::ofPrice(request, DefaultGoal::fixed(defaultPdeAim * scale))
-                                  .replaying(request, pdeSweep, kind);
-            PdeLevels levels(bermudan.solver(), request, scale);
-            const Size firstLevel = levels.firstLevelFor(goal, usualWorth * problem.size());
-            problem.requireWithinLimit(levels.workUpTo(firstLevel));
-            Refined refined = levels.refineFrom(firstLevel, goal);
+            const Goal goal =
+                Goal::ofPrice(
+                    request, DefaultGoal::fixed(defaultPdeAim(bermudan.solver().problem()) * scale))
+                    .replaying(request, pdeSweep, kind);
+            const auto levels = SweepLevels::of(bermudan.solver(), request, scale);
+            const Size firstLevel = levels->firstLevelFor(goal, usualWorth * problem.size());
+            problem.requireWithinLimit(levels->workUpTo(firstLevel));
+            Refined refined = levels->refineFrom(firstLevel, goal);
             refined.requireMet(request);
             refined.result.best = bermudan.restated(std::move(refined.result.best));
             for (Figure& errorGradient : refined.result.errorGradients)
@@ -319,7 +370,7 @@ namespace QLMBinary::detail {
 
         Outcome valueInTheLimit(const ExerciseProblem& problem) {
             BermudansByPde bermudans(problem);
-            Refined refined = bermudans.refineFor(problem.request, problem.size());
+            Refined refined = bermudans.refineFor(problem.request, bermudans.defaultAim());
             const Real held = refined.result.best.value;
             if (problem.terms.firstStep == 0)
                 if (Figure now = exercisedToday(problem);
@@ -329,6 +380,7 @@ namespace QLMBinary::detail {
                 }
             Outcome outcome(problem.request);
             BermudanLimit::addTo(outcome, refined, problem.request);
+            bermudans.noteLevel(outcome);
             return outcome;
         }
 

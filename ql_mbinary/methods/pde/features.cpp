@@ -8,8 +8,13 @@ namespace QLMBinary::detail {
 
         // Each of these shares of a period's deviation is as measured.
         constexpr Real atBarrier = 0.6, atSpot = 0.6;
+        // Where a stochastic variance vanishes at a barrier, the value has a singular corner.
+        constexpr Real atSingularBarrier = 0.02;
         // Gamma is read at the spot, and a short-dated smile is narrow there.
         constexpr Real atSpotUnderSmile = 0.15;
+        // Of the whole deviation: a leverage is fitted from the spot, and is as narrow at first as
+        // the paths.
+        constexpr Real atSpotUnderLeverage = 0.05;
         // The same of the first panel, which is as short as the smile is quick to change.
         constexpr Real atFirstPanel = 0.3;
         // A vega by strike reads the gamma next to a level, right up to its date.
@@ -67,7 +72,8 @@ namespace QLMBinary::detail {
                 const Stop& stop = problem.stops[problem.events[event]];
                 const Real scale = scaleAround(problem, event);
                 for (Real barrier : problem.barriersOf(stop.layer))
-                    addFeature(features, barrier, atBarrier * scale);
+                    addFeature(features, barrier,
+                               (problem.asset.stochastic ? atSingularBarrier : atBarrier) * scale);
                 // A choice compares values point by point, so it must see the next kink resolved.
                 const bool followsChoice =
                     event > 0 && problem.hasChoice(problem.stops[problem.events[event - 1]]);
@@ -87,6 +93,8 @@ namespace QLMBinary::detail {
             addFeature(features, std::log(problem.asset.spot),
                        (problem.hasSteadyVolatility() ? atSpot : atSpotUnderSmile) *
                            (first != problem.stops.end() ? scaleOf(first->period) : 1.0));
+            if (problem.asset.isLeveraged())
+                addFeature(features, std::log(problem.asset.spot), atSpotUnderLeverage);
             if (const Diffusion& asset = problem.asset; !problem.hasSteadyVolatility())
                 addFeature(features, std::log(asset.spot),
                            atFirstPanel *

@@ -12,39 +12,40 @@
 namespace QLMBinary::detail {
 
     //! What the PDE aims at by default, over the size of the terms.
-    constexpr Real defaultPdeAim = 2e-9;
+    Real defaultPdeAim(const PdeProblem& problem);
 
-    class PdeLevels final : public Scheme {
+    //! Runs the levels of one solver. What their differences say of the error depends on the
+    //! equation.
+    class SweepLevels : public Scheme {
       public:
         //! \p scale is the size of the terms. The solver and the request must outlive it.
-        PdeLevels(const PdeSolver& solver, const Request& request, Real scale);
+        SweepLevels(const PdeSolver& solver, const Request& request, Real scale)
+        : solver_(solver), request_(request), scale_(scale) {}
+        static std::unique_ptr<SweepLevels> of(const PdeSolver& solver, const Request& request,
+                                               Real scale);
 
         //! The level that is expected to meet the goal on a guess of the value, within its budget.
-        Size firstLevelFor(const Goal& goal, Real guess) const;
+        virtual Size firstLevelFor(const Goal& goal, Real guess) const = 0;
         //! Of a level and those that measure its error.
         Real workUpTo(Size level) const;
         Refined refineFrom(Size firstLevel, const Goal& goal);
 
-        Size coarserLevels() const override;
-        Real order() const override;
-        Real prepare(Size level, Real wanted) override;
-        void run(Size level) override;
-        Measured estimate() const override;
-        Real headroom() const override { return mostBytes / solver_.bytesOn(level_ + 1); }
+        Size coarserLevels() const final;
+        Real prepare(Size level, Real wanted) final;
+        void run(Size level) final;
+        Real headroom() const final { return mostBytes / solver_.bytesOn(level_ + 1); }
 
-      private:
-        Size levelsCompared() const { return isErratic_ ? 3 : 2; }
-        Real usualErrorOn(Size level) const;
-        //! What is left if the last levels creep one way; otherwise zero.
-        Real geometricTail() const;
+      protected:
+        virtual Size levelsCompared() const = 0;
 
         const PdeSolver& solver_;
         const Request& request_;
         Real scale_;
-        bool growsInLumps_, isErratic_;
-        bool mayStopEarly_; //!< a spline is erratic only at small errors
-        Size firstLevel_ = 0, level_ = 0;
+        Size level_ = 0;
         std::vector<Figure> figures_;
+
+      private:
+        Size firstLevel_ = 0;
         std::vector<Real> errors_; //!< of each level from the first
     };
 

@@ -17,6 +17,8 @@ namespace QLMBinary::detail {
         constexpr Real firstWidth = 4.0;
         // Each level cuts the error about five times. A rough volatility needs more elements.
         constexpr Real moreElements = 1.17, moreIfRough = 1.45;
+        // A stochastic one is narrow wherever it is low.
+        constexpr Real moreIfStochastic = 1.25;
         // An element is wider by so much of its distance from a feature.
         constexpr Real grading = 0.3;
         // Few paths go far, so widths grow with the square of the score: in general, and at a
@@ -63,6 +65,21 @@ namespace QLMBinary::detail {
                         std::min(quanto, 0.0)};
         }
 
+        //! Heston's model has no table. Far below and above the spot, its local variance rises by
+        //! so much for each unit of the log-price.
+        std::array<Real, 2> wingsOf(const PdeProblem& problem) {
+            constexpr Real lean = 0.9; // the wing against the correlation keeps some of its slope
+            if (!problem.asset.isHeston)
+                return {};
+            const StochasticVariance& variance = *problem.asset.stochastic;
+            const Real slope =
+                0.5 * variance.sigma() *
+                revertedTime(0.5 * variance.heston.kappa,
+                             valueAt(problem.asset.times, problem.moments.back().at));
+            return {slope * (1.0 - lean * variance.heston.rho),
+                    slope * (1.0 + lean * variance.heston.rho)};
+        }
+
         //! How wide an element should be at each log-price, and how many that makes.
         class SizeFunction {
           public:
@@ -73,7 +90,8 @@ namespace QLMBinary::detail {
             : features_(featuresOf(problem)), centre_(centreOf(problem, power)),
               variance_(problem.asset, 0.0, problem.moments.back().at), power_(power),
               logSpot_(std::log(problem.asset.spot)), deviation_(problem.deviation()),
-              cash_(problem.asset.cashPaidBy(problem.moments.back().at)) {}
+              cash_(problem.asset.cashPaidBy(problem.moments.back().at)), wings_(wingsOf(problem)) {
+            }
 
             //! In order, over all the prices that paths reach.
             Counts counts() const {
@@ -113,7 +131,8 @@ namespace QLMBinary::detail {
             void countOutwards(Real side, Real farthest, Real cash, Counts& counts) const {
                 for (Real x = logSpot_, score = 0.0, count = 0.0;
                      score < farthestScore && std::fabs(x - logSpot_) < farthest;) {
-                    const Real local = std::sqrt(variance_(x));
+                    const Real local = std::sqrt(variance_(x) + std::fabs(x - logSpot_) *
+                                                                    wings_[side > 0.0 ? 1 : 0]);
                     // Cash dividends carry a low price further down than its volatility would.
                     const Real leverage = cash > 0.0 ? 1.0 + cash * std::exp(-x) : 1.0;
                     const Real width =
@@ -134,6 +153,7 @@ namespace QLMBinary::detail {
             Centre centre_;
             PeriodVariance variance_;
             Real power_, logSpot_, deviation_, cash_;
+            std::array<Real, 2> wings_;
         };
 
         Real interpolate(const std::vector<Real>& from, const std::vector<Real>& to, Real x) {
@@ -145,7 +165,9 @@ namespace QLMBinary::detail {
 
     Mesh::Mesh(const PdeProblem& problem, Real power)
     : logSpot_(std::log(problem.asset.spot)),
-      growthPerLevel_(problem.hasRoughVolatility() ? moreIfRough : moreElements) {
+      growthPerLevel_(problem.hasVarianceAxis        ? moreIfStochastic
+                      : problem.hasRoughVolatility() ? moreIfRough
+                                                     : moreElements) {
         for (Size stop : problem.events)
             for (Real barrier : problem.barriersOf(problem.stops[stop].layer))
                 barriers_.push_back(barrier);

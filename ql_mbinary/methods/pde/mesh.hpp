@@ -5,7 +5,7 @@
 #ifndef qlmbinary_methods_pde_mesh_hpp
 #define qlmbinary_methods_pde_mesh_hpp
 
-#include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/math/integration/elements.hpp>
 #include <ql_mbinary/methods/pde/problem.hpp>
 #include <vector>
 

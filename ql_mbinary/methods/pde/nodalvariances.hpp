@@ -5,8 +5,8 @@
 #ifndef qlmbinary_methods_pde_nodalvariances_hpp
 #define qlmbinary_methods_pde_nodalvariances_hpp
 
+#include <ql_mbinary/math/integration/elements.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
-#include <ql_mbinary/methods/pde/elements.hpp>
 #include <ql_mbinary/methods/pde/problem.hpp>
 
 namespace QLMBinary::detail {

@@ -28,14 +28,15 @@ namespace QLMBinary::detail {
               moments_(momentsOf(chain, *request_.diffusions())),
               solver_(chain, moments_, request_, request_.walk,
                       std::min(std::max(task.growth().upward, task.growth().downward), mostPower)),
-              levels_(solver_, request_, task.growth().scale),
-              goal_(Goal::ofPart(request_, DefaultGoal::fixed(defaultPdeAim * task.growth().scale,
+              levels_(SweepLevels::of(solver_, request_, task.growth().scale)),
+              goal_(Goal::ofPart(request_, DefaultGoal::fixed(defaultPdeAim(solver_.problem()) *
+                                                                  task.growth().scale,
                                                               defaultPdeWork))
                         .replaying(request_, pdeSweep, task.part.kind())),
-              firstLevel_(levels_.firstLevelFor(goal_, 0.0)) {}
+              firstLevel_(levels_->firstLevelFor(goal_, 0.0)) {}
 
             Forecast forecast() const {
-                const Real work = levels_.workUpTo(firstLevel_);
+                const Real work = levels_->workUpTo(firstLevel_);
                 return std::isinf(work)
                            ? declined(tooMuchMemory(solver_.bytesOn(firstLevel_)))
                            : Forecast{Accuracy::Affordable,
@@ -46,7 +47,7 @@ namespace QLMBinary::detail {
             }
 
             std::string run(Outcome& outcome) {
-                const Refined refined = levels_.refineFrom(firstLevel_, goal_);
+                const Refined refined = levels_->refineFrom(firstLevel_, goal_);
                 if (refined.fallsShort)
                     return refined.shortfall(request_);
                 refined.addTo(outcome, pdeSweep, task_.part.kind());
@@ -55,7 +56,7 @@ namespace QLMBinary::detail {
 
             //! On the level after the one that settles the value.
             std::vector<Decision> decisions() {
-                return solver_.decisions(levels_.refineFrom(firstLevel_, goal_).level + 1);
+                return solver_.decisions(levels_->refineFrom(firstLevel_, goal_).level + 1);
             }
 
           private:
@@ -63,7 +64,7 @@ namespace QLMBinary::detail {
             const Request& request_;
             std::vector<Moment> moments_;
             PdeSolver solver_;
-            PdeLevels levels_;
+            std::unique_ptr<SweepLevels> levels_;
             Goal goal_;
             Size firstLevel_;
         };
@@ -100,6 +101,8 @@ namespace QLMBinary::detail {
                           plan,         Capability::Diffusions};
 
     std::variant<std::vector<Decision>, std::string> decideByPde(const Task& choice) {
+        if (choice.request.diffusions()->isStochastic())
+            return "depends on a stochastic variance too; use choiceProbabilities()";
         const Real limit = choice.request.tolerance.workLimit();
         const Answer answer = plan(choice.part, limit);
         if (const auto* reason = std::get_if<const char*>(&answer))

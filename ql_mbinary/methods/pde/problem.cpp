@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/pde/problem.hpp>
+#include <ql_mbinary/models/stochasticvolatility/fitgrid.hpp>
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -6,10 +7,15 @@
 namespace QLMBinary::detail {
 
     PdeProblem::PdeProblem(const Chain& chain, const std::vector<Moment>& moments,
-                           const Diffusion& asset)
-    : chain(chain), moments(moments), asset(asset) {
+                           const Diffusions& all)
+    : chain(chain), moments(moments), asset(all.asset(chain.drivers[0])),
+      hasVarianceAxis(all.isStochastic()) {
         findStops();
         findEvents();
+    }
+
+    Size PdeProblem::varianceNodesOn(Size level) const {
+        return asset.stochastic ? detail::varianceNodesOn(level) : vectorWidth;
     }
 
     Real PdeProblem::deviation() const {

@@ -36,7 +36,7 @@ namespace QLMBinary::detail {
     //! What is to be solved, before any discretisation. The arguments must outlive it.
     class PdeProblem {
       public:
-        PdeProblem(const Chain& chain, const std::vector<Moment>& moments, const Diffusion& asset);
+        PdeProblem(const Chain& chain, const std::vector<Moment>& moments, const Diffusions& all);
 
         //! Where the move to a stop begins.
         Position startOf(Size stop) const { return stop > 0 ? stops[stop - 1].at : 0.0; }
@@ -58,9 +58,13 @@ namespace QLMBinary::detail {
             return hasSteadyVolatility() || asset.table->isSpline;
         }
 
+        Size varianceNodesOn(Size level) const;
+
         const Chain& chain;
         const std::vector<Moment>& moments;
         const Diffusion& asset;
+        //! Any asset's stochastic variance asks for one, since their Greeks must add up.
+        bool hasVarianceAxis;
         std::vector<Stop> stops;
         //! The stops at which the value function may gain a kink or a jump.
         std::vector<Size> events;

@@ -5,7 +5,7 @@
 #ifndef qlmbinary_methods_pde_projection_hpp
 #define qlmbinary_methods_pde_projection_hpp
 
-#include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/math/integration/elements.hpp>
 #include <ql_mbinary/methods/pde/problem.hpp>
 
 namespace QLMBinary::detail {

@@ -2,6 +2,7 @@
 #include <ql_mbinary/math/integration/sdirk.hpp>
 #include <ql_mbinary/methods/pde/projection.hpp>
 #include <ql_mbinary/methods/pde/timestepping.hpp>
+#include <ql_mbinary/methods/pde/variancesweep.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <deque>
@@ -12,40 +13,12 @@ namespace QLMBinary::detail {
 
         // Beyond this many numbers, a move's stages are worked out again for the derivatives.
         constexpr Size keptStages = 8000000;
-        // Of the spot. At lower prices a slope over the price is mostly noise.
-        constexpr Real leastPayingPrice = 1e-5;
         // The work on one element, as timed: to read a panel of the volatility, for each of its
         // steps; to factor a step; to step a state; and at a stop, and for each of its transitions.
         constexpr Real workToRead = 4.44e-6, workToFactor = 3e-6, workToStep = 4e-7,
                        workAtStop = 5e-7, workPerTransition = 3e-8;
         // And to read and factor a panel of a spline, whatever its steps.
         constexpr Real workOnSpline = 2e-6;
-
-        //! The weights that read a value and its first two derivatives at a point.
-        struct Stencil {
-            Size first;
-            std::array<Elements::Values, 3> weights;
-        };
-
-        // On an edge, each side has half a say.
-        SmallVector<Stencil, 2> stencilsAt(const Elements& elements, Real x) {
-            const NodalRule<Elements::points>& rule = lobattoRule();
-            const Size last = elements.elementOf(x),
-                       first = last > 0 && x == elements.edges[last] ? last - 1 : last;
-            SmallVector<Stencil, 2> stencils;
-            for (Size e = first; e <= last; ++e) {
-                Stencil& own = stencils.emplace_back(Stencil{
-                    Elements::degree * e, {rule.at((x - elements.edges[e]) / elements.width(e))}});
-                for (Real& weight : own.weights[0])
-                    weight /= Real(last + 1 - first);
-                for (Size order = 1; order < own.weights.size(); ++order)
-                    for (Size i = 0; i < Elements::points; ++i)
-                        for (Size j = 0; j < Elements::points; ++j)
-                            own.weights[order][j] +=
-                                own.weights[order - 1][i] * rule.slopes[i][j] / elements.width(e);
-            }
-            return stencils;
-        }
 
         // A larger dividend is a lower price before it.
         void addDividendSensitivity(const Diffusion& asset, Size index, const Elements& elements,
@@ -74,7 +47,7 @@ namespace QLMBinary::detail {
               stepping_(problem, elements_, discounts, level) {}
 
             //! From the last stop to today. Keeps what addAdjoint() needs, if Greeks are wanted.
-            void run(Request::Greeks greeks, std::vector<Decision>* decisions) {
+            void run(Request::Greeks greeks, std::vector<Decision>* decisions = nullptr) {
                 const bool keeps = greeks == Request::Greeks::Wanted;
                 for (Size s = problem_.stops.size(), taped = 0; s-- > 0;) {
                     checkpoint();
@@ -93,25 +66,18 @@ namespace QLMBinary::detail {
             //! Today's value and its first two derivatives in the log-price, over all states.
             std::array<Real, 3> readAt(Real x) const {
                 std::array<Real, 3> sums{};
-                for (const Stencil& stencil : stencilsAt(elements_, x))
-                    for (Size i = stencil.first; i < values_.size(); i += elements_.size())
-                        for (Size order = 0; order < sums.size(); ++order)
-                            sums[order] += Lagrange<Elements::points>::dot(stencil.weights[order],
-                                                                           &values_[i]);
-                const Size edge = elements_.edgeOf(x), node = Elements::degree * edge;
-                if (elements_.edges[edge] != x || edge == 0 || edge == elements_.count())
-                    return sums;
-
+                for (Size first = 0; first < values_.size(); first += elements_.size()) {
+                    const std::array<Real, 3> own = elements_.readAt(x, &values_[first]);
+                    std::transform(own.begin(), own.end(), sums.begin(), sums.begin(),
+                                   std::plus<>());
+                }
                 // The value's change in time is smoother than its curvature, which bends as the
                 // variance does. So on an edge the curvature is read from the equation.
-                Real curvature = 0.0;
-                for (Size first = 0; first < values_.size(); first += elements_.size())
-                    curvature += elements_.curvatureAt(edge, &values_[first]);
-                const NodalVariances& variances = stepping_.variances();
-                sums[2] = sums[1] + (curvature - sums[1]) *
-                                        (variances.areRead()
-                                             ? variances[node] / problem_.asset.presentVariance
-                                             : 1.0);
+                if (const NodalVariances& variances = stepping_.variances();
+                    variances.areRead() && elements_.isInnerEdge(x))
+                    sums[2] = sums[1] + (sums[2] - sums[1]) *
+                                            variances[Elements::degree * elements_.edgeOf(x)] /
+                                            problem_.asset.presentVariance;
                 return sums;
             }
 
@@ -142,7 +108,7 @@ namespace QLMBinary::detail {
 
             std::vector<Real> weightsAt(Real x) const {
                 std::vector<Real> weights(values_.size(), 0.0);
-                for (const Stencil& stencil : stencilsAt(elements_, x))
+                for (const Elements::Stencil& stencil : elements_.stencilsAt(x))
                     for (Size i = stencil.first; i < weights.size(); i += elements_.size())
                         for (Size j = 0; j < Elements::points; ++j)
                             weights[i + j] += stencil.weights[0][j];
@@ -161,15 +127,20 @@ namespace QLMBinary::detail {
 
     PdeSolver::PdeSolver(const Chain& chain, const std::vector<Moment>& moments,
                          const Request& request, const GaussianWalk& discounts, Real power)
-    : request_(request), discounts_(discounts),
-      problem_(chain, moments, request.diffusions()->asset(chain.drivers[0])),
+    : request_(request), discounts_(discounts), problem_(chain, moments, *request.diffusions()),
       mesh_(problem_, power) {}
 
     Figure PdeSolver::solve(Size level, Request::Greeks greeks) const {
+        return problem_.hasVarianceAxis ? solveBy<VarianceSweep>(level, greeks)
+                                        : solveBy<BackwardSweep>(level, greeks);
+    }
+
+    template <class Sweep>
+    Figure PdeSolver::solveBy(Size level, Request::Greeks greeks) const {
         const Size driver = problem_.chain.drivers[0], last = discounts_.steps() - 1;
         const Real logSpot = std::log(problem_.asset.spot) + request_.spotShift(driver);
-        BackwardSweep sweep(problem_, mesh_.elementsOn(level), level, discounts_);
-        sweep.run(greeks, nullptr);
+        Sweep sweep(problem_, mesh_.elementsOn(level), level, discounts_);
+        sweep.run(greeks);
         const auto [value, slope, curvature] = sweep.readAt(logSpot);
 
         if (greeks == Request::Greeks::NotWanted)
@@ -197,6 +168,8 @@ namespace QLMBinary::detail {
             return infinity;
         const Chain& chain = problem_.chain;
         const PdeTimeGrid times(problem_, level);
+        if (problem_.hasVarianceAxis)
+            return mesh_.countOn(level) * VarianceSweep::workPerElement(problem_, level);
         const bool isStepwise = problem_.hasStepwiseVolatility();
         Real work = problem_.hasSteadyVolatility()
                         ? 0.0
@@ -221,7 +194,10 @@ namespace QLMBinary::detail {
             all += rowsPerStop * states;
             longest = std::max(longest, rowsPerStep * states * times.countTo(s));
         }
-        return sizeof(Real) * Elements::degree * mesh_.countOn(level) * (all + longest);
+        const Real rows = problem_.hasVarianceAxis ? Real(problem_.varianceNodesOn(level)) *
+                                                         (all + longest / rowsPerStep)
+                                                   : all + longest;
+        return sizeof(Real) * Elements::degree * mesh_.countOn(level) * rows;
     }
 
 }

@@ -28,6 +28,9 @@ namespace QLMBinary::detail {
         const PdeProblem& problem() const { return problem_; }
 
       private:
+        template <class Sweep>
+        Figure solveBy(Size level, Request::Greeks greeks) const;
+
         const Request& request_;
         const GaussianWalk& discounts_;
         PdeProblem problem_;

@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/pde/timegrid.hpp>
 #include <ql_mbinary/methods/pde/pieces.hpp>
+#include <ql_mbinary/models/stochasticvolatility/stepterms.hpp>
 #include <algorithm>
 #include <cmath>
 
@@ -31,6 +32,12 @@ namespace QLMBinary::detail {
         constexpr Real driftWeight = 1.5, leastDriftPeriod = 1e-3;
         // A shorter period has more steps than its error asks for, so two levels may share them.
         constexpr Real shortPeriod = 2e-3;
+        // On level 0, with a variance axis: more steps in a period that is the whole life, and for
+        // the root of how often the variance is renewed. A shorter period takes this power of its
+        // share of them.
+        constexpr Real firstIfSplit = 3.0, perRenewal = 2.5, splitPeriodPower = 0.7;
+        // Of the steps for the diffusion, whose error those then dwarf.
+        constexpr Real shareIfSplit = 0.4;
         // Under a smile, the last step of a period above this share is halved so many times.
         constexpr Real longPeriod = 0.1;
         constexpr Size lastStepHalvings = 5;
@@ -41,6 +48,17 @@ namespace QLMBinary::detail {
     : problem_(problem), level_(level),
       stepsPerPanel_(firstPerPanel * std::pow(moreSteps, panelPower * Real(level))),
       deviation_(problem.deviation()) {}
+
+    // A split step errs as far as the variance moves within it, and most after a jump.
+    Real PdeTimeGrid::forSplitting(const Stop& stop, Position from, Position to) const {
+        const Diffusion& asset = problem_.asset;
+        if (!problem_.hasVarianceAxis || !(stop.period > negligiblePeriod))
+            return 0.0;
+        const Time life = valueAt(asset.times, problem_.moments.back().at);
+        const Real renewals = asset.stochastic ? renewalsBy(*asset.stochastic, life) : 0.0;
+        return problem_.shareBetween(from, to) * std::pow(stop.period, splitPeriodPower - 1.0) *
+               (firstIfSplit + perRenewal * std::sqrt(renewals));
+    }
 
     Real PdeTimeGrid::countBetween(const Stop& stop, Position from, Position to) const {
         const Diffusion& asset = problem_.asset;
@@ -58,7 +76,10 @@ namespace QLMBinary::detail {
                                leastWeight)
                 : 0.0;
         const Real forConvexity = 0.5 * share * square(deviation_);
-        const Real first = firstPerPeriod * (forDiffusion + driftWeight * travel + forConvexity);
+        const Real first =
+            firstPerPeriod * ((problem_.hasVarianceAxis ? shareIfSplit : 1.0) * forDiffusion +
+                              driftWeight * travel + forConvexity) +
+            forSplitting(stop, from, to);
         return stop.period < shortPeriod && !isEarly
                    ? roundedUp(first * std::pow(moreSteps, Real(level_)))
                    : piecesOn(level_, first, moreSteps);

@@ -24,6 +24,7 @@ namespace QLMBinary::detail {
         Real stepsPerPanel() const { return stepsPerPanel_; }
 
       private:
+        Real forSplitting(const Stop& stop, Position from, Position to) const;
         Real countBetween(const Stop& stop, Position from, Position to) const;
         //! Adds the inner ends of so many steps, from the last end to a position.
         void divide(std::vector<Position>& ends, Position to, Real steps) const;

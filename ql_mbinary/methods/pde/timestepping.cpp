@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/pde/timestepping.hpp>
 #include <ql_mbinary/math/integration/sdirk.hpp>
+#include <ql_mbinary/methods/pde/barriers.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <algorithm>
 #include <numeric>
@@ -27,36 +28,8 @@ namespace QLMBinary::detail {
       discounts_(discounts), size_(elements.size()), solver_(elements),
       variances_(problem, elements), diffusion_(size_), drift_(size_), slopes_(size_) {}
 
-    std::vector<TimeStepping::Barriers> TimeStepping::barriersAt(const Stop& stop) const {
-        const Chain& chain = problem_.chain;
-        std::vector<Barriers> all(chain.statesEntered(stop.layer),
-                                  {0, elements_.count(), 0, size_});
-        for (Size s = 0; stop.isMonitored && s < all.size(); ++s) {
-            Barriers& barriers = all[s];
-            const Passage* passage = barriers.passage = chain.passageInto(stop.layer, s);
-            if (passage != nullptr && passage->lower[0] > elements_.edges.front())
-                barriers.below =
-                    Elements::degree * (barriers.first = elements_.edgeOf(passage->lower[0])) + 1;
-            if (passage != nullptr && passage->upper[0] < elements_.edges.back())
-                barriers.above =
-                    Elements::degree *
-                    (barriers.last = std::max(elements_.edgeOf(passage->upper[0]), barriers.first));
-            barriers.above = std::max(barriers.above, barriers.below);
-            if (!chain.earnsInterest(stop.layer, s))
-                continue;
-            barriers.interest = std::log(discounts_.discount(passage->firstPayment) /
-                                         discounts_.discount(passage->lastPayment));
-            for (const Transition& t : chain.transitionsOf(stop.layer))
-                barriers.amount += t.from == s ? t.weight * discounts_.discount(t.to) : 0.0;
-        }
-        return all;
-    }
-
     Real TimeStepping::shareLeft(const Stop& stop, const Step& step, Real left) const {
-        const Moment& moment = problem_.moments[stop.layer];
-        return stop.isMonitored ? (moment.at - step.to + left * (step.to - step.from)) /
-                                      (moment.at - moment.monitoredSince)
-                                : 0.0;
+        return shareLeftAt(problem_, stop, step.to - left * (step.to - step.from));
     }
 
     TimeStepping::Step TimeStepping::stepOf(Position from, Position to) const {
@@ -120,7 +93,8 @@ namespace QLMBinary::detail {
 
     void TimeStepping::back(Size stop, std::vector<Real>& values, Tape* tape) {
         const Stop& own = problem_.stops[stop];
-        const std::vector<Barriers> barriers = barriersAt(own);
+        const std::vector<StateBarriers> barriers =
+            barriersAt(problem_, own, elements_, discounts_);
         const std::vector<Position> ends = times_.stepsTo(stop);
         const Size all = values.size(), each = 2 * stages * all;
         Tape scratch;
@@ -214,7 +188,8 @@ namespace QLMBinary::detail {
     void TimeStepping::forth(Size stop, std::vector<Real>& gradient, const Tape& tape,
                              Real* sensitivities, Gradient& adjoint) {
         const Stop& own = problem_.stops[stop];
-        const std::vector<Barriers> barriers = barriersAt(own);
+        const std::vector<StateBarriers> barriers =
+            barriersAt(problem_, own, elements_, discounts_);
         const std::vector<Position> ends = times_.stepsTo(stop);
         const Size all = gradient.size();
         std::vector<Real> inRates(stages * all), weights(all), before(all);
@@ -228,20 +203,14 @@ namespace QLMBinary::detail {
                 std::copy_n(i + 1 < stages ? &inRates[i * all] : gradient.data(), all,
                             weights.begin());
                 for (Size s = 0; s < barriers.size(); ++s) {
-                    const Barriers& w = barriers[s];
+                    const StateBarriers& w = barriers[s];
                     Real* row = &weights[s * size_];
                     solver_.solveTransposed(w.first, w.last, row);
-                    if (w.amount != 0.0) {
-                        const Real left = shareLeft(own, step, elapsed[i]),
-                                   sum = std::accumulate(row + w.above, row + size_,
-                                                         std::accumulate(row, row + w.below, 0.0)),
-                                   inInterest = sum * left * (w.valueAt(left) + w.amount);
-                        adjoint.discount(w.passage->firstPayment) +=
-                            inInterest / discounts_.discount(w.passage->firstPayment);
-                        adjoint.discount(w.passage->lastPayment) +=
-                            (sum * w.valueAt(left) - inInterest) /
-                            discounts_.discount(w.passage->lastPayment);
-                    }
+                    if (w.amount != 0.0)
+                        w.addSlopes(shareLeft(own, step, elapsed[i]),
+                                    std::accumulate(row + w.above, row + size_,
+                                                    std::accumulate(row, row + w.below, 0.0)),
+                                    discounts_, adjoint);
                     std::fill_n(row, w.below, 0.0);
                     std::fill(row + w.above, row + size_, 0.0);
                     const Real* stage = &tape[2 * (n * stages + i) * all + s * size_];

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_methods_pde_timestepping_hpp
 #define qlmbinary_methods_pde_timestepping_hpp
 
+#include <ql_mbinary/methods/pde/implicitstep.hpp>
 #include <ql_mbinary/methods/pde/nodalvariances.hpp>
 #include <ql_mbinary/methods/pde/timegrid.hpp>
 
@@ -32,16 +33,6 @@ namespace QLMBinary::detail {
         const NodalVariances& variances() const { return variances_; }
 
       private:
-        //! What a state is worth once its path has reached a barrier.
-        struct Barriers {
-            Real valueAt(Real shareLeft) const { return amount * std::expm1(shareLeft * interest); }
-
-            Size first, last;  //!< edges
-            Size below, above; //!< the nodes before the one, and from the other, are outside
-            Real amount = 0.0, interest = 0.0;
-            const Passage* passage = nullptr;
-        };
-
         struct Step {
             Position from, to;
             Time start, length;
@@ -49,7 +40,6 @@ namespace QLMBinary::detail {
             Size panel;
         };
 
-        std::vector<Barriers> barriersAt(const Stop& stop) const;
         Step stepOf(Position from, Position to) const;
         Real shareLeft(const Stop& stop, const Step& step, Real left) const;
 

@@ -19,9 +19,9 @@ namespace QLMBinary::detail {
     const Method bermudanLimit{"limit of Bermudans", Accuracy::Affordable, 0.0,
                                Method::Fixings::MayBeCertain, nullptr};
 
-    Refined BermudanLimit::refineFor(const Request& request, Real size) {
+    Refined BermudanLimit::refineFor(const Request& request, Real defaultAim) {
         return refine(*this,
-                      Goal::ofPrice(request, DefaultGoal::fixed(defaultAmericanAim * size))
+                      Goal::ofPrice(request, DefaultGoal::fixed(defaultAim))
                           .replaying(request, bermudanLimit, wholeOption),
                       firstBermudanLevel);
     }

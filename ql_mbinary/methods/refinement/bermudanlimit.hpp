@@ -21,8 +21,8 @@ namespace QLMBinary::detail {
     /*! A method derives from it, and prices the Bermudans. */
     class BermudanLimit : public Scheme {
       public:
-        //! Refines to the request's tolerance, or replays. \p size is that of the option's terms.
-        Refined refineFor(const Request& request, Real size);
+        //! Refines to the request's tolerance, or replays.
+        Refined refineFor(const Request& request, Real defaultAim);
         //! Notes the level for a replay, and throws if an explicit tolerance is not met.
         static void addTo(Outcome& outcome, const Refined& refined, const Request& request);
 

@@ -1,5 +1,6 @@
 #include <ql_mbinary/models/diffusion/diffusion.hpp>
 #include <ql_mbinary/math/integration/quadrature.hpp>
+#include <ql_mbinary/math/kernels/elementary.hpp>
 #include <algorithm>
 #include <numeric>
 
@@ -16,8 +17,9 @@ namespace QLMBinary::detail {
 
     Diffusion::SensitivityLayout Diffusion::sensitivityLayout() const {
         const Size cash = 2 * knots() + (table ? table->size() : knots());
+        const Size rest = cash + 2 * dividends.size();
         return {
-            0, knots(), 2 * knots(), cash, cash + dividends.size(), cash + 2 * dividends.size()};
+            0, knots(), 2 * knots(), cash, cash + dividends.size(), rest, rest + StochasticInputs};
     }
 
     Real Diffusion::forwardBefore(Position p) const {
@@ -112,6 +114,19 @@ namespace QLMBinary::detail {
         for (const auto& [weight, slice] : slices_)
             sum += weight * std::exp(slice.logVarianceAt(logPrice));
         return slices_.empty() ? elapsed_ : sum;
+    }
+
+    std::vector<Real> PeriodVariance::at(const std::vector<Real>& logPrices) const {
+        std::vector<Real> sums(logPrices.size(), slices_.empty() ? elapsed_ : 0.0);
+        AlignedReals own(padded(sums.size()), 0.0);
+        for (const auto& [weight, slice] : slices_) {
+            slice.logVariancesAt(logPrices, 0.0, own.data());
+            std::fill(own.begin() + std::ptrdiff_t(sums.size()), own.end(), 0.0);
+            applyExponential(own.data(), own.size());
+            for (Size i = 0; i < sums.size(); ++i)
+                sums[i] += weight * own[i];
+        }
+        return sums;
     }
 
     void PeriodVariance::addSensitivities(const std::vector<Real>& logPrices,

@@ -15,11 +15,14 @@
 namespace QLMBinary::detail {
 
     class BassSteps;
+    class Leverage;
 
     //! How many deviations a table and the sweeps reach.
     constexpr Real farthestScore = 7.5;
     //! Of the spot. Below it a price counts as zero.
     constexpr Real leastPrice = 1e-11;
+    //! Of the spot. At lower prices a slope over the price is mostly noise.
+    constexpr Real leastPayingPrice = 1e-5;
 
     //! A knot, or a share of the way to the next. Nothing has accrued at knot 0, and 1 is today.
     using Position = Real;
@@ -87,7 +90,19 @@ namespace QLMBinary::detail {
     struct Diffusion {
         //! Where the derivatives in its inputs lie, from the asset's first.
         struct SensitivityLayout {
-            Size growth, quanto, variance, cash, fraction, end;
+            Size growth, quanto, variance, cash, fraction, stochastic, end;
+        };
+
+        //! Those of a stochastic variance, from the layout's place for them.
+        enum StochasticInput : Size {
+            V0,
+            Kappa,
+            Theta,
+            Sigma,
+            Rho,
+            FitStart, //!< the log-price that the leverage is fitted from
+            RunOff,   //!< the years in the first instant, which time takes away
+            StochasticInputs
         };
 
         Size knots() const { return clock.size(); }
@@ -113,6 +128,7 @@ namespace QLMBinary::detail {
         void setSpot(Real price);
         //! How many deviations a level lies from the forward, by the variance halfway out.
         Real scoreOf(const AssetLevel& level) const;
+        bool isLeveraged() const { return stochastic && !isHeston; }
         Position horizon() const { return Real(knots() - 1); }
 
         Real spot = 0.0;
@@ -132,8 +148,16 @@ namespace QLMBinary::detail {
         //! The table comes from implied volatilities, whose skew sharpens without end near today.
         bool isDerived = false;
         SurfaceUncertainty uncertainty;
-        //! By fineness; made when first asked for, from all of the above.
-        OwnMemo<Size, BassSteps, 5> steps;
+        //! If set, the variance above is multiplied by this one, over its mean at the price.
+        std::optional<StochasticVariance> stochastic;
+        bool isHeston = false; //!< or over its plain mean, which is the clock
+        Real fitShift = 0.0;   //!< of the log-price that the leverage is fitted from
+
+        //! \name Made when first asked for, from all of the above
+        //@{
+        OwnMemo<Size, BassSteps, 5> steps;    //!< by fineness
+        OwnMemo<Size, Leverage, 8> leverages; //!< by level
+                                              //@}
     };
 
     //! The variance that a price would gather over a period if it stood still.
@@ -142,6 +166,8 @@ namespace QLMBinary::detail {
         PeriodVariance(const Diffusion& asset, Position from, Position to);
 
         Real operator()(Real logPrice) const;
+        //! The same at rising log-prices, in a fraction of the time.
+        std::vector<Real> at(const std::vector<Real>& logPrices) const;
         //! Adds derivatives in its logarithm at some prices to the sensitivities of the asset.
         void addSensitivities(const std::vector<Real>& logPrices, const std::vector<Real>& masses,
                               Real* sensitivities) const;

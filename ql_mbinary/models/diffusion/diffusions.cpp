@@ -25,8 +25,12 @@ namespace QLMBinary::detail {
             firsts_.push_back(firsts_.back() + assets_.back()->sensitivityLayout().end);
         }
         for (Size a : sources)
-            for (Size b : sources)
+            for (Size b : sources) {
                 correlation_.push_back(market.correlation[a * market.assets.size() + b]);
+                if (!market.varianceCorrelation.empty())
+                    varianceCorrelation_.push_back(
+                        market.varianceCorrelation[a * market.assets.size() + b]);
+            }
         for (const QuantLib::Date& step : timeline.steps)
             positions_.push_back(Real(market.knotOn(step)));
 
@@ -73,6 +77,11 @@ namespace QLMBinary::detail {
             sums = {sums[0] + x, sums[1] + y, sums[2] + std::sqrt(x * y)};
         });
         return sums[2] > 0.0 ? std::min(sums[2] / std::sqrt(sums[0] * sums[1]), 1.0) : 0.0;
+    }
+
+    bool Diffusions::isStochastic() const {
+        return std::any_of(assets_.begin(), assets_.end(),
+                           [](const auto& a) { return a->stochastic.has_value(); });
     }
 
     bool Diffusions::isRough() const {
@@ -126,6 +135,14 @@ namespace QLMBinary::detail {
         for (Real& variance : changed->variances)
             variance += square(deviation);
         result.grading_.spreadStart(square(deviation) / changed->variances.back());
+        result.assets_[a] = std::move(changed);
+        return result;
+    }
+
+    Diffusions Diffusions::withFitShifted(Size a, Real logShift) const {
+        Diffusions result = *this;
+        auto changed = std::make_shared<Diffusion>(asset(a));
+        changed->fitShift += logShift;
         result.assets_[a] = std::move(changed);
         return result;
     }

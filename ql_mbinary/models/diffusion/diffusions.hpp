@@ -36,6 +36,13 @@ namespace QLMBinary::detail {
         //! How nearly two clocks keep in step over a period; the correlation is multiplied by it.
         Real overlap(Size a, Size b, Position from, Position to) const;
         Real correlation(Size a, Size b) const { return correlation_[a * assets() + b]; }
+        Real varianceCorrelation(Size a, Size b) const {
+            return varianceCorrelation_.empty() ? correlation(a, b)
+                                                : varianceCorrelation_[a * assets() + b];
+        }
+        bool hasOwnVarianceCorrelation() const { return !varianceCorrelation_.empty(); }
+        //! Some asset has a stochastic variance.
+        bool isStochastic() const;
         bool isRough() const;
         bool hasKinks() const;
         //! The ends of the pieces of a period, at so many to each of the usual length.
@@ -55,6 +62,9 @@ namespace QLMBinary::detail {
         Diffusions withTable(Size a, std::shared_ptr<const VarianceTable> table) const;
         //! The same with one asset's spot shifted, and spread as a lognormal price with that mean.
         Diffusions withStart(Size a, Real logShift, Real deviation) const;
+
+        //! The same with one asset's leverage fitted from another spot.
+        Diffusions withFitShifted(Size a, Real logShift) const;
 
         std::vector<Real> zeroSensitivities() const {
             return std::vector<Real>(firsts_.back() + correlation_.size(), 0.0);
@@ -80,7 +90,7 @@ namespace QLMBinary::detail {
         Assets assets_;
         std::vector<Size> assetOf_, firsts_{0};
         std::vector<Position> positions_;
-        std::vector<Real> correlation_, pace_, days_;
+        std::vector<Real> correlation_, varianceCorrelation_, pace_, days_;
         Grading grading_;
     };
 

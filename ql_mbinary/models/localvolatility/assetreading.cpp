@@ -67,6 +67,8 @@ namespace QLMBinary::detail {
             asset.clock = asset.times = asset.growth = {0.0};
             asset.accruals.assign(source.accruals.begin(), source.accruals.end());
             asset.isQuanto = source.isQuanto;
+            asset.stochastic = source.stochastic;
+            asset.isHeston = source.stochastic && !market.hasLocalVolatility;
             for (const MarketSnapshot::Accrual& now : source.accruals) {
                 asset.clock.push_back(now.own.total);
                 asset.times.push_back(now.own.time);
@@ -161,6 +163,8 @@ namespace QLMBinary::detail {
                       source.kind, source.dynamics.value_or(SmileDynamics::Local),
                       source.dynamics.has_value(), source.quotedSpot,
                       static_cast<const void*>(source.fitted.get()));
+            if (curves.stochastic)
+                terms.add(*curves.stochastic, market.hasLocalVolatility);
             if (source.query)
                 terms.add(use.accuracy, use.spotRange);
             for (const MarketSnapshot::Dividend& dividend : curves.dividends)
@@ -179,12 +183,13 @@ namespace QLMBinary::detail {
 
     Size AssetReading::bytes() const {
         // For the laws and time steps that the asset gathers later, at the usual one fineness.
-        constexpr Size ofSteps = 5'000'000;
+        constexpr Size ofSteps = 5'000'000, ofLeverages = 20'000'000;
         // In numbers. A node has those of its tables, and what Dupire's formula keeps of it.
         constexpr Size byKnot = 20, byNode = 4, byDerivedNode = 16;
         const Size nodes = asset.table ? asset.table->size() : 0;
-        return ofSteps + sizeof(Real) * (byKnot * asset.knots() +
-                                         (asset.dupire ? byDerivedNode : byNode) * nodes);
+        return ofSteps + (asset.stochastic && !asset.isHeston ? ofLeverages : 0) +
+               sizeof(Real) *
+                   (byKnot * asset.knots() + (asset.dupire ? byDerivedNode : byNode) * nodes);
     }
 
     std::shared_ptr<const AssetReading> readAsset(const SmileSource& source, const SurfaceUse& use,

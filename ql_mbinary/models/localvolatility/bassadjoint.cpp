@@ -42,7 +42,7 @@ namespace QLMBinary::detail {
                 inLogVolatility_ = inDrift_;
             }
 
-            void reverse(const PathBlock& paths, PathAdjoints& adjoints) const override {
+            void reverse(const PathBlock& paths, PathAdjoints& adjoints) override {
                 for (Size a = 0; a < assets_; ++a) {
                     Row inStart{};
                     for (Size k = count_; k-- > 0;)

@@ -1,3 +1,4 @@
+#include <ql_mbinary/models/diffusion/diffusionpaths.hpp>
 #include <ql_mbinary/models/localvolatility/bassscheme.hpp>
 #include <ql_mbinary/models/localvolatility/localvolatilitymodel.hpp>
 
@@ -5,10 +6,9 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        class BassPaths final : public PathDiscretization {
+        class BassPaths final : public DiffusionPaths {
           public:
-            BassPaths(const Diffusions& diffusions, std::vector<Size> assets)
-            : diffusions_(diffusions), assets_(std::move(assets)) {}
+            using DiffusionPaths::DiffusionPaths;
 
             Traits traits() const override {
                 // A step's volatility is right on average, so its order is two. The costs are for
@@ -25,8 +25,6 @@ namespace QLMBinary::detail {
                 // Lognormal prices on dates have hardly any bias, and a smile that changes with
                 // time has many periods, so both take fewer steps to each.
                 constexpr Real fewerShare = 0.5;
-                // Of a step: a period that is longer by no more than this takes no further one.
-                constexpr Real slack = 0.2;
                 const bool isLognormal =
                     std::none_of(assets_.begin(), assets_.end(),
                                  [this](Size a) { return diffusions_.asset(a).table != nullptr; });
@@ -35,26 +33,9 @@ namespace QLMBinary::detail {
                          ? fewerShare
                          : 1.0) *
                     Real(density);
-                StepEnds ends;
-                Position from = 0.0;
-                for (Position to : withExDates(positionsOf(dates))) {
-                    const Real steps =
-                        std::ceil(perLength * diffusions_.lengthOf(from, to) - slack);
-                    for (Position end : diffusions_.piecesOf(from, to, steps))
-                        ends.push_back(dayAt(end));
-                    from = to;
-                }
-                return ends;
-            }
-
-            StepEnds halved(const StepEnds& ends) const override {
-                StepEnds result;
-                Position from = 0.0;
-                for (Position to : positionsOf(ends)) {
-                    result.insert(result.end(), {dayAt(middleOf(from, to)), dayAt(to)});
-                    from = to;
-                }
-                return result;
+                return stepsBy(dates, [&](Position from, Position to) {
+                    return perLength * diffusions_.lengthOf(from, to);
+                });
             }
 
             std::unique_ptr<ModelScheme> schemeOn(const StepEnds& ends,
@@ -78,38 +59,6 @@ namespace QLMBinary::detail {
                 }
                 return sum;
             }
-
-            Real dayAt(Position p) const {
-                return p < 1.0 ? p - 1.0 : valueAt(diffusions_.days(), p);
-            }
-
-            std::vector<Position> positionsOf(StepEnds ends) const {
-                const std::vector<Real>& days = diffusions_.days();
-                for (Real& end : ends)
-                    end =
-                        end <= 0.0 ? 1.0 + end : positionOf(days, end, 1.0, Real(days.size() - 1));
-                return ends;
-            }
-
-            std::vector<Position> withExDates(std::vector<Position> dates) const {
-                const Position last = dates.back();
-                for (Size a : assets_)
-                    for (const DiscreteDividend& dividend : diffusions_.asset(a).dividends)
-                        dates.push_back(std::min(Real(dividend.knot), last));
-                keepDistinct(dates);
-                return dates;
-            }
-
-            //! By variance, unless there is none.
-            Position middleOf(Position from, Position to) const {
-                const std::vector<Real>& pace = diffusions_.pace();
-                const Position middle =
-                    positionOf(pace, 0.5 * (valueAt(pace, from) + valueAt(pace, to)), from, to);
-                return middle > from && middle < to ? middle : 0.5 * (from + to);
-            }
-
-            const Diffusions& diffusions_;
-            std::vector<Size> assets_;
         };
 
     }

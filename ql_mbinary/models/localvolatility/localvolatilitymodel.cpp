@@ -51,6 +51,8 @@ namespace QLMBinary::detail {
         const Size a = factor.asset;
         if (factor.kind == Kind::Time || factor.kind == Kind::TimeWithinToday)
             return timeShift(factor);
+        if (factor.kind == Kind::HestonParameter)
+            return std::nullopt;
         if (factor.kind == Kind::QuotedSpot)
             return quotedSpotShift(a);
         if (factor.kind == Kind::Dividend)

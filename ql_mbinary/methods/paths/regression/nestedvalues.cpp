@@ -60,7 +60,7 @@ namespace QLMBinary::detail {
             }
 
           private:
-            //! Its rows are the log-prices, and then the states.
+            //! Its rows are the log-prices, those of any stochastic variances, and then the states.
             struct OnDate {
                 OnDate(const NestedValues& owner, Remainder& remainder, NodeId target, Step date,
                        Step horizon, Size firstRow)
@@ -68,7 +68,7 @@ namespace QLMBinary::detail {
                   firstRow(firstRow), states(remainder.states().size()) {}
 
                 InnerPaths inner;
-                Size firstRow, states;
+                Size firstRow, states, firstState = 0;
             };
 
             Real* rowOf(Size block, Size i) {
@@ -90,12 +90,13 @@ namespace QLMBinary::detail {
                 Remainder remainder(payoff_, graph, step);
                 const NodeId target = remainder.imageOf(toCome);
                 const Step horizon = std::max(step, graph[toCome].last);
-                const OnDate& own =
+                OnDate& own =
                     onDates_.emplace_back(*this, remainder, target, step, horizon, kept.size());
-                for (std::uint32_t c = 0; c < payoff_.channels.size(); ++c)
-                    if (payoff_.channels[c].reading == Reading::Fixing &&
-                        !payoff_.channels[c].isArea)
-                        kept.push_back(graph.log(graph.power(graph.intern({{step, c, 1.0}}))));
+                for (Reading reading : {Reading::Fixing, Reading::Variance})
+                    for (std::uint32_t c = 0; c < payoff_.channels.size(); ++c)
+                        if (payoff_.channels[c].reading == reading && !payoff_.channels[c].isArea)
+                            kept.push_back(graph.log(graph.power(graph.intern({{step, c, 1.0}}))));
+                own.firstState = kept.size();
                 for (const Remainder::State& state : remainder.states())
                     kept.push_back(state.node);
                 workPerPath_ += own.inner.workOfProgram() +
@@ -117,12 +118,12 @@ namespace QLMBinary::detail {
                                 1;
                             QL_REQUIRE(level_.scheme().statesAt(step, rowOf(block, own.firstRow),
                                                                 state.data()),
-                                       "inner paths need a model whose state is its prices: one "
+                                       "inner paths need a model whose state is its prices and "
+                                       "variances: one "
                                        "with more given");
                             InnerPaths::Starts starts{state.data(), {}};
                             for (Size s = 0; s < own.states; ++s)
-                                starts.ofRemainder.push_back(
-                                    rowOf(block, own.firstRow + payoff_.assets.size() + s));
+                                starts.ofRemainder.push_back(rowOf(block, own.firstState + s));
                             own.inner.findMeans(
                                 starts, nestedSeed + block, blocks_, reader,
                                 &means_[Size(Run::Fine)][date][block * blockSize],

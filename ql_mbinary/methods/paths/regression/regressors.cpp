@@ -153,7 +153,8 @@ namespace QLMBinary::detail {
     Real Regressors::usualOf(NodeId power) const {
         Real exponent = 0.0;
         for (const Loading& x : graph_.form(graph_[power].a))
-            if (const auto& channel = payoff_.channels[x.driver]; !channel.isArea)
+            if (const auto& channel = payoff_.channels[x.driver];
+                !channel.isArea && channel.reading != Reading::Variance)
                 exponent += x.coefficient * std::log(payoff_.spots[channel.asset]);
         return std::exp(exponent);
     }
@@ -223,6 +224,18 @@ namespace QLMBinary::detail {
             addOfLeaders(terms, levels, result);
     }
 
+    // Each stochastic one; or on many assets, the mean of them.
+    void Regressors::addVolatilities(Step date, Nodes& result) {
+        Linear all;
+        for (std::uint32_t c = 0; c < payoff_.channels.size(); ++c)
+            if (payoff_.channels[c].reading == Reading::Variance)
+                all.push_back({graph_.power(graph_.intern({{date, c, 0.5}})), 1.0});
+        if (all.size() > fewAssets)
+            return result.push_back(graph_.sum(std::move(all)));
+        for (const Weighted& volatility : all)
+            result.push_back(volatility.node);
+    }
+
     Nodes Regressors::on(Step date) {
         Nodes result;
         for (const auto& [op, terms] : groups_) {
@@ -246,6 +259,7 @@ namespace QLMBinary::detail {
         for (Size asset : singles_)
             result.push_back(
                 ofPower(graph_.power(graph_.intern({{date, priceChannels_[asset], 1.0}}))));
+        addVolatilities(date, result);
         return result;
     }
 

@@ -36,6 +36,7 @@ namespace QLMBinary::detail {
         NodeId tamed(NodeId price, Real usual);
         Size assetOf(NodeId power) const;
         void addOfExtreme(Op op, const Linear& terms, Step date, Nodes& result);
+        void addVolatilities(Step date, Nodes& result);
         //! The mean variance and drift of the assets, by those weights; none where all are alike.
         void addOfLeaders(const Linear& terms, const Nodes& weights, Nodes& result);
 

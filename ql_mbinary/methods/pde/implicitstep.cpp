@@ -1,4 +1,4 @@
-#include <ql_mbinary/methods/pde/elements.hpp>
+#include <ql_mbinary/methods/pde/implicitstep.hpp>
 #include <ql_mbinary/math/kernels/elementary.hpp>
 #include <algorithm>
 #include <utility>
@@ -8,22 +8,6 @@ namespace QLMBinary::detail {
     namespace {
 
         constexpr Size degree = Elements::degree, inner = degree - 1;
-        using Square = CondensedElement::Square;
-
-        //! The weak second derivative, negated, and the first; each row is over its node's weight.
-        const std::array<Square, 2>& derivatives() {
-            static const std::array<Square, 2> matrices = [] {
-                const NodalRule<Elements::points>& rule = lobattoRule();
-                Square second{};
-                for (Size i = 0; i <= degree; ++i)
-                    for (Size j = 0; j <= degree; ++j)
-                        for (Size n = 0; n <= degree; ++n)
-                            second[i][j] += rule.weights[n] * rule.slopes[n][i] *
-                                            rule.slopes[n][j] / rule.weights[i];
-                return std::array{second, rule.slopes};
-            }();
-            return matrices;
-        }
 
         template <class Row>
         void addScaled(Row& to, Real factor, const Row& from) {
@@ -42,47 +26,6 @@ namespace QLMBinary::detail {
             return sums[0] + sums[1];
         }
 
-    }
-
-    Elements::Elements(std::vector<Real> ends)
-    : edges(std::move(ends)), nodes(degree * count() + 1), masses(nodes.size(), 0.0) {
-        for (Size e = 0; e < count(); ++e)
-            for (Size j = 0; j <= degree; ++j) {
-                nodes[degree * e + j] =
-                    j < degree ? edges[e] + width(e) * lobattoRule().nodes[j] : edges[e + 1];
-                masses[degree * e + j] += width(e) * lobattoRule().weights[j];
-            }
-    }
-
-    Size Elements::elementOf(Real x) const {
-        return std::upper_bound(edges.begin() + 1, edges.end() - 1, x) - edges.begin() - 1;
-    }
-
-    Size Elements::edgeOf(Real x) const {
-        const Size e = elementOf(x);
-        return x - edges[e] <= edges[e + 1] - x ? e : e + 1;
-    }
-
-    void Elements::slopesOf(const Real* values, Real* slopes) const {
-        const NodalRule<points>& rule = lobattoRule();
-        Real carried = 0.0;
-        for (Size e = 0; e < count(); ++e, values += degree, slopes += degree) {
-            const Values own = rule.slopesOf(values);
-            const Real unit = 1.0 / width(e);
-            for (Size j = 1; j <= degree; ++j)
-                slopes[j] = unit * own[j];
-            slopes[0] = (std::exchange(carried, own[degree]) + own[0]) * rule.weights[0] /
-                        masses[degree * e];
-        }
-    }
-
-    Real Elements::curvatureAt(Size edge, const Real* values) const {
-        const Square& second = derivatives()[0];
-        const auto sideOf = [&](Size e, Size end) {
-            return Lagrange<points>::dot(second[end], values + degree * e) / width(e);
-        };
-        return -lobattoRule().weights[0] * (sideOf(edge - 1, degree) + sideOf(edge, 0)) /
-               masses[degree * edge];
     }
 
     ImplicitStep::ImplicitStep(const Elements& elements)
@@ -106,7 +49,7 @@ namespace QLMBinary::detail {
                 ofFirst_[at] = ofIdentity_[at] * (diffusion[node] - drift[node]) * unit;
             }
         }
-        const auto& [second, first] = derivatives();
+        const auto& [second, first] = Elements::derivatives();
         condense({count, &second, &first, ofSecond_.data(), ofFirst_.data(), ofIdentity_.data()},
                  blocks_.data());
         pivoted_ = {0, 0};

@@ -1,0 +1,160 @@
+// Heston's model, alone and under a leverage: by the sweep, and on paths.
+
+#include "fixtures/heston.hpp"
+#include "fixtures/listedmarket.hpp"
+#include "fixtures/localmarkets.hpp"
+#include "flatmarket.hpp"
+#include "randomnote.hpp"
+
+namespace Fixtures {
+
+    namespace {
+
+        //! Most of them violate Feller's condition.
+        Heston anyHeston(Random& random) {
+            return {random.scale(0.01, 0.25), random.scale(0.3, 6.0), random.scale(0.02, 0.2),
+                    random.scale(0.15, 1.3),
+                    random.chance(0.8) ? random.between(-0.95, -0.4) : random.between(-0.4, 0.5)};
+        }
+
+        BlackScholesMarket withAnyDividends(Random& random, const BlackScholesMarket& market) {
+            std::vector<std::pair<Integer, Real>> dividends;
+            for (Integer d = random.integer(1, 180); d < 1000; d += 182)
+                dividends.emplace_back(d, random.between(0.3, 2.5));
+            return random.chance(0.3) ? market.withDividends(0, cashDividends(dividends)) : market;
+        }
+
+        BlackScholesMarket anyLocalMarket(Random& random) {
+            const Market flat = oneAsset(100.0, random.scale(0.12, 0.4), random.between(0.0, 0.04),
+                                         random.between(0.0, 0.06));
+            const Integer kind = random.integer(0, 3);
+            return kind == 0 ? listedMarket(1)
+                   : kind == 1
+                       ? marketLike(flat)
+                       : withAnyDividends(random, kind == 2 ? cev(flat, random.between(0.3, 1.2))
+                                                            : flat.market().withLocalVolatility());
+        }
+
+        BlackScholesMarket anyStochasticMarket(Random& random) {
+            const BlackScholesMarket plain =
+                random.chance(0.5)
+                    ? anyLocalMarket(random)
+                    : withAnyDividends(
+                          random, oneAsset(100.0, 0.2, 0.02, random.between(0.0, 0.06)).market());
+            const Heston terms = anyHeston(random);
+            return plain.withStochasticVolatility(
+                0, terms, random.chance(0.5) ? 1.0 : random.between(0.3, 1.0));
+        }
+
+        //! A price, its usual Greeks, and then its parameter vegas.
+        struct Figures {
+            Figures(By method, const BlackScholesMarket& market, const Contract& contract,
+                    const Tolerance& tolerance) {
+                const WithGreeks found = valueBy(method, market, contract, tolerance, &greeks);
+                priced = found.priced;
+                greeks.insert(greeks.begin(), found.greeks.begin(), found.greeks.end());
+            }
+
+            Trial judgedBy(const Priced& price, const std::vector<Estimate>& exact) const {
+                Trial trial{priced, price.value, price.error};
+                for (const Greek greek : {Delta, Gamma, Vega, DividendRho, Rho, Theta})
+                    trial.greeks.push_back({nameOf(greek), greeks[greek], exact[greek]});
+                Size i = GreekCount;
+                for (const char* name : {"in v0", "in kappa", "in theta", "in sigma", "in rho"}) {
+                    trial.greeks.push_back({name, greeks[i], exact[i]});
+                    ++i;
+                }
+                return trial;
+            }
+
+            Priced priced{};
+            std::vector<Estimate> greeks;
+        };
+
+        Trial hestonVanilla(Random& random) {
+            const HestonAsset heston{anyHeston(random), 100.0, random.between(-0.01, 0.08),
+                                     random.between(0.0, 0.05)};
+            const auto days = Integer(random.scale(7.0, 2000.0));
+            const Real strike = 100.0 * std::exp(random.between(-2.5, 1.5) *
+                                                 std::sqrt(heston.terms.theta * days / 360.0));
+            const Option::Type type = random.chance(0.5) ? Option::Call : Option::Put;
+            return Figures(By::AnyMethod, heston.market(),
+                           european(type, asset(0), strike, day(days)),
+                           anyTolerance(random, 3e-4, 3e-2))
+                .judgedBy({heston.european(type, strike, days), 1e-9, ""},
+                          heston.greeks(type, strike, days));
+        }
+
+        // Whatever Heston's parameters are, a leverage must leave these as they were.
+        Trial leveragedVanilla(Random& random) {
+            const BlackScholesMarket local = anyLocalMarket(random);
+            const auto days = Integer(random.scale(20.0, 1000.0));
+            const Real strike =
+                100.0 * std::exp(0.2 * random.between(-2.0, 1.5) * std::sqrt(days / 360.0));
+            const Contract option =
+                random.chance(0.7) ? european(Option::Put, asset(0), strike, day(days))
+                                   : 20.0 * bondBinary(Option::Call, asset(0), strike, day(days));
+            const WithGreeks exact = valueBy(By::AnyMethod, local, option, {});
+            std::vector<Estimate> greeks(exact.greeks.begin(), exact.greeks.end());
+            greeks.resize(GreekCount + 5);
+            const BlackScholesMarket market = local.withStochasticVolatility(0, anyHeston(random));
+            return Figures(By::AnyMethod, market, option, anyTolerance(random, 5e-3, 5e-2))
+                .judgedBy(exact.priced, greeks);
+        }
+
+        Contract continuousKnockOut(Random& random) {
+            const Date end = day(Integer(random.scale(30.0, 720.0)));
+            const Real level = random.between(1.05, 1.4);
+            const Condition isAlive = random.chance(0.5)
+                                          ? continuousMaximum(0, day(0), end) < 100.0 * level
+                                          : continuousMinimum(0, day(0), end) > 100.0 / level;
+            return when(isAlive, european(random.chance(0.5) ? Option::Call : Option::Put, asset(0),
+                                          100.0, end));
+        }
+
+        Trial onPaths(Random& random) {
+            using Kind = RandomNote::Kind;
+            const BlackScholesMarket market = anyStochasticMarket(random);
+            const Contract contract =
+                random.chance(0.25)
+                    ? continuousKnockOut(random)
+                    : RandomNote(random, {Kind::Autocallable, Kind::KnockOutCall}, 6)
+                          .contract(asset(0));
+            const Figures found(By::SteppedPaths, market, contract,
+                                Tolerance::absolute(random.scale(0.08, 0.3))),
+                exact(By::AnyMethod, market, contract, {});
+            return found.judgedBy(exact.priced, exact.greeks);
+        }
+
+        Trial sweptNote(Random& random) {
+            using Kind = RandomNote::Kind;
+            const BlackScholesMarket market = anyStochasticMarket(random);
+            const Integer kind = random.integer(0, 4);
+            const Contract contract =
+                kind == 0   ? continuousKnockOut(random)
+                : kind == 1 ? american(Option::Put, asset(0), random.between(85.0, 115.0), day(0),
+                                       day(Integer(random.scale(20.0, 720.0))))
+                            : RandomNote(random,
+                                         {Kind::Autocallable, Kind::Callable, Kind::BermudanPut,
+                                          Kind::KnockOutCall},
+                                         8)
+                                  .contract(asset(0));
+            const Priced found = priceBy(By::AnyMethod, market, contract,
+                                         Tolerance::absolute(random.scale(3e-3, 5e-2)));
+            const Priced finer = finelyEnoughFor(found.error, [&](const Tolerance& tolerance) {
+                return priceBy(By::AnyMethod, market, contract, tolerance.withWorkLimit(4.0));
+            });
+            return {found, finer.value, finer.error};
+        }
+
+    }
+
+    std::vector<Family> stochasticFamilies() {
+        return {{"heston vanilla", "QuantLib's AnalyticHestonEngine", 10, hestonVanilla},
+                {"leveraged vanilla", "the same option under the local volatility alone", 4,
+                 leveragedVanilla},
+                {"stochastic paths", "the sweep", 2, onPaths},
+                {"stochastic note", noIndependentJudge, 4, sweptNote}};
+    }
+
+}
