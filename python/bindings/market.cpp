@@ -78,12 +78,16 @@ namespace QLMBinary::python {
         //! The exchange rate's volatility, correlation and strike.
         using Quanto = std::tuple<PlainVolatility, Real, Real>;
 
+        //! Heston's five parameters, and the mixing.
+        using Stochastic = std::tuple<Real, Real, Real, Real, Real, Real>;
+
         PlainAsset assetOf(Real spot, const PlainRates& rates, const PlainRates& dividendYields,
                            const std::optional<PlainVolatility>& implied,
                            const std::optional<PlainVolatility>& local,
                            std::optional<Real> volatilityStrike, std::optional<Real> quotedSpot,
                            const Dividends& dividends, const std::optional<Quanto>& quanto,
-                           const std::optional<SpotLag>& spotLag, int unused) {
+                           const std::optional<SpotLag>& spotLag, int unused,
+                           const std::optional<Stochastic>& stochastic) {
             PlainAsset asset{spot, rates, dividendYields, implied, local};
             asset.unused = UnusedVolatility(unused);
             AssetConventions& own = asset.conventions;
@@ -93,6 +97,10 @@ namespace QLMBinary::python {
             if (quanto)
                 std::tie(asset.exchangeRateVolatility, asset.exchangeRateCorrelation,
                          own.exchangeRateStrike) = *quanto;
+            if (stochastic) {
+                const auto [v0, kappa, theta, sigma, rho, mixing] = *stochastic;
+                own.stochastic = {{v0, kappa, theta, sigma, rho}, mixing};
+            }
             if (spotLag) {
                 own.spotLag = std::get<0>(*spotLag);
                 own.deliveryCalendar = deliveryCalendarOf(*spotLag);
@@ -103,13 +111,15 @@ namespace QLMBinary::python {
         PlainMarket marketOf(const Date& today, bool paysToday,
                              const std::vector<PlainAsset>& assets, const Matrix& correlation,
                              const std::optional<PlainRates>& discountCurve, bool isLocal,
-                             std::optional<int> dynamics, const std::vector<std::string>& names) {
+                             std::optional<int> dynamics, const std::vector<std::string>& names,
+                             const std::optional<Matrix>& varianceCorrelation) {
             PlainMarket market{today, paysToday};
             market.assets = assets;
             market.correlation = correlation;
             market.discountCurve = discountCurve;
             market.isLocal = isLocal;
             market.names = names;
+            market.varianceCorrelation = varianceCorrelation.value_or(Matrix());
             if (dynamics)
                 market.dynamics = SmileDynamics(*dynamics);
             return market;
@@ -157,10 +167,11 @@ namespace QLMBinary::python {
         nb::class_<PlainAsset>(module, "Asset")
             .def_static("of", assetOf, "spot"_a, "rates"_a, "dividend_yields"_a, "implied"_a.none(),
                         "local"_a.none(), "strike"_a.none(), "quoted_spot"_a.none(), "dividends"_a,
-                        "quanto"_a.none(), "spot_lag"_a.none(), "unused"_a);
+                        "quanto"_a.none(), "spot_lag"_a.none(), "unused"_a, "stochastic"_a.none());
         nb::class_<PlainMarket>(module, "Market")
             .def_static("of", marketOf, "today"_a, "pays_today"_a, "assets"_a, "correlation"_a,
-                        "discounts"_a.none(), "is_local"_a, "dynamics"_a.none(), "names"_a)
+                        "discounts"_a.none(), "is_local"_a, "dynamics"_a.none(), "names"_a,
+                        "variance_correlation"_a.none())
             .def_static("restated", restatedMarket)
             .def("text", marketText)
             .def("reader", [](const PlainMarket& market, bool hasSurfaces) {

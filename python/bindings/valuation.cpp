@@ -205,6 +205,9 @@ namespace QLMBinary::python {
             .def("vega_bucket_errors", vegaBuckets(Of::Error))
             .def("quote_vegas", Valuation::asking<Size>(&LastPrice::quoteVegas, Of::Value))
             .def("quote_vega_errors", Valuation::asking<Size>(&LastPrice::quoteVegas, Of::Error))
+            .def("parameter_vegas", Valuation::asking<Size>(&LastPrice::parameterVegas, Of::Value))
+            .def("parameter_vega_errors",
+                 Valuation::asking<Size>(&LastPrice::parameterVegas, Of::Error))
             .def("rho_buckets", Valuation::asking<Dates>(&LastPrice::rhoBuckets, Of::Value))
             .def("rho_bucket_errors", Valuation::asking<Dates>(&LastPrice::rhoBuckets, Of::Error))
             .def("dividend_sensitivities",

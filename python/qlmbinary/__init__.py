@@ -23,6 +23,7 @@ from qlmbinary._explain import explain
 from qlmbinary._exposure import exposure
 from qlmbinary._expressions import Amount, Condition, Contract
 from qlmbinary._fit import fit_smile
+from qlmbinary._heston import Heston
 from qlmbinary._ladder import ladder
 from qlmbinary._language import (
     all_of,
@@ -76,6 +77,7 @@ __all__ = [
     "Estimate",
     "FittedSmile",
     "GreekErrors",
+    "Heston",
     "Holding",
     "InputWarning",
     "MBinary",

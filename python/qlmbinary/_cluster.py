@@ -161,7 +161,9 @@ def on_cluster(
     tasks = DaskTasks(client)
     dispatcher = _Dispatcher(tasks, market, fixings, pricer)
     threads = max(sum(client.nthreads().values()), 2)
-    chunk = _ChunkSize(size, threads, market._terms.is_local)
+    chunk = _ChunkSize(
+        size, threads, market._terms.is_local or any(a.heston for a in market._terms.assets)
+    )
     unread, unfinished = enumerate(entries), set[int]()
 
     def orders() -> Iterator[_Order]:

@@ -18,8 +18,6 @@ from qlmbinary._arguments import (
     Floats,
     count,
     date_of,
-    floats,
-    is_number,
     listed,
     member,
     number,
@@ -27,8 +25,10 @@ from qlmbinary._arguments import (
     shown,
     wrong_type,
 )
+from qlmbinary._correlation import matrix_of
 from qlmbinary._errors import Error, in_python
 from qlmbinary._fixings import is_index
+from qlmbinary._heston import Heston, heston_of
 from qlmbinary._market_terms import AssetTerms, MarketTerms, SmileDynamics
 from qlmbinary._plain import PlainDays
 from qlmbinary._quantlib import (
@@ -60,9 +60,6 @@ from qlmbinary._tables import ACTUAL_DAYS
 AssetLike: TypeAlias = Asset | FittedSmile | QuantLibObject
 
 _PICKLED_DAYS = 40 * 366  # QuantLib's objects are left behind, so they are read this far first
-# Of a type narrower than a double: by so many of its roundings a computed correlation may miss
-# its diagonal of ones, or its own transpose.
-_CORRELATION_ROUNDINGS = 4
 
 
 class Market:
@@ -74,10 +71,10 @@ class Market:
     which is watched at some 150 places. Wherever an asset is asked for, its name will do.
 
     Args:
-        assets: FittedSmiles, QuantLib's Black-Scholes processes or Assets; or just one. Those of a
-            dictionary, or of a Series labelled with strings, have names, by which the labels of
-            fixings and of a correlation are matched. A smile brings its curves, dividends and
-            quotes.
+        assets: FittedSmiles, QuantLib's Black-Scholes or Heston processes, or Assets; or just one.
+            Those of a dictionary, or of a Series labelled with strings, have names, by which the
+            labels of fixings and of a correlation are matched. A smile brings its curves, dividends
+            and quotes.
         correlation: A matrix, or one number for every pair. One asset needs none.
         today: By default the date of the smiles, or else QuantLib's evaluation date if any of its
             objects is given.
@@ -127,7 +124,7 @@ class Market:
             raise Error(f"days_per_year must be 365 or 360: {days_per_year} given")
         days = PlainDays(serial(today, "today"), int(days_per_year))
         terms = tuple(_terms_of(asset, smiles[i], i, days) for i, asset in enumerate(described))
-        matrix = _matrix_of(correlation, len(terms), labels)
+        matrix = matrix_of(correlation, len(terms), labels, "correlation")
         market = MarketTerms(days, bool(pays_today), terms, matrix, names)
         probed = tuple(asset.with_smile_probed(market.end_for(0)) for asset in terms)
         self._adopt(replace(market, assets=probed))
@@ -204,6 +201,27 @@ class Market:
         assets = tuple(each.refitted(terms.days.today, terms.dynamics) for each in terms.assets)
         return self._with(is_local=True, assets=assets)
 
+    def with_stochastic_volatility(
+        self, asset: int | str, terms: Heston | QuantLibObject, mixing: float = 1.0
+    ) -> Market:
+        """The asset has Heston's variance, whose sigma is scaled by the mixing, from 0 to 1.
+
+        Alone, that takes the place of its volatility. With local volatility, in either order, it
+        is multiplied by a leverage function, which is fitted so that vanillas keep their prices.
+        Of QuantLib's HestonProcess or HestonModel, only the five parameters are read.
+        """
+        heston = heston_of(terms, f"the stochastic volatility of asset {asset}")
+        return self._with_asset(asset, heston=heston, mixing=number(mixing, "mixing"))
+
+    def with_variance_correlation(self, correlation: ArrayLike) -> Market:
+        """Among the parts of the variances' shocks that their own prices' shocks do not explain.
+
+        It is a matrix, or one number for every pair. By default it is the correlation of the
+        assets, which stays as given in either case.
+        """
+        matrix = matrix_of(correlation, self.size, self.names, "the variance correlation")
+        return self._with(variance_correlation=matrix)
+
     def with_smile_dynamics(self, dynamics: str) -> Market:
         """What delta, gamma, with_spot and a ladder all hold, under local volatility.
 
@@ -256,7 +274,10 @@ class Market:
         return self._with_asset(asset, spot=_spot_of(spot, asset))
 
     def with_volatility_shift(self, asset: int | str, shift: float) -> Market:
-        """Adds to the asset's implied volatilities, or to a local one that was given."""
+        """Adds to the asset's implied volatilities, or to a local one that was given.
+
+        Under Heston's model alone, it adds to the roots of v0 and theta.
+        """
         total = self._terms.assets[self._checked(asset)].shift + number(shift, "shift")
         return self._with_asset(asset, shift=total)
 
@@ -267,7 +288,7 @@ class Market:
             terms.discounts
         )
         notes += [terms.dynamics.name.lower().replace("_", " ")] if terms.dynamics else []
-        for option in ("smile", "dividends", "quanto", "spot_lag", "shift"):
+        for option in ("smile", "heston", "dividends", "quanto", "spot_lag", "shift"):
             if which := [i for i, asset in enumerate(terms.assets) if getattr(asset, option)]:
                 notes.append(f"{option.replace('_', ' ')} on {which}")
         return f"<Market of {self.today}: {', '.join(notes)}>"
@@ -387,12 +408,14 @@ def _terms_of(asset: Asset, smile: FittedSmile | None, i: int, days: PlainDays) 
         curves = SmileRates(smile, is_yield=False), SmileRates(smile, is_yield=True)
         dividends = smile._native.dividends()
         return AssetTerms(spot, spot, *curves, None, None, dividends=dividends, smile=smile)
-    implied = local = None
+    implied = local = heston = None
     if asset.local_volatility is not None:
         local = local_source(
             asset.local_volatility, days, f"the local volatility of asset {i}", spot
         )
-    if asset.volatility is not None or local is None:
+    if isinstance(asset.volatility, Heston):
+        heston = heston_of(asset.volatility, f"the stochastic volatility of asset {i}")
+    elif asset.volatility is not None or local is None:
         implied = volatility_source(asset.volatility, days, f"the volatility of asset {i}", spot)
     return AssetTerms(
         spot,
@@ -401,51 +424,5 @@ def _terms_of(asset: Asset, smile: FittedSmile | None, i: int, days: PlainDays) 
         rate_source(asset.dividend_yield, days, f"the dividend curve of asset {i}"),
         implied,
         local,
+        heston=heston,
     )
-
-
-def _is_frame(given: object) -> bool:
-    return hasattr(given, "loc") and hasattr(given, "columns")
-
-
-def _in_order(frame: Any, size: int, labels: list[Any]) -> Any:
-    """A DataFrame's rows and columns, by the assets' labels or numbers if it has those."""
-    rows, columns = list(frame.index), list(frame.columns)
-    for order in (labels, list(range(size)), [] if labels else columns):
-        if order and all(label in rows and label in columns for label in order):
-            return frame.loc[order, order]
-    if labels:
-        raise Error(
-            f"the rows and columns of correlation must name the assets {shown(labels)}: "
-            f"{shown(rows)} and {shown(columns)} given"
-        )
-    return frame
-
-
-def _matrix_of(correlation: Any, size: int, labels: list[Any]) -> Floats:
-    if _is_frame(correlation):
-        correlation = _in_order(correlation, size, labels)
-    if correlation is None:
-        if size > 1:
-            raise Error(f"correlation must be a matrix or a number for {size} assets: none given")
-        return np.eye(size)
-    if is_number(correlation) or has_method(correlation, "isValid"):
-        return np.where(np.eye(size, dtype=bool), 1.0, quoted(correlation, "correlation"))
-    matrix = floats(correlation, 2, "correlation")
-    return _without_rounding(matrix, _CORRELATION_ROUNDINGS * _narrow_epsilon(correlation))
-
-
-def _narrow_epsilon(given: Any) -> float:
-    """The rounding of entries that are narrower than a double, and else zero."""
-    kinds = list(given.dtypes) if _is_frame(given) else [getattr(given, "dtype", None)]
-    kinds = [getattr(kind, "numpy_dtype", kind) for kind in kinds]
-    return float(np.finfo(np.float32).eps) if any(kind == np.float32 for kind in kinds) else 0.0
-
-
-def _without_rounding(matrix: Floats, rounding: float) -> Floats:
-    """Made symmetric and given its ones, unless that would change more than the rounding."""
-    if not rounding or matrix.shape != matrix.T.shape:
-        return matrix
-    exact = (matrix + matrix.T) / 2
-    exact = np.where(np.abs(np.abs(exact) - 1.0) <= rounding, np.sign(exact), exact)
-    return exact if np.all(np.abs(exact - matrix) <= rounding) else matrix

@@ -11,6 +11,7 @@ from functools import partial
 from qlmbinary import _core
 from qlmbinary._arguments import LAST_SERIAL, Floats
 from qlmbinary._errors import Error
+from qlmbinary._heston import Heston, shifted
 from qlmbinary._plain import PlainDays, PlainVolatility
 from qlmbinary._smile import Fitted, FittedSmile, pillar_table
 from qlmbinary._sources import CalendarSource, RateSource, VolatilitySource
@@ -41,12 +42,14 @@ class AssetTerms:
     quanto: tuple[VolatilitySource, float, float] | None = None
     spot_lag: tuple[int, CalendarSource] | None = None
     smile: FittedSmile | None = None  # in place of both volatilities
+    heston: Heston | None = None
+    mixing: float = 1.0
 
     def tables(self, today: int, end: int, is_local: bool) -> AssetTables:
         volatility = self.volatility(end, is_local)
         if is_local and self.local and not isinstance(volatility, Fitted):
-            return self.tables_with(self._quotes(end), volatility, today, end)
-        return self.tables_with(volatility, None, today, end)
+            return self.tables_with(self._quotes(end), volatility, today, end, is_local)
+        return self.tables_with(volatility, None, today, end, is_local)
 
     def tables_with(
         self,
@@ -54,8 +57,12 @@ class AssetTerms:
         local: Table | Surface | None,
         today: int,
         end: int,
+        is_local: bool,
     ) -> AssetTables:
-        quanto = None
+        quanto = stochastic = None
+        if self.heston:
+            own = self.heston if is_local else shifted(self.heston, self.shift)
+            stochastic = own.v0, own.kappa, own.theta, own.sigma, own.rho, self.mixing
         if self.quanto:
             volatility, correlation, strike = self.quanto
             quanto = volatility.table(strike, end), correlation, strike
@@ -71,9 +78,12 @@ class AssetTerms:
             quanto,
             self._spot_lag(today, end),
             self._unused(),
+            stochastic,
         )
 
-    def volatility(self, end: int, is_local: bool) -> Table | Surface | Fitted:
+    def volatility(self, end: int, is_local: bool) -> Table | Surface | Fitted | None:
+        if self.heston and not is_local:  # a smile stays, to be warned of
+            return Fitted(self.smile, 0.0) if self.smile else None
         if self.smile:
             return Fitted(self.smile, self.shift)
         return _shifted(self._unshifted(end, is_local), self.shift)
@@ -132,6 +142,11 @@ class AssetTerms:
     def _unshifted(self, end: int, is_local: bool) -> Table | Surface:
         if is_local and self.local:
             return self.local.local(end)
+        if self.implied is None and self.heston:
+            raise Error(
+                "each asset must have a volatility for a leverage to be fitted to: only Heston's "
+                "parameters given"
+            )
         if self.implied is None:
             raise Error(
                 "each asset must have an implied volatility unless the market is local: "
@@ -169,6 +184,7 @@ class MarketTerms:
     discounts: RateSource | None = None
     is_local: bool = False
     dynamics: SmileDynamics | None = None
+    variance_correlation: Floats | None = None
 
     def __post_init__(self) -> None:
         for asset in self.assets:
@@ -195,6 +211,7 @@ class MarketTerms:
             self.is_local,
             self.dynamics.value if self.dynamics else None,
             self.names,
+            self.variance_correlation,
         )
 
     def require_same_functions(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qlmbinary._arguments import DateLike, date_of, is_number, listed, number, serial, wrong_type
 from qlmbinary._errors import Error
+from qlmbinary._heston import Heston, heston_of, is_quantlibs_heston
 from qlmbinary._pickling import Terms
 from qlmbinary._plain import PlainCalendar, PlainDays, PlainRates, PlainVolatility
 from qlmbinary._quantlib import (
@@ -92,7 +93,8 @@ class Asset(Terms):
     Attributes:
         spot: Today's price.
         volatility: An implied volatility; or one for each date or period such as "6M", with the
-            variance linear between them; or a function of the years from today and the strike.
+            variance linear between them; or a function of the years from today and the strike;
+            or a Heston.
         rate: A continuous rate; or a zero rate for each date or period, with flat forward rates
             between them. Beyond the last date, its rate or volatility holds.
         dividend_yield: The same, for the yield.
@@ -102,7 +104,7 @@ class Asset(Terms):
 
     spot: float | QuantLibObject
     _: KW_ONLY
-    volatility: VolatilityLike | None = None
+    volatility: VolatilityLike | Heston | None = None
     rate: RatesLike = 0.0
     dividend_yield: RatesLike = 0.0
     local_volatility: VolatilityLike | None = None
@@ -119,7 +121,8 @@ class Dividend(Terms):
 
 
 def is_process(value: object) -> bool:
-    return has_method(value, "blackVolatility") and has_method(value, "stateVariable")
+    is_black_scholes = has_method(value, "blackVolatility") and has_method(value, "stateVariable")
+    return is_black_scholes or is_quantlibs_heston(value, "HestonProcess")
 
 
 def smile_behind(given: object) -> FittedSmile | None:
@@ -132,9 +135,16 @@ def asset_of(given: object, name: str) -> Asset:
         return given
     if not is_process(given):
         raise wrong_type(
-            name, "an Asset, a FittedSmile or one of QuantLib's Black-Scholes processes", given
+            name,
+            "an Asset, a FittedSmile or one of QuantLib's Black-Scholes processes, "
+            "or its HestonProcess",
+            given,
         )
     process: Any = given
+    if is_quantlibs_heston(process, "HestonProcess"):
+        terms = heston_of(process, name)
+        curves = {"rate": process.riskFreeRate(), "dividend_yield": process.dividendYield()}
+        return Asset(process.s0(), volatility=terms, **curves)
     require_own_dynamics(process, name)
     with reading(name):
         return Asset(

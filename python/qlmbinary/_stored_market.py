@@ -11,6 +11,7 @@ import numpy as np
 from qlmbinary import _core
 from qlmbinary._arguments import LAST_SERIAL, serial
 from qlmbinary._errors import Error
+from qlmbinary._heston import PARAMETERS, Heston
 from qlmbinary._market_terms import AssetTerms, MarketTerms, SmileDynamics
 from qlmbinary._plain import PlainCalendar, PlainDays, PlainVolatility
 from qlmbinary._quantlib import QuantLibVolatility
@@ -50,7 +51,7 @@ def _stored_asset(terms: MarketTerms, i: int, end: int) -> AssetTables:
         local = local.shifted(asset.shift)
     if asset.quanto:
         _require_no_function(asset.quanto[0], f"the exchange-rate volatility of asset {i}")
-    return asset.tables_with(implied, local, terms.days.today, end)
+    return asset.tables_with(implied, local, terms.days.today, end, terms.is_local)
 
 
 def _stored_implied(
@@ -97,6 +98,7 @@ def market_terms(text: bytes) -> MarketTerms:
         reader.rates(document["discountCurve"]) if "discountCurve" in document else None,
         document["model"] == "localVolatility",
         _DYNAMICS.get(document.get("smileDynamics")),
+        np.array(document["varianceCorrelation"]) if "varianceCorrelation" in document else None,
     )
 
 
@@ -110,6 +112,7 @@ def _asset_terms(asset: dict[str, Any], curves: _Curves) -> AssetTerms:
     if own := asset.get("spotLag"):
         weekend = [_WEEKDAYS.index(day) + 1 for day in own["weekend"]]
         spot_lag = own["businessDays"], PlainCalendar(own["holidays"], weekend)
+    stochastic = asset.get("stochasticVolatility", {})
     return AssetTerms(
         asset["spot"],
         asset.get("volatilityStrike", asset.get("quotedSpot", asset["spot"])),
@@ -129,6 +132,8 @@ def _asset_terms(asset: dict[str, Any], curves: _Curves) -> AssetTerms:
         quanto=quanto,
         spot_lag=spot_lag,
         smile=smile,
+        heston=Heston(*(stochastic[name] for name in PARAMETERS)) if stochastic else None,
+        mixing=stochastic.get("mixing", 1.0),
     )
 
 

@@ -149,6 +149,7 @@ class AssetTables:
     quanto: tuple[Table, float, float] | None
     spot_lag: SpotLag | None
     unused: Unused
+    stochastic: tuple[float, float, float, float, float, float] | None = None  # the mixing is last
 
     def surfaces(self) -> dict[str, Any]:
         """By the name of their field."""
@@ -168,6 +169,7 @@ class AssetTables:
             (self.quanto[0].volatilities(), *self.quanto[1:]) if self.quanto else None,
             self.spot_lag,
             self.unused.value,
+            self.stochastic,
         )
 
 
@@ -181,6 +183,7 @@ class MarketTables:
     is_local: bool
     dynamics: int | None
     names: tuple[str, ...] = ()
+    variance_correlation: Floats | None = None
 
     def queries(self) -> list[Query]:
         return [each.query for a in self.assets for each in a.surfaces().values()]
@@ -203,6 +206,7 @@ class MarketTables:
             self.is_local,
             self.dynamics,
             self.names,
+            self.variance_correlation,
         )
 
     def reader(self) -> _core.Reader:

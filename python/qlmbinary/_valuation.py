@@ -22,6 +22,7 @@ from qlmbinary._binary import MBinary
 from qlmbinary._errors import Error, caution, in_python
 from qlmbinary._expressions import Condition, Contract, native_condition
 from qlmbinary._fixings import Fixings
+from qlmbinary._heston import PARAMETERS
 from qlmbinary._market import Market, require_market
 from qlmbinary._sources import QuantLibObject
 from qlmbinary._trade import Trade, parts_on, shared_fixings
@@ -210,6 +211,17 @@ class Valuation:
         errors = self._native.quote_vega_errors(self._market._checked(asset))
         return self._by_quote(errors, asset, "error")
 
+    def parameter_vegas(self, asset: int | str) -> dict[str, float]:
+        """In v0, kappa, theta, sigma and rho of the asset's stochastic volatility.
+
+        A leverage is fitted again, so vanillas keep their prices.
+        """
+        return _by_parameter(self._native.parameter_vegas(self._market._checked(asset)))
+
+    def parameter_vega_errors(self, asset: int | str) -> dict[str, float]:
+        """A bound on the error of each of parameter_vegas."""
+        return _by_parameter(self._native.parameter_vega_errors(self._market._checked(asset)))
+
     def rho_buckets(self, tenors: Iterable[DateLike | QuantLibObject]) -> Floats:
         """In continuous zero rates, on dates or periods; they add up to the rho."""
         return self._native.rho_buckets(self._pillars(tenors, "tenors"))
@@ -313,6 +325,10 @@ class Valuation:
         import pandas as pd
 
         return pd.Series(entries, self._market.smile(asset)._table.labels(entries.size), name=name)
+
+
+def _by_parameter(entries: Floats) -> dict[str, float]:
+    return dict(zip(PARAMETERS, entries.tolist(), strict=True))
 
 
 def price(
