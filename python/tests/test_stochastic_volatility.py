@@ -50,7 +50,11 @@ SPELLINGS = {
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_gives_hestons_price_and_survives_storage(spelling):
     market = SPELLINGS[spelling]()
-    for copy in (market, pickle.loads(pickle.dumps(market)), mb.Market.from_json(market.to_json())):
+    for copy in (
+        market,
+        pickle.loads(pickle.dumps(market)),
+        mb.market_from_json(mb.to_json(market)),
+    ):
         result = mb.price(CALL, copy, tolerance=1e-4)
         assert abs(result.value - analytic()) <= result.error <= 1e-4
 
