@@ -186,6 +186,37 @@ BOOST_AUTO_TEST_CASE(aLeverageKeepsTheVanillasOfAFittedSmile) {
     }
 }
 
+BOOST_AUTO_TEST_CASE(aLeverageFollowsASmileFromExpiryToExpiry) {
+    const BlackScholesMarket local = BlackScholesMarket(weeklySmile(1)).withLocalVolatility(),
+                             both = allStochastic(local);
+    for (const auto& [strike, days] :
+         {std::pair(110.0, 91), {112.0, 182}, {115.0, 365}, {90.0, 365}})
+        checkPrice("call", priced(optionOn(both, call(strike, days), within(1e-2))),
+                   optionOn(local, call(strike, days)).NPV(), 1e-2);
+}
+
+// The mean of 1 / S is the solution of a Riccati equation.
+BOOST_AUTO_TEST_CASE(powersOfThePriceArePricedUntilTheirVarianceExplodes) {
+    const auto [v0, kappa, theta, sigma, rho] = wildHeston;
+    const BlackScholesMarket market = HestonAsset{wildHeston, 100.0, 0.0, 0.0}.market();
+    const auto inverse = [](Integer days) { return pay(1e4 / fixing(0, day(days)), day(days)); };
+    const Real b = kappa + rho * sigma, w = 0.5 * std::sqrt(2.0 * sigma * sigma - b * b),
+               years = 2.0, u = std::cos(w * years) + 0.5 * b / w * std::sin(w * years),
+               exact = 100.0 *
+                       std::exp(v0 * std::sin(w * years) / (w * u) +
+                                kappa * theta / (sigma * sigma) * (b * years - 2.0 * std::log(u)));
+    checkPrice("inverse", priced(optionOn(market, inverse(720), within(1e-3))), exact, 1e-3);
+    checkRefused("must end within 2.15 years", [&] { optionOn(market, inverse(1800)).NPV(); });
+}
+
+BOOST_AUTO_TEST_CASE(anImpliedVolatilityTakesThePlaceOfHestons) {
+    const Real price =
+        blackFormula(Option::Call, 100.0, 100.0 * std::exp(0.02), 0.3, std::exp(-0.04));
+    checkNear("implied",
+              impliedVolatility(call(100.0, 360), HestonAsset{wildHeston}.market(), price).value,
+              0.3, 1e-7);
+}
+
 // A variance that hardly spreads, and travels far: its mean at a price then bends with the smile
 // alone.
 BOOST_AUTO_TEST_CASE(aLeverageKeepsAVanillaWhenTheVarianceIsNearlyCertain) {

@@ -77,7 +77,8 @@ def implied_volatility(
     def value_at(volatility: float) -> tuple[float, float]:
         flat = volatility_source(volatility, market._terms.days, "the volatility", spot)
         changes = {"implied": flat, "local": None, "smile": None, "has_smile": False, "shift": 0.0}
-        result = priced(trade, market._with_asset(place, **changes), tolerance, fixings=fixings)
+        constant = market._with_asset(place, heston=None, mixing=1.0, **changes)
+        result = priced(trade, constant, tolerance, fixings=fixings)
         return result.value, result.error
 
     return _root(*_core.implied_volatility(value_at, number(price, "price"), *_ends(between)))

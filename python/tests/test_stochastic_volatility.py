@@ -91,6 +91,11 @@ def test_like_assets_part_only_if_their_variances_do():
     assert mb.price(gap, twins.with_variance_correlation(0.0), tolerance=0.1).value > 1
 
 
+def test_an_implied_volatility_takes_the_place_of_hestons():
+    price = mb.price(CALL, flat()).value
+    assert mb.implied_volatility(CALL, mb.Market(process()), price).value == pytest.approx(0.3)
+
+
 def test_refusals():
     bates = process(kind=ql.BatesProcess, jumps=(0.1, -0.1, 0.1))
     with pytest.raises(mb.Error, match="must be a plain HestonProcess"):

@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/method.hpp>
+#include <ql_mbinary/graph/moments.hpp>
 #include <ql_mbinary/support/budget.hpp>
 #include <ql_mbinary/support/errors.hpp>
 #include <ql/errors.hpp>
@@ -105,6 +106,8 @@ namespace QLMBinary::detail {
                            (growth_->scale < 1e290 || part.node().seemsNotLogLinear),
                        "the terms of a contract must have finite means: they come out as "
                            << growth_->scale);
+            if (const Diffusions* diffusions = request.diffusions())
+                requireMoments(part.graph, part.nodes, *growth_, *diffusions);
         }
         return *growth_;
     }

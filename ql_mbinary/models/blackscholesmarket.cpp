@@ -114,6 +114,8 @@ namespace QLMBinary {
                 own.stateVariable(), own.dividendYield(), own.riskFreeRate(),
                 Handle<BlackVolTermStructure>(ext::make_shared<BlackConstantVol>(
                     clock.referenceDate(), clock.calendar(), volatility, clock.dayCounter())));
+        result.assets_[market.checked(asset)].heston.reset();
+        result.assets_[market.checked(asset)].hestonModel.reset();
         result.store_ = std::make_shared<MarketStore>();
         return result;
     }

@@ -27,7 +27,10 @@ namespace Fixtures {
         BlackScholesMarket anyLocalMarket(Random& random) {
             const Market flat = oneAsset(100.0, random.scale(0.12, 0.4), random.between(0.0, 0.04),
                                          random.between(0.0, 0.06));
-            const Integer kind = random.integer(0, 3);
+            const Integer kind = random.integer(0, 4);
+            if (kind == 4)
+                return BlackScholesMarket(weeklySmile(random.integer(1, 1000000)))
+                    .withLocalVolatility();
             return kind == 0 ? listedMarket(1)
                    : kind == 1
                        ? marketLike(flat)

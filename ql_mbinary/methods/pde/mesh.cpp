@@ -67,13 +67,14 @@ namespace QLMBinary::detail {
 
         //! Heston's model has no table. Far below and above the spot, its local variance rises by
         //! so much for each unit of the log-price.
-        std::array<Real, 2> wingsOf(const PdeProblem& problem) {
+        std::array<Real, 2> wingsOf(const PdeProblem& problem, Real power) {
             constexpr Real lean = 0.9; // the wing against the correlation keeps some of its slope
             if (!problem.asset.isHeston)
                 return {};
             const StochasticVariance& variance = *problem.asset.stochastic;
+            // A higher power may take up half of the tail's decay before it is refused.
             const Real slope =
-                0.5 * variance.sigma() *
+                (power > 1.0 ? 1.0 : 0.5) * variance.sigma() *
                 revertedTime(0.5 * variance.heston.kappa,
                              valueAt(problem.asset.times, problem.moments.back().at));
             return {slope * (1.0 - lean * variance.heston.rho),
@@ -90,8 +91,8 @@ namespace QLMBinary::detail {
             : features_(featuresOf(problem)), centre_(centreOf(problem, power)),
               variance_(problem.asset, 0.0, problem.moments.back().at), power_(power),
               logSpot_(std::log(problem.asset.spot)), deviation_(problem.deviation()),
-              cash_(problem.asset.cashPaidBy(problem.moments.back().at)), wings_(wingsOf(problem)) {
-            }
+              cash_(problem.asset.cashPaidBy(problem.moments.back().at)),
+              wings_(wingsOf(problem, power)) {}
 
             //! In order, over all the prices that paths reach.
             Counts counts() const {

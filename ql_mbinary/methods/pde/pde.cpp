@@ -21,13 +21,20 @@ namespace QLMBinary::detail {
             return moments;
         }
 
+        // Heston's tails are exponential, and weigh on a power -p as on 1 + p.
+        Real powerOf(const Task& task, const Chain& chain) {
+            const Growth& growth = task.growth();
+            const bool isHeston = task.request.diffusions()->asset(chain.drivers[0]).isHeston;
+            return std::min(std::max(growth.upward, growth.downward + (isHeston ? 1.0 : 0.0)),
+                            mostPower);
+        }
+
         class PdeRun {
           public:
             PdeRun(const Chain& chain, const Task& task)
             : task_(task), request_(task.request),
               moments_(momentsOf(chain, *request_.diffusions())),
-              solver_(chain, moments_, request_, request_.walk,
-                      std::min(std::max(task.growth().upward, task.growth().downward), mostPower)),
+              solver_(chain, moments_, request_, request_.walk, powerOf(task, chain)),
               levels_(SweepLevels::of(solver_, request_, task.growth().scale)),
               goal_(Goal::ofPart(request_, DefaultGoal::fixed(defaultPdeAim(solver_.problem()) *
                                                                   task.growth().scale,

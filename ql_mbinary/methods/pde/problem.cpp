@@ -7,9 +7,9 @@
 namespace QLMBinary::detail {
 
     PdeProblem::PdeProblem(const Chain& chain, const std::vector<Moment>& moments,
-                           const Diffusions& all)
+                           const Diffusions& all, Real power)
     : chain(chain), moments(moments), asset(all.asset(chain.drivers[0])),
-      hasVarianceAxis(all.isStochastic()) {
+      hasVarianceAxis(all.isStochastic()), power(power) {
         findStops();
         findEvents();
     }

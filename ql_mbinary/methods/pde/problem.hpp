@@ -36,7 +36,8 @@ namespace QLMBinary::detail {
     //! What is to be solved, before any discretisation. The arguments must outlive it.
     class PdeProblem {
       public:
-        PdeProblem(const Chain& chain, const std::vector<Moment>& moments, const Diffusions& all);
+        PdeProblem(const Chain& chain, const std::vector<Moment>& moments, const Diffusions& all,
+                   Real power);
 
         //! Where the move to a stop begins.
         Position startOf(Size stop) const { return stop > 0 ? stops[stop - 1].at : 0.0; }
@@ -65,6 +66,7 @@ namespace QLMBinary::detail {
         const Diffusion& asset;
         //! Any asset's stochastic variance asks for one, since their Greeks must add up.
         bool hasVarianceAxis;
+        Real power; //!< of the price, under which the paths are followed
         std::vector<Stop> stops;
         //! The stops at which the value function may gain a kink or a jump.
         std::vector<Size> events;

@@ -10,7 +10,7 @@ namespace QLMBinary::detail {
     : problem_(problem), asset_(problem.asset), discounts_(discounts),
       elements_(std::move(elements)),
       axis_(varianceOf(asset_), valueAt(asset_.times, problem.moments.back().at),
-            problem.varianceNodesOn(level)),
+            problem.varianceNodesOn(level), asset_.isHeston ? problem.power : 1.0),
       times_(problem, level), variances_(problem, elements_),
       leverage_(Leverage::of(asset_, level)),
       step_(asset_, elements_, axis_, SplitStep::Measure::OfPayments),
@@ -148,7 +148,8 @@ namespace QLMBinary::detail {
                 // As time passes, a discount of today stays 1, but that of a touch just after rises
                 // like any other.
                 if (const Moment& moment = problem_.moments[own.layer];
-                    moment.monitoredSince == 0.0 && moment.at > 0.0)
+                    valueAt(asset_.times, moment.monitoredSince) == 0.0 &&
+                    valueAt(asset_.times, moment.at) > 0.0)
                     sensitivities[asset_.sensitivityLayout().stochastic + Diffusion::RunOff] -=
                         barriers[state].interest / valueAt(asset_.times, moment.at) *
                         (slopes.early *

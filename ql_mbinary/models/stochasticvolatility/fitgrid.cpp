@@ -19,7 +19,7 @@ namespace QLMBinary::detail {
         constexpr Real leastFitLocal = 0.1, mostFitLocal = 10.0;
         constexpr Real widestFitElement = 1.5, mostCentralElements = 60.0;
         // Of a step: a corner that is nearer to the last one gets no step of its own.
-        constexpr Real leastCornerGap = 0.3;
+        constexpr Real leastCornerGap = 0.15;
 
         std::vector<Real> paceOf(const Diffusion& asset) {
             std::vector<Real> pace;
@@ -52,6 +52,11 @@ namespace QLMBinary::detail {
             ends.resize(FitGrid::firstSteps + 1, first);
             for (const auto& corner : asset.corners)
                 corners.push_back(corner.first);
+            // A fitted smile changes its shape at each panel's end. A step across that errs to
+            // first order.
+            if (asset.table && asset.table->isSpline)
+                for (const VarianceTable::Panel& panel : asset.table->panels)
+                    corners.push_back(positionOf(asset.clock, panel.to, 0.0, asset.horizon()));
             keepDistinct(corners);
             for (Position to : corners) {
                 if (to < asset.horizon() && dividendAt(asset, to) == nullptr &&

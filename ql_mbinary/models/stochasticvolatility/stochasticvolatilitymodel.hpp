@@ -6,6 +6,7 @@
 #define qlmbinary_models_stochasticvolatility_stochasticvolatilitymodel_hpp
 
 #include <ql_mbinary/models/diffusion/diffusions.hpp>
+#include <ql_mbinary/models/gaussiansteps.hpp>
 #include <ql_mbinary/models/model.hpp>
 
 namespace QLMBinary::detail {

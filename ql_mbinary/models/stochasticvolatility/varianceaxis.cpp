@@ -10,7 +10,7 @@ namespace QLMBinary::detail {
     namespace {
 
         // In deviations of the root of the variance, which is nearly normal.
-        constexpr Real axisReach = 5.0;
+        constexpr Real axisReach = 5.0, tiltedReach = 7.0;
         // Of the mean variance: the least room on either side, and below what the nodes are even.
         constexpr Real leastRoom = 0.1;
         constexpr Real evenShare = 2.0;
@@ -53,14 +53,15 @@ namespace QLMBinary::detail {
             return {nodes, weights};
         }
 
-        std::pair<Real, Real> rangeOf(const StochasticVariance& variance, Time end) {
+        std::pair<Real, Real> rangeOf(const StochasticVariance& variance, Time end,
+                                      Real deviations) {
             constexpr Size checks = 8;
             constexpr Real manyLives = 100.0;
             Real lowest = variance.heston.v0, highest = lowest;
             for (Size i = 1; i <= checks; ++i) {
                 const Time t = end * square(Real(i) / Real(checks));
                 const Real root = std::sqrt(variance.meanAt(t)),
-                           reach = 0.5 * axisReach * variance.sigma() *
+                           reach = 0.5 * deviations * variance.sigma() *
                                    std::sqrt(revertedTime(variance.heston.kappa, t));
                 lowest = std::min(lowest, square(std::max(root - reach, 0.0)));
                 highest = std::max(highest, square(root + reach));
@@ -106,8 +107,10 @@ namespace QLMBinary::detail {
         return result;
     }
 
-    VarianceAxis::VarianceAxis(const StochasticVariance& variance, Time end, Size size) {
-        const auto [lowest, highest] = rangeOf(variance, end);
+    VarianceAxis::VarianceAxis(const StochasticVariance& variance, Time end, Size size,
+                               Real payoffPower) {
+        const auto [lowest, highest] =
+            rangeOf(variance, end, payoffPower > 1.0 ? tiltedReach : axisReach);
         lowest_ = lowest;
         offset_ = lowest + evenShare * (end > 0.0 ? variance.totalBy(end) / end : highest);
         span_ = std::log1p((highest - lowest) / offset_);

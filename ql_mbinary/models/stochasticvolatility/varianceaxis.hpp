@@ -43,7 +43,9 @@ namespace QLMBinary::detail {
      */
     struct VarianceAxis {
         //! For all that the variance reaches by a time. The size is a multiple of vectorWidth.
-        VarianceAxis(const StochasticVariance& variance, Time end, Size size);
+        /*! A payoff in a power of the price above one leans on higher variances. */
+        VarianceAxis(const StochasticVariance& variance, Time end, Size size,
+                     Real payoffPower = 1.0);
 
         Size size() const { return nodes.size(); }
         //! \name The weights that read a polynomial at a variance, and its slope
