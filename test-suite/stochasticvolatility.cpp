@@ -240,7 +240,7 @@ BOOST_AUTO_TEST_CASE(aVanillasGreeksAreThoseOfTheLocalVolatility) {
             BlackScholesMarket(smile).withLocalVolatility().withSmileDynamics(dynamics);
         const MBinaryOption exact = optionOn(local, call(100.0, 365)),
                             found = optionOn(local.withStochasticVolatility(0, wildHeston),
-                                             call(100.0, 365), within(5e-3));
+                                             call(100.0, 365), within(1e-3));
         checkNear("delta", found.deltas()[0], exact.deltas()[0], 2e-3);
         checkNear("gamma", found.gammas()[0][0], exact.gammas()[0][0], 5e-4);
         checkNear("vega", found.vegas()[0], exact.vegas()[0], 0.1);

@@ -19,6 +19,20 @@ namespace QLMBinary::detail {
         constexpr Real moreOnSlopes = 1.5;
         constexpr Real roundingOfSplitSteps = 1e-10; // of the terms
 
+        // A given surface may change as a root of the time near today. Theta's error then falls so
+        // slowly that the levels to come add up to many differences.
+        void addSlowTail(const PdeProblem& problem, const Diffusions& diffusions,
+                         Gradient& difference) {
+            constexpr Real slowFall = 0.85; // as measured
+            if (!problem.asset.isLeveraged() || problem.hasStepwiseVolatility() ||
+                difference.sensitivities.empty())
+                return;
+            diffusions.sensitivitiesOf(
+                problem.chain.drivers[0],
+                difference.sensitivities)[problem.asset.sensitivityLayout().stochastic +
+                                          Diffusion::RunOff] /= 1.0 - slowFall;
+        }
+
     }
 
     Size VarianceLevels::firstLevelFor(const Goal& goal, Real guess) const {
@@ -26,7 +40,8 @@ namespace QLMBinary::detail {
         if (goal.fixedLevel())
             return std::max<Size>(*goal.fixedLevel(), hasGreeks ? 2 : 0);
         const Real aim = goal.allowedError(guess), work = std::min(goal.budget(), defaultWork);
-        Size level = hasGreeks ? 2 : 1;
+        // A leverage's first two fits may take the same steps, from one expiry to the next.
+        Size level = hasGreeks || solver_.problem().asset.isLeveraged() ? 2 : 1;
         while (level < levelsCompared() && leastOnEarlyLevels[level] * scale_ >= aim &&
                (goal.isExplicit() || workUpTo(level + 1) <= work))
             ++level;
@@ -68,6 +83,8 @@ namespace QLMBinary::detail {
             result.errorGradients.push_back(
                 {cautions[back - 1] * difference.value,
                  difference.times(moreOnSlopes * cautionsOtherwise[back - 1]).adjoint});
+            addSlowTail(solver_.problem(), *request_.diffusions(),
+                        result.errorGradients.back().adjoint);
         }
         return result;
     }

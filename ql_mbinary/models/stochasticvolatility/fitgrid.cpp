@@ -9,8 +9,8 @@ namespace QLMBinary::detail {
 
         // The numbers here are as measured. On level 0: the steps, and so many more for each
         // deviation that the forward travels, or for the root of how often the variance is renewed.
-        constexpr Real firstFitSteps = 12.0, stepsPerTravel = 1.5, stepsPerRenewal = 1.5;
-        constexpr Real moreFitSteps = 1.5, mostFirstSteps = 60.0;
+        constexpr Real firstFitSteps = 20.0, stepsPerTravel = 1.5, stepsPerRenewal = 4.0;
+        constexpr Real moreFitSteps = 1.5, mostFirstSteps = 100.0;
         // In deviations at the end of a segment: an element at the centre, its growth with the
         // score, and how far the mesh reaches.
         constexpr Real centralWidth = 0.9, widthPerScore = 0.22, fitScore = 6.5;
