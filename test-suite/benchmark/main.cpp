@@ -1,5 +1,6 @@
 // Ratios to a peer in one run, on one thread. Arguments name the tables to print.
-// In the tables listed, day and notes, each --row=TEXT picks the rows whose names hold that text.
+// In the tables listed, day, notes and stochastic, each --row=TEXT picks the rows whose names hold
+// that text.
 #include "measure.hpp"
 #include <algorithm>
 #include <cstdio>
@@ -30,6 +31,7 @@ int main(int argc, char** argv) {
         {"controls", benchmarkControls},
         {"regression", benchmarkRegression},
         {"day", benchmarkDeskDay},
+        {"stochastic", benchmarkStochastic},
         {"curves", printCurves},
         {"ladder", printLadder},
         {"references", printReferences}};

@@ -58,6 +58,7 @@ namespace Fixtures {
     void benchmarkProbabilities();
     void benchmarkTails();
     void benchmarkControls();
+    void benchmarkStochastic();
     //! Lines of comma-separated figures for the plot of error against time.
     void printCurves();
     //! The same for the plot of delta and gamma through a barrier.

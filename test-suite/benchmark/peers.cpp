@@ -145,8 +145,9 @@ namespace Fixtures {
     namespace {
 
         PlainSobol::Model inMarket(PlainSobol::Model model, const Market& market) {
-            const Size n = market.assets.size(), dimensions = n * model.steps();
-            model.assets = int(n);
+            model.assets = int(market.assets.size());
+            const Size n = model.assets, factors = model.factors(),
+                       dimensions = factors * model.steps();
             model.rate = market.assets[0].rate->value();
             Matrix covariance = market.correlation * model.years;
             for (Size i = 0; i < n; ++i) {
@@ -159,9 +160,13 @@ namespace Fixtures {
                                        0.5 * covariance[i][i]);
             }
             const SymmetricSchurDecomposition components(covariance);
-            for (Size i = 0; i < n * n; ++i)
-                model.loadings.push_back(components.eigenvectors()[i / n][i % n] *
-                                         std::sqrt(components.eigenvalues()[i % n]));
+            // The variances' own shocks are correlated as the assets' are.
+            for (Size i = 0; i < factors; ++i)
+                for (Size f = 0; f < factors; ++f)
+                    model.loadings.push_back(i / n == f / n
+                                                 ? components.eigenvectors()[i % n][f % n] *
+                                                       std::sqrt(components.eigenvalues()[f % n])
+                                                 : 0.0);
             boost::random::sobol_engine<std::uint32_t, 32> sobol(dimensions);
             for (unsigned bit = 0; bit < 30; ++bit) {
                 sobol.seed((2U << bit) - 2U); // the point whose Gray code is this bit alone
@@ -171,9 +176,10 @@ namespace Fixtures {
             return model;
         }
 
-        PlainSobol::Model noteOnSteps(const Market& market, const DeskNote& note,
-                                      int stepsPerDate) {
+        PlainSobol::Model noteOnSteps(const Market& market, const DeskNote& note, int stepsPerDate,
+                                      const PlainSobol::Variance& variance = {}) {
             PlainSobol::Model model;
+            model.variance = variance;
             model.dates = note.dates;
             model.stepsPerDate = stepsPerDate;
             model.years = Real(note.apart) / stepsPerDate / 360.0;
@@ -201,13 +207,15 @@ namespace Fixtures {
                            note.knockIn == DeskNote::KnockIn::AtMaturity ? 1 : note.apart);
     }
 
-    PlainSobol::Model listedPlainModel(const DeskNote& note) {
+    PlainSobol::Model listedPlainModel(const DeskNote& note, const PlainSobol::Variance& variance) {
         using PlainSobol::firstNode, PlainSobol::lastNode, PlainSobol::nodes;
         // At volatilities of one, the walk is the Brownian motions.
         const Market market = note.market();
         for (const Asset& a : market.assets)
             a.volatility->setValue(1.0);
-        PlainSobol::Model model = noteOnSteps(market, note, note.apart);
+        // Boost has too few Sobol dimensions for twice the factors on every day.
+        PlainSobol::Model model =
+            noteOnSteps(market, note, variance.sigma > 0.0 ? note.apart / 2 : note.apart, variance);
         for (double& drift : model.drifts)
             drift += 0.5 * model.years;
         for (int k = 0; k < model.steps(); ++k)

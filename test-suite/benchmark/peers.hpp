@@ -38,8 +38,9 @@ namespace Fixtures {
     PlainSobol::Model plainModel(const Market& market, WorstOf trade);
     //! It autocalls a callable note, and monitors a continuous one daily.
     PlainSobol::Model plainModel(const Market& market, const DeskNote& note);
-    //! The same on the listed market, by daily steps.
-    PlainSobol::Model listedPlainModel(const DeskNote& note);
+    //! The same on the listed market, by daily steps; by steps of two days with a variance.
+    PlainSobol::Model listedPlainModel(const DeskNote& note,
+                                       const PlainSobol::Variance& variance = {});
 
 }
 

@@ -78,26 +78,52 @@ namespace PlainSobol {
             return worst;
         }
 
+        inline float readTable(const float* table, float x) {
+            constexpr float density = (nodes - 1) / (lastNode - firstNode);
+            const float place = std::min(std::max((x - firstNode) * density, 0.0F), nodes - 1.001F);
+            const int node = int(place);
+            return table[node] + (place - float(node)) * (table[node + 1] - table[node]);
+        }
+
+        // The variance is kept as its change since today.
+        inline void takeStochasticStep(const Model& m, const float* table, const Row* early,
+                                       const Row* late, Row& x, Row& change) {
+            const Variance& h = m.variance;
+            const auto v0 = float(h.v0), theta = float(h.theta), pull = float(h.kappa * m.years),
+                       half = float(0.5 * m.years), shared = float(h.sigma * h.rho),
+                       own = float(h.sigma * std::sqrt(1.0 - h.rho * h.rho));
+            const Row from = *early, to = *late, ownFrom = early[m.assets], ownTo = late[m.assets];
+            Row next = change;
+            for (int l = 0; l < lanes; ++l) {
+                const float v = std::max(v0 + next.at[l], 0.0F), root = std::sqrt(v),
+                            sigma = root * readTable(table, x.at[l]), move = to.at[l] - from.at[l];
+                x.at[l] += sigma * (move - sigma * half);
+                next.at[l] += pull * (theta - v) +
+                              root * (shared * move + own * (ownTo.at[l] - ownFrom.at[l]));
+            }
+            change = next;
+        }
+
         // Takes Euler's step k from the logarithms of each price over its forward.
         Row worstAfterStep(const Model& m, const Row* walk, int k, Row* logs) {
-            constexpr float density = (nodes - 1) / (lastNode - firstNode);
             const auto half = float(0.5 * m.years);
             Row worst;
             std::fill_n(worst.at, lanes, 1e9F);
             for (int i = 0; i < m.assets; ++i) {
                 const float* table =
                     &m.localVolatilities[std::size_t((k - 1) * m.assets + i) * nodes];
-                const Row to = walk[k * m.assets + i], from = walk[(k - 1) * m.assets + i];
+                const Row *late = walk + std::ptrdiff_t(k) * m.factors() + i,
+                          *early = late - m.factors();
+                const Row to = *late, from = *early;
                 const auto mean = float(m.starts[i] + m.drifts[i] * k);
                 Row x = logs[i];
-                for (int l = 0; l < lanes; ++l) {
-                    const float place =
-                        std::min(std::max((x.at[l] - firstNode) * density, 0.0F), nodes - 1.001F);
-                    const int node = int(place);
-                    const float sigma =
-                        table[node] + (place - float(node)) * (table[node + 1] - table[node]);
-                    x.at[l] += sigma * (to.at[l] - from.at[l] - sigma * half);
-                }
+                if (m.factors() > m.assets)
+                    takeStochasticStep(m, table, early, late, x, logs[m.assets + i]);
+                else
+                    for (int l = 0; l < lanes; ++l) {
+                        const float sigma = readTable(table, x.at[l]);
+                        x.at[l] += sigma * (to.at[l] - from.at[l] - sigma * half);
+                    }
                 logs[i] = x;
                 for (int l = 0; l < lanes; ++l)
                     worst.at[l] = std::min(worst.at[l], x.at[l] + mean);
@@ -174,7 +200,7 @@ namespace PlainSobol {
     }
 
     Result price(const Model& m, int log2Points) {
-        const int n = m.assets, steps = m.steps(), dimensions = steps * n;
+        const int n = m.factors(), steps = m.steps(), dimensions = steps * n;
         const std::vector<Split> splits = bridge(m);
         const std::vector<float> loadings(m.loadings.begin(), m.loadings.end());
         std::vector<std::uint32_t> first(dimensions * lanes, 0), state(dimensions);

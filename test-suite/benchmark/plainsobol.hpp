@@ -23,9 +23,16 @@ namespace PlainSobol {
     constexpr int nodes = 1024;
     constexpr float firstNode = -3.0F, lastNode = 1.0F;
 
+    //! Heston's, the same for every asset. It takes Euler's steps, and counts as zero when below.
+    struct Variance {
+        double v0 = 0.0, kappa = 0.0, theta = 0.0, sigma = 0.0, rho = 0.0;
+    };
+
     //! Equal steps of the logarithms of the prices.
     struct Model {
         int steps() const { return dates * stepsPerDate; }
+        //! The assets' own, and then those of their variances.
+        int factors() const { return variance.sigma > 0.0 ? 2 * assets : assets; }
 
         int dates = 12, stepsPerDate = 1;
         Note note;
@@ -33,12 +40,13 @@ namespace PlainSobol {
         bool isOnMean = false;                     //!< of the performances, in place of the worst
         double rate = 0.0, years = 0.0;            //!< of one step
         std::vector<double> spots, starts, drifts; //!< a start is the logarithm of a performance
-        std::vector<double> loadings; //!< by asset and principal component, the largest first
+        std::vector<double> loadings; //!< by factor and principal component, the largest first
         std::vector<std::uint32_t> directions; //!< Sobol's, by bit and dimension
         std::vector<double> barriers; //!< for the call on the maximum; empty for the autocallable
         //! By step, asset and node. If there are any, the loadings are those of Brownian motions,
         //! the drifts those of the forwards, and the prices take Euler's steps.
         std::vector<float> localVolatilities;
+        Variance variance; //!< if it has a sigma, those are leverages
     };
 
     struct Result {
