@@ -1,5 +1,5 @@
 set(first "")
-foreach(name BarrierMax Autocallable CallableNote DropInBook FittedNote PaperProducts SkewedAutocallable)
+foreach(name BarrierMax Autocallable CallableNote DropInBook FittedNote ModelRisk PaperProducts SkewedAutocallable)
     add_executable(${name} ${name}/${name}.cpp)
     target_link_libraries(${name} PRIVATE QLMBinary::QLMBinary)
     qlmbinary_warnings(${name})
