@@ -2,8 +2,8 @@
 The C++ library, on serial dates and plain numbers. Private: use qlmbinary.
 """
 
-from collections.abc import Callable, Mapping, Sequence
 import enum
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy
 import numpy.typing
