@@ -96,9 +96,7 @@ namespace QLMBinary::detail {
             }
 
             bool hasDividendAt(Position p) const {
-                return p > first() &&
-                       std::any_of(asset.dividends.begin(), asset.dividends.end(),
-                                   [p](const DiscreteDividend& d) { return Real(d.knot) == p; });
+                return p > first() && asset.dividendAt(p) != nullptr;
             }
 
             void requireWithinLimit(Real work) const {

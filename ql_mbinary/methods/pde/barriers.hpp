@@ -16,7 +16,7 @@ namespace QLMBinary::detail {
         Real slopeInInterest(Real shareLeft) const {
             return shareLeft * (valueAt(shareLeft) + amount);
         }
-        //! Its transpose: adds the derivatives of so much of that value.
+        //! Adds the derivatives of so much of valueAt().
         void addSlopes(Real shareLeft, Real mass, const GaussianWalk& discounts,
                        Gradient& adjoint) const;
 

@@ -49,8 +49,9 @@ namespace QLMBinary::detail {
             Real from, to;
         };
 
-        //! The log-prices about which the paths gather, when weighted by any power up to that.
-        Centre centreOf(const PdeProblem& problem, Real power) {
+        //! The log-prices about which the paths gather, when weighted by any power up to the
+        //! problem's.
+        Centre centreOf(const PdeProblem& problem) {
             const Diffusion& asset = problem.asset;
             const Position end = problem.moments.back().at;
             const Real variance = valueAt(asset.variances, end);
@@ -59,22 +60,22 @@ namespace QLMBinary::detail {
             const Real quanto = valueAt(asset.quanto, end) *
                                 std::sqrt(variance / std::max(valueAt(asset.clock, end),
                                                               std::numeric_limits<Real>::min()));
-            return {std::log(*least) - (0.5 + std::max(power - 1.0, 0.0)) * variance -
+            return {std::log(*least) - (0.5 + std::max(problem.power - 1.0, 0.0)) * variance -
                         std::max(quanto, 0.0),
-                    std::log(*most) + std::max(power - 0.5, 0.0) * variance -
+                    std::log(*most) + std::max(problem.power - 0.5, 0.0) * variance -
                         std::min(quanto, 0.0)};
         }
 
         //! Heston's model has no table. Far below and above the spot, its local variance rises by
         //! so much for each unit of the log-price.
-        std::array<Real, 2> wingsOf(const PdeProblem& problem, Real power) {
+        std::array<Real, 2> wingsOf(const PdeProblem& problem) {
             constexpr Real lean = 0.9; // the wing against the correlation keeps some of its slope
             if (!problem.asset.isHeston)
                 return {};
             const StochasticVariance& variance = *problem.asset.stochastic;
             // A higher power may take up half of the tail's decay before it is refused.
             const Real slope =
-                (power > 1.0 ? 1.0 : 0.5) * variance.sigma() *
+                (problem.power > 1.0 ? 1.0 : 0.5) * variance.sigma() *
                 revertedTime(0.5 * variance.heston.kappa,
                              valueAt(problem.asset.times, problem.moments.back().at));
             return {slope * (1.0 - lean * variance.heston.rho),
@@ -87,12 +88,12 @@ namespace QLMBinary::detail {
             //! Pairs of a log-price and the count of elements from the spot to it.
             using Counts = std::vector<std::pair<Real, Real>>;
 
-            SizeFunction(const PdeProblem& problem, Real power)
-            : features_(featuresOf(problem)), centre_(centreOf(problem, power)),
-              variance_(problem.asset, 0.0, problem.moments.back().at), power_(power),
+            explicit SizeFunction(const PdeProblem& problem)
+            : features_(featuresOf(problem)), centre_(centreOf(problem)),
+              variance_(problem.asset, 0.0, problem.moments.back().at), power_(problem.power),
               logSpot_(std::log(problem.asset.spot)), deviation_(problem.deviation()),
-              cash_(problem.asset.cashPaidBy(problem.moments.back().at)),
-              wings_(wingsOf(problem, power)) {}
+              cash_(problem.asset.cashPaidBy(problem.moments.back().at)), wings_(wingsOf(problem)) {
+            }
 
             //! In order, over all the prices that paths reach.
             Counts counts() const {
@@ -164,7 +165,7 @@ namespace QLMBinary::detail {
 
     }
 
-    Mesh::Mesh(const PdeProblem& problem, Real power)
+    Mesh::Mesh(const PdeProblem& problem)
     : logSpot_(std::log(problem.asset.spot)),
       growthPerLevel_(problem.hasVarianceAxis        ? moreIfStochastic
                       : problem.hasRoughVolatility() ? moreIfRough
@@ -173,7 +174,7 @@ namespace QLMBinary::detail {
             for (Real barrier : problem.barriersOf(problem.stops[stop].layer))
                 barriers_.push_back(barrier);
         keepDistinct(barriers_);
-        for (const auto& [place, count] : SizeFunction(problem, power).counts()) {
+        for (const auto& [place, count] : SizeFunction(problem).counts()) {
             places_.push_back(place);
             counts_.push_back(count);
         }

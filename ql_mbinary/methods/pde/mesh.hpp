@@ -17,8 +17,7 @@ namespace QLMBinary::detail {
     */
     class Mesh {
       public:
-        //! \p power is the largest of the price in any payment.
-        Mesh(const PdeProblem& problem, Real power);
+        explicit Mesh(const PdeProblem& problem);
 
         //! Each level has narrower elements than the one before.
         Elements elementsOn(Size level) const;

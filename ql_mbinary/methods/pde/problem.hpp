@@ -66,7 +66,7 @@ namespace QLMBinary::detail {
         const Diffusion& asset;
         //! Any asset's stochastic variance asks for one, since their Greeks must add up.
         bool hasVarianceAxis;
-        Real power; //!< of the price, under which the paths are followed
+        Real power; //!< the largest of the price in any payment
         std::vector<Stop> stops;
         //! The stops at which the value function may gain a kink or a jump.
         std::vector<Size> events;

@@ -128,7 +128,7 @@ namespace QLMBinary::detail {
     PdeSolver::PdeSolver(const Chain& chain, const std::vector<Moment>& moments,
                          const Request& request, const GaussianWalk& discounts, Real power)
     : request_(request), discounts_(discounts),
-      problem_(chain, moments, *request.diffusions(), power), mesh_(problem_, power) {}
+      problem_(chain, moments, *request.diffusions(), power), mesh_(problem_) {}
 
     Figure PdeSolver::solve(Size level, Request::Greeks greeks) const {
         return problem_.hasVarianceAxis ? solveBy<VarianceSweep>(level, greeks)

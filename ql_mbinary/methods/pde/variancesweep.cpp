@@ -1,5 +1,4 @@
 #include <ql_mbinary/methods/pde/variancesweep.hpp>
-#include <ql_mbinary/methods/pde/barriers.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 #include <numeric>
 
@@ -67,8 +66,9 @@ namespace QLMBinary::detail {
         return ends;
     }
 
-    std::vector<SplitStep::Corridor> VarianceSweep::moveTo(const Stop& stop, Position from,
-                                                           Position to) {
+    std::vector<SplitStep::Corridor>
+    VarianceSweep::moveTo(const Stop& stop, const std::vector<StateBarriers>& barriers,
+                          Position from, Position to) {
         const Time start = valueAt(asset_.clock, from), length = valueAt(asset_.clock, to) - start,
                    middle = start + 0.5 * length;
         if (asset_.table)
@@ -80,16 +80,18 @@ namespace QLMBinary::detail {
         step_.moveTo(from, to, leverages);
 
         std::vector<SplitStep::Corridor> corridors;
-        for (const StateBarriers& own : barriersAt(problem_, stop, elements_, discounts_))
+        corridors.reserve(barriers.size());
+        for (const StateBarriers& own : barriers)
             corridors.push_back({own.first, own.last,
                                  own.valueAt(shareLeftAt(problem_, stop, from)),
                                  own.valueAt(shareLeftAt(problem_, stop, to))});
         return corridors;
     }
 
-    void VarianceSweep::stepBack(const Stop& stop, Position from, Position to, Values& values) {
+    void VarianceSweep::stepBack(const Stop& stop, const std::vector<StateBarriers>& barriers,
+                                 Position from, Position to, Values& values) {
         checkpoint();
-        const std::vector<SplitStep::Corridor> corridors = moveTo(stop, from, to);
+        const std::vector<SplitStep::Corridor> corridors = moveTo(stop, barriers, from, to);
         for (Size state = 0; state < corridors.size(); ++state)
             step_.back(corridors[state], &values[state * step_.size()]);
     }
@@ -102,9 +104,11 @@ namespace QLMBinary::detail {
                 values_, [&](Size j, const auto& rows) { return projections[j].back(rows); });
             if (greeks == Request::Greeks::Wanted)
                 kept_.push_front({std::move(projections), values_});
+            const std::vector<StateBarriers> barriers =
+                barriersAt(problem_, problem_.stops[s], elements_, discounts_);
             const std::vector<Position> ends = stepsTo(s);
             for (Size n = ends.size() - 1; n-- > 0;)
-                stepBack(problem_.stops[s], ends[n], ends[n + 1], values_);
+                stepBack(problem_.stops[s], barriers, ends[n], ends[n + 1], values_);
         }
     }
 
@@ -129,12 +133,12 @@ namespace QLMBinary::detail {
         const std::vector<Position> ends = stepsTo(stop);
         std::vector<Values> later{kept_.front().values};
         for (Size n = ends.size() - 1; n-- > 1;)
-            stepBack(own, ends[n], ends[n + 1], later.emplace_back(later.back()));
+            stepBack(own, barriers, ends[n], ends[n + 1], later.emplace_back(later.back()));
 
         for (Size n = 0; n + 1 < ends.size(); ++n, later.pop_back()) {
             checkpoint();
             const Position from = ends[n], to = ends[n + 1];
-            const std::vector<SplitStep::Corridor> corridors = moveTo(own, from, to);
+            const std::vector<SplitStep::Corridor> corridors = moveTo(own, barriers, from, to);
             SplitStep::Slopes slopes{std::vector<Real>(elements_.size(), 0.0)};
             for (Size state = 0; state < corridors.size(); ++state) {
                 step_.differentiate(corridors[state], &later.back()[state * step_.size()],

@@ -5,6 +5,7 @@
 #ifndef qlmbinary_methods_pde_variancesweep_hpp
 #define qlmbinary_methods_pde_variancesweep_hpp
 
+#include <ql_mbinary/methods/pde/barriers.hpp>
 #include <ql_mbinary/methods/pde/nodalvariances.hpp>
 #include <ql_mbinary/methods/pde/projection.hpp>
 #include <ql_mbinary/methods/pde/timegrid.hpp>
@@ -48,8 +49,11 @@ namespace QLMBinary::detail {
         Values byVariance(const Values& values, const Transform& transform) const;
         std::vector<Position> stepsTo(Size stop) const;
         //! Lays a step, and gives each state's corridor.
-        std::vector<SplitStep::Corridor> moveTo(const Stop& stop, Position from, Position to);
-        void stepBack(const Stop& stop, Position from, Position to, Values& values);
+        std::vector<SplitStep::Corridor> moveTo(const Stop& stop,
+                                                const std::vector<StateBarriers>& barriers,
+                                                Position from, Position to);
+        void stepBack(const Stop& stop, const std::vector<StateBarriers>& barriers, Position from,
+                      Position to, Values& values);
         void stepForth(Size stop, Values& masses, Leverage::Adjoint& inLeverage,
                        Real* sensitivities, Gradient& adjoint);
         //! Over all states, by node: the values at those weights of the variances.

@@ -50,6 +50,13 @@ namespace QLMBinary::detail {
         return variance > 0.0 ? std::fabs(x - centre) / std::sqrt(variance) : infinity;
     }
 
+    const DiscreteDividend* Diffusion::dividendAt(Position p) const {
+        const auto found =
+            std::find_if(dividends.begin(), dividends.end(),
+                         [p](const DiscreteDividend& d) { return Real(d.knot) == p; });
+        return found != dividends.end() ? &*found : nullptr;
+    }
+
     Real Diffusion::cashPaidBy(Position p) const {
         Real sum = 0.0;
         for (const DiscreteDividend& dividend : dividends)

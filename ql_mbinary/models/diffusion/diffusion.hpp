@@ -112,6 +112,8 @@ namespace QLMBinary::detail {
         Real forwardBefore(Position p) const;
         Real forwardAfter(Position p) const;
         Real cashPaidBy(Position p) const;
+        //! Null if none is paid there.
+        const DiscreteDividend* dividendAt(Position p) const;
         bool isKnownAt(Position p) const {
             return !(valueAt(clock, p) > 0.0 || variances[0] > 0.0);
         }

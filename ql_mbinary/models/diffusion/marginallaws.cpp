@@ -33,13 +33,6 @@ namespace QLMBinary::detail {
         // In knots and in shares of the clock: a step this short is left over by rounding.
         constexpr Real sliver = 1e-9;
 
-        const DiscreteDividend* dividendAt(const Diffusion& asset, Position p) {
-            const auto found =
-                std::find_if(asset.dividends.begin(), asset.dividends.end(),
-                             [p](const DiscreteDividend& d) { return Real(d.knot) == p; });
-            return found != asset.dividends.end() ? &*found : nullptr;
-        }
-
         // Of the prices that are not zero: their median, and how far one deviation reaches above
         // it.
         std::pair<Real, Real> centreAndDeviation(const MarginalLaw& before,
@@ -85,13 +78,13 @@ namespace QLMBinary::detail {
                 addStep(endOfPanel(from, to));
                 from = segments_.back().checkpoints.back().at;
             }
-            if (to < asset.horizon() || dividendAt(asset, to) != nullptr)
+            if (to < asset.horizon() || asset.dividendAt(to) != nullptr)
                 addSegment(to, lawIn(segments_.back(), to));
         }
     }
 
     void MarginalLaws::addSegment(Position from, const MarginalLaw& before) {
-        const DiscreteDividend* paid = dividendAt(asset_, from);
+        const DiscreteDividend* paid = asset_.dividendAt(from);
         const DiscreteDividend dividend = paid != nullptr ? *paid : DiscreteDividend{0, 0.0, 0.0};
         const Real zero = std::log(leastPrice * asset_.spot), growth = valueAt(asset_.growth, from);
         const auto [centre, deviation] = centreAndDeviation(before, dividend, zero);

@@ -29,13 +29,6 @@ namespace QLMBinary::detail {
             return pace;
         }
 
-        const DiscreteDividend* dividendAt(const Diffusion& asset, Position p) {
-            const auto found =
-                std::find_if(asset.dividends.begin(), asset.dividends.end(),
-                             [p](const DiscreteDividend& d) { return Real(d.knot) == p; });
-            return found == asset.dividends.end() ? nullptr : &*found;
-        }
-
         std::vector<Position> endsOf(const Diffusion& asset, const std::vector<Real>& pace,
                                      Real steps) {
             // The first slice comes after so many. Before that the density is too spiky to tell a
@@ -59,7 +52,7 @@ namespace QLMBinary::detail {
                     corners.push_back(positionOf(asset.clock, panel.to, 0.0, asset.horizon()));
             keepDistinct(corners);
             for (Position to : corners) {
-                if (to < asset.horizon() && dividendAt(asset, to) == nullptr &&
+                if (to < asset.horizon() && asset.dividendAt(to) == nullptr &&
                     steps * (rootAt(to) - rootAt(ends.back())) < leastCornerGap)
                     continue;
                 // After a start that a dividend has cut short, the steps grow no faster than after
@@ -162,12 +155,12 @@ namespace QLMBinary::detail {
             Size last = std::max(first + 1, firstSteps);
             const Real most =
                 mostGrowth * valueAt(asset.variances, ends[std::max(first, firstSteps)]);
-            while (last + 1 < ends.size() && dividendAt(asset, ends[last]) == nullptr &&
+            while (last + 1 < ends.size() && asset.dividendAt(ends[last]) == nullptr &&
                    valueAt(asset.variances, ends[last + 1]) <= most)
                 ++last;
             segments.push_back(
                 {{ends.begin() + first, ends.begin() + last + 1},
-                 first > 0 ? dividendAt(asset, ends[first]) : nullptr,
+                 first > 0 ? asset.dividendAt(ends[first]) : nullptr,
                  std::make_shared<Elements>(meshFor(asset, ends[first], ends[last], level)),
                  VarianceAxis(*asset.stochastic, valueAt(asset.times, ends[last]),
                               varianceNodesOn(level))});
