@@ -45,6 +45,18 @@ BOOST_AUTO_TEST_CASE(publishedEuropeans) {
                    2e-3, 1e-8);
 }
 
+// The first two keep their variance far from zero, and the last is struck where paths have little.
+BOOST_AUTO_TEST_CASE(europeansAtTheEndsOfTheVariancesAxis) {
+    for (const auto& [terms, strike, days, tolerance] :
+         {std::tuple(Heston{0.011, 4.74, 0.087, 0.24, -0.51}, 105.0, 35, 1e-5),
+          {{0.199, 2.53, 0.069, 0.25, -0.64}, 107.0, 147, 2e-5},
+          {{0.052, 2.03, 0.048, 0.88, -0.93}, 146.0, 782, 3e-3}}) {
+        const HestonAsset heston{terms, 100.0, 0.0, 0.04};
+        checkPrice("call", priced(optionOn(heston.market(), call(strike, days), within(tolerance))),
+                   heston.european(Option::Call, strike, days), tolerance);
+    }
+}
+
 // Fang and Oosterlee (2011), whose values are good to 1e-5.
 BOOST_AUTO_TEST_CASE(publishedAmericans) {
     for (const auto& [spot, value] :
@@ -207,6 +219,12 @@ BOOST_AUTO_TEST_CASE(powersOfThePriceArePricedUntilTheirVarianceExplodes) {
                                 kappa * theta / (sigma * sigma) * (b * years - 2.0 * std::log(u)));
     checkPrice("inverse", priced(optionOn(market, inverse(720), within(1e-3))), exact, 1e-3);
     checkRefused("must end within 2.15 years", [&] { optionOn(market, inverse(1800)).NPV(); });
+
+    const BlackScholesMarket pair =
+        allStochastic(referenceMarket(2).market(), {0.04, 1.0, 0.04, 0.8, 0.3});
+    const Amount gain = max(fixing(0, day(720)) + fixing(1, day(720)) - 200.0, 0.0);
+    checkRefused("the power 2 of a price",
+                 [&] { optionOn(pair, pay(gain * gain, day(720))).NPV(); });
 }
 
 BOOST_AUTO_TEST_CASE(anImpliedVolatilityTakesThePlaceOfHestons) {
@@ -229,6 +247,26 @@ BOOST_AUTO_TEST_CASE(aLeverageKeepsAVanillaWhenTheVarianceIsNearlyCertain) {
         checkPrice("put",
                    priced(optionOn(local.withStochasticVolatility(0, terms), put, within(5e-3))),
                    exact.value, 5e-3, exact.error);
+}
+
+// The variance all but vanishes, so the fit converges slowly, if at all.
+BOOST_AUTO_TEST_CASE(whatALeverageMissesOfAVanillaIsInItsError) {
+    const BlackScholesMarket local = listedMarket(1);
+    const Contract put = european(Option::Put, asset(0), 95.0, day(360));
+    const Priced exact = priced(optionOn(local, put)),
+                 found = priced(optionOn(
+                     local.withStochasticVolatility(0, {0.04, 0.4, 0.03, 1.1, -0.9}), put));
+    checkPrice("put", found, exact.value, 0.5, exact.error);
+    BOOST_TEST(found.error < 1.0);
+}
+
+// The surface has a kink at the spot, which the mesh blurs.
+BOOST_AUTO_TEST_CASE(gammaReadsTheVarianceAtTheSpot) {
+    const BlackScholesMarket local = listedMarket(1);
+    const Contract put = european(Option::Put, asset(0), 95.0, day(120));
+    const Real exact = optionOn(local, put).gammas()[0][0];
+    checkNear("gamma", optionOn(allStochastic(local), put, within(1e-4)).gammas()[0][0], exact,
+              0.01 * exact);
 }
 
 // Whatever moves, the leverage is fitted again.

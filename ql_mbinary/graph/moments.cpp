@@ -9,6 +9,22 @@ namespace QLMBinary::detail {
 
     namespace {
 
+        constexpr Real rounding = 1e-9; // of exponents that add up to a whole number
+
+        //! Of any one node, the total of the positive exponents.
+        Real largestPowerOf(const Graph& graph, const std::vector<NodeId>& nodes) {
+            Real largest = 0.0;
+            for (NodeId id : nodes) {
+                if (graph[id].op != Op::Power)
+                    continue;
+                Real total = 0.0;
+                for (const Loading& own : graph.form(graph[id].a))
+                    total += std::max(own.coefficient, 0.0);
+                largest = std::max(largest, total);
+            }
+            return largest;
+        }
+
         // Andersen and Piterbarg (2007), proposition 3.1.
         Time explosionTime(const StochasticVariance& variance, Real power) {
             const Real drift =
@@ -24,7 +40,6 @@ namespace QLMBinary::detail {
         }
 
         void requireMoment(const Diffusions& diffusions, Size driver, Real power, Size step) {
-            constexpr Real rounding = 1e-9; // of exponents that add up to zero or one
             if (driver >= diffusions.assets() || !diffusions.asset(driver).isHeston ||
                 (power > -rounding && power < 1.0 + rounding))
                 return;
@@ -45,6 +60,10 @@ namespace QLMBinary::detail {
         const Node& root = graph[reachable.back()];
         if (!diffusions.isStochastic() || std::isfinite(root.highest - root.lowest))
             return;
+        // A product of amounts, such as a squared call, has no node of its whole power. Any of its
+        // assets may take all of that.
+        const bool hasHiddenPower =
+            diffusions.assets() == 1 || growth.upward > largestPowerOf(graph, reachable) + rounding;
         for (NodeId id : reachable) {
             if (graph[id].op != Op::Power)
                 continue;
@@ -57,8 +76,7 @@ namespace QLMBinary::detail {
                                  ? other.coefficient
                                  : 0.0;
                 requireMoment(diffusions, own.driver, power, own.step);
-                // A product of amounts, such as a squared call, has no node of its whole power.
-                if (diffusions.assets() == 1)
+                if (hasHiddenPower)
                     requireMoment(diffusions, own.driver, growth.upward - growth.downward,
                                   own.step);
             }

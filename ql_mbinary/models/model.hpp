@@ -48,6 +48,9 @@ namespace QLMBinary::detail {
         virtual std::unique_ptr<GaussianSteps> steps(const SmallVector<Size>& drivers) const = 0;
         //! The same model on others, which differ in their tables alone.
         virtual std::unique_ptr<Model> withDiffusions(const Diffusions&) const { return nullptr; }
+        //! With no stochastic variances, and the same vanillas where those have a leverage. Null if
+        //! there are none.
+        virtual std::unique_ptr<Model> withLocalVolatilityAlone() const { return nullptr; }
         //! The same dynamics, with time steps that are made for other starts, one for each asset.
         /*! Null if its own steps serve from any spot. The proxy stays as it is. */
         virtual std::unique_ptr<Model> startingFrom(const std::vector<Start>&) const {

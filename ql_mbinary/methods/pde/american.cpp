@@ -1,5 +1,6 @@
 #include <ql_mbinary/methods/pde/american.hpp>
 #include <ql_mbinary/methods/pde/levels.hpp>
+#include <ql_mbinary/methods/pde/leveragecheck.hpp>
 #include <ql_mbinary/methods/pde/pde.hpp>
 #include <ql_mbinary/methods/refinement/bermudanlimit.hpp>
 #include <ql_mbinary/support/errors.hpp>
@@ -246,7 +247,9 @@ namespace QLMBinary::detail {
                        problem_.size();
             }
             //! For a replay.
-            void noteLevel(Outcome& outcome) const { outcome.recipe.note({meshKind, 0.0, level_}); }
+            void noteLevel(Outcome& outcome) const {
+                outcome.recipe.note({meshKind, varianceError_, level_});
+            }
 
             Real errorFloor(const Measured&) const override {
                 return limitRounding * problem_.size() + varianceError_;
@@ -262,28 +265,34 @@ namespace QLMBinary::detail {
             // which level they need. On few dates the boundary is soft, and that would be too low.
             void chooseLevel() {
                 const Request& request = problem_.request;
-                const Effort* replayed =
-                    request.replay != nullptr ? request.replay->effortOn(meshKind) : nullptr;
+                if (const Effort* replayed =
+                        request.replay != nullptr ? request.replay->effortOn(meshKind) : nullptr) {
+                    level_ = replayed->density;
+                    varianceError_ = replayed->level;
+                    return;
+                }
                 const Bermudan trial(problem_, momentsAt(problem_, trialDensity));
                 const auto valueOn = [&](Size level) {
                     return trial.solver().solve(level, Request::Greeks::NotWanted).value;
                 };
-                level_ = replayed != nullptr ? replayed->density : 0;
+                LeverageCheck check(trial.solver(), request, 2.0 * problem_.size());
+                level_ = 0;
                 problem_.requireWithinLimit(trial.solver().workOn(level_ + 1));
                 const Real work =
                     request.tolerance.isExplicit() ? request.tolerance.workLimit() : defaultWork;
                 for (Real value = valueOn(level_), finer = 0.0;; value = finer, ++level_) {
                     finer = valueOn(level_ + 1);
+                    trialValue_ = value;
                     // Two levels may agree by luck, so the error falls no faster than is usual.
                     varianceError_ =
                         std::max({varianceCaution * std::fabs(finer - value),
-                                  fastestLevelFall * varianceError_,
+                                  fastestLevelFall * varianceError_, check.missOn(level_, value),
                                   (problem_.asset.isHeston ? leastOfHeston : leastOfLeverage) *
                                       problem_.size() * std::pow(levelFall, Real(level_))});
                     const Real aim = request.tolerance.isExplicit()
                                          ? request.tolerance.allowedError(value)
                                          : defaultAim();
-                    if (replayed != nullptr || varianceError_ <= shareOfLevel * aim ||
+                    if (varianceError_ <= shareOfLevel * aim ||
                         limitOverTrial * trial.solver().workOn(level_ + 1) > work)
                         return;
                 }
@@ -303,7 +312,11 @@ namespace QLMBinary::detail {
 
             Figure value() override {
                 const PdeSolver& solver = bermudan_->solver();
-                Figure figure = bermudan_->restated(solver.solve(level_, problem_.request.greeks));
+                const Request::Greeks greeks = problem_.request.greeks;
+                Figure figure =
+                    trialValue_ && density_ == trialDensity && greeks == Request::Greeks::NotWanted
+                        ? Figure{*trialValue_, {}}
+                        : bermudan_->restated(solver.solve(level_, greeks));
                 const Real spacing = 1.0 / Real(density_);
                 if (solved_ > 0)
                     thirdTerm_ = thirdTermShare * square(spacing) *
@@ -324,6 +337,7 @@ namespace QLMBinary::detail {
 
             const ExerciseProblem& problem_;
             std::optional<Bermudan> bermudan_;
+            std::optional<Real> trialValue_; //!< on the level that was chosen
             Size level_ = bermudanLevel, density_ = 1, solved_ = 0;
             Real meshError_ = 0.0, varianceError_ = 0.0, thirdTerm_ = 0.0, lastSpacing_ = 0.0;
         };

@@ -10,6 +10,8 @@ namespace QLMBinary::detail {
         constexpr Real atBarrier = 0.6, atSpot = 0.6;
         // Where a stochastic variance vanishes at a barrier, the value has a singular corner.
         constexpr Real atSingularBarrier = 0.02;
+        // Of the whole deviation: the paths whose variance stays low hardly smooth a kink.
+        constexpr Real widestStochasticLevel = 0.25;
         // Gamma is read at the spot, and a short-dated smile is narrow there.
         constexpr Real atSpotUnderSmile = 0.15;
         // Of the whole deviation: a leverage is fitted from the spot, and is as narrow at first as
@@ -67,7 +69,8 @@ namespace QLMBinary::detail {
         }
 
         void addLevels(Features& features, const PdeProblem& problem) {
-            const Real sharpness = problem.asset.isDerived ? atLevelUnderSmile : 1.0;
+            const Real sharpness = problem.asset.isDerived ? atLevelUnderSmile : 1.0,
+                       widest = problem.asset.stochastic ? widestStochasticLevel : 1.0;
             for (Size event = 0; event < problem.events.size(); ++event) {
                 const Stop& stop = problem.stops[problem.events[event]];
                 const Real scale = scaleAround(problem, event);
@@ -78,7 +81,7 @@ namespace QLMBinary::detail {
                 const bool followsChoice =
                     event > 0 && problem.hasChoice(problem.stops[problem.events[event - 1]]);
                 for (Real level : levelsAt(problem, stop)) {
-                    addFeature(features, level, sharpness * scale);
+                    addFeature(features, level, std::min(sharpness * scale, widest));
                     if (followsChoice)
                         addFeature(features, placeAtEventBefore(problem, event, level),
                                    beforeChoice * scaleOf(stop.period));

@@ -32,7 +32,7 @@ namespace QLMBinary::detail {
 
         Size coarserLevels() const final;
         Real prepare(Size level, Real wanted) final;
-        void run(Size level) final;
+        void run(Size level) override;
         Real headroom() const final { return mostBytes / solver_.bytesOn(level_ + 1); }
 
       protected:
@@ -41,11 +41,10 @@ namespace QLMBinary::detail {
         const PdeSolver& solver_;
         const Request& request_;
         Real scale_;
-        Size level_ = 0;
+        Size firstLevel_ = 0, level_ = 0; //!< those before the first only measure its error
         std::vector<Figure> figures_;
 
       private:
-        Size firstLevel_ = 0;
         std::vector<Real> errors_; //!< of each level from the first
     };
 

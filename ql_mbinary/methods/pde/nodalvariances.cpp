@@ -152,6 +152,7 @@ namespace QLMBinary::detail {
 
     NodalVariances::NodalVariances(const PdeProblem& problem, const Elements& elements)
     : table_(problem.asset.table.get()), elements_(elements),
+      presentVariance_(problem.asset.presentVariance),
       times_(problem.hasStepwiseVolatility() ? 1 : VarianceTable::times),
       logVariances_(times_ * elements.size()), variances_(padded(elements.size()), 1.0) {}
 
@@ -211,6 +212,18 @@ namespace QLMBinary::detail {
         }
         for (Size i = 0; i < size; ++i)
             logVariances[i] = std::log(elements_.masses[i] / logVariances[i]);
+    }
+
+    // The value's change in time is smoother than its curvature, which bends as the variance does.
+    // So on an edge the curvature is read from the equation.
+    std::array<Real, 3>
+    NodalVariances::withPresentCurvature(Real x, std::array<Real, 3> derivatives) const {
+        auto& [value, slope, curvature] = derivatives;
+        if (panel_ && elements_.isInnerEdge(x))
+            curvature = slope + (curvature - slope) *
+                                    variances_[Elements::degree * elements_.edgeOf(x)] /
+                                    presentVariance_;
+        return derivatives;
     }
 
     void NodalVariances::moveTo(Size panel, Time t) {

@@ -19,9 +19,12 @@ namespace QLMBinary::detail {
 
         //! To a time in a panel.
         void moveTo(Size panel, Time t);
-        bool areRead() const { return panel_.has_value(); }
         //! One, if the asset has no table.
         Real operator[](Size node) const { return variances_[node]; }
+
+        //! Corrects today's value and its first two derivatives, from a sweep that has ended on
+        //! these.
+        std::array<Real, 3> withPresentCurvature(Real x, std::array<Real, 3> derivatives) const;
 
         //! Adds derivatives in the logarithms at the nodes, by a panel's times, to the table's.
         void addSensitivities(Size panel, const std::vector<VarianceTable::ByTime>& masses,
@@ -33,6 +36,7 @@ namespace QLMBinary::detail {
 
         const VarianceTable* table_;
         const Elements& elements_;
+        Real presentVariance_;
         Size times_; //!< that are read in each panel
         std::optional<Size> panel_;
 

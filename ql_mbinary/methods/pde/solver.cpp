@@ -71,14 +71,7 @@ namespace QLMBinary::detail {
                     std::transform(own.begin(), own.end(), sums.begin(), sums.begin(),
                                    std::plus<>());
                 }
-                // The value's change in time is smoother than its curvature, which bends as the
-                // variance does. So on an edge the curvature is read from the equation.
-                if (const NodalVariances& variances = stepping_.variances();
-                    variances.areRead() && elements_.isInnerEdge(x))
-                    sums[2] = sums[1] + (sums[2] - sums[1]) *
-                                            variances[Elements::degree * elements_.edgeOf(x)] /
-                                            problem_.asset.presentVariance;
-                return sums;
+                return stepping_.variances().withPresentCurvature(x, sums);
             }
 
             //! Carries the weights that read the value at \p x forward through every stop.

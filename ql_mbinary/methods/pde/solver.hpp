@@ -26,6 +26,7 @@ namespace QLMBinary::detail {
         Real workOn(Size level) const;
         Real bytesOn(Size level) const;
         const PdeProblem& problem() const { return problem_; }
+        const GaussianWalk& discounts() const { return discounts_; }
 
       private:
         template <class Sweep>

@@ -1,5 +1,4 @@
 #include <ql_mbinary/methods/pde/variancelevels.hpp>
-#include <ql_mbinary/models/stochasticvolatility/leverage.hpp>
 
 namespace QLMBinary::detail {
 
@@ -53,6 +52,13 @@ namespace QLMBinary::detail {
         return -std::log2(leastFall);
     }
 
+    void VarianceLevels::run(Size level) {
+        SweepLevels::run(level);
+        // Nothing asks for the error of a bumped value.
+        if (level >= firstLevel_ && coarserLevels() > 0)
+            missOfLeverage_ = check_.missOn(level, figures_.back().value);
+    }
+
     // The errors of a fit have either sign, and may cancel those of the sweep for a few levels.
     bool VarianceLevels::convergesSteadily() const {
         if (!solver_.problem().asset.isHeston || figures_.size() <= levelsCompared())
@@ -72,10 +78,10 @@ namespace QLMBinary::detail {
         if (compared == 0)
             return result;
         result.leastError =
-            scale_ * std::max(compared < levelsCompared()
-                                  ? leastOnEarlyLevels[compared]
-                                  : leastOnFirstLevel * std::pow(leastFall, Real(level_)),
-                              Leverage::of(solver_.problem().asset, level_)->unmatchedMiss());
+            std::max(scale_ * (compared < levelsCompared()
+                                   ? leastOnEarlyLevels[compared]
+                                   : leastOnFirstLevel * std::pow(leastFall, Real(level_))),
+                     missOfLeverage_);
         const auto& cautions = convergesSteadily() ? cautionsIfSteady : cautionsOtherwise;
         for (Size back = 1; back <= compared; ++back) {
             const Figure difference =

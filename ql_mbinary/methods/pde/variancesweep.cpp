@@ -110,6 +110,8 @@ namespace QLMBinary::detail {
             for (Size n = ends.size() - 1; n-- > 0;)
                 stepBack(problem_.stops[s], barriers, ends[n], ends[n + 1], values_);
         }
+        if (asset_.table)
+            variances_.moveTo(0, 0.0); // for today's curvature
     }
 
     std::vector<Real> VarianceSweep::alongPrice(const std::vector<Real>& weights) const {
@@ -121,8 +123,8 @@ namespace QLMBinary::detail {
     }
 
     std::array<Real, 3> VarianceSweep::readAt(Real x) const {
-        return elements_.readAt(x,
-                                alongPrice(axis_.weightsAt(varianceOf(asset_).heston.v0)).data());
+        const std::vector<Real> values = alongPrice(axis_.weightsAt(varianceOf(asset_).heston.v0));
+        return variances_.withPresentCurvature(x, elements_.readAt(x, values.data()));
     }
 
     void VarianceSweep::stepForth(Size stop, Values& masses, Leverage::Adjoint& inLeverage,

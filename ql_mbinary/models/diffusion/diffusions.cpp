@@ -147,6 +147,18 @@ namespace QLMBinary::detail {
         return result;
     }
 
+    Diffusions Diffusions::withoutStochasticVariances() const {
+        Diffusions result = *this;
+        for (Size a = 0; a < assets(); ++a)
+            if (asset(a).stochastic) {
+                auto changed = std::make_shared<Diffusion>(asset(a));
+                changed->stochastic.reset();
+                changed->isHeston = false;
+                result.assets_[a] = std::move(changed);
+            }
+        return result;
+    }
+
     Diffusions
     Diffusions::perturbed(std::shared_ptr<const VarianceTable> SurfaceUncertainty::*table) const {
         Diffusions result = *this;

@@ -65,6 +65,8 @@ namespace QLMBinary::detail {
 
         //! The same with one asset's leverage fitted from another spot.
         Diffusions withFitShifted(Size a, Real logShift) const;
+        //! Heston's model alone keeps the mean of its variance.
+        Diffusions withoutStochasticVariances() const;
 
         std::vector<Real> zeroSensitivities() const {
             return std::vector<Real>(firsts_.back() + correlation_.size(), 0.0);

@@ -32,6 +32,10 @@ namespace QLMBinary::detail {
         return std::make_unique<StochasticVolatilityModel>(local_->withDiffusions(others));
     }
 
+    std::unique_ptr<Model> StochasticVolatilityModel::withLocalVolatilityAlone() const {
+        return local_->withDiffusions(diffusions()->withoutStochasticVariances());
+    }
+
     void StochasticVolatilityModel::addRate(Size a, Size input, Real rate, Shift& shift) const {
         if (!shift.inputs)
             shift.inputs.emplace();

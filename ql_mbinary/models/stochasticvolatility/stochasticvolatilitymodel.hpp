@@ -29,6 +29,7 @@ namespace QLMBinary::detail {
             return nullptr;
         }
         std::unique_ptr<Model> withDiffusions(const Diffusions& others) const override;
+        std::unique_ptr<Model> withLocalVolatilityAlone() const override;
         std::unique_ptr<PathDiscretization> paths(const std::vector<Size>& assets) const override;
 
         std::optional<Shift> shift(const RiskFactor& factor) const override;

@@ -11,12 +11,17 @@ namespace QLMBinary::detail {
 
         // In deviations of the root of the variance, which is nearly normal.
         constexpr Real axisReach = 5.0, tiltedReach = 7.0;
+        // Below, it reaches further: an end that paths can feel leaves a layer that no polynomial
+        // follows, whereas zero is no boundary at all.
+        constexpr Real furtherBelow = 1.6;
         // Of the mean variance: the least room on either side, and below what the nodes are even.
         constexpr Real leastRoom = 0.1;
         constexpr Real evenShare = 2.0;
         // Of the weight. A smaller one puts a node at zero, and a larger one leaves the low end
         // bare.
         constexpr Real leastPower = 0.05, largestPower = 2.0;
+        // Above zero the weight vanishes by this power, or it would force a slope of zero there.
+        constexpr Real powerAboveZero = 3.0;
 
         // The weight falls by at most the exponential of this across the axis, more slowly than the
         // density.
@@ -63,7 +68,7 @@ namespace QLMBinary::detail {
                 const Real root = std::sqrt(variance.meanAt(t)),
                            reach = 0.5 * deviations * variance.sigma() *
                                    std::sqrt(revertedTime(variance.heston.kappa, t));
-                lowest = std::min(lowest, square(std::max(root - reach, 0.0)));
+                lowest = std::min(lowest, square(std::max(root - furtherBelow * reach, 0.0)));
                 highest = std::max(highest, square(root + reach));
             }
             // The axis has no boundary condition, so at its ends the drift must point inwards, or
@@ -116,7 +121,7 @@ namespace QLMBinary::detail {
         span_ = std::log1p((highest - lowest) / offset_);
 
         const Heston& heston = variance.heston;
-        const Real power = lowest > 0.0 ? 1.0
+        const Real power = lowest > 0.0 ? powerAboveZero
                                         : std::clamp(2.0 * heston.kappa * heston.theta /
                                                          (square(variance.sigma()) + epsilon),
                                                      leastPower, largestPower);
