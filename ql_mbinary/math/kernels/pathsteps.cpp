@@ -4,21 +4,17 @@
 #define HWY_TARGET_INCLUDE "ql_mbinary/math/kernels/pathsteps.cpp"
 #include <hwy/foreach_target.h>
 #include <ql_mbinary/math/kernels/vectormath-inl.hpp>
-#include <hwy/cache_control.h>
+#include <cstdint>
+#include <cstring>
 
 HWY_BEFORE_NAMESPACE();
 namespace QLMBinary::detail::HWY_NAMESPACE {
 
-    // Plain loads are as fast as a gather, and need no vector of indices.
-    template <Size Count>
-    HWY_INLINE void gatherCells(const Real* numbers, const Real* offsets,
-                                Real (&rows)[Count][blockSize]) {
-        for (Size i = 0; i < blockSize; ++i) {
-            const Real* cell = numbers + std::int64_t(offsets[i]);
-            HWY_UNROLL(6)
-            for (Size n = 0; n < Count; ++n)
-                rows[n][i] = cell[n];
-        }
+    // Whole cells are copied side by side and then split up, which is faster than a gather.
+    using IndexTag = hn::Rebind<std::int32_t, Tag>;
+
+    HWY_INLINE void storeIndices(Vec cells, std::int32_t* to) {
+        hn::StoreU(hn::DemoteTo(IndexTag(), cells), IndexTag(), to);
     }
 
     // Short loops let the divisions of one vector overlap those of the next.
@@ -28,8 +24,9 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
         const auto& c = terms.coefficients;
         const Vec one = splat(1.0), sigma = splat(terms.sigma), rho = splat(terms.rho),
                   rest = splat(terms.rest);
-        HWY_ALIGN Real shapes[4][blockSize], offsets[blockSize], shares[blockSize],
-            pulls[blockSize], floors[blockSize];
+        HWY_ALIGN Real shapes[4 * blockSize], shares[blockSize], pulls[blockSize],
+            floors[blockSize];
+        HWY_ALIGN std::int32_t offsets[blockSize];
         for (Size i = 0; i < blockSize; i += lanes) {
             const Vec v = load(variances + i),
                       mean = hn::MulAdd(splat(c[QuadraticTerms::Mean][1]), v,
@@ -46,7 +43,7 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
             const Vec place =
                           splat(Real(QuadraticTerms::shapeCount)) * spread * spread * mean * unit,
                       cell = hn::IfThenElseZero(place > one, hn::Floor(place));
-            store(cell + cell, offsets + i);
+            storeIndices(cell + cell, offsets + i);
             store(place - cell, shares + i);
             store(hn::Neg(mean * mean * whole * unit), floors + i);
             store(sigma *
@@ -55,12 +52,14 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
                       deviation,
                   pulls + i);
         }
-        gatherCells(terms.shapes, offsets, shapes);
+        for (Size i = 0; i < blockSize; ++i)
+            std::memcpy(shapes + 4 * i, terms.shapes + offsets[i], 4 * sizeof(Real));
         for (Size i = 0; i < blockSize; i += lanes) {
+            Vec a, b, nextA, nextB;
+            hn::LoadInterleaved4(Tag(), shapes + 4 * i, a, b, nextA, nextB);
             const Vec z = hn::MulAdd(rho, load(own + i), rest * load(other + i)),
-                      share = load(shares + i), a = load(shapes[0] + i), b = load(shapes[1] + i),
-                      moreB = load(shapes[3] + i) - b,
-                      byShape = hn::MulAdd(moreB, z, load(shapes[2] + i) - a);
+                      share = load(shares + i), moreB = nextB - b,
+                      byShape = hn::MulAdd(moreB, z, nextA - a);
             store(hn::Max(hn::MulAdd(share, byShape, hn::MulAdd(b, z, a)), load(floors + i)),
                   &rows.inner[i]);
             store(hn::MulAdd(share, moreB, b), &rows.byNormal[i]);
@@ -83,28 +82,32 @@ namespace QLMBinary::detail::HWY_NAMESPACE {
 
     void cubics(const CubicCells& cells, const Real* points, CubicRows& rows) {
         const Vec unit = splat(cells.unit);
-        HWY_ALIGN Real numbers[CubicCells::numbersEach][blockSize], offsets[blockSize],
-            shares[blockSize];
+        HWY_ALIGN Real linears[2 * blockSize], shares[blockSize];
+        HWY_ALIGN float others[4 * blockSize];
+        HWY_ALIGN std::int32_t indices[blockSize];
         for (Size i = 0; i < blockSize; i += lanes) {
             // A point that is no number reads the first cell.
             const Vec place = (load(points + i) - splat(cells.first)) * unit,
                       cell = hn::IfThenElseZero(place > splat(0.0),
                                                 hn::Min(hn::Floor(place), splat(cells.last)));
-            store(cell * splat(Real(CubicCells::numbersEach)), offsets + i);
+            storeIndices(cell, indices + i);
             store(place - cell, shares + i);
         }
-        // The tables of all steps outgrow the near caches.
-        for (Real offset : offsets) {
-            hwy::Prefetch(cells.numbers + std::int64_t(offset));
-            hwy::Prefetch(cells.numbers + std::int64_t(offset) + CubicCells::numbersEach - 1);
+        for (Size i = 0; i < blockSize; ++i) {
+            const CubicCell& cell = cells.cells[indices[i]];
+            std::memcpy(linears + 2 * i, &cell.linear, sizeof cell.linear);
+            std::memcpy(others + 4 * i, &cell.others, sizeof cell.others);
         }
-        gatherCells(cells.numbers, offsets, numbers);
         for (Size i = 0; i < blockSize; i += lanes) {
+            using FloatTag = hn::Rebind<float, Tag>;
             const Vec t = load(shares + i);
-            Vec c[CubicCells::numbersEach];
-            HWY_UNROLL(6)
-            for (Size n = 0; n < CubicCells::numbersEach; ++n)
-                c[n] = load(numbers[n] + i);
+            Vec c[6];
+            hn::Vec<FloatTag> f[4];
+            hn::LoadInterleaved2(Tag(), linears + 2 * i, c[0], c[1]);
+            hn::LoadInterleaved4(FloatTag(), others + 4 * i, f[0], f[1], f[2], f[3]);
+            HWY_UNROLL(4)
+            for (Size n = 0; n < 4; ++n)
+                c[2 + n] = hn::PromoteTo(Tag(), f[n]);
             const Vec bend = hn::MulAdd(t, c[3], c[2]), secant = hn::MulAdd(t, bend, c[1]);
             store(hn::MulAdd(t, secant, c[0]), &rows.value[i]);
             store(unit * hn::MulAdd(t, hn::MulAdd(t, c[3], bend), secant), &rows.slope[i]);

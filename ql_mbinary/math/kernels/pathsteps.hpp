@@ -47,12 +47,17 @@ namespace QLMBinary::detail {
     void stepVariances(const QuadraticTerms& terms, const Real* variances, const Real* own,
                        const Real* other, QuadraticRows& rows);
 
-    //! A cubic and then a line, on each of some even cells. The outer two go on for ever.
-    struct CubicCells {
-        static constexpr Size numbersEach = 6;
+    //! A cubic and a line, in the share of the way through a cell.
+    /*! The small terms are floats, so that more cells stay in the cache. */
+    struct CubicCell {
+        std::array<Real, 2> linear;
+        std::array<float, 4> others; //!< of the square and the cube, and then the line's two
+    };
 
+    //! Even cells. The outer two go on for ever.
+    struct CubicCells {
         Real first, unit, last; //!< the start, one over the width, and the index of the last
-        const Real* numbers;
+        const CubicCell* cells;
     };
 
     struct CubicRows {

@@ -14,18 +14,21 @@ namespace QLMBinary::detail {
     LampertiStep::Table::Table(Real first, Real spacing, const std::vector<Point>& points)
     : first_(first - spacing), unit_(1.0 / spacing), last_(Real(points.size())) {
         const Point &low = points.front(), &high = points.back();
-        numbers_.insert(numbers_.end(), {low.value - spacing * low.slope, spacing * low.slope, 0.0,
-                                         0.0, low.drift, 0.0});
+        const auto add = [this](Real value, Real slope, const std::array<Real, 4>& others) {
+            cells_.push_back(
+                {{value, slope},
+                 {float(others[0]), float(others[1]), float(others[2]), float(others[3])}});
+        };
+        add(low.value - spacing * low.slope, spacing * low.slope, {0.0, 0.0, low.drift, 0.0});
         for (Size i = 1; i < points.size(); ++i) {
             const Point &a = points[i - 1], &b = points[i];
             const Real rise = b.value - a.value, left = spacing * a.slope,
                        right = spacing * b.slope;
-            numbers_.insert(numbers_.end(),
-                            {a.value, left, 3.0 * rise - 2.0 * left - right,
-                             left + right - 2.0 * rise, a.drift, b.drift - a.drift});
+            add(a.value, left,
+                {3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise, a.drift,
+                 b.drift - a.drift});
         }
-        numbers_.insert(numbers_.end(),
-                        {high.value, spacing * high.slope, 0.0, 0.0, high.drift, 0.0});
+        add(high.value, spacing * high.slope, {0.0, 0.0, high.drift, 0.0});
     }
 
     LampertiStep::LampertiStep(const EvenPoints& logPrices, const std::vector<Real>& leverages) {

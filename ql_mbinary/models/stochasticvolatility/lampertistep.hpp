@@ -47,12 +47,12 @@ namespace QLMBinary::detail {
             Table(Real first, Real spacing, const std::vector<Point>& points);
 
             void read(const Real* points, CubicRows& rows) const {
-                readCubics({first_, unit_, last_, numbers_.data()}, points, rows);
+                readCubics({first_, unit_, last_, cells_.data()}, points, rows);
             }
 
           private:
             Real first_ = 0.0, unit_ = 1.0, last_ = 0.0;
-            std::vector<Real> numbers_;
+            std::vector<CubicCell> cells_;
         };
 
         void invert(const EvenPoints& logPrices, const std::vector<Point>& points, Real cells);
