@@ -118,6 +118,26 @@ BOOST_AUTO_TEST_CASE(theCorrelationsSlopeIsThatOfThePrice) {
     checkNear("slope", option.correlationSensitivities()[0][1], difference, 0.5);
 }
 
+// The second asset is never the worst, but it sends the option to paths. With no other method to
+// ask, they have no control.
+BOOST_AUTO_TEST_CASE(theLocalVolatilitysPriceIsAControl) {
+    const BlackScholesMarket market =
+        Market({Asset(100.0, 0.2, 0.02, 0.04), Asset(100.0, 0.1, 0.0, 0.04)}, 0.3)
+            .market()
+            .withStochasticVolatility(0, {0.04, 1.5, 0.05, 0.01, -0.7});
+    const auto upAndOut = [](const Underlying& level) {
+        std::vector<Condition> alive;
+        for (const Date& date : every(12, 30))
+            alive.push_back(level(date) < 125.0);
+        return when(allOf(alive), european(Option::Call, level, 100.0, day(360)));
+    };
+    const Contract onBoth = upAndOut(worstOf({asset(0), performance(1, 1e-4)}));
+    const Priced exact = priced(optionOn(market, upAndOut(asset(0)))),
+                 found = priced(optionOn(market, onBoth));
+    checkPrice("call", found, exact.value, 0.02, exact.error);
+    BOOST_TEST(found.error < 0.6 * priceBy(By::SteppedPaths, market, onBoth, {}).error);
+}
+
 // The second asset is never the worst, but it leaves the choice to a regression, which must know
 // the variance.
 BOOST_AUTO_TEST_CASE(aRegressedChoiceKnowsTheVariance) {

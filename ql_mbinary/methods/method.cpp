@@ -78,6 +78,7 @@ namespace QLMBinary::detail {
         for (const Effort& effort : part.recipe.efforts)
             recipe.note(effort);
         errorInGradients += part.errorInGradients;
+        isControlled = isControlled || part.isControlled;
         if (!part.copies.empty())
             copies = part.copies;
         if (adjointToFill() == nullptr)

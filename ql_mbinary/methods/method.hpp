@@ -144,6 +144,7 @@ namespace QLMBinary::detail {
         Real errorInGradients = 0.0;  //!< the part of the value's error that they account for
         Real surfaceError = 0.0;      //!< the part that comes from reading a local volatility
         Real roughSurfaceError = 0.0; //!< of that, a bound on the residuals that was not measured
+        bool isControlled = false; //!< a control variate, which a replay lacks, has moved the value
         SpotReadings readings, errorsOfReadings;
         std::vector<Real> copies; //!< if sampled, each copy's value less the mean of all
     };
@@ -174,6 +175,8 @@ namespace QLMBinary::detail {
 
         const Part& part;
         const Request& request;
+        //! If set, it values the part under another request without sampling, where a method can.
+        std::function<std::optional<Estimate>(const Request&)> byQuadrature;
 
       private:
         mutable std::optional<Growth> growth_;

@@ -108,8 +108,9 @@ namespace QLMBinary::detail {
             bool isRough; //!< and may well fall short of that
             Real bytesPerStep, workPerStep; //!< of building a scheme and one with its steps halved
             Real workPerMove;               //!< of one path, on one step
-            //! Paths of a price to each that measures its bias, and to each that gives its Greeks.
-            Size pathsPerCorrection = 4, pathsPerGreek = 2;
+            Size pathsPerGreek = 2;         //!< of a price, to each that gives its Greeks
+            bool levelsPart =
+                false; //!< a path on long steps soon strays from its own on short ones
         };
 
         virtual ~PathDiscretization() = default;

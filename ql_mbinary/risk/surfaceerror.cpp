@@ -171,8 +171,10 @@ namespace QLMBinary::detail {
                 const std::unique_ptr<Model> model =
                     request_.model->withDiffusions(diffusions_.perturbed(table));
                 Request again = replayed(Request::Greeks::NotWanted);
+                const Real before =
+                    (priced_.isControlled ? trade_.value(again) : priced_).estimate.value;
                 again.model = model.get();
-                return std::fabs(trade_.value(again).estimate.value - priced_.estimate.value);
+                return std::fabs(trade_.value(again).estimate.value - before);
             }
 
             Real measured() {

@@ -109,6 +109,7 @@ namespace QLMBinary::detail {
                 for (const Outcome& own : outcomes_) {
                     whole.recipe.bermudans.push_back(own.recipe);
                     whole.work += own.work;
+                    whole.isControlled = whole.isControlled || own.isControlled;
                     whole.limitCoverage(own.coverage);
                 }
                 if (now_)

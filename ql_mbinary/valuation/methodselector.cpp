@@ -94,11 +94,22 @@ namespace QLMBinary::detail {
             partial.reasons = candidatesFor(last).reasons();
             return;
         }
-        const bool isSampled =
-            runBest(Admit::Sampling, rest == root ? whole : Task(part(rest), request), partial);
+        Task sampled = rest == root ? whole : Task(part(rest), request);
+        sampled.byQuadrature = [this, node = rest](const Request& other) {
+            return MethodSelector(graph_, methods_).wholeByQuadrature(node, other);
+        };
+        const bool isSampled = runBest(Admit::Sampling, sampled, partial);
         partial.reasons =
             (last != rest ? candidatesFor(last).reasons() : "") + candidatesFor(rest).reasons();
         QL_REQUIRE(isSampled, noMethodText(request.tolerance) << partial.reasons);
+    }
+
+    std::optional<Estimate> MethodSelector::wholeByQuadrature(NodeId root, const Request& request) {
+        PartialValue partial(request);
+        const Declined declined = addByQuadrature(Task(part(root), request), partial);
+        return declined.node == Graph::zero && partial.remainders.empty()
+                   ? std::optional(partial.outcome.estimate)
+                   : std::nullopt;
     }
 
     MethodSelector::Declined MethodSelector::addByQuadrature(const Task& whole,

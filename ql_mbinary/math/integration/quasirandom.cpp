@@ -123,19 +123,21 @@ namespace QLMBinary::detail {
     }
 
     Estimate QuasiRandomIntegral::estimate() const {
+        return estimateOf(sums_, blocks_);
+    }
 
-        const auto each = Real(blocks_ * blockSize);
-        const Real mean =
-            std::accumulate(sums_.begin(), sums_.end(), 0.0) / (each * Real(copies()));
+    Estimate QuasiRandomIntegral::estimateOf(const std::vector<Real>& sums, Size blocks) {
+        const Size copies = sums.size();
+        const auto each = Real(blocks * blockSize);
+        const Real mean = std::accumulate(sums.begin(), sums.end(), 0.0) / (each * Real(copies));
         const Real unit = std::fabs(mean) + 1e-300; // keeps the squares of tiny values in range
         Real squares = 0.0;
         constexpr Real largestToSquare = 1e150;
-        for (Real sum : sums_)
+        for (Real sum : sums)
             squares += square(std::min(std::fabs(sum / each - mean) / unit, largestToSquare));
         constexpr Real roundingOfSums = 1e-12;
-        return {mean,
-                unit * (standardErrors * std::sqrt(squares / Real(copies() * (copies() - 1))) +
-                        roundingOfSums)};
+        return {mean, unit * (standardErrors * std::sqrt(squares / Real(copies * (copies - 1))) +
+                              roundingOfSums)};
     }
 
 }

@@ -31,6 +31,8 @@ namespace QLMBinary::detail {
         static constexpr Real standardErrors = 4.0;
 
         Estimate estimate() const override;
+        //! The same from any copies' sums, over so many blocks each.
+        static Estimate estimateOf(const std::vector<Real>& sums, Size blocks);
         Real work() const override { return Real(points()) * workPerPoint(); }
         Real nextWork() const override { return work(); }
         //! Doubles the points, or adds a few copies if that is enough.

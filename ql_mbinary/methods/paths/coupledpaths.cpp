@@ -1,5 +1,4 @@
 #include <ql_mbinary/methods/paths/coupledpaths.hpp>
-#include <ql_mbinary/methods/paths/pathevaluator.hpp>
 #include <ql_mbinary/methods/refinement/extrapolation.hpp>
 #include <numeric>
 
@@ -7,8 +6,6 @@ namespace QLMBinary::detail {
 
     namespace {
 
-        // Apart from the seeds of the other sampled methods, so that their errors are independent.
-        constexpr unsigned levelSeed = 1U << 21U;
         // The bias that extrapolation may leave, over the gap between the levels; as measured.
         constexpr Real smoothBias = 0.7, roughBias = 1.5;
         // Of one path's extreme on one step, as timed.
@@ -123,39 +120,6 @@ namespace QLMBinary::detail {
                     std::max(4.0 * highest * (highest - a - b), 0.0) / (early + late);
             }
         }
-    }
-
-    LevelIntegral::LevelIntegral(const CoupledPaths& paths, Term term)
-    : QuasiRandomIntegral(levelSeed + unsigned(term)), paths_(paths), term_(term) {}
-
-    Real LevelIntegral::workPerPoint() const {
-        return (term_ == Term::Correction ? CoupledPaths::costOfBoth : 1.0) * paths_.workPerPoint();
-    }
-
-    Real LevelIntegral::sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const {
-        const SteppedPayoff& payoff = paths_.payoff();
-        PathEvaluator evaluator(payoff.program, payoff.discounts);
-        const auto sumOn = [&](PathReader& reader) {
-            reader.read(payoff.spots, evaluator.paths());
-            const Real* payoffs = evaluator.payoffs();
-            return dotProduct(payoffs, reader.weights.data(), blockSize);
-        };
-        PathReader coarse = paths_.coarse().readerOf(payoff);
-        AlignedReals scratch;
-        Real total = 0.0;
-        if (term_ == Term::Coarse) {
-            for (Size block = firstBlock; block < lastBlock; ++block) {
-                paths_.draw(seed, block, scratch, coarse);
-                total += sumOn(coarse);
-            }
-            return total;
-        }
-        PathReader fine = paths_.fine().readerOf(payoff);
-        for (Size block = firstBlock; block < lastBlock; ++block) {
-            paths_.draw(seed, block, scratch, coarse, fine);
-            total += sumOn(fine) - sumOn(coarse);
-        }
-        return total;
     }
 
 }

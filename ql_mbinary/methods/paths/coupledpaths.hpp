@@ -80,6 +80,7 @@ namespace QLMBinary::detail {
         Real workPerPoint() const { return workPerPoint(payoff_, traits_, coarse_.ends_.size()); }
 
         const SteppedPayoff& payoff() const { return payoff_; }
+        const PathDiscretization::Traits& traits() const { return traits_; }
         const Level& coarse() const { return coarse_; }
         const Level& fine() const { return fine_; }
         //! Richardson's limit is the fine value, plus this times its excess over the coarse one.
@@ -100,21 +101,6 @@ namespace QLMBinary::detail {
         PathDiscretization::Traits traits_;
         Real stretch_; //!< of the normals that set where the paths end
         Level coarse_, fine_;
-    };
-
-    //! A term of the two-level estimate: the mean on the coarse level, or what the fine one adds.
-    class LevelIntegral final : public QuasiRandomIntegral {
-      public:
-        enum class Term { Coarse, Correction };
-
-        LevelIntegral(const CoupledPaths& paths, Term term);
-
-      private:
-        Real sum(std::uint64_t seed, Size firstBlock, Size lastBlock) const override;
-        Real workPerPoint() const override;
-
-        const CoupledPaths& paths_;
-        Term term_;
     };
 
 }

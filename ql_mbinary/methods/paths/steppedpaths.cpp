@@ -1,6 +1,7 @@
 #include <ql_mbinary/methods/paths/steppedpaths.hpp>
 #include <ql_mbinary/math/normal/univariate.hpp>
 #include <ql_mbinary/methods/paths/compiler.hpp>
+#include <ql_mbinary/methods/paths/localcontrol.hpp>
 #include <ql_mbinary/methods/paths/pathmarginals.hpp>
 #include <ql_mbinary/methods/paths/pathwisegreeks.hpp>
 #include <ql_mbinary/methods/paths/sampling.hpp>
@@ -25,6 +26,9 @@ namespace QLMBinary::detail {
         constexpr Real worthwhilePilot = 0.05;
         // The error falls as the work to the power of minus one over this, as measured.
         constexpr Real workExponent = 1.5;
+
+        // A control is tried where the paths will be so many times those of its trial.
+        constexpr Real worthTrying = 8.0;
 
         // A volatile power has much of its mean beyond the farthest path.
         Real unreachedError(const Growth& growth, Size points) {
@@ -79,11 +83,11 @@ namespace QLMBinary::detail {
 
             Real workAt(const Resolution& at) const {
                 const Real steps = stepsAt(at.density),
-                           blocks = Real(at.blocks) +
-                                    CoupledPaths::costOfBoth * Real(correctionBlocksAt(at));
-                return traits_.workPerStep * steps +
-                       blocks * Real(QuasiRandomIntegral::firstCopies * blockSize) *
-                           CoupledPaths::workPerPoint(payoff_, traits_, Size(steps));
+                           blocks = TwoLevelMean::costOf(traits_, at.blocks);
+                return (control_ ? TwoLevelMean::costOfControl : 1.0) *
+                       (traits_.workPerStep * steps +
+                        blocks * Real(QuasiRandomIntegral::firstCopies * blockSize) *
+                            CoupledPaths::workPerPoint(payoff_, traits_, Size(steps)));
             }
 
             void sampleAt(const Resolution& at) {
@@ -91,29 +95,30 @@ namespace QLMBinary::detail {
                     paths_.emplace(payoff_, *discretization_, endsAt(at.density), at.fineness,
                                    tailDeviation());
                     marginalError_ = task_.growth().scale * marginalMissOf(*paths_, task_);
-                    coarse_.emplace(*paths_, LevelIntegral::Term::Coarse);
-                    correction_.emplace(*paths_, LevelIntegral::Term::Correction);
+                    startMean();
                 }
-                coarse_->extendTo(at.blocks);
-                correction_->extendTo(correctionBlocksAt(at));
+                mean_->extendTo(at.blocks);
                 now_ = at;
             }
 
             //! From the pilot on, until the goal is met or is seen to be out of reach.
             void refineTo(const Goal& goal) {
                 budget_ = goal.budget();
+                if (LocalControl::suits(task_))
+                    tryControl(goal.allowedError(mean_->value()));
                 refine(*this, goal, 0);
             }
 
             Measured estimate() const override {
                 const Growth& growth = task_.growth();
-                const Size points = coarse_->points();
+                const Size points = mean_->points();
                 Measured result;
-                result.best.value =
-                    coarse_->estimate().value + correctionWeight() * correction_->estimate().value;
+                const Estimate known = control_ ? control_->mean() : Estimate();
+                result.best.value = mean_->value() + known.value;
                 result.leastError =
-                    std::hypot(noise(), rareEventError(growth, points, payoff_.program.hasJumps)) +
-                    bias() + marginalError_ + unreachedError(growth, points);
+                    std::hypot(mean_->noise(),
+                               rareEventError(growth, points, payoff_.program.hasJumps)) +
+                    bias() + marginalError_ + known.error + unreachedError(growth, points);
                 result.rounding = leastSamplingError(growth);
                 return result;
             }
@@ -121,21 +126,46 @@ namespace QLMBinary::detail {
             void addTo(Outcome& outcome) const {
                 const Measured result = estimate();
                 outcome.add({result.best.value, result.error()}, steppedPaths);
-                outcome.copies = coarse_->scatter();
-                const std::vector<Real> corrections = correction_->scatter();
-                for (Size i = 0; i < corrections.size(); ++i)
-                    outcome.copies[i] += correctionWeight() * corrections[i];
+                outcome.copies = mean_->scatter();
+                outcome.isControlled = outcome.isControlled || control_ != nullptr;
                 outcome.recipe.blocks = now_.blocks;
                 outcome.recipe.workPerBlock = workAt({now_.density, 1});
                 outcome.recipe.note({effortKind, 0.0, 0, now_.density, now_.fineness});
                 if (outcome.adjointToFill() == nullptr)
                     return;
-                outcome.errorInGradients += noise() + bias();
+                outcome.errorInGradients += mean_->noise() + bias();
                 if (!addGreeks(outcome))
                     outcome.limitCoverage(Coverage::NoGreek);
             }
 
           private:
+            void startMean() {
+                if (control_)
+                    mean_.emplace(*paths_, &control_->discretization(), control_->weight());
+                else
+                    mean_.emplace(*paths_);
+            }
+
+            void tryControl(Real wanted) {
+                const Resolution trial{now_.density, LocalControl::trialBlocks, now_.fineness};
+                // Of the blocks over the trial's, as far as the budget buys them. The noise falls
+                // as the root of that.
+                const auto growthToCome = [&] {
+                    return std::min(
+                        square(mean_->noise() / wanted) * Real(now_.blocks) / Real(trial.blocks),
+                        budget_ / (workAt({now_.density, 2 * trial.blocks}) - workAt(trial)));
+                };
+                if (!(growthToCome() > worthTrying))
+                    return;
+                sampleAt(trial);
+                control_ = LocalControl::tried(task_, *paths_, *mean_,
+                                               {std::max(growthToCome(), 1.0), wanted, budget_});
+                if (!control_)
+                    return;
+                startMean();
+                sampleAt(trial);
+            }
+
             bool addGreeks(Outcome& outcome) const {
                 const Size blocks = std::max(now_.blocks / traits_.pathsPerGreek, fewestBlocks);
                 const std::vector<Start> starts = startsForGreeks(*paths_, task_);
@@ -153,7 +183,8 @@ namespace QLMBinary::detail {
 
             Real prepare(Size level, Real wanted) override {
                 if (level == 0) {
-                    const Resolution trusted{now_.density, fewestBlocks, now_.fineness};
+                    const Resolution trusted{now_.density, std::max(now_.blocks, fewestBlocks),
+                                             now_.fineness};
                     next_ = workAt(trusted) <= budget_ ? trusted : now_;
                     return workAt(next_);
                 }
@@ -162,7 +193,7 @@ namespace QLMBinary::detail {
                 if (marginalError_ > marginalShare * wanted && now_.fineness < mostFineness)
                     return workAt(next_ = {now_.density, now_.blocks, now_.fineness + 1});
                 const bool isBiased =
-                    bias() > std::max(StepBias::shareOfAim * wanted, biasOfNoise * noise());
+                    bias() > std::max(StepBias::shareOfAim * wanted, biasOfNoise * mean_->noise());
                 if (const std::optional<Resolution> finer =
                         isBiased ? withShorterSteps() : std::nullopt)
                     return workAt(next_ = *finer);
@@ -177,7 +208,7 @@ namespace QLMBinary::detail {
 
             // Once the steps can be no shorter, the bias stays, but for what is only its noise.
             Real errorFloor(const Measured& estimate) const override {
-                const auto [gap, error] = correction_->estimate();
+                const auto [gap, error] = mean_->gap();
                 return estimate.rounding + (std::fabs(gap) > error && !withShorterSteps()
                                                 ? biasPerGap() * (std::fabs(gap) - error)
                                                 : 0.0);
@@ -195,10 +226,6 @@ namespace QLMBinary::detail {
                 return fits ? std::optional(finer) : std::nullopt;
             }
 
-            Size correctionBlocksAt(const Resolution& at) const {
-                return std::max<Size>(at.blocks / traits_.pathsPerCorrection, 1);
-            }
-
             Real tailDeviation() const {
                 const bool isBounded =
                     std::isfinite(task_.part.node().highest - task_.part.node().lowest);
@@ -209,14 +236,9 @@ namespace QLMBinary::detail {
             }
             Real stepsAt(Size density) const { return Real(endsAt(density).size()); }
 
-            Real correctionWeight() const { return 1.0 + paths_->extrapolationWeight(); }
-            Real noise() const {
-                return std::hypot(coarse_->estimate().error,
-                                  correctionWeight() * correction_->estimate().error);
-            }
             // It is removed as if it had the scheme's order, and may have a lower one.
             Real biasPerGap() const { return StepBias(traits_).perGap; }
-            Real bias() const { return biasPerGap() * std::fabs(correction_->estimate().value); }
+            Real bias() const { return biasPerGap() * std::fabs(mean_->gap().value); }
 
             const Task& task_;
             SteppedPayoff payoff_;
@@ -226,7 +248,8 @@ namespace QLMBinary::detail {
             Resolution now_{}, next_{};
             Real budget_ = infinity, lostWork_ = 0.0, marginalError_ = 0.0;
             std::optional<CoupledPaths> paths_;
-            std::optional<LevelIntegral> coarse_, correction_;
+            std::unique_ptr<const LocalControl> control_;
+            std::optional<TwoLevelMean> mean_;
         };
 
         std::optional<Resolution> replayedResolution(const Request& request) {

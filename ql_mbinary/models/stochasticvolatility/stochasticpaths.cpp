@@ -15,13 +15,13 @@ namespace QLMBinary::detail {
                 // Each asset's step is of order two, but their joint moves and their extremes are
                 // of order one. The costs are for each asset, as measured.
                 constexpr Real order = 1.5, bytesPerStep = 3e5, workPerStep = 4e-4,
-                               workPerMove = 4.5e-8;
-                // Long steps soon part from short ones where the variance is low, and gamma takes
-                // several passes.
-                constexpr Size pathsPerCorrection = 2, pathsPerGreek = 8;
+                               workPerMove = 2.5e-8;
+                constexpr Size pathsPerGreek = 4; // gamma takes several passes
                 const auto n = Real(assets_.size());
-                return {order,           diffusions_.hasKinks(), bytesPerStep * n, workPerStep * n,
-                        workPerMove * n, pathsPerCorrection,     pathsPerGreek};
+                Traits traits{order,           diffusions_.hasKinks(), bytesPerStep * n,
+                              workPerStep * n, workPerMove * n,        pathsPerGreek};
+                traits.levelsPart = true; // wherever the variance is low
+                return traits;
             }
 
             StepEnds stepsThrough(const StepEnds& dates, Monitoring, Size density) const override {

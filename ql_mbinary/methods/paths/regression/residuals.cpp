@@ -33,7 +33,7 @@ namespace QLMBinary::detail {
         //! On the longer steps; or what the shorter ones add, on the same points.
         class ResidualIntegral final : public QuasiRandomIntegral {
           public:
-            using Term = LevelIntegral::Term;
+            enum class Term { Coarse, Correction };
             ResidualIntegral(const TwoLevels& levels, Term term)
             : QuasiRandomIntegral(residualSeed + unsigned(term)), levels_(levels), term_(term) {}
 
