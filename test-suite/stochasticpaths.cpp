@@ -82,6 +82,34 @@ BOOST_AUTO_TEST_CASE(aKnockOutUnderALeverage) {
                       downAndOut(85.0, every(4, 90)));
 }
 
+// This volatility takes one path in twenty to a price of zero.
+BOOST_AUTO_TEST_CASE(pricesThatReachZero) {
+    for (Real power : {0.8, 1.2}) {
+        const BlackScholesMarket local = cev(oneAsset(100.0, 0.35, 0.02, 0.04), power),
+                                 both = local.withStochasticVolatility(
+                                     0, {0.04, 1.5, 0.04, 0.3, -0.7});
+        for (Option::Type type : {Option::Call, Option::Put}) {
+            const Contract option = european(type, asset(0), 100.0, day(1080));
+            checkPrice("vanilla", priceBy(By::SteppedPaths, both, option, {}),
+                       optionOn(local, option).NPV(), 0.5);
+        }
+    }
+}
+
+// Steps are far longer than such a variance stays put, and the two levels err alike.
+BOOST_AUTO_TEST_CASE(whatPathsMissOfTheVanillasIsInTheirError) {
+    const BlackScholesMarket local =
+        oneAsset(100.0, 0.3, 0.02, 0.04).market().withLocalVolatility();
+    for (const auto& [terms, strike, days] :
+         {std::tuple(Heston{0.04, 6.4, 0.097, 5.4, -0.55}, 113.0, 41),
+          {{0.04, 3.0, 0.05, 2.0, -0.7}, 133.0, 720}}) {
+        const Contract put = european(Option::Put, asset(0), strike, day(days));
+        checkPrice("put",
+                   priceBy(By::SteppedPaths, local.withStochasticVolatility(0, terms), put, {}),
+                   optionOn(local, put).NPV(), 1.5);
+    }
+}
+
 // Alike in all, and with all their noise in common, two assets are one.
 BOOST_AUTO_TEST_CASE(theVariancesFollowTheCorrelationUnlessGivenTheirOwn) {
     const Contract best = european(Option::Call, bestOf(firstAssets(2)), 100.0, day(360));

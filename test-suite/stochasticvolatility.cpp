@@ -57,6 +57,13 @@ BOOST_AUTO_TEST_CASE(europeansAtTheEndsOfTheVariancesAxis) {
     }
 }
 
+// It falls from the top of its axis to the bottom with hardly any noise.
+BOOST_AUTO_TEST_CASE(aVarianceThatOnlyReverts) {
+    const HestonAsset heston{{0.293, 0.438, 0.0126, 0.0203, 0.58}, 100.0, 0.03, 0.02};
+    checkPrice("call", priced(optionOn(heston.market(), call(60.0, 1558))),
+               heston.byLewis(Option::Call, 60.0, 1558), 1e-4, 1e-8);
+}
+
 // Fang and Oosterlee (2011), whose values are good to 1e-5.
 BOOST_AUTO_TEST_CASE(publishedAmericans) {
     for (const auto& [spot, value] :
@@ -353,6 +360,21 @@ BOOST_AUTO_TEST_CASE(aStoredMarketKeepsItsVariances) {
     const HestonAsset heston{wildHeston};
     checkPrice("call", priced(optionOn(marketFromJson(toJson(heston.market())), call(100.0, 360))),
                heston.european(Option::Call, 100.0, 360), 1e-3);
+}
+
+BOOST_AUTO_TEST_CASE(doubtfulTermsAreWarnedOf) {
+    const auto warns = [](const BlackScholesMarket& market, const std::string& text) {
+        const std::vector<std::string> all = optionOn(market, call(100.0, 30)).warnings();
+        return all.size() == 1 && all[0].find(text) != std::string::npos;
+    };
+    const Market flat = oneAsset(100.0, 0.2, 0.02, 0.04);
+    BOOST_TEST(warns(HestonAsset{{4.0, 1.5, 4.0, 0.7, -0.8}}.market(), "write 0.04"));
+    BOOST_TEST(warns(cev(flat).withStochasticVolatility(0, {0.04, 0.5, 0.04, 1.0, -0.9}),
+                     "Use a smaller mixing"));
+    BOOST_TEST(
+        warns(BlackScholesMarket(cev(flat.assets[0], 0.5)).withStochasticVolatility(0, wildHeston),
+              "Heston's model alone prices it"));
+    BOOST_TEST(optionOn(allStochastic(cev(flat)), call(100.0, 30)).warnings().empty());
 }
 
 BOOST_AUTO_TEST_CASE(refusals) {

@@ -144,8 +144,8 @@ class AssetTerms:
             return self.local.local(end)
         if self.implied is None and self.heston:
             raise Error(
-                "each asset must have a volatility for a leverage to be fitted to: only Heston's "
-                "parameters given"
+                "each asset of a local market must have a volatility of its own: only Heston's "
+                f"parameters given for the one whose spot is {self.spot:g}"
             )
         if self.implied is None:
             raise Error(

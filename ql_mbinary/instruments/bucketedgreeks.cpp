@@ -85,7 +85,7 @@ namespace QLMBinary::detail {
         QL_REQUIRE(read == nullptr || read->stochastic,
                    "parameter vegas need a stochastic volatility whose sigma and mixing are above "
                    "zero: asset "
-                       << asset << " has none; use withStochasticVolatility");
+                       << asset << " has none, or one with no noise");
         return with([&](PricedTrade& priced) { return priced.parameterVegas(asset, what); });
     }
 

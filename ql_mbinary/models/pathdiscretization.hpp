@@ -67,6 +67,13 @@ namespace QLMBinary::detail {
                                                                      Real spot) const = 0;
     };
 
+    //! A put on one of a scheme's assets at the end of its last step.
+    struct KnownPut {
+        Size asset;
+        Real strike;
+        Real mean, error; //!< of its payoff, under the true model
+    };
+
     //! A model's scheme also knows what happens within a step, and may have an adjoint.
     class ModelScheme : public PathScheme {
       public:
@@ -92,6 +99,8 @@ namespace QLMBinary::detail {
                                   const std::vector<SmallVector<Real>>& /*levels*/) const {
             return 0.0;
         }
+        //! For a miss that no quadrature can follow, so that only the paths show it.
+        virtual std::vector<KnownPut> knownPuts() const { return {}; }
         //! Null if there is none. The scheme must outlive it.
         virtual std::unique_ptr<SchemeAdjoint> adjoint() const { return nullptr; }
     };

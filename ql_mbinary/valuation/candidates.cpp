@@ -122,7 +122,9 @@ namespace QLMBinary::detail {
                                           roughText(best.error) + ", whatever the work";
             else if (best.work > task.request.tolerance.workLimit() &&
                      best.error < task.request.aim)
-                answers_[chosen].reason = tooMuchWork(best.work);
+                answers_[chosen].reason =
+                    tooMuchWork(best.work) +
+                    ", so it was stopped early; a tolerance between may be met";
             if (reason.empty())
                 return best.rest;
             answers_[chosen].reason = std::move(reason);

@@ -82,11 +82,12 @@ namespace Fixtures {
             const Real strike = 100.0 * std::exp(random.between(-2.5, 1.5) *
                                                  std::sqrt(heston.terms.theta * days / 360.0));
             const Option::Type type = random.chance(0.5) ? Option::Call : Option::Put;
+            const Real exact = heston.european(type, strike, days),
+                       doubt = 1e-9 + std::fabs(exact - heston.byLewis(type, strike, days));
             return Figures(By::AnyMethod, heston.market(),
                            european(type, asset(0), strike, day(days)),
                            anyTolerance(random, 3e-4, 3e-2))
-                .judgedBy({heston.european(type, strike, days), 1e-9, ""},
-                          heston.greeks(type, strike, days));
+                .judgedBy({exact, doubt, ""}, heston.greeks(type, strike, days));
         }
 
         Contract anyVanilla(Random& random) {
@@ -158,6 +159,20 @@ namespace Fixtures {
             return found.judgedBy(exact.priced, exact.greeks);
         }
 
+        // These are not the puts that the paths check themselves by.
+        Trial leveragedOnPaths(Random& random) {
+            const BlackScholesMarket local =
+                random.chance(0.3) ? cev(oneAsset(100.0, random.scale(0.2, 0.45), 0.02, 0.04),
+                                         random.between(0.5, 1.3))
+                                   : anyLocalMarket(random);
+            const Contract option = anyVanilla(random);
+            Heston terms = anyHeston(random);
+            terms.sigma = std::sqrt(2.0 * terms.kappa * terms.theta / random.scale(0.04, 1.0));
+            const Priced exact = priceBy(By::AnyMethod, local, option, {});
+            return {priceBy(By::SteppedPaths, local.withStochasticVolatility(0, terms), option, {}),
+                    exact.value, exact.error};
+        }
+
         // A second asset that is never the worst sends the note to paths. Its variance moves so
         // little that they mostly take the control.
         Trial onControlledPaths(Random& random) {
@@ -208,6 +223,8 @@ namespace Fixtures {
             {"leveraged strip", "the same options under the local volatility alone", 4,
              leveragedStrip},
             {"stochastic paths", "the sweep", 2, onPaths},
+            {"leveraged paths", "the same option under the local volatility alone", 6,
+             leveragedOnPaths},
             {"controlled paths", "the sweep, on the one asset that matters", 2, onControlledPaths},
             {"stochastic note", noIndependentJudge, 4, sweptNote}};
     }

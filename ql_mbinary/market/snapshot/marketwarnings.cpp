@@ -4,6 +4,7 @@
 #include <ql_mbinary/market/snapshot/marketreader.hpp>
 #include <ql_mbinary/market/snapshot/marketsource.hpp>
 #include <ql_mbinary/support/errors.hpp>
+#include <ql_mbinary/support/numbers.hpp>
 #include <sstream>
 
 namespace QLMBinary::detail {
@@ -27,6 +28,10 @@ namespace QLMBinary::detail {
         constexpr Real dayRounding = 1e-6;
         // Of a forward. A spot lag moves it by less.
         constexpr Real doubtfulForward = 2e-3;
+        // A volatility of 100% for ever is likelier a variance in percent.
+        constexpr Real doubtfulVariance = 1.0;
+        // Below it, paths under a leverage have a bias that their levels' gap may not show.
+        constexpr Real doubtfulFellerRatio = 0.1;
 
         class WarningList {
           public:
@@ -114,10 +119,29 @@ namespace QLMBinary::detail {
                 return smile.record().today == today_;
             }
 
-            void checkUse(UnusedVolatility unused, Size asset) {
-                if (unused != UnusedVolatility::None)
-                    add("the ", unused == UnusedVolatility::Smile ? "smile" : "local volatility",
-                        " of asset ", asset,
+            void checkVariance(const MarketSource& market, Size asset) {
+                const StochasticVariance variance = market.stochasticVariance(asset);
+                const Heston& heston = variance.heston;
+                if (market.isHeston(asset) && std::min(heston.v0, heston.theta) >= doubtfulVariance)
+                    add("v0 and theta of asset ", asset, " are ", heston.v0, " and ", heston.theta,
+                        ": they are variances, so for a volatility of 20%, write 0.04");
+                if (const Real push = 2.0 * heston.kappa * heston.theta,
+                    noise = square(variance.sigma());
+                    !market.isHeston(asset) && push < doubtfulFellerRatio * noise)
+                    add("the variance of asset ", asset,
+                        " is mostly near zero, since 2 kappa theta / sigma^2 is ", push / noise,
+                        ": its leverage converges slowly, and the bound of a choice on paths may "
+                        "be too narrow. Use a smaller mixing");
+            }
+
+            void checkUse(const MarketSource& market, UnusedVolatility unused, Size asset) {
+                const char* what = unused == UnusedVolatility::Smile ? "smile" : "local volatility";
+                if (unused != UnusedVolatility::None && market.isHeston(asset))
+                    add("the ", what, " of asset ", asset,
+                        " is not used: Heston's model alone prices it. Use "
+                        "market.withLocalVolatility() too, so that its vanillas keep their prices");
+                else if (unused != UnusedVolatility::None)
+                    add("the ", what, " of asset ", asset,
                         " is not used: one implied volatility is read. Use "
                         "market.withLocalVolatility(), or market.withVolatilityStrike(",
                         asset, ", strike) to keep to one");
@@ -178,7 +202,9 @@ namespace QLMBinary::detail {
         void checkAsset(const MarketSource& market, Size a, ReadingRules::Smiles smiles,
                         WarningList& list) {
             const AssetConventions& asset = market.asset(a);
-            unlessUnreadable([&] { list.checkUse(unusedOf(market, a, smiles), a); });
+            unlessUnreadable([&] { list.checkUse(market, unusedOf(market, a, smiles), a); });
+            if (asset.stochastic)
+                unlessUnreadable([&] { list.checkVariance(market, a); });
             if (const auto smile = market.fittedSmile(a)) {
                 list.checkFit(*smile, a, asset.dividends);
                 if (!list.checkSmileDate(*smile, a))

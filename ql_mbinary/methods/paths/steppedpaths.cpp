@@ -24,8 +24,9 @@ namespace QLMBinary::detail {
         constexpr Real defaultBudget = 1.5 * defaultWork;
         // Of the work of the best method so far.
         constexpr Real worthwhilePilot = 0.05;
-        // The error falls as the work to the power of minus one over this, as measured.
-        constexpr Real workExponent = 1.5;
+        // The error falls as the work to the power of minus one over this, as measured; or as its
+        // root, where the levels part.
+        constexpr Real usualWorkExponent = 1.5;
 
         // A control is tried where the paths will be so many times those of its trial.
         constexpr Real worthTrying = 8.0;
@@ -49,15 +50,21 @@ namespace QLMBinary::detail {
             Fineness fineness = leastFineness;
         };
 
+        bool hasBumpedSpot(const Request& request) {
+            for (Size a = 0; a < request.model->proxy().assets(); ++a)
+                if (request.spotShift(a) != 0.0)
+                    return true;
+            return false;
+        }
+
         //! Null unless a spot has been bumped. Steps keep the law from one start only.
         std::unique_ptr<Model> modelAtBumpedSpots(const Request& request) {
+            if (!hasBumpedSpot(request))
+                return nullptr;
             std::vector<Start> starts(request.model->proxy().assets());
-            bool isBumped = false;
-            for (Size a = 0; a < starts.size(); ++a) {
+            for (Size a = 0; a < starts.size(); ++a)
                 starts[a].logShift = request.spotShift(a);
-                isBumped = isBumped || starts[a].logShift != 0.0;
-            }
-            return isBumped ? request.model->startingFrom(starts) : nullptr;
+            return request.model->startingFrom(starts);
         }
 
         //! The two-level estimate. Each level of refinement has more paths, shorter steps or finer
@@ -79,6 +86,7 @@ namespace QLMBinary::detail {
                 return {firstDensity, 1, leastFineness + (isSmall ? 1 : 0)};
             }
 
+            Real workExponent() const { return traits_.levelsPart ? 2.0 : usualWorkExponent; }
             Real bytesAt(Size density) const { return traits_.bytesPerStep * stepsAt(density); }
 
             Real workAt(const Resolution& at) const {
@@ -133,7 +141,7 @@ namespace QLMBinary::detail {
                 outcome.recipe.note({effortKind, 0.0, 0, now_.density, now_.fineness});
                 if (outcome.adjointToFill() == nullptr)
                     return;
-                outcome.errorInGradients += mean_->noise() + bias();
+                outcome.errorInGradients += mean_->noise() + biasOfGap();
                 if (!addGreeks(outcome))
                     outcome.limitCoverage(Coverage::NoGreek);
             }
@@ -144,6 +152,8 @@ namespace QLMBinary::detail {
                     mean_.emplace(*paths_, &control_->discretization(), control_->weight());
                 else
                     mean_.emplace(*paths_);
+                if (traits_.levelsPart && !hasBumpedSpot(task_.request))
+                    mean_->checkVanillas();
             }
 
             void tryControl(Real wanted) {
@@ -238,7 +248,8 @@ namespace QLMBinary::detail {
 
             // It is removed as if it had the scheme's order, and may have a lower one.
             Real biasPerGap() const { return StepBias(traits_).perGap; }
-            Real bias() const { return biasPerGap() * std::fabs(mean_->gap().value); }
+            Real biasOfGap() const { return biasPerGap() * std::fabs(mean_->gap().value); }
+            Real bias() const { return std::max(biasOfGap(), mean_->biasOfVanillas()); }
 
             const Task& task_;
             SteppedPayoff payoff_;
@@ -288,8 +299,9 @@ namespace QLMBinary::detail {
                 return std::string();
             };
             return {Accuracy::Sampled,
-                    sampling->workAt({pilot.density,
-                                      Size(std::min(std::pow(excess, workExponent), mostBlocks))}),
+                    sampling->workAt(
+                        {pilot.density,
+                         Size(std::min(std::pow(excess, sampling->workExponent()), mostBlocks))}),
                     0.0, leastSamplingError(task.growth()), run};
         }
 

@@ -1,4 +1,5 @@
 #include <ql_mbinary/methods/paths/twolevelmean.hpp>
+#include <ql_mbinary/math/kernels/pathsteps.hpp>
 #include <ql_mbinary/methods/paths/pathevaluator.hpp>
 #include <ql_mbinary/support/threads.hpp>
 
@@ -27,25 +28,33 @@ namespace QLMBinary::detail {
                     control_.emplace(payoff, control->scheme(), control->ends());
             }
 
-            //! Over the paths that have been drawn for the reader.
-            Real sum(PathEvaluator& evaluator) {
-                const Real own = sumOn(reader, evaluator);
+            //! Of the paths that have been drawn for the reader.
+            PathRow payoffs(PathEvaluator& evaluator) {
+                PathRow result = payoffsOn(reader, evaluator);
                 if (!control_)
-                    return own;
+                    return result;
                 const Size from = reader.paths.moves.size() / steps_,
                            to = control_->paths.moves.size() / steps_;
                 for (Size k = 0; k < steps_; ++k)
                     std::copy_n(&reader.paths.moves[k * from], to, &control_->paths.moves[k * to]);
                 control_->bridgeDraws = reader.bridgeDraws;
-                return own - weight_ * sumOn(*control_, evaluator);
+                addMultiple(result.data(), -weight_, payoffsOn(*control_, evaluator).data(),
+                            blockSize);
+                return result;
+            }
+
+            Real sumOf(const PathRow& row) const {
+                return dotProduct(row.data(), reader.weights.data(), blockSize);
             }
 
             PathReader reader;
 
           private:
-            Real sumOn(PathReader& paths, PathEvaluator& evaluator) const {
+            PathRow payoffsOn(PathReader& paths, PathEvaluator& evaluator) const {
                 paths.read(payoff_.spots, evaluator.paths());
-                return dotProduct(evaluator.payoffs(), reader.weights.data(), blockSize);
+                PathRow result;
+                std::copy_n(evaluator.payoffs(), blockSize, result.begin());
+                return result;
             }
 
             const SteppedPayoff& payoff_;
@@ -91,7 +100,7 @@ namespace QLMBinary::detail {
             AlignedReals scratch;
             for (Size block = coarse_.blocks; block < blocks; ++block) {
                 paths_.draw(seedOfCoarse + copy, block, scratch, coarse.reader);
-                coarse_.byCopy[copy] += coarse.sum(evaluator);
+                coarse_.byCopy[copy] += coarse.sumOf(coarse.payoffs(evaluator));
             }
         });
     }
@@ -106,13 +115,20 @@ namespace QLMBinary::detail {
                 AlignedReals scratch;
                 for (Size block = gaps_.blocks; block < blocks; ++block) {
                     paths_.draw(seedOfBoth + copy, block, scratch, coarse.reader, fine.reader);
-                    const Real onCoarse = coarse.sum(evaluator);
-                    gaps_.byCopy[copy] += fine.sum(evaluator) - onCoarse;
+                    PathRow row = coarse.payoffs(evaluator);
+                    const Real onCoarse = coarse.sumOf(row);
+                    gaps_.byCopy[copy] += fine.sumOf(fine.payoffs(evaluator)) - onCoarse;
                     if (paths_.traits().levelsPart)
                         coarse_.byCopy[copy] += onCoarse;
+                    if (!check_)
+                        continue;
+                    check_->add(copy, coarse.reader, fine.reader);
+                    std::transform(row.begin(), row.end(), row.begin(),
+                                   [](Real x) { return x * x; });
+                    squares_.byCopy[copy] += coarse.sumOf(row);
                 }
             });
-        gaps_.blocks = blocks;
+        gaps_.blocks = squares_.blocks = blocks;
     }
 
     Estimate TwoLevelMean::Sums::estimate() const {
@@ -130,6 +146,17 @@ namespace QLMBinary::detail {
         for (Size copy = 0; copy < copies; ++copy)
             both.byCopy[copy] += gapWeight() * gaps_.byCopy[copy];
         return both.estimate().error;
+    }
+
+    Real TwoLevelMean::biasOfVanillas() const {
+        // Another strike, or another date, may miss by more.
+        constexpr Real caution = 1.5;
+        const Real miss = check_ ? check_->miss(gaps_.blocks) : 0.0;
+        return miss > 0.0
+                   ? caution * miss *
+                         std::sqrt(std::max(
+                             squares_.estimate().value - square(coarse_.estimate().value), 0.0))
+                   : 0.0;
     }
 
     std::vector<Real> TwoLevelMean::scatter() const {

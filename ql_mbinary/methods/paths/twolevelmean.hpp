@@ -5,7 +5,7 @@
 #ifndef qlmbinary_methods_paths_twolevelmean_hpp
 #define qlmbinary_methods_paths_twolevelmean_hpp
 
-#include <ql_mbinary/methods/paths/coupledpaths.hpp>
+#include <ql_mbinary/methods/paths/vanillacheck.hpp>
 
 namespace QLMBinary::detail {
 
@@ -23,6 +23,9 @@ namespace QLMBinary::detail {
         explicit TwoLevelMean(const CoupledPaths& paths,
                               const PathDiscretization* control = nullptr, Real weight = 0.0);
 
+        //! Before any block is taken. The levels must part, and the spots must be the model's.
+        void checkVanillas() { check_.emplace(paths_); }
+
         //! Of so many blocks, in blocks of the coarse level alone.
         static Real costOf(const PathDiscretization::Traits& traits, Size blocks);
         //! Brings each copy of the points up to so many.
@@ -33,6 +36,9 @@ namespace QLMBinary::detail {
         Real noise() const;
         //! The fine level less the coarse one.
         Estimate gap() const { return gaps_.estimate(); }
+        //! The bias, if it is as many deviations of the payoff as that of a vanilla that is
+        //! checked.
+        Real biasOfVanillas() const;
         //! Each copy's value, less the mean of all.
         std::vector<Real> scatter() const;
 
@@ -55,6 +61,8 @@ namespace QLMBinary::detail {
         std::unique_ptr<const CoupledPaths::Level> coarseControl_, fineControl_;
         Real weight_;
         Sums coarse_, gaps_;
+        Sums squares_; //!< of the coarse payoffs, where both levels are taken
+        std::optional<VanillaCheck> check_;
     };
 
 }

@@ -58,6 +58,8 @@ namespace QLMBinary::detail {
             Position first() const { return steps_[terms.firstStep]; }
             Position expiry() const { return steps_.back(); }
             Real size() const { return terms.sizeAt(asset.spot) * request.walk.discount(0); }
+            //! Of the strike and the asset together.
+            Real scale() const { return 2.0 * size(); }
 
             Real discountAt(Position p) const { return discounts_.at(instantOf(p)); }
             void addToDiscountAt(Gradient& adjoint, Position p, Real amount) const {
@@ -246,7 +248,7 @@ namespace QLMBinary::detail {
                 return (problem_.asset.stochastic ? stochasticAim : defaultAmericanAim) *
                        problem_.size();
             }
-            //! For a replay.
+            //! For a replay, which takes the level as its density and that level's error with it.
             void noteLevel(Outcome& outcome) const {
                 outcome.recipe.note({meshKind, varianceError_, level_});
             }
@@ -275,7 +277,7 @@ namespace QLMBinary::detail {
                 const auto valueOn = [&](Size level) {
                     return trial.solver().solve(level, Request::Greeks::NotWanted).value;
                 };
-                LeverageCheck check(trial.solver(), request, 2.0 * problem_.size());
+                LeverageCheck check(trial.solver(), request, problem_.scale());
                 level_ = 0;
                 problem_.requireWithinLimit(trial.solver().workOn(level_ + 1));
                 const Real work =
@@ -346,7 +348,7 @@ namespace QLMBinary::detail {
             constexpr std::uint64_t kind = 0;
             const Request& request = problem.request;
             const Bermudan bermudan(problem, momentsBeforeDividends(problem));
-            const Real scale = 2.0 * problem.size(); // the strike and the asset
+            const Real scale = problem.scale();
             const Goal goal =
                 Goal::ofPrice(
                     request, DefaultGoal::fixed(defaultPdeAim(bermudan.solver().problem()) * scale))

@@ -11,15 +11,6 @@ namespace QLMBinary::detail {
         // What a problem that reads the path may miss, over what its last payoff does.
         constexpr Real cautionOnPath = 2.0;
 
-        // A quanto's drift depends on the variance, so no leverage keeps its price. Nor does one
-        // that is fitted from another spot.
-        bool hasEuropeanToKeep(const PdeProblem& problem) {
-            const std::vector<Real>& quanto = problem.asset.quanto;
-            return problem.asset.fitShift == 0.0 &&
-                   problem.chain.statesEntered(problem.chain.layers.size() - 1) > 0 &&
-                   std::all_of(quanto.begin(), quanto.end(), [](Real x) { return x == 0.0; });
-        }
-
         //! The last layer with no barriers. Its states become one, which is their mean.
         Chain lastPayoffOf(const Chain& whole) {
             const Size last = whole.layers.size() - 1;
@@ -99,12 +90,13 @@ namespace QLMBinary::detail {
         if (!problem.asset.isLeveraged())
             return 0.0;
         const Real unmatched = scale_ * Leverage::of(problem.asset, level)->unmatchedMiss();
-        const bool isEuropean = problem.moments.size() == 1 && problem.chain.passages.empty();
-        if (!hasEuropeanToKeep(problem))
+        const Chain& chain = problem.chain;
+        if (!problem.asset.keepsVanillas() || chain.statesEntered(chain.layers.size() - 1) == 0)
             return unmatched;
         if (!european_)
             european_ = std::make_unique<European>(solver_, request_, scale_);
         // Where no leverage matches the smile, a European says little of any other contract.
+        const bool isEuropean = chain.layers.size() == 1 && chain.passages.empty();
         return isEuropean
                    ? european_->missOf(value, level)
                    : std::max(unmatched, cautionOnPath * european_->missOf(

@@ -54,7 +54,6 @@ namespace QLMBinary::detail {
 
     void VarianceLevels::run(Size level) {
         SweepLevels::run(level);
-        // Nothing asks for the error of a bumped value.
         if (level >= firstLevel_ && coarserLevels() > 0)
             missOfLeverage_ = check_.missOn(level, figures_.back().value);
     }

@@ -64,6 +64,11 @@ namespace QLMBinary::detail {
         return sum;
     }
 
+    bool Diffusion::keepsVanillas() const {
+        return isLeveraged() && fitShift == 0.0 &&
+               std::all_of(quanto.begin(), quanto.end(), [](Real drift) { return drift == 0.0; });
+    }
+
     Real Diffusion::quantoBy(Position p) const {
         const Time elapsed = valueAt(clock, p);
         return elapsed > 0.0 ? valueAt(quanto, p) *

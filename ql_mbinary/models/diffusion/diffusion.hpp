@@ -131,6 +131,9 @@ namespace QLMBinary::detail {
         //! How many deviations a level lies from the forward, by the variance halfway out.
         Real scoreOf(const AssetLevel& level) const;
         bool isLeveraged() const { return stochastic && !isHeston; }
+        //! It has a leverage that is fitted from its spot, and no quanto's drift, which would
+        //! depend on the variance.
+        bool keepsVanillas() const;
         Position horizon() const { return Real(knots() - 1); }
 
         Real spot = 0.0;

@@ -44,6 +44,11 @@ namespace QLMBinary::detail {
 
     }
 
+    Real putOn(const MarginalLaw& law, Real strike, Fineness fineness) {
+        const PartialMoments below = momentsOf(law, std::log(strike), fineness);
+        return strike * below.mass - below.price;
+    }
+
     MarginalCheck::MarginalCheck(const Diffusion& asset, Fineness fineness)
     : asset_(asset), fineness_(fineness), own_(BassSteps::of(asset, fineness)),
       coarser_(BassSteps::of(asset, fineness - 1)) {}

@@ -11,6 +11,9 @@
 
 namespace QLMBinary::detail {
 
+    //! The mean payoff of a put on a price with that law.
+    Real putOn(const MarginalLaw& law, Real strike, Fineness fineness);
+
     //! A bias that all of a scheme's runs share does not show in their differences, but shows here.
     /*! The paths are carried through the maps by a quadrature of their own. They are compared with
        the laws that the maps were made from, and those with the forward and with laws on another

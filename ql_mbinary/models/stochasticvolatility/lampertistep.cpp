@@ -22,8 +22,9 @@ namespace QLMBinary::detail {
         add(low.value - spacing * low.slope, spacing * low.slope, {0.0, 0.0, low.drift, 0.0});
         for (Size i = 1; i < points.size(); ++i) {
             const Point &a = points[i - 1], &b = points[i];
-            const Real rise = b.value - a.value, left = spacing * a.slope,
-                       right = spacing * b.slope;
+            // Fritsch and Carlson's limit. Near a price of zero the slope has none of its own.
+            const Real rise = b.value - a.value, left = std::min(spacing * a.slope, 3.0 * rise),
+                       right = std::min(spacing * b.slope, 3.0 * rise);
             add(a.value, left,
                 {3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise, a.drift,
                  b.drift - a.drift});

@@ -1,4 +1,6 @@
 #include <ql_mbinary/models/stochasticvolatility/stochasticscheme.hpp>
+#include <ql_mbinary/math/normal/univariate.hpp>
+#include <ql_mbinary/models/diffusion/marginalcheck.hpp>
 #include <ql_mbinary/models/stochasticvolatility/leverage.hpp>
 #include <ql_mbinary/support/interruption.hpp>
 
@@ -47,6 +49,23 @@ namespace QLMBinary::detail {
                                                whole, mostLocal * whole);
                 }
             return reach;
+        }
+
+        // A steep volatility takes a price to zero, and steps miss a touch as if that lay 0.58 of
+        // their deviation further (Broadie, Glasserman and Kou, 1997). Such a path is left within a
+        // deviation of zero, and as a martingale it seldom comes back to a level.
+        Real missOfRuin(const Diffusion& asset, Position end, Real shareOfStep, Real level) {
+            constexpr Real spacing = 0.05, shift = 0.5826;
+            const PeriodVariance variance(asset, 0.0, end);
+            const Real top = std::log(asset.forwardAfter(end)), step = std::sqrt(shareOfStep);
+            Real score = 0.0, left = -infinity;
+            for (auto i = Integer(-std::log(leastPayingPrice) / spacing); i > 0; --i) {
+                const Real x = top - spacing * Real(i);
+                left = score < step ? x : left;
+                score += spacing / std::sqrt(variance(x) + epsilon);
+            }
+            return 2.0 * normalDensity(score) * shift * step *
+                   std::exp(std::min(left - level, 0.0));
         }
 
         Real afterDividend(const DiscreteDividend& dividend, Real spot, Real logPrice) {
@@ -219,8 +238,42 @@ namespace QLMBinary::detail {
                      std::fabs(stages.prices.end.slope[i] / stages.prices.start.slope[i]);
     }
 
-    Real StochasticScheme::marginalMiss(Size asset, const std::vector<SmallVector<Real>>&) const {
-        return Leverage::of(diffusion(asset), leverageLevel_)->unmatchedMiss();
+    Real StochasticScheme::marginalMiss(Size a,
+                                        const std::vector<SmallVector<Real>>& levels) const {
+        const Diffusion& asset = diffusion(a);
+        const Position end = of(steps() - 1, a).to;
+        Real longest = 0.0, lowest = std::log(asset.forwardAfter(end));
+        for (Size k = 0; k < steps(); ++k) {
+            longest = std::max(longest, valueAt(asset.variances, of(k, a).to) -
+                                            valueAt(asset.variances, of(k, a).from));
+            for (Real level : levels[k])
+                lowest = std::min(lowest, level);
+        }
+        return Leverage::of(asset, leverageLevel_)->unmatchedMiss() +
+               (asset.table && longest > 0.0
+                    ? missOfRuin(asset, end, longest / valueAt(asset.variances, end), lowest)
+                    : 0.0);
+    }
+
+    std::vector<KnownPut> StochasticScheme::knownPuts() const {
+        constexpr Fineness fineness = leastFineness + 1;
+        constexpr Real errorOfLaw = 1e-5; // of the strike
+        std::vector<KnownPut> puts;
+        for (Size a = 0; a < assets(); ++a) {
+            const Diffusion& asset = diffusion(a);
+            const Position end = of(steps() - 1, a).to;
+            const BassStep::Law law =
+                asset.keepsVanillas() ? BassSteps::of(asset, fineness)->lawAt(end) : nullptr;
+            if (!law)
+                continue;
+            // The last is nearly the forward.
+            for (Real score : {-1.0, 0.0, 1.0, 2.5}) {
+                const Real strike = std::exp(law->logPriceAt(score));
+                if (score > law->atomScore())
+                    puts.push_back({a, strike, putOn(*law, strike, fineness), errorOfLaw * strike});
+            }
+        }
+        return puts;
     }
 
 }

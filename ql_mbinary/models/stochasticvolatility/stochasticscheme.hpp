@@ -53,6 +53,7 @@ namespace QLMBinary::detail {
             return of(step, asset).dividend;
         }
         Real marginalMiss(Size asset, const std::vector<SmallVector<Real>>& levels) const override;
+        std::vector<KnownPut> knownPuts() const override;
         std::unique_ptr<SchemeAdjoint> adjoint() const override;
 
         //! \name For the adjoint

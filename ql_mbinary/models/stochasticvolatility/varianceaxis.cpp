@@ -20,8 +20,8 @@ namespace QLMBinary::detail {
         // Of the weight. A smaller one puts a node at zero, and a larger one leaves the low end
         // bare.
         constexpr Real leastPower = 0.05, largestPower = 2.0;
-        // Above zero the weight vanishes by this power, or it would force a slope of zero there.
-        constexpr Real powerAboveZero = 3.0;
+        // At any other end the weight must vanish, or it would force a slope of zero there.
+        constexpr Real powerAboveZero = 3.0, powerAtTop = 4.0;
 
         // The weight falls by at most the exponential of this across the axis, more slowly than the
         // density.
@@ -130,8 +130,9 @@ namespace QLMBinary::detail {
         const auto varianceAt = [this](Real y) {
             return lowest_ + offset_ * std::expm1(span_ * y);
         };
-        const auto [places, masses] = gaussRuleFor(
-            size, power, [&](Real y) { return std::exp(-decay * (varianceAt(y) - lowest_)); });
+        const auto [places, masses] = gaussRuleFor(size, power, [&](Real y) {
+            return std::pow(1.0 - y, powerAtTop) * std::exp(-decay * (varianceAt(y) - lowest_));
+        });
         places_ = places;
         std::transform(places.begin(), places.end(), std::back_inserter(nodes), varianceAt);
         scales_.assign(size, 1.0);
@@ -158,7 +159,9 @@ namespace QLMBinary::detail {
             addMultiple(scaledSlope[k], v, slope[k], n);
             addMultiple(rootSlope[k], std::sqrt(v), slope[k], n);
             addMultiple(curvature[k],
-                        a * (span_ + decay * rise - (power - 1.0) / places_[k]) - 0.5 / rise,
+                        a * (span_ + decay * rise - (power - 1.0) / places_[k] +
+                             powerAtTop / (1.0 - places_[k])) -
+                            0.5 / rise,
                         inPlace[k], n);
             for (Size i = 0; i < n; ++i)
                 addMultiple(curvature[i], -inPlace[k][i] * masses[k] * a / masses[i], inPlace[k],

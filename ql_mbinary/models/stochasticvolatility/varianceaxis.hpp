@@ -38,8 +38,8 @@ namespace QLMBinary::detail {
     };
 
     //! Galerkin's method on Gauss's nodes, in the logarithm of the variance plus a constant.
-    /*! The weight has the density's power at zero, and falls as its tail does. So the equation
-     * needs no condition at zero, whether Feller's holds or not, and that at the top hardly counts.
+    /*! The weight has the density's power at zero, and falls as its tail does. It vanishes at
+     * the top. So the equation needs no boundary condition, whether Feller's holds or not.
      */
     struct VarianceAxis {
         //! For all that the variance reaches by a time. The size is a multiple of vectorWidth.
