@@ -176,7 +176,7 @@ namespace QLMBinary::detail {
         const Part& part;
         const Request& request;
         //! If set, it values the part under another request without sampling, where a method can.
-        std::function<std::optional<Estimate>(const Request&)> byQuadrature;
+        std::function<std::optional<Outcome>(const Request&)> byQuadrature;
 
       private:
         mutable std::optional<Growth> growth_;

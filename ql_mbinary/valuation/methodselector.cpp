@@ -104,11 +104,11 @@ namespace QLMBinary::detail {
         QL_REQUIRE(isSampled, noMethodText(request.tolerance) << partial.reasons);
     }
 
-    std::optional<Estimate> MethodSelector::wholeByQuadrature(NodeId root, const Request& request) {
+    std::optional<Outcome> MethodSelector::wholeByQuadrature(NodeId root, const Request& request) {
         PartialValue partial(request);
         const Declined declined = addByQuadrature(Task(part(root), request), partial);
         return declined.node == Graph::zero && partial.remainders.empty()
-                   ? std::optional(partial.outcome.estimate)
+                   ? std::optional(std::move(partial.outcome))
                    : std::nullopt;
     }
 

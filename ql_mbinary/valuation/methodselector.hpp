@@ -53,7 +53,7 @@ namespace QLMBinary::detail {
 
         Candidates& candidatesFor(NodeId root);
         bool runBest(Candidates::Admit admit, const Task& task, PartialValue& partial);
-        std::optional<Estimate> wholeByQuadrature(NodeId root, const Request& request);
+        std::optional<Outcome> wholeByQuadrature(NodeId root, const Request& request);
         Declined addByQuadrature(const Task& whole, PartialValue& partial);
         bool addSplit(const Task& group, const Linear& terms, PartialValue& partial);
         bool addEach(const Linear& terms, const Request& request, PartialValue& partial);

@@ -229,17 +229,17 @@ namespace Fixtures {
             Priced price{};
             const Side ours = boundedSide([&] {
                 MBinaryOption option = optionOn(allStochastic(listedMarket()), note.contract(),
-                                                Tolerance::absolute(0.15));
+                                                Tolerance::absolute(2e-2).withWorkLimit(1000.0));
                 price = priced(option);
                 return option;
             });
             const PlainSobol::Model model =
                 stochasticPlainModel(note, allStochastic(listedMarket()));
             PlainSobol::Result result{};
-            const Timed run = timed([&] { return (result = PlainSobol::price(model, 13)).value; });
+            const Timed run = timed([&] { return (result = PlainSobol::price(model, 16)).value; });
             std::fprintf(stderr, "%s: %.3f, and by the rival %.3f +- %.3f\n", note.name,
                          price.value, result.value, 4.0 * result.standardError);
-            printSides("listed quarterly at 0.15", ours,
+            printSides("listed quarterly at 2e-2", ours,
                        scaledTo({run.seconds, 4.0 * result.standardError}, ours.error));
         }
 

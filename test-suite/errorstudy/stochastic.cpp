@@ -75,6 +75,19 @@ namespace Fixtures {
             std::vector<Estimate> greeks;
         };
 
+        // A leverage that converges slowly may refuse a tolerance. Its wide bound must still hold.
+        Figures figuresOrDefault(By method, const BlackScholesMarket& market,
+                                 const Contract& contract, const Tolerance& tolerance) {
+            try {
+                return {method, market, contract, tolerance};
+            } catch (const Error& error) {
+                if (std::string(error.what()).find("cannot be met") == std::string::npos)
+                    throw;
+                std::fprintf(stderr, "a tolerance was refused, and the default is judged\n");
+                return {method, market, contract, {}};
+            }
+        }
+
         Trial hestonVanilla(Random& random) {
             const HestonAsset heston{anyHeston(random), 100.0, random.between(-0.01, 0.08),
                                      random.between(0.0, 0.05)};
@@ -106,16 +119,9 @@ namespace Fixtures {
             std::vector<Estimate> greeks(exact.greeks.begin(), exact.greeks.end());
             greeks.resize(GreekCount + 5);
             const BlackScholesMarket market = local.withStochasticVolatility(0, anyHeston(random));
-            try {
-                return Figures(By::AnyMethod, market, vanillas, anyTolerance(random, 5e-3, 5e-2))
-                    .judgedBy(exact.priced, greeks);
-            } catch (const Error& error) {
-                // Where no leverage matches the smile, the wide bound must still hold.
-                if (std::string(error.what()).find("cannot be met") == std::string::npos)
-                    throw;
-                std::fprintf(stderr, "a tolerance was refused, and the default is judged\n");
-                return Figures(By::AnyMethod, market, vanillas, {}).judgedBy(exact.priced, greeks);
-            }
+            return figuresOrDefault(By::AnyMethod, market, vanillas,
+                                    anyTolerance(random, 5e-3, 5e-2))
+                .judgedBy(exact.priced, greeks);
         }
 
         Trial leveragedVanilla(Random& random) {
@@ -153,9 +159,9 @@ namespace Fixtures {
                     ? continuousKnockOut(random)
                     : RandomNote(random, {Kind::Autocallable, Kind::KnockOutCall}, 6)
                           .contract(asset(0));
-            const Figures found(By::SteppedPaths, market, contract,
-                                Tolerance::absolute(random.scale(0.08, 0.3))),
-                exact(By::AnyMethod, market, contract, {});
+            const Figures found = figuresOrDefault(By::SteppedPaths, market, contract,
+                                                   Tolerance::absolute(random.scale(0.08, 0.3))),
+                          exact(By::AnyMethod, market, contract, {});
             return found.judgedBy(exact.priced, exact.greeks);
         }
 

@@ -69,11 +69,12 @@ namespace QLMBinary::detail {
         request.tolerance =
             Tolerance::absolute(request.aim).withWorkLimit(workOfSweep * outlook.budget);
         request.greeks = Request::Greeks::NotWanted;
-        const std::optional<Estimate> swept = task.byQuadrature(request);
-        if (!swept || !(swept->error <= request.aim))
+        const std::optional<Outcome> swept = task.byQuadrature(request);
+        if (!swept || !(swept->estimate.error <= request.aim))
             return nullptr;
         control->weight_ = weight;
-        control->mean_ = {weight * swept->value, weight * swept->error};
+        control->mean_ = {weight * swept->estimate.value, weight * swept->estimate.error};
+        control->work_ = swept->work;
         return control;
     }
 

@@ -36,11 +36,13 @@ namespace QLMBinary::detail {
         Real weight() const { return weight_; }
         //! The control's true mean, times the weight.
         const Estimate& mean() const { return mean_; }
+        //! Of its sweep.
+        Real work() const { return work_; }
 
       private:
         std::unique_ptr<const Model> local_, stepped_;
         std::unique_ptr<const PathDiscretization> discretization_;
-        Real weight_ = 0.0;
+        Real weight_ = 0.0, work_ = 0.0;
         Estimate mean_;
     };
 

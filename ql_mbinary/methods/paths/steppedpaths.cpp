@@ -172,6 +172,7 @@ namespace QLMBinary::detail {
                                                {std::max(growthToCome(), 1.0), wanted, budget_});
                 if (!control_)
                     return;
+                lostWork_ = control_->work();
                 startMean();
                 sampleAt(trial);
             }
@@ -196,7 +197,7 @@ namespace QLMBinary::detail {
                     const Resolution trusted{now_.density, std::max(now_.blocks, fewestBlocks),
                                              now_.fineness};
                     next_ = workAt(trusted) <= budget_ ? trusted : now_;
-                    return workAt(next_);
+                    return lostWork_ + workAt(next_);
                 }
                 if (wanted <= leastSamplingError(task_.growth()))
                     return infinity;
