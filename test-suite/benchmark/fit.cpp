@@ -7,6 +7,7 @@
 #include <ql/termstructures/volatility/equityfx/andreasenhugevolatilityadapter.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
 #include <cstdio>
+#include <chrono>
 
 namespace Fixtures {
 
@@ -65,26 +66,27 @@ namespace Fixtures {
                 Matrix correlation(assets, assets, 0.8);
                 for (Size a = 0; a < assets; ++a)
                     correlation[a][a] = 1.0;
-                const BlackScholesMarket market =
-                    BlackScholesMarket(std::vector<FittedSmile>(assets, smile), correlation)
-                        .withLocalVolatility();
+                // A market keeps its tables, and an option its quote vegas, so each run has new
+                // ones.
                 const auto note = [&] {
-                    return optionOn(market, quarterlyNote(std::vector<Real>(assets, 100.0), 8),
-                                    Tolerance::absolute(1e-2));
+                    return optionOn(
+                        BlackScholesMarket(std::vector<FittedSmile>(assets, smile), correlation)
+                            .withLocalVolatility(),
+                        quarterlyNote(std::vector<Real>(assets, 100.0), 8),
+                        Tolerance::absolute(1e-2));
                 };
                 const MBinaryOption priced = note();
                 allGreeks(priced);
+                const auto start = std::chrono::steady_clock::now();
+                for (Size a = 0; a < assets; ++a)
+                    priced.quoteVegas(a);
+                const std::chrono::duration<Real> byQuote =
+                    std::chrono::steady_clock::now() - start;
                 const Timed price = timed([&] { return note().NPV(); }),
-                            greeks = timed([&] { return allGreeks(note()); }),
-                            byQuote = timed([&] {
-                                Real sum = 0.0;
-                                for (Size a = 0; a < assets; ++a)
-                                    sum += priced.quoteVegas(a)[0];
-                                return sum;
-                            });
+                            greeks = timed([&] { return allGreeks(note()); });
                 std::printf("| %zu | %s | %s | %s |\n", assets, duration(price.seconds).c_str(),
                             duration(greeks.seconds - price.seconds).c_str(),
-                            duration(byQuote.seconds).c_str());
+                            duration(byQuote.count()).c_str());
             }
         }
 

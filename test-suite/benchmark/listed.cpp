@@ -37,7 +37,7 @@ namespace Fixtures {
         };
 
         TimedPrice timedRival(const ListedRow& row) {
-            const DeskNote& note = listedNote(row.rivalsNote);
+            const DeskNote note = listedNote(row.rivalsNote);
             const PlainSobol::Model model = listedPlainModel(note);
             PlainSobol::Result result{};
             const Timed run =
