@@ -7,7 +7,6 @@
 #include <ql/termstructures/volatility/equityfx/andreasenhugevolatilityadapter.hpp>
 #include <ql/time/daycounters/actual365fixed.hpp>
 #include <cstdio>
-#include <chrono>
 
 namespace Fixtures {
 
@@ -60,14 +59,13 @@ namespace Fixtures {
 
         void raceQuoteVegas() {
             const FittedSmile smile = fitSmile(noisyChain(8000), {100.0});
-            std::printf("\n| Note on that chain, at 1e-2 | Price | Its other Greeks | Quote vegas "
-                        "|\n|---|---|---|---|\n");
+            std::printf("\n| Assets of a note on that chain, at 1e-2 | Price | Its Greeks, with "
+                        "quote vegas |\n|---|---|---|\n");
             for (Size assets : {1, 3}) {
                 Matrix correlation(assets, assets, 0.8);
                 for (Size a = 0; a < assets; ++a)
                     correlation[a][a] = 1.0;
-                // A market keeps its tables, and an option its quote vegas, so each run has new
-                // ones.
+                // A market keeps its tables, so each run has a new one.
                 const auto note = [&] {
                     return optionOn(
                         BlackScholesMarket(std::vector<FittedSmile>(assets, smile), correlation)
@@ -75,18 +73,16 @@ namespace Fixtures {
                         quarterlyNote(std::vector<Real>(assets, 100.0), 8),
                         Tolerance::absolute(1e-2));
                 };
-                const MBinaryOption priced = note();
-                allGreeks(priced);
-                const auto start = std::chrono::steady_clock::now();
-                for (Size a = 0; a < assets; ++a)
-                    priced.quoteVegas(a);
-                const std::chrono::duration<Real> byQuote =
-                    std::chrono::steady_clock::now() - start;
                 const Timed price = timed([&] { return note().NPV(); }),
-                            greeks = timed([&] { return allGreeks(note()); });
-                std::printf("| %zu | %s | %s | %s |\n", assets, duration(price.seconds).c_str(),
-                            duration(greeks.seconds - price.seconds).c_str(),
-                            duration(byQuote.count()).c_str());
+                            greeks = timed([&] {
+                                const MBinaryOption option = note();
+                                Real sum = allGreeks(option);
+                                for (Size a = 0; a < assets; ++a)
+                                    sum += option.quoteVegas(a)[0];
+                                return sum;
+                            });
+                std::printf("| %zu | %s | %s |\n", assets, duration(price.seconds).c_str(),
+                            duration(greeks.seconds - price.seconds).c_str());
             }
         }
 

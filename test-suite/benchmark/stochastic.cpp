@@ -229,7 +229,7 @@ namespace Fixtures {
             Priced price{};
             const Side ours = boundedSide([&] {
                 MBinaryOption option = optionOn(allStochastic(listedMarket()), note.contract(),
-                                                Tolerance::absolute(2e-2).withWorkLimit(1000.0));
+                                                Tolerance::absolute(2e-2).withWorkLimit(5000.0));
                 price = priced(option);
                 return option;
             });
