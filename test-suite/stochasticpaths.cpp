@@ -82,7 +82,7 @@ BOOST_AUTO_TEST_CASE(aKnockOutUnderALeverage) {
                       downAndOut(85.0, every(4, 90)));
 }
 
-// This volatility takes one path in twenty to a price of zero.
+// These volatilities take some paths to a price of zero.
 BOOST_AUTO_TEST_CASE(pricesThatReachZero) {
     for (Real power : {0.8, 1.2}) {
         const BlackScholesMarket local = cev(oneAsset(100.0, 0.35, 0.02, 0.04), power),

@@ -60,8 +60,9 @@ BOOST_AUTO_TEST_CASE(europeansAtTheEndsOfTheVariancesAxis) {
 // It falls from the top of its axis to the bottom with hardly any noise.
 BOOST_AUTO_TEST_CASE(aVarianceThatOnlyReverts) {
     const HestonAsset heston{{0.293, 0.438, 0.0126, 0.0203, 0.58}, 100.0, 0.03, 0.02};
-    checkPrice("call", priced(optionOn(heston.market(), call(60.0, 1558))),
-               heston.byLewis(Option::Call, 60.0, 1558), 1e-4, 1e-8);
+    for (Real strike : {25.69, 60.0})
+        checkPrice("call", priced(optionOn(heston.market(), call(strike, 1558))),
+                   heston.byLewis(Option::Call, strike, 1558), 1e-4, 1e-8);
 }
 
 // Fang and Oosterlee (2011), whose values are good to 1e-5.

@@ -180,7 +180,7 @@ namespace Fixtures {
         }
 
         // A second asset that is never the worst sends the note to paths. Its variance moves so
-        // little that they mostly take the control.
+        // little that the control may pay.
         Trial onControlledPaths(Random& random) {
             using Kind = RandomNote::Kind;
             const Market flat(
